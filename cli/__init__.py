@@ -1,0 +1,49 @@
+"""The `slotwave` command."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+from .commands import app
+
+__all__ = ["main"]
+
+
+def main() -> None:
+    """Run the command line. A user's mistake gets one line and exit status 2."""
+    warnings.showwarning = _show_warning
+    try:
+        status = app(standalone_mode=False)
+    except BrokenPipeError:  # as in `slotwave list | head -1`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 141
+    except Exception as error:
+        message = _users_mistake(error)
+        if message is None:
+            raise
+        _report("error", message)
+        status = 2
+    sys.exit(status)
+
+
+def _users_mistake(error: Exception) -> str | None:
+    from ..datasets import InputError
+
+    if hasattr(error, "format_message"):  # the parser's own errors
+        return f"{error.format_message()} (see --help)"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return "out of memory: use fewer --workers, or a smaller scenario or file"
+    return str(error) if isinstance(error, InputError) else None
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    _report("warning", message)
+
+
+def _report(kind: str, message: object) -> None:
+    from ..datasets.common.display import printable
+
+    print(f"{kind}: {printable(' '.join(str(message).split()))}", file=sys.stderr)

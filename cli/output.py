@@ -1,0 +1,46 @@
+"""Tables and JSON on standard output."""
+
+import json
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..datasets.common.display import printable
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_finite(value), indent=2, default=str))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(rows: Sequence[Sequence[str]], title: str = "", header: bool = False) -> None:
+    """With a header, the columns after the first hold numbers. Cells are never read as markup."""
+    cells = [[_text(cell) for cell in row] for row in rows]
+    table = Table(
+        box=box.SIMPLE_HEAD if header else None, show_header=header, pad_edge=False, show_edge=False
+    )
+    for column, name in enumerate(cells[0]):
+        table.add_column(name, justify="right" if header and column else "left", overflow="fold")
+    for row in cells[header:]:
+        table.add_row(*row)
+    console = Console(width=None if sys.stdout.isatty() else 250)
+    if title:
+        console.print(_text(title), style="bold")
+    console.print(table)
+
+
+def _text(value: str) -> Text:
+    encoding = sys.stdout.encoding or "utf-8"
+    return Text(printable(value).encode(encoding, errors="replace").decode(encoding))

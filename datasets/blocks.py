@@ -1,0 +1,57 @@
+"""A block of a trace's cells, and the totals that are kept of it."""
+
+import zlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .common.arrays import Floats, Ints, as_slice, split
+from .layout import Shape, uniform_step
+
+
+class Block(NamedTuple):
+    """All channels of some links, over some slots of one realization."""
+
+    realization: int
+    links: range
+    slots: range
+
+    @property
+    def cells(self) -> tuple[int, slice, slice, slice]:
+        return self.realization, as_slice(self.links), slice(None), as_slice(self.slots)
+
+
+def cover(shape: Shape, links: int, slots: int) -> Iterator[Block]:
+    """Blocks of at most `links` by `slots` that tile a trace, in the order they are written."""
+    for realization in range(shape.realizations):
+        for group in split(range(shape.links), links):
+            for span in split(range(shape.slots), slots):
+                yield Block(realization, group, span)
+
+
+class Tally(NamedTuple):
+    sums: Floats  # [link, channel]: the QoS summed over slots
+    dead: int  # cells at the lowest level
+    saturated: int  # cells at the highest
+
+    @property
+    def digest(self) -> str:
+        return f"{zlib.crc32(self.sums.tobytes()):08x}-{self.dead}-{self.saturated}"
+
+
+def tally(qos: Ints, levels: Floats) -> Tally:
+    """Totals of level indices [link, channel, slot]."""
+    step = uniform_step(levels)
+    sums = np.empty(qos.shape[:2])
+    dead = saturated = 0
+    # Narrow accumulators are several times faster.
+    total_type = np.uint32 if qos.shape[2] * len(levels) < 2**32 else np.uint64
+    for link, cells in enumerate(qos):
+        if step is None:
+            sums[link] = levels[cells].sum(axis=1)
+        else:
+            sums[link] = cells.sum(axis=1, dtype=total_type) * step + levels[0] * cells.shape[1]
+        dead += cells.size - int(np.count_nonzero(cells))
+        saturated += int(np.count_nonzero(cells == len(levels) - 1))
+    return Tally(sums, dead, saturated)

@@ -1,0 +1,1 @@
+"""Plumbing that every layer shares: errors, settings, text, safe files, progress. Not public."""

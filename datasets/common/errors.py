@@ -1,0 +1,33 @@
+"""The one error and the one warning that slotwave addresses to its users."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A setting, argument or file that cannot be used. The message names the cause."""
+
+
+class SlotwaveWarning(UserWarning):
+    """The work went ahead, but its result needs reading with care."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SlotwaveWarning, stacklevel=3)
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not in `known`, with the nearest one or else all of them."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.6)
+    remedy = f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(names)}"
+    return InputError(f"unknown {kind} {name!r}: {remedy if names else 'there are none'}")
+
+
+def require_count(name: str, value: object, low: int, high: int) -> None:
+    """Refuse anything but a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if not low <= value.__index__() <= high:
+        raise InputError(f"{name} must be from {low:,} to {high:,}, not {value.__index__():,}")

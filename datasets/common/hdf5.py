@@ -1,0 +1,124 @@
+"""Opening users' HDF5 files: damage gets one clear line, and no file leads to another."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError
+from .files import NO_LOCKS
+
+# The 1.8 format puts checksums on object headers, and every reader in use can open it.
+LIBVER = ("v108", "v108")
+MAX_ARRAY_BYTES = 2**30
+_BUILT_IN_FILTERS = range(1, 7)
+_LZF_FILTER = 32000
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Any]:
+    """The open file. Whatever HDF5 raises inside the block becomes an `InputError`."""
+    try:
+        with h5py.File(path, "r") as file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    text = str(error)
+    code = getattr(error, "errno", None)
+    if "unable to lock" in text:
+        return "another process is writing it" if code == errno.EAGAIN else NO_LOCKS
+    if code == errno.EACCES:
+        return "permission denied"
+    if "truncated file" in text:
+        return "it is truncated; copy or generate it again"
+    if "signature not found" in text:
+        return "it is not an HDF5 file"
+    if "filter returned failure" in text or "checksum" in text:
+        return "it is damaged (a checksum does not match); copy or generate it again"
+    return f"it is damaged ({text.splitlines()[0] if text else type(error).__name__})"
+
+
+def require_self_contained(file: Any) -> None:
+    """Refuse links, external storage, virtual datasets and plug-ins, before following any."""
+    names: list[bytes] = []
+    file.id.links.visit(names.append)
+    for name in names:
+        if file.id.links.get_info(name).type == h5py.h5l.TYPE_EXTERNAL:
+            raise _leads_outside(file, name, "is a link to another file")
+    for name in names:
+        if file.id.links.get_info(name).type != h5py.h5l.TYPE_HARD:
+            continue  # a soft link's target is in this file, and is checked under its own name
+        item = file[name]
+        if not isinstance(item, h5py.Dataset):
+            continue
+        if item.is_virtual or item.external:
+            raise _leads_outside(file, name, "keeps its data in other files")
+        plist = item.id.get_create_plist()
+        for code, *_ in map(plist.get_filter, range(plist.get_nfilters())):
+            if code not in _BUILT_IN_FILTERS and code != _LZF_FILTER:
+                raise _leads_outside(file, name, "needs an HDF5 plug-in")
+
+
+def _leads_outside(file: Any, name: bytes, how: str) -> InputError:
+    where = name.decode(errors="replace")
+    return InputError(f"{file.filename}: {where!r} {how}; only self-contained files are read")
+
+
+def require_format(file: Any, name: str, newest: int) -> int:
+    """The file's format version, once it is known to be a `name` that this release can read."""
+    found = attribute(file, "format")
+    if found != name:
+        what = "has no 'format' attribute" if found is None else f"is a {str(found)[:40]!r} file"
+        raise InputError(f"{file.filename} is not a {name} file: it {what}")
+    version = attribute(file, "format_version")
+    if not isinstance(version, int | float) or not (version >= 1 and version % 1 == 0):
+        raise InputError(f"{file.filename}: the 'format_version' attribute is missing or invalid")
+    if version > newest:
+        raise InputError(
+            f"{file.filename} has format version {version:g}, and this release reads up to "
+            f"{newest}: upgrade slotwave"
+        )
+    require_self_contained(file)
+    return int(version)
+
+
+def attribute(item: Any, name: str, default: Any = None) -> Any:
+    """An attribute as a Python value. MATLAB and Julia store scalars as arrays, text as bytes."""
+    value = item.attrs.get(name, default)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.item() if value.size == 1 else value.tolist()
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+def dataset(group: Any, name: str) -> Any:
+    item = group[name] if name in group else None  # noqa: SIM401 (`get` would hide damage)
+    if not isinstance(item, h5py.Dataset) or item.shape is None or item.dtype.kind not in "biuf":
+        where = f"{group.name.rstrip('/')}/{name}"
+        raise InputError(f"{group.file.filename} has no numeric dataset {where!r}")
+    return item
+
+
+def read_array(group: Any, name: str) -> Array:
+    item = dataset(group, name)
+    if item.size * 8 > MAX_ARRAY_BYTES:
+        raise InputError(f"{group.file.filename}: {item.name!r} is past the limit of 1 GiB")
+    return np.asarray(item[()])
+
+
+def create(group: Any, name: str, axes: tuple[str, ...], **options: Any) -> Any:
+    """A new dataset with checksums and labelled axes."""
+    shape = options["shape"] if "shape" in options else np.shape(options["data"])
+    item = group.create_dataset(name, fletcher32=all(shape), **options)
+    for dimension, label in zip(item.dims, axes, strict=True):
+        dimension.label = label
+    return item

@@ -1,0 +1,132 @@
+"""Frozen, checked settings, addressed by dotted keys such as `fading.speed_kmh`."""
+
+import difflib
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pydantic
+
+from .errors import InputError, unknown
+
+
+class Settings(pydantic.BaseModel):
+    """Base of scenarios, policies and studies. Any fault is an `InputError` that names the key."""
+
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**{key: _plain(value) for key, value in values.items()})
+        except pydantic.ValidationError as error:
+            raise _explain(type(self), error) from None
+
+    # Lets pydantic build nested settings itself, so that an error keeps its whole dotted key.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @pydantic.field_validator("*", mode="before")
+    @classmethod
+    def _no_truth_value_for_a_number(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        if isinstance(value, bool):
+            annotation = cls.model_fields[str(info.field_name)].annotation
+            if "bool" not in str(annotation):
+                raise ValueError("true or false is not a value for this key")
+        return value
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **top_level: Any) -> Self:
+        """A copy with some settings changed: `replace({"fading.time": "iid"}, slots=1000)`."""
+        merged = flatten(self.model_dump(exclude_none=True))
+        return type(self)(**nest(merged | flatten({**(changes or {}), **top_level})))
+
+
+def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys, in lower case."""
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        name = prefix + str(key).strip().lower()
+        if isinstance(value, Settings):
+            value = value.model_dump()
+        entries = flatten(value, name + ".") if isinstance(value, Mapping) else {name: value}
+        if twice := flat.keys() & entries.keys():
+            raise InputError(f"{min(twice)} is set twice")
+        flat |= entries
+    return flat
+
+
+def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys as nested tables."""
+    tree: dict[str, Any] = {}
+    for key, value in flat.items():
+        *tables, leaf = key.split(".")
+        node = tree
+        for table in tables:
+            node = node.setdefault(table, {})
+            if not isinstance(node, dict):
+                raise InputError(f"{key}: {table} is a single value, not a table")
+        if isinstance(node.get(leaf), dict):
+            raise InputError(f"{key} is a table: set one of its keys, such as {key}.KEY")
+        node[leaf] = value
+    return tree
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """`key=value` strings as a mapping. A value is TOML, or else plain text."""
+    values: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and text):
+            raise InputError(f"{assignment!r} is not of the form KEY=VALUE")
+        try:
+            values[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            values[key] = text
+    return values
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _fields(model: type[pydantic.BaseModel], prefix: str = "") -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, field in model.model_fields.items():
+        found[prefix + name] = field
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Settings):
+            found |= _fields(field.annotation, f"{prefix}{name}.")
+    return found
+
+
+def _explain(model: type[Settings], error: pydantic.ValidationError) -> InputError:
+    fields = _fields(model)
+    faults = error.errors()
+    for fault in faults:
+        if fault["type"] == "extra_forbidden":
+            return _unknown_key(".".join(map(str, fault["loc"])), list(fields))
+    # A union reports a fault for each of its members; the one about the range says the most.
+    fault = next((f for f in faults if "_than" in f["type"]), faults[0])
+    key = ".".join(map(str, fault["loc"]))
+    while key and key not in fields:
+        key = key.rpartition(".")[0]
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if fault["type"] == "missing":
+        return InputError(f"{key} is missing")
+    if not key or (fault["type"] == "value_error" and isinstance(fault["input"], dict)):
+        return InputError(reason)
+    about = f" ({fields[key].description})" if fields[key].description else ""
+    return InputError(f"{key} = {repr(fault['input'])[:60]}: {reason}{about}")
+
+
+def _unknown_key(key: str, known: list[str]) -> InputError:
+    """Match on the last part too, so that a key in the wrong table finds its home."""
+    leaves = {name.rpartition(".")[2]: name for name in known}
+    table, _, leaf = key.rpartition(".")
+    siblings = [name for name in known if name.rpartition(".")[0] == table]
+    nearest = difflib.get_close_matches(leaf, leaves, n=1, cutoff=0.7)
+    if nearest:
+        sibling = f"{table}.{nearest[0]}".lstrip(".")
+        name = sibling if sibling in siblings else leaves[nearest[0]]
+        return InputError(f"unknown key {key!r}: did you mean '{name}'?")
+    return unknown("key", key, siblings)

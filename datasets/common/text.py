@@ -1,0 +1,107 @@
+"""The one reader of users' text files: scenarios, studies, tables and K7 logs."""
+
+import codecs
+import gzip
+import re
+import tomllib
+import zlib
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+
+MAX_TEXT_BYTES = 256 * 2**20
+MAX_TOML_BYTES = 4 * 2**20
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def existing_file(path: str | Path) -> Path:
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
+    return path
+
+
+def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """A file's text with plain newlines, from UTF-8, -16 or -32, gzipped or not."""
+    path = existing_file(path)
+    data = _read_bytes(path, max_bytes)
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: not {encoding.upper()} text; save the file as UTF-8"
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise InputError(f"{path} is not a text file")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\xa0", " ")
+
+
+def _read_bytes(path: Path, max_bytes: int) -> bytes:
+    too_large = InputError(f"{path} holds more than the limit of {max_bytes >> 20} MiB of text")
+    if path.stat().st_size > max_bytes:
+        raise too_large
+    data = path.read_bytes()
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            with gzip.open(path) as file:
+                data = file.read(max_bytes + 1)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise InputError(f"{path} is a damaged or truncated gzip file") from None
+    if len(data) > max_bytes:
+        raise too_large
+    return data
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Our formats start in ASCII, so without a mark UTF-16 shows as a zero in every other byte.
+    even, odd = data[0:8:2], data[1:8:2]
+    if odd and all(even) and not any(odd):
+        return "utf-16-le"
+    if odd and all(odd) and not any(even):
+        return "utf-16-be"
+    return "utf-8"
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    return parse_toml(read_text(path, MAX_TOML_BYTES), str(path))
+
+
+def parse_toml(text: str, origin: str) -> dict[str, Any]:
+    """Parse TOML. An error quotes the line, and names the usual slips."""
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{origin} is nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        at = re.search(r"at line (\d+)", str(error))
+        line = text.strip().rpartition("\n")[2] if at is None else text.split("\n")[int(at[1]) - 1]
+        raise InputError(
+            f"{origin} is not valid TOML: {error}, in {line.strip()[:60]!r}{_hint(line)}"
+        ) from None
+
+
+def _hint(line: str) -> str:
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "; write decimals with a point, and no thousands separator"
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        return '; use straight quotes (")'
+    if re.search(r"=\s*[A-Za-z]", line):
+        return "; put text in quotes"
+    if "=" not in line and "[" not in line:
+        return "; start a title or a comment with #"
+    return ""

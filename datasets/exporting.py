@@ -1,0 +1,108 @@
+"""A trace as CSV or as a MATLAB file."""
+
+import csv
+import io
+import itertools
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+
+from .common.arrays import split
+from .common.display import spreadsheet_text
+from .common.errors import InputError, require_count
+from .common.files import human_size, output_path, require_space, whole_file
+from .layout import AXES, DEFAULT_UNIT
+from .trace import Trace, as_trace
+
+MAX_MAT_BYTES = 2**29
+
+
+def export_trace(
+    trace: Trace | str | Path,
+    path: str | Path,
+    *,
+    realization: int | None = None,
+    force: bool = False,
+) -> None:
+    """Write a trace, or one realization of it, as `.csv` in long form or as `.mat` (version 5).
+
+    The `.mat` file holds `qos` (level indices from 0, in the trace's order of axes), `levels`,
+    `mean_qos`, `unit` and `delta_min`, so the values are `levels(double(qos) + 1)`.
+    """
+    trace = as_trace(trace)
+    chosen = range(trace.shape.realizations)
+    if realization is not None:
+        require_count("realization", realization, 0, len(chosen) - 1)
+        chosen = range(realization, realization + 1)
+    writers = {".csv": _write_csv, ".mat": _write_mat}
+    if Path(path).suffix.lower() not in writers:
+        raise InputError(f"{path}: the name must end in .csv or .mat")
+    path = output_path(path, force)
+    with whole_file(path, force) as draft:
+        writers[path.suffix.lower()](trace, chosen, path, draft)
+
+
+def _write_csv(trace: Trace, realizations: range, path: Path, draft: Path) -> None:
+    values = [f"{level!r}\n" for level in trace.levels.tolist()]
+    links, channels = (
+        _cells(trace, axis, count) for axis, count in zip(AXES[1:3], trace.shape[1:3], strict=True)
+    )
+    row_bytes = sum(len(str(size)) + 1 for size in trace.shape) + max(map(len, values))
+    require_space(path, len(realizations) * math.prod(trace.shape[1:]) * row_bytes)
+    with draft.open("w", encoding="utf-8", newline="") as file:
+        file.write(
+            ",".join((*AXES, "spectral_efficiency" if trace.unit == DEFAULT_UNIT else "reward"))
+            + "\n"
+        )
+        for realization, slots in itertools.product(
+            realizations, split(range(trace.shape.slots), trace.shape.window_slots)
+        ):
+            qos = trace.read(realization, slots.start, slots.stop)
+            for link, channel in np.ndindex(qos.shape[:2]):
+                start = f"{realization},{links[link]},{channels[channel]},"
+                file.writelines(
+                    f"{start}{slot},{values[i]}"
+                    for slot, i in zip(slots, qos[link, channel].tolist(), strict=True)
+                )
+
+
+def _cells(trace: Trace, axis: str, count: int) -> list[str]:
+    """The names that an import kept, or else numbers, each ready to stand in a CSV row."""
+    try:
+        names = json.loads(str(trace.provenance.get(f"{axis}_names")))
+    except ValueError:
+        names = None
+    if not isinstance(names, list) or len(names) != count:
+        names = range(count)
+
+    def cell(name: object) -> str:
+        text = io.StringIO()
+        csv.writer(text).writerow([spreadsheet_text(str(name))])
+        return text.getvalue().removesuffix("\r\n")
+
+    return list(map(cell, names))
+
+
+def _write_mat(trace: Trace, realizations: range, path: Path, draft: Path) -> None:
+    from scipy.io import savemat
+
+    size_bytes = (
+        len(realizations) * math.prod(trace.shape[1:]) * (1 if len(trace.levels) <= 256 else 2)
+    )
+    if size_bytes > MAX_MAT_BYTES:
+        raise InputError(
+            f"{human_size(size_bytes)} is past the limit of 512 MiB for a .mat file: export one "
+            "--realization, or open the trace itself with MATLAB's h5read"
+        )
+    require_space(path, size_bytes)
+    variables = {
+        "qos": np.stack([trace.read(realization) for realization in realizations]),
+        "levels": trace.levels,
+        "mean_qos": trace.mean_qos[realizations],
+        "unit": trace.unit,
+        "delta_min": trace.delta_min,
+    }
+    with draft.open("wb") as file:
+        savemat(file, variables)

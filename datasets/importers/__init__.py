@@ -1,0 +1,1 @@
+"""Users' own data as traces: one module a kind of file."""

@@ -1,0 +1,130 @@
+"""K7 testbed logs: a JSON line, then a row for each burst that a receiver heard.
+
+A log has a few bursts for each link and channel, hours apart, so slots are resampled from them. A
+burst that was lost whole leaves no row. The most rows that any receiver has for a sender and
+channel is taken as the number of bursts sent, and the rest count as lost.
+"""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from ..blocks import Block
+from ..common.arrays import Ints
+from ..common.errors import InputError, warn
+from ..layout import Shape
+from ..quantizer import quantize
+from . import means, measured, tables
+from .options import Imported, Options, stream
+
+_KEYS = ("src", "dst", "channel")
+
+
+def find_header(text: str) -> tables.Header | None:
+    return tables.find_header(text, ("datetime", "src", "dst", "mean_rssi", "pdr"), at_least=3)
+
+
+def read(text: str, header: tables.Header, options: Options) -> Imported:
+    by_rssi = options.quantity == "sinr_db"
+    options.allow(
+        "this K7 import",
+        "quantity links slots realizations seed" + " noise_dbm step max_level" * by_rssi,
+    )
+    if options.quantity == "spectral_efficiency":
+        raise InputError(
+            "a K7 file gives --quantity reward (packets delivered) or sinr_db (from RSSI)"
+        )
+    log = _rows(text, header, by_rssi)
+    channels = sorted(set(log["channel"]), key=lambda name: (len(name), name))
+    heard = log.groupby(list(_KEYS)).size()
+    sent = heard.groupby(["src", "channel"]).max()
+    delivered = log.groupby(list(_KEYS))["pdr"].sum().div(sent).unstack("channel")[channels]
+    links = _pick(delivered, options.links)
+    names = {
+        "link_names": json.dumps(["-".join(link) for link in links]),
+        "channel_names": json.dumps(channels),
+    }
+
+    bursts = np.array([[sent.get((src, channel), 0) for channel in channels] for src, _ in links])
+    if not bursts.all():
+        link, channel = np.argwhere(bursts == 0)[0]
+        raise InputError(
+            f"nobody heard node {links[link][0]} on channel {channels[channel]}, so it may not "
+            "have been measured there; choose other links"
+        )
+    rows = np.array([[heard.get((*link, channel), 0) for channel in channels] for link in links])
+    if lost := int((bursts - rows).sum()):
+        warn(f"{lost:,} of {bursts.sum():,} bursts on these links have no row, and count as lost")
+    if not by_rssi:
+        how = "each slot is a packet, delivered at the K7 log's mean PDR for that link and channel"
+        return means.draw(
+            delivered.loc[links].fillna(0).to_numpy(), options, names | {"resampled": how}
+        )
+
+    rates = np.zeros((*bursts.shape, bursts.max()))
+    rssi = log.groupby(list(_KEYS))["mean_rssi"]
+    for link, channel in np.argwhere(rows):
+        sinr_db = np.sort(rssi.get_group((*links[link], channels[channel]))) - options.noise_dbm
+        rates[link, channel, : len(sinr_db)] = measured.shannon_bps_hz(sinr_db)
+    levels, unit, delta_min = measured.choose_levels(rates, "sinr_db", options)
+    pool = quantize(rates, levels)
+
+    def cells(block: Block) -> Ints:
+        drawn = stream(options.seed, block).random((len(block.slots), *bursts.shape)) * bursts
+        return np.take_along_axis(pool, np.moveaxis(drawn.astype(np.int32), 0, -1), axis=-1)
+
+    how = f"each slot is a K7 burst, at the Shannon rate of its RSSI over {options.noise_dbm:g} dBm"
+    shape = Shape(options.realizations, len(links), len(channels), options.slots)
+    return Imported(
+        shape, cells, levels, unit, delta_min, {**names, "resampled": how, "seed": options.seed}
+    )
+
+
+def _rows(text: str, header: tables.Header, by_rssi: bool) -> Any:
+    values = ("pdr", "mean_rssi") if by_rssi else ("pdr",)
+    log = tables.read_columns(text, header, ("datetime", *_KEYS, *values))
+    for name in values:
+        log[name] = tables.numbers(log[name], name, header.delimiter)
+    for name in _KEYS:  # a column with blanks in it is often saved as 11.0
+        log[name] = log[name].astype(str).str.removesuffix(".0")
+    if (wrong := (log["pdr"] < 0) | (log["pdr"] > 1)).any():
+        raise InputError(f"line {wrong.idxmax()}: a pdr must be from 0 to 1")
+    if by_rssi:
+        log.loc[log["pdr"] == 0, "mean_rssi"] = -np.inf
+    unusable = (log[list(_KEYS)] == "").any(axis=1) | log[list(values)].isna().any(axis=1)
+    for drop, why in (
+        (unusable, "have a blank src, dst, channel or value"),
+        (log.duplicated(), "repeat an earlier one exactly"),
+    ):
+        if drop.any():
+            warn(f"{drop.sum():,} rows {why}, and were dropped; the first is line {drop.idxmax()}")
+    log = log[~unusable].drop_duplicates()
+    if log.empty:
+        raise InputError("no row names a src, a dst and a channel")
+    return log
+
+
+def _pick(delivered: Any, wanted: str) -> list[tuple[str, str]]:
+    """The named links, or that many: heard on every channel, weakest first, and sharing no node."""
+    known = {"-".join(link): link for link in delivered.index}
+    if not wanted.strip().isdecimal():
+        names = re.split(r"[,\s]+", wanted.strip())
+        for name in names:
+            if name not in known or names.count(name) > 1:
+                raise InputError(
+                    f"--links: {name!r} is "
+                    + ("named twice" if name in known else "not a SRC-DST pair in the file")
+                )
+        return [known[name] for name in names]
+    picked: list[tuple[str, str]] = []
+    for link in delivered.dropna().mean(axis=1).round(12).sort_values(kind="stable").index:
+        if not set(link) & {node for other in picked for node in other}:
+            picked.append(link)
+    if not 1 <= int(wanted) <= len(picked):
+        raise InputError(
+            f"--links {wanted}: {len(picked)} links are heard on every channel and share no node; "
+            "ask for up to that many, or name pairs such as 0-42,3-7"
+        )
+    return picked[: int(wanted)]

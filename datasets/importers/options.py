@@ -1,0 +1,61 @@
+"""The options of an import, and what every importer returns."""
+
+from collections.abc import Callable, Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from .. import layout
+from ..blocks import Block
+from ..common.arrays import Floats, Ints
+from ..common.errors import InputError
+from ..common.settings import Settings
+
+Quantity = Literal["spectral_efficiency", "sinr_db", "reward"]
+
+
+class Options(Settings):
+    quantity: Quantity | None = Field(None, description="what the numbers are")
+    axes: str | None = Field(None, description="an array's axes, such as link,channel,slot")
+    variable: str | None = Field(None, description="the array to take from a .mat or .npz file")
+    missing: Literal["refuse", "zero", "previous"] = Field(
+        "refuse", description="absent or NaN cells"
+    )
+    step: float | None = Field(None, gt=0, description="between QoS levels")
+    max_level: float | None = Field(None, gt=0, description="the top QoS level")
+    delta_min: float | None = Field(None, gt=0, description="resolution of mean QoS")
+    distribution: Literal["bernoulli", "gaussian"] = Field(
+        "bernoulli", description="of slots drawn from means"
+    )
+    sigma: float | None = Field(
+        None, gt=0, le=1e12, description="standard deviation of Gaussian slots"
+    )
+    slots: int = Field(100_000, ge=1, le=layout.MAX_SLOTS)
+    realizations: int = Field(100, ge=1, le=layout.MAX_REALIZATIONS)
+    seed: int = Field(0, ge=0, le=layout.MAX_SEED)
+    links: str = Field("10", description="K7: how many, or pairs such as 0-42,3-7")
+    noise_dbm: float = Field(
+        -100, ge=-150, le=-30, description="K7: the noise floor under the RSSI"
+    )
+
+    def allow(self, kind: str, names: str) -> None:
+        """Refuse an option that this kind of file would ignore."""
+        for name in sorted(self.model_fields_set - {"delta_min", *names.split()}):
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}")
+
+
+class Imported(NamedTuple):
+    shape: layout.Shape
+    cells: Callable[[Block], Ints]  # level indices [link, channel, slot]
+    levels: Floats
+    unit: str
+    delta_min: float  # unless the user gives one
+    provenance: Mapping[str, str | int | float]
+
+
+def stream(seed: int, block: Block) -> np.random.Generator:
+    """A block's draws. Taken slot by slot, they make a longer trace start as the shorter."""
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(block.realization, 2000, block.slots.start))
+    )

@@ -1,0 +1,63 @@
+"""Users' own data to a trace."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .arrays import store_blocks
+from .common.arrays import Array
+from .common.errors import InputError
+from .common.files import output_path
+from .common.text import existing_file, read_text
+from .importers.options import Imported, Options
+from .trace import Trace
+
+
+def import_trace(
+    source: str | Path | Array, path: str | Path, *, force: bool = False, **options: Any
+) -> Trace:
+    """Turn measurements, or a matrix of means, into a trace: see docs/importing.md.
+
+    Args:
+        source: A CSV, TSV, K7, `.npy`, `.npz` or `.mat` file, or a NumPy array.
+        path: The trace to write.
+        force: Overwrite `path`.
+        options: The flags of `slotwave import`, such as `axes="link,channel,slot"`.
+    """
+    # pandas and SciPy's file readers take a while to load, and only an import needs them.
+    from .importers import array_files
+
+    checked = Options(**options)
+    path = output_path(path, force)
+    if not isinstance(source, str | Path):
+        imported, origin = array_files.read(np.asarray(source), checked), "an array"
+    else:
+        file = existing_file(source)
+        if path.exists() and path.samefile(file):
+            raise InputError(f"{path} is the file being imported: choose another name")
+        try:
+            imported, origin = _read(file, checked), file.name
+        except InputError as error:
+            raise InputError(error if str(file) in str(error) else f"{file}: {error}") from None
+    shape, cells, levels, unit, delta_min, provenance = imported
+    about = {"source": origin.encode(errors="replace").decode(), **provenance}
+    return store_blocks(
+        shape, cells, levels, path, unit, checked.delta_min or delta_min, about, force
+    )
+
+
+def _read(file: Path, options: Options) -> Imported:
+    from .importers import array_files, k7, long_form, means
+
+    suffix = file.suffix.lower()
+    if suffix in array_files.SUFFIXES:
+        return array_files.read(array_files.load(file, options.variable), options)
+    if suffix in (".xlsx", ".xls", ".ods", ".h5", ".hdf5", ".pkl", ".pickle"):
+        raise InputError(f"{suffix} files are not imported: save it as CSV, .npy or .mat")
+    text = read_text(file)
+    for kind in (k7, long_form):
+        if header := kind.find_header(text):
+            imported: Imported = kind.read(text, header, options)
+            return imported
+    return means.read(text, options)

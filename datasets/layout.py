@@ -1,0 +1,74 @@
+"""Trace format version 1: its names, its limits and how its cells are cut into chunks."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .common.arrays import Floats, power_of_two
+from .common.errors import InputError, require_count
+
+FORMAT = "slotwave-trace"
+VERSION = 1
+AXES = ("realization", "link", "channel", "slot")
+DEFAULT_UNIT = "bit/s/Hz"
+
+MAX_REALIZATIONS = 100_000
+MAX_LINKS = 1024
+MAX_CHANNELS = 1024
+MAX_SLOTS = 10**9
+MAX_LEVELS = 65_536
+MAX_MEANS = 10**8
+MAX_SEED = 2**63 - 1
+
+WINDOW_CELLS = 2**24
+
+
+class Shape(NamedTuple):
+    realizations: int
+    links: int
+    channels: int
+    slots: int
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self)
+
+    @property
+    def window_slots(self) -> int:
+        """How many slots of one realization are held in memory at a time."""
+        return power_of_two(WINDOW_CELLS / (self.links * self.channels), 16, 2**17)
+
+    def check(self) -> None:
+        limits = (MAX_REALIZATIONS, MAX_LINKS, MAX_CHANNELS, MAX_SLOTS)
+        for name, size, limit in zip(self._fields, self, limits, strict=True):
+            require_count(name, size, 1, limit)
+        require_count("realizations x links x channels", math.prod(self[:3]), 1, MAX_MEANS)
+
+
+def chunk_slots(shape: Shape, block_slots: int) -> int:
+    """A chunk's length: it divides the blocks written and read, and pads the end by little."""
+    length = min(block_slots, shape.window_slots, 8192)
+    if shape.slots <= length:
+        return shape.slots
+    while length > 256 and -shape.slots % length > 0.03 * shape.slots:
+        length //= 2
+    return length
+
+
+def index_type(levels: Floats) -> type[np.unsignedinteger[Any]]:
+    return np.uint8 if len(levels) <= 256 else np.uint16
+
+
+def check_levels(levels: Floats) -> None:
+    if levels.ndim != 1 or not 2 <= levels.size <= MAX_LEVELS:
+        raise InputError(f"the levels must be a list of 2 to {MAX_LEVELS:,} numbers")
+    if not (np.isfinite(levels).all() and (np.diff(levels) > 0).all()):
+        raise InputError("the levels must be finite and strictly ascending")
+
+
+def uniform_step(levels: Floats) -> float | None:
+    """The step between levels, if they are evenly spaced."""
+    step = float(levels[-1] - levels[0]) / (len(levels) - 1)
+    even = levels[0] + step * np.arange(len(levels))
+    return step if np.allclose(levels, even, rtol=0, atol=1e-12 * step) else None

@@ -1,0 +1,19 @@
+"""Values to QoS levels."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .common.arrays import Ints
+from .common.errors import InputError
+from .layout import check_levels, index_type
+
+
+def quantize(values: ArrayLike, levels: ArrayLike) -> Ints:
+    """The index of the highest level that each value reaches, or 0 if it reaches none."""
+    table, numbers = np.asarray(levels, dtype=float), np.asarray(values, dtype=float)
+    check_levels(table)
+    if np.isnan(numbers).any():
+        raise InputError("cannot quantize NaN")
+    # A value typed as 0.3 must reach the level worked out as 3 * 0.1.
+    thresholds = table[1:] - 1e-9 * np.diff(table)
+    return np.asarray(np.searchsorted(thresholds, numbers, side="right"), dtype=index_type(table))

@@ -1,0 +1,246 @@
+"""Writing a trace block by block, beside its target, in a way that can be resumed.
+
+`NAME.partial` is the HDF5 file in the making. `NAME.journal` holds a fingerprint of the settings
+and a digest of each block that has been flushed, and is locked while a writer is at work.
+"""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import IO, Any
+
+import h5py
+import numpy as np
+
+from . import layout
+from .blocks import Block, Tally, cover, tally
+from .common import files, hdf5
+from .common.arrays import Array, Floats, Ints, as_slice
+from .common.errors import InputError, warn
+from .common.progress import say, track
+from .layout import Shape
+from .trace import Trace
+
+# Given the blocks still to be written, yields the cells and the tally of each, in that order.
+Producer = Callable[[Iterator[Block]], Iterable[tuple[Ints, Tally]]]
+# Parts of `/link_budget`: a run of realizations, and each field's axes and values for them.
+BudgetParts = Iterable[tuple[range, Mapping[str, tuple[tuple[str, ...], Array]]]]
+_HDF5_FAULTS = (OSError, KeyError, RuntimeError, ValueError)
+
+
+@dataclass(frozen=True)
+class Header:
+    """All that is known of a trace before its cells."""
+
+    shape: Shape
+    levels: Floats
+    unit: str
+    delta_min: float
+    provenance: Mapping[str, str | int | float]
+    block_links: int
+    block_slots: int  # a power of two
+    compress: bool = False
+    resumable: bool = True  # whether an equal header means equal cells
+    link_budget: Callable[[], BudgetParts] = field(default=tuple, repr=False)
+
+    @property
+    def blocks(self) -> Iterator[Block]:
+        return cover(self.shape, self.block_links, self.block_slots)
+
+    @property
+    def block_count(self) -> int:
+        groups = math.ceil(self.shape.links / self.block_links)
+        return self.shape.realizations * groups * math.ceil(self.shape.slots / self.block_slots)
+
+    @property
+    def fingerprint(self) -> str:
+        text = json.dumps([repr(self), self.levels.tolist(), metadata.version("slotwave")])
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+def file_size(shape: Shape, levels: Floats, block_slots: int) -> int:
+    """Bytes on disk, without compression: padded chunks, their index, and the means."""
+    length = layout.chunk_slots(shape, block_slots)
+    chunks = shape.realizations * shape.links * math.ceil(shape.slots / length)
+    chunk_bytes = shape.channels * length * layout.index_type(levels)().itemsize + 80
+    return chunks * chunk_bytes + 16 * math.prod(shape[:3])
+
+
+def check_room(path: Path, size_bytes: int) -> None:
+    draft = path.with_name(path.name + ".partial")
+    files.require_space(path, size_bytes - (draft.stat().st_size if draft.exists() else 0))
+
+
+def write_blocks(
+    path: str | Path, header: Header, produce: Producer, force: bool, progress: bool
+) -> Trace:
+    """Write the trace, going on from where an interrupted run with the same header stopped."""
+    header.shape.check()
+    layout.check_levels(header.levels)
+    path = files.output_path(path, force)
+    check_room(path, file_size(header.shape, header.levels, header.block_slots))
+    draft, log = (path.with_name(path.name + suffix) for suffix in (".partial", ".journal"))
+    with files.exclusive(log, path) as journal:
+        run = _Run(path, draft, journal, header, produce, progress)
+        try:
+            run.finish(run.earlier_digests(force))
+        except BaseException:
+            journal.seek(0)
+            fingerprint, *digests = journal.read().split() or [""]
+            if not digests or (fingerprint == header.fingerprint and not header.resumable):
+                draft.unlink(missing_ok=True)
+                log.unlink()
+            raise
+        files.publish(draft, path, force)
+        log.unlink()
+    return Trace(path)
+
+
+@dataclass(frozen=True)
+class _Run:
+    path: Path
+    draft: Path
+    journal: IO[str]
+    header: Header
+    produce: Producer
+    progress: bool
+
+    def earlier_digests(self, force: bool) -> list[str]:
+        # What follows the last newline is empty, or a line that was cut short.
+        fingerprint, *digests = self.journal.read().split("\n")[:-1] or [""]
+        if not digests or not self.draft.exists():
+            return []
+        if fingerprint == self.header.fingerprint:
+            return digests if self.header.resumable else []
+        if force:
+            return []
+        raise InputError(
+            f"{self.draft} is an unfinished trace with different settings: run with those "
+            "settings to resume it, or discard it with --force"
+        )
+
+    def finish(self, digests: list[str]) -> None:
+        if digests:
+            say(f"Resuming at {len(digests) / self.header.block_count:.0%}", self.progress)
+            with suppress(_DamagedDraftError):
+                self._write(digests)
+                return
+            warn(f"{self.draft} was damaged when its run was cut short; starting it again")
+        self._write([])
+
+    def _write(self, digests: list[str]) -> None:
+        resumed = bool(digests)
+        self.journal.truncate(0)
+        for line in (self.header.fingerprint, *digests):
+            self.journal.write(line + "\n")
+        self.journal.flush()
+        file = None
+        try:
+            # With no chunk cache a failed write surfaces at once, not when the file is closed.
+            mode = "r+" if resumed else "w"
+            file = h5py.File(self.draft, mode, libver=hdf5.LIBVER, rdcc_nbytes=0)
+            if not resumed:
+                _lay_out(file, self.header)
+            tallies = self._fill(file, digests)
+            if resumed:  # a kill can leave HDF5's index half written, so trust only what reads back
+                tallies = self._read_back(file, list(digests), tallies)
+            _store_totals(file, self.header, tallies)
+            file.close()
+        except _ProducerError as error:
+            raise error.args[0] from None
+        except _HDF5_FAULTS as error:
+            full = any(word in str(error) for word in ("No space", "too large", "quota"))
+            if resumed and not full:
+                raise _DamagedDraftError from error
+            cause = "the disk is full" if full else str(error).splitlines()[0]
+            raise InputError(f"cannot write {self.path}: {cause}; run again to resume") from None
+        finally:
+            if file:
+                with suppress(*_HDF5_FAULTS):
+                    file.close()
+
+    def _fill(self, file: Any, digests: list[str]) -> Iterator[Tally]:
+        """Write the blocks that `digests` does not cover."""
+        done = len(digests)
+        todo, to_produce = (itertools.islice(self.header.blocks, done, None) for _ in range(2))
+        pairs = zip(todo, _apart(self.produce(to_produce)), strict=True)
+        left = self.header.block_count - done
+        cells = file["qos"]
+        for block, (qos, totals) in track(pairs, left, self.path.name, self.progress):
+            cells[block.cells] = qos
+            file.flush()
+            self.journal.write(totals.digest + "\n")
+            self.journal.flush()
+            yield totals
+
+    def _read_back(self, file: Any, digests: list[str], fresh: Iterator[Tally]) -> Iterator[Tally]:
+        digests += [totals.digest for totals in fresh]
+        for block, digest in zip(self.header.blocks, digests, strict=True):
+            qos = file["qos"][block.cells]
+            totals = tally(np.minimum(qos, len(self.header.levels) - 1), self.header.levels)
+            if totals.digest != digest:
+                raise _DamagedDraftError
+            yield totals
+
+
+class _DamagedDraftError(Exception):
+    pass
+
+
+class _ProducerError(Exception):
+    """Carries an error from the source of the cells past the handler of HDF5's errors."""
+
+
+def _apart(items: Iterable[Any]) -> Iterator[Any]:
+    try:
+        yield from items
+    except Exception as error:
+        raise _ProducerError(error) from error
+
+
+def _lay_out(file: Any, header: Header) -> None:
+    shape = header.shape
+    file.attrs.update(header.provenance)
+    file.attrs["slotwave_version"] = metadata.version("slotwave")
+    levels = hdf5.create(file, "levels", ("level",), data=header.levels)
+    levels.attrs.update(unit=header.unit, delta_min=header.delta_min)
+    hdf5.create(
+        file,
+        "qos",
+        layout.AXES,
+        shape=shape,
+        dtype=layout.index_type(header.levels),
+        chunks=(1, 1, shape.channels, layout.chunk_slots(shape, header.block_slots)),
+        compression="gzip" if header.compress else None,
+    )
+    for realizations, fields in _apart(header.link_budget()):
+        group = file.require_group("link_budget")
+        for name, (axes, values) in fields.items():
+            if name not in group:
+                whole = (shape.realizations, *values.shape[1:])
+                hdf5.create(group, name, axes, shape=whole, dtype=values.dtype)
+            if values.size:
+                group[name][as_slice(realizations)] = values
+    file.flush()
+
+
+def _store_totals(file: Any, header: Header, tallies: Iterator[Tally]) -> None:
+    sums = np.zeros(header.shape[:3])
+    dead = saturated = 0
+    for block, totals in zip(header.blocks, tallies, strict=True):
+        sums[block.cells[:2]] += totals.sums
+        dead += totals.dead
+        saturated += totals.saturated
+    sums /= header.shape.slots
+    if "mean_qos" in file:
+        del file["mean_qos"]
+    hdf5.create(file, "mean_qos", layout.AXES[:3], data=sums)
+    file["qos"].attrs.update(dead_cells=dead, saturated_cells=saturated)
+    # Last, so that an unfinished file never passes for a trace.
+    file.attrs.update(format=layout.FORMAT, format_version=layout.VERSION)

@@ -1,0 +1,102 @@
+"""One auction of Algorithm 1 on known values, with every round on record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..datasets.common.arrays import Bools, Floats, Ints
+from ..datasets.common.errors import InputError, require_count
+from ..datasets.layout import MAX_CHANNELS, MAX_SEED
+from .policies.algorithm1 import Algorithm1, set_up
+from .policies.csma_auction import Bidders, run_rounds
+from .radio import BATCH_SLOTS
+from .sensing import Sensing
+
+MAX_RECORD_CELLS = 10**7
+
+
+@dataclass(frozen=True, eq=False)
+class Auction:
+    """An auction's course. Arrays are [round, link], and a channel of -1 is none.
+
+    Attributes:
+        values: What each link bid on [link, channel], before dither.
+        channel, bid, back_off: Where it contended, at what price, and after how many mini-slots.
+        assigned: Whether it held that channel after the round.
+    """
+
+    values: Floats
+    channel: Ints
+    bid: Floats
+    back_off: Ints
+    assigned: Bools
+
+    @property
+    def rounds(self) -> int:
+        return len(self.channel)
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.assigned[-1].all())
+
+    @property
+    def allocation(self) -> Ints:
+        """Each link's channel at the end."""
+        return np.where(self.assigned[-1], self.channel[-1], -1)
+
+    @property
+    def total(self) -> float:
+        """The sum of the assigned links' values."""
+        return float(self.values[np.arange(len(self.values)), self.allocation] @ self.assigned[-1])
+
+    def __repr__(self) -> str:
+        state = "finished" if self.finished else "unfinished"
+        end = f"allocation {self.allocation.tolist()}, total {self.total:g}"
+        return f"Auction({state} after {self.rounds} rounds, {end})"
+
+
+def auction(
+    values: ArrayLike,
+    *,
+    delta_min: float = 1.0,
+    epsilon: float | None = None,
+    bits: int = 8,
+    listen: bool = False,
+    rounds: int = 500,
+    seed: int = 0,
+) -> Auction:
+    """Run Algorithm 1's auction on `values` [link, channel] until it finishes or `rounds` are up.
+
+    `epsilon`, `bits` and `listen` are the options of `algorithm1`.
+    """
+    table = np.array(values, dtype=float)
+    if (
+        table.ndim != 2
+        or not 1 <= len(table) <= table.shape[1] <= MAX_CHANNELS
+        or not np.isfinite(table).all()
+    ):
+        raise InputError(
+            "values must be a finite matrix [link, channel], with no more links than channels"
+        )
+    if not 0 < delta_min < np.inf:
+        raise InputError(f"delta_min must be positive, not {delta_min}")
+    require_count("rounds", rounds, 1, MAX_RECORD_CELLS // len(table))
+    require_count("seed", seed, 0, MAX_SEED)
+    options = Algorithm1(epsilon=epsilon, bits=bits, listen=listen)
+    rng = np.random.default_rng(seed)
+    setup = set_up(
+        rng, (len(table), table.shape[1]), float(np.ptp(table)), delta_min, options.epsilon
+    )
+    bidders = Bidders.start(table + setup.dither, setup.epsilon, np.full(len(table), options.bits))
+    parts = []
+    for start in range(0, rounds, BATCH_SLOTS):
+        count = min(BATCH_SLOTS, rounds - start)
+        parts.append(
+            run_rounds(bidders, count, setup.top_bid, options.listen, rng, Sensing(0.0, 0.0, rng))
+        )
+        if bidders.assigned.all():
+            break
+    channel, bid, back_off, _, assigned = map(np.concatenate, zip(*parts, strict=True))
+    last = int(assigned.all(axis=1).argmax()) + 1 if bidders.assigned.all() else rounds
+    return Auction(table, channel[:last], bid[:last], back_off[:last], assigned[:last])

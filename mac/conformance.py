@@ -1,0 +1,101 @@
+"""A check that a policy keeps the rules, for anyone who writes one."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from ..datasets import Trace
+from ..datasets.arrays import store
+from ..datasets.common.arrays import Bools, Floats, Ints
+from ..datasets.common.errors import InputError
+from .medium import Medium
+from .policy import Policy
+from .registry import PolicyLike, make_policy, name_of
+from .replaying import play
+
+_SHAPES = ((4, 4), (3, 5), (1, 1), (1, 3), (5, 2))
+_LEVELS = np.arange(17) / 4
+_MAX_IDLE_CALLS = 10_000
+
+
+class _Recorder(Medium):
+    """Notes every choice: `plays` [step, link] is the resource sent on, or -1."""
+
+    def __init__(self, trace: Trace) -> None:
+        super().__init__(trace, 0)
+        self.plays = np.full((self.steps, self.links), -1)
+        self._idle_calls = 0
+
+    def play(self, resources: Ints, listening: Bools | None = None) -> tuple[Floats, Bools]:
+        sent = resources if listening is None else np.where(listening, -1, resources)
+        self._note(len(sent), sent[: self.steps - self.step])
+        return super().play(resources, listening)
+
+    def hold(self, resources: Ints, steps: int) -> tuple[Floats, Bools]:
+        self._note(steps, resources)
+        return super().hold(resources, steps)
+
+    def _note(self, steps: int, sent: Ints) -> None:
+        self._idle_calls = 0 if steps else self._idle_calls + 1
+        if self._idle_calls > _MAX_IDLE_CALLS:
+            raise InputError("it keeps calling the radio for 0 slots, and would never end")
+        self.plays[self.step : self.step + steps] = sent
+
+
+def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
+    """Raise `InputError`, with the reason, unless a policy keeps these rules on small traces.
+
+    - It runs to the end with N = K, N < K, N > K, one link, one channel and imperfect sensing.
+    - The same seed gives the same choices, so all its randomness comes from `radio.rng`.
+    - Changing cells that no link observed changes no choice.
+    - On a shorter trace it makes the same choices, so it does not know the horizon.
+
+    A policy with `knows_means` is spared the last two. Passing does not show that links keep their
+    observations from each other: a central controller passes too.
+    """
+    policy = make_policy(policy)
+    rng = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as directory:
+        for links, channels in _SHAPES:
+            qos = rng.binomial(
+                len(_LEVELS) - 1, rng.random((links, channels, 1)), (links, channels, slots)
+            )
+            try:
+                _check_on(policy, qos, Path(directory) / "trace.h5")
+            except InputError as error:
+                where = f"{links} links on {channels} channels"
+                raise InputError(f"{name_of(policy)} fails with {where}: {error}") from None
+
+
+def _check_on(policy: Policy, qos: Ints, path: Path) -> None:
+    def choices(cells: Ints, error_rate: float = 0) -> _Recorder:
+        medium = _Recorder(store(cells[None], _LEVELS, path, delta_min=0.5, force=True))
+        play(policy, medium, 0, error_rate, error_rate)
+        return medium
+
+    first = choices(qos)
+    choices(qos, error_rate=0.1)
+    if not np.array_equal(choices(qos).plays, first.plays):
+        raise InputError(
+            "two runs with one seed differ; draw only from radio.rng, and keep nothing between runs"
+        )
+    if policy.knows_means:
+        return
+    scrambled = np.where(_observed(first, qos.shape), qos, (qos + 7) % len(_LEVELS))
+    if not np.array_equal(choices(scrambled).plays, first.plays):
+        raise InputError("its choices depend on cells that no link observed")
+    shorter = choices(qos[..., : 2 * qos.shape[2] // 3]).plays
+    if not np.array_equal(shorter, first.plays[: len(shorter)]):
+        raise InputError("its choices depend on the length of the trace")
+
+
+def _observed(medium: _Recorder, shape: tuple[int, ...]) -> Bools:
+    """[link, channel, slot]: where a link transmitted alone, and so learned its reward."""
+    plays, seen = medium.plays, np.zeros(shape, dtype=bool)
+    steps, links = np.nonzero(
+        (plays >= 0) & ((plays[:, :, None] == plays[:, None]).sum(axis=2) == 1)
+    )
+    slot_in_frame, channels = np.divmod(plays[steps, links], shape[1])
+    seen[links, channels, steps * medium.frame + slot_in_frame] = True
+    return seen

@@ -1,0 +1,83 @@
+"""A trace as a PettingZoo environment. Needs the `pettingzoo` extra."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from ..datasets import Trace
+from ..datasets.common.arrays import Floats
+from ..datasets.common.errors import InputError, require_count
+from .medium import Medium
+from .radio import Log, Radio
+from .replaying import check_conditions
+from .sensing import SILENT, Sensing
+
+
+class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
+    """See `parallel_env`."""
+
+    metadata: ClassVar[dict[str, Any]] = {"name": "slotwave_channel_access_v0", "render_modes": []}
+    render_mode = None
+
+    def __init__(self, trace: Trace, miss: float, false_alarm: float) -> None:
+        check_conditions(0, miss, false_alarm)
+        self._trace, self._errors = trace, (float(miss), float(false_alarm))
+        self._rng = np.random.default_rng()
+        self._channels = Medium(trace, 0).resources
+        self.possible_agents = [f"link_{link}" for link in range(trace.shape.links)]
+        self.agents: list[str] = []
+        low, high = (
+            np.zeros(self._channels + 3, np.float32),
+            np.ones(self._channels + 3, np.float32),
+        )
+        low[-1], high[-1] = min(trace.levels[0], 0), max(trace.levels[-1], 0)
+        self.action_spaces = {
+            agent: spaces.Discrete(self._channels + 1) for agent in self.possible_agents
+        }
+        self.observation_spaces = {agent: spaces.Box(low, high) for agent in self.possible_agents}
+
+    def action_space(self, agent: str) -> Any:
+        return self.action_spaces[agent]
+
+    def observation_space(self, agent: str) -> Any:
+        return self.observation_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
+        if seed is not None:
+            self._rng = np.random.default_rng(seed)
+        count = self._trace.shape.realizations
+        realization = (options or {}).get("realization", int(self._rng.integers(count)))
+        require_count("realization", realization, 0, count - 1)
+        self._medium = medium = Medium(self._trace, realization)
+        self._radio = Radio(
+            medium, Log(medium), self._rng, Sensing(*self._errors, self._rng), False
+        )
+        self.agents = list(self.possible_agents)
+        nothing = np.zeros((len(self.agents), self._channels + 3), np.float32)
+        return self._each(nothing), {agent: {"realization": realization} for agent in self.agents}
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        if not self.agents:
+            raise InputError("there is no episode under way: call reset()")
+        for agent in self.agents:
+            require_count(f"the action of {agent}", actions.get(agent), 0, self._channels)
+        chosen = np.array([int(actions[agent]) for agent in self.agents])
+        reward, collided = self._radio.transmit(np.where(chosen == self._channels, SILENT, chosen))
+        observed = np.zeros((len(chosen), self._channels + 3), np.float32)
+        observed[np.arange(len(chosen)), chosen] = 1
+        observed[:, -2], observed[:, -1] = collided, reward
+        over = self._medium.step == self._medium.steps
+        if over:
+            self.agents = []
+        never, ended = ([flag] * len(chosen) for flag in (False, over))
+        return tuple(
+            map(self._each, (observed, reward.tolist(), never, ended, [{} for _ in chosen]))
+        )
+
+    def _each(self, values: Any) -> dict[str, Any]:
+        return dict(zip(self.possible_agents, values, strict=True))

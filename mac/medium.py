@@ -1,0 +1,221 @@
+"""The shared medium: it alone reads the trace, decides collisions and rewards, and keeps the books.
+
+With more links than channels it runs OFDMA-TDMA. A step is then a frame of F slots, and links
+choose among K F resources, where resource f K + k is channel k in slot f of the frame. Otherwise a
+step is a slot, and a resource is a channel.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..datasets import Trace
+from ..datasets.assignment import frame_slots, optimal_sum, resource_means
+from ..datasets.common.arrays import Bools, Floats, Ints
+from ..datasets.common.compiled import kernel
+from ..datasets.common.errors import InputError
+from .sensing import SILENT, count_senders
+
+CHECKPOINTS = 1000
+# Columns of the ledger: rewards drawn, the same plays' mean QoS, and transmissions that collided.
+REWARD, EXPECTED, COLLISIONS = range(3)
+
+# From a step to its window: the window's first step, and its level indices [link, resource, step].
+Windows = Callable[[int], tuple[int, Ints]]
+# A plain tuple, since numba takes those fastest: see `Medium._state`.
+_State = tuple[Ints, int, int, int, Floats, Floats, Floats, Floats]
+
+
+class TimeUp(BaseException):
+    """The trace has ended. Not an `Exception`, so that a policy cannot swallow it by accident."""
+
+
+def step_count(trace: Trace) -> int:
+    """Whole frames in the trace. Slots after the last one are not played."""
+    frame = frame_slots(trace.shape.links, trace.shape.channels)
+    if trace.shape.slots < frame:
+        raise InputError(f"{trace.path} is shorter than one TDMA frame of {frame} slots")
+    return trace.shape.slots // frame
+
+
+def checkpoints(steps: int) -> Ints:
+    """The steps played by the end of each row of the ledger."""
+    rows = min(CHECKPOINTS, steps)
+    return -(np.arange(1, rows + 1) * steps // -rows)
+
+
+def windows(trace: Trace, realization: int) -> Windows:
+    """Reads a realization a window at a time, keeping the latest for the next policy."""
+    _, links, channels, _ = trace.shape
+    frame, steps = frame_slots(links, channels), step_count(trace)
+    length = max(1, trace.shape.window_slots // frame)
+    kept: dict[int, Ints] = {}
+
+    def window(step: int) -> tuple[int, Ints]:
+        start = step - step % length
+        if start not in kept:
+            kept.clear()
+            qos = trace.read(realization, start * frame, min(start + length, steps) * frame)
+            by_frame = qos.reshape(links, channels, -1, frame).transpose(0, 3, 1, 2)
+            kept[start] = np.ascontiguousarray(by_frame).reshape(links, frame * channels, -1)
+        return start, kept[start]
+
+    return window
+
+
+class Medium:
+    """One realization of a trace, played from its first step to its last."""
+
+    def __init__(self, trace: Trace, realization: int, source: Windows | None = None) -> None:
+        means = trace.mean_qos[realization]
+        self.realization = realization
+        self.levels, self.delta_min = trace.levels, trace.delta_min
+        self.means = resource_means(means)
+        self.links, self.resources = self.means.shape
+        self.frame = frame_slots(*means.shape)
+        self.optimum = optimal_sum(means) * self.frame  # a step
+        self.steps = step_count(trace)
+        self.step = 0
+        self.ledger = np.zeros((len(checkpoints(self.steps)), 3))
+        self.link_reward = np.zeros(self.links)
+        self._source = source or windows(trace, realization)
+        self._start, self._qos = self._source(0)
+
+    def play(self, resources: Ints, listening: Bools | None = None) -> tuple[Floats, Bools]:
+        """Play [step, link]. Returns each reward, and whether another link transmitted there."""
+        reward, busy = np.empty(resources.shape), np.empty(resources.shape, dtype=bool)
+        quiet = _NOBODY if listening is None else listening
+        for done, count in self._spans(len(resources)):
+            self._check(
+                _play(self._state(), resources, quiet, done, count, reward, busy), resources
+            )
+        return reward, busy
+
+    def hold(self, resources: Ints, steps: int) -> tuple[Floats, Bools]:
+        """Play [link] again and again. Returns the sums [2, link] of rewards and squares."""
+        sums, busy = np.zeros((2, self.links)), np.zeros(self.links, dtype=bool)
+        for _, count in self._spans(steps):
+            self._check(_hold(self._state(), resources, count, sums, busy), resources)
+        return sums, busy
+
+    def alone(self, resources: Ints) -> Bools:
+        """Which links of an allocation [link] transmit without colliding."""
+        senders = np.bincount(resources + 1, minlength=self.resources + 1)
+        return np.asarray((resources != SILENT) & (senders[resources + 1] == 1))
+
+    def expected(self, resources: Ints) -> float:
+        """An allocation's mean sum QoS in a step."""
+        return float(self.means[np.arange(self.links), resources] @ self.alone(resources))
+
+    def _spans(self, steps: int) -> Iterator[tuple[int, int]]:
+        """(steps done, steps to do now), a window at a time. Raises TimeUp at the trace's end."""
+        done = 0
+        while done < steps:
+            if self.step == self._start + self._qos.shape[2]:
+                if self.step == self.steps:
+                    raise TimeUp
+                self._start, self._qos = self._source(self.step)
+            count = min(steps - done, self._start + self._qos.shape[2] - self.step)
+            yield done, count
+            self.step += count
+            done += count
+
+    def _state(self) -> _State:
+        return (
+            self._qos,
+            self._start,
+            self.step,
+            self.steps,
+            self.levels,
+            self.means,
+            self.ledger,
+            self.link_reward,
+        )
+
+    def _check(self, valid: bool, resources: Ints) -> None:
+        if not valid:
+            wrong = resources[(resources < SILENT) | (resources >= self.resources)][0]
+            raise InputError(
+                f"a link chose channel {wrong}: choose from 0 to {self.resources - 1}, "
+                "or -1 to stay silent"
+            )
+
+
+_NOBODY = np.zeros((0, 0), dtype=bool)
+
+
+@kernel
+def _in_range(resources: Ints, count: int) -> bool:
+    return bool(resources.min() >= SILENT and resources.max() < count)
+
+
+@kernel
+def _play(
+    state: _State,
+    resources: Ints,
+    listening: Bools,
+    done: int,
+    count: int,
+    reward: Floats,
+    busy: Bools,
+) -> bool:
+    """The paper's equations (2) and (3), for rows `done` to `done + count`."""
+    qos, start, step, steps, levels, means, ledger, link_reward = state
+    if not _in_range(resources[done : done + count], qos.shape[1]):
+        return False
+    links = len(qos)
+    sending, senders = np.empty(links, np.int64), np.empty(qos.shape[1], np.int64)
+    for i in range(done, done + count):
+        now = step + i - done
+        row = now * len(ledger) // steps
+        for link in range(links):
+            sending[link] = SILENT if len(listening) and listening[i, link] else resources[i, link]
+        count_senders(sending, senders)
+        for link in range(links):
+            tuned, sends = resources[i, link], sending[link] != SILENT
+            busy[i, link] = tuned != SILENT and senders[tuned] > sends
+            reward[i, link] = 0
+            if sends and busy[i, link]:
+                ledger[row, COLLISIONS] += 1
+            elif sends:
+                reward[i, link] = value = levels[qos[link, tuned, now - start]]
+                link_reward[link] += value
+                ledger[row, REWARD] += value
+                ledger[row, EXPECTED] += means[link, tuned]
+    return True
+
+
+@kernel
+def _hold(
+    state: _State,
+    resources: Ints,
+    count: int,
+    sums: Floats,
+    busy: Bools,
+) -> bool:
+    """`_play` for one allocation, a link at a time, which is the order of the cells in memory."""
+    qos, start, step, steps, levels, means, ledger, link_reward = state
+    if not _in_range(resources, qos.shape[1]):
+        return False
+    senders = np.empty(qos.shape[1], np.int64)
+    count_senders(resources, senders)
+    for link, tuned in enumerate(resources):
+        busy[link] = tuned != SILENT and senders[tuned] > 1
+        now = step
+        while tuned != SILENT and now < step + count:
+            row = now * len(ledger) // steps
+            stop = min(step + count, -((row + 1) * steps // -len(ledger)))
+            if busy[link]:
+                ledger[row, COLLISIONS] += stop - now
+            else:
+                total = squares = 0.0
+                for index in qos[link, tuned, now - start : stop - start]:
+                    total += levels[index]
+                    squares += levels[index] * levels[index]
+                sums[0, link] += total
+                sums[1, link] += squares
+                link_reward[link] += total
+                ledger[row, REWARD] += total
+                ledger[row, EXPECTED] += means[link, tuned] * (stop - now)
+            now = stop
+    return True

@@ -1,0 +1,115 @@
+"""Algorithm 1 of Zafaruddin, Bistritz, Leshem and Niyato, "Distributed Learning for Channel
+Allocation Over a Shared Spectrum". docs/policies.md lists what we decide where it is silent."""
+
+import itertools
+import math
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ...datasets.common.arrays import Floats, Ints
+from ..policy import Policy
+from ..radio import BATCH_SLOTS, Clock, Radio
+from .csma_auction import MAX_BITS, Bidders, run_rounds
+from .estimates import Estimates, at_random
+
+Length = Annotated[int, Field(ge=1, le=10**15)]
+
+
+class Setup(NamedTuple):
+    """What links fix once, before the first packet."""
+
+    dither: Floats  # u [link, channel]
+    epsilon: Floats  # [link]
+    top_bid: float
+
+
+def set_up(
+    rng: np.random.Generator,
+    shape: tuple[int, int],
+    qos_range: float,
+    delta_min: float,
+    epsilon: float | None,
+) -> Setup:
+    links, channels = shape
+    # The paper bounds the dither by delta_min / 8N. Links do not know N, but K is at least N.
+    bound = delta_min / (8 * channels)
+    most = delta_min / (4 * channels) if epsilon is None else epsilon
+    dither = rng.uniform(-bound, bound, shape)
+    # With one epsilon for all, dithers cancel and bids tie exactly.
+    own = rng.uniform(most / 2, most, links)
+    # While a channel is free at price 0, no link bids more than this for another.
+    return Setup(dither, own, qos_range + 2 * bound + most)
+
+
+class Algorithm1(Policy):
+    """Explore at random, hold a CSMA auction, exploit for twice as long each time."""
+
+    needs: ClassVar[str] = "K; senses its own channel"
+    remedy: ClassVar[str] = (
+        "set algorithm1.listen=true, a larger algorithm1.epsilon (such as half of delta_min), "
+        "or more algorithm1.auction_rounds"
+    )
+
+    c1: Length | Literal["theorem"] = Field(800, description="slots of exploration a packet")
+    c2: Length = Field(1000, description="packet k exploits for c2 2^k slots")
+    auction_rounds: Length | Literal["theorem"] = Field(500, description="rounds an auction")
+    epsilon: float | None = Field(
+        None, gt=0, le=1e9, description="largest bid increment; delta_min / 4K if unset"
+    )
+    bits: int = Field(8, ge=1, le=MAX_BITS, description="b in the first packet")
+    listen: bool = Field(False, description="a loser takes its price from the back-off it heard")
+    clock: Clock = Field("frame", description="a round takes one slot, or 2^b + 1")
+
+    def run(self, radio: Radio) -> None:
+        shape, qos_range = (radio.links, radio.channels), radio.qos_max - radio.qos_min
+        setup = set_up(radio.rng, shape, qos_range, radio.delta_min, self.epsilon)
+        c1, auction_rounds = self._lengths(radio)
+        estimates = Estimates(radio)
+        bits: Ints = np.full(radio.links, self.bits)
+        for k in itertools.count(1):
+            # A. Exploration
+            estimates.explore(radio, at_random(radio, c1))
+
+            # B. Auction
+            bidders = Bidders.start(estimates.mean + setup.dither, setup.epsilon, bits)
+            rounds = self._auction(radio, bidders, setup.top_bid, auction_rounds)
+
+            # C. Exploitation. A link that is still unassigned stays silent.
+            finished = bool(bidders.assigned.all())
+            radio.exploit(
+                bidders.allocation,
+                self.c2 * 2**k,
+                rounds=rounds,
+                finished=finished,
+                bits=int(bits.max()),
+            )
+            bits = np.minimum(bits + bidders.heard_vote, MAX_BITS)
+
+    def _auction(self, radio: Radio, bidders: Bidders, top_bid: float, length: int) -> int:
+        """Run all `length` rounds. Returns how many it took until every link was assigned."""
+        radio.phase("auction")
+        mini_slots = 2 ** int(bidders.bits.max()) + 1
+        open_rounds = 0
+        for start in range(0, length, BATCH_SLOTS):
+            count = min(BATCH_SLOTS, length - start)
+            record = run_rounds(bidders, count, top_bid, self.listen, radio.rng, radio.sensing)
+            if (still_open := np.flatnonzero(~record.assigned.all(axis=1))).size:
+                open_rounds = start + int(still_open[-1]) + 1
+            radio.spend(count * mini_slots, self.clock, count)
+            if self.clock == "frame":
+                radio.transmit(record.sending)
+        return min(open_rounds + 1, length)
+
+    def _lengths(self, radio: Radio) -> tuple[int, int]:
+        """c1 and the auction's rounds. The theorem's are (6) and the box's, with K for N."""
+        k, delta_min = radio.channels, radio.delta_min
+        c1 = k * max(81 / 2 * k, 128 / 9 * ((radio.qos_max - radio.qos_min) / delta_min * k) ** 2)
+        rounds = 4 * k**3 * ((radio.qos_max - min(radio.qos_min, 0)) / delta_min + 1 / k)
+        return (
+            math.ceil(round(c1, 6)) if self.c1 == "theorem" else self.c1,
+            math.ceil(round(rounds, 6))
+            if self.auction_rounds == "theorem"
+            else self.auction_rounds,
+        )

@@ -1,0 +1,19 @@
+"""The step that every auction shares."""
+
+import numpy as np
+
+from ...datasets.common.arrays import Floats
+from ...datasets.common.compiled import kernel
+
+
+@kernel
+def best_offer(values: Floats, prices: Floats) -> tuple[int, float]:
+    """A link's most profitable channel, and by how much it beats the next (0 if there is none)."""
+    choice, best, second = 0, -np.inf, -np.inf
+    for channel in range(len(values)):
+        profit = values[channel] - prices[channel]
+        if profit > best:
+            choice, best, second = channel, profit, best
+        elif profit > second:
+            second = profit
+    return choice, best - second if len(values) > 1 else 0.0

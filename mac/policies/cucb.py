@@ -1,0 +1,41 @@
+"""Combinatorial UCB: the centralized reference."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ...datasets.assignment import match
+from ...datasets.common.arrays import Floats
+from ...datasets.common.compiled import kernel
+from ..policy import Policy
+from ..radio import Radio
+from .estimates import Estimates, cyclic_shifts
+
+
+class Cucb(Policy):
+    """A controller plays the best matching on optimistic estimates, slot by slot."""
+
+    needs: ClassVar[str] = "a central controller that sees every reward"
+
+    alpha: float = Field(1.5, ge=0, le=100, description="the bonus is sqrt(alpha ln t / samples)")
+
+    def run(self, radio: Radio) -> None:
+        estimates = Estimates(radio)
+        estimates.explore(radio, cyclic_shifts(radio, np.arange(radio.links), 1))
+        radio.phase("play")
+        weight = self.alpha * (radio.qos_max - min(radio.qos_min, 0)) ** 2
+        index = np.empty((radio.links, radio.channels))
+        for slot in range(radio.slot + 1, 2**62):
+            _optimistic(estimates.samples, estimates.reward, weight * math.log(slot), index)
+            channels = match(index)[None]
+            estimates.add(channels, radio.transmit(channels))
+
+
+@kernel
+def _optimistic(samples: Floats, reward: Floats, weight: float, index: Floats) -> None:
+    for link in range(index.shape[0]):
+        for channel in range(index.shape[1]):
+            count = max(samples[link, channel], 1e-3)  # a false alarm can void the only sample
+            index[link, channel] = reward[link, channel] / count + np.sqrt(weight / count)

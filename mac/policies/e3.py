@@ -1,0 +1,103 @@
+"""dE3 of Nayyar, Kalathil and Jain, "On Regret-Optimal Learning in Decentralized Multi-player
+Multi-armed Bandits", and its Thompson variant."""
+
+import math
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ...datasets.common.arrays import Floats, Ints
+from ...datasets.common.compiled import kernel
+from ..policy import Policy
+from ..radio import BATCH_SLOTS, Feedback, Radio
+from ..sensing import SILENT
+from .bidding import best_offer
+from .estimates import Estimates, cyclic_shifts, scaled
+
+
+class E3(Policy):
+    """Explore in turns, hold Bertsekas's auction with public bids, exploit for doubling lengths."""
+
+    needs: ClassVar[str] = "N, K and its rank; decodes every link's bids"
+
+    c1: int = Field(
+        800, ge=1, le=10**15, description="slots of exploration, rounded up to whole sweeps"
+    )
+    c2: int = Field(1000, ge=1, le=10**15, description="epoch l exploits for c2 2^l slots")
+    auction_rounds: int = Field(
+        500, ge=0, le=10**15, description="least slots an auction; it runs until all are matched"
+    )
+    epsilon: float | None = Field(
+        None, gt=0, le=1e9, description="a bid rises by at least epsilon / N; delta_min if unset"
+    )
+
+    def run(self, radio: Radio) -> None:
+        for epoch, index in enumerate(self._indices(radio), start=1):
+            allocation, rounds = self._auction(radio, index)
+            radio.exploit(allocation, self.c2 * 2**epoch, rounds=rounds)
+
+    def _sweeps(self, radio: Radio) -> Iterator[Ints]:
+        return cyclic_shifts(radio, np.arange(radio.links), math.ceil(self.c1 / radio.channels))
+
+    def _indices(self, radio: Radio) -> Iterator[Floats]:
+        """Explore, and yield the index [link, channel], epoch after epoch."""
+        estimates = Estimates(radio)
+        while True:
+            estimates.explore(radio, self._sweeps(radio))
+            yield estimates.mean
+
+    def _auction(self, radio: Radio, index: Floats) -> tuple[Ints, int]:
+        """A round takes a slot, in which the holders send data."""
+        radio.phase("auction")
+        increment = (self.epsilon or radio.delta_min) / radio.links
+        prices, allocation = np.zeros(radio.channels), np.full(radio.links, SILENT)
+        rounds = 0
+        while (allocation == SILENT).any():
+            holders = np.empty((BATCH_SLOTS, radio.links), dtype=np.int64)
+            count = _bid(index, increment, prices, allocation, holders)
+            radio.transmit(holders[:count])
+            rounds += count
+        radio.hold(allocation, max(0, self.auction_rounds - rounds))
+        return allocation, rounds
+
+
+class E3Thompson(E3):
+    """E3 on indices drawn from a Beta posterior."""
+
+    def _indices(self, radio: Radio) -> Iterator[Floats]:
+        flips = Estimates(radio)
+        while True:
+            radio.phase("explore")
+            for channels in self._sweeps(radio):
+                reward, collided = radio.transmit(channels)
+                heads = radio.rng.random(reward.shape) < scaled(radio, reward)
+                flips.add(channels, Feedback(heads.astype(float), collided))
+            draws = radio.rng.beta(flips.reward + 1, flips.samples - flips.reward + 1)
+            yield draws * (radio.qos_max - min(radio.qos_min, 0))
+
+
+@kernel
+def _bid(index: Floats, increment: float, prices: Floats, allocation: Ints, holders: Ints) -> int:
+    """Run rounds until all links are matched or holders [round, link] is full. Returns how many."""
+    winners = np.empty(len(prices), np.int64)
+    for r in range(len(holders)):
+        offers = prices.copy()
+        winners[:] = -1
+        for link in range(len(index)):
+            if allocation[link] == SILENT:
+                channel, margin = best_offer(index[link], prices)
+                if prices[channel] + margin + increment > offers[channel]:
+                    offers[channel], winners[channel] = prices[channel] + margin + increment, link
+        for link, channel in enumerate(allocation):
+            if channel != SILENT and winners[channel] >= 0:
+                allocation[link] = SILENT
+        for channel, winner in enumerate(winners):
+            if winner >= 0:
+                allocation[winner] = channel
+        prices[:] = offers
+        holders[r] = allocation
+        if allocation.min() != SILENT:
+            return r + 1
+    return len(holders)

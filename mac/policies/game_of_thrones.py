@@ -1,0 +1,91 @@
+"""Bistritz and Leshem, "Game of Thrones: Fully Distributed Learning for Multi-Player Bandits"."""
+
+import itertools
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ...datasets.common.arrays import Bools, Floats, Ints, split
+from ...datasets.common.compiled import kernel
+from ..policy import Policy
+from ..radio import BATCH_SLOTS, Radio
+from ..sensing import Sensing, count_senders, hears
+from .estimates import Estimates, at_random, scaled
+
+
+class GameOfThrones(Policy):
+    """Explore at random, negotiate by trial and error, exploit the channel most often kept."""
+
+    needs: ClassVar[str] = "K; its own collisions"
+
+    c1: int = Field(500, ge=1, le=10**12, description="epoch k explores for c1 k^delta slots")
+    c2: int = Field(6000, ge=1, le=10**12, description="it negotiates for c2 k^delta slots")
+    c3: int = Field(6000, ge=1, le=10**12, description="it exploits for c3 2^k slots")
+    delta: float = Field(0, ge=0, le=2, description="growth of the first two phases")
+    epsilon: float = Field(0.01, gt=0, lt=1, description="how choosy a link is")
+    c: float = Field(1.4, gt=0, description="a content link experiments with chance epsilon^c")
+
+    def run(self, radio: Radio) -> None:
+        estimates = Estimates(radio)
+        last_played: list[Ints] = []  # by negotiation, from 1
+        content_slots: list[Ints] = []  # F [link, channel], likewise
+        for k in itertools.count(1):
+            estimates.explore(radio, at_random(radio, round(self.c1 * k**self.delta)))
+
+            radio.phase("negotiate")
+            utility = scaled(radio, estimates.mean)
+            fresh = np.asarray(radio.rng.integers(radio.channels, size=radio.links))
+            baseline = fresh if k <= 2 else last_played[k - k // 2 - 2].copy()
+            content, counts = np.ones(radio.links, dtype=bool), np.zeros(utility.shape, np.int64)
+            for batch in split(range(round(self.c2 * k**self.delta)), BATCH_SLOTS):
+                plays = np.empty((len(batch), radio.links), dtype=np.int64)
+                _negotiate(
+                    utility,
+                    self.epsilon,
+                    self.c,
+                    baseline,
+                    content,
+                    counts,
+                    radio.rng,
+                    radio.sensing,
+                    plays,
+                )
+                radio.transmit(plays)
+            last_played.append(plays[-1].copy())
+            content_slots.append(counts)
+
+            radio.exploit(
+                np.sum(content_slots[k - k // 2 - 1 :], axis=0).argmax(axis=1), self.c3 * 2**k
+            )
+
+
+@kernel
+def _negotiate(
+    utility: Floats, epsilon: float, c: float, baseline: Ints, content: Bools, counts: Ints,
+    rng: np.random.Generator, sensing: Sensing, plays: Ints,
+) -> None:  # fmt: skip
+    """Fill in plays [slot, link], and count each link's content slots by channel."""
+    links, channels = utility.shape
+    experiment = epsilon**c if channels > 1 else 0.0
+    accept = np.zeros((links, channels))
+    for n in range(links):
+        best = utility[n].max()
+        if best > 0:
+            accept[n] = utility[n] / best * epsilon ** (best - utility[n])
+    senders = np.empty(channels, np.int64)
+    for played in plays:
+        for n in range(links):
+            if not content[n]:
+                played[n] = int(rng.random() * channels)
+            elif rng.random() < experiment:
+                played[n] = (baseline[n] + 1 + int(rng.random() * (channels - 1))) % channels
+            else:
+                played[n] = baseline[n]
+        count_senders(played, senders)
+        for n, channel in enumerate(played):
+            earning = not hears(sensing, senders[channel] > 1) and utility[n, channel] > 0
+            if not (content[n] and channel == baseline[n] and earning):
+                baseline[n] = channel
+                content[n] = earning and rng.random() < accept[n, channel]
+            counts[n, channel] += content[n]

@@ -1,0 +1,101 @@
+"""`listen-auction`, slotwave's own protocol. docs/listen-auction.md describes it in full."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ...datasets.common.arrays import Floats, Ints
+from ..policy import Policy
+from ..radio import Clock, Radio
+from ..sensing import SILENT
+from .bitwise_auction import round_mini_slots, run_auction
+from .estimates import Estimates, cyclic_shifts
+
+FRAME_MINI_SLOTS = 256
+SEATING_KEY_BITS = 16
+PRICE_SPAN = 2  # prices and indices reach this many times the range of QoS
+DOUBLINGS = 16  # of epsilon, after which an auction is given up
+SLOT_CLOCK_DUTY = 10  # exploit for at least this many times the slots that an auction left idle
+
+
+class ListenAuction(Policy):
+    """Bid optimistic indices bit by bit, again and again, while the data keeps flowing."""
+
+    needs: ClassVar[str] = "K; senses its own channel"
+    remedy: ClassVar[str] = "its bids are being misheard: lower the miss and false-alarm rates"
+
+    sweeps: int = Field(4, ge=1, le=10**9, description="first samples of each channel")
+    optimism: float = Field(0.5, ge=0, le=100, description="alpha, the weight of the bonus")
+    prior: float = Field(0.02, ge=0, le=100, description="w, the doubt added to a variance")
+    epoch: float = Field(
+        2, gt=0, le=1e6, description="an epoch exploits for epoch x sqrt(t) slots"
+    )
+    epsilon: float = Field(0.4, gt=0, le=1e3, description="bids rise by epsilon x range / sqrt(t)")
+    patience: float = Field(
+        30, ge=1, le=1e3, description="epsilon doubles every patience x K rounds"
+    )
+    price_bits: int = Field(12, ge=4, le=32, description="bits of a bid")
+    clock: Clock = Field(
+        "frame", description="mini-slots are free, 256 a slot, or each takes a slot"
+    )
+
+    def run(self, radio: Radio) -> None:
+        qos_range = radio.qos_max - radio.qos_min
+        allocation = np.full(radio.links, SILENT)
+        estimates = Estimates(radio)
+
+        # Take seats, by an auction on tiny random values. From there cyclic shifts never collide.
+        tastes = radio.rng.random(estimates.samples.shape) * 2.0**-self.price_bits
+        keys = radio.rng.integers(2**SEATING_KEY_BITS, size=radio.links)
+        self._auction(radio, estimates, allocation, tastes, 1.0, keys, SEATING_KEY_BITS)
+        estimates.explore(radio, cyclic_shifts(radio, allocation, self.sweeps))
+
+        key_bits = (radio.channels - 1).bit_length()
+        unsure = allocation == SILENT
+        while True:
+            start = radio.slot
+            index = self._index(estimates, radio.qos_min, qos_range, start)
+            # A link's channel is a key that no other link has, unless they collide there.
+            keys = np.where(unsure, radio.rng.integers(2**key_bits, size=radio.links), allocation)
+            epsilon = self.epsilon / math.sqrt(start)
+            rounds, finished = self._auction(
+                radio, estimates, allocation, index, epsilon, keys, key_bits
+            )
+
+            idle = radio.slot - start if self.clock == "slot" else 0
+            length = max(math.ceil(self.epoch * math.sqrt(start)), SLOT_CLOCK_DUTY * idle)
+            totals = radio.exploit(
+                allocation, length, rounds=rounds, finished=finished, bits=self.price_bits
+            )
+            estimates.add_totals(allocation, totals)
+            unsure = 2 * totals.samples < length
+
+    def _index(self, estimates: Estimates, qos_min: float, qos_range: float, slot: int) -> Floats:
+        """Mean plus a bonus that follows the measured variance, in ranges above the lowest QoS."""
+        mean, samples = estimates.mean, np.maximum(estimates.samples, 1)
+        variance = np.maximum(estimates.squares / samples - mean**2, 0) / qos_range**2
+        bonus = np.sqrt(
+            self.optimism * math.log(slot + 1) * (variance + self.prior / samples) / samples
+        )
+        return np.asarray(np.minimum((mean - qos_min) / qos_range + bonus, PRICE_SPAN))
+
+    def _auction(
+        self, radio: Radio, estimates: Estimates, allocation: Ints, values: Floats, epsilon: float,
+        keys: Ints, key_bits: int,
+    ) -> tuple[int, bool]:  # fmt: skip
+        """Update `allocation`. Until the auction ends, links send data on their old channels."""
+        radio.phase("auction")
+        old, units = allocation.copy(), 2**self.price_bits / PRICE_SPAN
+        doubling = self.patience * radio.channels
+        rounds, finished = run_auction(
+            values * units, epsilon * units, 2 ** (1 / doubling), self.price_bits, keys, key_bits,
+            math.ceil(DOUBLINGS * doubling), radio.sensing, allocation,
+        )  # fmt: skip
+        mini_slots = round_mini_slots(self.price_bits, key_bits)
+        frames = math.ceil(rounds / (FRAME_MINI_SLOTS // mini_slots))
+        radio.spend(rounds * mini_slots, self.clock, frames)
+        if self.clock == "frame":
+            estimates.add_totals(old, radio.hold(old, frames))
+        return rounds, finished

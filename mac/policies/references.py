@@ -1,0 +1,53 @@
+"""References that do not learn."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ...datasets.assignment import match
+from ..policy import Policy
+from ..radio import BATCH_SLOTS, Radio
+
+
+class Hungarian(Policy):
+    """The best fixed assignment, from the true means."""
+
+    knows_means: ClassVar[bool] = True
+    needs: ClassVar[str] = "a central controller that knows the true means"
+
+    def run(self, radio: Radio) -> None:
+        radio.exploit(match(radio.means))
+
+
+class Greedy(Policy):
+    """The stable matching on the true means: the largest entry first."""
+
+    knows_means: ClassVar[bool] = True
+    needs: ClassVar[str] = "its own true means; opportunistic carrier sensing"
+
+    def run(self, radio: Radio) -> None:
+        means, allocation = radio.means, np.empty(radio.links, dtype=np.int64)
+        for _ in range(radio.links):
+            link, channel = np.unravel_index(means.argmax(), means.shape)
+            allocation[link] = channel
+            means[link] = means[:, channel] = -np.inf
+        radio.exploit(allocation)
+
+
+class Random(Policy):
+    """A uniform channel in every slot, collisions and all."""
+
+    needs: ClassVar[str] = "K"
+
+    def run(self, radio: Radio) -> None:
+        while True:
+            radio.transmit(radio.rng.integers(radio.channels, size=(BATCH_SLOTS, radio.links)))
+
+
+class RandomOrthogonal(Policy):
+    """One random collision-free allocation, held throughout."""
+
+    needs: ClassVar[str] = "a central controller"
+
+    def run(self, radio: Radio) -> None:
+        radio.exploit(radio.rng.permutation(radio.channels)[: radio.links])

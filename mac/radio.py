@@ -1,0 +1,180 @@
+"""The links' side of the medium: all that a policy may know and do."""
+
+from collections import defaultdict
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..datasets.common.arrays import Bools, Floats, Ints, split
+from ..datasets.common.errors import InputError, require_count
+from .medium import Medium, TimeUp
+from .sensing import SILENT, Sensing
+
+Clock = Literal["frame", "slot"]
+# Policies choose this many slots at a time, so that no phase's length sets the memory.
+BATCH_SLOTS = 4096
+
+
+class Feedback(NamedTuple):
+    """What each link observed, in the shape of the channels that were played."""
+
+    reward: Floats  # its QoS if it transmitted alone, or else 0
+    collided: Bools  # whether it sensed another link on its channel
+
+
+class Totals(NamedTuple):
+    """What each [link] observed over a stretch, in the slots where it sensed no collision."""
+
+    samples: Ints
+    reward: Floats
+    squares: Floats
+
+
+class Packet(NamedTuple):
+    slot: int  # where its exploitation starts
+    allocation: Ints
+    rounds: int
+    finished: bool
+    bits: int
+
+
+class Log:
+    """What a policy reports of itself. It labels the medium's books, and cannot change them."""
+
+    def __init__(self, medium: Medium) -> None:
+        self.packets: list[Packet] = []
+        self.mini_slots = 0.0
+        self.phases: dict[str, Floats] = defaultdict(lambda: np.zeros(2))  # steps, reward
+        self._medium = medium
+        self._phase, self._opened = "play", np.zeros(2)
+
+    def enter(self, phase: str) -> None:
+        now = np.array([self._medium.step, self._medium.link_reward.sum()])
+        if now[0] > self._opened[0]:
+            self.phases[self._phase] += now - self._opened
+        self._phase, self._opened = phase, now
+
+
+class Radio:
+    """The radios of all N links, side by side. Entry n of every array belongs to link n.
+
+    A distributed policy keeps them apart: it works out link n's channel from entry n alone.
+    Nothing here tells the horizon T. When the trace ends, the call in progress never returns.
+
+    Attributes:
+        links: N. A policy that may not know it uses it only to size arrays.
+        channels: K, or the number of channel and slot pairs in a TDMA frame if N > K.
+        qos_min, qos_max, delta_min: The QoS grid: its ends, and the resolution of means.
+        rng: The policy's only source of randomness.
+    """
+
+    def __init__(
+        self, medium: Medium, log: Log, rng: np.random.Generator, sensing: Sensing, oracle: bool
+    ) -> None:
+        self.links, self.channels = medium.links, medium.resources
+        self.qos_min, self.qos_max = float(medium.levels[0]), float(medium.levels[-1])
+        self.delta_min = medium.delta_min
+        self.rng = rng
+        self.sensing = sensing
+        self._medium, self._log, self._oracle = medium, log, oracle
+
+    @property
+    def slot(self) -> int:
+        """Slots played so far."""
+        return self._medium.step
+
+    @property
+    def means(self) -> Floats:
+        """The true mean QoS [link, channel], for a policy that declares `knows_means`."""
+        if not self._oracle:
+            raise InputError("only a policy with knows_means = True may read radio.means")
+        return self._medium.means.copy()
+
+    def transmit(self, channels: ArrayLike, listen: ArrayLike | None = None) -> Feedback:
+        """Play one slot [link], or several [slot, link]. A link on channel -1 stays silent.
+
+        Where `listen` is true, a link senses its channel and does not transmit.
+        """
+        chosen = self._checked(channels, (1, 2))
+        plays = chosen.reshape(-1, self.links)
+        quiet = (
+            None if listen is None else np.broadcast_to(listen, plays.shape).astype(bool, order="C")
+        )
+        reward, busy = self._medium.play(plays, quiet)
+        if not self.sensing.perfect:
+            busy = self.sensing.hears(busy) & (plays != SILENT)
+        return Feedback(reward, busy) if chosen.ndim == 2 else Feedback(reward[0], busy[0])
+
+    def hold(self, channels: ArrayLike, slots: int | None = None) -> Totals:
+        """Stay on `channels` [link] for some slots, or for good. Far faster than `transmit`."""
+        chosen = self._checked(channels, (1,))
+        if slots is not None:
+            require_count("slots", slots, 0, 2**1000)
+        # One more than are left ends the run just as any longer stretch would.
+        steps = self._medium.steps - self.slot + 1
+        steps = steps if slots is None else min(int(slots), steps)
+        sends = chosen != SILENT
+        if self.sensing.perfect:
+            sums, busy = self._medium.hold(chosen, steps)
+            return Totals(steps * (sends & ~busy), *sums)
+        samples, sums = np.zeros(self.links, dtype=np.int64), np.zeros((2, self.links))
+        for batch in split(range(steps), BATCH_SLOTS):
+            reward, collided = self.transmit(np.tile(chosen, (len(batch), 1)))
+            reward[collided] = 0
+            samples += (sends & ~collided).sum(axis=0)
+            sums += reward.sum(axis=0), (reward**2).sum(axis=0)
+        return Totals(samples, *sums)
+
+    def phase(self, name: str) -> None:
+        """Book the slots from here on under this name, for the split of regret by phase."""
+        self._log.enter(str(name))
+
+    def exploit(
+        self,
+        channels: ArrayLike,
+        slots: int | None = None,
+        *,
+        rounds: int = 0,
+        finished: bool = True,
+        bits: int = 0,
+    ) -> Totals:
+        """`hold` in the phase `exploit`, recorded as a packet with the auction that led to it."""
+        chosen = self._checked(channels, (1,)).copy()
+        self.phase("exploit")
+        start = self.slot
+        try:
+            return self.hold(chosen, slots)
+        finally:
+            if self.slot > start:
+                self._log.packets.append(
+                    Packet(start * self._medium.frame, chosen, rounds, finished, bits)
+                )
+
+    def spend(self, mini_slots: int, clock: Clock, frames: int) -> None:
+        """Account for contention that is spread over the next `frames` slots.
+
+        Under the frame clock it takes no time, and the policy goes on to play those slots. Under
+        the slot clock each mini-slot takes a whole slot, in which nobody sends data.
+        """
+        left = self._medium.steps - self.slot
+        if left == 0:
+            raise TimeUp
+        if clock == "frame":
+            self._log.mini_slots += mini_slots * min(1, left / frames)
+        else:
+            self._log.mini_slots += min(mini_slots, left)
+            self.hold(np.full(self.links, SILENT), mini_slots)
+
+    def _checked(self, channels: ArrayLike, ranks: tuple[int, ...]) -> Ints:
+        chosen = np.asarray(channels)
+        if (
+            chosen.ndim not in ranks
+            or chosen.shape[-1] != self.links
+            or chosen.dtype.kind not in "iu"
+        ):
+            raise InputError(
+                f"channels must be integers, one for each of the {self.links} links, "
+                f"not {chosen.dtype} of shape {chosen.shape}"
+            )
+        return np.ascontiguousarray(chosen, dtype=np.int64)

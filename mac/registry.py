@@ -1,0 +1,123 @@
+"""Policies by name: ours, and the user's as `module:Class`."""
+
+import importlib
+import inspect
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from ..datasets.common.errors import InputError, unknown
+from .policies.algorithm1 import Algorithm1
+from .policies.beacon import Beacon
+from .policies.cucb import Cucb
+from .policies.e3 import E3, E3Thompson
+from .policies.game_of_thrones import GameOfThrones
+from .policies.listen_auction import ListenAuction
+from .policies.references import Greedy, Hungarian, Random, RandomOrthogonal
+from .policy import Policy
+
+POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
+    {
+        "algorithm1": Algorithm1,
+        "listen-auction": ListenAuction,
+        "e3": E3,
+        "e3-thompson": E3Thompson,
+        "game-of-thrones": GameOfThrones,
+        "beacon": Beacon,
+        "cucb": Cucb,
+        "hungarian": Hungarian,
+        "greedy": Greedy,
+        "random-orthogonal": RandomOrthogonal,
+        "random": Random,
+    }
+)
+DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")
+
+PolicyLike = str | Policy | type[Policy]
+Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
+
+
+def make_policy(name: PolicyLike, /, **options: Any) -> Policy:
+    """A policy with some options set: `make_policy("algorithm1", listen=True)`.
+
+    `name` is one of `POLICIES`, or `module:Class` for a module that Python can import or that is
+    in the current directory.
+    """
+    if isinstance(name, Policy):
+        return make_policy(type(name), **dict(name) | options) if options else name
+    kind = _find(name) if isinstance(name, str) else name
+    if not (isinstance(kind, type) and issubclass(kind, Policy)):
+        raise InputError(f"{name!r} is not a policy: subclass slotwave.mac.Policy")
+    if inspect.isabstract(kind):
+        raise InputError(f"{kind.__name__} needs a method run(self, radio)")
+    try:
+        return kind(**options)
+    except InputError as error:
+        raise InputError(f"{_name_of(kind)}: {error}") from None
+
+
+def labelled(policies: Policies) -> dict[str, Policy]:
+    """Any of the ways to name policies, as a mapping from label to policy."""
+    if isinstance(policies, Mapping):
+        pairs = [(str(label), make_policy(policy)) for label, policy in policies.items()]
+    else:
+        given = [policies] if isinstance(policies, str | Policy | type) else list(policies)
+        made = map(make_policy, given)
+        pairs = [
+            (g if isinstance(g, str) else name_of(p), p) for g, p in zip(given, made, strict=True)
+        ]
+    if not pairs:
+        raise InputError("name at least one policy")
+    labels = [label for label, _ in pairs]
+    if twice := {label for label in labels if labels.count(label) > 1}:
+        raise InputError(f"{min(twice)} is named twice: give each variant its own label")
+    return dict(pairs)
+
+
+def configured(names: Iterable[str], settings: Mapping[str, Any]) -> dict[str, Policy]:
+    """Named policies with the options in `settings`, whose keys are `POLICY.option`."""
+    policies = labelled(names)
+    options: dict[str, dict[str, Any]] = {label: {} for label in policies}
+    for key, value in settings.items():
+        label, _, option = key.rpartition(".")
+        if label not in policies:
+            raise InputError(
+                f"--set {key}: write POLICY.option, "
+                f"for one of the policies being replayed ({', '.join(policies)})"
+            )
+        options[label][option] = value
+    return {
+        label: make_policy(type(policy), **options[label]) for label, policy in policies.items()
+    }
+
+
+def name_of(policy: Policy) -> str:
+    return _name_of(type(policy))
+
+
+def _name_of(kind: type[Policy]) -> str:
+    return next((name for name, ours in POLICIES.items() if ours is kind), kind.__name__)
+
+
+def _find(name: str) -> Any:
+    if name in POLICIES:
+        return POLICIES[name]
+    module_name, colon, class_name = name.partition(":")
+    if not colon:
+        raise unknown("policy", name, POLICIES)
+    if not all(part.isidentifier() for part in module_name.split(".")) or module_name.endswith(
+        ".py"
+    ):
+        raise InputError(f"{name!r}: write module:Class, with the module's name and not its path")
+    if str(Path.cwd()) not in sys.path:  # an installed command does not look here by itself
+        sys.path.append(str(Path.cwd()))
+    try:
+        module = importlib.import_module(module_name)
+    except ModuleNotFoundError as error:
+        raise InputError(f"cannot load {name}: there is no module {error.name!r}") from None
+    if not hasattr(module, class_name):
+        own = [key for key, value in vars(module).items() if isinstance(value, type)]
+        raise unknown(f"class of {module_name}", class_name, own)
+    return getattr(module, class_name)

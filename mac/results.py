@@ -1,0 +1,141 @@
+"""The results of a replay: an outcome for each policy."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..datasets.common.display import html_rows, html_text
+from ..datasets.common.errors import unknown
+from . import results_file
+from .outcome import Outcome, confidence_interval
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """`results["algorithm1"]` is that policy's `Outcome`.
+
+    Attributes:
+        policies: The outcomes, by label.
+        name, unit: The trace's name, and the unit of its QoS.
+        conditions: The replay's `seed`, `miss` and `false_alarm`.
+        provenance: The trace's attributes, with its scenario.
+    """
+
+    policies: Mapping[str, Outcome]
+    name: str
+    unit: str
+    conditions: Mapping[str, Any]
+    provenance: Mapping[str, Any]
+
+    def __getitem__(self, label: str) -> Outcome:
+        if label not in self.policies:
+            raise unknown("policy", str(label), self.policies)
+        return self.policies[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.policies)
+
+    def summary(self) -> "pd.DataFrame":
+        """A row a policy: means over realizations, with `*_ci95` as half-widths of intervals."""
+        import pandas as pd
+
+        rows = {label: _summarize(outcome) for label, outcome in self.policies.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+
+    def table(self) -> "pd.DataFrame":
+        """A row for each policy and realization."""
+        import pandas as pd
+
+        frames = [
+            pd.DataFrame(
+                {"policy": label, "realization": range(len(outcome.optimum)), **outcome.metrics()}
+                | {f"regret_{phase}": values for phase, values in outcome.phase_regret.items()}
+            )
+            for label, outcome in self.policies.items()
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `slotwave replay --json` prints. An undefined figure is None."""
+        first = next(iter(self.policies.values()))
+        policies = {
+            label: {
+                key: None if math.isnan(value) else value for key, value in _summarize(o).items()
+            }
+            | {
+                "regret_by_phase": {name: float(r.mean()) for name, r in o.phase_regret.items()},
+                "link_rate": o.link_rate.mean(axis=0).tolist(),
+                "options": dict(o.options),
+            }
+            for label, o in self.policies.items()
+        }
+        size = {"realizations": len(first.optimum), "slots": int(first.slots[-1])}
+        return {
+            "trace": self.name,
+            "unit": self.unit,
+            **size,
+            **self.conditions,
+            "policies": policies,
+        }
+
+    def save(self, path: str | Path, *, force: bool = False) -> None:
+        """Write an HDF5 results file: see docs/formats.md."""
+        results_file.save(self, path, force)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Results":
+        return cls(*results_file.load(path))
+
+    def __repr__(self) -> str:
+        return f"Results({self.name!r}, policies={list(self.policies)})"
+
+    def _repr_html_(self) -> str:
+        title, rows = describe(self)
+        return f"<p><b>{html_text(title)}</b></p>{html_rows(rows)}"
+
+
+def _summarize(outcome: Outcome) -> dict[str, float]:
+    row = {}
+    for name, values in outcome.metrics().items():
+        row[name], row[f"{name}_ci95"] = map(float, confidence_interval(values))
+    return row
+
+
+def with_interval(mean: float, half_width: float, form: str) -> str:
+    if math.isnan(mean):
+        return "-"
+    return format(mean, "z" + form) + ("" if math.isnan(half_width) else f" ± {half_width:{form}}")
+
+
+def describe(results: Results) -> tuple[str, list[list[str]]]:
+    """A title, and a table with its header row, for a terminal or a notebook."""
+    first = next(iter(results.policies.values()))
+    title = (
+        f"{results.name}: {len(first.optimum):,} realizations of {first.slots[-1]:,} slots. "
+        f"Regret in {results.unit} x slots, with 95 % intervals."
+    )
+    rows = [["Policy", "Regret", "Efficiency", "Final", "Collided", "Jain", "Auctions done"]]
+    for label, outcome in results.policies.items():
+        s = _summarize(outcome)
+        rows.append(
+            [
+                label,
+                with_interval(s["regret"], s["regret_ci95"], ",.0f"),
+                with_interval(s["efficiency"], s["efficiency_ci95"], ".3f"),
+                *(
+                    with_interval(s[key], math.nan, form)
+                    for key, form in (
+                        ("final_efficiency", ".3f"),
+                        ("collisions", ".1%"),
+                        ("jain", ".2f"),
+                        ("auctions_finished", ".0%"),
+                    )
+                ),
+            ]
+        )
+    return title, rows

@@ -1,0 +1,126 @@
+"""What links hear of each other: collisions, back-off, votes and bitwise arbitration.
+
+These are the medium's rules that do not depend on the trace. They are compiled, so that a
+protocol's own compiled loop can call them. A channel of -1 is silence.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..datasets.common.arrays import Bools, Ints
+from ..datasets.common.compiled import kernel
+
+SILENT = -1
+NOTHING = -1
+
+
+class Sensing(NamedTuple):
+    """The detector that every link has. Errors are independent between links and decisions."""
+
+    miss: float  # chance of not hearing a transmission
+    false_alarm: float  # chance of hearing one that is not there
+    rng: np.random.Generator
+
+    @property
+    def perfect(self) -> bool:
+        return self.miss == self.false_alarm == 0
+
+    def hears(self, busy: Bools) -> Bools:
+        if self.perfect:
+            return busy
+        draws = self.rng.random(busy.shape)
+        return np.where(busy, draws >= self.miss, draws < self.false_alarm)
+
+
+@kernel
+def hears(sensing: Sensing, busy: bool) -> bool:
+    error = sensing.miss if busy else sensing.false_alarm
+    return busy != (error > 0 and sensing.rng.random() < error)
+
+
+@kernel
+def count_senders(channels: Ints, senders: Ints) -> None:
+    """How many links transmit on each channel, into senders [channel]."""
+    senders[:] = 0
+    for channel in channels:
+        if channel != SILENT:
+            senders[channel] += 1
+
+
+@kernel
+def back_off(
+    sensing: Sensing, channels: Ints, delays: Ints, scratch: Ints, heard_at: Ints, collided: Bools
+) -> None:
+    """One contention window: each link transmits after its delay, unless it hears another first.
+
+    Fills in heard_at [link], the mini-slot in which it heard another or NOTHING if it transmitted,
+    and collided [link]. `scratch` is [channel].
+    """
+    earliest = scratch
+    earliest[:] = np.iinfo(np.int64).max
+    for link, channel in enumerate(channels):
+        heard_at[link] = NOTHING
+        if channel == SILENT:
+            continue
+        if delays[link] > 0 and hears(sensing, False):
+            heard_at[link] = np.int64(sensing.rng.random() * delays[link])
+        else:
+            earliest[channel] = min(earliest[channel], delays[link])
+    for link, channel in enumerate(channels):
+        waiting = channel != SILENT and heard_at[link] == NOTHING
+        if waiting and earliest[channel] < delays[link] and hears(sensing, True):
+            heard_at[link] = earliest[channel]
+    senders = scratch
+    senders[:] = 0
+    for link, channel in enumerate(channels):
+        if channel != SILENT and heard_at[link] == NOTHING:
+            senders[channel] += 1
+    for link, channel in enumerate(channels):
+        sent = channel != SILENT and heard_at[link] == NOTHING
+        collided[link] = sent and hears(sensing, senders[channel] > 1)
+
+
+@kernel
+def vote(sensing: Sensing, voters: Bools, heard: Bools, mini_slots: int) -> None:
+    """Voters transmit on one common channel, and the rest listen. Fills in heard [link]."""
+    anyone = bool(voters.any())
+    for link in range(len(voters)):
+        heard[link] = voters[link]
+        for _ in range(mini_slots):
+            heard[link] = heard[link] or hears(sensing, anyone)
+
+
+@kernel
+def arbitrate(
+    sensing: Sensing, channels: Ints, words: Ints, bits: int, scratch: Ints, heard: Ints, won: Bools
+) -> None:
+    """Contend bit by bit, from the top: transmit for a 1, listen for a 0, and yield on hearing a 1.
+
+    A link that has yielded listens on. Fills in heard [link], the winning word as that link heard
+    it, and won [link]. `scratch` is [channel].
+    """
+    if (
+        sensing.miss == 0 and sensing.false_alarm == 0
+    ):  # then the largest word wins, and all hear it
+        scratch[:] = 0
+        for link, channel in enumerate(channels):
+            if channel != SILENT:
+                scratch[channel] = max(scratch[channel], words[link])
+        for link, channel in enumerate(channels):
+            heard[link] = 0 if channel == SILENT else scratch[channel]
+            won[link] = channel != SILENT and heard[link] == words[link]
+        return
+    for link, channel in enumerate(channels):
+        heard[link], won[link] = 0, channel != SILENT
+    for place in range(bits - 1, -1, -1):
+        scratch[:] = 0
+        for link, channel in enumerate(channels):
+            if won[link]:
+                scratch[channel] |= words[link] >> place & 1
+        for link, channel in enumerate(channels):
+            if won[link] and words[link] >> place & 1:
+                heard[link] |= 1 << place
+            elif channel != SILENT and hears(sensing, scratch[channel] > 0):
+                heard[link] |= 1 << place
+                won[link] = False

@@ -1,0 +1,66 @@
+"""Power delay profiles, each as one of Sionna's tapped delay lines."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...datasets.common.arrays import Floats
+from ..sections import Fading
+from .runtime import as_graph, sionna, tf
+
+# 3GPP TS 36.101, annex B.2: delays in ns, powers in dB.
+LTE_PROFILES = {
+    "epa": ((0, 30, 70, 90, 110, 190, 410), (0, -1, -2, -3, -8, -17.2, -20.8)),
+    "eva": (
+        (0, 30, 150, 310, 370, 710, 1090, 1730, 2510),
+        (0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9),
+    ),
+    "etu": ((0, 50, 120, 200, 230, 500, 1600, 2300, 5000), (-1, -1, -1, 0, 0, 0, -3, -5, -7)),
+}
+
+
+class Profile(NamedTuple):
+    """The diffuse powers and the specular power, which arrives with the first tap, sum to 1."""
+
+    delays_s: Floats
+    diffuse_powers: Floats
+    specular_power: float
+
+
+@functools.lru_cache(maxsize=64)
+def profile(fading: Fading) -> Profile:
+    line = _delay_line(fading, 1.0, 1, 1)
+    specular = float(line.mean_power_los) if line.los else 0.0
+    diffuse = line.mean_powers.numpy().copy()
+    diffuse[0] -= specular
+    return Profile(line.delays.numpy(), diffuse, specular)
+
+
+@functools.lru_cache(maxsize=32)
+def delay_line(fading: Fading, carrier_ghz: float, rx: int, tx: int) -> Any:
+    """The line as a graph: see `as_graph`."""
+    return as_graph(_delay_line(fading, carrier_ghz, rx, tx))
+
+
+def _delay_line(fading: Fading, carrier_ghz: float, rx: int, tx: int) -> Any:
+    is_tdl = fading.profile.startswith("tdl-")
+    line = sionna.phy.channel.tr38901.TDL(
+        model=fading.profile[-1].upper() if is_tdl else "A",
+        delay_spread=fading.delay_spread_ns * 1e-9,
+        carrier_frequency=carrier_ghz * 1e9,
+        min_speed=fading.speed_kmh / 3.6,
+        num_rx_ant=rx,
+        num_tx_ant=tx,
+        precision="double",
+    )
+    if not is_tdl:
+        # Sionna has no way to pass a profile in, so we set what its loader would have set.
+        others = {"rayleigh": ((0,), (0,)), "custom": (fading.delays_ns, fading.powers_db)}
+        delays_ns, powers_db = np.array({**LTE_PROFILES, **others}[fading.profile], dtype=float)
+        powers = 10 ** (powers_db / 10)
+        line._scale_delays = False
+        line._num_clusters = tf.constant(len(powers), tf.int32)
+        line._delays = tf.constant(delays_ns, tf.float64)
+        line._mean_powers = tf.constant(powers / powers.sum(), tf.complex128)
+    return line

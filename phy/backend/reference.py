@@ -1,0 +1,137 @@
+"""The `sionna` engine: every sample goes through Sionna's and TensorFlow's own blocks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...datasets.common.arrays import Array, Ints, as_slice, power_of_two, split
+from ...datasets.layout import index_type
+from ..interference import activity
+from ..paths import Paths, samples_per_slot
+from ..scenario import Scenario
+from . import taps
+from .runtime import sionna, tf
+
+# Entries of the [tap, time, subcarrier] tensor that Sionna builds for one link.
+_TENSOR_ENTRIES = 2**22
+
+
+def piece_slots(scenario: Scenario) -> int:
+    rx, tx = scenario.antennas.most
+    per_slot = 24 * scenario.frequencies_hz.size * rx * tx * samples_per_slot(scenario)
+    return power_of_two(_TENSOR_ENTRIES / per_slot, 1, 4096)
+
+
+def block_slots(scenario: Scenario) -> int:
+    return max(piece_slots(scenario), 1024)
+
+
+def cells(own: Paths, slots: range) -> Ints:
+    """Level indices [link, channel, slot]."""
+    scenario = own.scenario
+    levels, aliens = scenario.qos.levels, own.interferers()
+    qos = np.empty((len(own.links), len(own.channels), len(slots)), index_type(levels))
+    for piece in split(slots, piece_slots(scenario)):
+        on = [activity(scenario, own.realization, j, piece) for j in range(len(aliens))]
+        by_link = zip(
+            *(_responses(paths, own.links, piece) for paths in (own, *aliens)), strict=True
+        )
+        for link, (wanted, *unwanted) in zip(own.links, by_link, strict=True):
+            heard = [
+                (paths.channels.start, h * _scale(paths, link, active))
+                for paths, h, active in zip(aliens, unwanted, on, strict=True)
+            ]
+            sinr = _sinr(scenario, wanted * _scale(own, link, np.ones(1)), heard)
+            rate = tf.reshape(_spectral_efficiency(scenario, sinr), [-1])
+            index = tf.searchsorted(tf.constant(levels), rate, side="right") - 1
+            qos[link - own.links.start, :, as_slice(piece, slots.start)] = index.numpy().reshape(
+                -1, len(piece)
+            )
+    return qos
+
+
+def link_response(paths: Paths, link: int, slots: range) -> Iterator[tuple[range, Array]]:
+    """Pieces of `slots`, each with one link's H [channel, sample, subcarrier, rx, tx]."""
+    for piece in split(slots, piece_slots(paths.scenario)):
+        (h,) = _responses(paths, range(link, link + 1), piece)
+        yield piece, h.numpy().reshape(h.shape[0], -1, *h.shape[3:])
+
+
+def _responses(paths: Paths, links: range, piece: range) -> Iterator[Any]:
+    """For each link, H [channel, slot, symbol, subcarrier, rx, tx] over one piece of slots."""
+    scenario = paths.scenario
+    static, symbols = scenario.fading.static_fraction, samples_per_slot(scenario)
+    frozen = taps.frozen(paths) if static else None
+    doppler = None
+    if scenario.fading.time == "doppler":
+        samples = np.arange(piece.start * symbols, piece.stop * symbols)
+        doppler = taps.process(paths, samples * scenario.radio.symbol_duration_s)
+    for link in links:
+        path = link - paths.links.start
+        if doppler is None:
+            # A whole piece, even at the end, so that a longer trace starts with the shorter one.
+            whole = range(piece.start, piece.start + piece_slots(scenario))
+            h = _to_ofdm(paths, taps.independent(paths, link, whole), slice(len(piece)))
+        else:
+            h = _to_ofdm(paths, doppler, slice(path, path + 1))
+        if frozen is not None:
+            h = (1 - static) ** 0.5 * h + static**0.5 * _to_ofdm(
+                paths, frozen, slice(path, path + 1)
+            )
+        rx, tx = paths.antennas_of(link)
+        yield tf.reshape(h[..., :rx, :tx], [len(paths.channels), len(piece), symbols, -1, rx, tx])
+
+
+def _to_ofdm(paths: Paths, drawn: taps.Taps, rows: slice) -> Any:
+    """[channel, time, subcarrier, rx, tx], where time runs over the rows and then their samples."""
+    gains, delays_s = (tf.constant(array[rows]) for array in drawn)
+    channels, subcarriers = paths.frequencies_hz.shape
+    if taps.is_flat(paths):
+        h = tf.repeat(tf.transpose(gains, [0, 1, 2, 4, 3]), subcarriers, axis=-1)
+    else:
+        h = sionna.phy.channel.cir_to_ofdm_channel(
+            tf.constant(paths.frequencies_hz.ravel()),
+            gains[:, None, :, None],
+            delays_s[:, None, None],
+        )[:, 0, :, 0]
+    h = tf.reshape(tf.transpose(h, [0, 3, 4, 1, 2]), [-1, channels, subcarriers, *paths.antennas])
+    return tf.transpose(h, [1, 0, 2, 3, 4])
+
+
+def _scale(paths: Paths, link: int, on: Array) -> Any:
+    """Amplitude over the noise, broadcast against H."""
+    return tf.constant(
+        np.multiply.outer(on, paths.amplitude(link))[:, None, :, None, None], tf.complex128
+    )
+
+
+def _sinr(scenario: Scenario, h: Any, heard: list[tuple[int, Any]]) -> Any:
+    """[channel, slot, symbol, subcarrier, stream], from responses scaled to unit noise."""
+    channels, *grid, rx, tx = h.shape
+    h = tf.reshape(h, [channels, -1, rx, tx])
+    covariance = [tf.eye(rx, batch_shape=h.shape[1:2], dtype=h.dtype)] * channels
+    for channel, g in heard:
+        g = tf.reshape(g, [-1, rx, 1])
+        covariance[channel] = covariance[channel] + g * tf.linalg.adjoint(g)
+    if rx == tx == 1:
+        sinr = tf.math.real(h * tf.math.conj(h)) / tf.math.real(tf.stack(covariance))
+    else:
+        gram = tf.matmul(h, tf.linalg.solve(tf.stack(covariance), h), adjoint_a=True)
+        modes = tf.nn.relu(tf.math.real(tf.linalg.eigvalsh(gram)))
+        beamforming = scenario.antennas.mode == "beamforming"
+        sinr = modes[..., -1:] if beamforming else modes[..., -min(rx, tx) :] / tx
+    return tf.reshape(sinr, [channels, *grid, -1])
+
+
+def _spectral_efficiency(scenario: Scenario, sinr: Any) -> Any:
+    """[channel, slot], in bit/s/Hz."""
+    rate = scenario.rate
+    if rate.model == "nr":
+        from .nr import adapt_link
+
+        return adapt_link(sinr, rate, scenario.radio.symbols_per_slot)
+    bits = tf.math.log1p(sinr / 10 ** (rate.gap_db / 10)) / np.log(2)
+    if rate.cap_bps_hz:
+        bits = tf.minimum(bits, rate.cap_bps_hz)
+    return tf.reduce_mean(tf.reduce_sum(bits, axis=-1), axis=[2, 3])

@@ -1,0 +1,133 @@
+"""The link budget: what is fixed for a realization, from positions to mean SNR."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..datasets.common.arrays import Array, Bools, Floats, Ints
+from . import geometry, interference
+from .path_loss import large_scale
+from .scenario import Scenario
+from .streams import Purpose, stream
+
+THERMAL_NOISE_DBM_HZ = -173.975  # kT at 290 K
+
+
+def _on(*axes: str) -> Any:
+    return field(metadata={"axes": ("realization", *axes)})
+
+
+@dataclass(frozen=True)
+class LinkBudget:
+    """The fields of a trace's `/link_budget`. Powers are per subcarrier.
+
+    snr_db = tx_power_dbm + antenna_gain_db - path_loss_db - shadowing_db - noise_dbm
+    """
+
+    tx_position_m: Floats = _on("link", "xy")
+    rx_position_m: Floats = _on("link", "xy")
+    distance_m: Floats = _on("link")
+    los: Bools = _on("link")
+    tx_power_dbm: Floats = _on("link")
+    antenna_gain_db: Floats = _on("link")
+    path_loss_db: Floats = _on("link")
+    shadowing_db: Floats = _on("link")
+    noise_dbm: Floats = _on("link")
+    snr_db: Floats = _on("link")
+    interference_dbm: Floats = _on("link", "channel")  # mean over subcarriers and time
+    interferer_position_m: Floats = _on("interferer", "xy")
+    interferer_channel: Ints = _on("interferer")
+    interferer_subcarriers: Ints = _on("interferer", "first_and_stop")
+    interferer_power_dbm: Floats = _on("interferer")  # while on, on the subcarriers it covers
+    interferer_distance_m: Floats = _on("interferer", "link")
+    interferer_los: Bools = _on("interferer", "link")
+    interferer_path_loss_db: Floats = _on("interferer", "link")
+    interferer_shadowing_db: Floats = _on("interferer", "link")
+    inr_db: Floats = _on("interferer", "link")
+
+    def of(self, index: int) -> "LinkBudget":
+        """One realization's budget, without the first axis."""
+        return LinkBudget(*(getattr(self, f.name)[index] for f in fields(self)))
+
+    def datasets(self) -> dict[str, tuple[tuple[str, ...], Array]]:
+        """Each field's axes and values. Flags become bytes, which every HDF5 reader knows."""
+        arrays = {f.name: (f.metadata["axes"], getattr(self, f.name)) for f in fields(self)}
+        return {
+            name: (axes, values.astype(np.uint8) if values.dtype == bool else values)
+            for name, (axes, values) in arrays.items()
+            if values.size
+        }
+
+
+def link_budget(scenario: Scenario, realizations: range) -> LinkBudget:
+    radio, aliens = scenario.radio, scenario.interferers
+    placed = np.array([geometry.link_positions_m(scenario, r) for r in realizations])
+    tx_m, rx_m = placed[:, 0], placed[:, 1]
+    alien_m = np.array([geometry.interferer_positions_m(scenario, r) for r in realizations])
+
+    # Paths are [realization, source, link]. Source 0 is the link's own transmitter.
+    offsets_m = np.concatenate(
+        [(tx_m - rx_m)[:, None], alien_m[:, :, None] - rx_m[:, None]], axis=1
+    )
+    # An interferer drawn closer than the model allows counts as being at its shortest distance.
+    distance_m = np.maximum(np.linalg.norm(offsets_m, axis=-1), scenario.path_loss.valid_range_m[0])
+    draws = np.array([_large_scale_draws(scenario, r) for r in realizations])
+    loss_db, shadowing_db, los = large_scale(
+        scenario, distance_m, draws[..., 0], ndtri(draws[..., 1])
+    )
+
+    noise_dbm = (
+        THERMAL_NOISE_DBM_HZ + _db(radio.subcarrier_spacing_khz * 1e3) + radio.noise_figure_db
+    )
+    tx_dbm = radio.tx_power_dbm - _db(radio.subcarriers)
+    overlaps = interference.overlaps(scenario)
+    widths = overlaps[:, 1] - overlaps[:, 0]
+    alien_dbm = aliens.each("power_dbm") - _db(widths) if aliens.count else np.empty(0)
+    radiated_dbm = np.concatenate([[tx_dbm + radio.antenna_gain_db], alien_dbm])
+    received_dbm = radiated_dbm[:, None] - loss_db - shadowing_db
+
+    channels = np.array([interference.interferer_channels(scenario, r) for r in realizations])
+    share = aliens.duty_cycle * widths / radio.subcarriers
+    on_channel = channels[..., None] == np.arange(scenario.network.channels)
+    mean_mw = np.einsum("rjn,j,rjk->rnk", 10 ** (received_dbm[:, 1:] / 10), share, on_channel)
+
+    per_link = np.ones(tx_m.shape[:2])
+    return LinkBudget(
+        tx_position_m=tx_m,
+        rx_position_m=rx_m,
+        distance_m=distance_m[:, 0],
+        los=los[:, 0],
+        tx_power_dbm=tx_dbm * per_link,
+        antenna_gain_db=radio.antenna_gain_db * per_link,
+        path_loss_db=loss_db[:, 0],
+        shadowing_db=shadowing_db[:, 0],
+        noise_dbm=noise_dbm * per_link,
+        snr_db=received_dbm[:, 0] - noise_dbm,
+        interference_dbm=_db(mean_mw),
+        interferer_position_m=alien_m,
+        interferer_channel=channels,
+        interferer_subcarriers=np.tile(overlaps, (len(realizations), 1, 1)),
+        interferer_power_dbm=np.tile(alien_dbm, (len(realizations), 1)),
+        interferer_distance_m=distance_m[:, 1:],
+        interferer_los=los[:, 1:],
+        interferer_path_loss_db=loss_db[:, 1:],
+        interferer_shadowing_db=shadowing_db[:, 1:],
+        inr_db=received_dbm[:, 1:] - noise_dbm,
+    )
+
+
+def _large_scale_draws(scenario: Scenario, realization: int) -> list[Floats]:
+    """Two uniforms for each path: [source][link, 2]."""
+    return [
+        stream(scenario.seed, realization, Purpose.LARGE_SCALE, source).random(
+            (scenario.network.links, 2)
+        )
+        for source in range(1 + scenario.interferers.count)
+    ]
+
+
+def _db(linear: Any) -> Any:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(linear)

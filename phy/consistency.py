@@ -1,0 +1,146 @@
+"""How a scenario's tables must agree with each other, and which keys one leaves without effect."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .geometry import interferer_ring_m
+from .interference import overlaps
+from .sections import Interferers
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+MAX_BAND_SUBCARRIERS = 65_536
+MAX_SLOT_GAINS = 2**22
+# Below this the smallest transport block, with its CRC, does not fit the lowest MCS.
+MIN_NR_ELEMENTS = 144
+
+
+def check(scenario: "Scenario") -> None:
+    """Raise ValueError at the first disagreement."""
+    scenario.shape.check()
+    _check_band(scenario)
+    _check_distances(scenario)
+    _check_interferers(scenario)
+    for end in ("tx", "rx"):
+        counts = getattr(scenario.antennas, end)
+        if isinstance(counts, tuple) and len(counts) != scenario.network.links:
+            raise ValueError(
+                f"antennas.{end} has {len(counts)} entries, "
+                f"but network.links is {scenario.network.links}"
+            )
+    if scenario.fading.profile == "geometric" and not scenario.path_loss.is_38901:
+        raise ValueError("geometric fading needs path_loss.model 'uma' or 'umi-sc'")
+
+
+def _check_band(scenario: "Scenario") -> None:
+    radio = scenario.radio
+    band = scenario.network.channels * radio.subcarriers
+    if band > MAX_BAND_SUBCARRIERS:
+        raise ValueError(
+            f"network.channels x radio.subcarriers is {band:,}, "
+            f"past the limit of {MAX_BAND_SUBCARRIERS:,}"
+        )
+    rx, tx = scenario.antennas.most
+    if band * radio.symbols_per_slot * rx * tx > MAX_SLOT_GAINS:
+        raise ValueError(
+            "channels x subcarriers x symbols_per_slot x antenna pairs is past the limit of "
+            f"{MAX_SLOT_GAINS:,}"
+        )
+    if np.ptp(scenario.frequencies_hz) > radio.carrier_ghz * 1e9:
+        raise ValueError("the channels together are wider than the carrier frequency")
+    if scenario.path_loss.is_38901 and radio.carrier_ghz < 0.5:
+        raise ValueError("radio.carrier_ghz is below the 0.5 GHz from which TR 38.901 is valid")
+    if scenario.rate.model == "nr" and radio.subcarriers * radio.symbols_per_slot < MIN_NR_ELEMENTS:
+        raise ValueError(
+            f"the NR rate needs at least {MIN_NR_ELEMENTS} resource elements a slot: "
+            "set radio.symbols_per_slot = 14, or more radio.subcarriers"
+        )
+
+
+def _check_distances(scenario: "Scenario") -> None:
+    network, (low, high) = scenario.network, scenario.path_loss.valid_range_m
+    lengths = {
+        "network.min_distance_m": network.min_distance_m,
+        "network.max_distance_m": network.max_distance_m,
+    }
+    if network.tx_positions_m and network.rx_positions_m:
+        by_hand = np.linalg.norm(
+            np.subtract(network.tx_positions_m, network.rx_positions_m), axis=1
+        )
+        lengths = {f"the length of link {n}": length for n, length in enumerate(by_hand)}
+    for what, length in lengths.items():
+        if not low <= length <= high:
+            raise ValueError(f"{what} is {length:g} m, {_range_of(scenario)}")
+
+
+def _range_of(scenario: "Scenario") -> str:
+    low, high = scenario.path_loss.valid_range_m
+    valid = f"{low:g} m to {high:g} m" if np.isfinite(high) else f"{low:g} m and up"
+    return f"outside the range of the {scenario.path_loss.model} model ({valid})"
+
+
+def _check_interferers(scenario: "Scenario") -> None:
+    network, aliens = scenario.network, scenario.interferers
+    if not aliens.count:
+        return
+    if aliens.channels and max(aliens.channels) >= network.channels:
+        raise ValueError(f"interferers.channels must be from 0 to {network.channels - 1}")
+    first, stop = overlaps(scenario).T
+    if (first >= stop).any() or stop.max() > scenario.radio.subcarriers:
+        raise ValueError(
+            "interferers.first_subcarrier and interferers.subcarriers reach past the "
+            f"{scenario.radio.subcarriers} subcarriers of a channel"
+        )
+    inner_m, outer_m = interferer_ring_m(scenario)
+    if not aliens.positions_m and inner_m > outer_m:
+        raise ValueError(
+            f"interferers.min_radius_m ({inner_m:g}) exceeds max_radius_m ({outer_m:g})"
+        )
+    # Each side is either points, or anywhere within a radius of the centre.
+    centre = ((0.0, 0.0),)
+    slack_m = (0 if aliens.positions_m else outer_m) + (
+        0 if network.rx_positions_m else network.radius_m
+    )
+    offsets = np.array(aliens.positions_m or centre)[:, None] + np.negative(
+        network.rx_positions_m or centre
+    )
+    apart_m = np.linalg.norm(offsets, axis=-1)
+    low, high = scenario.path_loss.valid_range_m
+    for distance_m in (apart_m.max() + slack_m, low if slack_m else apart_m.min()):
+        if not low <= distance_m <= high:
+            raise ValueError(
+                f"an interferer can be {distance_m:g} m from a receiver, {_range_of(scenario)}"
+            )
+
+
+def idle_keys(scenario: "Scenario") -> dict[str, str]:
+    """The keys that make no difference to this scenario's trace, each with the reason."""
+    s = scenario
+    loss, fading, aliens = s.path_loss, s.fading, s.interferers
+    by_model, by_profile = f"under {loss.model} path loss", f"on the {fading.profile} profile"
+    by_hand = "where positions are given"
+    all_but_count = " ".join(key for key in Interferers.model_fields if key != "count")
+    rules = (
+        (s.network.tx_positions_m, "network", "min_distance_m max_distance_m", by_hand),
+        (s.antennas.most == (1, 1), "antennas", "mode", "with one antenna at each end"),
+        (loss.model != "log-distance", "path_loss", "exponent", by_model),
+        (loss.model != "abg", "path_loss", "alpha beta_db gamma", by_model),
+        (not loss.is_38901, "path_loss", "los tx_height_m rx_height_m", by_model),
+        (fading.time == "iid", "fading", "speed_kmh", "while fading.time is iid"),
+        (not fading.profile.startswith("tdl"), "fading", "delay_spread_ns", by_profile),
+        (fading.profile != "custom", "fading", "delays_ns powers_db", by_profile),
+        (aliens.positions_m, "interferers", "min_radius_m max_radius_m", by_hand),
+        (aliens.duty_cycle == 1, "interferers", "mean_burst_slots", "at a duty cycle of 1"),
+        (not aliens.count, "interferers", all_but_count, "while interferers.count is 0"),
+        (s.rate.model == "nr", "rate", "gap_db cap_bps_hz", "on the nr rate"),
+        (s.rate.model != "nr", "rate", "bler_target mcs_table", "on the shannon rate"),
+        (s.qos.levels_bps_hz, "qos", "step_bps_hz max_bps_hz", "beside qos.levels_bps_hz"),
+    )
+    return {
+        f"{table}.{key}": reason
+        for applies, table, keys, reason in rules
+        if applies
+        for key in keys.split()
+    }

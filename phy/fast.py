@@ -1,0 +1,138 @@
+"""The `fast` engine: Sionna's taps at a coarse rate or its profile at low rank, then BLAS."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..datasets.common.arrays import Array, Bools, Floats, Ints, as_slice, power_of_two, split
+from ..datasets.layout import WINDOW_CELLS, index_type, uniform_step
+from ..datasets.quantizer import quantize
+from . import factors, kernels, stages
+from .factors import Factors, Source
+from .interference import activity
+from .paths import GROUP_LINKS, Paths, samples_per_slot
+from .scenario import Scenario
+
+# An interferer's paths, the source of their factors, and whether it is on at each sample.
+Alien = tuple[Paths, Source, Bools]
+# A rate held at its cap must not fall a level short through rounding in single precision.
+_CAP_MARGIN = 1 + 2e-6
+
+
+def block_slots(scenario: Scenario) -> int:
+    """Long enough to make Sionna's calls few, and short enough to keep its taps small."""
+    cells = min(scenario.network.links, GROUP_LINKS) * scenario.network.channels
+    slots = WINDOW_CELLS / cells
+    if scenario.fading.time == "doppler":
+        paths = math.prod(scenario.antennas.most) * (1 + scenario.interferers.count)
+        spacing = factors.doppler_interpolator(scenario).spacing
+        slots = min(slots, 4096 / paths * spacing / scenario.radio.symbols_per_slot)
+    return power_of_two(slots, factors.piece_slots(scenario), 2**17)
+
+
+def cells(own: Paths, slots: range) -> Ints:
+    """Level indices [link, channel, slot]."""
+    scenario = own.scenario
+    levels, symbols = scenario.qos.levels, samples_per_slot(scenario)
+    step = uniform_step(levels)
+    rate = _fused if _can_fuse(scenario) else _staged
+    wanted = factors.source(own, slots)
+    unwanted = [
+        (paths, factors.source(paths, slots), activity(scenario, own.realization, j, slots))
+        for j, paths in enumerate(own.interferers())
+    ]
+    qos = np.empty((len(own.links), len(own.channels), len(slots)), index_type(levels))
+    for piece in split(slots, factors.piece_slots(scenario)):
+        here = as_slice(piece, slots.start)
+        aliens = [(paths, source, np.repeat(on[here], symbols)) for paths, source, on in unwanted]
+        indices: Array = np.empty((len(own.channels), len(piece)), qos.dtype)
+        for row, link in enumerate(own.links):
+            bps_hz = rate(own, wanted, aliens, link, piece)
+            if step is None:
+                indices = quantize(bps_hz[:, : len(piece)], levels)
+            else:
+                kernels.round_down(bps_hz, step, len(levels) - 1, indices)
+            qos[row, :, here] = indices
+    return qos
+
+
+def link_response(paths: Paths, link: int, slots: range) -> Iterator[tuple[range, Array]]:
+    """Pieces of `slots`, each with one link's H [channel, sample, subcarrier, rx, tx]."""
+    source, unit = factors.source(paths, slots), np.ones(paths.scenario.radio.subcarriers)
+    for piece in split(slots, factors.piece_slots(paths.scenario)):
+        yield (
+            piece,
+            np.stack(list(map(_response(paths, source, link, piece, unit), paths.channels))),
+        )
+
+
+def _response(
+    paths: Paths, source: Source, link: int, piece: range, amplitude: Floats
+) -> Callable[[int], Array]:
+    """The function from a channel of `paths` to its H [sample, subcarrier, rx, tx]."""
+    rx, tx = paths.antennas_of(link)
+    pairs = [source(link, i, j, piece, amplitude) for i in range(rx) for j in range(tx)]
+    shape = (len(piece) * samples_per_slot(paths.scenario), len(amplitude))
+
+    def of(channel: int) -> Array:
+        h = np.empty((len(pairs), *shape), np.complex64)
+        for pair, out in zip(pairs, h, strict=True):
+            kernels.multiply_out(pair, channel - paths.channels.start, out)
+        return np.moveaxis(h.reshape(rx, tx, *shape), (0, 1), (2, 3))
+
+    return of
+
+
+def _can_fuse(scenario: Scenario) -> bool:
+    single_antennas = scenario.antennas.most == (1, 1)
+    below_overflow = scenario.qos.levels[-1] <= kernels.MAX_BITS - 6
+    return single_antennas and scenario.rate.model == "shannon" and bool(below_overflow)
+
+
+def _fused(own: Paths, wanted: Source, aliens: list[Alien], link: int, piece: range) -> Floats:
+    """Shannon's rate [channel, slot or more] for single antennas, without forming H."""
+    scenario = own.scenario
+    rate, symbols = scenario.rate, samples_per_slot(scenario)
+    signal = wanted(link, 0, 0, piece, own.amplitude(link) / 10 ** (rate.gap_db / 20))
+    width = signal.right.shape[3]
+    grid = (math.ceil(len(piece) * symbols / width), width)
+    heard = [source(link, 0, 0, piece, paths.amplitude(link)) for paths, source, _ in aliens]
+    stacked = signal  # with no interferer the kernel never looks at it
+    if heard:
+        lefts, rights, _ = zip(*heard, strict=True)
+        stacked = Factors(np.concatenate(lefts), np.concatenate(rights), signal.polynomial)
+    on_channel = np.array([paths.channels.start for paths, _, _ in aliens], dtype=np.int64)
+    on = np.zeros((len(aliens), math.prod(grid)), dtype=bool)
+    for j, (_, _, active) in enumerate(aliens):
+        on[j, : len(active)] = active
+
+    out = np.empty((len(own.channels), *grid), np.float32)
+    cap = float(rate.cap_bps_hz * _CAP_MARGIN if rate.cap_bps_hz else kernels.MAX_BITS)
+    kernels.shannon(signal, stacked, on_channel, on.reshape(len(aliens), *grid), cap, out)
+    out = out.reshape(len(out), -1)
+    if symbols == 1:
+        return out
+    return np.asarray(out[:, : len(piece) * symbols].reshape(-1, len(piece), symbols).mean(axis=2))
+
+
+def _staged(own: Paths, wanted: Source, aliens: list[Alien], link: int, piece: range) -> Floats:
+    """The rate [channel, slot] through the array stages, for antenna arrays and the NR rate."""
+    scenario = own.scenario
+    rate = scenario.rate
+    if rate.cap_bps_hz:
+        rate = rate.model_copy(update={"cap_bps_hz": rate.cap_bps_hz * _CAP_MARGIN})
+    repeats = scenario.radio.symbols_per_slot // samples_per_slot(scenario)
+    h = _response(own, wanted, link, piece, own.amplitude(link))
+    out = np.empty((len(own.channels), len(piece)), np.float32)
+    for channel in own.channels:
+        heard = [
+            _response(paths, source, link, piece, paths.amplitude(link))(channel)
+            * on[:, None, None, None]
+            for paths, source, on in aliens
+            if channel in paths.channels
+        ]
+        g = np.concatenate(heard, axis=-1) if heard else None
+        sinr = stages.sinr(h(channel), interference=g, mode=scenario.antennas.mode)
+        out[channel] = stages.rate_of(sinr.reshape(len(piece), -1, sinr.shape[-1]), rate, repeats)
+    return out

@@ -1,0 +1,115 @@
+"""Scenario to trace file."""
+
+import functools
+import zlib
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ..datasets import Trace, layout, writer
+from ..datasets.blocks import Block, Tally
+from ..datasets.common import files, parallel
+from ..datasets.common.arrays import Ints, split
+from ..datasets.common.errors import require_count
+from ..datasets.common.progress import say
+from . import engines
+from .budget import link_budget
+from .paths import GROUP_LINKS, Paths
+from .scenario import Scenario, as_scenario
+
+# Paths whose budget Sionna works out in one call.
+_BUDGET_PATHS = 2**14
+
+
+def generate(
+    scenario: Scenario | str | Path,
+    path: str | Path,
+    *,
+    engine: engines.Engine = "fast",
+    channel_model: Any = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    compress: bool = False,
+    force: bool = False,
+    progress: bool = True,
+) -> Trace:
+    """Draw a scenario's channels and store their QoS levels in an HDF5 trace.
+
+    A run that was interrupted goes on where it stopped. The data depends on the scenario and the
+    engine, and not on who computes it.
+
+    Args:
+        scenario: A `Scenario`, the name of a preset, or a TOML file.
+        path: The trace to write.
+        engine: `fast`, the tuned CPU path, or `sionna`, the reference.
+        channel_model: A Sionna `ChannelModel` of unit mean power, in place of `fading.profile`.
+        workers: Threads to use; by default one a core.
+        scheduler: A Dask scheduler's address, or a `distributed.Client`, to compute on instead.
+        compress: Store the cells with gzip, which is slow.
+        force: Overwrite `path`, and discard an unfinished run that had other settings.
+        progress: Report the size and the progress on standard error.
+    """
+    scenario = as_scenario(scenario)
+    chosen = engines.choose(scenario, engine, channel_model)
+    if workers is not None:
+        require_count("workers", workers, 1, parallel.MAX_WORKERS)
+    path = files.output_path(path, force)
+    shape, levels = scenario.shape, scenario.qos.levels
+    size_bytes = writer.file_size(shape, levels, shape.window_slots)
+    writer.check_room(path, size_bytes)
+    size = files.human_size(size_bytes) + (" before compression" if compress else "")
+    say(f"Generating {path}: {size}, {shape.cells:,} cells", progress)
+
+    batch = max(1, _BUDGET_PATHS // (shape.links * (1 + scenario.interferers.count)))
+    batches = list(split(range(shape.realizations), batch))
+    budgets = functools.lru_cache(maxsize=1)(functools.partial(link_budget, scenario))
+
+    def task(block: Block) -> engines.Task:
+        which, index = divmod(block.realization, batch)
+        budget = budgets(batches[which]).of(index)
+        paths = Paths(scenario, budget, block.realization, block.links, 0, channel_model)
+        return engines.Task(chosen, paths, block.slots)
+
+    with parallel.connect(scheduler) as client:
+
+        def produce(blocks: Iterator[Block]) -> Iterator[tuple[Ints, Tally]]:
+            return parallel.ordered_map(engines.run, map(task, blocks), workers, client)
+
+        header = writer.Header(
+            shape,
+            levels,
+            unit=layout.DEFAULT_UNIT,
+            delta_min=scenario.qos.delta_min_bps_hz,
+            provenance=_provenance(scenario, chosen, channel_model),
+            block_links=GROUP_LINKS,
+            block_slots=engines.load(chosen).block_slots(scenario),
+            compress=compress,
+            link_budget=lambda: ((part, budgets(part).datasets()) for part in batches),
+        )
+        with threadpool_limits(1, "blas"):  # the workers already fill the cores
+            return writer.write_blocks(path, header, produce, force, progress)
+
+
+def _provenance(scenario: Scenario, engine: str, channel_model: Any) -> dict[str, Any]:
+    from .backend import runtime, taps
+
+    provenance = {
+        "name": scenario.name,
+        "scenario": scenario.to_toml(),
+        "seed": scenario.seed,
+        "engine": engine,
+        "slot_duration_s": scenario.radio.slot_duration_s,
+        "sionna_version": runtime.sionna.__version__,
+        "tensorflow_version": runtime.tf.__version__,
+        **{f"{name}_version": metadata.version(name) for name in ("numpy", "numba", "h5py")},
+    }
+    if channel_model is not None:
+        sample = taps.check_users_model(channel_model, scenario.fading.time == "doppler")
+        # The checksum keeps a run from resuming with a model of other parameters.
+        provenance["channel_model"] = (
+            f"{type(channel_model).__name__} {zlib.crc32(sample.tobytes()):08x}"
+        )
+    return provenance

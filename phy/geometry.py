@@ -1,0 +1,59 @@
+"""Where links and interferers are. Positions are [x, y] in metres from the disk's centre."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..datasets.common.arrays import Floats
+from .streams import Purpose, stream
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+_BEARINGS = 32
+
+
+def link_positions_m(scenario: "Scenario", realization: int) -> tuple[Floats, Floats]:
+    """Transmitters and receivers, each [link, 2].
+
+    Receivers are uniform on the disk, and link lengths uniform between their limits. A transmitter
+    takes a random bearing that keeps it on the disk, or else the one that comes nearest to that.
+    """
+    network = scenario.network
+    if network.tx_positions_m and network.rx_positions_m:
+        return np.array(network.tx_positions_m), np.array(network.rx_positions_m)
+    rng = stream(scenario.seed, realization, Purpose.LINK_POSITIONS)
+    draws = rng.random((network.links, 3 + _BEARINGS))  # a row a link: more links move none
+    rx = _on_ring(draws[:, :2], 0, network.radius_m)
+    length = network.min_distance_m + draws[:, 2] * (
+        network.max_distance_m - network.min_distance_m
+    )
+    candidates = rx[:, None] + length[:, None] * np.exp(2j * np.pi * draws[:, 3:])
+    chosen = np.maximum(np.abs(candidates), network.radius_m).argmin(axis=1)
+    return _xy(candidates[np.arange(network.links), chosen]), _xy(rx)
+
+
+def interferer_ring_m(scenario: "Scenario") -> tuple[float, float]:
+    aliens, radius_m = scenario.interferers, scenario.network.radius_m
+    inner_m = radius_m if aliens.min_radius_m is None else aliens.min_radius_m
+    return inner_m, aliens.max_radius_m or 2 * radius_m
+
+
+def interferer_positions_m(scenario: "Scenario", realization: int) -> Floats:
+    """[interferer, 2], uniform on the ring unless placed by hand."""
+    aliens = scenario.interferers
+    if aliens.count and aliens.positions_m:
+        return np.array(aliens.positions_m)
+    draws = stream(scenario.seed, realization, Purpose.INTERFERER_POSITIONS).random(
+        (aliens.count, 2)
+    )
+    return _xy(_on_ring(draws, *interferer_ring_m(scenario)))
+
+
+def _on_ring(uniforms: Floats, inner_m: float, outer_m: float) -> np.ndarray:
+    radius_m = np.sqrt(inner_m**2 + uniforms[:, 0] * (outer_m**2 - inner_m**2))
+    return np.asarray(radius_m * np.exp(2j * np.pi * uniforms[:, 1]))
+
+
+def _xy(points: np.ndarray) -> Floats:
+    return np.stack([points.real, points.imag], axis=-1)

@@ -1,0 +1,66 @@
+"""Alien interferers: which subcarriers each one covers, and when it is on."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..datasets.common.arrays import Bools, Floats, Ints
+from .streams import Purpose, stream
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+_DRAW_SLOTS = 8192
+
+
+def interferer_channels(scenario: "Scenario", realization: int) -> Ints:
+    """The channel of each [interferer]. Drawn ones are distinct until every channel has one."""
+    aliens = scenario.interferers
+    if aliens.count and aliens.channels:
+        return np.array(aliens.channels)
+    rng = stream(scenario.seed, realization, Purpose.INTERFERER_CHANNELS)
+    return np.resize(rng.permutation(scenario.network.channels), aliens.count)
+
+
+def overlaps(scenario: "Scenario") -> Ints:
+    """[interferer, 2]: the first subcarrier covered in its channel, and the one past the last."""
+    aliens = scenario.interferers
+    if not aliens.count:
+        return np.empty((0, 2), dtype=int)
+    first = aliens.each("first_subcarrier").astype(int)
+    width = aliens.each("subcarriers") if aliens.subcarriers else scenario.radio.subcarriers - first
+    return np.stack([first, first + width], axis=1).astype(int)
+
+
+def activity(scenario: "Scenario", realization: int, interferer: int, slots: range) -> Bools:
+    """Whether an interferer is on in each of `slots`: a stationary two-state Markov chain.
+
+    One uniform a slot drives the chain. Some values decide the next state whatever the last one
+    was, so any stretch can be worked out by looking back only as far as the latest such slot.
+    """
+    aliens = scenario.interferers
+    if aliens.duty_cycle == 1:
+        return np.ones(len(slots), dtype=bool)
+    stay_on = 1 - 1 / aliens.mean_burst_slots
+    turn_on = aliens.duty_cycle / (1 - aliens.duty_cycle) / aliens.mean_burst_slots
+
+    def draw(part: int) -> Floats:
+        key = (scenario.seed, realization, Purpose.BURSTS, interferer, part)
+        return stream(*key).random(_DRAW_SLOTS)
+
+    first = slots.start // _DRAW_SLOTS
+    parts = [draw(part) for part in range(first, (slots.stop - 1) // _DRAW_SLOTS + 1)]
+    while first > 0:
+        first -= 1
+        parts.insert(0, draw(first))
+        if ((parts[0] < stay_on) == (parts[0] < turn_on)).any():
+            break
+    uniforms = np.concatenate(parts)
+    if_on, if_off = uniforms < stay_on, uniforms < turn_on
+    if first == 0:
+        if_on[0] = if_off[0] = uniforms[0] < aliens.duty_cycle
+    index = np.arange(len(uniforms))
+    decided_at = np.maximum.accumulate(np.where(if_on == if_off, index, 0))
+    # Between such slots the state holds, or alternates if bursts are shorter than by chance.
+    on = if_on[decided_at] ^ ((turn_on > stay_on) & ((index - decided_at) % 2 == 1))
+    return np.asarray(on[slots.start - first * _DRAW_SLOTS :][: len(slots)])

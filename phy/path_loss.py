@@ -1,0 +1,42 @@
+"""Large-scale propagation: path loss, line of sight and shadowing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..datasets.common.arrays import Bools, Floats
+from .scenario import SPEED_OF_LIGHT_M_S, Scenario
+
+
+class LargeScale(NamedTuple):
+    path_loss_db: Floats
+    shadowing_db: Floats  # a loss, like the path loss
+    los: Bools
+
+
+def large_scale(
+    scenario: Scenario, distance_m: Floats, uniform: Floats, normal: Floats
+) -> LargeScale:
+    """Paths of ground distance `distance_m`, given a uniform and a normal draw for each."""
+    settings, carrier_ghz = scenario.path_loss, scenario.radio.carrier_ghz
+    los = np.zeros(distance_m.shape, dtype=bool)
+    spread_db: Floats | float = 0.0
+    if settings.is_38901:
+        from .backend.tr38901 import tabulate
+
+        table = tabulate(settings, carrier_ghz, distance_m)
+        drawn = settings.los == "probability"
+        los = uniform < (table.los_probability if drawn else float(settings.los == "los"))
+        loss_db = np.where(los, table.los_loss_db, table.nlos_loss_db)
+        spread_db = np.where(los, table.los_shadowing_db, table.nlos_shadowing_db)
+    elif settings.model == "abg":
+        slopes = np.array([settings.alpha, settings.beta_db, settings.gamma], dtype=float)
+        alpha, beta_db, gamma = slopes
+        loss_db = 10 * alpha * np.log10(distance_m) + beta_db + 10 * gamma * np.log10(carrier_ghz)
+    else:
+        free_space_1m_db = 20 * np.log10(4 * np.pi * carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S)
+        loss_db = free_space_1m_db + 10 * settings.exponent * np.log10(distance_m)
+    if settings.shadowing_db is not None:
+        spread_db = settings.shadowing_db
+    # Vector and scalar logarithms differ in the last bit, and which one runs depends on the batch.
+    return LargeScale(np.round(loss_db, 9), spread_db * normal, los)

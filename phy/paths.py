@@ -1,0 +1,87 @@
+"""The unit of fading: the paths from one kind of source to a group of receivers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..datasets.common.arrays import Bools, Floats, Ints
+from .budget import LinkBudget
+from .scenario import Scenario
+from .streams import Purpose, sionna_seed, stream
+
+# Sionna draws this many links in one call. It is part of every trace's identity.
+GROUP_LINKS = 16
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Source 0 is each link's own transmitter, and source j + 1 is interferer j."""
+
+    scenario: Scenario
+    budget: LinkBudget  # of this realization
+    realization: int
+    links: range
+    source: int = 0
+    channel_model: Any = None  # the user's Sionna model, in place of the scenario's profile
+
+    def interferers(self) -> list["Paths"]:
+        common = (self.scenario, self.budget, self.realization, self.links)
+        sources = range(1, 1 + self.scenario.interferers.count)
+        return [Paths(*common, source, self.channel_model) for source in sources]
+
+    @property
+    def channels(self) -> range:
+        """The channels that the source transmits on."""
+        if self.source == 0:
+            return range(self.scenario.network.channels)
+        channel = int(self.budget.interferer_channel[self.source - 1])
+        return range(channel, channel + 1)
+
+    @property
+    def frequencies_hz(self) -> Floats:
+        """[channel, subcarrier], of `channels`."""
+        return self.scenario.frequencies_hz[self.channels.start : self.channels.stop]
+
+    @property
+    def antennas(self) -> tuple[int, int]:
+        """The (rx, tx) counts that are drawn. A link with fewer uses the first ones."""
+        rx, tx = self.scenario.antennas.most
+        return rx, tx if self.source == 0 else 1
+
+    def antennas_of(self, link: int) -> tuple[int, int]:
+        rx, tx = self.scenario.antennas.of(link)
+        return rx, tx if self.source == 0 else 1
+
+    def amplitude(self, link: int) -> Floats:
+        """The root of the mean received power over the noise [subcarrier]."""
+        amplitude = np.zeros(self.scenario.radio.subcarriers)
+        if self.source == 0:
+            amplitude[:] = 10 ** (self.budget.snr_db[link] / 20)
+        else:
+            first, stop = self.budget.interferer_subcarriers[self.source - 1]
+            amplitude[first:stop] = 10 ** (self.budget.inr_db[self.source - 1, link] / 20)
+        return amplitude
+
+    def ends(self, links: Ints) -> tuple[Floats, Floats, Bools]:
+        """For each of `links`: where the path starts and ends, and its LOS state."""
+        budget, j = self.budget, self.source - 1
+        if self.source == 0:
+            return budget.tx_position_m[links], budget.rx_position_m[links], budget.los[links]
+        # Along the true bearing, at the distance that the budget used.
+        offset_m = budget.interferer_position_m[j] - budget.rx_position_m
+        bearing = np.arctan2(offset_m[:, 1], offset_m[:, 0])
+        unit = np.stack([np.cos(bearing), np.sin(bearing)], axis=1)
+        start_m = budget.rx_position_m + budget.interferer_distance_m[j][:, None] * unit
+        return start_m[links], budget.rx_position_m[links], budget.interferer_los[j, links]
+
+    def stream(self, purpose: Purpose, *index: int) -> np.random.Generator:
+        return stream(self.scenario.seed, self.realization, purpose, self.source, *index)
+
+    def sionna_seed(self, purpose: Purpose, *index: int) -> int:
+        return sionna_seed(self.scenario.seed, self.realization, purpose, self.source, *index)
+
+
+def samples_per_slot(scenario: Scenario) -> int:
+    """A Doppler process is evaluated at every OFDM symbol. An i.i.d. draw holds for its slot."""
+    return scenario.radio.symbols_per_slot if scenario.fading.time == "doppler" else 1

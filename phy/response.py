@@ -1,0 +1,57 @@
+"""The fading stage alone."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..datasets.common.arrays import Complexes, split
+from ..datasets.common.errors import InputError, require_count
+from ..datasets.common.files import human_size
+from . import engines
+from .budget import link_budget
+from .paths import GROUP_LINKS, Paths, samples_per_slot
+from .scenario import Scenario, as_scenario
+
+MAX_RESPONSE_BYTES = 2**31
+
+
+def frequency_response(
+    scenario: Scenario | str | Path,
+    link: int = 0,
+    realization: int = 0,
+    *,
+    engine: engines.Engine = "fast",
+    channel_model: Any = None,
+) -> Complexes:
+    """A link's fading H [channel, sample, subcarrier, rx antenna, tx antenna], of unit mean power.
+
+    It is the very response behind that link in the scenario's trace. There is one sample a slot
+    under `iid`, and one an OFDM symbol under `doppler`. `scenario.frequencies_hz` is its grid.
+    """
+    scenario = as_scenario(scenario)
+    require_count("link", link, 0, scenario.network.links - 1)
+    require_count("realization", realization, 0, scenario.realizations - 1)
+    chosen = engines.choose(scenario, engine, channel_model)
+    channels, subcarriers = scenario.frequencies_hz.shape
+    symbols = samples_per_slot(scenario)
+    shape = (channels, scenario.slots * symbols, subcarriers, *scenario.antennas.of(link))
+    if (size_bytes := 8 * np.prod(shape, dtype=float)) > MAX_RESPONSE_BYTES:
+        raise InputError(
+            f"the response would take {human_size(size_bytes)}, "
+            "past the limit of 2 GiB: use fewer slots"
+        )
+    if channel_model is not None:
+        from .backend.taps import check_users_model
+
+        check_users_model(channel_model, scenario.fading.time == "doppler")
+
+    group = list(split(range(scenario.network.links), GROUP_LINKS))[link // GROUP_LINKS]
+    budget = link_budget(scenario, range(realization, realization + 1)).of(0)
+    paths = Paths(scenario, budget, realization, group, 0, channel_model)
+    module = engines.load(chosen)
+    h = np.empty(shape, np.complex64)
+    for block in split(range(scenario.slots), module.block_slots(scenario)):
+        for piece, values in module.link_response(paths, link, block):
+            h[:, piece.start * symbols : piece.stop * symbols] = values
+    return h

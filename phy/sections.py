@@ -1,0 +1,246 @@
+"""The tables of a scenario. Ranges are wide, but catch a value given in the wrong unit."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..datasets import layout
+from ..datasets.common.arrays import Floats
+from ..datasets.common.settings import Settings
+
+MAX_SUBCARRIERS = 3300
+MAX_ANTENNAS = 16
+MAX_INTERFERERS = 256
+MAX_TAPS = 256
+
+Coordinate = Annotated[float, Field(ge=-1e5, le=1e5)]
+Positions = tuple[tuple[Coordinate, Coordinate], ...]
+AntennaCount = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
+Index = Annotated[int, Field(ge=0)]
+Count = Annotated[int, Field(ge=1)]
+PowerDbm = Annotated[float, Field(ge=-60, le=90)]
+
+
+class Network(Settings):
+    links: int = Field(10, ge=1, le=layout.MAX_LINKS, description="transmitter-receiver pairs, N")
+    channels: int = Field(10, ge=1, le=layout.MAX_CHANNELS, description="channels, K")
+    radius_m: float = Field(500, ge=2, le=1e5, description="radius of the disk of links, in m")
+    min_distance_m: float = Field(20, ge=1, le=1e5, description="shortest link, in m")
+    max_distance_m: float = Field(60, ge=1, le=1e5, description="longest link, in m")
+    tx_positions_m: Positions | None = Field(None, description="[x, y] of each transmitter, in m")
+    rx_positions_m: Positions | None = Field(None, description="[x, y] of each receiver, in m")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_distance_m > self.max_distance_m:
+            raise ValueError(
+                f"network.min_distance_m ({self.min_distance_m:g}) exceeds "
+                f"network.max_distance_m ({self.max_distance_m:g})"
+            )
+        counts = {
+            len(p) if p is not None else None for p in (self.tx_positions_m, self.rx_positions_m)
+        }
+        if counts not in ({None}, {self.links}):
+            raise ValueError(
+                "network.tx_positions_m and network.rx_positions_m must both hold one [x, y] for "
+                f"each of the {self.links} links (network.links)"
+            )
+        return self
+
+
+class Radio(Settings):
+    carrier_ghz: float = Field(2, ge=0.1, le=100, description="carrier frequency, in GHz")
+    subcarrier_spacing_khz: float = Field(
+        15, ge=1, le=1920, description="in kHz; NR numerology mu has 15 x 2^mu"
+    )
+    subcarriers: int = Field(12, ge=1, le=MAX_SUBCARRIERS, description="subcarriers a channel")
+    guard_band_khz: float = Field(0, ge=0, le=1e5, description="gap between channels, in kHz")
+    symbols_per_slot: int = Field(1, ge=1, le=140, description="OFDM symbols a slot, L")
+    tx_power_dbm: PowerDbm = Field(12, description="a link's power over its channel, in dBm")
+    antenna_gain_db: float = Field(
+        0, ge=-30, le=70, description="both ends together, towards the wanted link only, in dB"
+    )
+    noise_figure_db: float = Field(5, ge=0, le=40, description="receiver noise figure, in dB")
+
+    @property
+    def symbol_duration_s(self) -> float:
+        """With the normal cyclic prefix: 14 symbols last 1 ms at 15 kHz (TS 38.211)."""
+        return 15e-3 / 14 / self.subcarrier_spacing_khz
+
+    @property
+    def slot_duration_s(self) -> float:
+        return self.symbols_per_slot * self.symbol_duration_s
+
+
+class Antennas(Settings):
+    tx: AntennaCount | tuple[AntennaCount, ...] = Field(1, description="one count, or one a link")
+    rx: AntennaCount | tuple[AntennaCount, ...] = Field(1, description="one count, or one a link")
+    mode: Literal["beamforming", "multiplexing"] = Field(
+        "beamforming", description="the strongest eigenmode, or all of them at equal power"
+    )
+
+    def of(self, link: int) -> tuple[int, int]:
+        """A link's (rx, tx) counts."""
+        rx, tx = (n if isinstance(n, int) else n[link] for n in (self.rx, self.tx))
+        return rx, tx
+
+    @property
+    def most(self) -> tuple[int, int]:
+        """The largest (rx, tx) counts."""
+        return int(np.max(self.rx)), int(np.max(self.tx))
+
+
+class PathLoss(Settings):
+    model: Literal["log-distance", "abg", "uma", "umi-sc"] = Field(
+        "log-distance", description="the large-scale model"
+    )
+    exponent: float = Field(4, ge=1, le=8, description="log-distance, from free space at 1 m")
+    alpha: float | None = Field(None, ge=0, le=10, description="ABG distance coefficient")
+    beta_db: float | None = Field(None, ge=-100, le=200, description="ABG offset, in dB")
+    gamma: float | None = Field(None, ge=0, le=10, description="ABG frequency coefficient")
+    los: Literal["nlos", "los", "probability"] = Field(
+        "nlos", description="line of sight in TR 38.901: never, always, or drawn by distance"
+    )
+    shadowing_db: float | None = Field(
+        None, ge=0, le=30, description="standard deviation in dB; TR 38.901's, or else 0, if unset"
+    )
+    tx_height_m: float | None = Field(
+        None, ge=2, le=150, description="in m; 25 for uma and 10 for umi-sc if unset"
+    )
+    rx_height_m: float = Field(1.5, ge=1.5, lt=13, description="in m, for TR 38.901")
+
+    @property
+    def is_38901(self) -> bool:
+        return self.model in ("uma", "umi-sc")
+
+    @property
+    def heights_m(self) -> tuple[float, float]:
+        """(transmitter, receiver)."""
+        return self.tx_height_m or (25 if self.model == "uma" else 10), self.rx_height_m
+
+    @property
+    def valid_range_m(self) -> tuple[float, float]:
+        return (10, 5000) if self.is_38901 else (1, np.inf)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.model == "abg" and None in (self.alpha, self.beta_db, self.gamma):
+            raise ValueError("abg needs path_loss.alpha, path_loss.beta_db and path_loss.gamma")
+        return self
+
+
+class Fading(Settings):
+    profile: Literal[
+        "rayleigh", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e", "custom",
+        "geometric",
+    ] = Field("rayleigh", description="the small-scale model")  # fmt: skip
+    time: Literal["iid", "doppler"] = Field(
+        "iid", description="a new draw each slot, or one continuous process"
+    )
+    speed_kmh: float = Field(3, ge=0, le=1000, description="in km/h")
+    static_fraction: float = Field(0, ge=0, le=1, description="share of the power that is frozen")
+    delay_spread_ns: float = Field(100, ge=1, le=1e4, description="RMS, of a TDL profile, in ns")
+    delays_ns: tuple[Annotated[float, Field(ge=0, le=1e6)], ...] | None = Field(
+        None, min_length=1, max_length=MAX_TAPS, description="a custom profile's delays, in ns"
+    )
+    powers_db: tuple[Annotated[float, Field(ge=-200, le=200)], ...] | None = Field(
+        None, min_length=1, description="a custom profile's powers, in dB; they are normalized"
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.delays_ns and 0 < max(self.delays_ns) < 0.5:
+            raise ValueError(f"fading.delays_ns ends at {max(self.delays_ns):g}: give it in ns")
+        paired = self.delays_ns and len(self.delays_ns) == len(self.powers_db or ())
+        if self.profile == "custom" and not paired:
+            raise ValueError(
+                "a custom profile needs fading.delays_ns and fading.powers_db, of equal length"
+            )
+        return self
+
+
+class Interferers(Settings):
+    count: int = Field(0, ge=0, le=MAX_INTERFERERS, description="alien transmitters")
+    power_dbm: PowerDbm | tuple[PowerDbm, ...] = Field(
+        30, description="radiated power in dBm: one value, or one each"
+    )
+    min_radius_m: float | None = Field(
+        None, ge=0, le=1e5, description="from the centre, in m; the disk's radius if unset"
+    )
+    max_radius_m: float | None = Field(
+        None, ge=1, le=2e5, description="from the centre, in m; twice the disk's radius if unset"
+    )
+    positions_m: Positions | None = Field(None, description="[x, y] of each, in m")
+    channels: tuple[Index, ...] | None = Field(
+        None, description="the channel of each, from 0; random and distinct if unset"
+    )
+    first_subcarrier: Index | tuple[Index, ...] = Field(
+        0, description="where the overlap starts in the channel: one value, or one each"
+    )
+    subcarriers: Count | tuple[Count, ...] | None = Field(
+        None, description="width of the overlap; up to the channel's end if unset"
+    )
+    duty_cycle: float = Field(1, gt=0, le=1, description="share of the slots that each is on")
+    mean_burst_slots: float = Field(100, ge=1, le=1e7, description="mean length of a burst")
+
+    def each(self, key: str) -> Floats:
+        """A setting that takes one value or a list, as one value an interferer."""
+        return np.broadcast_to(getattr(self, key), self.count)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, value in self:
+            if self.count and isinstance(value, tuple) and len(value) != self.count:
+                raise ValueError(
+                    f"interferers.{key} has {len(value)} entries, "
+                    f"but interferers.count is {self.count}"
+                )
+        duty = self.duty_cycle
+        if duty < 1 and self.mean_burst_slots < duty / (1 - duty) - 1e-9:
+            raise ValueError(
+                f"at a duty cycle of {duty:g} the gaps would be shorter than a slot: "
+                f"interferers.mean_burst_slots must be at least {duty / (1 - duty):.4g}"
+            )
+        return self
+
+
+class Rate(Settings):
+    model: Literal["shannon", "nr"] = Field(
+        "shannon", description="Shannon's formula, or 5G NR link adaptation"
+    )
+    gap_db: float = Field(0, ge=0, le=30, description="SNR gap to capacity, in dB")
+    cap_bps_hz: float | None = Field(
+        None, gt=0, le=24, description="most that a subcarrier's stream carries, in bit/s/Hz"
+    )
+    bler_target: float = Field(0.1, ge=0.001, le=0.5, description="NR block error rate, a share")
+    mcs_table: int = Field(1, ge=1, le=2, description="NR PDSCH table: 1 (64QAM) or 2 (256QAM)")
+
+
+class Qos(Settings):
+    step_bps_hz: float = Field(1 / 16, gt=0, le=16, description="between levels, in bit/s/Hz")
+    max_bps_hz: float = Field(12, gt=0, le=500, description="the top level, in bit/s/Hz")
+    levels_bps_hz: tuple[Annotated[float, Field(le=500)], ...] | None = Field(
+        None, description="your own table, ascending from 0, in bit/s/Hz"
+    )
+    delta_min_bps_hz: float = Field(
+        0.5, gt=0, le=100, description="resolution of mean QoS that protocols assume, in bit/s/Hz"
+    )
+
+    @property
+    def levels(self) -> Floats:
+        if self.levels_bps_hz is not None:
+            return np.array(self.levels_bps_hz, dtype=float)
+        return self.step_bps_hz * np.arange(int(self.max_bps_hz / self.step_bps_hz + 1e-9) + 1.0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.levels_bps_hz is None and self.max_bps_hz / self.step_bps_hz >= layout.MAX_LEVELS:
+            raise ValueError(f"qos.step_bps_hz gives more than {layout.MAX_LEVELS:,} levels")
+        try:
+            layout.check_levels(self.levels)
+        except ValueError as error:
+            raise ValueError(f"qos: {error}") from None
+        if self.levels[0] != 0:
+            raise ValueError("qos.levels_bps_hz must start at 0, since rates are rounded down")
+        return self

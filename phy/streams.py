@@ -1,0 +1,33 @@
+"""Random streams. Each derives from (seed, realization, purpose), so none disturbs another."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Purpose(IntEnum):
+    """The numbers are part of every trace's identity: add to them, never change them."""
+
+    LINK_POSITIONS = 0
+    INTERFERER_POSITIONS = 1
+    INTERFERER_CHANNELS = 2
+    LARGE_SCALE = 3
+    FADING = 4
+    FROZEN_FADING = 5
+    BURSTS = 6
+    SPECULAR_PHASE = 7
+    HEADING = 8
+
+
+def stream(seed: int, realization: int, purpose: Purpose, *index: int) -> np.random.Generator:
+    sequence = np.random.SeedSequence(seed, spawn_key=(realization, purpose, *index))
+    return np.random.Generator(np.random.SFC64(sequence))
+
+
+def sionna_seed(seed: int, realization: int, purpose: Purpose, *index: int) -> int:
+    """A seed for Sionna's own generator.
+
+    TensorFlow takes the low 128 bits as Philox's counter and the rest as its key. With a short
+    seed all streams would share one key, and differ only by an offset.
+    """
+    return int.from_bytes(stream(seed, realization, purpose, *index).bytes(23))

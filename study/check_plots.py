@@ -1,0 +1,21 @@
+"""The plot of a validation check."""
+
+from matplotlib.axes import Axes
+
+from . import style
+from .validation import Check
+
+
+def plot_check(check: Check, ax: Axes | None = None) -> Axes:
+    """What was measured, as dots, on what was expected, as lines."""
+    ax = style.axes(ax)
+    for index, series in enumerate(check.series):
+        colour = style.colour(index)
+        ax.plot(series.x, series.expected, color=colour, linewidth=1)
+        ax.plot(series.x, series.measured, "o", color=colour, markersize=3.5, label=series.label)
+    if check.x_label.startswith("Distance"):
+        ax.set_xscale("log")
+    ax.set_title(f"{check.title} (dots measured, lines expected)", loc="left", fontsize="medium")
+    style.label(ax, check.x_label, check.y_label)
+    style.legend_below(ax, 4 if len(check.series) > 4 else 2)
+    return ax

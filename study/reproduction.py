@@ -1,0 +1,137 @@
+"""The paper's experiments from one call."""
+
+import warnings
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .. import mac, phy
+from ..datasets import InputError, SlotwaveWarning, Trace
+from ..datasets.common import files
+from ..datasets.common.display import write_csv
+from ..datasets.common.progress import say
+from . import claims, report, style
+from .experiments import COMPARED, EXPERIMENTS, REMEDIES, TITLES, Experiment, Runs
+from .result_plots import plot_packets, replay_figure
+from .trace_plots import plot_network
+
+_MAPPED = Experiment("epa-alien", "iid")
+_PICTURES = (*TITLES, "network", "packets")
+_TABLES = ("summary.csv", "claims.csv", "curves.csv")
+
+
+def reproduce(
+    directory: str | Path,
+    *,
+    realizations: int = 100,
+    slots: int = 100_000,
+    keep_traces: bool = False,
+    force: bool = False,
+    progress: bool = True,
+) -> Path:
+    """Run section VI of the paper, and write its figures, tables and report. Returns the report.
+
+    At full size each trace is 1 GB. At most two are on disk at a time, unless they are kept.
+    """
+    scenarios = {experiment: experiment.scenario(realizations, slots) for experiment in EXPERIMENTS}
+    if slots < 2000:
+        raise InputError("the experiments need at least 2,000 slots, to hold one packet")
+    directory = files.output_directory(directory)
+    pictures = [f"{name}.{kind}" for name in _PICTURES for kind in ("png", "pdf")]
+    stored = [f"{folder}/{e.name}.h5" for e in EXPERIMENTS for folder in ("results", "traces")]
+    for name in ("report.html", *_TABLES, *pictures, *stored):
+        if (directory / name).exists():
+            files.output_path(directory / name, force)
+
+    figures: dict[str, Figure] = {}
+
+    def replay(experiment: Experiment, trace: Trace) -> mac.Results:
+        try:
+            results = mac.replay(trace, experiment.policies(), progress=False)
+            if experiment == _MAPPED:
+                figures["network"] = _network_figure(trace, results)
+            return results
+        finally:
+            if not keep_traces:
+                trace.path.unlink()
+
+    # Unfinished auctions are a finding here, which the report shows, and not a fault to warn of.
+    with (
+        warnings.catch_warnings(action="ignore", category=SlotwaveWarning),
+        ThreadPoolExecutor(1) as background,
+    ):
+        pending: dict[Experiment, Future[mac.Results]] = {}
+        for number, (experiment, scenario) in enumerate(scenarios.items(), start=1):
+            say(f"[{number}/{len(scenarios)}] {experiment.title}", progress)
+            for earlier in list(pending.values())[:-1]:
+                earlier.result()
+            path = directory / "traces" / f"{experiment.name}.h5"
+            pending[experiment] = background.submit(
+                replay, experiment, phy.generate(scenario, path, force=force, progress=False)
+            )
+        runs = {experiment: future.result() for experiment, future in pending.items()}
+    if not any((directory / "traces").iterdir()):
+        (directory / "traces").rmdir()
+
+    say("Drawing the figures", progress)
+    return _write(directory, runs, figures | _figures(runs))
+
+
+def _network_figure(trace: Trace, results: mac.Results) -> Figure:
+    packets = results["algorithm1 (both)"].packet_columns
+    figure, (ax,) = style.figure(1, 1, (5.6, 5.8))
+    plot_network(trace, ax, allocation=packets["allocation"][packets["realization"] == 0][-1])
+    ax.set_title(
+        "EPA with interferers: Algorithm 1's last allocation (both remedies)", fontsize="medium"
+    )
+    return figure
+
+
+def _figures(runs: Runs) -> dict[str, Figure]:
+    figures = {}
+    for preset in TITLES:
+        rows = [(e.title, results) for e, results in runs.items() if e.preset == preset]
+        stuck = any(r["algorithm1"].packet_columns["finished"].mean() < 0.99 for _, r in rows)
+        figures[preset] = replay_figure(
+            rows, [COMPARED[0], *(REMEDIES if stuck else ()), *COMPARED[1:]]
+        )
+    figures["packets"], (ax,) = style.figure(1, 1, (7.5, 3.2))
+    plot_packets(runs[EXPERIMENTS[0]], ax)
+    return figures
+
+
+def _write(directory: Path, runs: Runs, figures: dict[str, Figure]) -> Path:
+    for experiment, results in runs.items():
+        results.save(directory / "results" / f"{experiment.name}.h5", force=True)
+    for name, figure in figures.items():
+        for kind in ("png", "pdf"):
+            style.save(figure, directory / f"{name}.{kind}")
+    judged = claims.judge(runs)
+    tables = (
+        pd.concat(
+            {e.name: results.summary() for e, results in runs.items()}, names=["experiment"]
+        ).reset_index(),
+        pd.DataFrame(
+            [{"claim": c.statement, **finding._asdict()} for c in judged for finding in c.findings]
+        ),
+        pd.concat([_curves(e.name, label, r[label]) for e, r in runs.items() for label in r]),
+    )
+    for name, table in zip(_TABLES, tables, strict=True):
+        write_csv(table, directory / name)
+    with files.whole_file(directory / "report.html", force=True) as draft:
+        draft.write_text(
+            report.render(runs, judged, {n: directory / f"{n}.png" for n in figures}), "utf-8"
+        )
+    return directory / "report.html"
+
+
+def _curves(experiment: str, label: str, outcome: mac.Outcome) -> pd.DataFrame:
+    columns = {"experiment": experiment, "policy": label, "slot": outcome.slots}
+    for name in ("regret", "spectral_efficiency"):
+        for level in (90, 95):
+            columns[name], columns[f"{name}_ci{level}"] = mac.confidence_interval(
+                getattr(outcome, name), level / 100
+            )
+    return pd.DataFrame(columns)

@@ -1,0 +1,138 @@
+"""Plots of a replay. Each draws on the axes given, or on a new figure, and returns the axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import EngFormatter
+
+from ..datasets import InputError
+from ..datasets.common.arrays import Floats, Ints
+from ..datasets.common.display import plot_text
+from ..mac import Results, confidence_interval
+from . import style
+
+BANDS = (0.90, 0.95)
+BAND_NOTE = "bands: 90 % and 95 % confidence intervals"
+
+
+def plot_regret(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    policies: Sequence[str] | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Sum regret against time, with 90 % and 95 % confidence bands over realizations."""
+    ax = style.axes(ax)
+    lowest, highest, learners = 0.0, 0.0, False
+    for label, look in _looks(results, policies):
+        outcome = results[label]
+        low, high = _curve(ax, outcome.slots, outcome.regret, label, look)
+        lowest = min(lowest, low)
+        if outcome.policy != "random":
+            highest, learners = max(highest, high), learners or outcome.policy != "hungarian"
+    # Random choice is so far above the rest that it would flatten them, so it may leave the frame.
+    if learners and highest > 0 and ax.get_ylim()[1] > 3 * highest:
+        ax.set_ylim(lowest - 0.04 * highest, 1.25 * highest)
+    ax.yaxis.set_major_formatter(EngFormatter(sep=""))
+    _finish(ax, f"Sum regret [{results.unit} \u00d7 slots]", legend)
+    return ax
+
+
+def plot_spectral_efficiency(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    policies: Sequence[str] | None = None,
+    legend: bool = True,
+) -> Axes:
+    """A link's mean reward against time, with 90 % and 95 % confidence bands over realizations."""
+    ax = style.axes(ax)
+    for label, look in _looks(results, policies):
+        outcome = results[label]
+        _curve(ax, outcome.slots, outcome.spectral_efficiency, label, look | {"linewidth": 1})
+    ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
+    what = "Spectral efficiency" if results.unit == "bit/s/Hz" else "Mean reward"
+    _finish(ax, f"{what} per link [{results.unit}]", legend)
+    return ax
+
+
+def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "algorithm1") -> Axes:
+    """The packets of a replay of `algorithm1` under the frame clock: a row each, phase by phase."""
+    outcome = results[policy]
+    c1, rounds, clock = (outcome.options.get(key) for key in ("c1", "auction_rounds", "clock"))
+    starts = outcome.packet_columns["slot"][outcome.packet_columns["realization"] == 0]
+    if not (isinstance(c1, int) and isinstance(rounds, int) and clock == "frame" and starts.size):
+        raise InputError(
+            "this plot needs a packet of algorithm1, with numeric lengths and the frame clock"
+        )
+    ax = style.axes(ax, (6.4, 3.2))
+    frame = starts[0] // (c1 + rounds)  # slots in a TDMA frame
+    exploit = np.diff(starts, append=outcome.slots[-1] + starts[0]) - starts[0]
+    exploit[-1] = min(exploit[-1], outcome.options["c2"] * 2 ** len(starts) * frame)
+    packets = np.arange(1, len(starts) + 1)
+    phases = (
+        (f"Exploration: $c_1$ = {c1:,}", 0, c1 * frame),
+        (f"Auction: {rounds:,} rounds", c1 * frame, rounds * frame),
+        (
+            f"Exploitation: {outcome.options['c2']:,} $\\times\\ 2^k$, or up to T",
+            starts[0],
+            exploit,
+        ),
+    )
+    for (name, left, width), shade in zip(phases, ("#56B4E9", "#332288", "#BBBBBB"), strict=True):
+        ax.barh(packets, width, left=left, color=shade, label=name)
+    ax.set_yticks(packets)
+    ax.invert_yaxis()
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    style.label(ax, "Time since the packet began [slots]", "Packet k", grid=False)
+    style.legend_below(ax)
+    return ax
+
+
+def replay_figure(
+    rows: Sequence[tuple[str, Results]], policies: Sequence[str] | None = None
+) -> Figure:
+    """Regret beside spectral efficiency, a row for each titled replay, over one legend."""
+    figure, axes = style.figure(len(rows), 2, (5.2, 3.4 + 0.7 / len(rows)))
+    for (title, results), left, right in zip(rows, axes[::2], axes[1::2], strict=True):
+        plot_regret(results, left, policies=policies, legend=False)
+        plot_spectral_efficiency(results, right, policies=policies, legend=False)
+        left.set_title(plot_text(title), loc="left")
+    lines, _ = axes[0].get_legend_handles_labels()
+    handles = [*lines, Patch(color="grey", alpha=0.3, linewidth=0, label=BAND_NOTE)]
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _looks(results: Results, policies: Sequence[str] | None) -> list[tuple[str, dict[str, Any]]]:
+    labels = [policies] if isinstance(policies, str) else list(policies or results)
+    return list(
+        zip(labels, style.policy_styles(results[label].policy for label in labels), strict=True)
+    )
+
+
+def _curve(
+    ax: Axes, slots: Ints, values: Floats, label: str, look: dict[str, Any]
+) -> tuple[float, float]:
+    """Draw a mean and its bands. Returns the lowest and highest points."""
+    for level in BANDS:
+        mean, half = confidence_interval(values, level)
+        half = np.nan_to_num(half)
+        ax.fill_between(
+            slots, mean - half, mean + half, color=look["color"], alpha=0.09, linewidth=0
+        )
+    ax.plot(slots, mean, label=plot_text(label), **look)
+    return float((mean - half).min()), float((mean + half).max())
+
+
+def _finish(ax: Axes, quantity: str, legend: bool) -> None:
+    ax.set_xlim(left=0)
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    style.label(ax, "Time [slots]", quantity)
+    if legend:
+        style.legend_below(ax)

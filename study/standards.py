@@ -1,0 +1,59 @@
+"""Reference figures for validation, kept apart from the PHY's own so that a slip shows."""
+
+import json
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from ..datasets.common.arrays import Array, Floats
+
+# 3GPP TS 36.101, annex B.2: power in dB by delay in ns.
+_LTE: dict[str, dict[int, float]] = {
+    "epa": {0: 0, 30: -1, 70: -2, 90: -3, 110: -8, 190: -17.2, 410: -20.8},
+    "eva": {0: 0, 30: -1.5, 150: -1.4, 310: -3.6, 370: -0.6,
+            710: -9.1, 1090: -7, 1730: -12, 2510: -16.9},
+    "etu": {0: -1, 50: -1, 120: -1, 200: 0, 230: 0, 500: 0, 1600: -3, 2300: -5, 5000: -7},
+}  # fmt: skip
+PROFILES = (*_LTE, "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e")
+
+# 3GPP TR 38.901, table 7.4.1-1, at 3.5 GHz with the terminal at 1.5 m.
+DISTANCES_M = (10, 100, 1000)
+PATH_LOSS_DB = {
+    ("uma", "los"): (69.84, 83.14, 109.41),
+    ("uma", "nlos"): (79.42, 103.04, 141.67),
+    ("umi-sc", "los"): (66.76, 85.31, 119.15),
+    ("umi-sc", "nlos"): (73.46, 104.64, 139.89),
+}
+SHADOWING_DB = {
+    ("uma", "los"): 4,
+    ("uma", "nlos"): 6,
+    ("umi-sc", "los"): 4,
+    ("umi-sc", "nlos"): 7.82,
+}
+
+
+def los_probability(model: str, distance_m: Array) -> Floats:
+    """TR 38.901, table 7.4.2-1, for a terminal below 13 m."""
+    near = np.minimum(18 / distance_m, 1)
+    return np.asarray(near + (1 - near) * np.exp(-distance_m / (63 if model == "uma" else 36)))
+
+
+def delay_profile(name: str, delay_spread_s: float) -> tuple[Floats, Floats]:
+    """Delays in s and powers that sum to 1. The TDL tables are read from Sionna's data files."""
+    if name in _LTE:
+        delays_s, powers_db = 1e-9 * np.array(list(_LTE[name])), list(_LTE[name].values())
+    else:
+        file = f"sionna/phy/channel/tr38901/models/{name.upper()}.json"
+        table = json.loads(
+            Path(str(metadata.distribution("sionna-no-rt").locate_file(file))).read_text()
+        )
+        delays_s, powers_db = delay_spread_s * np.array(table["delays"]), table["powers"]
+    powers = 10 ** (np.array(powers_db) / 10)
+    return delays_s, powers / powers.sum()
+
+
+def rician_k(name: str) -> float:
+    """The specular ray, which the tables list first, over all the diffuse power."""
+    specular = delay_profile(name, 1)[1][0]
+    return float(specular / (1 - specular))

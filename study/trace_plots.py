@@ -1,0 +1,160 @@
+"""Plots of a trace. Each draws on the axes given, or on a new figure, and returns the axes."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
+from numpy.typing import ArrayLike
+
+from ..datasets import InputError, Trace
+from ..datasets.assignment import match, resource_means
+from ..datasets.common.arrays import Array
+from ..datasets.common.display import plot_text
+from ..datasets.common.errors import require_count
+from . import style
+
+_SAMPLE_CELLS = 2**24
+
+
+def plot_network(
+    trace: Trace,
+    ax: Axes | None = None,
+    *,
+    realization: int = 0,
+    allocation: ArrayLike | None = None,
+) -> Axes:
+    """The map: links and interferers, coloured and numbered by channel.
+
+    `allocation` gives each link's channel, and is the optimal one by default.
+    """
+    require_count("realization", realization, 0, trace.shape.realizations - 1)
+    tx_m, rx_m = (_field(trace, f"{end}_position_m")[realization] for end in ("tx", "rx"))
+    chosen = (
+        match(resource_means(trace.mean_qos[realization]))
+        if allocation is None
+        else np.asarray(allocation)
+    )
+    if chosen.shape != (len(tx_m),):
+        raise InputError(f"allocation must hold a channel for each of the {len(tx_m)} links")
+    ax = style.axes(ax, (5.2, 5.2))
+
+    def mark(point: Array, channel: int, marker: str, size: float) -> None:
+        ax.plot(*point, marker=marker, markersize=size, color=_channel_colour(channel))
+        if marker != "^":
+            text = str(channel) if channel >= 0 else "silent"
+            ax.annotate(
+                text, tuple(point), xytext=(5, 4), textcoords="offset points", fontsize="small"
+            )
+
+    for start, end, resource in zip(tx_m, rx_m, chosen, strict=True):
+        channel = resource % trace.shape.channels if resource >= 0 else -1
+        ax.plot(*np.transpose([start, end]), color=_channel_colour(channel))
+        mark(start, channel, "^", 5)
+        mark(end, channel, "o", 4)
+    kinds = {"^": "transmitter", "o": "receiver"}
+    if "interferer_position_m" in trace.link_budget:
+        kinds["X"] = "interferer"
+        aliens = (
+            _field(trace, f"interferer_{name}")[realization] for name in ("position_m", "channel")
+        )
+        for point, channel in zip(*aliens, strict=True):
+            mark(point, channel, "X", 10)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.08)
+    style.label(ax, "x [m]", "y [m]")
+    handles = [
+        Line2D([], [], color="grey", marker=m, linestyle="", label=kind)
+        for m, kind in kinds.items()
+    ]
+    style.legend_below(
+        ax, 4, handles=[*handles, Line2D([], [], linestyle="", label="numbers: channel")]
+    )
+    return ax
+
+
+def plot_link_budget(trace: Trace, ax: Axes | None = None) -> Axes:
+    """Every link's mean SNR against its length, over the line that path loss alone would give."""
+    distance_m, snr_db, shadowing_db, los = (
+        _field(trace, name).ravel() for name in ("distance_m", "snr_db", "shadowing_db", "los")
+    )
+    ax = style.axes(ax)
+    colour = _next_colour(ax)
+    ax.scatter(
+        distance_m, snr_db, s=9, alpha=0.5, linewidths=0, label=plot_text(trace.name), color=colour
+    )
+    order = distance_m.argsort()
+    for state in np.unique(los):
+        links = order[los[order] == state]
+        ax.plot(distance_m[links], (snr_db + shadowing_db)[links], linewidth=1, color=colour)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(ScalarFormatter())
+    ax.xaxis.set_minor_formatter(
+        NullFormatter() if np.ptp(np.log10(distance_m)) > 1 else ScalarFormatter()
+    )
+    style.label(ax, "Link length [m]", "Mean SNR per subcarrier [dB]")
+    style.legend_below(ax)
+    return ax
+
+
+def plot_time_frequency(
+    trace: Trace,
+    ax: Axes | None = None,
+    *,
+    link: int = 0,
+    realization: int = 0,
+    slots: int = 10_000,
+) -> Axes:
+    """A heat map of one link's QoS on every channel, over the first `slots` slots."""
+    require_count("link", link, 0, trace.shape.links - 1)
+    values = trace.levels[trace.read(realization, 0, min(slots, trace.shape.slots))[link]]
+    ax = style.axes(ax, (6.4, 3.2))
+    slot_s = trace.provenance.get("slot_duration_s")
+    end = values.shape[1] * (1e3 * slot_s if slot_s else 1)
+    image = ax.imshow(
+        values,
+        aspect="auto",
+        origin="lower",
+        extent=(0, end, -0.5, len(values) - 0.5),
+        interpolation="nearest",
+    )
+    ax.figure.colorbar(image, ax=ax, label=plot_text(f"QoS of link {link} [{trace.unit}]"))
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    style.label(ax, "Time [ms]" if slot_s else "Time [slots]", "Channel", grid=False)
+    return ax
+
+
+def plot_qos_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
+    """The cumulative distribution of the QoS over cells. A large trace gives its first slots."""
+    realizations, links, channels, slots = trace.shape
+    stop = int(np.clip(_SAMPLE_CELLS // (realizations * links * channels), 1, slots))
+    counts = sum(
+        np.bincount(trace.read(r, 0, stop).ravel(), minlength=len(trace.levels))
+        for r in range(realizations)
+    )
+    ax = style.axes(ax)
+    share = np.cumsum(counts) / np.sum(counts)
+    ax.step(
+        [trace.levels[0], *trace.levels],
+        [0, *share],
+        where="post",
+        color=_next_colour(ax),
+        label=plot_text(trace.name),
+    )
+    style.label(ax, f"QoS [{trace.unit}]", "Share of cells at or below")
+    style.legend_below(ax)
+    return ax
+
+
+def _field(trace: Trace, name: str) -> Array:
+    if name not in trace.link_budget:
+        raise InputError(f"{trace.path} has no /link_budget/{name}: only generated traces have one")
+    return trace.link_budget[name]
+
+
+def _channel_colour(channel: int) -> str:
+    return style.colour(channel) if channel >= 0 else "#BBBBBB"
+
+
+def _next_colour(ax: Axes) -> str:
+    """So that traces drawn on the same axes differ."""
+    return style.colour(len(ax.get_legend_handles_labels()[0]))

@@ -1,0 +1,80 @@
+"""Sliders for exploring a scenario in Jupyter. Needs the `notebooks` extra."""
+
+import io
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from .. import phy
+from ..datasets import InputError
+from ..datasets.common.display import html_text
+from . import style
+from .trace_plots import plot_network, plot_qos_distribution, plot_time_frequency
+
+_SLOTS = 4096
+
+
+def explore() -> Any:
+    """A widget that redraws a UMa or UMi-SC network as its distance, speed, delay spread and
+    interferers change. Each redraw generates one short realization."""
+    try:
+        import ipywidgets as ui
+    except ImportError:
+        raise InputError("this needs ipywidgets: install slotwave's 'notebooks' extra") from None
+    look = {
+        "continuous_update": False,
+        "style": {"description_width": "9em"},
+        "layout": {"width": "26em"},
+    }
+    controls = {
+        "preset": ui.ToggleButtons(options=["uma", "umi-sc"]),
+        "distance_m": ui.IntSlider(
+            200, min=20, max=1400, step=10, description="Distance [m]", **look
+        ),
+        "speed_kmh": ui.IntSlider(3, min=0, max=60, description="Speed [km/h]", **look),
+        "delay_spread_ns": ui.IntSlider(
+            300, min=10, max=1000, step=10, description="Delay spread [ns]", **look
+        ),
+        "interferers": ui.IntSlider(0, min=0, max=6, description="Interferers", **look),
+    }
+    picture, status = ui.Image(format="png", layout={"max_width": "100%"}), ui.HTML()
+
+    def redraw(_: object = None) -> None:
+        start = time.perf_counter()
+        picture.value, facts = snapshot(
+            **{name: control.value for name, control in controls.items()}
+        )
+        status.value = html_text(f"{facts} Drawn in {time.perf_counter() - start:.1f} s.")
+
+    for control in controls.values():
+        control.observe(redraw, "value")
+    redraw()
+    preset, *sliders = controls.values()
+    return ui.VBox([preset, ui.HBox(sliders[:2]), ui.HBox(sliders[2:]), picture, status])
+
+
+def snapshot(
+    preset: str, distance_m: float, speed_kmh: float, delay_spread_ns: float, interferers: int
+) -> tuple[bytes, str]:
+    """A PNG of one realization in which every link has the same length, and a line about it."""
+    changes = {
+        "network": {"min_distance_m": distance_m, "max_distance_m": distance_m},
+        "fading": {"speed_kmh": speed_kmh, "delay_spread_ns": delay_spread_ns},
+        "interferers": {"count": interferers, "power_dbm": 55} if interferers else {},
+    }
+    scenario = phy.Scenario.preset(preset).replace(changes, slots=_SLOTS, realizations=1)
+    figure, (left, middle, right) = style.figure(1, 3, (4, 3.8))
+    # Fixed margins: working them out takes longer than everything else here.
+    figure.set_layout_engine("none")
+    figure.subplots_adjust(left=0.07, right=0.99, bottom=0.23, top=0.96, wspace=0.27)
+    with tempfile.TemporaryDirectory() as directory:
+        trace = phy.generate(scenario, Path(directory) / "trace.h5", progress=False)
+        plot_network(trace, left)
+        plot_time_frequency(trace, middle)
+        plot_qos_distribution(trace, right)
+        summary = trace.summary()
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=85)
+    snr_db, rate = summary["snr_db"]["median"], summary["optimal_sum_rate"]
+    return png.getvalue(), f"Median SNR {snr_db:.1f} dB, optimal sum rate {rate:.1f} bit/s/Hz."
