@@ -26,13 +26,14 @@ E3_STEPS = [
 STEPS = {
     "listen-auction": [
         # With less optimism the mean is lower still, but now and then a link locks in on a bad
-        # channel. With a smaller epsilon or epoch a replay takes longer than we allow.
+        # channel. With a smaller epsilon or epoch, or more patience, a replay
+        # takes longer than we allow.
         {"optimism": (0.5, 1, 2)},
         {"prior": (0.01, 0.02, 0.05, 0.2, 0.5)},
         {"sweeps": (1, 2, 4, 8)},
         {"epsilon": (0.4, 0.8)},
         {"epoch": (2, 3)},
-        {"patience": (10, 20, 30)},
+        {"patience": (0.05, 0.1, 0.2)},
     ],
     "beacon": [
         {"alpha": (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3)},  # at 0 it would not be optimistic

@@ -34,8 +34,11 @@ class Sensing(NamedTuple):
 
 
 @kernel
-def hears(sensing: Sensing, busy: bool) -> bool:
+def hears(sensing: Sensing, busy: bool, mini_slots: int = 1) -> bool:
+    """Whether a link senses a transmission in any of `mini_slots` mini-slots."""
     error = sensing.miss if busy else sensing.false_alarm
+    if error > 0 and mini_slots > 1:
+        error = error**mini_slots if busy else 1 - (1 - error) ** mini_slots
     return busy != (error > 0 and sensing.rng.random() < error)
 
 
@@ -86,9 +89,7 @@ def vote(sensing: Sensing, voters: Bools, heard: Bools, mini_slots: int) -> None
     """Voters transmit on one common channel, and the rest listen. Fills in heard [link]."""
     anyone = bool(voters.any())
     for link in range(len(voters)):
-        heard[link] = voters[link]
-        for _ in range(mini_slots):
-            heard[link] = heard[link] or hears(sensing, anyone)
+        heard[link] = voters[link] or hears(sensing, anyone, mini_slots)
 
 
 @kernel

@@ -6,10 +6,11 @@ import time
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from .. import phy
 from ..datasets import InputError
 from ..datasets.common.display import html_text
-from . import style
 from .trace_plots import plot_network, plot_qos_distribution, plot_time_frequency
 
 _SLOTS = 4096
@@ -64,10 +65,10 @@ def snapshot(
         "interferers": {"count": interferers, "power_dbm": 55} if interferers else {},
     }
     scenario = phy.Scenario.preset(preset).replace(changes, slots=_SLOTS, realizations=1)
-    figure, (left, middle, right) = style.figure(1, 3, (4, 3.8))
+    figure = Figure(figsize=(12, 3.8))
     # Fixed margins: working them out takes longer than everything else here.
-    figure.set_layout_engine("none")
-    figure.subplots_adjust(left=0.07, right=0.99, bottom=0.23, top=0.96, wspace=0.27)
+    margins = {"left": 0.07, "right": 0.99, "bottom": 0.23, "top": 0.96, "wspace": 0.3}
+    left, middle, right = figure.subplots(1, 3, gridspec_kw=margins)
     with tempfile.TemporaryDirectory() as directory:
         trace = phy.generate(scenario, Path(directory) / "trace.h5", progress=False)
         plot_network(trace, left)

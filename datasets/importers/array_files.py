@@ -47,6 +47,7 @@ def load(path: Path, variable: str | None) -> Array:
         OSError,
         EOFError,
         LookupError,
+        NotImplementedError,
         TypeError,
         ValueError,
         zipfile.BadZipFile,

@@ -114,7 +114,7 @@ def read(text: str, options: Options) -> Imported:
 def _is_heading(cells: list[str]) -> bool:
     """A row without numbers, or one that numbers the channels after a corner cell."""
     if not any(map(tables.is_number, cells)):
-        return True
+        return not all(cell.lower() in tables.BLANKS for cell in cells)  # a row of NaN is data
     counting = (
         all(cell.isdecimal() for cell in cells[1:])
         and (np.diff(list(map(int, cells[1:]))) == 1).all()

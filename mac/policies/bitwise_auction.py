@@ -7,11 +7,12 @@ from ...datasets.common.compiled import kernel
 from ..sensing import SILENT, Sensing, arbitrate, count_senders, hears, vote
 from .bidding import best_offer
 
-VOTE_MINI_SLOTS = 2  # one missed vote would make a link leave early, so the vote is repeated
+# A missed knock or vote can leave two links on one channel, so each is sent twice.
+REPEATS = 2
 
 
 def round_mini_slots(price_bits: int, key_bits: int) -> int:
-    return 1 + price_bits + key_bits + VOTE_MINI_SLOTS
+    return REPEATS + price_bits + key_bits + REPEATS
 
 
 @kernel
@@ -51,7 +52,8 @@ def run_auction(
 
         # A holder that hears a knock defends its channel with its old bid.
         for n in range(links):
-            contends = wanting[n] or (active[n] and hears(sensing, scratch[channel[n]] > 0))
+            knocked = scratch[channel[n]] > 0
+            contends = wanting[n] or (active[n] and hears(sensing, knocked, REPEATS))
             tuned[n] = channel[n] if contends else SILENT
         arbitrate(sensing, tuned, words, price_bits + key_bits, scratch, heard, won)
         for n in range(links):
@@ -62,7 +64,7 @@ def run_auction(
                 prices[n, channel[n]] = np.inf if wanting[n] and price == top else price
 
         # Links without a channel vote. One that hears silence moves to its new channel.
-        vote(sensing, wanting, more, VOTE_MINI_SLOTS)
+        vote(sensing, wanting, more, REPEATS)
         for n in range(links):
             if active[n] and not more[n]:
                 active[n], allocation[n] = False, channel[n]

@@ -66,6 +66,9 @@ class E3(Policy):
 class E3Thompson(E3):
     """E3 on indices drawn from a Beta posterior."""
 
+    c1: int = Field(1600, ge=1, le=10**15, description="slots of exploration")
+    c2: int = Field(10_000, ge=1, le=10**15, description="epoch l exploits for c2 2^l slots")
+
     def _indices(self, radio: Radio) -> Iterator[Floats]:
         flips = Estimates(radio)
         while True:

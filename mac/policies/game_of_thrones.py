@@ -20,11 +20,11 @@ class GameOfThrones(Policy):
     needs: ClassVar[str] = "K; its own collisions"
 
     c1: int = Field(500, ge=1, le=10**12, description="epoch k explores for c1 k^delta slots")
-    c2: int = Field(6000, ge=1, le=10**12, description="it negotiates for c2 k^delta slots")
-    c3: int = Field(6000, ge=1, le=10**12, description="it exploits for c3 2^k slots")
+    c2: int = Field(12_000, ge=1, le=10**12, description="it negotiates for c2 k^delta slots")
+    c3: int = Field(50_000, ge=1, le=10**12, description="it exploits for c3 2^k slots")
     delta: float = Field(0, ge=0, le=2, description="growth of the first two phases")
-    epsilon: float = Field(0.01, gt=0, lt=1, description="how choosy a link is")
-    c: float = Field(1.4, gt=0, description="a content link experiments with chance epsilon^c")
+    epsilon: float = Field(0.6, gt=0, lt=1, description="how choosy a link is")
+    c: float = Field(100, gt=0, description="a content link experiments with chance epsilon^c")
 
     def run(self, radio: Radio) -> None:
         estimates = Estimates(radio)

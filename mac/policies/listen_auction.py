@@ -16,6 +16,7 @@ from .estimates import Estimates, cyclic_shifts
 FRAME_MINI_SLOTS = 256
 SEATING_KEY_BITS = 16
 PRICE_SPAN = 2  # prices and indices reach this many times the range of QoS
+LEAST_PATIENCE = 10  # rounds a channel before epsilon has doubled
 DOUBLINGS = 16  # of epsilon, after which an auction is given up
 SLOT_CLOCK_DUTY = 10  # exploit for at least this many times the slots that an auction left idle
 
@@ -26,15 +27,13 @@ class ListenAuction(Policy):
     needs: ClassVar[str] = "K; senses its own channel"
     remedy: ClassVar[str] = "its bids are being misheard: lower the miss and false-alarm rates"
 
-    sweeps: int = Field(4, ge=1, le=10**9, description="first samples of each channel")
+    sweeps: int = Field(8, ge=1, le=10**9, description="first samples of each channel")
     optimism: float = Field(0.5, ge=0, le=100, description="alpha, the weight of the bonus")
-    prior: float = Field(0.02, ge=0, le=100, description="w, the doubt added to a variance")
-    epoch: float = Field(
-        2, gt=0, le=1e6, description="an epoch exploits for epoch x sqrt(t) slots"
-    )
+    prior: float = Field(0.01, ge=0, le=100, description="w, the doubt added to a variance")
+    epoch: float = Field(3, gt=0, le=1e6, description="an epoch exploits for epoch x sqrt(t) slots")
     epsilon: float = Field(0.4, gt=0, le=1e3, description="bids rise by epsilon x range / sqrt(t)")
     patience: float = Field(
-        30, ge=1, le=1e3, description="epsilon doubles every patience x K rounds"
+        0.2, gt=0, le=10, description="epsilon doubles every K x patience x sqrt(t) rounds"
     )
     price_bits: int = Field(12, ge=4, le=32, description="bits of a bid")
     clock: Clock = Field(
@@ -88,7 +87,7 @@ class ListenAuction(Policy):
         """Update `allocation`. Until the auction ends, links send data on their old channels."""
         radio.phase("auction")
         old, units = allocation.copy(), 2**self.price_bits / PRICE_SPAN
-        doubling = self.patience * radio.channels
+        doubling = radio.channels * max(LEAST_PATIENCE, self.patience * math.sqrt(radio.slot))
         rounds, finished = run_auction(
             values * units, epsilon * units, 2 ** (1 / doubling), self.price_bits, keys, key_bits,
             math.ceil(DOUBLINGS * doubling), radio.sensing, allocation,

@@ -164,7 +164,7 @@ def check_users_model(model: Any, doppler: bool) -> Complexes:
     if not isinstance(model, sionna.phy.channel.ChannelModel):
         raise InputError(f"channel_model must be a Sionna ChannelModel, not {type(model).__name__}")
     with seeded(0):
-        plain = _first_pair(model(1, 4, 1e3)[0])
+        plain = _first_pair(model(1, 6, 1e3)[0])
     if doppler:
         with seeded(0):
             try:
@@ -173,7 +173,7 @@ def check_users_model(model: Any, doppler: bool) -> Complexes:
                 ).gains
             except (tf.errors.OpError, TypeError, ValueError):
                 sought = np.empty(0, complex)
-        same = sought.shape[-1] == 3 == plain.shape[-1] - 1 and np.allclose(
+        same = (sought.shape[-1], plain.shape[-1]) == (3, 6) and np.allclose(
             sought, plain[..., [3, 1, 2]], atol=1e-3 * np.abs(plain).max()
         )
         if not same:

@@ -1,0 +1,221 @@
+"""Speed and memory against their targets: `python benchmarks/speed.py [PART]...`.
+
+Prints a Markdown table. It needs an idle machine, 3 GB of disk and about ten minutes.
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import h5py
+
+from slotwave import datasets, mac, phy
+
+COMMAND = (sys.executable, "-m", "slotwave.cli")
+UMA = phy.Scenario.preset("uma")
+GENERATED = {
+    "`uma`, Doppler": UMA,
+    "`uma`, i.i.d.": UMA.replace({"fading.time": "iid"}),
+    "`epa-alien`": phy.Scenario.preset("epa-alien"),
+}
+# Linux hands a parent's peak on to its child, so a small process in between takes the reading.
+PEAK = (
+    "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True);"
+    "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))"
+)
+
+
+def report(what: str, measured: str, target: str = "", met: bool | None = None) -> None:
+    print(
+        f"| {what} | {measured} | {target} | {'' if met is None else 'yes' if met else 'no'} |",
+        flush=True,
+    )
+
+
+def seconds(function, repeats: int = 3) -> float:
+    """The median."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def command(*arguments):
+    return lambda: subprocess.run([*COMMAND, *map(str, arguments)], check=True, capture_output=True)
+
+
+def generate(scenario: phy.Scenario, folder: Path, **options) -> datasets.Trace:
+    (folder / "trace.h5").unlink(missing_ok=True)
+    return phy.generate(scenario, folder / "trace.h5", progress=False, **options)
+
+
+def rate(scenario: phy.Scenario, folder: Path, **options) -> float:
+    """Cells a second, on disk and synced, once everything is loaded and compiled."""
+    generate(scenario.replace(slots=1000, realizations=1), folder)
+    return scenario.shape.cells / seconds(lambda: generate(scenario, folder, **options))
+
+
+def generation(folder: Path) -> None:
+    import plain_sionna
+
+    for name, scenario in GENERATED.items():
+        plain = plain_sionna.cells_per_second(scenario, folder / "plain.h5")
+        ours = rate(scenario, folder)
+        modes = ", ".join(f"{mode} {speed / 1e6:.2f}" for mode, speed in plain.items())
+        times = ours / max(plain.values())
+        report(
+            f"Generating {name}",
+            f"{times:.0f} times: {ours / 1e6:.0f} M cells/s against {modes}",
+            "100 times",
+            times >= 100,
+        )
+    tiny = command(
+        "generate", "uma", "-o", folder / "tiny.h5", "--slots", 1, "--realizations", 1, "--force"
+    )
+    bare = seconds(
+        lambda: subprocess.run(
+            [sys.executable, "-c", "import sionna.phy"], check=True, capture_output=True
+        )
+    )
+    report(
+        "Start-up, left out above",
+        f"{seconds(tiny):.1f} s, of which importing Sionna takes {bare:.1f} s",
+    )
+
+
+def workers(folder: Path) -> None:
+    for name, scenario in list(GENERATED.items())[:2]:
+        one, two = (rate(scenario.replace(realizations=40), folder, workers=n) for n in (1, 2))
+        report(
+            f"Two workers against one, {name}",
+            f"{two / one:.2f} times",
+            "1.7 times",
+            two / one >= 1.7,
+        )
+
+
+def scaling(folder: Path) -> None:
+    for name, scenario in list(GENERATED.items())[:2]:
+        costs = []
+        for changes in (
+            {"realizations": 20},
+            {"realizations": 20, "slots": 1_000_000},
+            {"realizations": 1, "network": {"links": 100, "channels": 100}},
+        ):
+            sized = scenario.replace(changes)
+            made = 1 / rate(sized, folder)
+            played = seconds(lambda: mac.replay(folder / "trace.h5", "algorithm1", progress=False))
+            costs.append((made, played / sized.shape.cells))
+        for what, (base, longer, wider) in zip(
+            ("generating", "replaying"), zip(*costs, strict=True), strict=True
+        ):
+            measured = f"{longer / base:.2f} and {wider / base:.2f} times"
+            report(
+                f"Time a cell at 10 times the slots, and at N = K = 100: {what} {name}",
+                measured,
+                "in step (under 1.25)",
+                max(longer, wider) < 1.25 * base,
+            )
+
+
+def replay(folder: Path) -> None:
+    trace = generate(UMA, folder)
+
+    def read(parts) -> None:
+        with h5py.File(trace.path) as file:
+            for part in parts:
+                file["qos"][part]
+
+    reading = min(seconds(lambda parts=parts: read(parts)) for parts in ([()], range(100)))
+    playing = seconds(lambda: mac.replay(trace, "algorithm1", progress=False))
+    report(
+        "Replaying `algorithm1` on `uma`, against reading it with h5py",
+        f"{playing / reading:.2f} times: {playing:.2f} s against {reading:.2f} s",
+        "2 times",
+        playing <= 2 * reading,
+    )
+    for what, run, limit in (
+        ("`slotwave --help`", command("--help"), 0.5),
+        ("`slotwave info` on 1 GB", command("info", trace.path), 1.5),
+    ):
+        taken = seconds(run, 5)
+        report(what, f"{taken:.2f} s", f"{limit} s", taken <= limit)
+
+
+def policies(folder: Path) -> None:
+    slowest = dict.fromkeys(mac.POLICIES, 0.0)
+    for preset in ("uma", "selective", "epa-alien"):
+        trace = generate(phy.Scenario.preset(preset).replace(realizations=3), folder)
+        for name in slowest:
+            taken = seconds(lambda trace=trace, name=name: mac.replay(trace, name, progress=False))
+            slowest[name] = max(slowest[name], taken / 3)
+    cucb = slowest.pop("cucb")
+    measured = ", ".join(f"`{name}` {taken:.3f}" for name, taken in slowest.items())
+    report(
+        "A realization, at worst of three presets",
+        measured + " s",
+        "0.2 s",
+        max(slowest.values()) < 0.2,
+    )
+    report("The same for `cucb`", f"{cucb:.2f} s", "2 s", cucb < 2)
+
+
+def memory(folder: Path) -> None:
+    def peak_gb(*arguments) -> float:
+        done = subprocess.run(
+            [sys.executable, "-c", PEAK, *COMMAND, *map(str, arguments)],
+            check=True,
+            capture_output=True,
+        )
+        return int(done.stdout) / 1e9
+
+    path, peaks = folder / "trace.h5", []
+    for slots, realizations in ((100_000, 20), (1_000_000, 20), (100_000, 200)):
+        made = peak_gb(
+            "generate",
+            "uma",
+            "-o",
+            path,
+            "--force",
+            "--slots",
+            slots,
+            "--realizations",
+            realizations,
+        )
+        peaks.append((made, peak_gb("replay", path, "-p", "algorithm1")))
+    for what, sizes in zip(("generating", "replaying"), zip(*peaks, strict=True), strict=True):
+        measured = (
+            "{:.3f} GB; {:.3f} at 10 times the slots; {:.3f} at 10 times the realizations".format(
+                *sizes
+            )
+        )
+        report(
+            f"Peak memory, {what}",
+            measured,
+            "1.5 GB, within 10 %",
+            max(sizes) < min(1.5, 1.1 * sizes[0]),
+        )
+
+
+def reproduce(folder: Path) -> None:
+    taken = seconds(command("reproduce", "-o", folder / "paper"), 1)
+    report("`slotwave reproduce`, whole process", f"{taken:.0f} s", "300 s", taken <= 300)
+
+
+PARTS = {
+    part.__name__: part
+    for part in (generation, workers, scaling, replay, policies, memory, reproduce)
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", datasets.SlotwaveWarning)
+    print("| What | Measured | Target | Met |\n|---|---|---|---|")
+    for chosen in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as directory:
+            PARTS[chosen](Path(directory))

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy.optimize import linear_sum_assignment
+
+from slotwave import mac
+from slotwave.datasets import InputError
+from slotwave.mac import sensing
+from slotwave.mac.policies.bitwise_auction import run_auction
+
+matrices = st.tuples(st.integers(1, 6), st.integers(0, 3)).flatmap(
+    lambda size: arrays(int, (size[0], sum(size)), elements=st.integers(0, 5))
+)
+
+
+def optimum(values):
+    return values[linear_sum_assignment(values, maximize=True)].sum()
+
+
+def detector(miss=0.0, false_alarm=0.0):
+    return sensing.Sensing(miss, false_alarm, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("listen", [False, True])
+def test_the_auction_equals_scipy_on_1000_integer_matrices(listen):
+    rng = np.random.default_rng(0)
+    for seed in range(1000):
+        values = rng.integers(rng.choice([2, 4, 13]), size=(10, 10))  # few values make many ties
+        result = mac.auction(values, bits=40, rounds=100_000, listen=listen, seed=seed)
+        assert result.finished
+        assert result.total == optimum(values)
+
+
+@given(matrices, st.integers(1, 10), st.booleans())
+def test_with_any_bits_it_ends_and_no_channel_is_ever_shared(values, bits, listen):
+    result = mac.auction(values, bits=bits, listen=listen, rounds=100_000)
+    assert result.finished
+    for channels, assigned in zip(result.channel, result.assigned, strict=True):
+        assert len(set(channels[assigned])) == assigned.sum()
+    assert 0 <= result.back_off.min() <= result.back_off.max() < 2**bits
+
+
+def test_the_first_rounds_by_hand():
+    result = mac.auction([[9, 5], [8, 6]], delta_min=1e-6, bits=20)
+    assert result.bid == pytest.approx(np.array([[4, 2], [4, 0]]), abs=1e-5)
+    assert result.channel.tolist() == [[0, 0], [0, 1]]
+    assert result.assigned.tolist() == [[True, False], [True, True]]
+    assert result.back_off[0] / 2**20 == pytest.approx([0, 0.5], abs=1e-5)
+
+
+def test_a_price_war_and_its_cures():
+    values = np.array([[9] * 6 + [0] * 4] * 10) + np.arange(10)[:, None] / 10 * (np.arange(10) < 6)
+    rounds = [
+        mac.auction(values, rounds=10**5, **cure).rounds
+        for cure in ({}, {"listen": True}, {"epsilon": 0.5})
+    ]
+    assert rounds[0] > rounds[1] > 500 > rounds[2]
+    assert not mac.auction(values).finished
+
+
+def test_more_links_than_channels_is_refused():
+    with pytest.raises(InputError, match="no more links than channels"):
+        mac.auction(np.ones((3, 2)))
+
+
+@given(matrices)
+def test_the_bitwise_auction_equals_scipy(values):
+    allocation = np.full(len(values), -1)
+    _, finished = run_auction(
+        values * 100.0, 5.0, 1.0, 12, np.arange(len(values)), 3, 10**5, detector(), allocation
+    )
+    assert finished
+    assert len(set(allocation)) == len(values)
+    assert values[np.arange(len(values)), allocation].sum() == optimum(values)
+
+
+@given(arrays(int, 6, elements=st.integers(-1, 2)), arrays(int, 6, elements=st.integers(0, 63)))
+def test_arbitration_bit_by_bit_finds_the_largest_word(channels, words):
+    largest = [words[channels == c].max() if c >= 0 else 0 for c in channels]
+    for error in (0.0, 1e-300):  # the second takes the path that plays out every mini-slot
+        heard, won = np.empty(6, int), np.empty(6, bool)
+        sensing.arbitrate(detector(error), channels, words, 6, np.empty(3, int), heard, won)
+        assert heard.tolist() == largest
+        assert won.tolist() == ((channels >= 0) & (words == largest)).tolist()
+
+
+@pytest.mark.parametrize(
+    ("miss", "heard_at", "collided"),
+    [(0.0, [-1, 2, -1, -1, -1], [0, 0, 1, 1, 0]), (1.0, [-1] * 5, [0] * 5)],
+)
+def test_back_off(miss, heard_at, collided):
+    heard, tied = np.empty(5, int), np.empty(5, bool)
+    sensing.back_off(
+        detector(miss),
+        np.array([0, 0, 1, 1, -1]),
+        np.array([2, 5, 3, 3, 0]),
+        np.empty(2, int),
+        heard,
+        tied,
+    )
+    assert (heard.tolist(), tied.tolist()) == (heard_at, collided)

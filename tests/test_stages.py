@@ -1,0 +1,84 @@
+import nr_link
+import numpy as np
+import pytest
+from helpers import SIGMAS, cells, small
+from hypothesis import given
+from hypothesis import strategies as st
+
+from slotwave import phy
+from slotwave.datasets import InputError
+
+
+def gaussian(rng, *shape):
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+@given(st.integers(1, 4), st.integers(1, 4), st.integers(0, 3), st.integers(0, 999))
+def test_sinr_against_determinants_and_singular_values(rx, tx, interferers, seed):
+    rng = np.random.default_rng(seed)
+    h, g = gaussian(rng, rx, tx), gaussian(rng, rx, interferers)
+    noise = np.eye(rx) + g @ g.conj().T
+    capacity = np.log2(
+        np.linalg.det(noise + 10 / tx * h @ h.conj().T).real / np.linalg.det(noise).real
+    )
+    streams = phy.sinr(h, 10, g, "multiplexing")
+    assert streams.shape == (min(rx, tx),)
+    assert phy.spectral_efficiency(streams[None]) == pytest.approx(capacity)
+    assert phy.sinr(h, 10) == pytest.approx(10 * np.linalg.norm(h, 2) ** 2)
+
+
+def test_gap_and_cap():
+    sinr = np.array([[6.0], [1e6]])
+    assert phy.spectral_efficiency(sinr, gap_db=10 * np.log10(2), cap_bps_hz=8) == pytest.approx(5)
+
+
+@given(st.lists(st.floats(-5, 50), min_size=1), st.sets(st.integers(0, 400), min_size=2))
+def test_the_quantizer_rounds_down(values, tenths):
+    levels = np.array(sorted(tenths)) / 10
+    for value, index in zip(values, phy.quantize(values, levels), strict=True):
+        assert index == 0 or levels[index] <= value + 1e-7
+        assert index == len(levels) - 1 or value < levels[index + 1]
+
+
+def test_stages_refuse_what_they_would_misread():
+    with pytest.raises(InputError, match="not dB"):
+        phy.spectral_efficiency([[-3.0]])
+    with pytest.raises(InputError, match="last two axes"):
+        phy.sinr(np.ones(12))
+    with pytest.raises(InputError, match="NaN"):
+        phy.quantize([np.nan], [0, 1])
+    with pytest.raises(InputError, match="fewer slots"):
+        phy.frequency_response(phy.Scenario(slots=10**8))
+
+
+@pytest.mark.parametrize(("table", "top_bps_hz"), [(1, 6 * 948 / 1024), (2, 8 * 948 / 1024)])
+def test_the_nr_rate_lies_under_shannons_and_the_top_mcs(table, top_bps_hz):
+    sinr = 10 ** (np.arange(-40, 41, 2) / 10)[:, None, None] * np.ones((672, 1))
+    rate = phy.spectral_efficiency(sinr, model="nr", mcs_table=table)
+    assert (rate[:17] == 0).all()
+    assert (rate <= phy.spectral_efficiency(sinr)).all()
+    assert 0.9 * top_bps_hz < rate[-1] < 1.01 * top_bps_hz
+
+
+@pytest.mark.parametrize("antennas", [{}, {"tx": 2, "rx": 2, "mode": "multiplexing"}])
+def test_fast_nr_equals_sionnas_link_adaptation(generate, antennas):
+    changes = {
+        "rate.model": "nr",
+        "radio.symbols_per_slot": 14,
+        "antennas": antennas,
+        "fading.speed_kmh": 10,
+    }
+    scenario = small("umi-sc", changes, slots=128)
+    fast, reference = (cells(generate(scenario, engine=e)) for e in ("fast", "sionna"))
+    assert len(np.unique(reference)) > 10
+    # The choice of MCS is a step, so a rounding error at its edge can move a cell by several levels.
+    assert (fast != reference).mean() < 0.003
+
+
+def test_the_nr_rate_against_a_real_link():
+    result = nr_link.compare(snr_db=22, slots=60)
+    model_error = 0.08 * result.measured_bps_hz  # docs/validation.md has the measured gap
+    assert (
+        abs(result.predicted_bps_hz - result.measured_bps_hz)
+        < model_error + SIGMAS * result.standard_error
+    )
