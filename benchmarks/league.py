@@ -1,4 +1,4 @@
-"""The league table: `python benchmarks/league.py [PART]...`. Prints Markdown; takes a quarter of an hour."""
+"""The league table: `python benchmarks/league.py [PART]...`. Takes about 20 minutes."""
 
 import sys
 import tempfile
@@ -29,7 +29,7 @@ VARIANTS = {
 
 
 def play(trace: datasets.Trace, names, **conditions) -> dict[str, mac.Outcome]:
-    """Algorithm 1's best epsilon is picked in hindsight, on the very trace, with or without `listen`."""
+    """Algorithm 1's best epsilon is picked in hindsight on each trace, with or without `listen`."""
     policies = {name: VARIANTS.get(name, name) for name in names if name != BEST}
     outcomes = dict(mac.replay(trace, policies, seed=SEED, progress=False, **conditions).policies)
     if BEST in names:
@@ -65,7 +65,8 @@ def table(
 def extremes(columns: dict[str, dict[str, mac.Outcome]]) -> None:
     ours = [column["listen-auction"] for column in columns.values()]
     print(
-        f"\nlisten-auction, over all these runs: lowest final efficiency {min(o.final_efficiency.min() for o in ours):.4f}, "
+        f"\nlisten-auction, over all these runs: "
+        f"lowest final efficiency {min(o.final_efficiency.min() for o in ours):.4f}, "
         f"links left without a channel {sum(o.unserved_links.sum() for o in ours):.0f}, "
         f"mini-slots a slot {max(o.mini_slots.mean() / o.slots[-1] for o in ours):.1f} at most"
     )
@@ -121,7 +122,8 @@ def horizon(folder: Path) -> None:
         instances.bernoulli(folder, SEED, 10, 10**6), ["listen-auction", "hungarian"]
     )
     print(
-        f"\nRegret of listen-auction by slot\n\n| Slot | {' | '.join(outcomes)} |\n|---|{'--:|' * len(outcomes)}"
+        "\nRegret of listen-auction by slot\n\n"
+        f"| Slot | {' | '.join(outcomes)} |\n|---|{'--:|' * len(outcomes)}"
     )
     for slot in (1000, 10_000, 100_000, 1_000_000):
         # Less the optimal policy's, which takes out the luck of the draws that the two share.

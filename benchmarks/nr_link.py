@@ -79,7 +79,8 @@ def main() -> None:
     )
     for snr_db in (0, 5, 10, 15, 20, 25):
         c = compare(snr_db, 1000)
-        gap = f"{c.predicted_bps_hz / c.measured_bps_hz - 1:+.1%} ± {1.96 * c.standard_error / c.measured_bps_hz:.1%}"
+        half_width = 1.96 * c.standard_error / c.measured_bps_hz
+        gap = f"{c.predicted_bps_hz / c.measured_bps_hz - 1:+.1%} ± {half_width:.1%}"
         rates = f"{c.shannon_bps_hz:.2f} | {c.predicted_bps_hz:.2f} | {c.measured_bps_hz:.2f}"
         print(f"| {snr_db} | {rates} | {gap} | {c.bler:.3f} |", flush=True)
 

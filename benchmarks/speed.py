@@ -24,7 +24,8 @@ GENERATED = {
 }
 # Linux hands a parent's peak on to its child, so a small process in between takes the reading.
 PEAK = (
-    "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True);"
+    "import resource as r, subprocess as s, sys;"
+    "s.run(sys.argv[1:], check=True, capture_output=True);"
     "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))"
 )
 

@@ -150,7 +150,8 @@ class _Run:
             tallies = self._fill(file, digests)
             if resumed:  # a kill can leave HDF5's index half written, so trust only what reads back
                 tallies = self._read_back(file, list(digests), tallies)
-            _store_totals(file, self.header, tallies)
+            with files.syncing(self.draft):
+                _store_totals(file, self.header, tallies)
             file.close()
         except _ProducerError as error:
             raise error.args[0] from None

@@ -159,11 +159,10 @@ def _iid(paths: Paths) -> Source:
 
     def moving(link: int, rx: int, tx: int, piece: range, amplitude: Floats) -> Factors:
         tiles, independent = math.ceil(len(piece) / tile), channels if flat else 1
-        right = np.empty((independent, tiles, left.shape[2], tile), dtype=np.float32)
+        right = kernels.aligned((independent, tiles, left.shape[2], tile))
         right[:, :, :first] = 1
-        rng = paths.stream(Purpose.FADING, link, rx, tx, piece.start)
-        bits = rng.bit_generator.random_raw((tiles, independent, rank, tile))
-        kernels.complex_normals(bits.view(np.uint32), first, right)
+        key = paths.stream(Purpose.FADING, link, rx, tx, piece.start).bit_generator.random_raw()
+        kernels.complex_normals(np.uint64(key), first, rank, right)
         if profile.specular_power:  # as in Sionna, all antenna pairs share its phase
             turns = paths.stream(Purpose.SPECULAR_PHASE, link, piece.start).random((tiles, tile))
             right[0, :, -2], right[0, :, -1] = np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)

@@ -46,14 +46,12 @@ def cells(own: Paths, slots: range) -> Ints:
     for piece in split(slots, factors.piece_slots(scenario)):
         here = as_slice(piece, slots.start)
         aliens = [(paths, source, np.repeat(on[here], symbols)) for paths, source, on in unwanted]
-        indices: Array = np.empty((len(own.channels), len(piece)), qos.dtype)
         for row, link in enumerate(own.links):
             bps_hz = rate(own, wanted, aliens, link, piece)
             if step is None:
-                indices = quantize(bps_hz[:, : len(piece)], levels)
+                qos[row, :, here] = quantize(bps_hz[:, : len(piece)], levels)
             else:
-                kernels.round_down(bps_hz, step, len(levels) - 1, indices)
-            qos[row, :, here] = indices
+                kernels.round_down(bps_hz, step, len(levels) - 1, qos[row], here.start, len(piece))
     return qos
 
 
@@ -107,7 +105,7 @@ def _fused(own: Paths, wanted: Source, aliens: list[Alien], link: int, piece: ra
     for j, (_, _, active) in enumerate(aliens):
         on[j, : len(active)] = active
 
-    out = np.empty((len(own.channels), *grid), np.float32)
+    out = kernels.aligned((len(own.channels), *grid))
     cap = float(rate.cap_bps_hz * _CAP_MARGIN if rate.cap_bps_hz else kernels.MAX_BITS)
     kernels.shannon(signal, stacked, on_channel, on.reshape(len(aliens), *grid), cap, out)
     out = out.reshape(len(out), -1)

@@ -6,14 +6,14 @@ holds for every realization. The spacing and the tile follow the speed, and keep
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..datasets.common.arrays import Complexes, Floats, power_of_two
 
-KNOTS = 24  # that each tile is fitted to
-KNOTS_PER_CYCLE = 3  # of the largest Doppler shift, at least
+KNOTS_PER_CYCLE = 2.4  # of the largest Doppler shift, at least
 TERMS = 5  # of a tile's polynomial
 TILE_PHASE_RAD = 0.65  # the most that any ray turns within a tile
 _SLOWEST_CYCLE_SAMPLES = 2**16  # a slower process is simply fitted as if it were this fast
@@ -53,8 +53,10 @@ def interpolator(cycles_per_sample: float, max_tile: int) -> Interpolator:
     if spacing == 1:
         weights = np.eye(1, TERMS)
     else:
-        shifts = 2 * np.pi / cycle * np.cos(np.linspace(0, np.pi, 4 * KNOTS))[:, None]
-        at_knots = np.exp(1j * shifts * spacing * (np.arange(KNOTS) - (KNOTS - 1) // 2))
+        # Kaiser's estimate of the filter length for 110 dB, which grows as the knots thin out.
+        count = 2 * math.ceil(3.9 / (1 - 2 * spacing / cycle))
+        shifts = 2 * np.pi / cycle * np.cos(np.linspace(0, np.pi, 4 * count))[:, None]
+        at_knots = np.exp(1j * shifts * spacing * (np.arange(count) - (count - 1) // 2))
         exact = np.exp(1j * shifts * np.arange(spacing)).reshape(len(shifts), -1, tile)
         wanted = (exact @ np.linalg.pinv(powers)).reshape(len(shifts), -1)
         weights = np.linalg.lstsq(at_knots, wanted, rcond=1e-10)[0].real

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 f32 = np.float32
 i32 = np.int32
+u64 = np.uint64
 # Four factors of 1 + SINR up to this size, times a mantissa, stay within single precision.
 MAX_BITS = 30
 
@@ -33,34 +34,45 @@ def _log(mantissa: np.float32) -> np.float32:
 
 
 @kernel
-def complex_normals(bits: Array, first: int, out: Floats) -> None:
-    """Box-Muller. From uint32 [a, b, R, 2 T], R real rows and R imaginary rows of out [b, a, :, T].
+def splitmix(key: np.uint64, index: int) -> np.uint64:
+    """Word `index` of Steele, Lea and Flood's SplitMix64. It has no state, so it vectorizes."""
+    z = key + u64(index + 1) * u64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> u64(30))) * u64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> u64(27))) * u64(0x94D049BB133111EB)
+    return z ^ (z >> u64(31))
 
-    The draws have unit power, and start at row `first`.
-    """
-    rank, count = bits.shape[2], out.shape[3]
-    for a in range(bits.shape[0]):
-        for b in range(bits.shape[1]):
-            for r in range(rank):
-                sizes, turns = bits[a, b, r, :count], bits[a, b, r, count:]
-                real, imag = out[b, a, first + r], out[b, a, first + rank + r]
-                for t in range(count):
-                    mantissa, exponent = _split(f32(i32(sizes[t] >> 1)) + f32(0.5))
-                    radius = np.sqrt(f32(i32(31 - exponent)) * f32(np.log(2)) - _log(mantissa))
-                    # Series for half the angle, which is within +-pi/2, and then doubled.
-                    x = f32(i32(turns[t])) * f32(np.pi / 2**32)
-                    q = x * x
-                    sin = f32(1 / 362880) - q * f32(1 / 39916800)
-                    sin = x * (
-                        f32(1)
-                        - q * (f32(1 / 6) - q * (f32(1 / 120) - q * (f32(1 / 5040) - q * sin)))
-                    )
-                    cos = f32(1 / 40320) - q * (f32(1 / 3628800) - q * f32(1 / 479001600))
-                    cos = f32(1) - q * (
-                        f32(1 / 2) - q * (f32(1 / 24) - q * (f32(1 / 720) - q * cos))
-                    )
-                    real[t] = radius * (cos * cos - sin * sin)
-                    imag[t] = radius * f32(2) * sin * cos
+
+@kernel
+def _box_muller(size: np.int32, turn: np.int32) -> tuple[np.float32, np.float32]:
+    """A complex Gaussian of unit power, from a uniform 31-bit size and a 32-bit turn."""
+    mantissa, exponent = _split(f32(size) + f32(0.5))
+    radius = np.sqrt(f32(i32(31 - exponent)) * f32(np.log(2)) - _log(mantissa))
+    # Taylor series for half the angle, which is within +-pi/2, and then doubled.
+    x = f32(turn) * f32(np.pi / 2**32)
+    q = x * x
+    sin = f32(1 / 5040) - q * (f32(1 / 362880) - q * f32(1 / 39916800))
+    sin = x * (f32(1) - q * (f32(1 / 6) - q * (f32(1 / 120) - q * sin)))
+    cos = f32(1 / 720) - q * (f32(1 / 40320) - q * (f32(1 / 3628800) - q * f32(1 / 479001600)))
+    cos = f32(1) - q * (f32(1 / 2) - q * (f32(1 / 24) - q * cos))
+    return radius * (cos * cos - sin * sin), radius * f32(2) * sin * cos
+
+
+@kernel
+def complex_normals(key: np.uint64, first: int, rank: int, out: Floats) -> None:
+    """Fill out [channel, tile, row, sample] from row `first`: `rank` real rows, then imaginary."""
+    channels, tiles, _, width = out.shape
+    sizes, turns = np.empty(width, i32), np.empty(width, i32)
+    start = 0
+    for tile in range(tiles):
+        for channel in range(channels):
+            for row in range(first, first + rank):
+                for t in range(width):
+                    word = splitmix(key, start + t)
+                    sizes[t], turns[t] = i32(word >> u64(33)), i32(word)
+                real, imag = out[channel, tile, row], out[channel, tile, rank + row]
+                for t in range(width):
+                    real[t], imag[t] = _box_muller(sizes[t], turns[t])
+                start += width
 
 
 @kernel
@@ -110,11 +122,14 @@ def _powers(factors: "Factors", channel: int, tile: int, h: Floats, power: Float
 
 
 @kernel
-def _aligned(rows: int, width: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    raw = np.zeros(rows * width + 16, f32)
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    size = 1
+    for length in shape:
+        size *= length
+    raw = np.empty(size + 16, f32)
     skip = (64 - np.int64(raw.ctypes.data) % 64) % 64 // 4
-    return raw[skip : skip + rows * width].reshape(rows, width)
+    return raw[skip : skip + size].reshape(shape)
 
 
 @kernel
@@ -136,24 +151,27 @@ def shannon(
     channels, tiles, width = out.shape
     subcarriers = own.left.shape[3] // 2
     padded = -(subcarriers // -4) * 4  # rows of zeros add nothing to the rate
-    h, sinr = _aligned(2 * subcarriers, width), _aligned(padded, width)
-    heard, noise = _aligned(subcarriers, width), _aligned(subcarriers, width)
-    product, exponents = _aligned(1, width)[0], _aligned(1, width)[0].view(i32)
+    h, sinr = aligned((2 * subcarriers, width)), aligned((padded, width))
+    heard, noise = aligned((subcarriers, width)), aligned((subcarriers, width))
+    product, exponents = aligned((width,)), aligned((width,)).view(i32)
     most, per_subcarrier = f32(2.0**cap), f32(1 / subcarriers)
-    for channel in range(channels):
-        here = np.flatnonzero(on_channel == channel)
-        for tile in range(tiles):
+    sinr[subcarriers:] = 0
+    for tile in range(tiles):
+        for channel in range(channels):
             _powers(own, channel, tile, h, sinr)
-            for j in here:
-                _powers(aliens, int(j), tile, h, heard)
-                is_first, is_last = j == here[0], j == here[-1]
+            jammed = False
+            for j in range(len(on_channel)):
+                if on_channel[j] == channel:
+                    _powers(aliens, j, tile, h, heard)
+                    for s in range(subcarriers):
+                        for t in range(width):
+                            before = noise[s, t] if jammed else f32(1)
+                            noise[s, t] = before + (heard[s, t] if on[j, tile, t] else f32(0))
+                    jammed = True
+            if jammed:
                 for s in range(subcarriers):
                     for t in range(width):
-                        before = f32(1) if is_first else noise[s, t]
-                        noise[s, t] = before + f32(on[j, tile, t]) * heard[s, t]
-                    if is_last:
-                        for t in range(width):
-                            sinr[s, t] /= noise[s, t]
+                        sinr[s, t] /= noise[s, t]
             for t in range(width):
                 product[t], exponents[t] = 1, 0
             for s in range(0, padded, 4):
@@ -168,11 +186,11 @@ def shannon(
 
 
 @kernel
-def round_down(rate: Floats, step: float, top: int, out: Ints) -> None:
-    """Level indices on an even grid from 0, from rate [channel, slot or more] into out."""
+def round_down(rate: Floats, step: float, top: int, out: Ints, start: int, slots: int) -> None:
+    """Level indices on an even grid from 0, from rate[:, :slots] to out[:, start:]."""
     per_step, highest = f32(1 / step), f32(top)
-    for channel in range(out.shape[0]):
-        values, indices = rate[channel], out[channel]
-        for t in range(out.shape[1]):
+    for channel in range(len(out)):
+        values, indices = rate[channel], out[channel, start:]
+        for t in range(slots):
             level = values[t] * per_step
             indices[t] = i32(level if level < highest else highest)

@@ -29,19 +29,42 @@ DOPPLER = {
     "standing still": ("tdl-a", {"fading.speed_kmh": 0}),
     "60 km/h": ("tdl-a", {"fading.speed_kmh": 60, "fading.profile": "tdl-d"}),
     "500 km/h": ("tdl-a", {"fading.speed_kmh": 500}),
-    "500 km/h at 28 GHz": ("tdl-a", {"fading.speed_kmh": 500, "radio.carrier_ghz": 28, "radio.subcarrier_spacing_khz": 120}),
+    "500 km/h at 28 GHz": (
+        "tdl-a",
+        {"fading.speed_kmh": 500, "radio.carrier_ghz": 28, "radio.subcarrier_spacing_khz": 120},
+    ),
     "500 km/h at 28 GHz, 15 kHz": ("epa", {"fading.speed_kmh": 500, "radio.carrier_ghz": 28}),
     "70 dB": ("epa", {"radio.tx_power_dbm": 55, "qos.max_bps_hz": 24, "fading.speed_kmh": 30}),
     "beyond the fused kernel": ("epa", {"radio.tx_power_dbm": 80, "qos.max_bps_hz": 40}),
-    "7 symbols, 5 subcarriers": ("epa", {"radio.symbols_per_slot": 7, "radio.subcarriers": 5, "fading": {"speed_kmh": 50, "profile": "etu"}}),
+    "7 symbols, 5 subcarriers": (
+        "epa",
+        {
+            "radio.symbols_per_slot": 7,
+            "radio.subcarriers": 5,
+            "fading": {"speed_kmh": 50, "profile": "etu"},
+        },
+    ),
     "bursts": ("uma", {"interferers": BURSTY}),
     "gap and cap": ("tdl-a", {"rate": {"gap_db": 3, "cap_bps_hz": 5.5}}),
     "own levels": ("tdl-a", {"qos.levels_bps_hz": [0, 0.2, 1, 2.5, 4, 7]}),
-    "own profile": ("epa", {"fading": {"profile": "custom", "delays_ns": [0, 900], "powers_db": [0, -3]}}),
+    "own profile": (
+        "epa",
+        {"fading": {"profile": "custom", "delays_ns": [0, 900], "powers_db": [0, -3]}},
+    ),
     "beamforming": ("uma", {"antennas": {"tx": [1, 2, 3], "rx": [2, 1, 3]}, "interferers": BURSTY}),
-    "multiplexing": ("epa-alien", {"antennas": {"tx": [2, 4, 1], "rx": 2, "mode": "multiplexing"}, "qos.max_bps_hz": 24}),
-    "geometric": ("umi-sc", {"fading": {"profile": "geometric", "speed_kmh": 30}, "path_loss.los": "probability", "interferers.count": 1}),
-}  # fmt: skip
+    "multiplexing": (
+        "epa-alien",
+        {"antennas": {"tx": [2, 4, 1], "rx": 2, "mode": "multiplexing"}, "qos.max_bps_hz": 24},
+    ),
+    "geometric": (
+        "umi-sc",
+        {
+            "fading": {"profile": "geometric", "speed_kmh": 30},
+            "path_loss.los": "probability",
+            "interferers.count": 1,
+        },
+    ),
+}
 
 
 @pytest.mark.parametrize("case", DOPPLER)
@@ -164,15 +187,17 @@ def test_the_rank_follows_the_delay_spread():
     assert ranks[0] < ranks[1] < ranks[2]
 
 
-def test_box_muller_against_numpy():
-    bits = np.random.default_rng(0).integers(2**32, size=(1, 1, 1, 20_000), dtype=np.uint32)
-    bits[..., :2] = 0, 2**32 - 1
-    out = np.empty((1, 1, 2, 10_000), np.float32)
-    kernels.complex_normals(bits, 0, out)
-    sizes, turns = bits.reshape(2, -1)
-    power = -np.log(((sizes >> 1) + 0.5) / 2**31)
-    exact = np.sqrt(power) * np.exp(2j * np.pi * turns / 2**32)
-    assert np.abs(out[0, 0, 0] + 1j * out[0, 0, 1] - exact).max() < 2e-5
+def test_the_gaussian_draws_against_their_definitions():
+    # The first outputs of the reference implementation, seeded with 1234567.
+    published = [6457827717110365317, 3203168211198807973, 9817491932198370423]
+    key = np.uint64(1234567)
+    words = np.array([kernels.splitmix(key, i) for i in range(10_000)], dtype=np.uint64)
+    assert words[:3].tolist() == published
+    out = np.empty((1, 2, 2, 5000), np.float32)
+    kernels.complex_normals(key, 0, 1, out)
+    power = -np.log(((words >> 33) + 0.5) / 2**31)
+    exact = np.sqrt(power) * np.exp(2j * np.pi * (words % 2**32) / 2**32)
+    assert np.abs((out[0, :, 0] + 1j * out[0, :, 1]).ravel() - exact).max() < 2e-5
 
 
 def test_sionna_evaluates_one_process_at_any_times():
@@ -240,7 +265,7 @@ def test_a_data_set_of_responses_serves_iid_only(generate):
             yield np.full((1, 1, 1, 1, 1, 4), gain, np.complex64), np.zeros((1, 1, 1), np.float32)
 
     model = sionna.phy.channel.CIRDataset(responses, 2, 1, 1, 1, 1, 1, 4)
-    with pytest.raises(InputError, match="use it with fading.time = 'iid'"):
+    with pytest.raises(InputError, match=r"use it with fading.time = 'iid'"):
         generate(small("epa"), engine="sionna", channel_model=model)
     h = phy.frequency_response(small("rayleigh"), engine="sionna", channel_model=model)
     assert set(np.unique(h)) == {1, 2}

@@ -60,7 +60,8 @@ def test_one_module_imports_tensorflow_and_sionna():
 def test_only_drawing_a_channel_loads_tensorflow(tmp_path, arguments):
     script = (
         "import atexit, sys; from slotwave.cli import main;"
-        "atexit.register(lambda: print(*{'typer', 'tensorflow', 'sionna', 'dask'} & set(sys.modules))); main()"
+        "watched = {'typer', 'tensorflow', 'sionna', 'dask'};"
+        "atexit.register(lambda: print(*watched & set(sys.modules))); main()"
     )
     words = [DATA / "trace-v1.h5" if word == "TRACE" else word for word in arguments.split()]
     done = subprocess.run(

@@ -233,7 +233,7 @@ def test_arrays_that_are_refused(fresh, load):
     ):
         with pytest.raises(InputError, match=message):
             datasets.import_trace(source, fresh(), axes="link,channel,slot", quantity="reward")
-    with pytest.raises(InputError, match="not a .npy file"):
+    with pytest.raises(InputError, match=r"not a .npy file"):
         load(pickle.dumps(VALUES), ".npy")
 
 

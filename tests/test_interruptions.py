@@ -147,14 +147,14 @@ def test_a_kill_while_saving_keeps_the_old_results(plain, tmp_path):
 
 def test_a_directory_that_cannot_be_written(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
-    with pytest.raises(InputError, match="cannot write in the directory.*it is a file"):
+    with pytest.raises(InputError, match=r"cannot write in the directory.*it is a file"):
         phy.generate(SCENARIO, tmp_path / "file" / "a.h5")
 
     def denied(*_):  # permissions do not bind root, who may be running the tests
         raise PermissionError(errno.EACCES, "Permission denied")
 
     monkeypatch.setattr("pathlib.Path.touch", denied)
-    with pytest.raises(InputError, match="cannot write in the directory.*Permission denied"):
+    with pytest.raises(InputError, match=r"cannot write in the directory.*Permission denied"):
         phy.generate(SCENARIO, tmp_path / "a.h5")
 
 
@@ -203,7 +203,8 @@ def test_a_sweep_on_a_cluster(client, tmp_path, generate):
     from slotwave import study
 
     (tmp_path / "s.toml").write_text(
-        'preset = "epa"\npolicies = ["random"]\n[set]\nslots = 300\nrealizations = 2\n[grid]\nseed = [1, 2]'
+        'preset = "epa"\npolicies = ["random"]\n'
+        "[set]\nslots = 300\nrealizations = 2\n[grid]\nseed = [1, 2]"
     )
     tables = [
         study.sweep(tmp_path / "s.toml", tmp_path / str(i), scheduler=c, progress=False)

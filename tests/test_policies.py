@@ -137,7 +137,9 @@ def test_listen_auction_never_collides_and_keeps_to_256_mini_slots(trace):
     assert not ours.collisions.any()
     assert not ours.unserved_links.any()
     packets = ours.packets.query("realization == 0")
-    exploited = np.ceil(3 * np.sqrt(packets.slot.to_numpy()[:-1] - 60))  # at least what each epoch took
+    exploited = np.ceil(
+        3 * np.sqrt(packets.slot.to_numpy()[:-1] - 60)
+    )  # at least what each epoch took
     frames = np.diff(packets.slot) - exploited
     assert (packets.rounds.to_numpy()[1:] * (2 + 12 + 3 + 2) <= 256 * (frames + 1)).all()
     regret = results.summary().regret

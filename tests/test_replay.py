@@ -193,7 +193,7 @@ def test_the_theorems_lengths(plain):
 
 def test_an_unfinished_auction_is_loud_and_leaves_links_silent(plain):
     trace = plain(np.repeat(np.array([[9, 9, 0]] * 3)[..., None], 3000, axis=2), LEVELS)
-    with pytest.warns(SlotwaveWarning, match="did not finish.*silent.*listen.*epsilon"):
+    with pytest.warns(SlotwaveWarning, match=r"did not finish.*silent.*listen.*epsilon"):
         outcome = replay(trace, "algorithm1", auction_rounds=20)
     assert outcome.unserved_links >= 1
     assert -1 in outcome.packets.allocation[0]

@@ -83,7 +83,7 @@ def test_unknown_names(tmp_path):
 
 
 def test_a_setting_without_effect_is_reported():
-    with pytest.warns(SlotwaveWarning, match="speed_kmh has no effect while fading.time is iid"):
+    with pytest.warns(SlotwaveWarning, match=r"speed_kmh has no effect while fading.time is iid"):
         phy.Scenario.preset("rayleigh").replace({"fading.speed_kmh": 50})
 
 

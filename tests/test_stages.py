@@ -71,7 +71,7 @@ def test_fast_nr_equals_sionnas_link_adaptation(generate, antennas):
     scenario = small("umi-sc", changes, slots=128)
     fast, reference = (cells(generate(scenario, engine=e)) for e in ("fast", "sionna"))
     assert len(np.unique(reference)) > 10
-    # The choice of MCS is a step, so a rounding error at its edge can move a cell by several levels.
+    # The choice of MCS is a step, so rounding at its edge can move a cell by several levels.
     assert (fast != reference).mean() < 0.003
 
 

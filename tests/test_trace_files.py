@@ -107,18 +107,41 @@ FAULTS = {
     "newer": (edit(lambda f: f.attrs.modify("format_version", 2)), "version 2.*upgrade"),
     "beyond the table": (edit(lambda f: f["qos"].__setitem__((1, 0, 0, 7), 3)), "level index 3"),
     "negative": (replace("qos", lambda f: f.update(qos=QOS - 1)), "level index -1"),
-    "values for indices": (replace("qos", lambda f: f.update(qos=QOS / 2)), "integer level indices"),
+    "values for indices": (
+        replace("qos", lambda f: f.update(qos=QOS / 2)),
+        "integer level indices",
+    ),
     "three axes": (replace("qos", lambda f: f.update(qos=QOS[0])), "shape"),
     "no levels": (edit(lambda f: f.pop("levels")), "no numeric dataset '/levels'"),
     "unsorted levels": (replace("levels", lambda f: f.update(levels=[0, 2, 1])), "ascending"),
     "wrong means": (replace("mean_qos", lambda f: f.update(mean_qos=[1.0])), "mean_qos"),
-    "lost chunks": (replace("qos", lambda f: f.create_dataset("qos", QOS.shape, "u1", chunks=True)), "missing"),
-    "huge": (replace("qos", lambda f: f.create_dataset("qos", (1, 10**6, 10**6, 1), "u1", chunks=True)), "1,024"),
-    "external link": (replace("qos", lambda f: f.update(qos=h5py.ExternalLink("other.h5", "qos"))), "another file"),
-    "nested link": (edit(lambda f: f.update({"link_budget/x": h5py.ExternalLink("other.h5", "/")})), "another file"),
-    "external storage": (replace("qos", lambda f: f.create_dataset("qos", QOS.shape, "u1", external=[("other.h5", 0, QOS.size)])), "other files"),
+    "lost chunks": (
+        replace("qos", lambda f: f.create_dataset("qos", QOS.shape, "u1", chunks=True)),
+        "missing",
+    ),
+    "huge": (
+        replace("qos", lambda f: f.create_dataset("qos", (1, 10**6, 10**6, 1), "u1", chunks=True)),
+        "1,024",
+    ),
+    "external link": (
+        replace("qos", lambda f: f.update(qos=h5py.ExternalLink("other.h5", "qos"))),
+        "another file",
+    ),
+    "nested link": (
+        edit(lambda f: f.update({"link_budget/x": h5py.ExternalLink("other.h5", "/")})),
+        "another file",
+    ),
+    "external storage": (
+        replace(
+            "qos",
+            lambda f: f.create_dataset(
+                "qos", QOS.shape, "u1", external=[("other.h5", 0, QOS.size)]
+            ),
+        ),
+        "other files",
+    ),
     "virtual": (replace("qos", virtual), "other files"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("fault", FAULTS)

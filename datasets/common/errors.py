@@ -1,6 +1,7 @@
 """The one error and the one warning that slotwave addresses to its users."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable
 
@@ -14,7 +15,11 @@ class SlotwaveWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, SlotwaveWarning, stacklevel=3)
+    """Warn, pointing at the user's line and not at ours."""
+    frame, level = inspect.currentframe(), 1
+    while frame and str(frame.f_globals.get("__name__")).startswith("slotwave."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SlotwaveWarning, stacklevel=level)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

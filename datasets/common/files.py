@@ -4,14 +4,17 @@ import errno
 import os
 import shutil
 import sys
+import threading
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
 from .errors import InputError
 
+_SYNC_INTERVAL_S = 0.5
 NO_LOCKS = (
     "this file system does not support locks; set HDF5_USE_FILE_LOCKING=FALSE to go on "
     "without them, and let only one process write each file"
@@ -61,10 +64,32 @@ def human_size(size_bytes: float) -> str:
     return f"{size_bytes:,.0f} PB"
 
 
+def _sync(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def syncing(path: Path) -> Iterator[None]:
+    """Send a growing file to the disk as it is written, so that little is left to wait for."""
+    done = threading.Event()
+
+    def keep_up() -> None:
+        while not done.wait(_SYNC_INTERVAL_S):
+            _sync(path)
+
+    with ThreadPoolExecutor(1) as background:
+        task = background.submit(keep_up)
+        try:
+            yield
+        finally:
+            done.set()
+    task.result()  # the system reports a lost write only once, so it must not be dropped
+
+
 def publish(draft: Path, path: Path, force: bool) -> None:
     """Give a whole file its name, in one step."""
-    with draft.open("rb+") as file:
-        os.fsync(file.fileno())  # or a power cut could leave the name without the data
+    _sync(draft)  # or a power cut could leave the name without the data
     if not force:
         try:
             os.link(draft, path)  # unlike a rename, refuses a name that was taken meanwhile

@@ -58,7 +58,7 @@ def ordered_map(
                 else:
                     pending.append(client.submit(function, task, pure=False))
                     threads = workers or max(1, sum(client.nthreads().values()))
-                while len(pending) > threads + 1:
+                while len(pending) > 2 * threads:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()

@@ -20,7 +20,7 @@ from . import profiles, tr38901
 from .runtime import seeded, sionna, tf
 
 # Sinusoids evaluated in one call. More would not be faster, and each takes about 60 bytes.
-_CALL_SINUSOIDS = 2**18
+_CALL_SINUSOIDS = 2**20
 
 
 class Taps(NamedTuple):
