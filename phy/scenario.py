@@ -48,6 +48,7 @@ class Scenario(Settings):
     @classmethod
     def preset(cls, name: str) -> Self:
         """One of `PRESETS`."""
+        name = name.lower()
         if name not in PRESETS:
             raise unknown("preset", name, PRESETS)
         text = (resources.files(__package__) / "presets" / f"{name}.toml").read_text("utf-8")

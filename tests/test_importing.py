@@ -135,6 +135,8 @@ def test_sinr_and_reward_columns(load):
         (MATRIX.replace("0.1", ""), {}, "row 1, column 1 is missing"),
         (MATRIX.replace("0.1", "O.1"), {}, "not a number"),
         ("nan,nan,nan\n" + MATRIX, {}, "row 1, column 1 is missing"),
+        (MATRIX.replace("0.1", "#DIV/0!"), {}, "not a number"),
+        ("#REF!,#REF!,#REF!\n" + MATRIX, {}, "not a number"),
         (MATRIX + "0.5,0.5\n", {}, "line 3 has 2 cells"),
         (MATRIX, {"distribution": "gaussian"}, "--sigma"),
         ("", {}, "empty"),

@@ -98,6 +98,7 @@ def test_a_setting_without_effect_is_reported():
         TOML.replace("\n", "\r").encode(),
         TOML.replace("[fading]", "[ Fading ]").replace("slots", "  SLOTS").encode(),
         TOML.replace(" = ", "\xa0= ").encode(),
+        (TOML.replace("uma", "UMa") + 'profile = "TDL-A"').encode(),
     ],
 )
 def test_files_as_people_save_them(tmp_path, data):

@@ -27,11 +27,13 @@ class Settings(pydantic.BaseModel):
 
     @pydantic.field_validator("*", mode="before")
     @classmethod
-    def _no_truth_value_for_a_number(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
-        if isinstance(value, bool):
-            annotation = cls.model_fields[str(info.field_name)].annotation
-            if "bool" not in str(annotation):
-                raise ValueError("true or false is not a value for this key")
+    def _as_typed(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        """A choice may be in any case, as in TDL-A. True is not the number 1."""
+        kind = str(cls.model_fields[str(info.field_name)].annotation)
+        if isinstance(value, bool) and "bool" not in kind and ("int" in kind or "float" in kind):
+            raise ValueError("true or false is not a value for this key")
+        if isinstance(value, str) and f"'{value.lower()}'" in kind and "Literal" in kind:
+            return value.lower()
         return value
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **top_level: Any) -> Self:

@@ -1,6 +1,7 @@
 """A matrix of means, links by channels, with i.i.d. slots drawn from it."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from ..blocks import Block
 from ..common.arrays import Floats, Ints
-from ..common.errors import InputError
+from ..common.errors import InputError, warn
 from ..layout import MAX_CHANNELS, MAX_LINKS, Shape
 from . import tables
 from .measured import DELTA_MIN_SHARE, FINE_LEVELS, REWARD_UNIT
@@ -17,6 +18,7 @@ from .options import Imported, Options, stream
 OPTIONS = "distribution sigma slots realizations seed"
 _TAIL_SIGMAS = 6
 _CORNERS = ("", "link", "links", "link_channel", "user", "player", "name", "id", "index")
+_ERROR = re.compile(r"#[A-Z/0]+[!?]|#+")
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
@@ -64,7 +66,7 @@ def read(text: str, options: Options) -> Imported:
     lines = [
         (n, line)
         for n, line in enumerate(text.split("\n"), 1)
-        if line.strip(' ",;\t|') and line.lstrip()[0] != "#"
+        if line.strip(' ",;\t|') and line.split()[0] != "#"
     ]
     if not lines:
         raise InputError("the file is empty")
@@ -99,6 +101,10 @@ def read(text: str, options: Options) -> Imported:
     if width > MAX_CHANNELS + 1:
         raise InputError(f"{width:,} columns are past the limit of {MAX_CHANNELS:,} channels")
 
+    if len(header) > width:
+        warn(
+            f"the line above the means has {len(header)} cells, but only {width} columns hold values"
+        )
     firsts = [cells[0] for cells in rows.values()]
     named = width > 1 and (
         not any(map(tables.is_number, firsts))
@@ -114,7 +120,8 @@ def read(text: str, options: Options) -> Imported:
 def _is_heading(cells: list[str]) -> bool:
     """A row without numbers, or one that numbers the channels after a corner cell."""
     if not any(map(tables.is_number, cells)):
-        return not all(cell.lower() in tables.BLANKS for cell in cells)  # a row of NaN is data
+        # A row of NaN, or of a spreadsheet's errors, is data that went wrong.
+        return not all(c.lower() in tables.BLANKS or _ERROR.fullmatch(c) for c in cells)
     counting = (
         all(cell.isdecimal() for cell in cells[1:])
         and (np.diff(list(map(int, cells[1:]))) == 1).all()
