@@ -20,7 +20,7 @@ VARIANTS = {
     "game-of-thrones, c 1.4": mac.make_policy(
         "game-of-thrones", epsilon=0.01, c=1.4, c2=6000, c3=6000
     ),
-    "cucb, alpha 1.5": mac.make_policy("cucb", alpha=1.5),
+    "cucb, tuned": mac.make_policy("cucb", alpha=0.003),
     "beacon, alpha 0": mac.make_policy("beacon", alpha=0),
     "beacon, alpha 3": mac.make_policy("beacon", alpha=3),
     "listen-auction, slot clock": mac.make_policy("listen-auction", clock="slot"),
@@ -100,7 +100,8 @@ def doppler(folder: Path) -> None:
 
 def stress(folder: Path) -> None:
     names = ("listen-auction", "listen-auction, slot clock", BEST, "e3, tuned", "beacon")
-    columns = {"Bernoulli": play(instances.bernoulli(folder, SEED, 100), names)}
+    names += ("cucb", "cucb, tuned")
+    columns = {"Bernoulli": play(instances.bernoulli(folder, SEED, REALIZATIONS), names)}
     for links, channels in ((6, 10), (32, 32), (16, 10)):
         network = {"network": {"links": links, "channels": channels}}
         columns[f"N = {links}, K = {channels}"] = play(

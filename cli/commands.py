@@ -100,7 +100,7 @@ def generate(
 
 @app.command()
 def info(trace: TraceFile, as_json: Json = False) -> None:
-    """Show what a trace holds, and how much a good allocation can gain on it."""
+    """Show what a trace holds."""
     from ..datasets import Trace
     from ..datasets.summary import describe
     from .output import print_json, print_table
@@ -134,7 +134,10 @@ def replay(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Play a trace through policies: by default Algorithm 1, E3 and four references."""
+    """Play a trace through policies.
+
+    By default these are Algorithm 1, E3 and four references.
+    """
     from .. import mac
     from ..datasets.common.settings import parse_assignments
     from ..mac.registry import DEFAULT_POLICIES, configured
@@ -159,12 +162,15 @@ def replay(
 
 
 @app.command()
-def check(policy: Annotated[str, Argument(metavar="MODULE:CLASS")]) -> None:
+def check(
+    policy: Annotated[str, Argument(metavar="MODULE:CLASS")],
+    slots: Annotated[int, Option(help="How long to play.")] = 6000,
+) -> None:
     """Check that your own policy keeps the rules."""
     from .. import mac
 
-    mac.check_policy(policy)
-    print(f"{policy} keeps the rules")
+    mac.check_policy(policy, slots)
+    print(f"{policy} kept the rules for {slots:,} slots")
 
 
 @app.command("import")
@@ -260,7 +266,7 @@ def reproduce(
     keep_traces: KeepTraces = False,
     force: Force = False,
 ) -> None:
-    """Run the paper's experiments, and write figures, tables and a report."""
+    """Run the paper's experiments into figures and a report."""
     from ..study import reproduce
 
     print(

@@ -42,16 +42,12 @@ class Tally(NamedTuple):
 
 def tally(qos: Ints, levels: Floats) -> Tally:
     """Totals of level indices [link, channel, slot]."""
-    step = uniform_step(levels)
-    sums = np.empty(qos.shape[:2])
-    dead = saturated = 0
-    # Narrow accumulators are several times faster.
-    total_type = np.uint32 if qos.shape[2] * len(levels) < 2**32 else np.uint64
-    for link, cells in enumerate(qos):
-        if step is None:
-            sums[link] = levels[cells].sum(axis=1)
-        else:
-            sums[link] = cells.sum(axis=1, dtype=total_type) * step + levels[0] * cells.shape[1]
-        dead += cells.size - int(np.count_nonzero(cells))
-        saturated += int(np.count_nonzero(cells == len(levels) - 1))
+    from . import totals
+
+    qos, sums = np.ascontiguousarray(qos), np.zeros(qos.shape[:2])
+    dead, saturated = totals.count(qos, len(levels) - 1, sums)
+    if (step := uniform_step(levels)) is not None:
+        return Tally(sums * step + levels[0] * qos.shape[2], dead, saturated)
+    sums[:] = 0
+    totals.add_values(qos, levels, sums)
     return Tally(sums, dead, saturated)

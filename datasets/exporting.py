@@ -2,14 +2,15 @@
 
 import csv
 import io
-import itertools
 import json
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from .common.arrays import split
+from .audit import Audit
+from .common.arrays import Ints, split
 from .common.display import spreadsheet_text
 from .common.errors import InputError, require_count
 from .common.files import human_size, output_path, require_space, whole_file
@@ -56,16 +57,20 @@ def _write_csv(trace: Trace, realizations: range, path: Path, draft: Path) -> No
             ",".join((*AXES, "spectral_efficiency" if trace.unit == DEFAULT_UNIT else "reward"))
             + "\n"
         )
-        for realization, slots in itertools.product(
-            realizations, split(range(trace.shape.slots), trace.shape.window_slots)
-        ):
-            qos = trace.read(realization, slots.start, slots.stop)
+        for realization, slots, qos in _windows(trace, realizations):
             for link, channel in np.ndindex(qos.shape[:2]):
                 start = f"{realization},{links[link]},{channels[channel]},"
                 file.writelines(
                     f"{start}{slot},{values[i]}"
                     for slot, i in zip(slots, qos[link, channel].tolist(), strict=True)
                 )
+
+
+def _windows(trace: Trace, realizations: range) -> Iterator[tuple[int, range, Ints]]:
+    for realization in realizations:
+        audit = Audit(trace, realization)
+        for slots in split(range(trace.shape.slots), trace.shape.window_slots):
+            yield realization, slots, audit.read(slots.start, slots.stop)
 
 
 def _cells(trace: Trace, axis: str, count: int) -> list[str]:
@@ -98,7 +103,7 @@ def _write_mat(trace: Trace, realizations: range, path: Path, draft: Path) -> No
         )
     require_space(path, size_bytes)
     variables = {
-        "qos": np.stack([trace.read(realization) for realization in realizations]),
+        "qos": np.stack([Audit(trace, r).read(0, trace.shape.slots) for r in realizations]),
         "levels": trace.levels,
         "mean_qos": trace.mean_qos[realizations],
         "unit": trace.unit,

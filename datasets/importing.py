@@ -31,7 +31,7 @@ def import_trace(
     checked = Options(**options)
     path = output_path(path, force)
     if not isinstance(source, str | Path):
-        imported, origin = array_files.read(np.asarray(source), checked), "an array"
+        imported, origin = array_files.read(np.asanyarray(source), checked), "an array"
     else:
         file = existing_file(source)
         if path.exists() and path.samefile(file):
@@ -56,8 +56,9 @@ def _read(file: Path, options: Options) -> Imported:
     if suffix in (".xlsx", ".xls", ".ods", ".h5", ".hdf5", ".pkl", ".pickle"):
         raise InputError(f"{suffix} files are not imported: save it as CSV, .npy or .mat")
     text = read_text(file)
-    for kind in (k7, long_form):
-        if header := kind.find_header(text):
-            imported: Imported = kind.read(text, header, options)
-            return imported
+    table, log = long_form.find_header(text), k7.find_header(text)
+    if log and not (table and "slot" in table.names):
+        return k7.read(text, log, options)
+    if table:
+        return long_form.read(text, table, options)
     return means.read(text, options)

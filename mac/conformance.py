@@ -8,43 +8,36 @@ import numpy as np
 from ..datasets import Trace
 from ..datasets.arrays import store
 from ..datasets.common.arrays import Bools, Floats, Ints
-from ..datasets.common.errors import InputError
+from ..datasets.common.errors import InputError, require_count
 from .medium import Medium
 from .policy import Policy
 from .registry import PolicyLike, make_policy, name_of
 from .replaying import play
+from .windows import Windows
 
 _SHAPES = ((4, 4), (3, 5), (1, 1), (1, 3), (5, 2))
 _LEVELS = np.arange(17) / 4
-_MAX_IDLE_CALLS = 10_000
 
 
 class _Recorder(Medium):
     """Notes every choice: `plays` [step, link] is the resource sent on, or -1."""
 
     def __init__(self, trace: Trace) -> None:
-        super().__init__(trace, 0)
+        super().__init__(Windows(trace, 0))
         self.plays = np.full((self.steps, self.links), -1)
-        self._idle_calls = 0
 
     def play(self, resources: Ints, listening: Bools | None = None) -> tuple[Floats, Bools]:
         sent = resources if listening is None else np.where(listening, -1, resources)
-        self._note(len(sent), sent[: self.steps - self.step])
+        self.plays[self.step : self.step + len(sent)] = sent[: self.steps - self.step]
         return super().play(resources, listening)
 
     def hold(self, resources: Ints, steps: int) -> tuple[Floats, Bools]:
-        self._note(steps, resources)
+        self.plays[self.step : self.step + steps] = resources
         return super().hold(resources, steps)
-
-    def _note(self, steps: int, sent: Ints) -> None:
-        self._idle_calls = 0 if steps else self._idle_calls + 1
-        if self._idle_calls > _MAX_IDLE_CALLS:
-            raise InputError("it keeps calling the radio for 0 slots, and would never end")
-        self.plays[self.step : self.step + steps] = sent
 
 
 def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
-    """Raise `InputError`, with the reason, unless a policy keeps these rules on small traces.
+    """Raise `InputError`, with the reason, unless a policy keeps these rules for `slots` slots.
 
     - It runs to the end with N = K, N < K, N > K, one link, one channel and imperfect sensing.
     - The same seed gives the same choices, so all its randomness comes from `radio.rng`.
@@ -55,6 +48,7 @@ def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
     observations from each other: a central controller passes too.
     """
     policy = make_policy(policy)
+    require_count("slots", slots, 10, 10**6)
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as directory:
         for links, channels in _SHAPES:

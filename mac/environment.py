@@ -14,6 +14,7 @@ from .medium import Medium
 from .radio import Log, Radio
 from .replaying import check_conditions
 from .sensing import SILENT, Sensing
+from .windows import Windows
 
 
 class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
@@ -26,7 +27,7 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         check_conditions(0, miss, false_alarm)
         self._trace, self._errors = trace, (float(miss), float(false_alarm))
         self._rng = np.random.default_rng()
-        self._channels = Medium(trace, 0).resources
+        self._channels = Medium(Windows(trace, 0)).resources
         self.possible_agents = [f"link_{link}" for link in range(trace.shape.links)]
         self.agents: list[str] = []
         low, high = (
@@ -53,7 +54,7 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         count = self._trace.shape.realizations
         realization = (options or {}).get("realization", int(self._rng.integers(count)))
         require_count("realization", realization, 0, count - 1)
-        self._medium = medium = Medium(self._trace, realization)
+        self._medium = medium = Medium(Windows(self._trace, realization))
         self._radio = Radio(
             medium, Log(medium), self._rng, Sensing(*self._errors, self._rng), False
         )

@@ -5,23 +5,22 @@ choose among K F resources, where resource f K + k is channel k in slot f of the
 step is a slot, and a resource is a channel.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..datasets import Trace
-from ..datasets.assignment import frame_slots, optimal_sum, resource_means
+from ..datasets.assignment import optimal_sum, resource_means
 from ..datasets.common.arrays import Bools, Floats, Ints
 from ..datasets.common.compiled import kernel
 from ..datasets.common.errors import InputError
 from .sensing import SILENT, count_senders
+from .windows import Windows
 
 CHECKPOINTS = 1000
+_MAX_IDLE_CALLS = 10_000
 # Columns of the ledger: rewards drawn, the same plays' mean QoS, and transmissions that collided.
 REWARD, EXPECTED, COLLISIONS = range(3)
 
-# From a step to its window: the window's first step, and its level indices [link, resource, step].
-Windows = Callable[[int], tuple[int, Ints]]
 # A plain tuple, since numba takes those fastest: see `Medium._state`.
 _State = tuple[Ints, int, int, int, Floats, Floats, Floats, Floats]
 
@@ -30,56 +29,28 @@ class TimeUp(BaseException):
     """The trace has ended. Not an `Exception`, so that a policy cannot swallow it by accident."""
 
 
-def step_count(trace: Trace) -> int:
-    """Whole frames in the trace. Slots after the last one are not played."""
-    frame = frame_slots(trace.shape.links, trace.shape.channels)
-    if trace.shape.slots < frame:
-        raise InputError(f"{trace.path} is shorter than one TDMA frame of {frame} slots")
-    return trace.shape.slots // frame
-
-
 def checkpoints(steps: int) -> Ints:
     """The steps played by the end of each row of the ledger."""
     rows = min(CHECKPOINTS, steps)
     return -(np.arange(1, rows + 1) * steps // -rows)
 
 
-def windows(trace: Trace, realization: int) -> Windows:
-    """Reads a realization a window at a time, keeping the latest for the next policy."""
-    _, links, channels, _ = trace.shape
-    frame, steps = frame_slots(links, channels), step_count(trace)
-    length = max(1, trace.shape.window_slots // frame)
-    kept: dict[int, Ints] = {}
-
-    def window(step: int) -> tuple[int, Ints]:
-        start = step - step % length
-        if start not in kept:
-            kept.clear()
-            qos = trace.read(realization, start * frame, min(start + length, steps) * frame)
-            by_frame = qos.reshape(links, channels, -1, frame).transpose(0, 3, 1, 2)
-            kept[start] = np.ascontiguousarray(by_frame).reshape(links, frame * channels, -1)
-        return start, kept[start]
-
-    return window
-
-
 class Medium:
     """One realization of a trace, played from its first step to its last."""
 
-    def __init__(self, trace: Trace, realization: int, source: Windows | None = None) -> None:
-        means = trace.mean_qos[realization]
-        self.realization = realization
+    def __init__(self, windows: Windows) -> None:
+        trace, self.realization = windows.trace, windows.realization
+        self.frame, self.steps = windows.frame, windows.steps
         self.levels, self.delta_min = trace.levels, trace.delta_min
+        means = trace.mean_qos[self.realization]
         self.means = resource_means(means)
         self.links, self.resources = self.means.shape
-        self.frame = frame_slots(*means.shape)
         self.optimum = optimal_sum(means) * self.frame  # a step
-        self.steps = step_count(trace)
         self.step = 0
         self.ledger = np.zeros((len(checkpoints(self.steps)), 3))
         self.link_reward = np.zeros(self.links)
-        self._source = source or windows(trace, realization)
-        self._start, self._qos = self._source(0)
+        self._windows, self._idle_calls = windows, 0
+        self._start, self._qos = windows.at(0)
 
     def play(self, resources: Ints, listening: Bools | None = None) -> tuple[Floats, Bools]:
         """Play [step, link]. Returns each reward, and whether another link transmitted there."""
@@ -109,12 +80,15 @@ class Medium:
 
     def _spans(self, steps: int) -> Iterator[tuple[int, int]]:
         """(steps done, steps to do now), a window at a time. Raises TimeUp at the trace's end."""
+        self._idle_calls = 0 if steps else self._idle_calls + 1
+        if self._idle_calls > _MAX_IDLE_CALLS:
+            raise InputError("the policy keeps calling the radio for 0 slots, and would never end")
         done = 0
         while done < steps:
             if self.step == self._start + self._qos.shape[2]:
                 if self.step == self.steps:
                     raise TimeUp
-                self._start, self._qos = self._source(self.step)
+                self._start, self._qos = self._windows.at(self.step)
             count = min(steps - done, self._start + self._qos.shape[2] - self.step)
             yield done, count
             self.step += count

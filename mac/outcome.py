@@ -56,41 +56,6 @@ class Outcome:
     phase_regret: Mapping[str, Floats]
     packet_columns: Mapping[str, Array] = field(repr=False)
 
-    @classmethod
-    def gather(
-        cls,
-        policy: str,
-        options: Mapping[str, Any],
-        slots: Ints,
-        optimum: Floats,
-        rows: Sequence[Mapping[str, Any]],
-    ) -> "Outcome":
-        phases = dict.fromkeys(name for row in rows for name in row["phase_regret"])
-        packets = [packet for row in rows for packet in row["packets"]]
-        counts = [len(row["packets"]) for row in rows]
-        links = len(rows[0]["link_rate"])
-        columns = {
-            "realization": np.repeat(np.arange(len(rows)), counts),
-            "packet": np.concatenate([np.arange(1, count + 1) for count in counts]),
-            "slot": np.array([packet.slot for packet in packets], dtype=np.int64),
-            "rounds": np.array([packet.rounds for packet in packets], dtype=np.int64),
-            "finished": np.array([packet.finished for packet in packets], dtype=bool),
-            "bits": np.array([packet.bits for packet in packets], dtype=np.int64),
-            "efficiency": np.concatenate([row["packet_efficiency"] for row in rows]),
-            "allocation": np.array([p.allocation for p in packets], np.int16).reshape(-1, links),
-        }
-        return cls(
-            policy,
-            options,
-            slots,
-            optimum,
-            **{name: np.array([row[name] for row in rows], dtype=float) for name in ROWS},
-            phase_regret={
-                n: np.array([row["phase_regret"].get(n, 0.0) for row in rows]) for n in phases
-            },
-            packet_columns=columns,
-        )
-
     @property
     def regret(self) -> Floats:
         """The paper's equation (4) at each checkpoint, from the rewards actually drawn."""
@@ -146,6 +111,41 @@ class Outcome:
 
     def __repr__(self) -> str:
         return f"Outcome({self.policy!r}, {len(self.optimum)} realizations, {self.slots[-1]} slots)"
+
+
+def gather(
+    policy: str,
+    options: Mapping[str, Any],
+    slots: Ints,
+    optimum: Floats,
+    rows: Sequence[Mapping[str, Any]],
+) -> Outcome:
+    """From what was measured in each realization."""
+    phases = dict.fromkeys(name for row in rows for name in row["phase_regret"])
+    packets = [packet for row in rows for packet in row["packets"]]
+    counts = [len(row["packets"]) for row in rows]
+    links = len(rows[0]["link_rate"])
+    columns = {
+        "realization": np.repeat(np.arange(len(rows)), counts),
+        "packet": np.concatenate([np.arange(1, count + 1) for count in counts]),
+        "slot": np.array([packet.slot for packet in packets], dtype=np.int64),
+        "rounds": np.array([packet.rounds for packet in packets], dtype=np.int64),
+        "finished": np.array([packet.finished for packet in packets], dtype=bool),
+        "bits": np.array([packet.bits for packet in packets], dtype=np.int64),
+        "efficiency": np.concatenate([row["packet_efficiency"] for row in rows]),
+        "allocation": np.array([p.allocation for p in packets], np.int16).reshape(-1, links),
+    }
+    return Outcome(
+        policy,
+        options,
+        slots,
+        optimum,
+        **{name: np.array([row[name] for row in rows], dtype=float) for name in ROWS},
+        phase_regret={
+            n: np.array([row["phase_regret"].get(n, 0.0) for row in rows]) for n in phases
+        },
+        packet_columns=columns,
+    )
 
 
 def ratio(part: ArrayLike, whole: ArrayLike) -> Floats:

@@ -1,6 +1,5 @@
 """The links' side of the medium: all that a policy may know and do."""
 
-from collections import defaultdict
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -45,14 +44,14 @@ class Log:
     def __init__(self, medium: Medium) -> None:
         self.packets: list[Packet] = []
         self.mini_slots = 0.0
-        self.phases: dict[str, Floats] = defaultdict(lambda: np.zeros(2))  # steps, reward
+        self.phases: dict[str, Floats] = {}  # steps, reward
         self._medium = medium
         self._phase, self._opened = "play", np.zeros(2)
 
     def enter(self, phase: str) -> None:
         now = np.array([self._medium.step, self._medium.link_reward.sum()])
         if now[0] > self._opened[0]:
-            self.phases[self._phase] += now - self._opened
+            self.phases[self._phase] = self.phases.get(self._phase, 0) + now - self._opened
         self._phase, self._opened = phase, now
 
 
@@ -61,6 +60,8 @@ class Radio:
 
     A distributed policy keeps them apart: it works out link n's channel from entry n alone.
     Nothing here tells the horizon T. When the trace ends, the call in progress never returns.
+    If N > K, a slot here is a TDMA frame. `spend` and `sensing` serve our own compiled protocols,
+    and are not part of the public interface.
 
     Attributes:
         links: N. A policy that may not know it uses it only to size arrays.

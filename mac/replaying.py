@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,14 @@ from ..datasets.common.errors import InputError, require_count, warn
 from ..datasets.common.progress import track
 from ..datasets.layout import MAX_SEED
 from ..datasets.trace import as_trace
-from .medium import COLLISIONS, EXPECTED, REWARD, Medium, TimeUp, checkpoints, windows
-from .outcome import Outcome, ratio
+from .medium import COLLISIONS, EXPECTED, REWARD, Medium, TimeUp, checkpoints
+from .outcome import Outcome, gather, ratio
 from .policy import Policy
 from .radio import Log, Radio
 from .registry import DEFAULT_POLICIES, Policies, labelled, name_of
 from .results import Results
 from .sensing import Sensing
+from .windows import Windows
 
 # Purposes of the random streams, clear of those that the PHY numbers from 0.
 _POLICY_STREAM, _SENSING_STREAM = 1000, 1001
@@ -51,19 +53,20 @@ def replay(
     rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
     optimum = np.empty(trace.shape.realizations)
     for realization in track(range(len(optimum)), len(optimum), "Replaying", progress):
-        source = windows(trace, realization)
+        windows = Windows(trace, realization)
         for label, policy in named.items():
-            medium = Medium(trace, realization, source)
+            medium = Medium(windows)
             log = play(policy, medium, seed, miss, false_alarm)
             rows[label].append(_measure(medium, log))
         optimum[realization] = medium.optimum / medium.frame
     slots = checkpoints(medium.steps) * medium.frame
     outcomes = {
-        label: Outcome.gather(name_of(policy), _options(policy), slots, optimum, rows[label])
+        label: gather(name_of(policy), _options(policy), slots, optimum, rows[label])
         for label, policy in named.items()
     }
     for label, policy in named.items():
-        _warn_of_trouble(label, policy, outcomes[label])
+        for trouble in troubles(policy, outcomes[label]):
+            warn(f"{label}: {trouble}")
     conditions = {"seed": seed, "miss": float(miss), "false_alarm": float(false_alarm)}
     return Results(outcomes, trace.name, trace.unit, conditions, trace.provenance)
 
@@ -127,16 +130,18 @@ def _measure(medium: Medium, log: Log) -> dict[str, Any]:
     }
 
 
-def _warn_of_trouble(label: str, policy: Policy, outcome: Outcome) -> None:
+def troubles(policy: Policy, outcome: Outcome) -> Iterator[str]:
+    """What a reader of this outcome must be told."""
     finished = outcome.packet_columns["finished"]
     if not finished.all():
         silent = (outcome.packet_columns["allocation"][~finished] < 0).sum(axis=1).mean()
-        warn(
-            f"{label}: {(~finished).sum():,} of {len(finished):,} auctions did not finish"
+        yield (
+            f"{(~finished).sum():,} of {len(finished):,} auctions did not finish"
             + (f", leaving {silent:.1f} links silent on average" if silent else "")
             + (f"; {policy.remedy}" if policy.remedy else "")
         )
-    if "auction" in outcome.phase_regret or "explore" in outcome.phase_regret:
-        went_on = outcome.phase_regret.keys() & {"exploit", "play"}
-        if not went_on:
-            warn(f"{label}: the trace ended before its first exploitation phase; use more slots")
+    elif (unserved := outcome.unserved_links > 0).any():
+        share = f"{unserved.sum():,} of {len(unserved):,} realizations"
+        yield f"in {share}, links collide or are silent in the last allocation"
+    if outcome.phase_regret.keys() <= {"seat", "explore", "auction", "negotiate"}:
+        yield "the trace ended before its first exploitation phase; use more slots"

@@ -40,6 +40,9 @@ class Results:
     def __iter__(self) -> Iterator[str]:
         return iter(self.policies)
 
+    def __len__(self) -> int:
+        return len(self.policies)
+
     def summary(self) -> "pd.DataFrame":
         """A row a policy: means over realizations, with `*_ci95` as half-widths of intervals."""
         import pandas as pd
@@ -54,7 +57,10 @@ class Results:
         frames = [
             pd.DataFrame(
                 {"policy": label, "realization": range(len(outcome.optimum)), **outcome.metrics()}
-                | {f"regret_{phase}": values for phase, values in outcome.phase_regret.items()}
+                | {
+                    f"phase_regret_{phase}": values
+                    for phase, values in outcome.phase_regret.items()
+                }
             )
             for label, outcome in self.policies.items()
         ]
@@ -119,6 +125,8 @@ def describe(results: Results) -> tuple[str, list[list[str]]]:
         f"{results.name}: {len(first.optimum):,} realizations of {first.slots[-1]:,} slots. "
         f"Regret in {results.unit} x slots, with 95 % intervals."
     )
+    if results.conditions["miss"] or results.conditions["false_alarm"]:
+        title += " Miss {miss:g}, false alarm {false_alarm:g}.".format_map(results.conditions)
     rows = [["Policy", "Regret", "Efficiency", "Final", "Collided", "Jain", "Auctions done"]]
     for label, outcome in results.policies.items():
         s = _summarize(outcome)

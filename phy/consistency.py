@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 MAX_BAND_SUBCARRIERS = 65_536
 MAX_SLOT_GAINS = 2**22
+MAX_LINK_TAPS = 2**14
 # Below this the smallest transport block, with its CRC, does not fit the lowest MCS.
 MIN_NR_ELEMENTS = 144
 
@@ -47,6 +48,15 @@ def _check_band(scenario: "Scenario") -> None:
         raise ValueError(
             "channels x subcarriers x symbols_per_slot x antenna pairs is past the limit of "
             f"{MAX_SLOT_GAINS:,}"
+        )
+    fading = scenario.fading
+    flat_taps = (
+        scenario.network.channels if fading.time == "doppler" or fading.static_fraction else 1
+    )
+    taps = {"rayleigh": flat_taps, "custom": len(fading.delays_ns or ())}.get(fading.profile, 24)
+    if taps * rx * tx > MAX_LINK_TAPS:
+        raise ValueError(
+            f"antenna pairs x taps (rayleigh: channels) is past the limit of {MAX_LINK_TAPS:,}"
         )
     if np.ptp(scenario.frequencies_hz) > radio.carrier_ghz * 1e9:
         raise ValueError("the channels together are wider than the carrier frequency")

@@ -1,7 +1,6 @@
 """Scenario to trace file."""
 
 import functools
-import zlib
 from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
@@ -63,6 +62,7 @@ def generate(
     size = files.human_size(size_bytes) + (" before compression" if compress else "")
     say(f"Generating {path}: {size}, {shape.cells:,} cells", progress)
 
+    about_model, repeatable = _vetted(scenario, channel_model)
     batch = max(1, _BUDGET_PATHS // (shape.links * (1 + scenario.interferers.count)))
     batches = list(split(range(shape.realizations), batch))
     budgets = functools.lru_cache(maxsize=1)(functools.partial(link_budget, scenario))
@@ -83,20 +83,21 @@ def generate(
             levels,
             unit=layout.DEFAULT_UNIT,
             delta_min=scenario.qos.delta_min_bps_hz,
-            provenance=_provenance(scenario, chosen, channel_model),
+            provenance=_provenance(scenario, chosen) | about_model,
             block_links=GROUP_LINKS,
             block_slots=engines.load(chosen).block_slots(scenario),
             compress=compress,
+            resumable=repeatable,
             link_budget=lambda: ((part, budgets(part).datasets()) for part in batches),
         )
         with threadpool_limits(1, "blas"):  # the workers already fill the cores
             return writer.write_blocks(path, header, produce, force, progress)
 
 
-def _provenance(scenario: Scenario, engine: str, channel_model: Any) -> dict[str, Any]:
-    from .backend import runtime, taps
+def _provenance(scenario: Scenario, engine: str) -> dict[str, Any]:
+    from .backend import runtime
 
-    provenance = {
+    return {
         "name": scenario.name,
         "scenario": scenario.to_toml(),
         "seed": scenario.seed,
@@ -106,10 +107,13 @@ def _provenance(scenario: Scenario, engine: str, channel_model: Any) -> dict[str
         "tensorflow_version": runtime.tf.__version__,
         **{f"{name}_version": metadata.version(name) for name in ("numpy", "numba", "h5py")},
     }
-    if channel_model is not None:
-        sample = taps.check_users_model(channel_model, scenario.fading.time == "doppler")
-        # The checksum keeps a run from resuming with a model of other parameters.
-        provenance["channel_model"] = (
-            f"{type(channel_model).__name__} {zlib.crc32(sample.tobytes()):08x}"
-        )
-    return provenance
+
+
+def _vetted(scenario: Scenario, channel_model: Any) -> tuple[dict[str, str], bool]:
+    """The provenance of a user's model, and whether it draws the same channels every time."""
+    if channel_model is None:
+        return {}, True
+    from .backend.users_model import vet
+
+    digest = vet(channel_model, scenario.fading.time == "doppler")
+    return {"channel_model": f"{type(channel_model).__name__} {digest or 'unseeded'}"}, bool(digest)

@@ -42,9 +42,9 @@ def frequency_response(
             "past the limit of 2 GiB: use fewer slots"
         )
     if channel_model is not None:
-        from .backend.taps import check_users_model
+        from .backend.users_model import vet
 
-        check_users_model(channel_model, scenario.fading.time == "doppler")
+        vet(channel_model, scenario.fading.time == "doppler")
 
     group = list(split(range(scenario.network.links), GROUP_LINKS))[link // GROUP_LINKS]
     budget = link_budget(scenario, range(realization, realization + 1)).of(0)

@@ -86,11 +86,20 @@ class Scenario(Settings):
         Warns of a change that has no effect, such as a speed under i.i.d. fading.
         """
         changed = super().replace(changes, **top_level)
-        before, after = flatten(self.model_dump()), flatten(changed.model_dump())
-        for key, reason in consistency.idle_keys(changed).items():
+        changed._warn_of_idle_changes(self.model_dump())
+        return changed
+
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**values)
+        self._warn_of_idle_changes(
+            {key: field.default for key, field in Scenario.model_fields.items()}
+        )
+
+    def _warn_of_idle_changes(self, base: Mapping[str, Any]) -> None:
+        before, after = flatten(base), flatten(self.model_dump())
+        for key, reason in consistency.idle_keys(self).items():
             if after[key] not in (before[key], None):
                 warn(f"{key} has no effect {reason}")
-        return changed
 
     def to_toml(self) -> str:
         """Every setting, resolved, so that the text alone gives the same trace again."""

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..datasets.common.arrays import Array, Floats
 from ..datasets.common.errors import InputError, unknown
+from .consistency import MIN_NR_ELEMENTS
 from .sections import Rate
 
 
@@ -32,6 +33,17 @@ def sinr(
         raise unknown("mode", mode, ("beamforming", "multiplexing"))
     h = _matrices("response", response)
     rx, tx = h.shape[-2:]
+    leading = (
+        h.shape[:-2],
+        np.shape(snr_db),
+        np.shape(interference)[:-2] if interference is not None else (),
+    )
+    try:
+        np.broadcast_shapes(*leading)
+    except ValueError:
+        raise InputError(
+            f"the leading axes of response, snr_db and interference differ: {leading}"
+        ) from None
     if interference is not None:
         g = _matrices("interference", interference)
         if g.shape[-2] != rx:
@@ -51,7 +63,15 @@ def spectral_efficiency(sinr: ArrayLike, **rate: Any) -> Floats:
     values = np.asarray(sinr)
     if values.ndim < 2 or not values.size or np.iscomplexobj(values) or not (values >= 0).all():
         raise InputError("sinr must be linear (not dB), with axes [..., resource element, stream]")
-    return rate_of(values, Rate(**rate))
+    if np.isinf(values).any():
+        raise InputError("sinr must be finite")
+    settings = Rate(**rate)
+    if settings.model == "nr" and values.shape[-2] < MIN_NR_ELEMENTS:
+        raise InputError(
+            f"the NR rate needs at least {MIN_NR_ELEMENTS} resource elements, not "
+            f"{values.shape[-2]}: give every subcarrier of every symbol in the slot"
+        )
+    return rate_of(values, settings)
 
 
 def rate_of(sinr: Floats, rate: Rate, repeats: int = 1) -> Floats:

@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     BURSTS = 6
     SPECULAR_PHASE = 7
     HEADING = 8
+    FROZEN_PHASE = 9
 
 
 def stream(seed: int, realization: int, purpose: Purpose, *index: int) -> np.random.Generator:

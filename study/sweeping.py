@@ -1,18 +1,24 @@
 """Running a study. Each finished replay is a file, so an interrupted sweep loses little."""
 
+import inspect
 import os
+import re
+import warnings
 from collections import defaultdict
+from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
 from .. import mac, phy
-from ..datasets import InputError, Trace
+from ..datasets import InputError, SlotwaveWarning, Trace
 from ..datasets.common import files, parallel
 from ..datasets.common.display import write_csv
+from ..datasets.common.errors import warn
 from ..datasets.common.progress import say
 from ..mac.registry import Policies
+from ..mac.replaying import troubles
 from . import style
 from .plan import Plan, Run, digest, load_plan
 from .sweep_plots import sweep_figures
@@ -54,7 +60,7 @@ def sweep(
                 )
             if todo:
                 _replay_all(Trace(path), todo, directory, workers, client)
-            if not keep_traces:
+            if todo and not keep_traces:
                 path.unlink(missing_ok=True)
         if (traces := directory / "traces").is_dir() and not any(traces.iterdir()):
             traces.rmdir()
@@ -67,11 +73,11 @@ def sweep(
 
 def _claim(directory: Path, owner: IO[str], plan: Plan, force: bool) -> None:
     """Make sure that what is in `directory` belongs to this study, or else start afresh."""
-    fingerprint = digest([[run.id, run.point] for run in plan.runs])
+    fingerprint = digest([[[run.id, run.point] for run in plan.runs], _code(plan)])
     earlier, plots = owner.read(), list(directory.glob("plot-[0-9]*.png"))
     if not force and earlier not in ("", fingerprint):
         raise InputError(
-            f"{directory} holds a sweep with different settings: "
+            f"{directory} holds a sweep with different settings or code: "
             "choose another directory, or discard it with --force"
         )
     if not earlier and plots:
@@ -90,6 +96,17 @@ def _claim(directory: Path, owner: IO[str], plan: Plan, force: bool) -> None:
     owner.flush()
 
 
+def _code(plan: Plan) -> list[str]:
+    """What decides the results besides the settings: the libraries, and the policies' source."""
+    code = [metadata.version(name) for name in ("slotwave", "sionna-no-rt", "tensorflow", "numpy")]
+    for kind in dict.fromkeys(type(run.policy) for run in plan.runs):
+        try:
+            code.append(inspect.getsource(inspect.getmodule(kind) or kind))
+        except (OSError, TypeError):  # defined in a notebook
+            code.append(kind.run.__code__.co_code.hex())
+    return code
+
+
 def _stored(directory: Path, run: Run) -> Path:
     return directory / "runs" / f"{run.id}.h5"
 
@@ -101,8 +118,11 @@ def _replay_all(
         seen = client.run(os.path.exists, str(trace.path.resolve()), on_error="ignore")
         client = client if seen and all(seen.values()) else None  # with no shared disk, replay here
     replays = parallel.ordered_map(_replay, [(trace, run) for run in runs], workers, client)
-    for run, results in zip(runs, replays, strict=True):
-        results.save(_stored(directory, run))
+    with warnings.catch_warnings():
+        for run in runs:  # `_rows` repeats these, with the grid point
+            warnings.filterwarnings("ignore", re.escape(f"{run.label}: "), SlotwaveWarning)
+        for run, results in zip(runs, replays, strict=True):
+            results.save(_stored(directory, run))
 
 
 def _replay(task: tuple[Trace, Run]) -> mac.Results:
@@ -111,7 +131,11 @@ def _replay(task: tuple[Trace, Run]) -> mac.Results:
 
 
 def _rows(directory: Path, plan: Plan, run: Run) -> pd.DataFrame:
-    rows = mac.Results.load(_stored(directory, run)).table()
+    results = mac.Results.load(_stored(directory, run))
+    for trouble in troubles(run.policy, results[run.label]):
+        point = ", ".join(f"{key} = {value}" for key, value in run.point.items())
+        warn(f"{run.label} ({point or 'every point'}): {trouble}")
+    rows = results.table()
     for position, key in enumerate(plan.keys):
         value = run.point.get(key)
         rows.insert(position, key, str(value) if isinstance(value, list) else value)

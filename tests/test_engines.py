@@ -206,7 +206,7 @@ def test_sionna_evaluates_one_process_at_any_times():
     with seeded(3):
         whole = line(2, 50, 1e3)[0].numpy()[:, 0, :, 0]
     with seeded(3):
-        sought = taps._sample(lambda *args: line(2, *args), np.array([0.049, 0, 0.020])).gains
+        sought = taps.sample(lambda *args: line(2, *args), np.array([0.049, 0, 0.020])).gains
     assert sought == pytest.approx(whole[..., [49, 0, 20]], abs=1e-12)
 
 
@@ -261,11 +261,53 @@ def test_a_users_model_replaces_the_profile(generate):
 
 def test_a_data_set_of_responses_serves_iid_only(generate):
     def responses():
-        for gain in (1, 2):
+        for gain in (0.9, 1.0, 1.1):
             yield np.full((1, 1, 1, 1, 1, 4), gain, np.complex64), np.zeros((1, 1, 1), np.float32)
 
     model = sionna.phy.channel.CIRDataset(responses, 2, 1, 1, 1, 1, 1, 4)
-    with pytest.raises(InputError, match=r"use it with fading.time = 'iid'"):
+    with pytest.raises(InputError, match="use it with fading"):
         generate(small("epa"), engine="sionna", channel_model=model)
-    h = phy.frequency_response(small("rayleigh"), engine="sionna", channel_model=model)
-    assert set(np.unique(h)) == {1, 2}
+    with pytest.warns(SlotwaveWarning, match="does not follow the seed"):
+        h = phy.frequency_response(small("rayleigh"), engine="sionna", channel_model=model)
+    assert np.unique(h) == pytest.approx([0.9, 1, 1.1])
+
+
+def test_a_users_model_that_would_mislead(generate):
+    models, scenario = sionna.phy.channel.tr38901, small("tdl-a", {"network.links": 1}, slots=9)
+    with pytest.warns(SlotwaveWarning, match="does not change with time"):
+        generate(scenario, engine="sionna", channel_model=models.TDL("A", 3e-7, 6e9))
+    sector = models.Antenna("single", "V", "38.901", 6e9)
+    with pytest.warns(SlotwaveWarning, match="mean power"):
+        generate(
+            scenario,
+            engine="sionna",
+            channel_model=models.CDL("A", 1e-7, 6e9, sector, sector, "downlink", min_speed=1.0),
+        )
+    with pytest.raises(InputError, match="set_topology"):
+        generate(
+            scenario,
+            engine="sionna",
+            channel_model=models.UMi(6e9, "low", sector, sector, "downlink"),
+        )
+
+
+def test_a_frozen_part_adds_no_power_to_a_geometric_line_of_sight(generate):
+    changes = {"fading": {"profile": "geometric", "static_fraction": 0.5}, "path_loss.los": "los"}
+    changes |= {
+        "network": {"links": 96, "channels": 1},
+        "qos": {"step_bps_hz": 0.001, "max_bps_hz": 24},
+    }
+    trace = generate(phy.Scenario.preset("umi-sc").replace(changes, slots=1, realizations=1))
+    power = (2 ** trace.mean_qos.ravel() - 1) / 10 ** (trace.link_budget["snr_db"][0] / 10)
+    assert power.mean() == pytest.approx(1, abs=SIGMAS * power.std() / np.sqrt(96))
+
+
+@pytest.mark.parametrize("engine", ["fast", "sionna"])
+@pytest.mark.parametrize(
+    ("cap", "qos"), [(7.4063, {"levels_bps_hz": [0, 6.9141, 7.4063]}), (4.8, {"step_bps_hz": 0.1})]
+)
+def test_a_rate_at_its_cap_reaches_that_level(generate, engine, cap, qos):
+    changes = {"radio.tx_power_dbm": 80, "rate.cap_bps_hz": cap, "qos": qos}
+    assert generate(small("rayleigh", changes, slots=20), engine=engine).mean_qos == pytest.approx(
+        cap
+    )

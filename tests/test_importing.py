@@ -65,6 +65,7 @@ SAVED = {
     "sep line": lambda text: "sep=;\n" + european(text),
     "trailing commas": lambda text: text.replace("\n", ",,\n"),
     "header case": lambda text: text.replace(HEADER, " Slot,LINK , Channel,Spectral Efficiency"),
+    "savetxt": lambda text: text.replace("slot,", "# slot,").replace(",", " "),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 
@@ -82,11 +83,18 @@ def test_files_as_people_save_them(load, how):
         "a,b,c\n" + MATRIX,
         ",0,1,2\n0,0.1,0.5,0.9\n1,0.25,1,0\n",
         "link,11,12,13\nfar,0.1,0.5,0.9\nnear,0.25,1,0\n",
+        "0,1,2\n" + MATRIX,
+        "Link ID,11,15,20\nlink a,0.1,0.5,0.9\nlink b,0.25,1,0\n",
+        "UE,a,b,c\n0,0.1,0.5,0.9\n1,0.25,1,0\n",
         "link,ch1,ch2,ch3\n1,0.1,0.5,0.9\n2,0.25,1,0\n",
     ],
 )
 def test_a_matrix_may_have_labels(load, text):
     assert np.array_equal(cells(load(text, slots=50)), cells(load(MATRIX, slots=50)))
+
+
+def test_a_title_may_use_the_columns_words(load):
+    assert np.array_equal(values(load("# By slot, link, channel\n" + LONG)), VALUES[None])
 
 
 def test_labels_and_row_order(load):
@@ -98,6 +106,20 @@ def test_labels_and_row_order(load):
     trace = load("\n".join(["realization," + HEADER, *reversed(rows)]))
     assert np.array_equal(values(trace), [VALUES, VALUES + 1])
     assert json.loads(trace.provenance["link_names"]) == ["ap9", "ap10"]
+
+
+def test_ids_that_only_look_alike_stay_apart(load):
+    ids = ["1.1", "1.10", "1234567890123456", "1234567890123457"]
+    text = "slot,link,channel,reward,datetime,src,dst\n" + "".join(
+        f"0,{i},0,1,x,y,z\n" for i in ids
+    )
+    assert json.loads(load(text).provenance["link_names"]) == ids
+
+
+def test_a_masked_cell_is_missing(fresh):
+    masked = np.ma.masked_equal([[[10, -999]]], -999)
+    with pytest.raises(InputError, match="1 of 2 cells are missing"):
+        datasets.import_trace(masked, fresh(), axes=("link", "channel", "slot"), quantity="sinr_db")
 
 
 def test_sinr_and_reward_columns(load):
@@ -137,6 +159,10 @@ def test_sinr_and_reward_columns(load):
         ("nan,nan,nan\n" + MATRIX, {}, "row 1, column 1 is missing"),
         (MATRIX.replace("0.1", "#DIV/0!"), {}, "not a number"),
         ("#REF!,#REF!,#REF!\n" + MATRIX, {}, "not a number"),
+        ("0,1,2\n" + MATRIX, {"distribution": "gaussian", "sigma": 1}, "first row counts"),
+        ("0,0.5\n1,0.25\n", {}, "first column counts"),
+        ("a,90%,50%\nb,0.1,0.2\n", {}, "'90%'|'50%'"),
+        ("a,b,mean\n" + MATRIX, {}, "is a summary"),
         (MATRIX + "0.5,0.5\n", {}, "line 3 has 2 cells"),
         (MATRIX, {"distribution": "gaussian"}, "--sigma"),
         ("", {}, "empty"),

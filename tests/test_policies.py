@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from helpers import noisy
@@ -62,6 +64,11 @@ class Fractional(mac.Policy):
         radio.hold(np.zeros(radio.links))
 
 
+class KeepsState(mac.Policy):
+    def run(self, radio):
+        self.counts = 0
+
+
 class Stalls(mac.Policy):
     def run(self, radio):
         while True:
@@ -79,6 +86,7 @@ class Stalls(mac.Policy):
         (OutOfRange, "chose channel 4"),
         (Fractional, "integers"),
         (Stalls, "never end"),
+        (KeepsState, "local variables"),
     ],
 )
 def test_the_conformance_check_catches(policy, message):
@@ -137,11 +145,9 @@ def test_listen_auction_never_collides_and_keeps_to_256_mini_slots(trace):
     assert not ours.collisions.any()
     assert not ours.unserved_links.any()
     packets = ours.packets.query("realization == 0")
-    exploited = np.ceil(
-        3 * np.sqrt(packets.slot.to_numpy()[:-1] - 60)
-    )  # at least what each epoch took
-    frames = np.diff(packets.slot) - exploited
-    assert (packets.rounds.to_numpy()[1:] * (2 + 12 + 3 + 2) <= 256 * (frames + 1)).all()
+    start, frames = packets.slot.to_numpy(), np.ceil(packets.rounds.to_numpy() / (256 // 19))
+    # A round here has 2 + 12 + 3 + 2 mini-slots, and an epoch is as the manual describes it.
+    assert np.array_equal(np.diff(start), np.ceil(3 * np.sqrt(start - frames))[:-1] + frames[1:])
     regret = results.summary().regret
     assert regret["listen-auction"] < min(regret["algorithm1"] / 4, regret["beacon"] / 3)
 
@@ -164,6 +170,11 @@ def test_beacons_seats_ranks_and_messages(plain):
     assert found["moved"].tolist() == [6, 5, 0, 3, 1]
 
 
+def test_beacon_survives_a_few_sensing_errors(trace):
+    results = mac.replay(trace, "beacon", miss=0.01, false_alarm=0.001, progress=False)
+    assert results["beacon"].collisions.max() < 0.05
+
+
 def test_pettingzoos_own_tests(plain):
     trace = plain(noisy(np.random.default_rng(3), np.tile(MEANS, (3, 1, 1)), 50), LEVELS)
     parallel_api_test(mac.parallel_env(trace), num_cycles=200)
@@ -173,6 +184,7 @@ def test_pettingzoos_own_tests(plain):
 def test_the_environment_plays_the_trace(trace):
     env = mac.parallel_env(trace)
     env.reset(options={"realization": 2})
+    env = pickle.loads(pickle.dumps(env))  # as vectorized training does
     observed, rewards, *_ = env.step({"link_0": 1, "link_1": 3, "link_2": 3, "link_3": 5})
     earned = trace.read(2)[0, 1, 0]
     assert list(rewards.values()) == [earned, 0, 0, 0]

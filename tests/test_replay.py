@@ -281,3 +281,17 @@ def test_results_save_and_load(plain, fresh):
 def test_bad_arguments(plain, arguments, message):
     with pytest.raises(InputError, match=message):
         mac.replay(plain(np.ones((1, 1, 1), int), LEVELS), **arguments)
+
+
+def test_a_trace_in_step_with_the_tdma_frame_is_reported(plain):
+    with pytest.warns(SlotwaveWarning, match="in step with the TDMA frame"):
+        replay(plain(np.tile([[[0, 9]], [[9, 0]]], 500), LEVELS), "hungarian")
+
+
+def test_a_last_allocation_that_collides_is_reported(plain):
+    class Crowd(mac.Policy):
+        def run(self, radio):
+            radio.exploit([0, 0])
+
+    with pytest.warns(SlotwaveWarning, match="collide or are silent"):
+        replay(plain(np.ones((2, 2, 9), int), LEVELS), Crowd)

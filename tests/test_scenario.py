@@ -48,6 +48,14 @@ def test_fourteen_symbols_make_an_nr_slot(numerology):
         ({"network.links": True}, "true or false"),
         ({"network.tx_positions_m": [[0, 0]]}, "each of the 10 links"),
         ({"network.channels": 100, "radio.subcarriers": 1000}, "limit of 65,536"),
+        (
+            {
+                "fading.profile": "rayleigh",
+                "network.channels": 256,
+                "antennas": {"tx": 16, "rx": 16},
+            },
+            "16,384",
+        ),
         ({"slots": 10**9 + 1}, "slots"),
         ({"antennas.rx": [1, 2]}, "2 entries"),
         ({"fading.profile": "custom"}, "delays_ns"),
@@ -85,6 +93,8 @@ def test_unknown_names(tmp_path):
 def test_a_setting_without_effect_is_reported():
     with pytest.warns(SlotwaveWarning, match=r"speed_kmh has no effect while fading.time is iid"):
         phy.Scenario.preset("rayleigh").replace({"fading.speed_kmh": 50})
+    with pytest.warns(SlotwaveWarning, match="speed_kmh has no effect"):
+        phy.Scenario(fading={"speed_kmh": 50})
 
 
 @pytest.mark.parametrize(

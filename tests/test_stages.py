@@ -45,6 +45,10 @@ def test_stages_refuse_what_they_would_misread():
         phy.spectral_efficiency([[-3.0]])
     with pytest.raises(InputError, match="last two axes"):
         phy.sinr(np.ones(12))
+    with pytest.raises(InputError, match="144 resource elements"):
+        phy.spectral_efficiency(np.ones((12, 1)), model="nr")
+    with pytest.raises(InputError, match="leading axes"):
+        phy.sinr(np.ones((3, 1, 1)), [0, 10])
     with pytest.raises(InputError, match="NaN"):
         phy.quantize([np.nan], [0, 1])
     with pytest.raises(InputError, match="fewer slots"):
@@ -76,9 +80,7 @@ def test_fast_nr_equals_sionnas_link_adaptation(generate, antennas):
 
 
 def test_the_nr_rate_against_a_real_link():
-    result = nr_link.compare(snr_db=22, slots=60)
-    model_error = 0.08 * result.measured_bps_hz  # docs/validation.md has the measured gap
-    assert (
-        abs(result.predicted_bps_hz - result.measured_bps_hz)
-        < model_error + SIGMAS * result.standard_error
-    )
+    result = nr_link.compare(snr_db=3, slots=300)
+    model_error = 0.1 * result.measured_bps_hz  # docs/validation.md has the measured gap
+    gap = abs(result.predicted_bps_hz - result.measured_bps_hz)
+    assert gap < model_error + SIGMAS * result.standard_error

@@ -74,6 +74,10 @@ def test_an_interrupted_sweep_resumes(sweep, monkeypatch):
         sweep(workers=1)
     with pytest.raises(InputError, match="different settings"):
         sweep(STUDY.replace("3000", "3001"))
+    with monkeypatch.context() as edited:
+        edited.setattr("inspect.getsource", lambda _: "an edited policy")
+        with pytest.raises(InputError, match="different settings or code"):
+            sweep()
     resumed = sweep()
     assert calls[6:] == [calls[5]]
     assert resumed.equals(sweep(name="whole"))

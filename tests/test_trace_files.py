@@ -89,6 +89,14 @@ def flip(name):
     return apply
 
 
+def zero_a_chunk(path):
+    with h5py.File(path) as file:
+        chunk = file["qos"].id.get_chunk_info(1)
+    with path.open("r+b") as file:
+        file.seek(chunk.byte_offset)
+        file.write(bytes(chunk.size))  # the checksum of zeros is zero
+
+
 def virtual(file):
     layout = h5py.VirtualLayout(QOS.shape, "u1")
     layout[...] = h5py.VirtualSource("other.h5", "qos", QOS.shape)
@@ -101,6 +109,7 @@ FAULTS = {
     "text": (lambda p: p.write_text("slot,link\n" * 99), "not an HDF5 file"),
     "absent": (lambda p: p.unlink(), "does not exist"),
     "flipped cell": (flip("qos"), "checksum"),
+    "zeroed chunk": (zero_a_chunk, "not the time average"),
     "flipped mean": (flip("mean_qos"), "checksum"),
     "flipped level": (flip("levels"), "checksum"),
     "other file": (edit(lambda f: f.attrs.pop("format")), "not a slotwave-trace"),

@@ -17,8 +17,11 @@ class Settings(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     def __init__(self, /, **values: Any) -> None:
+        names = {name.lower(): name for name in type(self).model_fields}  # files ignore case
         try:
-            super().__init__(**{key: _plain(value) for key, value in values.items()})
+            super().__init__(
+                **{names.get(key.lower(), key): _plain(v) for key, v in values.items()}
+            )
         except pydantic.ValidationError as error:
             raise _explain(type(self), error) from None
 
@@ -36,10 +39,18 @@ class Settings(pydantic.BaseModel):
             return value.lower()
         return value
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise InputError(
+            f"cannot set {name}: a {type(self).__name__} is frozen. Use replace() for a changed "
+            "copy, and in a policy keep state in local variables"
+        )
+
     def replace(self, changes: Mapping[str, Any] | None = None, /, **top_level: Any) -> Self:
         """A copy with some settings changed: `replace({"fading.time": "iid"}, slots=1000)`."""
         merged = flatten(self.model_dump(exclude_none=True))
-        return type(self)(**nest(merged | flatten({**(changes or {}), **top_level})))
+        changed = type(self).__new__(type(self))
+        Settings.__init__(changed, **nest(merged | flatten({**(changes or {}), **top_level})))
+        return changed
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

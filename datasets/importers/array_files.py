@@ -35,6 +35,8 @@ def load(path: Path, variable: str | None) -> Array:
         if not zipfile.is_zipfile(path):
             with path.open("rb") as file:
                 _check_npy_header(file)
+            if variable:
+                raise InputError("--variable does not apply to a .npy file")
             return np.asarray(np.load(path, allow_pickle=False))
         with np.load(path, allow_pickle=False) as archive:
             name = _choose(archive.files, variable)
@@ -79,8 +81,12 @@ def read(array: Array, options: Options) -> Imported:
             "--axes must have link, channel and slot; for a matrix of means, only the first two"
         )
     measured.require_size(array.size)
-    ordered = array.transpose([axes.index(axis) for axis in AXES if axis in axes]).astype(
-        float, order="C"
+    if isinstance(array, np.ma.MaskedArray):
+        array = np.where(np.ma.getmaskarray(array), np.nan, array.data)
+    ordered = (
+        np.asarray(array)
+        .transpose([axes.index(axis) for axis in AXES if axis in axes])
+        .astype(float, order="C")
     )
     if "slot" not in axes:
         options.allow("a matrix of means", f"{means.OPTIONS} axes variable")

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from decimal import Decimal
 from typing import Any, get_args
 
 import numpy as np
@@ -67,11 +68,20 @@ def _labels(column: Any, axis: str) -> tuple[list[str], Ints]:
         raise InputError(f"line {blank.idxmax()}: the {axis} is blank")
     cells = list(column.cat.categories)
     numeric = all(map(tables.is_number, cells))
-    if numeric:  # 1, 1.0 and 01 are one link
-        cells = [f"{tables.to_number(cell):.15g}" for cell in cells]
-    names = sorted(set(cells), key=float if numeric else _natural)
+    if numeric:  # 1, 1.0 and 01 are one link, but 1.1 and 1.10 are two
+        cells = [_whole(cell) for cell in cells]
+    names = sorted(set(cells), key=_by_value if numeric else _natural)
     position = {name: i for i, name in enumerate(names)}
     return names, np.array([position[cell] for cell in cells])[column.cat.codes.to_numpy()]
+
+
+def _whole(cell: str) -> str:
+    value = Decimal(cell.replace(",", ".").replace("\u2212", "-"))
+    return str(int(value)) if abs(value) < 10**30 and value == int(value) else cell
+
+
+def _by_value(name: str) -> tuple[float, str]:
+    return tables.to_number(name), name
 
 
 def _natural(name: str) -> tuple[str, str]:

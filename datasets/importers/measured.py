@@ -68,6 +68,8 @@ def _fill_gaps(values: Floats, rule: str, where: Callable[[tuple[int, ...]], str
         return
     first = where(tuple(map(int, np.unravel_index(gaps.argmax(), gaps.shape))))
     found = f"{gaps.sum():,} of {gaps.size:,} cells are missing or NaN, the first at {first}"
+    if gaps.all():
+        raise InputError("every value is missing or NaN")
     if rule == "refuse":
         raise InputError(f"{found}; fill them with --missing zero or --missing previous")
     if rule == "previous":
@@ -99,7 +101,7 @@ def choose_levels(
             levels = _grid(np.floor(lowest / step) * step if options.step else lowest, top, step)
             if not options.step:
                 warn(f"the rewards were rounded down to {len(levels):,} levels, {step:.3g} apart")
-        unit, delta_min = REWARD_UNIT, DELTA_MIN_SHARE * float(np.ptp(levels))
+        unit, delta_min = REWARD_UNIT, DELTA_MIN_SHARE * float(np.ptp(values) or np.ptp(levels))
     next_level = levels[-1] + (levels[-1] - levels[-2])
     if beyond := int((values >= next_level).sum()) if highest > levels[-1] else 0:
         warn(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from .. import layout
 from ..blocks import Block
@@ -38,6 +38,14 @@ class Options(Settings):
     noise_dbm: float = Field(
         -100, ge=-150, le=-30, description="K7: the noise floor under the RSSI"
     )
+
+    @field_validator("axes", "links", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> object:
+        """From Python these may be a number or a sequence."""
+        if isinstance(value, list | tuple):
+            return ",".join(map(str, value))
+        return str(value) if isinstance(value, int) else value
 
     def allow(self, kind: str, names: str) -> None:
         """Refuse an option that this kind of file would ignore."""

@@ -44,15 +44,17 @@ def column_name(cell: str) -> str:
 
 
 def find_header(text: str, wanted: Collection[str], at_least: int) -> Header | None:
-    """The first line that has `at_least` of the `wanted` column names."""
+    """The first line with the most of the `wanted` column names, if it has `at_least`."""
+    best, most = None, at_least - 1
     for number, line in enumerate(text[: 2**20].split("\n")[:_HEADER_SEARCH_LINES]):
+        line = line[:10_000].removeprefix("# ")  # as NumPy's savetxt writes a header
         for delimiter in DELIMITERS + " ":
-            names = [column_name(cell) for cell in split_line(line[:10_000], delimiter)]
+            names = [column_name(cell) for cell in split_line(line, delimiter)]
             # A title may have the same words, but there they are not all that the line holds.
             exact = delimiter != " " or all(name in wanted or not name for name in names[:3])
-            if exact and len(set(names) & set(wanted)) >= at_least:
-                return Header(number, delimiter, names)
-    return None
+            if exact and (found := len(set(names) & set(wanted))) > most:
+                best, most = Header(number, delimiter, names), found
+    return best
 
 
 def read_columns(text: str, header: Header, wanted: Sequence[str]) -> Any:

@@ -1,8 +1,8 @@
 """BEACON of Shi, Xiong, Shen and Yang, "Heterogeneous Multi-player Multi-armed Bandits: Closing
 the Gap and Generalization". The framing of its messages is ours.
 
-Every signalling slot is played. Under imperfect sensing a message's content can be corrupted, but
-ranks and framing are taken to survive, which flatters the protocol.
+Every signalling slot is played. Under imperfect sensing the followers' reports can be corrupted,
+but ranks, framing and assignments are taken to survive, which flatters the protocol.
 """
 
 import math
@@ -111,6 +111,8 @@ def _assign(radio: Radio, home: Ints, leader: int, followers: list[int], matchin
     heard = _send(
         radio, home, [(leader, n, bit) for n in followers for bit in (1, *field(n), *leaders)]
     )
+    if not radio.sensing.perfect:
+        return matching  # a follower that went astray could never be called back
     moved = home.copy()
     moved[leader] = new[leader]
     for order, link in enumerate(followers):

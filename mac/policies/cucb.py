@@ -19,7 +19,7 @@ class Cucb(Policy):
 
     needs: ClassVar[str] = "a central controller that sees every reward"
 
-    alpha: float = Field(0.003, ge=0, le=100, description="the bonus is sqrt(alpha ln t / samples)")
+    alpha: float = Field(1.5, ge=0, le=100, description="the bonus is sqrt(alpha ln t / samples)")
 
     def run(self, radio: Radio) -> None:
         estimates = Estimates(radio)

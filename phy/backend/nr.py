@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.interpolate import RectBivariateSpline
+from scipy.special import ndtr, ndtri
 
 from ...datasets.common.arrays import Floats, Ints
 from ..sections import Rate
@@ -13,6 +15,7 @@ from .runtime import seeded, sionna, tf
 
 _sys = importlib.import_module("sionna.sys")
 _PDSCH = 1
+_RESOLVED_BLER = 1 / 3000  # the tables come from 3,000 blocks a point
 # Sionna's tables start here, and it reads any lower SINR as this one.
 _SINR_GRID_DB = (-5, 30.01, 0.1)
 
@@ -27,10 +30,28 @@ class McsTable(NamedTuple):
     sinr_db: Floats  # the grid of effective SINR
 
 
+class _Waterfall(sionna.phy.utils.SplineGriddataInterpolation):  # type: ignore[misc]
+    """Interpolates the BLER tables on the probit scale, where an LDPC waterfall is nearly straight.
+
+    Their points are up to 1.8 dB apart. Sionna's own logarithmic scale puts the 10 % point up to
+    1 dB too low, where a real link loses most of its blocks.
+    """
+
+    def struct(
+        self, bler: Floats, sizes: Any, sinr_db: Any, new_sizes: Any, new_sinr_db: Any, **_: Any
+    ) -> Floats:
+        probit = ndtri(np.clip(bler, _RESOLVED_BLER, 1 - _RESOLVED_BLER))
+        fitted = ndtr(
+            RectBivariateSpline(sizes, sinr_db, probit, kx=1, ky=1)(new_sizes, new_sinr_db)
+        )
+        return np.where(fitted > 1.001 * _RESOLVED_BLER, fitted, 0)
+
+
 @functools.lru_cache(maxsize=2)
 def _abstraction(table: int) -> Any:
     path = Path(str(_sys.__file__)).with_name("bler_tables") / f"PDSCH_table{table}.json"
     return _sys.PHYAbstraction(
+        interp_fun=_Waterfall(),
         load_bler_tables_from=str(path),
         snr_db_interp_min_max_delta=_SINR_GRID_DB,
         precision="double",

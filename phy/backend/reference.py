@@ -7,6 +7,7 @@ import numpy as np
 
 from ...datasets.common.arrays import Array, Ints, as_slice, power_of_two, split
 from ...datasets.layout import index_type
+from ...datasets.quantizer import quantize
 from ..interference import activity
 from ..paths import Paths, samples_per_slot
 from ..scenario import Scenario
@@ -43,11 +44,8 @@ def cells(own: Paths, slots: range) -> Ints:
                 for paths, h, active in zip(aliens, unwanted, on, strict=True)
             ]
             sinr = _sinr(scenario, wanted * _scale(own, link, np.ones(1)), heard)
-            rate = tf.reshape(_spectral_efficiency(scenario, sinr), [-1])
-            index = tf.searchsorted(tf.constant(levels), rate, side="right") - 1
-            qos[link - own.links.start, :, as_slice(piece, slots.start)] = index.numpy().reshape(
-                -1, len(piece)
-            )
+            rate = _spectral_efficiency(scenario, sinr).numpy()
+            qos[link - own.links.start, :, as_slice(piece, slots.start)] = quantize(rate, levels)
     return qos
 
 

@@ -40,14 +40,19 @@ def process(paths: Paths, times_s: Floats, purpose: Purpose = Purpose.FADING) ->
     per_time = len(links) * sinusoids(paths)
     parts = [
         _draw(paths, links, times_s[as_slice(part)], seed)
-        for part in split(range(len(times_s)), max(8, _CALL_SINUSOIDS // per_time))
+        for part in split(range(len(times_s)), max(1, _CALL_SINUSOIDS // per_time))
     ]
     return Taps(np.concatenate([part.gains for part in parts], axis=-1), parts[0].delays_s)
 
 
 def frozen(paths: Paths) -> Taps:
     """The part of each link's channel that never changes: one more draw of the same model."""
-    return process(paths, np.zeros(1), Purpose.FROZEN_FADING)
+    gains, delays_s = process(paths, np.zeros(1), Purpose.FROZEN_FADING)
+    if paths.channel_model is not None or paths.scenario.fading.profile == "geometric":
+        # Geometry gives the direct ray one phase in every draw, so the two parts would add up.
+        turns = paths.stream(Purpose.FROZEN_PHASE, paths.links.start).random(len(gains))
+        gains = gains * np.exp(2j * np.pi * turns).reshape(-1, 1, 1, 1, 1)
+    return Taps(gains, delays_s)
 
 
 def independent(paths: Paths, link: int, draws: range) -> Taps:
@@ -87,18 +92,18 @@ def _draw(paths: Paths, links: Ints, times_s: Floats | None, seed: int) -> Taps:
     if is_flat(paths) and times_s is None:
         model = sionna.phy.channel.RayleighBlockFading(1, rx, 1, tx, precision="double")
         with seeded(seed):
-            gains = _first_pair(model(len(links) * channels, 1)[0])
+            gains = first_pair(model(len(links) * channels, 1)[0])
     else:
         line = profiles.delay_line(scenario.fading, scenario.radio.carrier_ghz, rx, tx)
         batch = len(links) * (channels if is_flat(paths) else 1)
-        gains, delays_s = _sample(functools.partial(line, seed, batch), times_s)
+        gains, delays_s = sample(functools.partial(line, seed, batch), times_s)
         if not is_flat(paths):
             return Taps(gains, delays_s)
     gains = np.moveaxis(gains.reshape(len(links), channels, rx, tx, -1), 1, 3)
     return Taps(gains, np.zeros((len(links), channels)))
 
 
-def _sample(
+def sample(
     model: Callable[[int, Any], Any], times_s: Floats | None, dtype: Any = tf.float64
 ) -> Taps:
     if times_s is None:
@@ -108,10 +113,10 @@ def _sample(
         with np.errstate(divide="ignore"):
             frequencies = np.concatenate([[1], np.arange(1, len(times_s) + 1) / times_s])
         gains, delays_s = model(len(frequencies), tf.constant(frequencies, dtype))
-    return Taps(_first_pair(gains)[..., 0 if times_s is None else 1 :], _first_delays(delays_s))
+    return Taps(first_pair(gains)[..., 0 if times_s is None else 1 :], _first_delays(delays_s))
 
 
-def _first_pair(gains: Any) -> Complexes:
+def first_pair(gains: Any) -> Complexes:
     return np.asarray(gains)[:, 0, :, 0].astype(complex, copy=False)
 
 
@@ -135,7 +140,7 @@ def _geometric(paths: Paths, links: Ints, times_s: Floats | None) -> Taps:
         model.set_topology(
             **tr38901.topology(scenario.path_loss, tx_m, rx_m, velocity_m_s), los=bool(state)
         )
-        by_state[state] = _sample(model, times_s)
+        by_state[state] = sample(model, times_s)
     return Taps(
         np.stack([by_state[state].gains[path] for path, state in enumerate(los)]),
         np.stack([by_state[state].delays_s[path] for path, state in enumerate(los)]),
@@ -147,7 +152,7 @@ def _users_model(paths: Paths, count: int, times_s: Floats | None) -> Taps:
     model, (rx, tx) = paths.channel_model, paths.antennas
     parts: list[Taps] = []
     while (missing := count - sum(len(part.gains) for part in parts)) > 0:
-        gains, delays_s = _sample(functools.partial(model, missing), times_s, model.rdtype)
+        gains, delays_s = sample(functools.partial(model, missing), times_s, model.rdtype)
         if gains.shape[1] < rx or gains.shape[2] < tx:
             raise InputError(
                 f"the channel model has {gains.shape[1]} rx and {gains.shape[2]} tx antennas, "
@@ -157,28 +162,3 @@ def _users_model(paths: Paths, count: int, times_s: Floats | None) -> Taps:
         steps = 1 if times_s is None else len(times_s)
         parts.append(Taps(gains[:missing, :rx, :tx, :, :steps], delays_s[:missing]))
     return Taps(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
-
-
-def check_users_model(model: Any, doppler: bool) -> Complexes:
-    """Refuse a model that cannot serve. Returns a seeded sample, which tells models apart."""
-    if not isinstance(model, sionna.phy.channel.ChannelModel):
-        raise InputError(f"channel_model must be a Sionna ChannelModel, not {type(model).__name__}")
-    with seeded(0):
-        plain = _first_pair(model(1, 6, 1e3)[0])
-    if doppler:
-        with seeded(0):
-            try:
-                sought = _sample(
-                    functools.partial(model, 1), np.array([3e-3, 1e-3, 2e-3]), model.rdtype
-                ).gains
-            except (tf.errors.OpError, TypeError, ValueError):
-                sought = np.empty(0, complex)
-        same = (sought.shape[-1], plain.shape[-1]) == (3, 6) and np.allclose(
-            sought, plain[..., [3, 1, 2]], atol=1e-3 * np.abs(plain).max()
-        )
-        if not same:
-            raise InputError(
-                f"{type(model).__name__} cannot be evaluated at chosen times, so its fading would "
-                "jump between blocks: use it with fading.time = 'iid'"
-            )
-    return plain

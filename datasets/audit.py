@@ -1,0 +1,44 @@
+"""Holding the cells that are read to `/mean_qos`.
+
+Checksums miss a chunk that became all zeros, damage to HDF5's index, and cells edited by hand.
+"""
+
+import numpy as np
+
+from .blocks import tally
+from .common.arrays import Ints
+from .common.errors import InputError, warn
+from .trace import Trace
+
+
+class Audit:
+    """Reads one realization. When it has seen every slot, in order, it checks the means."""
+
+    def __init__(self, trace: Trace, realization: int) -> None:
+        self._trace, self._realization = trace, realization
+        self._sums, self._seen = np.zeros(trace.shape[1:3]), 0
+
+    def read(self, start: int, stop: int) -> Ints:
+        trace = self._trace
+        qos = trace.read(self._realization, start, stop)
+        if start == self._seen:
+            self._sums += tally(qos, trace.levels).sums
+            self._seen = stop
+            if stop == trace.shape.slots:
+                self._check()
+        return qos
+
+    def _check(self) -> None:
+        trace = self._trace
+        error = np.abs(self._sums / self._seen - trace.mean_qos[self._realization]).max()
+        ours = "slotwave_version" in trace.provenance
+        # Another program may have stored its means in single precision.
+        if error <= (1e-9 if ours else 1e-5) * np.abs(trace.levels).max():
+            return
+        mismatch = f"{trace.path}: /mean_qos is not the time average of /qos"
+        if ours:
+            raise InputError(
+                f"{mismatch}, so the file is damaged; copy or generate it again "
+                "(after an edit of your own, delete /mean_qos)"
+            )
+        warn(f"{mismatch}; the optimum and the regret follow /mean_qos")

@@ -1,0 +1,39 @@
+"""The pass over cells that every write and replay makes. Apart, since numba is slow to load."""
+
+import numpy as np
+
+from .common.arrays import Floats, Ints
+from .common.compiled import kernel
+
+u32 = np.uint32
+_RUN = 2**16  # slots whose indices surely fit a 32-bit sum, which is far faster than a 64-bit one
+
+
+@kernel
+def count(qos: Ints, top: int, index_sums: Floats) -> tuple[int, int]:
+    """Add the indices to `index_sums` [link, channel]. Returns the cells at 0 and at `top`."""
+    dead = saturated = 0
+    for link in range(qos.shape[0]):
+        for channel in range(qos.shape[1]):
+            for start in range(0, qos.shape[2], _RUN):
+                run = qos[link, channel, start : start + _RUN]
+                total, zeros, tops = u32(0), u32(0), u32(0)
+                for t in range(len(run)):
+                    total = u32(total + u32(run[t]))
+                    zeros = u32(zeros + u32(run[t] == 0))
+                    tops = u32(tops + u32(u32(run[t]) == u32(top)))
+                index_sums[link, channel] += total
+                dead += int(zeros)
+                saturated += int(tops)
+    return dead, saturated
+
+
+@kernel
+def add_values(qos: Ints, levels: Floats, sums: Floats) -> None:
+    """Add the values of each [link, channel] to `sums`."""
+    for link in range(qos.shape[0]):
+        for channel in range(qos.shape[1]):
+            total = 0.0
+            for index in qos[link, channel]:
+                total += levels[index]
+            sums[link, channel] += total
