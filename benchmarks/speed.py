@@ -90,6 +90,25 @@ def generation(folder: Path) -> None:
     )
 
 
+def options(folder: Path) -> None:
+    short, nr = (
+        {"realizations": 2, "slots": 20_000},
+        {"rate.model": "nr", "radio.symbols_per_slot": 14},
+    )
+    cases = {
+        "`selective`": rate(phy.Scenario.preset("selective").replace(realizations=4), folder),
+        "500 km/h": rate(UMA.replace({"fading.speed_kmh": 500}, **short), folder),
+        "geometric": rate(UMA.replace({"fading.profile": "geometric"}, realizations=2), folder),
+        "2 x 2 MIMO": rate(UMA.replace({"antennas": {"tx": 2, "rx": 2}}, **short), folder),
+        "NR rate on 14 symbols": rate(UMA.replace(nr, realizations=2, slots=1000), folder),
+        "the `sionna` engine": rate(
+            UMA.replace(realizations=2, slots=2048), folder, engine="sionna"
+        ),
+    }
+    measured = ", ".join(f"{name} {speed / 1e6:.2g}" for name, speed in cases.items())
+    report("Other settings, on `uma` unless named", measured + " M cells/s")
+
+
 def workers(folder: Path) -> None:
     for name, scenario in list(GENERATED.items())[:2]:
         one, two = (rate(scenario.replace(realizations=40), folder, workers=n) for n in (1, 2))
@@ -211,7 +230,7 @@ def reproduce(folder: Path) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (generation, workers, scaling, replay, policies, memory, reproduce)
+    for part in (generation, options, workers, scaling, replay, policies, memory, reproduce)
 }
 
 if __name__ == "__main__":

@@ -44,7 +44,8 @@ def judge(runs: Runs) -> list[Claim]:
         ),
         Claim(
             "Algorithm 1 matches E3",
-            "With equal phase lengths, its regret is within 25 % of E3's.",
+            "With equal phase lengths, its regret is within 25 % of E3's. A plot of spectral "
+            "efficiency hides most of this difference, which arises in the short explorations.",
             each(_matches_e3),
         ),
         Claim(

@@ -93,7 +93,7 @@ def _figures(runs: Runs) -> dict[str, Figure]:
     figures = {}
     for preset in TITLES:
         rows = [(e.title, results) for e, results in runs.items() if e.preset == preset]
-        stuck = any(r["algorithm1"].packet_columns["finished"].mean() < 0.99 for _, r in rows)
+        stuck = any(r["algorithm1"].packet_columns["finished"].mean() < 0.9 for _, r in rows)
         figures[preset] = replay_figure(
             rows, [COMPARED[0], *(REMEDIES if stuck else ()), *COMPARED[1:]]
         )

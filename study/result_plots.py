@@ -55,7 +55,8 @@ def plot_spectral_efficiency(
     for label, look in _looks(results, policies):
         outcome = results[label]
         _curve(ax, outcome.slots, outcome.spectral_efficiency, label, look | {"linewidth": 1})
-    ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
+    low, high = ax.get_ylim()
+    ax.set_ylim(min(0, low), high + 0.04 * abs(high))
     what = "Spectral efficiency" if results.unit == "bit/s/Hz" else "Mean reward"
     _finish(ax, f"{what} per link [{results.unit}]", legend)
     return ax
@@ -105,7 +106,12 @@ def replay_figure(
         left.set_title(plot_text(title), loc="left")
     lines, _ = axes[0].get_legend_handles_labels()
     handles = [*lines, Patch(color="grey", alpha=0.3, linewidth=0, label=BAND_NOTE)]
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=5 if len(handles) == 5 else 4,
+        frameon=False,
+    )
     return figure
 
 

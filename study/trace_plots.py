@@ -38,19 +38,32 @@ def plot_network(
         raise InputError(f"allocation must hold a channel for each of the {len(tx_m)} links")
     ax = style.axes(ax, (5.2, 5.2))
 
-    def mark(point: Array, channel: int, marker: str, size: float) -> None:
+    def mark(point: Array, channel: int, marker: str, size: float, away: Array) -> None:
         ax.plot(*point, marker=marker, markersize=size, color=_channel_colour(channel))
-        if marker != "^":
-            text = str(channel) if channel >= 0 else "silent"
-            ax.annotate(
-                text, tuple(point), xytext=(5, 4), textcoords="offset points", fontsize="small"
-            )
+        text, offset = (
+            str(channel) if channel >= 0 else "silent",
+            (size + 4) * away / (np.hypot(*away) or 1),
+        )
+        ax.annotate(
+            text,
+            tuple(point),
+            xytext=tuple(offset),
+            textcoords="offset points",
+            fontsize="small",
+            ha="center",
+            va="center",
+        )
 
     for start, end, resource in zip(tx_m, rx_m, chosen, strict=True):
         channel = resource % trace.shape.channels if resource >= 0 else -1
-        ax.plot(*np.transpose([start, end]), color=_channel_colour(channel))
-        mark(start, channel, "^", 5)
-        mark(end, channel, "o", 4)
+        ax.plot(
+            *np.transpose([start, end]),
+            "^-",
+            markevery=[0],
+            markersize=5,
+            color=_channel_colour(channel),
+        )
+        mark(end, channel, "o", 4, away=end - start)
     kinds = {"^": "transmitter", "o": "receiver"}
     if "interferer_position_m" in trace.link_budget:
         kinds["X"] = "interferer"
@@ -58,7 +71,7 @@ def plot_network(
             _field(trace, f"interferer_{name}")[realization] for name in ("position_m", "channel")
         )
         for point, channel in zip(*aliens, strict=True):
-            mark(point, channel, "X", 10)
+            mark(point, channel, "X", 10, away=np.ones(2))
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.08)
     style.label(ax, "x [m]", "y [m]")

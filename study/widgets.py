@@ -62,12 +62,12 @@ def snapshot(
     changes = {
         "network": {"min_distance_m": distance_m, "max_distance_m": distance_m},
         "fading": {"speed_kmh": speed_kmh, "delay_spread_ns": delay_spread_ns},
-        "interferers": {"count": interferers, "power_dbm": 55} if interferers else {},
+        "interferers": {"count": interferers, "power_dbm": 65} if interferers else {},
     }
     scenario = phy.Scenario.preset(preset).replace(changes, slots=_SLOTS, realizations=1)
     figure = Figure(figsize=(12, 3.8))
     # Fixed margins: working them out takes longer than everything else here.
-    margins = {"left": 0.07, "right": 0.99, "bottom": 0.23, "top": 0.96, "wspace": 0.3}
+    margins = {"left": 0.07, "right": 0.99, "bottom": 0.23, "top": 0.96, "wspace": 0.36}
     left, middle, right = figure.subplots(1, 3, gridspec_kw=margins)
     with tempfile.TemporaryDirectory() as directory:
         trace = phy.generate(scenario, Path(directory) / "trace.h5", progress=False)
