@@ -1,6 +1,6 @@
 """Speed and memory against their targets: `python benchmarks/speed.py [PART]...`.
 
-Prints a Markdown table. It needs an idle machine, 3 GB of disk and about ten minutes.
+Prints a Markdown table. It needs an idle machine, 3 GB of disk and about 20 minutes.
 """
 
 import statistics
@@ -37,10 +37,11 @@ def report(what: str, measured: str, target: str = "", met: bool | None = None) 
     )
 
 
-def seconds(function, repeats: int = 3) -> float:
-    """The median."""
+def seconds(function, repeats: int = 3, prepare=lambda: None) -> float:
+    """The median. `prepare` runs before each repeat, off the clock."""
     times = []
     for _ in range(repeats):
+        prepare()
         start = time.perf_counter()
         function()
         times.append(time.perf_counter() - start)
@@ -52,14 +53,16 @@ def command(*arguments):
 
 
 def generate(scenario: phy.Scenario, folder: Path, **options) -> datasets.Trace:
-    (folder / "trace.h5").unlink(missing_ok=True)
-    return phy.generate(scenario, folder / "trace.h5", progress=False, **options)
+    return phy.generate(scenario, folder / "trace.h5", force=True, progress=False, **options)
 
 
 def rate(scenario: phy.Scenario, folder: Path, **options) -> float:
     """Cells a second, on disk and synced, once everything is loaded and compiled."""
     generate(scenario.replace(slots=1000, realizations=1), folder)
-    return scenario.shape.cells / seconds(lambda: generate(scenario, folder, **options))
+    taken = seconds(
+        lambda: generate(scenario, folder, **options), prepare=(folder / "trace.h5").unlink
+    )
+    return scenario.shape.cells / taken
 
 
 def generation(folder: Path) -> None:
@@ -111,13 +114,15 @@ def options(folder: Path) -> None:
 
 def workers(folder: Path) -> None:
     for name, scenario in list(GENERATED.items())[:2]:
-        one, two = (rate(scenario.replace(realizations=40), folder, workers=n) for n in (1, 2))
-        report(
-            f"Two workers against one, {name}",
-            f"{two / one:.2f} times",
-            "1.7 times",
-            two / one >= 1.7,
-        )
+        rates, cores = [], []
+        generate(scenario.replace(realizations=1), folder)
+        for count in (1, 2):
+            wall, cpu = time.perf_counter(), time.process_time()
+            rates.append(rate(scenario, folder, workers=count))
+            cores.append((time.process_time() - cpu) / (time.perf_counter() - wall))
+        gain = rates[1] / rates[0]
+        measured = f"{gain:.2f} times, with {cores[1]:.2f} cores busy against {cores[0]:.2f}"
+        report(f"Two workers against one, {name}", measured, "1.7 times", gain >= 1.7)
 
 
 def scaling(folder: Path) -> None:

@@ -88,6 +88,7 @@ class Medium:
             if self.step == self._start + self._qos.shape[2]:
                 if self.step == self.steps:
                     raise TimeUp
+                del self._qos  # so that two windows are never held at once
                 self._start, self._qos = self._windows.at(self.step)
             count = min(steps - done, self._start + self._qos.shape[2] - self.step)
             yield done, count

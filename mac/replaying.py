@@ -1,5 +1,6 @@
 """Trace to results."""
 
+import functools
 import math
 import numbers
 from collections import defaultdict
@@ -12,6 +13,7 @@ import numpy as np
 
 from ..datasets import Trace
 from ..datasets.common.errors import InputError, require_count, warn
+from ..datasets.common.parallel import ordered_map
 from ..datasets.common.progress import track
 from ..datasets.layout import MAX_SEED
 from ..datasets.trace import as_trace
@@ -52,13 +54,15 @@ def replay(
     trace = as_trace(trace)
     rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
     optimum = np.empty(trace.shape.realizations)
-    for realization in track(range(len(optimum)), len(optimum), "Replaying", progress):
-        windows = Windows(trace, realization)
+    opened: Iterator[Windows] = (Windows(trace, r) for r in range(len(optimum)))
+    if trace.shape.slots <= trace.shape.window_slots:  # a thread can read them whole, ahead of play
+        opened = ordered_map(functools.partial(Windows, trace), range(len(optimum)), workers=1)
+    for windows in track(opened, len(optimum), "Replaying", progress):
         for label, policy in named.items():
             medium = Medium(windows)
             log = play(policy, medium, seed, miss, false_alarm)
             rows[label].append(_measure(medium, log))
-        optimum[realization] = medium.optimum / medium.frame
+        optimum[windows.realization] = medium.optimum / medium.frame
     slots = checkpoints(medium.steps) * medium.frame
     outcomes = {
         label: gather(name_of(policy), _options(policy), slots, optimum, rows[label])

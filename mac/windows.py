@@ -22,6 +22,7 @@ class Windows:
         self._length = max(1, trace.shape.window_slots // self.frame)
         self._audit = Audit(trace, realization)
         self._kept: dict[int, Ints] = {}
+        self.at(0)
 
     def at(self, step: int) -> tuple[int, Ints]:
         """The window that holds `step`: its first step, and indices [link, resource, step]."""
