@@ -8,7 +8,7 @@ import numpy as np
 from .blocks import tally
 from .common.arrays import Ints
 from .common.errors import InputError, warn
-from .trace import Trace
+from .trace import Trace, written_by_us
 
 
 class Audit:
@@ -31,7 +31,7 @@ class Audit:
     def _check(self) -> None:
         trace = self._trace
         error = np.abs(self._sums / self._seen - trace.mean_qos[self._realization]).max()
-        ours = "slotwave_version" in trace.provenance
+        ours = written_by_us(trace)
         # Another program may have stored its means in single precision.
         if error <= (1e-9 if ours else 1e-5) * np.abs(trace.levels).max():
             return

@@ -44,7 +44,7 @@ class Trace:
             self.levels: Floats = hdf5.read_array(file, "levels").astype(float)
             self.unit = str(hdf5.attribute(file["levels"], "unit", layout.DEFAULT_UNIT))
             try:
-                self.shape = _checked_shape(qos, "slotwave_version" in self.provenance)
+                self.shape = _checked_shape(qos, written_by_us(self))
                 layout.check_levels(self.levels)
                 self.delta_min = _delta_min(file["levels"], self.levels)
             except InputError as error:
@@ -137,6 +137,11 @@ class Trace:
         from .summary import describe
 
         return html_table(f"Trace {self.path.name}", describe(self.summary()))
+
+
+def written_by_us(trace: Trace) -> bool:
+    """Our own files are held to more than the format asks of others'."""
+    return "slotwave_version" in trace.provenance
 
 
 def as_trace(trace: Trace | str | Path) -> Trace:

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from ..datasets import Trace
+from ..datasets.assignment import frame_slots
 from ..datasets.common.arrays import Floats
 from ..datasets.common.errors import InputError, require_count
 from .medium import Medium
@@ -27,7 +28,7 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         check_conditions(0, miss, false_alarm)
         self._trace, self._errors = trace, (float(miss), float(false_alarm))
         self._rng = np.random.default_rng()
-        self._channels = Medium(Windows(trace, 0)).resources
+        self._channels = trace.shape.channels * frame_slots(trace.shape.links, trace.shape.channels)
         self.possible_agents = [f"link_{link}" for link in range(trace.shape.links)]
         self.agents: list[str] = []
         low, high = (

@@ -53,14 +53,15 @@ def sweep(
         for number, (trace_id, runs) in enumerate(by_trace.items(), start=1):
             todo = [run for run in runs.values() if not _stored(directory, run).exists()]
             say(f"[{number}/{len(by_trace)}] {len(todo)} of {len(runs)} replays to run", progress)
+            if not todo:
+                continue
             path = directory / "traces" / f"{trace_id}.h5"
-            if todo and not path.exists():
+            if not path.exists():
                 phy.generate(
                     todo[0].scenario, path, workers=workers, scheduler=client, progress=progress
                 )
-            if todo:
-                _replay_all(Trace(path), todo, directory, workers, client)
-            if todo and not keep_traces:
+            _replay_all(Trace(path), todo, directory, workers, client)
+            if not keep_traces:
                 path.unlink(missing_ok=True)
         if (traces := directory / "traces").is_dir() and not any(traces.iterdir()):
             traces.rmdir()

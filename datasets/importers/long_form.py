@@ -76,7 +76,7 @@ def _labels(column: Any, axis: str) -> tuple[list[str], Ints]:
 
 
 def _whole(cell: str) -> str:
-    value = Decimal(cell.replace(",", ".").replace("\u2212", "-"))
+    value = Decimal(tables.with_point(cell))
     return str(int(value)) if abs(value) < 10**30 and value == int(value) else cell
 
 

@@ -105,7 +105,12 @@ def is_number(cell: str) -> bool:
 
 
 def to_number(cell: str) -> float:
-    return float(_normal(cell).replace(",", "."))
+    return float(with_point(cell))
+
+
+def with_point(cell: str) -> str:
+    """A number spelled as Python reads it."""
+    return _normal(cell).replace(",", ".")
 
 
 def numbers(column: Any, name: str, delimiter: str) -> Floats:
