@@ -104,7 +104,9 @@ def _code(plan: Plan) -> list[str]:
         try:
             code.append(inspect.getsource(inspect.getmodule(kind) or kind))
         except (OSError, TypeError):  # defined in a notebook
-            code.append(kind.run.__code__.co_code.hex())
+            run = kind.run.__code__
+            constants = [value for value in run.co_consts if not inspect.iscode(value)]
+            code.append(f"{run.co_code.hex()} {run.co_names} {constants}")
     return code
 
 

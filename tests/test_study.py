@@ -104,6 +104,15 @@ def test_a_bad_study_is_refused_before_any_work(sweep, tmp_path, old, new, messa
     assert not (tmp_path / "out").exists()
 
 
+def test_an_edited_notebook_policy_changes_a_sweeps_fingerprint():
+    def code(channel):
+        cell = {"mac": mac, "__name__": "a_notebook"}
+        exec(f"class P(mac.Policy):\n def run(self, radio): radio.hold([{channel}])", cell)
+        return sweeping._code(plan.Plan([], [plan.Run({}, None, "p", cell["P"](), {})]))
+
+    assert code(0) == code(0) != code(1)
+
+
 def test_the_example_studies_are_valid():
     plans = [plan.load_plan(path) for path in (ROOT / "study/examples").glob("*.toml")]
     assert len(plans) >= 2
