@@ -9,6 +9,7 @@ from slotwave import datasets, phy
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
+RELEASED = ROOT / "tests" / "released"
 SIGMAS = 4.5  # standard errors allowed in a statistical test
 COMMAND = (sys.executable, "-m", "slotwave.cli")
 

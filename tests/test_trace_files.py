@@ -56,12 +56,6 @@ def test_format_version_1_files_open_whole():
     )
 
 
-def test_a_stored_scenario_still_gives_its_trace(generate):
-    stored = datasets.Trace(DATA / "trace-v1.h5")
-    again = generate(phy.Scenario.from_toml(stored.provenance["scenario"]))
-    assert np.abs(again.read(1).astype(int) - stored.read(1)).max() <= 1
-
-
 def edit(change):
     def apply(path):
         with h5py.File(path, "r+") as file:
