@@ -68,9 +68,13 @@ def auction(
 ) -> Auction:
     """Run Algorithm 1's auction on `values` [link, channel] until it finishes or `rounds` are up.
 
-    `epsilon`, `bits` and `listen` are the options of `algorithm1`.
+    `epsilon`, `bits` and `listen` are the options of `algorithm1`. A finished auction is short of
+    the optimum by at most N (epsilon + top bid / 2^bits + delta_min / 4K): see docs/policies.md.
     """
-    table = np.array(values, dtype=float)
+    try:
+        table = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("values must be a matrix of numbers, with rows of one length") from None
     if (
         table.ndim != 2
         or not 1 <= len(table) <= table.shape[1] <= MAX_CHANNELS

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.optimize import linear_sum_assignment
@@ -8,10 +8,21 @@ from scipy.optimize import linear_sum_assignment
 from slotwave import mac
 from slotwave.datasets import InputError
 from slotwave.mac import sensing
+from slotwave.mac.policies import e3
 from slotwave.mac.policies.bitwise_auction import run_auction
 
 matrices = st.tuples(st.integers(1, 6), st.integers(0, 3)).flatmap(
     lambda size: arrays(int, (size[0], sum(size)), elements=st.integers(0, 5))
+)
+
+
+# Few distinct values, and rows that repeat, so that bids tie.
+tying = st.tuples(st.integers(1, 6), st.integers(0, 4)).flatmap(
+    lambda size: st.lists(
+        arrays(float, sum(size), elements=st.sampled_from([0, 0.3, 5, 11.98, 12])),
+        min_size=1,
+        max_size=3,
+    ).map(lambda rows: np.resize(rows, (size[0], sum(size))))
 )
 
 
@@ -42,6 +53,52 @@ def test_with_any_bits_it_ends_and_no_channel_is_ever_shared(values, bits, liste
     assert 0 <= result.back_off.min() <= result.back_off.max() < 2**bits
 
 
+@pytest.mark.parametrize("listen", [False, True])
+def test_two_links_that_tie_do_not_both_leave_the_best_channel(listen):
+    values = [[12, 0, 0], [12, 0, 0]]
+    totals = {mac.auction(values, delta_min=0.5, listen=listen, seed=s).total for s in range(300)}
+    assert totals == {12}
+
+
+@settings(max_examples=400)
+@given(tying, st.integers(1, 10), st.sampled_from([0.02, 0.3]), st.booleans(), st.integers(0, 99))
+def test_the_stated_bound_holds_with_spare_channels_ties_and_few_bits(
+    values, bits, epsilon, listen, seed
+):
+    options = {"epsilon": epsilon, "bits": bits, "listen": listen, "seed": seed}
+    result = mac.auction(values, delta_min=0.5, rounds=10**6, **options)
+    links, channels = values.shape
+    dither = 0.5 / (4 * channels)
+    top_bid = np.ptp(values) + dither + epsilon
+    assert result.finished
+    assert result.total >= optimum(values) - links * (epsilon + top_bid / 2**bits + dither)
+    # What the bound rests on, and which can fail at any number of bits:
+    assert set(result.channel[result.channel >= 0]) == set(result.allocation)
+
+
+@settings(max_examples=200)
+@given(tying, st.sampled_from([0.01, 0.5]))
+def test_e3s_auction_is_within_its_increment_a_link(values, increment):
+    links, channels = values.shape
+    allocation, holders = np.full(links, -1), np.empty((10**5, links), np.int64)
+    e3._bid(values, increment, np.zeros(channels), allocation, holders)
+    assert len(set(allocation) - {-1}) == links
+    assert values[range(links), allocation].sum() >= optimum(values) - links * increment
+
+
+@settings(max_examples=200)
+@given(tying, st.integers(4, 12))
+def test_the_bitwise_auction_is_within_a_price_unit_a_link(values, bits):
+    links, units = len(values), 2 ** (bits - 1) / 12
+    allocation = np.full(links, -1)
+    _, finished = run_auction(
+        values * units, 1.0, 1.0, bits, np.arange(links), 3, 10**6, detector(), allocation
+    )
+    assert finished
+    assert len(set(allocation)) == links
+    assert values[range(links), allocation].sum() >= optimum(values) - links / units
+
+
 def test_the_first_rounds_by_hand():
     result = mac.auction([[9, 5], [8, 6]], delta_min=1e-6, bits=20)
     assert result.bid == pytest.approx(np.array([[4, 2], [4, 0]]), abs=1e-5)
@@ -60,9 +117,12 @@ def test_a_price_war_and_its_cures():
     assert not mac.auction(values).finished
 
 
-def test_more_links_than_channels_is_refused():
-    with pytest.raises(InputError, match="no more links than channels"):
-        mac.auction(np.ones((3, 2)))
+@pytest.mark.parametrize(
+    ("values", "message"), [(np.ones((3, 2)), "no more links"), ([[1, 2], [3]], "one length")]
+)
+def test_values_that_make_no_auction_are_refused(values, message):
+    with pytest.raises(InputError, match=message):
+        mac.auction(values)
 
 
 @given(matrices)

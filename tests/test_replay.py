@@ -57,24 +57,33 @@ def plain_algorithm1(values, rng, c1, c2, rounds, bits, listen):
             now += 1
         estimate = total / np.maximum(count, 1) + dither
         price, choice = np.zeros((links, channels)), [-1] * links
-        assigned, resting, voted = [False] * links, [False] * links, False
+        assigned, undecided, resting = ([False] * links for _ in range(3))
+        voted = False
         for _ in range(rounds):
             delay = {}
-            for n in (n for n in range(links) if not resting[n]):
-                if not assigned[n]:
+            for n in range(links):
+                if not assigned[n] and not undecided[n]:
                     profit = estimate[n] - price[n]
                     choice[n] = int(profit.argmax())
                     price[n, choice[n]] += profit.max() - np.sort(profit)[-2] + epsilon[n]
                 delay[n] = max(0, 2**bits - 1 - math.floor(price[n, choice[n]] / top * 2**bits))
-            first = {n: min(d for m, d in delay.items() if choice[m] == choice[n]) for n in delay}
-            row = [choice[n] if n in delay and delay[n] == first[n] else -1 for n in range(links)]
+            active = [n for n in range(links) if not resting[n]]
+            first = [
+                min((delay[m] for m in active if choice[m] == choice[n]), default=math.inf)
+                for n in range(links)
+            ]
+            row = [choice[n] if n in active and delay[n] == first[n] else -1 for n in range(links)]
             yield row
             for n in range(links):
+                if n not in active:
+                    undecided[n] = first[n] > delay[n]
+                    resting[n] = undecided[n] and rng.random() < 0.5
+                    continue
                 tied = row[n] >= 0 and row.count(row[n]) > 1
                 voted |= tied
                 assigned[n] = row[n] >= 0 and (assigned[n] or not tied)
-                resting[n] = tied and not assigned[n] and rng.random() < 0.5
-                if listen and n in delay and row[n] < 0:
+                undecided[n] = resting[n] = tied and not assigned[n]
+                if listen and row[n] < 0:
                     price[n, choice[n]] = max(
                         price[n, choice[n]], top * (1 - (first[n] + 1) / 2**bits)
                     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...datasets.common.arrays import Bools, Floats, Ints
 from ...datasets.common.compiled import kernel
-from ..sensing import NOTHING, SILENT, Sensing, back_off, vote
+from ..sensing import NOTHING, SILENT, Sensing, back_off, hears, vote
 from .bidding import best_offer
 
 MAX_BITS = 48  # a bid in double precision resolves little more
@@ -21,12 +21,13 @@ class Bidders(NamedTuple):
     prices: Floats  # B [link, channel]
     channel: Ints  # where it last bid
     assigned: Bools
-    resting: Bools  # it sits the next round out
+    undecided: Bools  # its bid tied, and it has neither won nor lost that channel since
+    resting: Bools  # it is undecided, and only listens in the next round
     heard_vote: Bools
 
     @classmethod
     def start(cls, values: Floats, epsilon: Floats, bits: Ints) -> "Bidders":
-        flags = np.zeros((3, len(values)), dtype=bool)
+        flags = np.zeros((4, len(values)), dtype=bool)
         return cls(
             values, epsilon, bits, np.zeros(values.shape), np.full(len(values), SILENT), *flags
         )
@@ -71,7 +72,7 @@ def _run(
     sensing: Sensing,
     record: Rounds,
 ) -> None:
-    values, epsilon, bits, prices, channel, assigned, resting, heard_vote = bidders
+    values, epsilon, bits, prices, channel, assigned, undecided, resting, heard_vote = bidders
     links = len(values)
     scratch, heard_at = np.empty(values.shape[1], np.int64), np.empty(links, np.int64)
     tied, heard = np.empty(links, np.bool_), np.empty(links, np.bool_)
@@ -89,7 +90,7 @@ def _run(
 
         # 1. An unassigned link raises its own price of its best channel.
         for n in range(links):
-            if not assigned[n] and not resting[n]:
+            if not assigned[n] and not undecided[n]:
                 channel[n], margin = best_offer(values[n], prices[n])
                 prices[n, channel[n]] += margin + epsilon[n]
             contending[n] = SILENT if resting[n] else channel[n]
@@ -105,14 +106,31 @@ def _run(
             record.sending[r, n] = channel[n] if first else SILENT
             # After a tie only the holder stays, so no two links are ever assigned to one channel.
             assigned[n] = first and (assigned[n] or not tied[n])
-            # The coin keeps two links from moving between channels in step for ever.
-            resting[n] = tied[n] and not assigned[n] and rng.random() < 0.5
             if listen and heard_at[n] != NOTHING:
                 lower_edge = top_bid * (1 - (heard_at[n] + 1) / (1 << bits[n]))
                 prices[n, channel[n]] = max(prices[n, channel[n]], lower_edge)
             record.assigned[r, n] = assigned[n]
 
+        # A tied link stands by its bid until it hears that another link has the channel. If all
+        # gave way, the channel could stay empty at a price that keeps them from coming back.
+        for n in range(links):
+            if resting[n]:
+                taken = _taken(record.sending[r], delays, channel[n], delays[n])
+                undecided[n] = not hears(sensing, taken)
+                resting[n] = undecided[n] and rng.random() < 0.5
+            else:
+                undecided[n] = resting[n] = tied[n] and not assigned[n]
+
         # 3. Links that tied say so in the voting slot.
         vote(sensing, tied, heard, 1)
         heard_vote |= heard
         settled = settled + 1 if assigned.all() else 0
+
+
+@kernel
+def _taken(sending: Ints, delays: Ints, channel: int, delay: int) -> bool:
+    """Whether some link has started to send on `channel` by the mini-slot `delay`."""
+    for link in range(len(sending)):  # noqa: SIM110 (numba compiles no generator)
+        if sending[link] == channel and delays[link] <= delay:
+            return True
+    return False
