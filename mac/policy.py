@@ -22,7 +22,7 @@ class Policy(Settings):
 
     knows_means: ClassVar[bool] = False  # an oracle, which may read `radio.means`
     needs: ClassVar[str] = ""  # what links must know and sense, for the league table
-    remedy: ClassVar[str] = ""  # advice for when its auctions do not finish
+    remedy: ClassVar[str] = ""  # advice for when its links do not settle
 
     @abstractmethod
     def run(self, radio: Radio) -> None:

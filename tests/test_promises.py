@@ -12,7 +12,11 @@ from surface import surface
 from slotwave import datasets, phy
 
 # Defaults that gave a wrong result, as (policy, option). docs/formats.md gives the reasons.
-CORRECTED = set()
+CORRECTED = {
+    ("beacon", "alpha"),
+    ("game-of-thrones", "epsilon"),
+    ("game-of-thrones", "c3"),
+}
 
 
 def departures(old, new, path=()):

@@ -24,7 +24,7 @@ class Beacon(Policy):
     needs: ClassVar[str] = "K; its own collisions, through which it sends messages to a leader"
 
     first_samples: int = Field(256, ge=1, le=10**9, description="of each channel, at the start")
-    alpha: float = Field(0.001, ge=0, le=100, description="the bonus is sqrt(alpha ln t / 2^(p+1))")
+    alpha: float = Field(3, ge=0, le=100, description="the bonus is sqrt(alpha ln t / 2^(p+1))")
     extra_bits: int = Field(0, ge=0, le=16, description="binary places beyond 1 + p/2 in a report")
 
     def run(self, radio: Radio) -> None:

@@ -3,7 +3,7 @@ Multi-armed Bandits", and its Thompson variant."""
 
 import math
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,7 +14,7 @@ from ..policy import Policy
 from ..radio import BATCH_SLOTS, Feedback, Radio
 from ..sensing import SILENT
 from .bidding import best_offer
-from .estimates import Estimates, cyclic_shifts, scaled
+from .estimates import Estimates, at_random, cyclic_shifts, scaled
 
 
 class E3(Policy):
@@ -23,7 +23,7 @@ class E3(Policy):
     needs: ClassVar[str] = "N, K and its rank; decodes every link's bids"
 
     c1: int = Field(
-        800, ge=1, le=10**15, description="slots of exploration, rounded up to whole sweeps"
+        800, ge=1, le=10**15, description="slots of exploration; in turns, whole sweeps"
     )
     c2: int = Field(1000, ge=1, le=10**15, description="epoch l exploits for c2 2^l slots")
     auction_rounds: int = Field(
@@ -32,20 +32,25 @@ class E3(Policy):
     epsilon: float | None = Field(
         None, gt=0, le=1e9, description="a bid rises by at least epsilon / N; delta_min if unset"
     )
+    explore: Literal["turns", "random"] = Field(
+        "turns", description="in turns, as its authors do, or at random, as Algorithm 1 does"
+    )
 
     def run(self, radio: Radio) -> None:
         for epoch, index in enumerate(self._indices(radio), start=1):
             allocation, rounds = self._auction(radio, index)
             radio.exploit(allocation, self.c2 * 2**epoch, rounds=rounds)
 
-    def _sweeps(self, radio: Radio) -> Iterator[Ints]:
+    def _exploration(self, radio: Radio) -> Iterator[Ints]:
+        if self.explore == "random":
+            return at_random(radio, self.c1)
         return cyclic_shifts(radio, np.arange(radio.links), math.ceil(self.c1 / radio.channels))
 
     def _indices(self, radio: Radio) -> Iterator[Floats]:
         """Explore, and yield the index [link, channel], epoch after epoch."""
         estimates = Estimates(radio)
         while True:
-            estimates.explore(radio, self._sweeps(radio))
+            estimates.explore(radio, self._exploration(radio))
             yield estimates.mean
 
     def _auction(self, radio: Radio, index: Floats) -> tuple[Ints, int]:
@@ -73,7 +78,7 @@ class E3Thompson(E3):
         flips = Estimates(radio)
         while True:
             radio.phase("explore")
-            for channels in self._sweeps(radio):
+            for channels in self._exploration(radio):
                 reward, collided = radio.transmit(channels)
                 heads = radio.rng.random(reward.shape) < scaled(radio, reward)
                 flips.add(channels, Feedback(heads.astype(float), collided))

@@ -1,30 +1,46 @@
 """Bistritz and Leshem, "Game of Thrones: Fully Distributed Learning for Multi-Player Bandits"."""
 
 import itertools
-from typing import ClassVar
+import math
+from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ...datasets.common.arrays import Bools, Floats, Ints, split
 from ...datasets.common.compiled import kernel
+from ...datasets.common.errors import warn
 from ..policy import Policy
 from ..radio import BATCH_SLOTS, Radio
 from ..sensing import Sensing, count_senders, hears
 from .estimates import Estimates, at_random, scaled
+
+_FEWEST_EXPERIMENTS = 1e-3  # by a link in a negotiation
 
 
 class GameOfThrones(Policy):
     """Explore at random, negotiate by trial and error, exploit the channel most often kept."""
 
     needs: ClassVar[str] = "K; its own collisions"
+    remedy: ClassVar[str] = "with many links and no spare channel it needs a far larger c2"
 
     c1: int = Field(500, ge=1, le=10**12, description="epoch k explores for c1 k^delta slots")
     c2: int = Field(12_000, ge=1, le=10**12, description="it negotiates for c2 k^delta slots")
-    c3: int = Field(50_000, ge=1, le=10**12, description="it exploits for c3 2^k slots")
+    c3: int = Field(6000, ge=1, le=10**12, description="it exploits for c3 2^k slots")
     delta: float = Field(0, ge=0, le=2, description="growth of the first two phases")
-    epsilon: float = Field(0.6, gt=0, lt=1, description="how choosy a link is")
+    epsilon: float = Field(0.9, gt=0, lt=1, description="how choosy a link is")
     c: float = Field(100, gt=0, description="a content link experiments with chance epsilon^c")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.epsilon**self.c * self.c2 < _FEWEST_EXPERIMENTS:
+            warn(
+                f"game-of-thrones: at a chance of epsilon^c = {self.epsilon**self.c:.1g} its links "
+                "all but never experiment, so this is not the authors' algorithm; "
+                f"c = {math.log(self.c2) / -math.log(self.epsilon):.3g} gives each link one "
+                "experiment in a negotiation"
+            )
+        return self
 
     def run(self, radio: Radio) -> None:
         estimates = Estimates(radio)
