@@ -23,7 +23,7 @@ class _Recorder(Medium):
     """Notes every choice: `plays` [step, link] is the resource sent on, or -1."""
 
     def __init__(self, trace: Trace) -> None:
-        super().__init__(Windows(trace, 0))
+        super().__init__(Windows(trace, 0, warns=False))  # these traces are ours, and no result
         self.plays = np.full((self.steps, self.links), -1)
 
     def play(self, resources: Ints, listening: Bools | None = None) -> tuple[Floats, Bools]:

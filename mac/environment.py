@@ -10,12 +10,14 @@ from pettingzoo import ParallelEnv
 from ..datasets import Trace
 from ..datasets.assignment import frame_slots
 from ..datasets.common.arrays import Floats
-from ..datasets.common.errors import InputError, require_count
+from ..datasets.common.errors import InputError, require_count, warn
 from .medium import Medium
 from .radio import Log, Radio
 from .replaying import check_conditions
 from .sensing import SILENT, Sensing
 from .windows import Windows
+
+_MAX_SEED = 2**128 - 1  # libraries pass seeds of many widths
 
 
 class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
@@ -27,7 +29,7 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
     def __init__(self, trace: Trace, miss: float, false_alarm: float) -> None:
         check_conditions(0, miss, false_alarm)
         self._trace, self._errors = trace, (float(miss), float(false_alarm))
-        self._rng = np.random.default_rng()
+        self._seeded_rng: np.random.Generator | None = None
         self._channels = trace.shape.channels * frame_slots(trace.shape.links, trace.shape.channels)
         self.possible_agents = [f"link_{link}" for link in range(trace.shape.links)]
         self.agents: list[str] = []
@@ -51,14 +53,18 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
         if seed is not None:
-            self._rng = np.random.default_rng(seed)
+            require_count("seed", seed, 0, _MAX_SEED)
+            self._seeded_rng = np.random.default_rng(seed)
+        # Until it is seeded each episode takes fresh entropy, so that copies do not draw alike.
+        rng = self._seeded_rng or np.random.default_rng()
+        options = options or {}
+        for key in options.keys() - {"realization"}:
+            warn(f"reset() ignored the option {key!r}: the only one is 'realization'")
         count = self._trace.shape.realizations
-        realization = (options or {}).get("realization", int(self._rng.integers(count)))
+        realization = options.get("realization", int(rng.integers(count)))
         require_count("realization", realization, 0, count - 1)
         self._medium = medium = Medium(Windows(self._trace, realization))
-        self._radio = Radio(
-            medium, Log(medium), self._rng, Sensing(*self._errors, self._rng), False
-        )
+        self._radio = Radio(medium, Log(medium), rng, Sensing(*self._errors, rng), False)
         self.agents = list(self.possible_agents)
         nothing = np.zeros((len(self.agents), self._channels + 3), np.float32)
         return self._each(nothing), {agent: {"realization": realization} for agent in self.agents}
@@ -66,9 +72,7 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         if not self.agents:
             raise InputError("there is no episode under way: call reset()")
-        for agent in self.agents:
-            require_count(f"the action of {agent}", actions.get(agent), 0, self._channels)
-        chosen = np.array([int(actions[agent]) for agent in self.agents])
+        chosen = np.array([self._action(agent, actions.get(agent)) for agent in self.agents])
         reward, collided = self._radio.transmit(np.where(chosen == self._channels, SILENT, chosen))
         observed = np.zeros((len(chosen), self._channels + 3), np.float32)
         observed[np.arange(len(chosen)), chosen] = 1
@@ -80,6 +84,12 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         return tuple(
             map(self._each, (observed, reward.tolist(), never, ended, [{} for _ in chosen]))
         )
+
+    def _action(self, agent: str, action: Any) -> int:
+        if getattr(action, "shape", None) == (1,):  # as a network's output often is
+            action = action[0]
+        require_count(f"the action of {agent}", action, 0, self._channels)
+        return int(action)
 
     def _each(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))

@@ -13,8 +13,8 @@ from ..datasets.common.errors import InputError, warn
 class Windows:
     """Keeps the latest window, so that policies played in turn share one read."""
 
-    def __init__(self, trace: Trace, realization: int) -> None:
-        self.trace, self.realization = trace, realization
+    def __init__(self, trace: Trace, realization: int, warns: bool = True) -> None:
+        self.trace, self.realization, self._warns = trace, realization, warns
         self.frame = frame_slots(trace.shape.links, trace.shape.channels)
         self.steps = trace.shape.slots // self.frame  # slots after the last whole frame are left
         if not self.steps:
@@ -39,7 +39,7 @@ class Windows:
         )
         by_frame = qos[..., : (stop - start) * self.frame].reshape(links, channels, -1, self.frame)
         qos = np.ascontiguousarray(by_frame.transpose(0, 3, 1, 2)).reshape(links, -1, stop - start)
-        if self.frame > 1:
+        if self.frame > 1 and self._warns:
             self._check_frame_slots_alike(qos)
         return qos
 

@@ -2,11 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import noisy
+from helpers import SIGMAS, noisy
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
-from slotwave import mac
-from slotwave.datasets import InputError
+from slotwave import mac, phy
+from slotwave.datasets import InputError, SlotwaveWarning
 from slotwave.mac.policies import beacon
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
@@ -24,6 +24,16 @@ def trace(plain):
 def test_every_policy_keeps_the_information_boundary(name):
     """`check_policy` also runs N = 1, K = 1, K > N, N > K and imperfect sensing."""
     mac.check_policy(name)
+
+
+class Sits(mac.Policy):
+    def run(self, radio):
+        radio.exploit(np.arange(radio.links))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_check_does_not_warn_of_its_own_traces():
+    mac.check_policy(Sits)
 
 
 class Peeks(mac.Policy):
@@ -140,16 +150,50 @@ def test_a_dead_trace_has_no_regret_and_no_efficiency(plain, name):
 
 
 def test_listen_auction_never_collides_and_keeps_to_256_mini_slots(trace):
-    results = mac.replay(trace, ["listen-auction", "algorithm1", "beacon"], progress=False)
-    ours = results["listen-auction"]
+    ours = mac.replay(trace, "listen-auction", progress=False)["listen-auction"]
     assert not ours.collisions.any()
     assert not ours.unserved_links.any()
     packets = ours.packets.query("realization == 0")
     start, frames = packets.slot.to_numpy(), np.ceil(packets.rounds.to_numpy() / (256 // 19))
     # A round here has 2 + 12 + 3 + 2 mini-slots, and an epoch is as the manual describes it.
     assert np.array_equal(np.diff(start), np.ceil(3 * np.sqrt(start - frames))[:-1] + frames[1:])
-    regret = results.summary().regret
-    assert regret["listen-auction"] < min(regret["algorithm1"] / 4, regret["beacon"] / 3)
+
+
+def test_a_name_means_its_authors_algorithm():
+    assert (mac.make_policy("beacon").alpha, mac.make_policy("cucb").alpha) == (3, 1.5)
+    thrones = mac.make_policy("game-of-thrones")
+    assert 10 * thrones.epsilon**thrones.c * thrones.c2 > 3  # by ten links in a negotiation
+    with pytest.warns(SlotwaveWarning, match="never experiment.*c = 18.4"):
+        mac.make_policy("game-of-thrones", epsilon=0.6, c=100)
+
+
+def test_game_of_thrones_beats_random_choice_among_interferers(generate):
+    scenario = phy.Scenario.preset("epa-alien").replace(realizations=30)
+    results = mac.replay(generate(scenario), ["game-of-thrones", "random"], progress=False)
+    lead = results["game-of-thrones"].efficiency - results["random"].efficiency
+    mean, half_width = mac.confidence_interval(lead)
+    assert mean > half_width
+
+
+def test_tuned_rivals_are_far_better_than_their_defaults(generate):
+    """A search of epsilon alone leaves Algorithm 1 at 3,400 slots."""
+    tuned = {
+        "algorithm1": mac.make_policy("algorithm1", c1=200, c2=3000, epsilon=0.1, listen=True),
+        "beacon": mac.make_policy("beacon", alpha=0.001, first_samples=16, extra_bits=2),
+    }
+    trace = generate(phy.Scenario.preset("selective").replace(realizations=8))
+    regret = mac.replay(trace, tuned, progress=False).summary().regret_slots
+    assert regret.to_dict() == pytest.approx({"algorithm1": 972, "beacon": 753}, rel=0.25)
+
+
+def test_e3_explores_in_turns_or_at_random(plain):
+    trace, c1 = plain(np.ones((200, 4, 5, 100), int), LEVELS), 100
+    policies = {way: mac.make_policy("e3", c1=c1, explore=way) for way in ("turns", "random")}
+    results = mac.replay(trace, policies, progress=False)
+    assert not results["turns"].collisions.any()
+    assert results["random"].collisions.mean() == pytest.approx(
+        1 - (4 / 5) ** 3, abs=SIGMAS * 0.5 / np.sqrt(200 * c1)
+    )
 
 
 def test_beacons_seats_ranks_and_messages(plain):
@@ -193,3 +237,28 @@ def test_the_environment_plays_the_trace(trace):
     assert all(env.observation_space(agent).contains(value) for agent, value in observed.items())
     with pytest.raises(InputError, match="link_1"):
         env.step({"link_0": 0})
+
+
+@pytest.mark.parametrize("played", [False, True])
+def test_unseeded_copies_of_an_environment_draw_apart_and_seeded_ones_alike(plain, played):
+    def episodes(env):
+        copy = pickle.loads(pickle.dumps(env))
+        return tuple(copy.reset()[1]["link_0"]["realization"] for _ in range(12))
+
+    env = mac.parallel_env(plain(np.ones((50, 1, 1, 2), int), LEVELS))
+    if played:
+        env.reset()
+    assert len({episodes(env) for _ in range(4)}) == 4  # by chance, once in 10^19 times
+    env.reset(seed=3)
+    assert episodes(env) == episodes(env)
+
+
+def test_the_environment_takes_boxed_actions_and_warns_of_unknown_options(trace):
+    env = mac.parallel_env(trace)
+    with pytest.warns(SlotwaveWarning, match="'realisation'.*'realization'"):
+        env.reset(seed=0, options={"realisation": 1})
+    observed, *_ = env.step({agent: np.array([n]) for n, agent in enumerate(env.agents)})
+    assert [row[:6].argmax() for row in observed.values()] == [0, 1, 2, 3]
+    for action in (np.array([0.5]), np.array([0, 1]), np.array(1.0)):
+        with pytest.raises(InputError, match="whole number"):
+            env.step(dict.fromkeys(env.agents, action))

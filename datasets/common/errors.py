@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import operator
 import warnings
 from collections.abc import Iterable
 
@@ -32,7 +33,11 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
 
 def require_count(name: str, value: object, low: int, high: int) -> None:
     """Refuse anything but a whole number from `low` to `high`."""
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
+    try:
+        number = operator.index(value)  # type: ignore[arg-type]
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool):
         raise InputError(f"{name} must be a whole number, not {value!r}")
-    if not low <= value.__index__() <= high:
-        raise InputError(f"{name} must be from {low:,} to {high:,}, not {value.__index__():,}")
+    if not low <= number <= high:
+        raise InputError(f"{name} must be from {low:,} to {high:,}, not {number:,}")
