@@ -143,7 +143,7 @@ def replay(
     from ..mac.registry import DEFAULT_POLICIES, configured
     from ..mac.results import describe
     from .checks import check_replay_outputs
-    from .output import print_json, print_table
+    from .output import print_json, print_notes, print_table
 
     chosen = configured(policies or DEFAULT_POLICIES, parse_assignments(settings or []))
     check_replay_outputs(trace, output, plot, force)
@@ -155,6 +155,7 @@ def replay(
     else:
         title, rows = describe(results)
         print_table(rows, title, header=True)
+        print_notes(results.notes)
     if plot:
         from ..study import result_plots, style
 

@@ -41,6 +41,11 @@ def print_table(rows: Sequence[Sequence[str]], title: str = "", header: bool = F
     console.print(table)
 
 
+def print_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        print(_text(f"Note: {note}").plain)
+
+
 def _text(value: str) -> Text:
     encoding = sys.stdout.encoding or "utf-8"
     return Text(printable(value).encode(encoding, errors="replace").decode(encoding))

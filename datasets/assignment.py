@@ -13,6 +13,12 @@ def frame_slots(links: int, channels: int) -> int:
     return math.ceil(links / channels)
 
 
+def empty_frame_share(links: int, channels: int) -> float:
+    """The share of a TDMA frame's channel and slot pairs that no link can use. 0 without TDMA."""
+    frame = frame_slots(links, channels)
+    return 1 - links / (frame * channels) if frame > 1 else 0.0
+
+
 def resource_means(means: Floats) -> Floats:
     """[link, channel] as [link, resource], where resource = slot in the frame * K + channel."""
     return np.tile(means, frame_slots(*means.shape))

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from . import remarks
 from .arrays import store_blocks
 from .common.arrays import Array
-from .common.errors import InputError
+from .common.errors import InputError, warn
 from .common.files import output_path
 from .common.text import existing_file, read_text
+from .drift import drift_gain
 from .importers.options import Imported, Options
+from .summary import dead_links
 from .trace import Trace
 
 
@@ -42,9 +45,13 @@ def import_trace(
             raise InputError(error if str(file) in str(error) else f"{file}: {error}") from None
     shape, cells, levels, unit, delta_min, provenance = imported
     about = {"source": origin.encode(errors="replace").decode(), **provenance}
-    return store_blocks(
+    trace = store_blocks(
         shape, cells, levels, path, unit, checked.delta_min or delta_min, about, force
     )
+    dead = remarks.on_dead_links(dead_links(trace), shape.realizations * shape.links)
+    for remark in filter(None, (dead, remarks.on_drift(drift_gain(trace)))):
+        warn(f"{origin}: {remark}")
+    return trace
 
 
 def _read(file: Path, options: Options) -> Imported:

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .assignment import frame_slots, optimal_sum, random_orthogonal_sum
+from . import remarks
+from .assignment import empty_frame_share, optimal_sum, random_orthogonal_sum
 from .common.files import human_size
+from .drift import drift_gain, stands_still
 
 if TYPE_CHECKING:
     from .trace import Trace
@@ -36,29 +38,45 @@ def summarize(trace: "Trace", dead_cells: int, saturated_cells: int) -> dict[str
         "optimal_sum_rate": optimal,
         "random_orthogonal_sum_rate": random,
         "allocation_gain": optimal / random - 1 if random > 0 else None,
+        "dead_links": dead_links(trace),
+        "stands_still": stands_still(trace),
+        "drift_gain": drift_gain(trace),
+        "tdma_empty_share": empty_frame_share(trace.shape.links, trace.shape.channels),
         "provenance": trace.provenance,
     }
+
+
+def dead_links(trace: "Trace") -> int:
+    """Links, counted in each realization, that never leave the lowest level on any channel."""
+    least_rise = (trace.levels[1] - trace.levels[0]) / trace.shape.slots
+    return int((trace.mean_qos.max(axis=2) < trace.levels[0] + least_rise / 2).sum())
 
 
 def describe(summary: dict[str, Any]) -> dict[str, str]:
     """A summary as labelled lines, for a terminal or a notebook."""
     s, unit, provenance = summary, summary["unit"], summary["provenance"]
-    frame = frame_slots(s["links"], s["channels"])
     snr, gain = s["snr_db"], s["allocation_gain"]
+    edition = provenance.get("tr38901_version")
     origin = ("source", "engine", "seed")
     rows = {
         "Scenario": s["name"],
         "Origin": ", ".join(f"{key} {provenance[key]}" for key in origin if key in provenance),
+        "Standard": f"3GPP TR 38.901 {edition}" if edition else "",
         "Resampled": str(provenance.get("resampled", "")),
         "Size": f"{s['realizations']:,} realizations x {s['links']} links x {s['channels']} "
         f"channels x {s['slots']:,} slots ({human_size(s['size_bytes'])})",
-        "TDMA": f"more links than channels: frames of {frame} slots" if frame > 1 else "",
+        "TDMA": remarks.on_tdma(s["links"], s["channels"]),
         "QoS": f"{s['levels']} levels from {s['lowest_level']:g} to {s['highest_level']:g} {unit}, "
         f"delta_min {s['delta_min']:g}",
         "SNR": ", ".join(f"{key} {value:.1f}" for key, value in snr.items()) + " dB" if snr else "",
         "Dead cells": f"{s['dead_share']:.2%} at the lowest level",
+        "Dead links": remarks.on_dead_links(s["dead_links"], s["realizations"] * s["links"]),
         "Saturated cells": f"{s['saturated_share']:.2%} at the highest level",
-        "Optimal sum rate": f"{s['optimal_sum_rate']:.2f} {unit}",
+        "No fading": "the cells never change with time, as at speed 0: one slot tells all"
+        if s["stands_still"]
+        else "",
+        "Optimal sum rate": f"{s['optimal_sum_rate']:.2f} {unit}, by the best fixed allocation",
+        "Drift": remarks.on_drift(s["drift_gain"]),
         "Allocation gain": ""
         if gain is None
         else f"{gain:.2%} over a random collision-free "

@@ -18,7 +18,8 @@ from ..datasets.common.progress import track
 from ..datasets.layout import MAX_SEED
 from ..datasets.trace import as_trace
 from .medium import COLLISIONS, EXPECTED, REWARD, Medium, TimeUp, checkpoints
-from .outcome import Outcome, gather, ratio
+from .notes import notes_on, troubles
+from .outcome import gather, ratio
 from .policy import Policy
 from .radio import Log, Radio
 from .registry import DEFAULT_POLICIES, Policies, labelled, name_of
@@ -72,7 +73,10 @@ def replay(
         for trouble in troubles(policy, outcomes[label]):
             warn(f"{label}: {trouble}")
     conditions = {"seed": seed, "miss": float(miss), "false_alarm": float(false_alarm)}
-    return Results(outcomes, trace.name, trace.unit, conditions, trace.provenance)
+    notes = notes_on(trace, named, outcomes)
+    return Results(
+        outcomes, trace.name, trace.unit, conditions, trace.provenance, notes, trace.path.resolve()
+    )
 
 
 def check_conditions(seed: int, miss: float, false_alarm: float) -> None:
@@ -132,20 +136,3 @@ def _measure(medium: Medium, log: Log) -> dict[str, Any]:
         "packets": log.packets,
         "packet_efficiency": ratio(expected, medium.optimum),
     }
-
-
-def troubles(policy: Policy, outcome: Outcome) -> Iterator[str]:
-    """What a reader of this outcome must be told."""
-    finished = outcome.packet_columns["finished"]
-    if not finished.all():
-        silent = (outcome.packet_columns["allocation"][~finished] < 0).sum(axis=1).mean()
-        yield (
-            f"{(~finished).sum():,} of {len(finished):,} auctions did not finish"
-            + (f", leaving {silent:.1f} links silent on average" if silent else "")
-            + (f"; {policy.remedy}" if policy.remedy else "")
-        )
-    elif (unserved := outcome.unserved_links > 0).any():
-        share = f"{unserved.sum():,} of {len(unserved):,} realizations"
-        yield f"in {share}, links collide or are silent in the last allocation"
-    if outcome.phase_regret.keys() <= {"seat", "explore", "auction", "negotiate"}:
-        yield "the trace ended before its first exploitation phase; use more slots"

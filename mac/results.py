@@ -24,6 +24,7 @@ class Results:
         name, unit: The trace's name, and the unit of its QoS.
         conditions: The replay's `seed`, `miss` and `false_alarm`.
         provenance: The trace's attributes, with its scenario.
+        notes: What to know before quoting these figures, such as signalling that was not charged.
     """
 
     policies: Mapping[str, Outcome]
@@ -31,6 +32,8 @@ class Results:
     unit: str
     conditions: Mapping[str, Any]
     provenance: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
+    _trace_path: Path | None = None  # which `save` must not overwrite
 
     def __getitem__(self, label: str) -> Outcome:
         if label not in self.policies:
@@ -87,6 +90,7 @@ class Results:
             **size,
             **self.conditions,
             "policies": policies,
+            "notes": list(self.notes),
         }
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
@@ -102,7 +106,8 @@ class Results:
 
     def _repr_html_(self) -> str:
         title, rows = describe(self)
-        return f"<p><b>{html_text(title)}</b></p>{html_rows(rows)}"
+        notes = "".join(f"<li>{html_text(note)}</li>" for note in self.notes)
+        return f"<p><b>{html_text(title)}</b></p>{html_rows(rows)}<ul>{notes}</ul>"
 
 
 def _summarize(outcome: Outcome) -> dict[str, float]:
@@ -123,7 +128,8 @@ def describe(results: Results) -> tuple[str, list[list[str]]]:
     first = next(iter(results.policies.values()))
     title = (
         f"{results.name}: {len(first.optimum):,} realizations of {first.slots[-1]:,} slots. "
-        f"Regret in {results.unit} x slots, with 95 % intervals."
+        f"Against the best fixed allocation, with regret in {results.unit} x slots "
+        "and 95 % intervals."
     )
     if results.conditions["miss"] or results.conditions["false_alarm"]:
         title += " Miss {miss:g}, false alarm {false_alarm:g}.".format_map(results.conditions)

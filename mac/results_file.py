@@ -34,6 +34,7 @@ def save(results: "Results", path: str | Path, force: bool) -> None:
             unit=results.unit,
             conditions=json.dumps(dict(results.conditions), default=int),
             provenance=json.dumps(dict(results.provenance), default=str),
+            notes=json.dumps(results.notes),
         )
         for number, (label, outcome) in enumerate(results.policies.items()):
             _save_outcome(file.create_group(f"policies/{number}"), label, outcome)
@@ -60,7 +61,7 @@ def _save_outcome(group: Any, label: str, outcome: Outcome) -> None:
 
 def load(
     path: str | Path,
-) -> tuple[dict[str, Outcome], str, str, Mapping[str, Any], Mapping[str, Any]]:
+) -> tuple[dict[str, Outcome], str, str, Mapping[str, Any], Mapping[str, Any], tuple[str, ...]]:
     """The fields of `Results`."""
     with hdf5.reading(existing_file(path)) as file:
         hdf5.require_format(file, FORMAT, VERSION)
@@ -71,6 +72,7 @@ def load(
             hdf5.attribute(file, "unit"),
             json.loads(hdf5.attribute(file, "conditions")),
             json.loads(hdf5.attribute(file, "provenance")),
+            tuple(json.loads(hdf5.attribute(file, "notes", "[]"))),
         )
 
 

@@ -17,8 +17,8 @@ from ..datasets.common import files, parallel
 from ..datasets.common.display import write_csv
 from ..datasets.common.errors import warn
 from ..datasets.common.progress import say
+from ..mac.notes import troubles
 from ..mac.registry import Policies
-from ..mac.replaying import troubles
 from . import style
 from .plan import Plan, Run, digest, load_plan
 from .sweep_plots import sweep_figures

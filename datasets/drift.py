@@ -1,0 +1,69 @@
+"""How far a trace's means move with time, from short stretches spread over it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .assignment import match, resource_means
+from .common.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from .trace import Trace
+
+STRETCH_SLOTS = 256
+NOTABLE_GAIN = 0.03
+_STRETCHES = 48
+_SAMPLED_CELLS = 2**24  # so that a large network gets fewer and shorter stretches
+_SIGMAS = 4.5
+
+
+def drift_gain(trace: "Trace") -> float:
+    """The share by which each stretch's own best allocation beats the best fixed one.
+
+    An allocation is chosen on a stretch's even slots and measured on its odd ones, so luck earns
+    it nothing. The result is 0 unless it stands clear of the noise and reaches `NOTABLE_GAIN`.
+    """
+    links = np.arange(trace.shape.links)
+    gained = variance = fixed_total = 0.0
+    for realization, values in _stretches(trace):
+        even, odd = values[..., ::2], values[..., 1::2]
+        if odd.shape[2] < 2:
+            return 0.0
+        own = odd[links, _best_channels(even.mean(axis=2))].sum(axis=0)
+        fixed = odd[links, _best_channels(trace.mean_qos[realization])].sum(axis=0)
+        gained += (own - fixed).sum()
+        variance += (own - fixed).var(ddof=1) * len(own)
+        fixed_total += fixed.sum()
+    notable = fixed_total > 0 and gained > max(_SIGMAS * variance**0.5, NOTABLE_GAIN * fixed_total)
+    return float(gained / fixed_total) if notable else 0.0
+
+
+def stands_still(trace: "Trace") -> bool:
+    """Whether every cell of every stretch equals its mean over the whole realization."""
+    slack = 1e-6 * np.diff(trace.levels).min()
+    return trace.shape.slots > 1 and all(
+        np.abs(values - trace.mean_qos[realization][..., None]).max() <= slack
+        for realization, values in _stretches(trace)
+    )
+
+
+def _stretches(trace: "Trace") -> Iterator[tuple[int, Floats]]:
+    """A realization and its values [link, channel, slot], evenly over time and realizations."""
+    realizations, links, channels, slots = trace.shape
+    affordable_slots = _SAMPLED_CELLS // (links * channels)
+    length = min(STRETCH_SLOTS, max(4, min(slots, affordable_slots) // 8), slots)
+    places = slots // length
+    count = min(_STRETCHES, realizations * places, affordable_slots // length)
+    for i in range(count):
+        realization, start = i * realizations // count, _place(i, count, places) * length
+        yield realization, trace.levels[trace.read(realization, start, start + length)]
+
+
+def _place(i: int, count: int, places: int) -> int:
+    """With fewer places than stretches they come round again, in a later realization."""
+    return i * places // count if count <= places else i % places
+
+
+def _best_channels(means: Floats) -> Ints:
+    return np.asarray(match(resource_means(means)) % means.shape[1])

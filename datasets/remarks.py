@@ -1,0 +1,39 @@
+"""What a reader of a trace must be told, in the same words wherever it is said."""
+
+from .assignment import empty_frame_share, frame_slots
+from .drift import STRETCH_SLOTS
+
+
+def on_tdma(links: int, channels: int) -> str:
+    frame = frame_slots(links, channels)
+    if frame == 1:
+        return ""
+    text = f"{links} links share {channels} channels in TDMA frames of {frame} slots"
+    if empty := empty_frame_share(links, channels):
+        text += (
+            f"; a link sends once a frame, so {frame * channels - links} of its "
+            f"{frame * channels} places ({empty:.0%}) stay empty, under the optimum too"
+        )
+    return text
+
+
+def on_drift(gain: float) -> str:
+    if not gain:
+        return ""
+    return (
+        "the channels drift with time, but the yardstick is the best fixed allocation: one chosen "
+        f"anew every {STRETCH_SLOTS} slots or less earns about {gain:.0%} more, so an efficiency "
+        "of 1 is not the most to be had"
+    )
+
+
+def on_dead_links(dead: int, links: int) -> str:
+    """`links` counts every link of every realization."""
+    if dead == links:
+        return "every cell is at the lowest level, so there is nothing to earn or to learn"
+    if dead:
+        return (
+            f"{dead:,} of {links:,} links, over all realizations, stay at the lowest level on "
+            "every channel throughout"
+        )
+    return ""
