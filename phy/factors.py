@@ -64,18 +64,17 @@ def piece_slots(scenario: Scenario) -> int:
 
 def source(paths: Paths, slots: range) -> Source:
     """Draw from Sionna what `slots` need, and return the function that gives their factors."""
-    static = paths.scenario.fading.static_fraction
     moving = _iid(paths) if paths.scenario.fading.time == "iid" else _doppler(paths, slots)
-    if not static:
+    if not paths.scenario.fading.static_fraction:
         return moving
     frozen = taps.frozen(paths)
-    steer = _steering(paths, frozen.delays_s)
+    steer = _steering(paths, frozen.taps.delays_s)
 
     def mixed(link: int, rx: int, tx: int, piece: range, amplitude: Floats) -> Factors:
         path = link - paths.links.start
-        factors = moving(link, rx, tx, piece, math.sqrt(1 - static) * amplitude)
-        gains = _planar(frozen.gains[path, rx, tx].T)
-        factors.left[:, :, 0] += steer(path, gains, math.sqrt(static) * amplitude)[:, :1]
+        factors = moving(link, rx, tx, piece, frozen.moving_amplitude[path] * amplitude)
+        gains = _planar(frozen.taps.gains[path, rx, tx].T)
+        factors.left[:, :, 0] += steer(path, gains, amplitude)[:, :1]
         return factors  # row 0 of `right` is all ones under both time models
 
     return mixed
@@ -149,11 +148,13 @@ def _iid(paths: Paths) -> Source:
         basis = np.ones((channels, 1, subcarriers), dtype=complex)
     else:
         basis = low_rank_basis(fading, frequencies_hz.tobytes(), channels)
+    specular = profile.specular_power if taps.direct_ray_moves(paths) else 0.0
+    diffuse_scale = math.sqrt((1 - specular) / (1 - profile.specular_power))  # to unit power in all
     first, rank = int(fading.static_fraction > 0), basis.shape[1]
-    rows = [np.zeros((channels, first, 2 * subcarriers)), _real_matrix(basis)]
-    if profile.specular_power:
+    rows = [np.zeros((channels, first, 2 * subcarriers)), diffuse_scale * _real_matrix(basis)]
+    if specular:
         ray = np.exp(-2j * np.pi * profile.delays_s[0] * frequencies_hz)[:, None]
-        rows.append(_real_matrix(math.sqrt(profile.specular_power) * ray))
+        rows.append(_real_matrix(math.sqrt(specular) * ray))
     left = np.concatenate(rows, axis=1)[:, None]
     tile = min(TILE, piece_slots(paths.scenario))
 
@@ -163,9 +164,10 @@ def _iid(paths: Paths) -> Source:
         right[:, :, :first] = 1
         key = paths.stream(Purpose.FADING, link, rx, tx, piece.start).bit_generator.random_raw()
         kernels.complex_normals(np.uint64(key), first, rank, right)
-        if profile.specular_power:  # as in Sionna, all antenna pairs share its phase
+        if specular:  # all antennas see one ray
             turns = paths.stream(Purpose.SPECULAR_PHASE, link, piece.start).random((tiles, tile))
-            right[0, :, -2], right[0, :, -1] = np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)
+            phase_rad = 2 * np.pi * turns + paths.direct_ray_phases_rad(link)[rx]
+            right[0, :, -2], right[0, :, -1] = np.cos(phase_rad), np.sin(phase_rad)
         scaled = left * np.concatenate([amplitude, amplitude])
         return Factors(scaled.astype(np.float32, order="C"), right, False)
 

@@ -95,16 +95,18 @@ def generate(
 
 
 def _provenance(scenario: Scenario, engine: str) -> dict[str, Any]:
-    from .backend import runtime
+    from .backend import corrections, loading
 
+    uses_38901 = scenario.path_loss.is_38901 or scenario.fading.profile.startswith("tdl-")
     return {
         "name": scenario.name,
         "scenario": scenario.to_toml(),
         "seed": scenario.seed,
         "engine": engine,
         "slot_duration_s": scenario.radio.slot_duration_s,
-        "sionna_version": runtime.sionna.__version__,
-        "tensorflow_version": runtime.tf.__version__,
+        "sionna_version": loading.SIONNA_VERSION,
+        "tensorflow_version": loading.tf.__version__,
+        **({"tr38901_version": corrections.TR_38901_VERSION} if uses_38901 else {}),
         **{f"{name}_version": metadata.version(name) for name in ("numpy", "numba", "h5py")},
     }
 
@@ -115,5 +117,5 @@ def _vetted(scenario: Scenario, channel_model: Any) -> tuple[dict[str, str], boo
         return {}, True
     from .backend.users_model import vet
 
-    digest = vet(channel_model, scenario.fading.time == "doppler")
+    digest = vet(channel_model, scenario)
     return {"channel_model": f"{type(channel_model).__name__} {digest or 'unseeded'}"}, bool(digest)

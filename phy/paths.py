@@ -75,6 +75,18 @@ class Paths:
         start_m = budget.rx_position_m + budget.interferer_distance_m[j][:, None] * unit
         return start_m[links], budget.rx_position_m[links], budget.interferer_los[j, links]
 
+    def direct_ray_phases_rad(self, link: int) -> Floats:
+        """The phase of a delay line's direct ray on each [rx antenna], less that of the link's own.
+
+        The antennas stand in a line, half a wavelength apart, and each source has a random bearing.
+        """
+        own, this = (
+            stream(self.scenario.seed, self.realization, Purpose.DIRECTION, source, link).random()
+            for source in (0, self.source)
+        )
+        step_rad = np.pi * (np.sin(2 * np.pi * this) - np.sin(2 * np.pi * own))
+        return np.asarray(step_rad * np.arange(self.antennas[0]))
+
     def stream(self, purpose: Purpose, *index: int) -> np.random.Generator:
         return stream(self.scenario.seed, self.realization, purpose, self.source, *index)
 

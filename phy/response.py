@@ -44,7 +44,7 @@ def frequency_response(
     if channel_model is not None:
         from .backend.users_model import vet
 
-        vet(channel_model, scenario.fading.time == "doppler")
+        vet(channel_model, scenario)
 
     group = list(split(range(scenario.network.links), GROUP_LINKS))[link // GROUP_LINKS]
     budget = link_budget(scenario, range(realization, realization + 1)).of(0)

@@ -139,7 +139,9 @@ class Fading(Settings):
         "iid", description="a new draw each slot, or one continuous process"
     )
     speed_kmh: float = Field(3, ge=0, le=1000, description="in km/h")
-    static_fraction: float = Field(0, ge=0, le=1, description="share of the power that is frozen")
+    static_fraction: float = Field(
+        0, ge=0, le=1, description="share of the scattered power that is frozen"
+    )
     delay_spread_ns: float = Field(100, ge=1, le=1e4, description="RMS, of a TDL profile, in ns")
     delays_ns: tuple[Annotated[float, Field(ge=0, le=1e6)], ...] | None = Field(
         None, min_length=1, max_length=MAX_TAPS, description="a custom profile's delays, in ns"

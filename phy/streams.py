@@ -18,6 +18,7 @@ class Purpose(IntEnum):
     SPECULAR_PHASE = 7
     HEADING = 8
     FROZEN_PHASE = 9
+    DIRECTION = 10
 
 
 def stream(seed: int, realization: int, purpose: Purpose, *index: int) -> np.random.Generator:

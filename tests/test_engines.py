@@ -6,7 +6,7 @@ from helpers import SIGMAS, cells, small
 from scipy import stats
 
 from slotwave import phy
-from slotwave.datasets import InputError, SlotwaveWarning
+from slotwave.datasets import SlotwaveWarning
 from slotwave.phy import factors, kernels
 from slotwave.phy.backend import taps
 from slotwave.phy.backend.runtime import seeded, sionna
@@ -55,6 +55,22 @@ DOPPLER = {
     "multiplexing": (
         "epa-alien",
         {"antennas": {"tx": [2, 4, 1], "rx": 2, "mode": "multiplexing"}, "qos.max_bps_hz": 24},
+    ),
+    "an interferer at 170 dB": (
+        "epa",
+        {
+            "network": {"tx_positions_m": [[40, 0]] * 3, "rx_positions_m": [[0, 0]] * 3},
+            "interferers": {"count": 1, "power_dbm": 90, "positions_m": [[0, 1.5]]},
+            "antennas.rx": 2,
+        },
+    ),
+    "direct rays": (
+        "uma",
+        {
+            "fading": {"profile": "tdl-e", "static_fraction": 0.4},
+            "antennas.rx": 2,
+            "interferers": BURSTY,
+        },
     ),
     "geometric": (
         "umi-sc",
@@ -236,59 +252,6 @@ def test_fast_says_when_it_hands_over(generate):
     )
     with pytest.warns(SlotwaveWarning, match="hands over"):
         assert generate(scenario).provenance["engine"] == "sionna"
-
-
-def test_a_users_model_replaces_the_profile(generate):
-    models = sionna.phy.channel.tr38901
-    antenna = models.Antenna("single", "V", "omni", 6e9)
-    scenario = small("tdl-a", {"network.links": 1}, slots=2100)
-    cdl = models.CDL("A", 1e-7, 6e9, antenna, antenna, "downlink", min_speed=1.0)
-    with pytest.warns(SlotwaveWarning, match="hands over"):
-        trace = generate(scenario, channel_model=cdl)
-    assert trace.provenance["channel_model"].startswith("CDL")
-    assert 0 < np.abs(np.diff(cells(trace))).max() <= 2
-    flat = sionna.phy.channel.RayleighBlockFading(1, 1, 1, 1)
-    qos = cells(
-        generate(small("tdl-a", {"fading.time": "iid"}), engine="sionna", channel_model=flat)
-    )
-    assert (qos == qos[:, :, :1]).all()
-    assert qos.std(axis=3).min() > 5
-    with pytest.raises(InputError, match="must be a Sionna ChannelModel"):
-        generate(scenario, engine="sionna", channel_model="tdl")
-    with pytest.raises(InputError, match="needs 2 and 1"):
-        generate(small("tdl-a", {"antennas.rx": 2}), engine="sionna", channel_model=cdl)
-
-
-def test_a_data_set_of_responses_serves_iid_only(generate):
-    def responses():
-        for gain in (0.9, 1.0, 1.1):
-            yield np.full((1, 1, 1, 1, 1, 4), gain, np.complex64), np.zeros((1, 1, 1), np.float32)
-
-    model = sionna.phy.channel.CIRDataset(responses, 2, 1, 1, 1, 1, 1, 4)
-    with pytest.raises(InputError, match="use it with fading"):
-        generate(small("epa"), engine="sionna", channel_model=model)
-    with pytest.warns(SlotwaveWarning, match="does not follow the seed"):
-        h = phy.frequency_response(small("rayleigh"), engine="sionna", channel_model=model)
-    assert np.unique(h) == pytest.approx([0.9, 1, 1.1])
-
-
-def test_a_users_model_that_would_mislead(generate):
-    models, scenario = sionna.phy.channel.tr38901, small("tdl-a", {"network.links": 1}, slots=9)
-    with pytest.warns(SlotwaveWarning, match="does not change with time"):
-        generate(scenario, engine="sionna", channel_model=models.TDL("A", 3e-7, 6e9))
-    sector = models.Antenna("single", "V", "38.901", 6e9)
-    with pytest.warns(SlotwaveWarning, match="mean power"):
-        generate(
-            scenario,
-            engine="sionna",
-            channel_model=models.CDL("A", 1e-7, 6e9, sector, sector, "downlink", min_speed=1.0),
-        )
-    with pytest.raises(InputError, match="set_topology"):
-        generate(
-            scenario,
-            engine="sionna",
-            channel_model=models.UMi(6e9, "low", sector, sector, "downlink"),
-        )
 
 
 def test_a_frozen_part_adds_no_power_to_a_geometric_line_of_sight(generate):

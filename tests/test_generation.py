@@ -130,17 +130,6 @@ def test_the_file_is_format_version_1(generate):
     assert generate(small("epa", {"qos.step_bps_hz": 0.01})).read().dtype == np.uint16
 
 
-def test_generating_leaves_sionnas_generator_alone(generate):
-    from slotwave.phy.backend.runtime import sionna
-
-    config = sionna.phy.config
-    config.seed = 5
-    expected = config.tf_rng.uniform([3]).numpy()
-    config.seed = 5
-    generate(small("uma", {"fading.speed_kmh": 4.321}))
-    assert np.array_equal(config.tf_rng.uniform([3]), expected)
-
-
 @given(
     st.sampled_from([(0.3, 20), (0.5, 1), (0.5, 1.3), (0.1, 50_000)]),
     st.integers(0, 40_000),

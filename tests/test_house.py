@@ -48,9 +48,9 @@ def test_imports_run_one_way():
 
 def test_one_module_imports_tensorflow_and_sionna():
     heavy = {"outside:tensorflow", "outside:sionna"}
-    assert [path.as_posix() for path in SOURCES if heavy & set(imports(path))] == [
-        "phy/backend/runtime.py"
-    ]
+    assert [path for path in SOURCES if heavy & set(imports(path))] == []
+    loaders = [path for path in SOURCES if '"tensorflow")' in (ROOT / path).read_text()]
+    assert [path.as_posix() for path in loaders] == ["phy/backend/loading.py"]
 
 
 @pytest.mark.parametrize(

@@ -6,16 +6,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import RectBivariateSpline
-from scipy.special import ndtr, ndtri
 
 from ...datasets.common.arrays import Floats, Ints
 from ..sections import Rate
+from . import corrections
 from .runtime import seeded, sionna, tf
 
 _sys = importlib.import_module("sionna.sys")
 _PDSCH = 1
-_RESOLVED_BLER = 1 / 3000  # the tables come from 3,000 blocks a point
 # Sionna's tables start here, and it reads any lower SINR as this one.
 _SINR_GRID_DB = (-5, 30.01, 0.1)
 
@@ -30,28 +28,10 @@ class McsTable(NamedTuple):
     sinr_db: Floats  # the grid of effective SINR
 
 
-class _Waterfall(sionna.phy.utils.SplineGriddataInterpolation):  # type: ignore[misc]
-    """Interpolates the BLER tables on the probit scale, where an LDPC waterfall is nearly straight.
-
-    Their points are up to 1.8 dB apart. Sionna's own logarithmic scale puts the 10 % point up to
-    1 dB too low, where a real link loses most of its blocks.
-    """
-
-    def struct(
-        self, bler: Floats, sizes: Any, sinr_db: Any, new_sizes: Any, new_sinr_db: Any, **_: Any
-    ) -> Floats:
-        probit = ndtri(np.clip(bler, _RESOLVED_BLER, 1 - _RESOLVED_BLER))
-        fitted = ndtr(
-            RectBivariateSpline(sizes, sinr_db, probit, kx=1, ky=1)(new_sizes, new_sinr_db)
-        )
-        return np.where(fitted > 1.001 * _RESOLVED_BLER, fitted, 0)
-
-
 @functools.lru_cache(maxsize=2)
 def _abstraction(table: int) -> Any:
     path = Path(str(_sys.__file__)).with_name("bler_tables") / f"PDSCH_table{table}.json"
-    return _sys.PHYAbstraction(
-        interp_fun=_Waterfall(),
+    return corrections.phy_abstraction(
         load_bler_tables_from=str(path),
         snr_db_interp_min_max_delta=_SINR_GRID_DB,
         precision="double",
@@ -74,11 +54,9 @@ def mcs_table(table: int, elements: int) -> McsTable:
             mcs_category=_PDSCH,
         )[3]
     order, code_rate = sionna.phy.nr.utils.decode_mcs_index(mcs[:, 0], table, is_pusch=False)
-    block_bits = sionna.phy.nr.utils.calculate_tb_size(
-        order, code_rate, num_coded_bits=order * elements, return_cw_length=False
-    )[0]
+    block_bits = corrections.transport_block_bits(order, code_rate, elements)
     beta = np.array(_sys.EESM().beta_table["index"][table])[index]
-    return McsTable(index, beta, block_bits.numpy() / elements, bler.numpy(), sinr_db)
+    return McsTable(index, beta, block_bits / elements, bler.numpy(), sinr_db)
 
 
 def adapt_link(sinr: Any, rate: Rate, symbols_per_slot: int) -> Any:

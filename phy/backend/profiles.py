@@ -7,6 +7,7 @@ import numpy as np
 
 from ...datasets.common.arrays import Floats
 from ..sections import Fading
+from .corrections import DIRECT_RAY_ANGLE_RAD
 from .runtime import as_graph, sionna, tf
 
 # 3GPP TS 36.101, annex B.2: delays in ns, powers in dB.
@@ -30,7 +31,7 @@ class Profile(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def profile(fading: Fading) -> Profile:
-    line = _delay_line(fading, 1.0, 1, 1)
+    line = _delay_line(fading, 1.0)
     specular = float(line.mean_power_los) if line.los else 0.0
     diffuse = line.mean_powers.numpy().copy()
     diffuse[0] -= specular
@@ -38,29 +39,46 @@ def profile(fading: Fading) -> Profile:
 
 
 @functools.lru_cache(maxsize=32)
-def delay_line(fading: Fading, carrier_ghz: float, rx: int, tx: int) -> Any:
-    """The line as a graph: see `as_graph`."""
-    return as_graph(_delay_line(fading, carrier_ghz, rx, tx))
+def scattered_line(fading: Fading, carrier_ghz: float) -> Any:
+    """The line without its direct ray and at unit power, as a graph: see `as_graph`."""
+    line = _delay_line(fading, carrier_ghz)
+    if line.los:
+        line._los = False
+        line._mean_powers /= tf.reduce_sum(line._mean_powers)
+    return as_graph(line)
 
 
-def _delay_line(fading: Fading, carrier_ghz: float, rx: int, tx: int) -> Any:
+@functools.lru_cache(maxsize=32)
+def direct_ray_line(fading: Fading, carrier_ghz: float) -> Any:
+    """The direct ray of TDL-D or TDL-E alone and at unit power, likewise."""
+    line = _delay_line(fading, carrier_ghz, sinusoids=1)
+    _set_taps(line, delays_ns=np.zeros(1), powers=np.zeros(1))
+    line._los_power = tf.constant(1, tf.complex128)
+    return as_graph(line)
+
+
+def _delay_line(fading: Fading, carrier_ghz: float, sinusoids: int = 20) -> Any:
     is_tdl = fading.profile.startswith("tdl-")
     line = sionna.phy.channel.tr38901.TDL(
         model=fading.profile[-1].upper() if is_tdl else "A",
         delay_spread=fading.delay_spread_ns * 1e-9,
         carrier_frequency=carrier_ghz * 1e9,
+        num_sinusoids=sinusoids,
+        los_angle_of_arrival=DIRECT_RAY_ANGLE_RAD,
         min_speed=fading.speed_kmh / 3.6,
-        num_rx_ant=rx,
-        num_tx_ant=tx,
         precision="double",
     )
     if not is_tdl:
-        # Sionna has no way to pass a profile in, so we set what its loader would have set.
         others = {"rayleigh": ((0,), (0,)), "custom": (fading.delays_ns, fading.powers_db)}
         delays_ns, powers_db = np.array({**LTE_PROFILES, **others}[fading.profile], dtype=float)
         powers = 10 ** (powers_db / 10)
-        line._scale_delays = False
-        line._num_clusters = tf.constant(len(powers), tf.int32)
-        line._delays = tf.constant(delays_ns, tf.float64)
-        line._mean_powers = tf.constant(powers / powers.sum(), tf.complex128)
+        _set_taps(line, delays_ns, powers / powers.sum())
     return line
+
+
+def _set_taps(line: Any, delays_ns: Floats, powers: Floats) -> None:
+    """Sionna has no way to pass a profile in, so we set what its loader would have set."""
+    line._scale_delays = False
+    line._num_clusters = tf.constant(len(powers), tf.int32)
+    line._delays = tf.constant(delays_ns, tf.float64)
+    line._mean_powers = tf.constant(powers, tf.complex128)

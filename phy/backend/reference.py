@@ -74,9 +74,8 @@ def _responses(paths: Paths, links: range, piece: range) -> Iterator[Any]:
         else:
             h = _to_ofdm(paths, doppler, slice(path, path + 1))
         if frozen is not None:
-            h = (1 - static) ** 0.5 * h + static**0.5 * _to_ofdm(
-                paths, frozen, slice(path, path + 1)
-            )
+            still = _to_ofdm(paths, frozen.taps, slice(path, path + 1))
+            h = still + float(frozen.moving_amplitude[path]) * h
         rx, tx = paths.antennas_of(link)
         yield tf.reshape(h[..., :rx, :tx], [len(paths.channels), len(piece), symbols, -1, rx, tx])
 
@@ -108,18 +107,26 @@ def _sinr(scenario: Scenario, h: Any, heard: list[tuple[int, Any]]) -> Any:
     """[channel, slot, symbol, subcarrier, stream], from responses scaled to unit noise."""
     channels, *grid, rx, tx = h.shape
     h = tf.reshape(h, [channels, -1, rx, tx])
-    covariance = [tf.eye(rx, batch_shape=h.shape[1:2], dtype=h.dtype)] * channels
+    # Rows whose Gram matrix is the covariance of noise and interference, on each channel.
+    rows = [tf.eye(rx, batch_shape=h.shape[1:2], dtype=h.dtype)] * channels
     for channel, g in heard:
-        g = tf.reshape(g, [-1, rx, 1])
-        covariance[channel] = covariance[channel] + g * tf.linalg.adjoint(g)
+        rows[channel] = tf.concat([tf.math.conj(tf.reshape(g, [-1, 1, rx])), rows[channel]], axis=1)
     if rx == tx == 1:
-        sinr = tf.math.real(h * tf.math.conj(h)) / tf.math.real(tf.stack(covariance))
+        noise = tf.stack([tf.reduce_sum(_power(part), axis=1, keepdims=True) for part in rows])
+        sinr = _power(h) / noise
     else:
-        gram = tf.matmul(h, tf.linalg.solve(tf.stack(covariance), h), adjoint_a=True)
+        # Forming the covariance itself would lose the noise under a strong interferer.
+        root = tf.stack([tf.linalg.qr(part).r for part in rows])
+        whitened = tf.linalg.triangular_solve(root, h, lower=False, adjoint=True)
+        gram = tf.matmul(whitened, whitened, adjoint_a=True)
         modes = tf.nn.relu(tf.math.real(tf.linalg.eigvalsh(gram)))
         beamforming = scenario.antennas.mode == "beamforming"
         sinr = modes[..., -1:] if beamforming else modes[..., -min(rx, tx) :] / tx
     return tf.reshape(sinr, [channels, *grid, -1])
+
+
+def _power(values: Any) -> Any:
+    return tf.math.real(values * tf.math.conj(values))
 
 
 def _spectral_efficiency(scenario: Scenario, sinr: Any) -> Any:

@@ -1,59 +1,49 @@
-"""Loads TensorFlow and Sionna quietly, and guards Sionna's global random generator."""
+"""Runs Sionna on random generators of our own, so that neither we nor the user notice the other."""
 
-import os
-import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .loading import sionna, tf
+
 __all__ = ["as_graph", "seeded", "sionna", "tf"]
+
+_LOCK = threading.RLock()
+_GENERATOR = tf.random.Generator.from_seed(0)
+_this_thread = threading.local()
+_Config = type(sionna.phy.config)
+_users_generator = _Config.tf_rng.fget
+
+
+def _generator(config: Any) -> Any:
+    return getattr(_this_thread, "generator", None) or _users_generator(config)
+
+
+# Sionna's blocks all draw from `config.tf_rng`. Outside our calls it stays what it was.
+_Config.tf_rng = property(_generator, doc=_Config.tf_rng.__doc__)
 
 
 @contextmanager
-def _held_stderr() -> Iterator[None]:
-    """Hold back what is written to descriptor 2, and show it only if the block fails.
-
-    TensorFlow's start-up lines come from C++ before any log level applies.
-    """
-    sys.stderr.flush()
-    with tempfile.TemporaryFile() as held:
-        original = os.dup(2)
-        os.dup2(held.fileno(), 2)
-        try:
-            yield
-        except Exception:
-            held.seek(0)
-            os.write(original, held.read())
-            raise
-        finally:
-            sys.stderr.flush()
-            os.dup2(original, 2)
-            os.close(original)
-
-
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-with _held_stderr():
-    import sionna.phy
-    import tensorflow as tf
-
-    tf.constant(0)  # the search for devices talks too
-
-_LOCK = threading.RLock()
+def _drawing_from(generator: Any) -> Iterator[None]:
+    outer = getattr(_this_thread, "generator", None)
+    _this_thread.generator = generator
+    try:
+        yield
+    finally:
+        _this_thread.generator = outer
 
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Take Sionna's generator for this thread, seed it, and hand it back as it was."""
-    with _LOCK:
-        generator = sionna.phy.config.tf_rng
-        state = generator.state.read_value()
-        generator.reset_from_seed(seed)
+    """Sionna draws from `seed` in this thread. Our threads take turns, as they share its models."""
+    with _LOCK, _drawing_from(_GENERATOR):
+        state = _GENERATOR.state.read_value()
+        _GENERATOR.reset_from_seed(seed)
         try:
             yield
         finally:
-            generator.reset(state)
+            _GENERATOR.reset(state)
 
 
 class _StatelessGenerator:
@@ -72,12 +62,8 @@ def as_graph(model: Any) -> Callable[[int, int, int, Any], Any]:
     """A delay line as `call(seed, batch, steps, frequencies)`, which threads may run at once."""
 
     def traced(seed: Any, batch: Any, steps: Any, frequencies: Any) -> Any:
-        config = sionna.phy.config
-        generator, config._tf_rng = config.tf_rng, _StatelessGenerator(seed)
-        try:
+        with _drawing_from(_StatelessGenerator(seed)):
             return model(batch, steps, frequencies)
-        finally:
-            config._tf_rng = generator
 
     count = tf.TensorSpec([], tf.int32)
     inputs = (tf.TensorSpec([2], tf.int64), count, count, tf.TensorSpec([None], tf.float64))

@@ -16,7 +16,7 @@ from ...datasets.common.arrays import Complexes, Floats, Ints, as_slice, split
 from ...datasets.common.errors import InputError
 from ..paths import Paths
 from ..streams import Purpose, stream
-from . import profiles, tr38901
+from . import corrections, profiles, tr38901
 from .runtime import seeded, sionna, tf
 
 # Sinusoids evaluated in one call. More would not be faster, and each takes about 60 bytes.
@@ -33,32 +33,50 @@ class Taps(NamedTuple):
     delays_s: Floats
 
 
-def process(paths: Paths, times_s: Floats, purpose: Purpose = Purpose.FADING) -> Taps:
+class Frozen(NamedTuple):
+    """With a static fraction, H(t) = taps + moving_amplitude [path] * what is drawn at time t."""
+
+    taps: Taps
+    moving_amplitude: Floats
+
+
+def process(paths: Paths, times_s: Floats) -> Taps:
     """The Doppler process of each of `paths.links`, at `times_s`."""
-    seed = paths.sionna_seed(purpose, paths.links.start)
+    seed = paths.sionna_seed(Purpose.FADING, paths.links.start)
     links = np.array(paths.links)
     per_time = len(links) * sinusoids(paths)
     parts = [
-        _draw(paths, links, times_s[as_slice(part)], seed)
+        _draw(paths, links, times_s[as_slice(part)], seed, direct_ray_moves(paths))[0]
         for part in split(range(len(times_s)), max(1, _CALL_SINUSOIDS // per_time))
     ]
     return Taps(np.concatenate([part.gains for part in parts], axis=-1), parts[0].delays_s)
 
 
-def frozen(paths: Paths) -> Taps:
-    """The part of each link's channel that never changes: one more draw of the same model."""
-    gains, delays_s = process(paths, np.zeros(1), Purpose.FROZEN_FADING)
-    if paths.channel_model is not None or paths.scenario.fading.profile == "geometric":
-        # Geometry gives the direct ray one phase in every draw, so the two parts would add up.
-        turns = paths.stream(Purpose.FROZEN_PHASE, paths.links.start).random(len(gains))
-        gains = gains * np.exp(2j * np.pi * turns).reshape(-1, 1, 1, 1, 1)
-    return Taps(gains, delays_s)
-
-
 def independent(paths: Paths, link: int, draws: range) -> Taps:
     """Independent draws of one link's channel, along the path axis."""
     seed = paths.sionna_seed(Purpose.FADING, link, draws.start)
-    return _draw(paths, np.full(len(draws), link), None, seed)
+    return _draw(paths, np.full(len(draws), link), None, seed, direct_ray_moves(paths))[0]
+
+
+def direct_ray_moves(paths: Paths) -> bool:
+    """A path has one direct ray, since two would beat. Under a static fraction it is frozen."""
+    return not paths.scenario.fading.static_fraction
+
+
+def frozen(paths: Paths) -> Frozen:
+    """What never changes: the direct ray, and the static fraction of one more scattered draw."""
+    static = paths.scenario.fading.static_fraction
+    seed = paths.sionna_seed(Purpose.FROZEN_FADING, paths.links.start)
+    draw = functools.partial(_draw, paths, np.array(paths.links), np.zeros(1), seed)
+    whole, direct_share = draw(direct_ray=True)
+    scattered = draw(direct_ray=False)[0] if direct_share.any() else whole
+    surplus = (1 - np.sqrt(static)) * np.sqrt(1 - direct_share)
+    gains = whole.gains - surplus.reshape(-1, 1, 1, 1, 1) * scattered.gains
+    if paths.channel_model is not None:
+        # Its direct ray cannot be taken out, and may have one phase in every draw.
+        turns = paths.stream(Purpose.FROZEN_PHASE, paths.links.start).random(len(gains))
+        gains = gains * np.exp(2j * np.pi * turns).reshape(-1, 1, 1, 1, 1)
+    return Frozen(Taps(gains, whole.delays_s), np.sqrt((1 - static) * (1 - direct_share)))
 
 
 def is_flat(paths: Paths) -> bool:
@@ -80,27 +98,59 @@ def sinusoids(paths: Paths) -> int:
     return 20 * taps * rx * tx
 
 
-def _draw(paths: Paths, links: Ints, times_s: Floats | None, seed: int) -> Taps:
-    """One path for each entry of `links`. No times means a single instant."""
-    scenario = paths.scenario
-    if paths.channel_model is not None or scenario.fading.profile == "geometric":
+def _draw(
+    paths: Paths, links: Ints, times_s: Floats | None, seed: int, direct_ray: bool
+) -> tuple[Taps, Floats]:
+    """One path for each entry of `links`, at unit power, and the share of that in its direct ray.
+
+    No times means a single instant.
+    """
+    if paths.channel_model is not None:
         with seeded(seed):
-            if paths.channel_model is None:
-                return _geometric(paths, links, times_s)
-            return _users_model(paths, len(links), times_s)
+            return _users_model(paths, len(links), times_s), np.zeros(len(links))
+    if paths.scenario.fading.profile == "geometric":
+        with seeded(seed):
+            return _geometric(paths, links, times_s, direct_ray)
+    if is_flat(paths):
+        return _flat(paths, len(links), times_s, seed), np.zeros(len(links))
+    return _delay_line(paths, links, times_s, seed, direct_ray)
+
+
+def _flat(paths: Paths, count: int, times_s: Floats | None, seed: int) -> Taps:
     channels, (rx, tx) = len(paths.channels), paths.antennas
-    if is_flat(paths) and times_s is None:
+    if times_s is None:
         model = sionna.phy.channel.RayleighBlockFading(1, rx, 1, tx, precision="double")
         with seeded(seed):
-            gains = first_pair(model(len(links) * channels, 1)[0])
+            gains = first_pair(model(count * channels, 1)[0])
     else:
-        line = profiles.delay_line(scenario.fading, scenario.radio.carrier_ghz, rx, tx)
-        batch = len(links) * (channels if is_flat(paths) else 1)
-        gains, delays_s = sample(functools.partial(line, seed, batch), times_s)
-        if not is_flat(paths):
-            return Taps(gains, delays_s)
-    gains = np.moveaxis(gains.reshape(len(links), channels, rx, tx, -1), 1, 3)
-    return Taps(gains, np.zeros((len(links), channels)))
+        gains = _scattered(paths, count * channels, times_s, seed)
+    gains = np.moveaxis(gains.reshape(count, channels, rx, tx, -1), 1, 3)
+    return Taps(gains, np.zeros((count, channels)))
+
+
+def _delay_line(
+    paths: Paths, links: Ints, times_s: Floats | None, seed: int, direct_ray: bool
+) -> tuple[Taps, Floats]:
+    fading, count = paths.scenario.fading, len(links)
+    profile = profiles.profile(fading)
+    gains = _scattered(paths, count, times_s, seed)
+    share = profile.specular_power if direct_ray else 0.0
+    if share:
+        line = profiles.direct_ray_line(fading, paths.scenario.radio.carrier_ghz)
+        ray = sample(functools.partial(line, seed, count), times_s).gains[:, 0, 0, 0]
+        distinct, which = np.unique(links, return_inverse=True)
+        phases_rad = np.array([paths.direct_ray_phases_rad(int(link)) for link in distinct])
+        gains = corrections.add_direct_ray(gains, ray, share, phases_rad[which])
+    return Taps(gains, np.tile(profile.delays_s, (count, 1))), np.full(count, share)
+
+
+def _scattered(paths: Paths, count: int, times_s: Floats | None, seed: int) -> Complexes:
+    line = profiles.scattered_line(paths.scenario.fading, paths.scenario.radio.carrier_ghz)
+
+    def draw(batch: int) -> Complexes:
+        return sample(functools.partial(line, seed, batch), times_s).gains
+
+    return corrections.array_taps(draw, count, *paths.antennas)
 
 
 def sample(
@@ -126,25 +176,31 @@ def _first_delays(delays_s: Any) -> Floats:
     return np.asarray(delays_s, dtype=float)[:, 0, 0]
 
 
-def _geometric(paths: Paths, links: Ints, times_s: Floats | None) -> Taps:
+def _geometric(
+    paths: Paths, links: Ints, times_s: Floats | None, direct_ray: bool
+) -> tuple[Taps, Floats]:
     scenario = paths.scenario
     model = tr38901.geometric_model(
-        scenario.path_loss.model, scenario.radio.carrier_ghz, *paths.antennas
+        scenario.path_loss.model, scenario.radio.carrier_ghz, *paths.antennas, direct_ray
     )
     tx_m, rx_m, los = paths.ends(links)
     rng = stream(scenario.seed, paths.realization, Purpose.HEADING)
     heading = 2 * np.pi * rng.random(scenario.network.links)[links]
     velocity_m_s = scenario.fading.speed_kmh / 3.6 * np.stack([np.cos(heading), np.sin(heading)], 1)
     by_state = {}
+    direct_share: Floats = np.zeros(len(links))
     for state in np.unique(los):  # Sionna takes one LOS state for a whole batch
         model.set_topology(
             **tr38901.topology(scenario.path_loss, tx_m, rx_m, velocity_m_s), los=bool(state)
         )
         by_state[state] = sample(model, times_s)
-    return Taps(
+        if state and direct_ray:
+            direct_share = model.direct_share * los
+    drawn = Taps(
         np.stack([by_state[state].gains[path] for path, state in enumerate(los)]),
         np.stack([by_state[state].delays_s[path] for path, state in enumerate(los)]),
     )
+    return drawn, direct_share
 
 
 def _users_model(paths: Paths, count: int, times_s: Floats | None) -> Taps:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...datasets.common.arrays import Floats
 from ..sections import PathLoss
+from . import corrections
 from .runtime import seeded, sionna, tf
 
 _models = sionna.phy.channel.tr38901
@@ -54,25 +55,48 @@ def topology(
     }
 
 
-@functools.lru_cache(maxsize=16)
-def geometric_model(model: str, carrier_ghz: float, rx: int, tx: int) -> Any:
+class GeometricModel(_models.SystemLevelChannel):  # type: ignore[misc, name-defined]
     """Clusters and rays (section 7.5), with no path loss or shadowing: the budget has those."""
-    return _models.SystemLevelChannel(_scenario(model, carrier_ghz, rx, tx))
+
+    def __init__(self, scenario: Any, direct_ray: bool) -> None:
+        super().__init__(scenario)
+        self._ray_sampler = corrections.RaysGenerator(scenario)
+        self._cir_sampler = (corrections.Coefficients if direct_ray else _ScatteredCoefficients)(
+            scenario.carrier_frequency,
+            tx_array=scenario.bs_array,
+            rx_array=scenario.ut_array,
+            subclustering=True,
+            precision="double",
+        )
+
+    @property
+    def direct_share(self) -> Floats:
+        """K / (K + 1) of each [path] of the present topology, or 0 without a line of sight."""
+        k_factor = np.asarray(self._lsp.k_factor) * np.asarray(self._scenario.los)
+        return np.asarray(k_factor / (k_factor + 1)).ravel()
+
+
+class _ScatteredCoefficients(corrections.Coefficients):
+    def _step_11(self, phases: Any, topology: Any, k_factor: Any, *others: Any) -> Any:
+        return super()._step_11(phases, topology, 0 * k_factor, *others)
+
+
+@functools.lru_cache(maxsize=16)
+def geometric_model(
+    model: str, carrier_ghz: float, rx: int, tx: int, direct_ray: bool = True
+) -> GeometricModel:
+    """Without `direct_ray` it has the same clusters, at unit power."""
+    return GeometricModel(_scenario(model, carrier_ghz, rx, tx), direct_ray)
 
 
 @functools.lru_cache(maxsize=16)
 def _scenario(model: str, carrier_ghz: float, rx: int, tx: int) -> Any:
-    base = _models.UMaScenario if model == "uma" else _models.UMiScenario
-    # In Sionna 1.2.2 `distance_3d` returns the ground distance, and so understates the path loss
-    # near the mast: by 9 dB at 10 m in UMa LOS.
-    mended = type(base.__name__, (base,), {"distance_3d": property(_distance_3d_m)})
-
     def linear_array(count: int) -> Any:
         return _models.AntennaArray(
             1, count, "single", "V", "omni", carrier_ghz * 1e9, precision="double"
         )
 
-    return mended(
+    return (corrections.UMaScenario if model == "uma" else corrections.UMiScenario)(
         carrier_frequency=carrier_ghz * 1e9,
         o2i_model="low",
         ut_array=linear_array(rx),
@@ -82,7 +106,3 @@ def _scenario(model: str, carrier_ghz: float, rx: int, tx: int) -> Any:
         enable_shadow_fading=False,
         precision="double",
     )
-
-
-def _distance_3d_m(scenario: Any) -> Any:
-    return tf.norm(scenario.ut_loc[:, None] - scenario.bs_virtual_loc, axis=-1)

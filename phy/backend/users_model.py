@@ -2,25 +2,31 @@
 
 import functools
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ...datasets.common.arrays import Complexes
 from ...datasets.common.errors import InputError, warn
+from ..scenario import Scenario
+from .corrections import uncorrected_faults
 from .runtime import seeded, sionna, tf
 from .taps import first_pair, sample
 
 _DRAWS = 64
+_POWER_DRAWS, _POWER_CALLS = 512, 24  # some models fix their own batch size
+_POWER_SLACK, _SIGMAS = 0.05, 4.5
+_MOST_ROUNDING_DB = -40  # about half a QoS level
 _MODEL_FAULTS = (tf.errors.OpError, AssertionError, AttributeError, TypeError, ValueError)
 
 
-def vet(model: Any, doppler: bool) -> str | None:
+def vet(model: Any, scenario: Scenario) -> str | None:
     """Refuse a model that cannot serve, and warn of one that would mislead.
 
     Returns a digest that tells models apart, or None if the seed does not decide its draws.
     """
-    name = type(model).__name__
+    name, doppler = type(model).__name__, scenario.fading.time == "doppler"
     if not isinstance(model, sionna.phy.channel.ChannelModel):
         raise InputError(f"channel_model must be a Sionna ChannelModel, not {name}")
     try:
@@ -30,21 +36,64 @@ def vet(model: Any, doppler: bool) -> str | None:
         raise InputError(f"{name} cannot be called ({cause}); does it need set_topology?") from None
     if doppler:
         _vet_process(model, name)
-    power = float((np.abs(first) ** 2).sum(axis=3).mean())
-    if not 0.5 < power < 2:
-        warn(
-            f"{name} has a mean power of {power:.3g}, not 1, which adds to the link budget; "
-            "turn off its own path loss, shadowing and antenna gain"
-        )
+        _vet_precision(model, name, scenario.slots * scenario.radio.slot_duration_s)
+    for fault in (*_power_faults(model, scenario), *_model_faults(model, scenario)):
+        warn(f"{name} {fault}")
     if not np.array_equal(first, again):
         warn(f"{name} does not follow the seed, so its trace cannot be repeated or resumed")
         return None
     return f"{zlib.crc32(first.tobytes() + (_draw(model, 1, 6).tobytes() if doppler else b'')):08x}"
 
 
-def _draw(model: Any, batch: int, steps: int) -> Complexes:
-    with seeded(0):
-        return first_pair(model(batch, steps, 1e3)[0])
+def _draw(model: Any, batch: int, steps: int, seed: int = 0, rate_hz: float = 1e3) -> Complexes:
+    with seeded(seed):
+        return first_pair(model(batch, steps, rate_hz)[0])
+
+
+def _power_faults(model: Any, scenario: Scenario) -> Iterator[str]:
+    """The mean power must be 1 on the antennas that the scenario uses."""
+    rx, tx = scenario.antennas.most
+    powers: list[float] = []
+    for call in range(_POWER_CALLS):
+        if len(powers) < _POWER_DRAWS:
+            gains = _draw(model, _DRAWS, 1, seed=call << 128)[:, :rx, :tx]
+            powers += (np.abs(gains) ** 2).sum(axis=3).mean(axis=(1, 2, 3)).tolist()
+    power, error = np.mean(powers), np.std(powers, ddof=1) / np.sqrt(len(powers))
+    if not 0.5 < power < 2 or abs(power - 1) > _POWER_SLACK + _SIGMAS * error:
+        yield (
+            f"has a mean power of {power:.2g}, not 1, which adds to the link budget; turn off its "
+            "own path loss, shadowing and antenna gain, and polarize both ends alike"
+        )
+
+
+def _model_faults(model: Any, scenario: Scenario) -> Iterator[str]:
+    is_system_level = isinstance(model, sionna.phy.channel.tr38901.SystemLevelChannel)
+    if is_system_level and not model._always_generate_lsp:
+        yield (
+            "keeps one large-scale draw (delay spread, angles, K) for each batch entry, which "
+            "links and realizations then share: build it with always_generate_lsp=True"
+        )
+    has_direct_ray = np.any(getattr(model._scenario if is_system_level else model, "los", False))
+    if has_direct_ray and 0 < scenario.fading.static_fraction < 1:
+        yield (
+            "has a direct ray, which fading.static_fraction draws twice, and two such rays beat "
+            "into deep fades: use the profile tdl-d, tdl-e or geometric"
+        )
+    yield from uncorrected_faults(model, scenario)
+
+
+def _vet_precision(model: Any, name: str, duration_s: float) -> None:
+    """A ray's phase is its Doppler shift times the time, so its rounding error grows with both."""
+    step_s = 1e-6
+    gains = _draw(model, _DRAWS, 2, rate_hz=1 / step_s)
+    size = np.linalg.norm(gains[..., 0]) or 1.0
+    shift_rad_s = np.linalg.norm(np.diff(gains)) / size / step_s  # the RMS over its rays
+    error = shift_rad_s * duration_s * np.finfo(model.rdtype.as_numpy_dtype).eps / 2
+    if error > 10 ** (_MOST_ROUNDING_DB / 20):
+        raise InputError(
+            f"{name} would lose the phase of its fading within {duration_s:.3g} s, with an error "
+            f"near {min(20 * np.log10(error), 0):.0f} dB: build it with precision='double'"
+        )
 
 
 def _vet_process(model: Any, name: str) -> None:
