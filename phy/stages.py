@@ -10,6 +10,8 @@ from ..datasets.common.errors import InputError, unknown
 from .consistency import MIN_NR_ELEMENTS
 from .sections import Rate
 
+MAX_RATIO_DB = 260  # over the noise; beyond it double precision no longer resolves a null
+
 
 def sinr(
     response: ArrayLike,
@@ -44,10 +46,14 @@ def sinr(
         raise InputError(
             f"the leading axes of response, snr_db and interference differ: {leading}"
         ) from None
+    if not (np.asarray(snr_db) <= MAX_RATIO_DB).all():
+        raise InputError(f"snr_db must be a number of dB, up to {MAX_RATIO_DB}")
     if interference is not None:
         g = _matrices("interference", interference)
         if g.shape[-2] != rx:
             raise InputError(f"interference has {g.shape[-2]} rx antennas, but response has {rx}")
+        if np.abs(g).max(initial=0) > 10 ** (MAX_RATIO_DB / 20):
+            raise InputError(f"interference is past the limit of {MAX_RATIO_DB} dB over the noise")
         h = _whiten(h, g)
     modes = _eigenmodes(h)
     modes = modes[..., :1] if mode == "beamforming" else modes / tx
@@ -122,9 +128,19 @@ def _power(values: Array) -> Array:
 def _whiten(h: Array, g: Array) -> Array:
     if h.shape[-2] == 1:
         return np.asarray(h / np.sqrt(1 + _power(g).sum(axis=-1, keepdims=True)))
-    g = g.astype(complex)  # at 60 dB of INR, single precision would lose the noise in the sum
-    covariance = np.eye(h.shape[-2]) + g @ g.conj().swapaxes(-1, -2)
-    return np.asarray(np.linalg.solve(np.linalg.cholesky(covariance), h))
+    # One interferer at a time: in I + G G^H a strong one would round the noise away.
+    h, g = h.astype(complex), g.astype(complex)
+    while g.shape[-1]:
+        first, g = g[..., :1], g[..., 1:]
+        h, g = _shrink_along(first, h), _shrink_along(first, g)
+    return h
+
+
+def _shrink_along(g: Array, columns: Array) -> Array:
+    """(I + g g^H)^(-1/2) columns, for one interferer g [..., rx, 1]."""
+    root = np.sqrt(1 + _power(g).sum(axis=-2, keepdims=True))
+    along = (g.conj() * columns).sum(axis=-2, keepdims=True)
+    return np.asarray(columns - g * (along / (root * (root + 1))))
 
 
 def _eigenmodes(h: Array) -> Array:

@@ -27,6 +27,18 @@ def test_sinr_against_determinants_and_singular_values(rx, tx, interferers, seed
     assert phy.sinr(h, 10) == pytest.approx(10 * np.linalg.norm(h, 2) ** 2)
 
 
+@pytest.mark.parametrize("inr_db", [-100, 30, 155, 250])
+def test_two_antennas_null_an_interferer_of_any_strength(inr_db):
+    rng = np.random.default_rng(0)
+    h, g = gaussian(rng, 200, 2, 1), gaussian(rng, 200, 2, 1)
+    unit, inr = g / np.linalg.norm(g, axis=1, keepdims=True), 10 ** (inr_db / 10)
+    along = np.abs((unit.conj() * h).sum(axis=1)) ** 2
+    expected = (np.abs(h) ** 2).sum(axis=1) - along * inr / (1 + inr)
+    assert phy.sinr(h, 0, unit * inr**0.5) == pytest.approx(expected)
+    twice = np.tile(unit * (inr / 2) ** 0.5, 2)  # two from one direction take only one null
+    assert phy.sinr(h, 0, twice) == pytest.approx(expected, rel=1e-4)
+
+
 def test_gap_and_cap():
     sinr = np.array([[6.0], [1e6]])
     assert phy.spectral_efficiency(sinr, gap_db=10 * np.log10(2), cap_bps_hz=8) == pytest.approx(5)
@@ -49,6 +61,10 @@ def test_stages_refuse_what_they_would_misread():
         phy.spectral_efficiency(np.ones((12, 1)), model="nr")
     with pytest.raises(InputError, match="leading axes"):
         phy.sinr(np.ones((3, 1, 1)), [0, 10])
+    with pytest.raises(InputError, match="260 dB"):
+        phy.sinr(np.ones((2, 1)), 0, np.full((2, 1), 1e14))
+    with pytest.raises(InputError, match="snr_db"):
+        phy.sinr(np.ones((2, 1)), np.nan)
     with pytest.raises(InputError, match="NaN"):
         phy.quantize([np.nan], [0, 1])
     with pytest.raises(InputError, match="fewer slots"):
