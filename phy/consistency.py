@@ -16,6 +16,8 @@ MAX_SLOT_GAINS = 2**22
 MAX_LINK_TAPS = 2**14
 # Below this the smallest transport block, with its CRC, does not fit the lowest MCS.
 MIN_NR_ELEMENTS = 144
+# The most that a hilly or vehicular channel has.
+_LONGEST_PROFILE_US, _LARGEST_SPREAD_US = 20, 5
 
 
 def check(scenario: "Scenario") -> None:
@@ -123,6 +125,23 @@ def _check_interferers(scenario: "Scenario") -> None:
             raise ValueError(
                 f"an interferer can be {distance_m:g} m from a receiver, {_range_of(scenario)}"
             )
+
+
+def doubtful_units(scenario: "Scenario") -> dict[str, str]:
+    """The keys whose values are possible, but more likely to be in another unit."""
+    fading, doubts = scenario.fading, {}
+    if fading.delays_ns and 0 < max(fading.delays_ns) <= _LONGEST_PROFILE_US:
+        doubts["fading.delays_ns"] = (
+            f"ends at {max(fading.delays_ns):g}, which looks like microseconds but is taken as ns"
+        )
+    if fading.delay_spread_ns <= _LARGEST_SPREAD_US:
+        doubts["fading.delay_spread_ns"] = (
+            f"is {fading.delay_spread_ns:g}, which looks like microseconds but is taken as ns"
+        )
+    powers = fading.powers_db or ()
+    if len(set(powers)) > 1 and all(0 < power <= 1 for power in powers):
+        doubts["fading.powers_db"] = "lies between 0 and 1, which looks linear but is taken as dB"
+    return doubts
 
 
 def idle_keys(scenario: "Scenario") -> dict[str, str]:

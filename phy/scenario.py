@@ -83,23 +83,23 @@ class Scenario(Settings):
     def replace(self, changes: Mapping[str, Any] | None = None, /, **top_level: Any) -> Self:
         """A copy with some settings changed: `replace({"fading.time": "iid"}, slots=1000)`.
 
-        Warns of a change that has no effect, such as a speed under i.i.d. fading.
+        Warns of a change that has no effect, such as a speed under i.i.d. fading, and of a value
+        that seems to be in another unit.
         """
         changed = super().replace(changes, **top_level)
-        changed._warn_of_idle_changes(self.model_dump())
+        changed._warn_of_changes(self.model_dump())
         return changed
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)
-        self._warn_of_idle_changes(
-            {key: field.default for key, field in Scenario.model_fields.items()}
-        )
+        self._warn_of_changes({key: field.default for key, field in Scenario.model_fields.items()})
 
-    def _warn_of_idle_changes(self, base: Mapping[str, Any]) -> None:
+    def _warn_of_changes(self, base: Mapping[str, Any]) -> None:
         before, after = flatten(base), flatten(self.model_dump())
-        for key, reason in consistency.idle_keys(self).items():
+        idle = {key: f"has no effect {why}" for key, why in consistency.idle_keys(self).items()}
+        for key, remark in (consistency.doubtful_units(self) | idle).items():
             if after[key] not in (before[key], None):
-                warn(f"{key} has no effect {reason}")
+                warn(f"{key} {remark}")
 
     def to_toml(self) -> str:
         """Every setting, resolved, so that the text alone gives the same trace again."""

@@ -35,6 +35,12 @@ def test_fourteen_symbols_make_an_nr_slot(numerology):
     ("changes", "message"),
     [
         ({"fading.sped_kmh": 3}, "did you mean 'fading.speed_kmh'"),
+        ({"fading.speed": 3}, "did you mean 'fading.speed_kmh'"),
+        ({"speed": 3}, "did you mean 'fading.speed_kmh'"),
+        ({"fading.speed_mph": 3}, "did you mean 'fading.speed_kmh'"),
+        ({"fading.seed": 3}, "did you mean 'seed'"),
+        ({"radio.carrier": 3}, "did you mean 'radio.carrier_ghz'"),
+        ({"interferers.power": 3}, "did you mean 'interferers.power_dbm'"),
         ({"speed_kmh": 3}, "did you mean 'fading.speed_kmh'"),
         ({"fadng.time": "iid"}, "did you mean 'fading'"),
         ({"fading.delay_spread_ns": 3e-7}, "delay_spread_ns = 3e-07.* in ns"),
@@ -95,6 +101,19 @@ def test_a_setting_without_effect_is_reported():
         phy.Scenario.preset("rayleigh").replace({"fading.speed_kmh": 50})
     with pytest.warns(SlotwaveWarning, match="speed_kmh has no effect"):
         phy.Scenario(fading={"speed_kmh": 50})
+
+
+@pytest.mark.parametrize(
+    ("fading", "message"),
+    [
+        ({"profile": "custom", "delays_ns": [0, 0.31, 2.51], "powers_db": [0, -1, -9]}, "micro"),
+        ({"profile": "custom", "delays_ns": [0, 310], "powers_db": [0.8, 0.2]}, "linear"),
+        ({"delay_spread_ns": 1}, "micro"),
+    ],
+)
+def test_a_value_that_looks_like_another_unit_is_reported(fading, message):
+    with pytest.warns(SlotwaveWarning, match=message):
+        phy.Scenario.preset("uma").replace({"fading": fading})
 
 
 @pytest.mark.parametrize(

@@ -137,7 +137,12 @@ def _unknown_key(key: str, known: list[str]) -> InputError:
     leaves = {name.rpartition(".")[2]: name for name in known}
     table, _, leaf = key.rpartition(".")
     siblings = [name for name in known if name.rpartition(".")[0] == table]
-    nearest = difflib.get_close_matches(leaf, leaves, n=1, cutoff=0.7)
+    # A key that only lacks its unit, or has another, is nearer than any that is spelled alike.
+    stem = leaf.rpartition("_")[0] or leaf
+    in_table_first = [name.rpartition(".")[2] for name in (*siblings, *known)]
+    nearest = [name for name in in_table_first if name == leaf or name.startswith(leaf + "_")]
+    nearest += difflib.get_close_matches(leaf, leaves, n=1, cutoff=0.7)
+    nearest += [name for name in in_table_first if name.startswith(stem + "_")]
     if nearest:
         sibling = f"{table}.{nearest[0]}".lstrip(".")
         name = sibling if sibling in siblings else leaves[nearest[0]]
