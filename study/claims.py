@@ -8,7 +8,7 @@ import numpy as np
 from ..datasets.common.arrays import Floats
 from ..mac import Results, confidence_interval
 from ..mac.results import with_interval
-from .experiments import Experiment, Runs
+from .experiments import E3_AT_RANDOM, E3_IN_TURNS, Experiment, Runs
 
 HOLDS, FAILS, UNKNOWN = "holds", "does not hold", "too short to tell"
 
@@ -31,34 +31,58 @@ class Claim(NamedTuple):
 
 
 def judge(runs: Runs) -> list[Claim]:
-    def each(test: Callable[[Results], tuple[str, str]]) -> list[Finding]:
-        return [Finding(experiment.title, *test(results)) for experiment, results in runs.items()]
+    def each(test: Callable[[Results, str], tuple[str, str]], rival: str | None) -> list[Finding]:
+        """Against the policy named, or else against each experiment's best in expectation."""
+        return [
+            Finding(experiment.title, *test(results, rival or experiment.best_in_expectation))
+            for experiment, results in runs.items()
+        ]
 
     return [
         Claim(
             "Regret grows as log T",
             "Packets double in length, so log T means equal regret in each. We compare the last "
             "whole packet with the second, and fit regret ~ length^p: 0 is logarithmic and 1 is "
-            "linear. The claim holds if p < 0.25.",
-            each(_logarithmic),
+            "linear. The claim holds if p < 0.25. Regret is against the best allocation for the "
+            "expected QoS, as the paper defines it. Its theorem covers i.i.d. slots only, and a "
+            "far longer exploration and auction than its experiments have.",
+            each(_logarithmic, None),
         ),
         Claim(
-            "Algorithm 1 matches E3",
-            "With equal phase lengths, its regret is within 25 % of E3's. A plot of spectral "
-            "efficiency hides most of this difference, which arises in the short explorations.",
-            each(_matches_e3),
+            "Regret grows as log T, against the best allocation in hindsight",
+            "The paper does not say which means its Hungarian method was given. This reading "
+            "takes each trace's own time averages. Where channels are equal that yardstick is "
+            "lucky, and gains on any fixed allocation as the square root of T.",
+            each(_logarithmic, "hungarian"),
+        ),
+        Claim(
+            "Algorithm 1 matches an E3 that explores at random",
+            "The paper does not say how its E3 explored. Here it does so as Algorithm 1 does, with "
+            "equal phase lengths. The claim holds if the two differ by less than one point: 1 % "
+            "of the optimal throughput.",
+            each(_matches, E3_AT_RANDOM),
+        ),
+        Claim(
+            "Algorithm 1 matches an E3 that explores in turns",
+            "The same test with E3 as its authors describe it. Its links know their ranks and "
+            "never collide while they explore.",
+            each(_matches, E3_IN_TURNS),
         ),
         Claim(
             "The allocation is optimal by the first or second packet",
-            "The second packet's allocation has at least 0.99 of the optimal mean QoS. That is "
-            "lenient, so we also give how often it is the optimum itself, and what a random "
-            "collision-free allocation scores.",
-            each(_optimal_early),
+            "The second packet's allocation has at least 0.99 of the mean QoS of the best one for "
+            "the expected QoS. Without interferers, any collision-free allocation does.",
+            each(_optimal_early, None),
+        ),
+        Claim(
+            "The allocation is optimal by the second packet, in hindsight",
+            "The same test against the best allocation for each trace's own time averages.",
+            each(_optimal_early, "hungarian"),
         ),
         Claim(
             "Random selection is far worse",
             "It earns less than two thirds of what Algorithm 1 earns.",
-            each(_random_is_worse),
+            each(_far_worse, "random"),
         ),
         Claim(
             "Interferers cost about 2 bit/s/Hz (our calibration, not a reproduction)",
@@ -78,47 +102,44 @@ def _interval(values: Floats, form: str) -> str:
     return with_interval(float(mean), float(half_width), form)
 
 
-def _logarithmic(results: Results) -> tuple[str, str]:
+def _logarithmic(results: Results, best: str) -> tuple[str, str]:
     ours = results["algorithm1"]
     starts = np.unique(ours.packet_columns["slot"])[1:]
     if len(starts) < 3:
         return "fewer than four packets", UNKNOWN
-    # Taking off the optimal policy's own regret removes the fading that the two share.
-    regret = (ours.regret - results["hungarian"].regret).mean(axis=0)
-    early, *_, late = np.diff(np.interp(starts, ours.slots, regret))
+    # Taking off the best policy's own regret removes the fading that the two share.
+    regret = ours.regret - results[best].regret
+    early, *_, late = np.diff([np.interp(starts, ours.slots, row) for row in regret]).T
     short, *_, long = np.diff(starts)
-    measured = f"{early:,.0f} in {short:,} slots, then {late:,.0f} in {long:,}"
-    if min(early, late) <= 0:
+    measured = f"{early.mean():,.0f} in {short:,} slots, then {late.mean():,.0f} in {long:,}"
+    if min(early.mean(), late.mean()) <= 0:
         return measured, UNKNOWN
-    power = np.log(late / early) / np.log(long / short)
-    return f"p = {power:z.2f}: {measured}", _verdict(power < 0.25)
+    power = np.log(late.mean() / early.mean()) / np.log(long / short)
+    # Each realization's first-order share in that estimate, which gives its interval.
+    shares = (late / late.mean() - early / early.mean()) / np.log(long / short)
+    return f"p = {_interval(power + shares, '.2f')}: {measured}", _verdict(power < 0.25)
 
 
-def _matches_e3(results: Results) -> tuple[str, str]:
-    ours, theirs = (results[name].regret[:, -1] for name in ("algorithm1", "e3"))
-    texts = [_interval(regret, ",.0f") for regret in (ours, theirs)]
-    times = f": {ours.mean() / theirs.mean():.1f} times" if theirs.mean() > 0 else ""
-    return f"{texts[0]} against {texts[1]}{times}", _verdict(
-        abs(ours.mean() - theirs.mean()) <= 0.25 * abs(theirs.mean())
-    )
+def _matches(results: Results, rival: str) -> tuple[str, str]:
+    """In points of throughput. A ratio of regrets would divide by the yardstick's luck."""
+    ours, theirs = (100 * results[name].efficiency for name in ("algorithm1", rival))
+    gap = _interval(theirs - ours, ".2f")
+    measured = f"E3 leads by {gap} points: {theirs.mean():.1f} % against {ours.mean():.1f} %"
+    return measured, _verdict(abs(theirs.mean() - ours.mean()) < 1)
 
 
-def _optimal_early(results: Results) -> tuple[str, str]:
+def _optimal_early(results: Results, best: str) -> tuple[str, str]:
     packets = results["algorithm1"].packet_columns
     second = packets["efficiency"][packets["packet"] == 2]
     if not second.size:
         return "no second packet", UNKNOWN
-    chance = results["random-orthogonal"].final_efficiency.mean()
-    exact = np.mean(second > 1 - 1e-9)
-    measured = (
-        f"{second.mean():.4f} (optimal in {exact:.0%}); random and collision-free: {chance:.4f}"
-    )
-    return measured, f"{HOLDS} within 1 %" if second.mean() >= 0.99 else FAILS
+    share = second / results[best].final_efficiency
+    return _interval(share, ".3f"), f"{HOLDS} within 1 %" if share.mean() >= 0.99 else FAILS
 
 
-def _random_is_worse(results: Results) -> tuple[str, str]:
-    ours, random = (results[name].efficiency.mean() for name in ("algorithm1", "random"))
-    return f"efficiency {random:.3f} against {ours:.3f}", _verdict(random < 2 / 3 * ours)
+def _far_worse(results: Results, rival: str) -> tuple[str, str]:
+    ours, theirs = (results[name].efficiency.mean() for name in ("algorithm1", rival))
+    return f"efficiency {theirs:.3f} against {ours:.3f}", _verdict(theirs < 2 / 3 * ours)
 
 
 def _interference_cost(runs: Runs, time: str) -> Finding:

@@ -9,7 +9,9 @@ PAPER = (
     'Zafaruddin, Bistritz, Leshem and Niyato, "Distributed Learning for Channel Allocation Over a '
     'Shared Spectrum"'
 )
-COMPARED = ("algorithm1", "e3", "hungarian", "random")
+# The paper does not say how its E3 explored, so we run both.
+E3_IN_TURNS, E3_AT_RANDOM = "e3", "e3 (explores at random)"
+COMPARED = ("algorithm1", E3_IN_TURNS, E3_AT_RANDOM, "hungarian", "random")
 REMEDIES: dict[str, dict[str, Any]] = {
     "algorithm1 (listen)": {"listen": True},
     "algorithm1 (epsilon 0.25)": {"epsilon": 0.25},
@@ -37,6 +39,15 @@ class Experiment(NamedTuple):
     def title(self) -> str:
         return f"{TITLES[self.preset]}, {_TIME_MODELS[self.time]}"
 
+    @property
+    def best_in_expectation(self) -> str:
+        """The policy that is optimal for the expected QoS, by which the paper defines regret.
+
+        Without interferers a link expects the same on every channel, so any collision-free
+        allocation is. With them, the best one in hindsight stands in for it.
+        """
+        return "hungarian" if self.preset == "epa-alien" else "random-orthogonal"
+
     def scenario(self, realizations: int, slots: int) -> phy.Scenario:
         base = phy.Scenario.preset(self.preset)
         return base.replace({"fading.time": self.time}, realizations=realizations, slots=slots)
@@ -49,7 +60,8 @@ class Experiment(NamedTuple):
                 label: mac.make_policy("algorithm1", c1=c1, **change)
                 for label, change in REMEDIES.items()
             },
-            "e3": mac.make_policy("e3", c1=c1),
+            E3_IN_TURNS: mac.make_policy("e3", c1=c1),
+            E3_AT_RANDOM: mac.make_policy("e3", c1=c1, explore="random"),
             **{
                 name: mac.make_policy(name) for name in ("hungarian", "random-orthogonal", "random")
             },

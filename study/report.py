@@ -26,6 +26,10 @@ _DEPARTURES = (
     "rounds of 257 slots.",
     "Each link draws its own epsilon from the upper half of the printed range, since with one "
     "epsilon bids tie exactly.",
+    "That range is set by delta_min, which the paper does not give. Ours is 0.5 bit/s/Hz, and a "
+    "larger one would let auctions end sooner, as the rows with epsilon 0.25 show.",
+    "Mini-slots are not charged, and neither are E3's bids. With 802.11's 9 us, one back-off "
+    "window of Algorithm 1 would last longer than 30 of these slots.",
     "A link that is unassigned when the auction ends stays silent for that packet. Where that is "
     "common, the figures show the remedies beside the printed epsilon.",
     "EPA has the standard's 7 taps, where the paper says 9.",

@@ -131,7 +131,15 @@ def test_reproduce(tmp_path):
     verdicts = pd.read_csv(tmp_path / "claims.csv").set_index(["claim", "experiment"]).verdict
     assert verdicts["Regret grows as log T", "LTE EPA, i.i.d."] == claims.HOLDS
     assert verdicts["Regret grows as log T", "LTE EPA with interferers, i.i.d."] == claims.FAILS
-    assert verdicts["Algorithm 1 matches E3", "Rayleigh, i.i.d."] == claims.FAILS
+    at_random, in_turns = (
+        verdicts[f"Algorithm 1 matches an E3 that explores {way}"]
+        for way in ("at random", "in turns")
+    )
+    assert (at_random["Rayleigh, i.i.d."], in_turns["Rayleigh, i.i.d."]) == (
+        claims.HOLDS,
+        claims.FAILS,
+    )
+    assert at_random["LTE EPA with interferers, i.i.d."] == claims.FAILS
     stored = mac.Results.load(tmp_path / "results/epa-alien-iid.h5")["algorithm1"]
     curves = pd.read_csv(tmp_path / "curves.csv").query(
         "experiment == 'epa-alien-iid' and policy == 'algorithm1'"
