@@ -11,6 +11,7 @@ from ..mac.results import with_interval
 from .experiments import E3_AT_RANDOM, E3_IN_TURNS, Experiment, Runs
 
 HOLDS, FAILS, UNKNOWN = "holds", "does not hold", "too short to tell"
+CLOSE = "too close to tell"  # the 95 % interval lies on both sides of the limit
 
 
 class Finding(NamedTuple):
@@ -27,7 +28,8 @@ class Claim(NamedTuple):
     @property
     def verdict(self) -> str:
         held = sum(finding.verdict.startswith(HOLDS) for finding in self.findings)
-        return f"holds in {held} of {len(self.findings)} experiments"
+        failed = sum(finding.verdict == FAILS for finding in self.findings)
+        return f"holds in {held} and fails in {failed} of {len(self.findings)} experiments"
 
 
 def judge(runs: Runs) -> list[Claim]:
@@ -97,6 +99,14 @@ def _verdict(holds: bool) -> str:
     return HOLDS if holds else FAILS
 
 
+def _within(values: Floats, low: float, high: float) -> str:
+    """The verdict on whether the mean of `values` [realization] lies between two limits."""
+    mean, half_width = confidence_interval(values)
+    if min(abs(mean - low), abs(mean - high)) < half_width:
+        return CLOSE
+    return _verdict(bool(low < mean < high))
+
+
 def _interval(values: Floats, form: str) -> str:
     mean, half_width = confidence_interval(values)
     return with_interval(float(mean), float(half_width), form)
@@ -117,7 +127,8 @@ def _logarithmic(results: Results, best: str) -> tuple[str, str]:
     power = np.log(late.mean() / early.mean()) / np.log(long / short)
     # Each realization's first-order share in that estimate, which gives its interval.
     shares = (late / late.mean() - early / early.mean()) / np.log(long / short)
-    return f"p = {_interval(power + shares, '.2f')}: {measured}", _verdict(power < 0.25)
+    powers = power + shares
+    return f"p = {_interval(powers, '.2f')}: {measured}", _within(powers, -np.inf, 0.25)
 
 
 def _matches(results: Results, rival: str) -> tuple[str, str]:
@@ -125,7 +136,7 @@ def _matches(results: Results, rival: str) -> tuple[str, str]:
     ours, theirs = (100 * results[name].efficiency for name in ("algorithm1", rival))
     gap = _interval(theirs - ours, ".2f")
     measured = f"E3 leads by {gap} points: {theirs.mean():.1f} % against {ours.mean():.1f} %"
-    return measured, _verdict(abs(theirs.mean() - ours.mean()) < 1)
+    return measured, _within(theirs - ours, -1, 1)
 
 
 def _optimal_early(results: Results, best: str) -> tuple[str, str]:
@@ -134,7 +145,7 @@ def _optimal_early(results: Results, best: str) -> tuple[str, str]:
     if not second.size:
         return "no second packet", UNKNOWN
     share = second / results[best].final_efficiency
-    return _interval(share, ".3f"), f"{HOLDS} within 1 %" if share.mean() >= 0.99 else FAILS
+    return _interval(share, ".3f"), _within(share, 0.99, np.inf)
 
 
 def _far_worse(results: Results, rival: str) -> tuple[str, str]:
