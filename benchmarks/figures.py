@@ -19,8 +19,8 @@ def main(folder: Path) -> None:
     trace = phy.generate(phy.Scenario.preset("selective").replace(realizations=30), folder / "a.h5")
     cured = mac.make_policy("algorithm1", listen=True, epsilon=0.25)
     policies = {"algorithm1 (listen, epsilon 0.25)": cured}
-    policies |= {name: name for name in ("e3", "beacon", "listen-auction", "hungarian", "random")}
-    rows = [("10 links on 10 frequency-selective channels", mac.replay(trace, policies))]
+    policies |= {name: name for name in ("e3", "random-orthogonal", "hungarian", "random")}
+    rows = [("10 links on 10 selective channels; signalling is free", mac.replay(trace, policies))]
     style.save(result_plots.replay_figure(rows), FIGURES / "selective.png")
 
     study.reproduce(folder / "paper")

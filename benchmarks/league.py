@@ -1,5 +1,6 @@
-"""The league table: `python benchmarks/league.py [PART]...`. Takes about 20 minutes."""
+"""The league table: `python benchmarks/league.py [PART]...`. Takes about 10 minutes."""
 
+import json
 import sys
 import tempfile
 import warnings
@@ -8,42 +9,23 @@ from pathlib import Path
 import instances
 import numpy as np
 
-from slotwave import datasets, mac, phy
+from slotwave import datasets, mac
 from slotwave.mac.results import with_interval
 
 SEED, REALIZATIONS = instances.RANKING_SEED, 20
-IID = {"fading.time": "iid"}
-EPSILONS = (None, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2)
-BEST = "algorithm1, best epsilon"
-VARIANTS = {
-    "e3, tuned": mac.make_policy("e3", c1=200, c2=3000),
-    "game-of-thrones, c 1.4": mac.make_policy(
-        "game-of-thrones", epsilon=0.01, c=1.4, c2=6000, c3=6000
-    ),
-    "cucb, tuned": mac.make_policy("cucb", alpha=0.003),
-    "beacon, alpha 0": mac.make_policy("beacon", alpha=0),
-    "beacon, alpha 3": mac.make_policy("beacon", alpha=3),
-    "listen-auction, slot clock": mac.make_policy("listen-auction", clock="slot"),
-    "algorithm1, slot clock": mac.make_policy("algorithm1", clock="slot"),
+IID = instances.IID
+TUNED = json.loads(instances.TUNED.read_text())
+VARIANTS = {f"{name}, tuned": mac.make_policy(name, **options) for name, options in TUNED.items()}
+VARIANTS |= {
+    f"{name}, slot clock": mac.make_policy(name, clock="slot")
+    for name in ("algorithm1", "listen-auction")
 }
+LEARNERS = [f"{name}, tuned" for name in ("algorithm1", "listen-auction", "e3", "beacon", "cucb")]
 
 
 def play(trace: datasets.Trace, names, **conditions) -> dict[str, mac.Outcome]:
-    """Algorithm 1's best epsilon is picked in hindsight on each trace, with or without `listen`."""
-    policies = {name: VARIANTS.get(name, name) for name in names if name != BEST}
-    outcomes = dict(mac.replay(trace, policies, seed=SEED, progress=False, **conditions).policies)
-    if BEST in names:
-        scale = trace.delta_min / 0.5
-        tries = {
-            f"{epsilon} {listen}": mac.make_policy(
-                "algorithm1", epsilon=epsilon and epsilon * scale, listen=listen
-            )
-            for epsilon in EPSILONS
-            for listen in (False, True)
-        }
-        tried = mac.replay(trace, tries, seed=SEED, progress=False, **conditions).policies.values()
-        outcomes[BEST] = min(tried, key=lambda outcome: regret(outcome).mean())
-    return {name: outcomes[name] for name in names}
+    policies = {name: VARIANTS.get(name, name) for name in names}
+    return dict(mac.replay(trace, policies, seed=SEED, progress=False, **conditions).policies)
 
 
 def regret(outcome: mac.Outcome) -> np.ndarray:
@@ -62,86 +44,51 @@ def table(
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def extremes(columns: dict[str, dict[str, mac.Outcome]]) -> None:
-    ours = [column["listen-auction"] for column in columns.values()]
-    print(
-        f"\nlisten-auction, over all these runs: "
-        f"lowest final efficiency {min(o.final_efficiency.min() for o in ours):.4f}, "
-        f"links left without a channel {sum(o.unserved_links.sum() for o in ours):.0f}, "
-        f"mini-slots a slot {max(o.mini_slots.mean() / o.slots[-1] for o in ours):.1f} at most"
-    )
-
-
 EVERYONE = sorted(
-    [*mac.POLICIES, BEST, *VARIANTS], key=lambda name: list(mac.POLICIES).index(name.split(",")[0])
+    [*mac.POLICIES, *VARIANTS], key=lambda name: list(mac.POLICIES).index(name.split(",")[0])
 )
 
 
-def iid(folder: Path) -> None:
-    columns = {
-        name: play(instances.preset(folder, name, SEED, REALIZATIONS, IID), EVERYONE)
-        for name in phy.PRESETS
+def contests(folder: Path) -> None:
+    traces = instances.contests(folder, SEED, REALIZATIONS)
+    columns = {name: play(trace, EVERYONE) for name, trace in traces.items()}
+    table("Regret", columns)
+    table("Final efficiency", columns, lambda outcome: outcome.final_efficiency, ".3f")
+    contenders = {
+        name: {label: o for label, o in outcomes.items() if o.mini_slots.any()}
+        for name, outcomes in columns.items()
     }
-    table("Regret, i.i.d. fading", columns)
-    table(
-        "Final efficiency, i.i.d. fading", columns, lambda outcome: outcome.final_efficiency, ".3f"
-    )
-    extremes(columns)
+    table("Mini-slots", contenders, lambda outcome: outcome.mini_slots)
 
 
-def doppler(folder: Path) -> None:
-    moving = [name for name in phy.PRESETS if phy.Scenario.preset(name).fading.time == "doppler"]
+def presets(folder: Path) -> None:
+    names = (*LEARNERS, "cucb", "random-orthogonal")
     columns = {
-        name: play(instances.preset(folder, name, SEED, REALIZATIONS), EVERYONE) for name in moving
+        f"{name}, {time}": play(
+            instances.preset(folder, name, SEED, REALIZATIONS, {"fading.time": time}), names
+        )
+        for name, time in (
+            ("rayleigh", "iid"),
+            ("uma", "iid"),
+            *((name, "doppler") for name in ("epa", "epa-alien", "uma", "umi-sc")),
+        )
     }
-    table("Regret, 3 km/h", columns)
-    extremes(columns)
+    table("Regret on other presets", columns)
 
 
-def stress(folder: Path) -> None:
-    names = ("listen-auction", "listen-auction, slot clock", BEST, "e3, tuned", "beacon")
-    names += ("cucb", "cucb, tuned")
-    columns = {"Bernoulli": play(instances.bernoulli(folder, SEED, REALIZATIONS), names)}
+def sizes(folder: Path) -> None:
+    columns = {}
     for links, channels in ((6, 10), (32, 32), (16, 10)):
         network = {"network": {"links": links, "channels": channels}}
         columns[f"N = {links}, K = {channels}"] = play(
-            instances.preset(folder, "selective", SEED, 10, network), names
+            instances.preset(folder, "selective", SEED, 10, network), LEARNERS
         )
-    table("Regret, other instances", columns)
-    extremes(columns)
-
-
-def horizon(folder: Path) -> None:
-    outcomes = {
-        name: play(
-            instances.preset(folder, name, SEED, 10, IID | {"slots": 10**6}),
-            ["listen-auction", "hungarian"],
-        )
-        for name in ("uma", "epa-alien", "selective")
-    }
-    outcomes["Bernoulli"] = play(
-        instances.bernoulli(folder, SEED, 10, 10**6), ["listen-auction", "hungarian"]
-    )
-    print(
-        "\nRegret of listen-auction by slot\n\n"
-        f"| Slot | {' | '.join(outcomes)} |\n|---|{'--:|' * len(outcomes)}"
-    )
-    for slot in (1000, 10_000, 100_000, 1_000_000):
-        # Less the optimal policy's, which takes out the luck of the draws that the two share.
-        lost = [
-            (o["listen-auction"].regret - o["hungarian"].regret)[:, slot // 1000 - 1]
-            / o["hungarian"].optimum
-            for o in outcomes.values()
-        ]
-        cells = (
-            with_interval(*map(float, mac.confidence_interval(values)), ",.0f") for values in lost
-        )
-        print(f"| {slot:,} | {' | '.join(cells)} |")
+    table("Regret at other sizes", columns)
 
 
 def sensing(folder: Path) -> None:
     trace = instances.preset(folder, "selective", SEED, 10)
-    names = ("listen-auction", BEST, "e3", "game-of-thrones", "beacon")
+    names = LEARNERS[:4]
     errors = ((0, 0), (0.001, 0), (0.01, 0), (0.1, 0), (0, 0.001), (0, 0.01), (0, 0.1))
     columns = {
         f"{miss:g} / {false:g}": play(trace, names, miss=miss, false_alarm=false)
@@ -155,7 +102,7 @@ def sensing(folder: Path) -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (iid, doppler, stress, horizon, sensing)}
+PARTS = {part.__name__: part for part in (contests, presets, sizes, sensing)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", datasets.SlotwaveWarning)
