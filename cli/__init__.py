@@ -9,6 +9,8 @@ from .commands import app
 
 __all__ = ["main"]
 
+_INTERRUPTED = 130  # by Ctrl-C
+
 
 def main() -> None:
     """Run the command line. A user's mistake gets one line and exit status 2."""
@@ -24,6 +26,9 @@ def main() -> None:
             raise
         _report("error", message)
         status = 2
+    if status == _INTERRUPTED:  # our files are in order, so do not wait for a thread to notice
+        sys.stdout.flush()
+        os._exit(status)
     sys.exit(status)
 
 

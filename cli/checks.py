@@ -3,17 +3,18 @@
 from pathlib import Path
 
 from ..datasets import InputError
-from ..datasets.common.files import output_path
+from ..datasets.common.files import output_path, same_file
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def check_replay_outputs(trace: Path, output: Path | None, plot: Path | None, force: bool) -> None:
+def check_replay_outputs(
+    inputs: list[Path], output: Path | None, plot: Path | None, force: bool
+) -> None:
     """Refuse before the replay what would fail after it."""
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(f"--plot {plot}: the name must end in {', '.join(_PLOT_SUFFIXES)}")
-    outputs = [path for path in (output, plot) if path]
-    if len({path.resolve() for path in (trace, *outputs)}) <= len(outputs):
-        raise InputError("the trace, -o and --plot must be different files")
-    for path in outputs:
-        output_path(path, force)
+    if output and plot and same_file(output, plot):
+        raise InputError("-o and --plot must be different files")
+    for path in filter(None, (output, plot)):
+        output_path(path, force, inputs)

@@ -87,7 +87,9 @@ def generate(
 ) -> None:
     """Draw a scenario's channels into a trace. Run it again to resume."""
     from .. import phy
+    from ..datasets.common.files import output_path
     from ..datasets.common.settings import parse_assignments
+    from ..phy.scenario import scenario_file
 
     changes = parse_assignments(settings or []) | _given(
         slots=slots, realizations=realizations, seed=seed
@@ -95,7 +97,9 @@ def generate(
     options = _given(
         engine=engine, workers=workers, scheduler=scheduler, compress=compress, force=force
     )
-    print(phy.generate(phy.Scenario.load(scenario).replace(changes), output, **options).path)
+    loaded = phy.Scenario.load(scenario).replace(changes)
+    output_path(output, force, inputs=[scenario_file(scenario)])
+    print(phy.generate(loaded, output, **options).path)
 
 
 @app.command()
@@ -140,13 +144,13 @@ def replay(
     """
     from .. import mac
     from ..datasets.common.settings import parse_assignments
-    from ..mac.registry import DEFAULT_POLICIES, configured
+    from ..mac.registry import DEFAULT_POLICIES, configured, source_files
     from ..mac.results import describe
     from .checks import check_replay_outputs
     from .output import print_json, print_notes, print_table
 
     chosen = configured(policies or DEFAULT_POLICIES, parse_assignments(settings or []))
-    check_replay_outputs(trace, output, plot, force)
+    check_replay_outputs([trace, *source_files(chosen.values())], output, plot, force)
     results = mac.replay(trace, chosen, seed=seed, miss=miss, false_alarm=false_alarm)
     if output:
         results.save(output, force=force)

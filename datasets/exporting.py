@@ -15,7 +15,7 @@ from .common.display import spreadsheet_text
 from .common.errors import InputError, require_count
 from .common.files import human_size, output_path, require_space, whole_file
 from .layout import AXES, DEFAULT_UNIT
-from .trace import Trace, as_trace
+from .trace import Trace, as_trace, location
 
 MAX_MAT_BYTES = 2**29
 
@@ -38,11 +38,12 @@ def export_trace(
         require_count("realization", realization, 0, len(chosen) - 1)
         chosen = range(realization, realization + 1)
     writers = {".csv": _write_csv, ".mat": _write_mat}
-    if Path(path).suffix.lower() not in writers:
+    write = writers.get(Path(path).suffix.lower())
+    if write is None:
         raise InputError(f"{path}: the name must end in .csv or .mat")
-    path = output_path(path, force)
+    path = output_path(path, force, inputs=[location(trace)])
     with whole_file(path, force) as draft:
-        writers[path.suffix.lower()](trace, chosen, path, draft)
+        write(trace, chosen, path, draft)
 
 
 def _write_csv(trace: Trace, realizations: range, path: Path, draft: Path) -> None:

@@ -32,13 +32,11 @@ def import_trace(
     from .importers import array_files
 
     checked = Options(**options)
-    path = output_path(path, force)
+    path = output_path(path, force, inputs=[source] if isinstance(source, str | Path) else [])
     if not isinstance(source, str | Path):
         imported, origin = array_files.read(np.asanyarray(source), checked), "an array"
     else:
         file = existing_file(source)
-        if path.exists() and path.samefile(file):
-            raise InputError(f"{path} is the file being imported: choose another name")
         try:
             imported, origin = _read(file, checked), file.name
         except InputError as error:

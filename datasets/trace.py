@@ -144,6 +144,11 @@ def written_by_us(trace: Trace) -> bool:
     return "slotwave_version" in trace.provenance
 
 
+def location(trace: Trace) -> Path:
+    """Where its file is, whatever the working directory has become."""
+    return trace._file
+
+
 def as_trace(trace: Trace | str | Path) -> Trace:
     return trace if isinstance(trace, Trace) else Trace(trace)
 

@@ -8,6 +8,7 @@ import hashlib
 import itertools
 import json
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ from .common import files, hdf5
 from .common.arrays import Array, Floats, Ints, as_slice
 from .common.errors import InputError, warn
 from .common.progress import say, track
+from .common.versions import source_digest
 from .layout import Shape
 from .trace import Trace
 
@@ -60,7 +62,7 @@ class Header:
 
     @property
     def fingerprint(self) -> str:
-        text = json.dumps([repr(self), self.levels.tolist(), metadata.version("slotwave")])
+        text = json.dumps([repr(self), self.levels.tolist(), source_digest("datasets", "phy")])
         return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -85,15 +87,19 @@ def write_blocks(
     layout.check_levels(header.levels)
     path = files.output_path(path, force)
     check_room(path, file_size(header.shape, header.levels, header.block_slots))
-    draft, log = (path.with_name(path.name + suffix) for suffix in (".partial", ".journal"))
+    draft, log = (path.with_name(path.name + suffix) for suffix in files.DRAFT_SUFFIXES)
     with files.exclusive(log, path) as journal:
         run = _Run(path, draft, journal, header, produce, progress)
         try:
-            run.finish(run.earlier_digests(force))
+            digests = run.earlier_digests(force)
+        except InputError:
+            if not log.stat().st_size:  # we have just made it
+                log.unlink()
+            raise
+        try:
+            run.finish(digests)
         except BaseException:
-            journal.seek(0)
-            fingerprint, *digests = journal.read().split() or [""]
-            if not digests or (fingerprint == header.fingerprint and not header.resumable):
+            if not (header.resumable and run.read_journal()[1]):
                 draft.unlink(missing_ok=True)
                 log.unlink()
             raise
@@ -111,18 +117,33 @@ class _Run:
     produce: Producer
     progress: bool
 
-    def earlier_digests(self, force: bool) -> list[str]:
+    def read_journal(self) -> tuple[str, list[str]]:
+        self.journal.seek(0)
         # What follows the last newline is empty, or a line that was cut short.
         fingerprint, *digests = self.journal.read().split("\n")[:-1] or [""]
+        return fingerprint, digests
+
+    def earlier_digests(self, force: bool) -> list[str]:
+        """Those of the blocks to go on from. Without `force` it gives up no work and no file."""
+        fingerprint, digests = self.read_journal()
+        if not re.fullmatch("[0-9a-f]{64}", fingerprint):
+            if not force and (fingerprint or self.draft.exists()):
+                raise InputError(
+                    f"{self.journal.name if fingerprint else self.draft} is in the way, and is "
+                    "no run that can be resumed: move it, or discard it with --force"
+                )
+            return []
         if not digests or not self.draft.exists():
+            return []
+        if self.path.exists() and self.draft.samefile(self.path):  # killed while it got its name
             return []
         if fingerprint == self.header.fingerprint:
             return digests if self.header.resumable else []
         if force:
             return []
         raise InputError(
-            f"{self.draft} is an unfinished trace with different settings: run with those "
-            "settings to resume it, or discard it with --force"
+            f"{self.draft} is an unfinished trace with different settings or code: run with "
+            "those to resume it, or discard it with --force"
         )
 
     def finish(self, digests: list[str]) -> None:
@@ -136,10 +157,14 @@ class _Run:
 
     def _write(self, digests: list[str]) -> None:
         resumed = bool(digests)
-        self.journal.truncate(0)
-        for line in (self.header.fingerprint, *digests):
-            self.journal.write(line + "\n")
-        self.journal.flush()
+        lines = "".join(f"{line}\n" for line in (self.header.fingerprint, *digests))
+        if resumed:
+            self.journal.truncate(len(lines))  # only a line that was cut short goes
+        else:
+            self.journal.truncate(0)
+            self.journal.write(lines)
+            self.journal.flush()
+            files.start_draft(self.draft, self.path)
         file = None
         try:
             # With no chunk cache a failed write surfaces at once, not when the file is closed.
@@ -156,11 +181,11 @@ class _Run:
         except _ProducerError as error:
             raise error.args[0] from None
         except _HDF5_FAULTS as error:
-            full = any(word in str(error) for word in ("No space", "too large", "quota"))
-            if resumed and not full:
+            cause = hdf5.outside_cause(error)
+            if resumed and not cause:
                 raise _DamagedDraftError from error
-            cause = "the disk is full" if full else str(error).splitlines()[0]
-            raise InputError(f"cannot write {self.path}: {cause}; run again to resume") from None
+            cause = cause or str(error).splitlines()[0]
+            raise InputError(f"cannot write {self.draft}: {cause}; run again to resume") from None
         finally:
             if file:
                 with suppress(*_HDF5_FAULTS):

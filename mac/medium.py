@@ -13,6 +13,7 @@ from ..datasets.assignment import optimal_sum, resource_means
 from ..datasets.common.arrays import Bools, Floats, Ints
 from ..datasets.common.compiled import kernel
 from ..datasets.common.errors import InputError
+from ..datasets.common.parallel import stop_if_abandoned
 from .sensing import SILENT, count_senders
 from .windows import Windows
 
@@ -85,6 +86,7 @@ class Medium:
             raise InputError("the policy keeps calling the radio for 0 slots, and would never end")
         done = 0
         while done < steps:
+            stop_if_abandoned()
             if self.step == self._start + self._qos.shape[2]:
                 if self.step == self.steps:
                     raise TimeUp

@@ -5,10 +5,10 @@ import inspect
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from types import MappingProxyType
+from types import MappingProxyType, ModuleType
 from typing import Any
 
-from ..datasets.common.errors import InputError, unknown
+from ..datasets.common.errors import InputError, unknown, warn
 from .policies.algorithm1 import Algorithm1
 from .policies.beacon import Beacon
 from .policies.cucb import Cucb
@@ -34,6 +34,8 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
     }
 )
 DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")
+
+_LOADED: dict[str, tuple[object, bytes]] = {}
 
 PolicyLike = str | Policy | type[Policy]
 Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
@@ -93,6 +95,11 @@ def configured(names: Iterable[str], settings: Mapping[str, Any]) -> dict[str, P
     }
 
 
+def source_files(policies: Iterable[Policy]) -> list[Path]:
+    modules = (inspect.getmodule(type(policy)) for policy in policies)
+    return [Path(file) for module in modules if (file := getattr(module, "__file__", None))]
+
+
 def name_of(policy: Policy) -> str:
     return _name_of(type(policy))
 
@@ -117,7 +124,20 @@ def _find(name: str) -> Any:
         module = importlib.import_module(module_name)
     except ModuleNotFoundError as error:
         raise InputError(f"cannot load {name}: there is no module {error.name!r}") from None
+    _warn_if_edited(module)
     if not hasattr(module, class_name):
         own = [key for key, value in vars(module).items() if isinstance(value, type)]
         raise unknown(f"class of {module_name}", class_name, own)
     return getattr(module, class_name)
+
+
+def _warn_if_edited(module: ModuleType) -> None:
+    """Python loads a module once, so in a notebook an edit would silently have no effect."""
+    file = Path(getattr(module, "__file__", None) or "")
+    if not file.is_file():
+        return
+    spec, first_seen = _LOADED.get(module.__name__, (None, b""))
+    if spec is not module.__spec__:  # each load makes a new one
+        _LOADED[module.__name__] = module.__spec__, file.read_bytes()
+    elif first_seen != file.read_bytes():
+        warn(f"{file} has changed since it was imported, and its old code runs: restart Python")

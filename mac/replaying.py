@@ -16,7 +16,7 @@ from ..datasets.common.errors import InputError, require_count, warn
 from ..datasets.common.parallel import ordered_map
 from ..datasets.common.progress import track
 from ..datasets.layout import MAX_SEED
-from ..datasets.trace import as_trace
+from ..datasets.trace import as_trace, location
 from .medium import COLLISIONS, EXPECTED, REWARD, Medium, TimeUp, checkpoints
 from .notes import notes_on, troubles
 from .outcome import gather, ratio
@@ -75,7 +75,7 @@ def replay(
     conditions = {"seed": seed, "miss": float(miss), "false_alarm": float(false_alarm)}
     notes = notes_on(trace, named, outcomes)
     return Results(
-        outcomes, trace.name, trace.unit, conditions, trace.provenance, notes, trace.path.resolve()
+        outcomes, trace.name, trace.unit, conditions, trace.provenance, notes, location(trace)
     )
 
 

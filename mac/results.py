@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..datasets.common.display import html_rows, html_text
 from ..datasets.common.errors import unknown
+from ..datasets.common.files import output_path
 from . import results_file
 from .outcome import Outcome, confidence_interval
 
@@ -95,7 +96,7 @@ class Results:
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
         """Write an HDF5 results file: see docs/formats.md."""
-        results_file.save(self, path, force)
+        results_file.save(self, output_path(path, force, inputs=[self._trace_path]), force)
 
     @classmethod
     def load(cls, path: str | Path) -> "Results":

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..datasets.common.arrays import Array, Bools, Floats, Ints, as_slice, power_of_two, split
+from ..datasets.common.parallel import stop_if_abandoned
 from ..datasets.layout import WINDOW_CELLS, index_type, uniform_step
 from ..datasets.quantizer import quantize
 from . import factors, kernels, stages
@@ -47,6 +48,7 @@ def cells(own: Paths, slots: range) -> Ints:
         here = as_slice(piece, slots.start)
         aliens = [(paths, source, np.repeat(on[here], symbols)) for paths, source, on in unwanted]
         for row, link in enumerate(own.links):
+            stop_if_abandoned()
             bps_hz = rate(own, wanted, aliens, link, piece)
             if step is None:
                 qos[row, :, here] = quantize(bps_hz[:, : len(piece)], levels)

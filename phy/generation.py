@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from contextlib import ExitStack, closing
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from ..datasets import Trace, layout, writer
 from ..datasets.blocks import Block, Tally
-from ..datasets.common import files, parallel
+from ..datasets.common import cluster, files, parallel
 from ..datasets.common.arrays import Ints, split
-from ..datasets.common.errors import require_count
 from ..datasets.common.progress import say
 from . import engines
 from .budget import link_budget
 from .paths import GROUP_LINKS, Paths
-from .scenario import Scenario, as_scenario
+from .scenario import Scenario, as_scenario, scenario_file
 
 # Paths whose budget Sionna works out in one call.
 _BUDGET_PATHS = 2**14
@@ -51,11 +51,10 @@ def generate(
         force: Overwrite `path`, and discard an unfinished run that had other settings.
         progress: Report the size and the progress on standard error.
     """
-    scenario = as_scenario(scenario)
+    source, scenario = scenario_file(scenario), as_scenario(scenario)
     chosen = engines.choose(scenario, engine, channel_model)
-    if workers is not None:
-        require_count("workers", workers, 1, parallel.MAX_WORKERS)
-    path = files.output_path(path, force)
+    parallel.check_workers(workers)
+    path = files.output_path(path, force, inputs=[source])
     shape, levels = scenario.shape, scenario.qos.levels
     size_bytes = writer.file_size(shape, levels, shape.window_slots)
     writer.check_room(path, size_bytes)
@@ -73,10 +72,11 @@ def generate(
         paths = Paths(scenario, budget, block.realization, block.links, 0, channel_model)
         return engines.Task(chosen, paths, block.slots)
 
-    with parallel.connect(scheduler) as client:
+    with cluster.connect(scheduler) as client, ExitStack() as at_end:
 
         def produce(blocks: Iterator[Block]) -> Iterator[tuple[Ints, Tally]]:
-            return parallel.ordered_map(engines.run, map(task, blocks), workers, client)
+            cells = parallel.ordered_map(engines.run, map(task, blocks), workers, client)
+            return at_end.enter_context(closing(cells))
 
         header = writer.Header(
             shape,

@@ -57,9 +57,8 @@ class Scenario(Settings):
     @classmethod
     def load(cls, source: str | Path) -> Self:
         """A preset by its name, or a TOML file, which may start with `preset = "NAME"`."""
-        path = Path(source)
-        is_name = isinstance(source, str) and source == path.stem and not path.is_file()
-        if source in PRESETS or is_name:
+        path = scenario_file(source)
+        if path is None:
             return cls.preset(str(source))
         table = read_toml(path)
         try:
@@ -138,6 +137,15 @@ class Scenario(Settings):
                 tables.setdefault(table or "size", []).append(f"{leaf} = {text}")
         title = f"Scenario {self.name}" + (f": {self.description}" if self.description else "")
         return html_table(title, {table: ", ".join(items) for table, items in tables.items()})
+
+
+def scenario_file(source: Scenario | str | Path) -> Path | None:
+    """The file that `source` names, unless it is a `Scenario` or a preset's name."""
+    if isinstance(source, Scenario) or source in PRESETS:
+        return None
+    path = Path(source)
+    is_name = isinstance(source, str) and source == path.stem and not path.is_file()
+    return None if is_name else path
 
 
 def as_scenario(scenario: Scenario | str | Path) -> Scenario:

@@ -35,8 +35,14 @@ class Run(NamedTuple):
         return digest(self.scenario.to_toml())
 
     @property
+    def policy_id(self) -> str:
+        """An option that is no plain value, such as a function, counts as the policy's code."""
+        options = self.policy.model_dump(mode="json", fallback=lambda value: type(value).__name__)
+        return digest([self.label, type(self.policy).__name__, options])
+
+    @property
     def id(self) -> str:
-        return digest([self.trace_id, self.label, repr(self.policy), self.conditions])
+        return digest([self.trace_id, self.policy_id, self.conditions])
 
 
 class Plan(NamedTuple):

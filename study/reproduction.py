@@ -1,7 +1,7 @@
 """The paper's experiments from one call."""
 
 import warnings
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from pathlib import Path
 
 import pandas as pd
@@ -11,8 +11,9 @@ from .. import mac, phy
 from ..datasets import InputError, SlotwaveWarning, Trace
 from ..datasets.common import files
 from ..datasets.common.display import write_csv
+from ..datasets.common.parallel import thread_pool
 from ..datasets.common.progress import say
-from . import claims, report, style
+from . import claims, report, style, workspace
 from .experiments import COMPARED, EXPERIMENTS, REMEDIES, TITLES, Experiment, Runs
 from .result_plots import plot_packets, replay_figure
 from .trace_plots import plot_network
@@ -40,11 +41,22 @@ def reproduce(
         raise InputError("the experiments need at least 2,000 slots, to hold one packet")
     directory = files.output_directory(directory)
     pictures = [f"{name}.{kind}" for name in _PICTURES for kind in ("png", "pdf")]
-    stored = [f"{folder}/{e.name}.h5" for e in EXPERIMENTS for folder in ("results", "traces")]
+    folders = ("results", "traces") if keep_traces else ("results",)
+    stored = [f"{folder}/{e.name}.h5" for e in EXPERIMENTS for folder in folders]
     for name in ("report.html", *_TABLES, *pictures, *stored):
         if (directory / name).exists():
             files.output_path(directory / name, force)
 
+    with workspace.occupying(directory, [e.name for e in EXPERIMENTS]):
+        runs, figures = _run(scenarios, directory, keep_traces, progress)
+        say("Drawing the figures", progress)
+        return _write(directory, runs, figures | _figures(runs))
+
+
+def _run(
+    scenarios: dict[Experiment, phy.Scenario], directory: Path, keep_traces: bool, progress: bool
+) -> tuple[Runs, dict[str, Figure]]:
+    """Each trace is replayed while the next is generated."""
     figures: dict[str, Figure] = {}
 
     def replay(experiment: Experiment, trace: Trace) -> mac.Results:
@@ -54,29 +66,22 @@ def reproduce(
                 figures["network"] = _network_figure(trace, results)
             return results
         finally:
-            if not keep_traces:
-                trace.path.unlink()
+            workspace.release(directory, experiment.name)
 
     # Unfinished auctions are a finding here, which the report shows, and not a fault to warn of.
     with (
         warnings.catch_warnings(action="ignore", category=SlotwaveWarning),
-        ThreadPoolExecutor(1) as background,
+        thread_pool(1) as background,
     ):
         pending: dict[Experiment, Future[mac.Results]] = {}
         for number, (experiment, scenario) in enumerate(scenarios.items(), start=1):
             say(f"[{number}/{len(scenarios)}] {experiment.title}", progress)
             for earlier in list(pending.values())[:-1]:
                 earlier.result()
-            path = directory / "traces" / f"{experiment.name}.h5"
-            pending[experiment] = background.submit(
-                replay, experiment, phy.generate(scenario, path, force=force, progress=False)
-            )
-        runs = {experiment: future.result() for experiment, future in pending.items()}
-    if not any((directory / "traces").iterdir()):
-        (directory / "traces").rmdir()
-
-    say("Drawing the figures", progress)
-    return _write(directory, runs, figures | _figures(runs))
+            path = workspace.trace_path(directory, experiment.name, keep_traces)
+            trace = phy.generate(scenario, path, force=True, progress=False)
+            pending[experiment] = background.submit(replay, experiment, trace)
+        return {experiment: future.result() for experiment, future in pending.items()}, figures
 
 
 def _network_figure(trace: Trace, results: mac.Results) -> Figure:

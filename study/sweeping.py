@@ -1,27 +1,36 @@
-"""Running a study. Each finished replay is a file, so an interrupted sweep loses little."""
+"""Running a study. Each finished replay is a file, so an interrupted sweep loses little.
 
-import inspect
-import os
+A run's file is named after its settings and holds a digest of the code that made it. Those two
+alone decide whether it is used again.
+"""
+
+import dataclasses
+import pickle
 import re
 import warnings
 from collections import defaultdict
-from importlib import metadata
+from contextlib import closing
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pandas as pd
 
 from .. import mac, phy
 from ..datasets import InputError, SlotwaveWarning, Trace
-from ..datasets.common import files, parallel
+from ..datasets.common import cluster, files, parallel
 from ..datasets.common.display import write_csv
 from ..datasets.common.errors import warn
 from ..datasets.common.progress import say
+from ..datasets.common.versions import installed_version, source_digest
 from ..mac.notes import troubles
 from ..mac.registry import Policies
-from . import style
+from . import style, workspace
 from .plan import Plan, Run, digest, load_plan
+from .policy_code import inspect_policy, shippable
 from .sweep_plots import sweep_figures
+
+_ID = "[0-9a-f]" * 16
+_LIBRARIES = ("sionna-no-rt", "tensorflow", "numpy")
 
 
 def sweep(
@@ -42,104 +51,143 @@ def sweep(
     in the file, and `workers` and `scheduler` are as in `phy.generate`.
     """
     plan = load_plan(study, policies)
+    parallel.check_workers(workers)
     directory = files.output_directory(directory)
-    table_path = files.output_path(directory / "results.csv", force)
-    marker = directory / ".study"
-    with files.exclusive(marker, directory) as owner, parallel.connect(scheduler) as client:
-        _claim(directory, owner, plan, force)
+    table_path = files.output_path(directory / "results.csv", force, inputs=[study])
+    code = _code(plan)
+    with workspace.occupying(directory, [_ID]), cluster.connect(scheduler) as client:
+        if force:
+            _discard(directory, table_path)
+        else:
+            _require_own(directory, plan, code)
         by_trace: dict[str, dict[str, Run]] = defaultdict(dict)
         for run in plan.runs:
-            by_trace[run.trace_id][run.id] = run
-        for number, (trace_id, runs) in enumerate(by_trace.items(), start=1):
+            by_trace[_trace_name(run)][run.id] = run
+        for number, (name, runs) in enumerate(by_trace.items(), start=1):
             todo = [run for run in runs.values() if not _stored(directory, run).exists()]
             say(f"[{number}/{len(by_trace)}] {len(todo)} of {len(runs)} replays to run", progress)
-            if not todo:
-                continue
-            path = directory / "traces" / f"{trace_id}.h5"
-            if not path.exists():
-                phy.generate(
-                    todo[0].scenario, path, workers=workers, scheduler=client, progress=progress
-                )
-            _replay_all(Trace(path), todo, directory, workers, client)
-            if not keep_traces:
-                path.unlink(missing_ok=True)
-        if (traces := directory / "traces").is_dir() and not any(traces.iterdir()):
-            traces.rmdir()
-        table = pd.concat([_rows(directory, plan, run) for run in plan.runs], ignore_index=True)
+            if todo or keep_traces:
+                options = {"workers": workers, "scheduler": client, "progress": progress}
+                trace = _trace(next(iter(runs.values())), directory, keep_traces, options)
+                _replay_all(trace, todo, directory, code, workers, client)
+            workspace.release(directory, name)
+        table = _table(directory, plan, progress)
         for number, figure in enumerate(sweep_figures(plan, table), start=1):
             style.save(figure, directory / f"plot-{number}.png")
         write_csv(table, table_path)  # last: its presence is what marks the sweep as finished
     return table
 
 
-def _claim(directory: Path, owner: IO[str], plan: Plan, force: bool) -> None:
-    """Make sure that what is in `directory` belongs to this study, or else start afresh."""
-    fingerprint = digest([[[run.id, run.point] for run in plan.runs], _code(plan)])
-    earlier, plots = owner.read(), list(directory.glob("plot-[0-9]*.png"))
-    if not force and earlier not in ("", fingerprint):
-        raise InputError(
-            f"{directory} holds a sweep with different settings or code: "
-            "choose another directory, or discard it with --force"
-        )
-    if not earlier and plots:
-        files.output_path(plots[0], force)
-    if force and earlier:
-        ours = "[0-9a-f]" * 16 + ".h5*"
-        for stale in (
-            *plots,
-            *directory.glob(f"runs/{ours}"),
-            *directory.glob(f"traces/{ours}"),
-            *directory.glob("results.csv"),
-        ):
-            stale.unlink()
-    owner.truncate(0)
-    owner.write(fingerprint)
-    owner.flush()
+def _code(plan: Plan) -> str:
+    """What decides the results besides the settings: slotwave, its libraries, and the policies."""
+    policies = {run.policy_id: run.policy for run in plan.runs}
+    users = sorted(inspect_policy(policy).digest for policy in policies.values())
+    return digest([_trace_code(), source_digest("mac"), users])
 
 
-def _code(plan: Plan) -> list[str]:
-    """What decides the results besides the settings: the libraries, and the policies' source."""
-    code = [metadata.version(name) for name in ("slotwave", "sionna-no-rt", "tensorflow", "numpy")]
-    for kind in dict.fromkeys(type(run.policy) for run in plan.runs):
-        try:
-            code.append(inspect.getsource(inspect.getmodule(kind) or kind))
-        except (OSError, TypeError):  # defined in a notebook
-            run = kind.run.__code__
-            constants = [value for value in run.co_consts if not inspect.iscode(value)]
-            code.append(f"{run.co_code.hex()} {run.co_names} {constants}")
-    return code
+def _trace_code() -> list[str]:
+    return [source_digest("datasets", "phy"), *map(installed_version, _LIBRARIES)]
+
+
+def _trace_name(run: Run) -> str:
+    return digest([run.trace_id, _trace_code()])
 
 
 def _stored(directory: Path, run: Run) -> Path:
     return directory / "runs" / f"{run.id}.h5"
 
 
+def _plots(directory: Path) -> list[Path]:
+    return [p for p in directory.glob("plot-*.png") if re.fullmatch(r"plot-[1-9]\d?", p.stem)]
+
+
+def _discard(directory: Path, table_path: Path) -> None:
+    """Delete what an earlier sweep wrote, and nothing else."""
+    runs = list(directory.glob(f"runs/{_ID}.h5"))
+    for path in (
+        table_path,
+        *(_plots(directory) if runs else ()),
+        *directory.glob(f"traces/{_ID}.h5"),
+        *workspace.working_files(directory, _ID),
+        *files.hidden_drafts(directory / "runs"),
+        *runs,  # last, since they show whose the plots are
+    ):
+        path.unlink(missing_ok=True)
+
+
+def _require_own(directory: Path, plan: Plan, code: str) -> None:
+    """Refuse to go on from work that this study and this code did not do."""
+    own_runs = {_stored(directory, run) for run in plan.runs}
+    own_traces = {_trace_name(run) for run in plan.runs}
+    runs = list(directory.glob(f"runs/{_ID}.h5"))
+    if not runs and (plots := _plots(directory)):
+        files.output_path(plots[0], force=False)
+    traces = {path.name.partition(".")[0] for path in workspace.working_files(directory, _ID)}
+    if not (own_runs.issuperset(runs) and own_traces.issuperset(traces)):
+        differs = "settings or code"
+    elif any(mac.Results.load(path).provenance.get("code") != code for path in runs):
+        differs = "code (slotwave, a library, or a policy or what it imports)"
+    else:
+        return
+    raise InputError(
+        f"{directory} holds a sweep with different {differs}: "
+        "choose another directory, or discard it with --force"
+    )
+
+
+def _trace(run: Run, directory: Path, keep: bool, options: dict[str, Any]) -> Trace:
+    """The name holds the scenario and the code, so a trace that has it is the right one."""
+    kept, wanted = (workspace.trace_path(directory, _trace_name(run), k) for k in (True, keep))
+    for path in (kept, wanted):
+        if path.exists():
+            return Trace(path)
+    return phy.generate(run.scenario, wanted, **options)
+
+
 def _replay_all(
-    trace: Trace, runs: list[Run], directory: Path, workers: int | None, client: Any
+    trace: Trace, runs: list[Run], directory: Path, code: str, workers: int | None, client: Any
 ) -> None:
+    policies: list[Any] = [run.policy for run in runs]
     if client is not None:
-        seen = client.run(os.path.exists, str(trace.path.resolve()), on_error="ignore")
-        client = client if seen and all(seen.values()) else None  # with no shared disk, replay here
-    replays = parallel.ordered_map(_replay, [(trace, run) for run in runs], workers, client)
-    with warnings.catch_warnings():
-        for run in runs:  # `_rows` repeats these, with the grid point
+        packed = [shippable(policy) for policy in policies]
+        if all(packed) and cluster.all_workers_see(client, trace.path):
+            policies = packed
+        else:
+            client = None  # replay here
+    tasks = [
+        (trace, run.label, policy, dict(run.conditions))
+        for run, policy in zip(runs, policies, strict=True)
+    ]
+    replays = parallel.ordered_map(_replay, tasks, workers, client)
+    with warnings.catch_warnings(), closing(replays):
+        for run in runs:  # `_table` repeats these, with the grid point
             warnings.filterwarnings("ignore", re.escape(f"{run.label}: "), SlotwaveWarning)
         for run, results in zip(runs, replays, strict=True):
-            results.save(_stored(directory, run))
+            signed = dataclasses.replace(results, provenance={**results.provenance, "code": code})
+            signed.save(_stored(directory, run))
 
 
-def _replay(task: tuple[Trace, Run]) -> mac.Results:
-    trace, run = task
-    return mac.replay(trace, {run.label: run.policy}, **run.conditions, progress=False)
+def _replay(task: tuple[Trace, str, mac.Policy | bytes, dict[str, Any]]) -> mac.Results:
+    trace, label, policy, conditions = task
+    unpacked = pickle.loads(policy) if isinstance(policy, bytes) else policy  # by `shippable`
+    return mac.replay(trace, {label: unpacked}, **conditions, progress=False)
 
 
-def _rows(directory: Path, plan: Plan, run: Run) -> pd.DataFrame:
-    results = mac.Results.load(_stored(directory, run))
-    for trouble in troubles(run.policy, results[run.label]):
+def _table(directory: Path, plan: Plan, progress: bool) -> pd.DataFrame:
+    frames = []
+    notes: dict[str, None] = {}
+    for run in plan.runs:
+        results = mac.Results.load(_stored(directory, run))
         point = ", ".join(f"{key} = {value}" for key, value in run.point.items())
-        warn(f"{run.label} ({point or 'every point'}): {trouble}")
-    rows = results.table()
-    for position, key in enumerate(plan.keys):
-        value = run.point.get(key)
-        rows.insert(position, key, str(value) if isinstance(value, list) else value)
-    return rows.assign(run=run.id)
+        for trouble in troubles(run.policy, results[run.label]):
+            warn(f"{run.label} ({point or 'every point'}): {trouble}")
+        # The study file sets the options, so there is no need to repeat those.
+        notes |= {note: None for note in results.notes if ": run with " not in note}
+        rows = results.table()
+        for position, key in enumerate(plan.keys):
+            value = run.point.get(key)
+            rows.insert(position, key, str(value) if isinstance(value, list) else value)
+        frames.append(rows.assign(run=run.id))
+    for note in notes:
+        say(f"Note: {note}", progress)
+    return pd.concat(frames, ignore_index=True)

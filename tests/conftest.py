@@ -1,11 +1,13 @@
+import importlib
 import itertools
 import os
+import sys
 
 import hypothesis
 import pytest
-from helpers import write_plain
+from helpers import STUDY, write_plain
 
-from slotwave import phy
+from slotwave import phy, study
 
 os.environ["MPLBACKEND"] = "agg"
 hypothesis.settings.register_profile(
@@ -29,3 +31,41 @@ def generate(fresh):
 @pytest.fixture
 def plain(fresh):
     return lambda qos, levels, **attributes: write_plain(fresh(), qos, levels, **attributes)
+
+
+@pytest.fixture
+def sweep(tmp_path):
+    def run(text=STUDY, name="out", encoding="utf-8", **options):
+        (tmp_path / "study.toml").write_text(text, encoding)
+        return study.sweep(tmp_path / "study.toml", tmp_path / name, progress=False, **options)
+
+    return run
+
+
+@pytest.fixture
+def users_modules(tmp_path, monkeypatch):
+    """A function that writes modules into the working directory, and has Python forget them."""
+    written = set()
+
+    def forget():
+        for name in written:
+            sys.modules.pop(name, None)
+        importlib.invalidate_caches()
+
+    def write(**sources):
+        for name, text in sources.items():
+            (tmp_path / f"{name}.py").write_text(text)
+        written.update(sources)
+        forget()
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield write
+    forget()
+
+
+@pytest.fixture(scope="session")
+def whole(tmp_path_factory):
+    scenario = phy.Scenario.preset("rayleigh").replace(realizations=30, slots=50_000)
+    return phy.generate(scenario, tmp_path_factory.mktemp("whole") / "a.h5", progress=False)

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import h5py
@@ -12,6 +13,31 @@ DATA = ROOT / "tests" / "data"
 RELEASED = ROOT / "tests" / "released"
 SIGMAS = 4.5  # standard errors allowed in a statistical test
 COMMAND = (sys.executable, "-m", "slotwave.cli")
+STUDY = """
+preset = "epa"
+policies = ["algorithm1", "random"]
+
+[set]
+slots = 3000
+realizations = 2
+network = { links = 2, channels = 3 }
+
+[grid]
+"radio.tx_power_dbm" = [0, 10]
+"algorithm1.c1" = [100, 200]
+"""
+USERS_HELPER = "def shift():\n    return {}\n"
+USERS_POLICY = """
+import numpy as np
+import helper
+from slotwave import mac
+
+class P(mac.Policy):
+    option: int = 0
+
+    def run(self, radio):
+        radio.hold((np.arange(radio.links) + helper.shift()) % radio.channels)
+"""
 
 
 def write_plain(path, qos, levels, **attributes):
@@ -59,3 +85,19 @@ def refusal(done):
     lines = [line for line in done.stderr.splitlines() if not line.startswith("Generating")]
     assert (done.returncode, done.stdout, len(lines)) == (2, "", 1), done.stderr
     return lines[0]
+
+
+def wait_for_blocks(path, count):
+    journal, deadline = path.with_name(path.name + ".journal"), time.monotonic() + 120
+    while not (journal.exists() and journal.read_text().count("\n") > count):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def assert_same(trace, other):
+    assert np.array_equal(trace.mean_qos, other.mean_qos)
+    assert np.array_equal(trace.link_budget["snr_db"], other.link_budget["snr_db"])
+    assert trace.summary()["dead_share"] == other.summary()["dead_share"]
+    assert all(
+        np.array_equal(trace.read(r), other.read(r)) for r in range(trace.shape.realizations)
+    )

@@ -1,47 +1,24 @@
-"""Kills, full disks, second writers and clusters."""
+"""Kills, full disks and second writers."""
 
 import errno
+import os
 import resource
 import signal
 import subprocess
 import sys
-import threading
-import time
 
+import h5py
 import numpy as np
 import pytest
-from helpers import COMMAND, cells, refusal, slotwave, small
+from helpers import COMMAND, assert_same, refusal, slotwave, small, wait_for_blocks
 
 from slotwave import datasets, mac, phy
 from slotwave.datasets import InputError, SlotwaveWarning
 from slotwave.datasets.arrays import store
-from slotwave.datasets.common import parallel
 from slotwave.phy import engines
 
 ARGUMENTS = ("generate", "rayleigh", "--realizations", 30, "--slots", 50_000, "--workers", 1)
 SCENARIO = small("epa-alien", realizations=6)
-
-
-@pytest.fixture(scope="module")
-def whole(tmp_path_factory):
-    scenario = phy.Scenario.preset("rayleigh").replace(realizations=30, slots=50_000)
-    return phy.generate(scenario, tmp_path_factory.mktemp("whole") / "a.h5", progress=False)
-
-
-def wait_for_blocks(path, count):
-    journal, deadline = path.with_name(path.name + ".journal"), time.monotonic() + 120
-    while not (journal.exists() and journal.read_text().count("\n") > count):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
-def assert_same(trace, other):
-    assert np.array_equal(trace.mean_qos, other.mean_qos)
-    assert np.array_equal(trace.link_budget["snr_db"], other.link_budget["snr_db"])
-    assert trace.summary()["dead_share"] == other.summary()["dead_share"]
-    assert all(
-        np.array_equal(trace.read(r), other.read(r)) for r in range(trace.shape.realizations)
-    )
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
@@ -131,6 +108,46 @@ def test_a_damaged_draft_is_started_again(interrupted, generate, damage):
     assert_same(trace, generate(SCENARIO))
 
 
+HOLD_OPEN = "import h5py, sys; f = h5py.File(sys.argv[1]); print(flush=True); sys.stdin.read()"
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_a_draft_that_is_being_read_is_kept(interrupted, force):
+    path, computed = interrupted
+    draft, pipes = (
+        path.with_name("a.h5.partial"),
+        dict.fromkeys(("stdin", "stdout"), subprocess.PIPE),
+    )
+    with subprocess.Popen([sys.executable, "-c", HOLD_OPEN, draft], **pipes) as reader:
+        reader.stdout.readline()
+        with pytest.raises(InputError, match="another process has it open"):
+            phy.generate(SCENARIO, path, force=force, progress=False)
+    with h5py.File(draft), pytest.raises(InputError, match="this program has it open"):
+        phy.generate(SCENARIO, path, force=force, progress=False)
+    phy.generate(SCENARIO, path, progress=False)
+    assert sorted(computed) == [3, 4, 5]
+
+
+@pytest.mark.parametrize("code", [errno.EIO, errno.EACCES, errno.EMFILE, errno.ESTALE])
+def test_a_fault_of_the_system_is_not_taken_for_damage(interrupted, monkeypatch, code):
+    def fail(*_, **__):
+        raise OSError(code, "Unable to open file")
+
+    path, computed = interrupted
+    with monkeypatch.context() as patched:
+        patched.setattr("h5py.File", fail)
+        with pytest.raises(InputError, match=os.strerror(code).lower()):
+            phy.generate(SCENARIO, path, progress=False)
+    phy.generate(SCENARIO, path, progress=False)
+    assert sorted(computed) == [3, 4, 5]
+
+
+def test_other_code_does_not_resume(interrupted, monkeypatch):
+    monkeypatch.setattr("slotwave.datasets.writer.source_digest", lambda *_: "an upgrade")
+    with pytest.raises(InputError, match="different settings or code"):
+        phy.generate(SCENARIO, interrupted[0], progress=False)
+
+
 def test_a_kill_while_saving_keeps_the_old_results(plain, tmp_path):
     trace, path = plain(np.ones((1, 1, 9), int), [0, 1]), tmp_path / "results.h5"
     mac.replay(trace, "hungarian", progress=False).save(path)
@@ -143,6 +160,9 @@ def test_a_kill_while_saving_keeps_the_old_results(plain, tmp_path):
         == -9
     )
     assert list(mac.Results.load(path)) == ["hungarian"]
+    assert list(tmp_path.glob(".*.partial"))
+    mac.replay(trace, "greedy", progress=False).save(path, force=True)
+    assert set(tmp_path.iterdir()) == {trace.path, path}
 
 
 def test_a_directory_that_cannot_be_written(tmp_path, monkeypatch):
@@ -158,57 +178,24 @@ def test_a_directory_that_cannot_be_written(tmp_path, monkeypatch):
         phy.generate(SCENARIO, tmp_path / "a.h5")
 
 
-@pytest.fixture(scope="module")
-def client():
-    from distributed import Client, LocalCluster
+@pytest.mark.parametrize("fault", ["full disk", "empty index", "cut data"])
+def test_a_faulty_cache_of_kernels_stops_nothing(plain, tmp_path, fault):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
 
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as connected:
-        yield connected
+    def info(**options):
+        done = slotwave("info", trace.path, env=env, **options)
+        assert (done.returncode, done.stderr) == (0, "")
+        assert "Optimal sum rate" in done.stdout
 
-
-def test_a_cluster_gives_the_same_trace_though_a_worker_is_killed(client, tmp_path, whole):
-    import os
-
-    path, victim = tmp_path / "a.h5", min(client.run(os.getpid).values())
-
-    def kill():
-        wait_for_blocks(path, 5)
-        os.kill(victim, signal.SIGKILL)
-
-    killer = threading.Thread(target=kill)
-    killer.start()
-    scenario = phy.Scenario.from_toml(whole.provenance["scenario"])
-    trace = phy.generate(scenario, path, scheduler=client.scheduler.address, progress=False)
-    killer.join()
-    client.wait_for_workers(2, timeout=60)
-    assert victim not in client.run(os.getpid).values()
-    assert_same(trace, whole)
-
-
-def test_workers_do_not_outrun_a_slow_writer(client):
-    held = []
-    for _ in parallel.ordered_map(np.ones, [10**5] * 30, None, client):
-        time.sleep(0.03)
-        held.append(sum(client.run(lambda dask_worker: len(dask_worker.data)).values()))
-    assert 2 <= max(held) <= 6
-
-
-def test_a_sweep_on_a_cluster(client, tmp_path, generate):
-    from slotwave import study
-
-    (tmp_path / "s.toml").write_text(
-        'preset = "epa"\npolicies = ["random"]\n'
-        "[set]\nslots = 300\nrealizations = 2\n[grid]\nseed = [1, 2]"
-    )
-    tables = [
-        study.sweep(tmp_path / "s.toml", tmp_path / str(i), scheduler=c, progress=False)
-        for i, c in enumerate((client, None))
-    ]
-    assert tables[0].equals(tables[1])
-    assert np.array_equal(cells(generate(SCENARIO, scheduler=client)), cells(generate(SCENARIO)))
+    trace = plain(np.ones((1, 1, 9), int), [0, 1])  # without its means, so that a kernel runs
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    if fault == "full disk":
+        info(preexec_fn=limit)
+        assert not list(tmp_path.rglob("*.nbc"))
+        return
+    info()
+    (file,) = tmp_path.rglob("*.nbi" if fault == "empty index" else "*.nbc")
+    file.write_bytes(b"" if fault == "empty index" else file.read_bytes()[:99])
+    info()
+    assert file.stat().st_size > 99

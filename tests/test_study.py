@@ -4,123 +4,18 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, small
+from helpers import STUDY, small
 from matplotlib.figure import Figure
 
-from slotwave import mac, phy, study
+from slotwave import mac, study
 from slotwave.datasets import InputError
-from slotwave.study import claims, plan, style, sweeping, widgets
+from slotwave.study import claims, style, widgets
 
-STUDY = """
-preset = "epa"
-policies = ["algorithm1", "random"]
-
-[set]
-slots = 3000
-realizations = 2
-network = { links = 2, channels = 3 }
-
-[grid]
-"radio.tx_power_dbm" = [0, 10]
-"algorithm1.c1" = [100, 200]
-"""
 HOSTILE = "=<script>alert(1)</script> $\\oops{$"
 
 
-@pytest.fixture
-def sweep(tmp_path):
-    def run(text=STUDY, name="out", encoding="utf-8", **options):
-        (tmp_path / "study.toml").write_text(text, encoding)
-        return study.sweep(tmp_path / "study.toml", tmp_path / name, progress=False, **options)
-
-    return run
-
-
-def test_a_sweep_shares_traces_and_equals_single_runs(sweep, generate, monkeypatch, tmp_path):
-    made, real = [], phy.generate
-    monkeypatch.setattr(
-        phy, "generate", lambda scenario, *a, **k: made.append(scenario) or real(scenario, *a, **k)
-    )
-    table = sweep(encoding="utf-16")
-    assert [scenario.radio.tx_power_dbm for scenario in made] == [0, 10]
-    assert table.groupby("policy").size().to_dict() == {"algorithm1": 8, "random": 4}
-    alone = mac.replay(generate(made[1]), mac.make_policy("algorithm1", c1=200), progress=False)
-    rows = table[(table["radio.tx_power_dbm"] == 10) & (table["algorithm1.c1"] == 200)]
-    assert rows.regret.tolist() == alone.table().regret.tolist()
-    assert pd.read_csv(tmp_path / "out/results.csv").regret.tolist() == pytest.approx(
-        table.regret.tolist()
-    )
-    assert {p.name for p in (tmp_path / "out").glob("[!.]*")} == {
-        "results.csv",
-        "plot-1.png",
-        "runs",
-    }
-    with pytest.raises(InputError, match="exists"):
-        sweep()
-    assert len(sweep(STUDY.replace("[0, 10]", "[5]"), force=True)) == 6
-
-
-def test_an_interrupted_sweep_resumes(sweep, monkeypatch):
-    real, calls = sweeping._replay, []
-
-    def fail_once(task):
-        calls.append(task[1].id)
-        if len(calls) == 6:
-            raise KeyboardInterrupt
-        return real(task)
-
-    monkeypatch.setattr(sweeping, "_replay", fail_once)
-    with pytest.raises(KeyboardInterrupt):
-        sweep(workers=1)
-    with pytest.raises(InputError, match="different settings"):
-        sweep(STUDY.replace("3000", "3001"))
-    with monkeypatch.context() as edited:
-        edited.setattr("inspect.getsource", lambda _: "an edited policy")
-        with pytest.raises(InputError, match="different settings or code"):
-            sweep()
-    resumed = sweep()
-    assert calls[6:] == [calls[5]]
-    assert resumed.equals(sweep(name="whole"))
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("[0, 10]", "[0, 1000]", "tx_power_dbm = 1000"),
-        ("[0, 10]", "3", "must be a list"),
-        ("algorithm1.c1", "algorithm1.cl", "unknown key 'cl'"),
-        ("algorithm1.c1", "e3.c1", "e3 is not among the policies"),
-        ("algorithm1.c1", "replay.mis", "did you mean 'replay.miss'"),
-        ('"random"', '"os:system"', "cannot run code"),
-        ("[grid]", "[gird]", "unknown key"),
-        ('preset = "epa"', "", "start from"),
-        ("[0, 10]", str(list(range(6000))), "past the limit"),
-    ],
-    ids=lambda value: value[:20],
-)
-def test_a_bad_study_is_refused_before_any_work(sweep, tmp_path, old, new, message):
-    with pytest.raises(InputError, match=message):
-        sweep(STUDY.replace(old, new))
-    assert not (tmp_path / "out").exists()
-
-
-def test_an_edited_notebook_policy_changes_a_sweeps_fingerprint():
-    def code(channel):
-        cell = {"mac": mac, "__name__": "a_notebook"}
-        exec(f"class P(mac.Policy):\n def run(self, radio): radio.hold([{channel}])", cell)
-        return sweeping._code(plan.Plan([], [plan.Run({}, None, "p", cell["P"](), {})]))
-
-    assert code(0) == code(0) != code(1)
-
-
-def test_the_example_studies_are_valid():
-    plans = [plan.load_plan(path) for path in (ROOT / "study/examples").glob("*.toml")]
-    assert len(plans) >= 2
-    assert all(len(each.runs) > 5 for each in plans)
-
-
 def test_reproduce(tmp_path):
-    report = study.reproduce(tmp_path, realizations=2, slots=20_000, progress=False).read_text()
+    report = study.reproduce(tmp_path, realizations=5, slots=20_000, progress=False).read_text()
     names = ("rayleigh", "epa", "epa-alien", "uma", "umi-sc", "network", "packets")
     assert all(
         (tmp_path / f"{name}.{kind}").stat().st_size > 5000

@@ -1,19 +1,22 @@
 """Writing files so that a crash or a second writer loses nothing."""
 
 import errno
+import hashlib
 import os
 import shutil
+import stat
 import sys
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from .errors import InputError
 
+DRAFT_SUFFIXES = (".partial", ".journal")  # of the files beside an unfinished trace
 _SYNC_INTERVAL_S = 0.5
 NO_LOCKS = (
     "this file system does not support locks; set HDF5_USE_FILE_LOCKING=FALSE to go on "
@@ -21,9 +24,21 @@ NO_LOCKS = (
 )
 
 
-def output_path(path: str | Path, force: bool) -> Path:
-    """Check, before any work, that `path` can be written. Makes its directory if need be."""
+def output_path(path: str | Path, force: bool, inputs: Iterable[str | Path | None] = ()) -> Path:
+    """Check, before any work, that `path` can be written, and that it is none of the `inputs`.
+
+    Returns the file to write, which for a symbolic link is its target. Makes its directory.
+    """
     path = Path(path).expanduser()
+    if path.is_symlink():
+        path = Path(os.path.realpath(path))
+        if path.is_symlink():
+            raise InputError(f"{path} is a loop of symbolic links")
+    for source in filter(None, inputs):
+        if any(same_file(source, f"{path}{suffix}") for suffix in ("", *DRAFT_SUFFIXES)):
+            raise InputError(
+                f"writing {path} would overwrite the input {source}: choose another name"
+            )
     if path.is_dir():
         raise InputError(f"{path} is a directory: name a file")
     if path.exists() and not path.is_file():
@@ -32,6 +47,12 @@ def output_path(path: str | Path, force: bool) -> Path:
         raise _exists(path)
     output_directory(path.parent)
     return path
+
+
+def same_file(one: str | Path, other: str | Path) -> bool:
+    """By any spelling or link, whether it exists yet or not."""
+    one, other = (Path(os.path.realpath(Path(path).expanduser())) for path in (one, other))
+    return one == other or (one.exists() and other.exists() and one.samefile(other))
 
 
 def output_directory(path: str | Path) -> Path:
@@ -87,35 +108,79 @@ def syncing(path: Path) -> Iterator[None]:
     task.result()  # the system reports a lost write only once, so it must not be dropped
 
 
+def start_draft(draft: Path, path: Path) -> None:
+    """An empty file, which no more people can read than the one that it is to replace."""
+    draft.unlink(missing_ok=True)  # after a kill it may be a second name of the finished file
+    draft.touch(mode=stat.S_IMODE(path.stat().st_mode) | 0o600 if path.exists() else 0o666)
+
+
 def publish(draft: Path, path: Path, force: bool) -> None:
-    """Give a whole file its name, in one step."""
+    """Give a whole file its name, in one step. A file that it replaces passes on its mode."""
     _sync(draft)  # or a power cut could leave the name without the data
-    if not force:
+    if force or not _link(draft, path):
+        with suppress(OSError):  # there is no old file, or the file system has no modes
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    draft.unlink(missing_ok=True)
+    _sync_directory(path.parent)
+
+
+def _link(draft: Path, path: Path) -> bool:
+    """Unlike a rename, it refuses a name that was taken meanwhile. Not all file systems can."""
+    try:
+        os.link(draft, path)
+    except OSError:
+        if path.exists():
+            raise _exists(path) from None
+        return False
+    return True
+
+
+def _sync_directory(path: Path) -> None:
+    with suppress(OSError):  # not all systems can
+        descriptor = os.open(path, os.O_RDONLY)
         try:
-            os.link(draft, path)  # unlike a rename, refuses a name that was taken meanwhile
-        except OSError:
-            if path.exists():
-                raise _exists(path) from None
-        else:
-            draft.unlink()
-            return
-    draft.replace(path)
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 @contextmanager
 def whole_file(path: str | Path, force: bool) -> Iterator[Path]:
-    """Yield a name beside `path` to write to. It becomes `path` only if the block succeeds."""
+    """Yield a name beside `path` to write to. It becomes `path` only if the block succeeds.
+
+    That name follows from `path`, so the next run clears what a killed one left.
+    """
     path = output_path(path, force)
-    draft = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
-    try:
-        yield draft
-        publish(draft, path, force)
-    finally:
-        draft.unlink(missing_ok=True)
+    hidden = "." + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
+    draft = path.with_name(hidden + ".partial")
+    with locked(path.with_name(hidden + ".lock"), path, needs_lock=False):
+        try:
+            start_draft(draft, path)
+            yield draft
+            publish(draft, path, force)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def hidden_drafts(directory: Path) -> list[Path]:
+    """What `whole_file` has there, in use or left by a kill."""
+    hidden = "." + "[0-9a-f]" * 12
+    return [*directory.glob(hidden + ".partial"), *directory.glob(hidden + ".lock")]
 
 
 @contextmanager
-def exclusive(path: Path, subject: Path) -> Iterator[IO[str]]:
+def locked(path: Path, subject: Path, needs_lock: bool = True) -> Iterator[None]:
+    """`exclusive`, for a file that is only a lock."""
+    with exclusive(path, subject, needs_lock):
+        try:
+            yield
+        finally:
+            path.unlink(missing_ok=True)
+
+
+@contextmanager
+def exclusive(path: Path, subject: Path, needs_lock: bool = True) -> Iterator[IO[str]]:
     """Open `path` to read and append, as the only process that is writing `subject`."""
     with path.open("a+", encoding="utf-8", errors="replace") as file:
         busy = InputError(f"another process is writing {subject}: wait, or choose another name")
@@ -128,7 +193,7 @@ def exclusive(path: Path, subject: Path) -> Iterator[IO[str]]:
             except OSError as error:
                 if error.errno in (errno.EAGAIN, errno.EACCES):
                     raise busy from None
-                if not unlocked:
+                if needs_lock and not unlocked:
                     raise InputError(f"cannot lock {subject}: {NO_LOCKS}") from None
         if not os.fstat(file.fileno()).st_nlink:  # its last holder finished as we opened it
             raise busy

@@ -1,6 +1,8 @@
 """Opening users' HDF5 files: damage gets one clear line, and no file leads to another."""
 
 import errno
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,13 +34,27 @@ def reading(path: Path) -> Iterator[Any]:
         raise InputError(f"cannot read {path}: {_cause(error)}") from None
 
 
+def outside_cause(error: Exception) -> str | None:
+    """What went wrong, if it was the system's doing and so says nothing about the file."""
+    text = str(error)
+    quoted = re.search(r"errno = (\d+)", text)
+    code = getattr(error, "errno", None) or (int(quoted[1]) if quoted else 0)
+    if "unable to lock" in text:
+        return "another process has it open" if code == errno.EAGAIN else NO_LOCKS
+    if "already open" in text:
+        return "this program has it open"
+    if code in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+        return "the disk is full"
+    if "memory allocation failed" in text:
+        return "out of memory"
+    # A damaged address makes a read or a seek invalid.
+    return os.strerror(code).lower() if code not in (0, errno.EINVAL) else None
+
+
 def _cause(error: Exception) -> str:
     text = str(error)
-    code = getattr(error, "errno", None)
-    if "unable to lock" in text:
-        return "another process is writing it" if code == errno.EAGAIN else NO_LOCKS
-    if code == errno.EACCES:
-        return "permission denied"
+    if cause := outside_cause(error):
+        return cause
     if "truncated file" in text:
         return "it is truncated; copy or generate it again"
     if "signature not found" in text:

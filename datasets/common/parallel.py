@@ -1,18 +1,24 @@
 """One way to spread work: over threads here, or over a Dask cluster."""
 
 import os
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from .errors import InputError, require_count
+from . import cluster
+from .errors import require_count
 
 T = TypeVar("T")
 R = TypeVar("R")
 MAX_WORKERS = 4096
-_CONNECT_TIMEOUT_S = 10
+_this_thread = threading.local()
+
+
+class _Abandoned(BaseException):
+    """Not an `Exception`, so that a user's policy cannot swallow it by accident."""
 
 
 def available_cores() -> int:
@@ -22,46 +28,51 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def check_workers(workers: int | None) -> None:
+    if workers is not None:
+        require_count("workers", workers, 1, MAX_WORKERS)
+
+
 @contextmanager
-def connect(scheduler: Any) -> Iterator[Any]:
-    """A Dask client for an address. A client, or None, passes through."""
-    if not isinstance(scheduler, str):
-        yield scheduler
-        return
+def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """After an error or Ctrl-C it waits for no task. They end at `stop_if_abandoned`."""
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(
+        threads, initializer=setattr, initargs=(_this_thread, "flag", abandoned)
+    )
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs Dask: install slotwave's 'cluster' extra") from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"no Dask scheduler answers at {scheduler}") from None
-    with client:
-        yield client
+        yield pool
+    except BaseException:
+        abandoned.set()
+        raise
+    finally:
+        pool.shutdown(wait=not abandoned.is_set(), cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """For long tasks to call often: it ends one whose result nobody waits for any more."""
+    flag = getattr(_this_thread, "flag", None)
+    if flag is not None and flag.is_set():
+        raise _Abandoned
 
 
 def ordered_map(
     function: Callable[[T], R], tasks: Iterable[T], workers: int | None, client: Any = None
-) -> Iterator[R]:
-    """`map`, in parallel. Workers run only a little ahead of the consumer, so memory is bounded."""
-    if workers is not None:
-        require_count("workers", workers, 1, MAX_WORKERS)
+) -> Generator[R, None, None]:
+    """`map`, in parallel. Workers run only a little ahead of the consumer, so memory is bounded.
+
+    Close it if the consumer stops early, so that long tasks end too.
+    """
+    check_workers(workers)
+    if client is not None:
+        yield from cluster.ordered_map(function, tasks, workers, client)
+        return
+    threads = workers or available_cores()
     pending: deque[Any] = deque()
-    with ExitStack() as stack:
-        if client is None:
-            threads = workers or available_cores()
-            pool = stack.enter_context(ThreadPoolExecutor(threads))
-        try:
-            for task in tasks:
-                if client is None:
-                    pending.append(pool.submit(function, task))
-                else:
-                    pending.append(client.submit(function, task, pure=False))
-                    threads = workers or max(1, sum(client.nthreads().values()))
-                while len(pending) > 2 * threads:
-                    yield pending.popleft().result()
-            while pending:
+    with thread_pool(threads) as pool:
+        for task in tasks:
+            pending.append(pool.submit(function, task))
+            if len(pending) > 2 * threads:
                 yield pending.popleft().result()
-        finally:
-            for future in pending:
-                future.cancel()
+        while pending:
+            yield pending.popleft().result()

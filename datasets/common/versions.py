@@ -2,7 +2,8 @@
 
 import functools
 import hashlib
-from importlib import import_module, metadata
+import importlib.util
+from importlib import metadata
 from pathlib import Path
 
 
@@ -16,10 +17,12 @@ def installed_version(distribution: str) -> str:
 
 
 @functools.cache
-def source_digest(package: str) -> str:
-    """Of one of slotwave's packages. Unlike the version, it changes with every edit."""
-    folder = Path(str(import_module(package).__file__)).parent
+def source_digest(*packages: str) -> str:
+    """Of some of slotwave's packages. Unlike the version, it changes with every edit."""
     digest = hashlib.sha256()
-    for path in sorted(folder.rglob("[!.]*.py")):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    for package in packages:
+        spec = importlib.util.find_spec(f"slotwave.{package}")
+        for path in sorted(Path(str(spec and spec.origin)).parent.rglob("[!.]*.py")):
+            if ".ipynb_checkpoints" not in path.parts:
+                digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...datasets.common.arrays import Array, Ints, as_slice, power_of_two, split
+from ...datasets.common.parallel import stop_if_abandoned
 from ...datasets.layout import index_type
 from ...datasets.quantizer import quantize
 from ..interference import activity
@@ -39,6 +40,7 @@ def cells(own: Paths, slots: range) -> Ints:
             *(_responses(paths, own.links, piece) for paths in (own, *aliens)), strict=True
         )
         for link, (wanted, *unwanted) in zip(own.links, by_link, strict=True):
+            stop_if_abandoned()
             heard = [
                 (paths.channels.start, h * _scale(paths, link, active))
                 for paths, h, active in zip(aliens, unwanted, on, strict=True)

@@ -1,0 +1,130 @@
+"""A Dask scheduler and worker processes, on this machine."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from helpers import (
+    COMMAND,
+    USERS_HELPER,
+    USERS_POLICY,
+    assert_same,
+    cells,
+    small,
+    wait_for_blocks,
+)
+
+from slotwave import phy
+from slotwave.datasets import InputError
+from slotwave.datasets.common import cluster, parallel
+
+SCENARIO = small("epa-alien", realizations=6)
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with LocalCluster(n_workers=2, **LOCAL) as local, Client(local, set_as_default=False) as made:
+        yield made
+
+
+def test_a_cluster_gives_the_same_trace_though_a_worker_is_killed(client, tmp_path, whole):
+    path, victim = tmp_path / "a.h5", min(client.run(os.getpid).values())
+
+    def kill():
+        wait_for_blocks(path, 5)
+        os.kill(victim, signal.SIGKILL)
+
+    killer = threading.Thread(target=kill)
+    killer.start()
+    scenario = phy.Scenario.from_toml(whole.provenance["scenario"])
+    trace = phy.generate(scenario, path, scheduler=client.scheduler.address, progress=False)
+    killer.join()
+    client.wait_for_workers(2, timeout=60)
+    assert victim not in client.run(os.getpid).values()
+    assert_same(trace, whole)
+
+
+def test_workers_do_not_outrun_a_slow_writer(client):
+    held = []
+    for _ in parallel.ordered_map(np.ones, [10**5] * 30, None, client):
+        time.sleep(0.03)
+        held.append(sum(client.run(lambda dask_worker: len(dask_worker.data)).values()))
+    assert 2 <= max(held) <= 6
+
+
+WHERE = USERS_POLICY.replace(
+    "        radio.hold", "        open(f'{}/{{os.getpid()}}.pid', 'w')\n        radio.hold"
+)
+LATE = USERS_POLICY.replace("import helper\n", "").replace(
+    "radio):", "radio):\n        import helper"
+)
+
+
+def test_workers_run_the_users_newest_code_without_importing_it(
+    client, sweep, users_modules, tmp_path
+):
+    tables = []
+    for shift in (0, 1):
+        users_modules(mine="import os" + WHERE.format(tmp_path), helper=USERS_HELPER.format(shift))
+        tables.append(sweep(policies="mine:P", scheduler=client, force=True))
+    ran_in = {int(path.stem) for path in tmp_path.glob("*.pid")}
+    assert ran_in <= set(client.run(os.getpid).values())
+    assert not tables[0].equals(tables[1])
+    assert tables[1].equals(sweep(name="here", policies="mine:P"))
+
+
+def test_a_policy_that_imports_as_it_runs_is_replayed_here(client, sweep, users_modules):
+    users_modules(mine=LATE, helper=USERS_HELPER.format(1))
+    table = sweep(policies="mine:P", scheduler=client)
+    assert table.equals(sweep(name="here", policies="mine:P"))
+
+
+def test_a_cluster_draws_the_same_doppler_process(client, generate):
+    assert np.array_equal(cells(generate(SCENARIO, scheduler=client)), cells(generate(SCENARIO)))
+
+
+def test_a_worker_with_other_code_is_refused(client, monkeypatch):
+    monkeypatch.setattr(cluster, "source_digest", lambda *_: "an upgrade")
+    with pytest.raises(InputError, match="other code of slotwave"):
+        list(parallel.ordered_map(abs, [1], None, client))
+
+
+def test_a_tasks_own_error_is_not_blamed_on_the_scheduler(client):
+    with pytest.raises(FileNotFoundError):
+        list(parallel.ordered_map(os.stat, ["no such file"], None, client))
+
+
+def test_a_task_that_kills_its_workers_gets_one_line(client):
+    with pytest.raises(InputError, match=r"4 Dask workers died on one task.*resume"):
+        list(parallel.ordered_map(os._exit, [1], None, client))
+
+
+SCHEDULER = """
+import sys, distributed
+local = distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp", **{})
+print(local.scheduler_address, flush=True)
+sys.stdin.read()
+"""
+
+
+def test_a_scheduler_without_workers_gets_a_note_and_its_death_one_line(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", SCHEDULER.format(LOCAL)], **pipes) as scheduler:
+        arguments = f"generate epa -o t.h5 --slots 9 --scheduler {scheduler.stdout.readline()}"
+        run = subprocess.Popen(
+            [*COMMAND, *arguments.split()], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+        )
+        assert run.stderr.readline().startswith("Generating")
+        assert run.stderr.readline().startswith("Waiting for a worker")
+        scheduler.kill()
+    assert run.communicate(timeout=120)[1].splitlines() == [
+        "error: lost the Dask scheduler; finished work is kept, so run again to resume"
+    ]
+    assert run.returncode == 2

@@ -1,0 +1,245 @@
+"""Sweeps: their results, resuming, and that no stale run passes for a new one."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+from helpers import COMMAND, ROOT, STUDY, USERS_HELPER, USERS_POLICY
+
+from slotwave import mac, phy
+from slotwave.datasets import InputError, SlotwaveWarning
+from slotwave.study import plan, sweeping
+from slotwave.study.policy_code import inspect_policy
+
+
+def test_a_sweep_shares_traces_and_equals_single_runs(sweep, generate, monkeypatch, tmp_path):
+    made, real = [], phy.generate
+    monkeypatch.setattr(
+        phy, "generate", lambda scenario, *a, **k: made.append(scenario) or real(scenario, *a, **k)
+    )
+    table = sweep(encoding="utf-16")
+    assert [scenario.radio.tx_power_dbm for scenario in made] == [0, 10]
+    assert table.groupby("policy").size().to_dict() == {"algorithm1": 8, "random": 4}
+    alone = mac.replay(generate(made[1]), mac.make_policy("algorithm1", c1=200), progress=False)
+    rows = table[(table["radio.tx_power_dbm"] == 10) & (table["algorithm1.c1"] == 200)]
+    assert rows.regret.tolist() == alone.table().regret.tolist()
+    assert pd.read_csv(tmp_path / "out/results.csv").regret.tolist() == pytest.approx(
+        table.regret.tolist()
+    )
+    assert {p.name for p in (tmp_path / "out").glob("[!.]*")} == {
+        "results.csv",
+        "plot-1.png",
+        "runs",
+    }
+    with pytest.raises(InputError, match="exists"):
+        sweep()
+    assert len(sweep(STUDY.replace("[0, 10]", "[5]"), force=True)) == 6
+
+
+def test_an_interrupted_sweep_resumes(sweep, monkeypatch):
+    real, calls = sweeping._replay, []
+
+    def fail_once(task):
+        calls.append((task[0].path.name, task[2]))
+        if len(calls) == 6:
+            raise KeyboardInterrupt
+        return real(task)
+
+    monkeypatch.setattr(sweeping, "_replay", fail_once)
+    with pytest.raises(KeyboardInterrupt):
+        sweep(workers=1)
+    with pytest.raises(InputError, match="different settings"):
+        sweep(STUDY.replace("3000", "3001"))
+    resumed = sweep()
+    assert calls[6:] == [calls[5]]
+    assert resumed.equals(sweep(name="whole"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[0, 10]", "[0, 1000]", "tx_power_dbm = 1000"),
+        ("[0, 10]", "3", "must be a list"),
+        ("algorithm1.c1", "algorithm1.cl", "unknown key 'cl'"),
+        ("algorithm1.c1", "e3.c1", "e3 is not among the policies"),
+        ("algorithm1.c1", "replay.mis", "did you mean 'replay.miss'"),
+        ('"random"', '"os:system"', "cannot run code"),
+        ("[grid]", "[gird]", "unknown key"),
+        ('preset = "epa"', "", "start from"),
+        ("[0, 10]", str(list(range(6000))), "past the limit"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_bad_study_is_refused_before_any_work(sweep, tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        sweep(STUDY.replace(old, new))
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.fixture
+def mine(tmp_path, users_modules):
+    """A function that writes the user's policy and its helper, as if in a new session."""
+    return lambda shift=0: users_modules(mine=USERS_POLICY, helper=USERS_HELPER.format(shift))
+
+
+def own_rows(table):
+    return table.query("policy == 'mine:P'").regret.tolist()
+
+
+def test_copied_runs_are_not_taken_for_those_of_edited_code(sweep, mine, tmp_path):
+    mine(0)
+    old = sweep(name="p", policies="mine:P")
+    shutil.copytree(tmp_path / "p", tmp_path / "q", ignore=shutil.ignore_patterns(".*"))
+    mine(1)
+    forced, fresh = (sweep(name=name, policies="mine:P", force=True) for name in ("q", "r"))
+    assert own_rows(forced) == own_rows(fresh) != own_rows(old)
+
+
+def test_resuming_after_an_edit_to_an_imported_module_is_refused(sweep, mine, tmp_path):
+    mine(0)
+    whole = sweep(policies="mine:P")
+    (tmp_path / "out/results.csv").unlink()
+    min((tmp_path / "out/runs").iterdir()).unlink()
+    mine(1)
+    with pytest.raises(InputError, match="different code"):
+        sweep(policies="mine:P")
+    mine(0)
+    assert sweep(policies="mine:P").equals(whole)
+
+
+def test_an_edit_that_python_has_not_loaded_is_reported(mine, tmp_path):
+    mine()
+    mac.make_policy("mine:P")
+    (tmp_path / "mine.py").write_text(USERS_POLICY + "# edited")
+    with pytest.warns(SlotwaveWarning, match="its old code runs"):
+        mac.make_policy("mine:P")
+
+
+CELL = """
+import functools, re
+import numpy as np
+WEIGHTS, NAMES, PATTERN = np.arange(5000.0), {"a", "b", "c"}, re.compile("x")
+@functools.cache
+def helper(scale=2):
+    return scale * WEIGHTS[0] + len(NAMES) + PATTERN.groups
+class Table:
+    size = 3
+class Base(mac.Policy):
+    @property
+    def offset(self):
+        return 4
+class P(Base):
+    option: int = 5
+    def run(self, radio):
+        import late
+        radio.hold([helper() + Table.size + self.offset + late.SHIFT + (lambda: 6)()])
+"""
+EDITS = [
+    ("5000.0)", "5000.0) + np.eye(1, 5000, 2500)[0]"),
+    ('"c"', '"d"'),
+    ('"x"', '"y"'),
+    ("scale=2", "scale=1"),
+    ("scale *", "scale +"),
+    ("size = 3", "size = 1"),
+    ("return 4", "return 1"),
+    ("int = 5", "int = 1"),
+    ("lambda: 6", "lambda: 1"),
+]
+
+
+def test_a_policys_digest_follows_all_that_it_refers_to_and_nothing_else(users_modules):
+    def digest(text, late="SHIFT = 0"):
+        users_modules(late=late)
+        cell = {"mac": mac, "__name__": "a_notebook"}
+        exec(text, cell)
+        return inspect_policy(cell["P"]()).digest
+
+    digests = [digest(CELL), digest(CELL, "SHIFT = 1"), *(digest(CELL.replace(*e)) for e in EDITS)]
+    assert len(set(digests)) == len(digests)
+    assert digest(f"# a comment\nunused = 1\n{CELL}") == digests[0]
+    script = f"from slotwave import mac; import slotwave.study.policy_code as c\n{CELL}"
+    script += "print(c.inspect_policy(P()).digest)"
+    printed = {
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": s}
+        )
+        for s in "12"
+    }
+    assert len(printed) == 1
+
+
+def test_only_our_own_files_are_deleted(sweep, tmp_path):
+    out = tmp_path / "out"
+    sweep(keep_traces=True)
+    kept = set((out / "traces").iterdir())
+    (out / "results.csv").unlink()
+    min((out / "runs").iterdir()).unlink()
+    sweep()
+    assert len(kept) == 2
+    assert set((out / "traces").iterdir()) == kept
+    users = [out / "plot-1-final.png", out / "runs/notes.h5", out / "traces/mine.h5.partial"]
+    for path in users:
+        path.touch()
+    sweep(force=True)
+    assert [path.exists() for path in (*users, *kept)] == [True] * 3 + [False] * 2
+
+
+def test_the_next_run_clears_what_a_killed_sweep_left(sweep, tmp_path, monkeypatch):
+    def killed(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patched:
+        patched.setattr(sweeping.workspace, "release", killed)  # after a trace's last run
+        with pytest.raises(KeyboardInterrupt):
+            sweep()
+    assert len(list((tmp_path / "out/traces").iterdir())) == 1
+    sweep()
+    assert {p.name for p in (tmp_path / "out").iterdir()} == {"results.csv", "plot-1.png", "runs"}
+
+
+SLOW = """
+import pathlib, time
+from slotwave import mac
+
+class P(mac.Policy):
+    def run(self, radio):
+        pathlib.Path("started").touch()
+        while True:
+            time.sleep({})
+            radio.transmit([0] * radio.links)
+"""
+IN_PYTHON = "from slotwave import study; study.sweep('s.toml', 'out', policies='slow:P')"
+
+
+@pytest.mark.parametrize(
+    ("command", "pause_s"),
+    [
+        ([*COMMAND, "sweep", "s.toml", "-o", "out", "-p", "slow:P"], 1000),
+        ([sys.executable, "-c", IN_PYTHON], 0.2),
+    ],
+    ids=["command", "python"],
+)
+def test_ctrl_c_does_not_wait_for_a_replay(tmp_path, command, pause_s):
+    """Left alone, these replays would take at least twenty minutes."""
+    (tmp_path / "s.toml").write_text(STUDY)
+    (tmp_path / "slow.py").write_text(SLOW.format(pause_s))
+    process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+    try:
+        while not (tmp_path / "started").exists():
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) in (130, -signal.SIGINT)
+    finally:
+        process.kill()
+
+
+def test_the_example_studies_are_valid():
+    plans = [plan.load_plan(path) for path in (ROOT / "study/examples").glob("*.toml")]
+    assert len(plans) >= 2
+    assert all(len(each.runs) > 5 for each in plans)
