@@ -22,7 +22,7 @@ SLOT_CLOCK_DUTY = 10  # exploit for at least this many times the slots that an a
 
 
 class ListenAuction(Policy):
-    """Bid optimistic indices bit by bit, again and again, while the data keeps flowing."""
+    """Bid optimistic indices bit by bit, again and again, in very many mini-slots."""
 
     needs: ClassVar[str] = "K; senses its own channel"
     remedy: ClassVar[str] = "its bids are being misheard: lower the miss and false-alarm rates"
