@@ -134,7 +134,7 @@ def doubtful_units(scenario: "Scenario") -> dict[str, str]:
         doubts["fading.delays_ns"] = (
             f"ends at {max(fading.delays_ns):g}, which looks like microseconds but is taken as ns"
         )
-    if fading.delay_spread_ns <= _LARGEST_SPREAD_US:
+    if fading.delay_spread_ns < _LARGEST_SPREAD_US:
         doubts["fading.delay_spread_ns"] = (
             f"is {fading.delay_spread_ns:g}, which looks like microseconds but is taken as ns"
         )

@@ -161,10 +161,20 @@ def test_listen_auction_never_collides_and_keeps_to_256_mini_slots(trace):
 
 def test_a_name_means_its_authors_algorithm():
     assert (mac.make_policy("beacon").alpha, mac.make_policy("cucb").alpha) == (3, 1.5)
-    thrones = mac.make_policy("game-of-thrones")
-    assert 10 * thrones.epsilon**thrones.c * thrones.c2 > 3  # by ten links in a negotiation
     with pytest.warns(SlotwaveWarning, match="never experiment.*c = 18.4"):
         mac.make_policy("game-of-thrones", epsilon=0.6, c=100)
+
+
+def test_game_of_thrones_experiments_and_so_leaves_a_poor_allocation(plain):
+    """Links that never experiment keep the first free channels, good or bad."""
+    trace = plain(np.tile(np.array([[9, 6], [8, 1]], "u1")[..., None], (40, 1, 1, 100_000)), LEVELS)
+    few = mac.make_policy("game-of-thrones", epsilon=0.01, c=1.4)
+    results = mac.replay(trace, {"default": "game-of-thrones", "few": few}, progress=False)
+    assert (results["few"].final_efficiency == 1).all()
+    # Musical chairs would settle within a few slots, at the start of each of five negotiations.
+    stuck = mac.make_policy("game-of-thrones", epsilon=0.9, c=1000)
+    stuck_collisions = mac.replay(trace, stuck, progress=False)["game-of-thrones"].collisions
+    assert (results["default"].collisions > stuck_collisions).mean() > 0.5
 
 
 def test_game_of_thrones_beats_random_choice_among_interferers(generate):
@@ -175,7 +185,7 @@ def test_game_of_thrones_beats_random_choice_among_interferers(generate):
     assert mean > half_width
 
 
-def test_tuned_rivals_are_far_better_than_their_defaults(generate):
+def test_rivals_reach_what_a_search_of_all_their_options_finds(generate):
     """A search of epsilon alone leaves Algorithm 1 at 3,400 slots."""
     tuned = {
         "algorithm1": mac.make_policy("algorithm1", c1=200, c2=3000, epsilon=0.1, listen=True),

@@ -134,3 +134,36 @@ def test_single_precision_is_refused_before_it_loses_the_phase():
     with seeded(0):
         gains = taps.sample(lambda *a: single(50, *a), times_s, tf.float32).gains
     assert (np.abs(np.diff(gains)) ** 2).sum(axis=3).mean() / 2 < 1e-4
+
+
+def test_clusters_that_all_sources_would_share_are_reported():
+    pair = MODELS.AntennaArray(1, 2, "single", "V", "omni", 6e9)
+    model = MODELS.CDL("D", 1e-7, 6e9, pair, OMNI, "downlink", min_speed=1.0)
+    assert "one direction" in said(model, {"antennas.rx": 2, "interferers.count": 1})
+    assert said(model, {"antennas.rx": 2}) == ""
+
+
+class Compiled(sionna.phy.channel.ChannelModel):
+    def __init__(self):
+        super().__init__()
+        self._graph = tf.function(sionna.phy.channel.RayleighBlockFading(1, 1, 1, 1))
+
+    def __call__(self, batch, steps, _=None):
+        return self._graph(tf.constant(batch), tf.constant(steps))
+
+
+@pytest.mark.parametrize("traced_before", [False, True])
+def test_a_model_in_a_graph_follows_our_seed_here_and_the_users_elsewhere(traced_before):
+    def response(model):
+        return phy.frequency_response(
+            small("rayleigh", slots=8), engine="sionna", channel_model=model
+        )
+
+    model, plain = Compiled(), sionna.phy.channel.RayleighBlockFading(1, 1, 1, 1)
+    if traced_before:
+        model(1, 1)
+    sionna.phy.config.seed = 1
+    assert np.array_equal(response(model), response(plain))
+    after_ours = model(1, 1)[0]
+    sionna.phy.config.seed = 1
+    assert np.array_equal(after_ours, model(1, 1)[0])

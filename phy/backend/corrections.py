@@ -174,11 +174,17 @@ def uncorrected_faults(model: Any, scenario: Scenario) -> Iterator[str]:
             "has Sionna 1.2.2's faults in its ray offsets and its direct ray, which "
             "fading.profile = 'geometric' corrects"
         )
-    if isinstance(model, _models.TDL):
-        if doppler and rx * tx > 1:
-            yield "gives all antennas the same Doppler shifts, which our TDL profiles correct"
-        if model.los and rx > 1 and scenario.interferers.count:
-            yield "puts all sources in one direction, which our TDL profiles correct"
+    is_line = isinstance(model, _models.TDL)
+    if is_line and doppler and rx * tx > 1:
+        yield "gives all antennas the same Doppler shifts, which our TDL profiles correct"
+    has_angles = (
+        model.los if is_line else isinstance(model, _models.CDL | _models.SystemLevelChannel)
+    )
+    if has_angles and rx > 1 and scenario.interferers.count:
+        yield (
+            "puts a link and its interferers in one direction, so that nulling them weakens the "
+            "signal: our own profiles give each a direction"
+        )
     direction = getattr(getattr(model, "_scenario", model), "_direction", None)
     if doppler and direction == "uplink":
         yield "takes its Doppler shifts from the angles at the mast: use direction='downlink'"

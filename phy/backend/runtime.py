@@ -4,20 +4,26 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from .loading import sionna, tf
 
-__all__ = ["as_graph", "seeded", "sionna", "tf"]
+__all__ = ["as_graph", "generator_for", "seeded", "sionna", "tf"]
 
 _LOCK = threading.RLock()
 _GENERATOR = tf.random.Generator.from_seed(0)
+_MODELS_GENERATORS: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
 _this_thread = threading.local()
 _Config = type(sionna.phy.config)
 _users_generator = _Config.tf_rng.fget
 
 
 def _generator(config: Any) -> Any:
-    return getattr(_this_thread, "generator", None) or _users_generator(config)
+    ours = getattr(_this_thread, "generator", None)
+    # A graph that a user's model traces would keep our generator for good.
+    if ours is None or (ours is _GENERATOR and not tf.executing_eagerly()):
+        return _users_generator(config)
+    return ours
 
 
 # Sionna's blocks all draw from `config.tf_rng`. Outside our calls it stays what it was.
@@ -35,15 +41,37 @@ def _drawing_from(generator: Any) -> Iterator[None]:
 
 
 @contextmanager
-def seeded(seed: int) -> Iterator[None]:
+def seeded(seed: int, generator: Any = _GENERATOR) -> Iterator[None]:
     """Sionna draws from `seed` in this thread. Our threads take turns, as they share its models."""
-    with _LOCK, _drawing_from(_GENERATOR):
-        state = _GENERATOR.state.read_value()
-        _GENERATOR.reset_from_seed(seed)
+    with _LOCK, _drawing_from(generator):
+        state = generator.state.read_value()
+        generator.reset_from_seed(seed)
         try:
             yield
         finally:
-            _GENERATOR.reset(state)
+            generator.reset(state)
+
+
+def generator_for(model: Any) -> Any:
+    """The generator to seed for a user's channel model.
+
+    One that holds on to Sionna's own, as a `tf.function` does, is deaf to ours. We then borrow
+    Sionna's, which a user's other thread would notice.
+    """
+
+    def draw() -> Any:
+        with seeded(0):
+            return model(1, 1, 1e3)[0]
+
+    with _LOCK:
+        if model not in _MODELS_GENERATORS:
+            theirs = sionna.phy.config._tf_rng
+            state = None if theirs is None else theirs.state.read_value()
+            follows_ours = bool(tf.reduce_all(draw() == draw()))
+            if not follows_ours and theirs is not None:
+                theirs.reset(state)
+            _MODELS_GENERATORS[model] = _GENERATOR if follows_ours else sionna.phy.config.tf_rng
+        return _MODELS_GENERATORS[model]
 
 
 class _StatelessGenerator:

@@ -17,7 +17,7 @@ from ...datasets.common.errors import InputError
 from ..paths import Paths
 from ..streams import Purpose, stream
 from . import corrections, profiles, tr38901
-from .runtime import seeded, sionna, tf
+from .runtime import generator_for, seeded, sionna, tf
 
 # Sinusoids evaluated in one call. More would not be faster, and each takes about 60 bytes.
 _CALL_SINUSOIDS = 2**20
@@ -106,7 +106,7 @@ def _draw(
     No times means a single instant.
     """
     if paths.channel_model is not None:
-        with seeded(seed):
+        with seeded(seed, generator_for(paths.channel_model)):
             return _users_model(paths, len(links), times_s), np.zeros(len(links))
     if paths.scenario.fading.profile == "geometric":
         with seeded(seed):

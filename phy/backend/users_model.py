@@ -11,7 +11,7 @@ from ...datasets.common.arrays import Complexes
 from ...datasets.common.errors import InputError, warn
 from ..scenario import Scenario
 from .corrections import uncorrected_faults
-from .runtime import seeded, sionna, tf
+from .runtime import generator_for, seeded, sionna, tf
 from .taps import first_pair, sample
 
 _DRAWS = 64
@@ -46,7 +46,7 @@ def vet(model: Any, scenario: Scenario) -> str | None:
 
 
 def _draw(model: Any, batch: int, steps: int, seed: int = 0, rate_hz: float = 1e3) -> Complexes:
-    with seeded(seed):
+    with seeded(seed, generator_for(model)):
         return first_pair(model(batch, steps, rate_hz)[0])
 
 
@@ -98,7 +98,7 @@ def _vet_precision(model: Any, name: str, duration_s: float) -> None:
 
 def _vet_process(model: Any, name: str) -> None:
     plain = _draw(model, 1, 6)
-    with seeded(0):
+    with seeded(0, generator_for(model)):
         try:
             sought = sample(
                 functools.partial(model, 1), np.array([3e-3, 1e-3, 2e-3]), model.rdtype
