@@ -144,13 +144,13 @@ def replay(
     """
     from .. import mac
     from ..datasets.common.settings import parse_assignments
-    from ..mac.registry import DEFAULT_POLICIES, configured, source_files
+    from ..mac.registry import DEFAULT_POLICIES, configured
     from ..mac.results import describe
     from .checks import check_replay_outputs
     from .output import print_json, print_notes, print_table
 
     chosen = configured(policies or DEFAULT_POLICIES, parse_assignments(settings or []))
-    check_replay_outputs([trace, *source_files(chosen.values())], output, plot, force)
+    check_replay_outputs(trace, output, plot, force)
     results = mac.replay(trace, chosen, seed=seed, miss=miss, false_alarm=false_alarm)
     if output:
         results.save(output, force=force)

@@ -17,8 +17,6 @@ from .replaying import check_conditions
 from .sensing import SILENT, Sensing
 from .windows import Windows
 
-_MAX_SEED = 2**128 - 1  # libraries pass seeds of many widths
-
 
 class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
     """See `parallel_env`."""
@@ -53,8 +51,10 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
         if seed is not None:
-            require_count("seed", seed, 0, _MAX_SEED)
-            self._seeded_rng = np.random.default_rng(seed)
+            try:
+                self._seeded_rng = np.random.default_rng(seed)
+            except (TypeError, ValueError):
+                raise InputError(f"seed must be a whole number from 0, not {seed!r}") from None
         # Until it is seeded each episode takes fresh entropy, so that copies do not draw alike.
         rng = self._seeded_rng or np.random.default_rng()
         options = options or {}

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..datasets.assignment import optimal_sum, resource_means
+from ..datasets.common.abandoning import stop_if_abandoned
 from ..datasets.common.arrays import Bools, Floats, Ints
 from ..datasets.common.compiled import kernel
 from ..datasets.common.errors import InputError
-from ..datasets.common.parallel import stop_if_abandoned
 from .sensing import SILENT, count_senders
 from .windows import Windows
 

@@ -95,11 +95,6 @@ def configured(names: Iterable[str], settings: Mapping[str, Any]) -> dict[str, P
     }
 
 
-def source_files(policies: Iterable[Policy]) -> list[Path]:
-    modules = (inspect.getmodule(type(policy)) for policy in policies)
-    return [Path(file) for module in modules if (file := getattr(module, "__file__", None))]
-
-
 def name_of(policy: Policy) -> str:
     return _name_of(type(policy))
 

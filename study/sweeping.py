@@ -9,7 +9,7 @@ import pickle
 import re
 import warnings
 from collections import defaultdict
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +56,7 @@ def sweep(
     table_path = files.output_path(directory / "results.csv", force, inputs=[study])
     code = _code(plan)
     with workspace.occupying(directory, [_ID]), cluster.connect(scheduler) as client:
+        modes = {p: p.stat().st_mode for p in (table_path, *_plots(directory)) if p.exists()}
         if force:
             _discard(directory, table_path)
         else:
@@ -75,13 +76,16 @@ def sweep(
         for number, figure in enumerate(sweep_figures(plan, table), start=1):
             style.save(figure, directory / f"plot-{number}.png")
         write_csv(table, table_path)  # last: its presence is what marks the sweep as finished
+        for path in filter(Path.exists, modes):
+            with suppress(OSError):  # the file system has no modes
+                path.chmod(modes[path])
     return table
 
 
 def _code(plan: Plan) -> str:
     """What decides the results besides the settings: slotwave, its libraries, and the policies."""
     policies = {run.policy_id: run.policy for run in plan.runs}
-    users = sorted(inspect_policy(policy).digest for policy in policies.values())
+    users = {name: inspect_policy(policy).digest for name, policy in policies.items()}
     return digest([_trace_code(), source_digest("mac"), users])
 
 
@@ -106,7 +110,7 @@ def _discard(directory: Path, table_path: Path) -> None:
     runs = list(directory.glob(f"runs/{_ID}.h5"))
     for path in (
         table_path,
-        *(_plots(directory) if runs else ()),
+        *(plot for plot in _plots(directory) if runs and not plot.is_symlink()),
         *directory.glob(f"traces/{_ID}.h5"),
         *workspace.working_files(directory, _ID),
         *files.hidden_drafts(directory / "runs"),
@@ -125,7 +129,7 @@ def _require_own(directory: Path, plan: Plan, code: str) -> None:
     traces = {path.name.partition(".")[0] for path in workspace.working_files(directory, _ID)}
     if not (own_runs.issuperset(runs) and own_traces.issuperset(traces)):
         differs = "settings or code"
-    elif any(mac.Results.load(path).provenance.get("code") != code for path in runs):
+    elif any(_code_of(path) != code for path in runs):
         differs = "code (slotwave, a library, or a policy or what it imports)"
     else:
         return
@@ -133,6 +137,13 @@ def _require_own(directory: Path, plan: Plan, code: str) -> None:
         f"{directory} holds a sweep with different {differs}: "
         "choose another directory, or discard it with --force"
     )
+
+
+def _code_of(path: Path) -> Any:
+    try:
+        return mac.Results.load(path).provenance.get("code")
+    except InputError as error:
+        raise InputError(f"{error} (delete this file, and the sweep will run it again)") from None
 
 
 def _trace(run: Run, directory: Path, keep: bool, options: dict[str, Any]) -> Trace:
@@ -169,7 +180,12 @@ def _replay_all(
 
 def _replay(task: tuple[Trace, str, mac.Policy | bytes, dict[str, Any]]) -> mac.Results:
     trace, label, policy, conditions = task
-    unpacked = pickle.loads(policy) if isinstance(policy, bytes) else policy  # by `shippable`
+    try:
+        unpacked = pickle.loads(policy) if isinstance(policy, bytes) else policy  # by `shippable`
+    except ImportError as error:
+        raise InputError(
+            f"a Dask worker cannot load {label} ({error}): install that there"
+        ) from None
     return mac.replay(trace, {label: unpacked}, **conditions, progress=False)
 
 

@@ -23,6 +23,7 @@ from helpers import (
 from slotwave import phy
 from slotwave.datasets import InputError
 from slotwave.datasets.common import cluster, parallel
+from slotwave.datasets.common.abandoning import stop_if_abandoned
 
 SCENARIO = small("epa-alien", realizations=6)
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -80,8 +81,15 @@ def test_workers_run_the_users_newest_code_without_importing_it(
     assert tables[1].equals(sweep(name="here", policies="mine:P"))
 
 
-def test_a_policy_that_imports_as_it_runs_is_replayed_here(client, sweep, users_modules):
-    users_modules(mine=LATE, helper=USERS_HELPER.format(1))
+@pytest.mark.parametrize(
+    ("policy", "decorator"),
+    [(LATE, ""), (USERS_POLICY, "import functools\n@functools.cache\n")],
+    ids=["imports as it runs", "pickles by name"],
+)
+def test_a_policy_that_cannot_travel_is_replayed_here(
+    client, sweep, users_modules, policy, decorator
+):
+    users_modules(mine=policy, helper=decorator + USERS_HELPER.format(1))
     table = sweep(policies="mine:P", scheduler=client)
     assert table.equals(sweep(name="here", policies="mine:P"))
 
@@ -99,6 +107,25 @@ def test_a_worker_with_other_code_is_refused(client, monkeypatch):
 def test_a_tasks_own_error_is_not_blamed_on_the_scheduler(client):
     with pytest.raises(FileNotFoundError):
         list(parallel.ordered_map(os.stat, ["no such file"], None, client))
+
+
+def test_an_abandoned_task_frees_its_worker(client):
+    def work(endless):
+        while endless:
+            stop_if_abandoned()
+            time.sleep(0.01)
+
+    def busy():
+        return sum(client.run(lambda dask_worker: len(dask_worker.state.executing)).values())
+
+    results = parallel.ordered_map(work, [False, True], None, client)
+    next(results)
+    deadline = time.monotonic() + 60
+    while not busy():
+        assert time.monotonic() < deadline
+    results.close()
+    while busy():
+        assert time.monotonic() < deadline
 
 
 def test_a_task_that_kills_its_workers_gets_one_line(client):

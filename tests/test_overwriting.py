@@ -32,7 +32,7 @@ def test_a_command_never_overwrites_its_input(tmp_path, arguments):
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     env = os.environ | {"HOME": str(tmp_path)}
     done = slotwave(*arguments.split(), "--force", cwd=tmp_path, env=env)
-    assert "would overwrite the input" in refusal(done)
+    assert ("may be a policy's" if ".py" in arguments else "overwrite the input") in refusal(done)
     assert {path: path.read_bytes() for path in before} == before
 
 

@@ -121,12 +121,20 @@ def test_an_edit_that_python_has_not_loaded_is_reported(mine, tmp_path):
 
 
 CELL = """
-import functools, re
-import numpy as np
+import collections, dataclasses, functools, re, types
+import numpy as np, scipy.stats
+PRIOR = scipy.stats.beta(1, 7)
+@dataclasses.dataclass(slots=True)
+class Knobs:
+    gain: int
+    @functools.cached_property
+    def twice(self):
+        return 8
+BOX = types.SimpleNamespace(knobs=Knobs(9), table=collections.defaultdict(lambda: 10))
 WEIGHTS, NAMES, PATTERN = np.arange(5000.0), {"a", "b", "c"}, re.compile("x")
 @functools.cache
 def helper(scale=2):
-    return scale * WEIGHTS[0] + len(NAMES) + PATTERN.groups
+    return scale * WEIGHTS[0] + len(NAMES) + PATTERN.groups + PRIOR.mean() + BOX.table[0]
 class Table:
     size = 3
 class Base(mac.Policy):
@@ -148,7 +156,11 @@ EDITS = [
     ("size = 3", "size = 1"),
     ("return 4", "return 1"),
     ("int = 5", "int = 1"),
-    ("lambda: 6", "lambda: 1"),
+    ("lambda: 6", "lambda: 2"),
+    ("beta(1, 7)", "beta(1, 1)"),
+    ("return 8", "return 1"),
+    ("Knobs(9)", "Knobs(1)"),
+    ("lambda: 10", "lambda: 1"),
 ]
 
 
@@ -171,6 +183,56 @@ def test_a_policys_digest_follows_all_that_it_refers_to_and_nothing_else(users_m
         for s in "12"
     }
     assert len(printed) == 1
+
+
+PACKAGED = """
+from slotwave import mac
+CACHE = {}
+class P(mac.Policy):
+    def run(self, radio):
+        from pk import util
+        CACHE[self.train] = util.TABLE
+"""
+
+
+def test_a_modules_digest_follows_its_files_runs_none_and_ignores_a_cache(users_modules, tmp_path):
+    def digest(setting):
+        (tmp_path / "settings.py").write_text(f"TABLE = {{'a': {setting}}}")
+        return inspect_policy(policy).digest
+
+    (tmp_path / "pk").mkdir()
+    (tmp_path / "pk/util.py").write_text("from settings import TABLE")
+    (tmp_path / "pk/train.py").write_text("raise SystemExit('this script was run')")
+    users_modules(mine=PACKAGED, settings="")
+    policy = mac.make_policy("mine:P")
+    first = digest(0)
+    sys.modules["mine"].CACHE["filled"] = "by a run"
+    assert first == digest(0) != digest(1)
+
+
+def test_options_that_are_functions_keep_their_labels(sweep, tmp_path):
+    class Calls(mac.Policy):
+        choose: object
+
+        def run(self, radio):
+            radio.hold(self.choose())
+
+    one, two = Calls(choose=lambda: [0, 1]), Calls(choose=lambda: [1, 2])
+    sweep(policies={"a": one, "b": two})
+    (tmp_path / "out/results.csv").unlink()
+    with pytest.raises(InputError, match="different code"):
+        sweep(policies={"a": two, "b": one})
+
+
+def test_force_keeps_a_sweeps_links_and_modes(sweep, tmp_path):
+    sweep()
+    table, plot, paper = (tmp_path / n for n in ("out/results.csv", "out/plot-1.png", "paper.png"))
+    table.chmod(0o600)
+    plot.unlink()
+    plot.symlink_to(paper)
+    sweep(force=True)
+    assert (table.stat().st_mode & 0o777, plot.is_symlink()) == (0o600, True)
+    assert paper.read_bytes().startswith(b"\x89PNG")
 
 
 def test_only_our_own_files_are_deleted(sweep, tmp_path):

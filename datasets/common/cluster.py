@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .abandoning import Abandoned, watch
 from .errors import InputError
 from .progress import say
 from .versions import source_digest
@@ -103,9 +104,19 @@ def _submit(client: Any, function: Callable[[T], R], task: T) -> Any:
 
 def _run(digest: str, function: Callable[[T], R], task: T) -> tuple[R | None, str]:
     """On a worker: the result, or else what is wrong with this worker."""
+    from distributed import get_worker
+
     if digest != source_digest(*_COMPUTING_PACKAGES):
         return None, "runs other code of slotwave than this process"
-    return function(task), ""
+    worker = get_worker()
+    state = worker.state.tasks.get(worker.get_current_task())
+    watch(lambda: state is None or state.state == "cancelled")
+    try:
+        return function(task), ""
+    except Abandoned:
+        return None, "gave up a task"
+    finally:
+        watch(None)
 
 
 def _result(client: Any, future: Any) -> Any:

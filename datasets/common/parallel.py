@@ -9,16 +9,12 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from . import cluster
+from .abandoning import watch
 from .errors import require_count
 
 T = TypeVar("T")
 R = TypeVar("R")
 MAX_WORKERS = 4096
-_this_thread = threading.local()
-
-
-class _Abandoned(BaseException):
-    """Not an `Exception`, so that a user's policy cannot swallow it by accident."""
 
 
 def available_cores() -> int:
@@ -37,9 +33,7 @@ def check_workers(workers: int | None) -> None:
 def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
     """After an error or Ctrl-C it waits for no task. They end at `stop_if_abandoned`."""
     abandoned = threading.Event()
-    pool = ThreadPoolExecutor(
-        threads, initializer=setattr, initargs=(_this_thread, "flag", abandoned)
-    )
+    pool = ThreadPoolExecutor(threads, initializer=watch, initargs=(abandoned.is_set,))
     try:
         yield pool
     except BaseException:
@@ -47,13 +41,6 @@ def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
         raise
     finally:
         pool.shutdown(wait=not abandoned.is_set(), cancel_futures=True)
-
-
-def stop_if_abandoned() -> None:
-    """For long tasks to call often: it ends one whose result nobody waits for any more."""
-    flag = getattr(_this_thread, "flag", None)
-    if flag is not None and flag.is_set():
-        raise _Abandoned
 
 
 def ordered_map(

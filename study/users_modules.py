@@ -1,0 +1,76 @@
+"""Finding the user's own modules, and what they import, without running any."""
+
+import dis
+import functools
+import importlib.util
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+from types import CodeType
+
+_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
+
+
+def is_users(module: str, own_package: str) -> bool:
+    """`own_package` is the user's even if it is installed."""
+    top = module.partition(".")[0]
+    if top == "slotwave" or top in sys.stdlib_module_names:
+        return False
+    return top == own_package or not _is_installed(top)
+
+
+def sources(modules: set[str], own_package: str) -> dict[str, bytes]:
+    """The text of the user's files among `modules`, and among all that those import."""
+    found: dict[str, bytes] = {}
+    todo, tried = set(modules), set()
+    while todo:
+        tried.add(name := todo.pop())
+        spec = _find(name) if is_users(name, own_package) else None
+        if spec and spec.has_location and Path(str(spec.origin)).is_file():
+            found[name] = Path(str(spec.origin)).read_bytes()
+            with suppress(SyntaxError, ValueError):  # it is compiled, or half edited
+                todo |= set(imports(compile(found[name], name, "exec"), spec.parent)) - tried
+    return dict(sorted(found.items()))
+
+
+def imports(code: CodeType, package: str | None) -> Iterator[str]:
+    """Each module that an import in `code` loads or may load, its parents too."""
+    steps = list(instructions(code))
+    for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            with suppress(ImportError):
+                name = importlib.util.resolve_name("." * level.argval + step.argval, package)
+                parts = name.split(".")
+                yield from (".".join(parts[: i + 1]) for i in range(len(parts)))
+                yield from (f"{name}.{member}" for member in members.argval or ())
+
+
+def instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """Of `code` and of the functions within it."""
+    yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from instructions(constant)
+
+
+def _find(name: str) -> ModuleSpec | None:
+    """Unlike `importlib.util.find_spec`, it imports no parent."""
+    parent, _, leaf = name.rpartition(".")
+    if not parent:
+        with suppress(ImportError, ValueError):  # a notebook has no spec
+            return importlib.util.find_spec(name)
+        return None
+    folders = getattr(_find(parent), "submodule_search_locations", None)
+    spec = PathFinder.find_spec(leaf, list(folders)) if folders else None
+    if spec and spec.has_location:
+        spec.name = name
+    return spec
+
+
+@functools.cache
+def _is_installed(package: str) -> bool:
+    spec = _find(package)
+    places = [spec.origin, *(spec.submodule_search_locations or ())] if spec else []
+    return any(_LIBRARY_FOLDERS.intersection(Path(place).parts) for place in places if place)
