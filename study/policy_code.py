@@ -8,6 +8,7 @@ import copyreg
 import hashlib
 import io
 import itertools
+import random
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -25,6 +26,7 @@ from . import users_modules
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, PurePath, np.generic)
 _DEFINITIONS = (ModuleType, type, FunctionType)
 _METHODS = (staticmethod, classmethod, property, cached_property)
+_GENERATORS = (np.random.RandomState, np.random.Generator, random.Random)
 _MAX_OBJECTS = 10**6  # a library's object may lead to all of its world
 
 
@@ -114,6 +116,8 @@ class _Walk:
             return type(value), vars(value), value.__pydantic_private__
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return value.shape, str(value.dtype), hashlib.sha256(value.tobytes()).digest()
+        if isinstance(value, _GENERATORS):  # a policy draws from its radio's, so these are idle
+            return ()
         if _is_function_like(value):
             return [getattr(value, name, None) for name in ("__wrapped__", "fget", "func")]
         reduced = _reduced(value)
