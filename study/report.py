@@ -27,7 +27,7 @@ _DEPARTURES = (
     "Each link draws its own epsilon from the upper half of the printed range, since with one "
     "epsilon bids tie exactly.",
     "That range is set by delta_min, which the paper does not give. Ours is 0.5 bit/s/Hz, and a "
-    "larger one would let auctions end sooner, as the rows with epsilon 0.25 show.",
+    "far larger one would let auctions end sooner, as the rows with epsilon 0.25 show.",
     "Mini-slots are not charged, and neither are E3's bids. With 802.11's 9 us, one back-off "
     "window of Algorithm 1 would last longer than 30 of these slots.",
     "A link that is unassigned when the auction ends stays silent for that packet. Where that is "
@@ -46,7 +46,9 @@ def render(runs: Runs, claims: Sequence[Claim], pictures: Mapping[str, Path]) ->
         "<h1>The paper's experiments, run again</h1>",
         f"<p>Section VI of {html_text(PAPER)}, with N = K = 10, {size.slots[-1]:,} slots and "
         f"{len(size.optimum)} realizations. We compare with the paper's text only, as its figures "
-        "were not available to us. Intervals are at 95 %, and regret is in bit/s/Hz x slots.</p>",
+        "were not available to us. Where it is silent, a claim has two readings. Intervals are at "
+        "95 %, and regret is in bit/s/Hz x slots. The plots and their tables take the optimum in "
+        "hindsight.</p>",
         html_rows([["Claim", "Verdict"], *([claim.statement, claim.verdict] for claim in claims)]),
         "<h2>The claims</h2>",
     ]
