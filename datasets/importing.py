@@ -11,7 +11,7 @@ from .common.arrays import Array
 from .common.errors import InputError, warn
 from .common.files import output_path
 from .common.text import existing_file, read_text
-from .drift import drift_gain
+from .drift import drift_gain, stands_still
 from .importers.options import Imported, Options
 from .summary import dead_links
 from .trace import Trace
@@ -47,7 +47,8 @@ def import_trace(
         shape, cells, levels, path, unit, checked.delta_min or delta_min, about, force
     )
     dead = remarks.on_dead_links(dead_links(trace), shape.realizations * shape.links)
-    for remark in filter(None, (dead, remarks.on_drift(drift_gain(trace)))):
+    still = remarks.on_standing_still(stands_still(trace))
+    for remark in filter(None, (dead or still, remarks.on_drift(drift_gain(trace)))):
         warn(f"{origin}: {remark}")
     return trace
 

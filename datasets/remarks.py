@@ -37,3 +37,7 @@ def on_dead_links(dead: int, links: int) -> str:
             "every channel throughout"
         )
     return ""
+
+
+def on_standing_still(still: bool) -> str:
+    return "the cells never change with time, as at speed 0: one slot tells all" if still else ""

@@ -72,9 +72,7 @@ def describe(summary: dict[str, Any]) -> dict[str, str]:
         "Dead cells": f"{s['dead_share']:.2%} at the lowest level",
         "Dead links": remarks.on_dead_links(s["dead_links"], s["realizations"] * s["links"]),
         "Saturated cells": f"{s['saturated_share']:.2%} at the highest level",
-        "No fading": "the cells never change with time, as at speed 0: one slot tells all"
-        if s["stands_still"]
-        else "",
+        "No fading": remarks.on_standing_still(s["stands_still"]),
         "Optimal sum rate": f"{s['optimal_sum_rate']:.2f} {unit}, by the best fixed allocation",
         "Drift": remarks.on_drift(s["drift_gain"]),
         "Allocation gain": ""

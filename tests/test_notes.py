@@ -70,10 +70,12 @@ def test_tuned_options_and_free_signalling_stand_under_the_table(generate):
     ]
 
 
-def test_a_trace_at_speed_0_says_that_it_stands_still(generate):
+def test_a_trace_at_speed_0_says_that_it_stands_still(generate, fresh):
     still, moving = (generate(small("uma", {"fading.speed_kmh": speed})) for speed in (0, 3))
     assert "never change" in rows(still)["No fading"]
     assert rows(moving).keys().isdisjoint({"No fading", "Dead links"})
+    with pytest.warns(SlotwaveWarning, match="never change"):
+        imported(still.levels[still.read()], fresh())
 
 
 def test_dead_links_and_a_trace_of_zeros(fresh):
