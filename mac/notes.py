@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+from pydantic_core import to_jsonable_python
+
 from ..datasets import Trace, remarks
 from ..datasets.common.errors import warn
 from ..datasets.drift import drift_gain
@@ -21,14 +23,22 @@ def notes_on(
         warn(f"{trace.path}: {drift}")
     notes = [drift, remarks.on_tdma(trace.shape.links, trace.shape.channels)]
     for label, policy in policies.items():
-        about = (_changed_options(policy), _free_air_time(trace, outcomes[label]))
+        about = (_changed_options(policy, outcomes[label]), _free_air_time(trace, outcomes[label]))
         notes += [f"{label}: {text}" for text in about if text]
     return tuple(filter(None, notes))
 
 
-def _changed_options(policy: Policy) -> str:
+def _changed_options(policy: Policy, outcome: Outcome) -> str:
     """So that a tuned form does not pass for the algorithm whose name it bears."""
-    changed = policy.model_dump(mode="json", exclude_defaults=True, fallback=repr)
+    # As plain data, since a user's default may be an array, which `==` cannot compare.
+    defaults = {
+        name: to_jsonable_python(field.default, fallback=repr)
+        for name, field in type(policy).model_fields.items()
+        if field.default_factory is None
+    }
+    changed = {
+        name: value for name, value in outcome.options.items() if value != defaults.get(name, value)
+    }
     listed = ", ".join(f"{name} = {str(value)[:40]}" for name, value in changed.items())
     return f"run with {listed}" if changed else ""
 

@@ -70,6 +70,21 @@ def test_tuned_options_and_free_signalling_stand_under_the_table(generate):
     ]
 
 
+def test_an_option_whose_default_is_an_array(plain):
+    class Weighted(mac.Policy):
+        weights: object = np.zeros(2)
+        scale: int
+
+        def run(self, radio):
+            radio.hold([0])
+
+    policies = {"a": Weighted(scale=1), "b": Weighted(scale=2, weights=np.ones(2))}
+    assert mac.replay(plain(np.ones((1, 1, 9), int), [0, 1]), policies, progress=False).notes == (
+        "a: run with scale = 1",
+        "b: run with weights = [1.0, 1.0], scale = 2",
+    )
+
+
 def test_a_trace_at_speed_0_says_that_it_stands_still(generate, fresh):
     still, moving = (generate(small("uma", {"fading.speed_kmh": speed})) for speed in (0, 3))
     assert "never change" in rows(still)["No fading"]
