@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +17,7 @@ NOTABLE_GAIN = 0.03
 _STRETCHES = 48
 _SAMPLED_CELLS = 2**24  # so that a large network gets fewer and shorter stretches
 _SIGMAS = 4.5
+_GAINS: "WeakKeyDictionary[Trace, float]" = WeakKeyDictionary()
 
 
 def drift_gain(trace: "Trace") -> float:
@@ -24,6 +26,12 @@ def drift_gain(trace: "Trace") -> float:
     An allocation is chosen on a stretch's even slots and measured on its odd ones, so luck earns
     it nothing. The result is 0 unless it stands clear of the noise and reaches `NOTABLE_GAIN`.
     """
+    if trace not in _GAINS:  # a sweep replays one trace many times
+        _GAINS[trace] = _measure_gain(trace)
+    return _GAINS[trace]
+
+
+def _measure_gain(trace: "Trace") -> float:
     links = np.arange(trace.shape.links)
     gained = variance = fixed_total = 0.0
     for realization, values in _stretches(trace):

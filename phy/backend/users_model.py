@@ -55,9 +55,10 @@ def _power_faults(model: Any, scenario: Scenario) -> Iterator[str]:
     rx, tx = scenario.antennas.most
     powers: list[float] = []
     for call in range(_POWER_CALLS):
-        if len(powers) < _POWER_DRAWS:
-            gains = _draw(model, _DRAWS, 1, seed=call << 128)[:, :rx, :tx]
-            powers += (np.abs(gains) ** 2).sum(axis=3).mean(axis=(1, 2, 3)).tolist()
+        gains = _draw(model, _DRAWS, 1, seed=call << 128)[:, :rx, :tx]
+        powers += (np.abs(gains) ** 2).sum(axis=3).mean(axis=(1, 2, 3)).tolist()
+        if len(powers) >= _POWER_DRAWS:
+            break
     power, error = np.mean(powers), np.std(powers, ddof=1) / np.sqrt(len(powers))
     if not 0.5 < power < 2 or abs(power - 1) > _POWER_SLACK + _SIGMAS * error:
         yield (
