@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := cli datasets mac phy study
+PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: demo test lint notebooks bench clean

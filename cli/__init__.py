@@ -49,6 +49,6 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def _report(kind: str, message: object) -> None:
-    from ..datasets.common.display import printable
+    from ..common.display import printable
 
     print(f"{kind}: {printable(' '.join(str(message).split()))}", file=sys.stderr)

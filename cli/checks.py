@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from ..common.files import output_path, same_file
 from ..datasets import InputError
-from ..datasets.common.files import output_path, same_file
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 

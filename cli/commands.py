@@ -87,8 +87,8 @@ def generate(
 ) -> None:
     """Draw a scenario's channels into a trace. Run it again to resume."""
     from .. import phy
-    from ..datasets.common.files import output_path
-    from ..datasets.common.settings import parse_assignments
+    from ..common.files import output_path
+    from ..common.settings import parse_assignments
     from ..phy.scenario import scenario_file
 
     changes = parse_assignments(settings or []) | _given(
@@ -143,7 +143,7 @@ def replay(
     By default these are Algorithm 1, E3 and four references.
     """
     from .. import mac
-    from ..datasets.common.settings import parse_assignments
+    from ..common.settings import parse_assignments
     from ..mac.registry import DEFAULT_POLICIES, configured
     from ..mac.results import describe
     from .checks import check_replay_outputs
@@ -217,8 +217,8 @@ def import_(
         **{name: value for name, value in locals().items() if name not in ("file", "output")}
     )
 
+    from ..common.progress import say
     from ..datasets import import_trace
-    from ..datasets.common.progress import say
 
     trace = import_trace(file, output, **options)
     say("Imported {} realizations x {} links x {} channels x {:,} slots".format(*trace.shape))

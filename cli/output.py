@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..datasets.common.display import printable
+from ..common.display import printable
 
 
 def print_json(value: Any) -> None:

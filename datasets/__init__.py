@@ -1,6 +1,6 @@
 """The trace format: reading, writing, importing and exporting."""
 
-from .common.errors import InputError, SlotwaveWarning
+from ..common.errors import InputError, SlotwaveWarning
 from .exporting import export_trace
 from .importing import import_trace
 from .trace import Trace

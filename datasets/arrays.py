@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..common.arrays import Floats, Ints
 from . import layout
 from .blocks import Block, Tally, tally
-from .common.arrays import Floats, Ints
 from .layout import Shape
 from .trace import Trace
 from .writer import Header, write_blocks

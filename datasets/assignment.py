@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .common.arrays import Floats, Ints
+from ..common.arrays import Floats, Ints
 
 
 def frame_slots(links: int, channels: int) -> int:

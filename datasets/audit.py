@@ -5,9 +5,9 @@ Checksums miss a chunk that became all zeros, damage to HDF5's index, and cells 
 
 import numpy as np
 
+from ..common.arrays import Ints
+from ..common.errors import InputError, warn
 from .blocks import tally
-from .common.arrays import Ints
-from .common.errors import InputError, warn
 from .trace import Trace, written_by_us
 
 

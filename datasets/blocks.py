@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .common.arrays import Floats, Ints, as_slice, split
+from ..common.arrays import Floats, Ints, as_slice, split
 from .layout import Shape, uniform_step
 
 

@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..common.arrays import Floats, Ints
 from .assignment import match, resource_means
-from .common.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from .trace import Trace

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..common.arrays import Ints, split
+from ..common.display import spreadsheet_text
+from ..common.errors import InputError, require_count
+from ..common.files import human_size, output_path, require_space, whole_file
 from .audit import Audit
-from .common.arrays import Ints, split
-from .common.display import spreadsheet_text
-from .common.errors import InputError, require_count
-from .common.files import human_size, output_path, require_space, whole_file
 from .layout import AXES, DEFAULT_UNIT
 from .trace import Trace, as_trace, location
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.errors import InputError, warn
+from ..common.files import output_path
+from ..common.text import existing_file, read_text
 from . import remarks
 from .arrays import store_blocks
-from .common.arrays import Array
-from .common.errors import InputError, warn
-from .common.files import output_path
-from .common.text import existing_file, read_text
 from .drift import drift_gain, stands_still
 from .importers.options import Imported, Options
 from .summary import dead_links

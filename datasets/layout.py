@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .common.arrays import Floats, power_of_two
-from .common.errors import InputError, require_count
+from ..common.arrays import Floats, power_of_two
+from ..common.errors import InputError, require_count
 
 FORMAT = "slotwave-trace"
 VERSION = 1

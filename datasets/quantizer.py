@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .common.arrays import Ints
-from .common.errors import InputError
+from ..common.arrays import Ints
+from ..common.errors import InputError
 from .layout import check_levels, index_type
 
 

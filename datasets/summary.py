@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..common.files import human_size
 from . import remarks
 from .assignment import empty_frame_share, optimal_sum, random_orthogonal_sum
-from .common.files import human_size
 from .drift import drift_gain, stands_still
 
 if TYPE_CHECKING:

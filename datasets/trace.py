@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..common import hdf5
+from ..common.arrays import Array, Floats, Ints, as_slice
+from ..common.display import html_table
+from ..common.errors import InputError, require_count
+from ..common.text import existing_file
 from . import layout
 from .blocks import cover, tally
-from .common import hdf5
-from .common.arrays import Array, Floats, Ints, as_slice
-from .common.display import html_table
-from .common.errors import InputError, require_count
-from .common.text import existing_file
 from .layout import Shape
 
 _MAX_CHUNK_BYTES = 2**30

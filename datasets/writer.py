@@ -19,13 +19,13 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
+from ..common import files, hdf5
+from ..common.arrays import Array, Floats, Ints, as_slice
+from ..common.errors import InputError, warn
+from ..common.progress import say, track
+from ..common.versions import source_digest
 from . import layout
 from .blocks import Block, Tally, cover, tally
-from .common import files, hdf5
-from .common.arrays import Array, Floats, Ints, as_slice
-from .common.errors import InputError, warn
-from .common.progress import say, track
-from .common.versions import source_digest
 from .layout import Shape
 from .trace import Trace
 
@@ -62,7 +62,9 @@ class Header:
 
     @property
     def fingerprint(self) -> str:
-        text = json.dumps([repr(self), self.levels.tolist(), source_digest("datasets", "phy")])
+        text = json.dumps(
+            [repr(self), self.levels.tolist(), source_digest("common", "datasets", "phy")]
+        )
         return hashlib.sha256(text.encode()).hexdigest()
 
 

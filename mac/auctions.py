@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..datasets.common.arrays import Bools, Floats, Ints
-from ..datasets.common.errors import InputError, require_count
+from ..common.arrays import Bools, Floats, Ints
+from ..common.errors import InputError, require_count
 from ..datasets.layout import MAX_CHANNELS, MAX_SEED
 from .policies.algorithm1 import Algorithm1, set_up
 from .policies.csma_auction import Bidders, run_rounds

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..common.arrays import Bools, Floats, Ints
+from ..common.errors import InputError, require_count
 from ..datasets import Trace
 from ..datasets.arrays import store
-from ..datasets.common.arrays import Bools, Floats, Ints
-from ..datasets.common.errors import InputError, require_count
 from .medium import Medium
 from .policy import Policy
 from .registry import PolicyLike, make_policy, name_of

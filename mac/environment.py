@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
+from ..common.arrays import Floats
+from ..common.errors import InputError, require_count, warn
 from ..datasets import Trace
 from ..datasets.assignment import frame_slots
-from ..datasets.common.arrays import Floats
-from ..datasets.common.errors import InputError, require_count, warn
 from .medium import Medium
 from .radio import Log, Radio
 from .replaying import check_conditions

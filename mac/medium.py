@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..common.abandoning import stop_if_abandoned
+from ..common.arrays import Bools, Floats, Ints
+from ..common.compiled import kernel
+from ..common.errors import InputError
 from ..datasets.assignment import optimal_sum, resource_means
-from ..datasets.common.abandoning import stop_if_abandoned
-from ..datasets.common.arrays import Bools, Floats, Ints
-from ..datasets.common.compiled import kernel
-from ..datasets.common.errors import InputError
 from .sensing import SILENT, count_senders
 from .windows import Windows
 

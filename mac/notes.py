@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 from pydantic_core import to_jsonable_python
 
+from ..common.errors import warn
 from ..datasets import Trace, remarks
-from ..datasets.common.errors import warn
 from ..datasets.drift import drift_gain
 from .outcome import Outcome
 from .policy import Policy

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from ..datasets.common.arrays import Array, Floats, Ints
-from ..datasets.common.errors import InputError
+from ..common.arrays import Array, Floats, Ints
+from ..common.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-from ..datasets.common.settings import Settings
+from ..common.settings import Settings
 from .radio import Radio
 
 

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..datasets.common.arrays import Bools, Floats, Ints, split
-from ..datasets.common.errors import InputError, require_count
+from ..common.arrays import Bools, Floats, Ints, split
+from ..common.errors import InputError, require_count
 from .medium import Medium, TimeUp
 from .sensing import SILENT, Sensing
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import MappingProxyType, ModuleType
 from typing import Any
 
-from ..datasets.common.errors import InputError, unknown, warn
+from ..common.errors import InputError, unknown, warn
 from .policies.algorithm1 import Algorithm1
 from .policies.beacon import Beacon
 from .policies.cucb import Cucb

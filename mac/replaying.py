@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..common.errors import InputError, require_count, warn
+from ..common.parallel import ordered_map
+from ..common.progress import track
 from ..datasets import Trace
-from ..datasets.common.errors import InputError, require_count, warn
-from ..datasets.common.parallel import ordered_map
-from ..datasets.common.progress import track
 from ..datasets.layout import MAX_SEED
 from ..datasets.trace import as_trace, location
 from .medium import COLLISIONS, EXPECTED, REWARD, Medium, TimeUp, checkpoints

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..datasets.common.display import html_rows, html_text
-from ..datasets.common.errors import unknown
-from ..datasets.common.files import output_path
+from ..common.display import html_rows, html_text
+from ..common.errors import unknown
+from ..common.files import output_path
 from . import results_file
 from .outcome import Outcome, confidence_interval
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from ..datasets.common import hdf5
-from ..datasets.common.files import whole_file
-from ..datasets.common.text import existing_file
+from ..common import hdf5
+from ..common.files import whole_file
+from ..common.text import existing_file
 from .outcome import ROWS, Outcome
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ..datasets.common.arrays import Array, Bools, Floats, Ints
+from ..common.arrays import Array, Bools, Floats, Ints
 from . import geometry, interference
 from .path_loss import large_scale
 from .scenario import Scenario

@@ -3,9 +3,9 @@
 import importlib
 from typing import Any, Literal, NamedTuple
 
+from ..common.arrays import Ints
+from ..common.errors import unknown, warn
 from ..datasets.blocks import Tally, tally
-from ..datasets.common.arrays import Ints
-from ..datasets.common.errors import unknown, warn
 from .paths import Paths
 from .scenario import Scenario
 

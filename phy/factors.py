@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..datasets.common.arrays import Complexes, Floats, power_of_two
+from ..common.arrays import Complexes, Floats, power_of_two
 from . import kernels
 from .backend import profiles, taps
 from .interpolation import TERMS, Interpolator, interpolator

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..datasets.common.abandoning import stop_if_abandoned
-from ..datasets.common.arrays import Array, Bools, Floats, Ints, as_slice, power_of_two, split
+from ..common.abandoning import stop_if_abandoned
+from ..common.arrays import Array, Bools, Floats, Ints, as_slice, power_of_two, split
 from ..datasets.layout import WINDOW_CELLS, index_type, uniform_step
 from ..datasets.quantizer import quantize
 from . import factors, kernels, stages

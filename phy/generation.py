@@ -9,11 +9,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ..common import cluster, files, parallel
+from ..common.arrays import Ints, split
+from ..common.progress import say
 from ..datasets import Trace, layout, writer
 from ..datasets.blocks import Block, Tally
-from ..datasets.common import cluster, files, parallel
-from ..datasets.common.arrays import Ints, split
-from ..datasets.common.progress import say
 from . import engines
 from .budget import link_budget
 from .paths import GROUP_LINKS, Paths

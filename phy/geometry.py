@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..datasets.common.arrays import Floats
+from ..common.arrays import Floats
 from .streams import Purpose, stream
 
 if TYPE_CHECKING:

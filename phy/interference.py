@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..datasets.common.arrays import Bools, Floats, Ints
+from ..common.arrays import Bools, Floats, Ints
 from .streams import Purpose, stream
 
 if TYPE_CHECKING:

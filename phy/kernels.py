@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..datasets.common.arrays import Array, Bools, Floats, Ints
-from ..datasets.common.compiled import kernel
+from ..common.arrays import Array, Bools, Floats, Ints
+from ..common.compiled import kernel
 
 if TYPE_CHECKING:
     from .factors import Factors

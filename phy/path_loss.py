@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..datasets.common.arrays import Bools, Floats
+from ..common.arrays import Bools, Floats
 from .scenario import SPEED_OF_LIGHT_M_S, Scenario
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..datasets.common.arrays import Bools, Floats, Ints
+from ..common.arrays import Bools, Floats, Ints
 from .budget import LinkBudget
 from .scenario import Scenario
 from .streams import Purpose, sionna_seed, stream

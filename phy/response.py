@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..datasets.common.arrays import Complexes, split
-from ..datasets.common.errors import InputError, require_count
-from ..datasets.common.files import human_size
+from ..common.arrays import Complexes, split
+from ..common.errors import InputError, require_count
+from ..common.files import human_size
 from . import engines
 from .budget import link_budget
 from .paths import GROUP_LINKS, Paths, samples_per_slot

@@ -9,12 +9,12 @@ import numpy as np
 import tomli_w
 from pydantic import Field, model_validator
 
+from ..common.arrays import Floats
+from ..common.display import html_table
+from ..common.errors import InputError, unknown, warn
+from ..common.settings import Settings, flatten
+from ..common.text import parse_toml, read_toml
 from ..datasets import layout
-from ..datasets.common.arrays import Floats
-from ..datasets.common.display import html_table
-from ..datasets.common.errors import InputError, unknown, warn
-from ..datasets.common.settings import Settings, flatten
-from ..datasets.common.text import parse_toml, read_toml
 from . import consistency
 from .sections import Antennas, Fading, Interferers, Network, PathLoss, Qos, Radio, Rate
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from ..common.arrays import Floats
+from ..common.settings import Settings
 from ..datasets import layout
-from ..datasets.common.arrays import Floats
-from ..datasets.common.settings import Settings
 
 MAX_SUBCARRIERS = 3300
 MAX_ANTENNAS = 16

@@ -5,8 +5,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..datasets.common.arrays import Array, Floats
-from ..datasets.common.errors import InputError, unknown
+from ..common.arrays import Array, Floats
+from ..common.errors import InputError, unknown
 from .consistency import MIN_NR_ELEMENTS
 from .sections import Rate
 

@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..datasets.common.errors import unknown
+from ..common.errors import unknown
 from ..mac import Auction
 from . import style
 

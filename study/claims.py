@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..datasets.common.arrays import Floats
+from ..common.arrays import Floats
 from ..mac import Results, confidence_interval
 from ..mac.results import with_interval
 from .experiments import E3_AT_RANDOM, E3_IN_TURNS, Experiment, Runs

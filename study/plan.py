@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import mac, phy
+from ..common.errors import unknown
+from ..common.settings import flatten
+from ..common.text import read_toml
 from ..datasets import InputError
-from ..datasets.common.errors import unknown
-from ..datasets.common.settings import flatten
-from ..datasets.common.text import read_toml
 from ..mac.registry import Policies, labelled
 from ..mac.replaying import check_conditions
 

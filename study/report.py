@@ -4,7 +4,7 @@ import base64
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..datasets.common.display import html_rows, html_text
+from ..common.display import html_rows, html_text
 from ..mac.results import describe
 from .claims import FAILS, Claim
 from .experiments import PAPER, TITLES, Runs

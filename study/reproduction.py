@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .. import mac, phy
+from ..common import files
+from ..common.display import write_csv
+from ..common.parallel import thread_pool
+from ..common.progress import say
 from ..datasets import InputError, SlotwaveWarning, Trace
-from ..datasets.common import files
-from ..datasets.common.display import write_csv
-from ..datasets.common.parallel import thread_pool
-from ..datasets.common.progress import say
 from . import claims, report, style, workspace
 from .experiments import COMPARED, EXPERIMENTS, REMEDIES, TITLES, Experiment, Runs
 from .result_plots import plot_packets, replay_figure

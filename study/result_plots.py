@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
+from ..common.arrays import Floats, Ints
+from ..common.display import plot_text
 from ..datasets import InputError
-from ..datasets.common.arrays import Floats, Ints
-from ..datasets.common.display import plot_text
 from ..mac import Results, confidence_interval
 from . import style
 

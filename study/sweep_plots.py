@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..datasets.common.display import plot_text
+from ..common.display import plot_text
 from ..mac import confidence_interval
 from ..mac.registry import name_of
 from . import style

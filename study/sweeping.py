@@ -16,12 +16,12 @@ from typing import Any
 import pandas as pd
 
 from .. import mac, phy
+from ..common import cluster, files, parallel
+from ..common.display import write_csv
+from ..common.errors import warn
+from ..common.progress import say
+from ..common.versions import installed_version, source_digest
 from ..datasets import InputError, SlotwaveWarning, Trace
-from ..datasets.common import cluster, files, parallel
-from ..datasets.common.display import write_csv
-from ..datasets.common.errors import warn
-from ..datasets.common.progress import say
-from ..datasets.common.versions import installed_version, source_digest
 from ..mac.notes import troubles
 from ..mac.registry import Policies
 from . import style, workspace
@@ -90,7 +90,7 @@ def _code(plan: Plan) -> str:
 
 
 def _trace_code() -> list[str]:
-    return [source_digest("datasets", "phy"), *map(installed_version, _LIBRARIES)]
+    return [source_digest("common", "datasets", "phy"), *map(installed_version, _LIBRARIES)]
 
 
 def _trace_name(run: Run) -> str:

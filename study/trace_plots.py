@@ -6,11 +6,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 from numpy.typing import ArrayLike
 
+from ..common.arrays import Array
+from ..common.display import plot_text
+from ..common.errors import require_count
 from ..datasets import InputError, Trace
 from ..datasets.assignment import match, resource_means
-from ..datasets.common.arrays import Array
-from ..datasets.common.display import plot_text
-from ..datasets.common.errors import require_count
 from . import style
 
 _SAMPLE_CELLS = 2**24

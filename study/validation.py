@@ -14,9 +14,9 @@ import numpy as np
 from scipy import integrate, special
 
 from .. import phy
+from ..common.arrays import Array, Floats
+from ..common.errors import unknown
 from ..datasets import Trace
-from ..datasets.common.arrays import Array, Floats
-from ..datasets.common.errors import unknown
 from . import standards
 
 SIGMAS = 4.5  # about one false alarm in 150,000 points

@@ -9,8 +9,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from .. import phy
+from ..common.display import html_text
 from ..datasets import InputError
-from ..datasets.common.display import html_text
 from .trace_plots import plot_network, plot_qos_distribution, plot_time_frequency
 
 _SLOTS = 4096

@@ -7,7 +7,7 @@ import json
 import typer
 
 from slotwave import cli, datasets, mac, phy, study
-from slotwave.datasets.common.settings import flatten
+from slotwave.common.settings import flatten
 
 INTERNAL = ("mac.Radio.spend", "mac.Policy.remedy")
 # The library makes these, and users only read them.

@@ -21,9 +21,9 @@ from helpers import (
 )
 
 from slotwave import phy
+from slotwave.common import cluster, parallel
+from slotwave.common.abandoning import stop_if_abandoned
 from slotwave.datasets import InputError
-from slotwave.datasets.common import cluster, parallel
-from slotwave.datasets.common.abandoning import stop_if_abandoned
 
 SCENARIO = small("epa-alien", realizations=6)
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT
 
 from slotwave import cli, phy
-from slotwave.datasets.common.settings import flatten
+from slotwave.common.settings import flatten
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These have tests of their own, or take minutes.

@@ -14,11 +14,12 @@ import pytest
 from helpers import DATA, ROOT
 
 MAY_IMPORT = {
-    "datasets": set(),
-    "phy": {"datasets"},
-    "mac": {"datasets"},
-    "study": {"datasets", "phy", "mac"},
-    "cli": {"datasets", "phy", "mac", "study"},
+    "common": set(),
+    "datasets": {"common"},
+    "phy": {"common", "datasets"},
+    "mac": {"common", "datasets"},
+    "study": {"common", "datasets", "phy", "mac"},
+    "cli": {"common", "datasets", "phy", "mac", "study"},
 }
 SOURCES = [
     path.relative_to(ROOT) for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py")

@@ -11,9 +11,9 @@ import h5py
 import numpy as np
 from scipy import io as matlab
 
-from ..common import hdf5
-from ..common.arrays import Array
-from ..common.errors import InputError, unknown
+from ...common import hdf5
+from ...common.arrays import Array
+from ...common.errors import InputError, unknown
 from ..layout import AXES
 from . import means, measured
 from .options import Imported, Options

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ...common.arrays import Ints
+from ...common.errors import InputError, warn
 from ..blocks import Block
-from ..common.arrays import Ints
-from ..common.errors import InputError, warn
 from ..layout import Shape
 from ..quantizer import quantize
 from . import means, measured, tables

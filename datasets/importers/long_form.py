@@ -8,8 +8,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ..common.arrays import Ints
-from ..common.errors import InputError, warn
+from ...common.arrays import Ints
+from ...common.errors import InputError, warn
 from ..layout import AXES
 from . import measured, tables
 from .options import Imported, Options, Quantity

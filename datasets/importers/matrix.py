@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
-from ..common.errors import InputError, warn
+from ...common.arrays import Floats
+from ...common.errors import InputError, warn
 from ..layout import MAX_CHANNELS, MAX_LINKS
 from . import tables
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ...common.arrays import Floats, Ints
+from ...common.errors import InputError
 from ..blocks import Block
-from ..common.arrays import Floats, Ints
-from ..common.errors import InputError
 from ..layout import Shape
 from .matrix import read_matrix
 from .measured import DELTA_MIN_SHARE, FINE_LEVELS, REWARD_UNIT

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...common.arrays import Floats
+from ...common.errors import InputError, warn
 from .. import layout
-from ..common.arrays import Floats
-from ..common.errors import InputError, warn
 from ..quantizer import quantize
 from .options import Imported, Options, Quantity
 

@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field, field_validator
 
+from ...common.arrays import Floats, Ints
+from ...common.errors import InputError
+from ...common.settings import Settings
 from .. import layout
 from ..blocks import Block
-from ..common.arrays import Floats, Ints
-from ..common.errors import InputError
-from ..common.settings import Settings
 
 Quantity = Literal["spectral_efficiency", "sinr_db", "reward"]
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
-from ..common.errors import InputError
+from ...common.arrays import Floats
+from ...common.errors import InputError
 
 DELIMITERS = "\t;,|"
 BLANKS = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-"))

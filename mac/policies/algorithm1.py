@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ...datasets.common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints
 from ..policy import Policy
 from ..radio import BATCH_SLOTS, Clock, Radio
 from .csma_auction import MAX_BITS, Bidders, run_rounds

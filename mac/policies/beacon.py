@@ -11,8 +11,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from ...common.arrays import Floats, Ints
 from ...datasets.assignment import match
-from ...datasets.common.arrays import Floats, Ints
 from ..policy import Policy
 from ..radio import Radio
 from .estimates import Estimates, cyclic_shifts, scaled

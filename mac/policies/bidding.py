@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...datasets.common.arrays import Floats
-from ...datasets.common.compiled import kernel
+from ...common.arrays import Floats
+from ...common.compiled import kernel
 
 
 @kernel

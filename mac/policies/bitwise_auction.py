@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...datasets.common.arrays import Floats, Ints
-from ...datasets.common.compiled import kernel
+from ...common.arrays import Floats, Ints
+from ...common.compiled import kernel
 from ..sensing import SILENT, Sensing, arbitrate, count_senders, hears, vote
 from .bidding import best_offer
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.common.arrays import Bools, Floats, Ints
-from ...datasets.common.compiled import kernel
+from ...common.arrays import Bools, Floats, Ints
+from ...common.compiled import kernel
 from ..sensing import NOTHING, SILENT, Sensing, back_off, hears, vote
 from .bidding import best_offer
 

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from ...common.arrays import Floats
+from ...common.compiled import kernel
 from ...datasets.assignment import match
-from ...datasets.common.arrays import Floats
-from ...datasets.common.compiled import kernel
 from ..policy import Policy
 from ..radio import Radio
 from .estimates import Estimates, cyclic_shifts

@@ -8,8 +8,8 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from ...datasets.common.arrays import Floats, Ints
-from ...datasets.common.compiled import kernel
+from ...common.arrays import Floats, Ints
+from ...common.compiled import kernel
 from ..policy import Policy
 from ..radio import BATCH_SLOTS, Feedback, Radio
 from ..sensing import SILENT

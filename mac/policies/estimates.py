@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...datasets.common.arrays import Bools, Floats, Ints, split
-from ...datasets.common.compiled import kernel
+from ...common.arrays import Bools, Floats, Ints, split
+from ...common.compiled import kernel
 from ..radio import BATCH_SLOTS, Feedback, Radio, Totals
 from ..sensing import SILENT
 

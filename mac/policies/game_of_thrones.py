@@ -7,9 +7,9 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...datasets.common.arrays import Bools, Floats, Ints, split
-from ...datasets.common.compiled import kernel
-from ...datasets.common.errors import warn
+from ...common.arrays import Bools, Floats, Ints, split
+from ...common.compiled import kernel
+from ...common.errors import warn
 from ..policy import Policy
 from ..radio import BATCH_SLOTS, Radio
 from ..sensing import Sensing, count_senders, hears

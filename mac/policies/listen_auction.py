@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...datasets.common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints
 from ..policy import Policy
 from ..radio import Clock, Radio
 from ..sensing import SILENT

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 from scipy.special import ndtr, ndtri
 
-from ...datasets.common.arrays import Complexes, Floats
+from ...common.arrays import Complexes, Floats
 from ..scenario import Scenario
 from .runtime import sionna, tf
 

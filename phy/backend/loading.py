@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ...datasets.common.errors import InputError
-from ...datasets.common.versions import installed_version
+from ...common.errors import InputError
+from ...common.versions import installed_version
 
 __all__ = ["SIONNA_VERSION", "sionna", "tf"]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...datasets.common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints
 from ..sections import Rate
 from . import corrections
 from .runtime import seeded, sionna, tf

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...datasets.common.arrays import Floats
+from ...common.arrays import Floats
 from ..sections import Fading
 from .corrections import DIRECT_RAY_ANGLE_RAD
 from .runtime import as_graph, sionna, tf

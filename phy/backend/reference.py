@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.common.abandoning import stop_if_abandoned
-from ...datasets.common.arrays import Array, Ints, as_slice, power_of_two, split
+from ...common.abandoning import stop_if_abandoned
+from ...common.arrays import Array, Ints, as_slice, power_of_two, split
 from ...datasets.layout import index_type
 from ...datasets.quantizer import quantize
 from ..interference import activity

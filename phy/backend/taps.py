@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...datasets.common.arrays import Complexes, Floats, Ints, as_slice, split
-from ...datasets.common.errors import InputError
+from ...common.arrays import Complexes, Floats, Ints, as_slice, split
+from ...common.errors import InputError
 from ..paths import Paths
 from ..streams import Purpose, stream
 from . import corrections, profiles, tr38901

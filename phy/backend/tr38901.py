@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...datasets.common.arrays import Floats
+from ...common.arrays import Floats
 from ..sections import PathLoss
 from . import corrections
 from .runtime import seeded, sionna, tf

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.common.arrays import Complexes
-from ...datasets.common.errors import InputError, warn
+from ...common.arrays import Complexes
+from ...common.errors import InputError, warn
 from ..scenario import Scenario
 from .corrections import uncorrected_faults
 from .runtime import generator_for, seeded, sionna, tf

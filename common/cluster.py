@@ -20,7 +20,7 @@ R = TypeVar("R")
 _CONNECT_TIMEOUT_S = 10
 _POLL_S = 2
 _KEPT = "finished work is kept, so run again to resume"
-_COMPUTING_PACKAGES = ("datasets", "phy", "mac")
+_COMPUTING_PACKAGES = ("common", "datasets", "phy", "mac")
 
 
 @contextmanager

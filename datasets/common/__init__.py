@@ -1,1 +1,0 @@
-"""Plumbing that every layer shares: errors, settings, text, safe files, progress. Not public."""
