@@ -1,8 +1,14 @@
-"""The trace format: reading, writing, importing and exporting."""
+"""The trace: its format, and the ways into and out of it.
+
+In:  level indices from the PHY, and users' tables and arrays (`import_trace`).
+Out: HDF5 traces, read through `Trace`; CSV and MATLAB files (`export_trace`).
+
+It may import `common`.
+"""
 
 from ..common.errors import InputError, SlotwaveWarning
-from .exporting import export_trace
-from .importing import import_trace
+from .exporters import export_trace
+from .importers.importing import import_trace
 from .trace import Trace
 
 __all__ = ["InputError", "SlotwaveWarning", "Trace", "export_trace", "import_trace"]

@@ -8,13 +8,13 @@ import numpy as np
 from ..common.arrays import Ints
 from ..common.errors import InputError, warn
 from .blocks import tally
-from .trace import Trace, written_by_us
+from .reader import TraceReader, written_by_us
 
 
 class Audit:
     """Reads one realization. When it has seen every slot, in order, it checks the means."""
 
-    def __init__(self, trace: Trace, realization: int) -> None:
+    def __init__(self, trace: TraceReader, realization: int) -> None:
         self._trace, self._realization = trace, realization
         self._sums, self._seen = np.zeros(trace.shape[1:3]), 0
 

@@ -1,7 +1,7 @@
 """A block of a trace's cells, and the totals that are kept of it."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -50,4 +50,15 @@ def tally(qos: Ints, levels: Floats) -> Tally:
         return Tally(sums * step + levels[0] * qos.shape[2], dead, saturated)
     sums[:] = 0
     totals.add_values(qos, levels, sums)
+    return Tally(sums, dead, saturated)
+
+
+def add_up(shape: Shape, blocks: Iterable[Block], tallies: Iterable[Tally]) -> Tally:
+    """The totals of a whole trace, from those of its blocks."""
+    sums = np.zeros((shape.realizations, shape.links, shape.channels))
+    dead = saturated = 0
+    for block, totals in zip(blocks, tallies, strict=True):
+        sums[block.realization, as_slice(block.links)] += totals.sums
+        dead += totals.dead
+        saturated += totals.saturated
     return Tally(sums, dead, saturated)

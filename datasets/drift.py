@@ -1,26 +1,23 @@
 """How far a trace's means move with time, from short stretches spread over it."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..common.arrays import Floats, Ints
 from .assignment import match, resource_means
-
-if TYPE_CHECKING:
-    from .trace import Trace
+from .reader import TraceReader
 
 STRETCH_SLOTS = 256
 NOTABLE_GAIN = 0.03
 _STRETCHES = 48
 _SAMPLED_CELLS = 2**24  # so that a large network gets fewer and shorter stretches
 _SIGMAS = 4.5
-_GAINS: "WeakKeyDictionary[Trace, float]" = WeakKeyDictionary()
+_GAINS: WeakKeyDictionary[TraceReader, float] = WeakKeyDictionary()
 
 
-def drift_gain(trace: "Trace") -> float:
+def drift_gain(trace: TraceReader) -> float:
     """The share by which each stretch's own best allocation beats the best fixed one.
 
     An allocation is chosen on a stretch's even slots and measured on its odd ones, so luck earns
@@ -31,7 +28,7 @@ def drift_gain(trace: "Trace") -> float:
     return _GAINS[trace]
 
 
-def _measure_gain(trace: "Trace") -> float:
+def _measure_gain(trace: TraceReader) -> float:
     links = np.arange(trace.shape.links)
     gained = variance = fixed_total = 0.0
     for realization, values in _stretches(trace):
@@ -47,7 +44,7 @@ def _measure_gain(trace: "Trace") -> float:
     return float(gained / fixed_total) if notable else 0.0
 
 
-def stands_still(trace: "Trace") -> bool:
+def stands_still(trace: TraceReader) -> bool:
     """Whether every cell of every stretch equals its mean over the whole realization."""
     slack = 1e-6 * np.diff(trace.levels).min()
     return trace.shape.slots > 1 and all(
@@ -56,7 +53,7 @@ def stands_still(trace: "Trace") -> bool:
     )
 
 
-def _stretches(trace: "Trace") -> Iterator[tuple[int, Floats]]:
+def _stretches(trace: TraceReader) -> Iterator[tuple[int, Floats]]:
     """A realization and its values [link, channel, slot], evenly over time and realizations."""
     realizations, links, channels, slots = trace.shape
     affordable_slots = _SAMPLED_CELLS // (links * channels)

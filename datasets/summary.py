@@ -1,6 +1,6 @@
 """What is worth knowing about a trace before replaying it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,14 +8,12 @@ from ..common.files import human_size
 from . import remarks
 from .assignment import empty_frame_share, optimal_sum, random_orthogonal_sum
 from .drift import drift_gain, stands_still
-
-if TYPE_CHECKING:
-    from .trace import Trace
+from .reader import TraceReader
 
 _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
 
 
-def summarize(trace: "Trace", dead_cells: int, saturated_cells: int) -> dict[str, Any]:
+def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> dict[str, Any]:
     optimal = float(np.mean([optimal_sum(means) for means in trace.mean_qos]))
     random = float(np.mean([random_orthogonal_sum(means) for means in trace.mean_qos]))
     snr_db = trace.link_budget.get("snr_db", np.empty(0))
@@ -46,7 +44,7 @@ def summarize(trace: "Trace", dead_cells: int, saturated_cells: int) -> dict[str
     }
 
 
-def dead_links(trace: "Trace") -> int:
+def dead_links(trace: TraceReader) -> int:
     """Links, counted in each realization, that never leave the lowest level on any channel."""
     least_rise = (trace.levels[1] - trace.levels[0]) / trace.shape.slots
     return int((trace.mean_qos.max(axis=2) < trace.levels[0] + least_rise / 2).sum())

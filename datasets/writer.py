@@ -25,7 +25,7 @@ from ..common.errors import InputError, warn
 from ..common.progress import say, track
 from ..common.versions import source_digest
 from . import layout
-from .blocks import Block, Tally, cover, tally
+from .blocks import Block, Tally, add_up, cover, tally
 from .layout import Shape
 from .trace import Trace
 
@@ -259,16 +259,11 @@ def _lay_out(file: Any, header: Header) -> None:
 
 
 def _store_totals(file: Any, header: Header, tallies: Iterator[Tally]) -> None:
-    sums = np.zeros(header.shape[:3])
-    dead = saturated = 0
-    for block, totals in zip(header.blocks, tallies, strict=True):
-        sums[block.cells[:2]] += totals.sums
-        dead += totals.dead
-        saturated += totals.saturated
-    sums /= header.shape.slots
+    means, dead, saturated = add_up(header.shape, header.blocks, tallies)
+    means /= header.shape.slots  # in place, as they may take 800 MB
     if "mean_qos" in file:
         del file["mean_qos"]
-    hdf5.create(file, "mean_qos", layout.AXES[:3], data=sums)
+    hdf5.create(file, "mean_qos", layout.AXES[:3], data=means)
     file["qos"].attrs.update(dead_cells=dead, saturated_cells=saturated)
     # Last, so that an unfinished file never passes for a trace.
     file.attrs.update(format=layout.FORMAT, format_version=layout.VERSION)

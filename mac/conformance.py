@@ -8,7 +8,7 @@ import numpy as np
 from ..common.arrays import Bools, Floats, Ints
 from ..common.errors import InputError, require_count
 from ..datasets import Trace
-from ..datasets.arrays import store
+from ..datasets.from_arrays import store
 from .medium import Medium
 from .policy import Policy
 from .registry import PolicyLike, make_policy, name_of

@@ -16,7 +16,8 @@ from ..common.parallel import ordered_map
 from ..common.progress import track
 from ..datasets import Trace
 from ..datasets.layout import MAX_SEED
-from ..datasets.trace import as_trace, location
+from ..datasets.reader import location
+from ..datasets.trace import as_trace
 from .medium import COLLISIONS, EXPECTED, REWARD, Medium, TimeUp, checkpoints
 from .notes import notes_on, troubles
 from .outcome import gather, ratio

@@ -14,7 +14,7 @@ from helpers import COMMAND, assert_same, refusal, slotwave, small, wait_for_blo
 
 from slotwave import datasets, mac, phy
 from slotwave.datasets import InputError, SlotwaveWarning
-from slotwave.datasets.arrays import store
+from slotwave.datasets.from_arrays import store
 from slotwave.phy import engines
 
 ARGUMENTS = ("generate", "rayleigh", "--realizations", 30, "--slots", 50_000, "--workers", 1)

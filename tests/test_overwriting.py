@@ -9,7 +9,7 @@ from helpers import USERS_HELPER, USERS_POLICY, refusal, slotwave, small
 
 from slotwave import datasets, mac, phy
 from slotwave.datasets import InputError
-from slotwave.datasets.arrays import store
+from slotwave.datasets.from_arrays import store
 
 QOS, LEVELS = np.ones((1, 1, 1, 5), int), np.arange(2.0)
 SCENARIO = small("rayleigh", slots=5)

@@ -13,7 +13,7 @@ from helpers import COMMAND, DATA, refusal, slotwave
 
 from slotwave import datasets, mac, phy
 from slotwave.datasets import InputError
-from slotwave.datasets.arrays import store
+from slotwave.datasets.from_arrays import store
 
 QOS = np.random.default_rng(0).integers(3, size=(2, 2, 3, 500))
 LEVELS = np.array([0, 0.25, 2])

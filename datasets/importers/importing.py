@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.errors import InputError, warn
-from ..common.files import output_path
-from ..common.text import existing_file, read_text
-from . import remarks
-from .arrays import store_blocks
-from .drift import drift_gain, stands_still
-from .importers.options import Imported, Options
-from .summary import dead_links
-from .trace import Trace
+from ...common.arrays import Array
+from ...common.errors import InputError, warn
+from ...common.files import output_path
+from ...common.text import existing_file, read_text
+from .. import remarks
+from ..drift import drift_gain, stands_still
+from ..from_arrays import store_blocks
+from ..summary import dead_links
+from ..trace import Trace
+from .options import Imported, Options
 
 
 def import_trace(
@@ -29,7 +29,7 @@ def import_trace(
         options: The flags of `slotwave import`, such as `axes="link,channel,slot"`.
     """
     # pandas and SciPy's file readers take a while to load, and only an import needs them.
-    from .importers import array_files
+    from . import array_files
 
     checked = Options(**options)
     path = output_path(path, force, inputs=[source] if isinstance(source, str | Path) else [])
@@ -54,7 +54,7 @@ def import_trace(
 
 
 def _read(file: Path, options: Options) -> Imported:
-    from .importers import array_files, k7, long_form, means
+    from . import array_files, k7, long_form, means
 
     suffix = file.suffix.lower()
     if suffix in array_files.SUFFIXES:

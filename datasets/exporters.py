@@ -15,7 +15,8 @@ from ..common.errors import InputError, require_count
 from ..common.files import human_size, output_path, require_space, whole_file
 from .audit import Audit
 from .layout import AXES, DEFAULT_UNIT
-from .trace import Trace, as_trace, location
+from .reader import location
+from .trace import Trace, as_trace
 
 MAX_MAT_BYTES = 2**29
 

@@ -1,0 +1,146 @@
+"""Reading a trace, lazily."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..common import hdf5
+from ..common.arrays import Array, Floats, Ints
+from ..common.errors import InputError, require_count
+from ..common.text import existing_file
+from . import layout
+from .blocks import Tally, add_up, cover, tally
+from .layout import Shape
+
+_MAX_CHUNK_BYTES = 2**30
+
+
+class TraceReader:
+    """A trace file's header and cells. `Trace` adds what is worked out from them."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = existing_file(path)
+        self._file = self.path.resolve()  # survives a change of directory
+        self._identity = self._current_identity()
+        with hdf5.reading(self.path) as file:
+            hdf5.require_format(file, layout.FORMAT, layout.VERSION)
+            self.provenance = {name: hdf5.attribute(file, name) for name in file.attrs}
+            qos = hdf5.dataset(file, "qos")
+            self.levels: Floats = hdf5.read_array(file, "levels").astype(float)
+            self.unit = str(hdf5.attribute(file["levels"], "unit", layout.DEFAULT_UNIT))
+            try:
+                self.shape = _checked_shape(qos, written_by_us(self))
+                layout.check_levels(self.levels)
+                self.delta_min = _delta_min(file["levels"], self.levels)
+            except InputError as error:
+                raise InputError(f"{self.path}: {error}") from None
+
+    def read(self, realization: int = 0, start: int = 0, stop: int | None = None) -> Ints:
+        """Level indices [link, channel, slot] of the slots from `start` up to `stop`.
+
+        `trace.levels[trace.read()]` gives their values.
+        """
+        stop = self.shape.slots if stop is None else stop
+        require_count("realization", realization, 0, self.shape.realizations - 1)
+        require_count("start", start, 0, self.shape.slots - 1)
+        require_count("stop", stop, start + 1, self.shape.slots)
+        with self._open() as file:
+            qos: Ints = file["qos"][realization, :, :, start:stop]
+        lowest, highest = qos.min() if qos.dtype.kind == "i" else 0, qos.max()
+        if lowest < 0 or highest >= len(self.levels):
+            raise InputError(
+                f"{self.path}: /qos holds the level index {lowest if lowest < 0 else highest} in "
+                f"realization {realization}, but /levels has only 0 to {len(self.levels) - 1}"
+            )
+        return qos.astype(layout.index_type(self.levels), copy=False)
+
+    @cached_property
+    def mean_qos(self) -> Floats:
+        """The time average of the QoS [realization, link, channel], in `unit`."""
+        with self._open() as file:
+            means = hdf5.read_array(file, "mean_qos") if "mean_qos" in file else None
+        if means is None:
+            return self._scan.sums / self.shape.slots
+        slack = 1e-6 * np.abs(self.levels).max()
+        within = (means >= self.levels[0] - slack) & (means <= self.levels[-1] + slack)
+        if means.shape != self.shape[:3] or not within.all():
+            raise InputError(f"{self.path}: /mean_qos does not fit /qos and /levels")
+        return means.astype(float)
+
+    @cached_property
+    def link_budget(self) -> dict[str, Array]:
+        """The fields of `/link_budget`, each with the realization as its first axis."""
+        with self._open() as file:
+            group = file.get("link_budget", {})
+            return {name: hdf5.read_array(group, name) for name in group}
+
+    @property
+    def name(self) -> str:
+        """The scenario's name, or else the file's."""
+        return str(self.provenance.get("name") or self.path.stem)
+
+    def _extreme_cells(self) -> tuple[int, int]:
+        """How many cells are at the lowest level, and how many at the highest."""
+        with self._open() as file:
+            dead = hdf5.attribute(file["qos"], "dead_cells")
+            saturated = hdf5.attribute(file["qos"], "saturated_cells")
+        if isinstance(dead, int) and isinstance(saturated, int):
+            return dead, saturated
+        return self._scan.dead, self._scan.saturated
+
+    @cached_property
+    def _scan(self) -> Tally:
+        """One pass over a file that came without its totals."""
+        blocks = list(cover(self.shape, self.shape.links, self.shape.window_slots))
+        windows = (self.read(b.realization, b.slots.start, b.slots.stop) for b in blocks)
+        return add_up(self.shape, blocks, (tally(qos, self.levels) for qos in windows))
+
+    def _current_identity(self) -> tuple[int, int]:
+        status = existing_file(self._file).stat()
+        return status.st_size, status.st_mtime_ns
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        with hdf5.reading(self._file) as file:
+            if self._current_identity() != self._identity:
+                raise InputError(f"{self.path} has changed since it was opened: open it again")
+            yield file
+
+
+def written_by_us(trace: TraceReader) -> bool:
+    """Our own files are held to more than the format asks of others'."""
+    return "slotwave_version" in trace.provenance
+
+
+def location(trace: TraceReader) -> Path:
+    """Where its file is, whatever the working directory has become."""
+    return trace._file
+
+
+def _checked_shape(qos: Any, ours: bool) -> Shape:
+    if qos.ndim != 4 or qos.dtype.kind not in "iu":
+        raise InputError(
+            f"/qos must hold integer level indices [{', '.join(layout.AXES)}], "
+            f"not {qos.dtype} of shape {qos.shape}"
+        )
+    shape = Shape(*map(int, qos.shape))
+    shape.check()
+    if qos.chunks:
+        if np.prod(qos.chunks, dtype=float) * qos.dtype.itemsize > _MAX_CHUNK_BYTES:
+            raise InputError("the chunks of /qos are past the limit of 1 GiB")
+        # HDF5 reads a lost chunk as zeros, which would pass for a dead channel.
+        expected = np.prod(np.ceil(np.divide(shape, qos.chunks)))
+        if ours and qos.id.get_num_chunks() != expected:
+            raise InputError("parts of /qos are missing; copy or generate it again")
+    return shape
+
+
+def _delta_min(stored: Any, levels: Floats) -> float:
+    delta_min = hdf5.attribute(stored, "delta_min", float(np.diff(levels).min()))
+    if not isinstance(delta_min, int | float) or not 0 < delta_min < np.inf:
+        raise InputError(f"delta_min must be a positive number, not {delta_min!r}")
+    return float(delta_min)
