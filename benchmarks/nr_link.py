@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from slotwave import phy
-from slotwave.phy import stages
-from slotwave.phy.backend.runtime import seeded, sionna, tf
-from slotwave.phy.sections import Rate
+from slotwave.phy.backend.sionna_generator import seeded, sionna, tf
+from slotwave.phy.link.nr_adaptation import nr_link
+from slotwave.phy.scenario.tables import Rate
 
 SYMBOLS, SUBCARRIERS, PREFIX = 14, 48, 4
 
@@ -34,7 +34,7 @@ def compare(snr_db: float, slots: int) -> Comparison:
     )
     h = phy.frequency_response(scenario)[0]
     sinr = phy.sinr(h, snr_db)
-    predicted, chosen = stages.nr_link(sinr, Rate(model="nr"), repeats=SYMBOLS)
+    predicted, chosen = nr_link(sinr, Rate(model="nr"), repeats=SYMBOLS)
     measured = np.zeros(slots)
     with seeded(1):
         for mcs in np.unique(chosen[chosen >= 0]):

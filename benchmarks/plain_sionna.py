@@ -11,9 +11,9 @@ import h5py
 import numpy as np
 
 from slotwave import phy
-from slotwave.phy.backend import profiles
-from slotwave.phy.backend.runtime import sionna, tf
-from slotwave.phy.budget import link_budget
+from slotwave.phy.backend.sionna_generator import sionna, tf
+from slotwave.phy.fading import delay_profiles
+from slotwave.phy.network.link_budget import link_budget
 
 MODES = {
     "eager": lambda function: function,
@@ -33,7 +33,7 @@ def script(scenario: phy.Scenario, slots: int):
         min_speed=fading.speed_kmh / 3.6,
     )
     if fading.profile == "epa":
-        delays_s, powers, _ = profiles.profile(fading)
+        delays_s, powers, _ = delay_profiles.profile(fading)
         line._scale_delays, line._num_clusters = False, tf.constant(len(powers))
         line._delays = tf.constant(1e9 * delays_s, tf.float32)
         line._mean_powers = tf.constant(powers, tf.complex64)

@@ -89,7 +89,7 @@ def generate(
     from .. import phy
     from ..common.files import output_path
     from ..common.settings import parse_assignments
-    from ..phy.scenario import scenario_file
+    from ..phy.scenario.scenario import scenario_file
 
     changes = parse_assignments(settings or []) | _given(
         slots=slots, realizations=realizations, seed=seed

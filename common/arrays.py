@@ -1,7 +1,7 @@
 """Names for array types, and the one piece of block arithmetic that every layer needs."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, Any, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,3 +26,12 @@ def split(whole: range, size: int) -> Iterator[range]:
 
 def as_slice(part: range, origin: int = 0) -> slice:
     return slice(part.start - origin, part.stop - origin)
+
+
+def axes_of_fields(record: type) -> dict[str, tuple[str, ...]]:
+    """The axes of each array field of a dataclass or named tuple, as its annotations give them."""
+    axes = {}
+    for name, hint in get_type_hints(record, include_extras=True).items():
+        if get_origin(hint) is Annotated:
+            axes[name] = tuple(axis.lstrip("*") for axis in hint.__metadata__[0].split())
+    return axes

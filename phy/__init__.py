@@ -1,10 +1,19 @@
-"""Scenario to trace: geometry, path loss, fading, interference, rate and quantizer."""
+"""The physical layer: from a scenario to a trace.
+
+In:  a `Scenario`.
+Out: a trace of QoS levels (`generate`), or any stage on the way: `frequency_response`, `sinr`,
+     `spectral_efficiency`, `quantize`.
+
+It may import `common` and `datasets`. Its rooms are, in order: scenario, backend, network, fading,
+link, engines. TensorFlow loads only when a channel is drawn.
+"""
 
 from ..datasets.quantizer import quantize
+from .engines.link_response import frequency_response
 from .generation import generate
-from .response import frequency_response
-from .scenario import PRESETS, Scenario
-from .stages import sinr, spectral_efficiency
+from .link.rate import spectral_efficiency
+from .link.sinr import sinr
+from .scenario.scenario import PRESETS, Scenario
 
 __all__ = [
     "PRESETS",

@@ -14,10 +14,11 @@ from ..common.arrays import Ints, split
 from ..common.progress import say
 from ..datasets import Trace, layout, writer
 from ..datasets.blocks import Block, Tally
-from . import engines
-from .budget import link_budget
-from .paths import GROUP_LINKS, Paths
-from .scenario import Scenario, as_scenario, scenario_file
+from .engines import choosing
+from .engines.interface import EngineName
+from .fading.radio_paths import GROUP_LINKS, Paths
+from .network.link_budget import link_budget
+from .scenario.scenario import Scenario, as_scenario, scenario_file
 
 # Paths whose budget Sionna works out in one call.
 _BUDGET_PATHS = 2**14
@@ -27,7 +28,7 @@ def generate(
     scenario: Scenario | str | Path,
     path: str | Path,
     *,
-    engine: engines.Engine = "fast",
+    engine: EngineName = "fast",
     channel_model: Any = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -52,7 +53,7 @@ def generate(
         progress: Report the size and the progress on standard error.
     """
     source, scenario = scenario_file(scenario), as_scenario(scenario)
-    chosen = engines.choose(scenario, engine, channel_model)
+    chosen = choosing.choose(scenario, engine, channel_model)
     parallel.check_workers(workers)
     path = files.output_path(path, force, inputs=[source])
     shape, levels = scenario.shape, scenario.qos.levels
@@ -66,16 +67,16 @@ def generate(
     batches = list(split(range(shape.realizations), batch))
     budgets = functools.lru_cache(maxsize=1)(functools.partial(link_budget, scenario))
 
-    def task(block: Block) -> engines.Task:
+    def task(block: Block) -> choosing.Task:
         which, index = divmod(block.realization, batch)
         budget = budgets(batches[which]).of(index)
         paths = Paths(scenario, budget, block.realization, block.links, 0, channel_model)
-        return engines.Task(chosen, paths, block.slots)
+        return choosing.Task(chosen, paths, block.slots)
 
     with cluster.connect(scheduler) as client, ExitStack() as at_end:
 
         def produce(blocks: Iterator[Block]) -> Iterator[tuple[Ints, Tally]]:
-            cells = parallel.ordered_map(engines.run, map(task, blocks), workers, client)
+            cells = parallel.ordered_map(choosing.run, map(task, blocks), workers, client)
             return at_end.enter_context(closing(cells))
 
         header = writer.Header(
@@ -85,7 +86,7 @@ def generate(
             delta_min=scenario.qos.delta_min_bps_hz,
             provenance=_provenance(scenario, chosen) | about_model,
             block_links=GROUP_LINKS,
-            block_slots=engines.load(chosen).block_slots(scenario),
+            block_slots=choosing.load(chosen).block_slots(scenario),
             compress=compress,
             resumable=repeatable,
             link_budget=lambda: ((part, budgets(part).datasets()) for part in batches),
@@ -115,7 +116,7 @@ def _vetted(scenario: Scenario, channel_model: Any) -> tuple[dict[str, str], boo
     """The provenance of a user's model, and whether it draws the same channels every time."""
     if channel_model is None:
         return {}, True
-    from .backend.users_model import vet
+    from .fading.users_model import vet
 
     digest = vet(channel_model, scenario)
     return {"channel_model": f"{type(channel_model).__name__} {digest or 'unseeded'}"}, bool(digest)

@@ -9,11 +9,13 @@ from helpers import SIGMAS, cells
 from scipy import stats
 
 from slotwave import phy
-from slotwave.phy import streams
-from slotwave.phy.backend import corrections, taps, tr38901
-from slotwave.phy.backend.runtime import seeded, tf
-from slotwave.phy.budget import link_budget
-from slotwave.phy.paths import Paths
+from slotwave.phy.backend import corrections, tr38901
+from slotwave.phy.backend import random_streams as streams
+from slotwave.phy.backend.sionna_generator import seeded, tf
+from slotwave.phy.fading import impulse_response
+from slotwave.phy.fading.clusters import GeometricModel
+from slotwave.phy.fading.radio_paths import Paths
+from slotwave.phy.network.link_budget import link_budget
 from slotwave.study import standards
 
 LIGHT_M_S = 299_792_458
@@ -83,7 +85,7 @@ def test_a_static_fraction_leaves_one_geometric_direct_ray():
     changes = {"fading": {"profile": "geometric", "static_fraction": 0.5}, "path_loss.los": "los"}
     scenario = phy.Scenario.preset("uma").replace(changes | {"network": network})
     paths = Paths(scenario, link_budget(scenario, range(1)).of(0), 0, range(200))
-    frozen, moving = taps.frozen(paths), taps.process(paths, np.zeros(1))
+    frozen, moving = impulse_response.frozen(paths), impulse_response.process(paths, np.zeros(1))
     still, moves = (np.abs(t.gains[:, 0, 0, :, 0]) ** 2 for t in (frozen.taps, moving))
     direct = 1 - frozen.moving_amplitude**2 / 0.5
     # Table 7.5-6 has K = 9 dB, give or take 3.5.
@@ -148,7 +150,7 @@ def drawn():
     settings = phy.Scenario.preset("uma").path_loss
     rx_m = np.tile([60.0, 80.0], (300, 1))
     with seeded(0):
-        model = tr38901.GeometricModel(tr38901._scenario("uma", 3.5, 1, 1), direct_ray=True)
+        model = GeometricModel(tr38901.outdoor_scenario("uma", 3.5, 1, 1), direct_ray=True)
         model.set_topology(**tr38901.topology(settings, 0 * rx_m, rx_m, 0 * rx_m), los=True)
         model._return_rays = True
         gains, _, rays = model(1, 1.0)

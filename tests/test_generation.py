@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from slotwave import phy, study
-from slotwave.phy import geometry, interference
-from slotwave.phy.backend import profiles
+from slotwave.phy.fading import delay_profiles
+from slotwave.phy.network import interferers, positions
 from slotwave.study import validation
 
 
@@ -25,7 +25,7 @@ def test_validation(name):
     ("name", "spread_ns"), [("epa", 43.13), ("eva", 356.65), ("etu", 990.94), ("tdl-a", 100)]
 )
 def test_rms_delay_spreads(name, spread_ns):
-    delays_s, powers, _ = profiles.profile(phy.Scenario(fading={"profile": name}).fading)
+    delays_s, powers, _ = delay_profiles.profile(phy.Scenario(fading={"profile": name}).fading)
     assert 1e9 * np.sqrt(powers @ delays_s**2 - (powers @ delays_s) ** 2) == pytest.approx(
         spread_ns, abs=0.01
     )
@@ -49,8 +49,8 @@ def test_log_distance_and_abg_by_hand(generate):
 
 def test_positions_are_uniform():
     scenario = phy.Scenario(network={"links": 1000}, interferers={"count": 250})
-    tx_m, rx_m = geometry.link_positions_m(scenario, 0)
-    aliens_m = geometry.interferer_positions_m(scenario, 0)
+    tx_m, rx_m = positions.link_positions_m(scenario, 0)
+    aliens_m = positions.interferer_positions_m(scenario, 0)
     uniforms = (
         (rx_m**2).sum(axis=1) / 500**2,
         (np.linalg.norm(tx_m - rx_m, axis=1) - 20) / 40,
@@ -139,15 +139,15 @@ def test_bursts_do_not_depend_on_where_a_block_starts(chain, start, length):
     scenario = phy.Scenario(
         interferers={"count": 1, "duty_cycle": chain[0], "mean_burst_slots": chain[1]}
     )
-    whole = interference.activity(scenario, 0, 0, range(start + length))
+    whole = interferers.activity(scenario, 0, 0, range(start + length))
     assert np.array_equal(
-        interference.activity(scenario, 0, 0, range(start, start + length)), whole[start:]
+        interferers.activity(scenario, 0, 0, range(start, start + length)), whole[start:]
     )
 
 
 def test_bursts_shorter_than_chance():
     scenario = phy.Scenario(interferers={"count": 1, "duty_cycle": 0.4, "mean_burst_slots": 1.25})
-    on = interference.activity(scenario, 0, 0, range(100_000))
+    on = interferers.activity(scenario, 0, 0, range(100_000))
     for previous, chance in ((on[:-1], 0.2), (~on[:-1], 0.4 / 0.6 / 1.25)):
         assert on[1:][previous].mean() == pytest.approx(
             chance, abs=SIGMAS * 0.5 / np.sqrt(previous.sum())

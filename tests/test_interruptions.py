@@ -15,7 +15,7 @@ from helpers import COMMAND, assert_same, refusal, slotwave, small, wait_for_blo
 from slotwave import datasets, mac, phy
 from slotwave.datasets import InputError, SlotwaveWarning
 from slotwave.datasets.from_arrays import store
-from slotwave.phy import engines
+from slotwave.phy.engines import choosing
 
 ARGUMENTS = ("generate", "rayleigh", "--realizations", 30, "--slots", 50_000, "--workers", 1)
 SCENARIO = small("epa-alien", realizations=6)
@@ -61,18 +61,18 @@ def test_a_full_disk_gets_one_line_and_resumes(tmp_path, whole, capsys):
 @pytest.fixture
 def interrupted(tmp_path, monkeypatch):
     """A run stopped after three realizations, and the list of those computed from then on."""
-    run, computed = engines.run, []
+    run, computed = choosing.run, []
 
     def fail(task):
         if task.paths.realization == 3:
             raise KeyboardInterrupt
         return run(task)
 
-    monkeypatch.setattr(engines, "run", fail)
+    monkeypatch.setattr(choosing, "run", fail)
     with pytest.raises(KeyboardInterrupt):
         phy.generate(SCENARIO, tmp_path / "a.h5", progress=False)
     monkeypatch.setattr(
-        engines, "run", lambda task: computed.append(task.paths.realization) or run(task)
+        choosing, "run", lambda task: computed.append(task.paths.realization) or run(task)
     )
     return tmp_path / "a.h5", computed
 

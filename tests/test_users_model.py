@@ -9,8 +9,8 @@ from helpers import cells, small
 
 from slotwave import phy
 from slotwave.datasets import InputError, SlotwaveWarning
-from slotwave.phy.backend import taps, users_model
-from slotwave.phy.backend.runtime import seeded, sionna, tf
+from slotwave.phy.backend.sionna_generator import seeded, sionna, tf
+from slotwave.phy.fading import taps, users_model
 
 MODELS = sionna.phy.channel.tr38901
 OMNI = MODELS.Antenna("single", "V", "omni", 6e9)

@@ -1,1 +1,8 @@
-"""The only modules that touch TensorFlow and Sionna. Importing this package loads both."""
+"""Loading Sionna, feeding it our random streams, and correcting it.
+
+In:  a seed, and the TensorFlow and Sionna that are installed.
+Out: both libraries, ready to draw. Importing any module here but `random_streams` and `types`
+     loads them.
+
+It may import `common`, `datasets` and `scenario`.
+"""

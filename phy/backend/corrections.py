@@ -14,8 +14,8 @@ from scipy.interpolate import RectBivariateSpline
 from scipy.special import ndtr, ndtri
 
 from ...common.arrays import Complexes, Floats
-from ..scenario import Scenario
-from .runtime import sionna, tf
+from ..scenario.scenario import Scenario
+from .sionna_generator import sionna, tf
 
 TR_38901_VERSION = "V16.1"  # of Sionna 1.2.2's tables
 _models = sionna.phy.channel.tr38901

@@ -1,17 +1,18 @@
-"""The fading stage alone."""
+"""One link's frequency response, from the engine that makes its trace."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Complexes, split
-from ..common.errors import InputError, require_count
-from ..common.files import human_size
-from . import engines
-from .budget import link_budget
-from .paths import GROUP_LINKS, Paths, samples_per_slot
-from .scenario import Scenario, as_scenario
+from ...common.arrays import Complexes, split
+from ...common.errors import InputError, require_count
+from ...common.files import human_size
+from ..fading.radio_paths import GROUP_LINKS, Paths, samples_per_slot
+from ..network.link_budget import link_budget
+from ..scenario.scenario import Scenario, as_scenario
+from . import choosing
+from .interface import EngineName
 
 MAX_RESPONSE_BYTES = 2**31
 
@@ -21,7 +22,7 @@ def frequency_response(
     link: int = 0,
     realization: int = 0,
     *,
-    engine: engines.Engine = "fast",
+    engine: EngineName = "fast",
     channel_model: Any = None,
 ) -> Complexes:
     """A link's fading H [channel, sample, subcarrier, rx antenna, tx antenna], of unit mean power.
@@ -32,7 +33,7 @@ def frequency_response(
     scenario = as_scenario(scenario)
     require_count("link", link, 0, scenario.network.links - 1)
     require_count("realization", realization, 0, scenario.realizations - 1)
-    chosen = engines.choose(scenario, engine, channel_model)
+    chosen = choosing.choose(scenario, engine, channel_model)
     channels, subcarriers = scenario.frequencies_hz.shape
     symbols = samples_per_slot(scenario)
     shape = (channels, scenario.slots * symbols, subcarriers, *scenario.antennas.of(link))
@@ -42,16 +43,16 @@ def frequency_response(
             "past the limit of 2 GiB: use fewer slots"
         )
     if channel_model is not None:
-        from .backend.users_model import vet
+        from ..fading.users_model import vet
 
         vet(channel_model, scenario)
 
     group = list(split(range(scenario.network.links), GROUP_LINKS))[link // GROUP_LINKS]
     budget = link_budget(scenario, range(realization, realization + 1)).of(0)
     paths = Paths(scenario, budget, realization, group, 0, channel_model)
-    module = engines.load(chosen)
+    loaded = choosing.load(chosen)
     h = np.empty(shape, np.complex64)
-    for block in split(range(scenario.slots), module.block_slots(scenario)):
-        for piece, values in module.link_response(paths, link, block):
+    for block in split(range(scenario.slots), loaded.block_slots(scenario)):
+        for piece, values in loaded.link_response(paths, link, block):
             h[:, piece.start * symbols : piece.stop * symbols] = values
     return h

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Bools, Floats, Ints
-from .budget import LinkBudget
-from .scenario import Scenario
-from .streams import Purpose, sionna_seed, stream
+from ...common.arrays import Bools, Floats, Ints
+from ..backend.random_streams import Purpose, sionna_seed, stream
+from ..network.link_budget import LinkBudget
+from ..scenario.scenario import Scenario
 
 # Sionna draws this many links in one call. It is part of every trace's identity.
 GROUP_LINKS = 16
@@ -48,6 +48,16 @@ class Paths:
         """The (rx, tx) counts that are drawn. A link with fewer uses the first ones."""
         rx, tx = self.scenario.antennas.most
         return rx, tx if self.source == 0 else 1
+
+    @property
+    def is_flat(self) -> bool:
+        """Flat within a channel and independent between channels."""
+        return self.channel_model is None and self.scenario.fading.profile == "rayleigh"
+
+    @property
+    def direct_ray_moves(self) -> bool:
+        """A path has one direct ray, since two would beat. Under a static fraction it is frozen."""
+        return not self.scenario.fading.static_fraction
 
     def antennas_of(self, link: int) -> tuple[int, int]:
         rx, tx = self.scenario.antennas.of(link)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Bools, Floats
-from .scenario import SPEED_OF_LIGHT_M_S, Scenario
+from ...common.arrays import Bools, Floats
+from ..scenario.scenario import Scenario
+from ..scenario.settings import SPEED_OF_LIGHT_M_S
 
 
 class LargeScale(NamedTuple):
@@ -22,7 +23,7 @@ def large_scale(
     los = np.zeros(distance_m.shape, dtype=bool)
     spread_db: Floats | float = 0.0
     if settings.is_38901:
-        from .backend.tr38901 import tabulate
+        from .tr38901_path_loss import tabulate
 
         table = tabulate(settings, carrier_ghz, distance_m)
         drawn = settings.los == "probability"

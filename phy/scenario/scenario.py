@@ -5,45 +5,25 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import tomli_w
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from ..common.arrays import Floats
-from ..common.display import html_table
-from ..common.errors import InputError, unknown, warn
-from ..common.settings import Settings, flatten
-from ..common.text import parse_toml, read_toml
-from ..datasets import layout
-from . import consistency
-from .sections import Antennas, Fading, Interferers, Network, PathLoss, Qos, Radio, Rate
+from ...common.display import html_table
+from ...common.errors import InputError, unknown, warn
+from ...common.settings import flatten
+from ...common.text import parse_toml, read_toml
+from . import checks, doubts
+from .settings import ScenarioSettings
 
-SPEED_OF_LIGHT_M_S = 299_792_458.0
 PRESETS = ("rayleigh", "epa", "epa-alien", "tdl-a", "uma", "umi-sc", "selective")
 
 
-class Scenario(Settings):
+class Scenario(ScenarioSettings):
     """A frozen, checked description of a network and its channels: see docs/scenarios.md.
 
     Start from `Scenario.preset("uma")`, `Scenario.load("mine.toml")` or
     `Scenario(network={"links": 4})`, and vary it with `replace`.
     """
-
-    name: str = Field("custom", max_length=200, description="shown in tables and plots")
-    description: str = Field("", max_length=2000, description="a line about the scenario")
-    slots: int = Field(100_000, ge=1, le=layout.MAX_SLOTS, description="slots a realization, T")
-    realizations: int = Field(
-        100, ge=1, le=layout.MAX_REALIZATIONS, description="independent networks"
-    )
-    seed: int = Field(0, ge=0, le=layout.MAX_SEED, description="root of every random stream")
-    network: Network = Network()
-    radio: Radio = Radio()
-    antennas: Antennas = Antennas()
-    path_loss: PathLoss = PathLoss()
-    fading: Fading = Fading()
-    interferers: Interferers = Interferers()
-    rate: Rate = Rate()
-    qos: Qos = Qos()
 
     @classmethod
     def preset(cls, name: str) -> Self:
@@ -95,8 +75,8 @@ class Scenario(Settings):
 
     def _warn_of_changes(self, base: Mapping[str, Any]) -> None:
         before, after = flatten(base), flatten(self.model_dump())
-        idle = {key: f"has no effect {why}" for key, why in consistency.idle_keys(self).items()}
-        for key, remark in (consistency.doubtful_units(self) | idle).items():
+        idle = {key: f"has no effect {why}" for key, why in doubts.idle_keys(self).items()}
+        for key, remark in (doubts.doubtful_units(self) | idle).items():
             if after[key] not in (before[key], None):
                 warn(f"{key} {remark}")
 
@@ -104,31 +84,13 @@ class Scenario(Settings):
         """Every setting, resolved, so that the text alone gives the same trace again."""
         return tomli_w.dumps(self.model_dump(exclude_none=True))
 
-    @property
-    def shape(self) -> layout.Shape:
-        network = self.network
-        return layout.Shape(self.realizations, network.links, network.channels, self.slots)
-
-    @property
-    def max_doppler_hz(self) -> float:
-        return self.fading.speed_kmh / 3.6 * self.radio.carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S
-
-    @property
-    def frequencies_hz(self) -> Floats:
-        """Each subcarrier's offset from the carrier [channel, subcarrier]."""
-        radio = self.radio
-        within_khz = radio.subcarrier_spacing_khz * np.arange(radio.subcarriers)
-        width_khz = radio.subcarrier_spacing_khz * radio.subcarriers + radio.guard_band_khz
-        offsets_khz = width_khz * np.arange(self.network.channels)[:, None] + within_khz
-        return np.asarray(1e3 * (offsets_khz - offsets_khz.mean()))
-
     @model_validator(mode="after")
     def _check(self) -> Self:
-        consistency.check(self)
+        checks.check(self)
         return self
 
     def _repr_html_(self) -> str:
-        idle = consistency.idle_keys(self)
+        idle = doubts.idle_keys(self)
         tables: dict[str, list[str]] = {}
         for key, value in flatten(self.model_dump(exclude_none=True)).items():
             if key not in idle and key not in ("name", "description"):

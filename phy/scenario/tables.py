@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..common.arrays import Floats
-from ..common.settings import Settings
-from ..datasets import layout
+from ...common.arrays import Floats, Ints
+from ...common.settings import Settings
+from ...datasets import layout
 
 MAX_SUBCARRIERS = 3300
 MAX_ANTENNAS = 16
@@ -189,6 +189,19 @@ class Interferers(Settings):
     def each(self, key: str) -> Floats:
         """A setting that takes one value or a list, as one value an interferer."""
         return np.broadcast_to(getattr(self, key), self.count)
+
+    def ring_m(self, network: Network) -> tuple[float, float]:
+        """The inner and outer radius of the ring that they are drawn on."""
+        inner_m = network.radius_m if self.min_radius_m is None else self.min_radius_m
+        return inner_m, self.max_radius_m or 2 * network.radius_m
+
+    def overlaps(self, radio: Radio) -> Ints:
+        """The first subcarrier that each covers in its channel, and the one past the last."""
+        if not self.count:
+            return np.empty((0, 2), dtype=int)
+        first = self.each("first_subcarrier").astype(int)
+        width = self.each("subcarriers") if self.subcarriers else radio.subcarriers - first
+        return np.stack([first, first + width], axis=1).astype(int)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

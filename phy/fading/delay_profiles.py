@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Floats
-from ..sections import Fading
-from .corrections import DIRECT_RAY_ANGLE_RAD
-from .runtime import as_graph, sionna, tf
+from ..backend.corrections import DIRECT_RAY_ANGLE_RAD
+from ..backend.sionna_generator import as_graph, sionna, tf
+from ..scenario.tables import Fading
 
 # 3GPP TS 36.101, annex B.2: delays in ns, powers in dB.
 LTE_PROFILES = {

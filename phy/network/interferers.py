@@ -1,19 +1,15 @@
-"""Alien interferers: which subcarriers each one covers, and when it is on."""
-
-from typing import TYPE_CHECKING
+"""Alien interferers: which channel each one is on, and when it is on."""
 
 import numpy as np
 
-from ..common.arrays import Bools, Floats, Ints
-from .streams import Purpose, stream
-
-if TYPE_CHECKING:
-    from .scenario import Scenario
+from ...common.arrays import Bools, Floats, Ints
+from ..backend.random_streams import Purpose, stream
+from ..scenario.scenario import Scenario
 
 _DRAW_SLOTS = 8192
 
 
-def interferer_channels(scenario: "Scenario", realization: int) -> Ints:
+def interferer_channels(scenario: Scenario, realization: int) -> Ints:
     """The channel of each [interferer]. Drawn ones are distinct until every channel has one."""
     aliens = scenario.interferers
     if aliens.count and aliens.channels:
@@ -22,17 +18,7 @@ def interferer_channels(scenario: "Scenario", realization: int) -> Ints:
     return np.resize(rng.permutation(scenario.network.channels), aliens.count)
 
 
-def overlaps(scenario: "Scenario") -> Ints:
-    """[interferer, 2]: the first subcarrier covered in its channel, and the one past the last."""
-    aliens = scenario.interferers
-    if not aliens.count:
-        return np.empty((0, 2), dtype=int)
-    first = aliens.each("first_subcarrier").astype(int)
-    width = aliens.each("subcarriers") if aliens.subcarriers else scenario.radio.subcarriers - first
-    return np.stack([first, first + width], axis=1).astype(int)
-
-
-def activity(scenario: "Scenario", realization: int, interferer: int, slots: range) -> Bools:
+def activity(scenario: Scenario, realization: int, interferer: int, slots: range) -> Bools:
     """Whether an interferer is on in each of `slots`: a stationary two-state Markov chain.
 
     One uniform a slot drives the chain. Some values decide the next state whatever the last one

@@ -1,4 +1,4 @@
-"""Vetting a Sionna channel model that the user passes in."""
+"""A Sionna channel model that the user passes in: vetting it, and drawing from it."""
 
 import functools
 import zlib
@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Complexes
+from ...common.arrays import Complexes, Floats
 from ...common.errors import InputError, warn
-from ..scenario import Scenario
-from .corrections import uncorrected_faults
-from .runtime import generator_for, seeded, sionna, tf
-from .taps import first_pair, sample
+from ..backend.corrections import uncorrected_faults
+from ..backend.sionna_generator import generator_for, seeded, sionna, tf
+from ..scenario.scenario import Scenario
+from .radio_paths import Paths
+from .taps import Taps, first_pair, sample
 
 _DRAWS = 64
 _POWER_DRAWS, _POWER_CALLS = 512, 24  # some models fix their own batch size
@@ -114,3 +115,20 @@ def _vet_process(model: Any, name: str) -> None:
         )
     if (plain == plain[..., :1]).all():
         warn(f"{name} does not change with time: give it a speed of its own")
+
+
+def draw_users_model(paths: Paths, count: int, times_s: Floats | None) -> Taps:
+    """Batch entries of the user's model are paths. Some models fix their own batch size."""
+    model, (rx, tx) = paths.channel_model, paths.antennas
+    parts: list[Taps] = []
+    while (missing := count - sum(len(part.gains) for part in parts)) > 0:
+        gains, delays_s = sample(functools.partial(model, missing), times_s, model.rdtype)
+        if gains.shape[1] < rx or gains.shape[2] < tx:
+            raise InputError(
+                f"the channel model has {gains.shape[1]} rx and {gains.shape[2]} tx antennas, "
+                f"but the scenario needs {rx} and {tx}"
+            )
+        # A data set of responses returns all its time steps, whatever is asked for.
+        steps = 1 if times_s is None else len(times_s)
+        parts.append(Taps(gains[:missing, :rx, :tx, :, :steps], delays_s[:missing]))
+    return Taps(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

@@ -1,14 +1,12 @@
-"""The stages between a frequency response and a rate, on plain arrays."""
+"""From a frequency response to the SINR of each spatial stream."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, Floats
-from ..common.errors import InputError, unknown
-from .consistency import MIN_NR_ELEMENTS
-from .sections import Rate
+from ...common.arrays import Array, Floats
+from ...common.errors import InputError, unknown
 
 MAX_RATIO_DB = 260  # over the noise; beyond it double precision no longer resolves a null
 
@@ -58,57 +56,6 @@ def sinr(
     modes = _eigenmodes(h)
     modes = modes[..., :1] if mode == "beamforming" else modes / tx
     return np.asarray(modes * 10 ** (np.asarray(snr_db, dtype=modes.dtype)[..., None] / 10))
-
-
-def spectral_efficiency(sinr: ArrayLike, **rate: Any) -> Floats:
-    """bit/s/Hz [...], from linear SINR [..., resource element, stream].
-
-    The keywords are those of a scenario's `[rate]` table. By default this is the mean over the
-    elements of the sum over the streams of log2(1 + SINR).
-    """
-    values = np.asarray(sinr)
-    if values.ndim < 2 or not values.size or np.iscomplexobj(values) or not (values >= 0).all():
-        raise InputError("sinr must be linear (not dB), with axes [..., resource element, stream]")
-    if np.isinf(values).any():
-        raise InputError("sinr must be finite")
-    settings = Rate(**rate)
-    if settings.model == "nr" and values.shape[-2] < MIN_NR_ELEMENTS:
-        raise InputError(
-            f"the NR rate needs at least {MIN_NR_ELEMENTS} resource elements, not "
-            f"{values.shape[-2]}: give every subcarrier of every symbol in the slot"
-        )
-    return rate_of(values, settings)
-
-
-def rate_of(sinr: Floats, rate: Rate, repeats: int = 1) -> Floats:
-    """`spectral_efficiency`, where each element stands for `repeats` equal ones."""
-    if rate.model == "nr":
-        return nr_link(sinr, rate, repeats)[0]
-    bits = np.log2(1 + sinr / 10 ** (rate.gap_db / 10))
-    if rate.cap_bps_hz:
-        bits = np.minimum(bits, rate.cap_bps_hz)
-    return np.asarray(bits.reshape(*bits.shape[:-2], -1).sum(axis=-1) / bits.shape[-2])
-
-
-def nr_link(sinr: Floats, rate: Rate, repeats: int = 1) -> tuple[Floats, Array]:
-    """The goodput and index of the highest MCS that meets the BLER target, or 0 and -1."""
-    from .backend.nr import mcs_table
-
-    elements, streams = sinr.shape[-2:]
-    table = mcs_table(rate.mcs_table, repeats * elements * streams)
-    sinr = sinr.reshape(*sinr.shape[:-2], -1)
-    weakest = sinr.min(axis=-1)
-    excess = weakest[..., None] - sinr  # factoring the weakest out keeps exp() from underflowing
-    goodput, chosen = np.zeros(weakest.shape), np.full(weakest.shape, -1)
-    low_db, step_db = table.sinr_db[0], table.sinr_db[1] - table.sinr_db[0]
-    for index, beta, bits, curve in zip(*table[:4], strict=True):
-        effective = weakest - beta * np.log(np.exp(excess / float(beta)).mean(axis=-1))
-        position = (10 * np.log10(np.maximum(effective, 1e-30)) - low_db) / step_db
-        bler = curve[np.clip(np.round(position), 0, len(curve) - 1).astype(int)]
-        meets = bler <= rate.bler_target
-        goodput = np.where(meets, streams * bits * (1 - bler), goodput)
-        chosen = np.where(meets, index, chosen)
-    return goodput, chosen
 
 
 def _matrices(name: str, values: ArrayLike) -> Array:

@@ -1,19 +1,15 @@
 """Where links and interferers are. Positions are [x, y] in metres from the disk's centre."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..common.arrays import Floats
-from .streams import Purpose, stream
-
-if TYPE_CHECKING:
-    from .scenario import Scenario
+from ...common.arrays import Floats
+from ..backend.random_streams import Purpose, stream
+from ..scenario.scenario import Scenario
 
 _BEARINGS = 32
 
 
-def link_positions_m(scenario: "Scenario", realization: int) -> tuple[Floats, Floats]:
+def link_positions_m(scenario: Scenario, realization: int) -> tuple[Floats, Floats]:
     """Transmitters and receivers, each [link, 2].
 
     Receivers are uniform on the disk, and link lengths uniform between their limits. A transmitter
@@ -33,13 +29,7 @@ def link_positions_m(scenario: "Scenario", realization: int) -> tuple[Floats, Fl
     return _xy(candidates[np.arange(network.links), chosen]), _xy(rx)
 
 
-def interferer_ring_m(scenario: "Scenario") -> tuple[float, float]:
-    aliens, radius_m = scenario.interferers, scenario.network.radius_m
-    inner_m = radius_m if aliens.min_radius_m is None else aliens.min_radius_m
-    return inner_m, aliens.max_radius_m or 2 * radius_m
-
-
-def interferer_positions_m(scenario: "Scenario", realization: int) -> Floats:
+def interferer_positions_m(scenario: Scenario, realization: int) -> Floats:
     """[interferer, 2], uniform on the ring unless placed by hand."""
     aliens = scenario.interferers
     if aliens.count and aliens.positions_m:
@@ -47,7 +37,7 @@ def interferer_positions_m(scenario: "Scenario", realization: int) -> Floats:
     draws = stream(scenario.seed, realization, Purpose.INTERFERER_POSITIONS).random(
         (aliens.count, 2)
     )
-    return _xy(_on_ring(draws, *interferer_ring_m(scenario)))
+    return _xy(_on_ring(draws, *aliens.ring_m(scenario.network)))
 
 
 def _on_ring(uniforms: Floats, inner_m: float, outer_m: float) -> np.ndarray:

@@ -1,26 +1,17 @@
-"""How a scenario's tables must agree with each other, and which keys one leaves without effect."""
-
-from typing import TYPE_CHECKING
+"""How a scenario's tables must agree with each other."""
 
 import numpy as np
 
-from .geometry import interferer_ring_m
-from .interference import overlaps
-from .sections import Interferers
-
-if TYPE_CHECKING:
-    from .scenario import Scenario
+from .settings import ScenarioSettings
 
 MAX_BAND_SUBCARRIERS = 65_536
 MAX_SLOT_GAINS = 2**22
 MAX_LINK_TAPS = 2**14
 # Below this the smallest transport block, with its CRC, does not fit the lowest MCS.
 MIN_NR_ELEMENTS = 144
-# The most that a hilly or vehicular channel has.
-_LONGEST_PROFILE_US, _LARGEST_SPREAD_US = 20, 5
 
 
-def check(scenario: "Scenario") -> None:
+def check(scenario: ScenarioSettings) -> None:
     """Raise ValueError at the first disagreement."""
     scenario.shape.check()
     _check_band(scenario)
@@ -37,7 +28,7 @@ def check(scenario: "Scenario") -> None:
         raise ValueError("geometric fading needs path_loss.model 'uma' or 'umi-sc'")
 
 
-def _check_band(scenario: "Scenario") -> None:
+def _check_band(scenario: ScenarioSettings) -> None:
     radio = scenario.radio
     band = scenario.network.channels * radio.subcarriers
     if band > MAX_BAND_SUBCARRIERS:
@@ -71,7 +62,7 @@ def _check_band(scenario: "Scenario") -> None:
         )
 
 
-def _check_distances(scenario: "Scenario") -> None:
+def _check_distances(scenario: ScenarioSettings) -> None:
     network, (low, high) = scenario.network, scenario.path_loss.valid_range_m
     lengths = {
         "network.min_distance_m": network.min_distance_m,
@@ -87,25 +78,25 @@ def _check_distances(scenario: "Scenario") -> None:
             raise ValueError(f"{what} is {length:g} m, {_range_of(scenario)}")
 
 
-def _range_of(scenario: "Scenario") -> str:
+def _range_of(scenario: ScenarioSettings) -> str:
     low, high = scenario.path_loss.valid_range_m
     valid = f"{low:g} m to {high:g} m" if np.isfinite(high) else f"{low:g} m and up"
     return f"outside the range of the {scenario.path_loss.model} model ({valid})"
 
 
-def _check_interferers(scenario: "Scenario") -> None:
+def _check_interferers(scenario: ScenarioSettings) -> None:
     network, aliens = scenario.network, scenario.interferers
     if not aliens.count:
         return
     if aliens.channels and max(aliens.channels) >= network.channels:
         raise ValueError(f"interferers.channels must be from 0 to {network.channels - 1}")
-    first, stop = overlaps(scenario).T
+    first, stop = aliens.overlaps(scenario.radio).T
     if (first >= stop).any() or stop.max() > scenario.radio.subcarriers:
         raise ValueError(
             "interferers.first_subcarrier and interferers.subcarriers reach past the "
             f"{scenario.radio.subcarriers} subcarriers of a channel"
         )
-    inner_m, outer_m = interferer_ring_m(scenario)
+    inner_m, outer_m = aliens.ring_m(network)
     if not aliens.positions_m and inner_m > outer_m:
         raise ValueError(
             f"interferers.min_radius_m ({inner_m:g}) exceeds max_radius_m ({outer_m:g})"
@@ -125,51 +116,3 @@ def _check_interferers(scenario: "Scenario") -> None:
             raise ValueError(
                 f"an interferer can be {distance_m:g} m from a receiver, {_range_of(scenario)}"
             )
-
-
-def doubtful_units(scenario: "Scenario") -> dict[str, str]:
-    """The keys whose values are possible, but more likely to be in another unit."""
-    fading, doubts = scenario.fading, {}
-    if fading.delays_ns and 0 < max(fading.delays_ns) <= _LONGEST_PROFILE_US:
-        doubts["fading.delays_ns"] = (
-            f"ends at {max(fading.delays_ns):g}, which looks like microseconds but is taken as ns"
-        )
-    if fading.delay_spread_ns < _LARGEST_SPREAD_US:
-        doubts["fading.delay_spread_ns"] = (
-            f"is {fading.delay_spread_ns:g}, which looks like microseconds but is taken as ns"
-        )
-    powers = fading.powers_db or ()
-    if len(set(powers)) > 1 and all(0 < power <= 1 for power in powers):
-        doubts["fading.powers_db"] = "lies between 0 and 1, which looks linear but is taken as dB"
-    return doubts
-
-
-def idle_keys(scenario: "Scenario") -> dict[str, str]:
-    """The keys that make no difference to this scenario's trace, each with the reason."""
-    s = scenario
-    loss, fading, aliens = s.path_loss, s.fading, s.interferers
-    by_model, by_profile = f"under {loss.model} path loss", f"on the {fading.profile} profile"
-    by_hand = "where positions are given"
-    all_but_count = " ".join(key for key in Interferers.model_fields if key != "count")
-    rules = (
-        (s.network.tx_positions_m, "network", "min_distance_m max_distance_m", by_hand),
-        (s.antennas.most == (1, 1), "antennas", "mode", "with one antenna at each end"),
-        (loss.model != "log-distance", "path_loss", "exponent", by_model),
-        (loss.model != "abg", "path_loss", "alpha beta_db gamma", by_model),
-        (not loss.is_38901, "path_loss", "los tx_height_m rx_height_m", by_model),
-        (fading.time == "iid", "fading", "speed_kmh", "while fading.time is iid"),
-        (not fading.profile.startswith("tdl"), "fading", "delay_spread_ns", by_profile),
-        (fading.profile != "custom", "fading", "delays_ns powers_db", by_profile),
-        (aliens.positions_m, "interferers", "min_radius_m max_radius_m", by_hand),
-        (aliens.duty_cycle == 1, "interferers", "mean_burst_slots", "at a duty cycle of 1"),
-        (not aliens.count, "interferers", all_but_count, "while interferers.count is 0"),
-        (s.rate.model == "nr", "rate", "gap_db cap_bps_hz", "on the nr rate"),
-        (s.rate.model != "nr", "rate", "bler_target mcs_table", "on the shannon rate"),
-        (s.qos.levels_bps_hz, "qos", "step_bps_hz max_bps_hz", "beside qos.levels_bps_hz"),
-    )
-    return {
-        f"{table}.{key}": reason
-        for applies, table, keys, reason in rules
-        if applies
-        for key in keys.split()
-    }

@@ -9,11 +9,12 @@ from ...common.abandoning import stop_if_abandoned
 from ...common.arrays import Array, Ints, as_slice, power_of_two, split
 from ...datasets.layout import index_type
 from ...datasets.quantizer import quantize
-from ..interference import activity
-from ..paths import Paths, samples_per_slot
-from ..scenario import Scenario
-from . import taps
-from .runtime import sionna, tf
+from ..backend.sionna_generator import sionna, tf
+from ..fading import impulse_response
+from ..fading.radio_paths import Paths, samples_per_slot
+from ..fading.taps import Taps
+from ..network.interferers import activity
+from ..scenario.scenario import Scenario
 
 # Entries of the [tap, time, subcarrier] tensor that Sionna builds for one link.
 _TENSOR_ENTRIES = 2**22
@@ -62,17 +63,17 @@ def _responses(paths: Paths, links: range, piece: range) -> Iterator[Any]:
     """For each link, H [channel, slot, symbol, subcarrier, rx, tx] over one piece of slots."""
     scenario = paths.scenario
     static, symbols = scenario.fading.static_fraction, samples_per_slot(scenario)
-    frozen = taps.frozen(paths) if static else None
+    frozen = impulse_response.frozen(paths) if static else None
     doppler = None
     if scenario.fading.time == "doppler":
         samples = np.arange(piece.start * symbols, piece.stop * symbols)
-        doppler = taps.process(paths, samples * scenario.radio.symbol_duration_s)
+        doppler = impulse_response.process(paths, samples * scenario.radio.symbol_duration_s)
     for link in links:
         path = link - paths.links.start
         if doppler is None:
             # A whole piece, even at the end, so that a longer trace starts with the shorter one.
             whole = range(piece.start, piece.start + piece_slots(scenario))
-            h = _to_ofdm(paths, taps.independent(paths, link, whole), slice(len(piece)))
+            h = _to_ofdm(paths, impulse_response.independent(paths, link, whole), slice(len(piece)))
         else:
             h = _to_ofdm(paths, doppler, slice(path, path + 1))
         if frozen is not None:
@@ -82,11 +83,11 @@ def _responses(paths: Paths, links: range, piece: range) -> Iterator[Any]:
         yield tf.reshape(h[..., :rx, :tx], [len(paths.channels), len(piece), symbols, -1, rx, tx])
 
 
-def _to_ofdm(paths: Paths, drawn: taps.Taps, rows: slice) -> Any:
+def _to_ofdm(paths: Paths, drawn: Taps, rows: slice) -> Any:
     """[channel, time, subcarrier, rx, tx], where time runs over the rows and then their samples."""
     gains, delays_s = (tf.constant(array[rows]) for array in drawn)
     channels, subcarriers = paths.frequencies_hz.shape
-    if taps.is_flat(paths):
+    if paths.is_flat:
         h = tf.repeat(tf.transpose(gains, [0, 1, 2, 4, 3]), subcarriers, axis=-1)
     else:
         h = sionna.phy.channel.cir_to_ofdm_channel(
@@ -135,7 +136,7 @@ def _spectral_efficiency(scenario: Scenario, sinr: Any) -> Any:
     """[channel, slot], in bit/s/Hz."""
     rate = scenario.rate
     if rate.model == "nr":
-        from .nr import adapt_link
+        from .reference_nr import adapt_link
 
         return adapt_link(sinr, rate, scenario.radio.symbols_per_slot)
     bits = tf.math.log1p(sinr / 10 ** (rate.gap_db / 10)) / np.log(2)

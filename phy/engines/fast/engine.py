@@ -5,15 +5,19 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..common.abandoning import stop_if_abandoned
-from ..common.arrays import Array, Bools, Floats, Ints, as_slice, power_of_two, split
-from ..datasets.layout import WINDOW_CELLS, index_type, uniform_step
-from ..datasets.quantizer import quantize
-from . import factors, kernels, stages
-from .factors import Factors, Source
-from .interference import activity
-from .paths import GROUP_LINKS, Paths, samples_per_slot
-from .scenario import Scenario
+from ....common.abandoning import stop_if_abandoned
+from ....common.arrays import Array, Bools, Floats, Ints, as_slice, power_of_two, split
+from ....datasets.layout import WINDOW_CELLS, index_type, uniform_step
+from ....datasets.quantizer import quantize
+from ...fading.radio_paths import GROUP_LINKS, Paths, samples_per_slot
+from ...link.rate import rate_of
+from ...link.sinr import sinr
+from ...network.interferers import activity
+from ...scenario.scenario import Scenario
+from . import response
+from .doppler import doppler_interpolator
+from .shannon import MAX_BITS, round_down, shannon
+from .tiles import Factors, Source, aligned, multiply_out
 
 # An interferer's paths, the source of their factors, and whether it is on at each sample.
 Alien = tuple[Paths, Source, Bools]
@@ -27,9 +31,9 @@ def block_slots(scenario: Scenario) -> int:
     slots = WINDOW_CELLS / cells
     if scenario.fading.time == "doppler":
         paths = math.prod(scenario.antennas.most) * (1 + scenario.interferers.count)
-        spacing = factors.doppler_interpolator(scenario).spacing
+        spacing = doppler_interpolator(scenario).spacing
         slots = min(slots, 4096 / paths * spacing / scenario.radio.symbols_per_slot)
-    return power_of_two(slots, factors.piece_slots(scenario), 2**17)
+    return power_of_two(slots, response.piece_slots(scenario), 2**17)
 
 
 def cells(own: Paths, slots: range) -> Ints:
@@ -38,13 +42,13 @@ def cells(own: Paths, slots: range) -> Ints:
     levels, symbols = scenario.qos.levels, samples_per_slot(scenario)
     step = uniform_step(levels)
     rate = _fused if _can_fuse(scenario) else _staged
-    wanted = factors.source(own, slots)
+    wanted = response.source(own, slots)
     unwanted = [
-        (paths, factors.source(paths, slots), activity(scenario, own.realization, j, slots))
+        (paths, response.source(paths, slots), activity(scenario, own.realization, j, slots))
         for j, paths in enumerate(own.interferers())
     ]
     qos = np.empty((len(own.links), len(own.channels), len(slots)), index_type(levels))
-    for piece in split(slots, factors.piece_slots(scenario)):
+    for piece in split(slots, response.piece_slots(scenario)):
         here = as_slice(piece, slots.start)
         aliens = [(paths, source, np.repeat(on[here], symbols)) for paths, source, on in unwanted]
         for row, link in enumerate(own.links):
@@ -53,14 +57,14 @@ def cells(own: Paths, slots: range) -> Ints:
             if step is None:
                 qos[row, :, here] = quantize(bps_hz[:, : len(piece)], levels)
             else:
-                kernels.round_down(bps_hz, step, len(levels) - 1, qos[row], here.start, len(piece))
+                round_down(bps_hz, step, len(levels) - 1, qos[row], here.start, len(piece))
     return qos
 
 
 def link_response(paths: Paths, link: int, slots: range) -> Iterator[tuple[range, Array]]:
     """Pieces of `slots`, each with one link's H [channel, sample, subcarrier, rx, tx]."""
-    source, unit = factors.source(paths, slots), np.ones(paths.scenario.radio.subcarriers)
-    for piece in split(slots, factors.piece_slots(paths.scenario)):
+    source, unit = response.source(paths, slots), np.ones(paths.scenario.radio.subcarriers)
+    for piece in split(slots, response.piece_slots(paths.scenario)):
         yield (
             piece,
             np.stack(list(map(_response(paths, source, link, piece, unit), paths.channels))),
@@ -78,7 +82,7 @@ def _response(
     def of(channel: int) -> Array:
         h = np.empty((len(pairs), *shape), np.complex64)
         for pair, out in zip(pairs, h, strict=True):
-            kernels.multiply_out(pair, channel - paths.channels.start, out)
+            multiply_out(pair, channel - paths.channels.start, out)
         return np.moveaxis(h.reshape(rx, tx, *shape), (0, 1), (2, 3))
 
     return of
@@ -86,7 +90,7 @@ def _response(
 
 def _can_fuse(scenario: Scenario) -> bool:
     single_antennas = scenario.antennas.most == (1, 1)
-    below_overflow = scenario.qos.levels[-1] <= kernels.MAX_BITS - 6
+    below_overflow = scenario.qos.levels[-1] <= MAX_BITS - 6
     return single_antennas and scenario.rate.model == "shannon" and bool(below_overflow)
 
 
@@ -107,9 +111,9 @@ def _fused(own: Paths, wanted: Source, aliens: list[Alien], link: int, piece: ra
     for j, (_, _, active) in enumerate(aliens):
         on[j, : len(active)] = active
 
-    out = kernels.aligned((len(own.channels), *grid))
-    cap = float(rate.cap_bps_hz * _CAP_MARGIN if rate.cap_bps_hz else kernels.MAX_BITS)
-    kernels.shannon(signal, stacked, on_channel, on.reshape(len(aliens), *grid), cap, out)
+    out = aligned((len(own.channels), *grid))
+    cap = float(rate.cap_bps_hz * _CAP_MARGIN if rate.cap_bps_hz else MAX_BITS)
+    shannon(signal, stacked, on_channel, on.reshape(len(aliens), *grid), cap, out)
     out = out.reshape(len(out), -1)
     if symbols == 1:
         return out
@@ -133,6 +137,6 @@ def _staged(own: Paths, wanted: Source, aliens: list[Alien], link: int, piece: r
             if channel in paths.channels
         ]
         g = np.concatenate(heard, axis=-1) if heard else None
-        sinr = stages.sinr(h(channel), interference=g, mode=scenario.antennas.mode)
-        out[channel] = stages.rate_of(sinr.reshape(len(piece), -1, sinr.shape[-1]), rate, repeats)
+        streams = sinr(h(channel), interference=g, mode=scenario.antennas.mode)
+        out[channel] = rate_of(streams.reshape(len(piece), -1, streams.shape[-1]), rate, repeats)
     return out

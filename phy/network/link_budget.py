@@ -1,22 +1,18 @@
 """The link budget: what is fixed for a realization, from positions to mean SNR."""
 
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..common.arrays import Array, Bools, Floats, Ints
-from . import geometry, interference
+from ...common.arrays import Array, Bools, Floats, Ints, axes_of_fields
+from ..backend.random_streams import Purpose, stream
+from ..scenario.scenario import Scenario
+from . import interferers, positions
 from .path_loss import large_scale
-from .scenario import Scenario
-from .streams import Purpose, stream
 
 THERMAL_NOISE_DBM_HZ = -173.975  # kT at 290 K
-
-
-def _on(*axes: str) -> Any:
-    return field(metadata={"axes": ("realization", *axes)})
 
 
 @dataclass(frozen=True)
@@ -24,28 +20,31 @@ class LinkBudget:
     """The fields of a trace's `/link_budget`. Powers are per subcarrier.
 
     snr_db = tx_power_dbm + antenna_gain_db - path_loss_db - shadowing_db - noise_dbm
+
+    `interference_dbm` is the mean over subcarriers and time. `interferer_power_dbm` holds while
+    the interferer is on, on the subcarriers that it covers.
     """
 
-    tx_position_m: Floats = _on("link", "xy")
-    rx_position_m: Floats = _on("link", "xy")
-    distance_m: Floats = _on("link")
-    los: Bools = _on("link")
-    tx_power_dbm: Floats = _on("link")
-    antenna_gain_db: Floats = _on("link")
-    path_loss_db: Floats = _on("link")
-    shadowing_db: Floats = _on("link")
-    noise_dbm: Floats = _on("link")
-    snr_db: Floats = _on("link")
-    interference_dbm: Floats = _on("link", "channel")  # mean over subcarriers and time
-    interferer_position_m: Floats = _on("interferer", "xy")
-    interferer_channel: Ints = _on("interferer")
-    interferer_subcarriers: Ints = _on("interferer", "first_and_stop")
-    interferer_power_dbm: Floats = _on("interferer")  # while on, on the subcarriers it covers
-    interferer_distance_m: Floats = _on("interferer", "link")
-    interferer_los: Bools = _on("interferer", "link")
-    interferer_path_loss_db: Floats = _on("interferer", "link")
-    interferer_shadowing_db: Floats = _on("interferer", "link")
-    inr_db: Floats = _on("interferer", "link")
+    tx_position_m: Annotated[Floats, "*realization link xy"]
+    rx_position_m: Annotated[Floats, "*realization link xy"]
+    distance_m: Annotated[Floats, "*realization link"]
+    los: Annotated[Bools, "*realization link"]
+    tx_power_dbm: Annotated[Floats, "*realization link"]
+    antenna_gain_db: Annotated[Floats, "*realization link"]
+    path_loss_db: Annotated[Floats, "*realization link"]
+    shadowing_db: Annotated[Floats, "*realization link"]
+    noise_dbm: Annotated[Floats, "*realization link"]
+    snr_db: Annotated[Floats, "*realization link"]
+    interference_dbm: Annotated[Floats, "*realization link channel"]
+    interferer_position_m: Annotated[Floats, "*realization interferer xy"]
+    interferer_channel: Annotated[Ints, "*realization interferer"]
+    interferer_subcarriers: Annotated[Ints, "*realization interferer first_and_stop"]
+    interferer_power_dbm: Annotated[Floats, "*realization interferer"]
+    interferer_distance_m: Annotated[Floats, "*realization interferer link"]
+    interferer_los: Annotated[Bools, "*realization interferer link"]
+    interferer_path_loss_db: Annotated[Floats, "*realization interferer link"]
+    interferer_shadowing_db: Annotated[Floats, "*realization interferer link"]
+    inr_db: Annotated[Floats, "*realization interferer link"]
 
     def of(self, index: int) -> "LinkBudget":
         """One realization's budget, without the first axis."""
@@ -53,19 +52,19 @@ class LinkBudget:
 
     def datasets(self) -> dict[str, tuple[tuple[str, ...], Array]]:
         """Each field's axes and values. Flags become bytes, which every HDF5 reader knows."""
-        arrays = {f.name: (f.metadata["axes"], getattr(self, f.name)) for f in fields(self)}
-        return {
-            name: (axes, values.astype(np.uint8) if values.dtype == bool else values)
-            for name, (axes, values) in arrays.items()
-            if values.size
-        }
+        stored = {}
+        for name, axes in axes_of_fields(LinkBudget).items():
+            values = getattr(self, name)
+            if values.size:
+                stored[name] = axes, values.astype(np.uint8) if values.dtype == bool else values
+        return stored
 
 
 def link_budget(scenario: Scenario, realizations: range) -> LinkBudget:
     radio, aliens = scenario.radio, scenario.interferers
-    placed = np.array([geometry.link_positions_m(scenario, r) for r in realizations])
+    placed = np.array([positions.link_positions_m(scenario, r) for r in realizations])
     tx_m, rx_m = placed[:, 0], placed[:, 1]
-    alien_m = np.array([geometry.interferer_positions_m(scenario, r) for r in realizations])
+    alien_m = np.array([positions.interferer_positions_m(scenario, r) for r in realizations])
 
     # Paths are [realization, source, link]. Source 0 is the link's own transmitter.
     offsets_m = np.concatenate(
@@ -82,13 +81,13 @@ def link_budget(scenario: Scenario, realizations: range) -> LinkBudget:
         THERMAL_NOISE_DBM_HZ + _db(radio.subcarrier_spacing_khz * 1e3) + radio.noise_figure_db
     )
     tx_dbm = radio.tx_power_dbm - _db(radio.subcarriers)
-    overlaps = interference.overlaps(scenario)
+    overlaps = aliens.overlaps(radio)
     widths = overlaps[:, 1] - overlaps[:, 0]
     alien_dbm = aliens.each("power_dbm") - _db(widths) if aliens.count else np.empty(0)
     radiated_dbm = np.concatenate([[tx_dbm + radio.antenna_gain_db], alien_dbm])
     received_dbm = radiated_dbm[:, None] - loss_db - shadowing_db
 
-    channels = np.array([interference.interferer_channels(scenario, r) for r in realizations])
+    channels = np.array([interferers.interferer_channels(scenario, r) for r in realizations])
     share = aliens.duty_cycle * widths / radio.subcarriers
     on_channel = channels[..., None] == np.arange(scenario.network.channels)
     mean_mw = np.einsum("rjn,j,rjk->rnk", 10 ** (received_dbm[:, 1:] / 10), share, on_channel)

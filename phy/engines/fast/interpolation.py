@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Complexes, Floats, power_of_two
+from ....common.arrays import Complexes, Floats, power_of_two
 
 KNOTS_PER_CYCLE = 2.4  # of the largest Doppler shift, at least
 TERMS = 5  # of a tile's polynomial

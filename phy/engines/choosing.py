@@ -1,0 +1,48 @@
+"""Choosing an engine, and the task that a worker runs on it."""
+
+from typing import Any, NamedTuple, get_args
+
+from ...common.arrays import Ints
+from ...common.errors import unknown, warn
+from ...datasets.blocks import Tally, tally
+from ..fading.radio_paths import Paths
+from ..scenario.scenario import Scenario
+from .interface import Engine, EngineName
+
+
+def choose(scenario: Scenario, name: EngineName, channel_model: Any) -> EngineName:
+    """The engine that will run. `fast` hands over, with a warning, what it cannot do exactly."""
+    if name not in get_args(EngineName):
+        raise unknown("engine", name, get_args(EngineName))
+    if name == "sionna":
+        return name
+    if channel_model is not None:
+        reason = "the Doppler spread of your own channel model is unknown"
+    elif scenario.fading.profile == "geometric" and scenario.fading.time == "iid":
+        reason = "i.i.d. geometric fading has new delays in every slot"
+    else:
+        return name
+    warn(f"the fast engine hands over to the much slower sionna engine: {reason}")
+    return "sionna"
+
+
+def load(name: EngineName) -> Engine:
+    """Importing an engine loads TensorFlow and Sionna, so it waits until here."""
+    if name == "fast":
+        from .fast import engine
+
+        return engine
+    from . import reference
+
+    return reference
+
+
+class Task(NamedTuple):
+    engine: EngineName
+    paths: Paths
+    slots: range
+
+
+def run(task: Task) -> tuple[Ints, Tally]:
+    qos = load(task.engine).cells(task.paths, task.slots)
+    return qos, tally(qos, task.paths.scenario.qos.levels)

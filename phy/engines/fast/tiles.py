@@ -1,0 +1,96 @@
+"""A frequency response in tiles of time, each the product of two small real matrices.
+
+Under `iid` the left factor is the profile's basis and the right one holds Gaussian draws. Under
+`doppler` the left factor holds each tile's polynomials and the right one the powers of time.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32 as f32
+
+from ....common.arrays import Array, Floats, power_of_two
+from ....common.compiled import kernel
+from ...fading.radio_paths import samples_per_slot
+from ...scenario.scenario import Scenario
+
+TILE = 256  # samples in one product: with 12 subcarriers its result stays in the L1 cache
+
+
+class Factors(NamedTuple):
+    """A tile of H [2 * subcarrier, sample], real parts over imaginary, is left.T @ right.
+
+    An axis of length 1 is shared: `right` by all tiles if `polynomial`, and `left` if not.
+    """
+
+    left: Floats  # [channel, tile or 1, R, 2 * subcarrier]
+    right: Floats  # [channel or 1, tile or 1, R, sample]
+    polynomial: bool
+
+
+# (link, rx antenna, tx antenna, piece of slots, amplitude [subcarrier]) -> factors
+Source = Callable[[int, int, int, range, Floats], Factors]
+
+
+def largest_piece_slots(scenario: Scenario) -> int:
+    rx, tx = scenario.antennas.most
+    per_slot = scenario.frequencies_hz.size * rx * tx * samples_per_slot(scenario)
+    return power_of_two((2**24 if rx * tx == 1 else 2**22) / per_slot, 1, 2**17)
+
+
+@kernel
+def _multiply(factors: Factors, channel: int, tile: int, h: Floats) -> None:
+    """One tile of one channel, into h [2 * subcarrier, sample]."""
+    left, right, polynomial = factors
+    if polynomial:
+        np.dot(left[channel, tile].T, right[0, 0], h)
+    else:
+        np.dot(left[channel, 0].T, right[channel if len(right) > 1 else 0, tile], h)
+
+
+@kernel
+def multiply_out(factors: Factors, channel: int, out: Array) -> None:
+    """One channel's complex response, into out [sample, subcarrier]."""
+    (samples, subcarriers), width = out.shape, factors.right.shape[3]
+    h = np.empty((2 * subcarriers, width), f32)
+    for start in range(0, samples, width):
+        _multiply(factors, channel, start // width, h)
+        for t in range(min(width, samples - start)):
+            for s in range(subcarriers):
+                out[start + t, s] = complex(h[s, t], h[subcarriers + s, t])
+
+
+@kernel
+def tile_powers(factors: Factors, channel: int, tile: int, h: Floats, power: Floats) -> None:
+    """|H|^2 of one tile of one channel, into power [subcarrier, sample]. `h` is scratch."""
+    left, right, polynomial = factors
+    subcarriers, width = len(h) // 2, h.shape[1]
+    if not polynomial:
+        _multiply(factors, channel, tile, h)
+        for s in range(subcarriers):
+            for t in range(width):
+                power[s, t] = h[s, t] * h[s, t] + h[subcarriers + s, t] * h[subcarriers + s, t]
+        return
+    # Horner's rule in registers is twice as fast as the same product through BLAS.
+    c = left[channel, tile]
+    for s in range(subcarriers):
+        i = subcarriers + s
+        a0, a1, a2, a3, a4 = c[0, s], c[1, s], c[2, s], c[3, s], c[4, s]
+        b0, b1, b2, b3, b4 = c[0, i], c[1, i], c[2, i], c[3, i], c[4, i]
+        for t in range(width):
+            u = right[0, 0, 1, t]
+            real = a0 + u * (a1 + u * (a2 + u * (a3 + u * a4)))
+            imag = b0 + u * (b1 + u * (b2 + u * (b3 + u * b4)))
+            power[s, t] = real * real + imag * imag
+
+
+@kernel
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    size = 1
+    for length in shape:
+        size *= length
+    raw = np.empty(size + 16, f32)
+    skip = (64 - np.int64(raw.ctypes.data) % 64) % 64 // 4
+    return raw[skip : skip + size].reshape(shape)

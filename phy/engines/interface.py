@@ -1,0 +1,23 @@
+"""What every engine offers. An engine is a module with these three functions."""
+
+from collections.abc import Iterator
+from typing import Literal, Protocol
+
+from ...common.arrays import Complexes, Ints
+from ..fading.radio_paths import Paths
+from ..scenario.scenario import Scenario
+
+EngineName = Literal["fast", "sionna"]
+
+
+class Engine(Protocol):
+    def block_slots(self, scenario: Scenario) -> int:
+        """How many slots to ask for at a time: a power of two."""
+
+    def cells(self, own: Paths, slots: range) -> Ints:
+        """The level indices of a group of links, with their interferers counted."""
+
+    def link_response(
+        self, paths: Paths, link: int, slots: range
+    ) -> Iterator[tuple[range, Complexes]]:
+        """Pieces of `slots`, each with one link's H [channel, sample, subcarrier, rx, tx]."""

@@ -1,0 +1,92 @@
+"""Channel impulse responses: the one door to every source of fading."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Floats, Ints, as_slice, split
+from ..backend.random_streams import Purpose
+from ..backend.sionna_generator import generator_for, seeded
+from . import delay_profiles
+from .clusters import draw_clusters
+from .delay_lines import draw_delay_line, draw_flat
+from .radio_paths import Paths
+from .taps import Taps
+from .users_model import draw_users_model
+
+# Sinusoids evaluated in one call. More would not be faster, and each takes about 60 bytes.
+_CALL_SINUSOIDS = 2**20
+
+
+class Frozen(NamedTuple):
+    """With a static fraction, H(t) = taps + moving_amplitude [path] * what is drawn at time t."""
+
+    taps: Taps
+    moving_amplitude: Floats
+
+
+def process(paths: Paths, times_s: Floats) -> Taps:
+    """The Doppler process of each of `paths.links`, at `times_s`."""
+    seed = paths.sionna_seed(Purpose.FADING, paths.links.start)
+    links = np.array(paths.links)
+    per_time = len(links) * sinusoids(paths)
+    parts = [
+        _draw(paths, links, times_s[as_slice(part)], seed, paths.direct_ray_moves)[0]
+        for part in split(range(len(times_s)), max(1, _CALL_SINUSOIDS // per_time))
+    ]
+    return Taps(np.concatenate([part.gains for part in parts], axis=-1), parts[0].delays_s)
+
+
+def independent(paths: Paths, link: int, draws: range) -> Taps:
+    """Independent draws of one link's channel, along the path axis."""
+    seed = paths.sionna_seed(Purpose.FADING, link, draws.start)
+    return _draw(paths, np.full(len(draws), link), None, seed, paths.direct_ray_moves)[0]
+
+
+def frozen(paths: Paths) -> Frozen:
+    """What never changes: the direct ray, and the static fraction of one more scattered draw."""
+    static = paths.scenario.fading.static_fraction
+    seed = paths.sionna_seed(Purpose.FROZEN_FADING, paths.links.start)
+    draw = functools.partial(_draw, paths, np.array(paths.links), np.zeros(1), seed)
+    whole, direct_share = draw(direct_ray=True)
+    scattered = draw(direct_ray=False)[0] if direct_share.any() else whole
+    surplus = (1 - np.sqrt(static)) * np.sqrt(1 - direct_share)
+    gains = whole.gains - surplus.reshape(-1, 1, 1, 1, 1) * scattered.gains
+    if paths.channel_model is not None:
+        # Its direct ray cannot be taken out, and may have one phase in every draw.
+        turns = paths.stream(Purpose.FROZEN_PHASE, paths.links.start).random(len(gains))
+        gains = gains * np.exp(2j * np.pi * turns).reshape(-1, 1, 1, 1, 1)
+    return Frozen(Taps(gains, whole.delays_s), np.sqrt((1 - static) * (1 - direct_share)))
+
+
+def sinusoids(paths: Paths) -> int:
+    """About how many rays Sionna sums for one path at one time."""
+    rx, tx = paths.antennas
+    if paths.channel_model is not None or paths.scenario.fading.profile == "geometric":
+        taps = 24
+    else:
+        taps = (
+            len(paths.channels)
+            if paths.is_flat
+            else len(delay_profiles.profile(paths.scenario.fading).delays_s)
+        )
+    return 20 * taps * rx * tx
+
+
+def _draw(
+    paths: Paths, links: Ints, times_s: Floats | None, seed: int, direct_ray: bool
+) -> tuple[Taps, Floats]:
+    """One path for each entry of `links`, at unit power, and the share of that in its direct ray.
+
+    No times means a single instant.
+    """
+    if paths.channel_model is not None:
+        with seeded(seed, generator_for(paths.channel_model)):
+            return draw_users_model(paths, len(links), times_s), np.zeros(len(links))
+    if paths.scenario.fading.profile == "geometric":
+        with seeded(seed):
+            return draw_clusters(paths, links, times_s, direct_ray)
+    if paths.is_flat:
+        return draw_flat(paths, len(links), times_s, seed), np.zeros(len(links))
+    return draw_delay_line(paths, links, times_s, seed, direct_ray)

@@ -1,0 +1,42 @@
+"""From SINR to spectral efficiency: Shannon's formula, or NR link adaptation."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...common.arrays import Floats
+from ...common.errors import InputError
+from ..scenario.checks import MIN_NR_ELEMENTS
+from ..scenario.tables import Rate
+from .nr_adaptation import nr_link
+
+
+def spectral_efficiency(sinr: ArrayLike, **rate: Any) -> Floats:
+    """bit/s/Hz [...], from linear SINR [..., resource element, stream].
+
+    The keywords are those of a scenario's `[rate]` table. By default this is the mean over the
+    elements of the sum over the streams of log2(1 + SINR).
+    """
+    values = np.asarray(sinr)
+    if values.ndim < 2 or not values.size or np.iscomplexobj(values) or not (values >= 0).all():
+        raise InputError("sinr must be linear (not dB), with axes [..., resource element, stream]")
+    if np.isinf(values).any():
+        raise InputError("sinr must be finite")
+    settings = Rate(**rate)
+    if settings.model == "nr" and values.shape[-2] < MIN_NR_ELEMENTS:
+        raise InputError(
+            f"the NR rate needs at least {MIN_NR_ELEMENTS} resource elements, not "
+            f"{values.shape[-2]}: give every subcarrier of every symbol in the slot"
+        )
+    return rate_of(values, settings)
+
+
+def rate_of(sinr: Floats, rate: Rate, repeats: int = 1) -> Floats:
+    """`spectral_efficiency`, where each element stands for `repeats` equal ones."""
+    if rate.model == "nr":
+        return nr_link(sinr, rate, repeats)[0]
+    bits = np.log2(1 + sinr / 10 ** (rate.gap_db / 10))
+    if rate.cap_bps_hz:
+        bits = np.minimum(bits, rate.cap_bps_hz)
+    return np.asarray(bits.reshape(*bits.shape[:-2], -1).sum(axis=-1) / bits.shape[-2])

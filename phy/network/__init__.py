@@ -1,0 +1,7 @@
+"""Who is where, and what stays fixed for a realization: path loss, shadowing, interferers.
+
+In:  a scenario, and which realizations.
+Out: the link budget, with each link's mean SNR and each interferer's INR. Fading starts after it.
+
+It may import `common`, `datasets`, `scenario` and `backend`.
+"""

@@ -1,0 +1,49 @@
+"""Every key of a scenario, and the sizes and frequencies that follow from them."""
+
+import numpy as np
+from pydantic import Field
+
+from ...common.arrays import Floats
+from ...common.settings import Settings
+from ...datasets import layout
+from .tables import Antennas, Fading, Interferers, Network, PathLoss, Qos, Radio, Rate
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+
+class ScenarioSettings(Settings):
+    """Each table is valid by itself. `Scenario` checks them against each other."""
+
+    name: str = Field("custom", max_length=200, description="shown in tables and plots")
+    description: str = Field("", max_length=2000, description="a line about the scenario")
+    slots: int = Field(100_000, ge=1, le=layout.MAX_SLOTS, description="slots a realization, T")
+    realizations: int = Field(
+        100, ge=1, le=layout.MAX_REALIZATIONS, description="independent networks"
+    )
+    seed: int = Field(0, ge=0, le=layout.MAX_SEED, description="root of every random stream")
+    network: Network = Network()
+    radio: Radio = Radio()
+    antennas: Antennas = Antennas()
+    path_loss: PathLoss = PathLoss()
+    fading: Fading = Fading()
+    interferers: Interferers = Interferers()
+    rate: Rate = Rate()
+    qos: Qos = Qos()
+
+    @property
+    def shape(self) -> layout.Shape:
+        network = self.network
+        return layout.Shape(self.realizations, network.links, network.channels, self.slots)
+
+    @property
+    def max_doppler_hz(self) -> float:
+        return self.fading.speed_kmh / 3.6 * self.radio.carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S
+
+    @property
+    def frequencies_hz(self) -> Floats:
+        """Each subcarrier's offset from the carrier [channel, subcarrier]."""
+        radio = self.radio
+        within_khz = radio.subcarrier_spacing_khz * np.arange(radio.subcarriers)
+        width_khz = radio.subcarrier_spacing_khz * radio.subcarriers + radio.guard_band_khz
+        offsets_khz = width_khz * np.arange(self.network.channels)[:, None] + within_khz
+        return np.asarray(1e3 * (offsets_khz - offsets_khz.mean()))
