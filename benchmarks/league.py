@@ -10,7 +10,7 @@ import instances
 import numpy as np
 
 from slotwave import datasets, mac
-from slotwave.mac.results import with_interval
+from slotwave.mac.results.tables import with_interval
 
 SEED, REALIZATIONS = instances.RANKING_SEED, 20
 IID = instances.IID

@@ -144,8 +144,8 @@ def replay(
     """
     from .. import mac
     from ..common.settings import parse_assignments
-    from ..mac.registry import DEFAULT_POLICIES, configured
-    from ..mac.results import describe
+    from ..mac.policies.registry import DEFAULT_POLICIES, configured
+    from ..mac.results.results import describe
     from .checks import check_replay_outputs
     from .output import print_json, print_notes, print_table
 

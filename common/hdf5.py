@@ -10,6 +10,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .arrays import Array
 from .errors import InputError
@@ -20,6 +21,9 @@ LIBVER = ("v108", "v108")
 MAX_ARRAY_BYTES = 2**30
 _BUILT_IN_FILTERS = range(1, 7)
 _LZF_FILTER = 32000
+
+# Ours are text or numbers. Another program's may be lists, or anything that h5py can read.
+Attribute = object
 
 
 @contextmanager
@@ -36,32 +40,32 @@ def reading(path: Path) -> Iterator[Any]:
 
 def outside_cause(error: Exception) -> str | None:
     """What went wrong, if it was the system's doing and so says nothing about the file."""
-    text = str(error)
-    quoted = re.search(r"errno = (\d+)", text)
+    message = str(error)
+    quoted = re.search(r"errno = (\d+)", message)
     code = getattr(error, "errno", None) or (int(quoted[1]) if quoted else 0)
-    if "unable to lock" in text:
+    if "unable to lock" in message:
         return "another process has it open" if code == errno.EAGAIN else NO_LOCKS
-    if "already open" in text:
+    if "already open" in message:
         return "this program has it open"
     if code in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
         return "the disk is full"
-    if "memory allocation failed" in text:
+    if "memory allocation failed" in message:
         return "out of memory"
     # A damaged address makes a read or a seek invalid.
     return os.strerror(code).lower() if code not in (0, errno.EINVAL) else None
 
 
 def _cause(error: Exception) -> str:
-    text = str(error)
+    message = str(error)
     if cause := outside_cause(error):
         return cause
-    if "truncated file" in text:
+    if "truncated file" in message:
         return "it is truncated; copy or generate it again"
-    if "signature not found" in text:
+    if "signature not found" in message:
         return "it is not an HDF5 file"
-    if "filter returned failure" in text or "checksum" in text:
+    if "filter returned failure" in message or "checksum" in message:
         return "it is damaged (a checksum does not match); copy or generate it again"
-    return f"it is damaged ({text.splitlines()[0] if text else type(error).__name__})"
+    return f"it is damaged ({message.splitlines()[0] if message else type(error).__name__})"
 
 
 def require_self_contained(file: Any) -> None:
@@ -116,6 +120,14 @@ def attribute(item: Any, name: str, default: Any = None) -> Any:
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
+def text(item: h5py.HLObject, name: str, default: str | None = None) -> str:
+    """An attribute that must be there, unless it has a default."""
+    value = attribute(item, name, default)
+    if value is None:
+        raise InputError(f"{item.file.filename} is damaged: it lacks the attribute {name!r}")
+    return str(value)
+
+
 def dataset(group: Any, name: str) -> Any:
     item = group[name] if name in group else None  # noqa: SIM401 (`get` would hide damage)
     if not isinstance(item, h5py.Dataset) or item.shape is None or item.dtype.kind not in "biuf":
@@ -131,10 +143,33 @@ def read_array(group: Any, name: str) -> Array:
     return np.asarray(item[()])
 
 
-def create(group: Any, name: str, axes: tuple[str, ...], **options: Any) -> Any:
-    """A new dataset with checksums and labelled axes."""
-    shape = options["shape"] if "shape" in options else np.shape(options["data"])
-    item = group.create_dataset(name, fletcher32=all(shape), **options)
+def create(
+    group: h5py.Group,
+    name: str,
+    axes: tuple[str, ...],
+    shape: tuple[int, ...],
+    dtype: DTypeLike,
+    *,
+    chunks: tuple[int, ...] | None = None,
+    compress: bool = False,
+) -> h5py.Dataset:
+    """A new, empty dataset with checksums and labelled axes."""
+    item = group.create_dataset(
+        name,
+        shape,
+        dtype,
+        chunks=chunks,
+        compression="gzip" if compress else None,
+        fletcher32=all(shape),  # HDF5 has no checksum for an array without entries
+    )
     for dimension, label in zip(item.dims, axes, strict=True):
         dimension.label = label
+    return item
+
+
+def store(group: h5py.Group, name: str, axes: tuple[str, ...], values: Array) -> h5py.Dataset:
+    """`create`, and fill it with `values`."""
+    values = np.asarray(values)
+    item = create(group, name, axes, values.shape, values.dtype)
+    item[...] = values
     return item

@@ -236,7 +236,7 @@ def _lay_out(file: Any, header: Header) -> None:
     shape = header.shape
     file.attrs.update(header.provenance)
     file.attrs["slotwave_version"] = metadata.version("slotwave")
-    levels = hdf5.create(file, "levels", ("level",), data=header.levels)
+    levels = hdf5.store(file, "levels", ("level",), header.levels)
     levels.attrs.update(unit=header.unit, delta_min=header.delta_min)
     hdf5.create(
         file,
@@ -245,7 +245,7 @@ def _lay_out(file: Any, header: Header) -> None:
         shape=shape,
         dtype=layout.index_type(header.levels),
         chunks=(1, 1, shape.channels, layout.chunk_slots(shape, header.block_slots)),
-        compression="gzip" if header.compress else None,
+        compress=header.compress,
     )
     for realizations, fields in _apart(header.link_budget()):
         group = file.require_group("link_budget")
@@ -263,7 +263,7 @@ def _store_totals(file: Any, header: Header, tallies: Iterator[Tally]) -> None:
     means /= header.shape.slots  # in place, as they may take 800 MB
     if "mean_qos" in file:
         del file["mean_qos"]
-    hdf5.create(file, "mean_qos", layout.AXES[:3], data=means)
+    hdf5.store(file, "mean_qos", layout.AXES[:3], means)
     file["qos"].attrs.update(dead_cells=dead, saturated_cells=saturated)
     # Last, so that an unfinished file never passes for a trace.
     file.attrs.update(format=layout.FORMAT, format_version=layout.VERSION)

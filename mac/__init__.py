@@ -1,18 +1,23 @@
-"""Trace to results: the medium, the policies and their metrics."""
+"""Medium access: from a trace to results.
 
-from pathlib import Path
-from typing import Any
+In:  a trace, and policies by which links choose their channels.
+Out: `Results`, with each policy's regret and efficiency (`replay`), or an environment for a
+     learning agent (`parallel_env`).
 
-from ..datasets import InputError, Trace
-from ..datasets.trace import as_trace
-from .auctions import Auction, auction
+It may import `common` and `datasets`. Its rooms are, in order: medium, policies, results,
+environments. It never loads TensorFlow.
+"""
+
 from .conformance import check_policy
-from .outcome import Outcome, confidence_interval
-from .policy import Policy
-from .radio import Radio
-from .registry import POLICIES, make_policy
+from .environments.making import parallel_env
+from .medium.radio import Radio
+from .policies.algorithm1.one_auction import Auction, auction
+from .policies.policy import Policy
+from .policies.registry import POLICIES, make_policy
 from .replaying import replay
-from .results import Results
+from .results.outcome import Outcome
+from .results.results import Results
+from .results.statistics import confidence_interval
 
 __all__ = [
     "POLICIES",
@@ -28,17 +33,3 @@ __all__ = [
     "parallel_env",
     "replay",
 ]
-
-
-def parallel_env(trace: Trace | str | Path, *, miss: float = 0.0, false_alarm: float = 0.0) -> Any:
-    """A PettingZoo `ParallelEnv` in which each link is an agent, and an episode is a realization.
-
-    An action is a channel from 0 to K - 1, or K to stay silent. A link observes its own last
-    action (one-hot, K + 1 entries), whether it sensed a collision, and its reward.
-    `reset(options={"realization": r})` picks the realization, which is otherwise drawn.
-    """
-    try:
-        from .environment import ChannelAccessEnv
-    except ImportError:
-        raise InputError("this needs PettingZoo: install slotwave's 'pettingzoo' extra") from None
-    return ChannelAccessEnv(as_trace(trace), miss, false_alarm)

@@ -9,11 +9,12 @@ from ..common.arrays import Bools, Floats, Ints
 from ..common.errors import InputError, require_count
 from ..datasets import Trace
 from ..datasets.from_arrays import store
-from .medium import Medium
-from .policy import Policy
-from .registry import PolicyLike, make_policy, name_of
+from .medium.conditions import Conditions
+from .medium.medium import Medium
+from .medium.trace_windows import Windows
+from .policies.policy import Policy
+from .policies.registry import PolicyLike, make_policy, name_of
 from .replaying import play
-from .windows import Windows
 
 _SHAPES = ((4, 4), (3, 5), (1, 1), (1, 3), (5, 2))
 _LEVELS = np.arange(17) / 4
@@ -65,7 +66,7 @@ def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
 def _check_on(policy: Policy, qos: Ints, path: Path) -> None:
     def choices(cells: Ints, error_rate: float = 0) -> _Recorder:
         medium = _Recorder(store(cells[None], _LEVELS, path, delta_min=0.5, force=True))
-        play(policy, medium, 0, error_rate, error_rate)
+        play(policy, medium, Conditions(miss=error_rate, false_alarm=error_rate))
         return medium
 
     first = choices(qos)

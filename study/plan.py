@@ -13,8 +13,8 @@ from ..common.errors import unknown
 from ..common.settings import flatten
 from ..common.text import read_toml
 from ..datasets import InputError
-from ..mac.registry import Policies, labelled
-from ..mac.replaying import check_conditions
+from ..mac.medium.conditions import Conditions
+from ..mac.policies.registry import Policies, labelled
 
 MAX_GRID_POINTS = 10_000
 _TOP_LEVEL = ("preset", "scenario", "policies", "set", "grid")
@@ -90,7 +90,7 @@ def _expand(flat: dict[str, Any], folder: Path, own: dict[str, mac.Policy]) -> P
             key.removeprefix("replay."): settings.pop(key, usual)
             for key, usual in _REPLAY_KEYS.items()
         }
-        check_conditions(**conditions)
+        Conditions(**conditions).check()
         for key in settings:
             if (name := key.partition(".")[0]) in mac.POLICIES:
                 raise InputError(f"{key} is set, but {name} is not among the policies")

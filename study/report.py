@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..common.display import html_rows, html_text
-from ..mac.results import describe
+from ..mac.results.results import describe
 from .claims import FAILS, Claim
 from .experiments import PAPER, TITLES, Runs
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..common.display import plot_text
 from ..mac import confidence_interval
-from ..mac.registry import name_of
+from ..mac.policies.registry import name_of
 from . import style
 from .plan import Plan, Run
 

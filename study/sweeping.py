@@ -22,8 +22,8 @@ from ..common.errors import warn
 from ..common.progress import say
 from ..common.versions import installed_version, source_digest
 from ..datasets import InputError, SlotwaveWarning, Trace
-from ..mac.notes import troubles
-from ..mac.registry import Policies
+from ..mac.policies.registry import Policies
+from ..mac.results.notes import troubles
 from . import style, workspace
 from .plan import Plan, Run, digest, load_plan
 from .policy_code import inspect_policy, shippable

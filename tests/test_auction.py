@@ -7,9 +7,9 @@ from scipy.optimize import linear_sum_assignment
 
 from slotwave import mac
 from slotwave.datasets import InputError
-from slotwave.mac import sensing
+from slotwave.mac.medium import sensing
 from slotwave.mac.policies import e3
-from slotwave.mac.policies.bitwise_auction import run_auction
+from slotwave.mac.policies.listen_auction.bitwise_auction import run_auction
 
 matrices = st.tuples(st.integers(1, 6), st.integers(0, 3)).flatmap(
     lambda size: arrays(int, (size[0], sum(size)), elements=st.integers(0, 5))

@@ -10,7 +10,7 @@ from scipy import stats
 
 from slotwave import mac
 from slotwave.datasets import InputError, SlotwaveWarning, layout
-from slotwave.mac import replaying
+from slotwave.mac.medium.conditions import Conditions
 
 LEVELS = np.arange(10.0)
 MEANS = np.array([[8, 5, 2, 1], [7, 2, 6, 1], [8, 1, 2, 4]])
@@ -102,7 +102,7 @@ def test_the_replay_equals_a_plain_simulation(plain, monkeypatch, listen, bits, 
     qos = noisy(np.random.default_rng(1), [[8, 8, 2, 1], [7, 7, 6, 1], [8, 8, 2, 4]], 1000)
     options = {"c1": 30, "c2": 20, "bits": bits, "listen": listen}
     outcome = replay(plain(qos, LEVELS), "algorithm1", auction_rounds=rounds, **options)
-    rng = replaying._stream(0, 0, replaying._POLICY_STREAM)
+    rng = Conditions(seed=0).policy_rng(realization=0)
     plays = itertools.islice(plain_algorithm1(qos, rng, rounds=rounds, **options), 1000)
     reward = slot_by_slot(qos, plays)
     assert outcome.reward[0] == pytest.approx(reward.sum(axis=1).cumsum())

@@ -13,9 +13,9 @@ from pydantic import Field
 
 from ...common.arrays import Floats, Ints
 from ...datasets.assignment import match
-from ..policy import Policy
-from ..radio import Radio
+from ..medium.radio import Radio
 from .estimates import Estimates, cyclic_shifts, scaled
+from .policy import Policy
 
 
 class Beacon(Policy):

@@ -9,9 +9,9 @@ from pydantic import Field
 from ...common.arrays import Floats
 from ...common.compiled import kernel
 from ...datasets.assignment import match
-from ..policy import Policy
-from ..radio import Radio
+from ..medium.radio import Radio
 from .estimates import Estimates, cyclic_shifts
+from .policy import Policy
 
 
 class Cucb(Policy):

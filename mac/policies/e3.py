@@ -10,11 +10,11 @@ from pydantic import Field
 
 from ...common.arrays import Floats, Ints
 from ...common.compiled import kernel
-from ..policy import Policy
-from ..radio import BATCH_SLOTS, Feedback, Radio
-from ..sensing import SILENT
+from ..medium.radio import BATCH_SLOTS, Feedback, Radio
+from ..medium.sensing import SILENT
 from .bidding import best_offer
 from .estimates import Estimates, at_random, cyclic_shifts, scaled
+from .policy import Policy
 
 
 class E3(Policy):

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints, split
 from ...common.compiled import kernel
-from ..radio import BATCH_SLOTS, Feedback, Radio, Totals
-from ..sensing import SILENT
+from ..medium.radio import BATCH_SLOTS, Feedback, Radio, Totals
+from ..medium.sensing import SILENT
 
 
 class Estimates:

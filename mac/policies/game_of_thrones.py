@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 from ...common.arrays import Bools, Floats, Ints, split
 from ...common.compiled import kernel
 from ...common.errors import warn
-from ..policy import Policy
-from ..radio import BATCH_SLOTS, Radio
-from ..sensing import Sensing, count_senders, hears
+from ..medium.radio import BATCH_SLOTS, Radio
+from ..medium.sensing import Sensing, count_senders, hears
 from .estimates import Estimates, at_random, scaled
+from .policy import Policy
 
 _FEWEST_EXPERIMENTS = 1e-3  # by a link in a negotiation
 

@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from ...datasets.assignment import match
-from ..policy import Policy
-from ..radio import BATCH_SLOTS, Radio
+from ..medium.radio import BATCH_SLOTS, Radio
+from .policy import Policy
 
 
 class Hungarian(Policy):

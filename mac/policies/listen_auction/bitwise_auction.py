@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...common.compiled import kernel
-from ..sensing import SILENT, Sensing, arbitrate, count_senders, hears, vote
-from .bidding import best_offer
+from ....common.arrays import Floats, Ints
+from ....common.compiled import kernel
+from ...medium.sensing import SILENT, Sensing, arbitrate, count_senders, hears, vote
+from ..bidding import best_offer
 
 # A missed knock or vote can leave two links on one channel, so each is sent twice.
 REPEATS = 2

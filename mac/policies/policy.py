@@ -3,8 +3,8 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-from ..common.settings import Settings
-from .radio import Radio
+from ...common.settings import Settings
+from ..medium.radio import Radio
 
 
 class Policy(Settings):

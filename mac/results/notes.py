@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 from pydantic_core import to_jsonable_python
 
-from ..common.errors import warn
-from ..datasets import Trace, remarks
-from ..datasets.drift import drift_gain
+from ...common.errors import warn
+from ...datasets import Trace, remarks
+from ...datasets.drift import drift_gain
+from ..policies.policy import Policy
 from .outcome import Outcome
-from .policy import Policy
 
 WIFI_SLOT_S = 9e-6  # 802.11's back-off slot
 

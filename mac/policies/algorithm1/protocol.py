@@ -8,11 +8,11 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ...common.arrays import Floats, Ints
+from ....common.arrays import Floats, Ints
+from ...medium.radio import BATCH_SLOTS, Clock, Radio
+from ..estimates import Estimates, at_random
 from ..policy import Policy
-from ..radio import BATCH_SLOTS, Clock, Radio
 from .csma_auction import MAX_BITS, Bidders, run_rounds
-from .estimates import Estimates, at_random
 
 Length = Annotated[int, Field(ge=1, le=10**15)]
 

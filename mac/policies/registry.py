@@ -8,15 +8,15 @@ from pathlib import Path
 from types import MappingProxyType, ModuleType
 from typing import Any
 
-from ..common.errors import InputError, unknown, warn
-from .policies.algorithm1 import Algorithm1
-from .policies.beacon import Beacon
-from .policies.cucb import Cucb
-from .policies.e3 import E3, E3Thompson
-from .policies.game_of_thrones import GameOfThrones
-from .policies.listen_auction import ListenAuction
-from .policies.references import Greedy, Hungarian, Random, RandomOrthogonal
+from ...common.errors import InputError, unknown, warn
+from .algorithm1.protocol import Algorithm1
+from .beacon import Beacon
+from .cucb import Cucb
+from .e3 import E3, E3Thompson
+from .game_of_thrones import GameOfThrones
+from .listen_auction.protocol import ListenAuction
 from .policy import Policy
+from .references import Greedy, Hungarian, Random, RandomOrthogonal
 
 POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
     {

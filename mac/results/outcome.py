@@ -1,28 +1,17 @@
 """How one policy did, and the metrics that follow from that."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import stdtrit
+from pydantic import JsonValue
 
-from ..common.arrays import Array, Floats, Ints
-from ..common.errors import InputError
+from ...common.arrays import Array, Floats, Ints
+from .statistics import ratio
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# Fields with one row a realization, and their other axes.
-ROWS = {
-    "reward": ("checkpoint",),
-    "link_rate": ("link",),
-    "collisions": (),
-    "final_efficiency": (),
-    "unserved_links": (),
-    "mini_slots": (),
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,15 +33,15 @@ class Outcome:
     """
 
     policy: str
-    options: Mapping[str, Any]
-    slots: Ints
-    optimum: Floats
-    reward: Floats
-    link_rate: Floats
-    collisions: Floats
-    final_efficiency: Floats
-    unserved_links: Floats
-    mini_slots: Floats
+    options: Mapping[str, JsonValue]
+    slots: Annotated[Ints, "checkpoint"]
+    optimum: Annotated[Floats, "realization"]
+    reward: Annotated[Floats, "realization checkpoint"]
+    link_rate: Annotated[Floats, "realization link"]
+    collisions: Annotated[Floats, "realization"]
+    final_efficiency: Annotated[Floats, "realization"]
+    unserved_links: Annotated[Floats, "realization"]
+    mini_slots: Annotated[Floats, "realization"]
     phase_regret: Mapping[str, Floats]
     packet_columns: Mapping[str, Array] = field(repr=False)
 
@@ -111,57 +100,3 @@ class Outcome:
 
     def __repr__(self) -> str:
         return f"Outcome({self.policy!r}, {len(self.optimum)} realizations, {self.slots[-1]} slots)"
-
-
-def gather(
-    policy: str,
-    options: Mapping[str, Any],
-    slots: Ints,
-    optimum: Floats,
-    rows: Sequence[Mapping[str, Any]],
-) -> Outcome:
-    """From what was measured in each realization."""
-    phases = dict.fromkeys(name for row in rows for name in row["phase_regret"])
-    packets = [packet for row in rows for packet in row["packets"]]
-    counts = [len(row["packets"]) for row in rows]
-    links = len(rows[0]["link_rate"])
-    columns = {
-        "realization": np.repeat(np.arange(len(rows)), counts),
-        "packet": np.concatenate([np.arange(1, count + 1) for count in counts]),
-        "slot": np.array([packet.slot for packet in packets], dtype=np.int64),
-        "rounds": np.array([packet.rounds for packet in packets], dtype=np.int64),
-        "finished": np.array([packet.finished for packet in packets], dtype=bool),
-        "bits": np.array([packet.bits for packet in packets], dtype=np.int64),
-        "efficiency": np.concatenate([row["packet_efficiency"] for row in rows]),
-        "allocation": np.array([p.allocation for p in packets], np.int16).reshape(-1, links),
-    }
-    return Outcome(
-        policy,
-        options,
-        slots,
-        optimum,
-        **{name: np.array([row[name] for row in rows], dtype=float) for name in ROWS},
-        phase_regret={
-            n: np.array([row["phase_regret"].get(n, 0.0) for row in rows]) for n in phases
-        },
-        packet_columns=columns,
-    )
-
-
-def ratio(part: ArrayLike, whole: ArrayLike) -> Floats:
-    """NaN where the whole is not positive, as in a realization where every channel is dead."""
-    return np.asarray(np.divide(part, np.where(np.greater(whole, 0), whole, np.nan)))
-
-
-def confidence_interval(values: ArrayLike, level: float = 0.95) -> tuple[Floats, Floats]:
-    """The mean over the first axis, and the half-width of Student's interval for it.
-
-    NaN entries are left out. With fewer than two values the half-width is NaN.
-    """
-    if not 0 < level < 1:
-        raise InputError(f"a confidence level must be between 0 and 1, not {level}")
-    samples = np.asarray(values, dtype=float)
-    count = (~np.isnan(samples)).sum(axis=0)
-    mean = ratio(np.nansum(samples, axis=0), count)
-    error = np.sqrt(ratio(np.nansum((samples - mean) ** 2, axis=0), count * (count - 1)))
-    return mean, stdtrit(count - 1, (1 + level) / 2) * error

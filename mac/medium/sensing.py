@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Bools, Ints
-from ..common.compiled import kernel
+from ...common.arrays import Bools, Ints
+from ...common.compiled import kernel
 
 SILENT = -1
 NOTHING = -1

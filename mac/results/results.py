@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..common.display import html_rows, html_text
-from ..common.errors import unknown
-from ..common.files import output_path
+from ...common.display import html_rows, html_text
+from ...common.errors import unknown
+from ...common.files import output_path
 from . import results_file
-from .outcome import Outcome, confidence_interval
+from .outcome import Outcome
+from .tables import summarize, text_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +52,7 @@ class Results:
         """A row a policy: means over realizations, with `*_ci95` as half-widths of intervals."""
         import pandas as pd
 
-        rows = {label: _summarize(outcome) for label, outcome in self.policies.items()}
+        rows = {label: summarize(outcome) for label, outcome in self.policies.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
 
     def table(self) -> "pd.DataFrame":
@@ -75,7 +76,7 @@ class Results:
         first = next(iter(self.policies.values()))
         policies = {
             label: {
-                key: None if math.isnan(value) else value for key, value in _summarize(o).items()
+                key: None if math.isnan(value) else value for key, value in summarize(o).items()
             }
             | {
                 "regret_by_phase": {name: float(r.mean()) for name, r in o.phase_regret.items()},
@@ -96,11 +97,14 @@ class Results:
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
         """Write an HDF5 results file: see docs/formats.md."""
-        results_file.save(self, output_path(path, force, inputs=[self._trace_path]), force)
+        contents = results_file.Contents(
+            self.policies, self.name, self.unit, self.conditions, self.provenance, self.notes
+        )
+        results_file.save(contents, output_path(path, force, inputs=[self._trace_path]), force)
 
     @classmethod
     def load(cls, path: str | Path) -> "Results":
-        return cls(*results_file.load(path))
+        return cls(**results_file.load(path)._asdict())
 
     def __repr__(self) -> str:
         return f"Results({self.name!r}, policies={list(self.policies)})"
@@ -109,19 +113,6 @@ class Results:
         title, rows = describe(self)
         notes = "".join(f"<li>{html_text(note)}</li>" for note in self.notes)
         return f"<p><b>{html_text(title)}</b></p>{html_rows(rows)}<ul>{notes}</ul>"
-
-
-def _summarize(outcome: Outcome) -> dict[str, float]:
-    row = {}
-    for name, values in outcome.metrics().items():
-        row[name], row[f"{name}_ci95"] = map(float, confidence_interval(values))
-    return row
-
-
-def with_interval(mean: float, half_width: float, form: str) -> str:
-    if math.isnan(mean):
-        return "-"
-    return format(mean, "z" + form) + ("" if math.isnan(half_width) else f" ± {half_width:{form}}")
 
 
 def describe(results: Results) -> tuple[str, list[list[str]]]:
@@ -134,23 +125,4 @@ def describe(results: Results) -> tuple[str, list[list[str]]]:
     )
     if results.conditions["miss"] or results.conditions["false_alarm"]:
         title += " Miss {miss:g}, false alarm {false_alarm:g}.".format_map(results.conditions)
-    rows = [["Policy", "Regret", "Efficiency", "Final", "Collided", "Jain", "Auctions done"]]
-    for label, outcome in results.policies.items():
-        s = _summarize(outcome)
-        rows.append(
-            [
-                label,
-                with_interval(s["regret"], s["regret_ci95"], ",.0f"),
-                with_interval(s["efficiency"], s["efficiency_ci95"], ".3f"),
-                *(
-                    with_interval(s[key], math.nan, form)
-                    for key, form in (
-                        ("final_efficiency", ".3f"),
-                        ("collisions", ".1%"),
-                        ("jain", ".2f"),
-                        ("auctions_finished", ".0%"),
-                    )
-                ),
-            ]
-        )
-    return title, rows
+    return title, text_rows(results.policies)

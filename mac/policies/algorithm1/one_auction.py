@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Bools, Floats, Ints
-from ..common.errors import InputError, require_count
-from ..datasets.layout import MAX_CHANNELS, MAX_SEED
-from .policies.algorithm1 import Algorithm1, set_up
-from .policies.csma_auction import Bidders, run_rounds
-from .radio import BATCH_SLOTS
-from .sensing import Sensing
+from ....common.arrays import Bools, Floats, Ints
+from ....common.errors import InputError, require_count
+from ....datasets.layout import MAX_CHANNELS, MAX_SEED
+from ...medium.radio import BATCH_SLOTS
+from ...medium.sensing import Sensing
+from .csma_auction import Bidders, run_rounds
+from .protocol import Algorithm1, set_up
 
 MAX_RECORD_CELLS = 10**7
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Bools, Floats, Ints
-from ...common.compiled import kernel
-from ..sensing import NOTHING, SILENT, Sensing, back_off, hears, vote
-from .bidding import best_offer
+from ....common.arrays import Bools, Floats, Ints
+from ....common.compiled import kernel
+from ...medium.sensing import NOTHING, SILENT, Sensing, back_off, hears, vote
+from ..bidding import best_offer
 
 MAX_BITS = 48  # a bid in double precision resolves little more
 

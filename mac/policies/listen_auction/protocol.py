@@ -1,4 +1,4 @@
-"""`listen-auction`, slotwave's own protocol. docs/listen-auction.md describes it in full."""
+"""Seating, estimates and epochs: all of `listen-auction` but the auction itself."""
 
 import math
 from typing import ClassVar
@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...common.arrays import Floats, Ints
+from ....common.arrays import Floats, Ints
+from ...medium.radio import Clock, Radio
+from ...medium.sensing import SILENT
+from ..estimates import Estimates, cyclic_shifts
 from ..policy import Policy
-from ..radio import Clock, Radio
-from ..sensing import SILENT
 from .bitwise_auction import round_mini_slots, run_auction
-from .estimates import Estimates, cyclic_shifts
 
 FRAME_MINI_SLOTS = 256
 SEATING_KEY_BITS = 16

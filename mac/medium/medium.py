@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..common.abandoning import stop_if_abandoned
-from ..common.arrays import Bools, Floats, Ints
-from ..common.compiled import kernel
-from ..common.errors import InputError
-from ..datasets.assignment import optimal_sum, resource_means
+from ...common.abandoning import stop_if_abandoned
+from ...common.arrays import Bools, Floats, Ints
+from ...common.compiled import kernel
+from ...common.errors import InputError
+from ...datasets.assignment import optimal_sum, resource_means
 from .sensing import SILENT, count_senders
-from .windows import Windows
+from .trace_windows import Windows
 
 CHECKPOINTS = 1000
 _MAX_IDLE_CALLS = 10_000

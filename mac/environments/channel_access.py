@@ -7,15 +7,16 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from ..common.arrays import Floats
-from ..common.errors import InputError, require_count, warn
-from ..datasets import Trace
-from ..datasets.assignment import frame_slots
-from .medium import Medium
-from .radio import Log, Radio
-from .replaying import check_conditions
-from .sensing import SILENT, Sensing
-from .windows import Windows
+from ...common.arrays import Floats
+from ...common.errors import InputError, require_count, warn
+from ...datasets import Trace
+from ...datasets.assignment import frame_slots
+from ..medium.conditions import Conditions
+from ..medium.log import Log
+from ..medium.medium import Medium
+from ..medium.radio import Radio
+from ..medium.sensing import SILENT, Sensing
+from ..medium.trace_windows import Windows
 
 
 class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
@@ -25,7 +26,7 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
     render_mode = None
 
     def __init__(self, trace: Trace, miss: float, false_alarm: float) -> None:
-        check_conditions(0, miss, false_alarm)
+        Conditions(miss=miss, false_alarm=false_alarm).check()
         self._trace, self._errors = trace, (float(miss), float(false_alarm))
         self._seeded_rng: np.random.Generator | None = None
         self._channels = trace.shape.channels * frame_slots(trace.shape.links, trace.shape.channels)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..common.arrays import Ints
-from ..common.errors import InputError, warn
-from ..datasets import Trace
-from ..datasets.assignment import frame_slots
-from ..datasets.audit import Audit
-from ..datasets.blocks import tally
+from ...common.arrays import Ints
+from ...common.errors import InputError, warn
+from ...datasets import Trace
+from ...datasets.assignment import frame_slots
+from ...datasets.audit import Audit
+from ...datasets.blocks import tally
 
 
 class Windows:

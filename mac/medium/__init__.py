@@ -1,0 +1,7 @@
+"""What the air does: rewards, collisions, sensing and time, and the `Radio` that a policy sees.
+
+In:  one realization of a trace, and the channels that links choose.
+Out: what each link observes, and the books from which results are read.
+
+It may import `common` and `datasets`.
+"""

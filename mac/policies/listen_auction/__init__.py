@@ -1,0 +1,7 @@
+"""`listen-auction`, slotwave's own protocol. docs/listen-auction.md describes it in full.
+
+In:  a `Radio`.
+Out: channels played on that radio.
+
+It may import what `policies` may.
+"""

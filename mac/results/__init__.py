@@ -1,0 +1,7 @@
+"""What a replay measured: metrics, tables, notes, and the results file.
+
+In:  the medium's books and a policy's log, for each realization.
+Out: `Results`, with an `Outcome` for each policy.
+
+It may import `common`, `datasets`, `medium` and `policies`.
+"""

@@ -1,0 +1,97 @@
+"""From the medium's books to an `Outcome`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import JsonValue
+
+from ...common.arrays import Array, Floats
+from ..medium.log import Log, Packet
+from ..medium.medium import COLLISIONS, EXPECTED, REWARD, Medium, checkpoints
+from .outcome import Outcome
+from .statistics import ratio
+
+
+class Measured(NamedTuple):
+    """One policy in one realization. `Outcome` says what each field is."""
+
+    steps: int
+    frame: int
+    optimum: float
+    reward: Annotated[Floats, "checkpoint"]
+    link_rate: Annotated[Floats, "link"]
+    collisions: float
+    final_efficiency: float
+    unserved_links: float
+    mini_slots: float
+    phase_regret: dict[str, float]
+    packets: list[Packet]
+    packet_efficiency: Annotated[Floats, "packet"]
+
+
+def measure(medium: Medium, log: Log) -> Measured:
+    """Read the books of a realization that has been played to its end."""
+    expected = [medium.expected(packet.allocation) for packet in log.packets]
+    if log.packets:
+        final = expected[-1]
+        unserved = float((~medium.alone(log.packets[-1].allocation)).sum())
+    else:
+        tail_rows = math.ceil(len(medium.ledger) / 100)
+        tail_steps = np.diff(checkpoints(medium.steps), prepend=0)[-tail_rows:].sum()
+        final = medium.ledger[-tail_rows:, EXPECTED].sum() / tail_steps
+        unserved = math.nan
+    return Measured(
+        steps=medium.steps,
+        frame=medium.frame,
+        optimum=medium.optimum / medium.frame,
+        reward=medium.ledger[:, REWARD].cumsum(),
+        link_rate=medium.link_reward / (medium.steps * medium.frame),
+        collisions=medium.ledger[:, COLLISIONS].sum() / (medium.steps * medium.links),
+        final_efficiency=float(ratio(final, medium.optimum)),
+        unserved_links=unserved,
+        mini_slots=log.mini_slots,
+        phase_regret={
+            name: steps * medium.optimum - reward for name, (steps, reward) in log.phases.items()
+        },
+        packets=log.packets,
+        packet_efficiency=ratio(expected, medium.optimum),
+    )
+
+
+def gather(policy: str, options: Mapping[str, JsonValue], rows: Sequence[Measured]) -> Outcome:
+    """Stack the realizations."""
+    phases = dict.fromkeys(name for row in rows for name in row.phase_regret)
+    return Outcome(
+        policy=policy,
+        options=options,
+        slots=checkpoints(rows[0].steps) * rows[0].frame,
+        optimum=np.array([row.optimum for row in rows]),
+        reward=np.array([row.reward for row in rows]),
+        link_rate=np.array([row.link_rate for row in rows]),
+        collisions=np.array([row.collisions for row in rows]),
+        final_efficiency=np.array([row.final_efficiency for row in rows]),
+        unserved_links=np.array([row.unserved_links for row in rows]),
+        mini_slots=np.array([row.mini_slots for row in rows]),
+        phase_regret={
+            name: np.array([row.phase_regret.get(name, 0.0) for row in rows]) for name in phases
+        },
+        packet_columns=_packet_columns(rows),
+    )
+
+
+def _packet_columns(rows: Sequence[Measured]) -> dict[str, Array]:
+    packets = [packet for row in rows for packet in row.packets]
+    counts = [len(row.packets) for row in rows]
+    allocations = np.array([packet.allocation for packet in packets], dtype=np.int16)
+    return {
+        "realization": np.repeat(np.arange(len(rows)), counts),
+        "packet": np.concatenate([np.arange(1, count + 1) for count in counts]),
+        "slot": np.array([packet.slot for packet in packets], dtype=np.int64),
+        "rounds": np.array([packet.rounds for packet in packets], dtype=np.int64),
+        "finished": np.array([packet.finished for packet in packets], dtype=bool),
+        "bits": np.array([packet.bits for packet in packets], dtype=np.int64),
+        "efficiency": np.concatenate([row.packet_efficiency for row in rows]),
+        "allocation": allocations.reshape(-1, len(rows[0].link_rate)),
+    }

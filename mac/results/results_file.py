@@ -1,0 +1,118 @@
+"""Results format version 1. Labels are attributes, not HDF5 names, so any text is safe."""
+
+import io
+import json
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from ...common import hdf5
+from ...common.files import whole_file
+from ...common.text import existing_file
+from .outcome import Outcome
+
+FORMAT = "slotwave-results"
+VERSION = 1
+
+# The fields of `Outcome` that are stored as they are, and their axes.
+_ARRAYS = {
+    "slots": ("checkpoint",),
+    "optimum": ("realization",),
+    "reward": ("realization", "checkpoint"),
+    "link_rate": ("realization", "link"),
+    "collisions": ("realization",),
+    "final_efficiency": ("realization",),
+    "unserved_links": ("realization",),
+    "mini_slots": ("realization",),
+}
+_PACKET_COLUMNS = (
+    "realization",
+    "packet",
+    "slot",
+    "rounds",
+    "finished",
+    "bits",
+    "efficiency",
+    "allocation",
+)
+
+
+class Contents(NamedTuple):
+    """What a file holds. `Results` says what each field is."""
+
+    policies: Mapping[str, Outcome]
+    name: str
+    unit: str
+    conditions: Mapping[str, float]
+    provenance: Mapping[str, hdf5.Attribute]
+    notes: tuple[str, ...]
+
+
+def save(contents: Contents, path: str | Path, force: bool) -> None:
+    # Built in memory: a full disk is then an ordinary error, not one inside HDF5.
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=hdf5.LIBVER) as file:
+        file.attrs.update(
+            format=FORMAT,
+            format_version=VERSION,
+            slotwave_version=metadata.version("slotwave"),
+            name=contents.name,
+            unit=contents.unit,
+            conditions=json.dumps(dict(contents.conditions), default=int),
+            provenance=json.dumps(dict(contents.provenance), default=str),
+            notes=json.dumps(contents.notes),
+        )
+        for number, (label, outcome) in enumerate(contents.policies.items()):
+            _save_outcome(file.create_group(f"policies/{number}"), label, outcome)
+    with whole_file(path, force) as draft:
+        draft.write_bytes(image.getbuffer())
+
+
+def _save_outcome(group: h5py.Group, label: str, outcome: Outcome) -> None:
+    phases = list(outcome.phase_regret)
+    group.attrs.update(
+        label=label,
+        policy=outcome.policy,
+        options=json.dumps(dict(outcome.options)),
+        phases=json.dumps(phases),
+    )
+    for name, axes in _ARRAYS.items():
+        hdf5.store(group, name, axes, getattr(outcome, name))
+    by_phase = np.array([outcome.phase_regret[phase] for phase in phases]).T
+    hdf5.store(group, "phase_regret", ("realization", "phase"), by_phase)
+    for name, values in outcome.packet_columns.items():
+        axes = ("packet", "link") if name == "allocation" else ("packet",)
+        stored = values.astype(np.uint8) if values.dtype == bool else values
+        hdf5.store(group, f"packets/{name}", axes, stored)
+
+
+def load(path: str | Path) -> Contents:
+    with hdf5.reading(existing_file(path)) as file:
+        hdf5.require_format(file, FORMAT, VERSION)
+        count = max(1, len(file["policies"]))  # a file without any then counts as damaged
+        groups = [file[f"policies/{number}"] for number in range(count)]
+        return Contents(
+            policies={hdf5.text(group, "label"): _load_outcome(group) for group in groups},
+            name=hdf5.text(file, "name"),
+            unit=hdf5.text(file, "unit"),
+            conditions=json.loads(hdf5.text(file, "conditions")),
+            provenance=json.loads(hdf5.text(file, "provenance")),
+            notes=tuple(json.loads(hdf5.text(file, "notes", default="[]"))),
+        )
+
+
+def _load_outcome(group: h5py.Group) -> Outcome:
+    packets = {name: hdf5.read_array(group, f"packets/{name}") for name in _PACKET_COLUMNS}
+    phases = json.loads(hdf5.text(group, "phases"))
+    by_phase = hdf5.read_array(group, "phase_regret").T
+    return Outcome(
+        policy=hdf5.text(group, "policy"),
+        options=json.loads(hdf5.text(group, "options")),
+        **{name: hdf5.read_array(group, name) for name in _ARRAYS},
+        phase_regret=dict(zip(phases, by_phase, strict=True)),
+        packet_columns=packets | {"finished": packets["finished"].astype(bool)},
+    )

@@ -1,0 +1,27 @@
+"""Means over realizations, and their intervals."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from ...common.arrays import Floats
+from ...common.errors import InputError
+
+
+def ratio(part: ArrayLike, whole: ArrayLike) -> Floats:
+    """NaN where the whole is not positive, as in a realization where every channel is dead."""
+    return np.asarray(np.divide(part, np.where(np.greater(whole, 0), whole, np.nan)))
+
+
+def confidence_interval(values: ArrayLike, level: float = 0.95) -> tuple[Floats, Floats]:
+    """The mean over the first axis, and the half-width of Student's interval for it.
+
+    NaN entries are left out. With fewer than two values the half-width is NaN.
+    """
+    if not 0 < level < 1:
+        raise InputError(f"a confidence level must be between 0 and 1, not {level}")
+    samples = np.asarray(values, dtype=float)
+    count = (~np.isnan(samples)).sum(axis=0)
+    mean = ratio(np.nansum(samples, axis=0), count)
+    error = np.sqrt(ratio(np.nansum((samples - mean) ** 2, axis=0), count * (count - 1)))
+    return mean, stdtrit(count - 1, (1 + level) / 2) * error

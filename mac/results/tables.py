@@ -1,0 +1,44 @@
+"""Outcomes as rows of figures."""
+
+import math
+from collections.abc import Mapping
+
+from .outcome import Outcome
+from .statistics import confidence_interval
+
+
+def summarize(outcome: Outcome) -> dict[str, float]:
+    row = {}
+    for name, values in outcome.metrics().items():
+        row[name], row[f"{name}_ci95"] = map(float, confidence_interval(values))
+    return row
+
+
+def with_interval(mean: float, half_width: float, form: str) -> str:
+    """As in "0.95 ± 0.01". `form` is a format specification."""
+    if math.isnan(mean) or math.isnan(half_width):
+        return _number(mean, form)
+    return f"{_number(mean, form)} ± {half_width:{form}}"
+
+
+def text_rows(outcomes: Mapping[str, Outcome]) -> list[list[str]]:
+    """A header, and a row for each policy."""
+    rows = [["Policy", "Regret", "Efficiency", "Final", "Collided", "Jain", "Auctions done"]]
+    for label, outcome in outcomes.items():
+        figures = summarize(outcome)
+        rows.append(
+            [
+                label,
+                with_interval(figures["regret"], figures["regret_ci95"], ",.0f"),
+                with_interval(figures["efficiency"], figures["efficiency_ci95"], ".3f"),
+                _number(figures["final_efficiency"], ".3f"),
+                _number(figures["collisions"], ".1%"),
+                _number(figures["jain"], ".2f"),
+                _number(figures["auctions_finished"], ".0%"),
+            ]
+        )
+    return rows
+
+
+def _number(value: float, form: str) -> str:
+    return "-" if math.isnan(value) else format(value, "z" + form)  # z: never "-0"
