@@ -5,14 +5,16 @@ import tempfile
 from pathlib import Path
 
 from slotwave import mac, phy, study
-from slotwave.study import experiments, result_plots, style, validation
+from slotwave.study.paper import experiments
+from slotwave.study.plots import results, style
+from slotwave.study.validation import validating
 
 FIGURES = Path(__file__).parent.parent / "docs" / "figures"
 
 
 def main(folder: Path) -> None:
     figure, axes = style.figure(5, 2, (5.6, 4))
-    for name, ax in zip(validation.CHECKS, axes, strict=True):
+    for name, ax in zip(validating.CHECKS, axes, strict=True):
         study.plot_check(study.validate(name), ax)
     style.save(figure, FIGURES / "validation.png")
 
@@ -21,7 +23,7 @@ def main(folder: Path) -> None:
     policies = {"algorithm1 (listen, epsilon 0.25)": cured}
     policies |= {name: name for name in ("e3", "random-orthogonal", "hungarian", "random")}
     rows = [("10 links on 10 selective channels; signalling is free", mac.replay(trace, policies))]
-    style.save(result_plots.replay_figure(rows), FIGURES / "selective.png")
+    style.save(results.replay_figure(rows), FIGURES / "selective.png")
 
     study.reproduce(folder / "paper")
     for name in (*experiments.TITLES, "network", "packets"):

@@ -161,9 +161,10 @@ def replay(
         print_table(rows, title, header=True)
         print_notes(results.notes)
     if plot:
-        from ..study import result_plots, style
+        from ..study.plots import style
+        from ..study.plots.results import replay_figure
 
-        style.save(result_plots.replay_figure([(results.name, results)]), plot, force)
+        style.save(replay_figure([(results.name, results)]), plot, force)
 
 
 @app.command()

@@ -1,13 +1,20 @@
-"""Many runs at once: sweeps, the paper's experiments, validation, and the plots."""
+"""Many runs at once, and their figures.
 
-from .auction_plots import plot_auction
-from .check_plots import plot_check
-from .reproduction import reproduce
-from .result_plots import plot_packets, plot_regret, plot_spectral_efficiency
-from .sweeping import sweep
-from .trace_plots import plot_link_budget, plot_network, plot_qos_distribution, plot_time_frequency
-from .validation import validate
-from .widgets import explore
+In:  study files, traces and results.
+Out: sweeps, the paper's report, validation checks, and plots.
+
+It may import `common`, `datasets`, `phy` and `mac`. Its rooms are, in order: validation, plots,
+workspace, paper, sweeps.
+"""
+
+from .paper.reproduction import reproduce
+from .plots.auctions import plot_auction
+from .plots.checks import plot_check
+from .plots.results import plot_packets, plot_regret, plot_spectral_efficiency
+from .plots.traces import plot_link_budget, plot_network, plot_qos_distribution, plot_time_frequency
+from .plots.widgets import explore
+from .sweeps.sweeping import sweep
+from .validation.validating import validate
 
 __all__ = [
     "explore",

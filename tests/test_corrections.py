@@ -16,7 +16,7 @@ from slotwave.phy.fading import impulse_response
 from slotwave.phy.fading.clusters import GeometricModel
 from slotwave.phy.fading.radio_paths import Paths
 from slotwave.phy.network.link_budget import link_budget
-from slotwave.study import standards
+from slotwave.study.validation import standards
 
 LIGHT_M_S = 299_792_458
 ONE_CELL = {"network": {"links": 1, "channels": 1}, "radio": {"subcarriers": 1}}

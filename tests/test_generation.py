@@ -9,10 +9,10 @@ from scipy import stats
 from slotwave import phy, study
 from slotwave.phy.fading import delay_profiles
 from slotwave.phy.network import interferers, positions
-from slotwave.study import validation
+from slotwave.study.validation import validating
 
 
-@pytest.mark.parametrize("name", validation.CHECKS)
+@pytest.mark.parametrize("name", validating.CHECKS)
 def test_validation(name):
     check = study.validate(name)
     assert check.passed, check

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from slotwave import mac, study
 from slotwave.datasets import InputError
-from slotwave.study import claims, style, widgets
+from slotwave.study.paper import claims
+from slotwave.study.plots import style, widgets
 
 HOSTILE = "=<script>alert(1)</script> $\\oops{$"
 

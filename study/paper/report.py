@@ -4,8 +4,8 @@ import base64
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..common.display import html_rows, html_text
-from ..mac.results.results import describe
+from ...common.display import html_rows, html_text
+from ...mac.results.results import describe
 from .claims import FAILS, Claim
 from .experiments import PAPER, TITLES, Runs
 

@@ -1,4 +1,4 @@
-"""Plots of a replay. Each draws on the axes given, or on a new figure, and returns the axes."""
+"""Plots of a replay."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
-from ..common.arrays import Floats, Ints
-from ..common.display import plot_text
-from ..datasets import InputError
-from ..mac import Results, confidence_interval
+from ...common.arrays import Floats, Ints
+from ...common.display import plot_text
+from ...datasets import InputError
+from ...mac import Results, confidence_interval
 from . import style
 
 BANDS = (0.90, 0.95)

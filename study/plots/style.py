@@ -9,8 +9,8 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..common.display import plot_text
-from ..common.files import whole_file
+from ...common.display import plot_text
+from ...common.files import whole_file
 
 # From the colour-blind-safe sets of Okabe and Ito, and of Paul Tol.
 POLICY_COLOURS = {

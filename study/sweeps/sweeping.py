@@ -15,19 +15,20 @@ from typing import Any
 
 import pandas as pd
 
-from .. import mac, phy
-from ..common import cluster, files, parallel
-from ..common.display import write_csv
-from ..common.errors import warn
-from ..common.progress import say
-from ..common.versions import installed_version, source_digest
-from ..datasets import InputError, SlotwaveWarning, Trace
-from ..mac.policies.registry import Policies
-from ..mac.results.notes import troubles
-from . import style, workspace
+from ... import mac, phy
+from ...common import cluster, files, parallel
+from ...common.display import write_csv
+from ...common.errors import warn
+from ...common.progress import say
+from ...common.versions import installed_version, source_digest
+from ...datasets import InputError, SlotwaveWarning, Trace
+from ...mac.policies.registry import Policies
+from ...mac.results.notes import troubles
+from .. import workspace
+from ..plots import style
+from .figures import sweep_figures
 from .plan import Plan, Run, digest, load_plan
 from .policy_code import inspect_policy, shippable
-from .sweep_plots import sweep_figures
 
 _ID = "[0-9a-f]" * 16
 _LIBRARIES = ("sionna-no-rt", "tensorflow", "numpy")

@@ -2,8 +2,8 @@
 
 from matplotlib.axes import Axes
 
+from ..validation.check import Check
 from . import style
-from .validation import Check
 
 
 def plot_check(check: Check, ax: Axes | None = None) -> Axes:

@@ -7,16 +7,18 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .. import mac, phy
-from ..common import files
-from ..common.display import write_csv
-from ..common.parallel import thread_pool
-from ..common.progress import say
-from ..datasets import InputError, SlotwaveWarning, Trace
-from . import claims, report, style, workspace
+from ... import mac, phy
+from ...common import files
+from ...common.display import write_csv
+from ...common.parallel import thread_pool
+from ...common.progress import say
+from ...datasets import InputError, SlotwaveWarning, Trace
+from .. import workspace
+from ..plots import style
+from ..plots.results import plot_packets, replay_figure
+from ..plots.traces import plot_network
+from . import claims, report
 from .experiments import COMPARED, EXPERIMENTS, REMEDIES, TITLES, Experiment, Runs
-from .result_plots import plot_packets, replay_figure
-from .trace_plots import plot_network
 
 _MAPPED = Experiment("epa-alien", "iid")
 _PICTURES = (*TITLES, "network", "packets")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .. import mac, phy
+from ... import mac, phy
 
 PAPER = (
     'Zafaruddin, Bistritz, Leshem and Niyato, "Distributed Learning for Channel Allocation Over a '

@@ -1,4 +1,4 @@
-"""Plots of a trace. Each draws on the axes given, or on a new figure, and returns the axes."""
+"""Plots of a trace."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,11 +6,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
-from ..common.display import plot_text
-from ..common.errors import require_count
-from ..datasets import InputError, Trace
-from ..datasets.assignment import match, resource_means
+from ...common.arrays import Array
+from ...common.display import plot_text
+from ...common.errors import require_count
+from ...datasets import InputError, Trace
+from ...datasets.assignment import match, resource_means
 from . import style
 
 _SAMPLE_CELLS = 2**24

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.arrays import Array, Floats
+from ...common.arrays import Array, Floats
 
 # 3GPP TS 36.101, annex B.2: power in dB by delay in ns.
 _LTE: dict[str, dict[int, float]] = {

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats
-from ..mac import Results, confidence_interval
-from ..mac.results.tables import with_interval
+from ...common.arrays import Floats
+from ...mac import Results, confidence_interval
+from ...mac.results.tables import with_interval
 from .experiments import E3_AT_RANDOM, E3_IN_TURNS, Experiment, Runs
 
 HOLDS, FAILS, UNKNOWN = "holds", "does not hold", "too short to tell"

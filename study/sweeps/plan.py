@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import mac, phy
-from ..common.errors import unknown
-from ..common.settings import flatten
-from ..common.text import read_toml
-from ..datasets import InputError
-from ..mac.medium.conditions import Conditions
-from ..mac.policies.registry import Policies, labelled
+from ... import mac, phy
+from ...common.errors import unknown
+from ...common.settings import flatten
+from ...common.text import read_toml
+from ...datasets import InputError
+from ...mac.medium.conditions import Conditions
+from ...mac.policies.registry import Policies, labelled
 
 MAX_GRID_POINTS = 10_000
 _TOP_LEVEL = ("preset", "scenario", "policies", "set", "grid")

@@ -8,10 +8,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .. import phy
-from ..common.display import html_text
-from ..datasets import InputError
-from .trace_plots import plot_network, plot_qos_distribution, plot_time_frequency
+from ... import phy
+from ...common.display import html_text
+from ...datasets import InputError
+from .traces import plot_network, plot_qos_distribution, plot_time_frequency
 
 _SLOTS = 4096
 

@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..common.display import plot_text
-from ..mac import confidence_interval
-from ..mac.policies.registry import name_of
-from . import style
+from ...common.display import plot_text
+from ...mac import confidence_interval
+from ...mac.policies.registry import name_of
+from ..plots import style
 from .plan import Plan, Run
 
 MAX_FIGURES = 50

@@ -8,8 +8,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..common.errors import unknown
-from ..mac import Auction
+from ...common.errors import unknown
+from ...mac import Auction
 from . import style
 
 _MARKED_ROUNDS = 40

@@ -1,0 +1,7 @@
+"""Figures, in one style. Each plot draws on the axes given, or on a new figure, and returns them.
+
+In:  a trace, results, an auction or a validation check.
+Out: matplotlib axes, or a Jupyter widget.
+
+It may import `common`, `datasets`, `phy`, `mac` and `validation`.
+"""

@@ -1,0 +1,26 @@
+"""Small scenarios that are made to be measured."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ... import phy
+from ...common.arrays import Array
+from ...datasets import Trace
+
+
+@contextmanager
+def temporary_trace(**settings: Any) -> Iterator[Trace]:
+    with tempfile.TemporaryDirectory() as directory:
+        yield phy.generate(phy.Scenario(**settings), Path(directory) / "trace.h5", progress=False)
+
+
+def placed_links(distances_m: Array, channels: int = 1) -> dict[str, Any]:
+    """A network with links of these lengths."""
+    ends = {
+        "tx_positions_m": [[d, 0] for d in distances_m],
+        "rx_positions_m": [[0, 0]] * len(distances_m),
+    }
+    return {"links": len(distances_m), "channels": channels, **ends}
