@@ -1,15 +1,24 @@
-"""The `slotwave` command."""
+"""The `slotwave` command: a thin layer over the Python functions.
+
+In:  a command line.
+Out: files, tables or JSON on standard output, and one line on standard error for a mistake.
+
+It may import `common`, `datasets`, `phy`, `mac` and `study`. A command imports the last four only
+when it runs, so that `--help` is quick.
+"""
 
 import os
 import sys
 import warnings
-from typing import Any
 
+from ..common.display import printable
+from ..common.errors import InputError
 from .commands import app
 
 __all__ = ["main"]
 
-_INTERRUPTED = 130  # by Ctrl-C
+# The exit statuses that shells report for Ctrl-C and for a closed pipe.
+_INTERRUPTED, _BROKEN_PIPE = 130, 141
 
 
 def main() -> None:
@@ -19,7 +28,7 @@ def main() -> None:
         status = app(standalone_mode=False)
     except BrokenPipeError:  # as in `slotwave list | head -1`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 141
+        status = _BROKEN_PIPE
     except Exception as error:
         message = _users_mistake(error)
         if message is None:
@@ -33,8 +42,6 @@ def main() -> None:
 
 
 def _users_mistake(error: Exception) -> str | None:
-    from ..datasets import InputError
-
     if hasattr(error, "format_message"):  # the parser's own errors
         return f"{error.format_message()} (see --help)"
     if isinstance(error, OSError) and error.strerror:
@@ -44,11 +51,9 @@ def _users_mistake(error: Exception) -> str | None:
     return str(error) if isinstance(error, InputError) else None
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     _report("warning", message)
 
 
 def _report(kind: str, message: object) -> None:
-    from ..common.display import printable
-
     print(f"{kind}: {printable(' '.join(str(message).split()))}", file=sys.stderr)

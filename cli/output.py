@@ -4,7 +4,6 @@ import json
 import math
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -14,11 +13,11 @@ from rich.text import Text
 from ..common.display import printable
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     print(json.dumps(_finite(value), indent=2, default=str))
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """JSON has no NaN."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
@@ -33,7 +32,7 @@ def print_table(rows: Sequence[Sequence[str]], title: str = "", header: bool = F
     )
     for column, name in enumerate(cells[0]):
         table.add_column(name, justify="right" if header and column else "left", overflow="fold")
-    for row in cells[header:]:
+    for row in cells[1:] if header else cells:
         table.add_row(*row)
     console = Console(width=None if sys.stdout.isatty() else 250)
     if title:

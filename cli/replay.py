@@ -1,0 +1,92 @@
+"""`slotwave replay`, and `check` for a policy of the user's own."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..common.errors import InputError
+from ..common.files import output_path, same_file
+from .options import (
+    Force,
+    Json,
+    Policies,
+    TraceFile,
+)
+
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def replay(
+    trace: TraceFile,
+    policies: Policies = None,
+    settings: Annotated[
+        list[str] | None,
+        Option(
+            "--set", metavar="POLICY.KEY=VALUE", help="Such as algorithm1.listen=true. May repeat."
+        ),
+    ] = None,
+    seed: Annotated[int, Option(help="Root of the policies' randomness.")] = 0,
+    miss: Annotated[float, Option(help="Chance of not sensing a transmission.")] = 0.0,
+    false_alarm: Annotated[float, Option(help="Chance of sensing one that is not there.")] = 0.0,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="RESULTS.h5", help="Save the results.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw them: .png, .pdf or .svg.")
+    ] = None,
+    as_json: Json = False,
+    force: Force = False,
+) -> None:
+    """Play a trace through policies.
+
+    By default these are Algorithm 1, E3 and four references.
+    """
+    from .. import mac
+    from ..common.settings import parse_assignments
+    from ..mac.policies.registry import DEFAULT_POLICIES, configured
+    from ..mac.results.results import describe
+
+    pass
+    from .output import print_json, print_notes, print_table
+
+    chosen = configured(policies or DEFAULT_POLICIES, parse_assignments(settings or []))
+    _check_outputs(trace, output, plot, force)
+    results = mac.replay(trace, chosen, seed=seed, miss=miss, false_alarm=false_alarm)
+    if output:
+        results.save(output, force=force)
+    if as_json:
+        print_json(results.to_dict())
+    else:
+        title, rows = describe(results)
+        print_table(rows, title, header=True)
+        print_notes(results.notes)
+    if plot:
+        from ..study.plots import style
+        from ..study.plots.results import replay_figure
+
+        style.save(replay_figure([(results.name, results)]), plot, force)
+
+
+def check(
+    policy: Annotated[str, Argument(metavar="MODULE:CLASS")],
+    slots: Annotated[int, Option(help="How long to play.")] = 6000,
+) -> None:
+    """Check that your own policy keeps the rules."""
+    from .. import mac
+
+    mac.check_policy(policy, slots)
+    print(f"{policy} kept the rules for {slots:,} slots")
+
+
+def _check_outputs(trace: Path, output: Path | None, plot: Path | None, force: bool) -> None:
+    """Refuse before the replay what would fail after it."""
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(f"--plot {plot}: the name must end in {', '.join(_PLOT_SUFFIXES)}")
+    if output and os.path.realpath(output).endswith(".py"):
+        raise InputError(f"-o {output} is a Python file, and may be a policy's: end it in .h5")
+    if output and plot and same_file(output, plot):
+        raise InputError("-o and --plot must be different files")
+    for path in filter(None, (output, plot)):
+        output_path(path, force, inputs=[trace])

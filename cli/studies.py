@@ -1,0 +1,52 @@
+"""`slotwave sweep` and `reproduce`: many runs into one directory."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .options import (
+    Force,
+    KeepTraces,
+    OutputDirectory,
+    Policies,
+    Scheduler,
+    Workers,
+)
+
+
+def sweep(
+    study: Annotated[Path, Argument(metavar="STUDY.toml")],
+    output: OutputDirectory,
+    policies: Policies = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    keep_traces: KeepTraces = False,
+    force: Force = False,
+) -> None:
+    """Run a grid of scenarios and policies. Run it again to resume."""
+    from ..study import sweep
+
+    sweep(
+        study,
+        output,
+        policies=policies or (),
+        workers=workers,
+        scheduler=scheduler,
+        keep_traces=keep_traces,
+        force=force,
+    )
+    print(output / "results.csv")
+
+
+def reproduce(
+    output: OutputDirectory,
+    quick: Annotated[bool, Option("--quick", help="10 realizations in place of 100.")] = False,
+    keep_traces: KeepTraces = False,
+    force: Force = False,
+) -> None:
+    """Run the paper's experiments into figures and a report."""
+    from ..study import reproduce
+
+    realizations = 10 if quick else 100
+    print(reproduce(output, realizations=realizations, keep_traces=keep_traces, force=force))
