@@ -1,5 +1,7 @@
-"""Plumbing that every layer shares. Nothing here is public.
+"""Plumbing that every layer shares. It knows no radio and no trace.
 
-Errors, array types, settings, text, safe files, threads and clusters, compiled kernels, display.
-It knows no radio and no trace, and imports nothing else of slotwave.
+In:  users' text, settings and HDF5 files; tasks for threads or a cluster; loops to compile.
+Out: checked values or one clear error; files that are whole or absent; text that is safe to show.
+
+It may import nothing else of slotwave.
 """

@@ -6,9 +6,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from slotwave import datasets, phy
+from slotwave import datasets, mac, phy
+from slotwave.mac.medium import sensing
 
 ROOT = Path(__file__).parent.parent
+PACKAGES = sorted(path.parent.name for path in ROOT.glob("*/__init__.py"))
 DATA = ROOT / "tests" / "data"
 RELEASED = ROOT / "tests" / "released"
 SIGMAS = 4.5  # standard errors allowed in a statistical test
@@ -100,4 +102,28 @@ def assert_same(trace, other):
     assert trace.summary()["dead_share"] == other.summary()["dead_share"]
     assert all(
         np.array_equal(trace.read(r), other.read(r)) for r in range(trace.shape.realizations)
+    )
+
+
+def detector(miss=0.0, false_alarm=0.0):
+    return sensing.Sensing(miss, false_alarm, np.random.default_rng(0))
+
+
+def replay(trace, policy, **options):
+    return mac.replay(trace, {"it": mac.make_policy(policy, **options)}, progress=False)["it"]
+
+
+def slot_by_slot(values, plays, frame=1):
+    """Equations (2) and (3): the reward [step, link] of plays [step][link]."""
+    channels = values.shape[1]
+    return np.array(
+        [
+            [
+                values[n, r % channels, t * frame + r // channels]
+                if r >= 0 and list(row).count(r) == 1
+                else 0
+                for n, r in enumerate(row)
+            ]
+            for t, row in enumerate(plays)
+        ]
     )

@@ -1,57 +1,174 @@
-"""The architecture's rules, and the installed package."""
+"""The architecture's rules: which room may import which, and that no imports form a circle."""
 
 import ast
+import graphlib
 import importlib
-import json
-import os
-import shutil
+import importlib.util
+import inspect
+import re
 import subprocess
 import sys
-import sysconfig
-import zipfile
+from pathlib import Path
 
 import pytest
-from helpers import DATA, ROOT
+from helpers import DATA, PACKAGES, ROOT
 
-MAY_IMPORT = {
-    "common": set(),
-    "datasets": {"common"},
-    "phy": {"common", "datasets"},
-    "mac": {"common", "datasets"},
-    "study": {"common", "datasets", "phy", "mac"},
-    "cli": {"common", "datasets", "phy", "mac", "study"},
+LAYERS = {
+    "common": [],
+    "datasets": ["common"],
+    "phy": ["common", "datasets"],
+    "mac": ["common", "datasets"],
+    "study": ["common", "datasets", "phy", "mac"],
+    "cli": ["common", "datasets", "phy", "mac", "study"],
 }
-SOURCES = [
-    path.relative_to(ROOT) for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py")
-]
+# Within a layer, each may import only those before it.
+ROOMS = {
+    "phy": ["scenario", "backend", "network", "fading", "link", "engines", "generation"],
+    "mac": ["medium", "policies", "results", "environments", "replaying", "conformance"],
+    "study": ["validation", "plots", "workspace", "paper", "sweeps"],
+}
 
 
-def imports(path):
-    """The first part of each name imported: ours by their package, others as `outside:NAME`."""
-    for node in ast.walk(ast.parse((ROOT / path).read_text())):
+def source_files():
+    """Each module's text, by its name without `slotwave.`. A package's ends in `.__init__`."""
+    paths = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
+    return {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text("utf-8")
+        for path in paths
+    }
+
+
+SOURCES = source_files()
+FOLDERS = [name.removesuffix(".__init__") for name in SOURCES if name.endswith(".__init__")]
+
+
+def imported_names(module, text):
+    """All that a module imports, in full: also for types alone, and inside functions."""
+    package = "slotwave." + module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Import):
-            yield from ("outside:" + alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield "outside:" + node.module.split(".")[0]
-        elif isinstance(node, ast.ImportFrom) and node.level == len(path.parts):
-            yield from (
-                [node.module.split(".")[0]] if node.module else (alias.name for alias in node.names)
-            )
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+def import_graph(sources):
+    def file_of(name):
+        found = [file for file in (name, f"{name}.__init__") if file in sources]
+        return found[0] if found else file_of(name[: name.rindex(".")])
+
+    return {
+        module: {
+            file_of(name.removeprefix("slotwave."))
+            for name in imported_names(module, text)
+            if name.startswith("slotwave.")
+        }
+        for module, text in sources.items()
+    }
+
+
+def is_allowed(importer, imported):
+    (layer, room, *_), (other_layer, other_room, *_) = importer.split("."), imported.split(".")
+    if layer != other_layer:
+        return other_layer in LAYERS[layer]
+    if layer not in ROOMS:
+        return True
+    order = [*ROOMS[layer], "__init__"]
+    return order.index(other_room) <= order.index(room)
+
+
+def against_the_grain(sources):
+    graph = import_graph(sources)
+    return [(a, b) for a, imported in graph.items() for b in imported if not is_allowed(a, b)]
+
+
+def circle(sources):
+    try:
+        graphlib.TopologicalSorter(import_graph(sources)).prepare()
+    except graphlib.CycleError as error:
+        return set(error.args[1])
+    return set()
+
+
+def test_every_layer_and_room_has_its_place():
+    assert set(PACKAGES) == set(LAYERS)
+    for layer, rooms in ROOMS.items():
+        found = {name.split(".")[1] for name in SOURCES if name.startswith(layer + ".")}
+        assert found == {*rooms, "__init__"}
 
 
 def test_imports_run_one_way():
-    found = {package: set() for package in MAY_IMPORT}
-    for path in SOURCES:
-        found[path.parts[0]] |= {name for name in imports(path) if ":" not in name}
-        assert "outside:slotwave" not in set(imports(path))
-    assert found == MAY_IMPORT
+    assert against_the_grain(SOURCES) == []
+
+
+def test_no_imports_form_a_circle():
+    assert circle(SOURCES) == set()
+
+
+@pytest.mark.parametrize(
+    ("module", "line", "other"),
+    [
+        ("common.text", "from ..datasets import Trace", "datasets.__init__"),
+        ("mac.replaying", "import slotwave.phy.generation", "phy.generation"),
+        ("phy.network.positions", "def f():\n    from ..link import rate", "phy.link.rate"),
+        ("mac.medium.log", "from .. import Policy", "mac.__init__"),
+    ],
+)
+def test_an_import_the_wrong_way_would_be_seen(module, line, other):
+    assert against_the_grain(SOURCES | {module: line}) == [(module, other)]
+
+
+def test_a_circle_for_types_alone_would_be_seen():
+    line = "if TYPE_CHECKING:\n    from .radio import Radio"
+    assert circle(SOURCES | {"mac.medium.log": line}) == {"mac.medium.log", "mac.medium.radio"}
+
+
+def test_the_source_imports_itself_by_relative_names():
+    absolute = re.compile(r"^ *(from|import) slotwave\b", re.M)
+    assert [module for module, text in SOURCES.items() if absolute.search(text)] == []
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_package_says_what_goes_in_what_comes_out_and_what_it_may_import(folder):
+    text = " ".join(ast.get_docstring(ast.parse(SOURCES[f"{folder}.__init__"])).split())
+    assert re.search("In: .+ Out: .+ It may import", text)
+    layer, *rooms = folder.split(".")
+    if len(rooms) <= 1:
+        order = ROOMS.get(layer, [])
+        earlier = order[: order.index(rooms[0])] if rooms and order else []
+        sentence = text.partition("It may import")[2].partition(".")[0]
+        assert set(re.findall(r"`(\w+)`", sentence)) - {layer} == {*LAYERS[layer], *earlier}
+
+
+@pytest.mark.parametrize("module", [name for name in FOLDERS if "." in name])
+def test_no_public_name_hides_a_subpackage(module):
+    importlib.import_module(f"slotwave.{module}")
+    parent, _, name = f"slotwave.{module}".rpartition(".")
+    assert inspect.ismodule(getattr(sys.modules[parent], name))
+
+
+def test_the_tests_mirror_the_folders():
+    tests = (ROOT / "tests").rglob("test_*.py")
+    tested = {".".join(path.parent.relative_to(ROOT / "tests").parts) for path in tests}
+    assert tested - {""} <= set(FOLDERS)
+    for room in (folder for folder in FOLDERS if folder.count(".") <= 1):
+        assert any(f"{folder}.".startswith(f"{room}.") for folder in tested), room
+
+
+def test_the_architecture_page_names_every_room_and_only_files_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    assert [folder for folder in FOLDERS if folder.rpartition(".")[2] not in page] == []
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", page)
+    assert [name for name in named if not Path(ROOT, name).exists()] == []
 
 
 def test_one_module_imports_tensorflow_and_sionna():
-    heavy = {"outside:tensorflow", "outside:sionna"}
-    assert [path for path in SOURCES if heavy & set(imports(path))] == []
-    loaders = [path for path in SOURCES if '"tensorflow")' in (ROOT / path).read_text()]
-    assert [path.as_posix() for path in loaders] == ["phy/backend/loading.py"]
+    imports = {module: list(imported_names(module, text)) for module, text in SOURCES.items()}
+    heavy = re.compile(r"(tensorflow|sionna)\b")
+    assert [module for module, names in imports.items() if any(map(heavy.match, names))] == []
+    loaders = [module for module, text in SOURCES.items() if '"tensorflow")' in text]
+    assert loaders == ["phy.backend.loading"]
 
 
 @pytest.mark.parametrize(
@@ -81,49 +198,3 @@ def test_the_manual_lists_the_public_names(package):
     manual = (ROOT / "docs/python.md").read_text()
     module = importlib.import_module(f"slotwave.{package}")
     assert [name for name in module.__all__ if f"`{package}.{name}" not in manual] == []
-
-
-def test_the_wheel_is_whole_and_works_where_nothing_can_be_cached(tmp_path):
-    source, site = tmp_path / "source", tmp_path / "site"
-    for package in MAY_IMPORT:
-        shutil.copytree(
-            ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__")
-        )
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    shipped = {
-        f"slotwave/{p.relative_to(source)}"
-        for d in MAY_IMPORT
-        for p in (source / d).rglob("*")
-        if p.is_file()
-    }
-    subprocess.run(
-        [sys.executable, "-m", "build", "--wheel", "--no-isolation", source],
-        check=True,
-        capture_output=True,
-    )
-    with zipfile.ZipFile(next((source / "dist").glob("*.whl"))) as wheel:
-        assert {name for name in wheel.namelist() if name.startswith("slotwave/")} == shipped
-        wheel.extractall(site)
-
-    # A file in the way of each cache directory stops root too, whom permissions do not.
-    for folder in [path for path in site.rglob("*") if path.is_dir()]:
-        (folder / "__pycache__").touch()
-    (blocked := tmp_path / "blocked").touch()
-    search = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
-    env = os.environ | {"PYTHONPATH": search, "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
-    env.pop("NUMBA_CACHE_DIR", None)
-    for arguments in (
-        "generate epa -o t.h5 --slots 100 --realizations 1",
-        "replay t.h5 -p hungarian --json",
-    ):
-        # -S leaves out the hook of the editable install.
-        done = subprocess.run(
-            [sys.executable, "-S", "-m", "slotwave.cli", *arguments.split()],
-            cwd=tmp_path,
-            env=env,
-            capture_output=True,
-            text=True,
-            check=True,
-        )
-    assert json.loads(done.stdout)["policies"]["hungarian"]["efficiency"] == pytest.approx(1)

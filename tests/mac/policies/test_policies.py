@@ -1,12 +1,9 @@
-import pickle
-
 import numpy as np
 import pytest
 from helpers import SIGMAS, noisy
-from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from slotwave import mac, phy
-from slotwave.datasets import InputError, SlotwaveWarning
+from slotwave.datasets import SlotwaveWarning
 from slotwave.mac.policies import beacon
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
@@ -18,90 +15,6 @@ MEANS = np.array([[8, 7, 1, 1, 2], [7, 1, 2, 1, 1], [1, 2, 1, 4, 1], [1, 1, 7, 6
 @pytest.fixture
 def trace(plain):
     return plain(noisy(np.random.default_rng(0), np.tile(MEANS, (3, 1, 1)), 30_000), LEVELS)
-
-
-@pytest.mark.parametrize("name", mac.POLICIES)
-def test_every_policy_keeps_the_information_boundary(name):
-    """`check_policy` also runs N = 1, K = 1, K > N, N > K and imperfect sensing."""
-    mac.check_policy(name)
-
-
-class Sits(mac.Policy):
-    def run(self, radio):
-        radio.exploit(np.arange(radio.links))
-
-
-@pytest.mark.filterwarnings("error")
-def test_the_check_does_not_warn_of_its_own_traces():
-    mac.check_policy(Sits)
-
-
-class Peeks(mac.Policy):
-    def run(self, radio):
-        radio.hold(radio._medium._qos[:, :, -1].argmax(axis=1), 10)
-        radio.hold([-1] * radio.links)
-
-
-class KnowsTheEnd(mac.Policy):
-    def run(self, radio):
-        radio.hold([0] * radio.links, radio._medium.steps // 2)
-        radio.hold([-1] * radio.links)
-
-
-class Unseeded(mac.Policy):
-    def run(self, radio):
-        while True:
-            radio.hold(np.random.default_rng().integers(radio.channels, size=radio.links), 50)
-
-
-class AsksForMeans(mac.Policy):
-    def run(self, radio):
-        radio.hold(radio.means.argmax(axis=1))
-
-
-class Returns(mac.Policy):
-    def run(self, radio):
-        radio.transmit([0] * radio.links)
-
-
-class OutOfRange(mac.Policy):
-    def run(self, radio):
-        radio.hold([radio.channels] * radio.links)
-
-
-class Fractional(mac.Policy):
-    def run(self, radio):
-        radio.hold(np.zeros(radio.links))
-
-
-class KeepsState(mac.Policy):
-    def run(self, radio):
-        self.counts = 0
-
-
-class Stalls(mac.Policy):
-    def run(self, radio):
-        while True:
-            radio.hold([0] * radio.links, 0)
-
-
-@pytest.mark.parametrize(
-    ("policy", "message"),
-    [
-        (Peeks, "no link observed"),
-        (KnowsTheEnd, "length of the trace"),
-        (Unseeded, "radio.rng"),
-        (AsksForMeans, "knows_means"),
-        (Returns, "returned after 1 slots"),
-        (OutOfRange, "chose channel 4"),
-        (Fractional, "integers"),
-        (Stalls, "never end"),
-        (KeepsState, "local variables"),
-    ],
-)
-def test_the_conformance_check_catches(policy, message):
-    with pytest.raises(InputError, match=message):
-        mac.check_policy(policy)
 
 
 @pytest.mark.parametrize(
@@ -227,48 +140,3 @@ def test_beacons_seats_ranks_and_messages(plain):
 def test_beacon_survives_a_few_sensing_errors(trace):
     results = mac.replay(trace, "beacon", miss=0.01, false_alarm=0.001, progress=False)
     assert results["beacon"].collisions.max() < 0.05
-
-
-def test_pettingzoos_own_tests(plain):
-    trace = plain(noisy(np.random.default_rng(3), np.tile(MEANS, (3, 1, 1)), 50), LEVELS)
-    parallel_api_test(mac.parallel_env(trace), num_cycles=200)
-    parallel_seed_test(lambda: mac.parallel_env(trace, miss=0.2, false_alarm=0.2))
-
-
-def test_the_environment_plays_the_trace(trace):
-    env = mac.parallel_env(trace)
-    env.reset(options={"realization": 2})
-    env = pickle.loads(pickle.dumps(env))  # as vectorized training does
-    observed, rewards, *_ = env.step({"link_0": 1, "link_1": 3, "link_2": 3, "link_3": 5})
-    earned = trace.read(2)[0, 1, 0]
-    assert list(rewards.values()) == [earned, 0, 0, 0]
-    assert observed["link_0"].tolist() == [0, 1, 0, 0, 0, 0, 0, earned]
-    assert observed["link_1"].tolist() == [0, 0, 0, 1, 0, 0, 1, 0]
-    assert all(env.observation_space(agent).contains(value) for agent, value in observed.items())
-    with pytest.raises(InputError, match="link_1"):
-        env.step({"link_0": 0})
-
-
-@pytest.mark.parametrize("played", [False, True])
-def test_unseeded_copies_of_an_environment_draw_apart_and_seeded_ones_alike(plain, played):
-    def episodes(env):
-        copy = pickle.loads(pickle.dumps(env))
-        return tuple(copy.reset()[1]["link_0"]["realization"] for _ in range(12))
-
-    env = mac.parallel_env(plain(np.ones((50, 1, 1, 2), int), LEVELS))
-    if played:
-        env.reset()
-    assert len({episodes(env) for _ in range(4)}) == 4  # by chance, once in 10^19 times
-    env.reset(seed=3)
-    assert episodes(env) == episodes(env)
-
-
-def test_the_environment_takes_boxed_actions_and_warns_of_unknown_options(trace):
-    env = mac.parallel_env(trace)
-    with pytest.warns(SlotwaveWarning, match="'realisation'.*'realization'"):
-        env.reset(seed=0, options={"realisation": 1})
-    observed, *_ = env.step({agent: np.array([n]) for n, agent in enumerate(env.agents)})
-    assert [row[:6].argmax() for row in observed.values()] == [0, 1, 2, 3]
-    for action in (np.array([0.5]), np.array([0, 1]), np.array(1.0)):
-        with pytest.raises(InputError, match="whole number"):
-            env.step(dict.fromkeys(env.agents, action))

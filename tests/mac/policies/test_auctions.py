@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers import detector
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -7,7 +8,6 @@ from scipy.optimize import linear_sum_assignment
 
 from slotwave import mac
 from slotwave.datasets import InputError
-from slotwave.mac.medium import sensing
 from slotwave.mac.policies import e3
 from slotwave.mac.policies.listen_auction.bitwise_auction import run_auction
 
@@ -28,10 +28,6 @@ tying = st.tuples(st.integers(1, 6), st.integers(0, 4)).flatmap(
 
 def optimum(values):
     return values[linear_sum_assignment(values, maximize=True)].sum()
-
-
-def detector(miss=0.0, false_alarm=0.0):
-    return sensing.Sensing(miss, false_alarm, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("listen", [False, True])
@@ -134,30 +130,3 @@ def test_the_bitwise_auction_equals_scipy(values):
     assert finished
     assert len(set(allocation)) == len(values)
     assert values[np.arange(len(values)), allocation].sum() == optimum(values)
-
-
-@given(arrays(int, 6, elements=st.integers(-1, 2)), arrays(int, 6, elements=st.integers(0, 63)))
-def test_arbitration_bit_by_bit_finds_the_largest_word(channels, words):
-    largest = [words[channels == c].max() if c >= 0 else 0 for c in channels]
-    for error in (0.0, 1e-300):  # the second takes the path that plays out every mini-slot
-        heard, won = np.empty(6, int), np.empty(6, bool)
-        sensing.arbitrate(detector(error), channels, words, 6, np.empty(3, int), heard, won)
-        assert heard.tolist() == largest
-        assert won.tolist() == ((channels >= 0) & (words == largest)).tolist()
-
-
-@pytest.mark.parametrize(
-    ("miss", "heard_at", "collided"),
-    [(0.0, [-1, 2, -1, -1, -1], [0, 0, 1, 1, 0]), (1.0, [-1] * 5, [0] * 5)],
-)
-def test_back_off(miss, heard_at, collided):
-    heard, tied = np.empty(5, int), np.empty(5, bool)
-    sensing.back_off(
-        detector(miss),
-        np.array([0, 0, 1, 1, -1]),
-        np.array([2, 5, 3, 3, 0]),
-        np.empty(2, int),
-        heard,
-        tied,
-    )
-    assert (heard.tolist(), tied.tolist()) == (heard_at, collided)

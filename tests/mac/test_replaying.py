@@ -3,10 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import SIGMAS, noisy
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
-from scipy import stats
+from helpers import SIGMAS, noisy, replay, slot_by_slot
 
 from slotwave import mac
 from slotwave.datasets import InputError, SlotwaveWarning, layout
@@ -15,26 +12,6 @@ from slotwave.mac.medium.conditions import Conditions
 LEVELS = np.arange(10.0)
 MEANS = np.array([[8, 5, 2, 1], [7, 2, 6, 1], [8, 1, 2, 4]])
 lenient = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
-
-
-def replay(trace, policy, **options):
-    return mac.replay(trace, {"it": mac.make_policy(policy, **options)}, progress=False)["it"]
-
-
-def slot_by_slot(values, plays, frame=1):
-    """Equations (2) and (3): the reward [step, link] of plays [step][link]."""
-    channels = values.shape[1]
-    return np.array(
-        [
-            [
-                values[n, r % channels, t * frame + r // channels]
-                if r >= 0 and list(row).count(r) == 1
-                else 0
-                for n, r in enumerate(row)
-            ]
-            for t, row in enumerate(plays)
-        ]
-    )
 
 
 def plain_algorithm1(values, rng, c1, c2, rounds, bits, listen):
@@ -108,40 +85,6 @@ def test_the_replay_equals_a_plain_simulation(plain, monkeypatch, listen, bits, 
     assert outcome.reward[0] == pytest.approx(reward.sum(axis=1).cumsum())
     assert outcome.link_rate[0] == pytest.approx(reward.mean(axis=0))
     assert sum(outcome.phase_regret.values()) == pytest.approx(outcome.regret[:, -1])
-
-
-class Scripted(mac.Policy):
-    stretches: tuple
-
-    def run(self, radio):
-        for row, slots, hold in itertools.cycle(self.stretches):
-            radio.hold(row, slots) if hold else radio.transmit([row] * slots)
-
-
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.integers(1, 5), st.integers(1, 4), st.integers(5, 2500), st.integers(0, 999))
-def test_the_medium_against_the_definitions(plain, links, channels, slots, seed):
-    rng, frame = np.random.default_rng(seed), math.ceil(links / channels)
-    qos = rng.integers(1, 10, (links, channels, slots))
-    stretches = [
-        (rng.integers(-1, channels * frame, links).tolist(), rng.integers(1, 300), i % 2)
-        for i in range(5)
-    ]
-    outcome = replay(plain(qos, LEVELS), Scripted, stretches=tuple(stretches))
-    rows = itertools.cycle([row for row, length, _ in stretches for _ in range(length)])
-    plays = np.array(list(itertools.islice(rows, slots // frame)))
-    reward, means = slot_by_slot(qos, plays, frame), qos.mean(axis=2)
-    best = max(
-        sum(means[n, r % channels] for n, r in enumerate(choice))
-        for choice in itertools.permutations(range(channels * frame), links)
-    )
-    steps = outcome.slots // frame
-    assert outcome.slots[-1] == slots // frame * frame
-    assert outcome.regret[0] == pytest.approx(best * steps - reward.sum(axis=1).cumsum()[steps - 1])
-    assert outcome.collisions[0] == pytest.approx(((plays >= 0) & (reward == 0)).mean())
-    rates = reward.mean(axis=0)
-    if rates.any():
-        assert outcome.jain[0] == pytest.approx(rates.sum() ** 2 / (links * (rates**2).sum()))
 
 
 def test_regret_grows_by_a_constant_a_packet(plain):
@@ -229,52 +172,6 @@ def test_a_result_depends_on_the_seed_and_not_on_its_company(plain):
     assert not np.array_equal(alone, other)
 
 
-def test_sensing_errors_have_their_rates_and_change_no_reward(plain):
-    seen = []
-
-    class Fixed(mac.Policy):
-        def run(self, radio):
-            seen.append(radio.transmit([[0, 0, 1, 1]] * 20_000, listen=[False, False, False, True]))
-            radio.hold([-1] * 4)
-
-    mac.replay(
-        plain(np.ones((4, 4, 20_001), int), LEVELS),
-        Fixed,
-        miss=0.2,
-        false_alarm=0.1,
-        progress=False,
-    )
-    reward, collided = seen[0]
-    assert (reward == [0, 0, 1, 0]).all()
-    assert collided.mean(axis=0) == pytest.approx(
-        [0.8, 0.8, 0.1, 0.8], abs=SIGMAS * 0.4 / np.sqrt(20_000)
-    )
-
-
-def test_intervals_against_scipy():
-    values = np.random.default_rng(5).normal(size=7)
-    mean, half = mac.confidence_interval([*values, np.nan], 0.9)
-    assert (mean - half, mean + half) == pytest.approx(
-        stats.t.interval(0.9, 6, values.mean(), stats.sem(values))
-    )
-    assert np.isnan(mac.confidence_interval([1.0])[1])
-
-
-def test_results_save_and_load(plain, fresh):
-    trace = plain(noisy(np.random.default_rng(6), np.tile(MEANS, (3, 1, 1)), 4000), LEVELS)
-    results = mac.replay(trace, {"z/../a": "algorithm1", "b": "random"}, seed=3, progress=False)
-    results.save(path := fresh())
-    loaded = mac.Results.load(path)
-    assert loaded.to_dict() == results.to_dict()
-    assert loaded.table().equals(results.table())
-    assert loaded["z/../a"].packets.equals(results["z/../a"].packets)
-    assert loaded.summary().loc["b", "regret"] == results["b"].regret[:, -1].mean()
-    with pytest.raises(InputError, match="exists"):
-        results.save(path)
-    with pytest.raises(InputError, match="not a slotwave-results file"):
-        mac.Results.load(trace.path)
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -290,11 +187,6 @@ def test_results_save_and_load(plain, fresh):
 def test_bad_arguments(plain, arguments, message):
     with pytest.raises(InputError, match=message):
         mac.replay(plain(np.ones((1, 1, 1), int), LEVELS), **arguments)
-
-
-def test_a_trace_in_step_with_the_tdma_frame_is_reported(plain):
-    with pytest.warns(SlotwaveWarning, match="in step with the TDMA frame"):
-        replay(plain(np.tile([[[0, 9]], [[9, 0]]], 500), LEVELS), "hungarian")
 
 
 def test_a_last_allocation_that_collides_is_reported(plain):

@@ -1,0 +1,36 @@
+"""Intervals, and the results file."""
+
+import numpy as np
+import pytest
+from helpers import noisy
+from scipy import stats
+
+from slotwave import mac
+from slotwave.datasets import InputError
+
+LEVELS = np.arange(10.0)
+MEANS = np.array([[8, 5, 2, 1], [7, 2, 6, 1], [8, 1, 2, 4]])
+
+
+def test_intervals_against_scipy():
+    values = np.random.default_rng(5).normal(size=7)
+    mean, half = mac.confidence_interval([*values, np.nan], 0.9)
+    assert (mean - half, mean + half) == pytest.approx(
+        stats.t.interval(0.9, 6, values.mean(), stats.sem(values))
+    )
+    assert np.isnan(mac.confidence_interval([1.0])[1])
+
+
+def test_results_save_and_load(plain, fresh):
+    trace = plain(noisy(np.random.default_rng(6), np.tile(MEANS, (3, 1, 1)), 4000), LEVELS)
+    results = mac.replay(trace, {"z/../a": "algorithm1", "b": "random"}, seed=3, progress=False)
+    results.save(path := fresh())
+    loaded = mac.Results.load(path)
+    assert loaded.to_dict() == results.to_dict()
+    assert loaded.table().equals(results.table())
+    assert loaded["z/../a"].packets.equals(results["z/../a"].packets)
+    assert loaded.summary().loc["b", "regret"] == results["b"].regret[:, -1].mean()
+    with pytest.raises(InputError, match="exists"):
+        results.save(path)
+    with pytest.raises(InputError, match="not a slotwave-results file"):
+        mac.Results.load(trace.path)

@@ -1,0 +1,91 @@
+"""`check_policy` passes our policies, and catches each way to break the rules."""
+
+import numpy as np
+import pytest
+
+from slotwave import mac
+from slotwave.datasets import InputError
+
+
+@pytest.mark.parametrize("name", mac.POLICIES)
+def test_every_policy_keeps_the_information_boundary(name):
+    """`check_policy` also runs N = 1, K = 1, K > N, N > K and imperfect sensing."""
+    mac.check_policy(name)
+
+
+class Sits(mac.Policy):
+    def run(self, radio):
+        radio.exploit(np.arange(radio.links))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_check_does_not_warn_of_its_own_traces():
+    mac.check_policy(Sits)
+
+
+class Peeks(mac.Policy):
+    def run(self, radio):
+        radio.hold(radio._medium._qos[:, :, -1].argmax(axis=1), 10)
+        radio.hold([-1] * radio.links)
+
+
+class KnowsTheEnd(mac.Policy):
+    def run(self, radio):
+        radio.hold([0] * radio.links, radio._medium.steps // 2)
+        radio.hold([-1] * radio.links)
+
+
+class Unseeded(mac.Policy):
+    def run(self, radio):
+        while True:
+            radio.hold(np.random.default_rng().integers(radio.channels, size=radio.links), 50)
+
+
+class AsksForMeans(mac.Policy):
+    def run(self, radio):
+        radio.hold(radio.means.argmax(axis=1))
+
+
+class Returns(mac.Policy):
+    def run(self, radio):
+        radio.transmit([0] * radio.links)
+
+
+class OutOfRange(mac.Policy):
+    def run(self, radio):
+        radio.hold([radio.channels] * radio.links)
+
+
+class Fractional(mac.Policy):
+    def run(self, radio):
+        radio.hold(np.zeros(radio.links))
+
+
+class KeepsState(mac.Policy):
+    def run(self, radio):
+        self.counts = 0
+
+
+class Stalls(mac.Policy):
+    def run(self, radio):
+        while True:
+            radio.hold([0] * radio.links, 0)
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        (Peeks, "no link observed"),
+        (KnowsTheEnd, "length of the trace"),
+        (Unseeded, "radio.rng"),
+        (AsksForMeans, "knows_means"),
+        (Returns, "returned after 1 slots"),
+        (OutOfRange, "chose channel 4"),
+        (Fractional, "integers"),
+        (Stalls, "never end"),
+        (KeepsState, "local variables"),
+    ],
+)
+def test_the_conformance_check_catches(policy, message):
+    with pytest.raises(InputError, match=message):
+        mac.check_policy(policy)

@@ -1,0 +1,15 @@
+"""Every validation check passes, and could fail."""
+
+import pytest
+
+from slotwave import study
+from slotwave.study.validation import validating
+
+
+@pytest.mark.parametrize("name", validating.CHECKS)
+def test_validation(name):
+    check = study.validate(name)
+    assert check.passed, check
+    # The check can fail: it would catch measurements that were a quarter too large.
+    wrong = [series._replace(measured=1.25 * series.measured) for series in check.series]
+    assert all(series.worst > 1 for series in wrong)
