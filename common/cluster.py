@@ -20,7 +20,6 @@ R = TypeVar("R")
 _CONNECT_TIMEOUT_S = 10
 _POLL_S = 2
 _KEPT = "finished work is kept, so run again to resume"
-_COMPUTING_PACKAGES = ("common", "datasets", "phy", "mac")
 
 
 @contextmanager
@@ -98,7 +97,7 @@ def _submit(client: Any, function: Callable[[T], R], task: T) -> Any:
             return None, f"cannot load its task ({error})"
         return call(*arguments)
 
-    load = cloudpickle.dumps((_run, (source_digest(*_COMPUTING_PACKAGES), function, task)))
+    load = cloudpickle.dumps((_run, (source_digest(), function, task)))
     return client.submit(run_task, load, pure=False)
 
 
@@ -106,7 +105,7 @@ def _run(digest: str, function: Callable[[T], R], task: T) -> tuple[R | None, st
     """On a worker: the result, or else what is wrong with this worker."""
     from distributed import get_worker
 
-    if digest != source_digest(*_COMPUTING_PACKAGES):
+    if digest != source_digest():
         return None, "runs other code of slotwave than this process"
     worker = get_worker()
     state = worker.state.tasks.get(worker.get_current_task())

@@ -2,9 +2,13 @@
 
 import functools
 import hashlib
-import importlib.util
+import json
 from importlib import metadata
 from pathlib import Path
+
+_ROOT = Path(__file__).parent.parent
+# By their marker, since in a checkout the user's own packages may stand beside ours.
+_PACKAGES = sorted(path.parent.name for path in _ROOT.glob("*/py.typed"))
 
 
 @functools.cache
@@ -16,13 +20,27 @@ def installed_version(distribution: str) -> str:
         return ""
 
 
-@functools.cache
-def source_digest(*packages: str) -> str:
-    """Of some of slotwave's packages. Unlike the version, it changes with every edit."""
-    digest = hashlib.sha256()
-    for package in packages:
-        spec = importlib.util.find_spec(f"slotwave.{package}")
-        for path in sorted(Path(str(spec and spec.origin)).parent.rglob("[!.]*.py")):
+def digests_on_disk() -> dict[str, str]:
+    """Of each package's source, as it is now. Unlike the version, it changes with every edit."""
+    digests = {}
+    for package in _PACKAGES:
+        digest = hashlib.sha256()
+        for path in sorted((_ROOT / package).rglob("[!.]*.py")):
             if ".ipynb_checkpoints" not in path.parts:
                 digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
+        digests[package] = digest.hexdigest()
+    return digests
+
+
+def source_digest(*packages: str) -> str:
+    """Of these packages, or of all, as they were when slotwave was first imported."""
+    return short_digest([_AT_IMPORT[package] for package in packages or _PACKAGES])
+
+
+def short_digest(value: object) -> str:
+    """Of anything that JSON can hold. It is the same in every process."""
+    text = json.dumps(value, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+_AT_IMPORT = digests_on_disk()

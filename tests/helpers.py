@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import sysconfig
 import time
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from slotwave.mac.medium import sensing
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = sorted(path.parent.name for path in ROOT.glob("*/__init__.py"))
+LIBRARIES = sysconfig.get_path("purelib")
 DATA = ROOT / "tests" / "data"
 RELEASED = ROOT / "tests" / "released"
 SIGMAS = 4.5  # standard errors allowed in a statistical test

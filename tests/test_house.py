@@ -13,6 +13,8 @@ from pathlib import Path
 import pytest
 from helpers import DATA, PACKAGES, ROOT
 
+from slotwave.common.versions import digests_on_disk
+
 LAYERS = {
     "common": [],
     "datasets": ["common"],
@@ -92,7 +94,7 @@ def circle(sources):
 
 
 def test_every_layer_and_room_has_its_place():
-    assert set(PACKAGES) == set(LAYERS)
+    assert set(PACKAGES) == set(LAYERS) == set(digests_on_disk())
     for layer, rooms in ROOMS.items():
         found = {name.split(".")[1] for name in SOURCES if name.startswith(layer + ".")}
         assert found == {*rooms, "__init__"}

@@ -5,11 +5,10 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
 import zipfile
 
 import pytest
-from helpers import PACKAGES, ROOT
+from helpers import LIBRARIES, PACKAGES, ROOT
 
 
 def test_the_wheel_is_whole_and_works_where_nothing_can_be_cached(tmp_path):
@@ -42,7 +41,7 @@ def test_the_wheel_is_whole_and_works_where_nothing_can_be_cached(tmp_path):
     for folder in [path for path in site.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()
     (blocked := tmp_path / "blocked").touch()
-    search = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
+    search = os.pathsep.join([str(site), LIBRARIES])
     env = os.environ | {"PYTHONPATH": search, "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
     env.pop("NUMBA_CACHE_DIR", None)
     for arguments in (

@@ -1,8 +1,6 @@
 """A study file, checked and expanded into the traces and replays that it needs."""
 
-import hashlib
 import itertools
-import json
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,6 +10,7 @@ from ... import mac, phy
 from ...common.errors import unknown
 from ...common.settings import flatten
 from ...common.text import read_toml
+from ...common.versions import short_digest
 from ...datasets import InputError
 from ...mac.medium.conditions import Conditions
 from ...mac.policies.registry import Policies, labelled
@@ -32,26 +31,22 @@ class Run(NamedTuple):
 
     @property
     def trace_id(self) -> str:
-        return digest(self.scenario.to_toml())
+        return short_digest(self.scenario.to_toml())
 
     @property
     def policy_id(self) -> str:
         """An option that is no plain value, such as a function, counts as the policy's code."""
         options = self.policy.model_dump(mode="json", fallback=lambda value: type(value).__name__)
-        return digest([self.label, type(self.policy).__name__, options])
+        return short_digest([self.label, type(self.policy).__name__, options])
 
     @property
     def id(self) -> str:
-        return digest([self.trace_id, self.policy_id, self.conditions])
+        return short_digest([self.trace_id, self.policy_id, self.conditions])
 
 
 class Plan(NamedTuple):
     keys: list[str]  # of the grid, in the file's order
     runs: list[Run]
-
-
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 def load_plan(path: str | Path, own_policies: Policies = ()) -> Plan:
@@ -103,7 +98,7 @@ def _expand(flat: dict[str, Any], folder: Path, own: dict[str, mac.Policy]) -> P
             run = Run(
                 own_point, scenario, label, mac.make_policy(policy, **options[label]), conditions
             )
-            runs[digest([label, own_point])] = run
+            runs[short_digest([label, own_point])] = run
     return Plan(list(grid), list(runs.values()))
 
 

@@ -20,14 +20,14 @@ from ...common import cluster, files, parallel
 from ...common.display import write_csv
 from ...common.errors import warn
 from ...common.progress import say
-from ...common.versions import installed_version, source_digest
+from ...common.versions import installed_version, short_digest, source_digest
 from ...datasets import InputError, SlotwaveWarning, Trace
 from ...mac.policies.registry import Policies
 from ...mac.results.notes import troubles
 from .. import workspace
 from ..plots import style
 from .figures import sweep_figures
-from .plan import Plan, Run, digest, load_plan
+from .plan import Plan, Run, load_plan
 from .policy_code import inspect_policy, shippable
 
 _ID = "[0-9a-f]" * 16
@@ -87,7 +87,7 @@ def _code(plan: Plan) -> str:
     """What decides the results besides the settings: slotwave, its libraries, and the policies."""
     policies = {run.policy_id: run.policy for run in plan.runs}
     users = {name: inspect_policy(policy).digest for name, policy in policies.items()}
-    return digest([_trace_code(), source_digest("mac"), users])
+    return short_digest([_trace_code(), source_digest("mac"), users])
 
 
 def _trace_code() -> list[str]:
@@ -95,7 +95,7 @@ def _trace_code() -> list[str]:
 
 
 def _trace_name(run: Run) -> str:
-    return digest([run.trace_id, _trace_code()])
+    return short_digest([run.trace_id, _trace_code()])
 
 
 def _stored(directory: Path, run: Run) -> Path:
