@@ -1,4 +1,8 @@
-"""Names for array types, and the one piece of block arithmetic that every layer needs."""
+"""Names for array types, and the block arithmetic that every layer needs.
+
+An array's axes go in its annotation, as in `Annotated[Floats, "link channel"]`. `*name` is any
+number of axes, `#name` an axis that may have length 1, and `_name` one whose length is free.
+"""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, get_origin, get_type_hints
@@ -6,16 +10,22 @@ from typing import Annotated, Any, get_origin, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
-Floats = NDArray[np.floating[Any]]
-Complexes = NDArray[np.complexfloating[Any, Any]]
-Ints = NDArray[np.integer[Any]]
+Array = NDArray[Any]  # where the type of entry is the user's or a file's
+Floats = NDArray[np.floating]
+Complexes = NDArray[np.complexfloating]
+Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
+
+
+def ceil_div(numerator: int, denominator: int) -> int:
+    """The quotient, rounded up. Exact at any size, unlike `math.ceil` of a float."""
+    return (numerator + denominator - 1) // denominator
 
 
 def power_of_two(wanted: float, low: int, high: int) -> int:
     """The largest power of two that is at most `wanted`, kept within [low, high]."""
-    return 1 << (int(min(max(wanted, low), high)).bit_length() - 1)
+    within = int(min(max(wanted, low), high))
+    return 1 << (within.bit_length() - 1)
 
 
 def split(whole: range, size: int) -> Iterator[range]:
@@ -25,6 +35,7 @@ def split(whole: range, size: int) -> Iterator[range]:
 
 
 def as_slice(part: range, origin: int = 0) -> slice:
+    """Where `part` lies in an array that starts at `origin`."""
     return slice(part.start - origin, part.stop - origin)
 
 

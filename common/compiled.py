@@ -13,17 +13,39 @@ from typing import TypeVar, cast
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.extending import register_jitable
 
+from .arrays import ceil_div
 from .versions import digests_on_disk, short_digest, source_digest
 
 F = TypeVar("F", bound=Callable[..., object])
 
 _STAMPS: dict[str, tuple[ModuleSpec | None, str]] = {}  # by module, with the load it was taken at
 
+register_jitable(ceil_div)  # so that kernels can call it too
+
 
 def kernel(function: F) -> F:
     """Compile with numba, free of the GIL, and cached on disk wherever that is possible."""
-    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "nsz"})(function)
+    return _compile(function, counts_references=True)
+
+
+def step(function: F) -> F:
+    """A `kernel` that makes no array, for another kernel to call in its loop.
+
+    numba then counts no references to its arguments' arrays, which can take longer than the step.
+    """
+    return _compile(function, counts_references=False)
+
+
+def _compile(function: F, counts_references: bool) -> F:
+    compiled = numba.njit(
+        function,
+        nogil=True,
+        error_model="numpy",
+        fastmath={"contract", "nsz"},
+        _nrt=counts_references,
+    )
     with suppress(RuntimeError):  # neither the install nor the home directory can be written
         compiled._cache = _Cache(function)
     return cast(F, compiled)

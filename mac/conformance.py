@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..common.errors import InputError, require_count
 from ..datasets import Trace
 from ..datasets.from_arrays import store
 from .medium.conditions import Conditions
-from .medium.medium import Medium
+from .medium.medium import Held, Medium
 from .medium.trace_windows import Windows
 from .policies.policy import Policy
 from .policies.registry import PolicyLike, make_policy, name_of
@@ -27,12 +28,16 @@ class _Recorder(Medium):
         super().__init__(Windows(trace, 0, warns=False))  # these traces are ours, and no result
         self.plays = np.full((self.steps, self.links), -1)
 
-    def play(self, resources: Ints, listening: Bools | None = None) -> tuple[Floats, Bools]:
+    def play(
+        self,
+        resources: Annotated[Ints, "step link"],
+        listening: Annotated[Bools, "step link"] | None = None,
+    ) -> tuple[Annotated[Floats, "step link"], Annotated[Bools, "step link"]]:
         sent = resources if listening is None else np.where(listening, -1, resources)
         self.plays[self.step : self.step + len(sent)] = sent[: self.steps - self.step]
         return super().play(resources, listening)
 
-    def hold(self, resources: Ints, steps: int) -> tuple[Floats, Bools]:
+    def hold(self, resources: Annotated[Ints, "link"], steps: int) -> Held:
         self.plays[self.step : self.step + steps] = resources
         return super().hold(resources, steps)
 
@@ -53,9 +58,8 @@ def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as directory:
         for links, channels in _SHAPES:
-            qos = rng.binomial(
-                len(_LEVELS) - 1, rng.random((links, channels, 1)), (links, channels, slots)
-            )
+            quality = rng.random((links, channels, 1))
+            qos = rng.binomial(len(_LEVELS) - 1, quality, (links, channels, slots))
             try:
                 _check_on(policy, qos, Path(directory) / "trace.h5")
             except InputError as error:
@@ -63,8 +67,8 @@ def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
                 raise InputError(f"{name_of(policy)} fails with {where}: {error}") from None
 
 
-def _check_on(policy: Policy, qos: Ints, path: Path) -> None:
-    def choices(cells: Ints, error_rate: float = 0) -> _Recorder:
+def _check_on(policy: Policy, qos: Annotated[Ints, "link channel slot"], path: Path) -> None:
+    def choices(cells: Annotated[Ints, "link channel slot"], error_rate: float = 0) -> _Recorder:
         medium = _Recorder(store(cells[None], _LEVELS, path, delta_min=0.5, force=True))
         play(policy, medium, Conditions(miss=error_rate, false_alarm=error_rate))
         return medium
@@ -85,12 +89,11 @@ def _check_on(policy: Policy, qos: Ints, path: Path) -> None:
         raise InputError("its choices depend on the length of the trace")
 
 
-def _observed(medium: _Recorder, shape: tuple[int, ...]) -> Bools:
-    """[link, channel, slot]: where a link transmitted alone, and so learned its reward."""
+def _observed(medium: _Recorder, shape: tuple[int, ...]) -> Annotated[Bools, "link channel slot"]:
+    """The cells in which a link transmitted alone, and so learned its reward."""
     plays, seen = medium.plays, np.zeros(shape, dtype=bool)
-    steps, links = np.nonzero(
-        (plays >= 0) & ((plays[:, :, None] == plays[:, None]).sum(axis=2) == 1)
-    )
+    senders_there = (plays[:, :, None] == plays[:, None]).sum(axis=2)
+    steps, links = np.nonzero((plays >= 0) & (senders_there == 1))
     slot_in_frame, channels = np.divmod(plays[steps, links], shape[1])
     seen[links, channels, steps * medium.frame + slot_in_frame] = True
     return seen

@@ -1,33 +1,41 @@
 """What a policy reports of itself: its phases, its packets and its mini-slots."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-import numpy as np
-
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Ints
 from .medium import Medium
 
 
 class Packet(NamedTuple):
     slot: int  # where its exploitation starts
-    allocation: Ints
+    allocation: Annotated[Ints, "link"]
     rounds: int
     finished: bool
     bits: int
 
 
+class Stretch(NamedTuple):
+    steps: int = 0
+    reward: float = 0.0
+
+
 class Log:
-    """What a policy reports of itself. It labels the medium's books, and cannot change them."""
+    """It labels the medium's books, and cannot change them."""
 
     def __init__(self, medium: Medium) -> None:
         self.packets: list[Packet] = []
         self.mini_slots = 0.0
-        self.phases: dict[str, Floats] = {}  # steps, reward
+        self.phases: dict[str, Stretch] = {}  # all that was played under each name
         self._medium = medium
-        self._phase, self._opened = "play", np.zeros(2)
+        self._phase, self._before_phase = "play", Stretch()
 
     def enter(self, phase: str) -> None:
-        now = np.array([self._medium.step, self._medium.link_reward.sum()])
-        if now[0] > self._opened[0]:
-            self.phases[self._phase] = self.phases.get(self._phase, 0) + now - self._opened
-        self._phase, self._opened = phase, now
+        """Close the present phase, and open the next."""
+        now, before = Stretch(self._medium.step, self._medium.link_reward.sum()), self._before_phase
+        if now.steps > before.steps:
+            earlier = self.phases.get(self._phase, Stretch())
+            self.phases[self._phase] = Stretch(
+                steps=earlier.steps + now.steps - before.steps,
+                reward=earlier.reward + now.reward - before.reward,
+            )
+        self._phase, self._before_phase = phase, now

@@ -6,11 +6,12 @@ step is a slot, and a resource is a channel.
 """
 
 from collections.abc import Iterator
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ...common.abandoning import stop_if_abandoned
-from ...common.arrays import Bools, Floats, Ints
+from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...common.compiled import kernel
 from ...common.errors import InputError
 from ...datasets.assignment import optimal_sum, resource_means
@@ -22,18 +23,37 @@ _MAX_IDLE_CALLS = 10_000
 # Columns of the ledger: rewards drawn, the same plays' mean QoS, and transmissions that collided.
 REWARD, EXPECTED, COLLISIONS = range(3)
 
-# A plain tuple, since numba takes those fastest: see `Medium._state`.
-_State = tuple[Ints, int, int, int, Floats, Floats, Floats, Floats]
+_NOBODY = np.zeros((0, 0), dtype=bool)  # in place of None, which would compile `_play` twice
+
+
+class State(NamedTuple):
+    """What the kernels read, and the books that they keep, while one window is played."""
+
+    qos: Annotated[Ints, "link resource window_step"]
+    window_start: int
+    steps: int  # of the whole realization
+    levels: Annotated[Floats, "level"]
+    means: Annotated[Floats, "link resource"]
+    ledger: Annotated[Floats, "checkpoint 3"]
+    link_reward: Annotated[Floats, "link"]
+
+
+class Held(NamedTuple):
+    """What each link got while it stayed on one resource."""
+
+    reward: Annotated[Floats, "link"]
+    squares: Annotated[Floats, "link"]
+    busy: Annotated[Bools, "link"]  # another link sent there too
 
 
 class TimeUp(BaseException):
     """The trace has ended. Not an `Exception`, so that a policy cannot swallow it by accident."""
 
 
-def checkpoints(steps: int) -> Ints:
+def checkpoints(steps: int) -> Annotated[Ints, "checkpoint"]:
     """The steps played by the end of each row of the ledger."""
     rows = min(CHECKPOINTS, steps)
-    return -(np.arange(1, rows + 1) * steps // -rows)
+    return np.array([ceil_div(row * steps, rows) for row in range(1, rows + 1)])
 
 
 class Medium:
@@ -48,151 +68,151 @@ class Medium:
         self.links, self.resources = self.means.shape
         self.optimum = optimal_sum(means) * self.frame  # a step
         self.step = 0
-        self.ledger = np.zeros((len(checkpoints(self.steps)), 3))
+        self.ledger = np.zeros((min(CHECKPOINTS, self.steps), 3))
         self.link_reward = np.zeros(self.links)
         self._windows, self._idle_calls = windows, 0
-        self._start, self._qos = windows.at(0)
+        self._open_window()
 
-    def play(self, resources: Ints, listening: Bools | None = None) -> tuple[Floats, Bools]:
-        """Play [step, link]. Returns each reward, and whether another link transmitted there."""
+    def play(
+        self,
+        resources: Annotated[Ints, "step link"],
+        listening: Annotated[Bools, "step link"] | None = None,
+    ) -> tuple[Annotated[Floats, "step link"], Annotated[Bools, "step link"]]:
+        """Returns each reward, and whether another link transmitted there."""
         reward, busy = np.empty(resources.shape), np.empty(resources.shape, dtype=bool)
         quiet = _NOBODY if listening is None else listening
-        for done, count in self._spans(len(resources)):
-            self._check(
-                _play(self._state(), resources, quiet, done, count, reward, busy), resources
-            )
+        for rows in self._spans(len(resources)):
+            if not _play(self._state, self.step, rows, resources, quiet, reward, busy):
+                raise self._out_of_range(resources)
         return reward, busy
 
-    def hold(self, resources: Ints, steps: int) -> tuple[Floats, Bools]:
-        """Play [link] again and again. Returns the sums [2, link] of rewards and squares."""
-        sums, busy = np.zeros((2, self.links)), np.zeros(self.links, dtype=bool)
-        for _, count in self._spans(steps):
-            self._check(_hold(self._state(), resources, count, sums, busy), resources)
-        return sums, busy
+    def hold(self, resources: Annotated[Ints, "link"], steps: int) -> Held:
+        """Play one allocation again and again."""
+        held = Held(np.zeros(self.links), np.zeros(self.links), np.zeros(self.links, dtype=bool))
+        for first, stop in self._spans(steps):
+            if not _hold(self._state, self.step, stop - first, resources, held):
+                raise self._out_of_range(resources)
+        return held
 
-    def alone(self, resources: Ints) -> Bools:
-        """Which links of an allocation [link] transmit without colliding."""
+    def alone(self, resources: Annotated[Ints, "link"]) -> Annotated[Bools, "link"]:
+        """Which links of an allocation transmit without colliding."""
         senders = np.bincount(resources + 1, minlength=self.resources + 1)
         return np.asarray((resources != SILENT) & (senders[resources + 1] == 1))
 
-    def expected(self, resources: Ints) -> float:
+    def expected(self, resources: Annotated[Ints, "link"]) -> float:
         """An allocation's mean sum QoS in a step."""
         return float(self.means[np.arange(self.links), resources] @ self.alone(resources))
 
     def _spans(self, steps: int) -> Iterator[tuple[int, int]]:
-        """(steps done, steps to do now), a window at a time. Raises TimeUp at the trace's end."""
+        """The parts (first, stop) of `steps`, each in one window. Raises TimeUp at the end."""
         self._idle_calls = 0 if steps else self._idle_calls + 1
         if self._idle_calls > _MAX_IDLE_CALLS:
             raise InputError("the policy keeps calling the radio for 0 slots, and would never end")
         done = 0
         while done < steps:
             stop_if_abandoned()
-            if self.step == self._start + self._qos.shape[2]:
-                if self.step == self.steps:
-                    raise TimeUp
-                del self._qos  # so that two windows are never held at once
-                self._start, self._qos = self._windows.at(self.step)
-            count = min(steps - done, self._start + self._qos.shape[2] - self.step)
-            yield done, count
+            if self.step == self.steps:
+                raise TimeUp
+            if self.step == self._window_stop:
+                del self._state  # so that two windows are never held at once
+                self._open_window()
+            count = min(steps - done, self._window_stop - self.step)
+            yield done, done + count
             self.step += count
             done += count
 
-    def _state(self) -> _State:
-        return (
-            self._qos,
-            self._start,
-            self.step,
-            self.steps,
-            self.levels,
-            self.means,
-            self.ledger,
-            self.link_reward,
+    def _open_window(self) -> None:
+        start, qos = self._windows.at(self.step)
+        self._window_stop = start + qos.shape[2]
+        self._state = State(
+            qos=qos,
+            window_start=start,
+            steps=self.steps,
+            levels=self.levels,
+            means=self.means,
+            ledger=self.ledger,
+            link_reward=self.link_reward,
         )
 
-    def _check(self, valid: bool, resources: Ints) -> None:
-        if not valid:
-            wrong = resources[(resources < SILENT) | (resources >= self.resources)][0]
-            raise InputError(
-                f"a link chose channel {wrong}: choose from 0 to {self.resources - 1}, "
-                "or -1 to stay silent"
-            )
-
-
-_NOBODY = np.zeros((0, 0), dtype=bool)
+    def _out_of_range(self, resources: Annotated[Ints, "*step link"]) -> InputError:
+        wrong = resources[(resources < SILENT) | (resources >= self.resources)][0]
+        return InputError(
+            f"a link chose channel {wrong}: choose from 0 to {self.resources - 1}, "
+            "or -1 to stay silent"
+        )
 
 
 @kernel
-def _in_range(resources: Ints, count: int) -> bool:
+def _in_range(resources: Annotated[Ints, "*step link"], count: int) -> bool:
     return bool(resources.min() >= SILENT and resources.max() < count)
 
 
 @kernel
 def _play(
-    state: _State,
-    resources: Ints,
-    listening: Bools,
-    done: int,
-    count: int,
-    reward: Floats,
-    busy: Bools,
+    state: State,
+    step: int,
+    rows: tuple[int, int],
+    resources: Annotated[Ints, "row link"],
+    listening: Annotated[Bools, "_row _link"],
+    reward: Annotated[Floats, "row link"],
+    busy: Annotated[Bools, "row link"],
 ) -> bool:
-    """The paper's equations (2) and (3), for rows `done` to `done + count`."""
-    qos, start, step, steps, levels, means, ledger, link_reward = state
-    if not _in_range(resources[done : done + count], qos.shape[1]):
+    """The paper's equations (2) and (3) for some rows, from `step` on. False if out of range."""
+    (links, resource_count), ledger = state.means.shape, state.ledger
+    first, stop = rows
+    if not _in_range(resources[first:stop], resource_count):
         return False
-    links = len(qos)
-    sending, senders = np.empty(links, np.int64), np.empty(qos.shape[1], np.int64)
-    for i in range(done, done + count):
-        now = step + i - done
-        row = now * len(ledger) // steps
+    sending, senders = np.empty(links, np.int64), np.empty(resource_count, np.int64)
+    for row in range(first, stop):
+        now = step + row - first
+        checkpoint = now * len(ledger) // state.steps
         for link in range(links):
-            sending[link] = SILENT if len(listening) and listening[i, link] else resources[i, link]
+            listens = len(listening) and listening[row, link]
+            sending[link] = SILENT if listens else resources[row, link]
         count_senders(sending, senders)
         for link in range(links):
-            tuned, sends = resources[i, link], sending[link] != SILENT
-            busy[i, link] = tuned != SILENT and senders[tuned] > sends
-            reward[i, link] = 0
-            if sends and busy[i, link]:
-                ledger[row, COLLISIONS] += 1
+            tuned, sends = resources[row, link], sending[link] != SILENT
+            busy[row, link] = tuned != SILENT and senders[tuned] > sends
+            reward[row, link] = 0
+            if sends and busy[row, link]:
+                ledger[checkpoint, COLLISIONS] += 1
             elif sends:
-                reward[i, link] = value = levels[qos[link, tuned, now - start]]
-                link_reward[link] += value
-                ledger[row, REWARD] += value
-                ledger[row, EXPECTED] += means[link, tuned]
+                value = state.levels[state.qos[link, tuned, now - state.window_start]]
+                reward[row, link] = value
+                state.link_reward[link] += value
+                ledger[checkpoint, REWARD] += value
+                ledger[checkpoint, EXPECTED] += state.means[link, tuned]
     return True
 
 
 @kernel
 def _hold(
-    state: _State,
-    resources: Ints,
-    count: int,
-    sums: Floats,
-    busy: Bools,
+    state: State, step: int, count: int, resources: Annotated[Ints, "link"], held: Held
 ) -> bool:
     """`_play` for one allocation, a link at a time, which is the order of the cells in memory."""
-    qos, start, step, steps, levels, means, ledger, link_reward = state
-    if not _in_range(resources, qos.shape[1]):
+    levels, ledger, start = state.levels, state.ledger, state.window_start
+    resource_count = state.means.shape[1]
+    if not _in_range(resources, resource_count):
         return False
-    senders = np.empty(qos.shape[1], np.int64)
+    senders = np.empty(resource_count, np.int64)
     count_senders(resources, senders)
     for link, tuned in enumerate(resources):
-        busy[link] = tuned != SILENT and senders[tuned] > 1
+        held.busy[link] = tuned != SILENT and senders[tuned] > 1
         now = step
         while tuned != SILENT and now < step + count:
-            row = now * len(ledger) // steps
-            stop = min(step + count, -((row + 1) * steps // -len(ledger)))
-            if busy[link]:
-                ledger[row, COLLISIONS] += stop - now
+            checkpoint = now * len(ledger) // state.steps
+            stop = min(step + count, ceil_div((checkpoint + 1) * state.steps, len(ledger)))
+            if held.busy[link]:
+                ledger[checkpoint, COLLISIONS] += stop - now
             else:
                 total = squares = 0.0
-                for index in qos[link, tuned, now - start : stop - start]:
+                for index in state.qos[link, tuned, now - start : stop - start]:
                     total += levels[index]
                     squares += levels[index] * levels[index]
-                sums[0, link] += total
-                sums[1, link] += squares
-                link_reward[link] += total
-                ledger[row, REWARD] += total
-                ledger[row, EXPECTED] += means[link, tuned] * (stop - now)
+                held.reward[link] += total
+                held.squares[link] += squares
+                state.link_reward[link] += total
+                ledger[checkpoint, REWARD] += total
+                ledger[checkpoint, EXPECTED] += state.means[link, tuned] * (stop - now)
             now = stop
     return True

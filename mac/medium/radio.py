@@ -1,6 +1,6 @@
 """The links' side of the medium: all that a policy may know and do."""
 
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,16 +19,16 @@ BATCH_SLOTS = 4096
 class Feedback(NamedTuple):
     """What each link observed, in the shape of the channels that were played."""
 
-    reward: Floats  # its QoS if it transmitted alone, or else 0
-    collided: Bools  # whether it sensed another link on its channel
+    reward: Annotated[Floats, "*slot link"]  # its QoS if it transmitted alone, or else 0
+    collided: Annotated[Bools, "*slot link"]  # whether it sensed another link on its channel
 
 
 class Totals(NamedTuple):
-    """What each [link] observed over a stretch, in the slots where it sensed no collision."""
+    """What each link observed over a stretch, in the slots where it sensed no collision."""
 
-    samples: Ints
-    reward: Floats
-    squares: Floats
+    samples: Annotated[Ints, "link"]
+    reward: Annotated[Floats, "link"]
+    squares: Annotated[Floats, "link"]
 
 
 class Radio:
@@ -62,30 +62,34 @@ class Radio:
         return self._medium.step
 
     @property
-    def means(self) -> Floats:
+    def means(self) -> Annotated[Floats, "link channel"]:
         """The true mean QoS [link, channel], for a policy that declares `knows_means`."""
         if not self._oracle:
             raise InputError("only a policy with knows_means = True may read radio.means")
         return self._medium.means.copy()
 
-    def transmit(self, channels: ArrayLike, listen: ArrayLike | None = None) -> Feedback:
+    def transmit(
+        self,
+        channels: Annotated[ArrayLike, "*slot link"],
+        listen: Annotated[ArrayLike, "*#slot #link"] | None = None,
+    ) -> Feedback:
         """Play one slot [link], or several [slot, link]. A link on channel -1 stays silent.
 
         Where `listen` is true, a link senses its channel and does not transmit.
         """
-        chosen = self._checked(channels, (1, 2))
+        chosen = self._checked(channels, ranks=(1, 2))
         plays = chosen.reshape(-1, self.links)
-        quiet = (
-            None if listen is None else np.broadcast_to(listen, plays.shape).astype(bool, order="C")
-        )
+        quiet = None
+        if listen is not None:
+            quiet = np.broadcast_to(listen, plays.shape).astype(bool, order="C")
         reward, busy = self._medium.play(plays, quiet)
         if not self.sensing.perfect:
             busy = self.sensing.hears(busy) & (plays != SILENT)
         return Feedback(reward, busy) if chosen.ndim == 2 else Feedback(reward[0], busy[0])
 
-    def hold(self, channels: ArrayLike, slots: int | None = None) -> Totals:
+    def hold(self, channels: Annotated[ArrayLike, "link"], slots: int | None = None) -> Totals:
         """Stay on `channels` [link] for some slots, or for good. Far faster than `transmit`."""
-        chosen = self._checked(channels, (1,))
+        chosen = self._checked(channels, ranks=(1,))
         if slots is not None:
             require_count("slots", slots, 0, 2**1000)
         # One more than are left ends the run just as any longer stretch would.
@@ -93,15 +97,17 @@ class Radio:
         steps = steps if slots is None else min(int(slots), steps)
         sends = chosen != SILENT
         if self.sensing.perfect:
-            sums, busy = self._medium.hold(chosen, steps)
-            return Totals(steps * (sends & ~busy), *sums)
-        samples, sums = np.zeros(self.links, dtype=np.int64), np.zeros((2, self.links))
+            held = self._medium.hold(chosen, steps)
+            return Totals(steps * (sends & ~held.busy), held.reward, held.squares)
+        samples = np.zeros(self.links, dtype=np.int64)
+        total, squares = np.zeros(self.links), np.zeros(self.links)
         for batch in split(range(steps), BATCH_SLOTS):
             reward, collided = self.transmit(np.tile(chosen, (len(batch), 1)))
             reward[collided] = 0
             samples += (sends & ~collided).sum(axis=0)
-            sums += reward.sum(axis=0), (reward**2).sum(axis=0)
-        return Totals(samples, *sums)
+            total += reward.sum(axis=0)
+            squares += (reward**2).sum(axis=0)
+        return Totals(samples, total, squares)
 
     def phase(self, name: str) -> None:
         """Book the slots from here on under this name, for the split of regret by phase."""
@@ -109,7 +115,7 @@ class Radio:
 
     def exploit(
         self,
-        channels: ArrayLike,
+        channels: Annotated[ArrayLike, "link"],
         slots: int | None = None,
         *,
         rounds: int = 0,
@@ -117,16 +123,15 @@ class Radio:
         bits: int = 0,
     ) -> Totals:
         """`hold` in the phase `exploit`, recorded as a packet with the auction that led to it."""
-        chosen = self._checked(channels, (1,)).copy()
+        chosen = self._checked(channels, ranks=(1,)).copy()
         self.phase("exploit")
         start = self.slot
         try:
             return self.hold(chosen, slots)
         finally:
             if self.slot > start:
-                self._log.packets.append(
-                    Packet(start * self._medium.frame, chosen, rounds, finished, bits)
-                )
+                packet = Packet(start * self._medium.frame, chosen, rounds, finished, bits)
+                self._log.packets.append(packet)
 
     def spend(self, mini_slots: int, clock: Clock, frames: int) -> None:
         """Account for contention that is spread over the next `frames` slots.
@@ -143,7 +148,9 @@ class Radio:
             self._log.mini_slots += min(mini_slots, left)
             self.hold(np.full(self.links, SILENT), mini_slots)
 
-    def _checked(self, channels: ArrayLike, ranks: tuple[int, ...]) -> Ints:
+    def _checked(
+        self, channels: Annotated[ArrayLike, "*slot link"], ranks: tuple[int, ...]
+    ) -> Annotated[Ints, "*slot link"]:
         chosen = np.asarray(channels)
         if (
             chosen.ndim not in ranks

@@ -4,7 +4,7 @@ These are the medium's rules that do not depend on the trace. They are compiled,
 protocol's own compiled loop can call them. A channel of -1 is silence.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Sensing(NamedTuple):
     def perfect(self) -> bool:
         return self.miss == self.false_alarm == 0
 
-    def hears(self, busy: Bools) -> Bools:
+    def hears(self, busy: Annotated[Bools, "*slot link"]) -> Annotated[Bools, "*slot link"]:
         if self.perfect:
             return busy
         draws = self.rng.random(busy.shape)
@@ -43,8 +43,8 @@ def hears(sensing: Sensing, busy: bool, mini_slots: int = 1) -> bool:
 
 
 @kernel
-def count_senders(channels: Ints, senders: Ints) -> None:
-    """How many links transmit on each channel, into senders [channel]."""
+def count_senders(channels: Annotated[Ints, "link"], senders: Annotated[Ints, "channel"]) -> None:
+    """Fill in `senders`: how many links transmit on each channel."""
     senders[:] = 0
     for channel in channels:
         if channel != SILENT:
@@ -53,12 +53,17 @@ def count_senders(channels: Ints, senders: Ints) -> None:
 
 @kernel
 def back_off(
-    sensing: Sensing, channels: Ints, delays: Ints, scratch: Ints, heard_at: Ints, collided: Bools
+    sensing: Sensing,
+    channels: Annotated[Ints, "link"],
+    delays: Annotated[Ints, "link"],
+    scratch: Annotated[Ints, "channel"],
+    heard_at: Annotated[Ints, "link"],
+    collided: Annotated[Bools, "link"],
 ) -> None:
     """One contention window: each link transmits after its delay, unless it hears another first.
 
-    Fills in heard_at [link], the mini-slot in which it heard another or NOTHING if it transmitted,
-    and collided [link]. `scratch` is [channel].
+    Fills in `heard_at`, the mini-slot in which it heard another or NOTHING if it transmitted, and
+    `collided`.
     """
     earliest = scratch
     earliest[:] = np.iinfo(np.int64).max
@@ -85,8 +90,13 @@ def back_off(
 
 
 @kernel
-def vote(sensing: Sensing, voters: Bools, heard: Bools, mini_slots: int) -> None:
-    """Voters transmit on one common channel, and the rest listen. Fills in heard [link]."""
+def vote(
+    sensing: Sensing,
+    voters: Annotated[Bools, "link"],
+    heard: Annotated[Bools, "link"],
+    mini_slots: int,
+) -> None:
+    """Voters transmit on one common channel, and the rest listen. Fills in `heard`."""
     anyone = bool(voters.any())
     for link in range(len(voters)):
         heard[link] = voters[link] or hears(sensing, anyone, mini_slots)
@@ -94,16 +104,21 @@ def vote(sensing: Sensing, voters: Bools, heard: Bools, mini_slots: int) -> None
 
 @kernel
 def arbitrate(
-    sensing: Sensing, channels: Ints, words: Ints, bits: int, scratch: Ints, heard: Ints, won: Bools
+    sensing: Sensing,
+    channels: Annotated[Ints, "link"],
+    words: Annotated[Ints, "link"],
+    bits: int,
+    scratch: Annotated[Ints, "channel"],
+    heard: Annotated[Ints, "link"],
+    won: Annotated[Bools, "link"],
 ) -> None:
     """Contend bit by bit, from the top: transmit for a 1, listen for a 0, and yield on hearing a 1.
 
-    A link that has yielded listens on. Fills in heard [link], the winning word as that link heard
-    it, and won [link]. `scratch` is [channel].
+    A link that has yielded listens on. Fills in `heard`, the winning word as that link heard it,
+    and `won`.
     """
-    if (
-        sensing.miss == 0 and sensing.false_alarm == 0
-    ):  # then the largest word wins, and all hear it
+    if sensing.miss == 0 and sensing.false_alarm == 0:
+        # The largest word wins, and all hear it.
         scratch[:] = 0
         for link, channel in enumerate(channels):
             if channel != SILENT:
@@ -118,9 +133,9 @@ def arbitrate(
         scratch[:] = 0
         for link, channel in enumerate(channels):
             if won[link]:
-                scratch[channel] |= words[link] >> place & 1
+                scratch[channel] |= (words[link] >> place) & 1
         for link, channel in enumerate(channels):
-            if won[link] and words[link] >> place & 1:
+            if won[link] and (words[link] >> place) & 1:
                 heard[link] |= 1 << place
             elif channel != SILENT and hears(sensing, scratch[channel] > 0):
                 heard[link] |= 1 << place

@@ -25,7 +25,7 @@ def test_the_check_does_not_warn_of_its_own_traces():
 
 class Peeks(mac.Policy):
     def run(self, radio):
-        radio.hold(radio._medium._qos[:, :, -1].argmax(axis=1), 10)
+        radio.hold(radio._medium._state.qos[:, :, -1].argmax(axis=1), 10)
         radio.hold([-1] * radio.links)
 
 
