@@ -6,7 +6,7 @@ but ranks, framing and assignments are taken to survive, which flatters the prot
 """
 
 import math
-from typing import ClassVar
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -16,6 +16,36 @@ from ...datasets.assignment import match
 from ..medium.radio import Radio
 from .estimates import Estimates, cyclic_shifts, scaled
 from .policy import Policy
+
+
+class _Script:
+    """Signalling, a bit a slot. For a 1 the sender visits the receiver's channel, and collides."""
+
+    def __init__(self) -> None:
+        self.senders: list[int] = []
+        self.receivers: list[int] = []
+        self.bits: list[int] = []
+
+    def add(self, sender: int, receiver: int, bits: list[int]) -> None:
+        self.senders += [sender] * len(bits)
+        self.receivers += [receiver] * len(bits)
+        self.bits += bits
+
+
+class _Reports(NamedTuple):
+    """The rounded estimates, from 0 to 1."""
+
+    sent: Annotated[Floats, "link channel"]  # by each follower
+    known: Annotated[Floats, "link channel"]  # as the leader heard them
+
+
+class _Change(NamedTuple):
+    """Where the digits of one estimate's change stand in a script."""
+
+    link: int
+    channel: int
+    unit: float
+    digits: slice
 
 
 class Beacon(Policy):
@@ -37,18 +67,21 @@ class Beacon(Policy):
         # The leader knows how often each pair was played, since it chose the matchings.
         played = np.full(estimates.samples.shape, self.first_samples)
         reported_p = np.full(played.shape, -1)
-        sent = np.zeros(played.shape)  # by each follower
-        known = np.zeros(played.shape)  # as the leader heard it
+        reports = _Reports(sent=np.zeros(played.shape), known=np.zeros(played.shape))
         links = np.arange(radio.links)
         while True:
             radio.phase("signal")
-            p = np.frexp(played)[1] - 1
+            p = np.frexp(played)[1] - 1  # the floor of log2
             mean = scaled(radio, estimates.mean)
             grown = p > reported_p
-            grown[leader], known[leader], reported_p = False, mean[leader], p
-            self._report(radio, home, leader, np.argwhere(grown), p, mean, sent, known)
+            grown[leader] = False
+            reports.known[leader] = mean[leader]
+            script, changes = self._script(leader, np.argwhere(grown), p, mean, reports)
+            _read_changes(_send(radio, home, script), changes, reports)
+            reported_p = p
 
-            matching = match(known + np.sqrt(self.alpha * math.log(radio.slot) / 2.0 ** (p + 1)))
+            bonus = np.sqrt(self.alpha * math.log(radio.slot) / 2.0 ** (p + 1))
+            matching = match(reports.known + bonus)
             home = _assign(radio, home, leader, followers, matching)
 
             radio.phase("play")
@@ -56,44 +89,55 @@ class Beacon(Policy):
             estimates.add_totals(home, radio.hold(home, length))
             played[links, matching] += length
             radio.phase("signal")
-            _send(radio, home, [(leader, follower, 1) for follower in followers])
+            wake_up = _Script()
+            for follower in followers:
+                wake_up.add(leader, follower, [1])
+            _send(radio, home, wake_up)
 
-    def _report(
+    def _script(
         self,
-        radio: Radio,
-        home: Ints,
         leader: int,
-        pairs: Ints,
-        p: Ints,
-        mean: Floats,
-        sent: Floats,
-        known: Floats,
-    ) -> None:
-        """Followers send the change in each rounded estimate.
+        pairs: Annotated[Ints, "pair 2"],
+        p: Annotated[Ints, "link channel"],
+        mean: Annotated[Floats, "link channel"],
+        reports: _Reports,
+    ) -> tuple[_Script, list[_Change]]:
+        """Followers send the change in the rounded estimate of each (link, channel) in `pairs`.
 
         The leader's wake-up comes first. Each digit follows a 1 that says "more", and the sign is
         the first digit, so an unchanged estimate costs one free 0.
         """
-        script: list[tuple[int, int, int]] = []
-        layout = []
+        script = _Script()
+        changes = []
         for link, channel in pairs.tolist():
             unit = 2.0 ** -(math.ceil(1 + p[link, channel] / 2) + self.extra_bits)
-            change = math.ceil(mean[link, channel] / unit) - round(sent[link, channel] / unit)
-            sent[link, channel] += change * unit
-            # The magnitude's leading 1 goes without saying.
-            digits = [int(change < 0), *map(int, f"{abs(change):b}"[1:])] if change else []
-            layout.append((link, channel, unit, len(script) + 2, len(digits)))
-            script.append((leader, link, 1))
-            script += [(link, leader, bit) for digit in digits for bit in (1, digit)]
-            script.append((link, leader, 0))
-        heard = _send(radio, home, script)
-        for link, channel, unit, start, count in layout:
-            if count:
-                sign, *rest = heard[start : start + 2 * count : 2]
-                known[link, channel] += (-unit if sign else unit) * _number([1, *rest])
+            units_before = round(reports.sent[link, channel] / unit)
+            change = math.ceil(mean[link, channel] / unit) - units_before
+            reports.sent[link, channel] += change * unit
+            script.add(leader, link, [1])
+            if change:
+                first = len(script.bits) + 1
+                magnitude = f"{abs(change):b}"[1:]  # its leading 1 goes without saying
+                for digit in (int(change < 0), *map(int, magnitude)):
+                    script.add(link, leader, [1, digit])
+                changes.append(_Change(link, channel, unit, slice(first, len(script.bits), 2)))
+            script.add(link, leader, [0])
+        return script, changes
 
 
-def _assign(radio: Radio, home: Ints, leader: int, followers: list[int], matching: Ints) -> Ints:
+def _read_changes(heard: list[int], changes: list[_Change], reports: _Reports) -> None:
+    for link, channel, unit, digits in changes:
+        negative, *magnitude = heard[digits]
+        reports.known[link, channel] += (-unit if negative else unit) * _number([1, *magnitude])
+
+
+def _assign(
+    radio: Radio,
+    home: Annotated[Ints, "link"],
+    leader: int,
+    followers: list[int],
+    matching: Annotated[Ints, "link"],
+) -> Annotated[Ints, "link"]:
     """The leader tells each follower both of their next channels. Returns where every link goes.
 
     Frames have one length and come in order of rank, so all links switch together. A frame is a
@@ -105,32 +149,33 @@ def _assign(radio: Radio, home: Ints, leader: int, followers: list[int], matchin
     def field(link: int) -> list[int]:
         if not changed[link]:
             return [0] * (1 + width)
-        return [1, *(new[link] >> place & 1 for place in reversed(range(width)))]
+        return [1, *((new[link] >> place) & 1 for place in reversed(range(width)))]
 
-    leaders = field(leader)
-    heard = _send(
-        radio, home, [(leader, n, bit) for n in followers for bit in (1, *field(n), *leaders)]
-    )
+    script, leaders_field = _Script(), field(leader)
+    for link in followers:
+        script.add(leader, link, [1, *field(link), *leaders_field])
+    heard = _send(radio, home, script)
     if not radio.sensing.perfect:
         return matching  # a follower that went astray could never be called back
+    frame_bits = 1 + 2 * (1 + width)
     moved = home.copy()
     moved[leader] = new[leader]
     for order, link in enumerate(followers):
         if changed[link]:
-            start = order * (3 + 2 * width) + 2
+            start = order * frame_bits + 2  # past the wake-up and the flag
             moved[link] = _number(heard[start : start + width]) % radio.channels
     return moved
 
 
-def _send(radio: Radio, home: Ints, script: list[tuple[int, int, int]]) -> list[int]:
-    """Play (sender, receiver, bit), one a slot: a 1 is a visit. Returns the bits heard."""
-    if not script:
+def _send(radio: Radio, home: Annotated[Ints, "link"], script: _Script) -> list[int]:
+    """Play a script. Returns the bits as their receivers heard them."""
+    if not script.bits:
         return []
-    sender, receiver, bit = np.array(script).T
-    slots = np.arange(len(script))
-    plays = np.repeat(home[None], len(script), axis=0)
-    plays[slots, sender] = home[np.where(bit, receiver, sender)]
-    return list(radio.transmit(plays).collided[slots, receiver].tolist())
+    senders, receivers = np.array(script.senders), np.array(script.receivers)
+    slots = np.arange(len(script.bits))
+    plays = np.repeat(home[None], len(slots), axis=0)
+    plays[slots, senders] = home[np.where(script.bits, receivers, senders)]
+    return list(radio.transmit(plays).collided[slots, receivers].tolist())
 
 
 def _number(bits: list[int]) -> int:
@@ -140,7 +185,7 @@ def _number(bits: list[int]) -> int:
     return value
 
 
-def _seat(radio: Radio) -> Ints:
+def _seat(radio: Radio) -> Annotated[Ints, "link"]:
     """Musical chairs. Unseated links then sweep all channels, which tells the seated to wait."""
     seats, seated = np.zeros(radio.links, dtype=np.int64), np.zeros(radio.links, dtype=bool)
     while not seated.all():
@@ -150,8 +195,10 @@ def _seat(radio: Radio) -> Ints:
     return seats
 
 
-def _rank(radio: Radio, seats: Ints) -> Ints:
+def _rank(radio: Radio, seats: Annotated[Ints, "link"]) -> Annotated[Ints, "link"]:
     """Seat s waits 2s slots and then moves on. Its rank is the collisions it sees while waiting."""
     moves = np.arange(2 * radio.channels)[:, None] - 2 * seats + 1
     collided = radio.transmit((seats + np.maximum(moves, 0)) % radio.channels).collided
-    return np.asarray((collided & (moves <= 0)).sum(axis=0)) if radio.sensing.perfect else seats
+    if not radio.sensing.perfect:
+        return seats  # in the same order as the true ranks
+    return np.asarray((collided & (moves <= 0)).sum(axis=0))

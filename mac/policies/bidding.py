@@ -1,5 +1,7 @@
 """The step that every auction shares."""
 
+from typing import Annotated
+
 import numpy as np
 
 from ...common.arrays import Floats
@@ -7,7 +9,9 @@ from ...common.compiled import kernel
 
 
 @kernel
-def best_offer(values: Floats, prices: Floats) -> tuple[int, float]:
+def best_offer(
+    values: Annotated[Floats, "channel"], prices: Annotated[Floats, "channel"]
+) -> tuple[int, float]:
     """A link's most profitable channel, and by how much it beats the next (0 if there is none)."""
     choice, best, second = 0, -np.inf, -np.inf
     for channel in range(len(values)):
@@ -16,4 +20,5 @@ def best_offer(values: Floats, prices: Floats) -> tuple[int, float]:
             choice, best, second = channel, profit, best
         elif profit > second:
             second = profit
-    return choice, best - second if len(values) > 1 else 0.0
+    margin = best - second if len(values) > 1 else 0.0
+    return choice, margin

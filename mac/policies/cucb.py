@@ -1,7 +1,8 @@
 """Combinatorial UCB: the centralized reference."""
 
+import itertools
 import math
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -27,14 +28,19 @@ class Cucb(Policy):
         radio.phase("play")
         weight = self.alpha * (radio.qos_max - min(radio.qos_min, 0)) ** 2
         index = np.empty((radio.links, radio.channels))
-        for slot in range(radio.slot + 1, 2**62):
+        for slot in itertools.count(radio.slot + 1):
             _optimistic(estimates.samples, estimates.reward, weight * math.log(slot), index)
             channels = match(index)[None]
             estimates.add(channels, radio.transmit(channels))
 
 
 @kernel
-def _optimistic(samples: Floats, reward: Floats, weight: float, index: Floats) -> None:
+def _optimistic(
+    samples: Annotated[Floats, "link channel"],
+    reward: Annotated[Floats, "link channel"],
+    weight: float,
+    index: Annotated[Floats, "link channel"],
+) -> None:
     for link in range(index.shape[0]):
         for channel in range(index.shape[1]):
             count = max(samples[link, channel], 1e-3)  # a false alarm can void the only sample

@@ -1,14 +1,13 @@
 """dE3 of Nayyar, Kalathil and Jain, "On Regret-Optimal Learning in Decentralized Multi-player
 Multi-armed Bandits", and its Thompson variant."""
 
-import math
 from collections.abc import Iterator
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints, ceil_div
 from ...common.compiled import kernel
 from ..medium.radio import BATCH_SLOTS, Feedback, Radio
 from ..medium.sensing import SILENT
@@ -41,19 +40,21 @@ class E3(Policy):
             allocation, rounds = self._auction(radio, index)
             radio.exploit(allocation, self.c2 * 2**epoch, rounds=rounds)
 
-    def _exploration(self, radio: Radio) -> Iterator[Ints]:
+    def _exploration(self, radio: Radio) -> Iterator[Annotated[Ints, "slot link"]]:
         if self.explore == "random":
             return at_random(radio, self.c1)
-        return cyclic_shifts(radio, np.arange(radio.links), math.ceil(self.c1 / radio.channels))
+        return cyclic_shifts(radio, np.arange(radio.links), ceil_div(self.c1, radio.channels))
 
-    def _indices(self, radio: Radio) -> Iterator[Floats]:
-        """Explore, and yield the index [link, channel], epoch after epoch."""
+    def _indices(self, radio: Radio) -> Iterator[Annotated[Floats, "link channel"]]:
+        """Explore, and yield the index, epoch after epoch."""
         estimates = Estimates(radio)
         while True:
             estimates.explore(radio, self._exploration(radio))
             yield estimates.mean
 
-    def _auction(self, radio: Radio, index: Floats) -> tuple[Ints, int]:
+    def _auction(
+        self, radio: Radio, index: Annotated[Floats, "link channel"]
+    ) -> tuple[Annotated[Ints, "link"], int]:
         """A round takes a slot, in which the holders send data."""
         radio.phase("auction")
         increment = (self.epsilon or radio.delta_min) / radio.links
@@ -74,7 +75,7 @@ class E3Thompson(E3):
     c1: int = Field(1600, ge=1, le=10**15, description="slots of exploration")
     c2: int = Field(10_000, ge=1, le=10**15, description="epoch l exploits for c2 2^l slots")
 
-    def _indices(self, radio: Radio) -> Iterator[Floats]:
+    def _indices(self, radio: Radio) -> Iterator[Annotated[Floats, "link channel"]]:
         flips = Estimates(radio)
         while True:
             radio.phase("explore")
@@ -87,17 +88,24 @@ class E3Thompson(E3):
 
 
 @kernel
-def _bid(index: Floats, increment: float, prices: Floats, allocation: Ints, holders: Ints) -> int:
-    """Run rounds until all links are matched or holders [round, link] is full. Returns how many."""
+def _bid(
+    index: Annotated[Floats, "link channel"],
+    increment: float,
+    prices: Annotated[Floats, "channel"],
+    allocation: Annotated[Ints, "link"],
+    holders: Annotated[Ints, "round link"],
+) -> int:
+    """Run rounds until all links are matched or `holders` is full. Returns how many."""
     winners = np.empty(len(prices), np.int64)
-    for r in range(len(holders)):
+    for now in range(len(holders)):
         offers = prices.copy()
         winners[:] = -1
         for link in range(len(index)):
             if allocation[link] == SILENT:
                 channel, margin = best_offer(index[link], prices)
-                if prices[channel] + margin + increment > offers[channel]:
-                    offers[channel], winners[channel] = prices[channel] + margin + increment, link
+                bid = prices[channel] + margin + increment
+                if bid > offers[channel]:
+                    offers[channel], winners[channel] = bid, link
         for link, channel in enumerate(allocation):
             if channel != SILENT and winners[channel] >= 0:
                 allocation[link] = SILENT
@@ -105,7 +113,7 @@ def _bid(index: Floats, increment: float, prices: Floats, allocation: Ints, hold
             if winner >= 0:
                 allocation[winner] = channel
         prices[:] = offers
-        holders[r] = allocation
+        holders[now] = allocation
         if allocation.min() != SILENT:
-            return r + 1
+            return now + 1
     return len(holders)

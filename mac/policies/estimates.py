@@ -1,6 +1,7 @@
 """Each link's running estimates of its own channels, and the two ways to explore for them."""
 
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
 
@@ -14,54 +15,64 @@ class Estimates:
     """Sums [link, channel] over the samples in which a link sensed no collision."""
 
     def __init__(self, radio: Radio) -> None:
-        self._sums = np.zeros((3, radio.links, radio.channels))
-        self.samples, self.reward, self.squares = self._sums
+        shape = (radio.links, radio.channels)
+        self.samples, self.reward, self.squares = np.zeros(shape), np.zeros(shape), np.zeros(shape)
         self._lowest = radio.qos_min
 
     @property
-    def mean(self) -> Floats:
+    def mean(self) -> Annotated[Floats, "link channel"]:
         """A channel never sampled counts as the lowest QoS."""
         return np.where(self.samples > 0, self.reward / np.maximum(self.samples, 1), self._lowest)
 
-    def add(self, channels: Ints, feedback: Feedback) -> None:
-        """Slots [slot, link] from `radio.transmit`."""
-        _add(self._sums, channels, feedback.reward, feedback.collided)
+    def add(self, channels: Annotated[Ints, "slot link"], feedback: Feedback) -> None:
+        """Slots from `radio.transmit`."""
+        _add(channels, feedback.reward, feedback.collided, self.samples, self.reward, self.squares)
 
-    def add_totals(self, channels: Ints, totals: Totals) -> None:
+    def add_totals(self, channels: Annotated[Ints, "link"], totals: Totals) -> None:
         """A stretch from `radio.hold`. A silent link has totals of zero."""
-        self._sums[:, np.arange(len(channels)), channels] += totals
+        played = np.arange(len(channels)), channels
+        self.samples[played] += totals.samples
+        self.reward[played] += totals.reward
+        self.squares[played] += totals.squares
 
-    def explore(self, radio: Radio, plays: Iterator[Ints]) -> None:
+    def explore(self, radio: Radio, plays: Iterator[Annotated[Ints, "slot link"]]) -> None:
         radio.phase("explore")
         for channels in plays:
             self.add(channels, radio.transmit(channels))
 
 
 @kernel
-def _add(sums: Floats, channels: Ints, reward: Floats, collided: Bools) -> None:
+def _add(
+    channels: Annotated[Ints, "slot link"],
+    reward: Annotated[Floats, "slot link"],
+    collided: Annotated[Bools, "slot link"],
+    samples: Annotated[Floats, "link channel"],
+    total: Annotated[Floats, "link channel"],
+    squares: Annotated[Floats, "link channel"],
+) -> None:
     for slot in range(len(channels)):
         for link, channel in enumerate(channels[slot]):
             if channel != SILENT and not collided[slot, link]:
-                sums[0, link, channel] += 1
-                sums[1, link, channel] += reward[slot, link]
-                sums[2, link, channel] += reward[slot, link] ** 2
+                samples[link, channel] += 1
+                total[link, channel] += reward[slot, link]
+                squares[link, channel] += reward[slot, link] ** 2
 
 
-def at_random(radio: Radio, slots: int) -> Iterator[Ints]:
-    """Batches [slot, link] in which every link draws a uniform channel."""
-    for start in range(0, slots, BATCH_SLOTS):
-        yield radio.rng.integers(
-            radio.channels, size=(min(BATCH_SLOTS, slots - start), radio.links)
-        )
+def at_random(radio: Radio, slots: int) -> Iterator[Annotated[Ints, "slot link"]]:
+    """Batches in which every link draws a uniform channel."""
+    for batch in split(range(slots), BATCH_SLOTS):
+        yield radio.rng.integers(radio.channels, size=(len(batch), radio.links))
 
 
-def cyclic_shifts(radio: Radio, seats: Ints, sweeps: int) -> Iterator[Ints]:
-    """Batches [slot, link] that visit each channel `sweeps` times, without collisions."""
+def cyclic_shifts(
+    radio: Radio, seats: Annotated[Ints, "link"], sweeps: int
+) -> Iterator[Annotated[Ints, "slot link"]]:
+    """Batches that visit each channel `sweeps` times, without collisions."""
     for batch in split(range(sweeps * radio.channels), BATCH_SLOTS):
         yield (seats + np.arange(batch.start, batch.stop)[:, None]) % radio.channels
 
 
-def scaled(radio: Radio, qos: Floats) -> Floats:
+def scaled(radio: Radio, qos: Annotated[Floats, "*shape"]) -> Annotated[Floats, "*shape"]:
     """QoS on the scale from 0 to 1 that bandit formulas assume."""
     lowest = min(radio.qos_min, 0)
     return (qos - lowest) / (radio.qos_max - lowest)

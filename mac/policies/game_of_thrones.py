@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -16,6 +16,15 @@ from .estimates import Estimates, at_random, scaled
 from .policy import Policy
 
 _FEWEST_EXPERIMENTS = 1e-3  # by a link in a negotiation
+
+
+class _Players(NamedTuple):
+    """What each link keeps during one negotiation. Row n is link n's alone."""
+
+    utility: Annotated[Floats, "link channel"]  # from 0 to 1
+    baseline: Annotated[Ints, "link"]  # the channel that it keeps to while it is content
+    content: Annotated[Bools, "link"]
+    content_slots: Annotated[Ints, "link channel"]  # F
 
 
 class GameOfThrones(Policy):
@@ -45,63 +54,60 @@ class GameOfThrones(Policy):
     def run(self, radio: Radio) -> None:
         estimates = Estimates(radio)
         last_played: list[Ints] = []  # by negotiation, from 1
-        content_slots: list[Ints] = []  # F [link, channel], likewise
+        content_slots: list[Ints] = []  # likewise
         for k in itertools.count(1):
             estimates.explore(radio, at_random(radio, round(self.c1 * k**self.delta)))
 
             radio.phase("negotiate")
-            utility = scaled(radio, estimates.mean)
             fresh = np.asarray(radio.rng.integers(radio.channels, size=radio.links))
-            baseline = fresh if k <= 2 else last_played[k - k // 2 - 2].copy()
-            content, counts = np.ones(radio.links, dtype=bool), np.zeros(utility.shape, np.int64)
+            players = _Players(
+                utility=scaled(radio, estimates.mean),
+                baseline=fresh if k <= 2 else last_played[k - k // 2 - 2].copy(),
+                content=np.ones(radio.links, dtype=bool),
+                content_slots=np.zeros((radio.links, radio.channels), np.int64),
+            )
             for batch in split(range(round(self.c2 * k**self.delta)), BATCH_SLOTS):
                 plays = np.empty((len(batch), radio.links), dtype=np.int64)
-                _negotiate(
-                    utility,
-                    self.epsilon,
-                    self.c,
-                    baseline,
-                    content,
-                    counts,
-                    radio.rng,
-                    radio.sensing,
-                    plays,
-                )
+                _negotiate(players, self.epsilon, self.c, radio.rng, radio.sensing, plays)
                 radio.transmit(plays)
             last_played.append(plays[-1].copy())
-            content_slots.append(counts)
+            content_slots.append(players.content_slots)
 
-            radio.exploit(
-                np.sum(content_slots[k - k // 2 - 1 :], axis=0).argmax(axis=1), self.c3 * 2**k
-            )
+            in_the_later_half = np.sum(content_slots[k - k // 2 - 1 :], axis=0)
+            radio.exploit(in_the_later_half.argmax(axis=1), self.c3 * 2**k)
 
 
 @kernel
 def _negotiate(
-    utility: Floats, epsilon: float, c: float, baseline: Ints, content: Bools, counts: Ints,
-    rng: np.random.Generator, sensing: Sensing, plays: Ints,
-) -> None:  # fmt: skip
-    """Fill in plays [slot, link], and count each link's content slots by channel."""
+    players: _Players,
+    epsilon: float,
+    c: float,
+    rng: np.random.Generator,
+    sensing: Sensing,
+    plays: Annotated[Ints, "slot link"],
+) -> None:
+    """Fill in `plays`, and count each link's content slots by channel."""
+    utility, baseline, content = players.utility, players.baseline, players.content
     links, channels = utility.shape
     experiment = epsilon**c if channels > 1 else 0.0
     accept = np.zeros((links, channels))
-    for n in range(links):
-        best = utility[n].max()
+    for link in range(links):
+        best = utility[link].max()
         if best > 0:
-            accept[n] = utility[n] / best * epsilon ** (best - utility[n])
+            accept[link] = utility[link] / best * epsilon ** (best - utility[link])
     senders = np.empty(channels, np.int64)
     for played in plays:
-        for n in range(links):
-            if not content[n]:
-                played[n] = int(rng.random() * channels)
+        for link in range(links):
+            if not content[link]:
+                played[link] = int(rng.random() * channels)
             elif rng.random() < experiment:
-                played[n] = (baseline[n] + 1 + int(rng.random() * (channels - 1))) % channels
+                played[link] = (baseline[link] + 1 + int(rng.random() * (channels - 1))) % channels
             else:
-                played[n] = baseline[n]
+                played[link] = baseline[link]
         count_senders(played, senders)
-        for n, channel in enumerate(played):
-            earning = not hears(sensing, senders[channel] > 1) and utility[n, channel] > 0
-            if not (content[n] and channel == baseline[n] and earning):
-                baseline[n] = channel
-                content[n] = earning and rng.random() < accept[n, channel]
-            counts[n, channel] += content[n]
+        for link, channel in enumerate(played):
+            earning = not hears(sensing, senders[channel] > 1) and utility[link, channel] > 0
+            if not (content[link] and channel == baseline[link] and earning):
+                baseline[link] = channel
+                content[link] = earning and rng.random() < accept[link, channel]
+            players.content_slots[link, channel] += content[link]

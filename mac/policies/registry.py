@@ -4,9 +4,9 @@ import importlib
 import inspect
 import sys
 from collections.abc import Iterable, Mapping
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import MappingProxyType, ModuleType
-from typing import Any
 
 from ...common.errors import InputError, unknown, warn
 from .algorithm1.protocol import Algorithm1
@@ -35,13 +35,14 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
 )
 DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")
 
-_LOADED: dict[str, tuple[object, bytes]] = {}
+# The user's modules by name: each one's latest load, and its file's text at that time.
+_LOADED: dict[str, tuple[ModuleSpec | None, bytes]] = {}
 
 PolicyLike = str | Policy | type[Policy]
 Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
 
 
-def make_policy(name: PolicyLike, /, **options: Any) -> Policy:
+def make_policy(name: PolicyLike, /, **options: object) -> Policy:
     """A policy with some options set: `make_policy("algorithm1", listen=True)`.
 
     `name` is one of `POLICIES`, or `module:Class` for a module that Python can import or that is
@@ -66,10 +67,10 @@ def labelled(policies: Policies) -> dict[str, Policy]:
         pairs = [(str(label), make_policy(policy)) for label, policy in policies.items()]
     else:
         given = [policies] if isinstance(policies, str | Policy | type) else list(policies)
-        made = map(make_policy, given)
-        pairs = [
-            (g if isinstance(g, str) else name_of(p), p) for g, p in zip(given, made, strict=True)
-        ]
+        pairs = []
+        for item in given:
+            policy = make_policy(item)
+            pairs.append((item if isinstance(item, str) else name_of(policy), policy))
     if not pairs:
         raise InputError("name at least one policy")
     labels = [label for label, _ in pairs]
@@ -78,10 +79,10 @@ def labelled(policies: Policies) -> dict[str, Policy]:
     return dict(pairs)
 
 
-def configured(names: Iterable[str], settings: Mapping[str, Any]) -> dict[str, Policy]:
+def configured(names: Iterable[str], settings: Mapping[str, object]) -> dict[str, Policy]:
     """Named policies with the options in `settings`, whose keys are `POLICY.option`."""
     policies = labelled(names)
-    options: dict[str, dict[str, Any]] = {label: {} for label in policies}
+    options: dict[str, dict[str, object]] = {label: {} for label in policies}
     for key, value in settings.items():
         label, _, option = key.rpartition(".")
         if label not in policies:
@@ -103,15 +104,14 @@ def _name_of(kind: type[Policy]) -> str:
     return next((name for name, ours in POLICIES.items() if ours is kind), kind.__name__)
 
 
-def _find(name: str) -> Any:
+def _find(name: str) -> object:
     if name in POLICIES:
         return POLICIES[name]
     module_name, colon, class_name = name.partition(":")
     if not colon:
         raise unknown("policy", name, POLICIES)
-    if not all(part.isidentifier() for part in module_name.split(".")) or module_name.endswith(
-        ".py"
-    ):
+    is_dotted_name = all(part.isidentifier() for part in module_name.split("."))
+    if not is_dotted_name or module_name.endswith(".py"):
         raise InputError(f"{name!r}: write module:Class, with the module's name and not its path")
     if str(Path.cwd()) not in sys.path:  # an installed command does not look here by itself
         sys.path.append(str(Path.cwd()))

@@ -1,134 +1,188 @@
 """Phase B of Algorithm 1: an auction in which the highest bidder is the first to transmit."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ....common.compiled import kernel
+from ....common.compiled import kernel, step
 from ...medium.sensing import NOTHING, SILENT, Sensing, back_off, hears, vote
 from ..bidding import best_offer
 
 MAX_BITS = 48  # a bid in double precision resolves little more
 
 
+class Rules(NamedTuple):
+    """What every link knows before an auction."""
+
+    top_bid: float  # the bid that gets no delay
+    listen: bool  # a loser takes its price from the back-off that it heard
+
+
 class Bidders(NamedTuple):
     """What each link keeps during one auction. Row n is link n's, and no other link reads it."""
 
-    values: Floats  # Q^k [link, channel]
-    epsilon: Floats
-    bits: Ints  # b(k)
-    prices: Floats  # B [link, channel]
-    channel: Ints  # where it last bid
-    assigned: Bools
-    undecided: Bools  # its bid tied, and it has neither won nor lost that channel since
-    resting: Bools  # it is undecided, and only listens in the next round
-    heard_vote: Bools
+    values: Annotated[Floats, "link channel"]  # Q^k
+    epsilon: Annotated[Floats, "link"]
+    bits: Annotated[Ints, "link"]  # b(k)
+    prices: Annotated[Floats, "link channel"]  # B
+    channel: Annotated[Ints, "link"]  # where it last bid
+    assigned: Annotated[Bools, "link"]
+    undecided: Annotated[Bools, "link"]  # its bid tied, and it has not won or lost there since
+    resting: Annotated[Bools, "link"]  # it is undecided, and only listens in the next round
+    heard_vote: Annotated[Bools, "link"]
 
     @classmethod
-    def start(cls, values: Floats, epsilon: Floats, bits: Ints) -> "Bidders":
-        flags = np.zeros((4, len(values)), dtype=bool)
+    def start(
+        cls,
+        values: Annotated[Floats, "link channel"],
+        epsilon: Annotated[Floats, "link"],
+        bits: Annotated[Ints, "link"],
+    ) -> "Bidders":
+        links = len(values)
         return cls(
-            values, epsilon, bits, np.zeros(values.shape), np.full(len(values), SILENT), *flags
+            values=values,
+            epsilon=epsilon,
+            bits=bits,
+            prices=np.zeros(values.shape),
+            channel=np.full(links, SILENT),
+            assigned=np.zeros(links, bool),
+            undecided=np.zeros(links, bool),
+            resting=np.zeros(links, bool),
+            heard_vote=np.zeros(links, bool),
         )
 
     @property
-    def allocation(self) -> Ints:
+    def allocation(self) -> Annotated[Ints, "link"]:
         return np.where(self.assigned, self.channel, SILENT)
 
 
 class Rounds(NamedTuple):
-    """An observer's record [round, link]."""
+    """An observer's record."""
 
-    channel: Ints  # contended for, or -1
-    bid: Floats
-    back_off: Ints  # in mini-slots
-    sending: Ints  # the channel of a link that went on to transmit, or -1
-    assigned: Bools  # after the round
+    channel: Annotated[Ints, "round link"]  # contended for, or -1
+    bid: Annotated[Floats, "round link"]
+    back_off: Annotated[Ints, "round link"]  # in mini-slots
+    sending: Annotated[Ints, "round link"]  # the channel of a link that went on to transmit, or -1
+    assigned: Annotated[Bools, "round link"]  # after the round
 
 
 def run_rounds(
-    bidders: Bidders,
-    count: int,
-    top_bid: float,
-    listen: bool,
-    rng: np.random.Generator,
-    sensing: Sensing,
+    bidders: Bidders, count: int, rules: Rules, rng: np.random.Generator, sensing: Sensing
 ) -> Rounds:
+    """Move `bidders` on by `count` rounds."""
     shape = (count, len(bidders.values))
     record = Rounds(
-        *(np.zeros(shape, kind) for kind in (np.int64, float, np.int64, np.int64, bool))
+        channel=np.zeros(shape, np.int64),
+        bid=np.zeros(shape),
+        back_off=np.zeros(shape, np.int64),
+        sending=np.zeros(shape, np.int64),
+        assigned=np.zeros(shape, bool),
     )
-    _run(bidders, top_bid, listen, rng, sensing, record)
+    _run(bidders, rules, rng, sensing, record)
     return record
 
 
 @kernel
 def _run(
+    bidders: Bidders, rules: Rules, rng: np.random.Generator, sensing: Sensing, record: Rounds
+) -> None:
+    links, channels = bidders.values.shape
+    scratch, heard_at = np.empty(channels, np.int64), np.empty(links, np.int64)
+    tied, heard_vote = np.empty(links, np.bool_), np.empty(links, np.bool_)
+    perfect = sensing.miss == 0 and sensing.false_alarm == 0
+    settled_rounds = 0
+    for now in range(len(record.channel)):
+        if perfect and settled_rounds >= 2:  # nobody bids any more
+            _repeat_last_round(record, now)
+            return
+        _bid(bidders, rules, record, now)
+        back_off(sensing, record.channel[now], record.back_off[now], scratch, heard_at, tied)
+        _assign(bidders, rules, heard_at, tied, record, now)
+        _stand_by_tied_bids(bidders, rng, sensing, tied, record, now)
+        # Links that tied say so in the voting slot.
+        vote(sensing, tied, heard_vote, 1)
+        for link in range(links):
+            bidders.heard_vote[link] |= heard_vote[link]
+        settled_rounds = settled_rounds + 1 if bidders.assigned.all() else 0
+
+
+@step
+def _bid(bidders: Bidders, rules: Rules, record: Rounds, now: int) -> None:
+    """An unassigned link raises its own price of its best channel. A higher bid waits less."""
+    for link in range(len(bidders.values)):
+        if not bidders.assigned[link] and not bidders.undecided[link]:
+            best, margin = best_offer(bidders.values[link], bidders.prices[link])
+            bidders.channel[link] = best
+            bidders.prices[link, best] += margin + bidders.epsilon[link]
+        channel = bidders.channel[link]
+        bid = bidders.prices[link, channel]
+        # f_b is linear over the bids that can be contested. Any higher bid gets no delay.
+        steps = 1 << bidders.bits[link]
+        delay = steps - 1 - np.int64(min(bid / rules.top_bid * steps, steps - 1))
+        record.channel[now, link] = SILENT if bidders.resting[link] else channel
+        record.bid[now, link], record.back_off[now, link] = bid, delay
+
+
+@step
+def _assign(
     bidders: Bidders,
-    top_bid: float,
-    listen: bool,
+    rules: Rules,
+    heard_at: Annotated[Ints, "link"],
+    tied: Annotated[Bools, "link"],
+    record: Rounds,
+    now: int,
+) -> None:
+    """The first link to transmit on a channel is assigned to it."""
+    for link, channel in enumerate(bidders.channel):
+        first = record.channel[now, link] != SILENT and heard_at[link] == NOTHING
+        # After a tie only the holder stays, so no two links are ever assigned to one channel.
+        bidders.assigned[link] = first and (bidders.assigned[link] or not tied[link])
+        if rules.listen and heard_at[link] != NOTHING:
+            steps = 1 << bidders.bits[link]
+            lower_edge = rules.top_bid * (1 - (heard_at[link] + 1) / steps)
+            bidders.prices[link, channel] = max(bidders.prices[link, channel], lower_edge)
+        record.sending[now, link] = channel if first else SILENT
+        record.assigned[now, link] = bidders.assigned[link]
+
+
+@step
+def _stand_by_tied_bids(
+    bidders: Bidders,
     rng: np.random.Generator,
     sensing: Sensing,
+    tied: Annotated[Bools, "link"],
     record: Rounds,
+    now: int,
 ) -> None:
-    values, epsilon, bits, prices, channel, assigned, undecided, resting, heard_vote = bidders
-    links = len(values)
-    scratch, heard_at = np.empty(values.shape[1], np.int64), np.empty(links, np.int64)
-    tied, heard = np.empty(links, np.bool_), np.empty(links, np.bool_)
-    perfect, settled = sensing.miss == 0 and sensing.false_alarm == 0, 0
-    for r in range(len(record.channel)):
-        if perfect and settled >= 2:  # nobody bids, so every further round repeats the last
-            record.channel[r:], record.sending[r:] = channel, channel
-            record.bid[r:], record.back_off[r:] = (
-                record.bid[r - 1].copy(),
-                record.back_off[r - 1].copy(),
-            )
-            record.assigned[r:] = True
-            return
-        contending, delays = record.channel[r], record.back_off[r]
+    """A tied link stands by its bid until it hears that another link has the channel.
 
-        # 1. An unassigned link raises its own price of its best channel.
-        for n in range(links):
-            if not assigned[n] and not undecided[n]:
-                channel[n], margin = best_offer(values[n], prices[n])
-                prices[n, channel[n]] += margin + epsilon[n]
-            contending[n] = SILENT if resting[n] else channel[n]
-            record.bid[r, n] = bid = prices[n, channel[n]]
-            # f_b is linear over the bids that can be contested. Any higher bid gets no delay.
-            steps = 1 << bits[n]
-            delays[n] = steps - 1 - np.int64(min(bid / top_bid * steps, steps - 1))
-
-        # 2. The first link to transmit on a channel is assigned to it.
-        back_off(sensing, contending, delays, scratch, heard_at, tied)
-        for n in range(links):
-            first = contending[n] != SILENT and heard_at[n] == NOTHING
-            record.sending[r, n] = channel[n] if first else SILENT
-            # After a tie only the holder stays, so no two links are ever assigned to one channel.
-            assigned[n] = first and (assigned[n] or not tied[n])
-            if listen and heard_at[n] != NOTHING:
-                lower_edge = top_bid * (1 - (heard_at[n] + 1) / (1 << bits[n]))
-                prices[n, channel[n]] = max(prices[n, channel[n]], lower_edge)
-            record.assigned[r, n] = assigned[n]
-
-        # A tied link stands by its bid until it hears that another link has the channel. If all
-        # gave way, the channel could stay empty at a price that keeps them from coming back.
-        for n in range(links):
-            if resting[n]:
-                taken = _taken(record.sending[r], delays, channel[n], delays[n])
-                undecided[n] = not hears(sensing, taken)
-                resting[n] = undecided[n] and rng.random() < 0.5
-            else:
-                undecided[n] = resting[n] = tied[n] and not assigned[n]
-
-        # 3. Links that tied say so in the voting slot.
-        vote(sensing, tied, heard, 1)
-        heard_vote |= heard
-        settled = settled + 1 if assigned.all() else 0
+    If all gave way, the channel could stay empty at a price that keeps them from coming back.
+    """
+    sending, delays = record.sending[now], record.back_off[now]
+    for link, channel in enumerate(bidders.channel):
+        if bidders.resting[link]:
+            undecided = not hears(sensing, _taken(sending, delays, channel, delays[link]))
+            resting = undecided and rng.random() < 0.5
+        else:
+            undecided = resting = tied[link] and not bidders.assigned[link]
+        bidders.undecided[link], bidders.resting[link] = undecided, resting
 
 
 @kernel
-def _taken(sending: Ints, delays: Ints, channel: int, delay: int) -> bool:
+def _repeat_last_round(record: Rounds, start: int) -> None:
+    for now in range(start, len(record.channel)):
+        for link in range(record.channel.shape[1]):
+            record.channel[now, link] = record.sending[now, link] = record.channel[now - 1, link]
+            record.bid[now, link] = record.bid[now - 1, link]
+            record.back_off[now, link] = record.back_off[now - 1, link]
+            record.assigned[now, link] = True
+
+
+@kernel
+def _taken(
+    sending: Annotated[Ints, "link"], delays: Annotated[Ints, "link"], channel: int, delay: int
+) -> bool:
     """Whether some link has started to send on `channel` by the mini-slot `delay`."""
     for link in range(len(sending)):  # noqa: SIM110 (numba compiles no generator)
         if sending[link] == channel and delays[link] <= delay:

@@ -1,16 +1,17 @@
 """One auction of Algorithm 1 on known values, with every round on record."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....common.arrays import Bools, Floats, Ints
+from ....common.arrays import Bools, Floats, Ints, split
 from ....common.errors import InputError, require_count
 from ....datasets.layout import MAX_CHANNELS, MAX_SEED
 from ...medium.radio import BATCH_SLOTS
 from ...medium.sensing import Sensing
-from .csma_auction import Bidders, run_rounds
+from .csma_auction import Bidders, Rules, run_rounds
 from .protocol import Algorithm1, set_up
 
 MAX_RECORD_CELLS = 10**7
@@ -26,11 +27,11 @@ class Auction:
         assigned: Whether it held that channel after the round.
     """
 
-    values: Floats
-    channel: Ints
-    bid: Floats
-    back_off: Ints
-    assigned: Bools
+    values: Annotated[Floats, "link channel"]
+    channel: Annotated[Ints, "round link"]
+    bid: Annotated[Floats, "round link"]
+    back_off: Annotated[Ints, "round link"]
+    assigned: Annotated[Bools, "round link"]
 
     @property
     def rounds(self) -> int:
@@ -41,7 +42,7 @@ class Auction:
         return bool(self.assigned[-1].all())
 
     @property
-    def allocation(self) -> Ints:
+    def allocation(self) -> Annotated[Ints, "link"]:
         """Each link's channel at the end."""
         return np.where(self.assigned[-1], self.channel[-1], -1)
 
@@ -57,7 +58,7 @@ class Auction:
 
 
 def auction(
-    values: ArrayLike,
+    values: Annotated[ArrayLike, "link channel"],
     *,
     delta_min: float = 1.0,
     epsilon: float | None = None,
@@ -71,36 +72,41 @@ def auction(
     `epsilon`, `bits` and `listen` are the options of `algorithm1`. A finished auction is short of
     the optimum by at most N (epsilon + top bid / 2^bits + delta_min / 4K): see docs/policies.md.
     """
-    try:
-        table = np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError("values must be a matrix of numbers, with rows of one length") from None
-    if (
-        table.ndim != 2
-        or not 1 <= len(table) <= table.shape[1] <= MAX_CHANNELS
-        or not np.isfinite(table).all()
-    ):
-        raise InputError(
-            "values must be a finite matrix [link, channel], with no more links than channels"
-        )
+    table = _checked(values)
     if not 0 < delta_min < np.inf:
         raise InputError(f"delta_min must be positive, not {delta_min}")
     require_count("rounds", rounds, 1, MAX_RECORD_CELLS // len(table))
     require_count("seed", seed, 0, MAX_SEED)
     options = Algorithm1(epsilon=epsilon, bits=bits, listen=listen)
     rng = np.random.default_rng(seed)
-    setup = set_up(
-        rng, (len(table), table.shape[1]), float(np.ptp(table)), delta_min, options.epsilon
-    )
-    bidders = Bidders.start(table + setup.dither, setup.epsilon, np.full(len(table), options.bits))
+    links, channels = table.shape
+    setup = set_up(rng, (links, channels), float(np.ptp(table)), delta_min, options.epsilon)
+    bidders = Bidders.start(table + setup.dither, setup.epsilon, np.full(links, options.bits))
+    rules, perfect_sensing = Rules(setup.top_bid, options.listen), Sensing(0.0, 0.0, rng)
     parts = []
-    for start in range(0, rounds, BATCH_SLOTS):
-        count = min(BATCH_SLOTS, rounds - start)
-        parts.append(
-            run_rounds(bidders, count, setup.top_bid, options.listen, rng, Sensing(0.0, 0.0, rng))
-        )
+    for batch in split(range(rounds), BATCH_SLOTS):
+        parts.append(run_rounds(bidders, len(batch), rules, rng, perfect_sensing))
         if bidders.assigned.all():
             break
-    channel, bid, back_off, _, assigned = map(np.concatenate, zip(*parts, strict=True))
-    last = int(assigned.all(axis=1).argmax()) + 1 if bidders.assigned.all() else rounds
-    return Auction(table, channel[:last], bid[:last], back_off[:last], assigned[:last])
+    assigned = np.concatenate([part.assigned for part in parts])
+    taken = int(assigned.all(axis=1).argmax()) + 1 if bidders.assigned.all() else rounds
+    return Auction(
+        values=table,
+        channel=np.concatenate([part.channel for part in parts])[:taken],
+        bid=np.concatenate([part.bid for part in parts])[:taken],
+        back_off=np.concatenate([part.back_off for part in parts])[:taken],
+        assigned=assigned[:taken],
+    )
+
+
+def _checked(values: ArrayLike) -> Annotated[Floats, "link channel"]:
+    try:
+        table = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("values must be a matrix of numbers, with rows of one length") from None
+    fits = table.ndim == 2 and 1 <= table.shape[0] <= table.shape[1] <= MAX_CHANNELS
+    if not (fits and np.isfinite(table).all()):
+        raise InputError(
+            "values must be a finite matrix [link, channel], with no more links than channels"
+        )
+    return table

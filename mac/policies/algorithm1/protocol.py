@@ -8,11 +8,11 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ....common.arrays import Floats, Ints
+from ....common.arrays import Floats, Ints, split
 from ...medium.radio import BATCH_SLOTS, Clock, Radio
 from ..estimates import Estimates, at_random
 from ..policy import Policy
-from .csma_auction import MAX_BITS, Bidders, run_rounds
+from .csma_auction import MAX_BITS, Bidders, Rules, run_rounds
 
 Length = Annotated[int, Field(ge=1, le=10**15)]
 
@@ -20,8 +20,8 @@ Length = Annotated[int, Field(ge=1, le=10**15)]
 class Setup(NamedTuple):
     """What links fix once, before the first packet."""
 
-    dither: Floats  # u [link, channel]
-    epsilon: Floats  # [link]
+    dither: Annotated[Floats, "link channel"]  # u
+    epsilon: Annotated[Floats, "link"]
     top_bid: float
 
 
@@ -67,6 +67,7 @@ class Algorithm1(Policy):
         setup = set_up(radio.rng, shape, qos_range, radio.delta_min, self.epsilon)
         c1, auction_rounds = self._lengths(radio)
         estimates = Estimates(radio)
+        rules = Rules(setup.top_bid, self.listen)
         bits: Ints = np.full(radio.links, self.bits)
         for k in itertools.count(1):
             # A. Exploration
@@ -74,7 +75,7 @@ class Algorithm1(Policy):
 
             # B. Auction
             bidders = Bidders.start(estimates.mean + setup.dither, setup.epsilon, bits)
-            rounds = self._auction(radio, bidders, setup.top_bid, auction_rounds)
+            rounds = self._auction(radio, bidders, rules, auction_rounds)
 
             # C. Exploitation. A link that is still unassigned stays silent.
             finished = bool(bidders.assigned.all())
@@ -87,17 +88,17 @@ class Algorithm1(Policy):
             )
             bits = np.minimum(bits + bidders.heard_vote, MAX_BITS)
 
-    def _auction(self, radio: Radio, bidders: Bidders, top_bid: float, length: int) -> int:
+    def _auction(self, radio: Radio, bidders: Bidders, rules: Rules, length: int) -> int:
         """Run all `length` rounds. Returns how many it took until every link was assigned."""
         radio.phase("auction")
         mini_slots = 2 ** int(bidders.bits.max()) + 1
         open_rounds = 0
-        for start in range(0, length, BATCH_SLOTS):
-            count = min(BATCH_SLOTS, length - start)
-            record = run_rounds(bidders, count, top_bid, self.listen, radio.rng, radio.sensing)
-            if (still_open := np.flatnonzero(~record.assigned.all(axis=1))).size:
-                open_rounds = start + int(still_open[-1]) + 1
-            radio.spend(count * mini_slots, self.clock, count)
+        for batch in split(range(length), BATCH_SLOTS):
+            record = run_rounds(bidders, len(batch), rules, radio.rng, radio.sensing)
+            still_open = np.flatnonzero(~record.assigned.all(axis=1))
+            if still_open.size:
+                open_rounds = batch.start + int(still_open[-1]) + 1
+            radio.spend(len(batch) * mini_slots, self.clock, len(batch))
             if self.clock == "frame":
                 radio.transmit(record.sending)
         return min(open_rounds + 1, length)
@@ -107,9 +108,8 @@ class Algorithm1(Policy):
         k, delta_min = radio.channels, radio.delta_min
         c1 = k * max(81 / 2 * k, 128 / 9 * ((radio.qos_max - radio.qos_min) / delta_min * k) ** 2)
         rounds = 4 * k**3 * ((radio.qos_max - min(radio.qos_min, 0)) / delta_min + 1 / k)
-        return (
-            math.ceil(round(c1, 6)) if self.c1 == "theorem" else self.c1,
-            math.ceil(round(rounds, 6))
-            if self.auction_rounds == "theorem"
-            else self.auction_rounds,
-        )
+        return _chosen(self.c1, c1), _chosen(self.auction_rounds, rounds)
+
+
+def _chosen(option: int | Literal["theorem"], theorems: float) -> int:
+    return math.ceil(round(theorems, 6)) if option == "theorem" else option

@@ -1,9 +1,11 @@
 """The auction of `listen-auction`: links contend bit by bit, so a loser hears the whole price."""
 
+from typing import Annotated, NamedTuple
+
 import numpy as np
 
-from ....common.arrays import Floats, Ints
-from ....common.compiled import kernel
+from ....common.arrays import Bools, Floats, Ints
+from ....common.compiled import kernel, step
 from ...medium.sensing import SILENT, Sensing, arbitrate, count_senders, hears, vote
 from ..bidding import best_offer
 
@@ -11,64 +13,135 @@ from ..bidding import best_offer
 REPEATS = 2
 
 
-def round_mini_slots(price_bits: int, key_bits: int) -> int:
-    return REPEATS + price_bits + key_bits + REPEATS
+class Rules(NamedTuple):
+    """What every link knows before an auction. Prices are whole numbers of price units."""
+
+    epsilon: float  # the least that a bid rises in the first round, in price units
+    growth: float  # of epsilon, each round
+    price_bits: int
+    key_bits: int  # of the key that follows a price, and breaks ties
+    max_rounds: int
+
+    @property
+    def round_mini_slots(self) -> int:
+        """A knock, a price, a key and a vote."""
+        return REPEATS + self.price_bits + self.key_bits + REPEATS
+
+
+class _Bidders(NamedTuple):
+    """What each link keeps during one auction. Row n is link n's, and no other link reads it."""
+
+    values: Annotated[Floats, "link channel"]  # in price units
+    keys: Annotated[Ints, "link"]
+    prices: Annotated[Floats, "link channel"]
+    channel: Annotated[Ints, "link"]  # where it last bid
+    word: Annotated[Ints, "link"]  # that bid, followed by its key
+    wanting: Annotated[Bools, "link"]  # it holds no channel
+    active: Annotated[Bools, "link"]  # it has not yet heard the auction end
+
+
+class _Round(NamedTuple):
+    """What happens on the air in one round. Each round overwrites the last."""
+
+    knocking: Annotated[Ints, "link"]  # the channel, or SILENT
+    contending: Annotated[Ints, "link"]  # likewise
+    heard_word: Annotated[Ints, "link"]
+    won: Annotated[Bools, "link"]
+    heard_vote: Annotated[Bools, "link"]
+    scratch: Annotated[Ints, "channel"]
+
+
+def run_auction(
+    values: Annotated[Floats, "link channel"],
+    keys: Annotated[Ints, "link"],
+    rules: Rules,
+    sensing: Sensing,
+    allocation: Annotated[Ints, "link"],
+) -> tuple[int, bool]:
+    """Update `allocation`. Returns the rounds taken, and whether every link saw the end."""
+    links, channels = values.shape
+    bidders = _Bidders(
+        values=values,
+        keys=keys,
+        prices=np.zeros((links, channels)),
+        channel=np.full(links, SILENT),
+        word=np.zeros(links, np.int64),
+        wanting=np.ones(links, bool),
+        active=np.ones(links, bool),
+    )
+    air = _Round(
+        knocking=np.empty(links, np.int64),
+        contending=np.empty(links, np.int64),
+        heard_word=np.empty(links, np.int64),
+        won=np.empty(links, bool),
+        heard_vote=np.empty(links, bool),
+        scratch=np.empty(channels, np.int64),
+    )
+    return _run(bidders, air, rules, sensing, allocation)
 
 
 @kernel
-def run_auction(
-    values: Floats, epsilon: float, growth: float, price_bits: int, keys: Ints, key_bits: int,
-    max_rounds: int, sensing: Sensing, allocation: Ints,
-) -> tuple[int, bool]:  # fmt: skip
-    """Update allocation [link]. Returns the rounds taken, and whether every link saw the end.
+def _run(
+    bidders: _Bidders,
+    air: _Round,
+    rules: Rules,
+    sensing: Sensing,
+    allocation: Annotated[Ints, "link"],
+) -> tuple[int, bool]:
+    epsilon = rules.epsilon
+    for rounds in range(1, rules.max_rounds + 1):
+        _bid_and_knock(bidders, air, rules, epsilon)
+        _contend(bidders, air, rules, sensing)
+        _vote_on_going_on(bidders, air, sensing, allocation)
+        if not bidders.active.any():
+            return rounds, True
+        epsilon *= rules.growth
+    return rules.max_rounds, False
 
-    `values` [link, channel] and `epsilon` are in price units. Epsilon is multiplied by `growth`
-    each round, and `keys` [link] break ties. Row n of every array is link n's alone.
-    """
-    links, channels = values.shape
-    prices, top = np.zeros((links, channels)), (1 << price_bits) - 1
-    channel, tuned, knocking = (
-        np.full(links, SILENT),
-        np.empty(links, np.int64),
-        np.empty(links, np.int64),
-    )
-    words, heard, scratch = (
-        np.zeros(links, np.int64),
-        np.empty(links, np.int64),
-        np.empty(channels, np.int64),
-    )
-    active, wanting = np.ones(links, np.bool_), np.ones(links, np.bool_)
-    won, more = np.empty(links, np.bool_), np.empty(links, np.bool_)
-    for done in range(1, max_rounds + 1):
-        # A link without a channel bids for its best one, and knocks there.
-        for n in range(links):
-            knocking[n] = SILENT
-            if wanting[n]:
-                channel[n], margin = best_offer(values[n], prices[n])
-                bid = np.int64(min(prices[n, channel[n]] + max(margin + epsilon, 1.0), top))
-                prices[n, channel[n]], words[n] = bid, bid << key_bits | keys[n]
-                knocking[n] = channel[n]
-        count_senders(knocking, scratch)
 
-        # A holder that hears a knock defends its channel with its old bid.
-        for n in range(links):
-            knocked = scratch[channel[n]] > 0
-            contends = wanting[n] or (active[n] and hears(sensing, knocked, REPEATS))
-            tuned[n] = channel[n] if contends else SILENT
-        arbitrate(sensing, tuned, words, price_bits + key_bits, scratch, heard, won)
-        for n in range(links):
-            if tuned[n] != SILENT:
-                wanting[n] = not won[n]
-                price = heard[n] >> key_bits
-                # A channel lost at the top price cannot be outbid.
-                prices[n, channel[n]] = np.inf if wanting[n] and price == top else price
+@step
+def _bid_and_knock(bidders: _Bidders, air: _Round, rules: Rules, epsilon: float) -> None:
+    """A link without a channel bids for its best one, and knocks there."""
+    values, prices, knocking = bidders.values, bidders.prices, air.knocking
+    top_price = (1 << rules.price_bits) - 1
+    for link, wanting in enumerate(bidders.wanting):
+        knocking[link] = SILENT
+        if wanting:
+            channel, margin = best_offer(values[link], prices[link])
+            bid = np.int64(min(prices[link, channel] + max(margin + epsilon, 1.0), top_price))
+            prices[link, channel] = bid
+            bidders.word[link] = (bid << rules.key_bits) | bidders.keys[link]
+            bidders.channel[link] = knocking[link] = channel
 
-        # Links without a channel vote. One that hears silence moves to its new channel.
-        vote(sensing, wanting, more, REPEATS)
-        for n in range(links):
-            if active[n] and not more[n]:
-                active[n], allocation[n] = False, channel[n]
-        if not active.any():
-            return done, True
-        epsilon *= growth
-    return max_rounds, False
+
+@step
+def _contend(bidders: _Bidders, air: _Round, rules: Rules, sensing: Sensing) -> None:
+    """A holder that hears a knock defends its channel with its old bid. All learn the price."""
+    wanting, active, prices = bidders.wanting, bidders.active, bidders.prices
+    contending, heard_word, won = air.contending, air.heard_word, air.won
+    knocks = air.scratch
+    count_senders(air.knocking, knocks)
+    for link, channel in enumerate(bidders.channel):
+        contends = wanting[link] or (active[link] and hears(sensing, knocks[channel] > 0, REPEATS))
+        contending[link] = channel if contends else SILENT
+
+    word_bits, top_price = rules.price_bits + rules.key_bits, (1 << rules.price_bits) - 1
+    arbitrate(sensing, contending, bidders.word, word_bits, air.scratch, heard_word, won)
+    for link, channel in enumerate(contending):
+        if channel != SILENT:
+            wanting[link] = not won[link]
+            price = heard_word[link] >> rules.key_bits
+            # A channel lost at the top price cannot be outbid.
+            prices[link, channel] = np.inf if wanting[link] and price == top_price else price
+
+
+@step
+def _vote_on_going_on(
+    bidders: _Bidders, air: _Round, sensing: Sensing, allocation: Annotated[Ints, "link"]
+) -> None:
+    """Links without a channel vote. One that hears silence moves to its new channel."""
+    active, heard_vote = bidders.active, air.heard_vote
+    vote(sensing, bidders.wanting, heard_vote, REPEATS)
+    for link, channel in enumerate(bidders.channel):
+        if active[link] and not heard_vote[link]:
+            active[link], allocation[link] = False, channel

@@ -1,17 +1,17 @@
 """Seating, estimates and epochs: all of `listen-auction` but the auction itself."""
 
 import math
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from ....common.arrays import Floats, Ints
+from ....common.arrays import Floats, Ints, ceil_div
 from ...medium.radio import Clock, Radio
 from ...medium.sensing import SILENT
 from ..estimates import Estimates, cyclic_shifts
 from ..policy import Policy
-from .bitwise_auction import round_mini_slots, run_auction
+from .bitwise_auction import Rules, run_auction
 
 FRAME_MINI_SLOTS = 256
 SEATING_KEY_BITS = 16
@@ -48,7 +48,8 @@ class ListenAuction(Policy):
         # Take seats, by an auction on tiny random values. From there cyclic shifts never collide.
         tastes = radio.rng.random(estimates.samples.shape) * 2.0**-self.price_bits
         keys = radio.rng.integers(2**SEATING_KEY_BITS, size=radio.links)
-        self._auction(radio, estimates, allocation, tastes, 1.0, keys, SEATING_KEY_BITS)
+        rules = self._rules(radio, epsilon=1.0, key_bits=SEATING_KEY_BITS)
+        self._auction(radio, estimates, allocation, tastes, keys, rules)
         estimates.explore(radio, cyclic_shifts(radio, allocation, self.sweeps))
 
         key_bits = (radio.channels - 1).bit_length()
@@ -58,10 +59,8 @@ class ListenAuction(Policy):
             index = self._index(estimates, radio.qos_min, qos_range, start)
             # A link's channel is a key that no other link has, unless they collide there.
             keys = np.where(unsure, radio.rng.integers(2**key_bits, size=radio.links), allocation)
-            epsilon = self.epsilon / math.sqrt(start)
-            rounds, finished = self._auction(
-                radio, estimates, allocation, index, epsilon, keys, key_bits
-            )
+            rules = self._rules(radio, self.epsilon / math.sqrt(start), key_bits)
+            rounds, finished = self._auction(radio, estimates, allocation, index, keys, rules)
 
             idle = radio.slot - start if self.clock == "slot" else 0
             length = max(math.ceil(self.epoch * math.sqrt(start)), SLOT_CLOCK_DUTY * idle)
@@ -71,7 +70,9 @@ class ListenAuction(Policy):
             estimates.add_totals(allocation, totals)
             unsure = 2 * totals.samples < length
 
-    def _index(self, estimates: Estimates, qos_min: float, qos_range: float, slot: int) -> Floats:
+    def _index(
+        self, estimates: Estimates, qos_min: float, qos_range: float, slot: int
+    ) -> Annotated[Floats, "link channel"]:
         """Mean plus a bonus that follows the measured variance, in ranges above the lowest QoS."""
         mean, samples = estimates.mean, np.maximum(estimates.samples, 1)
         variance = np.maximum(estimates.squares / samples - mean**2, 0) / qos_range**2
@@ -80,21 +81,38 @@ class ListenAuction(Policy):
         )
         return np.asarray(np.minimum((mean - qos_min) / qos_range + bonus, PRICE_SPAN))
 
+    @property
+    def _price_units(self) -> float:
+        """In one range of QoS."""
+        return float(2**self.price_bits / PRICE_SPAN)
+
+    def _rules(self, radio: Radio, epsilon: float, key_bits: int) -> Rules:
+        """Of an auction that starts now. `epsilon` is in ranges of QoS."""
+        patience = max(LEAST_PATIENCE, self.patience * math.sqrt(radio.slot))
+        doubling_rounds = radio.channels * patience
+        return Rules(
+            epsilon=epsilon * self._price_units,
+            growth=2 ** (1 / doubling_rounds),
+            price_bits=self.price_bits,
+            key_bits=key_bits,
+            max_rounds=math.ceil(DOUBLINGS * doubling_rounds),
+        )
+
     def _auction(
-        self, radio: Radio, estimates: Estimates, allocation: Ints, values: Floats, epsilon: float,
-        keys: Ints, key_bits: int,
-    ) -> tuple[int, bool]:  # fmt: skip
+        self,
+        radio: Radio,
+        estimates: Estimates,
+        allocation: Annotated[Ints, "link"],
+        values: Annotated[Floats, "link channel"],
+        keys: Annotated[Ints, "link"],
+        rules: Rules,
+    ) -> tuple[int, bool]:
         """Update `allocation`. Until the auction ends, links send data on their old channels."""
         radio.phase("auction")
-        old, units = allocation.copy(), 2**self.price_bits / PRICE_SPAN
-        doubling = radio.channels * max(LEAST_PATIENCE, self.patience * math.sqrt(radio.slot))
-        rounds, finished = run_auction(
-            values * units, epsilon * units, 2 ** (1 / doubling), self.price_bits, keys, key_bits,
-            math.ceil(DOUBLINGS * doubling), radio.sensing, allocation,
-        )  # fmt: skip
-        mini_slots = round_mini_slots(self.price_bits, key_bits)
-        frames = math.ceil(rounds / (FRAME_MINI_SLOTS // mini_slots))
-        radio.spend(rounds * mini_slots, self.clock, frames)
+        old, priced = allocation.copy(), values * self._price_units
+        rounds, finished = run_auction(priced, keys, rules, radio.sensing, allocation)
+        frames = ceil_div(rounds, FRAME_MINI_SLOTS // rules.round_mini_slots)
+        radio.spend(rounds * rules.round_mini_slots, self.clock, frames)
         if self.clock == "frame":
             estimates.add_totals(old, radio.hold(old, frames))
         return rounds, finished
