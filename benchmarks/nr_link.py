@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from slotwave import phy
-from slotwave.phy.backend.sionna_generator import seeded, sionna, tf
+from slotwave.phy.backend.loading import sionna, tf
+from slotwave.phy.backend.sionna_generator import seeded
 from slotwave.phy.link.nr_adaptation import nr_link
 from slotwave.phy.scenario.tables import Rate
 

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from slotwave import phy
-from slotwave.phy.backend.sionna_generator import sionna, tf
+from slotwave.phy.backend.loading import sionna, tf
 from slotwave.phy.fading import delay_profiles
 from slotwave.phy.network.link_budget import link_budget
 

@@ -14,6 +14,7 @@ from ..common.arrays import Ints, split
 from ..common.progress import say
 from ..datasets import Trace, layout, writer
 from ..datasets.blocks import Block, Tally
+from .backend.types import ChannelModel
 from .engines import choosing
 from .engines.interface import EngineName
 from .fading.radio_paths import GROUP_LINKS, Paths
@@ -29,7 +30,7 @@ def generate(
     path: str | Path,
     *,
     engine: EngineName = "fast",
-    channel_model: Any = None,
+    channel_model: ChannelModel | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     compress: bool = False,
@@ -70,7 +71,7 @@ def generate(
     def task(block: Block) -> choosing.Task:
         which, index = divmod(block.realization, batch)
         budget = budgets(batches[which]).of(index)
-        paths = Paths(scenario, budget, block.realization, block.links, 0, channel_model)
+        paths = Paths(scenario, budget, block.realization, block.links, channel_model=channel_model)
         return choosing.Task(chosen, paths, block.slots)
 
     with cluster.connect(scheduler) as client, ExitStack() as at_end:
@@ -95,7 +96,7 @@ def generate(
             return writer.write_blocks(path, header, produce, force, progress)
 
 
-def _provenance(scenario: Scenario, engine: str) -> dict[str, Any]:
+def _provenance(scenario: Scenario, engine: EngineName) -> dict[str, str | int | float]:
     from .backend import corrections, loading
 
     uses_38901 = scenario.path_loss.is_38901 or scenario.fading.profile.startswith("tdl-")
@@ -112,11 +113,12 @@ def _provenance(scenario: Scenario, engine: str) -> dict[str, Any]:
     }
 
 
-def _vetted(scenario: Scenario, channel_model: Any) -> tuple[dict[str, str], bool]:
+def _vetted(scenario: Scenario, channel_model: ChannelModel | None) -> tuple[dict[str, str], bool]:
     """The provenance of a user's model, and whether it draws the same channels every time."""
     if channel_model is None:
         return {}, True
     from .fading.users_model import vet
 
     digest = vet(channel_model, scenario)
-    return {"channel_model": f"{type(channel_model).__name__} {digest or 'unseeded'}"}, bool(digest)
+    about = f"{type(channel_model).__name__} {digest or 'unseeded'}"
+    return {"channel_model": about}, digest is not None

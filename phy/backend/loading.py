@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from types import ModuleType
 
 from ...common.errors import InputError
 from ...common.versions import installed_version
@@ -31,7 +31,7 @@ def _muted_stderr() -> Iterator[None]:
             os.close(original)
 
 
-def _import(name: str) -> Any:
+def _import(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except Exception as error:  # a broken install can raise anything
@@ -41,7 +41,7 @@ def _import(name: str) -> Any:
         ) from error
 
 
-def _sionna_package() -> Any:
+def _sionna_package() -> ModuleType:
     """The ray tracer's wheel replaces `sionna/__init__.py` with one that imports Mitsuba.
 
     We need none of that, so where it fails (without LLVM, say) the bare package will do.
@@ -55,7 +55,7 @@ def _sionna_package() -> Any:
         return sys.modules.setdefault("sionna", importlib.util.module_from_spec(spec))
 
 
-def _version_of(package: Any) -> str:
+def _version_of(package: ModuleType) -> str:
     """The ray tracer's `__init__.py` has no version. Sionna 2 may have replaced our files."""
     installed = [installed_version(name) for name in ("sionna", "sionna-no-rt")]
     version = str(getattr(package, "__version__", None) or max(installed))

@@ -3,22 +3,23 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 from weakref import WeakKeyDictionary
 
 from .loading import sionna, tf
+from .types import ChannelModel, SionnaObject, Tensor
 
-__all__ = ["as_graph", "generator_for", "seeded", "sionna", "tf"]
+# (seed, batch size, time steps, sampling frequencies) -> gains and delays
+Graph = Callable[[int, int, int, Tensor], tuple[Tensor, Tensor]]
 
 _LOCK = threading.RLock()
 _GENERATOR = tf.random.Generator.from_seed(0)
-_MODELS_GENERATORS: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
+_MODELS_GENERATORS: WeakKeyDictionary[ChannelModel, SionnaObject] = WeakKeyDictionary()
 _this_thread = threading.local()
 _Config = type(sionna.phy.config)
 _users_generator = _Config.tf_rng.fget
 
 
-def _generator(config: Any) -> Any:
+def _generator(config: SionnaObject) -> SionnaObject:
     ours = getattr(_this_thread, "generator", None)
     # A graph that a user's model traces would keep our generator for good.
     if ours is None or (ours is _GENERATOR and not tf.executing_eagerly()):
@@ -31,7 +32,7 @@ _Config.tf_rng = property(_generator, doc=_Config.tf_rng.__doc__)
 
 
 @contextmanager
-def _drawing_from(generator: Any) -> Iterator[None]:
+def _drawing_from(generator: SionnaObject) -> Iterator[None]:
     outer = getattr(_this_thread, "generator", None)
     _this_thread.generator = generator
     try:
@@ -41,7 +42,7 @@ def _drawing_from(generator: Any) -> Iterator[None]:
 
 
 @contextmanager
-def seeded(seed: int, generator: Any = _GENERATOR) -> Iterator[None]:
+def seeded(seed: int, generator: SionnaObject = _GENERATOR) -> Iterator[None]:
     """Sionna draws from `seed` in this thread. Our threads take turns, as they share its models."""
     with _LOCK, _drawing_from(generator):
         state = generator.state.read_value()
@@ -52,14 +53,14 @@ def seeded(seed: int, generator: Any = _GENERATOR) -> Iterator[None]:
             generator.reset(state)
 
 
-def generator_for(model: Any) -> Any:
+def generator_for(model: ChannelModel) -> SionnaObject:
     """The generator to seed for a user's channel model.
 
     One that holds on to Sionna's own, as a `tf.function` does, is deaf to ours. We then borrow
     Sionna's, which a user's other thread would notice.
     """
 
-    def draw() -> Any:
+    def draw() -> Tensor:
         with seeded(0):
             return model(1, 1, 1e3)[0]
 
@@ -77,19 +78,21 @@ def generator_for(model: Any) -> Any:
 class _StatelessGenerator:
     """Stands in for Sionna's generator while a graph is traced, making the seed an input."""
 
-    def __init__(self, seed: Any) -> None:
+    def __init__(self, seed: Tensor) -> None:
         self._seed, self._draws = seed, 0
 
-    def uniform(self, shape: Any, minval: Any, maxval: Any, dtype: Any) -> Any:
+    def uniform(self, shape: Tensor, minval: Tensor, maxval: Tensor, dtype: SionnaObject) -> Tensor:
         self._draws += 1
         seed = self._seed + tf.constant([0, self._draws], tf.int64)
         return tf.random.stateless_uniform(shape, seed, minval, maxval, dtype)
 
 
-def as_graph(model: Any) -> Callable[[int, int, int, Any], Any]:
-    """A delay line as `call(seed, batch, steps, frequencies)`, which threads may run at once."""
+def as_graph(model: ChannelModel) -> Graph:
+    """A delay line as a function of its seed, which threads may run at once."""
 
-    def traced(seed: Any, batch: Any, steps: Any, frequencies: Any) -> Any:
+    def traced(
+        seed: Tensor, batch: Tensor, steps: Tensor, frequencies: Tensor
+    ) -> tuple[Tensor, Tensor]:
         with _drawing_from(_StatelessGenerator(seed)):
             return model(batch, steps, frequencies)
 
@@ -98,8 +101,9 @@ def as_graph(model: Any) -> Callable[[int, int, int, Any], Any]:
     with _LOCK:
         graph = tf.function(traced, autograph=False).get_concrete_function(*inputs)
 
-    def call(seed: int, batch: int, steps: int, frequencies: Any) -> Any:
+    def call(seed: int, batch: int, steps: int, frequencies: Tensor) -> tuple[Tensor, Tensor]:
         words = tf.constant([seed % 2**62, (seed >> 62) % 2**62], tf.int64)
-        return graph(words, tf.constant(batch), tf.constant(steps), frequencies)
+        gains, delays_s = graph(words, tf.constant(batch), tf.constant(steps), frequencies)
+        return gains, delays_s
 
     return call

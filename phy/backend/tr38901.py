@@ -1,24 +1,28 @@
 """Sionna's UMa and UMi street canyon scenarios, which path loss and clusters both start from."""
 
 import functools
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
 from ...common.arrays import Floats
 from ..scenario.tables import PathLoss
 from . import corrections
-from .sionna_generator import sionna, tf
+from .loading import sionna, tf
+from .types import SionnaObject, Tensor
 
 _models = sionna.phy.channel.tr38901
 
 
 def topology(
-    settings: PathLoss, tx_m: Floats, rx_m: Floats, velocity_m_s: Floats
-) -> dict[str, Any]:
-    """Arguments of `set_topology`: each path [path, 2] is a batch entry with one BS and one UT."""
+    settings: PathLoss,
+    tx_m: Annotated[Floats, "path 2"],
+    rx_m: Annotated[Floats, "path 2"],
+    velocity_m_s: Annotated[Floats, "path 2"],
+) -> dict[str, Tensor]:
+    """Arguments of `set_topology`: each path is a batch entry with one BS and one UT."""
 
-    def at_height(xy: Floats, z: float) -> Any:
+    def at_height(xy: Annotated[Floats, "path 2"], z: float) -> Annotated[Tensor, "path 1 3"]:
         return tf.constant(np.column_stack([xy, np.full(len(xy), z)])[:, None], tf.float64)
 
     tx_height_m, rx_height_m = settings.heights_m
@@ -33,13 +37,14 @@ def topology(
 
 
 @functools.lru_cache(maxsize=16)
-def outdoor_scenario(model: str, carrier_ghz: float, rx: int, tx: int) -> Any:
-    def linear_array(count: int) -> Any:
+def outdoor_scenario(model: str, carrier_ghz: float, rx: int, tx: int) -> SionnaObject:
+    def linear_array(count: int) -> SionnaObject:
         return _models.AntennaArray(
             1, count, "single", "V", "omni", carrier_ghz * 1e9, precision="double"
         )
 
-    return (corrections.UMaScenario if model == "uma" else corrections.UMiScenario)(
+    kind = corrections.UMaScenario if model == "uma" else corrections.UMiScenario
+    return kind(
         carrier_frequency=carrier_ghz * 1e9,
         o2i_model="low",
         ut_array=linear_array(rx),

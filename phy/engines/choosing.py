@@ -1,16 +1,17 @@
 """Choosing an engine, and the task that a worker runs on it."""
 
-from typing import Any, NamedTuple, get_args
+from typing import Annotated, NamedTuple, get_args
 
 from ...common.arrays import Ints
 from ...common.errors import unknown, warn
 from ...datasets.blocks import Tally, tally
+from ..backend.types import ChannelModel
 from ..fading.radio_paths import Paths
 from ..scenario.scenario import Scenario
 from .interface import Engine, EngineName
 
 
-def choose(scenario: Scenario, name: EngineName, channel_model: Any) -> EngineName:
+def choose(scenario: Scenario, name: EngineName, channel_model: ChannelModel | None) -> EngineName:
     """The engine that will run. `fast` hands over, with a warning, what it cannot do exactly."""
     if name not in get_args(EngineName):
         raise unknown("engine", name, get_args(EngineName))
@@ -43,6 +44,6 @@ class Task(NamedTuple):
     slots: range
 
 
-def run(task: Task) -> tuple[Ints, Tally]:
+def run(task: Task) -> tuple[Annotated[Ints, "link channel slot"], Tally]:
     qos = load(task.engine).cells(task.paths, task.slots)
     return qos, tally(qos, task.paths.scenario.qos.levels)

@@ -1,13 +1,14 @@
 """One link's frequency response, from the engine that makes its trace."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
 from ...common.arrays import Complexes, split
 from ...common.errors import InputError, require_count
 from ...common.files import human_size
+from ..backend.types import ChannelModel
 from ..fading.radio_paths import GROUP_LINKS, Paths, samples_per_slot
 from ..network.link_budget import link_budget
 from ..scenario.scenario import Scenario, as_scenario
@@ -23,8 +24,8 @@ def frequency_response(
     realization: int = 0,
     *,
     engine: EngineName = "fast",
-    channel_model: Any = None,
-) -> Complexes:
+    channel_model: ChannelModel | None = None,
+) -> Annotated[Complexes, "channel sample subcarrier rx tx"]:
     """A link's fading H [channel, sample, subcarrier, rx antenna, tx antenna], of unit mean power.
 
     It is the very response behind that link in the scenario's trace. There is one sample a slot
@@ -49,7 +50,7 @@ def frequency_response(
 
     group = list(split(range(scenario.network.links), GROUP_LINKS))[link // GROUP_LINKS]
     budget = link_budget(scenario, range(realization, realization + 1)).of(0)
-    paths = Paths(scenario, budget, realization, group, 0, channel_model)
+    paths = Paths(scenario, budget, realization, group, channel_model=channel_model)
     loaded = choosing.load(chosen)
     h = np.empty(shape, np.complex64)
     for block in split(range(scenario.slots), loaded.block_slots(scenario)):

@@ -1,15 +1,16 @@
 """The `sionna` engine: every sample goes through Sionna's and TensorFlow's own blocks."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ...common.abandoning import stop_if_abandoned
-from ...common.arrays import Array, Ints, as_slice, power_of_two, split
+from ...common.arrays import Array, Complexes, Ints, as_slice, power_of_two, split
 from ...datasets.layout import index_type
 from ...datasets.quantizer import quantize
-from ..backend.sionna_generator import sionna, tf
+from ..backend.loading import sionna, tf
+from ..backend.types import Tensor
 from ..fading import impulse_response
 from ..fading.radio_paths import Paths, samples_per_slot
 from ..fading.taps import Taps
@@ -18,6 +19,13 @@ from ..scenario.scenario import Scenario
 
 # Entries of the [tap, time, subcarrier] tensor that Sionna builds for one link.
 _TENSOR_ENTRIES = 2**22
+
+
+class _Heard(NamedTuple):
+    """One interferer at one receiver, scaled to unit noise."""
+
+    channel: int
+    response: Annotated[Tensor, "1 slot symbol subcarrier rx 1"]
 
 
 def piece_slots(scenario: Scenario) -> int:
@@ -30,20 +38,19 @@ def block_slots(scenario: Scenario) -> int:
     return max(piece_slots(scenario), 1024)
 
 
-def cells(own: Paths, slots: range) -> Ints:
-    """Level indices [link, channel, slot]."""
+def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
+    """Level indices."""
     scenario = own.scenario
     levels, aliens = scenario.qos.levels, own.interferers()
     qos = np.empty((len(own.links), len(own.channels), len(slots)), index_type(levels))
     for piece in split(slots, piece_slots(scenario)):
         on = [activity(scenario, own.realization, j, piece) for j in range(len(aliens))]
-        by_link = zip(
-            *(_responses(paths, own.links, piece) for paths in (own, *aliens)), strict=True
-        )
+        each_source = [_responses(paths, own.links, piece) for paths in (own, *aliens)]
+        by_link = zip(*each_source, strict=True)
         for link, (wanted, *unwanted) in zip(own.links, by_link, strict=True):
             stop_if_abandoned()
             heard = [
-                (paths.channels.start, h * _scale(paths, link, active))
+                _Heard(paths.channels.start, h * _scale(paths, link, active))
                 for paths, h, active in zip(aliens, unwanted, on, strict=True)
             ]
             sinr = _sinr(scenario, wanted * _scale(own, link, np.ones(1)), heard)
@@ -52,15 +59,19 @@ def cells(own: Paths, slots: range) -> Ints:
     return qos
 
 
-def link_response(paths: Paths, link: int, slots: range) -> Iterator[tuple[range, Array]]:
-    """Pieces of `slots`, each with one link's H [channel, sample, subcarrier, rx, tx]."""
+def link_response(
+    paths: Paths, link: int, slots: range
+) -> Iterator[tuple[range, Annotated[Complexes, "channel sample subcarrier rx tx"]]]:
+    """Pieces of `slots`, each with one link's H."""
     for piece in split(slots, piece_slots(paths.scenario)):
         (h,) = _responses(paths, range(link, link + 1), piece)
         yield piece, h.numpy().reshape(h.shape[0], -1, *h.shape[3:])
 
 
-def _responses(paths: Paths, links: range, piece: range) -> Iterator[Any]:
-    """For each link, H [channel, slot, symbol, subcarrier, rx, tx] over one piece of slots."""
+def _responses(
+    paths: Paths, links: range, piece: range
+) -> Iterator[Annotated[Tensor, "channel slot symbol subcarrier _rx _tx"]]:
+    """For each link, H over one piece of slots."""
     scenario = paths.scenario
     static, symbols = scenario.fading.static_fraction, samples_per_slot(scenario)
     frozen = impulse_response.frozen(paths) if static else None
@@ -83,8 +94,10 @@ def _responses(paths: Paths, links: range, piece: range) -> Iterator[Any]:
         yield tf.reshape(h[..., :rx, :tx], [len(paths.channels), len(piece), symbols, -1, rx, tx])
 
 
-def _to_ofdm(paths: Paths, drawn: Taps, rows: slice) -> Any:
-    """[channel, time, subcarrier, rx, tx], where time runs over the rows and then their samples."""
+def _to_ofdm(
+    paths: Paths, drawn: Taps, rows: slice
+) -> Annotated[Tensor, "channel time subcarrier rx tx"]:
+    """H, where time runs over the rows and then their samples."""
     gains, delays_s = (tf.constant(array[rows]) for array in drawn)
     channels, subcarriers = paths.frequencies_hz.shape
     if paths.is_flat:
@@ -99,15 +112,21 @@ def _to_ofdm(paths: Paths, drawn: Taps, rows: slice) -> Any:
     return tf.transpose(h, [1, 0, 2, 3, 4])
 
 
-def _scale(paths: Paths, link: int, on: Array) -> Any:
+def _scale(
+    paths: Paths, link: int, on: Annotated[Array, "slot"]
+) -> Annotated[Tensor, "slot 1 subcarrier 1 1"]:
     """Amplitude over the noise, broadcast against H."""
     return tf.constant(
         np.multiply.outer(on, paths.amplitude(link))[:, None, :, None, None], tf.complex128
     )
 
 
-def _sinr(scenario: Scenario, h: Any, heard: list[tuple[int, Any]]) -> Any:
-    """[channel, slot, symbol, subcarrier, stream], from responses scaled to unit noise."""
+def _sinr(
+    scenario: Scenario,
+    h: Annotated[Tensor, "channel slot symbol subcarrier rx tx"],
+    heard: list[_Heard],
+) -> Annotated[Tensor, "channel slot symbol subcarrier stream"]:
+    """From responses scaled to unit noise."""
     channels, *grid, rx, tx = h.shape
     h = tf.reshape(h, [channels, -1, rx, tx])
     # Rows whose Gram matrix is the covariance of noise and interference, on each channel.
@@ -128,12 +147,14 @@ def _sinr(scenario: Scenario, h: Any, heard: list[tuple[int, Any]]) -> Any:
     return tf.reshape(sinr, [channels, *grid, -1])
 
 
-def _power(values: Any) -> Any:
+def _power(values: Tensor) -> Tensor:
     return tf.math.real(values * tf.math.conj(values))
 
 
-def _spectral_efficiency(scenario: Scenario, sinr: Any) -> Any:
-    """[channel, slot], in bit/s/Hz."""
+def _spectral_efficiency(
+    scenario: Scenario, sinr: Annotated[Tensor, "channel slot symbol subcarrier stream"]
+) -> Annotated[Tensor, "channel slot"]:
+    """In bit/s/Hz."""
     rate = scenario.rate
     if rate.model == "nr":
         from .reference_nr import adapt_link

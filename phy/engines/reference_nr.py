@@ -1,14 +1,20 @@
 """The `sionna` engine's NR rate, through Sionna's own link adaptation."""
 
-from typing import Any
+from typing import Annotated
 
-from ..backend.sionna_generator import seeded, tf
+from ..backend.loading import tf
+from ..backend.sionna_generator import seeded
+from ..backend.types import Tensor
 from ..link.nr_error_rates import PDSCH, mcs_table, phy_abstraction, sionna_sys
 from ..scenario.tables import Rate
 
 
-def adapt_link(sinr: Any, rate: Rate, symbols_per_slot: int) -> Any:
-    """Goodput [channel, slot] from SINR [channel, slot, symbol, subcarrier, stream]."""
+def adapt_link(
+    sinr: Annotated[Tensor, "channel slot symbol subcarrier stream"],
+    rate: Rate,
+    symbols_per_slot: int,
+) -> Annotated[Tensor, "channel slot"]:
+    """The goodput in bit/s/Hz."""
     channels, slots, symbols, subcarriers, streams = sinr.shape
     # Sionna's axes, with cells as users. It takes a SINR of exactly 0 for an unused element.
     sinr = tf.transpose(tf.reshape(sinr, [-1, symbols, subcarriers, streams]), [1, 2, 0, 3])
@@ -17,7 +23,7 @@ def adapt_link(sinr: Any, rate: Rate, symbols_per_slot: int) -> Any:
     which = {"mcs_table_index": rate.mcs_table, "mcs_category": PDSCH}
     with seeded(0):
         mcs = sionna_sys.InnerLoopLinkAdaptation(abstraction, rate.bler_target)(sinr=sinr, **which)
-        bler = abstraction(mcs, sinr=sinr, **which)[3]
+        _, _, _, bler, *_ = abstraction(mcs, sinr=sinr, **which)
     table = mcs_table(rate.mcs_table, symbols_per_slot * subcarriers * streams)
     bits = streams * tf.gather(table.bits_per_element, mcs - table.mcs[0])
     return tf.reshape(tf.where(bler <= rate.bler_target, bits * (1 - bler), 0), [channels, slots])

@@ -1,26 +1,28 @@
 """The `geometric` profile: the clusters and rays of 3GPP TR 38.901, section 7.5."""
 
 import functools
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ..backend import corrections
+from ..backend.loading import sionna
 from ..backend.random_streams import Purpose, stream
-from ..backend.sionna_generator import sionna
 from ..backend.tr38901 import outdoor_scenario, topology
+from ..backend.types import SionnaObject, Tensor
 from .radio_paths import Paths
-from .taps import Taps, sample
+from .taps import Draw, Taps, sample
 
 
-class GeometricModel(sionna.phy.channel.tr38901.SystemLevelChannel):  # type: ignore[misc]
+class GeometricModel(sionna.phy.channel.tr38901.SystemLevelChannel):  # type: ignore[misc, name-defined]
     """Clusters and rays (section 7.5), with no path loss or shadowing: the budget has those."""
 
-    def __init__(self, scenario: Any, direct_ray: bool) -> None:
+    def __init__(self, scenario: SionnaObject, direct_ray: bool) -> None:
         super().__init__(scenario)
         self._ray_sampler = corrections.RaysGenerator(scenario)
-        self._cir_sampler = (corrections.Coefficients if direct_ray else _ScatteredCoefficients)(
+        coefficients = corrections.Coefficients if direct_ray else _ScatteredCoefficients
+        self._cir_sampler = coefficients(
             scenario.carrier_frequency,
             tx_array=scenario.bs_array,
             rx_array=scenario.ut_array,
@@ -29,14 +31,16 @@ class GeometricModel(sionna.phy.channel.tr38901.SystemLevelChannel):  # type: ig
         )
 
     @property
-    def direct_share(self) -> Floats:
-        """K / (K + 1) of each [path] of the present topology, or 0 without a line of sight."""
+    def direct_share(self) -> Annotated[Floats, "path"]:
+        """K / (K + 1) of each path of the present topology, or 0 without a line of sight."""
         k_factor = np.asarray(self._lsp.k_factor) * np.asarray(self._scenario.los)
         return np.asarray(k_factor / (k_factor + 1)).ravel()
 
 
 class _ScatteredCoefficients(corrections.Coefficients):
-    def _step_11(self, phases: Any, topology: Any, k_factor: Any, *others: Any) -> Any:
+    def _step_11(
+        self, phases: Tensor, topology: SionnaObject, k_factor: Tensor, *others: Tensor
+    ) -> Tensor:
         return super()._step_11(phases, topology, 0 * k_factor, *others)
 
 
@@ -49,8 +53,11 @@ def geometric_model(
 
 
 def draw_clusters(
-    paths: Paths, links: Ints, times_s: Floats | None, direct_ray: bool
-) -> tuple[Taps, Floats]:
+    paths: Paths,
+    links: Annotated[Ints, "path"],
+    times_s: Annotated[Floats, "time"] | None,
+    direct_ray: bool,
+) -> Draw:
     scenario = paths.scenario
     model = geometric_model(
         scenario.path_loss.model, scenario.radio.carrier_ghz, *paths.antennas, direct_ray
@@ -72,4 +79,4 @@ def draw_clusters(
         np.stack([by_state[state].gains[path] for path, state in enumerate(los)]),
         np.stack([by_state[state].delays_s[path] for path, state in enumerate(los)]),
     )
-    return drawn, direct_share
+    return Draw(drawn, direct_share)

@@ -1,18 +1,22 @@
 """Flat Rayleigh fading and tapped delay lines: sums of sinusoids, drawn by Sionna."""
 
 import functools
+from typing import Annotated
 
 import numpy as np
 
 from ...common.arrays import Complexes, Floats, Ints
 from ..backend import corrections
-from ..backend.sionna_generator import seeded, sionna
+from ..backend.loading import sionna
+from ..backend.sionna_generator import seeded
 from . import delay_profiles
 from .radio_paths import Paths
-from .taps import Taps, first_pair, sample
+from .taps import Draw, Taps, first_pair, sample
 
 
-def draw_flat(paths: Paths, count: int, times_s: Floats | None, seed: int) -> Taps:
+def draw_flat(
+    paths: Paths, count: int, times_s: Annotated[Floats, "time"] | None, seed: int
+) -> Taps:
     channels, (rx, tx) = len(paths.channels), paths.antennas
     if times_s is None:
         model = sionna.phy.channel.RayleighBlockFading(1, rx, 1, tx, precision="double")
@@ -25,8 +29,12 @@ def draw_flat(paths: Paths, count: int, times_s: Floats | None, seed: int) -> Ta
 
 
 def draw_delay_line(
-    paths: Paths, links: Ints, times_s: Floats | None, seed: int, direct_ray: bool
-) -> tuple[Taps, Floats]:
+    paths: Paths,
+    links: Annotated[Ints, "path"],
+    times_s: Annotated[Floats, "time"] | None,
+    seed: int,
+    direct_ray: bool,
+) -> Draw:
     fading, count = paths.scenario.fading, len(links)
     profile = delay_profiles.profile(fading)
     gains = _scattered(paths, count, times_s, seed)
@@ -37,13 +45,16 @@ def draw_delay_line(
         distinct, which = np.unique(links, return_inverse=True)
         phases_rad = np.array([paths.direct_ray_phases_rad(int(link)) for link in distinct])
         gains = corrections.add_direct_ray(gains, ray, share, phases_rad[which])
-    return Taps(gains, np.tile(profile.delays_s, (count, 1))), np.full(count, share)
+    taps = Taps(gains, np.tile(profile.delays_s, (count, 1)))
+    return Draw(taps, np.full(count, share))
 
 
-def _scattered(paths: Paths, count: int, times_s: Floats | None, seed: int) -> Complexes:
+def _scattered(
+    paths: Paths, count: int, times_s: Annotated[Floats, "time"] | None, seed: int
+) -> Annotated[Complexes, "path rx tx tap time"]:
     line = delay_profiles.scattered_line(paths.scenario.fading, paths.scenario.radio.carrier_ghz)
 
-    def draw(batch: int) -> Complexes:
+    def draw(batch: int) -> Annotated[Complexes, "line 1 1 tap time"]:
         return sample(functools.partial(line, seed, batch), times_s).gains
 
     return corrections.array_taps(draw, count, *paths.antennas)

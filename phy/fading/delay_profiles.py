@@ -1,13 +1,15 @@
 """Power delay profiles, each as one of Sionna's tapped delay lines."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Floats
 from ..backend.corrections import DIRECT_RAY_ANGLE_RAD
-from ..backend.sionna_generator import as_graph, sionna, tf
+from ..backend.loading import sionna, tf
+from ..backend.sionna_generator import Graph, as_graph
+from ..backend.types import SionnaObject
 from ..scenario.tables import Fading
 
 # 3GPP TS 36.101, annex B.2: delays in ns, powers in dB.
@@ -24,8 +26,8 @@ LTE_PROFILES = {
 class Profile(NamedTuple):
     """The diffuse powers and the specular power, which arrives with the first tap, sum to 1."""
 
-    delays_s: Floats
-    diffuse_powers: Floats
+    delays_s: Annotated[Floats, "tap"]
+    diffuse_powers: Annotated[Floats, "tap"]
     specular_power: float
 
 
@@ -39,7 +41,7 @@ def profile(fading: Fading) -> Profile:
 
 
 @functools.lru_cache(maxsize=32)
-def scattered_line(fading: Fading, carrier_ghz: float) -> Any:
+def scattered_line(fading: Fading, carrier_ghz: float) -> Graph:
     """The line without its direct ray and at unit power, as a graph: see `as_graph`."""
     line = _delay_line(fading, carrier_ghz)
     if line.los:
@@ -49,7 +51,7 @@ def scattered_line(fading: Fading, carrier_ghz: float) -> Any:
 
 
 @functools.lru_cache(maxsize=32)
-def direct_ray_line(fading: Fading, carrier_ghz: float) -> Any:
+def direct_ray_line(fading: Fading, carrier_ghz: float) -> Graph:
     """The direct ray of TDL-D or TDL-E alone and at unit power, likewise."""
     line = _delay_line(fading, carrier_ghz, sinusoids=1)
     _set_taps(line, delays_ns=np.zeros(1), powers=np.zeros(1))
@@ -57,7 +59,7 @@ def direct_ray_line(fading: Fading, carrier_ghz: float) -> Any:
     return as_graph(line)
 
 
-def _delay_line(fading: Fading, carrier_ghz: float, sinusoids: int = 20) -> Any:
+def _delay_line(fading: Fading, carrier_ghz: float, sinusoids: int = 20) -> SionnaObject:
     is_tdl = fading.profile.startswith("tdl-")
     line = sionna.phy.channel.tr38901.TDL(
         model=fading.profile[-1].upper() if is_tdl else "A",
@@ -76,7 +78,9 @@ def _delay_line(fading: Fading, carrier_ghz: float, sinusoids: int = 20) -> Any:
     return line
 
 
-def _set_taps(line: Any, delays_ns: Floats, powers: Floats) -> None:
+def _set_taps(
+    line: SionnaObject, delays_ns: Annotated[Floats, "tap"], powers: Annotated[Floats, "tap"]
+) -> None:
     """Sionna has no way to pass a profile in, so we set what its loader would have set."""
     line._scale_delays = False
     line._num_clusters = tf.constant(len(powers), tf.int32)

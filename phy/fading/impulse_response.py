@@ -1,7 +1,7 @@
 """Channel impulse responses: the one door to every source of fading."""
 
 import functools
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from . import delay_profiles
 from .clusters import draw_clusters
 from .delay_lines import draw_delay_line, draw_flat
 from .radio_paths import Paths
-from .taps import Taps
+from .taps import Draw, Taps
 from .users_model import draw_users_model
 
 # Sinusoids evaluated in one call. More would not be faster, and each takes about 60 bytes.
@@ -20,19 +20,19 @@ _CALL_SINUSOIDS = 2**20
 
 
 class Frozen(NamedTuple):
-    """With a static fraction, H(t) = taps + moving_amplitude [path] * what is drawn at time t."""
+    """With a static fraction, H(t) = taps + moving_amplitude * what is drawn at time t."""
 
     taps: Taps
-    moving_amplitude: Floats
+    moving_amplitude: Annotated[Floats, "path"]
 
 
-def process(paths: Paths, times_s: Floats) -> Taps:
+def process(paths: Paths, times_s: Annotated[Floats, "time"]) -> Taps:
     """The Doppler process of each of `paths.links`, at `times_s`."""
     seed = paths.sionna_seed(Purpose.FADING, paths.links.start)
     links = np.array(paths.links)
-    per_time = len(links) * sinusoids(paths)
+    per_time = len(links) * _sinusoids(paths)
     parts = [
-        _draw(paths, links, times_s[as_slice(part)], seed, paths.direct_ray_moves)[0]
+        _draw(paths, links, times_s[as_slice(part)], seed, paths.direct_ray_moves).taps
         for part in split(range(len(times_s)), max(1, _CALL_SINUSOIDS // per_time))
     ]
     return Taps(np.concatenate([part.gains for part in parts], axis=-1), parts[0].delays_s)
@@ -41,7 +41,7 @@ def process(paths: Paths, times_s: Floats) -> Taps:
 def independent(paths: Paths, link: int, draws: range) -> Taps:
     """Independent draws of one link's channel, along the path axis."""
     seed = paths.sionna_seed(Purpose.FADING, link, draws.start)
-    return _draw(paths, np.full(len(draws), link), None, seed, paths.direct_ray_moves)[0]
+    return _draw(paths, np.full(len(draws), link), None, seed, paths.direct_ray_moves).taps
 
 
 def frozen(paths: Paths) -> Frozen:
@@ -50,7 +50,7 @@ def frozen(paths: Paths) -> Frozen:
     seed = paths.sionna_seed(Purpose.FROZEN_FADING, paths.links.start)
     draw = functools.partial(_draw, paths, np.array(paths.links), np.zeros(1), seed)
     whole, direct_share = draw(direct_ray=True)
-    scattered = draw(direct_ray=False)[0] if direct_share.any() else whole
+    scattered = draw(direct_ray=False).taps if direct_share.any() else whole
     surplus = (1 - np.sqrt(static)) * np.sqrt(1 - direct_share)
     gains = whole.gains - surplus.reshape(-1, 1, 1, 1, 1) * scattered.gains
     if paths.channel_model is not None:
@@ -60,33 +60,35 @@ def frozen(paths: Paths) -> Frozen:
     return Frozen(Taps(gains, whole.delays_s), np.sqrt((1 - static) * (1 - direct_share)))
 
 
-def sinusoids(paths: Paths) -> int:
+def _sinusoids(paths: Paths) -> int:
     """About how many rays Sionna sums for one path at one time."""
     rx, tx = paths.antennas
     if paths.channel_model is not None or paths.scenario.fading.profile == "geometric":
         taps = 24
+    elif paths.is_flat:
+        taps = len(paths.channels)
     else:
-        taps = (
-            len(paths.channels)
-            if paths.is_flat
-            else len(delay_profiles.profile(paths.scenario.fading).delays_s)
-        )
+        taps = len(delay_profiles.profile(paths.scenario.fading).delays_s)
     return 20 * taps * rx * tx
 
 
 def _draw(
-    paths: Paths, links: Ints, times_s: Floats | None, seed: int, direct_ray: bool
-) -> tuple[Taps, Floats]:
-    """One path for each entry of `links`, at unit power, and the share of that in its direct ray.
-
-    No times means a single instant.
-    """
+    paths: Paths,
+    links: Annotated[Ints, "path"],
+    times_s: Annotated[Floats, "time"] | None,
+    seed: int,
+    direct_ray: bool,
+) -> Draw:
+    """One path for each entry of `links`. No times means a single instant."""
     if paths.channel_model is not None:
         with seeded(seed, generator_for(paths.channel_model)):
-            return draw_users_model(paths, len(links), times_s), np.zeros(len(links))
+            return Draw(
+                draw_users_model(paths.channel_model, paths, len(links), times_s),
+                np.zeros(len(links)),
+            )
     if paths.scenario.fading.profile == "geometric":
         with seeded(seed):
             return draw_clusters(paths, links, times_s, direct_ray)
     if paths.is_flat:
-        return draw_flat(paths, len(links), times_s, seed), np.zeros(len(links))
+        return Draw(draw_flat(paths, len(links), times_s, seed), np.zeros(len(links)))
     return draw_delay_line(paths, links, times_s, seed, direct_ray)

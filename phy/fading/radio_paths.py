@@ -1,12 +1,13 @@
 """The unit of fading: the paths from one kind of source to a group of receivers."""
 
-from dataclasses import dataclass
-from typing import Any
+import dataclasses
+from typing import Annotated
 
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ..backend.random_streams import Purpose, sionna_seed, stream
+from ..backend.types import ChannelModel
 from ..network.link_budget import LinkBudget
 from ..scenario.scenario import Scenario
 
@@ -14,7 +15,7 @@ from ..scenario.scenario import Scenario
 GROUP_LINKS = 16
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Paths:
     """Source 0 is each link's own transmitter, and source j + 1 is interferer j."""
 
@@ -23,12 +24,11 @@ class Paths:
     realization: int
     links: range
     source: int = 0
-    channel_model: Any = None  # the user's Sionna model, in place of the scenario's profile
+    channel_model: ChannelModel | None = None  # the user's, in place of the scenario's profile
 
     def interferers(self) -> list["Paths"]:
-        common = (self.scenario, self.budget, self.realization, self.links)
-        sources = range(1, 1 + self.scenario.interferers.count)
-        return [Paths(*common, source, self.channel_model) for source in sources]
+        count = self.scenario.interferers.count
+        return [dataclasses.replace(self, source=1 + j) for j in range(count)]
 
     @property
     def channels(self) -> range:
@@ -39,8 +39,8 @@ class Paths:
         return range(channel, channel + 1)
 
     @property
-    def frequencies_hz(self) -> Floats:
-        """[channel, subcarrier], of `channels`."""
+    def frequencies_hz(self) -> Annotated[Floats, "channel subcarrier"]:
+        """Of `channels`."""
         return self.scenario.frequencies_hz[self.channels.start : self.channels.stop]
 
     @property
@@ -63,8 +63,8 @@ class Paths:
         rx, tx = self.scenario.antennas.of(link)
         return rx, tx if self.source == 0 else 1
 
-    def amplitude(self, link: int) -> Floats:
-        """The root of the mean received power over the noise [subcarrier]."""
+    def amplitude(self, link: int) -> Annotated[Floats, "subcarrier"]:
+        """The root of the mean received power over the noise."""
         amplitude = np.zeros(self.scenario.radio.subcarriers)
         if self.source == 0:
             amplitude[:] = 10 ** (self.budget.snr_db[link] / 20)
@@ -73,7 +73,9 @@ class Paths:
             amplitude[first:stop] = 10 ** (self.budget.inr_db[self.source - 1, link] / 20)
         return amplitude
 
-    def ends(self, links: Ints) -> tuple[Floats, Floats, Bools]:
+    def ends(
+        self, links: Annotated[Ints, "path"]
+    ) -> tuple[Annotated[Floats, "path 2"], Annotated[Floats, "path 2"], Annotated[Bools, "path"]]:
         """For each of `links`: where the path starts and ends, and its LOS state."""
         budget, j = self.budget, self.source - 1
         if self.source == 0:
@@ -85,8 +87,8 @@ class Paths:
         start_m = budget.rx_position_m + budget.interferer_distance_m[j][:, None] * unit
         return start_m[links], budget.rx_position_m[links], budget.interferer_los[j, links]
 
-    def direct_ray_phases_rad(self, link: int) -> Floats:
-        """The phase of a delay line's direct ray on each [rx antenna], less that of the link's own.
+    def direct_ray_phases_rad(self, link: int) -> Annotated[Floats, "rx"]:
+        """The phase of a delay line's direct ray on each rx antenna, less that of the link's own.
 
         The antennas stand in a line, half a wavelength apart, and each source has a random bearing.
         """

@@ -7,43 +7,53 @@ the tests guard it.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Complexes, Floats
 from ...common.errors import InputError
-from ..backend.sionna_generator import tf
+from ..backend.loading import tf
+from ..backend.types import SionnaObject, Tensor
 
 
 class Taps(NamedTuple):
-    """Axes: [path, rx antenna, tx antenna, tap, time] and [path, tap].
+    """Under the `rayleigh` profile tap k is the flat gain of the k-th channel."""
 
-    Under the `rayleigh` profile tap k is the flat gain of the k-th channel.
-    """
+    gains: Annotated[Complexes, "path rx tx tap time"]
+    delays_s: Annotated[Floats, "path tap"]
 
-    gains: Complexes
-    delays_s: Floats
+
+class Draw(NamedTuple):
+    """Taps of unit mean power, and the share of that which is in each path's direct ray."""
+
+    taps: Taps
+    direct_share: Annotated[Floats, "path"]
 
 
 def sample(
-    model: Callable[[int, Any], Any], times_s: Floats | None, dtype: Any = tf.float64
+    model: Callable[[int, Tensor], tuple[Tensor, Tensor]],
+    times_s: Annotated[Floats, "time"] | None,
+    dtype: SionnaObject = tf.float64,
 ) -> Taps:
+    """Call `model(time steps, sampling frequencies)`. No times means a single instant."""
     if times_s is None:
         gains, delays_s = model(1, tf.ones(1, dtype))
-    else:
-        # Sample 0 is at t = 0 whatever its frequency, so it is drawn and dropped.
-        with np.errstate(divide="ignore"):
-            frequencies = np.concatenate([[1], np.arange(1, len(times_s) + 1) / times_s])
-        gains, delays_s = model(len(frequencies), tf.constant(frequencies, dtype))
-    return Taps(first_pair(gains)[..., 0 if times_s is None else 1 :], _first_delays(delays_s))
+        return Taps(first_pair(gains), _first_delays(delays_s))
+    # Sample 0 is at t = 0 whatever its frequency, so it is drawn and dropped.
+    with np.errstate(divide="ignore"):
+        frequencies = np.concatenate([[1], np.arange(1, len(times_s) + 1) / times_s])
+    gains, delays_s = model(len(frequencies), tf.constant(frequencies, dtype))
+    return Taps(first_pair(gains)[..., 1:], _first_delays(delays_s))
 
 
-def first_pair(gains: Any) -> Complexes:
+def first_pair(
+    gains: Annotated[Tensor, "path receiver rx transmitter tx tap time"],
+) -> Annotated[Complexes, "path rx tx tap time"]:
     return np.asarray(gains)[:, 0, :, 0].astype(complex, copy=False)
 
 
-def _first_delays(delays_s: Any) -> Floats:
+def _first_delays(delays_s: Tensor) -> Annotated[Floats, "path tap"]:
     if len(delays_s.shape) != 4:
         raise InputError("the channel model's delays must be [batch, receiver, transmitter, path]")
     return np.asarray(delays_s, dtype=float)[:, 0, 0]

@@ -3,14 +3,16 @@
 import functools
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
 from ...common.arrays import Complexes, Floats
 from ...common.errors import InputError, warn
 from ..backend.corrections import uncorrected_faults
-from ..backend.sionna_generator import generator_for, seeded, sionna, tf
+from ..backend.loading import sionna, tf
+from ..backend.sionna_generator import generator_for, seeded
+from ..backend.types import ChannelModel, SionnaObject
 from ..scenario.scenario import Scenario
 from .radio_paths import Paths
 from .taps import Taps, first_pair, sample
@@ -22,7 +24,7 @@ _MOST_ROUNDING_DB = -40  # about half a QoS level
 _MODEL_FAULTS = (tf.errors.OpError, AssertionError, AttributeError, TypeError, ValueError)
 
 
-def vet(model: Any, scenario: Scenario) -> str | None:
+def vet(model: ChannelModel, scenario: Scenario) -> str | None:
     """Refuse a model that cannot serve, and warn of one that would mislead.
 
     Returns a digest that tells models apart, or None if the seed does not decide its draws.
@@ -43,15 +45,18 @@ def vet(model: Any, scenario: Scenario) -> str | None:
     if not np.array_equal(first, again):
         warn(f"{name} does not follow the seed, so its trace cannot be repeated or resumed")
         return None
-    return f"{zlib.crc32(first.tobytes() + (_draw(model, 1, 6).tobytes() if doppler else b'')):08x}"
+    over_time = _draw(model, 1, 6).tobytes() if doppler else b""
+    return f"{zlib.crc32(first.tobytes() + over_time):08x}"
 
 
-def _draw(model: Any, batch: int, steps: int, seed: int = 0, rate_hz: float = 1e3) -> Complexes:
+def _draw(
+    model: ChannelModel, batch: int, steps: int, seed: int = 0, rate_hz: float = 1e3
+) -> Annotated[Complexes, "path rx tx tap time"]:
     with seeded(seed, generator_for(model)):
         return first_pair(model(batch, steps, rate_hz)[0])
 
 
-def _power_faults(model: Any, scenario: Scenario) -> Iterator[str]:
+def _power_faults(model: ChannelModel, scenario: Scenario) -> Iterator[str]:
     """The mean power must be 1 on the antennas that the scenario uses."""
     rx, tx = scenario.antennas.most
     powers: list[float] = []
@@ -68,7 +73,7 @@ def _power_faults(model: Any, scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _model_faults(model: Any, scenario: Scenario) -> Iterator[str]:
+def _model_faults(model: SionnaObject, scenario: Scenario) -> Iterator[str]:
     is_system_level = isinstance(model, sionna.phy.channel.tr38901.SystemLevelChannel)
     if is_system_level and not model._always_generate_lsp:
         yield (
@@ -84,7 +89,7 @@ def _model_faults(model: Any, scenario: Scenario) -> Iterator[str]:
     yield from uncorrected_faults(model, scenario)
 
 
-def _vet_precision(model: Any, name: str, duration_s: float) -> None:
+def _vet_precision(model: ChannelModel, name: str, duration_s: float) -> None:
     """A ray's phase is its Doppler shift times the time, so its rounding error grows with both."""
     step_s = 1e-6
     gains = _draw(model, _DRAWS, 2, rate_hz=1 / step_s)
@@ -98,7 +103,7 @@ def _vet_precision(model: Any, name: str, duration_s: float) -> None:
         )
 
 
-def _vet_process(model: Any, name: str) -> None:
+def _vet_process(model: ChannelModel, name: str) -> None:
     plain = _draw(model, 1, 6)
     with seeded(0, generator_for(model)):
         try:
@@ -117,9 +122,11 @@ def _vet_process(model: Any, name: str) -> None:
         warn(f"{name} does not change with time: give it a speed of its own")
 
 
-def draw_users_model(paths: Paths, count: int, times_s: Floats | None) -> Taps:
+def draw_users_model(
+    model: ChannelModel, paths: Paths, count: int, times_s: Annotated[Floats, "time"] | None
+) -> Taps:
     """Batch entries of the user's model are paths. Some models fix their own batch size."""
-    model, (rx, tx) = paths.channel_model, paths.antennas
+    rx, tx = paths.antennas
     parts: list[Taps] = []
     while (missing := count - sum(len(part.gains) for part in parts)) > 0:
         gains, delays_s = sample(functools.partial(model, missing), times_s, model.rdtype)

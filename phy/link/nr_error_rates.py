@@ -3,13 +3,15 @@
 import functools
 import importlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ..backend import corrections
-from ..backend.sionna_generator import seeded, sionna, tf
+from ..backend.loading import sionna, tf
+from ..backend.sionna_generator import seeded
+from ..backend.types import SionnaObject
 
 sionna_sys = importlib.import_module("sionna.sys")
 PDSCH = 1
@@ -20,15 +22,15 @@ _SINR_GRID_DB = (-5, 30.01, 0.1)
 class McsTable(NamedTuple):
     """The schemes that Sionna has error rates for, in rising order, at one allocation size."""
 
-    mcs: Ints
-    beta: Floats  # EESM's calibration
-    bits_per_element: Floats  # transport block size over resource elements
-    bler: Floats  # of a transport block [MCS, effective SINR]
-    sinr_db: Floats  # the grid of effective SINR
+    mcs: Annotated[Ints, "mcs"]
+    beta: Annotated[Floats, "mcs"]  # EESM's calibration
+    bits_per_element: Annotated[Floats, "mcs"]  # transport block size over resource elements
+    bler: Annotated[Floats, "mcs sinr"]  # of a transport block
+    sinr_db: Annotated[Floats, "sinr"]  # the grid of effective SINR
 
 
 @functools.lru_cache(maxsize=2)
-def phy_abstraction(table: int) -> Any:
+def phy_abstraction(table: int) -> SionnaObject:
     path = Path(str(sionna_sys.__file__)).with_name("bler_tables") / f"PDSCH_table{table}.json"
     return corrections.phy_abstraction(
         load_bler_tables_from=str(path),
@@ -45,13 +47,13 @@ def mcs_table(table: int, elements: int) -> McsTable:
     sinr_db = np.arange(*_SINR_GRID_DB)
     mcs, sinr = np.meshgrid(index.astype(np.int32), 10 ** (sinr_db / 10), indexing="ij")
     with seeded(0):  # Sionna also draws a HARQ outcome, which we do not use
-        bler = abstraction(
+        _, _, _, bler, *_ = abstraction(
             tf.constant(mcs),
             sinr_eff=tf.constant(sinr),
             num_allocated_re=tf.fill(mcs.shape, elements),
             mcs_table_index=table,
             mcs_category=PDSCH,
-        )[3]
+        )
     order, code_rate = sionna.phy.nr.utils.decode_mcs_index(mcs[:, 0], table, is_pusch=False)
     block_bits = corrections.transport_block_bits(order, code_rate, elements)
     beta = np.array(sionna_sys.EESM().beta_table["index"][table])[index]

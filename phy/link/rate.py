@@ -1,18 +1,20 @@
 """From SINR to spectral efficiency: Shannon's formula, or NR link adaptation."""
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.arrays import Floats
+from ...common.arrays import Array, Floats
 from ...common.errors import InputError
 from ..scenario.checks import MIN_NR_ELEMENTS
 from ..scenario.tables import Rate
 from .nr_adaptation import nr_link
 
 
-def spectral_efficiency(sinr: ArrayLike, **rate: Any) -> Floats:
+def spectral_efficiency(
+    sinr: Annotated[ArrayLike, "*batch element stream"], **rate: str | float | None
+) -> Annotated[Floats, "*batch"]:
     """bit/s/Hz [...], from linear SINR [..., resource element, stream].
 
     The keywords are those of a scenario's `[rate]` table. By default this is the mean over the
@@ -32,10 +34,12 @@ def spectral_efficiency(sinr: ArrayLike, **rate: Any) -> Floats:
     return rate_of(values, settings)
 
 
-def rate_of(sinr: Floats, rate: Rate, repeats: int = 1) -> Floats:
+def rate_of(
+    sinr: Annotated[Array, "*batch element stream"], rate: Rate, repeats: int = 1
+) -> Annotated[Floats, "*batch"]:
     """`spectral_efficiency`, where each element stands for `repeats` equal ones."""
     if rate.model == "nr":
-        return nr_link(sinr, rate, repeats)[0]
+        return nr_link(sinr, rate, repeats).goodput_bps_hz
     bits = np.log2(1 + sinr / 10 ** (rate.gap_db / 10))
     if rate.cap_bps_hz:
         bits = np.minimum(bits, rate.cap_bps_hz)

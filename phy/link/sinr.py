@@ -1,22 +1,22 @@
 """From a frequency response to the SINR of each spatial stream."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.arrays import Array, Floats
+from ...common.arrays import Array, Complexes, Floats
 from ...common.errors import InputError, unknown
 
 MAX_RATIO_DB = 260  # over the noise; beyond it double precision no longer resolves a null
 
 
 def sinr(
-    response: ArrayLike,
-    snr_db: ArrayLike = 0.0,
-    interference: ArrayLike | None = None,
+    response: Annotated[ArrayLike, "*#batch rx tx"],
+    snr_db: Annotated[ArrayLike, "*#batch"] = 0.0,
+    interference: Annotated[ArrayLike, "*#batch rx interferer"] | None = None,
     mode: Literal["beamforming", "multiplexing"] = "beamforming",
-) -> Floats:
+) -> Annotated[Floats, "*batch stream"]:
     """The linear SINR of each spatial stream [..., stream], strongest first.
 
     With R = I + G G^H these are the eigenvalues of snr H^H R^-1 H: the largest under
@@ -58,7 +58,7 @@ def sinr(
     return np.asarray(modes * 10 ** (np.asarray(snr_db, dtype=modes.dtype)[..., None] / 10))
 
 
-def _matrices(name: str, values: ArrayLike) -> Array:
+def _matrices(name: str, values: ArrayLike) -> Annotated[Array, "*batch row column"]:
     array = np.asarray(values)
     if array.ndim < 2 or max(array.shape[-2:]) > 1024 or not np.isfinite(array).all():
         raise InputError(
@@ -68,11 +68,13 @@ def _matrices(name: str, values: ArrayLike) -> Array:
     return array if array.dtype.kind in "fc" else array.astype(float)
 
 
-def _power(values: Array) -> Array:
+def _power(values: Annotated[Array, "*shape"]) -> Annotated[Floats, "*shape"]:
     return np.asarray(values.real**2 + values.imag**2)
 
 
-def _whiten(h: Array, g: Array) -> Array:
+def _whiten(
+    h: Annotated[Array, "*#batch rx tx"], g: Annotated[Array, "*#batch rx interferer"]
+) -> Annotated[Array, "*batch rx tx"]:
     if h.shape[-2] == 1:
         return np.asarray(h / np.sqrt(1 + _power(g).sum(axis=-1, keepdims=True)))
     # One interferer at a time: in I + G G^H a strong one would round the noise away.
@@ -83,14 +85,16 @@ def _whiten(h: Array, g: Array) -> Array:
     return h
 
 
-def _shrink_along(g: Array, columns: Array) -> Array:
-    """(I + g g^H)^(-1/2) columns, for one interferer g [..., rx, 1]."""
+def _shrink_along(
+    g: Annotated[Complexes, "*#batch rx 1"], columns: Annotated[Complexes, "*#batch rx column"]
+) -> Annotated[Complexes, "*batch rx column"]:
+    """(I + g g^H)^(-1/2) columns, for one interferer g."""
     root = np.sqrt(1 + _power(g).sum(axis=-2, keepdims=True))
     along = (g.conj() * columns).sum(axis=-2, keepdims=True)
     return np.asarray(columns - g * (along / (root * (root + 1))))
 
 
-def _eigenmodes(h: Array) -> Array:
+def _eigenmodes(h: Annotated[Array, "*batch rx tx"]) -> Annotated[Floats, "*batch stream"]:
     """The squared singular values. Up to two have closed forms, which are far faster."""
     if h.shape[-2] > h.shape[-1]:
         h = h.swapaxes(-1, -2)
@@ -99,8 +103,11 @@ def _eigenmodes(h: Array) -> Array:
     h = h.astype(complex)
     if h.shape[-2] > 2:
         return np.maximum(np.linalg.eigvalsh(h @ h.conj().swapaxes(-1, -2))[..., ::-1], 0)
-    columns = np.moveaxis(h, -1, 0)
-    a, b = (sum(_power(column[..., row]) for column in columns) for row in (0, 1))
-    cross = _power(np.asarray(sum(column[..., 0] * column[..., 1].conj() for column in columns)))
-    spread = np.sqrt((a - b) ** 2 + 4 * cross)
+    # Of the Gram matrix [[a, c], [c*, b]]. A sum over so short an axis is faster as a loop.
+    a = b = c = np.zeros(())
+    for column in np.moveaxis(h, -1, 0):
+        a = a + _power(column[..., 0])
+        b = b + _power(column[..., 1])
+        c = c + column[..., 0] * column[..., 1].conj()
+    spread = np.sqrt((a - b) ** 2 + 4 * _power(c))
     return np.stack([(a + b + spread) / 2, np.maximum(a + b - spread, 0) / 2], axis=-1)

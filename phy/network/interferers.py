@@ -1,5 +1,7 @@
 """Alien interferers: which channel each one is on, and when it is on."""
 
+from typing import Annotated
+
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
@@ -9,8 +11,8 @@ from ..scenario.scenario import Scenario
 _DRAW_SLOTS = 8192
 
 
-def interferer_channels(scenario: Scenario, realization: int) -> Ints:
-    """The channel of each [interferer]. Drawn ones are distinct until every channel has one."""
+def interferer_channels(scenario: Scenario, realization: int) -> Annotated[Ints, "interferer"]:
+    """The channel of each. Drawn ones are distinct until every channel has one."""
     aliens = scenario.interferers
     if aliens.count and aliens.channels:
         return np.array(aliens.channels)
@@ -18,7 +20,9 @@ def interferer_channels(scenario: Scenario, realization: int) -> Ints:
     return np.resize(rng.permutation(scenario.network.channels), aliens.count)
 
 
-def activity(scenario: Scenario, realization: int, interferer: int, slots: range) -> Bools:
+def activity(
+    scenario: Scenario, realization: int, interferer: int, slots: range
+) -> Annotated[Bools, "slot"]:
     """Whether an interferer is on in each of `slots`: a stationary two-state Markov chain.
 
     One uniform a slot drives the chain. Some values decide the next state whatever the last one
@@ -30,7 +34,7 @@ def activity(scenario: Scenario, realization: int, interferer: int, slots: range
     stay_on = 1 - 1 / aliens.mean_burst_slots
     turn_on = aliens.duty_cycle / (1 - aliens.duty_cycle) / aliens.mean_burst_slots
 
-    def draw(part: int) -> Floats:
+    def draw(part: int) -> Annotated[Floats, "slot"]:
         key = (scenario.seed, realization, Purpose.BURSTS, interferer, part)
         return stream(*key).random(_DRAW_SLOTS)
 

@@ -1,9 +1,10 @@
 """The link budget: what is fixed for a realization, from positions to mean SNR."""
 
 from dataclasses import dataclass, fields
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from ...common.arrays import Array, Bools, Floats, Ints, axes_of_fields
@@ -117,16 +118,15 @@ def link_budget(scenario: Scenario, realizations: range) -> LinkBudget:
     )
 
 
-def _large_scale_draws(scenario: Scenario, realization: int) -> list[Floats]:
-    """Two uniforms for each path: [source][link, 2]."""
-    return [
-        stream(scenario.seed, realization, Purpose.LARGE_SCALE, source).random(
-            (scenario.network.links, 2)
-        )
-        for source in range(1 + scenario.interferers.count)
-    ]
+def _large_scale_draws(scenario: Scenario, realization: int) -> Annotated[Floats, "source link 2"]:
+    """Two uniforms for each path: one for its line of sight, and one for its shadowing."""
+    draws = []
+    for source in range(1 + scenario.interferers.count):
+        rng = stream(scenario.seed, realization, Purpose.LARGE_SCALE, source)
+        draws.append(rng.random((scenario.network.links, 2)))
+    return np.array(draws)
 
 
-def _db(linear: Any) -> Any:
+def _db(linear: Annotated[ArrayLike, "*shape"]) -> Annotated[Floats, "*shape"]:
     with np.errstate(divide="ignore"):
-        return 10 * np.log10(linear)
+        return np.asarray(10 * np.log10(linear))

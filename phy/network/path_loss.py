@@ -1,6 +1,6 @@
 """Large-scale propagation: path loss, line of sight and shadowing."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from ..scenario.settings import SPEED_OF_LIGHT_M_S
 
 
 class LargeScale(NamedTuple):
-    path_loss_db: Floats
-    shadowing_db: Floats  # a loss, like the path loss
-    los: Bools
+    path_loss_db: Annotated[Floats, "*path"]
+    shadowing_db: Annotated[Floats, "*path"]  # a loss, like the path loss
+    los: Annotated[Bools, "*path"]
 
 
 def large_scale(
-    scenario: Scenario, distance_m: Floats, uniform: Floats, normal: Floats
+    scenario: Scenario,
+    distance_m: Annotated[Floats, "*path"],
+    uniform: Annotated[Floats, "*path"],
+    normal: Annotated[Floats, "*path"],
 ) -> LargeScale:
     """Paths of ground distance `distance_m`, given a uniform and a normal draw for each."""
     settings, carrier_ghz = scenario.path_loss, scenario.radio.carrier_ghz

@@ -1,16 +1,20 @@
 """Where links and interferers are. Positions are [x, y] in metres from the disk's centre."""
 
+from typing import Annotated
+
 import numpy as np
 
-from ...common.arrays import Floats
+from ...common.arrays import Complexes, Floats
 from ..backend.random_streams import Purpose, stream
 from ..scenario.scenario import Scenario
 
 _BEARINGS = 32
 
 
-def link_positions_m(scenario: Scenario, realization: int) -> tuple[Floats, Floats]:
-    """Transmitters and receivers, each [link, 2].
+def link_positions_m(
+    scenario: Scenario, realization: int
+) -> tuple[Annotated[Floats, "link 2"], Annotated[Floats, "link 2"]]:
+    """Transmitters and receivers.
 
     Receivers are uniform on the disk, and link lengths uniform between their limits. A transmitter
     takes a random bearing that keeps it on the disk, or else the one that comes nearest to that.
@@ -21,29 +25,32 @@ def link_positions_m(scenario: Scenario, realization: int) -> tuple[Floats, Floa
     rng = stream(scenario.seed, realization, Purpose.LINK_POSITIONS)
     draws = rng.random((network.links, 3 + _BEARINGS))  # a row a link: more links move none
     rx = _on_ring(draws[:, :2], 0, network.radius_m)
-    length = network.min_distance_m + draws[:, 2] * (
-        network.max_distance_m - network.min_distance_m
-    )
+    shortest_m, longest_m = network.min_distance_m, network.max_distance_m
+    length = shortest_m + draws[:, 2] * (longest_m - shortest_m)
     candidates = rx[:, None] + length[:, None] * np.exp(2j * np.pi * draws[:, 3:])
     chosen = np.maximum(np.abs(candidates), network.radius_m).argmin(axis=1)
     return _xy(candidates[np.arange(network.links), chosen]), _xy(rx)
 
 
-def interferer_positions_m(scenario: Scenario, realization: int) -> Floats:
-    """[interferer, 2], uniform on the ring unless placed by hand."""
+def interferer_positions_m(
+    scenario: Scenario, realization: int
+) -> Annotated[Floats, "interferer 2"]:
+    """Uniform on the ring unless placed by hand."""
     aliens = scenario.interferers
     if aliens.count and aliens.positions_m:
         return np.array(aliens.positions_m)
-    draws = stream(scenario.seed, realization, Purpose.INTERFERER_POSITIONS).random(
-        (aliens.count, 2)
-    )
+    rng = stream(scenario.seed, realization, Purpose.INTERFERER_POSITIONS)
+    draws = rng.random((aliens.count, 2))
     return _xy(_on_ring(draws, *aliens.ring_m(scenario.network)))
 
 
-def _on_ring(uniforms: Floats, inner_m: float, outer_m: float) -> np.ndarray:
+def _on_ring(
+    uniforms: Annotated[Floats, "point 2"], inner_m: float, outer_m: float
+) -> Annotated[Complexes, "point"]:
+    """Points as x + jy."""
     radius_m = np.sqrt(inner_m**2 + uniforms[:, 0] * (outer_m**2 - inner_m**2))
     return np.asarray(radius_m * np.exp(2j * np.pi * uniforms[:, 1]))
 
 
-def _xy(points: np.ndarray) -> Floats:
+def _xy(points: Annotated[Complexes, "point"]) -> Annotated[Floats, "point 2"]:
     return np.stack([points.real, points.imag], axis=-1)

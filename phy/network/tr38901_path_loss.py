@@ -1,6 +1,6 @@
 """Path loss, shadowing and line of sight of 3GPP TR 38.901, read from Sionna."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,16 @@ from ..scenario.tables import PathLoss
 class Table(NamedTuple):
     """Tables 7.4.1-1 and 7.4.2-1, at some distances."""
 
-    los_loss_db: Floats
-    los_shadowing_db: Floats
-    nlos_loss_db: Floats
-    nlos_shadowing_db: Floats
-    los_probability: Floats
+    los_loss_db: Annotated[Floats, "*path"]
+    los_shadowing_db: Annotated[Floats, "*path"]
+    nlos_loss_db: Annotated[Floats, "*path"]
+    nlos_shadowing_db: Annotated[Floats, "*path"]
+    los_probability: Annotated[Floats, "*path"]
 
 
-def tabulate(settings: PathLoss, carrier_ghz: float, distance_m: Floats) -> Table:
+def tabulate(
+    settings: PathLoss, carrier_ghz: float, distance_m: Annotated[Floats, "*path"]
+) -> Table:
     """Outdoor paths of ground distance `distance_m`, of any shape."""
     end_m = np.stack([distance_m.ravel(), np.zeros(distance_m.size)], axis=1)
     columns = []

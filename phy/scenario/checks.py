@@ -42,12 +42,7 @@ def _check_band(scenario: ScenarioSettings) -> None:
             "channels x subcarriers x symbols_per_slot x antenna pairs is past the limit of "
             f"{MAX_SLOT_GAINS:,}"
         )
-    fading = scenario.fading
-    flat_taps = (
-        scenario.network.channels if fading.time == "doppler" or fading.static_fraction else 1
-    )
-    taps = {"rayleigh": flat_taps, "custom": len(fading.delays_ns or ())}.get(fading.profile, 24)
-    if taps * rx * tx > MAX_LINK_TAPS:
+    if _most_taps(scenario) * rx * tx > MAX_LINK_TAPS:
         raise ValueError(
             f"antenna pairs x taps (rayleigh: channels) is past the limit of {MAX_LINK_TAPS:,}"
         )
@@ -60,6 +55,14 @@ def _check_band(scenario: ScenarioSettings) -> None:
             f"the NR rate needs at least {MIN_NR_ELEMENTS} resource elements a slot: "
             "set radio.symbols_per_slot = 14, or more radio.subcarriers"
         )
+
+
+def _most_taps(scenario: ScenarioSettings) -> int:
+    fading = scenario.fading
+    if fading.profile == "rayleigh":  # each channel has a tap, but i.i.d. draws are never kept
+        is_kept = fading.time == "doppler" or fading.static_fraction
+        return scenario.network.channels if is_kept else 1
+    return len(fading.delays_ns or ()) if fading.profile == "custom" else 24
 
 
 def _check_distances(scenario: ScenarioSettings) -> None:
@@ -103,13 +106,14 @@ def _check_interferers(scenario: ScenarioSettings) -> None:
         )
     # Each side is either points, or anywhere within a radius of the centre.
     centre = ((0.0, 0.0),)
-    slack_m = (0 if aliens.positions_m else outer_m) + (
-        0 if network.rx_positions_m else network.radius_m
+    aliens_m, aliens_radius_m = (
+        (aliens.positions_m, 0.0) if aliens.positions_m else (centre, outer_m)
     )
-    offsets = np.array(aliens.positions_m or centre)[:, None] + np.negative(
-        network.rx_positions_m or centre
+    rx_m, rx_radius_m = (
+        (network.rx_positions_m, 0.0) if network.rx_positions_m else (centre, network.radius_m)
     )
-    apart_m = np.linalg.norm(offsets, axis=-1)
+    apart_m = np.linalg.norm(np.array(aliens_m)[:, None] - np.array(rx_m), axis=-1)
+    slack_m = aliens_radius_m + rx_radius_m
     low, high = scenario.path_loss.valid_range_m
     for distance_m in (apart_m.max() + slack_m, low if slack_m else apart_m.min()):
         if not low <= distance_m <= high:

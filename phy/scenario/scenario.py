@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import tomli_w
 from pydantic import model_validator
@@ -52,14 +52,14 @@ class Scenario(ScenarioSettings):
         return cls._from_table(parse_toml(text, "the scenario"), "custom")
 
     @classmethod
-    def _from_table(cls, table: Mapping[str, Any], name: str) -> Self:
+    def _from_table(cls, table: Mapping[str, object], name: str) -> Self:
         changes = flatten(table)
         if not changes:
             raise InputError("the scenario is empty")
         base = cls.preset(str(changes.pop("preset"))) if "preset" in changes else cls()
         return base.replace({"name": name, "description": ""} | changes)
 
-    def replace(self, changes: Mapping[str, Any] | None = None, /, **top_level: Any) -> Self:
+    def replace(self, changes: Mapping[str, object] | None = None, /, **top_level: object) -> Self:
         """A copy with some settings changed: `replace({"fading.time": "iid"}, slots=1000)`.
 
         Warns of a change that has no effect, such as a speed under i.i.d. fading, and of a value
@@ -69,11 +69,11 @@ class Scenario(ScenarioSettings):
         changed._warn_of_changes(self.model_dump())
         return changed
 
-    def __init__(self, /, **values: Any) -> None:
+    def __init__(self, /, **values: object) -> None:
         super().__init__(**values)
         self._warn_of_changes({key: field.default for key, field in Scenario.model_fields.items()})
 
-    def _warn_of_changes(self, base: Mapping[str, Any]) -> None:
+    def _warn_of_changes(self, base: Mapping[str, object]) -> None:
         before, after = flatten(base), flatten(self.model_dump())
         idle = {key: f"has no effect {why}" for key, why in doubts.idle_keys(self).items()}
         for key, remark in (doubts.doubtful_units(self) | idle).items():

@@ -1,5 +1,7 @@
 """Every key of a scenario, and the sizes and frequencies that follow from them."""
 
+from typing import Annotated
+
 import numpy as np
 from pydantic import Field
 
@@ -40,8 +42,8 @@ class ScenarioSettings(Settings):
         return self.fading.speed_kmh / 3.6 * self.radio.carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S
 
     @property
-    def frequencies_hz(self) -> Floats:
-        """Each subcarrier's offset from the carrier [channel, subcarrier]."""
+    def frequencies_hz(self) -> Annotated[Floats, "channel subcarrier"]:
+        """Each subcarrier's offset from the carrier."""
         radio = self.radio
         within_khz = radio.subcarrier_spacing_khz * np.arange(radio.subcarriers)
         width_khz = radio.subcarrier_spacing_khz * radio.subcarriers + radio.guard_band_khz

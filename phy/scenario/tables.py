@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Array, Floats, Ints
 from ...common.settings import Settings
 from ...datasets import layout
 
@@ -20,6 +20,19 @@ AntennaCount = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 Index = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 PowerDbm = Annotated[float, Field(ge=-60, le=90)]
+Profile = Literal[
+    "rayleigh",
+    "epa",
+    "eva",
+    "etu",
+    "tdl-a",
+    "tdl-b",
+    "tdl-c",
+    "tdl-d",
+    "tdl-e",
+    "custom",
+    "geometric",
+]
 
 
 class Network(Settings):
@@ -38,10 +51,9 @@ class Network(Settings):
                 f"network.min_distance_m ({self.min_distance_m:g}) exceeds "
                 f"network.max_distance_m ({self.max_distance_m:g})"
             )
-        counts = {
-            len(p) if p is not None else None for p in (self.tx_positions_m, self.rx_positions_m)
-        }
-        if counts not in ({None}, {self.links}):
+        ends = (self.tx_positions_m, self.rx_positions_m)
+        by_hand = any(end is not None for end in ends)
+        if by_hand and any(end is None or len(end) != self.links for end in ends):
             raise ValueError(
                 "network.tx_positions_m and network.rx_positions_m must both hold one [x, y] for "
                 f"each of the {self.links} links (network.links)"
@@ -82,7 +94,8 @@ class Antennas(Settings):
 
     def of(self, link: int) -> tuple[int, int]:
         """A link's (rx, tx) counts."""
-        rx, tx = (n if isinstance(n, int) else n[link] for n in (self.rx, self.tx))
+        rx = self.rx if isinstance(self.rx, int) else self.rx[link]
+        tx = self.tx if isinstance(self.tx, int) else self.tx[link]
         return rx, tx
 
     @property
@@ -117,7 +130,8 @@ class PathLoss(Settings):
     @property
     def heights_m(self) -> tuple[float, float]:
         """(transmitter, receiver)."""
-        return self.tx_height_m or (25 if self.model == "uma" else 10), self.rx_height_m
+        mast_m = 25 if self.model == "uma" else 10
+        return self.tx_height_m or mast_m, self.rx_height_m
 
     @property
     def valid_range_m(self) -> tuple[float, float]:
@@ -131,10 +145,7 @@ class PathLoss(Settings):
 
 
 class Fading(Settings):
-    profile: Literal[
-        "rayleigh", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e", "custom",
-        "geometric",
-    ] = Field("rayleigh", description="the small-scale model")  # fmt: skip
+    profile: Profile = Field("rayleigh", description="the small-scale model")
     time: Literal["iid", "doppler"] = Field(
         "iid", description="a new draw each slot, or one continuous process"
     )
@@ -186,7 +197,7 @@ class Interferers(Settings):
     duty_cycle: float = Field(1, gt=0, le=1, description="share of the slots that each is on")
     mean_burst_slots: float = Field(100, ge=1, le=1e7, description="mean length of a burst")
 
-    def each(self, key: str) -> Floats:
+    def each(self, key: str) -> Annotated[Array, "interferer"]:
         """A setting that takes one value or a list, as one value an interferer."""
         return np.broadcast_to(getattr(self, key), self.count)
 
@@ -195,7 +206,7 @@ class Interferers(Settings):
         inner_m = network.radius_m if self.min_radius_m is None else self.min_radius_m
         return inner_m, self.max_radius_m or 2 * network.radius_m
 
-    def overlaps(self, radio: Radio) -> Ints:
+    def overlaps(self, radio: Radio) -> Annotated[Ints, "interferer 2"]:
         """The first subcarrier that each covers in its channel, and the one past the last."""
         if not self.count:
             return np.empty((0, 2), dtype=int)
@@ -243,10 +254,11 @@ class Qos(Settings):
     )
 
     @property
-    def levels(self) -> Floats:
+    def levels(self) -> Annotated[Floats, "level"]:
         if self.levels_bps_hz is not None:
             return np.array(self.levels_bps_hz, dtype=float)
-        return self.step_bps_hz * np.arange(int(self.max_bps_hz / self.step_bps_hz + 1e-9) + 1.0)
+        steps = int(self.max_bps_hz / self.step_bps_hz + 1e-9)
+        return self.step_bps_hz * np.arange(steps + 1, dtype=float)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,5 +1,7 @@
 """A Doppler process: Sionna's taps at a coarse rate, and a polynomial for each tile of time."""
 
+from typing import Annotated
+
 import numpy as np
 
 from ....common.arrays import Floats
@@ -28,12 +30,13 @@ def doppler_source(paths: Paths, slots: range) -> Source:
     )
     steer = steering(paths, process.delays_s)
 
-    def moving(link: int, rx: int, tx: int, piece: range, amplitude: Floats) -> Factors:
+    def moving(
+        link: int, rx: int, tx: int, piece: range, amplitude: Annotated[Floats, "subcarrier"]
+    ) -> Factors:
         path, used = link - paths.links.start, fit.knots(samples(piece))
         gains = process.gains[path, rx, tx, :, used.start - drawn.start : used.stop - drawn.start]
         left = steer(path, fit.coefficients(gains, samples(piece)), amplitude)
-        return Factors(
-            left.reshape(len(left), -1, TERMS, left.shape[2]), fit.powers[None, None], True
-        )
+        by_tile = left.reshape(len(left), -1, TERMS, left.shape[2])
+        return Factors(left=by_tile, right=fit.powers[None, None], polynomial=True)
 
     return moving

@@ -2,11 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ....common.abandoning import stop_if_abandoned
-from ....common.arrays import Array, Bools, Floats, Ints, as_slice, power_of_two, split
+from ....common.arrays import (
+    Bools,
+    Complexes,
+    Floats,
+    Ints,
+    as_slice,
+    ceil_div,
+    power_of_two,
+    split,
+)
 from ....datasets.layout import WINDOW_CELLS, index_type, uniform_step
 from ....datasets.quantizer import quantize
 from ...fading.radio_paths import GROUP_LINKS, Paths, samples_per_slot
@@ -19,10 +29,16 @@ from .doppler import doppler_interpolator
 from .shannon import MAX_BITS, round_down, shannon
 from .tiles import Factors, Source, aligned, multiply_out
 
-# An interferer's paths, the source of their factors, and whether it is on at each sample.
-Alien = tuple[Paths, Source, Bools]
 # A rate held at its cap must not fall a level short through rounding in single precision.
 _CAP_MARGIN = 1 + 2e-6
+
+
+class _Alien(NamedTuple):
+    """One interferer, as a group of links hears it."""
+
+    paths: Paths
+    source: Source
+    on: Annotated[Bools, "sample"]
 
 
 def block_slots(scenario: Scenario) -> int:
@@ -36,24 +52,25 @@ def block_slots(scenario: Scenario) -> int:
     return power_of_two(slots, response.piece_slots(scenario), 2**17)
 
 
-def cells(own: Paths, slots: range) -> Ints:
-    """Level indices [link, channel, slot]."""
+def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
+    """Level indices."""
     scenario = own.scenario
     levels, symbols = scenario.qos.levels, samples_per_slot(scenario)
     step = uniform_step(levels)
     rate = _fused if _can_fuse(scenario) else _staged
     wanted = response.source(own, slots)
-    unwanted = [
-        (paths, response.source(paths, slots), activity(scenario, own.realization, j, slots))
-        for j, paths in enumerate(own.interferers())
-    ]
+    aliens = []
+    for j, paths in enumerate(own.interferers()):
+        on = np.repeat(activity(scenario, own.realization, j, slots), symbols)
+        aliens.append(_Alien(paths, response.source(paths, slots), on))
     qos = np.empty((len(own.links), len(own.channels), len(slots)), index_type(levels))
     for piece in split(slots, response.piece_slots(scenario)):
         here = as_slice(piece, slots.start)
-        aliens = [(paths, source, np.repeat(on[here], symbols)) for paths, source, on in unwanted]
+        samples = slice(here.start * symbols, here.stop * symbols)
+        aliens_here = [alien._replace(on=alien.on[samples]) for alien in aliens]
         for row, link in enumerate(own.links):
             stop_if_abandoned()
-            bps_hz = rate(own, wanted, aliens, link, piece)
+            bps_hz = rate(own, wanted, aliens_here, link, piece)
             if step is None:
                 qos[row, :, here] = quantize(bps_hz[:, : len(piece)], levels)
             else:
@@ -61,25 +78,29 @@ def cells(own: Paths, slots: range) -> Ints:
     return qos
 
 
-def link_response(paths: Paths, link: int, slots: range) -> Iterator[tuple[range, Array]]:
-    """Pieces of `slots`, each with one link's H [channel, sample, subcarrier, rx, tx]."""
+def link_response(
+    paths: Paths, link: int, slots: range
+) -> Iterator[tuple[range, Annotated[Complexes, "channel sample subcarrier rx tx"]]]:
+    """Pieces of `slots`, each with one link's H."""
     source, unit = response.source(paths, slots), np.ones(paths.scenario.radio.subcarriers)
     for piece in split(slots, response.piece_slots(paths.scenario)):
-        yield (
-            piece,
-            np.stack(list(map(_response(paths, source, link, piece, unit), paths.channels))),
-        )
+        of_channel = _response(paths, source, link, piece, unit)
+        yield piece, np.stack([of_channel(channel) for channel in paths.channels])
 
 
 def _response(
-    paths: Paths, source: Source, link: int, piece: range, amplitude: Floats
-) -> Callable[[int], Array]:
-    """The function from a channel of `paths` to its H [sample, subcarrier, rx, tx]."""
+    paths: Paths,
+    source: Source,
+    link: int,
+    piece: range,
+    amplitude: Annotated[Floats, "subcarrier"],
+) -> Callable[[int], Complexes]:
+    """The function from a channel of `paths` to its H."""
     rx, tx = paths.antennas_of(link)
     pairs = [source(link, i, j, piece, amplitude) for i in range(rx) for j in range(tx)]
     shape = (len(piece) * samples_per_slot(paths.scenario), len(amplitude))
 
-    def of(channel: int) -> Array:
+    def of(channel: int) -> Annotated[Complexes, "sample subcarrier rx tx"]:
         h = np.empty((len(pairs), *shape), np.complex64)
         for pair, out in zip(pairs, h, strict=True):
             multiply_out(pair, channel - paths.channels.start, out)
@@ -94,22 +115,27 @@ def _can_fuse(scenario: Scenario) -> bool:
     return single_antennas and scenario.rate.model == "shannon" and bool(below_overflow)
 
 
-def _fused(own: Paths, wanted: Source, aliens: list[Alien], link: int, piece: range) -> Floats:
-    """Shannon's rate [channel, slot or more] for single antennas, without forming H."""
+def _fused(
+    own: Paths, wanted: Source, aliens: list[_Alien], link: int, piece: range
+) -> Annotated[Floats, "channel padded_slot"]:
+    """Shannon's rate for single antennas, without forming H."""
     scenario = own.scenario
     rate, symbols = scenario.rate, samples_per_slot(scenario)
     signal = wanted(link, 0, 0, piece, own.amplitude(link) / 10 ** (rate.gap_db / 20))
     width = signal.right.shape[3]
-    grid = (math.ceil(len(piece) * symbols / width), width)
-    heard = [source(link, 0, 0, piece, paths.amplitude(link)) for paths, source, _ in aliens]
+    grid = (ceil_div(len(piece) * symbols, width), width)
+    heard = [alien.source(link, 0, 0, piece, alien.paths.amplitude(link)) for alien in aliens]
     stacked = signal  # with no interferer the kernel never looks at it
     if heard:
-        lefts, rights, _ = zip(*heard, strict=True)
-        stacked = Factors(np.concatenate(lefts), np.concatenate(rights), signal.polynomial)
-    on_channel = np.array([paths.channels.start for paths, _, _ in aliens], dtype=np.int64)
+        stacked = Factors(
+            left=np.concatenate([factors.left for factors in heard]),
+            right=np.concatenate([factors.right for factors in heard]),
+            polynomial=signal.polynomial,
+        )
+    on_channel = np.array([alien.paths.channels.start for alien in aliens], dtype=np.int64)
     on = np.zeros((len(aliens), math.prod(grid)), dtype=bool)
-    for j, (_, _, active) in enumerate(aliens):
-        on[j, : len(active)] = active
+    for j, alien in enumerate(aliens):
+        on[j, : len(alien.on)] = alien.on
 
     out = aligned((len(own.channels), *grid))
     cap = float(rate.cap_bps_hz * _CAP_MARGIN if rate.cap_bps_hz else MAX_BITS)
@@ -120,8 +146,10 @@ def _fused(own: Paths, wanted: Source, aliens: list[Alien], link: int, piece: ra
     return np.asarray(out[:, : len(piece) * symbols].reshape(-1, len(piece), symbols).mean(axis=2))
 
 
-def _staged(own: Paths, wanted: Source, aliens: list[Alien], link: int, piece: range) -> Floats:
-    """The rate [channel, slot] through the array stages, for antenna arrays and the NR rate."""
+def _staged(
+    own: Paths, wanted: Source, aliens: list[_Alien], link: int, piece: range
+) -> Annotated[Floats, "channel slot"]:
+    """The rate through the array stages, for antenna arrays and the NR rate."""
     scenario = own.scenario
     rate = scenario.rate
     if rate.cap_bps_hz:

@@ -1,5 +1,7 @@
 """Complex Gaussian draws in single precision, written to vectorize."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy import float32 as f32
 from numpy import int32 as i32
@@ -35,8 +37,10 @@ def _box_muller(size: np.int32, turn: np.int32) -> tuple[np.float32, np.float32]
 
 
 @kernel
-def complex_normals(key: np.uint64, first: int, rank: int, out: Floats) -> None:
-    """Fill out [channel, tile, row, sample] from row `first`: `rank` real rows, then imaginary."""
+def complex_normals(
+    key: np.uint64, first: int, rank: int, out: Annotated[Floats, "channel tile row sample"]
+) -> None:
+    """Fill `out` from row `first`: `rank` real rows, then imaginary."""
     channels, tiles, _, width = out.shape
     sizes, turns = np.empty(width, i32), np.empty(width, i32)
     start = 0

@@ -2,10 +2,11 @@
 
 import functools
 import math
+from typing import Annotated
 
 import numpy as np
 
-from ....common.arrays import Complexes, Floats
+from ....common.arrays import Complexes, Floats, ceil_div
 from ...backend.random_streams import Purpose
 from ...fading import delay_profiles
 from ...fading.radio_paths import Paths
@@ -43,8 +44,11 @@ def iid_source(paths: Paths) -> Source:
     left = np.concatenate(rows, axis=1)[:, None]
     tile = min(TILE, iid_piece_slots(paths.scenario))
 
-    def moving(link: int, rx: int, tx: int, piece: range, amplitude: Floats) -> Factors:
-        tiles, independent = math.ceil(len(piece) / tile), channels if flat else 1
+    def moving(
+        link: int, rx: int, tx: int, piece: range, amplitude: Annotated[Floats, "subcarrier"]
+    ) -> Factors:
+        tiles = ceil_div(len(piece), tile)
+        independent = channels if flat else 1
         right = aligned((independent, tiles, left.shape[2], tile))
         right[:, :, :first] = 1
         key = paths.stream(Purpose.FADING, link, rx, tx, piece.start).bit_generator.random_raw()
@@ -54,14 +58,16 @@ def iid_source(paths: Paths) -> Source:
             phase_rad = 2 * np.pi * turns + paths.direct_ray_phases_rad(link)[rx]
             right[0, :, -2], right[0, :, -1] = np.cos(phase_rad), np.sin(phase_rad)
         scaled = left * np.concatenate([amplitude, amplitude])
-        return Factors(scaled.astype(np.float32, order="C"), right, False)
+        return Factors(left=scaled.astype(np.float32, order="C"), right=right, polynomial=False)
 
     return moving
 
 
 @functools.lru_cache(maxsize=16)
-def low_rank_basis(fading: Fading, frequencies_hz: bytes, channels: int) -> Complexes:
-    """[channel, rank, subcarrier]: unit Gaussians times this have the profile's covariance."""
+def low_rank_basis(
+    fading: Fading, frequencies_hz: bytes, channels: int
+) -> Annotated[Complexes, "channel rank subcarrier"]:
+    """Unit Gaussians times this have the profile's covariance."""
     delays_s, powers, _ = delay_profiles.profile(fading)
     full = np.sqrt(powers)[:, None] * np.exp(
         -2j * np.pi * np.outer(delays_s, np.frombuffer(frequencies_hz))

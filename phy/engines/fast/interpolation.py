@@ -7,11 +7,11 @@ holds for every realization. The spacing and the tile follow the speed, and keep
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ....common.arrays import Complexes, Floats, power_of_two
+from ....common.arrays import Complexes, Floats, ceil_div, power_of_two
 
 KNOTS_PER_CYCLE = 2.4  # of the largest Doppler shift, at least
 TERMS = 5  # of a tile's polynomial
@@ -20,8 +20,8 @@ _SLOWEST_CYCLE_SAMPLES = 2**16  # a slower process is simply fitted as if it wer
 
 
 class Interpolator(NamedTuple):
-    weights: Floats  # [knot, tile between two knots * term]
-    powers: Floats  # [term, sample]: 1, u, u^2, ... for u from -1 to 1 across a tile
+    weights: Annotated[Floats, "knot tile_and_term"]
+    powers: Annotated[Floats, "term sample"]  # 1, u, u^2, ... for u from -1 to 1 across a tile
     spacing: int  # samples from knot to knot. At 1 nothing is interpolated
 
     @property
@@ -34,13 +34,16 @@ class Interpolator(NamedTuple):
         last = (samples.stop - 1) // self.spacing
         return range(samples.start // self.spacing - before, last - before + len(self.weights))
 
-    def coefficients(self, values: Complexes, samples: range) -> Floats:
-        """[tile * term, 2 * series], real parts first, from [series, knot] at `knots(samples)`."""
+    def coefficients(
+        self, values: Annotated[Complexes, "series knot"], samples: range
+    ) -> Annotated[Floats, "tile_and_term 2*series"]:
+        """Each tile's polynomial, real parts first, from the values at `knots(samples)`."""
         planar = np.concatenate([values.real, values.imag]).T.copy()
         windows = np.lib.stride_tricks.sliding_window_view(planar, len(self.weights), axis=0)
         rows = (self.weights.T @ windows.swapaxes(1, 2)).reshape(-1, planar.shape[1])
         first = samples.start % self.spacing // self.tile
-        return np.asarray(rows[TERMS * first : TERMS * (first - len(samples) // -self.tile)])
+        stop = first + ceil_div(len(samples), self.tile)
+        return np.asarray(rows[TERMS * first : TERMS * stop])
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,5 +1,7 @@
 """A link's frequency response as tiles, under either time model and with any frozen part."""
 
+from typing import Annotated
+
 from ....common.arrays import Floats, power_of_two
 from ...fading import impulse_response
 from ...fading.radio_paths import Paths
@@ -22,15 +24,16 @@ def piece_slots(scenario: Scenario) -> int:
 
 def source(paths: Paths, slots: range) -> Source:
     """Draw from Sionna what `slots` need, and return the function that gives their factors."""
-    moving = (
-        iid_source(paths) if paths.scenario.fading.time == "iid" else doppler_source(paths, slots)
-    )
-    if not paths.scenario.fading.static_fraction:
+    fading = paths.scenario.fading
+    moving = iid_source(paths) if fading.time == "iid" else doppler_source(paths, slots)
+    if not fading.static_fraction:
         return moving
     frozen = impulse_response.frozen(paths)
     steer = steering(paths, frozen.taps.delays_s)
 
-    def mixed(link: int, rx: int, tx: int, piece: range, amplitude: Floats) -> Factors:
+    def mixed(
+        link: int, rx: int, tx: int, piece: range, amplitude: Annotated[Floats, "subcarrier"]
+    ) -> Factors:
         path = link - paths.links.start
         factors = moving(link, rx, tx, piece, frozen.moving_amplitude[path] * amplitude)
         gains = planar(frozen.taps.gains[path, rx, tx].T)

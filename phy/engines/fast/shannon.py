@@ -1,10 +1,12 @@
 """Shannon's rate and its quantizer for single antennas, in single precision and vectorized."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy import float32 as f32
 from numpy import int32 as i32
 
-from ....common.arrays import Bools, Floats, Ints
+from ....common.arrays import Bools, Floats, Ints, ceil_div
 from ....common.compiled import kernel
 from .logarithm import log_mantissa, split_float
 from .tiles import Factors, aligned, tile_powers
@@ -21,17 +23,21 @@ def _term(sinr: np.float32, most: np.float32) -> np.float32:
 
 @kernel
 def shannon(
-    own: Factors, aliens: Factors, on_channel: Ints, on: Bools, cap: float, out: Floats
+    own: Factors,
+    aliens: Factors,
+    on_channel: Annotated[Ints, "interferer"],
+    on: Annotated[Bools, "interferer tile sample"],
+    cap: float,
+    out: Annotated[Floats, "channel tile sample"],
 ) -> None:
-    """The mean over subcarriers of min(log2(1 + SINR), cap), into out [channel, tile, sample].
+    """The mean over subcarriers of min(log2(1 + SINR), cap), into `out`.
 
     Both factors are scaled to unit noise. `aliens` has an interferer where `own` has a channel;
-    each is `on_channel` [interferer] while `on` [interferer, tile, sample]. The terms are
-    multiplied, to take one logarithm a cell.
+    each is `on_channel` while `on`. The terms are multiplied, to take one logarithm a cell.
     """
     channels, tiles, width = out.shape
     subcarriers = own.left.shape[3] // 2
-    padded = -(subcarriers // -4) * 4  # rows of zeros add nothing to the rate
+    padded = 4 * ceil_div(subcarriers, 4)  # rows of zeros add nothing to the rate
     h, sinr = aligned((2 * subcarriers, width)), aligned((padded, width))
     heard, noise = aligned((subcarriers, width)), aligned((subcarriers, width))
     product, exponents = aligned((width,)), aligned((width,)).view(i32)
@@ -67,7 +73,14 @@ def shannon(
 
 
 @kernel
-def round_down(rate: Floats, step: float, top: int, out: Ints, start: int, slots: int) -> None:
+def round_down(
+    rate: Annotated[Floats, "channel _slot"],
+    step: float,
+    top: int,
+    out: Annotated[Ints, "channel slot"],
+    start: int,
+    slots: int,
+) -> None:
     """Level indices on an even grid from 0, from rate[:, :slots] to out[:, start:]."""
     per_step, highest = f32(1 / step), f32(top)
     for channel in range(len(out)):

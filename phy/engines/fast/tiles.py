@@ -4,13 +4,12 @@ Under `iid` the left factor is the profile's basis and the right one holds Gauss
 `doppler` the left factor holds each tile's polynomials and the right one the powers of time.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, Protocol
 
 import numpy as np
 from numpy import float32 as f32
 
-from ....common.arrays import Array, Floats, power_of_two
+from ....common.arrays import Complexes, Floats, power_of_two
 from ....common.compiled import kernel
 from ...fading.radio_paths import samples_per_slot
 from ...scenario.scenario import Scenario
@@ -19,18 +18,21 @@ TILE = 256  # samples in one product: with 12 subcarriers its result stays in th
 
 
 class Factors(NamedTuple):
-    """A tile of H [2 * subcarrier, sample], real parts over imaginary, is left.T @ right.
+    """A tile of H is left.T @ right. A planar axis has the real parts, then the imaginary ones.
 
     An axis of length 1 is shared: `right` by all tiles if `polynomial`, and `left` if not.
     """
 
-    left: Floats  # [channel, tile or 1, R, 2 * subcarrier]
-    right: Floats  # [channel or 1, tile or 1, R, sample]
+    left: Annotated[Floats, "#channel #tile term planar_subcarrier"]
+    right: Annotated[Floats, "#channel #tile term sample"]
     polynomial: bool
 
 
-# (link, rx antenna, tx antenna, piece of slots, amplitude [subcarrier]) -> factors
-Source = Callable[[int, int, int, range, Floats], Factors]
+class Source(Protocol):
+    def __call__(
+        self, link: int, rx: int, tx: int, piece: range, amplitude: Annotated[Floats, "subcarrier"]
+    ) -> Factors:
+        """H between two antennas of a link, over a piece of slots, and scaled by `amplitude`."""
 
 
 def largest_piece_slots(scenario: Scenario) -> int:
@@ -40,8 +42,10 @@ def largest_piece_slots(scenario: Scenario) -> int:
 
 
 @kernel
-def _multiply(factors: Factors, channel: int, tile: int, h: Floats) -> None:
-    """One tile of one channel, into h [2 * subcarrier, sample]."""
+def _multiply(
+    factors: Factors, channel: int, tile: int, h: Annotated[Floats, "planar_subcarrier sample"]
+) -> None:
+    """One tile of one channel, into `h`."""
     left, right, polynomial = factors
     if polynomial:
         np.dot(left[channel, tile].T, right[0, 0], h)
@@ -50,8 +54,10 @@ def _multiply(factors: Factors, channel: int, tile: int, h: Floats) -> None:
 
 
 @kernel
-def multiply_out(factors: Factors, channel: int, out: Array) -> None:
-    """One channel's complex response, into out [sample, subcarrier]."""
+def multiply_out(
+    factors: Factors, channel: int, out: Annotated[Complexes, "sample subcarrier"]
+) -> None:
+    """One channel's complex response, into `out`."""
     (samples, subcarriers), width = out.shape, factors.right.shape[3]
     h = np.empty((2 * subcarriers, width), f32)
     for start in range(0, samples, width):
@@ -62,8 +68,14 @@ def multiply_out(factors: Factors, channel: int, out: Array) -> None:
 
 
 @kernel
-def tile_powers(factors: Factors, channel: int, tile: int, h: Floats, power: Floats) -> None:
-    """|H|^2 of one tile of one channel, into power [subcarrier, sample]. `h` is scratch."""
+def tile_powers(
+    factors: Factors,
+    channel: int,
+    tile: int,
+    h: Annotated[Floats, "planar_subcarrier sample"],
+    power: Annotated[Floats, "_subcarrier sample"],
+) -> None:
+    """|H|^2 of one tile of one channel, into `power`. `h` is scratch."""
     left, right, polynomial = factors
     subcarriers, width = len(h) // 2, h.shape[1]
     if not polynomial:
@@ -86,7 +98,7 @@ def tile_powers(factors: Factors, channel: int, tile: int, h: Floats, power: Flo
 
 
 @kernel
-def aligned(shape: tuple[int, ...]) -> Floats:
+def aligned(shape: tuple[int, ...]) -> Annotated[Floats, "..."]:
     """An empty array that starts on a cache line, so that no vector straddles two."""
     size = 1
     for length in shape:

@@ -11,7 +11,8 @@ from scipy import stats
 from slotwave import phy
 from slotwave.phy.backend import corrections, tr38901
 from slotwave.phy.backend import random_streams as streams
-from slotwave.phy.backend.sionna_generator import seeded, tf
+from slotwave.phy.backend.loading import tf
+from slotwave.phy.backend.sionna_generator import seeded
 from slotwave.phy.fading import impulse_response
 from slotwave.phy.fading.clusters import GeometricModel
 from slotwave.phy.fading.radio_paths import Paths

@@ -5,7 +5,8 @@ import pytest
 from helpers import SIGMAS, small
 
 from slotwave import phy
-from slotwave.phy.backend.sionna_generator import seeded, sionna
+from slotwave.phy.backend.loading import sionna
+from slotwave.phy.backend.sionna_generator import seeded
 from slotwave.phy.fading import taps
 
 

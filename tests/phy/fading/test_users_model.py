@@ -9,7 +9,8 @@ from helpers import cells, small
 
 from slotwave import phy
 from slotwave.datasets import InputError, SlotwaveWarning
-from slotwave.phy.backend.sionna_generator import seeded, sionna, tf
+from slotwave.phy.backend.loading import sionna, tf
+from slotwave.phy.backend.sionna_generator import seeded
 from slotwave.phy.fading import taps, users_model
 
 MODELS = sionna.phy.channel.tr38901
