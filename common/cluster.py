@@ -1,5 +1,7 @@
 """Work on a Dask cluster. Whatever becomes of the cluster, the user gets one line."""
 
+from __future__ import annotations
+
 import logging
 import os
 import pickle
@@ -8,22 +10,28 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from .abandoning import Abandoned, watch
 from .errors import InputError
 from .progress import say
 from .versions import source_digest
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
 T = TypeVar("T")
 R = TypeVar("R")
+# A result, or else what is wrong with the worker. A plain pair, as it may lack our code.
+_Reply = tuple[R | None, str]
+
 _CONNECT_TIMEOUT_S = 10
 _POLL_S = 2
 _KEPT = "finished work is kept, so run again to resume"
 
 
 @contextmanager
-def connect(scheduler: Any) -> Iterator[Any]:
+def connect(scheduler: str | Client | None) -> Iterator[Client | None]:
     """A Dask client for an address. A client, or None, passes through."""
     if not isinstance(scheduler, str):
         yield scheduler
@@ -60,17 +68,17 @@ def _without_logs(name: str) -> Iterator[None]:
             handler.removeFilter(drop)
 
 
-def all_workers_see(client: Any, path: Path) -> bool:
+def all_workers_see(client: Client, path: Path) -> bool:
     with _reaching(client):
         seen = client.run(os.path.exists, str(path.resolve()), on_error="ignore")
     return bool(seen) and all(seen.values())
 
 
 def ordered_map(
-    function: Callable[[T], R], tasks: Iterable[T], workers: int | None, client: Any
+    function: Callable[[T], R], tasks: Iterable[T], workers: int | None, client: Client
 ) -> Iterator[R]:
     """As `parallel.ordered_map`. `workers` counts threads, in place of the cluster's own."""
-    pending: deque[Any] = deque()
+    pending: deque[Future[_Reply[R]]] = deque()
     try:
         for task in tasks:
             with _reaching(client):
@@ -85,24 +93,25 @@ def ordered_map(
             future.release()
 
 
-def _submit(client: Any, function: Callable[[T], R], task: T) -> Any:
+def _submit(client: Client, function: Callable[[T], R], task: T) -> Future[_Reply[R]]:
     import cloudpickle
 
     # Nested, so that it travels by value: the scheduler then needs none of our code, and a worker
     # without it can say so.
-    def run_task(load: bytes) -> Any:
+    def run_task(load: bytes) -> _Reply[R]:
         try:
             call, arguments = pickle.loads(load)
         except (ImportError, AttributeError) as error:
             return None, f"cannot load its task ({error})"
-        return call(*arguments)
+        reply: _Reply[R] = call(*arguments)
+        return reply
 
     load = cloudpickle.dumps((_run, (source_digest(), function, task)))
     return client.submit(run_task, load, pure=False)
 
 
-def _run(digest: str, function: Callable[[T], R], task: T) -> tuple[R | None, str]:
-    """On a worker: the result, or else what is wrong with this worker."""
+def _run(digest: str, function: Callable[[T], R], task: T) -> _Reply[R]:
+    """On a worker."""
     from distributed import get_worker
 
     if digest != source_digest():
@@ -118,7 +127,7 @@ def _run(digest: str, function: Callable[[T], R], task: T) -> tuple[R | None, st
         watch(None)
 
 
-def _result(client: Any, future: Any) -> Any:
+def _result(client: Client, future: Future[_Reply[R]]) -> R:
     from distributed import KilledWorker
 
     said = False
@@ -139,11 +148,11 @@ def _result(client: Any, future: Any) -> Any:
         ) from None
     if fault:
         raise InputError(f"a Dask worker {fault}: install the same slotwave there, and restart it")
-    return result
+    return cast(R, result)
 
 
 @contextmanager
-def _reaching(client: Any, own_errors: bool = False) -> Iterator[None]:
+def _reaching(client: Client, own_errors: bool = False) -> Iterator[None]:
     """Talking to the scheduler. With `own_errors`, what is raised is the task's and passes."""
     try:
         yield

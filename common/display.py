@@ -1,11 +1,19 @@
 """Putting users' text into pages, plots and spreadsheets so that it stays text."""
 
+from __future__ import annotations
+
 import html
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from .files import whole_file
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+T = TypeVar("T")
 
 
 def printable(text: object) -> str:
@@ -19,9 +27,9 @@ def html_text(text: object) -> str:
 
 
 def html_table(title: str, rows: Mapping[str, object]) -> str:
-    cell = '<{0} style="text-align:left">{1}</{0}>'.format
+    left = 'style="text-align:left"'
     body = "".join(
-        f"<tr>{cell('th', html_text(key))}{cell('td', html_text(value))}</tr>"
+        f"<tr><th {left}>{html_text(key)}</th><td {left}>{html_text(value)}</td></tr>"
         for key, value in rows.items()
     )
     return f"<p><b>{html_text(title)}</b></p><table>{body}</table>"
@@ -29,11 +37,12 @@ def html_table(title: str, rows: Mapping[str, object]) -> str:
 
 def html_rows(rows: Sequence[Sequence[object]]) -> str:
     """A table whose first row is its header."""
-    lines = (
-        "".join(f"<{tag}>{html_text(cell)}</{tag}>" for cell in row)
-        for tag, row in zip(["th"] + ["td"] * len(rows), rows, strict=False)
-    )
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+    lines = []
+    for number, row in enumerate(rows):
+        tag = "td" if number else "th"
+        cells = "".join(f"<{tag}>{html_text(cell)}</{tag}>" for cell in row)
+        lines.append(f"<tr>{cells}</tr>")
+    return f"<table>{''.join(lines)}</table>"
 
 
 def plot_text(text: object) -> str:
@@ -42,18 +51,18 @@ def plot_text(text: object) -> str:
     return " " + escaped if escaped.startswith("_") else escaped
 
 
-def spreadsheet_text(value: Any) -> Any:
+def spreadsheet_text(value: T) -> T | str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return "'" + value if is_formula else value
+    return f"'{value}" if is_formula else value
 
 
-def write_csv(table: Any, path: Path) -> None:
+def write_csv(table: pd.DataFrame, path: Path) -> None:
     """A pandas table, without its index, in place of any file at `path`."""
     texts = {
-        name: table[name].map(spreadsheet_text) for name in table.select_dtypes(exclude="number")
+        name: table[name].map(spreadsheet_text)
+        for name in table.select_dtypes(exclude="number").columns
     }
+    safe = table.assign(**texts).rename(columns=spreadsheet_text)
     with whole_file(path, force=True) as draft:
-        table.assign(**texts).rename(columns=spreadsheet_text).to_csv(
-            draft, index=False, float_format="%.10g"
-        )
+        safe.to_csv(draft, index=False, float_format="%.10g")

@@ -16,7 +16,7 @@ from typing import IO
 
 from .errors import InputError
 
-DRAFT_SUFFIXES = (".partial", ".journal")  # of the files beside an unfinished trace
+DRAFT_SUFFIXES = (".partial", ".journal")  # beside a file whose writing can be resumed
 _SYNC_INTERVAL_S = 0.5
 NO_LOCKS = (
     "this file system does not support locks; set HDF5_USE_FILE_LOCKING=FALSE to go on "
@@ -68,12 +68,12 @@ def output_directory(path: str | Path) -> Path:
     return path
 
 
-def require_space(path: Path, size_bytes: int) -> None:
+def require_space(path: Path, size_bytes: int, remedy: str) -> None:
     free_bytes = shutil.disk_usage(path.parent).free
     if size_bytes > free_bytes:
         raise InputError(
             f"{path} needs {human_size(size_bytes)} but the disk has {human_size(free_bytes)} "
-            "free: make room, or ask for fewer slots or realizations"
+            f"free: make room, or {remedy}"
         )
 
 
@@ -111,7 +111,8 @@ def syncing(path: Path) -> Iterator[None]:
 def start_draft(draft: Path, path: Path) -> None:
     """An empty file, which no more people can read than the one that it is to replace."""
     draft.unlink(missing_ok=True)  # after a kill it may be a second name of the finished file
-    draft.touch(mode=stat.S_IMODE(path.stat().st_mode) | 0o600 if path.exists() else 0o666)
+    mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else 0o666
+    draft.touch(mode=mode | 0o600)
 
 
 def publish(draft: Path, path: Path, force: bool) -> None:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -22,12 +21,12 @@ MAX_ARRAY_BYTES = 2**30
 _BUILT_IN_FILTERS = range(1, 7)
 _LZF_FILTER = 32000
 
-# Ours are text or numbers. Another program's may be lists, or anything that h5py can read.
-Attribute = object
+# Ours are text or numbers. Another program's may be arrays, which become lists.
+Attribute = str | int | float | list[object]
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[Any]:
+def reading(path: Path) -> Iterator[h5py.File]:
     """The open file. Whatever HDF5 raises inside the block becomes an `InputError`."""
     try:
         with h5py.File(path, "r") as file:
@@ -68,7 +67,7 @@ def _cause(error: Exception) -> str:
     return f"it is damaged ({message.splitlines()[0] if message else type(error).__name__})"
 
 
-def require_self_contained(file: Any) -> None:
+def require_self_contained(file: h5py.File) -> None:
     """Refuse links, external storage, virtual datasets and plug-ins, before following any."""
     names: list[bytes] = []
     file.id.links.visit(names.append)
@@ -89,12 +88,12 @@ def require_self_contained(file: Any) -> None:
                 raise _leads_outside(file, name, "needs an HDF5 plug-in")
 
 
-def _leads_outside(file: Any, name: bytes, how: str) -> InputError:
+def _leads_outside(file: h5py.File, name: bytes, how: str) -> InputError:
     where = name.decode(errors="replace")
     return InputError(f"{file.filename}: {where!r} {how}; only self-contained files are read")
 
 
-def require_format(file: Any, name: str, newest: int) -> int:
+def require_format(file: h5py.File, name: str, newest: int) -> int:
     """The file's format version, once it is known to be a `name` that this release can read."""
     found = attribute(file, "format")
     if found != name:
@@ -112,11 +111,20 @@ def require_format(file: Any, name: str, newest: int) -> int:
     return int(version)
 
 
-def attribute(item: Any, name: str, default: Any = None) -> Any:
-    """An attribute as a Python value. MATLAB and Julia store scalars as arrays, text as bytes."""
-    value = item.attrs.get(name, default)
+def attribute(item: h5py.HLObject, name: str, default: Attribute | None = None) -> Attribute | None:
+    """An attribute as a Python value, or `default` if there is none."""
+    value = item.attrs.get(name)
+    return default if value is None else _plain(value)
+
+
+def attributes(item: h5py.HLObject) -> dict[str, Attribute]:
+    return {name: _plain(item.attrs.get(name)) for name in item.attrs}
+
+
+def _plain(value: Attribute | bytes | Array | np.generic) -> Attribute:
+    """MATLAB and Julia store scalars as arrays, and text as bytes."""
     if isinstance(value, np.ndarray | np.generic):
-        value = value.item() if value.size == 1 else value.tolist()
+        return _plain(value.item() if value.size == 1 else value.tolist())
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
@@ -128,7 +136,7 @@ def text(item: h5py.HLObject, name: str, default: str | None = None) -> str:
     return str(value)
 
 
-def dataset(group: Any, name: str) -> Any:
+def dataset(group: h5py.Group, name: str) -> h5py.Dataset:
     item = group[name] if name in group else None  # noqa: SIM401 (`get` would hide damage)
     if not isinstance(item, h5py.Dataset) or item.shape is None or item.dtype.kind not in "biuf":
         where = f"{group.name.rstrip('/')}/{name}"
@@ -136,7 +144,7 @@ def dataset(group: Any, name: str) -> Any:
     return item
 
 
-def read_array(group: Any, name: str) -> Array:
+def read_array(group: h5py.Group, name: str) -> Array:
     item = dataset(group, name)
     if item.size * 8 > MAX_ARRAY_BYTES:
         raise InputError(f"{group.file.filename}: {item.name!r} is past the limit of 1 GiB")

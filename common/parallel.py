@@ -1,16 +1,21 @@
 """One way to spread work: over threads here, or over a Dask cluster."""
 
+from __future__ import annotations
+
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from . import cluster
 from .abandoning import watch
 from .errors import require_count
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -44,7 +49,10 @@ def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
 
 
 def ordered_map(
-    function: Callable[[T], R], tasks: Iterable[T], workers: int | None, client: Any = None
+    function: Callable[[T], R],
+    tasks: Iterable[T],
+    workers: int | None,
+    client: Client | None = None,
 ) -> Generator[R, None, None]:
     """`map`, in parallel. Workers run only a little ahead of the consumer, so memory is bounded.
 
@@ -55,7 +63,7 @@ def ordered_map(
         yield from cluster.ordered_map(function, tasks, workers, client)
         return
     threads = workers or available_cores()
-    pending: deque[Any] = deque()
+    pending: deque[Future[R]] = deque()
     with thread_pool(threads) as pool:
         for task in tasks:
             pending.append(pool.submit(function, task))

@@ -3,10 +3,11 @@
 import difflib
 import tomllib
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pydantic
+from pydantic.fields import FieldInfo
 
 from .errors import InputError, unknown
 
@@ -16,12 +17,11 @@ class Settings(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    def __init__(self, /, **values: Any) -> None:
+    def __init__(self, /, **values: object) -> None:
         names = {name.lower(): name for name in type(self).model_fields}  # files ignore case
+        given = {names.get(key.lower(), key): _plain(value) for key, value in values.items()}
         try:
-            super().__init__(
-                **{names.get(key.lower(), key): _plain(v) for key, v in values.items()}
-            )
+            super().__init__(**given)
         except pydantic.ValidationError as error:
             raise _explain(type(self), error) from None
 
@@ -30,7 +30,7 @@ class Settings(pydantic.BaseModel):
 
     @pydantic.field_validator("*", mode="before")
     @classmethod
-    def _as_typed(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+    def _as_typed(cls, value: object, info: pydantic.ValidationInfo) -> object:
         """A choice may be in any case, as in TDL-A. True is not the number 1."""
         kind = str(cls.model_fields[str(info.field_name)].annotation)
         if isinstance(value, bool) and "bool" not in kind and ("int" in kind or "float" in kind):
@@ -39,23 +39,25 @@ class Settings(pydantic.BaseModel):
             return value.lower()
         return value
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise InputError(
             f"cannot set {name}: a {type(self).__name__} is frozen. Use replace() for a changed "
             "copy, and in a policy keep state in local variables"
         )
 
-    def replace(self, changes: Mapping[str, Any] | None = None, /, **top_level: Any) -> Self:
+    def replace(self, changes: Mapping[str, object] | None = None, /, **top_level: object) -> Self:
         """A copy with some settings changed: `replace({"fading.time": "iid"}, slots=1000)`."""
-        merged = flatten(self.model_dump(exclude_none=True))
+        present = flatten(self.model_dump(exclude_none=True))
+        wanted = flatten({**(changes or {}), **top_level})
+        # Past any __init__ of a subclass, which would take every setting for a change.
         changed = type(self).__new__(type(self))
-        Settings.__init__(changed, **nest(merged | flatten({**(changes or {}), **top_level})))
+        Settings.__init__(changed, **nest(present | wanted))
         return changed
 
 
-def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def flatten(tree: Mapping[str, object], prefix: str = "") -> dict[str, object]:
     """Nested tables as dotted keys, in lower case."""
-    flat: dict[str, Any] = {}
+    flat: dict[str, object] = {}
     for key, value in tree.items():
         name = prefix + str(key).strip().lower()
         if isinstance(value, Settings):
@@ -67,25 +69,26 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+def nest(flat: Mapping[str, object]) -> dict[str, object]:
     """Dotted keys as nested tables."""
-    tree: dict[str, Any] = {}
+    tree: dict[str, object] = {}
     for key, value in flat.items():
         *tables, leaf = key.split(".")
         node = tree
         for table in tables:
-            node = node.setdefault(table, {})
-            if not isinstance(node, dict):
+            child = node.setdefault(table, {})
+            if not isinstance(child, dict):
                 raise InputError(f"{key}: {table} is a single value, not a table")
+            node = child
         if isinstance(node.get(leaf), dict):
             raise InputError(f"{key} is a table: set one of its keys, such as {key}.KEY")
         node[leaf] = value
     return tree
 
 
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
     """`key=value` strings as a mapping. A value is TOML, or else plain text."""
-    values: dict[str, Any] = {}
+    values: dict[str, object] = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals and text):
@@ -97,14 +100,14 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return values
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _fields(model: type[pydantic.BaseModel], prefix: str = "") -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _fields(model: type[pydantic.BaseModel], prefix: str = "") -> dict[str, FieldInfo]:
+    found: dict[str, FieldInfo] = {}
     for name, field in model.model_fields.items():
         found[prefix + name] = field
         if isinstance(field.annotation, type) and issubclass(field.annotation, Settings):

@@ -6,7 +6,6 @@ import re
 import tomllib
 import zlib
 from pathlib import Path
-from typing import Any
 
 from .errors import InputError
 
@@ -77,11 +76,11 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def read_toml(path: str | Path) -> dict[str, Any]:
+def read_toml(path: str | Path) -> dict[str, object]:
     return parse_toml(read_text(path, MAX_TOML_BYTES), str(path))
 
 
-def parse_toml(text: str, origin: str) -> dict[str, Any]:
+def parse_toml(text: str, origin: str) -> dict[str, object]:
     """Parse TOML. An error quotes the line, and names the usual slips."""
     try:
         return tomllib.loads(text)

@@ -1,16 +1,16 @@
 """The best fixed assignment of links to channels, against which everything is measured."""
 
-import math
+from typing import Annotated
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..common.arrays import Floats, Ints
+from ..common.arrays import Floats, Ints, ceil_div
 
 
 def frame_slots(links: int, channels: int) -> int:
     """Slots in a TDMA frame: the fewest that give every link a channel and slot of its own."""
-    return math.ceil(links / channels)
+    return ceil_div(links, channels)
 
 
 def empty_frame_share(links: int, channels: int) -> float:
@@ -19,23 +19,23 @@ def empty_frame_share(links: int, channels: int) -> float:
     return 1 - links / (frame * channels) if frame > 1 else 0.0
 
 
-def resource_means(means: Floats) -> Floats:
-    """[link, channel] as [link, resource], where resource = slot in the frame * K + channel."""
+def resource_means(means: Annotated[Floats, "link channel"]) -> Annotated[Floats, "link resource"]:
+    """The means of each resource, where resource = slot in the frame * K + channel."""
     return np.tile(means, frame_slots(*means.shape))
 
 
-def match(values: Floats) -> Ints:
-    """Each link's column in the maximum-weight assignment of `values` [link, column]."""
-    columns: Ints = linear_sum_assignment(values, maximize=True)[1]
+def match(values: Annotated[Floats, "link column"]) -> Annotated[Ints, "link"]:
+    """Each link's column in the maximum-weight assignment of `values`."""
+    _, columns = linear_sum_assignment(values, maximize=True)
     return columns
 
 
-def optimal_sum(means: Floats) -> float:
-    """The sum QoS per slot of the best fixed assignment on `means` [link, channel]."""
+def optimal_sum(means: Annotated[Floats, "link channel"]) -> float:
+    """The sum QoS per slot of the best fixed assignment on `means`."""
     values = resource_means(means)
     return float(values[np.arange(len(values)), match(values)].sum()) / frame_slots(*means.shape)
 
 
-def random_orthogonal_sum(means: Floats) -> float:
+def random_orthogonal_sum(means: Annotated[Floats, "link channel"]) -> float:
     """The expected sum QoS per slot of a uniformly random collision-free assignment."""
     return float(means.mean(axis=1).sum()) / frame_slots(*means.shape)

@@ -3,6 +3,8 @@
 Checksums miss a chunk that became all zeros, damage to HDF5's index, and cells edited by hand.
 """
 
+from typing import Annotated
+
 import numpy as np
 
 from ..common.arrays import Ints
@@ -16,9 +18,9 @@ class Audit:
 
     def __init__(self, trace: TraceReader, realization: int) -> None:
         self._trace, self._realization = trace, realization
-        self._sums, self._seen = np.zeros(trace.shape[1:3]), 0
+        self._sums, self._seen = np.zeros((trace.shape.links, trace.shape.channels)), 0
 
-    def read(self, start: int, stop: int) -> Ints:
+    def read(self, start: int, stop: int) -> Annotated[Ints, "link channel slot"]:
         trace = self._trace
         qos = trace.read(self._realization, start, stop)
         if start == self._seen:

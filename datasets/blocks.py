@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def cover(shape: Shape, links: int, slots: int) -> Iterator[Block]:
 
 
 class Tally(NamedTuple):
-    sums: Floats  # [link, channel]: the QoS summed over slots
+    sums: Annotated[Floats, "*realization link channel"]  # the QoS summed over slots
     dead: int  # cells at the lowest level
     saturated: int  # cells at the highest
 
@@ -40,9 +40,9 @@ class Tally(NamedTuple):
         return f"{zlib.crc32(self.sums.tobytes()):08x}-{self.dead}-{self.saturated}"
 
 
-def tally(qos: Ints, levels: Floats) -> Tally:
-    """Totals of level indices [link, channel, slot]."""
-    from . import totals
+def tally(qos: Annotated[Ints, "link channel slot"], levels: Annotated[Floats, "level"]) -> Tally:
+    """Totals of level indices."""
+    from . import totals  # only here, as it loads numba
 
     qos, sums = np.ascontiguousarray(qos), np.zeros(qos.shape[:2])
     dead, saturated = totals.count(qos, len(levels) - 1, sums)

@@ -1,6 +1,7 @@
 """How far a trace's means move with time, from short stretches spread over it."""
 
 from collections.abc import Iterator
+from typing import Annotated
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -53,8 +54,8 @@ def stands_still(trace: TraceReader) -> bool:
     )
 
 
-def _stretches(trace: TraceReader) -> Iterator[tuple[int, Floats]]:
-    """A realization and its values [link, channel, slot], evenly over time and realizations."""
+def _stretches(trace: TraceReader) -> Iterator[tuple[int, Annotated[Floats, "link channel slot"]]]:
+    """A realization and its values, evenly over time and realizations."""
     realizations, links, channels, slots = trace.shape
     affordable_slots = _SAMPLED_CELLS // (links * channels)
     length = min(STRETCH_SLOTS, max(4, min(slots, affordable_slots) // 8), slots)
@@ -70,5 +71,5 @@ def _place(i: int, count: int, places: int) -> int:
     return i * places // count if count <= places else i % places
 
 
-def _best_channels(means: Floats) -> Ints:
+def _best_channels(means: Annotated[Floats, "link channel"]) -> Annotated[Ints, "link"]:
     return np.asarray(match(resource_means(means)) % means.shape[1])

@@ -6,15 +6,16 @@ import json
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from ..common.arrays import Ints, split
 from ..common.display import spreadsheet_text
 from ..common.errors import InputError, require_count
-from ..common.files import human_size, output_path, require_space, whole_file
+from ..common.files import human_size, output_path, whole_file
 from .audit import Audit
-from .layout import AXES, DEFAULT_UNIT
+from .layout import AXES, DEFAULT_UNIT, index_type, require_space
 from .reader import location
 from .trace import Trace, as_trace
 
@@ -49,16 +50,13 @@ def export_trace(
 
 def _write_csv(trace: Trace, realizations: range, path: Path, draft: Path) -> None:
     values = [f"{level!r}\n" for level in trace.levels.tolist()]
-    links, channels = (
-        _cells(trace, axis, count) for axis, count in zip(AXES[1:3], trace.shape[1:3], strict=True)
-    )
+    links = _cells(trace, "link", trace.shape.links)
+    channels = _cells(trace, "channel", trace.shape.channels)
     row_bytes = sum(len(str(size)) + 1 for size in trace.shape) + max(map(len, values))
     require_space(path, len(realizations) * math.prod(trace.shape[1:]) * row_bytes)
     with draft.open("w", encoding="utf-8", newline="") as file:
-        file.write(
-            ",".join((*AXES, "spectral_efficiency" if trace.unit == DEFAULT_UNIT else "reward"))
-            + "\n"
-        )
+        quantity = "spectral_efficiency" if trace.unit == DEFAULT_UNIT else "reward"
+        file.write(",".join((*AXES, quantity)) + "\n")
         for realization, slots, qos in _windows(trace, realizations):
             for link, channel in np.ndindex(qos.shape[:2]):
                 start = f"{realization},{links[link]},{channels[channel]},"
@@ -68,7 +66,9 @@ def _write_csv(trace: Trace, realizations: range, path: Path, draft: Path) -> No
                 )
 
 
-def _windows(trace: Trace, realizations: range) -> Iterator[tuple[int, range, Ints]]:
+def _windows(
+    trace: Trace, realizations: range
+) -> Iterator[tuple[int, range, Annotated[Ints, "link channel slot"]]]:
     for realization in realizations:
         audit = Audit(trace, realization)
         for slots in split(range(trace.shape.slots), trace.shape.window_slots):
@@ -95,9 +95,8 @@ def _cells(trace: Trace, axis: str, count: int) -> list[str]:
 def _write_mat(trace: Trace, realizations: range, path: Path, draft: Path) -> None:
     from scipy.io import savemat
 
-    size_bytes = (
-        len(realizations) * math.prod(trace.shape[1:]) * (1 if len(trace.levels) <= 256 else 2)
-    )
+    cell_bytes = np.dtype(index_type(trace.levels)).itemsize
+    size_bytes = len(realizations) * math.prod(trace.shape[1:]) * cell_bytes
     if size_bytes > MAX_MAT_BYTES:
         raise InputError(
             f"{human_size(size_bytes)} is past the limit of 512 MiB for a .mat file: export one "
@@ -111,5 +110,4 @@ def _write_mat(trace: Trace, realizations: range, path: Path, draft: Path) -> No
         "unit": trace.unit,
         "delta_min": trace.delta_min,
     }
-    with draft.open("wb") as file:
-        savemat(file, variables)
+    savemat(str(draft), variables, appendmat=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -13,50 +14,56 @@ from .trace import Trace
 from .writer import Header, write_blocks
 
 
+class Contents(NamedTuple):
+    """A trace that has yet to be written."""
+
+    shape: Shape
+    cells: Callable[[Block], Ints]  # each block's level indices
+    levels: Annotated[Floats, "level"]
+    unit: str
+    delta_min: float
+    provenance: Mapping[str, str | int | float]
+
+
 def store(
-    qos: Ints,
-    levels: Floats,
+    qos: Annotated[Ints, "realization link channel slot"],
+    levels: Annotated[Floats, "level"],
     path: str | Path,
     *,
-    unit: str = layout.DEFAULT_UNIT,
     delta_min: float | None = None,
-    provenance: Mapping[str, str | int | float] | None = None,
     force: bool = False,
 ) -> Trace:
-    """Write level indices [realization, link, channel, slot]."""
-    shape = Shape(*qos.shape)
-    return store_blocks(
-        shape,
-        lambda block: qos[block.cells],
-        levels,
-        path,
-        unit,
-        delta_min,
-        provenance or {},
-        force,
+    """Write level indices. `delta_min` is the smallest step between levels, unless given."""
+    contents = Contents(
+        shape=Shape(*qos.shape),
+        cells=lambda block: qos[block.cells],
+        levels=levels,
+        unit=layout.DEFAULT_UNIT,
+        delta_min=float(np.diff(levels).min()) if delta_min is None else delta_min,
+        provenance={},
     )
+    return store_contents(contents, path, force)
 
 
-def store_blocks(
-    shape: Shape,
-    cells: Callable[[Block], Ints],
-    levels: Floats,
-    path: str | Path,
-    unit: str,
-    delta_min: float | None,
-    provenance: Mapping[str, str | int | float],
-    force: bool,
-) -> Trace:
-    """Write the level indices [link, channel, slot] that `cells` gives for each block."""
+def store_contents(contents: Contents, path: str | Path, force: bool) -> Trace:
+    shape, levels = contents.shape, contents.levels
     shape.check()
 
-    def produce(blocks: Iterator[Block]) -> Iterator[tuple[Ints, Tally]]:
+    def produce(
+        blocks: Iterator[Block],
+    ) -> Iterator[tuple[Annotated[Ints, "link channel slot"], Tally]]:
         for block in blocks:
-            qos = cells(block).astype(layout.index_type(levels), copy=False)
+            qos = contents.cells(block).astype(layout.index_type(levels), copy=False)
             yield qos, tally(qos, levels)
 
-    delta_min = float(np.diff(levels).min()) if delta_min is None else delta_min
     header = Header(
-        shape, levels, unit, delta_min, provenance, shape.links, shape.window_slots, resumable=False
+        shape=shape,
+        levels=levels,
+        unit=contents.unit,
+        delta_min=contents.delta_min,
+        provenance=contents.provenance,
+        block_links=shape.links,
+        block_slots=shape.window_slots,
+        resumable=False,
     )
     return write_blocks(path, header, produce, force, progress=False)

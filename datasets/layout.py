@@ -1,11 +1,13 @@
 """Trace format version 1: its names, its limits and how its cells are cut into chunks."""
 
 import math
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, power_of_two
+from ..common import files
+from ..common.arrays import Floats, ceil_div, power_of_two
 from ..common.errors import InputError, require_count
 
 FORMAT = "slotwave-trace"
@@ -25,6 +27,8 @@ WINDOW_CELLS = 2**24
 
 
 class Shape(NamedTuple):
+    """The length of each axis of a trace."""
+
     realizations: int
     links: int
     channels: int
@@ -43,7 +47,8 @@ class Shape(NamedTuple):
         limits = (MAX_REALIZATIONS, MAX_LINKS, MAX_CHANNELS, MAX_SLOTS)
         for name, size, limit in zip(self._fields, self, limits, strict=True):
             require_count(name, size, 1, limit)
-        require_count("realizations x links x channels", math.prod(self[:3]), 1, MAX_MEANS)
+        means = self.realizations * self.links * self.channels
+        require_count("realizations x links x channels", means, 1, MAX_MEANS)
 
 
 def chunk_slots(shape: Shape, block_slots: int) -> int:
@@ -51,12 +56,14 @@ def chunk_slots(shape: Shape, block_slots: int) -> int:
     length = min(block_slots, shape.window_slots, 8192)
     if shape.slots <= length:
         return shape.slots
-    while length > 256 and -shape.slots % length > 0.03 * shape.slots:
+    while (
+        length > 256 and ceil_div(shape.slots, length) * length - shape.slots > 0.03 * shape.slots
+    ):
         length //= 2
     return length
 
 
-def index_type(levels: Floats) -> type[np.unsignedinteger[Any]]:
+def index_type(levels: Annotated[Floats, "level"]) -> type[np.unsignedinteger]:
     return np.uint8 if len(levels) <= 256 else np.uint16
 
 
@@ -67,8 +74,12 @@ def check_levels(levels: Floats) -> None:
         raise InputError("the levels must be finite and strictly ascending")
 
 
-def uniform_step(levels: Floats) -> float | None:
+def uniform_step(levels: Annotated[Floats, "level"]) -> float | None:
     """The step between levels, if they are evenly spaced."""
     step = float(levels[-1] - levels[0]) / (len(levels) - 1)
     even = levels[0] + step * np.arange(len(levels))
     return step if np.allclose(levels, even, rtol=0, atol=1e-12 * step) else None
+
+
+def require_space(path: Path, size_bytes: int) -> None:
+    files.require_space(path, size_bytes, remedy="ask for fewer slots or realizations")

@@ -1,5 +1,7 @@
 """Values to QoS levels."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,7 +10,9 @@ from ..common.errors import InputError
 from .layout import check_levels, index_type
 
 
-def quantize(values: ArrayLike, levels: ArrayLike) -> Ints:
+def quantize(
+    values: Annotated[ArrayLike, "*shape"], levels: Annotated[ArrayLike, "level"]
+) -> Annotated[Ints, "*shape"]:
     """The index of the highest level that each value reaches, or 0 if it reaches none."""
     table, numbers = np.asarray(levels, dtype=float), np.asarray(values, dtype=float)
     check_levels(table)

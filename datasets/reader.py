@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
+import h5py
 import numpy as np
 
 from ..common import hdf5
@@ -28,9 +29,9 @@ class TraceReader:
         self._identity = self._current_identity()
         with hdf5.reading(self.path) as file:
             hdf5.require_format(file, layout.FORMAT, layout.VERSION)
-            self.provenance = {name: hdf5.attribute(file, name) for name in file.attrs}
+            self.provenance = hdf5.attributes(file)
             qos = hdf5.dataset(file, "qos")
-            self.levels: Floats = hdf5.read_array(file, "levels").astype(float)
+            self.levels: Annotated[Floats, "level"] = hdf5.read_array(file, "levels").astype(float)
             self.unit = str(hdf5.attribute(file["levels"], "unit", layout.DEFAULT_UNIT))
             try:
                 self.shape = _checked_shape(qos, written_by_us(self))
@@ -39,7 +40,9 @@ class TraceReader:
             except InputError as error:
                 raise InputError(f"{self.path}: {error}") from None
 
-    def read(self, realization: int = 0, start: int = 0, stop: int | None = None) -> Ints:
+    def read(
+        self, realization: int = 0, start: int = 0, stop: int | None = None
+    ) -> Annotated[Ints, "link channel slot"]:
         """Level indices [link, channel, slot] of the slots from `start` up to `stop`.
 
         `trace.levels[trace.read()]` gives their values.
@@ -50,7 +53,8 @@ class TraceReader:
         require_count("stop", stop, start + 1, self.shape.slots)
         with self._open() as file:
             qos: Ints = file["qos"][realization, :, :, start:stop]
-        lowest, highest = qos.min() if qos.dtype.kind == "i" else 0, qos.max()
+        lowest = qos.min() if qos.dtype.kind == "i" else 0
+        highest = qos.max()
         if lowest < 0 or highest >= len(self.levels):
             raise InputError(
                 f"{self.path}: /qos holds the level index {lowest if lowest < 0 else highest} in "
@@ -59,7 +63,7 @@ class TraceReader:
         return qos.astype(layout.index_type(self.levels), copy=False)
 
     @cached_property
-    def mean_qos(self) -> Floats:
+    def mean_qos(self) -> Annotated[Floats, "realization link channel"]:
         """The time average of the QoS [realization, link, channel], in `unit`."""
         with self._open() as file:
             means = hdf5.read_array(file, "mean_qos") if "mean_qos" in file else None
@@ -104,7 +108,7 @@ class TraceReader:
         return status.st_size, status.st_mtime_ns
 
     @contextmanager
-    def _open(self) -> Iterator[Any]:
+    def _open(self) -> Iterator[h5py.File]:
         with hdf5.reading(self._file) as file:
             if self._current_identity() != self._identity:
                 raise InputError(f"{self.path} has changed since it was opened: open it again")
@@ -121,7 +125,7 @@ def location(trace: TraceReader) -> Path:
     return trace._file
 
 
-def _checked_shape(qos: Any, ours: bool) -> Shape:
+def _checked_shape(qos: h5py.Dataset, ours: bool) -> Shape:
     if qos.ndim != 4 or qos.dtype.kind not in "iu":
         raise InputError(
             f"/qos must hold integer level indices [{', '.join(layout.AXES)}], "
@@ -139,7 +143,7 @@ def _checked_shape(qos: Any, ours: bool) -> Shape:
     return shape
 
 
-def _delta_min(stored: Any, levels: Floats) -> float:
+def _delta_min(stored: h5py.Dataset, levels: Annotated[Floats, "level"]) -> float:
     delta_min = hdf5.attribute(stored, "delta_min", float(np.diff(levels).min()))
     if not isinstance(delta_min, int | float) or not 0 < delta_min < np.inf:
         raise InputError(f"delta_min must be a positive number, not {delta_min!r}")

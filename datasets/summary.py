@@ -1,10 +1,11 @@
 """What is worth knowing about a trace before replaying it."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from ..common.files import human_size
+from ..common.hdf5 import Attribute
 from . import remarks
 from .assignment import empty_frame_share, optimal_sum, random_orthogonal_sum
 from .drift import drift_gain, stands_still
@@ -13,7 +14,34 @@ from .reader import TraceReader
 _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
 
 
-def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> dict[str, Any]:
+class Summary(TypedDict):
+    """docs/formats.md says what each is."""
+
+    name: str
+    realizations: int
+    links: int
+    channels: int
+    slots: int
+    size_bytes: int
+    unit: str
+    levels: int
+    lowest_level: float
+    highest_level: float
+    delta_min: float
+    snr_db: dict[str, float] | None
+    dead_share: float
+    saturated_share: float
+    optimal_sum_rate: float
+    random_orthogonal_sum_rate: float
+    allocation_gain: float | None
+    dead_links: int
+    stands_still: bool
+    drift_gain: float
+    tdma_empty_share: float
+    provenance: dict[str, Attribute]
+
+
+def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> Summary:
     optimal = float(np.mean([optimal_sum(means) for means in trace.mean_qos]))
     random = float(np.mean([random_orthogonal_sum(means) for means in trace.mean_qos]))
     snr_db = trace.link_budget.get("snr_db", np.empty(0))
@@ -23,7 +51,10 @@ def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> dict
     }
     return {
         "name": trace.name,
-        **trace.shape._asdict(),
+        "realizations": trace.shape.realizations,
+        "links": trace.shape.links,
+        "channels": trace.shape.channels,
+        "slots": trace.shape.slots,
         "size_bytes": trace.path.stat().st_size,
         "unit": trace.unit,
         "levels": len(trace.levels),
@@ -50,12 +81,13 @@ def dead_links(trace: TraceReader) -> int:
     return int((trace.mean_qos.max(axis=2) < trace.levels[0] + least_rise / 2).sum())
 
 
-def describe(summary: dict[str, Any]) -> dict[str, str]:
+def describe(summary: Summary) -> dict[str, str]:
     """A summary as labelled lines, for a terminal or a notebook."""
     s, unit, provenance = summary, summary["unit"], summary["provenance"]
     snr, gain = s["snr_db"], s["allocation_gain"]
     edition = provenance.get("tr38901_version")
     origin = ("source", "engine", "seed")
+    at_random = f"a random collision-free allocation ({s['random_orthogonal_sum_rate']:.2f} {unit})"
     rows = {
         "Scenario": s["name"],
         "Origin": ", ".join(f"{key} {provenance[key]}" for key in origin if key in provenance),
@@ -73,9 +105,6 @@ def describe(summary: dict[str, Any]) -> dict[str, str]:
         "No fading": remarks.on_standing_still(s["stands_still"]),
         "Optimal sum rate": f"{s['optimal_sum_rate']:.2f} {unit}, by the best fixed allocation",
         "Drift": remarks.on_drift(s["drift_gain"]),
-        "Allocation gain": ""
-        if gain is None
-        else f"{gain:.2%} over a random collision-free "
-        f"allocation ({s['random_orthogonal_sum_rate']:.2f} {unit})",
+        "Allocation gain": "" if gain is None else f"{gain:.2%} over {at_random}",
     }
     return {label: text for label, text in rows.items() if text}

@@ -1,5 +1,7 @@
 """The pass over cells that every write and replay makes. Apart, since numba is slow to load."""
 
+from typing import Annotated
+
 import numpy as np
 
 from ..common.arrays import Floats, Ints
@@ -10,8 +12,12 @@ _RUN = 2**16  # slots whose indices surely fit a 32-bit sum, which is far faster
 
 
 @kernel
-def count(qos: Ints, top: int, index_sums: Floats) -> tuple[int, int]:
-    """Add the indices to `index_sums` [link, channel]. Returns the cells at 0 and at `top`."""
+def count(
+    qos: Annotated[Ints, "link channel slot"],
+    top: int,
+    index_sums: Annotated[Floats, "link channel"],
+) -> tuple[int, int]:
+    """Add the indices to `index_sums`. Returns the cells at 0 and at `top`."""
     dead = saturated = 0
     for link in range(qos.shape[0]):
         for channel in range(qos.shape[1]):
@@ -29,8 +35,12 @@ def count(qos: Ints, top: int, index_sums: Floats) -> tuple[int, int]:
 
 
 @kernel
-def add_values(qos: Ints, levels: Floats, sums: Floats) -> None:
-    """Add the values of each [link, channel] to `sums`."""
+def add_values(
+    qos: Annotated[Ints, "link channel slot"],
+    levels: Annotated[Floats, "level"],
+    sums: Annotated[Floats, "link channel"],
+) -> None:
+    """Add the values to `sums`."""
     for link in range(qos.shape[0]):
         for channel in range(qos.shape[1]):
             total = 0.0

@@ -1,17 +1,16 @@
 """A trace as users hold it."""
 
 from pathlib import Path
-from typing import Any
 
 from ..common.display import html_table
 from .reader import TraceReader
-from .summary import describe, summarize
+from .summary import Summary, describe, summarize
 
 
 class Trace(TraceReader):
     """A trace file: the QoS level of every link, on every channel, in every slot."""
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """What `slotwave info --json` prints: see docs/formats.md."""
         return summarize(self, *self._extreme_cells())
 

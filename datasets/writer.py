@@ -7,20 +7,19 @@ and a digest of each block that has been flushed, and is locked while a writer i
 import hashlib
 import itertools
 import json
-import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Annotated, TypeVar
 
 import h5py
 import numpy as np
 
 from ..common import files, hdf5
-from ..common.arrays import Array, Floats, Ints, as_slice
+from ..common.arrays import Array, Floats, Ints, as_slice, ceil_div
 from ..common.errors import InputError, warn
 from ..common.progress import say, track
 from ..common.versions import source_digest
@@ -29,6 +28,7 @@ from .blocks import Block, Tally, add_up, cover, tally
 from .layout import Shape
 from .trace import Trace
 
+T = TypeVar("T")
 # Given the blocks still to be written, yields the cells and the tally of each, in that order.
 Producer = Callable[[Iterator[Block]], Iterable[tuple[Ints, Tally]]]
 # Parts of `/link_budget`: a run of realizations, and each field's axes and values for them.
@@ -41,7 +41,7 @@ class Header:
     """All that is known of a trace before its cells."""
 
     shape: Shape
-    levels: Floats
+    levels: Annotated[Floats, "level"]
     unit: str
     delta_min: float
     provenance: Mapping[str, str | int | float]
@@ -57,8 +57,8 @@ class Header:
 
     @property
     def block_count(self) -> int:
-        groups = math.ceil(self.shape.links / self.block_links)
-        return self.shape.realizations * groups * math.ceil(self.shape.slots / self.block_slots)
+        groups = ceil_div(self.shape.links, self.block_links)
+        return self.shape.realizations * groups * ceil_div(self.shape.slots, self.block_slots)
 
     @property
     def fingerprint(self) -> str:
@@ -68,17 +68,18 @@ class Header:
         return hashlib.sha256(text.encode()).hexdigest()
 
 
-def file_size(shape: Shape, levels: Floats, block_slots: int) -> int:
+def file_size(shape: Shape, levels: Annotated[Floats, "level"], block_slots: int) -> int:
     """Bytes on disk, without compression: padded chunks, their index, and the means."""
     length = layout.chunk_slots(shape, block_slots)
-    chunks = shape.realizations * shape.links * math.ceil(shape.slots / length)
-    chunk_bytes = shape.channels * length * layout.index_type(levels)().itemsize + 80
-    return chunks * chunk_bytes + 16 * math.prod(shape[:3])
+    chunks = shape.realizations * shape.links * ceil_div(shape.slots, length)
+    chunk_bytes = shape.channels * length * np.dtype(layout.index_type(levels)).itemsize + 80
+    return chunks * chunk_bytes + 16 * shape.realizations * shape.links * shape.channels
 
 
 def check_room(path: Path, size_bytes: int) -> None:
     draft = path.with_name(path.name + ".partial")
-    files.require_space(path, size_bytes - (draft.stat().st_size if draft.exists() else 0))
+    written_bytes = draft.stat().st_size if draft.exists() else 0
+    layout.require_space(path, size_bytes - written_bytes)
 
 
 def write_blocks(
@@ -193,10 +194,11 @@ class _Run:
                 with suppress(*_HDF5_FAULTS):
                     file.close()
 
-    def _fill(self, file: Any, digests: list[str]) -> Iterator[Tally]:
+    def _fill(self, file: h5py.File, digests: list[str]) -> Iterator[Tally]:
         """Write the blocks that `digests` does not cover."""
         done = len(digests)
-        todo, to_produce = (itertools.islice(self.header.blocks, done, None) for _ in range(2))
+        todo = itertools.islice(self.header.blocks, done, None)
+        to_produce = itertools.islice(self.header.blocks, done, None)
         pairs = zip(todo, _apart(self.produce(to_produce)), strict=True)
         left = self.header.block_count - done
         cells = file["qos"]
@@ -207,7 +209,9 @@ class _Run:
             self.journal.flush()
             yield totals
 
-    def _read_back(self, file: Any, digests: list[str], fresh: Iterator[Tally]) -> Iterator[Tally]:
+    def _read_back(
+        self, file: h5py.File, digests: list[str], fresh: Iterator[Tally]
+    ) -> Iterator[Tally]:
         digests += [totals.digest for totals in fresh]
         for block, digest in zip(self.header.blocks, digests, strict=True):
             qos = file["qos"][block.cells]
@@ -225,14 +229,14 @@ class _ProducerError(Exception):
     """Carries an error from the source of the cells past the handler of HDF5's errors."""
 
 
-def _apart(items: Iterable[Any]) -> Iterator[Any]:
+def _apart(items: Iterable[T]) -> Iterator[T]:
     try:
         yield from items
     except Exception as error:
         raise _ProducerError(error) from error
 
 
-def _lay_out(file: Any, header: Header) -> None:
+def _lay_out(file: h5py.File, header: Header) -> None:
     shape = header.shape
     file.attrs.update(header.provenance)
     file.attrs["slotwave_version"] = metadata.version("slotwave")
@@ -258,7 +262,7 @@ def _lay_out(file: Any, header: Header) -> None:
     file.flush()
 
 
-def _store_totals(file: Any, header: Header, tallies: Iterator[Tally]) -> None:
+def _store_totals(file: h5py.File, header: Header, tallies: Iterator[Tally]) -> None:
     means, dead, saturated = add_up(header.shape, header.blocks, tallies)
     means /= header.shape.slots  # in place, as they may take 800 MB
     if "mean_qos" in file:

@@ -1,11 +1,13 @@
 """Scenario to trace file."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated
 
 from threadpoolctl import threadpool_limits
 
@@ -21,6 +23,9 @@ from .fading.radio_paths import GROUP_LINKS, Paths
 from .network.link_budget import link_budget
 from .scenario.scenario import Scenario, as_scenario, scenario_file
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 # Paths whose budget Sionna works out in one call.
 _BUDGET_PATHS = 2**14
 
@@ -32,7 +37,7 @@ def generate(
     engine: EngineName = "fast",
     channel_model: ChannelModel | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
     compress: bool = False,
     force: bool = False,
     progress: bool = True,
@@ -76,7 +81,9 @@ def generate(
 
     with cluster.connect(scheduler) as client, ExitStack() as at_end:
 
-        def produce(blocks: Iterator[Block]) -> Iterator[tuple[Ints, Tally]]:
+        def produce(
+            blocks: Iterator[Block],
+        ) -> Iterator[tuple[Annotated[Ints, "link channel slot"], Tally]]:
             cells = parallel.ordered_map(choosing.run, map(task, blocks), workers, client)
             return at_end.enter_context(closing(cells))
 

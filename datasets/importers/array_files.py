@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 import h5py
 import numpy as np
@@ -14,9 +14,10 @@ from scipy import io as matlab
 from ...common import hdf5
 from ...common.arrays import Array
 from ...common.errors import InputError, unknown
+from ..from_arrays import Contents
 from ..layout import AXES
 from . import means, measured
-from .options import Imported, Options
+from .options import Options
 
 SUFFIXES = (".npy", ".npz", ".mat")
 _MATLAB_NUMBERS = (
@@ -61,7 +62,7 @@ def load(path: Path, variable: str | None) -> Array:
         ) from None
 
 
-def read(array: Array, options: Options) -> Imported:
+def read(array: Array, options: Options) -> Contents:
     _require_real(array.dtype)
     if options.axes is None:
         raise InputError(
@@ -83,29 +84,23 @@ def read(array: Array, options: Options) -> Imported:
     measured.require_size(array.size)
     if isinstance(array, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(array), np.nan, array.data)
-    ordered = (
-        np.asarray(array)
-        .transpose([axes.index(axis) for axis in AXES if axis in axes])
-        .astype(float, order="C")
-    )
+    order = [axes.index(axis) for axis in AXES if axis in axes]
+    ordered = np.asarray(array).transpose(order).astype(float, order="C")
     if "slot" not in axes:
-        options.allow("a matrix of means", f"{means.OPTIONS} axes variable")
+        options.allow("a matrix of means", *means.OPTIONS, "axes", "variable")
         return means.draw(ordered, options, {})
-    options.allow("an array of measurements", f"{measured.OPTIONS} axes variable")
+    options.allow("an array of measurements", *measured.OPTIONS, "axes", "variable")
     if options.quantity is None:
         raise InputError(
             "say what the array holds: --quantity spectral_efficiency, sinr_db or reward"
         )
 
     def where(cell: tuple[int, ...]) -> str:
-        return (
-            ", ".join(f"{a} {i}" for a, i in zip(AXES, cell, strict=True) if a in axes)
-            + " (counting from 0)"
-        )
+        named = [f"{axis} {i}" for axis, i in zip(AXES, cell, strict=True) if axis in axes]
+        return ", ".join(named) + " (counting from 0)"
 
-    return measured.measured(
-        ordered if ordered.ndim == 4 else ordered[None], options.quantity, options, where, {}
-    )
+    values = ordered if "realization" in axes else ordered[None]
+    return measured.measured(values, options.quantity, options, where, names={})
 
 
 def _require_real(dtype: np.dtype) -> None:
@@ -114,7 +109,7 @@ def _require_real(dtype: np.dtype) -> None:
         raise InputError(f"the array must hold real numbers, not {kind}")
 
 
-def _check_npy_header(file: Any) -> None:
+def _check_npy_header(file: IO[bytes]) -> None:
     """Look at the type and size before anything is loaded."""
     npy = np.lib.format
     reader = (

@@ -1,24 +1,23 @@
 """Users' own data to a trace."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...common.arrays import Array
 from ...common.errors import InputError, warn
 from ...common.files import output_path
 from ...common.text import existing_file, read_text
 from .. import remarks
 from ..drift import drift_gain, stands_still
-from ..from_arrays import store_blocks
+from ..from_arrays import Contents, store_contents
 from ..summary import dead_links
 from ..trace import Trace
-from .options import Imported, Options
+from .options import Options
 
 
 def import_trace(
-    source: str | Path | Array, path: str | Path, *, force: bool = False, **options: Any
+    source: str | Path | ArrayLike, path: str | Path, *, force: bool = False, **options: object
 ) -> Trace:
     """Turn measurements, or a matrix of means, into a trace: see docs/importing.md.
 
@@ -41,19 +40,17 @@ def import_trace(
             imported, origin = _read(file, checked), file.name
         except InputError as error:
             raise InputError(error if str(file) in str(error) else f"{file}: {error}") from None
-    shape, cells, levels, unit, delta_min, provenance = imported
-    about = {"source": origin.encode(errors="replace").decode(), **provenance}
-    trace = store_blocks(
-        shape, cells, levels, path, unit, checked.delta_min or delta_min, about, force
-    )
-    dead = remarks.on_dead_links(dead_links(trace), shape.realizations * shape.links)
+    about = {"source": origin.encode(errors="replace").decode(), **imported.provenance}
+    delta_min = checked.delta_min or imported.delta_min
+    trace = store_contents(imported._replace(provenance=about, delta_min=delta_min), path, force)
+    dead = remarks.on_dead_links(dead_links(trace), trace.shape.realizations * trace.shape.links)
     still = remarks.on_standing_still(stands_still(trace))
     for remark in filter(None, (dead or still, remarks.on_drift(drift_gain(trace)))):
         warn(f"{origin}: {remark}")
     return trace
 
 
-def _read(file: Path, options: Options) -> Imported:
+def _read(file: Path, options: Options) -> Contents:
     from . import array_files, k7, long_form, means
 
     suffix = file.suffix.lower()

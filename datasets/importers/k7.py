@@ -7,17 +7,19 @@ channel is taken as the number of bursts sent, and the rest count as lost.
 
 import json
 import re
-from typing import Any
+from typing import Annotated
 
 import numpy as np
+import pandas as pd
 
 from ...common.arrays import Ints
 from ...common.errors import InputError, warn
 from ..blocks import Block
+from ..from_arrays import Contents
 from ..layout import Shape
 from ..quantizer import quantize
 from . import means, measured, tables
-from .options import Imported, Options, stream
+from .options import Options, stream
 
 _KEYS = ("src", "dst", "channel")
 
@@ -26,12 +28,10 @@ def find_header(text: str) -> tables.Header | None:
     return tables.find_header(text, ("datetime", "src", "dst", "mean_rssi", "pdr"), at_least=3)
 
 
-def read(text: str, header: tables.Header, options: Options) -> Imported:
+def read(text: str, header: tables.Header, options: Options) -> Contents:
     by_rssi = options.quantity == "sinr_db"
-    options.allow(
-        "this K7 import",
-        "quantity links slots realizations seed" + " noise_dbm step max_level" * by_rssi,
-    )
+    for_rssi = ("noise_dbm", "step", "max_level") if by_rssi else ()
+    options.allow("this K7 import", "quantity", "links", "slots", "realizations", "seed", *for_rssi)
     if options.quantity == "spectral_efficiency":
         raise InputError(
             "a K7 file gives --quantity reward (packets delivered) or sinr_db (from RSSI)"
@@ -71,18 +71,18 @@ def read(text: str, header: tables.Header, options: Options) -> Imported:
     levels, unit, delta_min = measured.choose_levels(rates, "sinr_db", options)
     pool = quantize(rates, levels)
 
-    def cells(block: Block) -> Ints:
+    def cells(block: Block) -> Annotated[Ints, "link channel slot"]:
         drawn = stream(options.seed, block).random((len(block.slots), *bursts.shape)) * bursts
         return np.take_along_axis(pool, np.moveaxis(drawn.astype(np.int32), 0, -1), axis=-1)
 
     how = f"each slot is a K7 burst, at the Shannon rate of its RSSI over {options.noise_dbm:g} dBm"
     shape = Shape(options.realizations, len(links), len(channels), options.slots)
-    return Imported(
+    return Contents(
         shape, cells, levels, unit, delta_min, {**names, "resampled": how, "seed": options.seed}
     )
 
 
-def _rows(text: str, header: tables.Header, by_rssi: bool) -> Any:
+def _rows(text: str, header: tables.Header, by_rssi: bool) -> pd.DataFrame:
     values = ("pdr", "mean_rssi") if by_rssi else ("pdr",)
     log = tables.read_columns(text, header, ("datetime", *_KEYS, *values))
     for name in values:
@@ -106,7 +106,7 @@ def _rows(text: str, header: tables.Header, by_rssi: bool) -> Any:
     return log
 
 
-def _pick(delivered: Any, wanted: str) -> list[tuple[str, str]]:
+def _pick(delivered: pd.DataFrame, wanted: str) -> list[tuple[str, str]]:
     """The named links, or that many: heard on every channel, weakest first, and sharing no node."""
     known = {"-".join(link): link for link in delivered.index}
     if not wanted.strip().isdecimal():

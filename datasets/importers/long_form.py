@@ -3,24 +3,26 @@
 import json
 import math
 import re
+from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any, get_args
+from typing import Annotated, get_args
 
 import numpy as np
 
 from ...common.arrays import Ints
 from ...common.errors import InputError, warn
+from ..from_arrays import Contents
 from ..layout import AXES
 from . import measured, tables
-from .options import Imported, Options, Quantity
+from .options import Options, Quantity
 
 
 def find_header(text: str) -> tables.Header | None:
     return tables.find_header(text, (*AXES, *get_args(Quantity)), at_least=2)
 
 
-def read(text: str, header: tables.Header, options: Options) -> Imported:
-    options.allow("a table in long form", measured.OPTIONS)
+def read(text: str, header: tables.Header, options: Options) -> Contents:
+    options.allow("a table in long form", *measured.OPTIONS)
     present: list[Quantity] = [name for name in get_args(Quantity) if name in header.names]
     if not options.quantity and len(present) != 1:
         choice = (
@@ -33,7 +35,7 @@ def read(text: str, header: tables.Header, options: Options) -> Imported:
     axes = AXES if "realization" in header.names else AXES[1:]
     table = tables.read_columns(text, header, (*axes, quantity))
 
-    labels: dict[str, Any] = {"realization": ["0"]}
+    labels: dict[str, Sequence[str] | range] = {"realization": ["0"]}
     index: dict[str, Ints] = {"realization": np.zeros(len(table), dtype=np.int64)}
     for axis in axes[:-1]:
         labels[axis], index[axis] = _labels(table[axis], axis)
@@ -62,7 +64,7 @@ def read(text: str, header: tables.Header, options: Options) -> Imported:
     return measured.measured(values.reshape(shape), quantity, options, where, names)
 
 
-def _labels(column: Any, axis: str) -> tuple[list[str], Ints]:
+def _labels(column: tables.Column, axis: str) -> tuple[list[str], Annotated[Ints, "row"]]:
     """The distinct names in natural order, so that the order of rows does not matter."""
     if (blank := column == "").any():
         raise InputError(f"line {blank.idxmax()}: the {axis} is blank")
@@ -88,7 +90,7 @@ def _natural(name: str) -> tuple[str, str]:
     return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name), name
 
 
-def _slots(column: Any, delimiter: str) -> tuple[range, Ints]:
+def _slots(column: tables.Column, delimiter: str) -> tuple[range, Annotated[Ints, "row"]]:
     """Slots are whole numbers from any start. One that no row names is a gap."""
     slots = tables.numbers(column, "slot", delimiter)
     if (wrong := ~(np.abs(slots) < 2**53) | (slots != np.round(slots))).any():

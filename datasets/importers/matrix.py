@@ -1,7 +1,7 @@
 """A matrix in a text file: telling its numbers from its titles and labels, or refusing to guess."""
 
 import re
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ _BROKEN = re.compile(r"#[A-Z/0]+[!?]|#+|[\d.,]+ ?%")
 
 
 class Matrix(NamedTuple):
-    values: Floats
+    values: Annotated[Floats, "row column"]
     row_names: list[str]
 
 
@@ -44,8 +44,9 @@ def read_matrix(text: str, bounded: bool) -> Matrix:
         or bool(not corner or _CORNER.fullmatch(corner))
         or _numbers_the_rest("first column", firsts, rows, bounded)
     )
-    cells = [cell for row in rows.values() for cell in row[named:]]
-    column = pd.Series(cells, index=np.repeat(list(rows), width - named), dtype="category")
+    first = 1 if named else 0
+    cells = [cell for row in rows.values() for cell in row[first:]]
+    column = pd.Series(cells, index=np.repeat(list(rows), width - first), dtype="category")
     values = tables.numbers(column, "mean", delimiter).reshape(len(rows), -1)
     return Matrix(values, firsts if named else [])
 

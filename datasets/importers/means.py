@@ -1,24 +1,26 @@
 """A matrix of means, links by channels, with i.i.d. slots drawn from it."""
 
 import json
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
 from ..blocks import Block
+from ..from_arrays import Contents
 from ..layout import Shape
 from .matrix import read_matrix
 from .measured import DELTA_MIN_SHARE, FINE_LEVELS, REWARD_UNIT
-from .options import Imported, Options, stream
+from .options import Options, stream
 
-OPTIONS = "distribution sigma slots realizations seed"
+OPTIONS = ("distribution", "sigma", "slots", "realizations", "seed")
 _TAIL_SIGMAS = 6
 
 
-def draw(means: Floats, options: Options, provenance: dict[str, str]) -> Imported:
-    """From means [link, channel]."""
+def draw(
+    means: Annotated[Floats, "link channel"], options: Options, provenance: dict[str, str]
+) -> Contents:
     shape = Shape(options.realizations, means.shape[0], means.shape[1], options.slots)
     shape.check()
     gaussian = options.distribution == "gaussian"
@@ -38,7 +40,7 @@ def draw(means: Floats, options: Options, provenance: dict[str, str]) -> Importe
         reach = _TAIL_SIGMAS * sigma
         levels = np.linspace(means.min() - reach, means.max() + reach, FINE_LEVELS)
 
-    def cells(block: Block) -> Ints:
+    def cells(block: Block) -> Annotated[Ints, "link channel slot"]:
         rng, size = stream(options.seed, block), (len(block.slots), *means.shape)
         if gaussian:  # to the nearest level, since rounding down would shift the means
             drawn: Floats = np.rint(
@@ -48,17 +50,17 @@ def draw(means: Floats, options: Options, provenance: dict[str, str]) -> Importe
         return np.moveaxis(rng.random(size) < means, 0, -1).astype(np.uint8, order="C")
 
     how = f"Gaussian (sigma {sigma:g})" if gaussian else "Bernoulli"
-    about: dict[str, Any] = {
+    about: dict[str, str | int] = {
         "resampled": f"i.i.d. {how} slots were drawn from given means",
         "seed": options.seed,
     }
     span = (float(np.abs(means).max()) or sigma) if gaussian else 1.0
-    return Imported(shape, cells, levels, REWARD_UNIT, DELTA_MIN_SHARE * span, about | provenance)
+    return Contents(shape, cells, levels, REWARD_UNIT, DELTA_MIN_SHARE * span, about | provenance)
 
 
-def read(text: str, options: Options) -> Imported:
+def read(text: str, options: Options) -> Contents:
     """Rows of numbers, which may have titles and a header above them, and names before them."""
     matrix = read_matrix(text, bounded=options.distribution == "bernoulli")
-    options.allow("a matrix of means", OPTIONS)
+    options.allow("a matrix of means", *OPTIONS)
     names = {"link_names": json.dumps(matrix.row_names)} if matrix.row_names else {}
     return draw(matrix.values, options, names)

@@ -1,17 +1,19 @@
 """Measured values for every cell: the rules for gaps, and the choice of QoS levels."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import InputError, warn
 from .. import layout
+from ..from_arrays import Contents
 from ..quantizer import quantize
-from .options import Imported, Options, Quantity
+from .options import Options, Quantity
 
 MAX_CELLS = 2**27
-OPTIONS = "quantity missing step max_level"
+OPTIONS = ("quantity", "missing", "step", "max_level")
 REWARD_UNIT = "reward"
 DELTA_MIN_SHARE = 0.1  # of the range of rewards
 FINE_LEVELS = 4097
@@ -27,13 +29,13 @@ def require_size(cells: int) -> None:
 
 
 def measured(
-    values: Floats,
+    values: Annotated[Floats, "realization link channel slot"],
     quantity: Quantity,
     options: Options,
     where: Callable[[tuple[int, ...]], str],
     names: dict[str, str],
-) -> Imported:
-    """From values [realization, link, channel, slot], which may be overwritten. NaN is a gap."""
+) -> Contents:
+    """`values` may be overwritten. NaN is a gap."""
     shape = layout.Shape(*values.shape)
     shape.check()
     if quantity == "sinr_db":
@@ -47,7 +49,7 @@ def measured(
     _fill_gaps(values, options.missing, where)
     levels, unit, delta_min = choose_levels(values, quantity, options)
     qos = np.array([[quantize(link, levels) for link in realization] for realization in values])
-    return Imported(
+    return Contents(
         shape,
         lambda block: qos[block.cells],
         levels,
@@ -57,12 +59,16 @@ def measured(
     )
 
 
-def shannon_bps_hz(sinr_db: Floats) -> Floats:
+def shannon_bps_hz(sinr_db: Annotated[Floats, "*shape"]) -> Annotated[Floats, "*shape"]:
     with np.errstate(over="ignore"):
         return np.log2(1 + 10 ** (sinr_db / 10))
 
 
-def _fill_gaps(values: Floats, rule: str, where: Callable[[tuple[int, ...]], str]) -> None:
+def _fill_gaps(
+    values: Annotated[Floats, "realization link channel slot"],
+    rule: str,
+    where: Callable[[tuple[int, ...]], str],
+) -> None:
     gaps = np.isnan(values)
     if not gaps.any():
         return
@@ -86,8 +92,8 @@ def _fill_gaps(values: Floats, rule: str, where: Callable[[tuple[int, ...]], str
 
 
 def choose_levels(
-    values: Floats, quantity: Quantity, options: Options
-) -> tuple[Floats, str, float]:
+    values: Annotated[Floats, "*cell"], quantity: Quantity, options: Options
+) -> tuple[Annotated[Floats, "level"], str, float]:
     """The levels, their unit, and a default delta_min. Rewards stay exact if they can."""
     lowest, highest = min(float(values.min()), 0), float(values.max())
     if quantity != "reward":
@@ -111,7 +117,7 @@ def choose_levels(
     return levels, unit, delta_min
 
 
-def _grid(lowest: float, top: float, step: float) -> Floats:
+def _grid(lowest: float, top: float, step: float) -> Annotated[Floats, "level"]:
     count = np.floor((top - lowest) / step + 1e-9) + 1
     if not 2 <= count <= layout.MAX_LEVELS:
         raise InputError(

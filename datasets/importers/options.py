@@ -1,18 +1,17 @@
-"""The options of an import, and what every importer returns."""
+"""The options of an import."""
 
-from collections.abc import Callable, Mapping
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
-from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
 from ...common.settings import Settings
 from .. import layout
 from ..blocks import Block
 
 Quantity = Literal["spectral_efficiency", "sinr_db", "reward"]
+_STREAM = 2000  # the purpose of an import's random stream, clear of the PHY's and the MAC's
 
 
 class Options(Settings):
@@ -47,23 +46,13 @@ class Options(Settings):
             return ",".join(map(str, value))
         return str(value) if isinstance(value, int) else value
 
-    def allow(self, kind: str, names: str) -> None:
+    def allow(self, kind: str, *names: str) -> None:
         """Refuse an option that this kind of file would ignore."""
-        for name in sorted(self.model_fields_set - {"delta_min", *names.split()}):
-            raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}")
-
-
-class Imported(NamedTuple):
-    shape: layout.Shape
-    cells: Callable[[Block], Ints]  # level indices [link, channel, slot]
-    levels: Floats
-    unit: str
-    delta_min: float  # unless the user gives one
-    provenance: Mapping[str, str | int | float]
+        if ignored := self.model_fields_set - {"delta_min", *names}:
+            raise InputError(f"--{min(ignored).replace('_', '-')} does not apply to {kind}")
 
 
 def stream(seed: int, block: Block) -> np.random.Generator:
     """A block's draws. Taken slot by slot, they make a longer trace start as the shorter."""
-    return np.random.default_rng(
-        np.random.SeedSequence(seed, spawn_key=(block.realization, 2000, block.slots.start))
-    )
+    key = (block.realization, _STREAM, block.slots.start)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

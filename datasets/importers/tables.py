@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,10 @@ BLANKS = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
 _HEADER_SEARCH_LINES = 100
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+# Cells as categories of text, indexed by their line in the file.
+Column: TypeAlias = "pd.Series[pd.CategoricalDtype[str]]"
 
 
 class Header(NamedTuple):
@@ -57,7 +61,7 @@ def find_header(text: str, wanted: Collection[str], at_least: int) -> Header | N
     return best
 
 
-def read_columns(text: str, header: Header, wanted: Sequence[str]) -> Any:
+def read_columns(text: str, header: Header, wanted: Sequence[str]) -> pd.DataFrame:
     """The `wanted` columns as trimmed categories, indexed by line number, without blank rows."""
     for name in wanted:
         if header.names.count(name) != 1:
@@ -89,9 +93,8 @@ def read_columns(text: str, header: Header, wanted: Sequence[str]) -> Any:
             f"line {surplus.idxmax()} has more cells than the header; with decimal commas, "
             "separate the cells with semicolons"
         )
-    comment = table[0].map(lambda cell: cell.startswith("#")).astype(bool) & (
-        table.iloc[:, 1:] == ""
-    ).all(axis=1)
+    hashed = table[0].map(lambda cell: cell.startswith("#")).astype(bool)
+    comment = hashed & (table.iloc[:, 1:] == "").all(axis=1)
     table = table[(table != "").any(axis=1) & ~comment]
     if table.empty:
         raise InputError("there are no rows under the header")
@@ -113,13 +116,13 @@ def with_point(cell: str) -> str:
     return _normal(cell).replace(",", ".")
 
 
-def numbers(column: Any, name: str, delimiter: str) -> Floats:
+def numbers(column: Column, name: str, delimiter: str) -> Annotated[Floats, "row"]:
     """A categorical column, indexed by line, as numbers. Blank cells become NaN."""
     cells = [_normal(cell) for cell in column.cat.categories]
     codes = column.cat.codes.to_numpy()
 
     def fault(position: int, reason: str) -> InputError:
-        line = column.index[np.argmax(codes == position)]
+        line = column.index[int(np.argmax(codes == position))]
         return InputError(
             f"line {line}: the {name} {column.cat.categories[position][:30]!r} {reason}"
         )

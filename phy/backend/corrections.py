@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import RectBivariateSpline
 from scipy.special import ndtr, ndtri
 
-from ...common.arrays import Complexes, Floats, Ints
+from ...common.arrays import Array, Complexes, Floats, Ints
 from ..scenario.scenario import Scenario
 from .loading import sionna, tf
 from .types import SionnaObject, Tensor
@@ -133,10 +133,10 @@ class _Waterfall(sionna.phy.utils.SplineGriddataInterpolation):  # type: ignore[
     def struct(
         self,
         bler: Annotated[ArrayLike, "size sinr"],
-        sizes: Annotated[ArrayLike, "size"],
-        sinr_db: Annotated[ArrayLike, "sinr"],
-        new_sizes: Annotated[ArrayLike, "new_size"],
-        new_sinr_db: Annotated[ArrayLike, "new_sinr"],
+        sizes: Annotated[Array, "size"],
+        sinr_db: Annotated[Array, "sinr"],
+        new_sizes: Annotated[Array, "new_size"],
+        new_sinr_db: Annotated[Array, "new_sinr"],
         **_: object,
     ) -> Annotated[Floats, "new_size new_sinr"]:
         probit = ndtri(np.clip(bler, _RESOLVED_BLER, 1 - _RESOLVED_BLER))
