@@ -1,13 +1,15 @@
 """A trace as a PettingZoo environment. Needs the `pettingzoo` extra."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import ClassVar, TypeVar, cast
 
 import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from ...common.arrays import Floats
+from ...common.arrays import Floats, Ints
 from ...common.errors import InputError, require_count, warn
 from ...datasets import Trace
 from ...datasets.assignment import frame_slots
@@ -18,11 +20,17 @@ from ..medium.radio import Radio
 from ..medium.sensing import SILENT, Sensing
 from ..medium.trace_windows import Windows
 
+T = TypeVar("T")
+Info = dict[str, int]
+
 
 class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
     """See `parallel_env`."""
 
-    metadata: ClassVar[dict[str, Any]] = {"name": "slotwave_channel_access_v0", "render_modes": []}
+    metadata: ClassVar[dict[str, object]] = {
+        "name": "slotwave_channel_access_v0",
+        "render_modes": [],
+    }
     render_mode = None
 
     def __init__(self, trace: Trace, miss: float, false_alarm: float) -> None:
@@ -32,25 +40,24 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         self._channels = trace.shape.channels * frame_slots(trace.shape.links, trace.shape.channels)
         self.possible_agents = [f"link_{link}" for link in range(trace.shape.links)]
         self.agents: list[str] = []
-        low, high = (
-            np.zeros(self._channels + 3, np.float32),
-            np.ones(self._channels + 3, np.float32),
-        )
+        # Its last action, one-hot with silence last; whether it sensed a collision; its reward.
+        self._features = self._channels + 3
+        low, high = np.zeros(self._features, np.float32), np.ones(self._features, np.float32)
         low[-1], high[-1] = min(trace.levels[0], 0), max(trace.levels[-1], 0)
         self.action_spaces = {
             agent: spaces.Discrete(self._channels + 1) for agent in self.possible_agents
         }
         self.observation_spaces = {agent: spaces.Box(low, high) for agent in self.possible_agents}
 
-    def action_space(self, agent: str) -> Any:
+    def action_space(self, agent: str) -> spaces.Discrete[np.int64]:
         return self.action_spaces[agent]
 
-    def observation_space(self, agent: str) -> Any:
+    def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
 
     def reset(
-        self, seed: int | None = None, options: Mapping[str, Any] | None = None
-    ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
+        self, seed: int | None = None, options: Mapping[str, int] | None = None
+    ) -> tuple[dict[str, Floats], dict[str, Info]]:
         if seed is not None:
             try:
                 self._seeded_rng = np.random.default_rng(seed)
@@ -65,32 +72,36 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         realization = options.get("realization", int(rng.integers(count)))
         require_count("realization", realization, 0, count - 1)
         self._medium = medium = Medium(Windows(self._trace, realization))
-        self._radio = Radio(medium, Log(medium), rng, Sensing(*self._errors, rng), False)
+        self._radio = Radio(medium, Log(medium), rng, Sensing(*self._errors, rng), oracle=False)
         self.agents = list(self.possible_agents)
-        nothing = np.zeros((len(self.agents), self._channels + 3), np.float32)
+        nothing = np.zeros((len(self.agents), self._features), np.float32)
         return self._each(nothing), {agent: {"realization": realization} for agent in self.agents}
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+    def step(
+        self, actions: Mapping[str, int | Ints]
+    ) -> tuple[
+        dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], dict[str, Info]
+    ]:
         if not self.agents:
             raise InputError("there is no episode under way: call reset()")
         chosen = np.array([self._action(agent, actions.get(agent)) for agent in self.agents])
         reward, collided = self._radio.transmit(np.where(chosen == self._channels, SILENT, chosen))
-        observed = np.zeros((len(chosen), self._channels + 3), np.float32)
+        observed = np.zeros((len(chosen), self._features), np.float32)
         observed[np.arange(len(chosen)), chosen] = 1
         observed[:, -2], observed[:, -1] = collided, reward
         over = self._medium.step == self._medium.steps
         if over:
             self.agents = []
-        never, ended = ([flag] * len(chosen) for flag in (False, over))
-        return tuple(
-            map(self._each, (observed, reward.tolist(), never, ended, [{} for _ in chosen]))
-        )
+        terminated = dict.fromkeys(self.possible_agents, False)
+        truncated = dict.fromkeys(self.possible_agents, over)
+        infos: dict[str, Info] = {agent: {} for agent in self.possible_agents}
+        return self._each(observed), self._each(reward.tolist()), terminated, truncated, infos
 
-    def _action(self, agent: str, action: Any) -> int:
+    def _action(self, agent: str, action: object) -> int:
         if getattr(action, "shape", None) == (1,):  # as a network's output often is
-            action = action[0]
+            action = cast(Ints, action)[0]
         require_count(f"the action of {agent}", action, 0, self._channels)
-        return int(action)
+        return int(cast(int, action))
 
-    def _each(self, values: Any) -> dict[str, Any]:
+    def _each(self, values: Iterable[T]) -> dict[str, T]:
         return dict(zip(self.possible_agents, values, strict=True))

@@ -1,5 +1,7 @@
 """How one policy did, and the metrics that follow from that."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated
@@ -42,39 +44,39 @@ class Outcome:
     final_efficiency: Annotated[Floats, "realization"]
     unserved_links: Annotated[Floats, "realization"]
     mini_slots: Annotated[Floats, "realization"]
-    phase_regret: Mapping[str, Floats]
+    phase_regret: Mapping[str, Annotated[Floats, "realization"]]
     packet_columns: Mapping[str, Array] = field(repr=False)
 
     @property
-    def regret(self) -> Floats:
+    def regret(self) -> Annotated[Floats, "realization checkpoint"]:
         """The paper's equation (4) at each checkpoint, from the rewards actually drawn."""
         return self.optimum[:, None] * self.slots - self.reward
 
     @property
-    def spectral_efficiency(self) -> Floats:
+    def spectral_efficiency(self) -> Annotated[Floats, "realization checkpoint"]:
         """The mean reward of a link in a slot, between each checkpoint and the one before."""
         per_slot = np.diff(self.reward, prepend=0) / np.diff(self.slots, prepend=0)
         return np.asarray(per_slot / self.link_rate.shape[1])
 
     @property
-    def efficiency(self) -> Floats:
+    def efficiency(self) -> Annotated[Floats, "realization"]:
         """The reward earned over the optimum's, through the whole run."""
         return ratio(self.reward[:, -1], self.optimum * self.slots[-1])
 
     @property
-    def jain(self) -> Floats:
+    def jain(self) -> Annotated[Floats, "realization"]:
         """Jain's fairness index of the links' rates, from 1 / N to 1."""
         return ratio(self.link_rate.mean(axis=1) ** 2, (self.link_rate**2).mean(axis=1))
 
     @property
-    def packets(self) -> "pd.DataFrame":
+    def packets(self) -> pd.DataFrame:
         """A row for each exploitation phase: its allocation, and the auction that led to it."""
         import pandas as pd
 
         allocations = self.packet_columns["allocation"].tolist()
         return pd.DataFrame({**self.packet_columns, "allocation": allocations})
 
-    def metrics(self) -> dict[str, Floats]:
+    def metrics(self) -> dict[str, Annotated[Floats, "realization"]]:
         """The headline figures, each [realization]."""
         return {
             "regret": self.regret[:, -1],
@@ -89,14 +91,12 @@ class Outcome:
             "auctions_finished": self._auctions_finished(),
         }
 
-    def _auctions_finished(self) -> Floats:
+    def _auctions_finished(self) -> Annotated[Floats, "realization"]:
         packets = self.packet_columns
         held = packets["rounds"] > 0
-        done, total = (
-            np.bincount(packets["realization"][which], minlength=len(self.optimum))
-            for which in (held & packets["finished"], held)
-        )
-        return ratio(done, total)
+        realization, count = packets["realization"], len(self.optimum)
+        finished = np.bincount(realization[held & packets["finished"]], minlength=count)
+        return ratio(finished, np.bincount(realization[held], minlength=count))
 
     def __repr__(self) -> str:
         return f"Outcome({self.policy!r}, {len(self.optimum)} realizations, {self.slots[-1]} slots)"

@@ -1,17 +1,21 @@
 """The results of a replay: an outcome for each policy."""
 
-import math
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from pydantic import JsonValue
 
 from ...common.display import html_rows, html_text
 from ...common.errors import unknown
 from ...common.files import output_path
+from ...common.hdf5 import Attribute
 from . import results_file
 from .outcome import Outcome
-from .tables import summarize, text_rows
+from .tables import as_json, summarize, text_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,8 +36,8 @@ class Results:
     policies: Mapping[str, Outcome]
     name: str
     unit: str
-    conditions: Mapping[str, Any]
-    provenance: Mapping[str, Any]
+    conditions: Mapping[str, float]
+    provenance: Mapping[str, Attribute]
     notes: tuple[str, ...] = ()
     _trace_path: Path | None = None  # which `save` must not overwrite
 
@@ -48,50 +52,34 @@ class Results:
     def __len__(self) -> int:
         return len(self.policies)
 
-    def summary(self) -> "pd.DataFrame":
+    def summary(self) -> pd.DataFrame:
         """A row a policy: means over realizations, with `*_ci95` as half-widths of intervals."""
         import pandas as pd
 
         rows = {label: summarize(outcome) for label, outcome in self.policies.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> pd.DataFrame:
         """A row for each policy and realization."""
         import pandas as pd
 
-        frames = [
-            pd.DataFrame(
-                {"policy": label, "realization": range(len(outcome.optimum)), **outcome.metrics()}
-                | {
-                    f"phase_regret_{phase}": values
-                    for phase, values in outcome.phase_regret.items()
-                }
-            )
-            for label, outcome in self.policies.items()
-        ]
+        frames = []
+        for label, outcome in self.policies.items():
+            keys = {"policy": label, "realization": range(len(outcome.optimum))}
+            by_phase = {f"phase_regret_{name}": row for name, row in outcome.phase_regret.items()}
+            frames.append(pd.DataFrame({**keys, **outcome.metrics(), **by_phase}))
         return pd.concat(frames, ignore_index=True)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, JsonValue]:
         """What `slotwave replay --json` prints. An undefined figure is None."""
         first = next(iter(self.policies.values()))
-        policies = {
-            label: {
-                key: None if math.isnan(value) else value for key, value in summarize(o).items()
-            }
-            | {
-                "regret_by_phase": {name: float(r.mean()) for name, r in o.phase_regret.items()},
-                "link_rate": o.link_rate.mean(axis=0).tolist(),
-                "options": dict(o.options),
-            }
-            for label, o in self.policies.items()
-        }
-        size = {"realizations": len(first.optimum), "slots": int(first.slots[-1])}
         return {
             "trace": self.name,
             "unit": self.unit,
-            **size,
+            "realizations": len(first.optimum),
+            "slots": int(first.slots[-1]),
             **self.conditions,
-            "policies": policies,
+            "policies": {label: as_json(outcome) for label, outcome in self.policies.items()},
             "notes": list(self.notes),
         }
 
@@ -103,7 +91,7 @@ class Results:
         results_file.save(contents, output_path(path, force, inputs=[self._trace_path]), force)
 
     @classmethod
-    def load(cls, path: str | Path) -> "Results":
+    def load(cls, path: str | Path) -> Results:
         return cls(**results_file.load(path)._asdict())
 
     def __repr__(self) -> str:

@@ -1,5 +1,7 @@
 """Means over realizations, and their intervals."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
@@ -8,12 +10,16 @@ from ...common.arrays import Floats
 from ...common.errors import InputError
 
 
-def ratio(part: ArrayLike, whole: ArrayLike) -> Floats:
+def ratio(
+    part: Annotated[ArrayLike, "*#shape"], whole: Annotated[ArrayLike, "*#shape"]
+) -> Annotated[Floats, "*shape"]:
     """NaN where the whole is not positive, as in a realization where every channel is dead."""
     return np.asarray(np.divide(part, np.where(np.greater(whole, 0), whole, np.nan)))
 
 
-def confidence_interval(values: ArrayLike, level: float = 0.95) -> tuple[Floats, Floats]:
+def confidence_interval(
+    values: Annotated[ArrayLike, "realization *shape"], level: float = 0.95
+) -> tuple[Annotated[Floats, "*shape"], Annotated[Floats, "*shape"]]:
     """The mean over the first axis, and the half-width of Student's interval for it.
 
     NaN entries are left out. With fewer than two values the half-width is NaN.

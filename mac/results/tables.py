@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+from pydantic import JsonValue
+
 from .outcome import Outcome
 from .statistics import confidence_interval
 
@@ -12,6 +14,17 @@ def summarize(outcome: Outcome) -> dict[str, float]:
     for name, values in outcome.metrics().items():
         row[name], row[f"{name}_ci95"] = map(float, confidence_interval(values))
     return row
+
+
+def as_json(outcome: Outcome) -> dict[str, JsonValue]:
+    """The summary, with None for NaN, and what does not fit in a row."""
+    summary = summarize(outcome)
+    return {
+        **{name: None if math.isnan(value) else value for name, value in summary.items()},
+        "regret_by_phase": {name: float(row.mean()) for name, row in outcome.phase_regret.items()},
+        "link_rate": outcome.link_rate.mean(axis=0).tolist(),
+        "options": dict(outcome.options),
+    }
 
 
 def with_interval(mean: float, half_width: float, form: str) -> str:

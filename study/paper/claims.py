@@ -1,7 +1,7 @@
 """The claims of the paper's section VI, each with a test and what was measured."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -99,15 +99,15 @@ def _verdict(holds: bool) -> str:
     return HOLDS if holds else FAILS
 
 
-def _within(values: Floats, low: float, high: float) -> str:
-    """The verdict on whether the mean of `values` [realization] lies between two limits."""
+def _within(values: Annotated[Floats, "realization"], low: float, high: float) -> str:
+    """The verdict on whether the mean of `values` lies between two limits."""
     mean, half_width = confidence_interval(values)
     if min(abs(mean - low), abs(mean - high)) < half_width:
         return CLOSE
     return _verdict(bool(low < mean < high))
 
 
-def _interval(values: Floats, form: str) -> str:
+def _interval(values: Annotated[Floats, "realization"], form: str) -> str:
     mean, half_width = confidence_interval(values)
     return with_interval(float(mean), float(half_width), form)
 

@@ -1,7 +1,7 @@
 """The experiments of the paper's section VI."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ... import mac, phy
 
@@ -12,7 +12,7 @@ PAPER = (
 # The paper does not say how its E3 explored, so we run both.
 E3_IN_TURNS, E3_AT_RANDOM = "e3", "e3 (explores at random)"
 COMPARED = ("algorithm1", E3_IN_TURNS, E3_AT_RANDOM, "hungarian", "random")
-REMEDIES: dict[str, dict[str, Any]] = {
+REMEDIES: dict[str, dict[str, bool | float]] = {
     "algorithm1 (listen)": {"listen": True},
     "algorithm1 (epsilon 0.25)": {"epsilon": 0.25},
     "algorithm1 (both)": {"listen": True, "epsilon": 0.25},

@@ -1,7 +1,7 @@
 """Plots of a replay."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ def plot_spectral_efficiency(
     ax = style.axes(ax)
     for label, look in _looks(results, policies):
         outcome = results[label]
-        _curve(ax, outcome.slots, outcome.spectral_efficiency, label, look | {"linewidth": 1})
+        _curve(ax, outcome.slots, outcome.spectral_efficiency, label, look, linewidth=1)
     low, high = ax.get_ylim()
     ax.set_ylim(min(0, low), high + 0.04 * abs(high))
     what = "Spectral efficiency" if results.unit == "bit/s/Hz" else "Mean reward"
@@ -65,22 +65,29 @@ def plot_spectral_efficiency(
 def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "algorithm1") -> Axes:
     """The packets of a replay of `algorithm1` under the frame clock: a row each, phase by phase."""
     outcome = results[policy]
-    c1, rounds, clock = (outcome.options.get(key) for key in ("c1", "auction_rounds", "clock"))
+    options = outcome.options
+    c1, c2, rounds = options.get("c1"), options.get("c2"), options.get("auction_rounds")
     starts = outcome.packet_columns["slot"][outcome.packet_columns["realization"] == 0]
-    if not (isinstance(c1, int) and isinstance(rounds, int) and clock == "frame" and starts.size):
+    has_packet = options.get("clock") == "frame" and starts.size
+    if not (
+        isinstance(c1, int)
+        and isinstance(c2, int | float)
+        and isinstance(rounds, int)
+        and has_packet
+    ):
         raise InputError(
             "this plot needs a packet of algorithm1, with numeric lengths and the frame clock"
         )
     ax = style.axes(ax, (6.4, 3.2))
     frame = starts[0] // (c1 + rounds)  # slots in a TDMA frame
     exploit = np.diff(starts, append=outcome.slots[-1] + starts[0]) - starts[0]
-    exploit[-1] = min(exploit[-1], outcome.options["c2"] * 2 ** len(starts) * frame)
+    exploit[-1] = min(exploit[-1], c2 * 2 ** len(starts) * frame)
     packets = np.arange(1, len(starts) + 1)
     phases = (
         (f"Exploration: $c_1$ = {c1:,}", 0, c1 * frame),
         (f"Auction: {rounds:,} rounds", c1 * frame, rounds * frame),
         (
-            f"Exploitation: {outcome.options['c2']:,} $\\times\\ 2^k$, or up to T",
+            f"Exploitation: {c2:,} $\\times\\ 2^k$, or up to T",
             starts[0],
             exploit,
         ),
@@ -115,15 +122,19 @@ def replay_figure(
     return figure
 
 
-def _looks(results: Results, policies: Sequence[str] | None) -> list[tuple[str, dict[str, Any]]]:
+def _looks(results: Results, policies: Sequence[str] | None) -> list[tuple[str, style.Look]]:
     labels = [policies] if isinstance(policies, str) else list(policies or results)
-    return list(
-        zip(labels, style.policy_styles(results[label].policy for label in labels), strict=True)
-    )
+    looks = style.policy_styles(results[label].policy for label in labels)
+    return list(zip(labels, looks, strict=True))
 
 
 def _curve(
-    ax: Axes, slots: Ints, values: Floats, label: str, look: dict[str, Any]
+    ax: Axes,
+    slots: Annotated[Ints, "checkpoint"],
+    values: Annotated[Floats, "realization checkpoint"],
+    label: str,
+    look: style.Look,
+    linewidth: float | None = None,
 ) -> tuple[float, float]:
     """Draw a mean and its bands. Returns the lowest and highest points."""
     for level in BANDS:
@@ -132,7 +143,7 @@ def _curve(
         ax.fill_between(
             slots, mean - half, mean + half, color=look["color"], alpha=0.09, linewidth=0
         )
-    ax.plot(slots, mean, label=plot_text(label), **look)
+    ax.plot(slots, mean, label=plot_text(label), linewidth=linewidth, **look)
     return float((mean - half).min()), float((mean + half).max())
 
 

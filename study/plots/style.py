@@ -3,9 +3,10 @@
 import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import matplotlib as mpl
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -28,13 +29,26 @@ POLICY_COLOURS = {
 }
 _OTHER_COLOURS = ("#AA4499", "#117733", "#CC6677", "#44AA99")
 PALETTE = (
-    "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9",
-    "#D55E00", "#332288", "#999933", "#882255", "#555555",
-)  # fmt: skip
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#332288",
+    "#999933",
+    "#882255",
+    "#555555",
+)
 _DASHES = ("-", "--", ":", "-.")
 
 
-def policy_styles(policies: Iterable[str]) -> list[dict[str, Any]]:
+class Look(TypedDict):
+    color: str
+    linestyle: str
+
+
+def policy_styles(policies: Iterable[str]) -> list[Look]:
     """A policy keeps its colour everywhere. Lines that share a colour differ in their dashes."""
     colours = [
         POLICY_COLOURS.get(policy)
@@ -68,11 +82,11 @@ def label(ax: Axes, x: str, y: str, grid: bool = True) -> None:
         ax.grid(alpha=0.25, linewidth=0.6)
 
 
-def legend_below(ax: Axes, columns: int = 3, **entries: Any) -> None:
+def legend_below(ax: Axes, columns: int = 3, handles: Sequence[Artist] | None = None) -> None:
     """Under the axis label, where it hides nothing."""
     inches = mpl.transforms.ScaledTranslation(0, -0.48, ax.figure.dpi_scale_trans)
     ax.legend(
-        **entries,
+        handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + inches,

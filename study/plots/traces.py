@@ -1,5 +1,7 @@
 """Plots of a trace."""
 
+from typing import Annotated
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -21,7 +23,7 @@ def plot_network(
     ax: Axes | None = None,
     *,
     realization: int = 0,
-    allocation: ArrayLike | None = None,
+    allocation: Annotated[ArrayLike, "link"] | None = None,
 ) -> Axes:
     """The map: links and interferers, coloured and numbered by channel.
 
@@ -29,21 +31,23 @@ def plot_network(
     """
     require_count("realization", realization, 0, trace.shape.realizations - 1)
     tx_m, rx_m = (_field(trace, f"{end}_position_m")[realization] for end in ("tx", "rx"))
-    chosen = (
-        match(resource_means(trace.mean_qos[realization]))
-        if allocation is None
-        else np.asarray(allocation)
-    )
+    if allocation is None:
+        allocation = match(resource_means(trace.mean_qos[realization]))
+    chosen = np.asarray(allocation)
     if chosen.shape != (len(tx_m),):
         raise InputError(f"allocation must hold a channel for each of the {len(tx_m)} links")
     ax = style.axes(ax, (5.2, 5.2))
 
-    def mark(point: Array, channel: int, marker: str, size: float, away: Array) -> None:
+    def mark(
+        point: Annotated[Array, "2"],
+        channel: int,
+        marker: str,
+        size: float,
+        away: Annotated[Array, "2"],
+    ) -> None:
         ax.plot(*point, marker=marker, markersize=size, color=_channel_colour(channel))
-        text, offset = (
-            str(channel) if channel >= 0 else "silent",
-            (size + 4) * away / (np.hypot(*away) or 1),
-        )
+        text = str(channel) if channel >= 0 else "silent"
+        offset = (size + 4) * away / (np.hypot(*away) or 1)
         ax.annotate(
             text,
             tuple(point),
@@ -122,7 +126,8 @@ def plot_time_frequency(
     values = trace.levels[trace.read(realization, 0, min(slots, trace.shape.slots))[link]]
     ax = style.axes(ax, (6.4, 3.2))
     slot_s = trace.provenance.get("slot_duration_s")
-    end = values.shape[1] * (1e3 * slot_s if slot_s else 1)
+    slot_ms = 1e3 * slot_s if isinstance(slot_s, int | float) else 0
+    end = values.shape[1] * (slot_ms or 1)
     image = ax.imshow(
         values,
         aspect="auto",
@@ -132,7 +137,7 @@ def plot_time_frequency(
     )
     ax.figure.colorbar(image, ax=ax, label=plot_text(f"QoS of link {link} [{trace.unit}]"))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    style.label(ax, "Time [ms]" if slot_s else "Time [slots]", "Channel", grid=False)
+    style.label(ax, "Time [ms]" if slot_ms else "Time [slots]", "Channel", grid=False)
     return ax
 
 

@@ -1,11 +1,14 @@
 """Sliders for exploring a scenario in Jupyter. Needs the `notebooks` extra."""
 
+from __future__ import annotations
+
 import io
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from ... import phy
@@ -13,10 +16,13 @@ from ...common.display import html_text
 from ...datasets import InputError
 from .traces import plot_network, plot_qos_distribution, plot_time_frequency
 
+if TYPE_CHECKING:
+    from ipywidgets import VBox
+
 _SLOTS = 4096
 
 
-def explore() -> Any:
+def explore() -> VBox:
     """A widget that redraws a UMa or UMi-SC network as its distance, speed, delay spread and
     interferers change. Each redraw generates one short realization."""
     try:
@@ -74,8 +80,8 @@ def snapshot(
         plot_network(trace, left)
         plot_time_frequency(trace, middle)
         plot_qos_distribution(trace, right)
-        summary = trace.summary()
+        snr_db = np.median(trace.link_budget["snr_db"])
+        rate = trace.summary()["optimal_sum_rate"]
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=85)
-    snr_db, rate = summary["snr_db"]["median"], summary["optimal_sum_rate"]
     return png.getvalue(), f"Median SNR {snr_db:.1f} dB, optimal sum rate {rate:.1f} bit/s/Hz."

@@ -1,14 +1,15 @@
 """A sweep's figures: the grid's first key runs along x."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...common.arrays import Floats
 from ...common.display import plot_text
 from ...mac import confidence_interval
 from ...mac.policies.registry import name_of
@@ -65,7 +66,14 @@ def sweep_figures(plan: Plan, table: pd.DataFrame) -> Iterator[Figure]:
         yield figure
 
 
-def _line(ax: Axes, x: Any, mean: Any, half: Any, label: str, look: dict[str, Any]) -> None:
+def _line(
+    ax: Axes,
+    x: Sequence[int],
+    mean: Annotated[Floats, "#x"],
+    half: Annotated[Floats, "#x"],
+    label: str,
+    look: style.Look,
+) -> None:
     """A policy that the x key does not concern has one value, drawn across."""
     marker = "o" if len(mean) == len(x) else ""
     mean, half = (np.broadcast_to(values, len(x)) for values in (mean, np.nan_to_num(half)))

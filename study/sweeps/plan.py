@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 from ... import mac, phy
 from ...common.errors import unknown
@@ -17,17 +17,16 @@ from ...mac.policies.registry import Policies, labelled
 
 MAX_GRID_POINTS = 10_000
 _TOP_LEVEL = ("preset", "scenario", "policies", "set", "grid")
-_REPLAY_KEYS = {"replay.seed": 0, "replay.miss": 0.0, "replay.false_alarm": 0.0}
 
 
 class Run(NamedTuple):
     """One policy on one trace."""
 
-    point: Mapping[str, Any]  # the grid's values, without those of other policies' options
+    point: Mapping[str, object]  # the grid's values, without those of other policies' options
     scenario: phy.Scenario
     label: str
     policy: mac.Policy
-    conditions: Mapping[str, Any]
+    conditions: Conditions
 
     @property
     def trace_id(self) -> str:
@@ -41,7 +40,7 @@ class Run(NamedTuple):
 
     @property
     def id(self) -> str:
-        return short_digest([self.trace_id, self.policy_id, self.conditions])
+        return short_digest([self.trace_id, self.policy_id, self.conditions._asdict()])
 
 
 class Plan(NamedTuple):
@@ -60,18 +59,14 @@ def load_plan(path: str | Path, own_policies: Policies = ()) -> Plan:
         raise InputError(f"{path}: {error}") from None
 
 
-def _expand(flat: dict[str, Any], folder: Path, own: dict[str, mac.Policy]) -> Plan:
+def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -> Plan:
     for key in flat:
         if key not in _TOP_LEVEL[:3] and not key.startswith(("set.", "grid.")):
             raise InputError(
                 f"{unknown('key', key, _TOP_LEVEL)} (settings go under [set] or [grid])"
             )
-    fixed, grid = (
-        {k.removeprefix(t): v for k, v in flat.items() if k.startswith(t)}
-        for t in ("set.", "grid.")
-    )
-    fixed |= {key: flat[key] for key in ("preset", "scenario") if key in flat}
-    _check_grid(grid, fixed)
+    fixed = _take(flat, "set.") | {key: flat[key] for key in ("preset", "scenario") if key in flat}
+    grid = _checked_grid(_take(flat, "grid."), fixed)
     policies = _named_policies(flat.get("policies", [])) | own
     if not policies:
         raise InputError('name at least one policy, as in policies = ["algorithm1"]')
@@ -81,16 +76,10 @@ def _expand(flat: dict[str, Any], folder: Path, own: dict[str, mac.Policy]) -> P
         point = dict(zip(grid, values, strict=True))
         settings = fixed | point
         options = {label: _take(settings, label.lower() + ".") for label in policies}
-        conditions = {
-            key.removeprefix("replay."): settings.pop(key, usual)
-            for key, usual in _REPLAY_KEYS.items()
-        }
-        Conditions(**conditions).check()
+        conditions = _take_conditions(settings)
         for key in settings:
             if (name := key.partition(".")[0]) in mac.POLICIES:
                 raise InputError(f"{key} is set, but {name} is not among the policies")
-            if name == "replay":
-                raise unknown("key", key, _REPLAY_KEYS)
         scenario = _base(settings, folder).replace(settings)
         for label, policy in policies.items():
             others = tuple(other.lower() + "." for other in policies if other != label)
@@ -102,19 +91,24 @@ def _expand(flat: dict[str, Any], folder: Path, own: dict[str, mac.Policy]) -> P
     return Plan(list(grid), list(runs.values()))
 
 
-def _check_grid(grid: Mapping[str, Any], fixed: Mapping[str, Any]) -> None:
+def _checked_grid(
+    grid: Mapping[str, object], fixed: Mapping[str, object]
+) -> dict[str, list[object]]:
     if not grid:
         raise InputError('[grid] needs at least one key, as in "fading.speed_kmh" = [3, 30]')
+    checked = {}
     for key, values in grid.items():
         if not isinstance(values, list) or not values:
             raise InputError(f"grid.{key} must be a list of values")
         if key in fixed:
             raise InputError(f"{key} is both fixed and in the grid")
-    if (points := math.prod(map(len, grid.values()))) > MAX_GRID_POINTS:
+        checked[key] = values
+    if (points := math.prod(map(len, checked.values()))) > MAX_GRID_POINTS:
         raise InputError(f"the grid has {points:,} points, past the limit of {MAX_GRID_POINTS:,}")
+    return checked
 
 
-def _named_policies(names: Sequence[Any]) -> dict[str, mac.Policy]:
+def _named_policies(names: object) -> dict[str, mac.Policy]:
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise InputError("policies must be a list of names")
     for name in names:
@@ -123,7 +117,8 @@ def _named_policies(names: Sequence[Any]) -> dict[str, mac.Policy]:
     return labelled(names) if names else {}
 
 
-def _take(settings: dict[str, Any], prefix: str) -> dict[str, Any]:
+def _take(settings: dict[str, object], prefix: str) -> dict[str, object]:
+    """Remove the keys that start with `prefix`, and return them without it."""
     return {
         key.removeprefix(prefix): settings.pop(key)
         for key in list(settings)
@@ -131,7 +126,17 @@ def _take(settings: dict[str, Any], prefix: str) -> dict[str, Any]:
     }
 
 
-def _base(settings: dict[str, Any], folder: Path) -> phy.Scenario:
+def _take_conditions(settings: dict[str, object]) -> Conditions:
+    given = _take(settings, "replay.")
+    for key in given:
+        if key not in Conditions._fields:
+            raise unknown("key", f"replay.{key}", [f"replay.{name}" for name in Conditions._fields])
+    conditions = Conditions(**cast(dict[str, int], given))
+    conditions.check()  # which holds them to their types
+    return conditions
+
+
+def _base(settings: dict[str, object], folder: Path) -> phy.Scenario:
     if ("preset" in settings) == ("scenario" in settings):
         raise InputError('start from either preset = "NAME" or scenario = "FILE.toml"')
     if "preset" in settings:

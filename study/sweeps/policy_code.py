@@ -16,7 +16,7 @@ from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import PurePath
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def shippable(policy: Policy) -> bytes | None:
     import cloudpickle
 
     class ByValue(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, value: Any) -> Any:
+        def reducer_override(self, value: object) -> object:
             """A cached function, say, goes by name, and a worker would import what it has."""
             is_users = getattr(value, "__module__", None) in code.modules
             if (
@@ -83,10 +83,10 @@ class _Walk:
         self.modules: set[str] = set()
         self.late_imports: set[str] = set()
 
-    def describe(self, root: Any) -> Iterator[str]:
+    def describe(self, root: object) -> Iterator[str]:
         """A word for each object that `root` leads to, the same in every process."""
         queue = deque([root])
-        seen: dict[int, tuple[int, Any]] = {}  # holds each object, so that no id is used again
+        seen: dict[int, tuple[int, object]] = {}  # holds each object, so that no id is used again
         while queue:
             value = queue.popleft()
             if isinstance(value, _PLAIN):
@@ -101,12 +101,12 @@ class _Walk:
                 yield f"{type(value).__name__}/{len(parts)}"
                 queue += parts
 
-    def _parts(self, value: Any) -> Iterable[Any]:
+    def _parts(self, value: object) -> Iterable[object]:
         if isinstance(value, _DEFINITIONS):
             return self._definition(value)
         if isinstance(value, CodeType):
             return value.co_code, value.co_names, value.co_varnames, value.co_consts
-        if type(value) in (list, tuple):
+        if type(value) is list or type(value) is tuple:
             return list(value)
         if type(value) is dict:
             return value.items()
@@ -125,7 +125,7 @@ class _Walk:
             return [list(part) if isinstance(part, Iterator) else part for part in reduced]
         return type(value), reduced
 
-    def _definition(self, value: Any) -> Iterator[Any]:
+    def _definition(self, value: ModuleType | type | FunctionType) -> Iterator[object]:
         home = value.__name__ if isinstance(value, ModuleType) else str(value.__module__)
         yield value.__name__
         if not users_modules.is_users(home, self.package):
@@ -147,7 +147,7 @@ class _Walk:
         yield {k: v for k, v in members.items() if not has_file or _is_code_or_constant(v)}
 
 
-def _closure(function: FunctionType) -> list[Any]:
+def _closure(function: FunctionType) -> list[object]:
     contents = []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # it is empty
@@ -155,13 +155,13 @@ def _closure(function: FunctionType) -> list[Any]:
     return contents
 
 
-def _globals(function: FunctionType) -> dict[str, Any]:
+def _globals(function: FunctionType) -> dict[str, object]:
     steps = users_modules.instructions(function.__code__)
     names = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
     return {name: function.__globals__.get(name) for name in names}
 
 
-def _is_bookkeeping(name: str, member: Any) -> bool:
+def _is_bookkeeping(name: str, member: object) -> bool:
     """Python's and pydantic's."""
     is_special = name.startswith("__") and name.endswith("__")
     return name.startswith(("_abc_", "model_config")) or (
@@ -169,16 +169,16 @@ def _is_bookkeeping(name: str, member: Any) -> bool:
     )
 
 
-def _is_function_like(value: Any) -> bool:
+def _is_function_like(value: object) -> bool:
     """A function under a decorator: static, cached, compiled, a property."""
     return isinstance(value, _METHODS) or (callable(value) and "__wrapped__" in dir(value))
 
 
-def _is_code_or_constant(value: Any) -> bool:
+def _is_code_or_constant(value: object) -> bool:
     return isinstance(value, (*_PLAIN, *_DEFINITIONS, tuple)) or _is_function_like(value)
 
 
-def _reduced(value: Any) -> Any:
+def _reduced(value: object) -> object:
     """What pickle would take an object apart into: a name, a tuple, or here None."""
     with suppress(Exception):
         registered = copyreg.dispatch_table.get(type(value))

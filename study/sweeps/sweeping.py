@@ -4,14 +4,18 @@ A run's file is named after its settings and holds a digest of the code that mad
 alone decide whether it is used again.
 """
 
+from __future__ import annotations
+
 import dataclasses
+import functools
 import pickle
 import re
 import warnings
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
@@ -19,9 +23,11 @@ from ... import mac, phy
 from ...common import cluster, files, parallel
 from ...common.display import write_csv
 from ...common.errors import warn
+from ...common.hdf5 import Attribute
 from ...common.progress import say
 from ...common.versions import installed_version, short_digest, source_digest
 from ...datasets import InputError, SlotwaveWarning, Trace
+from ...mac.medium.conditions import Conditions
 from ...mac.policies.registry import Policies
 from ...mac.results.notes import troubles
 from .. import workspace
@@ -30,8 +36,18 @@ from .figures import sweep_figures
 from .plan import Plan, Run, load_plan
 from .policy_code import inspect_policy, shippable
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 _ID = "[0-9a-f]" * 16
 _LIBRARIES = ("sionna-no-rt", "tensorflow", "numpy")
+
+
+class _Replay(NamedTuple):
+    trace: Trace
+    label: str
+    policy: mac.Policy | bytes  # for a cluster, as `shippable` packs it
+    conditions: Conditions
 
 
 def sweep(
@@ -40,7 +56,7 @@ def sweep(
     *,
     policies: Policies = (),
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
     keep_traces: bool = False,
     force: bool = False,
     progress: bool = True,
@@ -62,6 +78,9 @@ def sweep(
             _discard(directory, table_path)
         else:
             _require_own(directory, plan, code)
+        generate = functools.partial(
+            phy.generate, workers=workers, scheduler=client, progress=progress
+        )
         by_trace: dict[str, dict[str, Run]] = defaultdict(dict)
         for run in plan.runs:
             by_trace[_trace_name(run)][run.id] = run
@@ -69,8 +88,7 @@ def sweep(
             todo = [run for run in runs.values() if not _stored(directory, run).exists()]
             say(f"[{number}/{len(by_trace)}] {len(todo)} of {len(runs)} replays to run", progress)
             if todo or keep_traces:
-                options = {"workers": workers, "scheduler": client, "progress": progress}
-                trace = _trace(next(iter(runs.values())), directory, keep_traces, options)
+                trace = _trace(next(iter(runs.values())), directory, keep_traces, generate)
                 _replay_all(trace, todo, directory, code, workers, client)
             workspace.release(directory, name)
         table = _table(directory, plan, progress)
@@ -140,36 +158,39 @@ def _require_own(directory: Path, plan: Plan, code: str) -> None:
     )
 
 
-def _code_of(path: Path) -> Any:
+def _code_of(path: Path) -> Attribute | None:
     try:
         return mac.Results.load(path).provenance.get("code")
     except InputError as error:
         raise InputError(f"{error} (delete this file, and the sweep will run it again)") from None
 
 
-def _trace(run: Run, directory: Path, keep: bool, options: dict[str, Any]) -> Trace:
+def _trace(
+    run: Run, directory: Path, keep: bool, generate: Callable[[phy.Scenario, Path], Trace]
+) -> Trace:
     """The name holds the scenario and the code, so a trace that has it is the right one."""
     kept, wanted = (workspace.trace_path(directory, _trace_name(run), k) for k in (True, keep))
     for path in (kept, wanted):
         if path.exists():
             return Trace(path)
-    return phy.generate(run.scenario, wanted, **options)
+    return generate(run.scenario, wanted)
 
 
 def _replay_all(
-    trace: Trace, runs: list[Run], directory: Path, code: str, workers: int | None, client: Any
+    trace: Trace,
+    runs: list[Run],
+    directory: Path,
+    code: str,
+    workers: int | None,
+    client: Client | None,
 ) -> None:
-    policies: list[Any] = [run.policy for run in runs]
+    tasks = [_Replay(trace, run.label, run.policy, run.conditions) for run in runs]
     if client is not None:
-        packed = [shippable(policy) for policy in policies]
-        if all(packed) and cluster.all_workers_see(client, trace.path):
-            policies = packed
+        packed = list(filter(None, (shippable(run.policy) for run in runs)))
+        if len(packed) == len(runs) and cluster.all_workers_see(client, trace.path):
+            tasks = [task._replace(policy=p) for task, p in zip(tasks, packed, strict=True)]
         else:
             client = None  # replay here
-    tasks = [
-        (trace, run.label, policy, dict(run.conditions))
-        for run, policy in zip(runs, policies, strict=True)
-    ]
     replays = parallel.ordered_map(_replay, tasks, workers, client)
     with warnings.catch_warnings(), closing(replays):
         for run in runs:  # `_table` repeats these, with the grid point
@@ -179,15 +200,14 @@ def _replay_all(
             signed.save(_stored(directory, run))
 
 
-def _replay(task: tuple[Trace, str, mac.Policy | bytes, dict[str, Any]]) -> mac.Results:
-    trace, label, policy, conditions = task
+def _replay(task: _Replay) -> mac.Results:
     try:
-        unpacked = pickle.loads(policy) if isinstance(policy, bytes) else policy  # by `shippable`
+        policy = pickle.loads(task.policy) if isinstance(task.policy, bytes) else task.policy
     except ImportError as error:
         raise InputError(
-            f"a Dask worker cannot load {label} ({error}): install that there"
+            f"a Dask worker cannot load {task.label} ({error}): install that there"
         ) from None
-    return mac.replay(trace, {label: unpacked}, **conditions, progress=False)
+    return mac.replay(task.trace, {task.label: policy}, **task.conditions._asdict(), progress=False)
 
 
 def _table(directory: Path, plan: Plan, progress: bool) -> pd.DataFrame:
@@ -203,7 +223,9 @@ def _table(directory: Path, plan: Plan, progress: bool) -> pd.DataFrame:
         rows = results.table()
         for position, key in enumerate(plan.keys):
             value = run.point.get(key)
-            rows.insert(position, key, str(value) if isinstance(value, list) else value)
+            rows.insert(
+                position, key, value if isinstance(value, str | int | float | None) else str(value)
+            )
         frames.append(rows.assign(run=run.id))
     for note in notes:
         say(f"Note: {note}", progress)

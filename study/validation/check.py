@@ -1,6 +1,6 @@
 """A check's outcome: what was measured, what was expected, and how far they may differ."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,10 @@ SIGMAS = 4.5  # about one false alarm in 150,000 points
 
 class Series(NamedTuple):
     label: str
-    x: Floats
-    measured: Floats
-    expected: Floats
-    tolerance: Any  # one value, or one for each x
+    x: Annotated[Array, "x"]
+    measured: Annotated[Array, "x"]
+    expected: Annotated[Array, "x"]
+    tolerance: float | Annotated[Floats, "x"]
 
     @property
     def worst(self) -> float:
@@ -38,7 +38,13 @@ class Check(NamedTuple):
         return f"{self.title}: {verdict}, worst error {worst:.2f} of its tolerance"
 
 
-def sampled(label: str, x: Array, samples: Array, expected: Array, slack: Any = 0) -> Series:
-    """From independent samples [sample, x]."""
+def sampled(
+    label: str,
+    x: Annotated[Array, "x"],
+    samples: Annotated[Array, "sample x"],
+    expected: Annotated[Array, "x"],
+    slack: float = 0,
+) -> Series:
+    """From independent samples. `slack` widens the tolerance."""
     error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
     return Series(label, x, samples.mean(axis=0), expected, SIGMAS * error + slack + 1e-6)

@@ -1,7 +1,5 @@
 """Small-scale fading against Jakes, the standards' delay profiles, and Rice."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -61,7 +59,7 @@ def rician() -> Check:
     for name in ("tdl-d", "tdl-e"):
         k = standards.rician_k(name)
         expected = ncx2.cdf(2 * (k + 1) * 10 ** (level_db / 10), 2, 2 * k)
-        common: dict[str, Any] = {
+        common: dict[str, object] = {
             "network": {"links": 1, "channels": 1},
             "radio": {"subcarriers": 1},
         }

@@ -1,5 +1,7 @@
 """The link budget against TR 38.901's tables, and interferers against their Markov chain."""
 
+from typing import Annotated
+
 import numpy as np
 from scipy import special
 
@@ -10,7 +12,9 @@ from .check import Check, Series, sampled
 from .probes import placed_links, temporary_trace
 
 
-def _budget(model: str, los: str, distances_m: Array, realizations: int) -> dict[str, Array]:
+def _budget(
+    model: str, los: str, distances_m: Annotated[Array, "link"], realizations: int
+) -> dict[str, Array]:
     path_loss, radio = {"model": model, "los": los}, {"carrier_ghz": 3.5, "subcarriers": 1}
     with temporary_trace(
         slots=1,

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
 from ... import phy
 from ...common.arrays import Array
@@ -12,12 +12,12 @@ from ...datasets import Trace
 
 
 @contextmanager
-def temporary_trace(**settings: Any) -> Iterator[Trace]:
+def temporary_trace(**settings: object) -> Iterator[Trace]:
     with tempfile.TemporaryDirectory() as directory:
         yield phy.generate(phy.Scenario(**settings), Path(directory) / "trace.h5", progress=False)
 
 
-def placed_links(distances_m: Array, channels: int = 1) -> dict[str, Any]:
+def placed_links(distances_m: Annotated[Array, "link"], channels: int = 1) -> dict[str, object]:
     """A network with links of these lengths."""
     ends = {
         "tx_positions_m": [[d, 0] for d in distances_m],

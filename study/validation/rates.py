@@ -1,7 +1,7 @@
 """Mean rates against their closed forms."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 from scipy import integrate, special
@@ -15,10 +15,10 @@ _FINE = {"step_bps_hz": 1 / 512, "max_bps_hz": 24}
 
 def _rates(
     label: str,
-    snr_db: Array,
+    snr_db: Annotated[Array, "link"],
     expected: Callable[[float], float],
     qos: dict[str, float],
-    **settings: Any,
+    **settings: object,
 ) -> Series:
     """The mean rate on flat i.i.d. Rayleigh fading, with links placed to have these SNRs."""
     network = placed_links(10 ** ((71 - snr_db) / 40))
@@ -57,9 +57,11 @@ def mimo() -> Check:
             )
             return float(sum(terms) * x**gap * np.exp(-x))
 
-        return lambda snr: integrate.quad(lambda x: np.log2(1 + snr / tx * x) * density(x), 0, 80)[
-            0
-        ]
+        def capacity(snr: float) -> float:
+            integral, _ = integrate.quad(lambda x: np.log2(1 + snr / tx * x) * density(x), 0, 80)
+            return integral
+
+        return capacity
 
     def strongest_of_2x2(snr: float) -> float:
         def integrand(x: float) -> float:

@@ -3,6 +3,7 @@
 import json
 from importlib import metadata
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
@@ -33,13 +34,15 @@ SHADOWING_DB = {
 }
 
 
-def los_probability(model: str, distance_m: Array) -> Floats:
+def los_probability(model: str, distance_m: Annotated[Array, "link"]) -> Annotated[Floats, "link"]:
     """TR 38.901, table 7.4.2-1, for a terminal below 13 m."""
     near = np.minimum(18 / distance_m, 1)
     return np.asarray(near + (1 - near) * np.exp(-distance_m / (63 if model == "uma" else 36)))
 
 
-def delay_profile(name: str, delay_spread_s: float) -> tuple[Floats, Floats]:
+def delay_profile(
+    name: str, delay_spread_s: float
+) -> tuple[Annotated[Floats, "tap"], Annotated[Floats, "tap"]]:
     """Delays in s and powers that sum to 1. The TDL tables are read from Sionna's data files."""
     if name in _LTE:
         delays_s, powers_db = 1e-9 * np.array(list(_LTE[name])), list(_LTE[name].values())

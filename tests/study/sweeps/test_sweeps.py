@@ -45,7 +45,7 @@ def test_an_interrupted_sweep_resumes(sweep, monkeypatch):
     real, calls = sweeping._replay, []
 
     def fail_once(task):
-        calls.append((task[0].path.name, task[2]))
+        calls.append((task.trace.path.name, task.policy))
         if len(calls) == 6:
             raise KeyboardInterrupt
         return real(task)
