@@ -1,0 +1,112 @@
+"""A tiny run through every function that has axes in its annotations. It prints the findings.
+
+Run it with NUMBA_DISABLE_JIT=1, so that kernels are seen too. Sizes differ from axis to axis, so
+that two axes that are mixed up show.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from axes import Watcher
+from helpers import PACKAGES, ROOT, STUDY
+from matplotlib.figure import Figure
+
+from slotwave import datasets, mac, phy, study
+from slotwave.phy.backend.loading import sionna
+from slotwave.study.paper import claims
+from slotwave.study.validation import check, network, rates, standards
+
+BASE = {
+    "slots": 7,
+    "realizations": 1,
+    "network": {"links": 3, "channels": 4},
+    "radio.subcarriers": 5,
+    "interferers": {"count": 2, "duty_cycle": 0.5},
+}
+ANTENNAS = {"antennas": {"rx": 2, "tx": 3, "mode": "multiplexing"}}
+ONE_LINK = {"network.links": 1, "network.channels": 2}
+SCENARIOS = [
+    {"fading": {"profile": "tdl-d", "static_fraction": 0.5, "speed_kmh": 100}},
+    {"fading": {"profile": "rayleigh", "speed_kmh": 100}},
+    {"fading": {"profile": "rayleigh", "time": "iid"}, **ONE_LINK},
+    {"fading.time": "iid", "qos.levels_bps_hz": [0, 1, 3], "interferers.count": 0, **ONE_LINK},
+    {"fading": {"profile": "tdl-e", "speed_kmh": 100}, **ANTENNAS},
+    {"fading": {"profile": "geometric", "speed_kmh": 100}, "path_loss.los": "los", **ONE_LINK},
+    {"rate.model": "nr", "radio.symbols_per_slot": 30, "slots": 1, **ONE_LINK},
+]
+SHORT = {
+    "algorithm1": {"c1": 20, "c2": 5, "auction_rounds": 60, "bits": 3},
+    "e3": {"c1": 20, "c2": 5, "auction_rounds": 9},
+    "e3-thompson": {"c1": 20, "c2": 5, "auction_rounds": 9},
+    "game-of-thrones": {"c1": 20, "c2": 30, "c3": 5},
+    "beacon": {"first_samples": 2},
+}
+K7 = "datetime,src,dst,channel,mean_rssi,pdr\n1,0,1,11,-70,0.9\n1,0,1,12,-75,0.8\n"
+
+
+class OutOfRange(mac.Policy):
+    def run(self, radio):
+        radio.hold([radio.channels] * radio.links)
+
+
+def generate_all():
+    base = phy.Scenario.preset("uma").replace(BASE)
+    for changes in SCENARIOS:
+        for engine in ("fast", "sionna"):
+            phy.generate(base.replace(changes), "t.h5", engine=engine, force=True, workers=1)
+    for engine in ("fast", "sionna"):
+        h = phy.frequency_response(base.replace(ANTENNAS), engine=engine)
+    phy.spectral_efficiency(phy.sinr(h, np.ones(5), interference=np.ones((2, 1))))
+    model = sionna.phy.channel.tr38901.TDL("A", 1e-7, 6e9, min_speed=1, precision="double")
+    return phy.generate(base, "t.h5", channel_model=model, force=True, workers=1)
+
+
+def import_all():
+    Path("log.k7").write_text(K7)
+    Path("means.csv").write_text("0.1,0.5,0.9\n0.8,0.3,0.2\n0.4,0.6,0.1\n0.2,0.2,0.7\n")
+    values = np.random.default_rng(0).random((2, 3, 4, 5)).round(1)
+    axes = "realization,link,channel,slot"
+    datasets.export_trace(
+        datasets.import_trace(values, "a.h5", axes=axes, quantity="reward"), "a.csv"
+    )
+    datasets.import_trace("a.csv", "b.h5")
+    datasets.import_trace("log.k7", "c.h5", links=1, quantity="sinr_db", slots=5, realizations=1)
+    return datasets.import_trace("means.csv", "d.h5", slots=500, realizations=2)
+
+
+def replay_all(trace):
+    policies = {name: mac.make_policy(name, **SHORT.get(name, {})) for name in mac.POLICIES}
+    mac.replay(trace, policies["listen-auction"], miss=0.1)
+    mac.check_policy("hungarian", slots=10)
+    mac.check_policy("cucb", slots=10)
+    with pytest.raises(datasets.InputError):
+        mac.replay(trace, OutOfRange)
+    trace.summary()
+    results = mac.replay(trace, policies)
+    results.summary()
+    return results
+
+
+def study_all(generated, results):
+    study.plot_network(generated, Figure().subplots())
+    study.plot_spectral_efficiency(results, Figure().subplots())
+    repr(mac.auction([[9, 5, 1], [8, 6, 1]]))
+    claims._matches(results, "e3")
+    Path("study.toml").write_text(STUDY.replace("3000", "9").replace('"epa"', '"rayleigh"'))
+    study.sweep("study.toml", "sweep", workers=1)
+    repr(network.path_loss())
+    check.sampled("", np.arange(3), np.ones((5, 3)), standards.los_probability("uma", np.ones(3)))
+    standards.delay_profile("epa", 1e-7)
+    rates._rates("", np.zeros(1), np.log2, {"step_bps_hz": 1})
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # plain NumPy warns where a kernel's integers wrap on purpose
+    watcher = Watcher([path for package in PACKAGES for path in (ROOT / package).rglob("*.py")])
+    with watcher.watching():
+        study_all(generate_all(), replay_all(import_all()))
+    findings = {"faults": watcher.faults, "unseen": sorted(watcher.unseen.values())}
+    print(json.dumps(findings | {"watched": len(watcher.definitions)}, indent=2))
