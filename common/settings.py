@@ -1,9 +1,12 @@
 """Frozen, checked settings, addressed by dotted keys such as `fading.speed_kmh`."""
 
+from __future__ import annotations
+
 import difflib
+import inspect
 import tomllib
 from collections.abc import Iterable, Mapping
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pydantic
@@ -11,13 +14,33 @@ from pydantic.fields import FieldInfo
 
 from .errors import InputError, unknown
 
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(pydantic.BaseModel)  # wherever pydantic keeps it
 
-class Settings(pydantic.BaseModel):
+
+class SettingsClass(ModelMetaclass):
+    def __dir__(cls) -> list[str]:
+        """What `help` lists: without the 400 lines of pydantic's own members, which still work."""
+        pydantics = set(dir(pydantic.BaseModel))
+        ours = [name for name in super().__dir__() if name not in pydantics]
+        return ["__init__", *(name for name in ours if not name.startswith("__"))]
+
+
+class _Shown(str):
+    """Stands for a default in a signature."""
+
+    __repr__ = str.__str__
+
+
+class Settings(pydantic.BaseModel, metaclass=SettingsClass):
     """Base of scenarios, policies and studies. Any fault is an `InputError` that names the key."""
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     def __init__(self, /, **values: object) -> None:
+        """Raises `InputError` for an unknown key, a wrong type, or a value out of range."""
         names = {name.lower(): name for name in type(self).model_fields}  # files ignore case
         given = {names.get(key.lower(), key): _plain(value) for key, value in values.items()}
         try:
@@ -27,6 +50,20 @@ class Settings(pydantic.BaseModel):
 
     # Lets pydantic build nested settings itself, so that an error keeps its whole dotted key.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: object) -> None:
+        """For `help`: each key with its default, but not its limits, and a table in short."""
+        super().__pydantic_init_subclass__(**options)
+        if not cls.__module__.startswith("slotwave."):
+            return
+        parameters = []
+        for parameter in inspect.signature(cls).parameters.values():
+            default = parameter.default
+            if isinstance(default, Settings):
+                default = _Shown("{...}")
+            parameters.append(parameter.replace(annotation=parameter.empty, default=default))
+        cls.__signature__ = inspect.Signature(parameters)
 
     @pydantic.field_validator("*", mode="before")
     @classmethod
@@ -46,7 +83,7 @@ class Settings(pydantic.BaseModel):
         )
 
     def replace(self, changes: Mapping[str, object] | None = None, /, **top_level: object) -> Self:
-        """A copy with some settings changed: `replace({"fading.time": "iid"}, slots=1000)`."""
+        """A copy with some settings changed, by dotted keys, nested tables or keywords."""
         present = flatten(self.model_dump(exclude_none=True))
         wanted = flatten({**(changes or {}), **top_level})
         # Past any __init__ of a subclass, which would take every setting for a change.
