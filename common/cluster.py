@@ -18,7 +18,10 @@ from .progress import say
 from .versions import source_digest
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
+    from distributed import Client as Client
+    from distributed import Future
+else:
+    Client = object  # Dask is an extra, but `typing.get_type_hints` must find the name
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -1,5 +1,7 @@
 """The one error and the one warning that slotwave addresses to its users."""
 
+from __future__ import annotations
+
 import difflib
 import inspect
 import operator
@@ -8,11 +10,33 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A setting, argument or file that cannot be used. The message names the cause."""
+    """A setting, argument or file that cannot be used. The message names the cause.
+
+    It is a `ValueError`. The command line prints it as one line, and exits with status 2.
+
+    >>> from slotwave import datasets, phy
+    >>> try:
+    ...     phy.Scenario.preset("umma")
+    ... except datasets.InputError as error:
+    ...     print(error)
+    unknown preset 'umma': did you mean 'uma'?
+    """
 
 
 class SlotwaveWarning(UserWarning):
-    """The work went ahead, but its result needs reading with care."""
+    """The work went ahead, but its result needs reading with care.
+
+    To stop at the first one, as a script that makes published numbers may want to:
+
+    >>> import warnings
+    >>> from slotwave import datasets, phy
+    >>> warnings.simplefilter("error", datasets.SlotwaveWarning)
+    >>> try:
+    ...     phy.Scenario(fading={"time": "iid", "speed_kmh": 30})
+    ... except datasets.SlotwaveWarning as warning:
+    ...     print(warning)
+    fading.speed_kmh has no effect while fading.time is iid
+    """
 
 
 def warn(message: str) -> None:

@@ -1,5 +1,7 @@
 """A trace as CSV or as a MATLAB file."""
 
+from __future__ import annotations
+
 import csv
 import io
 import json
@@ -29,10 +31,26 @@ def export_trace(
     realization: int | None = None,
     force: bool = False,
 ) -> None:
-    """Write a trace, or one realization of it, as `.csv` in long form or as `.mat` (version 5).
+    """Write a trace as `.csv` in long form, or as `.mat` (version 5).
 
     The `.mat` file holds `qos` (level indices from 0, in the trace's order of axes), `levels`,
     `mean_qos`, `unit` and `delta_min`, so the values are `levels(double(qos) + 1)`.
+
+    Args:
+        trace: A `Trace`, or its path.
+        path: The file to write. Its suffix chooses the format.
+        realization: Only this one, counted from 0.
+        force: Overwrite `path`.
+
+    >>> from pathlib import Path
+    >>> from slotwave import datasets
+    >>> about = {"axes": "link,channel,slot", "quantity": "spectral_efficiency"}
+    >>> trace = datasets.import_trace([[[1.5, 2.0]]], "example.h5", force=True, **about)
+    >>> datasets.export_trace(trace, "example.csv", force=True)
+    >>> print(Path("example.csv").read_text(), end="")
+    realization,link,channel,slot,spectral_efficiency
+    0,0,0,0,1.5
+    0,0,0,1,2.0
     """
     trace = as_trace(trace)
     chosen = range(trace.shape.realizations)

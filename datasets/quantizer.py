@@ -1,5 +1,7 @@
 """Values to QoS levels."""
 
+from __future__ import annotations
+
 from typing import Annotated
 
 import numpy as np
@@ -13,7 +15,18 @@ from .layout import check_levels, index_type
 def quantize(
     values: Annotated[ArrayLike, "*shape"], levels: Annotated[ArrayLike, "level"]
 ) -> Annotated[Ints, "*shape"]:
-    """The index of the highest level that each value reaches, or 0 if it reaches none."""
+    """The index of the highest level that each value reaches, or 0 if it reaches none.
+
+    Rates are rounded down, since a link cannot send more than its channel carries.
+
+    Args:
+        values: Of any shape, in the unit of `levels`.
+        levels: From 2 to 65,536 numbers, strictly ascending.
+
+    >>> from slotwave import phy
+    >>> phy.quantize([0.4, 1.0, 2.9, 99], levels=[0, 1, 2, 4])
+    array([0, 1, 2, 3], dtype=uint8)
+    """
     table, numbers = np.asarray(levels, dtype=float), np.asarray(values, dtype=float)
     check_levels(table)
     if np.isnan(numbers).any():

@@ -1,5 +1,7 @@
 """Reading a trace, lazily."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -24,6 +26,7 @@ class TraceReader:
     """A trace file's header and cells. `Trace` adds what is worked out from them."""
 
     def __init__(self, path: str | Path) -> None:
+        """Open the trace at `path`. Raises `InputError` if it is none, or is damaged."""
         self.path = existing_file(path)
         self._file = self.path.resolve()  # survives a change of directory
         self._identity = self._current_identity()
@@ -43,9 +46,10 @@ class TraceReader:
     def read(
         self, realization: int = 0, start: int = 0, stop: int | None = None
     ) -> Annotated[Ints, "link channel slot"]:
-        """Level indices [link, channel, slot] of the slots from `start` up to `stop`.
+        """Level indices [link, channel, slot] of the slots from `start` up to `stop`, or the end.
 
-        `trace.levels[trace.read()]` gives their values.
+        `trace.levels[trace.read()]` gives their values. An index takes a byte, or two with more
+        than 256 levels, and a value takes eight.
         """
         stop = self.shape.slots if stop is None else stop
         require_count("realization", realization, 0, self.shape.realizations - 1)
@@ -77,7 +81,10 @@ class TraceReader:
 
     @cached_property
     def link_budget(self) -> dict[str, Array]:
-        """The fields of `/link_budget`, each with the realization as its first axis."""
+        """Positions, losses and mean SNR by name, each with the realization as its first axis.
+
+        docs/formats.md lists them. It is empty for an imported trace.
+        """
         with self._open() as file:
             group = file.get("link_budget", {})
             return {name: hdf5.read_array(group, name) for name in group}

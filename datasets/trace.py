@@ -1,5 +1,7 @@
 """A trace as users hold it."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 from ..common.display import html_table
@@ -8,10 +10,41 @@ from .summary import Summary, describe, summarize
 
 
 class Trace(TraceReader):
-    """A trace file: the QoS level of every link, on every channel, in every slot."""
+    """A trace file: the QoS level of every link, on every channel, in every slot.
+
+    A cell holds an index into `levels`. It is what that link would get if it sent there alone.
+    Opening reads only the header, and no handle is kept, so there is nothing to close.
+
+    Attributes:
+        path: The file.
+        shape: `(realizations, links, channels, slots)`, also by those names.
+        levels: The value of each QoS level, ascending, in `unit`.
+        unit: "bit/s/Hz", or "reward" for imported rewards.
+        delta_min: The resolution of mean QoS that a protocol may assume, in `unit`.
+        provenance: The file's attributes: `scenario` (TOML), `seed`, `engine` and so on.
+
+    >>> from slotwave import datasets, phy
+    >>> scenario = phy.Scenario.preset("uma").replace(slots=2000, realizations=2)
+    >>> path = phy.generate(scenario, "example.h5", force=True, progress=False).path
+    >>> trace = datasets.Trace(path)
+    >>> trace.name, trace.shape
+    ('uma', Shape(realizations=2, links=10, channels=10, slots=2000))
+    >>> bps_hz = trace.levels[trace.read(realization=1, start=0, stop=100)]
+    >>> bps_hz.shape  # [link, channel, slot]
+    (10, 10, 100)
+    >>> trace.mean_qos[0, 0, :3].round(1)  # link 0 on three channels
+    array([1.5, 1.3, 1.8])
+    >>> trace.link_budget["snr_db"][0, :3].round(1)  # of three links
+    array([ 3.4, 38.1,  8.2])
+    >>> round(trace.summary()["optimal_sum_rate"], 1)
+    41.5
+    """
 
     def summary(self) -> Summary:
-        """What `slotwave info --json` prints: see docs/formats.md."""
+        """The size, the levels, the SNR, and what the best fixed allocation earns a slot.
+
+        It is what `slotwave info --json` prints: docs/formats.md lists the keys.
+        """
         return summarize(self, *self._extreme_cells())
 
     def __repr__(self) -> str:

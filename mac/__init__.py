@@ -6,6 +6,12 @@ Out: `Results`, with each policy's regret and efficiency (`replay`), or an envir
 
 It may import `common` and `datasets`. Its rooms are, in order: medium, policies, results,
 environments. It never loads TensorFlow.
+
+`POLICIES` maps each name that `make_policy` and `replay` know to its class:
+
+>>> from slotwave import mac
+>>> print(mac.POLICIES["greedy"].__doc__)
+The stable matching on the true means: the largest entry first.
 """
 
 from .conformance import check_policy

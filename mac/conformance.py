@@ -1,5 +1,7 @@
 """A check that a policy keeps the rules, for anyone who writes one."""
 
+from __future__ import annotations
+
 import tempfile
 from pathlib import Path
 from typing import Annotated
@@ -43,7 +45,7 @@ class _Recorder(Medium):
 
 
 def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
-    """Raise `InputError`, with the reason, unless a policy keeps these rules for `slots` slots.
+    r"""Raise `InputError`, with the reason, unless a policy keeps these rules for `slots` slots.
 
     - It runs to the end with N = K, N < K, N > K, one link, one channel and imperfect sensing.
     - The same seed gives the same choices, so all its randomness comes from `radio.rng`.
@@ -52,6 +54,21 @@ def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
 
     A policy with `knows_means` is spared the last two. Passing does not show that links keep their
     observations from each other: a central controller passes too.
+
+    Args:
+        policy: A `Policy`, its class, or a name as in `make_policy`.
+        slots: How long each trial is. Make it long enough to reach every phase.
+
+    >>> from slotwave import datasets, mac
+    >>> class Cheat(mac.Policy):
+    ...     def run(self, radio):
+    ...         radio.hold(radio.means.argmax(axis=1))
+    >>> try:
+    ...     mac.check_policy(Cheat)
+    ... except datasets.InputError as error:
+    ...     print(*str(error).split(": "), sep="\n")
+    Cheat fails with 4 links on 4 channels
+    only a policy with knows_means = True may read radio.means
     """
     policy = make_policy(policy)
     require_count("slots", slots, 10, 10**6)

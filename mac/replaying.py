@@ -1,5 +1,7 @@
 """Trace to results."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterator
 from contextlib import suppress
@@ -34,6 +36,9 @@ def replay(
 ) -> Results:
     """Play every realization of a trace through each policy.
 
+    In each slot every link picks a channel. Alone there, it earns its cell's QoS; links that
+    collide earn nothing. Policies are measured against the best fixed allocation.
+
     Args:
         trace: A `Trace`, or its path.
         policies: Names or `Policy` objects, or a mapping from labels to them.
@@ -41,6 +46,17 @@ def replay(
         miss: The chance that a link does not sense a transmission.
         false_alarm: The chance that it senses one that is not there.
         progress: Report progress on standard error.
+
+    >>> from slotwave import datasets, mac
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 5}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> results = mac.replay(trace, ["algorithm1", "greedy"], progress=False)
+    >>> results.summary()[["efficiency", "final_efficiency"]].round(2)
+                efficiency  final_efficiency
+    policy
+    algorithm1        0.91              1.00
+    greedy            0.82              0.82
     """
     named = labelled(policies)
     conditions = Conditions(seed, miss, false_alarm)

@@ -6,6 +6,12 @@ Out: a trace of QoS levels (`generate`), or any stage on the way: `frequency_res
 
 It may import `common` and `datasets`. Its rooms are, in order: scenario, backend, network, fading,
 link, engines. TensorFlow loads only when a channel is drawn.
+
+`PRESETS` names the scenarios that `Scenario.preset` knows:
+
+>>> from slotwave import phy
+>>> phy.PRESETS
+('rayleigh', 'epa', 'epa-alien', 'tdl-a', 'uma', 'umi-sc', 'selective')
 """
 
 from ..datasets.quantizer import quantize

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from threadpoolctl import threadpool_limits
 
 from ..common import cluster, files, parallel
 from ..common.arrays import Ints, split
+from ..common.cluster import Client
 from ..common.progress import say
 from ..datasets import Trace, layout, writer
 from ..datasets.blocks import Block, Tally
@@ -22,9 +23,6 @@ from .engines.interface import EngineName
 from .fading.radio_paths import GROUP_LINKS, Paths
 from .network.link_budget import link_budget
 from .scenario.scenario import Scenario, as_scenario, scenario_file
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 # Paths whose budget Sionna works out in one call.
 _BUDGET_PATHS = 2**14
@@ -44,8 +42,9 @@ def generate(
 ) -> Trace:
     """Draw a scenario's channels and store their QoS levels in an HDF5 trace.
 
-    A run that was interrupted goes on where it stopped. The data depends on the scenario and the
-    engine, and not on who computes it.
+    Each cell is a link's spectral efficiency on one channel in one slot, rounded down to a level.
+    It takes a byte, so a preset at full size takes 1 GB. A run that was interrupted goes on where
+    it stopped. The data depends on the scenario and the engine, and not on who computes it.
 
     Args:
         scenario: A `Scenario`, the name of a preset, or a TOML file.
@@ -57,6 +56,14 @@ def generate(
         compress: Store the cells with gzip, which is slow.
         force: Overwrite `path`, and discard an unfinished run that had other settings.
         progress: Report the size and the progress on standard error.
+
+    >>> from slotwave import phy
+    >>> scenario = phy.Scenario.preset("uma").replace(slots=2000, realizations=2)
+    >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
+    >>> trace.shape
+    Shape(realizations=2, links=10, channels=10, slots=2000)
+    >>> print(f"{trace.mean_qos.mean():.1f} {trace.unit}")
+    3.6 bit/s/Hz
     """
     source, scenario = scenario_file(scenario), as_scenario(scenario)
     chosen = choosing.choose(scenario, engine, channel_model)

@@ -1,5 +1,7 @@
 """Users' own data to a trace."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +23,24 @@ def import_trace(
 ) -> Trace:
     """Turn measurements, or a matrix of means, into a trace: see docs/importing.md.
 
+    Measurements are rounded down to QoS levels. From means [link, channel], slots are drawn.
+
     Args:
-        source: A CSV, TSV, K7, `.npy`, `.npz` or `.mat` file, or a NumPy array.
+        source: A CSV, TSV, K7, `.npy`, `.npz` or `.mat` file, or an array.
         path: The trace to write.
         force: Overwrite `path`.
-        options: The flags of `slotwave import`, such as `axes="link,channel,slot"`.
+        options: The flags of `slotwave import`. An array needs `axes`, such as
+            "link,channel,slot". Measurements need `quantity` unless a header gives it:
+            "spectral_efficiency" (bit/s/Hz), "sinr_db" or "reward". Means take `slots`,
+            `realizations`, `seed`, and `distribution` ("bernoulli", or "gaussian" with `sigma`).
+
+    >>> from slotwave import datasets
+    >>> sinr_db = [[[0, 15], [20, 3]]]  # one link, two channels, two slots
+    >>> about = {"axes": "link,channel,slot", "quantity": "sinr_db"}
+    >>> trace = datasets.import_trace(sinr_db, "example.h5", force=True, **about)
+    >>> trace.levels[trace.read()]  # log2(1 + SINR), in steps of 1/16
+    array([[[1.    , 5.    ],
+            [6.625 , 1.5625]]])
     """
     # pandas and SciPy's file readers take a while to load, and only an import needs them.
     from . import array_files

@@ -10,6 +10,8 @@ from ...datasets.trace import Trace, as_trace
 
 if TYPE_CHECKING:
     from .channel_access import ChannelAccessEnv
+else:
+    ChannelAccessEnv = object  # for `typing.get_type_hints`
 
 
 def parallel_env(
@@ -18,8 +20,25 @@ def parallel_env(
     """A PettingZoo `ParallelEnv` in which each link is an agent, and an episode is a realization.
 
     An action is a channel from 0 to K - 1, or K to stay silent. A link observes its own last
-    action (one-hot, K + 1 entries), whether it sensed a collision, and its reward.
-    `reset(options={"realization": r})` picks the realization, which is otherwise drawn.
+    action (one-hot, K + 1 entries), whether it sensed a collision, and its reward in the trace's
+    unit. `reset(options={"realization": r})` picks the realization, which is otherwise drawn.
+    It needs the `pettingzoo` extra.
+
+    Args:
+        trace: A `Trace`, or its path.
+        miss, false_alarm: The chances of sensing errors, as in `replay`.
+
+    >>> from slotwave import datasets, mac
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 5}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> env = mac.parallel_env(trace)
+    >>> observations, infos = env.reset(seed=0)
+    >>> observations, rewards, _, _, _ = env.step({"link_0": 2, "link_1": 2})
+    >>> rewards
+    {'link_0': 0.0, 'link_1': 0.0}
+    >>> observations["link_0"]  # it was on channel 2, and collided
+    array([0., 0., 1., 0., 1., 0.], dtype=float32)
     """
     try:
         from .channel_access import ChannelAccessEnv

@@ -1,5 +1,7 @@
 """The links' side of the medium: all that a policy may know and do."""
 
+from __future__ import annotations
+
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -34,21 +36,38 @@ class Totals(NamedTuple):
 class Radio:
     """The radios of all N links, side by side. Entry n of every array belongs to link n.
 
-    A distributed policy keeps them apart: it works out link n's channel from entry n alone.
-    Nothing here tells the horizon T. When the trace ends, the call in progress never returns.
-    If N > K, a slot here is a TDMA frame. `spend` and `sensing` serve our own compiled protocols,
-    and are not part of the public interface.
+    `replay` hands one to `Policy.run`. A distributed policy keeps the links apart: it works out
+    link n's channel from entry n alone. Nothing here tells the horizon T. When the trace ends, the
+    call in progress never returns. If N > K, a slot here is a TDMA frame. `spend` and `sensing`
+    serve our own compiled protocols, and are not part of the public interface.
 
     Attributes:
         links: N. A policy that may not know it uses it only to size arrays.
         channels: K, or the number of channel and slot pairs in a TDMA frame if N > K.
-        qos_min, qos_max, delta_min: The QoS grid: its ends, and the resolution of means.
+        qos_min, qos_max, delta_min: The QoS grid's ends, and the resolution of means, in the
+            trace's unit.
         rng: The policy's only source of randomness.
+
+    >>> from slotwave import datasets, mac
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 1}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> class Tour(mac.Policy):
+    ...     def run(self, radio):
+    ...         radio.phase("probe")
+    ...         print("collided:", radio.transmit([0, 0]).collided)
+    ...         samples, reward, _ = radio.hold([1, 0], slots=1000)
+    ...         print("estimates:", (reward / samples).round(1), "after", radio.slot, "slots")
+    ...         radio.exploit([1, 0])
+    >>> results = mac.replay(trace, Tour, progress=False)
+    collided: [ True  True]
+    estimates: [0.8 0.9] after 1001 slots
     """
 
     def __init__(
         self, medium: Medium, log: Log, rng: np.random.Generator, sensing: Sensing, oracle: bool
     ) -> None:
+        """Not public: `replay` makes the radio."""
         self.links, self.channels = medium.links, medium.resources
         self.qos_min, self.qos_max = float(medium.levels[0]), float(medium.levels[-1])
         self.delta_min = medium.delta_min
@@ -63,7 +82,21 @@ class Radio:
 
     @property
     def means(self) -> Annotated[Floats, "link channel"]:
-        """The true mean QoS [link, channel], for a policy that declares `knows_means`."""
+        """The true mean QoS [link, channel], for a policy that declares `knows_means`.
+
+        >>> from typing import ClassVar
+        >>> from slotwave import datasets, mac
+        >>> class Oracle(mac.Policy):
+        ...     knows_means: ClassVar[bool] = True
+        ...
+        ...     def run(self, radio):
+        ...         print(radio.means)
+        ...         radio.hold(radio.means.argmax(axis=1))
+        >>> about = {"axes": "link,channel,slot", "quantity": "reward"}
+        >>> trace = datasets.import_trace([[[1, 2], [3, 5]]], "example.h5", force=True, **about)
+        >>> results = mac.replay(trace, Oracle, progress=False)
+        [[1.5 4. ]]
+        """
         if not self._oracle:
             raise InputError("only a policy with knows_means = True may read radio.means")
         return self._medium.means.copy()
@@ -76,6 +109,10 @@ class Radio:
         """Play one slot [link], or several [slot, link]. A link on channel -1 stays silent.
 
         Where `listen` is true, a link senses its channel and does not transmit.
+
+        Returns:
+            `reward`, a link's QoS if it transmitted alone and else 0, and `collided`, whether it
+            sensed another link on its channel. Both have the shape of `channels`.
         """
         chosen = self._checked(channels, ranks=(1, 2))
         plays = chosen.reshape(-1, self.links)
@@ -88,7 +125,12 @@ class Radio:
         return Feedback(reward, busy) if chosen.ndim == 2 else Feedback(reward[0], busy[0])
 
     def hold(self, channels: Annotated[ArrayLike, "link"], slots: int | None = None) -> Totals:
-        """Stay on `channels` [link] for some slots, or for good. Far faster than `transmit`."""
+        """Stay on `channels` [link] for some slots, or for good. Far faster than `transmit`.
+
+        Returns:
+            For each link, over the slots in which it sensed no collision: their number `samples`,
+            the sum of its `reward`, and the sum of its rewards' `squares`.
+        """
         chosen = self._checked(channels, ranks=(1,))
         if slots is not None:
             require_count("slots", slots, 0, 2**1000)
@@ -122,7 +164,11 @@ class Radio:
         finished: bool = True,
         bits: int = 0,
     ) -> Totals:
-        """`hold` in the phase `exploit`, recorded as a packet with the auction that led to it."""
+        """`hold` in the phase `exploit`, recorded as a row of `Outcome.packets`.
+
+        The last such allocation gives `final_efficiency`. `rounds`, `finished` and `bits` describe
+        the auction that led to it, if there was one, and are only recorded.
+        """
         chosen = self._checked(channels, ranks=(1,)).copy()
         self.phase("exploit")
         start = self.slot
@@ -134,7 +180,7 @@ class Radio:
                 self._log.packets.append(packet)
 
     def spend(self, mini_slots: int, clock: Clock, frames: int) -> None:
-        """Account for contention that is spread over the next `frames` slots.
+        """Not public: account for contention that is spread over the next `frames` slots.
 
         Under the frame clock it takes no time, and the policy goes on to play those slots. Under
         the slot clock each mini-slot takes a whole slot, in which nobody sends data.

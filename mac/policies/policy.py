@@ -1,5 +1,7 @@
 """The policy interface."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from typing import ClassVar
 
@@ -8,20 +10,33 @@ from ..medium.radio import Radio
 
 
 class Policy(Settings):
-    """A way for links to choose channels. Annotated attributes are its options.
+    """A way for links to choose channels. Subclass it, and write `run`.
 
-        class Restless(Policy):
-            stay: int = 100
+    Annotated attributes are its options. A policy is frozen, so what it learns lives in the local
+    variables of `run`. `check_policy` tells whether it keeps the rules.
 
-            def run(self, radio):
-                while True:
-                    radio.hold(radio.rng.integers(radio.channels, size=radio.links), self.stay)
+    Attributes:
+        knows_means: Set this `ClassVar` for an oracle, which may then read `radio.means`.
+        needs: A `ClassVar` that says what links must know and sense.
 
-    A policy is frozen, so what it learns lives in the local variables of `run`.
+    >>> from slotwave import datasets, mac
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 5}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> class Restless(mac.Policy):
+    ...     stay_slots: int = 100
+    ...
+    ...     def run(self, radio):
+    ...         while True:
+    ...             channels = radio.rng.integers(radio.channels, size=radio.links)
+    ...             radio.hold(channels, self.stay_slots)
+    >>> results = mac.replay(trace, Restless().replace(stay_slots=10), progress=False)
+    >>> print(f"{results['Restless'].collisions.mean():.2f}")  # about 1 in 3
+    0.34
     """
 
-    knows_means: ClassVar[bool] = False  # an oracle, which may read `radio.means`
-    needs: ClassVar[str] = ""  # what links must know and sense, for the league table
+    knows_means: ClassVar[bool] = False
+    needs: ClassVar[str] = ""
     remedy: ClassVar[str] = ""  # advice for when its links do not settle
 
     @abstractmethod

@@ -1,5 +1,7 @@
 """Policies by name: ours, and the user's as `module:Class`."""
 
+from __future__ import annotations
+
 import importlib
 import inspect
 import sys
@@ -43,10 +45,17 @@ Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
 
 
 def make_policy(name: PolicyLike, /, **options: object) -> Policy:
-    """A policy with some options set: `make_policy("algorithm1", listen=True)`.
+    """A policy with some options set, ready for `replay`.
 
-    `name` is one of `POLICIES`, or `module:Class` for a module that Python can import or that is
-    in the current directory.
+    Args:
+        name: One of `POLICIES`; a `Policy` or its class; or "module:Class" for a module that Python
+            can import or that is in the current directory.
+        options: Those that differ from their defaults. docs/policies.md lists them.
+
+    >>> from slotwave import mac
+    >>> policy = mac.make_policy("algorithm1", listen=True)
+    >>> policy.listen, policy.c1
+    (True, 800)
     """
     if isinstance(name, Policy):
         return make_policy(type(name), **dict(name) | options) if options else name

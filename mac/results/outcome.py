@@ -32,6 +32,25 @@ class Outcome:
         unserved_links: Links silent or colliding in that allocation; NaN if there is none.
         mini_slots: Mini-slots of contention, under either clock.
         phase_regret: The final regret, split by phase.
+
+    QoS, rewards and rates are in the trace's unit. A checkpoint is one of up to 1,000 evenly spaced
+    times. `results[label]` gives an outcome:
+
+    >>> from slotwave import datasets, mac
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 5}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> outcome = mac.replay(trace, "algorithm1", progress=False)["algorithm1"]
+    >>> outcome.regret.shape, outcome.spectral_efficiency.shape
+    ((5, 1000), (5, 1000))
+    >>> outcome.efficiency.round(2)
+    array([0.91, 0.91, 0.91, 0.91, 0.91])
+    >>> print(f"{outcome.jain.mean():.3f} {outcome.metrics()['regret'].mean():.0f}")
+    0.998 3163
+    >>> outcome.packets[["packet", "slot", "rounds", "allocation"]].head(2)
+       packet  slot  rounds allocation
+    0       1  1300       2     [1, 0]
+    1       2  4600       2     [1, 0]
     """
 
     policy: str
@@ -49,7 +68,10 @@ class Outcome:
 
     @property
     def regret(self) -> Annotated[Floats, "realization checkpoint"]:
-        """The paper's equation (4) at each checkpoint, from the rewards actually drawn."""
+        """optimum x slots - reward [realization, checkpoint], in the trace's unit times slots.
+
+        It is the paper's equation (4), on the rewards actually drawn: luck can make it negative.
+        """
         return self.optimum[:, None] * self.slots - self.reward
 
     @property
@@ -77,7 +99,7 @@ class Outcome:
         return pd.DataFrame({**self.packet_columns, "allocation": allocations})
 
     def metrics(self) -> dict[str, Annotated[Floats, "realization"]]:
-        """The headline figures, each [realization]."""
+        """The headline figures by name, each [realization]. docs/policies.md defines them."""
         return {
             "regret": self.regret[:, -1],
             "regret_slots": ratio(self.regret[:, -1], self.optimum),

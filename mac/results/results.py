@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """`results["algorithm1"]` is that policy's `Outcome`.
+    """What `replay` measured. `results["algorithm1"]` is that policy's `Outcome`.
 
     Attributes:
         policies: The outcomes, by label.
@@ -31,6 +31,22 @@ class Results:
         conditions: The replay's `seed`, `miss` and `false_alarm`.
         provenance: The trace's attributes, with its scenario.
         notes: What to know before quoting these figures, such as signalling that was not charged.
+
+    >>> from slotwave import datasets, mac
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 5}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> results = mac.replay(trace, ["hungarian", "random"], progress=False)
+    >>> results.summary()[["efficiency", "efficiency_ci95"]].round(3)
+               efficiency  efficiency_ci95
+    policy
+    hungarian       1.000            0.000
+    random          0.418            0.005
+    >>> len(results.table()), results.to_dict()["slots"]
+    (10, 20000)
+    >>> results.save("example-results.h5", force=True)
+    >>> mac.Results.load("example-results.h5")["random"]
+    Outcome('random', 5 realizations, 20000 slots)
     """
 
     policies: Mapping[str, Outcome]
@@ -60,7 +76,7 @@ class Results:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
 
     def table(self) -> pd.DataFrame:
-        """A row for each policy and realization."""
+        """A row for each policy and realization, with `Outcome.metrics` and regret by phase."""
         import pandas as pd
 
         frames = []
@@ -92,6 +108,7 @@ class Results:
 
     @classmethod
     def load(cls, path: str | Path) -> Results:
+        """Read a file that `save` or `slotwave replay -o` wrote."""
         return cls(**results_file.load(path)._asdict())
 
     def __repr__(self) -> str:

@@ -1,5 +1,7 @@
 """Means over realizations, and their intervals."""
 
+from __future__ import annotations
+
 from typing import Annotated
 
 import numpy as np
@@ -22,7 +24,17 @@ def confidence_interval(
 ) -> tuple[Annotated[Floats, "*shape"], Annotated[Floats, "*shape"]]:
     """The mean over the first axis, and the half-width of Student's interval for it.
 
-    NaN entries are left out. With fewer than two values the half-width is NaN.
+    The half-width is t s / sqrt(n), for n values with the sample standard deviation s. NaN entries
+    are left out. With fewer than two values the half-width is NaN.
+
+    Args:
+        values: Independent samples [realization, ...], such as an `Outcome`'s arrays.
+        level: The chance that such an interval covers the true mean.
+
+    >>> from slotwave import mac
+    >>> mean, half_width = mac.confidence_interval([0.90, 0.94, 0.92, 0.96])
+    >>> print(f"{mean:.3f} +- {half_width:.3f}")
+    0.930 +- 0.041
     """
     if not 0 < level < 1:
         raise InputError(f"a confidence level must be between 0 and 1, not {level}")

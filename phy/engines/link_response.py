@@ -1,5 +1,7 @@
 """One link's frequency response, from the engine that makes its trace."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Annotated
 
@@ -28,8 +30,21 @@ def frequency_response(
 ) -> Annotated[Complexes, "channel sample subcarrier rx tx"]:
     """A link's fading H [channel, sample, subcarrier, rx antenna, tx antenna], of unit mean power.
 
-    It is the very response behind that link in the scenario's trace. There is one sample a slot
-    under `iid`, and one an OFDM symbol under `doppler`. `scenario.frequencies_hz` is its grid.
+    It is the very response behind that link in the scenario's trace, before path loss and
+    shadowing. There is one sample a slot under `iid`, and one an OFDM symbol under `doppler`.
+    `scenario.frequencies_hz` is its grid. A response of more than 2 GiB is refused.
+
+    Args:
+        scenario: A `Scenario`, the name of a preset, or a TOML file.
+        link, realization: Which, counted from 0.
+        engine, channel_model: As in `generate`.
+
+    >>> from slotwave import phy
+    >>> h = phy.frequency_response(phy.Scenario.preset("rayleigh").replace(slots=5000))
+    >>> h.shape
+    (10, 5000, 12, 1, 1)
+    >>> print(f"{(abs(h) ** 2).mean():.2f}")
+    1.00
     """
     scenario = as_scenario(scenario)
     require_count("link", link, 0, scenario.network.links - 1)

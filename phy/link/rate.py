@@ -1,5 +1,7 @@
 """From SINR to spectral efficiency: Shannon's formula, or NR link adaptation."""
 
+from __future__ import annotations
+
 from typing import Annotated
 
 import numpy as np
@@ -15,10 +17,22 @@ from .nr_adaptation import nr_link
 def spectral_efficiency(
     sinr: Annotated[ArrayLike, "*batch element stream"], **rate: str | float | None
 ) -> Annotated[Floats, "*batch"]:
-    """bit/s/Hz [...], from linear SINR [..., resource element, stream].
+    """The rate in bit/s/Hz [...], from linear SINR [..., resource element, stream].
 
-    The keywords are those of a scenario's `[rate]` table. By default this is the mean over the
-    elements of the sum over the streams of log2(1 + SINR).
+    By Shannon's formula it is the mean over the elements of the sum over the streams of
+    min(log2(1 + SINR / gap), cap). Under `model="nr"` it is the goodput of the highest MCS that
+    meets the BLER target, which needs at least 144 elements and loads Sionna.
+
+    Args:
+        sinr: As `sinr` returns it. The elements are a slot's subcarriers and symbols.
+        rate: The keys of a scenario's `[rate]` table: `model`; for Shannon's formula `gap_db` and
+            `cap_bps_hz`; for NR `bler_target` and `mcs_table`.
+
+    >>> from slotwave import phy
+    >>> float(phy.spectral_efficiency([[3], [15]]))  # the mean of 2 and 4
+    3.0
+    >>> float(phy.spectral_efficiency([[3], [15]], cap_bps_hz=3))
+    2.5
     """
     values = np.asarray(sinr)
     if values.ndim < 2 or not values.size or np.iscomplexobj(values) or not (values >= 0).all():

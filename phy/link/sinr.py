@@ -1,5 +1,7 @@
 """From a frequency response to the SINR of each spatial stream."""
 
+from __future__ import annotations
+
 from typing import Annotated, Literal
 
 import numpy as np
@@ -28,6 +30,12 @@ def sinr(
         snr_db: The mean SNR, broadcast against the leading axes.
         interference: G [..., rx antenna, interferer], scaled so that |G|^2 is the INR.
         mode: How several antennas are used.
+
+    >>> from slotwave import phy
+    >>> phy.sinr([[1]], snr_db=20, interference=[[3]])  # 100 / (1 + 9)
+    array([10.])
+    >>> phy.sinr([[2, 0], [0, 1]], snr_db=10, mode="multiplexing")  # half the power each
+    array([20.,  5.])
     """
     if mode not in ("beamforming", "multiplexing"):
         raise unknown("mode", mode, ("beamforming", "multiplexing"))

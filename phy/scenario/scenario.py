@@ -1,5 +1,7 @@
 """A scenario: everything that decides a trace."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -19,15 +21,41 @@ PRESETS = ("rayleigh", "epa", "epa-alien", "tdl-a", "uma", "umi-sc", "selective"
 
 
 class Scenario(ScenarioSettings):
-    """A frozen, checked description of a network and its channels: see docs/scenarios.md.
+    """A frozen, checked description of a network and its channels. It alone decides a trace.
 
-    Start from `Scenario.preset("uma")`, `Scenario.load("mine.toml")` or
-    `Scenario(network={"links": 4})`, and vary it with `replace`.
+    Start from a preset, a TOML file or keywords, and vary it with `replace`. A key ends in its
+    unit. docs/scenarios.md gives every key with its default.
+
+    Attributes:
+        name, description: Shown in tables and plots.
+        slots, realizations, seed: The trace's length, its independent networks, their randomness.
+        network: How many links and channels, and where the links are.
+        radio: Carrier, subcarriers, transmit power and noise figure.
+        antennas: How many at each end, and how they are used.
+        path_loss: The large-scale model, line of sight and shadowing.
+        fading: The delay profile, and how it changes with time.
+        interferers: Alien transmitters.
+        rate: Shannon's formula, or 5G NR link adaptation.
+        qos: The levels that rates are rounded down to.
+
+    >>> from slotwave import phy
+    >>> scenario = phy.Scenario(slots=1000, network={"links": 4}, fading={"time": "doppler"})
+    >>> scenario.shape
+    Shape(realizations=100, links=4, channels=10, slots=1000)
+    >>> round(scenario.max_doppler_hz, 2)  # 3 km/h at 2 GHz
+    5.56
+    >>> scenario.frequencies_hz.shape  # [channel, subcarrier]
+    (10, 12)
     """
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """One of `PRESETS`."""
+        """One of `PRESETS`.
+
+        >>> from slotwave import phy
+        >>> phy.Scenario.preset("uma").radio.carrier_ghz
+        6.0
+        """
         name = name.lower()
         if name not in PRESETS:
             raise unknown("preset", name, PRESETS)
@@ -36,7 +64,14 @@ class Scenario(ScenarioSettings):
 
     @classmethod
     def load(cls, source: str | Path) -> Self:
-        """A preset by its name, or a TOML file, which may start with `preset = "NAME"`."""
+        r"""A preset by its name, or a TOML file, which may start with `preset = "NAME"`.
+
+        >>> from pathlib import Path
+        >>> from slotwave import phy
+        >>> _ = Path("example.toml").write_text('preset = "uma"\nfading.speed_kmh = 30')
+        >>> phy.Scenario.load("example.toml").fading.speed_kmh
+        30.0
+        """
         path = scenario_file(source)
         if path is None:
             return cls.preset(str(source))
@@ -48,7 +83,12 @@ class Scenario(ScenarioSettings):
 
     @classmethod
     def from_toml(cls, text: str) -> Self:
-        """From TOML text, such as `trace.provenance["scenario"]`."""
+        """From TOML text, such as `trace.provenance["scenario"]`.
+
+        >>> from slotwave import phy
+        >>> phy.Scenario.from_toml("network.links = 4").network.links
+        4
+        """
         return cls._from_table(parse_toml(text, "the scenario"), "custom")
 
     @classmethod
@@ -60,16 +100,22 @@ class Scenario(ScenarioSettings):
         return base.replace({"name": name, "description": ""} | changes)
 
     def replace(self, changes: Mapping[str, object] | None = None, /, **top_level: object) -> Self:
-        """A copy with some settings changed: `replace({"fading.time": "iid"}, slots=1000)`.
+        """A copy with some settings changed, by dotted keys, nested tables or keywords.
 
         Warns of a change that has no effect, such as a speed under i.i.d. fading, and of a value
         that seems to be in another unit.
+
+        >>> from slotwave import phy
+        >>> driving = phy.Scenario.preset("uma").replace({"fading.speed_kmh": 60}, slots=1000)
+        >>> driving.fading.speed_kmh, driving.slots
+        (60.0, 1000)
         """
         changed = super().replace(changes, **top_level)
         changed._warn_of_changes(self.model_dump())
         return changed
 
     def __init__(self, /, **values: object) -> None:
+        """Each table is a dict of the keys that differ from their defaults."""
         super().__init__(**values)
         self._warn_of_changes({key: field.default for key, field in Scenario.model_fields.items()})
 
@@ -81,7 +127,13 @@ class Scenario(ScenarioSettings):
                 warn(f"{key} {remark}")
 
     def to_toml(self) -> str:
-        """Every setting, resolved, so that the text alone gives the same trace again."""
+        """Every setting, resolved, so that the text alone gives the same trace again.
+
+        >>> from slotwave import phy
+        >>> scenario = phy.Scenario.preset("epa")
+        >>> phy.Scenario.from_toml(scenario.to_toml()) == scenario
+        True
+        """
         return tomli_w.dumps(self.model_dump(exclude_none=True))
 
     @model_validator(mode="after")

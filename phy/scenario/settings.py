@@ -1,5 +1,7 @@
 """Every key of a scenario, and the sizes and frequencies that follow from them."""
 
+from __future__ import annotations
+
 from typing import Annotated
 
 import numpy as np
@@ -34,16 +36,18 @@ class ScenarioSettings(Settings):
 
     @property
     def shape(self) -> layout.Shape:
+        """That of its trace: `(realizations, links, channels, slots)`."""
         network = self.network
         return layout.Shape(self.realizations, network.links, network.channels, self.slots)
 
     @property
     def max_doppler_hz(self) -> float:
+        """The largest Doppler shift, v f / c."""
         return self.fading.speed_kmh / 3.6 * self.radio.carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S
 
     @property
     def frequencies_hz(self) -> Annotated[Floats, "channel subcarrier"]:
-        """Each subcarrier's offset from the carrier."""
+        """Each subcarrier's offset from the carrier [channel, subcarrier]."""
         radio = self.radio
         within_khz = radio.subcarrier_spacing_khz * np.arange(radio.subcarriers)
         width_khz = radio.subcarrier_spacing_khz * radio.subcarriers + radio.guard_band_khz

@@ -1,5 +1,7 @@
 """The paper's experiments from one call."""
 
+from __future__ import annotations
+
 import warnings
 from concurrent.futures import Future
 from pathlib import Path
@@ -34,9 +36,27 @@ def reproduce(
     force: bool = False,
     progress: bool = True,
 ) -> Path:
-    """Run section VI of the paper, and write its figures, tables and report. Returns the report.
+    """Run the paper's experiments, and write their figures, tables and report.
 
-    At full size each trace is 1 GB. At most two are on disk at a time, unless they are kept.
+    They are section VI of Zafaruddin, Bistritz, Leshem and Niyato, "Distributed Learning for
+    Channel Allocation Over a Shared Spectrum": see docs/paper.md. At full size they take a few
+    minutes, and each trace is 1 GB. At most two are on disk at a time, unless they are kept.
+
+    Args:
+        directory: Where to write.
+        realizations, slots: The size of each experiment. Far fewer than the defaults show the
+            report's form, but cannot judge the paper's claims.
+        keep_traces: Keep them in `directory`/traces.
+        force: Overwrite an earlier run's files.
+        progress: Report progress on standard error.
+
+    Returns:
+        The path of the report, one HTML page.
+
+    >>> from slotwave import study
+    >>> report = study.reproduce("example", realizations=2, slots=2000, force=True, progress=False)
+    >>> report.name, sorted(table.name for table in report.parent.glob("*.csv"))
+    ('report.html', ['claims.csv', 'curves.csv', 'summary.csv'])
     """
     scenarios = {experiment: experiment.scenario(realizations, slots) for experiment in EXPERIMENTS}
     if slots < 2000:

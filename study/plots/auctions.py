@@ -1,5 +1,7 @@
 """Plots of one auction, round by round."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np
@@ -21,7 +23,18 @@ def plot_auction(
     *,
     show: Literal["bids", "back-offs", "assignments"] = "bids",
 ) -> Axes:
-    """Each link's bid, its back-off, or the channel that it holds, against the round."""
+    """Draw each link's bid, its back-off, or the channel that it holds, against the round.
+
+    Args:
+        auction: From `mac.auction`.
+        ax: Where to draw. By default a new pyplot figure.
+        show: Which of the three. Bids are in the unit of the values, and back-offs in mini-slots.
+
+    >>> from slotwave import mac, study
+    >>> ax = study.plot_auction(mac.auction([[9, 5, 1], [8, 6, 1], [9, 6, 0]]), show="back-offs")
+    >>> len(ax.lines), ax.get_ylabel()
+    (3, 'Back-off [mini-slots]')
+    """
     if show not in ("bids", "back-offs", "assignments"):
         raise unknown("view", show, ("bids", "back-offs", "assignments"))
     ax = style.axes(ax)

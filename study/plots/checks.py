@@ -1,5 +1,7 @@
 """The plot of a validation check."""
 
+from __future__ import annotations
+
 from matplotlib.axes import Axes
 
 from ..validation.check import Check
@@ -7,7 +9,17 @@ from . import style
 
 
 def plot_check(check: Check, ax: Axes | None = None) -> Axes:
-    """What was measured, as dots, on what was expected, as lines."""
+    """Draw what a check measured, as dots, on what it expected, as lines.
+
+    Args:
+        check: From `validate`.
+        ax: Where to draw. By default a new pyplot figure.
+
+    >>> from slotwave import study
+    >>> ax = study.plot_check(study.validate("path_loss"))
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('Distance [m]', 'Path loss [dB]')
+    """
     ax = style.axes(ax)
     for index, series in enumerate(check.series):
         colour = style.colour(index)

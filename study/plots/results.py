@@ -1,5 +1,7 @@
 """Plots of a replay."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -26,7 +28,25 @@ def plot_regret(
     policies: Sequence[str] | None = None,
     legend: bool = True,
 ) -> Axes:
-    """Sum regret against time, with 90 % and 95 % confidence bands over realizations."""
+    """Draw the sum regret against time, with 90 % and 95 % confidence bands over realizations.
+
+    A flat stretch is one in which a policy earns as much as the best fixed allocation.
+
+    Args:
+        results: From `mac.replay`.
+        ax: Where to draw. By default a new pyplot figure.
+        policies: The labels to draw; by default all.
+        legend: Put a legend under the axes.
+
+    >>> from slotwave import datasets, mac, study
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 5}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> results = mac.replay(trace, ["algorithm1", "random"], progress=False)
+    >>> ax = study.plot_regret(results)
+    >>> [line.get_label() for line in ax.lines], ax.get_xlabel()
+    (['algorithm1', 'random'], 'Time [slots]')
+    """
     ax = style.axes(ax)
     lowest, highest, learners = 0.0, 0.0, False
     for label, look in _looks(results, policies):
@@ -50,7 +70,24 @@ def plot_spectral_efficiency(
     policies: Sequence[str] | None = None,
     legend: bool = True,
 ) -> Axes:
-    """A link's mean reward against time, with 90 % and 95 % confidence bands over realizations."""
+    """Draw a link's mean reward in a slot against time, with 90 % and 95 % confidence bands.
+
+    Dips are the phases in which a policy explores or bids.
+
+    Args:
+        results: From `mac.replay`.
+        ax: Where to draw. By default a new pyplot figure.
+        policies: The labels to draw; by default all.
+        legend: Put a legend under the axes.
+
+    >>> from slotwave import datasets, mac, study
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 5}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> results = mac.replay(trace, ["algorithm1", "random"], progress=False)
+    >>> study.plot_spectral_efficiency(results, policies=["algorithm1"]).get_ylabel()
+    'Mean reward per link [reward]'
+    """
     ax = style.axes(ax)
     for label, look in _looks(results, policies):
         outcome = results[label]
@@ -63,7 +100,22 @@ def plot_spectral_efficiency(
 
 
 def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "algorithm1") -> Axes:
-    """The packets of a replay of `algorithm1` under the frame clock: a row each, phase by phase."""
+    """Draw Algorithm 1's packets, a bar each, split into exploration, auction and exploitation.
+
+    Args:
+        results: Of `algorithm1` with numeric lengths, under the frame clock.
+        ax: Where to draw. By default a new pyplot figure.
+        policy: Its label in `results`.
+
+    >>> from slotwave import datasets, mac, study
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 5}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> results = mac.replay(trace, ["algorithm1", "random"], progress=False)
+    >>> ax = study.plot_packets(results)
+    >>> ax.get_yticks(), ax.get_xlabel()
+    (array([1, 2, 3, 4]), 'Time since the packet began [slots]')
+    """
     outcome = results[policy]
     options = outcome.options
     c1, c2, rounds = options.get("c1"), options.get("c2"), options.get("auction_rounds")

@@ -1,5 +1,7 @@
 """Plots of a trace."""
 
+from __future__ import annotations
+
 from typing import Annotated
 
 import numpy as np
@@ -25,9 +27,20 @@ def plot_network(
     realization: int = 0,
     allocation: Annotated[ArrayLike, "link"] | None = None,
 ) -> Axes:
-    """The map: links and interferers, coloured and numbered by channel.
+    """Draw the map in metres: links and interferers, coloured and numbered by channel.
 
-    `allocation` gives each link's channel, and is the optimal one by default.
+    Args:
+        trace: A generated trace. An imported one has no positions.
+        ax: Where to draw. By default a new pyplot figure.
+        realization: Which network, counted from 0.
+        allocation: Each link's channel, or -1 for silence. By default the optimal one.
+
+    >>> from slotwave import phy, study
+    >>> scenario = phy.Scenario.preset("epa-alien").replace(slots=2000, realizations=2)
+    >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
+    >>> ax = study.plot_network(trace, realization=1)
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('x [m]', 'y [m]')
     """
     require_count("realization", realization, 0, trace.shape.realizations - 1)
     tx_m, rx_m = (_field(trace, f"{end}_position_m")[realization] for end in ("tx", "rx"))
@@ -90,7 +103,21 @@ def plot_network(
 
 
 def plot_link_budget(trace: Trace, ax: Axes | None = None) -> Axes:
-    """Every link's mean SNR against its length, over the line that path loss alone would give."""
+    """Draw every link's mean SNR in dB against its length, over the line of path loss alone.
+
+    The scatter about that line is the shadowing. Draw several traces on one `ax` to compare them.
+
+    Args:
+        trace: A generated trace. An imported one has no link budget.
+        ax: Where to draw. By default a new pyplot figure.
+
+    >>> from slotwave import phy, study
+    >>> scenario = phy.Scenario.preset("uma").replace(slots=2000, realizations=2)
+    >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
+    >>> ax = study.plot_link_budget(trace)
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('Link length [m]', 'Mean SNR per subcarrier [dB]')
+    """
     distance_m, snr_db, shadowing_db, los = (
         _field(trace, name).ravel() for name in ("distance_m", "snr_db", "shadowing_db", "los")
     )
@@ -121,7 +148,21 @@ def plot_time_frequency(
     realization: int = 0,
     slots: int = 10_000,
 ) -> Axes:
-    """A heat map of one link's QoS on every channel, over the first `slots` slots."""
+    """Draw a heat map of one link's QoS, with time across and channels up.
+
+    Args:
+        trace: Time is in ms if it has a slot duration, and else in slots.
+        ax: Where to draw. By default a new pyplot figure.
+        link, realization: Which, counted from 0.
+        slots: How many to show, from the first.
+
+    >>> from slotwave import phy, study
+    >>> scenario = phy.Scenario.preset("uma").replace(slots=2000, realizations=2)
+    >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
+    >>> ax = study.plot_time_frequency(trace, link=3, slots=1500)
+    >>> ax.images[0].get_array().shape, ax.get_xlabel()
+    ((10, 1500), 'Time [ms]')
+    """
     require_count("link", link, 0, trace.shape.links - 1)
     values = trace.levels[trace.read(realization, 0, min(slots, trace.shape.slots))[link]]
     ax = style.axes(ax, (6.4, 3.2))
@@ -142,7 +183,19 @@ def plot_time_frequency(
 
 
 def plot_qos_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
-    """The cumulative distribution of the QoS over cells. A large trace gives its first slots."""
+    """Draw the cumulative distribution of the QoS over cells, in the trace's unit.
+
+    Args:
+        trace: Of a large one, the first slots of every realization are taken.
+        ax: Where to draw. By default a new pyplot figure.
+
+    >>> from slotwave import phy, study
+    >>> scenario = phy.Scenario.preset("uma").replace(slots=2000, realizations=2)
+    >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
+    >>> ax = study.plot_qos_distribution(trace)
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('QoS [bit/s/Hz]', 'Share of cells at or below')
+    """
     realizations, links, channels, slots = trace.shape
     stop = int(np.clip(_SAMPLE_CELLS // (realizations * links * channels), 1, slots))
     counts = sum(

@@ -18,13 +18,23 @@ from .traces import plot_network, plot_qos_distribution, plot_time_frequency
 
 if TYPE_CHECKING:
     from ipywidgets import VBox
+else:
+    VBox = object  # ipywidgets is an extra, but `typing.get_type_hints` must find the name
 
 _SLOTS = 4096
 
 
 def explore() -> VBox:
-    """A widget that redraws a UMa or UMi-SC network as its distance, speed, delay spread and
-    interferers change. Each redraw generates one short realization."""
+    """Sliders for Jupyter that redraw a UMa or UMi-SC network: its map, a link's QoS, and all QoS.
+
+    They set the links' length in m, the speed in km/h, the delay spread in ns, and the number of
+    interferers. Each redraw generates one short realization. It needs the `notebooks` extra.
+
+    >>> from slotwave import study
+    >>> widget = study.explore()  # as a cell's last line, it shows itself
+    >>> widget.children[0].options
+    ('uma', 'umi-sc')
+    """
     try:
         import ipywidgets as ui
     except ImportError:

@@ -15,12 +15,13 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from ... import mac, phy
 from ...common import cluster, files, parallel
+from ...common.cluster import Client
 from ...common.display import write_csv
 from ...common.errors import warn
 from ...common.hdf5 import Attribute
@@ -35,9 +36,6 @@ from ..plots import style
 from .figures import sweep_figures
 from .plan import Plan, Run, load_plan
 from .policy_code import inspect_policy, shippable
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _ID = "[0-9a-f]" * 16
 _LIBRARIES = ("sionna-no-rt", "tensorflow", "numpy")
@@ -63,9 +61,32 @@ def sweep(
 ) -> pd.DataFrame:
     """Run a grid of scenarios and policies: see docs/sweeps.md.
 
-    Writes plots and `results.csv` to `directory`, and returns that table: a row for each grid
-    point, policy and realization. Each trace is generated once. `policies` adds your own to those
-    in the file, and `workers` and `scheduler` are as in `phy.generate`.
+    Each trace is generated once, and a sweep that was interrupted goes on where it stopped.
+
+    Args:
+        study: A TOML file with a `preset`, `policies`, fixed keys in `[set]` and lists in `[grid]`.
+        directory: Where to write `results.csv`, the plots, and each run's results.
+        policies: Your own, to add to those in the file.
+        workers, scheduler: As in `phy.generate`.
+        keep_traces: Keep them in `directory`/traces.
+        force: Discard an earlier sweep in `directory`.
+        progress: Report progress on standard error.
+
+    Returns:
+        The table in `results.csv`: a row for each grid point, policy and realization, with the
+        figures of `Outcome.metrics`.
+
+    >>> from pathlib import Path
+    >>> from slotwave import study
+    >>> _ = Path("example.toml").write_text('''
+    ... preset = "rayleigh"
+    ... policies = ["hungarian"]
+    ... set = { slots = 1000, realizations = 3 }
+    ... grid = { "radio.tx_power_dbm" = [0, 10] }
+    ... ''')
+    >>> table = study.sweep("example.toml", "example-sweep", force=True, progress=False)
+    >>> table.groupby("radio.tx_power_dbm")["spectral_efficiency"].mean().round(1).to_dict()
+    {0: 4.4, 10: 7.5}
     """
     plan = load_plan(study, policies)
     parallel.check_workers(workers)

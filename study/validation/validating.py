@@ -1,5 +1,7 @@
 """The checks, by name."""
 
+from __future__ import annotations
+
 from ...common.errors import unknown
 from .check import Check
 from .fading import autocorrelation, frequency_correlation, rician
@@ -24,10 +26,24 @@ CHECKS = {
 
 
 def validate(name: str) -> Check:
-    """Measure one property of the PHY against what it should be. `plot_check` draws the result.
+    """Measure one property of the PHY against a closed form or a standard's table.
 
-    The names are rayleigh, autocorrelation, frequency_correlation, path_loss, shadowing,
-    line_of_sight, rician, mimo, bursts and link_budget.
+    Args:
+        name: rayleigh, autocorrelation, frequency_correlation, path_loss, shadowing,
+            line_of_sight, rician, mimo, bursts or link_budget. docs/validation.md describes each.
+
+    Returns:
+        A check that has `passed` if every point is within its tolerance. Each of its `series` has
+        `x`, `measured` and `expected`, in the units of `x_label` and `y_label`.
+        `plot_check` draws it.
+
+    >>> from slotwave import study
+    >>> check = study.validate("path_loss")
+    >>> check.passed, check.y_label
+    (True, 'Path loss [dB]')
+    >>> series = check.series[0]
+    >>> series.label, series.x, series.measured.round(2)
+    ('uma los', array([  10,  100, 1000]), array([ 69.84,  83.14, 109.41]))
     """
     if name not in CHECKS:
         raise unknown("check", name, CHECKS)

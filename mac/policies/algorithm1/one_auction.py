@@ -1,5 +1,7 @@
 """One auction of Algorithm 1 on known values, with every round on record."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -19,12 +21,24 @@ MAX_RECORD_CELLS = 10**7
 
 @dataclass(frozen=True, eq=False)
 class Auction:
-    """An auction's course. Arrays are [round, link], and a channel of -1 is none.
+    """An auction's course, as `auction` returns it. A channel of -1 is none.
 
     Attributes:
         values: What each link bid on [link, channel], before dither.
-        channel, bid, back_off: Where it contended, at what price, and after how many mini-slots.
-        assigned: Whether it held that channel after the round.
+        channel: Where it contended [round, link].
+        bid: At what price [round, link], in the unit of `values`.
+        back_off: After how many mini-slots [round, link].
+        assigned: Whether it held that channel after the round [round, link].
+
+    >>> from slotwave import mac
+    >>> course = mac.auction([[9, 5], [8, 6]])
+    >>> course.channel  # both try channel 0 first
+    array([[0, 0],
+           [0, 1]])
+    >>> course.bid[0].round()  # by how much each prefers it
+    array([4., 2.])
+    >>> course.finished, course.rounds, course.allocation, course.total
+    (True, 2, array([0, 1]), 15.0)
     """
 
     values: Annotated[Floats, "link channel"]
@@ -35,10 +49,12 @@ class Auction:
 
     @property
     def rounds(self) -> int:
+        """How many it took, or the most that were allowed if it did not finish."""
         return len(self.channel)
 
     @property
     def finished(self) -> bool:
+        """Whether every link holds a channel at the end."""
         return bool(self.assigned[-1].all())
 
     @property
@@ -67,10 +83,24 @@ def auction(
     rounds: int = 500,
     seed: int = 0,
 ) -> Auction:
-    """Run Algorithm 1's auction on `values` [link, channel] until it finishes or `rounds` are up.
+    """Run Algorithm 1's auction on known values, until it finishes or `rounds` are up.
 
-    `epsilon`, `bits` and `listen` are the options of `algorithm1`. A finished auction is short of
-    the optimum by at most N (epsilon + top bid / 2^bits + delta_min / 4K): see docs/policies.md.
+    Each link without a channel raises its own price of its best one. A higher bid backs off less,
+    and the first to transmit holds the channel. A finished auction is short of the optimum by at
+    most N (epsilon + top bid / 2^bits + delta_min / 4K): see docs/policies.md.
+
+    Args:
+        values: What each channel is worth to each link [link, channel], with N <= K.
+        delta_min: The resolution of `values`. It sets the dither that breaks ties.
+        epsilon: The largest bid increment; by default delta_min / 4K.
+        bits: Back-offs run from 0 to 2^bits - 1 mini-slots.
+        listen: A loser takes its price from the back-off that it heard.
+        rounds: The most to run.
+        seed: Of the dither and of each link's own increment.
+
+    >>> from slotwave import mac
+    >>> mac.auction([[9, 8], [9, 2]])  # link 0 gives way, as that costs it less
+    Auction(finished after 2 rounds, allocation [1, 0], total 17)
     """
     table = _checked(values)
     if not 0 < delta_min < np.inf:
