@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from helpers import DATA, PACKAGES, ROOT
 
-from slotwave.common.versions import digests_on_disk
+from slotwave.common import versions
 
 LAYERS = {
     "common": [],
@@ -94,7 +94,7 @@ def circle(sources):
 
 
 def test_every_layer_and_room_has_its_place():
-    assert set(PACKAGES) == set(LAYERS) == set(digests_on_disk())
+    assert set(PACKAGES) == set(LAYERS) == set(versions.PACKAGES)
     for layer, rooms in ROOMS.items():
         found = {name.split(".")[1] for name in SOURCES if name.startswith(layer + ".")}
         assert found == {*rooms, "__init__"}
@@ -163,6 +163,15 @@ def test_the_architecture_page_names_every_room_and_only_files_that_exist():
     assert [folder for folder in FOLDERS if folder.rpartition(".")[2] not in page] == []
     named = re.findall(r"`([\w/]+(?:\.py|/))`", page)
     assert [name for name in named if not Path(ROOT, name).exists()] == []
+
+
+def test_one_module_imports_numba_so_every_kernel_has_our_cache():
+    users = [
+        module
+        for module, text in SOURCES.items()
+        if any(name.startswith("numba") for name in imported_names(module, text))
+    ]
+    assert users == ["common.compiled"]
 
 
 def test_one_module_imports_tensorflow_and_sionna():

@@ -10,33 +10,36 @@ import numpy as np
 import pytest
 from helpers import LIBRARIES, ROOT, slotwave
 
-# Three files, as in the product: a kernel, one that it calls, and a constant that that one reads.
+# As in the product: a kernel, one that it calls, and a constant, each in a package of its own.
+KERNEL = "from ..common.compiled import kernel\nfrom {}\n@kernel\ndef {}():\n    return {}\n"
 PROBE = {
-    "constant": "VALUE = 1\n",
-    "inner": "from .compiled import kernel\nfrom .constant import VALUE\n"
-    "@kernel\ndef inner():\n    return VALUE + 10\n",
-    "outer": "from .compiled import kernel\nfrom .inner import inner\n"
-    "@kernel\ndef outer():\n    return inner() + 100\n",
+    "low": "VALUE = 1\n",
+    "middle": KERNEL.format("..low import VALUE", "inner", "VALUE + 10"),
+    "top": KERNEL.format("..middle import inner", "outer", "inner() + 100"),
 }
-CALL = "from slotwave.common.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+CALL = "from slotwave.top import outer; print(outer(), len(outer.stats.cache_hits))"
 
 
 @pytest.fixture
-def common(tmp_path):
-    """A copy of the package that a test may edit."""
-    folder = tmp_path / "slotwave" / "common"
-    shutil.copytree(ROOT / "common", folder, ignore=shutil.ignore_patterns("__pycache__"))
-    for name, text in PROBE.items():
-        (folder / f"{name}.py").write_text(text)
+def copy(tmp_path):
+    """A slotwave that a test may edit."""
+    folder = tmp_path / "slotwave"
+    shutil.copytree(
+        ROOT / "common", folder / "common", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for package, text in PROBE.items():
+        (folder / package).mkdir()
+        (folder / package / "py.typed").touch()
+        (folder / package / "__init__.py").write_text(text)
     return folder
 
 
-def call(common, first="", **options):
+def call(copy, first="", **options):
     """The kernel's value in a new process, and whether it came from the cache."""
-    env = os.environ | {"PYTHONPATH": f"{common.parents[1]}{os.pathsep}{LIBRARIES}"}
+    env = os.environ | {"PYTHONPATH": f"{copy.parent}{os.pathsep}{LIBRARIES}"}
     env.pop("NUMBA_CACHE_DIR", None)
     command = [sys.executable, "-S", "-B", "-c", first + CALL]  # -S: not the editable install
-    printed = subprocess.check_output(command, cwd=common, env=env, text=True, **options)
+    printed = subprocess.check_output(command, cwd=copy, env=env, text=True, **options)
     value, hits = map(int, printed.split())
     return value, bool(hits)
 
@@ -48,37 +51,46 @@ def edit(path, old, new):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
-def test_an_edit_in_another_file_compiles_a_kernel_again(common):
-    assert [call(common), call(common)] == [(111, False), (111, True)]
-    edit(common / "inner.py", "10", "20")
-    assert call(common) == (121, False)
-    edit(common / "constant.py", "1", "2")
-    assert [call(common), call(common)] == [(122, False), (122, True)]
-    assert len(list(common.glob("__pycache__/*.nb?"))) == 4  # an index and the code, of each
+def test_an_edit_in_another_file_compiles_a_kernel_again(copy):
+    assert [call(copy), call(copy)] == [(111, False), (111, True)]
+    edit(copy / "middle/__init__.py", "10", "20")
+    assert call(copy) == (121, False)
+    edit(copy / "low/__init__.py", "1", "2")
+    assert [call(copy), call(copy)] == [(122, False), (122, True)]
+    assert len(list(copy.glob("*/__pycache__/*.nb?"))) == 4  # an index and the code, of each
 
 
-def test_code_that_could_not_be_stored_is_not_replaced_by_the_old(common):
+def test_code_that_could_not_be_stored_is_not_replaced_by_the_old(copy):
     def room_for_the_index_only():
         resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
 
-    call(common)
-    edit(common / "inner.py", "10", "20")
-    assert call(common, preexec_fn=room_for_the_index_only) == (121, False)
-    assert call(common) == (121, False)
+    call(copy)
+    edit(copy / "middle/__init__.py", "10", "20")
+    assert call(copy, preexec_fn=room_for_the_index_only) == (121, False)
+    assert call(copy) == (121, False)
 
 
-@pytest.mark.parametrize("undone", [False, True])
-def test_an_upgrade_under_a_running_python_leaves_no_mixture_behind(common, undone):
-    upgrade = (
-        "import pathlib, slotwave.common.compiled, slotwave.common.constant;"
-        "pathlib.Path('constant.py').write_text('VALUE = 2\\n');"
-        "inner = pathlib.Path('inner.py'); inner.write_text(inner.read_text().replace('10', '20'));"
+def write(package, text):
+    return f"open('{package}/__init__.py', 'w').write({text!r});"
+
+
+def test_an_upgrade_under_a_running_python_leaves_no_mixture_behind(copy):
+    start = "import slotwave.common.compiled, slotwave.low;"
+    upgrade = write("low", "VALUE = 2") + write("middle", PROBE["middle"].replace("10", "20"))
+    assert call(copy, start + upgrade) == (121, False)  # the old constant, in the new kernel
+    assert call(copy) == (122, False)
+
+
+def test_a_reload_runs_the_edit_and_does_not_keep_it_once_it_is_undone(copy):
+    call(copy)
+    trial = (
+        "import importlib; from slotwave import low, middle, top;"
+        + write("low", "VALUE = 2")
+        + "[importlib.reload(module) for module in (low, middle, top)];"
+        + write("low", PROBE["low"])
     )
-    assert call(common, upgrade) == (121, False)  # the old constant, in the new kernel
-    if undone:
-        edit(common / "constant.py", "2", "1")
-        edit(common / "inner.py", "20", "10")
-    assert call(common) == (111 if undone else 122, False)
+    assert call(copy, trial) == (112, False)
+    assert call(copy) == (111, True)
 
 
 @pytest.mark.parametrize("fault", ["full disk", "empty index", "cut data"])
