@@ -124,8 +124,10 @@ def attributes(item: h5py.HLObject) -> dict[str, Attribute]:
 def _plain(value: Attribute | bytes | Array | np.generic) -> Attribute:
     """MATLAB and Julia store scalars as arrays, and text as bytes."""
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.item() if value.size == 1 else value.tolist())
-    return value.decode(errors="replace") if isinstance(value, bytes) else value
+        plain: Attribute | bytes = value.item() if value.size == 1 else value.tolist()
+    else:
+        plain = value
+    return plain.decode(errors="replace") if isinstance(plain, bytes) else plain
 
 
 def text(item: h5py.HLObject, name: str, default: str | None = None) -> str:

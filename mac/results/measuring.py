@@ -73,7 +73,7 @@ def gather(policy: str, options: Mapping[str, JsonValue], rows: Sequence[Measure
         collisions=np.array([row.collisions for row in rows]),
         final_efficiency=np.array([row.final_efficiency for row in rows]),
         unserved_links=np.array([row.unserved_links for row in rows]),
-        mini_slots=np.array([row.mini_slots for row in rows]),
+        mini_slots=np.array([row.mini_slots for row in rows], dtype=float),
         phase_regret={
             name: np.array([row.phase_regret.get(name, 0.0) for row in rows]) for name in phases
         },

@@ -127,10 +127,11 @@ def _take(settings: dict[str, object], prefix: str) -> dict[str, object]:
 
 
 def _take_conditions(settings: dict[str, object]) -> Conditions:
+    known = [f"replay.{name}" for name in Conditions._fields]
+    for key in settings:
+        if key.partition(".")[0] == "replay" and key not in known:
+            raise unknown("key", key, known)
     given = _take(settings, "replay.")
-    for key in given:
-        if key not in Conditions._fields:
-            raise unknown("key", f"replay.{key}", [f"replay.{name}" for name in Conditions._fields])
     conditions = Conditions(**cast(dict[str, int], given))
     conditions.check()  # which holds them to their types
     return conditions

@@ -226,3 +226,11 @@ def test_limits_are_refused_at_once_under_a_memory_cap(tmp_path, arguments, mess
         slotwave("generate", "uma", "-o", tmp_path / "a.h5", *arguments, **capped(1))
     )
     assert not list(tmp_path.iterdir())
+
+
+def test_another_programs_attributes_become_plain_values(plain):
+    path = plain(QOS, LEVELS).path
+    with h5py.File(path, "r+") as file:
+        file.attrs.update(a=np.longdouble(1.5), b=[[2]], c=[1, 2], d=np.bytes_("text"))
+    provenance = datasets.Trace(path).provenance
+    assert [provenance[name] for name in "abcd"] == [1.5, 2, [1, 2], "text"]
