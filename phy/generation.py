@@ -43,8 +43,9 @@ def generate(
     """Draw a scenario's channels and store their QoS levels in an HDF5 trace.
 
     Each cell is a link's spectral efficiency on one channel in one slot, rounded down to a level.
-    It takes a byte, so a preset at full size takes 1 GB. A run that was interrupted goes on where
-    it stopped. The data depends on the scenario and the engine, and not on who computes it.
+    It takes a byte, or two with more than 256 levels, so a preset at full size takes 1 GB. A run
+    that was interrupted goes on where it stopped. The data depends on the scenario and the engine,
+    and not on who computes it.
 
     Args:
         scenario: A `Scenario`, the name of a preset, or a TOML file.

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Floats
-from ..scenario.tables import PathLoss
+from ..scenario.keys import PathLoss
 from . import corrections
 from .loading import sionna, tf
 from .types import SionnaObject, Tensor
@@ -16,13 +16,13 @@ _models = sionna.phy.channel.tr38901
 
 def topology(
     settings: PathLoss,
-    tx_m: Annotated[Floats, "path 2"],
-    rx_m: Annotated[Floats, "path 2"],
-    velocity_m_s: Annotated[Floats, "path 2"],
+    tx_m: Annotated[Floats, "path xy"],
+    rx_m: Annotated[Floats, "path xy"],
+    velocity_m_s: Annotated[Floats, "path xy"],
 ) -> dict[str, Tensor]:
     """Arguments of `set_topology`: each path is a batch entry with one BS and one UT."""
 
-    def at_height(xy: Annotated[Floats, "path 2"], z: float) -> Annotated[Tensor, "path 1 3"]:
+    def at_height(xy: Annotated[Floats, "path xy"], z: float) -> Annotated[Tensor, "path 1 xyz"]:
         return tf.constant(np.column_stack([xy, np.full(len(xy), z)])[:, None], tf.float64)
 
     tx_height_m, rx_height_m = settings.heights_m
@@ -40,7 +40,13 @@ def topology(
 def outdoor_scenario(model: str, carrier_ghz: float, rx: int, tx: int) -> SionnaObject:
     def linear_array(count: int) -> SionnaObject:
         return _models.AntennaArray(
-            1, count, "single", "V", "omni", carrier_ghz * 1e9, precision="double"
+            num_rows=1,
+            num_cols=count,
+            polarization="single",
+            polarization_type="V",
+            antenna_pattern="omni",
+            carrier_frequency=carrier_ghz * 1e9,
+            precision="double",
         )
 
     kind = corrections.UMaScenario if model == "uma" else corrections.UMiScenario

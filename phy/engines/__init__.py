@@ -1,7 +1,9 @@
-"""Two ways from taps to cells: `fast`, and the `reference` that asks Sionna for every sample.
+"""Two ways to a trace's cells: `fast`, and `sionna`, the reference.
 
-In:  `Paths` to a group of links, and a span of slots.
-Out: their level indices, or one link's frequency response.
+The reference asks Sionna for every sample, and has its own SINR and rate, so it checks the other.
+
+In:  `Paths` to a group of links, whose taps it asks `fading` for, and a span of slots.
+Out: those links' QoS levels, or one link's frequency response.
 
 It may import `common`, `datasets`, `scenario`, `backend`, `network`, `fading` and `link`.
 """

@@ -11,9 +11,10 @@ from ...common.arrays import Complexes, split
 from ...common.errors import InputError, require_count
 from ...common.files import human_size
 from ..backend.types import ChannelModel
-from ..fading.radio_paths import GROUP_LINKS, Paths, samples_per_slot
+from ..fading.radio_paths import GROUP_LINKS, Paths
 from ..network.link_budget import link_budget
 from ..scenario.scenario import Scenario, as_scenario
+from ..scenario.settings import samples_per_slot
 from . import choosing
 from .interface import EngineName
 

@@ -12,10 +12,12 @@ from ...datasets.quantizer import quantize
 from ..backend.loading import sionna, tf
 from ..backend.types import Tensor
 from ..fading import impulse_response
-from ..fading.radio_paths import Paths, samples_per_slot
+from ..fading.radio_paths import Paths
 from ..fading.taps import Taps
 from ..network.interferers import activity
+from ..scenario.keys import STANDARD_TAPS
 from ..scenario.scenario import Scenario
+from ..scenario.settings import samples_per_slot
 
 # Entries of the [tap, time, subcarrier] tensor that Sionna builds for one link.
 _TENSOR_ENTRIES = 2**22
@@ -30,7 +32,7 @@ class _Heard(NamedTuple):
 
 def piece_slots(scenario: Scenario) -> int:
     rx, tx = scenario.antennas.most
-    per_slot = 24 * scenario.frequencies_hz.size * rx * tx * samples_per_slot(scenario)
+    per_slot = STANDARD_TAPS * scenario.frequencies_hz.size * rx * tx * samples_per_slot(scenario)
     return power_of_two(_TENSOR_ENTRIES / per_slot, 1, 4096)
 
 
@@ -39,7 +41,7 @@ def block_slots(scenario: Scenario) -> int:
 
 
 def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
-    """Level indices."""
+    """The level indices of a group of links, with their interferers counted."""
     scenario = own.scenario
     levels, aliens = scenario.qos.levels, own.interferers()
     qos = np.empty((len(own.links), len(own.channels), len(slots)), index_type(levels))

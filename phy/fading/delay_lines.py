@@ -19,7 +19,9 @@ def draw_flat(
 ) -> Taps:
     channels, (rx, tx) = len(paths.channels), paths.antennas
     if times_s is None:
-        model = sionna.phy.channel.RayleighBlockFading(1, rx, 1, tx, precision="double")
+        model = sionna.phy.channel.RayleighBlockFading(
+            num_rx=1, num_rx_ant=rx, num_tx=1, num_tx_ant=tx, precision="double"
+        )
         with seeded(seed):
             gains = first_pair(model(count * channels, 1)[0])
     else:

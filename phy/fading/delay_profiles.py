@@ -10,8 +10,9 @@ from ..backend.corrections import DIRECT_RAY_ANGLE_RAD
 from ..backend.loading import sionna, tf
 from ..backend.sionna_generator import Graph, as_graph
 from ..backend.types import SionnaObject
-from ..scenario.tables import Fading
+from ..scenario.keys import Fading
 
+RAYS_PER_TAP = 20  # as in a cluster of TR 38.901
 # 3GPP TS 36.101, annex B.2: delays in ns, powers in dB.
 LTE_PROFILES = {
     "epa": ((0, 30, 70, 90, 110, 190, 410), (0, -1, -2, -3, -8, -17.2, -20.8)),
@@ -59,7 +60,7 @@ def direct_ray_line(fading: Fading, carrier_ghz: float) -> Graph:
     return as_graph(line)
 
 
-def _delay_line(fading: Fading, carrier_ghz: float, sinusoids: int = 20) -> SionnaObject:
+def _delay_line(fading: Fading, carrier_ghz: float, sinusoids: int = RAYS_PER_TAP) -> SionnaObject:
     is_tdl = fading.profile.startswith("tdl-")
     line = sionna.phy.channel.tr38901.TDL(
         model=fading.profile[-1].upper() if is_tdl else "A",

@@ -8,6 +8,7 @@ import numpy as np
 from ...common.arrays import Floats, Ints, as_slice, split
 from ..backend.random_streams import Purpose
 from ..backend.sionna_generator import generator_for, seeded
+from ..scenario.keys import STANDARD_TAPS
 from . import delay_profiles
 from .clusters import draw_clusters
 from .delay_lines import draw_delay_line, draw_flat
@@ -51,6 +52,7 @@ def frozen(paths: Paths) -> Frozen:
     draw = functools.partial(_draw, paths, np.array(paths.links), np.zeros(1), seed)
     whole, direct_share = draw(direct_ray=True)
     scattered = draw(direct_ray=False).taps if direct_share.any() else whole
+    # The draws share a seed, so this leaves the direct ray and sqrt(static) of the rest.
     surplus = (1 - np.sqrt(static)) * np.sqrt(1 - direct_share)
     gains = whole.gains - surplus.reshape(-1, 1, 1, 1, 1) * scattered.gains
     if paths.channel_model is not None:
@@ -64,12 +66,12 @@ def _sinusoids(paths: Paths) -> int:
     """About how many rays Sionna sums for one path at one time."""
     rx, tx = paths.antennas
     if paths.channel_model is not None or paths.scenario.fading.profile == "geometric":
-        taps = 24
+        taps = STANDARD_TAPS
     elif paths.is_flat:
         taps = len(paths.channels)
     else:
         taps = len(delay_profiles.profile(paths.scenario.fading).delays_s)
-    return 20 * taps * rx * tx
+    return delay_profiles.RAYS_PER_TAP * taps * rx * tx
 
 
 def _draw(

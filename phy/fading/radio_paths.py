@@ -17,7 +17,10 @@ GROUP_LINKS = 16
 
 @dataclasses.dataclass(frozen=True)
 class Paths:
-    """Source 0 is each link's own transmitter, and source j + 1 is interferer j."""
+    """The radio paths from one source to the receivers of `links`, a path for each.
+
+    Source 0 is each link's own transmitter, and source j + 1 is interferer j.
+    """
 
     scenario: Scenario
     budget: LinkBudget  # of this realization
@@ -75,7 +78,9 @@ class Paths:
 
     def ends(
         self, links: Annotated[Ints, "path"]
-    ) -> tuple[Annotated[Floats, "path 2"], Annotated[Floats, "path 2"], Annotated[Bools, "path"]]:
+    ) -> tuple[
+        Annotated[Floats, "path xy"], Annotated[Floats, "path xy"], Annotated[Bools, "path"]
+    ]:
         """For each of `links`: where the path starts and ends, and its LOS state."""
         budget, j = self.budget, self.source - 1
         if self.source == 0:
@@ -104,8 +109,3 @@ class Paths:
 
     def sionna_seed(self, purpose: Purpose, *index: int) -> int:
         return sionna_seed(self.scenario.seed, self.realization, purpose, self.source, *index)
-
-
-def samples_per_slot(scenario: Scenario) -> int:
-    """A Doppler process is evaluated at every OFDM symbol. An i.i.d. draw holds for its slot."""
-    return scenario.radio.symbols_per_slot if scenario.fading.time == "doppler" else 1

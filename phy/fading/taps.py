@@ -55,5 +55,5 @@ def first_pair(
 
 def _first_delays(delays_s: Tensor) -> Annotated[Floats, "path tap"]:
     if len(delays_s.shape) != 4:
-        raise InputError("the channel model's delays must be [batch, receiver, transmitter, path]")
+        raise InputError("the channel model's delays must be [batch, receiver, transmitter, tap]")
     return np.asarray(delays_s, dtype=float)[:, 0, 0]

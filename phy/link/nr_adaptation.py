@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Floats, Ints
-from ..scenario.tables import Rate
+from ..scenario.keys import Rate
 
 
 class Adapted(NamedTuple):

@@ -11,7 +11,7 @@ from ...common.arrays import Floats, Ints
 from ..backend import corrections
 from ..backend.loading import sionna, tf
 from ..backend.sionna_generator import seeded
-from ..backend.types import SionnaObject
+from ..backend.types import SionnaObject, Tensor
 
 sionna_sys = importlib.import_module("sionna.sys")
 PDSCH = 1
@@ -39,6 +39,15 @@ def phy_abstraction(table: int) -> SionnaObject:
     )
 
 
+def transport_bler(table: int, mcs: Tensor, **channel: Tensor) -> Tensor:
+    """A transport block's error rate, from the SINR in either form that Sionna takes."""
+    with seeded(0):  # Sionna also draws a HARQ outcome, which we do not use
+        _bits, _harq, _sinr, bler, _code_block_bler = phy_abstraction(table)(
+            mcs, mcs_table_index=table, mcs_category=PDSCH, **channel
+        )
+    return bler
+
+
 @functools.lru_cache(maxsize=64)
 def mcs_table(table: int, elements: int) -> McsTable:
     """For a transport block over `elements` resource elements, all streams counted."""
@@ -46,14 +55,10 @@ def mcs_table(table: int, elements: int) -> McsTable:
     index = np.array(sorted(abstraction.bler_table["category"][PDSCH]["index"][table]["MCS"]))
     sinr_db = np.arange(*_SINR_GRID_DB)
     mcs, sinr = np.meshgrid(index.astype(np.int32), 10 ** (sinr_db / 10), indexing="ij")
-    with seeded(0):  # Sionna also draws a HARQ outcome, which we do not use
-        _, _, _, bler, *_ = abstraction(
-            tf.constant(mcs),
-            sinr_eff=tf.constant(sinr),
-            num_allocated_re=tf.fill(mcs.shape, elements),
-            mcs_table_index=table,
-            mcs_category=PDSCH,
-        )
+    allocated = tf.fill(mcs.shape, elements)
+    bler = transport_bler(
+        table, tf.constant(mcs), sinr_eff=tf.constant(sinr), num_allocated_re=allocated
+    )
     order, code_rate = sionna.phy.nr.utils.decode_mcs_index(mcs[:, 0], table, is_pusch=False)
     block_bits = corrections.transport_block_bits(order, code_rate, elements)
     beta = np.array(sionna_sys.EESM().beta_table["index"][table])[index]

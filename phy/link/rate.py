@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Array, Floats
 from ...common.errors import InputError
 from ..scenario.checks import MIN_NR_ELEMENTS
-from ..scenario.tables import Rate
+from ..scenario.keys import Rate
 from .nr_adaptation import nr_link
 
 
@@ -24,7 +24,7 @@ def spectral_efficiency(
     meets the BLER target, which needs at least 144 elements and loads Sionna.
 
     Args:
-        sinr: As `sinr` returns it. The elements are a slot's subcarriers and symbols.
+        sinr: All of a slot's subcarriers and symbols must lie on the element axis.
         rate: The keys of a scenario's `[rate]` table: `model`; for Shannon's formula `gap_db` and
             `cap_bps_hz`; for NR `bler_target` and `mcs_table`.
 
@@ -33,6 +33,15 @@ def spectral_efficiency(
     3.0
     >>> float(phy.spectral_efficiency([[3], [15]], cap_bps_hz=3))
     2.5
+
+    A Doppler response has a sample for each symbol, so gather them into slots:
+
+    >>> scenario = phy.Scenario.preset("uma").replace({"radio.symbols_per_slot": 14}, slots=20)
+    >>> streams = phy.sinr(phy.frequency_response(scenario), snr_db=10)
+    >>> streams.shape  # [channel, sample, subcarrier, stream]
+    (10, 280, 12, 1)
+    >>> phy.spectral_efficiency(streams.reshape(10, 20, -1, 1)).shape  # [channel, slot]
+    (10, 20)
     """
     values = np.asarray(sinr)
     if values.ndim < 2 or not values.size or np.iscomplexobj(values) or not (values >= 0).all():

@@ -52,5 +52,8 @@ def activity(
     index = np.arange(len(uniforms))
     decided_at = np.maximum.accumulate(np.where(if_on == if_off, index, 0))
     # Between such slots the state holds, or alternates if bursts are shorter than by chance.
-    on = if_on[decided_at] ^ ((turn_on > stay_on) & ((index - decided_at) % 2 == 1))
+    on = if_on[decided_at]
+    if turn_on > stay_on:
+        odd_slots_since = (index - decided_at) % 2 == 1
+        on = np.where(odd_slots_since, ~on, on)
     return np.asarray(on[slots.start - first * _DRAW_SLOTS :][: len(slots)])

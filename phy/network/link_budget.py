@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from ...common.arrays import Array, Bools, Floats, Ints, axes_of_fields
+from ...common.arrays import Bools, Floats, Ints, axes_of_fields
+from ...common.hdf5 import Labelled
 from ..backend.random_streams import Purpose, stream
 from ..scenario.scenario import Scenario
 from . import interferers, positions
@@ -51,13 +52,15 @@ class LinkBudget:
         """One realization's budget, without the first axis."""
         return LinkBudget(*(getattr(self, f.name)[index] for f in fields(self)))
 
-    def datasets(self) -> dict[str, tuple[tuple[str, ...], Array]]:
+    def datasets(self) -> dict[str, Labelled]:
         """Each field's axes and values. Flags become bytes, which every HDF5 reader knows."""
         stored = {}
         for name, axes in axes_of_fields(LinkBudget).items():
             values = getattr(self, name)
+            if values.dtype == bool:
+                values = values.astype(np.uint8)
             if values.size:
-                stored[name] = axes, values.astype(np.uint8) if values.dtype == bool else values
+                stored[name] = Labelled(axes, values)
         return stored
 
 
@@ -91,6 +94,7 @@ def link_budget(scenario: Scenario, realizations: range) -> LinkBudget:
     channels = np.array([interferers.interferer_channels(scenario, r) for r in realizations])
     share = aliens.duty_cycle * widths / radio.subcarriers
     on_channel = channels[..., None] == np.arange(scenario.network.channels)
+    # Over interferers j: power x share of time and band, on each one's channel k.
     mean_mw = np.einsum("rjn,j,rjk->rnk", 10 ** (received_dbm[:, 1:] / 10), share, on_channel)
 
     per_link = np.ones(tx_m.shape[:2])

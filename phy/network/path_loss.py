@@ -34,8 +34,7 @@ def large_scale(
         loss_db = np.where(los, table.los_loss_db, table.nlos_loss_db)
         spread_db = np.where(los, table.los_shadowing_db, table.nlos_shadowing_db)
     elif settings.model == "abg":
-        slopes = np.array([settings.alpha, settings.beta_db, settings.gamma], dtype=float)
-        alpha, beta_db, gamma = slopes
+        alpha, beta_db, gamma = settings.abg
         loss_db = 10 * alpha * np.log10(distance_m) + beta_db + 10 * gamma * np.log10(carrier_ghz)
     else:
         free_space_1m_db = 20 * np.log10(4 * np.pi * carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S)

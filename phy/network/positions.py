@@ -13,7 +13,7 @@ _BEARINGS = 32
 
 def link_positions_m(
     scenario: Scenario, realization: int
-) -> tuple[Annotated[Floats, "link 2"], Annotated[Floats, "link 2"]]:
+) -> tuple[Annotated[Floats, "link xy"], Annotated[Floats, "link xy"]]:
     """Transmitters and receivers.
 
     Receivers are uniform on the disk, and link lengths uniform between their limits. A transmitter
@@ -28,13 +28,14 @@ def link_positions_m(
     shortest_m, longest_m = network.min_distance_m, network.max_distance_m
     length = shortest_m + draws[:, 2] * (longest_m - shortest_m)
     candidates = rx[:, None] + length[:, None] * np.exp(2j * np.pi * draws[:, 3:])
+    # All bearings that stay on the disk tie at its radius, so the first of them wins.
     chosen = np.maximum(np.abs(candidates), network.radius_m).argmin(axis=1)
     return _xy(candidates[np.arange(network.links), chosen]), _xy(rx)
 
 
 def interferer_positions_m(
     scenario: Scenario, realization: int
-) -> Annotated[Floats, "interferer 2"]:
+) -> Annotated[Floats, "interferer xy"]:
     """Uniform on the ring unless placed by hand."""
     aliens = scenario.interferers
     if aliens.count and aliens.positions_m:
@@ -52,5 +53,5 @@ def _on_ring(
     return np.asarray(radius_m * np.exp(2j * np.pi * uniforms[:, 1]))
 
 
-def _xy(points: Annotated[Complexes, "point"]) -> Annotated[Floats, "point 2"]:
+def _xy(points: Annotated[Complexes, "point"]) -> Annotated[Floats, "point xy"]:
     return np.stack([points.real, points.imag], axis=-1)

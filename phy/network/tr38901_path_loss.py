@@ -7,7 +7,7 @@ import numpy as np
 from ...common.arrays import Floats
 from ..backend.sionna_generator import seeded
 from ..backend.tr38901 import outdoor_scenario, topology
-from ..scenario.tables import PathLoss
+from ..scenario.keys import PathLoss
 
 
 class Table(NamedTuple):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .keys import STANDARD_TAPS
 from .settings import ScenarioSettings
 
 MAX_BAND_SUBCARRIERS = 65_536
@@ -62,7 +63,7 @@ def _most_taps(scenario: ScenarioSettings) -> int:
     if fading.profile == "rayleigh":  # each channel has a tap, but i.i.d. draws are never kept
         is_kept = fading.time == "doppler" or fading.static_fraction
         return scenario.network.channels if is_kept else 1
-    return len(fading.delays_ns or ()) if fading.profile == "custom" else 24
+    return len(fading.delays_ns or ()) if fading.profile == "custom" else STANDARD_TAPS
 
 
 def _check_distances(scenario: ScenarioSettings) -> None:

@@ -14,7 +14,7 @@ from ...common.display import html_table
 from ...common.errors import InputError, unknown, warn
 from ...common.settings import flatten
 from ...common.text import parse_toml, read_toml
-from . import checks, doubts
+from . import checks, suspect_keys
 from .settings import ScenarioSettings
 
 PRESETS = ("rayleigh", "epa", "epa-alien", "tdl-a", "uma", "umi-sc", "selective")
@@ -25,6 +25,8 @@ class Scenario(ScenarioSettings):
 
     Start from a preset, a TOML file or keywords, and vary it with `replace`. A key ends in its
     unit. docs/scenarios.md gives every key with its default.
+
+    A slot lasts `radio.symbols_per_slot` OFDM symbols: one by default, where an NR slot has 14.
 
     Attributes:
         name, description: Shown in tables and plots.
@@ -44,15 +46,19 @@ class Scenario(ScenarioSettings):
     Shape(realizations=100, links=4, channels=10, slots=1000)
     >>> round(scenario.max_doppler_hz, 2)  # 3 km/h at 2 GHz
     5.56
+    >>> round(scenario.radio.slot_duration_s * 1e6, 1)  # one symbol at 15 kHz, in us
+    71.4
     >>> scenario.frequencies_hz.shape  # [channel, subcarrier]
     (10, 12)
     """
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """One of `PRESETS`.
+        """One of `PRESETS`, in upper or lower case.
 
         >>> from slotwave import phy
+        >>> phy.PRESETS
+        ('rayleigh', 'epa', 'epa-alien', 'tdl-a', 'uma', 'umi-sc', 'selective')
         >>> phy.Scenario.preset("uma").radio.carrier_ghz
         6.0
         """
@@ -121,8 +127,8 @@ class Scenario(ScenarioSettings):
 
     def _warn_of_changes(self, base: Mapping[str, object]) -> None:
         before, after = flatten(base), flatten(self.model_dump())
-        idle = {key: f"has no effect {why}" for key, why in doubts.idle_keys(self).items()}
-        for key, remark in (doubts.doubtful_units(self) | idle).items():
+        idle = {key: f"has no effect {why}" for key, why in suspect_keys.idle_keys(self).items()}
+        for key, remark in (suspect_keys.doubtful_units(self) | idle).items():
             if after[key] not in (before[key], None):
                 warn(f"{key} {remark}")
 
@@ -142,7 +148,7 @@ class Scenario(ScenarioSettings):
         return self
 
     def _repr_html_(self) -> str:
-        idle = doubts.idle_keys(self)
+        idle = suspect_keys.idle_keys(self)
         tables: dict[str, list[str]] = {}
         for key, value in flatten(self.model_dump(exclude_none=True)).items():
             if key not in idle and key not in ("name", "description"):

@@ -1,4 +1,4 @@
-"""Every key of a scenario, and the sizes and frequencies that follow from them."""
+"""A scenario's tables together, and the sizes and frequencies that follow from them."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pydantic import Field
 from ...common.arrays import Floats
 from ...common.settings import Settings
 from ...datasets import layout
-from .tables import Antennas, Fading, Interferers, Network, PathLoss, Qos, Radio, Rate
+from .keys import Antennas, Fading, Interferers, Network, PathLoss, Qos, Radio, Rate
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
@@ -53,3 +53,8 @@ class ScenarioSettings(Settings):
         width_khz = radio.subcarrier_spacing_khz * radio.subcarriers + radio.guard_band_khz
         offsets_khz = width_khz * np.arange(self.network.channels)[:, None] + within_khz
         return np.asarray(1e3 * (offsets_khz - offsets_khz.mean()))
+
+
+def samples_per_slot(scenario: ScenarioSettings) -> int:
+    """A Doppler process is evaluated at every OFDM symbol. An i.i.d. draw holds for its slot."""
+    return scenario.radio.symbols_per_slot if scenario.fading.time == "doppler" else 1

@@ -9,7 +9,7 @@ from ...fading import impulse_response
 from ...fading.radio_paths import Paths
 from ...scenario.scenario import Scenario
 from .interpolation import TERMS, Interpolator, interpolator
-from .steering import steering
+from .taps_to_subcarriers import to_subcarriers
 from .tiles import TILE, Factors, Source, largest_piece_slots
 
 
@@ -28,14 +28,14 @@ def doppler_source(paths: Paths, slots: range) -> Source:
     process = impulse_response.process(
         paths, np.array(drawn) * fit.spacing * radio.symbol_duration_s
     )
-    steer = steering(paths, process.delays_s)
+    spread = to_subcarriers(paths, process.delays_s)
 
     def moving(
         link: int, rx: int, tx: int, piece: range, amplitude: Annotated[Floats, "subcarrier"]
     ) -> Factors:
         path, used = link - paths.links.start, fit.knots(samples(piece))
         gains = process.gains[path, rx, tx, :, used.start - drawn.start : used.stop - drawn.start]
-        left = steer(path, fit.coefficients(gains, samples(piece)), amplitude)
+        left = spread(path, fit.coefficients(gains, samples(piece)), amplitude)
         by_tile = left.reshape(len(left), -1, TERMS, left.shape[2])
         return Factors(left=by_tile, right=fit.powers[None, None], polynomial=True)
 

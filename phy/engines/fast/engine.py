@@ -1,4 +1,4 @@
-"""The `fast` engine: Sionna's taps at a coarse rate or its profile at low rank, then BLAS."""
+"""The `fast` engine's three functions. It takes H as tiles, and has two ways to the rate."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,14 +19,16 @@ from ....common.arrays import (
 )
 from ....datasets.layout import WINDOW_CELLS, index_type, uniform_step
 from ....datasets.quantizer import quantize
-from ...fading.radio_paths import GROUP_LINKS, Paths, samples_per_slot
+from ...fading.radio_paths import GROUP_LINKS, Paths
 from ...link.rate import rate_of
 from ...link.sinr import sinr
 from ...network.interferers import activity
 from ...scenario.scenario import Scenario
+from ...scenario.settings import samples_per_slot
 from . import response
 from .doppler import doppler_interpolator
-from .shannon import MAX_BITS, round_down, shannon
+from .quantizer import round_down
+from .shannon import MAX_BITS, shannon
 from .tiles import Factors, Source, aligned, multiply_out
 
 # A rate held at its cap must not fall a level short through rounding in single precision.
@@ -53,10 +55,10 @@ def block_slots(scenario: Scenario) -> int:
 
 
 def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
-    """Level indices."""
+    """The level indices of a group of links, with their interferers counted."""
     scenario = own.scenario
     levels, symbols = scenario.qos.levels, samples_per_slot(scenario)
-    step = uniform_step(levels)
+    step, top = uniform_step(levels), len(levels) - 1
     rate = _fused if _can_fuse(scenario) else _staged
     wanted = response.source(own, slots)
     aliens = []
@@ -74,7 +76,7 @@ def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
             if step is None:
                 qos[row, :, here] = quantize(bps_hz[:, : len(piece)], levels)
             else:
-                round_down(bps_hz, step, len(levels) - 1, qos[row], here.start, len(piece))
+                round_down(bps_hz, step, top, out=qos[row], start=here.start, slots=len(piece))
     return qos
 
 
@@ -111,6 +113,7 @@ def _response(
 
 def _can_fuse(scenario: Scenario) -> bool:
     single_antennas = scenario.antennas.most == (1, 1)
+    # The kernel clips each subcarrier at MAX_BITS, which must be far above the top level.
     below_overflow = scenario.qos.levels[-1] <= MAX_BITS - 6
     return single_antennas and scenario.rate.model == "shannon" and bool(below_overflow)
 
@@ -121,10 +124,15 @@ def _fused(
     """Shannon's rate for single antennas, without forming H."""
     scenario = own.scenario
     rate, symbols = scenario.rate, samples_per_slot(scenario)
-    signal = wanted(link, 0, 0, piece, own.amplitude(link) / 10 ** (rate.gap_db / 20))
+    signal = wanted(
+        link, rx=0, tx=0, piece=piece, amplitude=own.amplitude(link) / 10 ** (rate.gap_db / 20)
+    )
     width = signal.right.shape[3]
     grid = (ceil_div(len(piece) * symbols, width), width)
-    heard = [alien.source(link, 0, 0, piece, alien.paths.amplitude(link)) for alien in aliens]
+    heard = [
+        alien.source(link, rx=0, tx=0, piece=piece, amplitude=alien.paths.amplitude(link))
+        for alien in aliens
+    ]
     stacked = signal  # with no interferer the kernel never looks at it
     if heard:
         stacked = Factors(
@@ -149,7 +157,7 @@ def _fused(
 def _staged(
     own: Paths, wanted: Source, aliens: list[_Alien], link: int, piece: range
 ) -> Annotated[Floats, "channel slot"]:
-    """The rate through the array stages, for antenna arrays and the NR rate."""
+    """The rate from H itself, through `link`: for antenna arrays and the NR rate."""
     scenario = own.scenario
     rate = scenario.rate
     if rate.cap_bps_hz:

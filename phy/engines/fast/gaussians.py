@@ -40,7 +40,7 @@ def _box_muller(size: np.int32, turn: np.int32) -> tuple[np.float32, np.float32]
 def complex_normals(
     key: np.uint64, first: int, rank: int, out: Annotated[Floats, "channel tile row sample"]
 ) -> None:
-    """Fill `out` from row `first`: `rank` real rows, then imaginary."""
+    """From row `first` on, write `rank` rows of real parts, and then as many of imaginary ones."""
     channels, tiles, _, width = out.shape
     sizes, turns = np.empty(width, i32), np.empty(width, i32)
     start = 0

@@ -10,10 +10,10 @@ from ....common.arrays import Complexes, Floats, ceil_div
 from ...backend.random_streams import Purpose
 from ...fading import delay_profiles
 from ...fading.radio_paths import Paths
+from ...scenario.keys import Fading
 from ...scenario.scenario import Scenario
-from ...scenario.tables import Fading
 from .gaussians import complex_normals
-from .steering import real_matrix
+from .taps_to_subcarriers import real_matrix
 from .tiles import TILE, Factors, Source, aligned, largest_piece_slots
 
 RANK_POWER_ERROR = 1e-7  # the most power that any subcarrier may lose to the reduced rank

@@ -8,7 +8,7 @@ from ...fading.radio_paths import Paths
 from ...scenario.scenario import Scenario
 from .doppler import doppler_interpolator, doppler_source
 from .iid import iid_piece_slots, iid_source
-from .steering import planar, steering
+from .taps_to_subcarriers import planar, to_subcarriers
 from .tiles import Factors, Source, largest_piece_slots
 
 
@@ -29,7 +29,7 @@ def source(paths: Paths, slots: range) -> Source:
     if not fading.static_fraction:
         return moving
     frozen = impulse_response.frozen(paths)
-    steer = steering(paths, frozen.taps.delays_s)
+    spread = to_subcarriers(paths, frozen.taps.delays_s)
 
     def mixed(
         link: int, rx: int, tx: int, piece: range, amplitude: Annotated[Floats, "subcarrier"]
@@ -37,7 +37,7 @@ def source(paths: Paths, slots: range) -> Source:
         path = link - paths.links.start
         factors = moving(link, rx, tx, piece, frozen.moving_amplitude[path] * amplitude)
         gains = planar(frozen.taps.gains[path, rx, tx].T)
-        factors.left[:, :, 0] += steer(path, gains, amplitude)[:, :1]
+        factors.left[:, :, 0] += spread(path, gains, amplitude)[:, :1]
         return factors  # row 0 of `right` is all ones under both time models
 
     return mixed

@@ -1,4 +1,4 @@
-"""Shannon's rate and its quantizer for single antennas, in single precision and vectorized."""
+"""Shannon's rate for single antennas, in single precision and vectorized."""
 
 from typing import Annotated
 
@@ -70,21 +70,3 @@ def shannon(
             for t in range(width):
                 bits = f32(exponents[t]) + log_mantissa(product[t]) * f32(1 / np.log(2))
                 out[channel, tile, t] = bits * per_subcarrier
-
-
-@kernel
-def round_down(
-    rate: Annotated[Floats, "channel _slot"],
-    step: float,
-    top: int,
-    out: Annotated[Ints, "channel slot"],
-    start: int,
-    slots: int,
-) -> None:
-    """Level indices on an even grid from 0, from rate[:, :slots] to out[:, start:]."""
-    per_step, highest = f32(1 / step), f32(top)
-    for channel in range(len(out)):
-        values, indices = rate[channel], out[channel, start:]
-        for t in range(slots):
-            level = values[t] * per_step
-            indices[t] = i32(level if level < highest else highest)

@@ -11,8 +11,8 @@ from numpy import float32 as f32
 
 from ....common.arrays import Complexes, Floats, power_of_two
 from ....common.compiled import kernel
-from ...fading.radio_paths import samples_per_slot
 from ...scenario.scenario import Scenario
+from ...scenario.settings import samples_per_slot
 
 TILE = 256  # samples in one product: with 12 subcarriers its result stays in the L1 cache
 
@@ -20,7 +20,8 @@ TILE = 256  # samples in one product: with 12 subcarriers its result stays in th
 class Factors(NamedTuple):
     """A tile of H is left.T @ right. A planar axis has the real parts, then the imaginary ones.
 
-    An axis of length 1 is shared: `right` by all tiles if `polynomial`, and `left` if not.
+    If `polynomial`, all tiles share `right`. Otherwise they share `left`. Where the factors of
+    several interferers are stacked, the first axis is the interferer.
     """
 
     left: Annotated[Floats, "#channel #tile term planar_subcarrier"]
@@ -73,7 +74,7 @@ def tile_powers(
     channel: int,
     tile: int,
     h: Annotated[Floats, "planar_subcarrier sample"],
-    power: Annotated[Floats, "_subcarrier sample"],
+    power: Annotated[Floats, "padded_subcarrier sample"],
 ) -> None:
     """|H|^2 of one tile of one channel, into `power`. `h` is scratch."""
     left, right, polynomial = factors

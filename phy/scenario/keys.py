@@ -1,4 +1,4 @@
-"""The tables of a scenario. Ranges are wide, but catch a value given in the wrong unit."""
+"""A scenario's keys, table by table. Ranges are wide, but catch a value in the wrong unit."""
 
 from typing import Annotated, Literal, Self
 
@@ -12,7 +12,8 @@ from ...datasets import layout
 MAX_SUBCARRIERS = 3300
 MAX_ANTENNAS = 16
 MAX_INTERFERERS = 256
-MAX_TAPS = 256
+MAX_TAPS = 256  # of a custom profile
+STANDARD_TAPS = 24  # the most that a standard profile has
 
 Coordinate = Annotated[float, Field(ge=-1e5, le=1e5)]
 Positions = tuple[tuple[Coordinate, Coordinate], ...]
@@ -36,6 +37,8 @@ Profile = Literal[
 
 
 class Network(Settings):
+    """`[network]`: how many links and channels there are, and where the links lie."""
+
     links: int = Field(10, ge=1, le=layout.MAX_LINKS, description="transmitter-receiver pairs, N")
     channels: int = Field(10, ge=1, le=layout.MAX_CHANNELS, description="channels, K")
     radius_m: float = Field(500, ge=2, le=1e5, description="radius of the disk of links, in m")
@@ -62,6 +65,8 @@ class Network(Settings):
 
 
 class Radio(Settings):
+    """`[radio]`: the OFDM grid, and each link's power and noise."""
+
     carrier_ghz: float = Field(2, ge=0.1, le=100, description="carrier frequency, in GHz")
     subcarrier_spacing_khz: float = Field(
         15, ge=1, le=1920, description="in kHz; NR numerology mu has 15 x 2^mu"
@@ -86,6 +91,8 @@ class Radio(Settings):
 
 
 class Antennas(Settings):
+    """`[antennas]`: how many each link has at either end, and how it uses them."""
+
     tx: AntennaCount | tuple[AntennaCount, ...] = Field(1, description="one count, or one a link")
     rx: AntennaCount | tuple[AntennaCount, ...] = Field(1, description="one count, or one a link")
     mode: Literal["beamforming", "multiplexing"] = Field(
@@ -105,6 +112,8 @@ class Antennas(Settings):
 
 
 class PathLoss(Settings):
+    """`[path_loss]`: the large-scale model, with line of sight and shadowing."""
+
     model: Literal["log-distance", "abg", "uma", "umi-sc"] = Field(
         "log-distance", description="the large-scale model"
     )
@@ -128,6 +137,11 @@ class PathLoss(Settings):
         return self.model in ("uma", "umi-sc")
 
     @property
+    def abg(self) -> tuple[float, float, float]:
+        """(alpha, beta_db, gamma), all of which the `abg` model is sure to have."""
+        return self.alpha or 0.0, self.beta_db or 0.0, self.gamma or 0.0
+
+    @property
     def heights_m(self) -> tuple[float, float]:
         """(transmitter, receiver)."""
         mast_m = 25 if self.model == "uma" else 10
@@ -145,6 +159,8 @@ class PathLoss(Settings):
 
 
 class Fading(Settings):
+    """`[fading]`: the small-scale model, and how it changes with time."""
+
     profile: Profile = Field("rayleigh", description="the small-scale model")
     time: Literal["iid", "doppler"] = Field(
         "iid", description="a new draw each slot, or one continuous process"
@@ -174,6 +190,8 @@ class Fading(Settings):
 
 
 class Interferers(Settings):
+    """`[interferers]`: alien transmitters, each on a part of one channel."""
+
     count: int = Field(0, ge=0, le=MAX_INTERFERERS, description="alien transmitters")
     power_dbm: PowerDbm | tuple[PowerDbm, ...] = Field(
         30, description="radiated power in dBm: one value, or one each"
@@ -206,7 +224,7 @@ class Interferers(Settings):
         inner_m = network.radius_m if self.min_radius_m is None else self.min_radius_m
         return inner_m, self.max_radius_m or 2 * network.radius_m
 
-    def overlaps(self, radio: Radio) -> Annotated[Ints, "interferer 2"]:
+    def overlaps(self, radio: Radio) -> Annotated[Ints, "interferer first_and_stop"]:
         """The first subcarrier that each covers in its channel, and the one past the last."""
         if not self.count:
             return np.empty((0, 2), dtype=int)
@@ -232,6 +250,8 @@ class Interferers(Settings):
 
 
 class Rate(Settings):
+    """`[rate]`: how a link's SINR becomes its spectral efficiency."""
+
     model: Literal["shannon", "nr"] = Field(
         "shannon", description="Shannon's formula, or 5G NR link adaptation"
     )
@@ -244,6 +264,8 @@ class Rate(Settings):
 
 
 class Qos(Settings):
+    """`[qos]`: the levels that rates are rounded down to."""
+
     step_bps_hz: float = Field(1 / 16, gt=0, le=16, description="between levels, in bit/s/Hz")
     max_bps_hz: float = Field(12, gt=0, le=500, description="the top level, in bit/s/Hz")
     levels_bps_hz: tuple[Annotated[float, Field(le=500)], ...] | None = Field(

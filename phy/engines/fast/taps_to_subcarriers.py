@@ -23,7 +23,7 @@ def real_matrix(values: Annotated[Complexes, "*batch m n"]) -> Annotated[Floats,
     return planar(np.concatenate([values, 1j * values], axis=-2))
 
 
-def steering(
+def to_subcarriers(
     paths: Paths, delays_s: Annotated[Floats, "path tap"]
 ) -> Callable[[int, Floats, Floats], Floats]:
     """The function from a path's gains on its taps to those on each channel's subcarriers."""
@@ -38,11 +38,11 @@ def steering(
             np.exp(-2j * np.pi * np.array(delays)[:, None] * frequencies_hz[:, None])
         )
 
-    def steer(
+    def spread(
         path: int,
         gains: Annotated[Floats, "row planar_tap"],
         amplitude: Annotated[Floats, "subcarrier"],
-    ) -> Annotated[Floats, "channel padded_row 2*subcarrier"]:
+    ) -> Annotated[Floats, "channel padded_row planar_subcarrier"]:
         products = ceil_div(len(gains), _ROWS_PER_PRODUCT)
         padded: Floats = np.zeros((products, _ROWS_PER_PRODUCT, gains.shape[1]), np.float32)
         padded.reshape(-1, gains.shape[1])[: len(gains)] = gains
@@ -50,7 +50,7 @@ def steering(
             padded = np.moveaxis(padded.reshape(products, -1, 2, channels), -1, 0).copy()
         delays = (0.0,) if flat else tuple(delays_s[path])
         phases = matrix(delays) * np.concatenate([amplitude, amplitude])
-        steered = padded @ phases.astype(np.float32)[:, None]
-        return np.asarray(steered.reshape(channels, -1, 2 * subcarriers))
+        product = padded @ phases.astype(np.float32)[:, None]
+        return np.asarray(product.reshape(channels, -1, 2 * subcarriers))
 
-    return steer
+    return spread

@@ -1,0 +1,27 @@
+"""The quantizer for evenly spaced levels, written to vectorize."""
+
+from typing import Annotated
+
+from numpy import float32 as f32
+from numpy import int32 as i32
+
+from ....common.arrays import Floats, Ints
+from ....common.compiled import kernel
+
+
+@kernel
+def round_down(
+    rate: Annotated[Floats, "channel padded_slot"],
+    step: float,
+    top: int,
+    out: Annotated[Ints, "channel slot"],
+    start: int,
+    slots: int,
+) -> None:
+    """Level indices on an even grid from 0, from rate[:, :slots] to out[:, start:]."""
+    per_step, highest = f32(1 / step), f32(top)
+    for channel in range(len(out)):
+        values, indices = rate[channel], out[channel, start:]
+        for t in range(slots):
+            level = values[t] * per_step
+            indices[t] = i32(level if level < highest else highest)

@@ -1,0 +1,66 @@
+"""Settings that are valid but probably not what was meant: the wrong unit, or without effect."""
+
+from .keys import Interferers
+from .settings import ScenarioSettings
+
+# The most that a hilly or vehicular channel has.
+_LONGEST_PROFILE_US, _LARGEST_SPREAD_US = 20, 5
+
+
+def doubtful_units(scenario: ScenarioSettings) -> dict[str, str]:
+    """The keys whose values are possible, but more likely to be in another unit."""
+    fading, doubts = scenario.fading, {}
+    if fading.delays_ns and 0 < max(fading.delays_ns) <= _LONGEST_PROFILE_US:
+        doubts["fading.delays_ns"] = (
+            f"ends at {max(fading.delays_ns):g}, which looks like microseconds but is taken as ns"
+        )
+    if fading.delay_spread_ns < _LARGEST_SPREAD_US:
+        doubts["fading.delay_spread_ns"] = (
+            f"is {fading.delay_spread_ns:g}, which looks like microseconds but is taken as ns"
+        )
+    powers = fading.powers_db or ()
+    if len(set(powers)) > 1 and all(0 < power <= 1 for power in powers):
+        doubts["fading.powers_db"] = "lies between 0 and 1, which looks linear but is taken as dB"
+    return doubts
+
+
+def idle_keys(scenario: ScenarioSettings) -> dict[str, str]:
+    """The keys that make no difference to this scenario's trace, each with the reason."""
+    reasons: dict[str, str] = {}
+
+    def idle(table: str, keys: list[str], reason: str) -> None:
+        reasons.update({f"{table}.{key}": reason for key in keys})
+
+    loss, fading, aliens = scenario.path_loss, scenario.fading, scenario.interferers
+    by_model, by_profile = f"under {loss.model} path loss", f"on the {fading.profile} profile"
+    by_hand = "where positions are given"
+    if scenario.network.tx_positions_m:
+        idle("network", ["min_distance_m", "max_distance_m"], by_hand)
+    if scenario.antennas.most == (1, 1):
+        idle("antennas", ["mode"], "with one antenna at each end")
+    if loss.model != "log-distance":
+        idle("path_loss", ["exponent"], by_model)
+    if loss.model != "abg":
+        idle("path_loss", ["alpha", "beta_db", "gamma"], by_model)
+    if not loss.is_38901:
+        idle("path_loss", ["los", "tx_height_m", "rx_height_m"], by_model)
+    if fading.time == "iid":
+        idle("fading", ["speed_kmh"], "while fading.time is iid")
+    if not fading.profile.startswith("tdl"):
+        idle("fading", ["delay_spread_ns"], by_profile)
+    if fading.profile != "custom":
+        idle("fading", ["delays_ns", "powers_db"], by_profile)
+    if aliens.positions_m:
+        idle("interferers", ["min_radius_m", "max_radius_m"], by_hand)
+    if aliens.duty_cycle == 1:
+        idle("interferers", ["mean_burst_slots"], "at a duty cycle of 1")
+    if not aliens.count:
+        all_but_count = [key for key in Interferers.model_fields if key != "count"]
+        idle("interferers", all_but_count, "while interferers.count is 0")
+    if scenario.rate.model == "nr":
+        idle("rate", ["gap_db", "cap_bps_hz"], "on the nr rate")
+    else:
+        idle("rate", ["bler_target", "mcs_table"], "on the shannon rate")
+    if scenario.qos.levels_bps_hz:
+        idle("qos", ["step_bps_hz", "max_bps_hz"], "beside qos.levels_bps_hz")
+    return reasons
