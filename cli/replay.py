@@ -47,8 +47,6 @@ def replay(
     from ..common.settings import parse_assignments
     from ..mac.policies.registry import DEFAULT_POLICIES, configured
     from ..mac.results.results import describe
-
-    pass
     from .output import print_json, print_notes, print_table
 
     chosen = configured(policies or DEFAULT_POLICIES, parse_assignments(settings or []))

@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_origin, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]  # where the type of entry is the user's or a file's
+Array = NDArray[Any]  # where the type of entry varies: whole, real or complex
 Floats = NDArray[np.floating]
 Complexes = NDArray[np.complexfloating]
 Ints = NDArray[np.integer]

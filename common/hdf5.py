@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -23,6 +24,13 @@ _LZF_FILTER = 32000
 
 # Ours are text or numbers. Another program's may be arrays, which become lists.
 Attribute = str | int | float | list[object]
+
+
+class Labelled(NamedTuple):
+    """An array with the names of its axes."""
+
+    axes: tuple[str, ...]
+    values: Array
 
 
 @contextmanager

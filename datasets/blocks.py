@@ -42,14 +42,14 @@ class Tally(NamedTuple):
 
 def tally(qos: Annotated[Ints, "link channel slot"], levels: Annotated[Floats, "level"]) -> Tally:
     """Totals of level indices."""
-    from . import totals  # only here, as it loads numba
+    from . import tally_kernels
 
     qos, sums = np.ascontiguousarray(qos), np.zeros(qos.shape[:2])
-    dead, saturated = totals.count(qos, len(levels) - 1, sums)
+    dead, saturated = tally_kernels.count(qos, len(levels) - 1, sums)
     if (step := uniform_step(levels)) is not None:
         return Tally(sums * step + levels[0] * qos.shape[2], dead, saturated)
     sums[:] = 0
-    totals.add_values(qos, levels, sums)
+    tally_kernels.add_values(qos, levels, sums)
     return Tally(sums, dead, saturated)
 
 

@@ -68,8 +68,8 @@ def export_trace(
 
 def _write_csv(trace: Trace, realizations: range, path: Path, draft: Path) -> None:
     values = [f"{level!r}\n" for level in trace.levels.tolist()]
-    links = _cells(trace, "link", trace.shape.links)
-    channels = _cells(trace, "channel", trace.shape.channels)
+    links = _csv_labels(trace, "link", trace.shape.links)
+    channels = _csv_labels(trace, "channel", trace.shape.channels)
     row_bytes = sum(len(str(size)) + 1 for size in trace.shape) + max(map(len, values))
     require_space(path, len(realizations) * math.prod(trace.shape[1:]) * row_bytes)
     with draft.open("w", encoding="utf-8", newline="") as file:
@@ -93,7 +93,7 @@ def _windows(
             yield realization, slots, audit.read(slots.start, slots.stop)
 
 
-def _cells(trace: Trace, axis: str, count: int) -> list[str]:
+def _csv_labels(trace: Trace, axis: str, count: int) -> list[str]:
     """The names that an import kept, or else numbers, each ready to stand in a CSV row."""
     try:
         names = json.loads(str(trace.provenance.get(f"{axis}_names")))

@@ -13,13 +13,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
-from typing import IO, Annotated, TypeVar
+from typing import IO, Annotated, NamedTuple, TypeVar
 
 import h5py
 import numpy as np
 
 from ..common import files, hdf5
-from ..common.arrays import Array, Floats, Ints, as_slice, ceil_div
+from ..common.arrays import Floats, Ints, as_slice, ceil_div
 from ..common.errors import InputError, warn
 from ..common.progress import say, track
 from ..common.versions import source_digest
@@ -32,7 +32,7 @@ T = TypeVar("T")
 # Given the blocks still to be written, yields the cells and the tally of each, in that order.
 Producer = Callable[[Iterator[Block]], Iterable[tuple[Ints, Tally]]]
 # Parts of `/link_budget`: a run of realizations, and each field's axes and values for them.
-BudgetParts = Iterable[tuple[range, Mapping[str, tuple[tuple[str, ...], Array]]]]
+BudgetParts = Iterable[tuple[range, Mapping[str, hdf5.Labelled]]]
 _HDF5_FAULTS = (OSError, KeyError, RuntimeError, ValueError)
 
 
@@ -102,13 +102,18 @@ def write_blocks(
         try:
             run.finish(digests)
         except BaseException:
-            if not (header.resumable and run.read_journal()[1]):
+            if not (header.resumable and run.read_journal().digests):
                 draft.unlink(missing_ok=True)
                 log.unlink()
             raise
         files.publish(draft, path, force)
         log.unlink()
     return Trace(path)
+
+
+class _Journal(NamedTuple):
+    fingerprint: str  # of the header
+    digests: list[str]  # of the blocks that are written
 
 
 @dataclass(frozen=True)
@@ -120,11 +125,11 @@ class _Run:
     produce: Producer
     progress: bool
 
-    def read_journal(self) -> tuple[str, list[str]]:
+    def read_journal(self) -> _Journal:
         self.journal.seek(0)
         # What follows the last newline is empty, or a line that was cut short.
         fingerprint, *digests = self.journal.read().split("\n")[:-1] or [""]
-        return fingerprint, digests
+        return _Journal(fingerprint, digests)
 
     def earlier_digests(self, force: bool) -> list[str]:
         """Those of the blocks to go on from. Without `force` it gives up no work and no file."""
@@ -222,7 +227,7 @@ class _Run:
 
 
 class _DamagedDraftError(Exception):
-    pass
+    """What an earlier run left does not read back as its journal says."""
 
 
 class _ProducerError(Exception):

@@ -15,7 +15,7 @@ The stable matching on the true means: the largest entry first.
 """
 
 from .conformance import check_policy
-from .environments.making import parallel_env
+from .environments.parallel_env import parallel_env
 from .medium.radio import Radio
 from .policies.algorithm1.one_auction import Auction, auction
 from .policies.policy import Policy

@@ -47,7 +47,8 @@ class _Recorder(Medium):
 def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
     r"""Raise `InputError`, with the reason, unless a policy keeps these rules for `slots` slots.
 
-    - It runs to the end with N = K, N < K, N > K, one link, one channel and imperfect sensing.
+    - It runs to the end with as many links as channels, fewer and more, with one of either, and
+      with imperfect sensing.
     - The same seed gives the same choices, so all its randomness comes from `radio.rng`.
     - Changing cells that no link observed changes no choice.
     - On a shorter trace it makes the same choices, so it does not know the horizon.

@@ -37,7 +37,8 @@ def replay(
     """Play every realization of a trace through each policy.
 
     In each slot every link picks a channel. Alone there, it earns its cell's QoS; links that
-    collide earn nothing. Policies are measured against the best fixed allocation.
+    collide earn nothing. Policies are measured against the best fixed allocation. With more links
+    than channels, each link picks a channel and a slot in a TDMA frame.
 
     Args:
         trace: A `Trace`, or its path.

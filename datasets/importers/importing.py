@@ -23,7 +23,8 @@ def import_trace(
 ) -> Trace:
     """Turn measurements, or a matrix of means, into a trace: see docs/importing.md.
 
-    Measurements are rounded down to QoS levels. From means [link, channel], slots are drawn.
+    Rates are rounded down to steps of 1/16, up to 12 bit/s/Hz. Rewards stay exact. From means
+    [link, channel] it draws slots: by default 100 realizations of 100,000.
 
     Args:
         source: A CSV, TSV, K7, `.npy`, `.npz` or `.mat` file, or an array.
@@ -31,8 +32,10 @@ def import_trace(
         force: Overwrite `path`.
         options: The flags of `slotwave import`. An array needs `axes`, such as
             "link,channel,slot". Measurements need `quantity` unless a header gives it:
-            "spectral_efficiency" (bit/s/Hz), "sinr_db" or "reward". Means take `slots`,
-            `realizations`, `seed`, and `distribution` ("bernoulli", or "gaussian" with `sigma`).
+            "spectral_efficiency" (bit/s/Hz), "sinr_db" or "reward". They take `step` and
+            `max_level` for other levels, and `missing` ("zero" or "previous") to fill gaps. Means
+            take `slots`, `realizations`, `seed`, and `distribution` ("bernoulli", or "gaussian"
+            with `sigma`). `variable` picks an array from a file, and `delta_min` is as in `Trace`.
 
     >>> from slotwave import datasets
     >>> sinr_db = [[[0, 15], [20, 3]]]  # one link, two channels, two slots

@@ -77,9 +77,8 @@ def read(text: str, header: tables.Header, options: Options) -> Contents:
 
     how = f"each slot is a K7 burst, at the Shannon rate of its RSSI over {options.noise_dbm:g} dBm"
     shape = Shape(options.realizations, len(links), len(channels), options.slots)
-    return Contents(
-        shape, cells, levels, unit, delta_min, {**names, "resampled": how, "seed": options.seed}
-    )
+    provenance: dict[str, str | int] = {**names, "resampled": how, "seed": options.seed}
+    return Contents(shape, cells, levels, unit, delta_min, provenance)
 
 
 def _rows(text: str, header: tables.Header, by_rssi: bool) -> pd.DataFrame:

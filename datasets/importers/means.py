@@ -55,7 +55,14 @@ def draw(
         "seed": options.seed,
     }
     span = (float(np.abs(means).max()) or sigma) if gaussian else 1.0
-    return Contents(shape, cells, levels, REWARD_UNIT, DELTA_MIN_SHARE * span, about | provenance)
+    return Contents(
+        shape,
+        cells,
+        levels,
+        unit=REWARD_UNIT,
+        delta_min=DELTA_MIN_SHARE * span,
+        provenance=about | provenance,
+    )
 
 
 def read(text: str, options: Options) -> Contents:

@@ -50,12 +50,12 @@ def measured(
     levels, unit, delta_min = choose_levels(values, quantity, options)
     qos = np.array([[quantize(link, levels) for link in realization] for realization in values])
     return Contents(
-        shape,
-        lambda block: qos[block.cells],
-        levels,
-        unit,
-        delta_min,
-        {"quantity": quantity, **names},
+        shape=shape,
+        cells=lambda block: qos[block.cells],
+        levels=levels,
+        unit=unit,
+        delta_min=delta_min,
+        provenance={"quantity": quantity, **names},
     )
 
 
@@ -109,7 +109,8 @@ def choose_levels(
                 warn(f"the rewards were rounded down to {len(levels):,} levels, {step:.3g} apart")
         unit, delta_min = REWARD_UNIT, DELTA_MIN_SHARE * float(np.ptp(values) or np.ptp(levels))
     next_level = levels[-1] + (levels[-1] - levels[-2])
-    if beyond := int((values >= next_level).sum()) if highest > levels[-1] else 0:
+    if highest >= next_level:
+        beyond = int((values >= next_level).sum())
         warn(
             f"{beyond:,} values, up to {highest:.4g}, were lowered to the top level of "
             f"{levels[-1]:g} {unit}; raise it with --max-level"

@@ -22,6 +22,7 @@ from ..medium.trace_windows import Windows
 
 T = TypeVar("T")
 Info = dict[str, int]
+_COLLIDED, _REWARD = -2, -1  # the last entries of an observation
 
 
 class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
@@ -35,7 +36,7 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
 
     def __init__(self, trace: Trace, miss: float, false_alarm: float) -> None:
         Conditions(miss=miss, false_alarm=false_alarm).check()
-        self._trace, self._errors = trace, (float(miss), float(false_alarm))
+        self._trace, self._miss, self._false_alarm = trace, float(miss), float(false_alarm)
         self._seeded_rng: np.random.Generator | None = None
         self._channels = trace.shape.channels * frame_slots(trace.shape.links, trace.shape.channels)
         self.possible_agents = [f"link_{link}" for link in range(trace.shape.links)]
@@ -43,7 +44,7 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         # Its last action, one-hot with silence last; whether it sensed a collision; its reward.
         self._features = self._channels + 3
         low, high = np.zeros(self._features, np.float32), np.ones(self._features, np.float32)
-        low[-1], high[-1] = min(trace.levels[0], 0), max(trace.levels[-1], 0)
+        low[_REWARD], high[_REWARD] = min(trace.levels[0], 0), max(trace.levels[-1], 0)
         self.action_spaces = {
             agent: spaces.Discrete(self._channels + 1) for agent in self.possible_agents
         }
@@ -72,7 +73,8 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         realization = options.get("realization", int(rng.integers(count)))
         require_count("realization", realization, 0, count - 1)
         self._medium = medium = Medium(Windows(self._trace, realization))
-        self._radio = Radio(medium, Log(medium), rng, Sensing(*self._errors, rng), oracle=False)
+        sensing = Sensing(self._miss, self._false_alarm, rng)
+        self._radio = Radio(medium, Log(medium), rng, sensing, oracle=False)
         self.agents = list(self.possible_agents)
         nothing = np.zeros((len(self.agents), self._features), np.float32)
         return self._each(nothing), {agent: {"realization": realization} for agent in self.agents}
@@ -88,7 +90,7 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         reward, collided = self._radio.transmit(np.where(chosen == self._channels, SILENT, chosen))
         observed = np.zeros((len(chosen), self._features), np.float32)
         observed[np.arange(len(chosen)), chosen] = 1
-        observed[:, -2], observed[:, -1] = collided, reward
+        observed[:, _COLLIDED], observed[:, _REWARD] = collided, reward
         over = self._medium.step == self._medium.steps
         if over:
             self.agents = []

@@ -66,7 +66,7 @@ class Medium:
         means = trace.mean_qos[self.realization]
         self.means = resource_means(means)
         self.links, self.resources = self.means.shape
-        self.optimum = optimal_sum(means) * self.frame  # a step
+        self.optimum_per_step = optimal_sum(means) * self.frame
         self.step = 0
         self.ledger = np.zeros((min(CHECKPOINTS, self.steps), 3))
         self.link_reward = np.zeros(self.links)
@@ -157,7 +157,10 @@ def _play(
     reward: Annotated[Floats, "row link"],
     busy: Annotated[Bools, "row link"],
 ) -> bool:
-    """The paper's equations (2) and (3) for some rows, from `step` on. False if out of range."""
+    """The paper's equations (2) and (3) for some rows, the first of which is played at `step`.
+
+    `listening` is empty if nobody listens. Returns False if a resource is out of range.
+    """
     (links, resource_count), ledger = state.means.shape, state.ledger
     first, stop = rows
     if not _in_range(resources[first:stop], resource_count):
@@ -172,7 +175,8 @@ def _play(
         count_senders(sending, senders)
         for link in range(links):
             tuned, sends = resources[row, link], sending[link] != SILENT
-            busy[row, link] = tuned != SILENT and senders[tuned] > sends
+            own_signal = 1 if sends else 0
+            busy[row, link] = tuned != SILENT and senders[tuned] > own_signal
             reward[row, link] = 0
             if sends and busy[row, link]:
                 ledger[checkpoint, COLLISIONS] += 1

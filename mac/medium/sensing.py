@@ -39,7 +39,8 @@ def hears(sensing: Sensing, busy: bool, mini_slots: int = 1) -> bool:
     error = sensing.miss if busy else sensing.false_alarm
     if error > 0 and mini_slots > 1:
         error = error**mini_slots if busy else 1 - (1 - error) ** mini_slots
-    return busy != (error > 0 and sensing.rng.random() < error)
+    mistaken = error > 0 and sensing.rng.random() < error
+    return not busy if mistaken else busy
 
 
 @kernel
@@ -71,13 +72,13 @@ def back_off(
         heard_at[link] = NOTHING
         if channel == SILENT:
             continue
-        if delays[link] > 0 and hears(sensing, False):
+        if delays[link] > 0 and hears(sensing, busy=False):
             heard_at[link] = np.int64(sensing.rng.random() * delays[link])
         else:
             earliest[channel] = min(earliest[channel], delays[link])
     for link, channel in enumerate(channels):
         waiting = channel != SILENT and heard_at[link] == NOTHING
-        if waiting and earliest[channel] < delays[link] and hears(sensing, True):
+        if waiting and earliest[channel] < delays[link] and hears(sensing, busy=True):
             heard_at[link] = earliest[channel]
     senders = scratch
     senders[:] = 0

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...common.arrays import Bools, Floats, Ints, split
+from ...common.arrays import Bools, Floats, Ints, ceil_div, split
 from ...common.compiled import kernel
 from ...common.errors import warn
 from ..medium.radio import BATCH_SLOTS, Radio
@@ -53,16 +53,17 @@ class GameOfThrones(Policy):
 
     def run(self, radio: Radio) -> None:
         estimates = Estimates(radio)
-        last_played: list[Ints] = []  # by negotiation, from 1
-        content_slots: list[Ints] = []  # likewise
+        last_played: dict[int, Ints] = {}  # by epoch
+        content_slots: dict[int, Ints] = {}
         for k in itertools.count(1):
             estimates.explore(radio, at_random(radio, round(self.c1 * k**self.delta)))
 
             radio.phase("negotiate")
+            later_half = range(ceil_div(k, 2), k + 1)  # of the epochs so far
             fresh = np.asarray(radio.rng.integers(radio.channels, size=radio.links))
             players = _Players(
                 utility=scaled(radio, estimates.mean),
-                baseline=fresh if k <= 2 else last_played[k - k // 2 - 2].copy(),
+                baseline=fresh if k <= 2 else last_played[later_half.start - 1].copy(),
                 content=np.ones(radio.links, dtype=bool),
                 content_slots=np.zeros((radio.links, radio.channels), np.int64),
             )
@@ -70,11 +71,11 @@ class GameOfThrones(Policy):
                 plays = np.empty((len(batch), radio.links), dtype=np.int64)
                 _negotiate(players, self.epsilon, self.c, radio.rng, radio.sensing, plays)
                 radio.transmit(plays)
-            last_played.append(plays[-1].copy())
-            content_slots.append(players.content_slots)
+            last_played[k] = plays[-1].copy()
+            content_slots[k] = players.content_slots
 
-            in_the_later_half = np.sum(content_slots[k - k // 2 - 1 :], axis=0)
-            radio.exploit(in_the_later_half.argmax(axis=1), self.c3 * 2**k)
+            counts = np.sum([content_slots[epoch] for epoch in later_half], axis=0)
+            radio.exploit(counts.argmax(axis=1), self.c3 * 2**k)
 
 
 @kernel

@@ -18,6 +18,7 @@ class Policy(Settings):
     Attributes:
         knows_means: Set this `ClassVar` for an oracle, which may then read `radio.means`.
         needs: A `ClassVar` that says what links must know and sense.
+        remedy: Not public.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel

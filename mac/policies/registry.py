@@ -53,6 +53,8 @@ def make_policy(name: PolicyLike, /, **options: object) -> Policy:
         options: Those that differ from their defaults. docs/policies.md lists them.
 
     >>> from slotwave import mac
+    >>> list(mac.POLICIES)[:4]
+    ['algorithm1', 'listen-auction', 'e3', 'e3-thompson']
     >>> policy = mac.make_policy("algorithm1", listen=True)
     >>> policy.listen, policy.c1
     (True, 800)

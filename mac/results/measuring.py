@@ -45,18 +45,19 @@ def measure(medium: Medium, log: Log) -> Measured:
     return Measured(
         steps=medium.steps,
         frame=medium.frame,
-        optimum=medium.optimum / medium.frame,
+        optimum=medium.optimum_per_step / medium.frame,
         reward=medium.ledger[:, REWARD].cumsum(),
         link_rate=medium.link_reward / (medium.steps * medium.frame),
         collisions=medium.ledger[:, COLLISIONS].sum() / (medium.steps * medium.links),
-        final_efficiency=float(ratio(final, medium.optimum)),
+        final_efficiency=float(ratio(final, medium.optimum_per_step)),
         unserved_links=unserved,
         mini_slots=log.mini_slots,
         phase_regret={
-            name: steps * medium.optimum - reward for name, (steps, reward) in log.phases.items()
+            name: steps * medium.optimum_per_step - reward
+            for name, (steps, reward) in log.phases.items()
         },
         packets=log.packets,
-        packet_efficiency=ratio(expected, medium.optimum),
+        packet_efficiency=ratio(expected, medium.optimum_per_step),
     )
 
 

@@ -18,20 +18,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
-    """One policy's results. The first axis of every array but `slots` is the realization.
+    """One policy's results. Arrays are [realization], unless other axes are given.
 
     Attributes:
         policy, options: Its name, and the options that it ran with.
-        slots: The slots played at each [checkpoint].
+        slots: The slots played so far [checkpoint].
         optimum: The sum QoS a slot of the best fixed assignment.
-        reward: The sum reward earned up to each checkpoint.
-        link_rate: Each link's mean reward a slot.
+        reward: The sum reward earned so far [realization, checkpoint].
+        link_rate: Each link's mean reward a slot [realization, link].
         collisions: The share of the links' turns in which they collided.
         final_efficiency: Mean QoS of the allocation last exploited, over the optimum; for a policy
             with no such phase, of what it played in the last 1 % of slots.
         unserved_links: Links silent or colliding in that allocation; NaN if there is none.
-        mini_slots: Mini-slots of contention, under either clock.
-        phase_regret: The final regret, split by phase.
+        mini_slots: Mini-slots of contention, whether they took air time or not.
+        phase_regret: The final regret, by the name of each phase.
+        packet_columns: The columns of `packets`, as arrays.
 
     QoS, rewards and rates are in the trace's unit. A checkpoint is one of up to 1,000 evenly spaced
     times. `results[label]` gives an outcome:
@@ -92,14 +93,19 @@ class Outcome:
 
     @property
     def packets(self) -> pd.DataFrame:
-        """A row for each exploitation phase: its allocation, and the auction that led to it."""
+        """A row for each exploitation phase, which ends what Algorithm 1 calls a packet.
+
+        The columns are `realization`, `packet` (from 1) and the `slot` where it starts; its
+        `allocation` and that one's `efficiency`; and of the auction before it, `rounds`, `finished`
+        and `bits`.
+        """
         import pandas as pd
 
         allocations = self.packet_columns["allocation"].tolist()
         return pd.DataFrame({**self.packet_columns, "allocation": allocations})
 
     def metrics(self) -> dict[str, Annotated[Floats, "realization"]]:
-        """The headline figures by name, each [realization]. docs/policies.md defines them."""
+        """The headline figures of the whole run, each [realization]: see docs/policies.md."""
         return {
             "regret": self.regret[:, -1],
             "regret_slots": ratio(self.regret[:, -1], self.optimum),

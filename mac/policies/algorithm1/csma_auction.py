@@ -101,7 +101,7 @@ def _run(
         _assign(bidders, rules, heard_at, tied, record, now)
         _stand_by_tied_bids(bidders, rng, sensing, tied, record, now)
         # Links that tied say so in the voting slot.
-        vote(sensing, tied, heard_vote, 1)
+        vote(sensing, tied, heard_vote, mini_slots=1)
         for link in range(links):
             bidders.heard_vote[link] |= heard_vote[link]
         settled_rounds = settled_rounds + 1 if bidders.assigned.all() else 0

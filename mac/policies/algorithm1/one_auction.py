@@ -85,14 +85,16 @@ def auction(
 ) -> Auction:
     """Run Algorithm 1's auction on known values, until it finishes or `rounds` are up.
 
-    Each link without a channel raises its own price of its best one. A higher bid backs off less,
-    and the first to transmit holds the channel. A finished auction is short of the optimum by at
-    most N (epsilon + top bid / 2^bits + delta_min / 4K): see docs/policies.md.
+    N links bid for K channels. A link without one raises its own price of its best channel: by its
+    margin over the second best, plus its increment. A higher bid backs off less, and the first to
+    transmit holds the channel. A finished auction is short of the optimum by at most
+    N (epsilon + top bid / 2^bits + delta_min / 4K), where the top bid is about the range of
+    `values`: see docs/policies.md.
 
     Args:
         values: What each channel is worth to each link [link, channel], with N <= K.
         delta_min: The resolution of `values`. It sets the dither that breaks ties.
-        epsilon: The largest bid increment; by default delta_min / 4K.
+        epsilon: Increments are drawn from epsilon / 2 to epsilon; by default delta_min / 4K.
         bits: Back-offs run from 0 to 2^bits - 1 mini-slots.
         listen: A loser takes its price from the back-off that it heard.
         rounds: The most to run.

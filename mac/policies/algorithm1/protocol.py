@@ -1,5 +1,4 @@
-"""Algorithm 1 of Zafaruddin, Bistritz, Leshem and Niyato, "Distributed Learning for Channel
-Allocation Over a Shared Spectrum". docs/policies.md lists what we decide where it is silent."""
+"""The packets of Algorithm 1, and what links fix before the first."""
 
 import itertools
 import math
@@ -104,7 +103,7 @@ class Algorithm1(Policy):
         return min(open_rounds + 1, length)
 
     def _lengths(self, radio: Radio) -> tuple[int, int]:
-        """c1 and the auction's rounds. The theorem's are (6) and the box's, with K for N."""
+        """c1 and the rounds. The theorem's are in equation (6) and the listing, with K for N."""
         k, delta_min = radio.channels, radio.delta_min
         c1 = k * max(81 / 2 * k, 128 / 9 * ((radio.qos_max - radio.qos_min) / delta_min * k) ** 2)
         rounds = 4 * k**3 * ((radio.qos_max - min(radio.qos_min, 0)) / delta_min + 1 / k)

@@ -19,10 +19,11 @@ def parallel_env(
 ) -> ChannelAccessEnv:
     """A PettingZoo `ParallelEnv` in which each link is an agent, and an episode is a realization.
 
-    An action is a channel from 0 to K - 1, or K to stay silent. A link observes its own last
+    Of K channels a link picks one from 0 to K - 1, or K to stay silent. It observes its own last
     action (one-hot, K + 1 entries), whether it sensed a collision, and its reward in the trace's
     unit. `reset(options={"realization": r})` picks the realization, which is otherwise drawn.
-    It needs the `pettingzoo` extra.
+    With more links than channels a step is a TDMA frame, and K counts the frame's channel and slot
+    pairs. It needs the `pettingzoo` extra.
 
     Args:
         trace: A `Trace`, or its path.
