@@ -13,7 +13,7 @@ from slotwave import phy
 from slotwave.phy.backend.loading import sionna, tf
 from slotwave.phy.backend.sionna_generator import seeded
 from slotwave.phy.link.nr_adaptation import nr_link
-from slotwave.phy.scenario.tables import Rate
+from slotwave.phy.scenario.keys import Rate
 
 SYMBOLS, SUBCARRIERS, PREFIX = 14, 48, 4
 

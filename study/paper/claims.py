@@ -119,7 +119,8 @@ def _logarithmic(results: Results, best: str) -> tuple[str, str]:
         return "fewer than four packets", UNKNOWN
     # Taking off the best policy's own regret removes the fading that the two share.
     regret = ours.regret - results[best].regret
-    early, *_, late = np.diff([np.interp(starts, ours.slots, row) for row in regret]).T
+    per_packet = np.diff([np.interp(starts, ours.slots, row) for row in regret])
+    early, late = per_packet[:, 0], per_packet[:, -1]
     short, *_, long = np.diff(starts)
     measured = f"{early.mean():,.0f} in {short:,} slots, then {late.mean():,.0f} in {long:,}"
     if min(early.mean(), late.mean()) <= 0:

@@ -31,6 +31,7 @@ def plot_regret(
     """Draw the sum regret against time, with 90 % and 95 % confidence bands over realizations.
 
     A flat stretch is one in which a policy earns as much as the best fixed allocation.
+    The `random` policy may leave the frame, where it would flatten the others.
 
     Args:
         results: From `mac.replay`.
@@ -54,8 +55,9 @@ def plot_regret(
         low, high = _curve(ax, outcome.slots, outcome.regret, label, look)
         lowest = min(lowest, low)
         if outcome.policy != "random":
-            highest, learners = max(highest, high), learners or outcome.policy != "hungarian"
-    # Random choice is so far above the rest that it would flatten them, so it may leave the frame.
+            highest = max(highest, high)
+        if outcome.policy not in ("random", "hungarian"):
+            learners = True
     if learners and highest > 0 and ax.get_ylim()[1] > 3 * highest:
         ax.set_ylim(lowest - 0.04 * highest, 1.25 * highest)
     ax.yaxis.set_major_formatter(EngFormatter(sep=""))
@@ -131,18 +133,15 @@ def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "alg
             "this plot needs a packet of algorithm1, with numeric lengths and the frame clock"
         )
     ax = style.axes(ax, (6.4, 3.2))
-    frame = starts[0] // (c1 + rounds)  # slots in a TDMA frame
-    exploit = np.diff(starts, append=outcome.slots[-1] + starts[0]) - starts[0]
+    overhead_slots = starts[0]  # exploration and auction, which are alike in every packet
+    frame = overhead_slots // (c1 + rounds)  # slots in a TDMA frame
+    exploit = np.diff(starts - overhead_slots, append=outcome.slots[-1]) - overhead_slots
     exploit[-1] = min(exploit[-1], c2 * 2 ** len(starts) * frame)
     packets = np.arange(1, len(starts) + 1)
     phases = (
         (f"Exploration: $c_1$ = {c1:,}", 0, c1 * frame),
         (f"Auction: {rounds:,} rounds", c1 * frame, rounds * frame),
-        (
-            f"Exploitation: {c2:,} $\\times\\ 2^k$, or up to T",
-            starts[0],
-            exploit,
-        ),
+        (f"Exploitation: {c2:,} $\\times\\ 2^k$, or up to T", overhead_slots, exploit),
     )
     for (name, left, width), shade in zip(phases, ("#56B4E9", "#332288", "#BBBBBB"), strict=True):
         ax.barh(packets, width, left=left, color=shade, label=name)

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import numpy as np
-from scipy import special
+from scipy import constants, special
 
 from ... import phy
 from ...common.arrays import Array
@@ -101,9 +101,13 @@ def link_budget() -> Check:
             name: values.reshape(40, -1).squeeze() for name, values in trace.link_budget.items()
         }
     distance_m = np.linalg.norm(stored["tx_position_m"] - stored["rx_position_m"], axis=1)
-    loss_db = 13.54 + 39.08 * np.log10(np.hypot(distance_m, 25 - 1.5)) + 20 * np.log10(6)
-    noise_dbm = 10 * np.log10(1.380649e-23 * 290 * 720e3 * 1e3) + 5
-    by_hand, order = 12 + 25 - loss_db - noise_dbm, distance_m.argsort()
+    tx_power_dbm, antenna_gain_db, noise_figure_db = 12, 25, 5
+    mast_m, terminal_m, carrier_ghz, bandwidth_hz = 25, 1.5, 6, 720e3
+    distance_3d_m = np.hypot(distance_m, mast_m - terminal_m)
+    loss_db = 13.54 + 39.08 * np.log10(distance_3d_m) + 20 * np.log10(carrier_ghz)  # UMa NLOS
+    noise_dbm = 10 * np.log10(constants.Boltzmann * 290 * bandwidth_hz * 1e3) + noise_figure_db
+    by_hand = tx_power_dbm + antenna_gain_db - loss_db - noise_dbm
+    order = distance_m.argsort()
     measured = stored["snr_db"] + stored["shadowing_db"]
     series = Series("uma", distance_m[order], measured[order], by_hand[order], 0.01)
     return Check("Link budget by hand", "Distance [m]", "SNR without shadowing [dB]", [series])

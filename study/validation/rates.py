@@ -21,12 +21,13 @@ def _rates(
     **settings: object,
 ) -> Series:
     """The mean rate on flat i.i.d. Rayleigh fading, with links placed to have these SNRs."""
-    network = placed_links(10 ** ((71 - snr_db) / 40))
+    tx_power_dbm, snr_at_1m_db = -17.8, 71  # the SNR then falls by 40 dB a decade
+    network = placed_links(10 ** ((snr_at_1m_db - snr_db) / 40))
     with temporary_trace(
         slots=20_000,
         realizations=1,
         network=network,
-        radio={"subcarriers": 1, "tx_power_dbm": -17.8},
+        radio={"subcarriers": 1, "tx_power_dbm": tx_power_dbm},
         qos=qos,
         **settings,
     ) as trace:
