@@ -44,5 +44,5 @@ def axes_of_fields(record: type) -> dict[str, tuple[str, ...]]:
     axes = {}
     for name, hint in get_type_hints(record, include_extras=True).items():
         if get_origin(hint) is Annotated:
-            axes[name] = tuple(axis.lstrip("*") for axis in hint.__metadata__[0].split())
+            axes[name] = tuple(axis.lstrip("*_") for axis in hint.__metadata__[0].split())
     return axes

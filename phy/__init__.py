@@ -11,7 +11,8 @@ link, engines. TensorFlow loads only when a channel is drawn.
 
 >>> from slotwave import phy
 >>> phy.PRESETS
-('rayleigh', 'epa', 'epa-alien', 'tdl-a', 'uma', 'umi-sc', 'selective', 'nr')
+('rayleigh', 'epa', 'epa-alien', 'tdl-a', 'uma', 'umi-sc', 'selective', 'nr',
+ 'uma-cells', 'subbands')
 """
 
 from ..datasets.quantizer import quantize

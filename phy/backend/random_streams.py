@@ -20,6 +20,11 @@ class Purpose(IntEnum):
     FROZEN_PHASE = 9
     DIRECTION = 10
     CODED_LINK = 11
+    BUILDINGS = 12
+    ALL_PATHS = 13
+    INTERFERER_PATHS = 14
+    BETWEEN_MASTS = 15
+    FADING_POOL = 16
 
 
 def stream(seed: int, realization: int, purpose: Purpose, *index: int) -> np.random.Generator:

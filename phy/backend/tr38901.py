@@ -1,4 +1,4 @@
-"""Sionna's UMa and UMi street canyon scenarios, which path loss and clusters both start from."""
+"""Sionna's UMa and UMi street canyon scenarios, which clusters start from."""
 
 import functools
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Floats
-from ..scenario.keys import PathLoss
+from ..scenario.network_keys import PathLoss
 from . import corrections
 from .loading import sionna, tf
 from .types import SionnaObject, Tensor

@@ -12,7 +12,7 @@ from ..backend.random_streams import Purpose, stream
 from ..backend.sionna_generator import GRAPH_GENERATOR, seeded
 from ..backend.tr38901 import new_outdoor_scenario, outdoor_scenario, topology
 from ..backend.types import SionnaObject, Tensor
-from ..scenario.keys import PathLoss
+from ..scenario.network_keys import PathLoss
 from .cluster_models import ClusteredLine, GeometricModel, LineKind
 from .radio_paths import Paths
 from .rays import Rays, by_delay

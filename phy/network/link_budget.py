@@ -1,18 +1,20 @@
 """The link budget: what is fixed for a realization, from positions to mean SNR."""
 
 from dataclasses import dataclass, fields
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from ...common.arrays import Bools, Floats, Ints, axes_of_fields
 from ...common.hdf5 import Labelled
 from ..backend.random_streams import Purpose, stream
 from ..scenario.scenario import Scenario
+from ..scenario.settings import is_correlated
 from . import interferers, positions
-from .path_loss import large_scale
+from .buildings import Terminals, terminals
+from .coverage import coverage, serving_cells
+from .path_loss import LargeScale, Luck, draw_luck, large_scale
 
 THERMAL_NOISE_DBM_HZ = -173.975  # kT at 290 K
 
@@ -24,7 +26,8 @@ class LinkBudget:
     snr_db = tx_power_dbm + antenna_gain_db - path_loss_db - shadowing_db - noise_dbm
 
     `interference_dbm` is the mean over subcarriers and time. `interferer_power_dbm` holds while
-    the interferer is on, on the subcarriers that it covers.
+    the interferer is on, on the subcarriers that it covers. The fields of cells, and those of
+    buildings, are empty where there are none.
     """
 
     tx_position_m: Annotated[Floats, "*realization link xy"]
@@ -47,6 +50,11 @@ class LinkBudget:
     interferer_path_loss_db: Annotated[Floats, "*realization interferer link"]
     interferer_shadowing_db: Annotated[Floats, "*realization interferer link"]
     inr_db: Annotated[Floats, "*realization interferer link"]
+    site_position_m: Annotated[Floats, "*realization _site xy"]
+    cell: Annotated[Ints, "*realization _link"]
+    indoor: Annotated[Bools, "*realization _link"]
+    rx_height_m: Annotated[Floats, "*realization _link"]
+    wall_loss_db: Annotated[Floats, "*realization _link"]  # a part of `path_loss_db`
 
     def of(self, index: int) -> "LinkBudget":
         """One realization's budget, without the first axis."""
@@ -64,71 +72,111 @@ class LinkBudget:
         return stored
 
 
-def link_budget(scenario: Scenario, realizations: range) -> LinkBudget:
-    radio, aliens = scenario.radio, scenario.interferers
-    placed = np.array([positions.link_positions_m(scenario, r) for r in realizations])
-    tx_m, rx_m = placed[:, 0], placed[:, 1]
-    alien_m = np.array([positions.interferer_positions_m(scenario, r) for r in realizations])
+class _Links(NamedTuple):
+    tx_m: Annotated[Floats, "link xy"]
+    paths: LargeScale  # one row
+    pattern_db: Annotated[Floats, "link"]
+    transmitter: Annotated[Ints, "link"]
 
-    # Paths are [realization, source, link]. Source 0 is the link's own transmitter.
-    offsets_m = np.concatenate(
-        [(tx_m - rx_m)[:, None], alien_m[:, :, None] - rx_m[:, None]], axis=1
-    )
-    # An interferer drawn closer than the model allows counts as being at its shortest distance.
-    distance_m = np.maximum(np.linalg.norm(offsets_m, axis=-1), scenario.path_loss.valid_range_m[0])
-    draws = np.array([_large_scale_draws(scenario, r) for r in realizations])
-    loss_db, shadowing_db, los = large_scale(
-        scenario, distance_m, draws[..., 0], ndtri(draws[..., 1])
-    )
+
+def link_budget(scenario: Scenario, realizations: range) -> LinkBudget:
+    each = [_budget(scenario, realization) for realization in realizations]
+    return LinkBudget(*(np.array([getattr(one, f.name) for one in each]) for f in fields(each[0])))
+
+
+def _budget(scenario: Scenario, realization: int) -> LinkBudget:
+    radio, aliens = scenario.radio, scenario.interferers
+    masts_m, rx_m = positions.link_positions_m(scenario, realization)
+    rx = terminals(scenario, realization, rx_m)
+    links = _links(scenario, realization, masts_m, rx)
+    alien_m = positions.interferer_positions_m(scenario, realization)
+    alien_paths = _interferer_paths(scenario, realization, alien_m, rx)
 
     noise_dbm = (
         THERMAL_NOISE_DBM_HZ + _db(radio.subcarrier_spacing_khz * 1e3) + radio.noise_figure_db
     )
     tx_dbm = radio.tx_power_dbm - _db(radio.subcarriers)
+    antenna_gain_db = radio.antenna_gain_db + links.pattern_db
     overlaps = aliens.overlaps(radio)
     widths = overlaps[:, 1] - overlaps[:, 0]
     alien_dbm = aliens.each("power_dbm") - _db(widths) if aliens.count else np.empty(0)
-    radiated_dbm = np.concatenate([[tx_dbm + radio.antenna_gain_db], alien_dbm])
-    received_dbm = radiated_dbm[:, None] - loss_db - shadowing_db
+    received_dbm = alien_dbm[:, None] - alien_paths.loss_db
 
-    channels = np.array([interferers.interferer_channels(scenario, r) for r in realizations])
+    channels = interferers.interferer_channels(scenario, realization)
     share = aliens.duty_cycle * widths / radio.subcarriers
-    on_channel = channels[..., None] == np.arange(scenario.network.channels)
+    on_channel = channels[:, None] == np.arange(scenario.network.channels)
     # Over interferers j: power x share of time and band, on each one's channel k.
-    mean_mw = np.einsum("rjn,j,rjk->rnk", 10 ** (received_dbm[:, 1:] / 10), share, on_channel)
+    mean_mw = np.einsum("jn,j,jk->nk", 10 ** (received_dbm / 10), share, on_channel)
 
-    per_link = np.ones(tx_m.shape[:2])
+    per_link = np.ones(len(rx_m))
+    if_cells = slice(None if scenario.network.is_hexagonal else 0)
+    if_walls = slice(None if scenario.path_loss.indoor_share else 0)
     return LinkBudget(
-        tx_position_m=tx_m,
+        tx_position_m=links.tx_m,
         rx_position_m=rx_m,
-        distance_m=distance_m[:, 0],
-        los=los[:, 0],
+        distance_m=links.paths.distance_m[0],
+        los=links.paths.los[0],
         tx_power_dbm=tx_dbm * per_link,
-        antenna_gain_db=radio.antenna_gain_db * per_link,
-        path_loss_db=loss_db[:, 0],
-        shadowing_db=shadowing_db[:, 0],
+        antenna_gain_db=antenna_gain_db,
+        path_loss_db=links.paths.path_loss_db[0],
+        shadowing_db=links.paths.shadowing_db[0],
         noise_dbm=noise_dbm * per_link,
-        snr_db=received_dbm[:, 0] - noise_dbm,
+        snr_db=tx_dbm + antenna_gain_db - links.paths.loss_db[0] - noise_dbm,
         interference_dbm=_db(mean_mw),
         interferer_position_m=alien_m,
         interferer_channel=channels,
-        interferer_subcarriers=np.tile(overlaps, (len(realizations), 1, 1)),
-        interferer_power_dbm=np.tile(alien_dbm, (len(realizations), 1)),
-        interferer_distance_m=distance_m[:, 1:],
-        interferer_los=los[:, 1:],
-        interferer_path_loss_db=loss_db[:, 1:],
-        interferer_shadowing_db=shadowing_db[:, 1:],
-        inr_db=received_dbm[:, 1:] - noise_dbm,
+        interferer_subcarriers=overlaps,
+        interferer_power_dbm=alien_dbm,
+        interferer_distance_m=alien_paths.distance_m,
+        interferer_los=alien_paths.los,
+        interferer_path_loss_db=alien_paths.path_loss_db,
+        interferer_shadowing_db=alien_paths.shadowing_db,
+        inr_db=received_dbm - noise_dbm,
+        site_position_m=masts_m[if_cells],
+        cell=links.transmitter[if_cells],
+        indoor=rx.indoor[if_walls],
+        rx_height_m=rx.height_m[if_walls],
+        wall_loss_db=rx.wall_loss_db[if_walls],
     )
 
 
-def _large_scale_draws(scenario: Scenario, realization: int) -> Annotated[Floats, "source link 2"]:
-    """Two uniforms for each path: one for its line of sight, and one for its shadowing."""
-    draws = []
-    for source in range(1 + scenario.interferers.count):
+def _links(scenario: Scenario, realization: int, masts_m: Floats, rx: Terminals) -> _Links:
+    """Each receiver's own transmitter, and the path from it."""
+    links, is_hexagonal = np.arange(len(rx.position_m)), scenario.network.is_hexagonal
+    if not (is_hexagonal or is_correlated(scenario)):
+        luck = _independent_luck(scenario, realization, range(1))
+        paths = large_scale(scenario, (rx.position_m - masts_m)[None], rx, luck)
+        return _Links(masts_m, paths, np.zeros(len(links)), links)
+    covered = coverage(scenario, realization, masts_m, rx)
+    transmitter = serving_cells(scenario, covered) if is_hexagonal else links
+    mast, sector = np.divmod(transmitter, covered.pattern_db.shape[1])
+    wraps = is_hexagonal and scenario.network.wrap_around
+    return _Links(
+        tx_m=rx.position_m - covered.offset_m[mast, links] if wraps else masts_m[mast],
+        paths=LargeScale._make(values[None, mast, links] for values in covered.paths),
+        pattern_db=covered.pattern_db[mast, sector, links],
+        transmitter=transmitter,
+    )
+
+
+def _interferer_paths(
+    scenario: Scenario, realization: int, alien_m: Floats, rx: Terminals
+) -> LargeScale:
+    if len(alien_m) and is_correlated(scenario):
+        luck = draw_luck(scenario, realization, Purpose.INTERFERER_PATHS, alien_m, rx.position_m)
+    else:
+        luck = _independent_luck(scenario, realization, range(1, 1 + len(alien_m)))
+    return large_scale(scenario, rx.position_m - alien_m[:, None], rx, luck)
+
+
+def _independent_luck(scenario: Scenario, realization: int, sources: range) -> Luck:
+    """Source 0 is each link's own transmitter, and source j + 1 is interferer j."""
+    links = scenario.network.links
+    uniforms = np.empty((3, len(sources), links))
+    for row, source in enumerate(sources):
         rng = stream(scenario.seed, realization, Purpose.LARGE_SCALE, source)
-        draws.append(rng.random((scenario.network.links, 2)))
-    return np.array(draws)
+        uniforms[:2, row], uniforms[2, row] = rng.random((links, 2)).T, rng.random(links)
+    return Luck.independent(uniforms)
 
 
 def _db(linear: Annotated[ArrayLike, "*shape"]) -> Annotated[Floats, "*shape"]:

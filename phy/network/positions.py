@@ -1,4 +1,4 @@
-"""Where links and interferers are. Positions are [x, y] in metres from the disk's centre."""
+"""Where links and interferers are. Positions are [x, y] in metres from the centre."""
 
 from typing import Annotated
 
@@ -7,22 +7,27 @@ import numpy as np
 from ...common.arrays import Complexes, Floats
 from ..backend.random_streams import Purpose, stream
 from ..scenario.scenario import Scenario
+from . import hexagons
 
 _BEARINGS = 32
 
 
 def link_positions_m(
     scenario: Scenario, realization: int
-) -> tuple[Annotated[Floats, "link xy"], Annotated[Floats, "link xy"]]:
-    """Transmitters and receivers.
+) -> tuple[Annotated[Floats, "mast xy"], Annotated[Floats, "link xy"]]:
+    """The masts and the receivers. A mast is a site, or on a disk one link's transmitter.
 
-    Receivers are uniform on the disk, and link lengths uniform between their limits. A transmitter
+    On a disk, receivers are uniform, and link lengths uniform between their limits. A transmitter
     takes a random bearing that keeps it on the disk, or else the one that comes nearest to that.
     """
     network = scenario.network
     if network.tx_positions_m and network.rx_positions_m:
         return np.array(network.tx_positions_m), np.array(network.rx_positions_m)
     rng = stream(scenario.seed, realization, Purpose.LINK_POSITIONS)
+    if network.is_hexagonal:
+        by_hand = network.rx_positions_m
+        users_m = np.array(by_hand) if by_hand else as_xy(hexagons.users(network, rng))
+        return as_xy(hexagons.sites(network)), users_m
     draws = rng.random((network.links, 3 + _BEARINGS))  # a row a link: more links move none
     rx = _on_ring(draws[:, :2], 0, network.radius_m)
     shortest_m, longest_m = network.min_distance_m, network.max_distance_m
@@ -30,7 +35,7 @@ def link_positions_m(
     candidates = rx[:, None] + length[:, None] * np.exp(2j * np.pi * draws[:, 3:])
     # All bearings that stay on the disk tie at its radius, so the first of them wins.
     chosen = np.maximum(np.abs(candidates), network.radius_m).argmin(axis=1)
-    return _xy(candidates[np.arange(network.links), chosen]), _xy(rx)
+    return as_xy(candidates[np.arange(network.links), chosen]), as_xy(rx)
 
 
 def interferer_positions_m(
@@ -42,7 +47,7 @@ def interferer_positions_m(
         return np.array(aliens.positions_m)
     rng = stream(scenario.seed, realization, Purpose.INTERFERER_POSITIONS)
     draws = rng.random((aliens.count, 2))
-    return _xy(_on_ring(draws, *aliens.ring_m(scenario.network)))
+    return as_xy(_on_ring(draws, *aliens.ring_m(scenario.network)))
 
 
 def _on_ring(
@@ -53,5 +58,9 @@ def _on_ring(
     return np.asarray(radius_m * np.exp(2j * np.pi * uniforms[:, 1]))
 
 
-def _xy(points: Annotated[Complexes, "point"]) -> Annotated[Floats, "point xy"]:
+def as_xy(points: Annotated[Complexes, "*point"]) -> Annotated[Floats, "*point xy"]:
     return np.stack([points.real, points.imag], axis=-1)
+
+
+def as_complex(points_m: Annotated[Floats, "*point xy"]) -> Annotated[Complexes, "*point"]:
+    return np.asarray(points_m[..., 0] + 1j * points_m[..., 1])

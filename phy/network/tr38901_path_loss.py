@@ -1,35 +1,141 @@
-"""Path loss, shadowing and line of sight of 3GPP TR 38.901, read from Sionna."""
+"""Path loss, shadowing and line of sight of 3GPP TR 38.901: tables 7.4.1-1 and 7.4.2-1.
+
+Sionna has no indoor office, and draws UMa's environment height from its own generator. So the
+formulas stand here, and the tests hold them to Sionna's.
+"""
 
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Floats
-from ..backend.sionna_generator import seeded
-from ..backend.tr38901 import outdoor_scenario, topology
-from ..scenario.keys import PathLoss
+from ..scenario.settings import SPEED_OF_LIGHT_M_S
+
+_BUILDING_HEIGHT_M, _STREET_WIDTH_M = 5, 20  # RMa's defaults
 
 
-class Table(NamedTuple):
-    """Tables 7.4.1-1 and 7.4.2-1, at some distances."""
+class Spreads(NamedTuple):
+    """Each triple is for line of sight, for none, and for a receiver indoors."""
 
-    los_loss_db: Annotated[Floats, "*path"]
+    shadowing_db: tuple[float, float, float]  # table 7.5-6
+    shadowing_distance_m: tuple[float, float, float]  # likewise
+    los_distance_m: float  # table 7.6.3.1-2
+
+
+_OFFICE = Spreads((3, 8.03, 8.03), (10, 6, 6), 10)
+SPREADS = {
+    "uma": Spreads((4, 6, 7), (37, 50, 7), 50),
+    "umi-sc": Spreads((4, 7.82, 7), (10, 13, 7), 50),
+    "rma": Spreads((4, 8, 8), (37, 120, 120), 60),
+    "inh-open": _OFFICE,
+    "inh-mixed": _OFFICE,
+}
+
+
+class Geometry(NamedTuple):
+    carrier_ghz: float
+    distance_m: Annotated[Floats, "*path"]  # on the ground
+    tx_height_m: float
+    rx_height_m: Annotated[Floats, "*path"]
+
+    @property
+    def slant_m(self) -> Floats:
+        return np.asarray(np.hypot(self.distance_m, self.tx_height_m - self.rx_height_m))
+
+
+class Losses(NamedTuple):
+    los_db: Annotated[Floats, "*path"]
+    nlos_db: Annotated[Floats, "*path"]
     los_shadowing_db: Annotated[Floats, "*path"]
-    nlos_loss_db: Annotated[Floats, "*path"]
-    nlos_shadowing_db: Annotated[Floats, "*path"]
-    los_probability: Annotated[Floats, "*path"]
 
 
-def tabulate(
-    settings: PathLoss, carrier_ghz: float, distance_m: Annotated[Floats, "*path"]
-) -> Table:
-    """Outdoor paths of ground distance `distance_m`, of any shape."""
-    end_m = np.stack([distance_m.ravel(), np.zeros(distance_m.size)], axis=1)
-    columns = []
-    with seeded(0):  # Sionna draws here, but nothing that we read depends on it
-        scenario = outdoor_scenario(settings.model, carrier_ghz, 1, 1)
-        for los in (True, False):
-            scenario.set_topology(**topology(settings, 0 * end_m, end_m, 0 * end_m), los=los)
-            columns += [scenario.basic_pathloss, scenario.get_param("sigmaSF")]
-        columns.append(scenario.los_probability)
-    return Table(*(column.numpy().reshape(distance_m.shape) for column in columns))
+def losses(model: str, path: Geometry, uniform: Annotated[Floats, "*path"]) -> Losses:
+    """`uniform` decides UMa's environment height, which only a receiver above 13 m notices."""
+    spread_db = np.full(path.distance_m.shape, float(SPREADS[model].shadowing_db[0]))
+    log_d, log_f = np.log10(path.slant_m), np.log10(path.carrier_ghz)
+    if model == "uma":
+        los_db = _two_slopes(path, _environment_height_m(path, uniform), 28, 22)
+        nlos_db = 13.54 + 39.08 * log_d + 20 * log_f - 0.6 * (path.rx_height_m - 1.5)
+    elif model == "umi-sc":
+        los_db = _two_slopes(path, 1.0, 32.4, 21)
+        nlos_db = 22.4 + 35.3 * log_d + 21.3 * log_f - 0.3 * (path.rx_height_m - 1.5)
+    elif model == "rma":
+        wavelength_m = SPEED_OF_LIGHT_M_S / (path.carrier_ghz * 1e9)
+        break_m = 2 * np.pi * path.tx_height_m * path.rx_height_m / wavelength_m
+        is_far = path.distance_m >= break_m
+        far_db = _rural_los_db(path.carrier_ghz, break_m) + 40 * np.log10(path.slant_m / break_m)
+        los_db = np.where(is_far, far_db, _rural_los_db(path.carrier_ghz, path.slant_m))
+        nlos_db = _rural_nlos_db(path)
+        spread_db[is_far] = 6
+    else:
+        los_db = 32.4 + 17.3 * log_d + 20 * log_f
+        nlos_db = 17.3 + 38.3 * log_d + 24.9 * log_f
+    return Losses(los_db, np.maximum(los_db, nlos_db), spread_db)
+
+
+def los_probability(
+    model: str, outdoors_m: Annotated[Floats, "*path"], rx_height_m: Annotated[Floats, "*path"]
+) -> Annotated[Floats, "*path"]:
+    """`outdoors_m` is the part of the ground distance that lies outside the receiver's building."""
+    d = np.maximum(outdoors_m, 1e-9)
+    if model == "rma":
+        chance = np.exp(-(d - 10) / 1000)
+    elif model == "inh-open":
+        chance = np.where(d <= 49, np.exp(-(d - 5) / 70.8), 0.54 * np.exp(-(d - 49) / 211.7))
+    elif model == "inh-mixed":
+        chance = np.where(d < 6.5, np.exp(-(d - 1.2) / 4.7), 0.32 * np.exp(-(d - 6.5) / 32.6))
+    else:
+        near = np.minimum(18 / d, 1)
+        chance = near + (1 - near) * np.exp(-d / (63 if model == "uma" else 36))
+        if model == "uma":
+            chance *= 1 + _above_the_roofs(d, rx_height_m)
+    return np.asarray(np.minimum(chance, 1))
+
+
+def _above_the_roofs(distance_m: Floats, rx_height_m: Floats) -> Floats:
+    """UMa's C(d, h), which is 0 up to 13 m."""
+    by_distance = (distance_m > 18) * 1.25 * (distance_m / 100) ** 3 * np.exp(-distance_m / 150)
+    return np.asarray((np.maximum(rx_height_m - 13, 0) / 10) ** 1.5 * by_distance)
+
+
+def _environment_height_m(path: Geometry, uniform: Floats) -> Floats:
+    """Note 1 of table 7.4.1-1: 1 m with chance 1 / (1 + C), or else one of 12, 15, ... h - 1.5."""
+    low_chance = 1 / (1 + _above_the_roofs(path.distance_m, path.rx_height_m))
+    choices = np.maximum((np.minimum(path.rx_height_m, path.tx_height_m) - 13.5) // 3 + 1, 0)
+    rest = (uniform - low_chance) / np.maximum(1 - low_chance, 1e-12)
+    is_low = (uniform <= low_chance) | (choices == 0)
+    return np.where(is_low, 1, 12 + 3 * np.minimum(np.floor(rest * choices), choices - 1))
+
+
+def _two_slopes(
+    path: Geometry, environment_m: Floats | float, at_1m_db: float, db_a_decade: float
+) -> Floats:
+    """Line of sight in a city. Past the break point it falls by 40 dB a decade."""
+    tx_m, rx_m = path.tx_height_m - environment_m, path.rx_height_m - environment_m
+    break_m = 4 * tx_m * rx_m * path.carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S
+    beyond = np.maximum(path.slant_m / np.hypot(break_m, tx_m - rx_m), 1)
+    near_db = at_1m_db + db_a_decade * np.log10(path.slant_m) + 20 * np.log10(path.carrier_ghz)
+    return np.asarray(near_db + (40 - db_a_decade) * np.log10(beyond))
+
+
+def _rural_los_db(carrier_ghz: float, distance_m: Floats) -> Floats:
+    clutter = _BUILDING_HEIGHT_M**1.72
+    return np.asarray(
+        20 * np.log10(40 * np.pi * distance_m * carrier_ghz / 3)
+        + 0.03 * clutter * np.log10(distance_m)
+        - 0.044 * clutter
+        + 0.002 * np.log10(_BUILDING_HEIGHT_M) * distance_m
+    )
+
+
+def _rural_nlos_db(path: Geometry) -> Floats:
+    log_mast = np.log10(path.tx_height_m)
+    return np.asarray(
+        161.04
+        - 7.1 * np.log10(_STREET_WIDTH_M)
+        + 7.5 * np.log10(_BUILDING_HEIGHT_M)
+        - (24.37 - 3.7 * (_BUILDING_HEIGHT_M / path.tx_height_m) ** 2) * log_mast
+        + (43.42 - 3.1 * log_mast) * (np.log10(path.slant_m) - 3)
+        + 20 * np.log10(path.carrier_ghz)
+        - (3.2 * np.log10(11.75 * path.rx_height_m) ** 2 - 4.97)
+    )

@@ -22,6 +22,7 @@ def check(scenario: ScenarioSettings) -> None:
     _check_nr_rate(scenario)
     _check_correlation(scenario)
     _check_interferers(scenario)
+    _check_coupling(scenario)
     for end in ("tx", "rx"):
         counts = getattr(scenario.antennas, end)
         if isinstance(counts, tuple) and len(counts) != scenario.network.links:
@@ -29,14 +30,36 @@ def check(scenario: ScenarioSettings) -> None:
                 f"antennas.{end} has {len(counts)} entries, "
                 f"but network.links is {scenario.network.links}"
             )
-    if scenario.fading.profile == "geometric" and not scenario.path_loss.is_38901:
+    if scenario.fading.profile == "geometric" and not scenario.path_loss.is_urban:
         raise ValueError("geometric fading needs path_loss.model 'uma' or 'umi-sc'")
+    if scenario.fading.profile == "geometric" and scenario.path_loss.indoor_share:
+        raise ValueError("geometric fading has only outdoor rays: set path_loss.indoor_share = 0")
     fading = scenario.fading
     if scenario.radio.leakage and fading.profile == "geometric" and fading.time == "iid":
         raise ValueError(
             "radio.leakage needs delays that last, and i.i.d. geometric fading has new ones in "
             "every slot: set fading.time = 'doppler'"
         )
+
+
+def _check_coupling(scenario: ScenarioSettings) -> None:
+    """A coupled trace keeps powers, from which a replay works out Shannon's rate."""
+    if scenario.network.coupling != "sinr":
+        return
+    unsupported = {
+        "antenna arrays, whose beams depend on who else sends: set antennas.tx and rx to 1": (
+            scenario.antennas.most != (1, 1)
+        ),
+        "the NR rate: set rate.model = 'shannon', with a gap and a cap": scenario.rate.model
+        == "nr",
+        "leakage: set radio.leakage = false": scenario.radio.leakage,
+        f"{scenario.fading.profile} fading, whose rays have directions: take a TDL profile": (
+            scenario.fading.has_clusters
+        ),
+    }
+    for what, is_used in unsupported.items():
+        if is_used:
+            raise ValueError(f"network.coupling = 'sinr' does not support {what}")
 
 
 def _check_correlation(scenario: ScenarioSettings) -> None:
@@ -74,6 +97,8 @@ def _check_band(scenario: ScenarioSettings) -> None:
         raise ValueError("the channels together are wider than the carrier frequency")
     if scenario.path_loss.is_38901 and radio.carrier_ghz < 0.5:
         raise ValueError("radio.carrier_ghz is below the 0.5 GHz from which TR 38.901 is valid")
+    if scenario.path_loss.model == "rma" and radio.carrier_ghz > 30:
+        raise ValueError("radio.carrier_ghz is above the 30 GHz up to which rma is valid")
 
 
 def _check_nr_rate(scenario: ScenarioSettings) -> None:
@@ -112,6 +137,9 @@ def _check_distances(scenario: ScenarioSettings) -> None:
         "network.min_distance_m": network.min_distance_m,
         "network.max_distance_m": network.max_distance_m,
     }
+    if network.is_hexagonal:
+        del lengths["network.max_distance_m"]
+        lengths["the way from a site to its hexagon's corner"] = network.cell_radius_m
     if network.tx_positions_m and network.rx_positions_m:
         by_hand = np.linalg.norm(
             np.subtract(network.tx_positions_m, network.rx_positions_m), axis=1
@@ -151,7 +179,7 @@ def _check_interferers(scenario: ScenarioSettings) -> None:
         (aliens.positions_m, 0.0) if aliens.positions_m else (centre, outer_m)
     )
     rx_m, rx_radius_m = (
-        (network.rx_positions_m, 0.0) if network.rx_positions_m else (centre, network.radius_m)
+        (network.rx_positions_m, 0.0) if network.rx_positions_m else (centre, network.extent_m)
     )
     apart_m = np.linalg.norm(np.array(aliens_m)[:, None] - np.array(rx_m), axis=-1)
     slack_m = aliens_radius_m + rx_radius_m

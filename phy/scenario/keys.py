@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from ...common.arrays import Array, Floats, Ints
 from ...common.settings import Settings
 from ...datasets import layout
+from .network_keys import Network, Positions
 
 MAX_SUBCARRIERS = 3300
 MAX_ANTENNAS = 16
@@ -16,8 +17,6 @@ MAX_TAPS = 256  # of a custom profile
 MCS_COUNT = {1: 29, 2: 28}  # by table
 STANDARD_TAPS = 24  # the most that a standard profile has
 
-Coordinate = Annotated[float, Field(ge=-1e5, le=1e5)]
-Positions = tuple[tuple[Coordinate, Coordinate], ...]
 AntennaCount = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 Index = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
@@ -47,34 +46,6 @@ Profile = Literal[
 ]
 
 
-class Network(Settings):
-    """`[network]`: how many links and channels there are, and where the links lie."""
-
-    links: int = Field(10, ge=1, le=layout.MAX_LINKS, description="transmitter-receiver pairs, N")
-    channels: int = Field(10, ge=1, le=layout.MAX_CHANNELS, description="channels, K")
-    radius_m: float = Field(500, ge=2, le=1e5, description="radius of the disk of links, in m")
-    min_distance_m: float = Field(20, ge=1, le=1e5, description="shortest link, in m")
-    max_distance_m: float = Field(60, ge=1, le=1e5, description="longest link, in m")
-    tx_positions_m: Positions | None = Field(None, description="[x, y] of each transmitter, in m")
-    rx_positions_m: Positions | None = Field(None, description="[x, y] of each receiver, in m")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.min_distance_m > self.max_distance_m:
-            raise ValueError(
-                f"network.min_distance_m ({self.min_distance_m:g}) exceeds "
-                f"network.max_distance_m ({self.max_distance_m:g})"
-            )
-        ends = (self.tx_positions_m, self.rx_positions_m)
-        by_hand = any(end is not None for end in ends)
-        if by_hand and any(end is None or len(end) != self.links for end in ends):
-            raise ValueError(
-                "network.tx_positions_m and network.rx_positions_m must both hold one [x, y] for "
-                f"each of the {self.links} links (network.links)"
-            )
-        return self
-
-
 class Radio(Settings):
     """`[radio]`: the OFDM grid, and each link's power and noise."""
 
@@ -91,6 +62,9 @@ class Radio(Settings):
     )
     noise_figure_db: float = Field(5, ge=0, le=40, description="receiver noise figure, in dB")
     leakage: bool = Field(False, description="interference between symbols and between subcarriers")
+    slot_interval_ms: float | None = Field(
+        None, gt=0, le=6e4, description="from one slot's start to the next's, in ms"
+    )
 
     @property
     def symbol_duration_s(self) -> float:
@@ -99,7 +73,20 @@ class Radio(Settings):
 
     @property
     def slot_duration_s(self) -> float:
+        """A spaced slot lasts its interval, with the channel that its first symbols see."""
+        if self.slot_interval_ms is not None:
+            return self.slot_interval_ms / 1e3
         return self.symbols_per_slot * self.symbol_duration_s
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        symbols_ms = 1e3 * self.symbols_per_slot * self.symbol_duration_s
+        if self.slot_interval_ms is not None and self.slot_interval_ms < symbols_ms * (1 - 1e-9):
+            raise ValueError(
+                f"radio.slot_interval_ms ({self.slot_interval_ms:g}) is shorter than a slot's "
+                f"symbols, which take {symbols_ms:.4g} ms"
+            )
+        return self
 
 
 class Antennas(Settings):
@@ -113,6 +100,8 @@ class Antennas(Settings):
     correlation: Literal["low", "medium", "high"] = Field(
         "low", description="between antennas, as in TS 38.101-4; low is none"
     )
+    column_elements: int = Field(10, ge=1, le=64, description="of a sector's antenna")
+    tilt_deg: float = Field(12, ge=-90, le=90, description="of that column, downwards, in degrees")
 
     def of(self, link: int) -> tuple[int, int]:
         """A link's (rx, tx) counts."""
@@ -124,53 +113,6 @@ class Antennas(Settings):
     def most(self) -> tuple[int, int]:
         """The largest (rx, tx) counts."""
         return int(np.max(self.rx)), int(np.max(self.tx))
-
-
-class PathLoss(Settings):
-    """`[path_loss]`: the large-scale model, with line of sight and shadowing."""
-
-    model: Literal["log-distance", "abg", "uma", "umi-sc"] = Field(
-        "log-distance", description="the large-scale model"
-    )
-    exponent: float = Field(4, ge=1, le=8, description="log-distance, from free space at 1 m")
-    alpha: float | None = Field(None, ge=0, le=10, description="ABG distance coefficient")
-    beta_db: float | None = Field(None, ge=-100, le=200, description="ABG offset, in dB")
-    gamma: float | None = Field(None, ge=0, le=10, description="ABG frequency coefficient")
-    los: Literal["nlos", "los", "probability"] = Field(
-        "nlos", description="line of sight in TR 38.901: never, always, or drawn by distance"
-    )
-    shadowing_db: float | None = Field(
-        None, ge=0, le=30, description="standard deviation in dB; TR 38.901's, or else 0, if unset"
-    )
-    tx_height_m: float | None = Field(
-        None, ge=2, le=150, description="in m; 25 for uma and 10 for umi-sc if unset"
-    )
-    rx_height_m: float = Field(1.5, ge=1.5, lt=13, description="in m, for TR 38.901")
-
-    @property
-    def is_38901(self) -> bool:
-        return self.model in ("uma", "umi-sc")
-
-    @property
-    def abg(self) -> tuple[float, float, float]:
-        """(alpha, beta_db, gamma), all of which the `abg` model is sure to have."""
-        return self.alpha or 0.0, self.beta_db or 0.0, self.gamma or 0.0
-
-    @property
-    def heights_m(self) -> tuple[float, float]:
-        """(transmitter, receiver)."""
-        mast_m = 25 if self.model == "uma" else 10
-        return self.tx_height_m or mast_m, self.rx_height_m
-
-    @property
-    def valid_range_m(self) -> tuple[float, float]:
-        return (10, 5000) if self.is_38901 else (1, np.inf)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.model == "abg" and None in (self.alpha, self.beta_db, self.gamma):
-            raise ValueError("abg needs path_loss.alpha, path_loss.beta_db and path_loss.gamma")
-        return self
 
 
 class Fading(Settings):
@@ -260,8 +202,8 @@ class Interferers(Settings):
 
     def ring_m(self, network: Network) -> tuple[float, float]:
         """The inner and outer radius of the ring that they are drawn on."""
-        inner_m = network.radius_m if self.min_radius_m is None else self.min_radius_m
-        return inner_m, self.max_radius_m or 2 * network.radius_m
+        inner_m = network.extent_m if self.min_radius_m is None else self.min_radius_m
+        return inner_m, self.max_radius_m or 2 * network.extent_m
 
     def overlaps(self, radio: Radio) -> Annotated[Ints, "interferer first_and_stop"]:
         """The first subcarrier that each covers in its channel, and the one past the last."""

@@ -17,7 +17,18 @@ from ...common.text import parse_toml, read_toml
 from . import checks, suspect_keys
 from .settings import ScenarioSettings
 
-PRESETS = ("rayleigh", "epa", "epa-alien", "tdl-a", "uma", "umi-sc", "selective", "nr")
+PRESETS = (
+    "rayleigh",
+    "epa",
+    "epa-alien",
+    "tdl-a",
+    "uma",
+    "umi-sc",
+    "selective",
+    "nr",
+    "uma-cells",
+    "subbands",
+)
 
 
 class Scenario(ScenarioSettings):
@@ -31,7 +42,7 @@ class Scenario(ScenarioSettings):
     Attributes:
         name, description: Shown in tables and plots.
         slots, realizations, seed: The trace's length, its independent networks, their randomness.
-        network: How many links and channels, and where the links are.
+        network: How many links and channels, where the links are, and how they couple.
         radio: Carrier, subcarriers, transmit power and noise figure.
         antennas: How many at each end, and how they are used.
         path_loss: The large-scale model, line of sight and shadowing.
@@ -58,7 +69,8 @@ class Scenario(ScenarioSettings):
 
         >>> from slotwave import phy
         >>> phy.PRESETS
-        ('rayleigh', 'epa', 'epa-alien', 'tdl-a', 'uma', 'umi-sc', 'selective', 'nr')
+        ('rayleigh', 'epa', 'epa-alien', 'tdl-a', 'uma', 'umi-sc', 'selective', 'nr',
+         'uma-cells', 'subbands')
         >>> phy.Scenario.preset("uma").radio.carrier_ghz
         6.0
         """

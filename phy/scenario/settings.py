@@ -10,7 +10,8 @@ from pydantic import Field
 from ...common.arrays import Floats
 from ...common.settings import Settings
 from ...datasets import layout
-from .keys import Antennas, Fading, Interferers, Network, PathLoss, Qos, Radio, Rate
+from .keys import Antennas, Fading, Interferers, Qos, Radio, Rate
+from .network_keys import Network, PathLoss
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
@@ -58,3 +59,9 @@ class ScenarioSettings(Settings):
 def samples_per_slot(scenario: ScenarioSettings) -> int:
     """A Doppler process is evaluated at every OFDM symbol. An i.i.d. draw holds for its slot."""
     return scenario.radio.symbols_per_slot if scenario.fading.time == "doppler" else 1
+
+
+def is_correlated(scenario: ScenarioSettings) -> bool:
+    """Whether large-scale draws follow the place."""
+    chosen = scenario.path_loss.correlated
+    return scenario.network.is_hexagonal if chosen is None else chosen

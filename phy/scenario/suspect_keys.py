@@ -1,7 +1,7 @@
 """Settings that are valid but probably not what was meant: the wrong unit, or without effect."""
 
 from .keys import Interferers
-from .settings import ScenarioSettings
+from .settings import ScenarioSettings, is_correlated
 
 # The most that a hilly or vehicular channel has.
 _LONGEST_PROFILE_US, _LARGEST_SPREAD_US = 20, 5
@@ -34,8 +34,25 @@ def idle_keys(scenario: ScenarioSettings) -> dict[str, str]:
     loss, fading, aliens = scenario.path_loss, scenario.fading, scenario.interferers
     by_model, by_profile = f"under {loss.model} path loss", f"on the {fading.profile} profile"
     by_hand = "where positions are given"
-    if scenario.network.tx_positions_m:
+    network = scenario.network
+    has_sectors = network.is_hexagonal and network.sectors == 3
+    if network.rx_positions_m:
         idle("network", ["min_distance_m", "max_distance_m"], by_hand)
+    if network.is_hexagonal:
+        idle("network", ["radius_m", "max_distance_m"], "on the hexagonal layout")
+    else:
+        of_cells = ["sites", "sectors", "site_distance_m", "wrap_around", "serving"]
+        idle("network", of_cells, "while network.layout is disk")
+    if network.coupling != "sinr":
+        idle("network", ["fading_pool"], "while network.coupling is collision")
+    if not has_sectors:
+        idle("antennas", ["column_elements", "tilt_deg"], "without three sectors a site")
+    if not is_correlated(scenario):
+        idle("path_loss", ["correlation_distance_m"], "unless path_loss.correlated is true")
+    if not loss.is_urban:
+        idle("path_loss", ["floors"], by_model)
+    if not loss.indoor_share:
+        idle("path_loss", ["high_loss_share", "floors"], "while path_loss.indoor_share is 0")
     if scenario.antennas.most == (1, 1):
         idle("antennas", ["mode", "correlation"], "with one antenna at each end")
     if fading.has_clusters or fading.profile == "none":
@@ -45,7 +62,9 @@ def idle_keys(scenario: ScenarioSettings) -> dict[str, str]:
     if loss.model != "abg":
         idle("path_loss", ["alpha", "beta_db", "gamma"], by_model)
     if not loss.is_38901:
-        idle("path_loss", ["los", "tx_height_m", "rx_height_m"], by_model)
+        idle("path_loss", ["los"], by_model)
+    if not (loss.is_38901 or has_sectors):
+        idle("path_loss", ["tx_height_m", "rx_height_m"], by_model)
     if fading.time == "iid":
         idle("fading", ["speed_kmh"], "while fading.time is iid")
     if fading.profile == "none":
