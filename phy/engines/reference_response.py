@@ -56,8 +56,8 @@ def responses(
 def _process(paths: Paths, piece: range, is_leaky: bool) -> list[Taps]:
     """The taps at each symbol. With leakage: their mean over the FFT window, and their slope."""
     radio = paths.scenario.radio
-    symbols = np.arange(piece.start * radio.symbols_per_slot, piece.stop * radio.symbols_per_slot)
-    times_s = symbols * radio.symbol_duration_s
+    symbols_s = radio.symbol_duration_s * np.arange(radio.symbols_per_slot)
+    times_s = np.add.outer(radio.slot_duration_s * np.array(piece), symbols_s).ravel()
     if not is_leaky:
         return [impulse_response.process(paths, times_s)]
     turns = paths.scenario.max_doppler_hz * window_s(radio)

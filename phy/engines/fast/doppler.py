@@ -8,9 +8,10 @@ import numpy as np
 from ....common.arrays import Array, Complexes, Floats, as_slice, ceil_div
 from ....common.lanes import LANES, MOST_LANES, aligned
 from ...fading.rays import Rays, padded, steering
+from ...scenario.keys import Radio
 from ...scenario.scenario import Scenario
 from ...scenario.settings import samples_per_slot
-from .knots import Interpolator, interpolator
+from .knots import Interpolator, every_sample, interpolator
 from .ray_sums import sum_rays, to_subcarriers
 from .tiles import Factors, Source, View, real_matrix
 
@@ -19,16 +20,26 @@ _CACHE_LINE = 16  # in entries
 
 
 def doppler_interpolator(scenario: Scenario) -> Interpolator:
-    moves = scenario.fading.profile != "none"
-    return interpolator(moves * scenario.max_doppler_hz * scenario.radio.symbol_duration_s)
+    sample_s, moves = _sample_s(scenario), scenario.fading.profile != "none"
+    if sample_s is None:
+        return every_sample()
+    return interpolator(moves * scenario.max_doppler_hz * sample_s)
+
+
+def _sample_s(scenario: Scenario) -> float | None:
+    """From one sample to the next, unless gaps between the slots make that uneven."""
+    radio = scenario.radio
+    if radio.slot_interval_ms is None:
+        return radio.symbol_duration_s
+    return radio.slot_duration_s if samples_per_slot(scenario) == 1 else None
 
 
 def doppler_source(views: list[View], each_rays: list[Rays]) -> Source:
     """Each view has the rays of its one path."""
     scenario = views[0].paths.scenario
-    fit, sample_s = doppler_interpolator(scenario), scenario.radio.symbol_duration_s
+    fit, sample_s = doppler_interpolator(scenario), _sample_s(scenario)
     per_slot, terms = samples_per_slot(scenario), len(fit.knots)
-    offsets_s = sample_s * np.add.outer(fit.tile * np.arange(RUN_TILES), fit.knots).ravel()
+    run_knots = np.add.outer(fit.tile * np.arange(RUN_TILES), fit.knots).ravel()
     most = np.max([rays.gains.shape[-2:] for rays in each_rays], axis=0)
     parts = [_seen(view, padded(rays, *most)) for view, rays in zip(views, each_rays, strict=True)]
     gains, shifts_hz, scaled = map(np.concatenate, zip(*parts, strict=True))
@@ -39,9 +50,12 @@ def doppler_source(views: list[View], each_rays: list[Rays]) -> Source:
         tiles = ceil_div(skip + len(piece) * per_slot, fit.tile)
         # Runs start at fixed tiles, so that no value depends on where a piece does.
         runs = np.arange(first // RUN_TILES, ceil_div(first + tiles, RUN_TILES))
-        starts_s = sample_s * (runs * RUN_TILES * fit.tile - lag_slots * per_slot)
-        taps = aligned((len(gains), 2 * gains.shape[1], len(runs) * len(offsets_s)))
-        sum_rays(gains, shifts_hz, starts_s, offsets_s, taps)
+        starts = runs * RUN_TILES * fit.tile - lag_slots * per_slot
+        taps = aligned((len(gains), 2 * gains.shape[1], len(runs) * len(run_knots)))
+        if sample_s is None:
+            _sum_between_gaps(scenario.radio, gains, shifts_hz, int(starts[0]), taps)
+        else:
+            sum_rays(gains, shifts_hz, sample_s * starts, sample_s * run_knots, taps)
         lanes, column = divmod(first % RUN_TILES * terms, LANES)
         knots = LANES * ceil_div(column + tiles * terms, LANES)
         # Rows that lie a multiple of 4 kB apart would crowd one set of the cache.
@@ -50,6 +64,20 @@ def doppler_source(views: list[View], each_rays: list[Rays]) -> Source:
         return Factors(left, fit.weights[None, None, None], column, terms, tiles, skip)
 
     return factors
+
+
+def _sum_between_gaps(
+    radio: Radio, gains: Complexes, shifts_hz: Floats, first: int, taps: Floats
+) -> None:
+    """Fill `taps` with every symbol from the `first` on: a slot's start plus its place in it."""
+    per_slot, count = radio.symbols_per_slot, taps.shape[2]
+    first_slot, skip = divmod(first, per_slot)
+    slots = first_slot + np.arange(ceil_div(skip + count, per_slot))
+    symbols_s = radio.symbol_duration_s * np.arange(LANES * ceil_div(per_slot, LANES))
+    sums = aligned((*taps.shape[:2], len(slots) * len(symbols_s)))
+    sum_rays(gains, shifts_hz, radio.slot_duration_s * slots, symbols_s, sums)
+    by_slot = sums.reshape(*taps.shape[:2], len(slots), -1)[..., :per_slot]
+    taps[:] = by_slot.reshape(*taps.shape[:2], -1)[..., skip : skip + count]
 
 
 def _seen(

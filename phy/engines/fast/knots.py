@@ -37,6 +37,14 @@ def interpolator(cycles_per_sample: float) -> Interpolator:
     return min(fits, key=lambda fit: len(fit.knots) * (1 + _KNOT_COST / fit.tile))
 
 
+@functools.cache
+def every_sample() -> Interpolator:
+    """For samples that are unevenly spaced: each is a knot."""
+    weights = aligned((MOST_LANES, MOST_LANES))
+    weights[:] = np.eye(MOST_LANES)
+    return Interpolator(np.arange(MOST_LANES), weights)
+
+
 def _fit(cycles_per_sample: float, tile: int) -> Interpolator:
     count = 32 + int(4 * cycles_per_sample * tile)
     shifts = cycles_per_sample * np.cos(np.linspace(0, np.pi / 2, count))
