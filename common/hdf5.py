@@ -161,6 +161,17 @@ def read_array(group: h5py.Group, name: str) -> Array:
     return np.asarray(item[()])
 
 
+def check_chunks(item: h5py.Dataset, must_be_whole: bool) -> None:
+    """HDF5 reads a whole chunk at a time, and a lost one as zeros, which would pass for data."""
+    if not item.chunks:
+        return
+    if np.prod(item.chunks, dtype=float) * item.dtype.itemsize > MAX_ARRAY_BYTES:
+        raise InputError(f"the chunks of {item.name} are past the limit of 1 GiB")
+    expected = np.prod(np.ceil(np.divide(item.shape, item.chunks)))
+    if must_be_whole and item.id.get_num_chunks() != expected:
+        raise InputError(f"parts of {item.name} are missing; copy or generate it again")
+
+
 def create(
     group: h5py.Group,
     name: str,

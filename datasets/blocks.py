@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
+from types import EllipsisType
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -21,6 +22,10 @@ class Block(NamedTuple):
     def cells(self) -> tuple[int, slice, slice, slice]:
         return self.realization, as_slice(self.links), slice(None), as_slice(self.slots)
 
+    @property
+    def fading(self) -> tuple[int, slice, EllipsisType, slice]:
+        return self.realization, as_slice(self.links), ..., as_slice(self.slots)
+
 
 def cover(shape: Shape, links: int, slots: int) -> Iterator[Block]:
     """Blocks of at most `links` by `slots` that tile a trace, in the order they are written."""
@@ -34,10 +39,26 @@ class Tally(NamedTuple):
     sums: Annotated[Floats, "*realization link channel"]  # the QoS summed over slots
     dead: int  # cells at the lowest level
     saturated: int  # cells at the highest
+    fading_sums: Annotated[Ints, "*realization"] | int = 0  # of a coupled trace's stored values
 
     @property
     def digest(self) -> str:
-        return f"{zlib.crc32(self.sums.tobytes()):08x}-{self.dead}-{self.saturated}"
+        return (
+            f"{zlib.crc32(self.sums.tobytes()):08x}-{self.dead}-{self.saturated}-{self.fading_sums}"
+        )
+
+
+class Made(NamedTuple):
+    """A block that is ready to be written."""
+
+    qos: Annotated[Ints, "link channel slot"]
+    fading: Annotated[Ints, "link series channel point slot"] | None
+    tally: Tally
+
+    @classmethod
+    def of(cls, qos: Ints, fading: Ints | None, levels: Annotated[Floats, "level"]) -> "Made":
+        fading_sum = 0 if fading is None else int(fading.sum(dtype=np.int64))
+        return cls(qos, fading, tally(qos, levels)._replace(fading_sums=fading_sum))
 
 
 def tally(qos: Annotated[Ints, "link channel slot"], levels: Annotated[Floats, "level"]) -> Tally:
@@ -57,8 +78,10 @@ def add_up(shape: Shape, blocks: Iterable[Block], tallies: Iterable[Tally]) -> T
     """The totals of a whole trace, from those of its blocks."""
     sums = np.zeros((shape.realizations, shape.links, shape.channels))
     dead = saturated = 0
+    fading_sums = np.zeros(shape.realizations, np.int64)
     for block, totals in zip(blocks, tallies, strict=True):
         sums[block.realization, as_slice(block.links)] += totals.sums
         dead += totals.dead
         saturated += totals.saturated
-    return Tally(sums, dead, saturated)
+        fading_sums[block.realization] += totals.fading_sums
+    return Tally(sums, dead, saturated, fading_sums)

@@ -8,8 +8,10 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints
 from . import layout
-from .blocks import Block, Tally, tally
+from .blocks import Block, Made
+from .coupling import Coupling, CrossGains, encode
 from .layout import Shape
+from .quantizer import quantize
 from .trace import Trace
 from .writer import Header, write_blocks
 
@@ -49,12 +51,10 @@ def store_contents(contents: Contents, path: str | Path, force: bool) -> Trace:
     shape, levels = contents.shape, contents.levels
     shape.check()
 
-    def produce(
-        blocks: Iterator[Block],
-    ) -> Iterator[tuple[Annotated[Ints, "link channel slot"], Tally]]:
+    def produce(blocks: Iterator[Block]) -> Iterator[Made]:
         for block in blocks:
             qos = contents.cells(block).astype(layout.index_type(levels), copy=False)
-            yield qos, tally(qos, levels)
+            yield Made.of(qos, None, levels)
 
     header = Header(
         shape=shape,
@@ -67,3 +67,28 @@ def store_contents(contents: Contents, path: str | Path, force: bool) -> Trace:
         resumable=False,
     )
     return write_blocks(path, header, produce, force, progress=False)
+
+
+def store_coupled(
+    gains: CrossGains,
+    fading: Annotated[Floats, "link series channel point slot"],
+    levels: Annotated[Floats, "level"],
+    path: str | Path,
+) -> Trace:
+    """Write one realization of linear fading powers, with Shannon's rate, over any file there."""
+    links, series, channels, points, slots = fading.shape
+    snr = 10 ** (gains.snr_db / 10)[:, None, None, None] * fading[:, 0]
+    made = Made.of(quantize(np.log2(1 + snr).mean(axis=2), levels), encode(fading), levels)
+    header = Header(
+        shape=Shape(1, links, channels, slots),
+        levels=levels,
+        unit=layout.DEFAULT_UNIT,
+        delta_min=float(np.diff(levels).min()),
+        provenance={},
+        block_links=links,
+        block_slots=1 << slots.bit_length(),  # so there is one block
+        resumable=False,
+        coupling=Coupling(len(gains.inr_db), series, points, False, 0, np.inf),
+        cross_gains=lambda: [gains],
+    )
+    return write_blocks(path, header, lambda _: [made], force=True, progress=False)

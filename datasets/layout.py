@@ -1,4 +1,4 @@
-"""Trace format version 1: its names, its limits and how its cells are cut into chunks."""
+"""The trace format: its names, its limits and how its cells are cut into chunks."""
 
 import math
 from pathlib import Path
@@ -11,7 +11,7 @@ from ..common.arrays import Floats, ceil_div, power_of_two
 from ..common.errors import InputError, require_count
 
 FORMAT = "slotwave-trace"
-VERSION = 1
+VERSION = 2  # the newest. A trace without `/coupling` is written as version 1
 AXES = ("realization", "link", "channel", "slot")
 DEFAULT_UNIT = "bit/s/Hz"
 

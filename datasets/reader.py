@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import h5py
 import numpy as np
@@ -17,9 +17,8 @@ from ..common.errors import InputError, require_count
 from ..common.text import existing_file
 from . import layout
 from .blocks import Tally, add_up, cover, tally
+from .coupling import Coupling, CrossGains, read_gains, read_header
 from .layout import Shape
-
-_MAX_CHUNK_BYTES = 2**30
 
 
 class TraceReader:
@@ -31,7 +30,7 @@ class TraceReader:
         self._file = self.path.resolve()  # survives a change of directory
         self._identity = self._current_identity()
         with hdf5.reading(self.path) as file:
-            hdf5.require_format(file, layout.FORMAT, layout.VERSION)
+            version = hdf5.require_format(file, layout.FORMAT, layout.VERSION)
             self.provenance = hdf5.attributes(file)
             qos = hdf5.dataset(file, "qos")
             self.levels: Annotated[Floats, "level"] = hdf5.read_array(file, "levels").astype(float)
@@ -40,6 +39,9 @@ class TraceReader:
                 self.shape = _checked_shape(qos, written_by_us(self))
                 layout.check_levels(self.levels)
                 self.delta_min = _delta_min(file["levels"], self.levels)
+                self._coupling = None
+                if version >= 2:
+                    self._coupling = read_header(file, self.shape, written_by_us(self))
             except InputError as error:
                 raise InputError(f"{self.path}: {error}") from None
 
@@ -90,6 +92,29 @@ class TraceReader:
             return {name: hdf5.read_array(group, name) for name in group}
 
     @property
+    def coupling(self) -> Literal["collision", "sinr"]:
+        """What links on one channel do to each other, unless a replay is told otherwise."""
+        return "sinr" if self._coupling else "collision"
+
+    def cross_gains(self, realization: int = 0) -> CrossGains:
+        """Of a trace that is coupled by SINR: mean powers in dB over the noise, at full power.
+
+        Returns:
+            Each link's `transmitter` and `snr_db`; `inr_db` [transmitter, link], which is what a
+            transmitter does to a receiver; and `heard_db` [transmitter, listener], which is what
+            another transmitter senses of it. `full_load_sinr_db()` is 3GPP's geometry SINR.
+
+        >>> from slotwave import phy
+        >>> scenario = phy.Scenario.preset("subbands").replace(slots=100, realizations=1)
+        >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
+        >>> trace.coupling, trace.cross_gains().inr_db.shape
+        ('sinr', (5, 20))
+        """
+        require_count("realization", realization, 0, self.shape.realizations - 1)
+        with self._open() as file:
+            return read_gains(file, realization, coupling_of(self))
+
+    @property
     def name(self) -> str:
         """The scenario's name, or else the file's."""
         return str(self.provenance.get("name") or self.path.stem)
@@ -127,6 +152,28 @@ def written_by_us(trace: TraceReader) -> bool:
     return "slotwave_version" in trace.provenance
 
 
+def coupling_of(trace: TraceReader) -> Coupling:
+    if trace._coupling is None:
+        raise InputError(
+            f"{trace.path} has no cross gains: generate it with network.coupling = 'sinr'"
+        )
+    return trace._coupling
+
+
+def read_fading(
+    trace: TraceReader, realization: int, start: int, stop: int
+) -> Annotated[Ints, "link series channel point slot"]:
+    with trace._open() as file:
+        return np.asarray(file["coupling/fading"][realization, ..., start:stop], np.int16)
+
+
+def fading_sum(trace: TraceReader, realization: int) -> int | None:
+    """Of the stored values, if the file gives it."""
+    with trace._open() as file:
+        sums = file["coupling"].get("fading_sum")
+        return None if sums is None else int(sums[realization])
+
+
 def location(trace: TraceReader) -> Path:
     """Where its file is, whatever the working directory has become."""
     return trace._file
@@ -140,13 +187,7 @@ def _checked_shape(qos: h5py.Dataset, ours: bool) -> Shape:
         )
     shape = Shape(*map(int, qos.shape))
     shape.check()
-    if qos.chunks:
-        if np.prod(qos.chunks, dtype=float) * qos.dtype.itemsize > _MAX_CHUNK_BYTES:
-            raise InputError("the chunks of /qos are past the limit of 1 GiB")
-        # HDF5 reads a lost chunk as zeros, which would pass for a dead channel.
-        expected = np.prod(np.ceil(np.divide(shape, qos.chunks)))
-        if ours and qos.id.get_num_chunks() != expected:
-            raise InputError("parts of /qos are missing; copy or generate it again")
+    hdf5.check_chunks(qos, must_be_whole=ours)
     return shape
 
 

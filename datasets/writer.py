@@ -19,18 +19,19 @@ import h5py
 import numpy as np
 
 from ..common import files, hdf5
-from ..common.arrays import Floats, Ints, as_slice, ceil_div
+from ..common.arrays import Floats, as_slice, ceil_div
 from ..common.errors import InputError, warn
 from ..common.progress import say, track
 from ..common.versions import source_digest
 from . import layout
-from .blocks import Block, Tally, add_up, cover, tally
+from .blocks import Block, Made, Tally, add_up, cover
+from .coupling import Coupling, CrossGains, lay_out_coupling, store_gains
 from .layout import Shape
 from .trace import Trace
 
 T = TypeVar("T")
-# Given the blocks still to be written, yields the cells and the tally of each, in that order.
-Producer = Callable[[Iterator[Block]], Iterable[tuple[Ints, Tally]]]
+# Given the blocks still to be written, yields them in that order.
+Producer = Callable[[Iterator[Block]], Iterable[Made]]
 # Parts of `/link_budget`: a run of realizations, and each field's axes and values for them.
 BudgetParts = Iterable[tuple[range, Mapping[str, hdf5.Labelled]]]
 _HDF5_FAULTS = (OSError, KeyError, RuntimeError, ValueError)
@@ -50,6 +51,14 @@ class Header:
     compress: bool = False
     resumable: bool = True  # whether an equal header means equal cells
     link_budget: Callable[[], BudgetParts] = field(default=tuple, repr=False)
+    coupling: Coupling | None = None
+    cross_gains: Callable[[], Iterable[CrossGains]] = field(default=tuple, repr=False)
+
+    @property
+    def most_chunk_slots(self) -> int:
+        """A chunk lies in one block that is written, and in one window that is read."""
+        window_slots = self.coupling.window_slots(self.shape) if self.coupling else self.block_slots
+        return min(self.block_slots, window_slots)
 
     @property
     def blocks(self) -> Iterator[Block]:
@@ -68,12 +77,18 @@ class Header:
         return hashlib.sha256(text.encode()).hexdigest()
 
 
-def file_size(shape: Shape, levels: Annotated[Floats, "level"], block_slots: int) -> int:
+def file_size(
+    shape: Shape,
+    levels: Annotated[Floats, "level"],
+    block_slots: int,
+    coupling: Coupling | None = None,
+) -> int:
     """Bytes on disk, without compression: padded chunks, their index, and the means."""
     length = layout.chunk_slots(shape, block_slots)
     chunks = shape.realizations * shape.links * ceil_div(shape.slots, length)
     chunk_bytes = shape.channels * length * np.dtype(layout.index_type(levels)).itemsize + 80
-    return chunks * chunk_bytes + 16 * shape.realizations * shape.links * shape.channels
+    means_bytes = 16 * shape.realizations * shape.links * shape.channels
+    return chunks * chunk_bytes + means_bytes + (coupling.size_bytes(shape) if coupling else 0)
 
 
 def check_room(path: Path, size_bytes: int) -> None:
@@ -89,7 +104,9 @@ def write_blocks(
     header.shape.check()
     layout.check_levels(header.levels)
     path = files.output_path(path, force)
-    check_room(path, file_size(header.shape, header.levels, header.block_slots))
+    check_room(
+        path, file_size(header.shape, header.levels, header.most_chunk_slots, header.coupling)
+    )
     draft, log = (path.with_name(path.name + suffix) for suffix in files.DRAFT_SUFFIXES)
     with files.exclusive(log, path) as journal:
         run = _Run(path, draft, journal, header, produce, progress)
@@ -207,8 +224,10 @@ class _Run:
         pairs = zip(todo, _apart(self.produce(to_produce)), strict=True)
         left = self.header.block_count - done
         cells = file["qos"]
-        for block, (qos, totals) in track(pairs, left, self.path.name, self.progress):
+        for block, (qos, fading, totals) in track(pairs, left, self.path.name, self.progress):
             cells[block.cells] = qos
+            if fading is not None:
+                file["coupling/fading"][block.fading] = fading
             file.flush()
             self.journal.write(totals.digest + "\n")
             self.journal.flush()
@@ -219,8 +238,9 @@ class _Run:
     ) -> Iterator[Tally]:
         digests += [totals.digest for totals in fresh]
         for block, digest in zip(self.header.blocks, digests, strict=True):
-            qos = file["qos"][block.cells]
-            totals = tally(np.minimum(qos, len(self.header.levels) - 1), self.header.levels)
+            qos = np.minimum(file["qos"][block.cells], len(self.header.levels) - 1)
+            fading = file["coupling/fading"][block.fading] if self.header.coupling else None
+            totals = Made.of(qos, fading, self.header.levels).tally
             if totals.digest != digest:
                 raise _DamagedDraftError
             yield totals
@@ -253,7 +273,7 @@ def _lay_out(file: h5py.File, header: Header) -> None:
         layout.AXES,
         shape=shape,
         dtype=layout.index_type(header.levels),
-        chunks=(1, 1, shape.channels, layout.chunk_slots(shape, header.block_slots)),
+        chunks=(1, 1, shape.channels, layout.chunk_slots(shape, header.most_chunk_slots)),
         compress=header.compress,
     )
     for realizations, fields in _apart(header.link_budget()):
@@ -264,15 +284,22 @@ def _lay_out(file: h5py.File, header: Header) -> None:
                 hdf5.create(group, name, axes, shape=whole, dtype=values.dtype)
             if values.size:
                 group[name][as_slice(realizations)] = values
+    if header.coupling:
+        lay_out_coupling(file, shape, header.coupling, header.most_chunk_slots, header.compress)
+    for realization, gains in enumerate(_apart(header.cross_gains())):
+        store_gains(file, realization, gains)
     file.flush()
 
 
 def _store_totals(file: h5py.File, header: Header, tallies: Iterator[Tally]) -> None:
-    means, dead, saturated = add_up(header.shape, header.blocks, tallies)
+    means, dead, saturated, fading_sums = add_up(header.shape, header.blocks, tallies)
     means /= header.shape.slots  # in place, as they may take 800 MB
-    if "mean_qos" in file:
-        del file["mean_qos"]
+    for earlier in ("mean_qos", "coupling/fading_sum"):
+        if earlier in file:
+            del file[earlier]
+    if header.coupling:
+        hdf5.store(file, "coupling/fading_sum", layout.AXES[:1], np.asarray(fading_sums))
     hdf5.store(file, "mean_qos", layout.AXES[:3], means)
     file["qos"].attrs.update(dead_cells=dead, saturated_cells=saturated)
     # Last, so that an unfinished file never passes for a trace.
-    file.attrs.update(format=layout.FORMAT, format_version=layout.VERSION)
+    file.attrs.update(format=layout.FORMAT, format_version=2 if header.coupling else 1)

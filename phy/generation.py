@@ -7,24 +7,24 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from importlib import metadata
 from pathlib import Path
-from typing import Annotated
 
 from threadpoolctl import threadpool_limits
 
 from ..common import cluster, files, parallel
-from ..common.arrays import Ints, split
+from ..common.arrays import split
 from ..common.cluster import Client
 from ..common.progress import say
 from ..datasets import Trace, layout, writer
-from ..datasets.blocks import Block, Tally
+from ..datasets.blocks import Block, Made
 from .backend.types import ChannelModel
-from .engines import choosing
+from .engines import choosing, coupled_fading
 from .engines.interface import EngineName
 from .fading.radio_paths import GROUP_LINKS, Paths
+from .network.cross_gains import cross_gains
 from .network.link_budget import link_budget
 from .scenario.scenario import Scenario, as_scenario, scenario_file
 
-# Paths whose budget Sionna works out in one call.
+# Paths whose budgets are held in memory at a time.
 _BUDGET_PATHS = 2**14
 
 
@@ -43,9 +43,10 @@ def generate(
     """Draw a scenario's channels and store their QoS levels in an HDF5 trace.
 
     Each cell is a link's spectral efficiency on one channel in one slot, rounded down to a level.
-    It takes a byte, or two with more than 256 levels, so a preset at full size takes 1 GB. A run
-    that was interrupted goes on where it stopped. The data depends on the scenario and the engine,
-    and not on who computes it.
+    It takes a byte, or two with more than 256 levels, so a preset of the paper's takes 1 GB.
+    Under `network.coupling = "sinr"` the cross gains are stored too. A run that was interrupted
+    goes on where it stopped. The data depends on the scenario and the engine, and not on who
+    computes it.
 
     Args:
         scenario: A `Scenario`, the name of a preset, or a TOML file.
@@ -71,7 +72,8 @@ def generate(
     parallel.check_workers(workers)
     path = files.output_path(path, force, inputs=[source])
     shape, levels = scenario.shape, scenario.qos.levels
-    size_bytes = writer.file_size(shape, levels, shape.window_slots)
+    coupling = coupled_fading.coupling_of(scenario) if scenario.network.coupling == "sinr" else None
+    size_bytes = writer.file_size(shape, levels, shape.window_slots, coupling)
     writer.check_room(path, size_bytes)
     size = files.human_size(size_bytes) + (" before compression" if compress else "")
     say(f"Generating {path}: {size}, {shape.cells:,} cells", progress)
@@ -86,6 +88,10 @@ def generate(
 
         warn_if_overstated(scenario, budgets(batches[0]))
 
+    block_slots = choosing.load(chosen).block_slots(scenario)
+    if coupling:
+        block_slots = coupled_fading.block_slots(scenario, coupling, most=block_slots)
+
     def task(block: Block) -> choosing.Task:
         which, index = divmod(block.realization, batch)
         budget = budgets(batches[which]).of(index)
@@ -94,9 +100,7 @@ def generate(
 
     with cluster.connect(scheduler) as client, ExitStack() as at_end:
 
-        def produce(
-            blocks: Iterator[Block],
-        ) -> Iterator[tuple[Annotated[Ints, "link channel slot"], Tally]]:
+        def produce(blocks: Iterator[Block]) -> Iterator[Made]:
             cells = parallel.ordered_map(choosing.run, map(task, blocks), workers, client)
             return at_end.enter_context(closing(cells))
 
@@ -107,10 +111,14 @@ def generate(
             delta_min=scenario.qos.delta_min_bps_hz,
             provenance=_provenance(scenario, chosen) | about_model,
             block_links=GROUP_LINKS,
-            block_slots=choosing.load(chosen).block_slots(scenario),
+            block_slots=block_slots,
             compress=compress,
             resumable=repeatable,
             link_budget=lambda: ((part, budgets(part).datasets()) for part in batches),
+            coupling=coupling,
+            cross_gains=lambda: (
+                cross_gains(scenario, coupling, r) for r in range(shape.realizations) if coupling
+            ),
         )
         with threadpool_limits(1, "blas"):  # the workers already fill the cores
             return writer.write_blocks(path, header, produce, force, progress)

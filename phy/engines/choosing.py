@@ -1,13 +1,13 @@
 """Choosing an engine, and the task that a worker runs on it."""
 
-from typing import Annotated, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
-from ...common.arrays import Ints
 from ...common.errors import InputError, unknown, warn
-from ...datasets.blocks import Tally, tally
+from ...datasets.blocks import Made
 from ..backend.types import ChannelModel
 from ..fading.radio_paths import Paths
 from ..scenario.scenario import Scenario
+from .coupled_fading import stored_fading
 from .interface import Engine, EngineName
 
 
@@ -17,6 +17,8 @@ def choose(scenario: Scenario, name: EngineName, channel_model: ChannelModel | N
         raise unknown("engine", name, get_args(EngineName))
     if channel_model is not None and scenario.radio.leakage:
         raise InputError("radio.leakage needs the rays of a named profile, not a channel_model")
+    if channel_model is not None and scenario.network.coupling == "sinr":
+        raise InputError("network.coupling = 'sinr' needs a named profile, not a channel_model")
     if name == "sionna":
         return name
     if channel_model is not None:
@@ -46,6 +48,12 @@ class Task(NamedTuple):
     slots: range
 
 
-def run(task: Task) -> tuple[Annotated[Ints, "link channel slot"], Tally]:
-    qos = load(task.engine).cells(task.paths, task.slots)
-    return qos, tally(qos, task.paths.scenario.qos.levels)
+def run(task: Task) -> Made:
+    engine, (_, paths, slots) = load(task.engine), task
+    scenario = paths.scenario
+    if scenario.network.coupling == "collision":
+        return Made.of(engine.cells(paths, slots), None, scenario.qos.levels)
+    # A coupled block can be shorter than a piece, and i.i.d. draws begin where that does.
+    lead = slots.start % engine.piece_slots(scenario) if scenario.fading.time == "iid" else 0
+    qos = engine.cells(paths, range(slots.start - lead, slots.stop))[..., lead:]
+    return Made.of(qos, stored_fading(engine, paths, slots, lead), scenario.qos.levels)

@@ -70,6 +70,7 @@ def frequency_response(
     loaded = choosing.load(chosen)
     h = np.empty(shape, np.complex64)
     for block in split(range(scenario.slots), loaded.block_slots(scenario)):
-        for piece, values in loaded.link_response(paths, link, block):
+        pieces = loaded.link_responses(paths, range(link, link + 1), block, np.arange(subcarriers))
+        for _, piece, values in pieces:
             h[:, piece.start * symbols : piece.stop * symbols] = values
     return h

@@ -17,7 +17,8 @@ from ..link.leakage import Leakage, leakage
 from ..network.interferers import activity
 from ..scenario.scenario import Scenario
 from .reference_nr import nr_rate
-from .reference_response import piece_slots, responses
+from .reference_response import piece_slots as piece_slots
+from .reference_response import responses
 
 
 class _Heard(NamedTuple):
@@ -49,13 +50,13 @@ def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
     return qos
 
 
-def link_response(
-    paths: Paths, link: int, slots: range
-) -> Iterator[tuple[range, Annotated[Complexes, "channel sample subcarrier rx tx"]]]:
-    """Pieces of `slots`, each with one link's H."""
+def link_responses(
+    paths: Paths, links: range, slots: range, subcarriers: Annotated[Ints, "subcarrier"]
+) -> Iterator[tuple[int, range, Annotated[Complexes, "channel _sample subcarrier _rx _tx"]]]:
+    """Each of `links` in each piece of `slots`, with its H on some subcarriers."""
     for piece in split(slots, piece_slots(paths.scenario)):
-        ((h,),) = responses(paths, range(link, link + 1), piece, {})
-        yield piece, h.numpy().reshape(h.shape[0], -1, *h.shape[3:])
+        for link, (h,) in zip(links, responses(paths, links, piece, {}), strict=True):
+            yield link, piece, h.numpy().reshape(h.shape[0], -1, *h.shape[3:])[:, :, subcarriers]
 
 
 def _leakages(paths: Paths) -> dict[int, Leakage]:

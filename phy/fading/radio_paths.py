@@ -13,13 +13,15 @@ from ..scenario.scenario import Scenario
 
 # Sionna draws this many links in one call. It is part of every trace's identity.
 GROUP_LINKS = 16
+_FIRST_POOL_SOURCE = 1000  # past every interferer's, and likewise
 
 
 @dataclasses.dataclass(frozen=True)
 class Paths:
     """The radio paths from one source to the receivers of `links`, a path for each.
 
-    Source 0 is each link's own transmitter, and source j + 1 is interferer j.
+    Source 0 is each link's own transmitter, and source j + 1 is interferer j. Those of the
+    `pool` lend their fading to the paths from other links' transmitters.
     """
 
     scenario: Scenario
@@ -33,10 +35,13 @@ class Paths:
         count = self.scenario.interferers.count
         return [dataclasses.replace(self, source=1 + j) for j in range(count)]
 
+    def pool(self, count: int) -> list["Paths"]:
+        return [dataclasses.replace(self, source=_FIRST_POOL_SOURCE + j) for j in range(count)]
+
     @property
     def channels(self) -> range:
         """The channels that the source transmits on."""
-        if self.source == 0:
+        if self.source == 0 or self.source >= _FIRST_POOL_SOURCE:
             return range(self.scenario.network.channels)
         channel = int(self.budget.interferer_channel[self.source - 1])
         return range(channel, channel + 1)

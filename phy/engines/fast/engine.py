@@ -1,4 +1,4 @@
-"""The `fast` engine's three functions, and the two ways from a scene to its rate."""
+"""The `fast` engine's four functions, and the two ways from a scene to its rate."""
 
 import math
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ from . import response, shannon
 from .nr import nr_rate
 from .quantizer import round_down
 from .receiver import SPOT_SUBCARRIERS, scratch
+from .response import piece_slots as piece_slots
 from .scenes import Group, SceneOf
 from .tiles import multiply_out
 
@@ -33,13 +34,13 @@ def block_slots(scenario: Scenario) -> int:
         samples_per_slot(scenario) * scenario.radio.subcarriers * math.prod(scenario.antennas.most)
     )
     slots = min(WINDOW_CELLS, _BLOCK_GAINS / gains) / cells
-    return power_of_two(slots, response.piece_slots(scenario), 2**17)
+    return power_of_two(slots, piece_slots(scenario), 2**17)
 
 
 def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
     """The level indices of a group of links, with their interferers counted."""
     scenario, group = own.scenario, Group(own, slots)
-    levels, pieces = scenario.qos.levels, list(split(slots, response.piece_slots(scenario)))
+    levels, pieces = scenario.qos.levels, list(split(slots, piece_slots(scenario)))
     step, top = uniform_step(levels), len(levels) - 1
     rate = nr_rate if scenario.rate.model == "nr" else _shannon_rate
     qos = np.empty((len(own.links), len(own.channels), len(slots)), index_type(levels))
@@ -57,26 +58,28 @@ def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
     return qos
 
 
-def link_response(
-    paths: Paths, link: int, slots: range
-) -> Iterator[tuple[range, Annotated[Complexes, "channel sample subcarrier rx tx"]]]:
-    """Pieces of `slots`, each with one link's H."""
-    scenario, (rx, tx), drawn = paths.scenario, paths.antennas_of(link), response.Channels(paths)
+def link_responses(
+    paths: Paths, links: range, slots: range, subcarriers: Annotated[Ints, "subcarrier"]
+) -> Iterator[tuple[int, range, Annotated[Complexes, "channel _sample subcarrier _rx _tx"]]]:
+    """Each of `links` in each piece of `slots`, with its H on some subcarriers."""
+    scenario, drawn = paths.scenario, response.Channels(paths)
     groups = list(split(paths.channels, response.group_channels(scenario)))
-    sources = [
-        response.source([drawn], [drawn.plain_view(channels, 1.0)], link, slots)
-        for channels in groups
-    ]
-    for piece in split(slots, response.piece_slots(scenario)):
-        shape = (
-            len(paths.channels),
-            len(piece) * samples_per_slot(scenario),
-            scenario.radio.subcarriers,
-        )
-        h = np.empty((*shape, tx * rx), np.complex64)
-        for channels, source in zip(groups, sources, strict=True):
-            multiply_out(source(piece, 0), h[as_slice(channels)])
-        yield piece, h.reshape(*shape, tx, rx).swapaxes(-1, -2)
+    rows = np.add.outer(2 * subcarriers, [0, 1]).ravel()
+    for link in links:
+        rx, tx = paths.antennas_of(link)
+        sources = [
+            response.source([drawn], [drawn.plain_view(channels, 1.0)], link, slots)
+            for channels in groups
+        ]
+        for piece in split(slots, piece_slots(scenario)):
+            samples = len(piece) * samples_per_slot(scenario)
+            shape = (len(paths.channels), samples, len(subcarriers))
+            h = np.empty((*shape, tx * rx), np.complex64)
+            for channels, source in zip(groups, sources, strict=True):
+                factors = source(piece, 0)
+                wanted = factors._replace(left=factors.left.take(rows, axis=2))
+                multiply_out(wanted, h[as_slice(channels, paths.channels.start)])
+            yield link, piece, h.reshape(*shape, tx, rx).swapaxes(-1, -2)
 
 
 def _shannon_rate(

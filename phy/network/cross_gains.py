@@ -1,0 +1,61 @@
+"""What each transmitter does to each receiver, and what transmitters hear of each other."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ...common.arrays import Ints, ceil_div
+from ...datasets.coupling import Coupling, CrossGains
+from ..backend.random_streams import Purpose, stream
+from ..scenario.scenario import Scenario
+from . import positions
+from .buildings import outdoors, terminals
+from .coverage import between_masts, coverage
+from .link_budget import link_budget
+
+
+def pool_series(scenario: Scenario) -> int:
+    """Series of cross fading for each link: one for each other transmitter, or fewer."""
+    network = scenario.network
+    others = min(network.transmitters, network.links) - 1
+    return min(others, ceil_div(network.fading_pool, network.links))
+
+
+def cross_gains(scenario: Scenario, coupling: Coupling, realization: int) -> CrossGains:
+    """`radio.antenna_gain_db` serves the wanted signal alone, and a sector's pattern all."""
+    budget = link_budget(scenario, range(realization, realization + 1)).of(0)
+    links = np.arange(scenario.network.links)
+    transmitter = budget.cell if scenario.network.is_hexagonal else links
+    lossless_db = budget.tx_power_dbm[0] - budget.noise_dbm[0]
+
+    masts_m, rx_m = positions.link_positions_m(scenario, realization)
+    covered = coverage(scenario, realization, masts_m, terminals(scenario, realization, rx_m))
+    inr_db = lossless_db + covered.gain_db.reshape(-1, len(links))
+    inr_db[transmitter, links] = budget.snr_db - scenario.radio.antenna_gain_db
+
+    at_masts_db = between_masts(scenario, realization, masts_m, outdoors(scenario, masts_m)).gain_db
+    masts, sectors, _ = at_masts_db.shape
+    heard_db = lossless_db + np.repeat(at_masts_db.reshape(-1, masts), sectors, axis=1)
+
+    rng = stream(scenario.seed, realization, Purpose.FADING_POOL)
+    return CrossGains(
+        transmitter, budget.snr_db, inr_db, _series(coupling, transmitter, rng), heard_db
+    )
+
+
+def _series(
+    coupling: Coupling, transmitter: Annotated[Ints, "link"], rng: np.random.Generator
+) -> Annotated[Ints, "transmitter link"]:
+    """No two paths into one receiver share a series, so its SINR has exactly the right law."""
+    links, each = len(transmitter), coupling.pool_series
+    pool = coupling.series * np.arange(links)[:, None] + 1 + np.arange(each)
+    series = np.full((coupling.transmitters, links), -1)
+    busy = np.unique(transmitter)
+    for link, own in enumerate(transmitter):
+        others = busy[busy != own]
+        series[own, link] = coupling.series * link
+        if len(others) <= each:
+            series[others, link] = pool[link, : len(others)]
+        else:
+            series[others, link] = rng.choice(pool.ravel(), len(others), replace=False)
+    return series
