@@ -5,6 +5,7 @@ Each link's row of `/coupling/fading` holds its own path's series, then some of 
 paths draw on, and last, if there are alien interferers, their power over the noise.
 """
 
+import functools
 import math
 from typing import Annotated, NamedTuple
 
@@ -82,6 +83,13 @@ def encode(power: Annotated[Floats, "*shape"]) -> Annotated[Ints, "*shape"]:
     """Linear powers as they are stored."""
     in_db = 10 * np.log10(np.maximum(power, 10 ** (-_MOST_DB / 10)))
     return np.asarray(np.rint(np.minimum(in_db, _MOST_DB) / STEP_DB), dtype=np.int16)
+
+
+@functools.cache
+def decoding_table() -> Annotated[Floats, "65536"]:
+    """The linear power of each stored value. A negative one counts from the end."""
+    in_db = STEP_DB * np.arange(2**16).astype(np.int16)
+    return np.asarray(10 ** (np.clip(in_db, -_MOST_DB, _MOST_DB) / 10), np.float32)
 
 
 def lay_out_coupling(

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Ints
+from ..common.arrays import Floats, Ints
 from ..common.errors import InputError
 from .layout import check_levels, index_type
 
@@ -31,6 +31,10 @@ def quantize(
     check_levels(table)
     if np.isnan(numbers).any():
         raise InputError("cannot quantize NaN")
-    # A value typed as 0.3 must reach the level worked out as 3 * 0.1.
-    thresholds = table[1:] - 1e-9 * np.diff(table)
-    return np.asarray(np.searchsorted(thresholds, numbers, side="right"), dtype=index_type(table))
+    reached = np.searchsorted(thresholds(table), numbers, side="right")
+    return np.asarray(reached, dtype=index_type(table))
+
+
+def thresholds(levels: Annotated[Floats, "level"]) -> Annotated[Floats, "level-1"]:
+    """A value typed as 0.3 must reach the level worked out as 3 * 0.1."""
+    return np.asarray(levels[1:] - 1e-9 * np.diff(levels))

@@ -107,7 +107,7 @@ FAULTS = {
     "flipped mean": (flip("mean_qos"), "checksum"),
     "flipped level": (flip("levels"), "checksum"),
     "other file": (edit(lambda f: f.attrs.pop("format")), "not a slotwave-trace"),
-    "newer": (edit(lambda f: f.attrs.modify("format_version", 2)), "version 2.*upgrade"),
+    "newer": (edit(lambda f: f.attrs.modify("format_version", 3)), "version 3.*upgrade"),
     "beyond the table": (edit(lambda f: f["qos"].__setitem__((1, 0, 0, 7), 3)), "level index 3"),
     "negative": (replace("qos", lambda f: f.update(qos=QOS - 1)), "level index -1"),
     "values for indices": (
