@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Argument, Option
 
@@ -42,18 +42,30 @@ def replay(
     mini_slot_share: Annotated[
         float | None, Option(help="That price as a share of a slot, as for an imported trace.")
     ] = None,
+    coupling: Annotated[
+        str | None, Option(metavar="collision|sinr", help="By default the trace's own.")
+    ] = None,
+    sensing_threshold_db: Annotated[
+        float | None, Option(help="Under SINR: sensed from this far over the noise (default 10).")
+    ] = None,
 ) -> None:
     """Play a trace through policies.
 
     By default these are Algorithm 1, E3 and four references.
+    Under SINR they are polite-reuse, local-search and random-power.
     """
     from .. import mac
     from ..common.settings import parse_assignments
-    from ..mac.policies.registry import DEFAULT_POLICIES, configured
+    from ..datasets import Trace
+    from ..mac.medium.conditions import CouplingName
+    from ..mac.policies.registry import DEFAULT_POLICIES, SINR_POLICIES, configured
     from ..mac.results.results import describe
     from .output import print_json, print_notes, print_table
 
-    chosen = configured(policies or DEFAULT_POLICIES, parse_assignments(settings or []))
+    if not policies:
+        is_sinr = (coupling or Trace(trace).coupling) == "sinr"
+        policies = list(SINR_POLICIES if is_sinr else DEFAULT_POLICIES)
+    chosen = configured(policies, parse_assignments(settings or []))
     _check_outputs(trace, output, plot, force)
     results = mac.replay(
         trace,
@@ -63,6 +75,8 @@ def replay(
         false_alarm=false_alarm,
         mini_slot_us=mini_slot_us,
         mini_slot_share=mini_slot_share,
+        coupling=cast(CouplingName | None, coupling),  # `replay` checks it
+        sensing_threshold_db=sensing_threshold_db,
     )
     if output:
         results.save(output, force=force)

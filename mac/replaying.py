@@ -13,13 +13,22 @@ from ..common.progress import track
 from ..datasets import Trace
 from ..datasets.reader import location
 from ..datasets.trace import as_trace
-from .medium.conditions import Conditions, slot_us
+from .medium.conditions import Conditions, CouplingName, slot_us
 from .medium.log import Log
 from .medium.medium import Medium, TimeUp
 from .medium.radio import Radio
+from .medium.sinr.medium import open_medium, open_windows
+from .medium.sinr.windows import AirWindows
 from .medium.trace_windows import Windows
 from .policies.policy import Policy
-from .policies.registry import DEFAULT_POLICIES, Policies, labelled, name_of
+from .policies.registry import (
+    DEFAULT_POLICIES,
+    SINR_POLICIES,
+    Policies,
+    labelled,
+    name_of,
+    require_fit_for_sinr,
+)
 from .results.measuring import Measured, gather, measure
 from .results.notes import notes_on, price_troubles, spared, troubles
 from .results.results import Results
@@ -35,6 +44,8 @@ def replay(
     progress: bool = True,
     mini_slot_us: float | None = None,
     mini_slot_share: float | None = None,
+    coupling: CouplingName | None = None,
+    sensing_threshold_db: float | None = None,
 ) -> Results:
     """Play every realization of a trace through each policy.
 
@@ -42,9 +53,13 @@ def replay(
     collide earn nothing. Policies are measured against the best fixed allocation. With more links
     than channels, each link picks a channel and a slot in a TDMA frame.
 
+    On a trace that is coupled by SINR, links share channels, choose their power and earn the rate
+    of their SINR. The yardstick is then the fixed allocation that a local search finds.
+
     Args:
         trace: A `Trace`, or its path.
-        policies: Names or `Policy` objects, or a mapping from labels to them.
+        policies: Names or `Policy` objects, or a mapping from labels to them. Under SINR the
+            default is polite-reuse, local-search and random-power.
         seed: Root of the policies' randomness. A policy's result does not depend on the others.
         miss: The chance that a link does not sense a transmission.
         false_alarm: The chance that it senses one that is not there.
@@ -52,6 +67,9 @@ def replay(
         mini_slot_us: How long a mini-slot takes: one price for every policy's back-offs, votes and
             bits. 802.11's is 9. Without a price, signalling is not charged alike.
         mini_slot_share: That price as a share of a slot, for a trace with no slot duration.
+        coupling: "collision" replays a coupled trace as the paper would. By default the trace's.
+        sensing_threshold_db: Under SINR, the power over the noise from which a transmitter senses
+            others. By default 10.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -65,15 +83,22 @@ def replay(
     greedy            0.82              0.82
     """
     named = labelled(policies)
-    conditions = Conditions(seed, miss, false_alarm, mini_slot_us, mini_slot_share)
+    conditions = Conditions(
+        seed, miss, false_alarm, mini_slot_us, mini_slot_share, coupling, sensing_threshold_db
+    )
     conditions.check()
     trace = as_trace(trace)
     duration_us = slot_us(trace)
-    conditions = conditions.priced(duration_us)
+    conditions = conditions.priced(duration_us).on(trace.coupling)
+    if conditions.coupling == "sinr":
+        named = labelled(SINR_POLICIES) if policies is DEFAULT_POLICIES else named
+        for policy in named.values():
+            require_fit_for_sinr(policy, trace.shape.links, trace.shape.channels)
     measured: dict[str, list[Measured]] = {label: [] for label in named}
-    for windows in track(_realizations(trace), trace.shape.realizations, "Replaying", progress):
+    realizations = _realizations(trace, conditions)
+    for windows in track(realizations, trace.shape.realizations, "Replaying", progress):
         for label, policy in named.items():
-            medium = Medium(windows, conditions.mini_slot_share)
+            medium = open_medium(windows, conditions.mini_slot_share)
             log = play(policy, medium, conditions)
             measured[label].append(measure(medium, log, duration_us))
     outcomes = {}
@@ -81,7 +106,10 @@ def replay(
         options = policy.model_dump(mode="json", fallback=repr)
         outcome = gather(name_of(policy), options, measured[label], spared(policy, conditions))
         outcomes[label] = outcome
-        for trouble in (*troubles(policy, outcome), *price_troubles(outcome, conditions)):
+        for trouble in (
+            *troubles(policy, outcome, conditions),
+            *price_troubles(outcome, conditions),
+        ):
             warn(f"{label}: {trouble}")
     return Results(
         policies=outcomes,
@@ -89,13 +117,14 @@ def replay(
         unit=trace.unit,
         conditions=conditions.given() | {"miss": float(miss), "false_alarm": float(false_alarm)},
         provenance=trace.provenance,
-        notes=notes_on(trace, named, outcomes, conditions.mini_slot_share),
+        notes=notes_on(trace, named, outcomes, conditions),
         _trace_path=location(trace),
     )
 
 
-def _realizations(trace: Trace) -> Iterator[Windows]:
-    opened, numbers = functools.partial(Windows, trace), range(trace.shape.realizations)
+def _realizations(trace: Trace, conditions: Conditions) -> Iterator[Windows | AirWindows]:
+    opened = functools.partial(open_windows, trace, conditions=conditions)
+    numbers = range(trace.shape.realizations)
     if trace.shape.slots <= trace.shape.window_slots:  # a thread can read them whole, ahead of play
         return ordered_map(opened, numbers, workers=1)
     return map(opened, numbers)
@@ -104,7 +133,8 @@ def _realizations(trace: Trace) -> Iterator[Windows]:
 def play(policy: Policy, medium: Medium, conditions: Conditions) -> Log:
     """Run a policy until the medium's realization ends."""
     log = Log(medium)
-    rng, sensing = conditions.policy_rng(medium.realization), conditions.sensing(medium.realization)
+    rng = conditions.policy_rng(medium.realization)
+    sensing = conditions.sensing(medium.realization, medium.reach)
     with suppress(TimeUp):
         policy.run(Radio(medium, log, rng, sensing, policy.knows_means))
         raise InputError(

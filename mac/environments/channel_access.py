@@ -15,10 +15,9 @@ from ...datasets import Trace
 from ...datasets.assignment import frame_slots
 from ..medium.conditions import Conditions
 from ..medium.log import Log
-from ..medium.medium import Medium
 from ..medium.radio import Radio
-from ..medium.sensing import SILENT, Sensing
-from ..medium.trace_windows import Windows
+from ..medium.sensing import SILENT
+from ..medium.sinr.medium import open_medium, open_windows
 
 T = TypeVar("T")
 Info = dict[str, int]
@@ -34,11 +33,13 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
     }
     render_mode = None
 
-    def __init__(self, trace: Trace, miss: float, false_alarm: float) -> None:
-        Conditions(miss=miss, false_alarm=false_alarm).check()
-        self._trace, self._miss, self._false_alarm = trace, float(miss), float(false_alarm)
+    def __init__(self, trace: Trace, conditions: Conditions) -> None:
+        conditions.check()
+        self._trace, self._conditions = trace, conditions.on(trace.coupling)
         self._seeded_rng: np.random.Generator | None = None
-        self._channels = trace.shape.channels * frame_slots(trace.shape.links, trace.shape.channels)
+        _, links, self._channels, _ = trace.shape
+        if self._conditions.coupling != "sinr":
+            self._channels *= frame_slots(links, self._channels)
         self.possible_agents = [f"link_{link}" for link in range(trace.shape.links)]
         self.agents: list[str] = []
         # Its last action, one-hot with silence last; whether it sensed a collision; its reward.
@@ -72,8 +73,10 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         count = self._trace.shape.realizations
         realization = options.get("realization", int(rng.integers(count)))
         require_count("realization", realization, 0, count - 1)
-        self._medium = medium = Medium(Windows(self._trace, realization))
-        sensing = Sensing(self._miss, self._false_alarm, rng)
+        self._medium = medium = open_medium(
+            open_windows(self._trace, realization, self._conditions)
+        )
+        sensing = self._conditions.sensing(realization, medium.reach)._replace(rng=rng)
         self._radio = Radio(medium, Log(medium), rng, sensing, oracle=False)
         self.agents = list(self.possible_agents)
         nothing = np.zeros((len(self.agents), self._features), np.float32)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ...common.errors import InputError
 from ...datasets.trace import Trace, as_trace
+from ..medium.conditions import Conditions, CouplingName
 
 if TYPE_CHECKING:
     from .channel_access import ChannelAccessEnv
@@ -15,7 +16,12 @@ else:
 
 
 def parallel_env(
-    trace: Trace | str | Path, *, miss: float = 0.0, false_alarm: float = 0.0
+    trace: Trace | str | Path,
+    *,
+    miss: float = 0.0,
+    false_alarm: float = 0.0,
+    coupling: CouplingName | None = None,
+    sensing_threshold_db: float | None = None,
 ) -> ChannelAccessEnv:
     """A PettingZoo `ParallelEnv` in which each link is an agent, and an episode is a realization.
 
@@ -23,11 +29,13 @@ def parallel_env(
     action (one-hot, K + 1 entries), whether it sensed a collision, and its reward in the trace's
     unit. `reset(options={"realization": r})` picks the realization, which is otherwise drawn.
     With more links than channels a step is a TDMA frame, and K counts the frame's channel and slot
-    pairs. It needs the `pettingzoo` extra.
+    pairs. Under SINR there are no frames, and links send at full power.
+    It needs the `pettingzoo` extra.
 
     Args:
         trace: A `Trace`, or its path.
         miss, false_alarm: The chances of sensing errors, as in `replay`.
+        coupling, sensing_threshold_db: As in `replay`.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -45,4 +53,10 @@ def parallel_env(
         from .channel_access import ChannelAccessEnv
     except ImportError:
         raise InputError("this needs PettingZoo: install slotwave's 'pettingzoo' extra") from None
-    return ChannelAccessEnv(as_trace(trace), miss, false_alarm)
+    conditions = Conditions(
+        miss=miss,
+        false_alarm=false_alarm,
+        coupling=coupling,
+        sensing_threshold_db=sensing_threshold_db,
+    )
+    return ChannelAccessEnv(as_trace(trace), conditions)

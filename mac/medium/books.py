@@ -6,24 +6,11 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...common.compiled import kernel, step
+from .ledger import COLLISIONS, EXPECTED, REWARD, SENT, TICKS, State
 from .sensing import SILENT, count_senders
+from .sinr.air import Air
+from .sinr.books import book_share
 from .tape import DATA, LISTEN, Rows, count_on_air
-
-TICKS = 10**9  # in a step. Time is a whole number of them, so that mini-slots add up exactly.
-# Columns of the ledger: rewards drawn, the same plays' mean QoS, and transmissions that collided.
-REWARD, EXPECTED, COLLISIONS = range(3)
-
-
-class State(NamedTuple):
-    """What the kernels read, and the books that they keep, while one window is played."""
-
-    qos: Annotated[Ints, "link resource window_step"]
-    window_start: int
-    steps: int  # of the whole realization
-    levels: Annotated[Floats, "level"]
-    means: Annotated[Floats, "link resource"]
-    ledger: Annotated[Floats, "checkpoint 3"]
-    link_reward: Annotated[Floats, "link"]
 
 
 class Held(NamedTuple):
@@ -81,6 +68,7 @@ def play_slots(
             own_signal = 1 if sends else 0
             busy[row, link] = tuned != SILENT and senders[tuned] > own_signal
             reward[row, link] = 0
+            ledger[checkpoint, SENT] += own_signal
             if sends and busy[row, link]:
                 ledger[checkpoint, COLLISIONS] += 1
             elif sends:
@@ -109,6 +97,7 @@ def hold_slots(
         while tuned != SILENT and now < first + count:
             checkpoint = now * len(ledger) // state.steps
             stop = min(first + count, ceil_div((checkpoint + 1) * state.steps, len(ledger)))
+            ledger[checkpoint, SENT] += stop - now
             if held.busy[link]:
                 ledger[checkpoint, COLLISIONS] += stop - now
             else:
@@ -126,14 +115,18 @@ def hold_slots(
 
 
 @kernel
-def play_rows(state: State, rows: Rows, mini_slot_ticks: int, place: Place) -> Place:
+def play_rows(
+    state: State, air: Air | None, rows: Rows, mini_slot_ticks: int, place: Place
+) -> Place:
     """Book `rows` from `place` on, until they or the window end.
 
-    Data earns its share of each cell that it lasts for. Everything else earns nothing.
+    Data earns its share of each cell that it lasts for. Everything else earns nothing. With `air`,
+    links are coupled by SINR, and all send at full power.
     """
     now, ticks, row, row_ticks, mini_slots, unearned_steps = place
     window_stop = state.window_start + state.qos.shape[2]
     senders = np.empty(state.means.shape[1], np.int64)
+    power, data_power = np.empty(len(state.means)), np.empty(len(state.means))
     while row < len(rows.mini_slots) and now < window_stop:
         channels, actions, length = rows.channel[row], rows.action[row], rows.mini_slots[row]
         # In floating point, where the longest back-off windows cannot overflow.
@@ -141,8 +134,13 @@ def play_rows(state: State, rows: Rows, mini_slot_ticks: int, place: Place) -> P
         ends = left <= TICKS - ticks
         taken = int(left) if ends else TICKS - ticks
 
-        count_on_air(channels, actions, senders)
-        unearning = _book_share(state, now, taken / TICKS, channels, actions, senders)
+        if air is None:
+            count_on_air(channels, actions, senders)
+            unearning = _book_share(state, now, taken / TICKS, channels, actions, senders)
+        else:
+            for link, action in enumerate(actions):
+                power[link], data_power[link] = action != LISTEN, action == DATA
+            unearning = book_share(state, air, now, taken / TICKS, channels, power, data_power)
         unearned_steps += unearning * taken / TICKS
         if unearning:
             mini_slots += taken / mini_slot_ticks if mini_slot_ticks else length
@@ -187,7 +185,9 @@ def _book_share(
     for link, tuned in enumerate(channels):
         if tuned == SILENT or actions[link] != DATA:
             unearning += 1
-        elif senders[tuned] > 1:
+            continue
+        ledger[checkpoint, SENT] += share
+        if senders[tuned] > 1:
             unearning += 1
             ledger[checkpoint, COLLISIONS] += share
         else:

@@ -3,7 +3,7 @@
 They work out a stretch under the medium's own rules, and then hand it over to be booked.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ...common.compiled import step
 from .log import Log
 from .medium import Medium
 from .sensing import SILENT, Sensing, count_senders, hears
+from .sinr.air import Air, Gains, receive
+from .sinr.medium import SinrMedium
+from .sinr.search import Allocation
 from .tape import Rows
 
 
@@ -23,6 +26,8 @@ class Ahead(NamedTuple):
     first: int  # the next slot's place in the window
     slots: int
     senders: Annotated[Ints, "channel"]
+    air: Air | None  # under SINR
+    full_power: Annotated[Floats, "link"]
 
 
 class CompiledAccess:
@@ -36,7 +41,19 @@ class CompiledAccess:
         window = medium.window()
         first = medium.step - window.window_start
         slots = min(most_slots, window.qos.shape[2] - first)
-        return Ahead(window.qos, window.levels, first, slots, np.empty(medium.resources, np.int64))
+        senders, full_power = np.empty(medium.resources, np.int64), np.ones(medium.links)
+        return Ahead(window.qos, window.levels, first, slots, senders, medium.air, full_power)
+
+    def gains_ahead(
+        self, most_slots: int
+    ) -> tuple[Gains, Annotated[Floats, "slot channel series point"]]:
+        """For an oracle under SINR: the gains, and the fading of at least one slot."""
+        ahead, air = self.ahead(most_slots), cast(SinrMedium, self._medium).air
+        return air.gains, air.fading[ahead.first : ahead.first + ahead.slots]
+
+    def yardstick(self) -> Allocation:
+        """Likewise."""
+        return cast(SinrMedium, self._medium).yardstick.allocation
 
     def book(self, channels: Annotated[Ints, "slot link"]) -> None:
         self._medium.play(channels)
@@ -60,8 +77,24 @@ def observe(
     collided: Annotated[Bools, "link"],
 ) -> None:
     """Fill in what `Radio.transmit` would return for `channels`, in a slot counted from 0."""
-    count_senders(channels, ahead.senders)
+    _observe(ahead, ahead.air, slot, channels, reward, collided)
     for link, channel in enumerate(channels):
-        alone = channel != SILENT and ahead.senders[channel] == 1
-        reward[link] = ahead.levels[ahead.qos[link, channel, ahead.first + slot]] if alone else 0
-        collided[link] = channel != SILENT and hears(sensing, not alone)
+        collided[link] = channel != SILENT and hears(sensing, collided[link])
+
+
+@step
+def _observe(
+    ahead: Ahead, air: Air | None, slot: int, channels: Ints, reward: Floats, busy: Bools
+) -> None:
+    """`air` is an argument, so that numba compiles only the branch that it needs."""
+    if air is None:
+        count_senders(channels, ahead.senders)
+        for link, channel in enumerate(channels):
+            alone = channel != SILENT and ahead.senders[channel] == 1
+            level = ahead.qos[link, channel, ahead.first + slot]
+            reward[link], busy[link] = ahead.levels[level] if alone else 0, not alone
+    else:
+        receive(air, ahead.first + slot, channels, ahead.full_power)
+        for link, channel in enumerate(channels):
+            reward[link] = ahead.levels[air.latest.level[link]] if channel != SILENT else 0
+            busy[link] = air.latest.busy[link]

@@ -1,12 +1,13 @@
-"""What a replay runs under: its seed, how often links mishear, and the price of a mini-slot."""
+"""What a replay runs under: its seed, what links hear, the price of a mini-slot, the coupling."""
 
 import math
 import numbers
-from typing import NamedTuple, cast
+from typing import Literal, NamedTuple, cast, get_args
 
 import numpy as np
 
-from ...common.errors import InputError, require_count
+from ...common.arrays import Floats
+from ...common.errors import InputError, require_count, unknown
 from ...datasets import Trace
 from ...datasets.layout import MAX_SEED
 from .sensing import Sensing
@@ -15,6 +16,9 @@ from .sensing import Sensing
 _POLICY_STREAM, _SENSING_STREAM = 1000, 1001
 # Of a slot. Below the least, the medium's ticks would round the price by over 0.05 %.
 LEAST_SHARE, MOST_SHARE = 1e-6, 100
+SENSING_THRESHOLD_DB = 10.0  # about 802.11's -82 dBm in 20 MHz, at a noise figure of 9 dB
+
+CouplingName = Literal["collision", "sinr"]
 
 
 class Conditions(NamedTuple):
@@ -23,6 +27,8 @@ class Conditions(NamedTuple):
     false_alarm: float = 0.0
     mini_slot_us: float | None = None
     mini_slot_share: float | None = None
+    coupling: CouplingName | None = None
+    sensing_threshold_db: float | None = None
 
     def check(self) -> None:
         require_count("seed", self.seed, 0, MAX_SEED)
@@ -33,12 +39,37 @@ class Conditions(NamedTuple):
             raise InputError("set mini_slot_us or mini_slot_share, not both")
         for name in ("mini_slot_us", "mini_slot_share"):
             price = getattr(self, name)
-            is_number = isinstance(price, numbers.Real) and not isinstance(price, bool)
-            if price is not None and not (is_number and 0 <= price < math.inf):
+            if price is not None and not (_is_number(price) and 0 <= price < math.inf):
                 raise InputError(f"{name} must be a number from 0, not {price!r}")
+        if self.coupling not in (None, *get_args(CouplingName)):
+            raise unknown("coupling", str(self.coupling), get_args(CouplingName))
+        threshold_db = self.sensing_threshold_db
+        if threshold_db is not None and not (_is_number(threshold_db) and abs(threshold_db) <= 300):
+            raise InputError(
+                f"sensing_threshold_db must be a number from -300 to 300, not {threshold_db!r}"
+            )
 
-    def given(self) -> dict[str, float]:
-        """Without the prices that are not set."""
+    def on(self, stored: CouplingName) -> "Conditions":
+        """With the coupling settled for a trace that has `stored`, and under SINR the threshold."""
+        coupling, threshold_db = self.coupling or stored, self.sensing_threshold_db
+        if coupling == "collision":
+            if threshold_db is not None and stored == "collision":
+                raise InputError(
+                    "sensing_threshold_db needs a trace with network.coupling = 'sinr': under "
+                    "collisions every link senses every other"
+                )
+            return self._replace(
+                coupling=None if stored == "collision" else coupling, sensing_threshold_db=None
+            )
+        if stored == "collision":
+            raise InputError(
+                "this trace has no cross gains: generate it with network.coupling = 'sinr'"
+            )
+        threshold_db = SENSING_THRESHOLD_DB if threshold_db is None else float(threshold_db)
+        return self._replace(coupling=coupling, sensing_threshold_db=threshold_db)
+
+    def given(self) -> dict[str, float | str]:
+        """Without those that are not set."""
         return {name: value for name, value in self._asdict().items() if value is not None}
 
     def priced(self, slot_us: float | None) -> "Conditions":
@@ -66,13 +97,17 @@ class Conditions(NamedTuple):
     def policy_rng(self, realization: int) -> np.random.Generator:
         return self._stream(realization, _POLICY_STREAM)
 
-    def sensing(self, realization: int) -> Sensing:
+    def sensing(self, realization: int, reach: Floats) -> Sensing:
         rng = self._stream(realization, _SENSING_STREAM)
-        return Sensing(float(self.miss), float(self.false_alarm), rng)
+        return Sensing(float(self.miss), float(self.false_alarm), rng, reach)
 
     def _stream(self, realization: int, purpose: int) -> np.random.Generator:
         sequence = np.random.SeedSequence(self.seed, spawn_key=(realization, purpose))
         return np.random.default_rng(sequence)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def slot_us(trace: Trace) -> float | None:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from ...common.arrays import Ints
+from ...common.arrays import Floats, Ints
 from .medium import Medium
 
 
@@ -12,6 +12,7 @@ class Packet(NamedTuple):
     rounds: int
     finished: bool
     bits: int
+    power: Annotated[Floats, "link"] | None = None  # under SINR, if it is not the full one
 
 
 class Stretch(NamedTuple):

@@ -7,6 +7,7 @@ slot of the frame, and so the same share of a step either way.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -14,9 +15,12 @@ import numpy as np
 from ...common.abandoning import stop_if_abandoned
 from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...common.errors import InputError
-from ...datasets.assignment import optimal_sum, resource_means
-from .books import TICKS, Held, Place, State, hold_slots, play_rest, play_rows, play_slots
-from .sensing import SILENT
+from ...datasets.assignment import optimal_sum
+from .books import Held, Place, hold_slots, play_rest, play_rows, play_slots
+from .ledger import TICKS, State
+from .sensing import ALL_IN_REACH, SILENT
+from .sinr.air import Air
+from .sinr.windows import AirWindows
 from .tape import Rows
 from .trace_windows import Windows
 
@@ -43,22 +47,28 @@ class Medium:
     `mini_slot_share` is the price of a mini-slot, as a share of a step. Without one they are free.
     """
 
-    def __init__(self, windows: Windows, mini_slot_share: float | None = None) -> None:
+    air: Air | None = None  # `SinrMedium` has both of its own
+    reach: Floats = ALL_IN_REACH
+
+    def __init__(self, windows: Windows | AirWindows, mini_slot_share: float | None = None) -> None:
         trace, self.realization = windows.trace, windows.realization
         self.frame, self.steps = windows.frame, windows.steps
         self.levels, self.delta_min = trace.levels, trace.delta_min
-        means = trace.mean_qos[self.realization]
-        self.means = resource_means(means)
+        self.means = np.tile(trace.mean_qos[self.realization], self.frame)
         self.links, self.resources = self.means.shape
-        self.optimum_per_step = optimal_sum(means) * self.frame
         self.mini_slot_share = mini_slot_share
         self.step, self.ticks = 0, 0  # whole steps played, and ticks of the next
         self.mini_slots = self.contention_steps = 0.0  # the second is summed over the links
-        self.ledger = np.zeros((min(CHECKPOINTS, self.steps), 3))
+        self.ledger = np.zeros((min(CHECKPOINTS, self.steps), 4))
         self.link_reward = np.zeros(self.links)
         self._windows, self._idle_calls = windows, 0
         self._contended_step, self._contentions = 0, 0  # the latest such step, and its calls
         self._open_window()
+
+    @cached_property
+    def optimum_per_step(self) -> float:
+        """What the yardstick earns."""
+        return optimal_sum(self._windows.trace.mean_qos[self.realization]) * self.frame
 
     @property
     def time(self) -> float:
@@ -95,7 +105,7 @@ class Medium:
         mini_slot_ticks = round((self.mini_slot_share or 0) * TICKS)
         place = Place(self.step, self.ticks, 0, 0, self.mini_slots, self.contention_steps)
         while place.row < len(rows.mini_slots):
-            place = play_rows(self.window(), rows, mini_slot_ticks, place)
+            place = play_rows(self.window(), self.air, rows, mini_slot_ticks, place)
             self.step, self.ticks = place.step, place.ticks
             self.mini_slots, self.contention_steps = place.mini_slots, place.unearned_steps
 
@@ -118,6 +128,7 @@ class Medium:
             raise TimeUp
         if self.step == self._window_stop:
             del self._state  # so that two windows are never held at once
+            self.air = None
             self._open_window()
         return self._state
 
@@ -125,14 +136,16 @@ class Medium:
         if ((resources < SILENT) | (resources >= self.resources)).any():
             raise self._out_of_range(resources)
 
-    def alone(self, resources: Annotated[Ints, "link"]) -> Annotated[Bools, "link"]:
+    def served(self, resources: Annotated[Ints, "link"]) -> Annotated[Bools, "link"]:
         """Which links of an allocation transmit without colliding."""
         senders = np.bincount(resources + 1, minlength=self.resources + 1)
         return np.asarray((resources != SILENT) & (senders[resources + 1] == 1))
 
-    def expected(self, resources: Annotated[Ints, "link"]) -> float:
-        """An allocation's mean sum QoS in a step."""
-        return float(self.means[np.arange(self.links), resources] @ self.alone(resources))
+    def expected(
+        self, resources: Annotated[Ints, "link"], power: Annotated[Floats, "link"] | None = None
+    ) -> float:
+        """An allocation's mean sum QoS in a step. Only `SinrMedium` is given a `power`."""
+        return float(self.means[np.arange(self.links), resources] @ self.served(resources))
 
     def _spans(self, steps: int) -> Iterator[tuple[int, int]]:
         """The parts (first, stop) of `steps`, each in one window. Raises TimeUp at the end."""

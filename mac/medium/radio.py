@@ -13,6 +13,8 @@ from .compiled_access import CompiledAccess
 from .log import Log, Packet
 from .medium import Medium, TimeUp
 from .sensing import SILENT, Sensing
+from .sinr.books import Measurement
+from .sinr.medium import SinrMedium
 from .tape import DATA, LISTEN, SIGNAL, Rows, busy_in
 
 Clock = Literal["frame", "slot"]
@@ -40,8 +42,8 @@ class Radio:
 
     `replay` hands one to `Policy.run`. A distributed policy keeps the links apart: it works out
     link n's channel from entry n alone. Nothing here tells the horizon T. When the trace ends, the
-    call in progress never returns. If N > K, a slot here is a TDMA frame. `spend`, `sensing`
-    and `compiled` serve our own protocols, and are not part of the public interface.
+    call in progress never returns. If N > K under collisions, a slot here is a TDMA frame. `spend`,
+    `sensing` and `compiled` serve our own protocols, and are not part of the public interface.
 
     Attributes:
         links: N. A policy that may not know it uses it only to size arrays.
@@ -50,6 +52,7 @@ class Radio:
             trace's unit.
         mini_slot_share: The share of a slot that a mini-slot takes, or None if the replay sets no
             price.
+        coupling: "collision", or "sinr" if links share channels and choose their power.
         rng: The policy's only source of randomness.
 
     >>> from slotwave import datasets, mac
@@ -76,6 +79,7 @@ class Radio:
         self.qos_min, self.qos_max = float(medium.levels[0]), float(medium.levels[-1])
         self.delta_min = medium.delta_min
         self.mini_slot_share = medium.mini_slot_share
+        self.coupling = "sinr" if isinstance(medium, SinrMedium) else "collision"
         self.rng = rng
         self.sensing = sensing
         self.compiled = CompiledAccess(medium, log)
@@ -111,15 +115,22 @@ class Radio:
         self,
         channels: Annotated[ArrayLike, "*slot link"],
         listen: Annotated[ArrayLike, "*#slot #link"] | None = None,
+        *,
+        power_share: ArrayLike | None = None,
     ) -> Feedback:
         """Play one slot [link], or several [slot, link]. A link on channel -1 stays silent.
 
-        Where `listen` is true, a link senses its channel and does not transmit.
+        Where `listen` is true, a link senses its channel and does not transmit. Under SINR it
+        may send at a `power_share` of its full power.
 
         Returns:
-            `reward`, a link's QoS if it transmitted alone and else 0, and `collided`, whether it
-            sensed another link on its channel. Both have the shape of `channels`.
+            `reward`, a link's QoS, which a collision makes 0, and `collided`, whether it sensed
+            another link on its channel. Both have the shape of `channels`.
         """
+        if power_share is not None:
+            chosen = self._checked(channels, ranks=(1, 2))
+            sends = ~_mask("listen", False if listen is None else listen, chosen)
+            return Feedback(*self.measure(chosen, _shares(power_share, chosen) * sends)[:2])
         chosen = self._checked(channels, ranks=(1, 2))
         plays = chosen.reshape(-1, self.links)
         quiet = None
@@ -131,7 +142,44 @@ class Radio:
         busy = self._sensed(busy, plays)
         return Feedback(reward, busy) if chosen.ndim == 2 else Feedback(reward[0], busy[0])
 
-    def hold(self, channels: Annotated[ArrayLike, "link"], slots: int | None = None) -> Totals:
+    def measure(
+        self, channels: Annotated[ArrayLike, "*slot link"], power_share: ArrayLike = 1.0
+    ) -> Measurement:
+        """`transmit` under SINR, with two more readings. At a share of 0 a link only listens.
+
+        Returns:
+            `reward`, `collided`, and the `signal` and `interference` at each link's receiver on its
+            own channel, as powers over the noise.
+
+        >>> from slotwave import mac, phy
+        >>> class Gauge(mac.Policy):
+        ...     def run(self, radio):
+        ...         seen = radio.measure([0, 0], power_share=[0.5, 0])  # link 1 listens
+        ...         print(seen.signal > 0, seen.interference > 0)
+        ...         radio.hold([0, 1])
+        >>> pair = phy.Scenario(slots=9, realizations=1, network={"links": 2, "coupling": "sinr"})
+        >>> trace = phy.generate(pair, "example.h5", force=True, progress=False)
+        >>> results = mac.replay(trace, Gauge, progress=False)
+        [ True False] [False  True]
+        """
+        if not isinstance(self._medium, SinrMedium):
+            raise InputError(
+                "power and interference need links that are coupled by SINR: generate the trace "
+                "with network.coupling = 'sinr', and replay or check under that coupling"
+            )
+        chosen = self._checked(channels, ranks=(1, 2))
+        plays = chosen.reshape(-1, self.links)
+        seen = self._medium.send(plays, _shares(power_share, chosen).reshape(plays.shape))
+        seen = seen._replace(collided=self._sensed(seen.collided, plays))
+        return seen if chosen.ndim == 2 else Measurement._make(rows[0] for rows in seen)
+
+    def hold(
+        self,
+        channels: Annotated[ArrayLike, "link"],
+        slots: int | None = None,
+        *,
+        power_share: ArrayLike | None = None,
+    ) -> Totals:
         """Stay on `channels` [link] for some slots, or for good. Far faster than `transmit`.
 
         Returns:
@@ -141,18 +189,20 @@ class Radio:
         chosen = self._checked(channels, ranks=(1,))
         if slots is not None:
             require_count("slots", slots, 0, 2**1000)
-        self._medium.finish_step(chosen)
+        power = None if power_share is None else _shares(power_share, chosen)
+        if power is None:
+            self._medium.finish_step(chosen)
         # One more than are left ends the run just as any longer stretch would.
         steps = self._medium.steps - self.slot + 1
         steps = steps if slots is None else min(int(slots), steps)
-        sends = chosen != SILENT
-        if self.sensing.perfect:
+        sends = (chosen != SILENT) & (power is None or power > 0)
+        if self.sensing.perfect and power is None:
             held = self._medium.hold(chosen, steps)
             return Totals(steps * (sends & ~held.busy), held.reward, held.squares)
         samples = np.zeros(self.links, dtype=np.int64)
         total, squares = np.zeros(self.links), np.zeros(self.links)
-        for batch in split(range(steps), BATCH_SLOTS):
-            reward, collided = self.transmit(np.tile(chosen, (len(batch), 1)))
+        for batch in split(range(steps), BATCH_SLOTS) if steps else [range(0)]:
+            reward, collided = self.transmit(np.tile(chosen, (len(batch), 1)), power_share=power)
             reward[collided] = 0
             samples += (sends & ~collided).sum(axis=0)
             total += reward.sum(axis=0)
@@ -173,7 +223,7 @@ class Radio:
         that share of the slot's QoS if it is alone, and makes its channel busy. It learns a QoS
         only from a whole slot. The next `transmit` or `hold` first fills what is left of the
         present slot, unobserved, and then plays its own slots. `signal` and `listen` broadcast
-        against `channels`.
+        against `channels`. Under SINR all send at full power here.
 
         Returns:
             Whether each link sensed another on its channel, in the shape of `channels`.
@@ -198,7 +248,8 @@ class Radio:
         action = np.where(signals, SIGNAL, np.where(listens, LISTEN, DATA))
         rows = Rows.of(chosen.reshape(-1, self.links), action.reshape(-1, self.links))
         self._medium.contend(rows)
-        return self._sensed(busy_in(rows, self.channels), rows.channel).reshape(chosen.shape)
+        busy = busy_in(rows, self.channels, self.sensing.reach)
+        return self._sensed(busy, rows.channel).reshape(chosen.shape)
 
     def phase(self, name: str) -> None:
         """Book the slots from here on under this name, for the split of regret by phase."""
@@ -212,6 +263,7 @@ class Radio:
         rounds: int = 0,
         finished: bool = True,
         bits: int = 0,
+        power_share: ArrayLike | None = None,
     ) -> Totals:
         """`hold` in the phase `exploit`, recorded as a row of `Outcome.packets`.
 
@@ -219,13 +271,16 @@ class Radio:
         the auction that led to it, if there was one, and are only recorded.
         """
         chosen = self._checked(channels, ranks=(1,)).copy()
+        power = None if power_share is None else _shares(power_share, chosen)
+        if power is not None:
+            chosen[power == 0] = SILENT
         self.phase("exploit")
         start = self.slot
         try:
-            return self.hold(chosen, slots)
+            return self.hold(chosen, slots, power_share=power)
         finally:
             if self.slot > start:
-                packet = Packet(start * self._medium.frame, chosen, rounds, finished, bits)
+                packet = Packet(start * self._medium.frame, chosen, rounds, finished, bits, power)
                 self._log.packets.append(packet)
 
     def spend(self, mini_slots: int, clock: Clock, frames: int) -> None:
@@ -274,3 +329,20 @@ def _mask(
         return np.broadcast_to(given, channels.shape).astype(bool)
     except ValueError:
         raise InputError(f"{name} must fit the shape of the channels, {channels.shape}") from None
+
+
+def _shares(
+    given: ArrayLike, channels: Annotated[Ints, "*slot link"]
+) -> Annotated[Floats, "*slot link"]:
+    shares = np.empty(channels.shape)
+    try:
+        shares[:] = given
+    except (TypeError, ValueError):
+        raise InputError(
+            f"power_share must be numbers that fit the shape of the channels, {channels.shape}"
+        ) from None
+    if not (is_share := (shares >= 0) & (shares <= 1)).all():
+        raise InputError(
+            f"power_share must be from 0 to 1 of full power, not {shares[~is_share][0]:g}"
+        )
+    return shares

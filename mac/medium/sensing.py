@@ -2,17 +2,21 @@
 
 These are the medium's rules that do not depend on the trace. They are compiled, so that a
 protocol's own compiled loop can call them. A channel of -1 is silence.
+
+Under SINR a link senses others once their `reach` [link, sender] adds up to 1. Under collisions
+that array is empty, and every link senses every other.
 """
 
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Bools, Ints
-from ...common.compiled import kernel
+from ...common.arrays import Bools, Floats, Ints
+from ...common.compiled import kernel, step
 
 SILENT = -1
 NOTHING = -1
+ALL_IN_REACH = np.zeros((0, 0), np.float32)  # in place of None, which would compile a kernel twice
 
 
 class Sensing(NamedTuple):
@@ -21,6 +25,7 @@ class Sensing(NamedTuple):
     miss: float  # chance of not hearing a transmission
     false_alarm: float  # chance of hearing one that is not there
     rng: np.random.Generator
+    reach: Annotated[Floats, "_link _sender"] = ALL_IN_REACH
 
     @property
     def perfect(self) -> bool:
@@ -41,6 +46,23 @@ def hears(sensing: Sensing, busy: bool, mini_slots: int = 1) -> bool:
         error = error**mini_slots if busy else 1 - (1 - error) ** mini_slots
     mistaken = error > 0 and sensing.rng.random() < error
     return not busy if mistaken else busy
+
+
+@step
+def in_reach(
+    reach: Annotated[Floats, "_link _sender"],
+    link: int,
+    channel: int,
+    sending: Annotated[Ints, "link"],
+) -> bool:
+    """Whether others that are `sending` on a channel, at full power, reach a link there."""
+    total = 0.0
+    for other in range(len(sending)):
+        if sending[other] == channel and other != link:
+            total += reach[link, other] if len(reach) else 1
+            if total >= 1:
+                return True
+    return False
 
 
 @kernel
@@ -66,6 +88,9 @@ def back_off(
     Fills in `heard_at`, the mini-slot in which it heard another or NOTHING if it transmitted, and
     `collided`.
     """
+    if len(sensing.reach):
+        _back_off_within_reach(sensing, channels, delays, heard_at, collided)
+        return
     earliest = scratch
     earliest[:] = np.iinfo(np.int64).max
     for link, channel in enumerate(channels):
@@ -91,6 +116,41 @@ def back_off(
 
 
 @kernel
+def _back_off_within_reach(
+    sensing: Sensing,
+    channels: Annotated[Ints, "link"],
+    delays: Annotated[Ints, "link"],
+    heard_at: Annotated[Ints, "link"],
+    collided: Annotated[Bools, "link"],
+) -> None:
+    """Links that are out of each other's reach all start, so time has to be played through."""
+    links = len(channels)
+    sending, sensed = np.full(links, SILENT), np.zeros(links)
+    waits = channels != SILENT
+    for link in range(links):
+        heard_at[link] = NOTHING
+        if waits[link] and delays[link] > 0 and hears(sensing, busy=False):
+            heard_at[link], waits[link] = np.int64(sensing.rng.random() * delays[link]), False
+    while True:
+        sender = SILENT
+        for link in range(links):
+            if waits[link] and (sender == SILENT or delays[link] < delays[sender]):
+                sender = link
+        if sender == SILENT:
+            break
+        sending[sender], waits[sender] = channels[sender], False
+        for link in range(links):
+            is_later = waits[link] and delays[link] > delays[sender]
+            if is_later and channels[link] == channels[sender] and sensed[link] < 1:
+                sensed[link] += sensing.reach[link, sender]
+                if sensed[link] >= 1 and hears(sensing, busy=True):
+                    heard_at[link], waits[link] = delays[sender], False
+    for link, channel in enumerate(sending):
+        sent = channel != SILENT
+        collided[link] = sent and hears(sensing, in_reach(sensing.reach, link, channel, sending))
+
+
+@kernel
 def vote(
     sensing: Sensing,
     voters: Annotated[Bools, "link"],
@@ -98,9 +158,12 @@ def vote(
     mini_slots: int,
 ) -> None:
     """Voters transmit on one common channel, and the rest listen. Fills in `heard`."""
-    anyone = bool(voters.any())
-    for link in range(len(voters)):
-        heard[link] = voters[link] or hears(sensing, anyone, mini_slots)
+    anyone, sending = bool(voters.any()), np.empty(len(voters), np.int64)
+    for link, votes in enumerate(voters):
+        sending[link] = 0 if votes else SILENT
+    for link, votes in enumerate(voters):
+        busy = anyone and in_reach(sensing.reach, link, 0, sending)
+        heard[link] = votes or hears(sensing, busy, mini_slots)
 
 
 @kernel

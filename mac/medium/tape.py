@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.compiled import kernel, step
-from .sensing import SILENT, Sensing
+from .sensing import ALL_IN_REACH, SILENT, Sensing
 
 # What a link does on its channel. On the channel SILENT it waits, whatever its action.
 DATA, SIGNAL, LISTEN = range(3)
@@ -54,6 +54,7 @@ class Tape(NamedTuple):
     false_alarm: float
     luck: Annotated[Floats, "row link"]  # a link errs if this is below the chance of that error
     senders: Annotated[Ints, "channel"]
+    reach: Annotated[Floats, "_link _sender"]
 
     @classmethod
     def blank(cls, rows: int, links: int, channels: int, sensing: Sensing | None = None) -> "Tape":
@@ -71,6 +72,7 @@ class Tape(NamedTuple):
             false_alarm=sensing.false_alarm if sensing else 0.0,
             luck=sensing.rng.random(shape) if sensing and not sensing.perfect else np.zeros(shape),
             senders=np.zeros(channels, np.int64),
+            reach=sensing.reach if sensing else ALL_IN_REACH,
         )
 
     def rewind(self, sensing: Sensing | None = None) -> Rows:
@@ -98,18 +100,20 @@ def record(tape: Tape, mini_slots: int) -> None:
 def sound(tape: Tape) -> None:
     """Write one mini-slot, and fill in `heard`."""
     record(tape, 1)
-    _find_busy(tape.channel, tape.action, tape.senders, tape.heard)
+    _find_busy(tape.channel, tape.action, tape.senders, tape.reach, tape.heard)
     for link, luck in enumerate(tape.luck[tape.length[0] - 1]):
         if tape.channel[link] != SILENT:
             tape.heard[link] = luck >= tape.miss if tape.heard[link] else luck < tape.false_alarm
 
 
 @kernel
-def busy_in(rows: Rows, channels: int) -> Annotated[Bools, "row link"]:
+def busy_in(
+    rows: Rows, channels: int, reach: Annotated[Floats, "_link _sender"]
+) -> Annotated[Bools, "row link"]:
     """Where another link is on the air on a link's channel."""
     busy, senders = np.empty(rows.channel.shape, np.bool_), np.empty(channels, np.int64)
     for row in range(len(busy)):
-        _find_busy(rows.channel[row], rows.action[row], senders, busy[row])
+        _find_busy(rows.channel[row], rows.action[row], senders, reach, busy[row])
     return busy
 
 
@@ -118,12 +122,22 @@ def _find_busy(
     channels: Annotated[Ints, "link"],
     actions: Annotated[Ints, "link"],
     senders: Annotated[Ints, "channel"],
+    reach: Annotated[Floats, "_link _sender"],
     busy: Annotated[Bools, "link"],
 ) -> None:
     count_on_air(channels, actions, senders)
     for link, channel in enumerate(channels):
         own_signal = 0 if actions[link] == LISTEN else 1
         busy[link] = channel != SILENT and senders[channel] > own_signal
+    for link in range(len(reach)):
+        if busy[link]:
+            sensed = 0.0
+            for other, channel in enumerate(channels):
+                if channel == channels[link] and actions[other] != LISTEN:
+                    sensed += reach[link, other]
+                    if sensed >= 1:
+                        break
+            busy[link] = sensed >= 1
 
 
 @step

@@ -36,6 +36,7 @@ class Beacon(Policy):
     """A leader gathers estimates by deliberate collisions, and assigns the channels."""
 
     needs: ClassVar[str] = "K; its own collisions, through which it sends messages to a leader"
+    unfit_for_sinr: ClassVar[str] = "its messages are collisions, which every link must sense"
     shielded_from_errors: ClassVar[str] = "its ranks, framing and assignments arrive intact"
 
     first_samples: int = Field(256, ge=1, le=10**9, description="of each channel, at the start")

@@ -19,6 +19,7 @@ class Cucb(Policy):
     """A controller plays the best matching on optimistic estimates, slot by slot."""
 
     needs: ClassVar[str] = "a central controller that sees every reward"
+    needs_a_channel_each: ClassVar[bool] = True
     is_central_reference: ClassVar[bool] = True
 
     alpha: float = Field(1.5, ge=0, le=100, description="the bonus is sqrt(alpha ln t / samples)")

@@ -28,6 +28,7 @@ class E3(Policy):
     """Explore in turns, hold Bertsekas's auction with public bids, exploit for doubling lengths."""
 
     needs: ClassVar[str] = "N, K and its rank; decodes every link's bids"
+    unfit_for_sinr: ClassVar[str] = "every link must decode every bid"
     shielded_from_errors: ClassVar[str] = "every bid is decoded"
 
     c1: int = Field(

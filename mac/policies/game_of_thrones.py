@@ -31,6 +31,7 @@ class GameOfThrones(Policy):
     """Explore at random, negotiate by trial and error, exploit the channel most often kept."""
 
     needs: ClassVar[str] = "K; its own collisions"
+    unfit_for_sinr: ClassVar[str] = "it negotiates on rewards that a collision makes 0"
     remedy: ClassVar[str] = "with many links and no spare channel it needs a far larger c2"
 
     c1: int = Field(500, ge=1, le=10**12, description="epoch k explores for c1 k^delta slots")

@@ -37,6 +37,7 @@ class MCTopM(Policy):
     """Keep a seat while its kl-UCB index is among the N best. Assumes that links are alike."""
 
     needs: ClassVar[str] = "N and K; its own collisions; the same means for all links"
+    needs_a_channel_each: ClassVar[bool] = True
 
     index: Index = Field("kl-ucb", description="with 2 alpha ln t to explore; or ucb")
     alpha: float = Field(0.5, ge=0, le=100, description="UCB adds sqrt(alpha ln t / samples)")

@@ -18,7 +18,8 @@ class Policy(Settings):
     Attributes:
         knows_means: Set this `ClassVar` for an oracle, which may then read `radio.means`.
         needs: A `ClassVar` that says what links must know and sense.
-        remedy, is_central_reference, shielded_from_errors: Not public.
+        remedy, is_central_reference, shielded_from_errors, unfit_for_sinr, needs_a_channel_each,
+            under_collisions: Not public.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -41,6 +42,9 @@ class Policy(Settings):
     remedy: ClassVar[str] = ""  # advice for when its links do not settle
     is_central_reference: ClassVar[bool] = False  # it pays nothing for its coordination
     shielded_from_errors: ClassVar[str] = ""  # what they spare here, though not in a real radio
+    unfit_for_sinr: ClassVar[str] = ""  # why it is refused where links share channels
+    needs_a_channel_each: ClassVar[bool] = False  # so without TDMA, N <= K
+    under_collisions: ClassVar[str] = ""  # what is left there of a policy that is made for SINR
 
     @abstractmethod
     def run(self, radio: Radio) -> None:

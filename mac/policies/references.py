@@ -17,6 +17,7 @@ class Hungarian(Policy):
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "a central controller that knows the true means"
+    needs_a_channel_each: ClassVar[bool] = True
     is_central_reference: ClassVar[bool] = True
 
     def run(self, radio: Radio) -> None:
@@ -28,6 +29,7 @@ class Clairvoyant(Policy):
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "a central controller that knows every link's QoS before each slot"
+    needs_a_channel_each: ClassVar[bool] = True
     is_central_reference: ClassVar[bool] = True
 
     def run(self, radio: Radio) -> None:
@@ -43,6 +45,7 @@ class Greedy(Policy):
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "its own true means; opportunistic carrier sensing"
+    needs_a_channel_each: ClassVar[bool] = True
     is_central_reference: ClassVar[bool] = True
 
     def run(self, radio: Radio) -> None:
@@ -68,6 +71,7 @@ class RandomOrthogonal(Policy):
     """One random collision-free allocation, held throughout."""
 
     needs: ClassVar[str] = "a central controller"
+    needs_a_channel_each: ClassVar[bool] = True
     is_central_reference: ClassVar[bool] = True
 
     def run(self, radio: Radio) -> None:

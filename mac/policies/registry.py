@@ -21,6 +21,7 @@ from .mctopm import MCTopM
 from .musical_chairs import MusicalChairs
 from .policy import Policy
 from .references import Clairvoyant, Greedy, Hungarian, Random, RandomOrthogonal
+from .reuse_references import LocalSearch, RandomPower
 from .selfish_ucb import SelfishUcb
 from .sic_mmab import SicMmab
 from .tracking_auction.protocol import TrackingAuction
@@ -44,9 +45,12 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
         "random-orthogonal": RandomOrthogonal,
         "random": Random,
         "clairvoyant": Clairvoyant,
+        "local-search": LocalSearch,
+        "random-power": RandomPower,
     }
 )
 DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")
+SINR_POLICIES = ("polite-reuse", "local-search", "random-power")  # the default under SINR
 
 # The user's modules by name: each one's latest load, and its file's text at that time.
 _LOADED: dict[str, tuple[ModuleSpec | None, bytes]] = {}
@@ -116,6 +120,17 @@ def configured(names: Iterable[str], settings: Mapping[str, object]) -> dict[str
     return {
         label: make_policy(type(policy), **options[label]) for label, policy in policies.items()
     }
+
+
+def require_fit_for_sinr(policy: Policy, links: int, channels: int) -> None:
+    reason = policy.unfit_for_sinr
+    if not reason and policy.needs_a_channel_each and links > channels:
+        reason = f"it gives each link a channel of its own, and {links} links have {channels}"
+    if reason:
+        raise InputError(
+            f"{name_of(policy)} cannot run where links are coupled by SINR: {reason}. Leave it "
+            "out, or replay under collisions (--coupling collision)"
+        )
 
 
 def name_of(policy: Policy) -> str:

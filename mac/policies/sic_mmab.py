@@ -23,6 +23,7 @@ class SicMmab(Policy):
         "K and the horizon; its own collisions, through which it sends messages to every link; "
         "the same means for all links"
     )
+    unfit_for_sinr: ClassVar[str] = "its messages are collisions, which every link must sense"
     shielded_from_errors: ClassVar[str] = (
         "its ranks and count of links are right, and all act on what one heard"
     )

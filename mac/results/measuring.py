@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import JsonValue
 
 from ...common.arrays import Array, Floats
-from ..medium.books import COLLISIONS, EXPECTED, REWARD
+from ..medium.ledger import COLLISIONS, EXPECTED, REWARD, SENT
 from ..medium.log import Log, Packet
 from ..medium.medium import Medium, checkpoints
 from .outcome import WIFI_SLOT_US, Outcome, Spared
@@ -28,6 +28,7 @@ class Measured(NamedTuple):
     unserved_links: float
     mini_slots: float
     signalling_share: float
+    silent_share: float
     phase_regret: dict[str, float]
     packets: list[Packet]
     packet_efficiency: Annotated[Floats, "packet"]
@@ -35,10 +36,10 @@ class Measured(NamedTuple):
 
 def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
     """Read the books of a realization that has been played to its end."""
-    expected = [medium.expected(packet.allocation) for packet in log.packets]
+    expected = [medium.expected(packet.allocation, packet.power) for packet in log.packets]
     if log.packets:
         final = expected[-1]
-        unserved = float((~medium.alone(log.packets[-1].allocation)).sum())
+        unserved = float((~medium.served(log.packets[-1].allocation)).sum())
     else:
         tail_rows = math.ceil(len(medium.ledger) / 100)
         tail_steps = np.diff(checkpoints(medium.steps), prepend=0)[-tail_rows:].sum()
@@ -55,6 +56,7 @@ def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
         unserved_links=unserved,
         mini_slots=medium.mini_slots + log.mini_slots,
         signalling_share=_signalling_share(medium, log, slot_us),
+        silent_share=max(1 - medium.ledger[:, SENT].sum() / (medium.steps * medium.links), 0),
         phase_regret={
             name: steps * medium.optimum_per_step - reward
             for name, (steps, reward) in log.phases.items()
@@ -95,6 +97,7 @@ def gather(
         packet_columns=_packet_columns(rows),
         signalling_share=np.array([row.signalling_share for row in rows]),
         spared=spared,
+        silent_share=np.array([row.silent_share for row in rows]),
     )
 
 

@@ -12,25 +12,29 @@ from ..medium.conditions import Conditions, slot_us
 from ..policies.policy import Policy
 from .outcome import WIFI_SLOT_US, Outcome, Spared
 
+_ON_THE_YARDSTICK = (
+    "the yardstick is the fixed channels and powers that a local search finds for the sum rate: a "
+    "better allocation may exist, and a policy that follows the fading can earn more"
+)
+
 
 def notes_on(
     trace: Trace,
     policies: Mapping[str, Policy],
     outcomes: Mapping[str, Outcome],
-    price: float | None,
+    conditions: Conditions,
 ) -> tuple[str, ...]:
     """The lines that go under a table of results, and into its file."""
-    drift = remarks.on_drift(drift_gain(trace))
-    # A scenario's fading is stationary, so there the fixed optimum is the usual yardstick.
-    if drift and "scenario" not in trace.provenance:
-        warn(f"{trace.path}: {drift}")
-    notes = [drift, remarks.on_tdma(trace.shape.links, trace.shape.channels)]
+    price, is_sinr = conditions.mini_slot_share, conditions.coupling == "sinr"
+    notes = [_ON_THE_YARDSTICK] if is_sinr else _on_the_best_assignment(trace)
+    frame = 1 if is_sinr else frame_slots(trace.shape.links, trace.shape.channels)
     for label, policy in policies.items():
         outcome = outcomes[label]
-        is_shielded = outcome.spared == "shielded"
+        is_shielded, fallback = outcome.spared == "shielded", policy.under_collisions
         about = (
             _changed_options(policy, outcome),
-            "" if price else _free_air_time(trace, outcome),
+            "" if price else _free_air_time(trace, outcome, frame),
+            f"under collisions it {fallback}" if fallback and not is_sinr else "",
             f"shielded from sensing errors: {policy.shielded_from_errors}" if is_shielded else "",
         )
         notes += [f"{label}: {text}" for text in about if text]
@@ -38,6 +42,14 @@ def notes_on(
     if price is not None and central:
         notes.append(f"{', '.join(central)}: central references pay nothing for signalling")
     return tuple(filter(None, notes))
+
+
+def _on_the_best_assignment(trace: Trace) -> list[str]:
+    drift = remarks.on_drift(drift_gain(trace))
+    # A scenario's fading is stationary, so there the fixed optimum is the usual yardstick.
+    if drift and "scenario" not in trace.provenance:
+        warn(f"{trace.path}: {drift}")
+    return [drift, remarks.on_tdma(trace.shape.links, trace.shape.channels)]
 
 
 def _changed_options(policy: Policy, outcome: Outcome) -> str:
@@ -58,20 +70,16 @@ def _changed_options(policy: Policy, outcome: Outcome) -> str:
 def spared(policy: Policy, conditions: Conditions) -> Spared:
     if policy.is_central_reference:
         return "central"
-    return (
-        "shielded"
-        if policy.shielded_from_errors and (conditions.miss or conditions.false_alarm)
-        else ""
-    )
+    can_mishear = conditions.miss or conditions.false_alarm or conditions.coupling == "sinr"
+    return "shielded" if policy.shielded_from_errors and can_mishear else ""
 
 
-def _free_air_time(trace: Trace, outcome: Outcome) -> str:
+def _free_air_time(trace: Trace, outcome: Outcome, frame: int) -> str:
     mini_slots = outcome.mini_slots.mean()
     if not mini_slots or outcome.options.get("clock") == "slot":
         return ""
     text = f"its {mini_slots:,.0f} mini-slots of contention were not charged"
     if duration_us := slot_us(trace):
-        frame = frame_slots(trace.shape.links, trace.shape.channels)
         taken_s, trace_s = (
             mini_slots * frame * WIFI_SLOT_US / 1e6,
             outcome.slots[-1] * duration_us / 1e6,
@@ -95,9 +103,10 @@ def price_troubles(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
         )
 
 
-def troubles(policy: Policy, outcome: Outcome) -> Iterator[str]:
+def troubles(policy: Policy, outcome: Outcome, conditions: Conditions) -> Iterator[str]:
     """The ways in which a policy failed, each worth a warning."""
-    remedy = f"; {policy.remedy}" if policy.remedy else ""
+    is_sinr = conditions.coupling == "sinr"  # where links may have no room, and silence is a choice
+    remedy = f"; {policy.remedy}" if policy.remedy and not is_sinr else ""
     finished = outcome.packet_columns["finished"]
     if not finished.all():
         silent = (outcome.packet_columns["allocation"][~finished] < 0).sum(axis=1).mean()
@@ -106,7 +115,7 @@ def troubles(policy: Policy, outcome: Outcome) -> Iterator[str]:
             + (f", leaving {silent:.1f} links silent on average" if silent else "")
             + remedy
         )
-    elif (unserved := outcome.unserved_links > 0).any():
+    elif (unserved := outcome.unserved_links > 0).any() and not is_sinr:
         share = f"{unserved.sum():,} of {len(unserved):,} realizations"
         # An auction that finished with links in collision was misheard, which no option cures.
         advice = "" if outcome.packet_columns["rounds"].any() else remedy

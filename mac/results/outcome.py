@@ -26,10 +26,12 @@ class Outcome:
     Attributes:
         policy, options: Its name, and the options that it ran with.
         slots: The slots played so far [checkpoint].
-        optimum: The sum QoS a slot of the best fixed assignment.
+        optimum: The sum QoS a slot of the yardstick: the best fixed assignment, or under SINR the
+            fixed allocation that a local search finds, which is no optimum.
         reward: The sum reward earned so far [realization, checkpoint].
         link_rate: Each link's mean reward a slot [realization, link].
-        collisions: The share of the links' turns in which they collided.
+        collisions: The share of the links' turns in which they collided; under SINR, sent while
+            they sensed others.
         final_efficiency: Mean QoS of the allocation last exploited, over the optimum; for a policy
             with no such phase, of what it played in the last 1 % of slots.
         unserved_links: Links silent or colliding in that allocation; NaN if there is none.
@@ -41,6 +43,8 @@ class Outcome:
             which can pass 1. NaN if the slot's duration is unknown, or the file is from 0.1.0.
         spared: "central" for a reference that pays nothing, "shielded" for a protocol that was
             spared some of the sensing errors, and otherwise "".
+        silent_share: The share of the links that send no data, as a mean over time. NaN if the
+            file lacks it.
 
     QoS, rewards and rates are in the trace's unit. A checkpoint is one of up to 1,000 evenly spaced
     times. `results[label]` gives an outcome:
@@ -76,10 +80,12 @@ class Outcome:
     packet_columns: Mapping[str, Array] = field(repr=False)
     signalling_share: Annotated[Floats, "_realization"] = field(default_factory=lambda: np.empty(0))
     spared: Spared = ""
+    silent_share: Annotated[Floats, "_realization"] = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        if not len(self.signalling_share):
-            object.__setattr__(self, "signalling_share", np.full(len(self.optimum), np.nan))
+        for name in ("signalling_share", "silent_share"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self.optimum), np.nan))
 
     @property
     def regret(self) -> Annotated[Floats, "realization checkpoint"]:
@@ -132,6 +138,9 @@ class Outcome:
             "mini_slots": self.mini_slots,
             "auctions_finished": self._auctions_finished(),
             "signalling_share": self.signalling_share,
+            "sum_rate": self.link_rate.sum(axis=1),
+            "rate_p5": np.percentile(self.link_rate, 5, axis=1),
+            "silent_share": self.silent_share,
         }
 
     def _auctions_finished(self) -> Annotated[Floats, "realization"]:

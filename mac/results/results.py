@@ -15,7 +15,7 @@ from ...common.files import output_path
 from ...common.hdf5 import Attribute
 from . import results_file
 from .outcome import Outcome
-from .tables import as_json, summarize, text_rows
+from .tables import as_json, sinr_rows, summarize, text_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +29,8 @@ class Results:
         policies: The outcomes, by label.
         name, unit: The trace's name, and the unit of its QoS.
         conditions: The replay's `seed`, `miss` and `false_alarm`. Under a price also its
-            `mini_slot_share`, and `mini_slot_us` if the trace says how long a slot is.
+            `mini_slot_share`, and `mini_slot_us` if the trace says how long a slot is. On a
+            coupled trace also the `coupling`, and under SINR the `sensing_threshold_db`.
         provenance: The trace's attributes, with its scenario.
         notes: What to know before quoting these figures, such as signalling that was not charged.
 
@@ -53,7 +54,7 @@ class Results:
     policies: Mapping[str, Outcome]
     name: str
     unit: str
-    conditions: Mapping[str, float]
+    conditions: Mapping[str, float | str]
     provenance: Mapping[str, Attribute]
     notes: tuple[str, ...] = ()
     _trace_path: Path | None = None  # which `save` must not overwrite
@@ -96,6 +97,7 @@ class Results:
             "realizations": len(first.optimum),
             "slots": int(first.slots[-1]),
             **self.conditions,
+            "yardstick": yardstick_name(self),
             "policies": {label: as_json(outcome) for label, outcome in self.policies.items()},
             "notes": list(self.notes),
         }
@@ -121,21 +123,36 @@ class Results:
         return f"<p><b>{html_text(title)}</b></p>{html_rows(rows)}<ul>{notes}</ul>"
 
 
+def is_sinr(results: Results) -> bool:
+    return results.conditions.get("coupling") == "sinr"
+
+
+def yardstick_name(results: Results) -> str:
+    return "a fixed allocation by local search" if is_sinr(results) else "the best fixed allocation"
+
+
 def describe(results: Results) -> tuple[str, list[list[str]]]:
     """A title, and a table with its header row, for a terminal or a notebook."""
     first = next(iter(results.policies.values()))
+    figures = (
+        f"rates in {results.unit}" if is_sinr(results) else f"regret in {results.unit} x slots"
+    )
     title = (
         f"{results.name}: {len(first.optimum):,} realizations of {first.slots[-1]:,} slots. "
-        f"Against the best fixed allocation, with regret in {results.unit} x slots "
-        "and 95 % intervals."
+        f"Against {yardstick_name(results)}, with {figures} and 95 % intervals."
     )
+    rows = sinr_rows if is_sinr(results) else text_rows
     priced = "mini_slot_share" in results.conditions
-    return f"{title} {conditions_text(results)}".rstrip(), text_rows(results.policies, priced)
+    return f"{title} {conditions_text(results)}".rstrip(), rows(results.policies, priced)
 
 
 def conditions_text(results: Results) -> str:
-    """The sensing errors and the price, where there are any."""
+    """The coupling, the sensing errors and the price, where there are any."""
     conditions, sentences = results.conditions, []
+    if is_sinr(results):
+        sentences.append("SINR, sensing from {sensing_threshold_db:g} dB.".format_map(conditions))
+    elif "coupling" in conditions:
+        sentences.append("Under collisions.")
     if conditions["miss"] or conditions["false_alarm"]:
         sentences.append("Miss {miss:g}, false alarm {false_alarm:g}.".format_map(conditions))
     if "mini_slot_share" in conditions:

@@ -29,8 +29,9 @@ _ARRAYS = {
     "unserved_links": ("realization",),
     "mini_slots": ("realization",),
     "signalling_share": ("realization",),
+    "silent_share": ("realization",),
 }
-_OPTIONAL = {"signalling_share"}  # 0.1.0 did not write it
+_OPTIONAL = {"signalling_share", "silent_share"}  # 0.1.0 did not write them
 _PACKET_COLUMNS = (
     "realization",
     "packet",
@@ -49,7 +50,7 @@ class Contents(NamedTuple):
     policies: Mapping[str, Outcome]
     name: str
     unit: str
-    conditions: Mapping[str, float]
+    conditions: Mapping[str, float | str]
     provenance: Mapping[str, hdf5.Attribute]
     notes: tuple[str, ...]
 

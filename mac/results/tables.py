@@ -2,11 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from pydantic import JsonValue
 
 from .outcome import WIFI_SLOT_US, Outcome
 from .statistics import confidence_interval
+
+
+class _Column(NamedTuple):
+    metric: str
+    form: str
+    has_interval: bool = False
 
 
 def summarize(outcome: Outcome) -> dict[str, float]:
@@ -42,22 +49,45 @@ def marked(label: str, outcome: Outcome) -> str:
 
 def text_rows(outcomes: Mapping[str, Outcome], priced: bool) -> list[list[str]]:
     """A header, and a row for each policy."""
-    air = "Signalling" if priced else f"Air at {WIFI_SLOT_US} us"
-    rows = [["Policy", "Regret", "Efficiency", "Final", "Collided", "Jain", "Auctions done", air]]
+    columns = {
+        "Regret": _Column("regret", ",.0f", has_interval=True),
+        "Efficiency": _Column("efficiency", ".3f", has_interval=True),
+        "Final": _Column("final_efficiency", ".3f"),
+        "Collided": _Column("collisions", ".1%"),
+        "Jain": _Column("jain", ".2f"),
+        "Auctions done": _Column("auctions_finished", ".0%"),
+    }
+    return _rows(outcomes, columns, priced)
+
+
+def sinr_rows(outcomes: Mapping[str, Outcome], priced: bool) -> list[list[str]]:
+    """The same under SINR, where a sum rate can starve links, and so never stands alone."""
+    columns = {
+        "Sum rate": _Column("sum_rate", ",.1f"),
+        "A link": _Column("spectral_efficiency", ".2f", has_interval=True),
+        "5th percentile": _Column("rate_p5", ".2f"),
+        "Silent": _Column("silent_share", ".1%"),
+        "Of the yardstick": _Column("efficiency", ".3f", has_interval=True),
+        "Jain": _Column("jain", ".2f"),
+    }
+    return _rows(outcomes, columns, priced)
+
+
+def _rows(
+    outcomes: Mapping[str, Outcome], columns: Mapping[str, _Column], priced: bool
+) -> list[list[str]]:
+    rows = [["Policy", *columns, "Signalling" if priced else f"Air at {WIFI_SLOT_US} us"]]
     for label, outcome in outcomes.items():
         figures = summarize(outcome)
-        share = figures["signalling_share"]
+        cells = [
+            with_interval(
+                figures[name], figures[f"{name}_ci95"] if has_interval else math.nan, form
+            )
+            for name, form, has_interval in columns.values()
+        ]
+        air = _number(figures["signalling_share"], ",.2%")
         rows.append(
-            [
-                marked(label, outcome),
-                with_interval(figures["regret"], figures["regret_ci95"], ",.0f"),
-                with_interval(figures["efficiency"], figures["efficiency_ci95"], ".3f"),
-                _number(figures["final_efficiency"], ".3f"),
-                _number(figures["collisions"], ".1%"),
-                _number(figures["jain"], ".2f"),
-                _number(figures["auctions_finished"], ".0%"),
-                "central" if outcome.spared == "central" else _number(share, ",.2%"),
-            ]
+            [marked(label, outcome), *cells, "central" if outcome.spared == "central" else air]
         )
     return rows
 

@@ -32,6 +32,9 @@ POLICY_COLOURS = {
     "mctopm": "#6699CC",
     "sic-mmab": "#663333",
     "selfish-ucb": "#9955DD",
+    "polite-reuse": "#1B9E3E",
+    "local-search": "#44337A",
+    "random-power": "#B8860B",
 }
 _OTHER_COLOURS = ("#AA4499", "#117733", "#CC6677", "#44AA99")
 PALETTE = (

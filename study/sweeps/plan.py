@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from ... import mac, phy
 from ...common.errors import unknown
@@ -13,7 +13,7 @@ from ...common.text import read_toml
 from ...common.versions import short_digest
 from ...datasets import InputError
 from ...mac.medium.conditions import Conditions
-from ...mac.policies.registry import Policies, labelled
+from ...mac.policies.registry import Policies, labelled, require_fit_for_sinr
 
 MAX_GRID_POINTS = 10_000
 _TOP_LEVEL = ("preset", "scenario", "policies", "set", "grid")
@@ -82,12 +82,15 @@ def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -
                 raise InputError(f"{key} is set, but {name} is not among the policies")
         scenario = _base(settings, folder).replace(settings)
         conditions.priced(scenario.radio.slot_duration_s * 1e6)  # refuses a price past the limits
+        is_sinr = conditions.on(scenario.network.coupling).coupling == "sinr"
         for label, policy in policies.items():
             others = tuple(other.lower() + "." for other in policies if other != label)
             own_point = {key: value for key, value in point.items() if not key.startswith(others)}
             run = Run(
                 own_point, scenario, label, mac.make_policy(policy, **options[label]), conditions
             )
+            if is_sinr:
+                require_fit_for_sinr(run.policy, scenario.network.links, scenario.network.channels)
             runs[short_digest([label, own_point])] = run
     return Plan(list(grid), list(runs.values()))
 
@@ -133,7 +136,7 @@ def _take_conditions(settings: dict[str, object]) -> Conditions:
         if key.partition(".")[0] == "replay" and key not in known:
             raise unknown("key", key, known)
     given = _take(settings, "replay.")
-    conditions = Conditions(**cast(dict[str, int], given))
+    conditions = Conditions(**given)  # type: ignore[arg-type]
     conditions.check()  # which holds them to their types
     return conditions
 

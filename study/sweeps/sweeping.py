@@ -237,7 +237,8 @@ def _table(directory: Path, plan: Plan, progress: bool) -> pd.DataFrame:
     for run in plan.runs:
         results = mac.Results.load(_stored(directory, run))
         point = ", ".join(f"{key} = {value}" for key, value in run.point.items())
-        for trouble in troubles(run.policy, results[run.label]):
+        conditions = run.conditions.on(run.scenario.network.coupling)
+        for trouble in troubles(run.policy, results[run.label], conditions):
             warn(f"{run.label} ({point or 'every point'}): {trouble}")
         # The study file sets the options, so there is no need to repeat those.
         notes |= {note: None for note in results.notes if ": run with " not in note}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
 from ....common.compiled import kernel, step
-from ...medium.sensing import NOTHING, SILENT, Sensing, back_off, hears, vote
+from ...medium.sensing import NOTHING, SILENT, Sensing, back_off, hears, in_reach, vote
 from ..bidding import best_offer
 
 MAX_BITS = 48  # a bid in double precision resolves little more
@@ -146,7 +146,7 @@ def _assign(
         record.assigned[now, link] = bidders.assigned[link]
 
 
-@step
+@kernel
 def _stand_by_tied_bids(
     bidders: Bidders,
     rng: np.random.Generator,
@@ -162,7 +162,7 @@ def _stand_by_tied_bids(
     sending, delays = record.sending[now], record.back_off[now]
     for link, channel in enumerate(bidders.channel):
         if bidders.resting[link]:
-            undecided = not hears(sensing, _taken(sending, delays, channel, delays[link]))
+            undecided = not hears(sensing, _taken(sensing, link, channel, sending, delays))
             resting = undecided and rng.random() < 0.5
         else:
             undecided = resting = tied[link] and not bidders.assigned[link]
@@ -181,10 +181,15 @@ def _repeat_last_round(record: Rounds, start: int) -> None:
 
 @kernel
 def _taken(
-    sending: Annotated[Ints, "link"], delays: Annotated[Ints, "link"], channel: int, delay: int
+    sensing: Sensing,
+    link: int,
+    channel: int,
+    sending: Annotated[Ints, "link"],
+    delays: Annotated[Ints, "link"],
 ) -> bool:
-    """Whether some link has started to send on `channel` by the mini-slot `delay`."""
-    for link in range(len(sending)):  # noqa: SIM110 (numba compiles no generator)
-        if sending[link] == channel and delays[link] <= delay:
-            return True
-    return False
+    """Whether others within reach have started to send on `channel` by the link's own mini-slot."""
+    started = sending.copy()
+    for other, delay in enumerate(delays):
+        if delay > delays[link]:
+            started[other] = SILENT
+    return in_reach(sensing.reach, link, channel, started)

@@ -24,6 +24,7 @@ class ListenAuction(Policy):
     """Bid optimistic indices bit by bit, again and again, in very many mini-slots."""
 
     needs: ClassVar[str] = "K; senses its own channel"
+    unfit_for_sinr: ClassVar[str] = "its auction ends only on a vote that every link hears"
     shielded_from_errors: ClassVar[str] = "its links are told when the last has left an auction"
     remedy: ClassVar[str] = "its bids are being misheard: lower the miss and false-alarm rates"
 

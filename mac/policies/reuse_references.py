@@ -1,0 +1,73 @@
+"""References for links that share channels. Under collisions, power does not matter to either."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ...common.arrays import Floats, Ints
+from ...common.compiled import kernel
+from ..medium.radio import BATCH_SLOTS, Radio
+from ..medium.sinr.air import Gains
+from ..medium.sinr.search import Allocation, ascend
+from .policy import Policy
+from .references import Clairvoyant, Hungarian, Random
+
+_BATCH_PAIRS = 2**21  # of links, over the slots of a batch: a fraction of a second
+
+
+class RandomPower(Policy):
+    """A uniform channel and a uniform share of full power, in every slot."""
+
+    needs: ClassVar[str] = "K"
+    under_collisions: ClassVar[str] = "is `random`"
+
+    def run(self, radio: Radio) -> None:
+        if radio.coupling == "collision":
+            Random().run(radio)
+        shape = (BATCH_SLOTS, radio.links)
+        while True:
+            channels = radio.rng.integers(radio.channels, size=shape)
+            radio.transmit(channels, power_share=radio.rng.random(shape))
+
+
+class LocalSearch(Policy):
+    """A controller moves one link at a time to the channel and power that are best for the sum."""
+
+    knows_means: ClassVar[bool] = True
+    needs: ClassVar[str] = "a central controller that knows every pair's gain before each slot"
+    is_central_reference: ClassVar[bool] = True
+    under_collisions: ClassVar[str] = "is `clairvoyant`, or with fixed = true `hungarian`"
+
+    fixed: bool = Field(False, description="hold one allocation throughout: the yardstick's")
+
+    def run(self, radio: Radio) -> None:
+        if radio.coupling == "collision":
+            (Hungarian() if self.fixed else Clairvoyant()).run(radio)
+        if self.fixed:
+            channels, power = radio.compiled.yardstick()
+            radio.exploit(channels, power_share=power)
+        latest = Allocation.silent(radio.links)
+        while True:
+            gains, fading = radio.compiled.gains_ahead(max(_BATCH_PAIRS // radio.links**2, 1))
+            order = radio.rng.permutation(radio.links)
+            channels, power = _follow(gains, fading, radio.qos_max, order, latest)
+            radio.transmit(channels, power_share=power)
+
+
+@kernel
+def _follow(
+    gains: Gains,
+    fading: Annotated[Floats, "slot channel series point"],
+    top_bps_hz: float,
+    order: Annotated[Ints, "link"],
+    latest: Allocation,
+) -> tuple[Annotated[Ints, "slot link"], Annotated[Floats, "slot link"]]:
+    """Each slot's search starts from the allocation of the slot before."""
+    shape = (len(fading), len(order))
+    channels, power = np.empty(shape, np.int64), np.empty(shape)
+    for slot in range(len(fading)):
+        ascend(gains, fading[slot], top_bps_hz, order, latest)
+        for link in range(len(order)):
+            channels[slot, link], power[slot, link] = latest.channel[link], latest.power[link]
+    return channels, power
