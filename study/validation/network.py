@@ -94,9 +94,7 @@ def bursts() -> Check:
 
 def link_budget() -> Check:
     """The SNR worked out by hand from the stored positions and shadowing, for the `uma` preset."""
-    with temporary_trace(
-        **dict(phy.Scenario.preset("uma").replace(slots=1, realizations=4))
-    ) as trace:
+    with temporary_trace(phy.Scenario.preset("uma").replace(slots=1, realizations=4)) as trace:
         stored = {
             name: values.reshape(40, -1).squeeze() for name, values in trace.link_budget.items()
         }

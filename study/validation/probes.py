@@ -12,9 +12,11 @@ from ...datasets import Trace
 
 
 @contextmanager
-def temporary_trace(**settings: object) -> Iterator[Trace]:
+def temporary_trace(scenario: phy.Scenario | None = None, /, **settings: object) -> Iterator[Trace]:
+    """Of a scenario, or of the one that `settings` make."""
+    scenario = scenario or phy.Scenario(**settings)
     with tempfile.TemporaryDirectory() as directory:
-        yield phy.generate(phy.Scenario(**settings), Path(directory) / "trace.h5", progress=False)
+        yield phy.generate(scenario, Path(directory) / "trace.h5", progress=False)
 
 
 def placed_links(distances_m: Annotated[Array, "link"], channels: int = 1) -> dict[str, object]:

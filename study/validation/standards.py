@@ -33,6 +33,15 @@ SHADOWING_DB = {
     ("umi-sc", "nlos"): 7.82,
 }
 
+# The mean of the companies' results in 3GPP R1-165974, as NVIDIA's Aerial distributes them.
+CALIBRATION_PERCENTILES = (5, 25, 50, 75, 95)
+CALIBRATION_DB = {
+    ("UMa", "coupling gain"): (-150.3, -133.9, -120.3, -106.1, -86.1),
+    ("UMa", "SINR"): (-9.4, 0.4, 5.8, 14.0, 24.7),
+    ("UMi", "coupling gain"): (-142.3, -125.8, -112.3, -96.3, -74.8),
+    ("UMi", "SINR"): (-7.0, 0.5, 5.5, 13.1, 23.9),
+}
+
 
 def los_probability(model: str, distance_m: Annotated[Array, "link"]) -> Annotated[Floats, "link"]:
     """TR 38.901, table 7.4.2-1, for a terminal below 13 m."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...common.errors import unknown
+from .calibration import calibration
 from .check import Check
 from .fading import autocorrelation, frequency_correlation, rician
 from .network import bursts, line_of_sight, link_budget, path_loss, shadowing
@@ -21,6 +22,7 @@ CHECKS = {
         mimo,
         bursts,
         link_budget,
+        calibration,
     )
 }
 
@@ -30,7 +32,8 @@ def validate(name: str) -> Check:
 
     Args:
         name: rayleigh, autocorrelation, frequency_correlation, path_loss, shadowing,
-            line_of_sight, rician, mimo, bursts or link_budget. docs/validation.md describes each.
+            line_of_sight, rician, mimo, bursts, link_budget or calibration. docs/validation.md
+            describes each.
 
     Returns:
         A check that has `passed` if every point is within its tolerance. Each of its `series` has

@@ -5,8 +5,13 @@ import pytest
 from slotwave import study
 from slotwave.study.validation import validating
 
+LONG = ("calibration",)  # tests/phy/network/test_cells.py has its quick half
 
-@pytest.mark.parametrize("name", validating.CHECKS)
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in validating.CHECKS],
+)
 def test_validation(name):
     check = study.validate(name)
     assert check.passed, check
