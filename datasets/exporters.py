@@ -14,7 +14,7 @@ import numpy as np
 
 from ..common.arrays import Ints, split
 from ..common.display import spreadsheet_text
-from ..common.errors import InputError, require_count
+from ..common.errors import InputError, require_count, warn
 from ..common.files import human_size, output_path, whole_file
 from .audit import Audit
 from .layout import AXES, DEFAULT_UNIT, index_type, require_space
@@ -62,6 +62,8 @@ def export_trace(
     if write is None:
         raise InputError(f"{path}: the name must end in .csv or .mat")
     path = output_path(path, force, inputs=[location(trace)])
+    if trace.coupling == "sinr":
+        warn(f"{path} holds only what each link gets alone: the cross gains stay in {trace.path}")
     with whole_file(path, force) as draft:
         write(trace, chosen, path, draft)
 

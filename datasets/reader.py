@@ -36,12 +36,11 @@ class TraceReader:
             self.levels: Annotated[Floats, "level"] = hdf5.read_array(file, "levels").astype(float)
             self.unit = str(hdf5.attribute(file["levels"], "unit", layout.DEFAULT_UNIT))
             try:
-                self.shape = _checked_shape(qos, written_by_us(self))
+                ours = written_by_us(self)
+                self.shape = _checked_shape(qos, ours)
                 layout.check_levels(self.levels)
                 self.delta_min = _delta_min(file["levels"], self.levels)
-                self._coupling = None
-                if version >= 2:
-                    self._coupling = read_header(file, self.shape, written_by_us(self))
+                self._coupling = read_header(file, self.shape, ours) if version == 2 else None
             except InputError as error:
                 raise InputError(f"{self.path}: {error}") from None
 

@@ -4,14 +4,24 @@ from typing import TypedDict
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..common.files import human_size
 from ..common.hdf5 import Attribute
 from . import remarks
 from .assignment import empty_frame_share, optimal_sum, random_orthogonal_sum
 from .drift import drift_gain, stands_still
-from .reader import TraceReader
+from .reader import TraceReader, coupling_of
 
 _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
+_SAMPLED_PAIRS = 2**22
+
+
+class CouplingSummary(TypedDict):
+    transmitters: int
+    pool_series: int
+    is_pool_shared: bool
+    points: int
+    full_load_sinr_db: dict[str, float]
 
 
 class Summary(TypedDict):
@@ -38,6 +48,7 @@ class Summary(TypedDict):
     stands_still: bool
     drift_gain: float
     tdma_empty_share: float
+    coupling: CouplingSummary | None
     provenance: dict[str, Attribute]
 
 
@@ -46,9 +57,6 @@ def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> Summ
     random = float(np.mean([random_orthogonal_sum(means) for means in trace.mean_qos]))
     snr_db = trace.link_budget.get("snr_db", np.empty(0))
     snr_db = snr_db[np.isfinite(snr_db)]
-    spread = {
-        name: float(np.percentile(snr_db, q)) for name, q in _PERCENTILES.items() if snr_db.size
-    }
     return {
         "name": trace.name,
         "realizations": trace.shape.realizations,
@@ -61,7 +69,7 @@ def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> Summ
         "lowest_level": float(trace.levels[0]),
         "highest_level": float(trace.levels[-1]),
         "delta_min": trace.delta_min,
-        "snr_db": spread or None,
+        "snr_db": _spread(snr_db) if snr_db.size else None,
         "dead_share": dead_cells / trace.shape.cells,
         "saturated_share": saturated_cells / trace.shape.cells,
         "optimal_sum_rate": optimal,
@@ -71,7 +79,27 @@ def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> Summ
         "stands_still": stands_still(trace),
         "drift_gain": drift_gain(trace),
         "tdma_empty_share": empty_frame_share(trace.shape.links, trace.shape.channels),
+        "coupling": _summarize_coupling(trace) if trace.coupling == "sinr" else None,
         "provenance": trace.provenance,
+    }
+
+
+def _spread(values: Array) -> dict[str, float]:
+    return {name: float(np.percentile(values, q)) for name, q in _PERCENTILES.items()}
+
+
+def _summarize_coupling(trace: TraceReader) -> CouplingSummary:
+    """From the first realizations, as far as a moment's reading goes."""
+    coupling, (realizations, links, _, _) = coupling_of(trace), trace.shape
+    affordable = max(_SAMPLED_PAIRS // (coupling.transmitters * links), 1)
+    each = [trace.cross_gains(r) for r in range(min(realizations, affordable, 100))]
+    most_senders = max(len(np.unique(gains.transmitter)) for gains in each)
+    return {
+        "transmitters": coupling.transmitters,
+        "pool_series": links * coupling.pool_series,
+        "is_pool_shared": most_senders - 1 > coupling.pool_series,
+        "points": coupling.points,
+        "full_load_sinr_db": _spread(np.array([gains.full_load_sinr_db() for gains in each])),
     }
 
 
@@ -98,7 +126,7 @@ def describe(summary: Summary) -> dict[str, str]:
         "TDMA": remarks.on_tdma(s["links"], s["channels"]),
         "QoS": f"{s['levels']} levels from {s['lowest_level']:g} to {s['highest_level']:g} {unit}, "
         f"delta_min {s['delta_min']:g}",
-        "SNR": ", ".join(f"{key} {value:.1f}" for key, value in snr.items()) + " dB" if snr else "",
+        "SNR": _in_db(snr) if snr else "",
         "Dead cells": f"{s['dead_share']:.2%} at the lowest level",
         "Dead links": remarks.on_dead_links(s["dead_links"], s["realizations"] * s["links"]),
         "Saturated cells": f"{s['saturated_share']:.2%} at the highest level",
@@ -107,4 +135,27 @@ def describe(summary: Summary) -> dict[str, str]:
         "Drift": remarks.on_drift(s["drift_gain"]),
         "Allocation gain": "" if gain is None else f"{gain:.2%} over {at_random}",
     }
+    if coupling := s["coupling"]:
+        del rows["Drift"], rows["Allocation gain"], rows["Optimal sum rate"]
+        rows |= _describe_coupling(coupling)
+        frames = f"; {frames}" if (frames := rows.pop("TDMA")) else ""
+        rows["Under collisions"] = (
+            f"the best fixed allocation earns {s['optimal_sum_rate']:.2f} {unit}{frames}"
+        )
     return {label: text for label, text in rows.items() if text}
+
+
+def _describe_coupling(coupling: CouplingSummary) -> dict[str, str]:
+    fading = "each cross path has its own fading"
+    if coupling["is_pool_shared"]:
+        fading = f"cross paths share {coupling['pool_series']:,} series of fading"
+    points = "1 point" if coupling["points"] == 1 else f"{coupling['points']} points"
+    return {
+        "Coupling": f"SINR, with {coupling['transmitters']:,} transmitters; {fading}, kept at "
+        f"{points} a channel and slot",
+        "SINR at full load": _in_db(coupling["full_load_sinr_db"]),
+    }
+
+
+def _in_db(spread: dict[str, float]) -> str:
+    return ", ".join(f"{key} {value:.1f}" for key, value in spread.items()) + " dB"

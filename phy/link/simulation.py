@@ -96,7 +96,9 @@ def with_nr_rate(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* has no effect on the shannon rate")
         scenario = as_scenario(source)
-    changes = {"rate.model": "nr"} | flatten(more or {})
+    changes = {"rate.model": "nr", "network.coupling": "collision"} | flatten(
+        more or {}
+    )  # one link
     symbols = scenario.radio.symbols_per_slot
     subcarriers = changes.get("radio.subcarriers", scenario.radio.subcarriers)
     if isinstance(subcarriers, int) and subcarriers * symbols < MIN_NR_ELEMENTS and symbols < 14:

@@ -126,7 +126,7 @@ def test_no_preset_warns_and_only_nr_has_leakage(generate, preset):
     assert scenario.radio.leakage == (preset == "nr")
     with warnings.catch_warnings():
         warnings.simplefilter("error", SlotwaveWarning)
-        generate(scenario.replace(realizations=20))
+        generate(scenario.replace(realizations=max(200 // scenario.network.links, 1)))
 
 
 def test_leakage_is_refused_where_the_delays_are_unknown(generate):
