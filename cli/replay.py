@@ -96,11 +96,15 @@ def replay(
 def check(
     policy: Annotated[str, Argument(metavar="MODULE:CLASS")],
     slots: Annotated[int, Option(help="How long to play.")] = 6000,
+    coupling: Annotated[
+        str, Option(metavar="collision|sinr", help="sinr, for a policy that chooses its power.")
+    ] = "collision",
 ) -> None:
     """Check that your own policy keeps the rules."""
     from .. import mac
+    from ..mac.medium.conditions import CouplingName
 
-    mac.check_policy(policy, slots)
+    mac.check_policy(policy, slots, cast(CouplingName, coupling))
     print(f"{policy} kept the rules for {slots:,} slots")
 
 

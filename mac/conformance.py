@@ -5,22 +5,26 @@ from __future__ import annotations
 import itertools
 import tempfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 
 from ..common.arrays import Bools, Floats, Ints
 from ..common.errors import InputError, require_count
-from ..datasets import Trace
-from ..datasets.from_arrays import store
+from ..datasets.coupling import CrossGains
+from ..datasets.from_arrays import store, store_coupled
 from .medium.books import Held
-from .medium.conditions import Conditions
+from .medium.conditions import SENSING_THRESHOLD_DB, Conditions, CouplingName
 from .medium.medium import Medium
+from .medium.sinr.books import Measurement
+from .medium.sinr.medium import SinrMedium
+from .medium.sinr.windows import AirWindows
 from .medium.tape import Rows
 from .medium.trace_windows import Windows
 from .policies.policy import Policy
-from .policies.registry import PolicyLike, make_policy, name_of
+from .policies.registry import PolicyLike, make_policy, name_of, require_fit_for_sinr
 from .replaying import play
 
 _SHAPES = ((4, 4), (3, 5), (1, 1), (1, 3), (5, 2))
@@ -28,26 +32,28 @@ _PRICES = (None, 0.3)  # shares of a slot
 _LEVELS = np.arange(17) / 4
 
 
-class _Recorder(Medium):
-    """Notes every choice: `plays` [step, link] is the resource sent on, or -1.
+class _Recording(Medium):
+    """Notes every choice: `plays` [step, link] is the resource that a link observed, or -1.
 
-    `contention` has a checksum of the mini-slots that began in each step.
+    `rest` has a checksum of the other choices in each step: mini-slots that began, and powers.
     """
 
-    def __init__(self, trace: Trace, price: float | None) -> None:
-        super().__init__(Windows(trace, 0, warns=False), price)  # our own traces are no result
+    def start_recording(self) -> Self:
         self.plays = np.full((self.steps, self.links), -1)
-        self.contention = np.zeros(self.steps + 1, np.int64)
+        self.rest = np.zeros(self.steps + 1, np.int64)
+        return self
 
     @property
     def choices(self) -> Annotated[Ints, "step choice"]:
-        return np.column_stack([self.plays, self.contention[:-1]])
+        return np.column_stack([self.plays, self.rest[:-1]])
 
     def contend(self, rows: Rows) -> None:
         chosen = b"".join(column.tobytes() for column in rows)
-        self.contention[self.step] = zlib.crc32(chosen, self.contention[self.step])
+        self.rest[self.step] = zlib.crc32(chosen, self.rest[self.step])
         super().contend(rows)
 
+
+class _Recorder(_Recording):
     def play(
         self,
         resources: Annotated[Ints, "step link"],
@@ -62,7 +68,19 @@ class _Recorder(Medium):
         return super().hold(resources, steps)
 
 
-def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
+class _SinrRecorder(_Recording, SinrMedium):
+    def send(
+        self, channels: Annotated[Ints, "slot link"], power: Annotated[Floats, "slot link"]
+    ) -> Measurement:
+        first = self.step + (self.ticks > 0)
+        for step, tuned, shares in zip(range(first, self.steps), channels, power, strict=False):
+            self.plays[step], self.rest[step] = tuned, zlib.crc32(shares.tobytes())
+        return super().send(channels, power)
+
+
+def check_policy(
+    policy: PolicyLike, slots: int = 6000, coupling: CouplingName = "collision"
+) -> None:
     r"""Raise `InputError`, with the reason, unless a policy keeps these rules for `slots` slots.
 
     - It runs to the end with as many links as channels, fewer and more, with one of either, with
@@ -77,6 +95,7 @@ def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
     Args:
         policy: A `Policy`, its class, or a name as in `make_policy`.
         slots: How long each trial is. Make it long enough to reach every phase.
+        coupling: "sinr" for a policy that chooses its power, or measures interference.
 
     >>> from slotwave import datasets, mac
     >>> class Cheat(mac.Policy):
@@ -91,45 +110,94 @@ def check_policy(policy: PolicyLike, slots: int = 6000) -> None:
     """
     policy = make_policy(policy)
     require_count("slots", slots, 10, 10**6)
+    Conditions(coupling=coupling).check()
     rng = np.random.default_rng(0)
+    if coupling == "sinr":
+        require_fit_for_sinr(policy, links=1, channels=1)
     with tempfile.TemporaryDirectory() as directory:
         for price, (links, channels) in itertools.product(_PRICES, _SHAPES):
-            quality = rng.random((links, channels, 1))
-            qos = rng.binomial(len(_LEVELS) - 1, quality, (links, channels, slots))
+            if coupling == "sinr" and policy.needs_a_channel_each and links > channels:
+                continue
+            trial = _sinr_trial if coupling == "sinr" else _collision_trial
             try:
-                _check_on(policy, qos, price, Path(directory) / "trace.h5")
+                shape, path = (links, channels, slots), Path(directory) / "trace.h5"
+                _check_on(policy, trial(rng, shape, price, path))
             except InputError as error:
                 where = f"{links} links on {channels} channels"
                 where += f" and a mini-slot of {price} slots" if price else ""
                 raise InputError(f"{name_of(policy)} fails with {where}: {error}") from None
 
 
-def _check_on(
-    policy: Policy, qos: Annotated[Ints, "link channel slot"], price: float | None, path: Path
-) -> None:
-    def run(cells: Annotated[Ints, "link channel slot"], error_rate: float = 0) -> _Recorder:
-        medium = _Recorder(store(cells[None], _LEVELS, path, delta_min=0.5, force=True), price)
+# A fresh medium: on so many thirds of the slots, and with what an earlier run missed scrambled.
+_Trial = Callable[[int, _Recording | None], _Recording]
+
+
+def _check_on(policy: Policy, trial: _Trial) -> None:
+    def run(medium: _Recording, error_rate: float = 0) -> _Recording:
         play(policy, medium, Conditions(miss=error_rate, false_alarm=error_rate))
         return medium
 
-    first = run(qos)
-    run(qos, error_rate=0.1)
-    if not np.array_equal(run(qos).choices, first.choices):
+    first = run(trial(3, None))
+    run(trial(3, None), error_rate=0.1)
+    if not np.array_equal(run(trial(3, None)).choices, first.choices):
         raise InputError(
             "two runs with one seed differ; draw only from radio.rng, and keep nothing between runs"
         )
     if policy.knows_means:
         return
-    scrambled = np.where(_observed(first, qos.shape), qos, (qos + 7) % len(_LEVELS))
-    if not np.array_equal(run(scrambled).choices, first.choices):
+    if not np.array_equal(run(trial(3, first)).choices, first.choices):
         raise InputError("its choices depend on cells that no link observed")
-    shorter = run(qos[..., : 2 * qos.shape[2] // 3]).choices
+    shorter = run(trial(2, None)).choices
     if not np.array_equal(shorter, first.choices[: len(shorter)]):
         raise InputError("its choices depend on the length of the trace")
 
 
-def _observed(medium: _Recorder, shape: tuple[int, ...]) -> Annotated[Bools, "link channel slot"]:
-    """The cells in which a link transmitted alone, and so learned its reward."""
+def _collision_trial(
+    rng: np.random.Generator, shape: tuple[int, int, int], price: float | None, path: Path
+) -> _Trial:
+    qos = rng.binomial(len(_LEVELS) - 1, rng.random((*shape[:2], 1)), shape)
+
+    def trial(thirds: int, earlier: _Recording | None) -> _Recording:
+        cells = qos[..., : thirds * shape[2] // 3]
+        if earlier:
+            cells = np.where(_sent_alone(earlier, shape), qos, (qos + 7) % len(_LEVELS))
+        trace = store(cells[None], _LEVELS, path, delta_min=0.5, force=True)
+        windows = Windows(trace, 0, warns=False)  # our own traces are no result
+        return _Recorder(windows, price).start_recording()
+
+    return trial
+
+
+def _sinr_trial(
+    rng: np.random.Generator, shape: tuple[int, int, int], price: float | None, path: Path
+) -> _Trial:
+    """About half of the links hear each other. Each path has a series of its own."""
+    links, channels, slots = shape
+    each = np.arange(links)
+    gains = CrossGains(
+        transmitter=each,
+        snr_db=rng.uniform(5, 20, links),
+        inr_db=rng.uniform(-10, 15, (links, links)),
+        series=links * each + (each[:, None] - each) % links,
+        heard_db=rng.uniform(0, 2 * SENSING_THRESHOLD_DB, (links, links)),
+    )
+    fading = rng.exponential(size=(links, links, channels, 1, slots))
+
+    def trial(thirds: int, earlier: _Recording | None) -> _Recording:
+        powers = fading[..., : thirds * slots // 3]
+        if earlier:
+            is_tuned = earlier.plays.T[:, None] == np.arange(channels)[:, None]
+            powers = np.where(is_tuned[:, None, :, None], fading, 1 / fading)
+        windows = AirWindows(store_coupled(gains, powers, _LEVELS, path), 0, SENSING_THRESHOLD_DB)
+        return _SinrRecorder(windows, price).start_recording()
+
+    return trial
+
+
+def _sent_alone(
+    medium: _Recording, shape: tuple[int, ...]
+) -> Annotated[Bools, "link channel slot"]:
+    """The cells in which a link learned its reward."""
     plays, seen = medium.plays, np.zeros(shape, dtype=bool)
     senders_there = (plays[:, :, None] == plays[:, None]).sum(axis=2)
     steps, links = np.nonzero((plays >= 0) & (senders_there == 1))
