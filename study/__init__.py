@@ -9,6 +9,7 @@ workspace, paper, sweeps.
 
 from .paper.reproduction import reproduce
 from .plots.auctions import plot_auction
+from .plots.cells import plot_cells, plot_sharing
 from .plots.checks import plot_check
 from .plots.links import plot_link
 from .plots.results import plot_packets, plot_regret, plot_spectral_efficiency
@@ -20,6 +21,7 @@ from .validation.validating import validate
 __all__ = [
     "explore",
     "plot_auction",
+    "plot_cells",
     "plot_check",
     "plot_link",
     "plot_link_budget",
@@ -27,6 +29,7 @@ __all__ = [
     "plot_packets",
     "plot_qos_distribution",
     "plot_regret",
+    "plot_sharing",
     "plot_spectral_efficiency",
     "plot_time_frequency",
     "reproduce",

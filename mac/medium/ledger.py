@@ -19,3 +19,4 @@ class State(NamedTuple):
     means: Annotated[Floats, "link resource"]
     ledger: Annotated[Floats, "checkpoint 4"]
     link_reward: Annotated[Floats, "link"]
+    steps_sent: Annotated[Floats, "link resource"]  # kept under SINR only

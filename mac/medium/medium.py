@@ -61,6 +61,7 @@ class Medium:
         self.mini_slots = self.contention_steps = 0.0  # the second is summed over the links
         self.ledger = np.zeros((min(CHECKPOINTS, self.steps), 4))
         self.link_reward = np.zeros(self.links)
+        self.steps_sent = np.zeros(self.means.shape)
         self._windows, self._idle_calls = windows, 0
         self._contended_step, self._contentions = 0, 0  # the latest such step, and its calls
         self._open_window()
@@ -171,6 +172,7 @@ class Medium:
             means=self.means,
             ledger=self.ledger,
             link_reward=self.link_reward,
+            steps_sent=self.steps_sent,
         )
 
     def _out_of_range(self, resources: Annotated[Ints, "*step link"]) -> InputError:

@@ -7,10 +7,12 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import JsonValue
 
-from ...common.arrays import Array, Floats
+from ...common.arrays import Array, Floats, Ints
 from ..medium.ledger import COLLISIONS, EXPECTED, REWARD, SENT
 from ..medium.log import Log, Packet
 from ..medium.medium import Medium, checkpoints
+from ..medium.sensing import SILENT
+from ..medium.sinr.medium import SinrMedium
 from .outcome import WIFI_SLOT_US, Outcome, Spared
 from .statistics import ratio
 
@@ -29,6 +31,7 @@ class Measured(NamedTuple):
     mini_slots: float
     signalling_share: float
     silent_share: float
+    usual_channel: Annotated[Ints, "_link"]
     phase_regret: dict[str, float]
     packets: list[Packet]
     packet_efficiency: Annotated[Floats, "packet"]
@@ -57,6 +60,7 @@ def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
         mini_slots=medium.mini_slots + log.mini_slots,
         signalling_share=_signalling_share(medium, log, slot_us),
         silent_share=max(1 - medium.ledger[:, SENT].sum() / (medium.steps * medium.links), 0),
+        usual_channel=_usual_channel(medium),
         phase_regret={
             name: steps * medium.optimum_per_step - reward
             for name, (steps, reward) in log.phases.items()
@@ -64,6 +68,13 @@ def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
         packets=log.packets,
         packet_efficiency=ratio(expected, medium.optimum_per_step),
     )
+
+
+def _usual_channel(medium: Medium) -> Annotated[Ints, "_link"]:
+    if not isinstance(medium, SinrMedium):
+        return np.empty(0, np.int16)
+    sends_mostly = medium.steps_sent.sum(axis=1) >= medium.steps / 2
+    return np.where(sends_mostly, medium.steps_sent.argmax(axis=1), SILENT).astype(np.int16)
 
 
 def _signalling_share(medium: Medium, log: Log, slot_us: float | None) -> float:
@@ -97,6 +108,7 @@ def gather(
         packet_columns=_packet_columns(rows),
         signalling_share=np.array([row.signalling_share for row in rows]),
         spared=spared,
+        usual_channel=np.array([row.usual_channel for row in rows]),
         silent_share=np.array([row.silent_share for row in rows]),
     )
 

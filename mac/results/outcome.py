@@ -45,6 +45,8 @@ class Outcome:
             spared some of the sensing errors, and otherwise "".
         silent_share: The share of the links that send no data, as a mean over time. NaN if the
             file lacks it.
+        usual_channel: Under SINR, where each link sent most, or -1 if it was silent for over half
+            of the time [realization, link]. Otherwise it is empty.
 
     QoS, rewards and rates are in the trace's unit. A checkpoint is one of up to 1,000 evenly spaced
     times. `results[label]` gives an outcome:
@@ -81,6 +83,9 @@ class Outcome:
     signalling_share: Annotated[Floats, "_realization"] = field(default_factory=lambda: np.empty(0))
     spared: Spared = ""
     silent_share: Annotated[Floats, "_realization"] = field(default_factory=lambda: np.empty(0))
+    usual_channel: Annotated[Ints, "_realization _link"] = field(
+        default_factory=lambda: np.empty((0, 0), np.int16)
+    )
 
     def __post_init__(self) -> None:
         for name in ("signalling_share", "silent_share"):

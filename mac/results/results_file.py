@@ -30,8 +30,9 @@ _ARRAYS = {
     "mini_slots": ("realization",),
     "signalling_share": ("realization",),
     "silent_share": ("realization",),
+    "usual_channel": ("realization", "link"),
 }
-_OPTIONAL = {"signalling_share", "silent_share"}  # 0.1.0 did not write them
+_OPTIONAL = {"signalling_share", "silent_share", "usual_channel"}  # not in 0.1.0
 _PACKET_COLUMNS = (
     "realization",
     "packet",

@@ -15,7 +15,7 @@ from ...common.arrays import Floats, Ints
 from ...common.display import plot_text
 from ...datasets import InputError
 from ...mac import Results, confidence_interval
-from ...mac.results.results import conditions_text
+from ...mac.results.results import conditions_text, is_sinr, yardstick_name
 from ...mac.results.tables import marked
 from . import style
 
@@ -32,7 +32,7 @@ def plot_regret(
 ) -> Axes:
     """Draw the sum regret against time, with 90 % and 95 % confidence bands over realizations.
 
-    A flat stretch is one in which a policy earns as much as the best fixed allocation.
+    A flat stretch is one in which a policy earns as much as the yardstick.
     The `random` policy may leave the frame, where it would flatten the others.
 
     Args:
@@ -63,7 +63,8 @@ def plot_regret(
     if learners and highest > 0 and ax.get_ylim()[1] > 3 * highest:
         ax.set_ylim(lowest - 0.04 * highest, 1.25 * highest)
     ax.yaxis.set_major_formatter(EngFormatter(sep=""))
-    _finish(ax, f"Sum regret [{results.unit} \u00d7 slots]", legend)
+    against = f"\nagainst {yardstick_name(results)}" if is_sinr(results) else ""
+    _finish(ax, f"Sum regret [{results.unit} \u00d7 slots]{against}", legend)
     return ax
 
 

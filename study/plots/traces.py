@@ -33,7 +33,8 @@ def plot_network(
         trace: A generated trace. An imported one has no positions.
         ax: Where to draw. By default a new pyplot figure.
         realization: Which network, counted from 0.
-        allocation: Each link's channel, or -1 for silence. By default the optimal one.
+        allocation: Each link's channel, or -1 for silence. By default the best fixed
+            assignment under collisions.
 
     >>> from slotwave import phy, study
     >>> scenario = phy.Scenario.preset("epa-alien").replace(slots=2000, realizations=2)
@@ -105,7 +106,8 @@ def plot_network(
 def plot_link_budget(trace: Trace, ax: Axes | None = None) -> Axes:
     """Draw every link's mean SNR in dB against its length, over the line of path loss alone.
 
-    The scatter about that line is the shadowing. Draw several traces on one `ax` to compare them.
+    The scatter about that line is the shadowing. With sectors or walls there is no such line. Draw
+    several traces on one `ax` to compare them.
 
     Args:
         trace: A generated trace. An imported one has no link budget.
@@ -127,7 +129,8 @@ def plot_link_budget(trace: Trace, ax: Axes | None = None) -> Axes:
         distance_m, snr_db, s=9, alpha=0.5, linewidths=0, label=plot_text(trace.name), color=colour
     )
     order = distance_m.argsort()
-    for state in np.unique(los):
+    has_more_terms = np.ptp(_field(trace, "antenna_gain_db")) or "indoor" in trace.link_budget
+    for state in () if has_more_terms else np.unique(los):
         links = order[los[order] == state]
         ax.plot(distance_m[links], (snr_db + shadowing_db)[links], linewidth=1, color=colour)
     ax.set_xscale("log")

@@ -21,6 +21,11 @@ _METRICS = {
     "regret_slots": "Regret [slots of optimal throughput]",
     "final_efficiency": "Final efficiency",
 }
+_SINR_METRICS = {
+    "spectral_efficiency": "Mean rate of a link [bit/s/Hz]",
+    "rate_p5": "5th percentile of the links' rates [bit/s/Hz]",
+    "silent_share": "Share of silent links",
+}
 
 
 def sweep_figures(plan: Plan, table: pd.DataFrame) -> Iterator[Figure]:
@@ -39,10 +44,13 @@ def sweep_figures(plan: Plan, table: pd.DataFrame) -> Iterator[Figure]:
     ticks = list(dict.fromkeys(str(run.point[x_key]) for run in plan.runs if x_key in run.point))
     by_run = dict(list(table.drop_duplicates(["run", "realization"]).groupby("run")))
 
+    is_coupled = any(run.scenario.network.coupling == "sinr" for run in plan.runs)
+    metrics = _SINR_METRICS if is_coupled else _METRICS  # the yardstick could differ along x
+
     for title, lines in list(facets.items())[:MAX_FIGURES]:
-        figure, axes = style.figure(1, 2, (5.2, 4.2))
+        figure, axes = style.figure(1, len(metrics), (5.2, 4.2))
         looks = style.policy_styles(name_of(runs[0].policy) for runs in lines.values())
-        for ax, (metric, quantity) in zip(axes, _METRICS.items(), strict=True):
+        for ax, (metric, quantity) in zip(axes, metrics.items(), strict=True):
             for (label, runs), look in zip(lines.items(), looks, strict=True):
                 mean, half = np.array(
                     [confidence_interval(by_run[run.id][metric]) for run in runs]
@@ -55,7 +63,7 @@ def sweep_figures(plan: Plan, table: pd.DataFrame) -> Iterator[Figure]:
             np.nanmin(np.asarray(line.get_ydata(), dtype=float), initial=np.inf)
             for line in axes[0].lines
         )
-        axes[0].set_yscale("log" if 0 < lowest < np.inf else "linear")
+        axes[0].set_yscale("log" if 0 < lowest < np.inf and not is_coupled else "linear")
         figure.suptitle(
             plot_text(f"{title} (95 % intervals)" if title else "Means with 95 % intervals"),
             fontsize="medium",

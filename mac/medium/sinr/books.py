@@ -59,6 +59,7 @@ def book_share(
             continue
         value = share * state.levels[air.latest.level[link]]
         state.link_reward[link] += value
+        state.steps_sent[link, channel] += share
         entry[REWARD] += value
         entry[EXPECTED] += value  # no table of means holds for links that interfere
         entry[SENT] += share
