@@ -20,6 +20,7 @@ from .listen_auction.protocol import ListenAuction
 from .mctopm import MCTopM
 from .musical_chairs import MusicalChairs
 from .policy import Policy
+from .polite_reuse import PoliteReuse
 from .references import Clairvoyant, Greedy, Hungarian, Random, RandomOrthogonal
 from .reuse_references import LocalSearch, RandomPower
 from .selfish_ucb import SelfishUcb
@@ -45,6 +46,7 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
         "random-orthogonal": RandomOrthogonal,
         "random": Random,
         "clairvoyant": Clairvoyant,
+        "polite-reuse": PoliteReuse,
         "local-search": LocalSearch,
         "random-power": RandomPower,
     }
