@@ -8,27 +8,30 @@ from pydantic import Field
 from ...common.arrays import Floats, Ints
 from ...common.compiled import kernel
 from ..medium.radio import BATCH_SLOTS, Radio
+from ..medium.sensing import SILENT
 from ..medium.sinr.air import Gains
 from ..medium.sinr.search import Allocation, ascend
 from .policy import Policy
-from .references import Clairvoyant, Hungarian, Random
+from .references import Clairvoyant, Hungarian
 
 _BATCH_PAIRS = 2**21  # of links, over the slots of a batch: a fraction of a second
 
 
 class RandomPower(Policy):
-    """A uniform channel and a uniform share of full power, in every slot."""
+    """A uniform channel, or silence, and a uniform share of full power, in every slot."""
 
     needs: ClassVar[str] = "K"
-    under_collisions: ClassVar[str] = "is `random`"
+    under_collisions: ClassVar[str] = "sends at full power"
+
+    # Nasir and Guo's public code has it, and their published rates need it.
+    silence: bool = Field(True, description="silence is one more choice beside the K channels")
 
     def run(self, radio: Radio) -> None:
-        if radio.coupling == "collision":
-            Random().run(radio)
-        shape = (BATCH_SLOTS, radio.links)
+        shape, lowest = (BATCH_SLOTS, radio.links), SILENT if self.silence else 0
         while True:
-            channels = radio.rng.integers(radio.channels, size=shape)
-            radio.transmit(channels, power_share=radio.rng.random(shape))
+            channels = radio.rng.integers(lowest, radio.channels, size=shape)
+            power = radio.rng.random(shape) if radio.coupling == "sinr" else None
+            radio.transmit(channels, power_share=power)
 
 
 class LocalSearch(Policy):
