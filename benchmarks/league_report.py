@@ -76,8 +76,9 @@ def markdown(table: pd.DataFrame) -> str:
     table = table[(table.miss == 0) & (table.false_alarm == 0)]
     efficiency = table.set_index(["policy", "instance", "share", "form"]).efficiency.to_dict()
     lines = [f"| Policy | Needs | {' | '.join(COLUMNS)} |", "|---|---|" + "--:|" * len(COLUMNS)]
+    names = [name for name, kind in mac.POLICIES.items() if not kind.under_collisions]
     for name in sorted(
-        mac.POLICIES, key=lambda name: (mac.POLICIES[name].is_central_reference, name != OURS)
+        names, key=lambda name: (mac.POLICIES[name].is_central_reference, name != OURS)
     ):
         kind, cells = mac.POLICIES[name], []
         for column in COLUMNS.values():

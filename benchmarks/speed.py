@@ -70,6 +70,15 @@ def command(*arguments):
     return lambda: subprocess.run([*COMMAND, *map(str, arguments)], check=True, capture_output=True)
 
 
+def peak_gb(*arguments) -> float:
+    done = subprocess.run(
+        [sys.executable, "-c", PEAK, *COMMAND, *map(str, arguments)],
+        check=True,
+        capture_output=True,
+    )
+    return int(done.stdout) / 1e9
+
+
 def generate(scenario: phy.Scenario, folder: Path, **options) -> datasets.Trace:
     return phy.generate(scenario, folder / "trace.h5", force=True, progress=False, **options)
 
@@ -193,7 +202,7 @@ def replay(folder: Path) -> None:
 
 
 def policies(folder: Path) -> None:
-    slowest = dict.fromkeys(mac.POLICIES, 0.0)
+    slowest = {name: 0.0 for name, kind in mac.POLICIES.items() if not kind.under_collisions}
     for preset in ("uma", "selective", "epa-alien"):
         trace = generate(phy.Scenario.preset(preset).replace(realizations=3), folder)
         for name in slowest:
@@ -215,14 +224,6 @@ def policies(folder: Path) -> None:
 
 
 def memory(folder: Path) -> None:
-    def peak_gb(*arguments) -> float:
-        done = subprocess.run(
-            [sys.executable, "-c", PEAK, *COMMAND, *map(str, arguments)],
-            check=True,
-            capture_output=True,
-        )
-        return int(done.stdout) / 1e9
-
     path, peaks = folder / "trace.h5", []
     for slots, realizations in ((100_000, 20), (1_000_000, 20), (100_000, 200)):
         made = peak_gb(
@@ -267,6 +268,62 @@ def memory(folder: Path) -> None:
         report(f"Peak memory, generating {name}", measured, "1.5 GB, within 10 %", met)
 
 
+def coupled(folder: Path) -> None:
+    """Whole processes, on one realization of 10 channels and 10,000 slots."""
+    path = folder / "trace.h5"
+
+    def generate_and_replay(
+        preset: str, keys: dict, slots: int = 10_000
+    ) -> list[tuple[float, float]]:
+        given = [f"--set={key}={value}" for key, value in (keys | {"network.channels": 10}).items()]
+        costs = []
+        for arguments in (
+            (
+                "generate",
+                preset,
+                "-o",
+                path,
+                "--force",
+                "--realizations",
+                1,
+                "--slots",
+                slots,
+                *given,
+            ),
+            ("replay", path, "-p", "polite-reuse", "-p", "random-power"),
+        ):
+            start, peak = time.perf_counter(), peak_gb(*arguments)
+            costs.append((time.perf_counter() - start, peak))
+        return costs
+
+    networks = {
+        "`subbands`": lambda links: ("subbands", {"network.sites": links // 5}),
+        "`uma-cells`": lambda _: ("uma-cells", {}),
+        "`epa` on a disk": lambda _: ("epa", {"network.coupling": "sinr"}),
+    }
+    for name, network in networks.items():
+        totals_s = {}
+        for links in (10, 250, 1000, 500):  # the first compiles
+            preset, keys = network(links)
+            costs = generate_and_replay(preset, keys | {"network.links": links})
+            totals_s[links] = sum(taken_s for taken_s, _ in costs)
+        (made_s, made_gb), (played_s, played_gb) = costs
+        report(
+            f"500 coupled links, {name}: generating and replaying",
+            f"{made_s:.0f} and {played_s:.0f} s; {made_gb:.2f} and {played_gb:.2f} GB",
+            "75 s, 2 GB",
+            totals_s[500] <= 75 and max(made_gb, played_gb) < 2,
+        )
+        growth = (totals_s[1000] - totals_s[500]) / (totals_s[500] - totals_s[250]) / 2
+        report(
+            "The same at 250, 500 and 1,000 links",
+            ", ".join(f"{totals_s[links]:.0f}" for links in (250, 500, 1000))
+            + f" s: a further link takes {growth:.2f} times as long",
+            "in step (under 1.25)",
+            growth < 1.25,
+        )
+
+
 def commands(folder: Path) -> None:
     path = folder / "nr.h5"
     command("generate", "nr", "-o", path, "--slots", 1, "--realizations", 1)()  # it compiles
@@ -284,7 +341,17 @@ def commands(folder: Path) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (generation, settings, workers, scaling, replay, policies, memory, commands)
+    for part in (
+        generation,
+        settings,
+        workers,
+        scaling,
+        replay,
+        policies,
+        memory,
+        coupled,
+        commands,
+    )
 }
 
 if __name__ == "__main__":
