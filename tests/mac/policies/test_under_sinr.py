@@ -1,0 +1,155 @@
+"""Policies on a coupled trace: the old ones unchanged or refused, and those made for it."""
+
+import numpy as np
+import pytest
+from helpers import DATA, SIGMAS, replay
+from hypothesis import given
+from hypothesis import strategies as st
+from plain_sinr import by_hand, run
+from scipy import integrate
+
+from slotwave import datasets, mac, phy
+from slotwave.datasets import InputError
+from slotwave.mac.medium import compiled_access, sensing
+
+pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
+SHORT = {"algorithm1": {"c1": 200, "c2": 100, "auction_rounds": 200, "epsilon": 0.5}}
+REFUSED = {"beacon", "sic-mmab", "e3", "e3-thompson", "game-of-thrones", "listen-auction"}
+MATCHINGS = {"hungarian", "greedy", "clairvoyant", "random-orthogonal", "cucb", "mctopm"}
+
+
+@pytest.mark.parametrize("name", sorted(REFUSED | MATCHINGS))
+def test_a_policy_that_does_not_fit_is_refused_with_its_reason(name):
+    reason = "6 links have 2" if name in MATCHINGS else mac.POLICIES[name].unfit_for_sinr
+    with pytest.raises(InputError, match=f"{name} cannot run .*{reason}.*--coupling collision"):
+        mac.replay(DATA / "trace-v2.h5", name)
+
+
+@pytest.mark.parametrize(
+    "name", ["algorithm1", "tracking-auction", "selfish-ucb", "hungarian", "clairvoyant", "random"]
+)
+def test_where_all_hear_and_drown_each_other_nothing_changes(fresh, name):
+    gains_db = np.where(np.eye(3), 10, 150)
+    trace = by_hand(fresh(), gains_db, channels=4, slots=2500, rng=np.random.default_rng(0))
+    policy = mac.make_policy(name, **SHORT.get(name, {}))
+    sinr, collisions = (
+        mac.replay(trace, policy, coupling=coupling, mini_slot_share=0.01, progress=False)[name]
+        for coupling in ("sinr", "collision")
+    )
+    assert sinr.reward == pytest.approx(collisions.reward)
+    assert sinr.collisions == pytest.approx(collisions.collisions)
+    assert sinr.silent_share == pytest.approx(collisions.silent_share)
+
+
+@pytest.mark.parametrize("name", ["algorithm1", "tracking-auction"])
+def test_links_out_of_reach_reuse_a_channel_for_better_or_worse(fresh, name):
+    def last_rates(cross_db, heard_db):
+        trace = by_hand(fresh(), np.where(np.eye(2), 30, cross_db), heard_db, slots=3000)
+        outcome = replay(trace, name, **SHORT.get(name, {}))
+        return np.median(outcome.spectral_efficiency[0, -300:])
+
+    alone = np.log2(1001)
+    assert last_rates(cross_db=-60, heard_db=0) == pytest.approx(alone, abs=0.01)
+    assert last_rates(cross_db=30, heard_db=0) == pytest.approx(1, abs=0.01)  # hidden terminals
+    assert last_rates(cross_db=-60, heard_db=20) == pytest.approx(alone / 2, abs=0.01)  # exposed
+
+
+@given(st.data())
+def test_back_off_within_reach_against_playing_every_mini_slot(data):
+    def draw(values, count):
+        return np.array(data.draw(st.lists(values, min_size=count, max_size=count)))
+
+    channels, delays = draw(st.integers(-1, 1), 6), draw(st.integers(0, 4), 6)
+    reach = draw(st.sampled_from([0, 0.5, 1]), 36).reshape(6, 6) * (1 - np.eye(6))
+    on_channel = reach * (channels[:, None] == channels)
+    sending, expected = np.zeros(6, bool), np.full(6, sensing.NOTHING)
+    for now in range(5):
+        sending |= (channels >= 0) & (delays == now) & (expected == sensing.NOTHING)
+        waits = (channels >= 0) & ~sending & (expected == sensing.NOTHING)
+        expected[waits & (on_channel @ sending >= 1)] = now
+
+    detector = sensing.Sensing(0.0, 0.0, np.random.default_rng(0), reach.astype(np.float32))
+    heard_at, collided, voted = np.empty(6, int), np.empty(6, bool), np.empty(6, bool)
+    sensing.back_off(detector, channels, delays, np.empty(2, int), heard_at, collided)
+    sensing.vote(detector, sending, voted, 1)
+    assert heard_at.tolist() == expected.tolist()
+    assert collided.tolist() == (sending & (on_channel @ sending >= 1)).tolist()
+    assert voted.tolist() == (sending | (reach @ sending >= 1)).tolist()
+
+
+def test_random_power_against_its_integral(fresh):
+    outcome = replay(
+        by_hand(fresh(), [[20, 10], [10, 20]], channels=2, slots=20_000), "random-power"
+    )
+    alone = integrate.quad(lambda p: np.log2(1 + 100 * p), 0, 1)[0]
+    shared = integrate.dblquad(lambda p, q: np.log2(1 + 100 * p / (1 + 10 * q)), 0, 1, 0, 1)[0]
+    spread = 3  # of one slot's rate, at most
+    expected = pytest.approx(
+        2 / 3 * (2 * alone + shared) / 3, abs=SIGMAS * spread / np.sqrt(20_000)
+    )
+    assert outcome.link_rate.mean() == expected
+
+
+@pytest.fixture(scope="module")
+def subbands(tmp_path_factory):
+    scenario = phy.Scenario.preset("subbands").replace(slots=2000, realizations=8)
+    return phy.generate(scenario, tmp_path_factory.mktemp("subbands") / "a.h5", progress=False)
+
+
+def test_polite_reuse_doubles_the_random_rate_and_can_serve_everyone(subbands):
+    """Ratios on the same layouts. `benchmarks/reuse.py` holds the rates to the published table."""
+    serving = mac.make_policy("polite-reuse", serve_all=True)
+    policies = {"random": "random-power", "polite": "polite-reuse", "serving": serving}
+    table = mac.replay(subbands, policies, progress=False).summary()
+    assert table.sum_rate["polite"] > 4.3 / 2.12 * table.sum_rate["random"]
+    assert table.sum_rate["serving"] > 1.3 * table.sum_rate["random"]
+    assert table.rate_p5["serving"] > 1.3 * table.rate_p5["random"] > table.rate_p5["polite"]
+
+
+def test_polite_reuse_keeps_weak_links_on_where_none_interferes(fresh):
+    gains_db = np.where(np.eye(4), [0, 5, 15, 40], -40)
+    trace = by_hand(fresh(), gains_db, channels=2, slots=2000, rng=np.random.default_rng(0))
+    assert (replay(trace, "polite-reuse").link_rate > 0.8 * trace.mean_qos.mean(axis=2)).all()
+
+
+def test_a_polite_link_depends_on_no_link_that_it_cannot_measure(fresh):
+    def first_pair(other_db):
+        gains_db = np.full((4, 4), -300.0)
+        gains_db[:2, :2], gains_db[2:, 2:] = [[30, 20], [15, 25]], other_db
+        trace = by_hand(fresh(), gains_db, -300, 2, slots=500, rng=np.random.default_rng(0))
+        return replay(trace, "polite-reuse").link_rate[0, :2]
+
+    assert first_pair([[40, 0], [0, 10]]) == pytest.approx(first_pair([[5, 30], [30, 50]]))
+
+
+@pytest.mark.parametrize("name", ["polite-reuse", "random-power", "local-search", "algorithm1"])
+def test_the_rules_are_kept_under_sinr(name):
+    mac.check_policy(mac.make_policy(name, **SHORT.get(name, {})), slots=450, coupling="sinr")
+
+
+def test_the_check_sees_a_power_that_comes_from_an_unobserved_cell():
+    class Peeks(mac.Policy):
+        def run(self, radio):
+            hidden = radio._medium.air.fading[0, -1, 0, 0]
+            radio.hold([0] * radio.links, power_share=1 / (1 + hidden))
+
+    with pytest.raises(InputError, match="no link observed"):
+        mac.check_policy(Peeks, slots=30, coupling="sinr")
+
+
+def test_compiled_policies_observe_what_the_radio_would():
+    trace = datasets.Trace(DATA / "trace-v2.h5")
+    channels, reward, collided = np.array([0, 1, 0, -1, 1, 0]), np.empty(6), np.empty(6, bool)
+
+    def script(radio):
+        radio.transmit(channels)
+        compiled_access.observe(
+            radio.compiled.ahead(2), radio.sensing, 1, channels, reward, collided
+        )
+        return radio.transmit([channels] * 2)
+
+    seen, _ = run(trace, script, sensing_threshold_db=40)
+    assert (reward.tolist(), collided.tolist()) == (
+        seen.reward[1].tolist(),
+        seen.collided[1].tolist(),
+    )
