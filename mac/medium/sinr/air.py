@@ -17,14 +17,17 @@ from ....datasets.quantizer import thresholds
 from ..sensing import SILENT
 
 NO_ALIENS = -1
+_SURELY = 1e30
 
 
 class Gains(NamedTuple):
-    """What holds for a whole realization, from each link's transmitter."""
+    """What holds for a whole realization. Powers are at a link's full one, and over the noise."""
 
-    mean: Annotated[Floats, "link sender"]  # at the link's receiver
-    series: Annotated[Ints, "link sender"]  # of that path's fading
-    reach: Annotated[Floats, "link sender"]  # at the link's transmitter, over the threshold
+    transmitter: Annotated[Ints, "link"]
+    snr: Annotated[Floats, "link"]
+    inr: Annotated[Floats, "link transmitter"]
+    series: Annotated[Ints, "link transmitter"]  # of that path's fading
+    heard: Annotated[Floats, "listener transmitter"]  # over the threshold of sensing
     alien_series: Annotated[Ints, "link"]
     gap: float
     cap_bps_hz: float
@@ -34,23 +37,26 @@ class Gains(NamedTuple):
     def of(
         cls, stored: CrossGains, coupling: Coupling, levels: Floats, threshold_db: float
     ) -> "Gains":
-        sender, links = stored.transmitter, np.arange(len(stored.transmitter))
-        mean_db = stored.inr_db[sender].T.astype(float)
-        mean_db[links, links] = stored.snr_db
-        reach_db = stored.heard_db[sender][:, sender].T.astype(float) - threshold_db
-        reach = np.minimum(10 ** (reach_db / 10), 1e30)
-        reach[sender[:, None] == sender] = 1e30  # a transmitter knows what it sends
-        reach[links, links] = 0
-        last_series = coupling.series * (links + 1) - 1
+        heard = np.minimum(10 ** ((stored.heard_db.T.astype(float) - threshold_db) / 10), _SURELY)
+        np.fill_diagonal(heard, _SURELY)  # a transmitter knows what it sends
+        last_series = coupling.series * np.arange(1, len(stored.snr_db) + 1) - 1
         return cls(
-            mean=np.ascontiguousarray(10 ** (mean_db / 10), np.float32),
-            series=np.ascontiguousarray(stored.series[sender].T, np.int32),
-            reach=np.ascontiguousarray(reach, np.float32),
+            transmitter=stored.transmitter.astype(np.int64),
+            snr=10 ** (stored.snr_db.astype(float) / 10),
+            inr=np.ascontiguousarray(10 ** (stored.inr_db.T.astype(float) / 10), np.float32),
+            series=np.ascontiguousarray(stored.series.T, np.int32),
+            heard=np.ascontiguousarray(heard, np.float32),
             alien_series=np.where(coupling.has_interferers, last_series, NO_ALIENS),
             gap=10 ** (coupling.gap_db / 10),
             cap_bps_hz=coupling.cap_bps_hz,
             thresholds=thresholds(levels),
         )
+
+    def reach(self) -> Annotated[Floats, "link sender"]:
+        """`heard`, from link to link."""
+        reach = np.ascontiguousarray(self.heard[np.ix_(self.transmitter, self.transmitter)])
+        np.fill_diagonal(reach, 0)
+        return reach
 
 
 class Reception(NamedTuple):
@@ -60,18 +66,23 @@ class Reception(NamedTuple):
     busy: Annotated[Bools, "link"]  # its transmitter senses others on its channel
     signal: Annotated[Floats, "link"]
     interference: Annotated[Floats, "link"]
-    senders: Annotated[Ints, "link"]  # sorted by channel
-    first: Annotated[Ints, "_channel"]  # where each channel's begin in that, and the last one's end
+    links_on: Annotated[Ints, "channel"]  # that send there
+    senders_on: Annotated[Ints, "channel"]  # how many transmitters they have
+    senders: Annotated[Ints, "channel transmitter"]  # those, at the start of each row
+    load: Annotated[Floats, "channel transmitter"]  # the sum of its links' shares of power
 
     @classmethod
-    def blank(cls, links: int, channels: int) -> "Reception":
+    def blank(cls, gains: Gains, channels: int) -> "Reception":
+        links, transmitters = gains.inr.shape
         return cls(
             level=np.zeros(links, np.int64),
             busy=np.zeros(links, bool),
             signal=np.zeros(links),
             interference=np.zeros(links),
-            senders=np.zeros(links, np.int64),
-            first=np.zeros(channels + 1, np.int64),
+            links_on=np.zeros(channels, np.int64),
+            senders_on=np.zeros(channels, np.int64),
+            senders=np.zeros((channels, transmitters), np.int64),
+            load=np.zeros((channels, transmitters)),
         )
 
 
@@ -90,33 +101,37 @@ def receive(
 ) -> None:
     """Fill in `air.latest` for a slot of the window. At a power of 0 a link only listens."""
     gains, out, points = air.gains, air.latest, air.fading.shape[3]
-    _sort_senders(channels, power, out)
+    _load_transmitters(gains, channels, power, out)
     for link, channel in enumerate(channels):
         out.level[link], out.busy[link], out.signal[link], out.interference[link] = 0, False, 0, 0
         if channel == SILENT:
             continue
-        fading, mean, series = air.fading[slot, channel], gains.mean[link], gains.series[link]
-        senders = out.senders[out.first[channel] : out.first[channel + 1]]
+        fading, inr, series = air.fading[slot, channel], gains.inr[link], gains.series[link]
+        senders, load = out.senders[channel, : out.senders_on[channel]], out.load[channel]
+        own = gains.transmitter[link]
+        whole_load, load[own] = load[own], max(load[own] - power[link], 0)  # the others' part
         bps_hz = 0.0
         for point in range(points):
             unwanted = alien_power(gains, fading, link, point)
-            for other in senders:
-                if other != link:
-                    unwanted += power[other] * mean[other] * fading[series[other], point]
-            wanted = power[link] * mean[link] * fading[series[link], point]
+            for sender in senders:
+                unwanted += load[sender] * inr[sender] * fading[series[sender], point]
+            wanted = power[link] * gains.snr[link] * fading[series[own], point]
             bps_hz += min(math.log2(1 + wanted / (1 + unwanted) / gains.gap), gains.cap_bps_hz)
             out.signal[link] += wanted / points
             out.interference[link] += unwanted / points
-        if power[link] == 1 and len(senders) == 1:  # the trace knows this case on every subcarrier
+        if (
+            power[link] == 1 and out.links_on[channel] == 1
+        ):  # the trace has this on every subcarrier
             out.level[link] = air.qos[link, channel, slot]
         elif power[link] > 0:
             out.level[link] = np.searchsorted(gains.thresholds, bps_hz / points, side="right")
         sensed = 0.0
-        for other in senders:
-            sensed += power[other] * gains.reach[link, other]
+        for sender in senders:
+            sensed += load[sender] * gains.heard[own, sender]
             if sensed >= 1:
                 out.busy[link] = True
                 break
+        load[own] = whole_load
 
 
 @step
@@ -128,19 +143,22 @@ def alien_power(
 
 
 @step
-def _sort_senders(
-    channels: Annotated[Ints, "link"], power: Annotated[Floats, "link"], out: Reception
+def _load_transmitters(
+    gains: Gains,
+    channels: Annotated[Ints, "link"],
+    power: Annotated[Floats, "link"],
+    out: Reception,
 ) -> None:
-    """A counting sort."""
-    first = out.first
-    for channel in range(len(first)):
-        first[channel] = 0
+    """The links of one transmitter share its paths, so only their total power counts."""
+    for channel, count in enumerate(out.senders_on):
+        for sender in out.senders[channel, :count]:
+            out.load[channel, sender] = 0
+        out.links_on[channel] = out.senders_on[channel] = 0
     for link, channel in enumerate(channels):
         if channel != SILENT and power[link] > 0:
-            first[channel] += 1
-    for channel in range(1, len(first)):
-        first[channel] += first[channel - 1]
-    for link in range(len(channels) - 1, -1, -1):
-        if channels[link] != SILENT and power[link] > 0:
-            first[channels[link]] -= 1
-            out.senders[first[channels[link]]] = link
+            sender = gains.transmitter[link]
+            if out.load[channel, sender] == 0:
+                out.senders[channel, out.senders_on[channel]] = sender
+                out.senders_on[channel] += 1
+            out.load[channel, sender] += power[link]
+            out.links_on[channel] += 1

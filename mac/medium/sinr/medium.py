@@ -33,7 +33,7 @@ class SinrMedium(Medium):
         self._air_windows = windows
         self._expected: dict[bytes, float] = {}
         super().__init__(windows, mini_slot_share)
-        self.reach = windows.gains.reach
+        self.reach = windows.gains.reach()
 
     @cached_property
     def yardstick(self) -> Yardstick:

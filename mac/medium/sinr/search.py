@@ -50,7 +50,7 @@ def best_of(
     rng: np.random.Generator,
 ) -> Allocation:
     """The best of some ascents: the first from silence, and the others from random allocations."""
-    links, best, best_bps_hz = len(gains.mean), Allocation.silent(len(gains.mean)), -math.inf
+    links, best, best_bps_hz = len(gains.snr), Allocation.silent(len(gains.snr)), -math.inf
     for start in range(starts):
         tried = Allocation.silent(links)
         if start:
@@ -136,8 +136,8 @@ def _survey(gains: Gains, fading: Floats, allocation: Allocation, link: int, wor
             work.offered[channel, sample] = 1 + alien_power(gains, fading[channel], link, sample)
     for other, channel in enumerate(allocation.channel):
         if channel != SILENT:
-            mean = allocation.power[other] * gains.mean[link, other]
-            path = fading[channel, gains.series[link, other]]
+            mean = allocation.power[other] * gains.inr[link, gains.transmitter[other]]
+            path = fading[channel, gains.series[link, gains.transmitter[other]]]
             for sample in range(len(path)):
                 work.offered[channel, sample] += mean * path[sample]
 
@@ -145,13 +145,14 @@ def _survey(gains: Gains, fading: Floats, allocation: Allocation, link: int, wor
 @step
 def _weigh(gains: Gains, fading: Floats, allocation: Allocation, link: int, work: _Work) -> None:
     """Fill in `bits` and `product`. Multiplying spares nearly all of the logarithms."""
+    sender = gains.transmitter[link]
     for channel in range(len(fading)):
         product, bits = work.product[channel], work.bits[channel]
         for i in range(len(POWERS)):
             product[i], bits[i] = 1, 0
-        path = fading[channel, gains.series[link, link]]
+        path = fading[channel, gains.series[link, sender]]
         for sample in range(len(path)):
-            sinr = gains.mean[link, link] * path[sample] / gains.gap / work.offered[channel, sample]
+            sinr = gains.snr[link] * path[sample] / gains.gap / work.offered[channel, sample]
             for i in range(len(POWERS)):
                 product[i] *= min(1 + POWERS[i] * sinr, work.most)
             _keep_finite(product, bits)
@@ -159,9 +160,9 @@ def _weigh(gains: Gains, fading: Floats, allocation: Allocation, link: int, work
         if channel == SILENT:
             continue
         product, bits = work.product[channel], work.bits[channel]
-        path = fading[channel, gains.series[other, link]]
+        path = fading[channel, gains.series[other, sender]]
         for sample in range(len(path)):
-            added = gains.mean[other, link] * path[sample]
+            added = gains.inr[other, sender] * path[sample]
             wanted, unwanted = work.wanted[other, sample], work.unwanted[other, sample]
             if added > _UNNOTICED * unwanted:
                 for i in range(len(POWERS)):
@@ -182,11 +183,14 @@ def _join(
     gains: Gains, fading: Floats, allocation: Allocation, link: int, channel: int, work: _Work
 ) -> None:
     """A silent link that has just been surveyed starts to send, at its `allocation.power`."""
-    power, path = allocation.power[link], fading[channel, gains.series[link, link]]
+    power, path = (
+        allocation.power[link],
+        fading[channel, gains.series[link, gains.transmitter[link]]],
+    )
     _radiate(gains, fading[channel], allocation, link, channel, power, work)
     allocation.channel[link] = channel
     for sample in range(len(path)):
-        work.wanted[link, sample] = power * gains.mean[link, link] * path[sample] / gains.gap
+        work.wanted[link, sample] = power * gains.snr[link] * path[sample] / gains.gap
         work.unwanted[link, sample] = work.offered[channel, sample]
 
 
@@ -200,9 +204,10 @@ def _radiate(
     more_power: float,
     work: _Work,
 ) -> None:
+    sender = gains.transmitter[link]
     for other in range(len(allocation.channel)):
         if allocation.channel[other] == channel:
-            mean, path = more_power * gains.mean[other, link], fading[gains.series[other, link]]
+            mean, path = more_power * gains.inr[other, sender], fading[gains.series[other, sender]]
             for sample in range(len(path)):
                 unwanted = work.unwanted[other, sample] + mean * path[sample]
                 work.unwanted[other, sample] = max(unwanted, 1)  # whatever the rounding

@@ -4,15 +4,16 @@ from typing import Annotated
 
 import numpy as np
 
+from ....common.abandoning import stop_if_abandoned
 from ....common.arrays import Floats, Ints
-from ....common.compiled import kernel
+from ....common.compiled import step
 from ....datasets import Trace
 from ....datasets.audit import Audit, FadingAudit
 from ....datasets.coupling import decoding_table
 from ....datasets.reader import coupling_of
 from .air import Air, Gains, Reception
 
-_RUN_SLOTS = 32  # turned at a time, so that both sides stay in the cache
+_RUN_SERIES = 32  # turned at a time, so that both sides stay in the cache
 
 
 class AirWindows:
@@ -28,33 +29,53 @@ class AirWindows:
         self._cells, self._fading = Audit(trace, realization), FadingAudit(trace, realization)
         self._kept: dict[int, Air] = {}
 
-    def at(self, step: int) -> tuple[int, Annotated[Ints, "link channel slot"]]:
-        """The window that holds `step`: its first slot, and its level indices."""
-        return step - step % self.length, self.air_at(step).qos
+    def at(self, slot: int) -> tuple[int, Annotated[Ints, "link channel slot"]]:
+        """The window that holds `slot`: its first slot, and its level indices."""
+        return slot - slot % self.length, self.air_at(slot).qos
 
-    def air_at(self, step: int) -> Air:
-        start = step - step % self.length
+    def air_at(self, slot: int) -> Air:
+        start = slot - slot % self.length
         if start not in self._kept:
             self._kept.clear()
-            stop, (_, links, channels, _) = min(start + self.length, self.steps), self.trace.shape
-            stored = self._fading.read(start, stop)
-            fading = _by_slot(stored.reshape(-1, *stored.shape[2:]), decoding_table())
-            qos = self._cells.read(start, stop)
-            self._kept[start] = Air(self.gains, qos, fading, Reception.blank(links, channels))
+            self._kept[start] = self._air(*self._read(start))
         return self._kept[start]
 
+    def sample(self, slots: Annotated[Ints, "slot"]) -> Air:
+        """Ascending slots, as one window."""
+        starts, places = slots - slots % self.length, slots % self.length
+        parts = []
+        for start in np.unique(starts).tolist():
+            stop_if_abandoned()
+            parts.append([values[..., places[starts == start]] for values in self._read(start)])
+        qos, fading = (np.concatenate(values, axis=-1) for values in zip(*parts, strict=True))
+        return self._air(np.ascontiguousarray(qos), np.ascontiguousarray(fading))
 
-@kernel
-def _by_slot(
-    stored: Annotated[Ints, "series channel point slot"], table: Annotated[Floats, "65536"]
-) -> Annotated[Floats, "slot channel series point"]:
+    def _read(self, start: int) -> tuple[Ints, Ints]:
+        stop = min(start + self.length, self.steps)
+        return self._cells.read(start, stop), self._fading.read(start, stop)
+
+    def _air(
+        self,
+        qos: Annotated[Ints, "link channel slot"],
+        stored: Annotated[Ints, "link series channel point slot"],
+    ) -> Air:
+        links, series, channels, points, slots = stored.shape
+        fading = np.empty((slots, channels, links * series, points), np.float32)
+        _decode(stored.reshape(-1, channels, points, slots), decoding_table(), fading)
+        return Air(self.gains, qos, fading, Reception.blank(self.gains, channels))
+
+
+@step
+def _decode(
+    stored: Annotated[Ints, "series channel point slot"],
+    table: Annotated[Floats, "65536"],
+    powers: Annotated[Floats, "slot channel series point"],
+) -> None:
     count, channels, points, slots = stored.shape
-    powers = np.empty((slots, channels, count, points), np.float32)
-    for start in range(0, slots, _RUN_SLOTS):
-        for channel in range(channels):
-            for series in range(count):
-                for point in range(points):
-                    for slot in range(start, min(start + _RUN_SLOTS, slots)):
+    for channel in range(channels):
+        for first in range(0, count, _RUN_SERIES):
+            for slot in range(slots):
+                for series in range(first, min(first + _RUN_SERIES, count)):
+                    for point in range(points):
                         value = table[stored[series, channel, point, slot]]
                         powers[slot, channel, series, point] = value
-    return powers

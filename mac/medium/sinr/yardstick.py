@@ -7,10 +7,9 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ....common.abandoning import stop_if_abandoned
-from ....common.arrays import Floats, Ints
+from ....common.arrays import Floats
 from ....common.compiled import kernel
-from .air import Air, Reception, receive
+from .air import Air, receive
 from .search import Allocation, best_of
 from .windows import AirWindows
 
@@ -32,7 +31,7 @@ def find_yardstick(windows: AirWindows) -> Yardstick:
     wanted = int(np.clip(_LINK_SAMPLES // links, _FEWEST_SAMPLES, _MOST_SAMPLES))
     count = min(wanted, windows.length)
     slots = (np.arange(2 * count) + 0.5) * windows.steps // (2 * count)
-    both = _sample(windows, slots.astype(np.int64))
+    both = windows.sample(slots.astype(np.int64))
     seen = both.fading[::2].transpose(1, 2, 0, 3)
     by_sample = np.ascontiguousarray(seen).reshape(*seen.shape[:2], -1)
     starts, rng = max(_LINK_STARTS // links, 1), np.random.default_rng(0)
@@ -44,19 +43,6 @@ def find_yardstick(windows: AirWindows) -> Yardstick:
     unseen = both._replace(qos=both.qos[..., 1::2].copy(), fading=both.fading[1::2].copy())
     return Yardstick(
         allocation, total / windows.steps, unseen, earned(unseen, levels, allocation) / count
-    )
-
-
-def _sample(windows: AirWindows, slots: Annotated[Ints, "slot"]) -> Air:
-    """Those slots, as a window."""
-    qos, fading = [], []
-    for slot in slots:
-        stop_if_abandoned()
-        air = windows.air_at(slot)
-        qos.append(air.qos[..., slot % windows.length].copy())
-        fading.append(air.fading[slot % windows.length].copy())
-    return Air(
-        windows.gains, np.stack(qos, axis=2), np.stack(fading), Reception.blank(*qos[0].shape)
     )
 
 
