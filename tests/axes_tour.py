@@ -94,6 +94,24 @@ def generate_all():
     return phy.generate(base, "t.h5", channel_model=model, force=True, workers=1)
 
 
+def couple_all():
+    network = {"sites": 3, "links": 5, "channels": 2, "fading_pool": 5}
+    changes = {"network": network, "interferers.count": 1, "fading.profile": "rayleigh"}
+    spaced = {"radio": {"symbols_per_slot": 2, "subcarriers": 3}, "slots": 7, "realizations": 1}
+    cells = phy.Scenario.preset("uma-cells").replace(changes | spaced)
+    for engine in ("sionna", "fast"):
+        trace = phy.generate(cells, "cells.h5", engine=engine, force=True, workers=1)
+    trace.summary()
+    policies = {
+        "fixed": mac.make_policy("local-search", fixed=True),
+        "algorithm1": mac.make_policy("algorithm1", c1=1, c2=1, auction_rounds=2, bits=1),
+        **{name: name for name in ("polite-reuse", "local-search", "selfish-ucb")},
+    }
+    results = mac.replay(trace, policies, mini_slot_share=0.1)
+    study.plot_sharing(trace, Figure().subplots(), outcome=results["fixed"])
+    mac.check_policy("hungarian", slots=10, coupling="sinr")
+
+
 def import_all():
     Path("log.k7").write_text(K7)
     Path("means.csv").write_text("0.1,0.5,0.9\n0.8,0.3,0.2\n0.4,0.6,0.1\n0.2,0.2,0.7\n")
@@ -148,5 +166,6 @@ if __name__ == "__main__":
     watcher = Watcher([path for package in PACKAGES for path in (ROOT / package).rglob("*.py")])
     with watcher.watching():
         study_all(generate_all(), replay_all(import_all()))
+        couple_all()
     findings = {"faults": watcher.faults, "unseen": sorted(watcher.unseen.values())}
     print(json.dumps(findings | {"watched": len(watcher.definitions)}, indent=2))

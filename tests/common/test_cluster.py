@@ -155,3 +155,19 @@ def test_a_scheduler_without_workers_gets_a_note_and_its_death_one_line(tmp_path
         "error: lost the Dask scheduler; finished work is kept, so run again to resume"
     ]
     assert run.returncode == 2
+
+
+def test_a_coupled_sweep_on_a_cluster_equals_one_at_home(client, sweep, tmp_path):
+    text = """
+    preset = "subbands"
+    policies = ["random-power"]
+    set = { slots = 40, realizations = 2 }
+    grid = { "replay.coupling" = ["sinr", "collision"], "network.sites" = [2, 5] }
+    """
+    there, here = sweep(text, "there", scheduler=client), sweep(text, "here")
+    assert there.equals(here)
+    rates = here.groupby("replay.coupling").sum_rate.mean()
+    assert rates["sinr"] > 1.2 * rates["collision"]
+    with pytest.raises(InputError, match="beacon cannot run"):
+        sweep(text.replace("random-power", "beacon"), "refused")
+    assert not (tmp_path / "refused").exists()

@@ -2,10 +2,11 @@ import io
 
 import numpy as np
 import pandas as pd
-from helpers import STUDY, small
+import pytest
+from helpers import DATA, STUDY, small
 from matplotlib.figure import Figure
 
-from slotwave import mac, study
+from slotwave import datasets, mac, study
 from slotwave.study.plots import style, widgets
 
 HOSTILE = "=<script>alert(1)</script> $\\oops{$"
@@ -49,3 +50,20 @@ def test_the_widget_redraws():
     box.children[2].children[1].value = 3
     assert bytes(box.children[3].value) != before
     assert widgets.snapshot("umi-sc", 1400, 0, 1000, 6)[0].startswith(b"\x89PNG")
+
+
+def test_the_maps_of_cells_show_the_sinr_and_the_channels_that_were_used():
+    trace = datasets.Trace(DATA / "trace-v2.h5")
+    (dots,) = (c for c in study.plot_cells(trace).collections if c.get_array() is not None)
+    assert np.array_equal(dots.get_array(), trace.cross_gains().full_load_sinr_db())
+    fixed = mac.make_policy("local-search", fixed=True)
+    outcome = mac.replay(trace, {"it": fixed}, progress=False)["it"]
+    channels = np.array(outcome.packets.allocation[0])
+    groups = [
+        c.get_offsets().tolist() for c in study.plot_sharing(trace, outcome=outcome).collections
+    ]
+    positions_m = trace.link_budget["rx_position_m"][0]
+    assert all(positions_m[channels == k].tolist() in groups for k in set(channels))
+    collisions = mac.replay(trace, "random", coupling="collision", progress=False)["random"]
+    with pytest.raises(datasets.InputError, match="under SINR"):
+        study.plot_sharing(trace, outcome=collisions)
