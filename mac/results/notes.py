@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 from pydantic_core import to_jsonable_python
 
 from ...common.errors import warn
@@ -12,6 +13,7 @@ from ..medium.conditions import Conditions, slot_us
 from ..policies.policy import Policy
 from .outcome import WIFI_SLOT_US, Outcome, Spared
 
+_COARSEST_STEP_BPS_HZ = 0.25
 _ON_THE_YARDSTICK = (
     "the yardstick is the fixed channels and powers that a local search finds for the sum rate: a "
     "better allocation may exist, and a policy that follows the fading can earn more"
@@ -26,7 +28,7 @@ def notes_on(
 ) -> tuple[str, ...]:
     """The lines that go under a table of results, and into its file."""
     price, is_sinr = conditions.mini_slot_share, conditions.coupling == "sinr"
-    notes = [_ON_THE_YARDSTICK] if is_sinr else _on_the_best_assignment(trace)
+    notes = _on_the_local_search(trace) if is_sinr else _on_the_best_assignment(trace)
     frame = 1 if is_sinr else frame_slots(trace.shape.links, trace.shape.channels)
     for label, policy in policies.items():
         outcome = outcomes[label]
@@ -42,6 +44,18 @@ def notes_on(
     if price is not None and central:
         notes.append(f"{', '.join(central)}: central references pay nothing for signalling")
     return tuple(filter(None, notes))
+
+
+def _on_the_local_search(trace: Trace) -> list[str]:
+    step = np.diff(trace.levels).max()
+    if step <= _COARSEST_STEP_BPS_HZ:
+        return [_ON_THE_YARDSTICK]
+    coarse = (
+        f"the local search does not round rates down, so with levels up to {step:g} apart it and "
+        "the yardstick can be far from the best"
+    )
+    warn(f"{trace.path}: {coarse}")
+    return [_ON_THE_YARDSTICK, coarse]
 
 
 def _on_the_best_assignment(trace: Trace) -> list[str]:

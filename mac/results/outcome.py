@@ -130,7 +130,10 @@ class Outcome:
         return pd.DataFrame({**self.packet_columns, "allocation": allocations})
 
     def metrics(self) -> dict[str, Annotated[Floats, "realization"]]:
-        """The headline figures of the whole run, each [realization]: see docs/policies.md."""
+        """The headline figures of the whole run, each [realization]: see docs/policies.md.
+
+        `rate_p5` is over the links of all realizations together, and so the same in each.
+        """
         return {
             "regret": self.regret[:, -1],
             "regret_slots": ratio(self.regret[:, -1], self.optimum),
@@ -144,7 +147,7 @@ class Outcome:
             "auctions_finished": self._auctions_finished(),
             "signalling_share": self.signalling_share,
             "sum_rate": self.link_rate.sum(axis=1),
-            "rate_p5": np.percentile(self.link_rate, 5, axis=1),
+            "rate_p5": np.full(len(self.optimum), np.percentile(self.link_rate, 5)),
             "silent_share": self.silent_share,
         }
 

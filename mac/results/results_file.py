@@ -1,4 +1,4 @@
-"""Results format version 1. Labels are attributes, not HDF5 names, so any text is safe."""
+"""The results format. Labels are attributes, not HDF5 names, so any text is safe."""
 
 import io
 import json
@@ -16,7 +16,7 @@ from ...common.text import existing_file
 from .outcome import Outcome, Spared
 
 FORMAT = "slotwave-results"
-VERSION = 1
+VERSION = 2  # under SINR, where `optimum` and `collisions` mean something else. Otherwise 1
 
 # The fields of `Outcome` that are stored as they are, and their axes.
 _ARRAYS = {
@@ -62,7 +62,7 @@ def save(contents: Contents, path: str | Path, force: bool) -> None:
     with h5py.File(image, "w", libver=hdf5.LIBVER) as file:
         file.attrs.update(
             format=FORMAT,
-            format_version=VERSION,
+            format_version=VERSION if contents.conditions.get("coupling") == "sinr" else 1,
             slotwave_version=metadata.version("slotwave"),
             name=contents.name,
             unit=contents.unit,

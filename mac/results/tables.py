@@ -20,7 +20,7 @@ def summarize(outcome: Outcome) -> dict[str, float]:
     row = {}
     for name, values in outcome.metrics().items():
         row[name], row[f"{name}_ci95"] = map(float, confidence_interval(values))
-    return row
+    return row | {"rate_p5_ci95": math.nan}  # it is one figure, and no mean
 
 
 def as_json(outcome: Outcome) -> dict[str, JsonValue]:

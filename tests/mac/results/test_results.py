@@ -1,8 +1,9 @@
 """Intervals, and the results file."""
 
+import h5py
 import numpy as np
 import pytest
-from helpers import noisy
+from helpers import DATA, noisy
 from scipy import stats
 
 from slotwave import mac
@@ -34,3 +35,17 @@ def test_results_save_and_load(plain, fresh):
         results.save(path)
     with pytest.raises(InputError, match="not a slotwave-results file"):
         mac.Results.load(trace.path)
+
+
+def test_results_under_sinr_are_version_2_and_the_stored_file_opens(fresh):
+    stored = mac.Results.load(DATA / "results-v2.h5")
+    again, path = mac.replay(DATA / "trace-v2.h5", "random-power", progress=False), fresh()
+    assert stored.conditions == again.conditions
+    for name in ("link_rate", "silent_share", "usual_channel", "collisions"):
+        assert getattr(stored["random-power"], name) == pytest.approx(
+            getattr(again["random-power"], name)
+        )
+    for results, version in ((again, 2), (mac.Results.load(DATA / "results-v1.h5"), 1)):
+        results.save(path, force=True)
+        with h5py.File(path) as file:
+            assert file.attrs["format_version"] == version
