@@ -10,7 +10,7 @@ from ...common.compiled import kernel
 from ..medium.radio import BATCH_SLOTS, Radio
 from ..medium.sensing import SILENT
 from ..medium.sinr.air import Gains
-from ..medium.sinr.search import Allocation, ascend
+from ..medium.sinr.search import MOST_SWEEPS, Allocation, ascend
 from .policy import Policy
 from .references import Clairvoyant, Hungarian
 
@@ -47,14 +47,14 @@ class LocalSearch(Policy):
     def run(self, radio: Radio) -> None:
         if radio.coupling == "collision":
             (Hungarian() if self.fixed else Clairvoyant()).run(radio)
+        yardstick = radio.compiled.yardstick()
         if self.fixed:
-            channels, power = radio.compiled.yardstick()
-            radio.exploit(channels, power_share=power)
-        latest = Allocation.silent(radio.links)
+            radio.exploit(yardstick.channel, power_share=yardstick.power)
+        latest = yardstick.copy()
         while True:
             gains, fading = radio.compiled.gains_ahead(max(_BATCH_PAIRS // radio.links**2, 1))
             order = radio.rng.permutation(radio.links)
-            channels, power = _follow(gains, fading, radio.qos_max, order, latest)
+            channels, power = _follow(gains, fading, radio.qos_max, order, yardstick, latest)
             radio.transmit(channels, power_share=power)
 
 
@@ -64,13 +64,21 @@ def _follow(
     fading: Annotated[Floats, "slot channel series point"],
     top_bps_hz: float,
     order: Annotated[Ints, "link"],
+    yardstick: Allocation,
     latest: Allocation,
 ) -> tuple[Annotated[Ints, "slot link"], Annotated[Floats, "slot link"]]:
-    """Each slot's search starts from the allocation of the slot before."""
+    """Each slot's search starts from the slot before, and again from the yardstick if that wins."""
     shape = (len(fading), len(order))
     channels, power = np.empty(shape, np.int64), np.empty(shape)
     for slot in range(len(fading)):
-        ascend(gains, fading[slot], top_bps_hz, order, latest)
+        bps_hz = ascend(gains, fading[slot], top_bps_hz, order, latest, MOST_SWEEPS)
+        if ascend(gains, fading[slot], top_bps_hz, order, yardstick, 0) > bps_hz:
+            for link in range(len(order)):
+                latest.channel[link], latest.power[link] = (
+                    yardstick.channel[link],
+                    yardstick.power[link],
+                )
+            ascend(gains, fading[slot], top_bps_hz, order, latest, MOST_SWEEPS)
         for link in range(len(order)):
             channels[slot, link], power[slot, link] = latest.channel[link], latest.power[link]
     return channels, power

@@ -15,7 +15,8 @@ from ..sensing import SILENT
 from .air import Gains, alien_power
 
 POWERS = np.concatenate([[0], 10 ** (np.arange(-56, 1, 4) / 10)])  # shares of full power
-_MOST_SWEEPS = 20
+MOST_SWEEPS = 20
+_FEWEST_SHAKEN = 4
 _LEAST_RISE = 1e-3  # in bit/s/Hz, for a link to move
 _UNNOTICED = 1e-4  # of a receiver's noise and interference
 _LARGEST_PRODUCT = 1e200
@@ -28,6 +29,9 @@ class Allocation(NamedTuple):
     @classmethod
     def silent(cls, links: int) -> "Allocation":
         return cls(np.full(links, SILENT), np.zeros(links))
+
+    def copy(self) -> "Allocation":
+        return Allocation(self.channel.copy(), self.power.copy())
 
 
 class _Work(NamedTuple):
@@ -49,13 +53,14 @@ def best_of(
     starts: int,
     rng: np.random.Generator,
 ) -> Allocation:
-    """The best of some ascents: the first from silence, and the others from random allocations."""
+    """The best of some ascents. Each starts from the best so far, with a third drawn anew."""
     links, best, best_bps_hz = len(gains.snr), Allocation.silent(len(gains.snr)), -math.inf
     for start in range(starts):
-        tried = Allocation.silent(links)
-        if start:
-            tried = Allocation(rng.integers(len(fading), size=links), rng.choice(POWERS[1:], links))
-        bps_hz = ascend(gains, fading, top_bps_hz, rng.permutation(links), tried)
+        tried = best.copy()
+        shaken = rng.permutation(links)[: max(_FEWEST_SHAKEN, links // 3) if start else 0]
+        tried.channel[shaken] = rng.integers(len(fading), size=len(shaken))
+        tried.power[shaken] = rng.choice(POWERS[1:], len(shaken))
+        bps_hz = ascend(gains, fading, top_bps_hz, rng.permutation(links), tried, MOST_SWEEPS)
         if bps_hz > best_bps_hz:
             best, best_bps_hz = tried, bps_hz
     return best
@@ -68,6 +73,7 @@ def ascend(
     top_bps_hz: float,
     order: Annotated[Ints, "link"],
     allocation: Allocation,
+    most_sweeps: int,
 ) -> float:
     """Improve `allocation` in place. Returns its sum rate, as a mean over the samples."""
     links, (channels, _, samples) = len(order), fading.shape
@@ -85,7 +91,7 @@ def ascend(
         if start[link] != SILENT:
             _survey(gains, fading, allocation, link, work)
             _join(gains, fading, allocation, link, start[link], work)
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(most_sweeps):
         moves = 0
         for link in order:
             moves += _move(gains, fading, allocation, link, work)

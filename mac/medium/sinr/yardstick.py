@@ -15,7 +15,7 @@ from .windows import AirWindows
 
 # A search costs links^2 x samples x starts. Large networks average out both kinds of luck.
 _LINK_SAMPLES, _FEWEST_SAMPLES, _MOST_SAMPLES = 12_800, 32, 256
-_LINK_STARTS = 200
+_LINK_STARTS = 400
 
 
 class Yardstick(NamedTuple):

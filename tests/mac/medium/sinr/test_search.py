@@ -1,13 +1,15 @@
 """Local search, and the yardstick, against exhaustive search on tiny networks."""
 
 import itertools
+import shutil
 
+import h5py
 import numpy as np
 import pytest
 from helpers import DATA, replay
 from plain_sinr import FINE_LEVELS, PlainSinr, by_hand
 
-from slotwave import datasets
+from slotwave import datasets, mac
 from slotwave.mac.medium.sinr import search
 from slotwave.mac.medium.sinr.windows import AirWindows
 
@@ -49,7 +51,7 @@ def test_local_search_comes_near_the_best_of_each_slot_and_never_above(fresh):
         best = [exhaustive(trace, search.POWERS, slice(t, t + 1)) for t in range(6)]
         shares += list(np.diff(replay(trace, "local-search").reward[0], prepend=0) / best)
     assert max(shares) < 1 + 1e-3
-    assert np.mean(shares) > 0.93
+    assert np.mean(shares) > 0.95
 
 
 def test_no_single_move_improves_on_an_ascent():
@@ -61,7 +63,7 @@ def test_no_single_move_improves_on_an_ascent():
         return sum(plain.rate(link, 0, channels, power) for link in range(links))
 
     found, fading = search.Allocation.silent(links), windows.air_at(0).fading[0]
-    claimed = search.ascend(windows.gains, fading, trace.levels[-1], np.arange(links), found)
+    claimed = search.ascend(windows.gains, fading, trace.levels[-1], np.arange(links), found, 99)
     assert claimed == pytest.approx(sum_rate(*found), rel=1e-5)
     for link, channel, share in itertools.product(range(links), range(len(fading)), search.POWERS):
         channels, power = found.channel.copy(), found.power.copy()
@@ -74,3 +76,19 @@ def test_the_fixed_search_is_the_yardstick_and_many_samples_do_not_overflow(fres
     fixed = replay(trace, "local-search", fixed=True)
     assert (fixed.efficiency[0], fixed.final_efficiency[0]) == pytest.approx((1, 1))
     assert fixed.optimum[0] > 0.99 * exhaustive(trace, [0, 0.01, 1])
+
+
+def test_local_search_never_falls_behind_the_yardstick(fresh):
+    for seed in range(6):
+        gains_db = np.random.default_rng(seed).uniform(0, 40, (8, 8)) + 20 * np.eye(8)
+        still = by_hand(fresh(), gains_db, channels=2, slots=3)
+        assert replay(still, "local-search").efficiency[0] > 1 - 1e-3
+
+
+def test_coarse_levels_get_a_warning_since_the_search_does_not_round(fresh):
+    path = shutil.copy(DATA / "trace-v2.h5", fresh())
+    with h5py.File(path, "r+") as file:
+        file["levels"][:] *= 16
+        del file["mean_qos"]
+    with pytest.warns(datasets.SlotwaveWarning, match="levels up to 1 apart"):
+        mac.replay(path, "random", progress=False)
