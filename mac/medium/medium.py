@@ -6,6 +6,7 @@ step is a slot, and a resource is a channel. A mini-slot on resources takes one 
 slot of the frame, and so the same share of a step either way.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated
@@ -47,8 +48,9 @@ class Medium:
     `mini_slot_share` is the price of a mini-slot, as a share of a step. Without one they are free.
     """
 
-    air: Air | None = None  # `SinrMedium` has both of its own
+    air: Air | None = None  # `SinrMedium` sets all of these
     reach: Floats = ALL_IN_REACH
+    gap_db, cap_bps_hz = 0.0, math.inf
 
     def __init__(self, windows: Windows | AirWindows, mini_slot_share: float | None = None) -> None:
         trace, self.realization = windows.trace, windows.realization

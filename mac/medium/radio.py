@@ -25,7 +25,7 @@ BATCH_SLOTS = 4096
 class Feedback(NamedTuple):
     """What each link observed, in the shape of the channels that were played."""
 
-    reward: Annotated[Floats, "*slot link"]  # its QoS if it transmitted alone, or else 0
+    reward: Annotated[Floats, "*slot link"]  # its QoS, or 0 if it was silent or lost to a collision
     collided: Annotated[Bools, "*slot link"]  # whether it sensed another link on its channel
 
 
@@ -53,6 +53,7 @@ class Radio:
         mini_slot_share: The share of a slot that a mini-slot takes, or None if the replay sets no
             price.
         coupling: "collision", or "sinr" if links share channels and choose their power.
+        gap_db, cap_bps_hz: Under SINR, a rate is min(log2(1 + SINR / gap), cap).
         rng: The policy's only source of randomness.
 
     >>> from slotwave import datasets, mac
@@ -80,6 +81,7 @@ class Radio:
         self.delta_min = medium.delta_min
         self.mini_slot_share = medium.mini_slot_share
         self.coupling = "sinr" if isinstance(medium, SinrMedium) else "collision"
+        self.gap_db, self.cap_bps_hz = medium.gap_db, medium.cap_bps_hz
         self.rng = rng
         self.sensing = sensing
         self.compiled = CompiledAccess(medium, log)
@@ -124,8 +126,8 @@ class Radio:
         may send at a `power_share` of its full power.
 
         Returns:
-            `reward`, a link's QoS, which a collision makes 0, and `collided`, whether it sensed
-            another link on its channel. Both have the shape of `channels`.
+            `reward`, a link's QoS if it was alone and else 0, or under SINR its rate; and
+            `collided`, whether it sensed others there. Both have the shape of `channels`.
         """
         if power_share is not None:
             chosen = self._checked(channels, ranks=(1, 2))

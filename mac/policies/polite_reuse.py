@@ -77,12 +77,13 @@ class PoliteReuse(Policy):
         beliefs, rng = _Beliefs(radio), radio.rng
         channel: Ints = np.asarray(rng.integers(radio.channels, size=radio.links))
         power: Floats = np.ones(radio.links)
+        top, gap_bits = min(radio.qos_max, radio.cap_bps_hz), np.log2(10) * radio.gap_db / 10
         while True:
             beliefs.update(channel, power, radio.measure(channel, power))
-            gain, loudness = beliefs.gain, beliefs.loudness.min(axis=1)
+            gain, loudness = beliefs.gain - gap_bits, beliefs.loudness.min(axis=1)
 
             # Whether. The bar is relative, so interference can silence a link but noise cannot.
-            bar = self.worth * np.minimum(_rate(gain), radio.qos_max)
+            bar = self.worth * np.minimum(_rate(gain), top)
             if self.serve_all:
                 bar = np.minimum(bar, _NEED * beliefs.earned)
             sends = (_rate(gain - loudness) > bar) ^ (rng.random(radio.links) < self.explore)
@@ -93,7 +94,7 @@ class PoliteReuse(Policy):
 
             # How loud. With `push` under 1, no shouting match runs away.
             push = self.push - _GENEROSITY * beliefs.earned * self.serve_all
-            log_power = self.back_off * (radio.qos_max + _HEADROOM_BITS - gain) + push * loudness
+            log_power = self.back_off * (top + _HEADROOM_BITS - gain) + push * loudness
             power = sends * np.exp2(np.minimum(log_power, 0))
 
 

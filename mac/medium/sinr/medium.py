@@ -8,6 +8,7 @@ import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints, split
 from ....datasets import Trace
+from ....datasets.reader import coupling_of
 from ..books import Held
 from ..conditions import Conditions
 from ..ledger import TICKS
@@ -34,6 +35,8 @@ class SinrMedium(Medium):
         self._expected: dict[bytes, float] = {}
         super().__init__(windows, mini_slot_share)
         self.reach = windows.gains.reach()
+        coupling = coupling_of(windows.trace)
+        self.gap_db, self.cap_bps_hz = coupling.gap_db, coupling.cap_bps_hz
 
     @cached_property
     def yardstick(self) -> Yardstick:

@@ -97,13 +97,46 @@ def subbands(tmp_path_factory):
 
 
 def test_polite_reuse_doubles_the_random_rate_and_can_serve_everyone(subbands):
-    """Ratios on the same layouts. `benchmarks/reuse.py` holds the rates to the published table."""
+    """Ratios on the same layouts. A long test holds the rates themselves."""
     serving = mac.make_policy("polite-reuse", serve_all=True)
     policies = {"random": "random-power", "polite": "polite-reuse", "serving": serving}
     table = mac.replay(subbands, policies, progress=False).summary()
     assert table.sum_rate["polite"] > 4.3 / 2.12 * table.sum_rate["random"]
     assert table.sum_rate["serving"] > 1.3 * table.sum_rate["random"]
     assert table.rate_p5["serving"] > 1.3 * table.rate_p5["random"] > table.rate_p5["polite"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("size", "published", "least"),
+    [((5, 20, 1), 0.41, 1.5), ((5, 20, 4), 2.12, 4.3), ((10, 50, 10), 2.99, 5.2)],
+)
+def test_the_published_table(generate, size, published, least):
+    network = dict(zip(("sites", "links", "channels"), size, strict=True))
+    trace = generate(
+        phy.Scenario.preset("subbands").replace(network=network, realizations=40, slots=2500)
+    )
+    rates = mac.replay(trace, ["random-power", "polite-reuse"], progress=False).summary()
+    assert rates.spectral_efficiency["random-power"] == pytest.approx(published, rel=0.08)
+    assert rates.spectral_efficiency["polite-reuse"] > least
+
+
+def test_the_fifth_percentile_is_over_the_links_of_all_realizations(subbands):
+    results = mac.replay(subbands, "random-power", progress=False)
+    rates = np.sort(results["random-power"].link_rate, axis=None)
+    assert rates[7] < results.summary().rate_p5.item() < rates[8]  # of 160
+
+
+def test_polite_reuse_knows_the_cap_and_the_gap(generate):
+    def rates(changes):
+        scenario = phy.Scenario.preset("subbands").replace(changes, slots=300, realizations=1)
+        return replay(generate(scenario), "polite-reuse").link_rate
+
+    capped = {"rate.cap_bps_hz": 4}
+    assert rates(capped) == pytest.approx(rates(capped | {"qos.max_bps_hz": 4}))
+    assert rates({"rate.gap_db": 8, "radio.antenna_gain_db": 8}).mean() == pytest.approx(
+        rates({}).mean(), rel=1e-3
+    )
 
 
 def test_polite_reuse_keeps_weak_links_on_where_none_interferes(fresh):
