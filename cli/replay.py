@@ -6,7 +6,7 @@ from typing import Annotated, cast
 
 from typer import Argument, Option
 
-from ..common.errors import InputError
+from ..common.errors import InputError, warn
 from ..common.files import output_path, same_file
 from .options import (
     Force,
@@ -62,6 +62,8 @@ def replay(
     from ..mac.results.results import describe
     from .output import print_json, print_notes, print_table
 
+    if coupling == "collision" and sensing_threshold_db is not None:
+        warn("--sensing-threshold-db has no effect under collisions")
     if not policies:
         is_sinr = (coupling or Trace(trace).coupling) == "sinr"
         policies = list(SINR_POLICIES if is_sinr else DEFAULT_POLICIES)

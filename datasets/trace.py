@@ -27,8 +27,8 @@ class Trace(TraceReader):
     >>> scenario = phy.Scenario.preset("uma").replace(slots=2000, realizations=2)
     >>> path = phy.generate(scenario, "example.h5", force=True, progress=False).path
     >>> trace = datasets.Trace(path)
-    >>> trace.name, trace.shape
-    ('uma', Shape(realizations=2, links=10, channels=10, slots=2000))
+    >>> trace.name, trace.coupling, trace.shape
+    ('uma', 'collision', Shape(realizations=2, links=10, channels=10, slots=2000))
     >>> bps_hz = trace.levels[trace.read(realization=1, start=0, stop=100)]
     >>> bps_hz.shape  # [link, channel, slot]
     (10, 10, 100)

@@ -52,10 +52,12 @@ def _warn_of_ideal_subcarriers(scenario: Scenario, budgets: LinkBudget) -> None:
     groups = [Paths(scenario, drawn.of(i), i, links) for i in realizations]
     leaky = unchecked(scenario, {"radio.leakage": True})
     ideal, real = (_mean_rate(variant, groups) for variant in (scenario, leaky))
+    is_coupled = scenario.network.coupling == "sinr"
     if ideal > (1 + MOST_OVERSTATED) * real:
         warn(
             "leakage between symbols and subcarriers is left out, which overstates the mean rate: "
             f"on a sample it is {ideal:.3g} bit/s/Hz, and {real:.3g} with radio.leakage = true"
+            + (", which needs network.coupling = 'collision'" if is_coupled else "")
         )
 
 

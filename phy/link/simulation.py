@@ -96,9 +96,8 @@ def with_nr_rate(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* has no effect on the shannon rate")
         scenario = as_scenario(source)
-    changes = {"rate.model": "nr", "network.coupling": "collision"} | flatten(
-        more or {}
-    )  # one link
+    # The coded link has no other links to be coupled with.
+    changes = {"rate.model": "nr", "network.coupling": "collision"} | flatten(more or {})
     symbols = scenario.radio.symbols_per_slot
     subcarriers = changes.get("radio.subcarriers", scenario.radio.subcarriers)
     if isinstance(subcarriers, int) and subcarriers * symbols < MIN_NR_ELEMENTS and symbols < 14:

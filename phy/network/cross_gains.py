@@ -35,6 +35,8 @@ def cross_gains(scenario: Scenario, coupling: Coupling, realization: int) -> Cro
 
     at_masts_db = between_masts(scenario, realization, masts_m, outdoors(scenario, masts_m)).gain_db
     masts, sectors, _ = at_masts_db.shape
+    for mast, gains_db in enumerate(at_masts_db):
+        gains_db[:, mast] = gains_db[:, mast].max()  # its own foot lies in no sector's direction
     heard_db = lossless_db + np.repeat(at_masts_db.reshape(-1, masts), sectors, axis=1)
 
     rng = stream(scenario.seed, realization, Purpose.FADING_POOL)

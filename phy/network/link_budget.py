@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Bools, Floats, Ints, axes_of_fields
+from ...common.errors import InputError
 from ...common.hdf5 import Labelled
 from ..backend.random_streams import Purpose, stream
+from ..scenario.checks import range_of
 from ..scenario.scenario import Scenario
 from ..scenario.settings import is_correlated
 from . import interferers, positions
@@ -148,6 +150,8 @@ def _links(scenario: Scenario, realization: int, masts_m: Floats, rx: Terminals)
         paths = large_scale(scenario, (rx.position_m - masts_m)[None], rx, luck)
         return _Links(masts_m, paths, np.zeros(len(links)), links)
     covered = coverage(scenario, realization, masts_m, rx)
+    if is_hexagonal and scenario.network.rx_positions_m:
+        _check_placed_users(scenario, np.linalg.norm(covered.offset_m, axis=-1).min(axis=0))
     transmitter = serving_cells(scenario, covered) if is_hexagonal else links
     mast, sector = np.divmod(transmitter, covered.pattern_db.shape[1])
     wraps = is_hexagonal and scenario.network.wrap_around
@@ -157,6 +161,16 @@ def _links(scenario: Scenario, realization: int, masts_m: Floats, rx: Terminals)
         pattern_db=covered.pattern_db[mast, sector, links],
         transmitter=transmitter,
     )
+
+
+def _check_placed_users(scenario: Scenario, to_site_m: Floats) -> None:
+    """The scenario's own checks do not know where the sites are."""
+    low, high = scenario.path_loss.valid_range_m
+    for link, distance_m in enumerate(to_site_m):
+        if not low <= distance_m <= high:
+            raise InputError(
+                f"user {link} is {distance_m:g} m from the nearest site, {range_of(scenario)}"
+            )
 
 
 def _interferer_paths(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...common.arrays import ceil_div
 from .keys import STANDARD_TAPS
 from .settings import ScenarioSettings
 
@@ -108,7 +109,8 @@ def _check_nr_rate(scenario: ScenarioSettings) -> None:
     if radio.subcarriers * radio.symbols_per_slot < MIN_NR_ELEMENTS:
         raise ValueError(
             f"the NR rate needs at least {MIN_NR_ELEMENTS} resource elements a slot: "
-            "set radio.symbols_per_slot = 14, or more radio.subcarriers"
+            "set radio.symbols_per_slot = 14, with radio.subcarriers from "
+            f"{ceil_div(MIN_NR_ELEMENTS, 14)}"
         )
     data_symbols = max(radio.symbols_per_slot - rate.control_symbols - rate.pilot_symbols, 0)
     if radio.subcarriers * data_symbols < MIN_DATA_ELEMENTS:
@@ -147,10 +149,10 @@ def _check_distances(scenario: ScenarioSettings) -> None:
         lengths = {f"the length of link {n}": length for n, length in enumerate(by_hand)}
     for what, length in lengths.items():
         if not low <= length <= high:
-            raise ValueError(f"{what} is {length:g} m, {_range_of(scenario)}")
+            raise ValueError(f"{what} is {length:g} m, {range_of(scenario)}")
 
 
-def _range_of(scenario: ScenarioSettings) -> str:
+def range_of(scenario: ScenarioSettings) -> str:
     low, high = scenario.path_loss.valid_range_m
     valid = f"{low:g} m to {high:g} m" if np.isfinite(high) else f"{low:g} m and up"
     return f"outside the range of the {scenario.path_loss.model} model ({valid})"
@@ -187,5 +189,5 @@ def _check_interferers(scenario: ScenarioSettings) -> None:
     for distance_m in (apart_m.max() + slack_m, low if slack_m else apart_m.min()):
         if not low <= distance_m <= high:
             raise ValueError(
-                f"an interferer can be {distance_m:g} m from a receiver, {_range_of(scenario)}"
+                f"an interferer can be {distance_m:g} m from a receiver, {range_of(scenario)}"
             )

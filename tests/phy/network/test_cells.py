@@ -180,6 +180,18 @@ def test_what_is_refused(changes, message):
         CELLS.replace(changes)
 
 
+@pytest.mark.parametrize("x_m", [1, 20_000])
+def test_a_user_that_is_placed_outside_the_models_range_is_refused(x_m):
+    network = {"links": 1, "wrap_around": False, "rx_positions_m": [[x_m, 0]]}
+    with pytest.raises(InputError, match=r"user 0 is .* outside the range"):
+        link_budget(CELLS.replace(network=network), range(1))
+
+
+def test_the_sectors_of_one_mast_hear_each_other_alike():
+    heard_db = gains_of(CELLS.replace({"network": {"sites": 3, "links": 3}})).heard_db
+    assert np.ptp(heard_db[3:6, 3:6]) == 0
+
+
 def test_keys_of_the_other_layout_get_a_warning():
     with pytest.warns(SlotwaveWarning, match="network.sites has no effect"):
         phy.Scenario(network={"sites": 19})
