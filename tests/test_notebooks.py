@@ -4,7 +4,11 @@ import pytest
 from helpers import ROOT
 
 SMALL = "SLOTS, REALIZATIONS, BLOCKS = 4000, 2, 2"
-LONG = ("4-validation", "6-a-real-link")  # their checks and their curves have tests of their own
+LONG = (
+    "4-validation",
+    "6-a-real-link",
+    "7-cells",
+)  # their checks, curves and maps have tests of their own
 NOTEBOOKS = [
     pytest.param(path, id=path.stem, marks=[pytest.mark.long] * (path.stem in LONG))
     for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
