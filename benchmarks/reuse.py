@@ -1,6 +1,6 @@
 """Links that share channels, measured: `python benchmarks/reuse.py [PART]...`.
 
-Prints the Markdown tables of docs/reuse.md. All parts take about 25 minutes, and 1 GB of disk.
+Prints the Markdown tables of docs/reuse.md and docs/cells.md. All take about an hour, and 1 GB of disk.
 """
 
 import sys
@@ -10,9 +10,9 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-import pandas as pd
 
 from slotwave import datasets, mac, phy
+from slotwave.mac.medium.sinr import yardstick
 from slotwave.mac.medium.sinr.medium import SinrMedium
 from slotwave.phy.engines import coupled_fading
 
@@ -36,33 +36,55 @@ def generate(scenario: phy.Scenario, path: Path) -> datasets.Trace:
     return phy.generate(scenario, path, force=True, progress=False)
 
 
-def row(*cells) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+def row(*entries) -> None:
+    print("|", " | ".join(map(str, entries)), "|", flush=True)
 
 
-def figures(rows: pd.DataFrame) -> str:
+def figures(replays: list[mac.Results], label: str) -> str:
     """A link's mean rate with its interval, the fifth percentile, and the silent share."""
-    mean, half = mac.confidence_interval(rows.spectral_efficiency)
-    return f"{mean:.2f} ± {half:.2f} / {rows.rate_p5.mean():.2f} / {rows.silent_share.mean():.0%}"
+    rates = np.concatenate([results[label].link_rate for results in replays])
+    silent = np.mean([results[label].silent_share for results in replays])
+    mean, half = mac.confidence_interval(rates.mean(axis=1))
+    return f"{mean:.2f} ± {half:.2f} / {np.percentile(rates, 5):.2f} / {silent:.0%}"
 
 
 def table(folder: Path) -> None:
-    """100 layouts of each row, ten at a time to spare the disk, and `uma-cells` as it is."""
+    """100 layouts of each row, ten at a time to spare the disk."""
     columns = {}
     for sites, links, channels in PUBLISHED:
         size = {"network": {"sites": sites, "links": links, "channels": channels}}
-        parts = []
-        for seed in range(10):
-            trace = generate(SUBBANDS.replace(size, realizations=10, seed=seed), folder / "a.h5")
-            parts.append(mac.replay(trace, POLICIES, progress=False).table())
-        columns[f"{sites}, {links}, {channels}"] = pd.concat(parts)
-    trace = generate(CELLS, folder / "a.h5")
-    columns["`uma-cells`"] = mac.replay(trace, POLICIES, progress=False).table()
+        scenarios = (SUBBANDS.replace(size, realizations=10, seed=seed) for seed in range(10))
+        columns[f"{sites}, {links}, {channels}"] = [
+            mac.replay(generate(scenario, folder / "a.h5"), POLICIES, progress=False)
+            for scenario in scenarios
+        ]
     row("Policy", *columns)
     for name, index in (("Published: random", 0), ("Published: deep RL, with messages", 1)):
-        row(name, *(rates[index] for rates in PUBLISHED.values()), "")
+        row(name, *(rates[index] for rates in PUBLISHED.values()))
     for label in POLICIES:
-        row(label, *(figures(rows[rows.policy == label]) for rows in columns.values()))
+        row(label, *(figures(replays, label) for replays in columns.values()))
+
+
+def cells(folder: Path) -> None:
+    trace = generate(CELLS.replace(realizations=3), folder / "a.h5")
+    results = mac.replay(trace, POLICIES, progress=False)
+    row("Policy", "`uma-cells`")
+    for label in POLICIES:
+        row(label, figures([results], label))
+
+
+def starts(folder: Path) -> None:
+    """How much more the yardstick would earn with 30 times its starts, in per cent."""
+    row("Cells, links, subbands", "Gain")
+    for sites, links, channels in list(PUBLISHED)[1:]:
+        size = {"sites": sites, "links": links, "channels": channels}
+        trace = generate(
+            SUBBANDS.replace(network=size, slots=1000, realizations=10), folder / "a.h5"
+        )
+        usual = mac.replay(trace, "random", progress=False)["random"].optimum
+        with mock.patch.object(yardstick, "_LINK_STARTS", 30 * yardstick._LINK_STARTS):
+            longer = mac.replay(trace, "random", progress=False)["random"].optimum
+        row(f"{sites}, {links}, {channels}", f"{100 * (longer.sum() / usual.sum() - 1):.1f}")
 
 
 def exact_points():
@@ -120,6 +142,14 @@ def points(folder: Path) -> None:
         row(name, points, *(f"{100 * (ours / true - 1):+z.2f}" for ours, true in sums))
 
 
+class Reseeded(mac.POLICIES["polite-reuse"]):
+    skip: int = 0
+
+    def run(self, radio):
+        radio.rng.random(self.skip)
+        super().run(radio)
+
+
 def pool(folder: Path) -> None:
     """The same, from cross paths that share their fading."""
     disk = phy.Scenario.preset("rayleigh").replace(SINR, network={"links": 100, "channels": 4})
@@ -130,19 +160,20 @@ def pool(folder: Path) -> None:
         ),
         "`uma-cells`, 4 sites": CELLS.replace(SPACED, network={"sites": 4, "links": 120}),
     }
+    # Which links end up silent is a matter of luck, which takes many runs to average out.
+    policies = {name: name for name in JUDGES} | {n: Reseeded(skip=n) for n in range(1, 8)}
     row("The pool against a series for each pair", "Series", *JUDGES)
     for name, scenario in cases.items():
         sums, series = [], []
         for most in (scenario.network.fading_pool, 2**20):
             sized = scenario.replace({"network.fading_pool": most}, slots=500, realizations=8)
             trace = generate(sized, folder / "a.h5")
-            rows = mac.replay(trace, JUDGES[::2], progress=False).table()
-            # Which links end up silent is a matter of luck, which takes many seeds to average out.
-            luck = [mac.replay(trace, JUDGES[1], seed=s, progress=False).table() for s in range(8)]
-            sums.append(pd.concat([rows, *luck]).groupby(["policy", "realization"]).sum_rate.mean())
+            rows = mac.replay(trace, policies, progress=False).table()
+            rows.loc[~rows.policy.isin(JUDGES), "policy"] = "polite-reuse"
+            sums.append(rows.groupby(["policy", "realization"]).sum_rate.mean())
             series.append(f"{trace.summary()['coupling']['pool_series']:,}")
         errors = (mac.confidence_interval(100 * (sums[0] / sums[1] - 1)[n]) for n in JUDGES)
-        row(name, " of ".join(series), *(f"{mean:+.2f} ± {half:.2f}" for mean, half in errors))
+        row(name, " of ".join(series), *(f"{mean:+z.2f} ± {half:.2f}" for mean, half in errors))
 
 
 def hidden(folder: Path) -> None:
@@ -161,15 +192,15 @@ def hidden(folder: Path) -> None:
         trace = generate(scenario, folder / "a.h5")
         heard_db = np.array([trace.cross_gains(r).heard_db for r in range(10)])
         for threshold_db in (-30, 0, 10, 30):
-            rows = mac.replay(
+            results = mac.replay(
                 trace, policies, mini_slot_us=9, sensing_threshold_db=threshold_db, progress=False
-            ).table()
+            )
             hearing = (heard_db[:, ~np.eye(links, dtype=bool)] >= threshold_db).mean()
-            cells = (figures(rows[rows.policy == label]) for label in policies)
-            row(links, f"{threshold_db} dB", f"{hearing:.0%}", *cells)
+            rates = (figures([results], label) for label in policies)
+            row(links, f"{threshold_db} dB", f"{hearing:.0%}", *rates)
 
 
-PARTS = {part.__name__: part for part in (table, points, pool, hidden)}
+PARTS = {part.__name__: part for part in (table, cells, starts, points, pool, hidden)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", datasets.SlotwaveWarning)
