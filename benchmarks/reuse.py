@@ -1,6 +1,7 @@
 """Links that share channels, measured: `python benchmarks/reuse.py [PART]...`.
 
-Prints the Markdown tables of docs/reuse.md and docs/cells.md. All take about an hour, and 1 GB of disk.
+Prints the Markdown tables of docs/reuse.md and docs/cells.md. All take about an hour,
+and 1 GB of disk.
 """
 
 import sys

@@ -146,9 +146,9 @@ def test_algorithm1s_windows_against_back_off_counters(plain, monkeypatch, links
         note_slots(rows)
         return transmit(radio, rows)
 
-    def noting_hold(radio, row, slots):
+    def noting_hold(radio, row, slots, **power):
         note_slots([row] * slots)
-        return hold(radio, row, slots)
+        return hold(radio, row, slots, **power)
 
     def noting_windows(radio, rounds, window):
         for link, own in enumerate(calls):

@@ -11,6 +11,7 @@ from scipy.special import rel_entr
 from slotwave import mac
 from slotwave.mac.conformance import _Recorder
 from slotwave.mac.medium.conditions import Conditions
+from slotwave.mac.medium.trace_windows import Windows
 from slotwave.mac.policies import indices, mctopm, musical_chairs, selfish_ucb, sic_mmab
 from slotwave.mac.replaying import play
 
@@ -28,7 +29,7 @@ def replay(trace, name, options=None, **conditions):
 
 
 def plays_of(trace, name, **options):
-    medium = _Recorder(trace, None)
+    medium = _Recorder(Windows(trace, 0, warns=False)).start_recording()
     play(mac.make_policy(name, **options), medium, Conditions())
     return medium.plays
 
