@@ -30,6 +30,7 @@ def pair(means, axis):
 """
 
 
+@pytest.mark.long
 def test_every_function_with_axes_runs_and_keeps_to_them(tmp_path):
     command = [sys.executable, ROOT / "tests" / "axes_tour.py"]
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}

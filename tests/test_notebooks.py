@@ -4,13 +4,9 @@ import pytest
 from helpers import ROOT
 
 SMALL = "SLOTS, REALIZATIONS, BLOCKS = 4000, 2, 2"
-LONG = (
-    "4-validation",
-    "6-a-real-link",
-    "7-cells",
-)  # their checks, curves and maps have tests of their own
+QUICK = ("1-tour",)  # what the others show has tests of its own
 NOTEBOOKS = [
-    pytest.param(path, id=path.stem, marks=[pytest.mark.long] * (path.stem in LONG))
+    pytest.param(path, id=path.stem, marks=[pytest.mark.long] * (path.stem not in QUICK))
     for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
 ]
 

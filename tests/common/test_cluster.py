@@ -141,6 +141,7 @@ sys.stdin.read()
 """
 
 
+@pytest.mark.long
 def test_a_scheduler_without_workers_gets_a_note_and_its_death_one_line(tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", SCHEDULER.format(LOCAL)], **pipes) as scheduler:
@@ -157,6 +158,7 @@ def test_a_scheduler_without_workers_gets_a_note_and_its_death_one_line(tmp_path
     assert run.returncode == 2
 
 
+@pytest.mark.long
 def test_a_coupled_sweep_on_a_cluster_equals_one_at_home(client, sweep, tmp_path):
     text = """
     preset = "subbands"

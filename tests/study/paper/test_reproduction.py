@@ -10,6 +10,7 @@ from slotwave.datasets import InputError
 from slotwave.study.paper import claims
 
 
+@pytest.mark.long
 def test_reproduce(tmp_path):
     report = study.reproduce(tmp_path, realizations=5, slots=20_000, progress=False).read_text()
     names = ("rayleigh", "epa", "epa-alien", "uma", "umi-sc", "network", "packets")

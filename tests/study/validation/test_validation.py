@@ -5,7 +5,7 @@ import pytest
 from slotwave import study
 from slotwave.study.validation import validating
 
-LONG = ("calibration",)  # tests/phy/network/test_cells.py has its quick half
+LONG = ("calibration", "line_of_sight", "shadowing")  # tests/phy/network has quicker forms
 
 
 @pytest.mark.parametrize(
