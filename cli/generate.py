@@ -1,5 +1,6 @@
 """`slotwave generate`."""
 
+from pathlib import Path
 from typing import Annotated, cast
 
 from typer import Option
@@ -32,6 +33,9 @@ def generate(
     scheduler: Scheduler = None,
     compress: Annotated[bool, Option("--compress", help="Store with gzip, which is slow.")] = False,
     force: Force = False,
+    rays: Annotated[
+        Path | None, Option(metavar="TRACE", help="Use the solved rays of an earlier trace.")
+    ] = None,
 ) -> None:
     """Draw a scenario's channels into a trace. Run it again to resume."""
     from .. import phy
@@ -52,5 +56,6 @@ def generate(
         scheduler=scheduler,
         compress=compress,
         force=force,
+        rays=rays,
     )
     print(trace.path)

@@ -153,6 +153,11 @@ def if_less(x: Lanes | float, y: Lanes | float, yes: Lanes | float, no: Lanes | 
     return np.where(np.less(x, y), yes, no).astype(np.float32)
 
 
+@_instructions(_LANES, _intrinsic("rint", _FLOATS))
+def rint(x: Lanes) -> Lanes:
+    return np.rint(x)
+
+
 @_instructions(_LANES, _intrinsic("sqrt", _FLOATS))
 def sqrt(x: Lanes) -> Lanes:
     return np.sqrt(x)

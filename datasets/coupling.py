@@ -117,7 +117,7 @@ def store_gains(file: h5py.File, realization: int, gains: CrossGains) -> None:
 
 def read_header(file: h5py.File, shape: Shape, ours: bool) -> Coupling:
     if not isinstance(file.get("coupling"), h5py.Group):
-        raise InputError("it has format version 2, but lacks /coupling")
+        raise InputError("it has format version 2, but lacks /coupling and /motion")
     group = file["coupling"]
     fading, heard = hdf5.dataset(group, "fading"), hdf5.dataset(group, "heard_db")
     if fading.ndim != len(FADING_AXES) or fading.dtype.str[1:] != "i2" or heard.ndim != 3:

@@ -11,7 +11,7 @@ from ..common.arrays import Floats, ceil_div, power_of_two
 from ..common.errors import InputError, require_count
 
 FORMAT = "slotwave-trace"
-VERSION = 2  # the newest. A trace without `/coupling` is written as version 1
+VERSION = 2  # the newest. A trace with neither `/coupling` nor `/motion` is written as version 1
 AXES = ("realization", "link", "channel", "slot")
 DEFAULT_UNIT = "bit/s/Hz"
 

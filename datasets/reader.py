@@ -40,7 +40,9 @@ class TraceReader:
                 self.shape = _checked_shape(qos, ours)
                 layout.check_levels(self.levels)
                 self.delta_min = _delta_min(file["levels"], self.levels)
-                self._coupling = read_header(file, self.shape, ours) if version == 2 else None
+                self._moves = version == 2 and "motion" in file
+                is_coupled = version == 2 and ("coupling" in file or not self._moves)
+                self._coupling = read_header(file, self.shape, ours) if is_coupled else None
             except InputError as error:
                 raise InputError(f"{self.path}: {error}") from None
 
@@ -84,10 +86,28 @@ class TraceReader:
     def link_budget(self) -> dict[str, Array]:
         """Positions, losses and mean SNR by name, each with the realization as its first axis.
 
-        docs/formats.md lists them. It is empty for an imported trace.
+        docs/formats.md lists them. It is empty for an imported trace. Where people move, it
+        holds for the start.
         """
+        return self._arrays("link_budget")
+
+    @cached_property
+    def motion(self) -> dict[str, Array]:
+        """Positions and the link budget over time: [realization, fix, ...] at each of `time_s`.
+
+        docs/formats.md lists them. It is empty unless the scenario has `[mobility]`.
+
+        >>> from slotwave import phy
+        >>> scenario = phy.Scenario.preset("drive").replace(slots=2000, realizations=1)
+        >>> motion = phy.generate(scenario, "example.h5", force=True, progress=False).motion
+        >>> motion["time_s"][:3], motion["rx_position_m"].shape  # [realization, fix, link, xy]
+        (array([0.   , 0.064, 0.128]), (1, 17, 10, 2))
+        """
+        return self._arrays("motion")
+
+    def _arrays(self, group_name: str) -> dict[str, Array]:
         with self._open() as file:
-            group = file.get("link_budget", {})
+            group = file.get(group_name, {})
             return {name: hdf5.read_array(group, name) for name in group}
 
     @property
@@ -149,6 +169,10 @@ class TraceReader:
 def written_by_us(trace: TraceReader) -> bool:
     """Our own files are held to more than the format asks of others'."""
     return "slotwave_version" in trace.provenance
+
+
+def has_motion(trace: TraceReader) -> bool:
+    return trace._moves
 
 
 def coupling_of(trace: TraceReader) -> Coupling:

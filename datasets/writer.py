@@ -32,7 +32,7 @@ from .trace import Trace
 T = TypeVar("T")
 # Given the blocks still to be written, yields them in that order.
 Producer = Callable[[Iterator[Block]], Iterable[Made]]
-# Parts of `/link_budget`: a run of realizations, and each field's axes and values for them.
+# A run of realizations, and the axes and values that each dataset has for them, by its path.
 BudgetParts = Iterable[tuple[range, Mapping[str, hdf5.Labelled]]]
 _HDF5_FAULTS = (OSError, KeyError, RuntimeError, ValueError)
 
@@ -50,7 +50,9 @@ class Header:
     block_slots: int  # a power of two
     compress: bool = False
     resumable: bool = True  # whether an equal header means equal cells
-    link_budget: Callable[[], BudgetParts] = field(default=tuple, repr=False)
+    budgets: Callable[[], BudgetParts] = field(default=tuple, repr=False)
+    attach: Callable[[h5py.File], None] = field(default=lambda file: None, repr=False)
+    attached_bytes: int = 0  # of `budgets` and of what `attach` stores
     coupling: Coupling | None = None
     cross_gains: Callable[[], Iterable[CrossGains]] = field(default=tuple, repr=False)
 
@@ -104,9 +106,8 @@ def write_blocks(
     header.shape.check()
     layout.check_levels(header.levels)
     path = files.output_path(path, force)
-    check_room(
-        path, file_size(header.shape, header.levels, header.most_chunk_slots, header.coupling)
-    )
+    size_bytes = file_size(header.shape, header.levels, header.most_chunk_slots, header.coupling)
+    check_room(path, size_bytes + header.attached_bytes)
     draft, log = (path.with_name(path.name + suffix) for suffix in files.DRAFT_SUFFIXES)
     with files.exclusive(log, path) as journal:
         run = _Run(path, draft, journal, header, produce, progress)
@@ -276,14 +277,13 @@ def _lay_out(file: h5py.File, header: Header) -> None:
         chunks=(1, 1, shape.channels, layout.chunk_slots(shape, header.most_chunk_slots)),
         compress=header.compress,
     )
-    for realizations, fields in _apart(header.link_budget()):
-        group = file.require_group("link_budget")
+    for realizations, fields in _apart(header.budgets()):
         for name, (axes, values) in fields.items():
-            if name not in group:
+            if name not in file:
                 whole = (shape.realizations, *values.shape[1:])
-                hdf5.create(group, name, axes, shape=whole, dtype=values.dtype)
-            if values.size:
-                group[name][as_slice(realizations)] = values
+                hdf5.create(file, name, axes, shape=whole, dtype=values.dtype)
+            file[name][as_slice(realizations)] = values
+    header.attach(file)
     if header.coupling:
         lay_out_coupling(file, shape, header.coupling, header.most_chunk_slots, header.compress)
     for realization, gains in enumerate(_apart(header.cross_gains())):
@@ -301,5 +301,6 @@ def _store_totals(file: h5py.File, header: Header, tallies: Iterator[Tally]) -> 
         hdf5.store(file, "coupling/fading_sum", layout.AXES[:1], np.asarray(fading_sums))
     hdf5.store(file, "mean_qos", layout.AXES[:3], means)
     file["qos"].attrs.update(dead_cells=dead, saturated_cells=saturated)
+    is_new = "coupling" in file or "motion" in file
     # Last, so that an unfinished file never passes for a trace.
-    file.attrs.update(format=layout.FORMAT, format_version=2 if header.coupling else 1)
+    file.attrs.update(format=layout.FORMAT, format_version=2 if is_new else 1)

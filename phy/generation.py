@@ -2,30 +2,25 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
-from importlib import metadata
+from contextlib import suppress
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-from ..common import cluster, files, parallel
-from ..common.arrays import split
+from ..common import files, parallel
 from ..common.cluster import Client
-from ..common.progress import say
-from ..datasets import Trace, layout, writer
-from ..datasets.blocks import Block, Made
+from ..common.errors import InputError
+from ..datasets import Trace
 from .backend.types import ChannelModel
-from .engines import choosing, coupled_fading
+from .engines import choosing
 from .engines.interface import EngineName
-from .fading.radio_paths import GROUP_LINKS, Paths
-from .network.cross_gains import cross_gains
-from .network.link_budget import link_budget
+from .engines.production import Job, announce, produce
+from .fading.scenes import store
+from .fading.scenes.reports import warn_of_lost_links
+from .fading.worlds import World, drawn_world, traced_world
+from .scenario import track_files
+from .scenario.motion_keys import is_scene_file
 from .scenario.scenario import Scenario, as_scenario, scenario_file
-
-# Paths whose budgets are held in memory at a time.
-_BUDGET_PATHS = 2**14
+from .scenario.settings import is_traced
+from .scenario.variants import as_drawn, standing
 
 
 def generate(
@@ -39,6 +34,7 @@ def generate(
     compress: bool = False,
     force: bool = False,
     progress: bool = True,
+    rays: Trace | str | Path | None = None,
 ) -> Trace:
     """Draw a scenario's channels and store their QoS levels in an HDF5 trace.
 
@@ -58,6 +54,7 @@ def generate(
         compress: Store the cells with gzip, which is slow.
         force: Overwrite `path`, and discard an unfinished run that had other settings.
         progress: Report the size and the progress on standard error.
+        rays: An earlier trace of the same scene, whose solved rays to use. No ray tracer is needed.
 
     >>> from slotwave import phy
     >>> scenario = phy.Scenario.preset("uma").replace(slots=2000, realizations=2)
@@ -68,77 +65,49 @@ def generate(
     3.6 bit/s/Hz
     """
     source, scenario = scenario_file(scenario), as_scenario(scenario)
-    chosen = choosing.choose(scenario, engine, channel_model)
+    drawn = as_drawn(scenario)
+    chosen = choosing.choose(drawn, engine, channel_model)
     parallel.check_workers(workers)
-    path = files.output_path(path, force, inputs=[source])
-    shape, levels = scenario.shape, scenario.qos.levels
-    coupling = coupled_fading.coupling_of(scenario) if scenario.network.coupling == "sinr" else None
-    size_bytes = writer.file_size(shape, levels, shape.window_slots, coupling)
-    writer.check_room(path, size_bytes)
-    size = files.human_size(size_bytes) + (" before compression" if compress else "")
-    say(f"Generating {path}: {size}, {shape.cells:,} cells", progress)
+    if rays is not None and not is_traced(scenario):
+        raise InputError("stored rays need a scenario with a ray_tracing.scene")
+    path = files.output_path(path, force, inputs=[source, *_inputs(scenario, Path(path), rays)])
+    if is_traced(scenario) and rays is None:
+        store.require_solver(drawn)
+    announce(drawn, path, compress, progress)
 
     about_model, repeatable = _vetted(scenario, channel_model)
-    batch = max(1, _BUDGET_PATHS // (shape.links * (1 + scenario.interferers.count)))
-    batches = list(split(range(shape.realizations), batch))
-    budgets = functools.lru_cache(maxsize=1)(functools.partial(link_budget, scenario))
+    kept = []
+    if rays is not None:
+        kept = store.from_trace(drawn, rays)
+    elif is_traced(scenario):
+        kept = store.from_cache(drawn, range(scenario.realizations), progress)
 
-    if channel_model is None:
+    def world(realization: int) -> World:
+        if kept:
+            return traced_world(drawn, realization, kept[realization].read())
+        return drawn_world(drawn, realization)
+
+    if kept:
+        warn_of_lost_links(kept)
+    elif channel_model is None:
         from .engines.overstatement import warn_if_overstated
 
-        warn_if_overstated(scenario, budgets(batches[0]))
-
-    block_slots = choosing.load(chosen).block_slots(scenario)
-    if coupling:
-        block_slots = coupled_fading.block_slots(scenario, coupling, most=block_slots)
-
-    def task(block: Block) -> choosing.Task:
-        which, index = divmod(block.realization, batch)
-        budget = budgets(batches[which]).of(index)
-        paths = Paths(scenario, budget, block.realization, block.links, channel_model=channel_model)
-        return choosing.Task(chosen, paths, block.slots)
-
-    with cluster.connect(scheduler) as client, ExitStack() as at_end:
-
-        def produce(blocks: Iterator[Block]) -> Iterator[Made]:
-            cells = parallel.ordered_map(choosing.run, map(task, blocks), workers, client)
-            return at_end.enter_context(closing(cells))
-
-        header = writer.Header(
-            shape,
-            levels,
-            unit=layout.DEFAULT_UNIT,
-            delta_min=scenario.qos.delta_min_bps_hz,
-            provenance=_provenance(scenario, chosen) | about_model,
-            block_links=GROUP_LINKS,
-            block_slots=block_slots,
-            compress=compress,
-            resumable=repeatable,
-            link_budget=lambda: ((part, budgets(part).datasets()) for part in batches),
-            coupling=coupling,
-            cross_gains=lambda: (
-                cross_gains(scenario, coupling, r) for r in range(shape.realizations) if coupling
-            ),
-        )
-        with threadpool_limits(1, "blas"):  # the workers already fill the cores
-            return writer.write_blocks(path, header, produce, force, progress)
+        warn_if_overstated(standing(scenario))
+    about = {"name": scenario.name, "scenario": scenario.to_toml(), **about_model}
+    job = Job(drawn, world, chosen, about, channel_model, kept, resumable=repeatable)
+    return produce(job, path, workers, scheduler, compress, force, progress)
 
 
-def _provenance(scenario: Scenario, engine: EngineName) -> dict[str, str | int | float]:
-    from .backend import corrections, loading
-
-    uses_38901 = scenario.path_loss.is_38901 or scenario.fading.is_scaled
-    return {
-        "name": scenario.name,
-        "scenario": scenario.to_toml(),
-        "seed": scenario.seed,
-        "engine": engine,
-        "slot_duration_s": scenario.radio.slot_duration_s,
-        "sionna_version": loading.SIONNA_VERSION,
-        "tensorflow_version": loading.tf.__version__,
-        **({"tr38901_version": corrections.TR_38901_VERSION} if uses_38901 else {}),
-        **{f"{name}_version": metadata.version(name) for name in ("numpy", "numba", "h5py")},
-    }
+def _inputs(scenario: Scenario, output: Path, rays: Trace | str | Path | None) -> list[str | Path]:
+    """The other files that a run reads. The tracks' file is known only by its rows."""
+    scene, tracks = scenario.ray_tracing.scene, scenario.mobility.tracks
+    inputs: list[str | Path] = [scene] if scene and is_scene_file(scene) else []
+    if rays is not None:
+        inputs.append(rays.path if isinstance(rays, Trace) else rays)
+    with suppress(InputError):
+        if tracks and track_files.as_text(output) == tracks:
+            inputs.append(output)
+    return inputs
 
 
 def _vetted(scenario: Scenario, channel_model: ChannelModel | None) -> tuple[dict[str, str], bool]:

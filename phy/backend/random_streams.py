@@ -25,6 +25,8 @@ class Purpose(IntEnum):
     INTERFERER_PATHS = 14
     BETWEEN_MASTS = 15
     FADING_POOL = 16
+    MOTION = 17
+    DEPARTURES = 18
 
 
 def stream(seed: int, realization: int, purpose: Purpose, *index: int) -> np.random.Generator:

@@ -7,6 +7,7 @@ from ...datasets.blocks import Made
 from ..backend.types import ChannelModel
 from ..fading.radio_paths import Paths
 from ..scenario.scenario import Scenario
+from ..scenario.settings import is_traced
 from .coupled_fading import stored_fading
 from .interface import Engine, EngineName
 
@@ -19,6 +20,8 @@ def choose(scenario: Scenario, name: EngineName, channel_model: ChannelModel | N
         raise InputError("radio.leakage needs the rays of a named profile, not a channel_model")
     if channel_model is not None and scenario.network.coupling == "sinr":
         raise InputError("network.coupling = 'sinr' needs a named profile, not a channel_model")
+    if channel_model is not None and is_traced(scenario):
+        raise InputError("a ray-traced scene has its own fading, and takes no channel_model")
     if name == "sionna":
         return name
     if channel_model is not None:

@@ -11,10 +11,12 @@ from ...common.arrays import Complexes, split
 from ...common.errors import InputError, require_count
 from ...common.files import human_size
 from ..backend.types import ChannelModel
-from ..fading.radio_paths import GROUP_LINKS, Paths
-from ..network.link_budget import link_budget
+from ..fading.radio_paths import GROUP_LINKS
+from ..fading.scenes import store
+from ..fading.worlds import drawn_world, traced_world
 from ..scenario.scenario import Scenario, as_scenario
-from ..scenario.settings import samples_per_slot
+from ..scenario.settings import is_traced, samples_per_slot
+from ..scenario.variants import as_drawn
 from . import choosing
 from .interface import EngineName
 
@@ -35,6 +37,9 @@ def frequency_response(
     shadowing. There is one sample a slot under `iid`, and one an OFDM symbol under `doppler`.
     `scenario.frequencies_hz` is its grid. A response of more than 2 GiB is refused.
 
+    Under `[mobility]` its mean power is 1 at the start, and then follows the path loss and the
+    shadowing. So the SNR to go with it is always the one in `trace.link_budget`.
+
     Args:
         scenario: A `Scenario`, the name of a preset, or a TOML file.
         link, realization: Which, counted from 0.
@@ -47,7 +52,7 @@ def frequency_response(
     >>> print(f"{(abs(h) ** 2).mean():.2f}")
     1.00
     """
-    scenario = as_scenario(scenario)
+    scenario = as_drawn(as_scenario(scenario))
     require_count("link", link, 0, scenario.network.links - 1)
     require_count("realization", realization, 0, scenario.realizations - 1)
     chosen = choosing.choose(scenario, engine, channel_model)
@@ -65,8 +70,12 @@ def frequency_response(
         vet(channel_model, scenario)
 
     group = list(split(range(scenario.network.links), GROUP_LINKS))[link // GROUP_LINKS]
-    budget = link_budget(scenario, range(realization, realization + 1)).of(0)
-    paths = Paths(scenario, budget, realization, group, channel_model=channel_model)
+    if is_traced(scenario):
+        (kept,) = store.from_cache(scenario, range(realization, realization + 1), progress=False)
+        world = traced_world(scenario, realization, kept.read())
+    else:
+        world = drawn_world(scenario, realization)
+    paths = world.paths(group, range(scenario.slots), channel_model)
     loaded = choosing.load(chosen)
     h = np.empty(shape, np.complex64)
     for block in split(range(scenario.slots), loaded.block_slots(scenario)):

@@ -18,13 +18,16 @@ from . import choosing
 MOST_OVERSTATED = 0.1
 _SURELY_LESS = 0.04  # by the quick estimate, which takes leakage at its mean and so errs high
 _PROBE_LINKS, _PROBE_SLOTS = 48, 8
+_SAMPLED_PATHS = 2**11
 
 
-def warn_if_overstated(scenario: Scenario, budgets: LinkBudget) -> None:
-    """`budgets` are those of the first realizations."""
+def warn_if_overstated(scenario: Scenario) -> None:
     fading = scenario.fading
     if fading.profile == "none" or (fading.is_flat and fading.time == "iid"):
         return  # nothing can leak
+    paths = scenario.network.links * (1 + scenario.interferers.count)
+    sampled = min(max(1, _SAMPLED_PATHS // paths), scenario.realizations)
+    budgets = link_budget(scenario, range(sampled))
     if fading.time == "iid":  # standing still, the same fading serves with leakage and without
         scenario = unchecked(scenario, {"fading.time": "doppler", "fading.speed_kmh": 0.0})
     if not scenario.radio.leakage:

@@ -5,16 +5,18 @@ from typing import Annotated
 
 import numpy as np
 
-from ...common.arrays import Complexes, power_of_two
+from ...common.arrays import Complexes, Floats, power_of_two
 from ..backend.loading import sionna, tf
 from ..backend.types import Tensor
 from ..fading import impulse_response
 from ..fading.radio_paths import Paths
+from ..fading.scenes.legs import Traced
 from ..fading.taps import Taps
 from ..link.leakage import Leakage, window_s
 from ..scenario.keys import STANDARD_TAPS
+from ..scenario.movers import wavelength_m
 from ..scenario.scenario import Scenario
-from ..scenario.settings import samples_per_slot
+from ..scenario.settings import SPEED_OF_LIGHT_M_S, sample_times_s, samples_per_slot
 
 # Entries of the [tap, time, subcarrier] tensor that Sionna builds for one link.
 _TENSOR_ENTRIES = 2**22
@@ -30,9 +32,16 @@ def responses(
     paths: Paths, links: range, piece: range, leakages: dict[int, Leakage]
 ) -> Iterator[list[Annotated[Tensor, "channel slot symbol subcarrier _rx _tx"]]]:
     """For each link over one piece of slots: H, or with leakage each of its layers."""
-    scenario = paths.scenario
+    scenario, per_slot = paths.scenario, samples_per_slot(paths.scenario)
+    times_s = sample_times_s(scenario, np.arange(piece.start * per_slot, piece.stop * per_slot))
+    if isinstance(paths.given, Traced):
+        for link in links:
+            h = _along_legs(paths, paths.given, link, times_s)
+            yield [tf.reshape(h, (len(paths.channels), len(piece), per_slot, *h.shape[2:]))]
+        return
     frozen = impulse_response.frozen(paths) if scenario.fading.static_fraction else None
-    by_moment = _process(paths, piece, bool(leakages)) if scenario.fading.time == "doppler" else []
+    is_process = scenario.fading.time == "doppler"
+    by_moment = _process(paths, times_s, bool(leakages)) if is_process else []
     for link in links:
         path, leakage = link - paths.links.start, leakages.get(link)
         layers = []
@@ -47,17 +56,39 @@ def responses(
             if frozen is not None:
                 still = _to_ofdm(paths, frozen.taps, slice(path, path + 1), leakage, layer)
                 h = (1 - moment) * still + float(frozen.moving_amplitude[path]) * h
+            if paths.course:
+                h *= paths.drift(link, times_s)[:, None, None, None].astype(complex)
             rx, tx = paths.antennas_of(link)
-            grid = (len(paths.channels), len(piece), samples_per_slot(scenario), -1, rx, tx)
+            grid = (len(paths.channels), len(piece), per_slot, -1, rx, tx)
             layers.append(tf.reshape(h[..., :rx, :tx], grid))
         yield layers
 
 
-def _process(paths: Paths, piece: range, is_leaky: bool) -> list[Taps]:
+def _along_legs(
+    paths: Paths, traced: Traced, link: int, times_s: Annotated[Floats, "time"]
+) -> Annotated[Tensor, "channel time subcarrier rx tx"]:
+    """Each sample has delays of its own, and so is a batch entry to Sionna."""
+    lambda_m, (legs, shares) = wavelength_m(paths.scenario), traced.fixes.locate(times_s)
+    parts = []
+    for number in np.unique(legs):
+        leg = traced.leg(number, paths.row, link, *paths.antennas_of(link), lambda_m)
+        w = np.clip(shares[legs == number], 0, 1)[:, None]
+        lengths_m = np.einsum("tp,ijpr->tijr", w ** np.arange(4), leg.lengths_m)
+        gains = ((1 - w) * leg.gains[0] + w * leg.gains[1])[:, None, None]
+        gains = gains * np.exp(-2j * np.pi * lengths_m / lambda_m)
+        h = sionna.phy.channel.cir_to_ofdm_channel(
+            tf.constant(paths.frequencies_hz.ravel()),
+            tf.constant(gains[:, None, :, None, :, :, None]),
+            tf.constant(lengths_m[:, None, :, None] / SPEED_OF_LIGHT_M_S),
+        )
+        parts.append(h[:, 0, :, 0, :, 0])
+    h = tf.concat(parts, axis=0)
+    return tf.transpose(tf.reshape(h, [*h.shape[:3], *paths.frequencies_hz.shape]), [3, 0, 4, 1, 2])
+
+
+def _process(paths: Paths, times_s: Annotated[Floats, "time"], is_leaky: bool) -> list[Taps]:
     """The taps at each symbol. With leakage: their mean over the FFT window, and their slope."""
     radio = paths.scenario.radio
-    symbols_s = radio.symbol_duration_s * np.arange(radio.symbols_per_slot)
-    times_s = np.add.outer(radio.slot_duration_s * np.array(piece), symbols_s).ravel()
     if not is_leaky:
         return [impulse_response.process(paths, times_s)]
     turns = paths.scenario.max_doppler_hz * window_s(radio)

@@ -45,7 +45,9 @@ class Coefficients(corrections.Coefficients):
         rays: SionnaObject,
         spread_s: Tensor,
     ) -> tuple[Tensor, Tensor]:
-        """Every ray as a tap at time 0. The Doppler shifts follow the delays, on their axis."""
+        """Every ray as a tap at time 0. On the delays' axis follow the Doppler shifts, and then
+        the x and y of the arrivals and of the departures.
+        """
         paths, start_s = tf.shape(k_factor)[0], tf.zeros(1, tf.float64)
 
         def listed(scattered: Tensor, direct: Tensor, *antennas: int) -> Tensor:
@@ -73,7 +75,12 @@ class Coefficients(corrections.Coefficients):
         shifts = listed(
             shifts_hz(rays.zoa, rays.aoa), shifts_hz(topology.los_zoa, topology.los_aoa)
         )
-        return gains, tf.concat([delays_s, shifts], axis=3)
+        directions = [
+            listed(tf.sin(zenith) * part(azimuth), tf.zeros_like(k_factor))
+            for zenith, azimuth in ((rays.zoa, rays.aoa), (rays.zod, rays.aod))
+            for part in (tf.cos, tf.sin)
+        ]
+        return gains, tf.concat([delays_s, shifts, *directions], axis=3)
 
 
 class GeometricModel(_models.SystemLevelChannel):  # type: ignore[misc, name-defined]

@@ -12,6 +12,7 @@ from ..backend.random_streams import Purpose, stream
 from ..backend.sionna_generator import GRAPH_GENERATOR, seeded
 from ..backend.tr38901 import new_outdoor_scenario, outdoor_scenario, topology
 from ..backend.types import SionnaObject, Tensor
+from ..network.course import DIRECT_RAY
 from ..scenario.network_keys import PathLoss
 from .cluster_models import ClusteredLine, GeometricModel, LineKind
 from .radio_paths import Paths
@@ -63,8 +64,10 @@ def cluster_rays(paths: Paths, links: Annotated[Ints, "path"], seed: int, direct
                 return _listed(*_ray_graph(*kind, direct_ray, state, len(links))(places))
 
             gains, both = _by_state(los, draw)
-    delays_s, shifts_hz = np.split(both, 2, axis=1)
-    return by_delay(gains, shifts_hz, delays_s)
+    delays_s, shifts_hz, *planes = np.split(both, 6, axis=1)
+    by_distance = np.zeros(delays_s.shape)
+    by_distance[:, -1] = DIRECT_RAY[-1]
+    return by_delay(gains, shifts_hz, delays_s, (*planes, by_distance) if paths.course else ())
 
 
 def _by_state(
@@ -79,7 +82,7 @@ def _by_state(
 
 
 def _listed(gains: Tensor, both: Tensor) -> tuple[Complexes, Floats]:
-    """Of what `Coefficients` gives as rays: their gains, and their delays and then their shifts."""
+    """Of what `Coefficients` gives as rays: their gains, and all the rest on one axis."""
     return first_pair(gains)[..., 0], both.numpy()[:, 0, 0]
 
 

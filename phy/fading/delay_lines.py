@@ -8,7 +8,9 @@ import numpy as np
 from ...common.arrays import Array, Complexes, Floats, Ints
 from ..backend import corrections
 from ..backend.loading import sionna
+from ..backend.random_streams import Purpose
 from ..backend.sionna_generator import graph_draw, seeded
+from ..network.course import DIRECT_RAY
 from . import correlation, delay_profiles
 from .delay_profiles import RAYS_PER_TAP
 from .radio_paths import Paths
@@ -60,23 +62,36 @@ def delay_line_rays(
     sector_rad = 2 * np.pi / RAYS_PER_TAP
     angles_rad = sector_rad * np.arange(1, RAYS_PER_TAP + 1)
     angles_rad = angles_rad + graph_draw(seed, _ANGLES, shape, sector_rad / 2)
-    shifts_hz = largest_shift_hz * np.cos(angles_rad)
+    # The shift, and under motion the directions.
+    turning = [largest_shift_hz * np.cos(angles_rad), *_directions(paths, angles_rad)]
     powers = profile.diffuse_powers / profile.diffuse_powers.sum() / RAYS_PER_TAP
     gains = np.sqrt(powers)[:, None] * np.exp(1j * graph_draw(seed, _PHASES, shape, np.pi))
     if paths.is_flat:
-        gains, shifts_hz = _channels_as_taps(gains, count), _channels_as_taps(shifts_hz, count)
+        gains, *turning = (_channels_as_taps(values, count) for values in (gains, *turning))
     if (mixing := correlation.mixing(paths)) is not None:  # each pair gets every pair's rays
         gains = np.einsum("ijkl,pkltr->pijtklr", mixing, gains).reshape(*gains.shape[:4], -1)
-        pooled = np.moveaxis(shifts_hz, 3, 1).reshape(count, 1, 1, *gains.shape[3:])
-        shifts_hz = np.broadcast_to(pooled, gains.shape)
-    delays_s = _delays_s(paths, count)
+        pooled = (np.moveaxis(x, 3, 1).reshape(count, 1, 1, *gains.shape[3:]) for x in turning)
+        turning = [np.broadcast_to(values, gains.shape) for values in pooled]
+    scattered = Rays(gains, turning[0], _delays_s(paths, count), tuple(turning[1:]))
     share = profile.specular_power if direct_ray else 0.0
     if not share:
-        return Rays(gains, shifts_hz, delays_s)
+        return scattered
     ray = _on_taps(paths, links, np.exp(1j * graph_draw(seed, _DIRECT_PHASE, (count, 1), np.pi)))
     shift_hz = np.full(ray.shape, largest_shift_hz * np.cos(corrections.DIRECT_RAY_ANGLE_RAD))
-    direct = Rays(np.sqrt(share) * ray, shift_hz, delays_s)
-    return joined(Rays(np.sqrt(1 - share) * gains, shifts_hz, delays_s), direct)
+    directions = tuple(np.full(ray.shape, x) for x in DIRECT_RAY if paths.course)
+    direct = Rays(np.sqrt(share) * ray, shift_hz, scattered.delays_s, directions)
+    return joined(scattered._replace(gains=np.sqrt(1 - share) * gains), direct)
+
+
+def _directions(paths: Paths, arrivals_rad: Floats) -> list[Floats]:
+    """Sionna draws where rays arrive from. They leave all round too, in another order."""
+    if paths.course is None:
+        return []
+    rng = paths.stream(Purpose.DEPARTURES, paths.links.start)
+    sectors = rng.permuted(np.broadcast_to(np.arange(RAYS_PER_TAP), arrivals_rad.shape), axis=-1)
+    departures_rad = 2 * np.pi / RAYS_PER_TAP * (sectors + rng.random(sectors.shape))
+    planes = [part(x) for x in (arrivals_rad, departures_rad) for part in (np.cos, np.sin)]
+    return [*planes, np.zeros(sectors.shape)]
 
 
 def _scattered(

@@ -8,12 +8,15 @@ import numpy as np
 from ...common.arrays import Floats, Ints, as_slice, split
 from ..backend.random_streams import Purpose
 from ..backend.sionna_generator import generator_for, seeded
+from ..network.course import COORDINATES
 from ..scenario.keys import STANDARD_TAPS
+from ..scenario.movers import wavelength_m
 from . import delay_profiles
 from .clusters import cluster_rays, draw_clusters
 from .delay_lines import delay_line_rays, draw_delay_line, draw_unfaded
+from .listed import Listed
 from .radio_paths import Paths
-from .rays import Rays, joined, still
+from .rays import Rays, by_delay, joined, still
 from .taps import Draw, Taps
 from .users_model import draw_users_model
 
@@ -29,7 +32,11 @@ class Frozen(NamedTuple):
 
 
 def process(paths: Paths, times_s: Annotated[Floats, "time"]) -> Taps:
-    """The Doppler process of each of `paths.links`, at `times_s`."""
+    """The Doppler process of each of `paths.links`, at `times_s`, before any `drift`."""
+    if isinstance(paths.given, Listed):
+        return _listed_taps(paths, paths.given, times_s)
+    if paths.course and paths.channel_model is None and paths.scenario.fading.profile != "none":
+        return _summed(paths, _unfrozen_rays(paths), times_s)  # Sionna has no model that turns
     seed = paths.sionna_seed(Purpose.FADING, paths.links.start)
     links = np.array(paths.links)
     per_time = len(links) * _sinusoids(paths)
@@ -42,22 +49,51 @@ def process(paths: Paths, times_s: Annotated[Floats, "time"]) -> Taps:
 
 def rays(paths: Paths) -> Rays:
     """The sinusoids that `process` sums, with any frozen part. Under `iid` none of them moves."""
-    fading, links = paths.scenario.fading, np.array(paths.links)
-    seed = paths.sionna_seed(Purpose.FADING, paths.links.start)
+    fading, coordinates = paths.scenario.fading, COORDINATES if paths.course else 0
+    if isinstance(paths.given, Listed):
+        gains, delays_s, shifts_hz = (values[paths.row] for values in paths.given[:3])
+        rx, tx = paths.antennas
+        return by_delay(gains[:, :rx, :tx, :, 0], shifts_hz, delays_s)
     if fading.profile == "none":
-        return still(draw_unfaded(paths, links, 1).taps)
-    if fading.has_clusters:
-        moving = cluster_rays(paths, links, seed, paths.direct_ray_moves)
-    else:
-        moving = delay_line_rays(paths, links, seed, paths.direct_ray_moves)
+        return still(draw_unfaded(paths, np.array(paths.links), 1).taps, coordinates)
+    moving = _unfrozen_rays(paths)
     if fading.time == "iid":
         moving = moving._replace(shifts_hz=np.zeros(moving.gains.shape))
     if not fading.static_fraction:
         return moving
     taps, amplitude = frozen(paths)
-    return joined(
-        moving._replace(gains=moving.gains * amplitude.reshape(-1, 1, 1, 1, 1)), still(taps)
-    )
+    moving = moving._replace(gains=moving.gains * amplitude.reshape(-1, 1, 1, 1, 1))
+    return joined(moving, still(taps, coordinates))
+
+
+def _unfrozen_rays(paths: Paths) -> Rays:
+    draw = cluster_rays if paths.scenario.fading.has_clusters else delay_line_rays
+    seed = paths.sionna_seed(Purpose.FADING, paths.links.start)
+    return draw(paths, np.array(paths.links), seed, paths.direct_ray_moves)
+
+
+def _summed(paths: Paths, rays: Rays, times_s: Annotated[Floats, "time"]) -> Taps:
+    """Plainly, and in double precision."""
+    taps = np.empty((*rays.gains.shape[:-1], len(times_s)), complex)
+    for path, link in enumerate(paths.links):
+        if rays.directions:
+            rates = np.stack([each[path] for each in rays.directions], axis=-1)
+            gone = paths.moved_m(link, times_s) / wavelength_m(paths.scenario)
+        else:
+            rates, gone = rays.shifts_hz[path, ..., None], times_s[None]
+        for part in split(range(len(times_s)), max(1, _CALL_SINUSOIDS // rays.gains[0].size)):
+            turned = np.exp(2j * np.pi * (rates @ gone[:, as_slice(part)]))
+            taps[path, ..., as_slice(part)] = (rays.gains[path, ..., None] * turned).sum(axis=-2)
+    return Taps(taps, rays.delays_s)
+
+
+def _listed_taps(paths: Paths, listed: Listed, times_s: Annotated[Floats, "time"]) -> Taps:
+    if not listed.is_sampled:
+        return _summed(paths, rays(paths), times_s)
+    slots = np.floor(times_s / paths.scenario.radio.slot_duration_s + 1e-6).astype(int)
+    rx, tx = paths.antennas
+    gains = listed.gains[paths.row, :, :rx, :tx].take(slots - listed.first_slot, -1, mode="clip")
+    return Taps(gains, listed.delays_s[paths.row])
 
 
 def independent(paths: Paths, link: int, draws: range) -> Taps:

@@ -8,8 +8,11 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints
 from ..backend.random_streams import Purpose, sionna_seed, stream
 from ..backend.types import ChannelModel
+from ..network.course import Course
 from ..network.link_budget import LinkBudget
 from ..scenario.scenario import Scenario
+from .listed import Listed
+from .scenes.legs import Traced
 
 # Sionna draws this many links in one call. It is part of every trace's identity.
 GROUP_LINKS = 16
@@ -30,6 +33,8 @@ class Paths:
     links: range
     source: int = 0
     channel_model: ChannelModel | None = None  # the user's, in place of the scenario's profile
+    course: Course | None = None  # if the paths are drawn, and their ends move
+    given: Listed | Traced | None = None  # in place of the profile
 
     def interferers(self) -> list["Paths"]:
         count = self.scenario.interferers.count
@@ -37,6 +42,25 @@ class Paths:
 
     def pool(self, count: int) -> list["Paths"]:
         return [dataclasses.replace(self, source=_FIRST_POOL_SOURCE + j) for j in range(count)]
+
+    @property
+    def row(self) -> int:
+        """The source's place in `course` and in `given`."""
+        if self.source < _FIRST_POOL_SOURCE:
+            return self.source
+        return 1 + self.scenario.interferers.count + self.source - _FIRST_POOL_SOURCE
+
+    def drift(self, link: int, times_s: Annotated[Floats, "time"]) -> Annotated[Floats, "time"]:
+        """The mean amplitude of a drawn path, over that at the start."""
+        if self.course is None:
+            return np.ones(len(times_s))
+        return self.course.amplitude(self.row, link, times_s)
+
+    def moved_m(
+        self, link: int, times_s: Annotated[Floats, "time"]
+    ) -> Annotated[Floats, "coordinate time"]:
+        assert self.course is not None
+        return self.course.moved_m(self.row, link, times_s)
 
     @property
     def channels(self) -> range:

@@ -3,13 +3,18 @@
 Sionna's delay lines and clusters are sums of such sinusoids. Rays of one delay form a tap:
 
     tap(t) = sum over its rays of gain * exp(j 2 pi shift t)
+
+Where the ends move, a ray is a plane wave that they move through, and its shift follows from that:
+
+    tap(t) = sum over its rays of gain * exp(j 2 pi directions . moved(t) / wavelength)
 """
 
+from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Complexes, Floats
+from ...common.arrays import Array, Complexes, Floats
 from .taps import Taps
 
 
@@ -19,10 +24,19 @@ class Rays(NamedTuple):
     gains: Annotated[Complexes, "*path rx tx tap ray"]
     shifts_hz: Annotated[Floats, "*path rx tx tap ray"]
     delays_s: Annotated[Floats, "*path tap"]
+    # Under motion, one like `gains` for each of a course's coordinates, in place of the shifts.
+    directions: tuple[Floats, ...] = ()
 
     def of(self, path: int, rx: int, tx: int) -> "Rays":
         """One path's, between its first antennas."""
-        return Rays(self.gains[path, :rx, :tx], self.shifts_hz[path, :rx, :tx], self.delays_s[path])
+        return _each(lambda values: values[path, :rx, :tx], self.delays_s[path], self)
+
+
+def _each(change: Callable[..., Array], delays_s: Floats, *rays: Rays) -> Rays:
+    """The same change to all that a ray has for itself."""
+    fields = zip(*((one.gains, one.shifts_hz, *one.directions) for one in rays), strict=True)
+    gains, shifts_hz, *directions = (change(*values) for values in fields)
+    return Rays(gains, shifts_hz, delays_s, tuple(directions))
 
 
 def steering(
@@ -32,23 +46,20 @@ def steering(
     return np.exp(-2j * np.pi * frequencies_hz[..., None] * delays_s)
 
 
-def still(taps: Taps) -> Rays:
+def still(taps: Taps, coordinates: int = 0) -> Rays:
     """Taps of one instant, held for ever."""
-    return Rays(taps.gains, np.zeros(taps.gains.shape), taps.delays_s)
+    zeros = np.zeros(taps.gains.shape)
+    return Rays(taps.gains, zeros, taps.delays_s, (zeros,) * coordinates)
 
 
 def joined(first: Rays, second: Rays) -> Rays:
     """The sum of two channels."""
     if np.array_equal(first.delays_s, second.delays_s):
-        gains = np.concatenate([first.gains, second.gains], axis=-1)
-        return Rays(gains, np.concatenate([first.shifts_hz, second.shifts_hz], -1), first.delays_s)
+        return _each(lambda *both: np.concatenate(both, axis=-1), first.delays_s, first, second)
     most = max(first.gains.shape[-1], second.gains.shape[-1])
     first, second = (padded(rays, rays.gains.shape[-2], most) for rays in (first, second))
-    return Rays(
-        np.concatenate([first.gains, second.gains], axis=-2),
-        np.concatenate([first.shifts_hz, second.shifts_hz], axis=-2),
-        np.concatenate([first.delays_s, second.delays_s], axis=-1),
-    )
+    delays_s = np.concatenate([first.delays_s, second.delays_s], axis=-1)
+    return _each(lambda *both: np.concatenate(both, axis=-2), delays_s, first, second)
 
 
 def padded(rays: Rays, taps: int, each: int) -> Rays:
@@ -57,15 +68,14 @@ def padded(rays: Rays, taps: int, each: int) -> Rays:
     if (has_taps, has_each) == (taps, each):
         return rays
     more = [(0, 0)] * len(outer) + [(0, taps - has_taps), (0, each - has_each)]
-    return Rays(
-        np.pad(rays.gains, more), np.pad(rays.shifts_hz, more), np.pad(rays.delays_s, more[2:-1])
-    )
+    return _each(lambda values: np.pad(values, more), np.pad(rays.delays_s, more[2:-1]), rays)
 
 
 def by_delay(
     gains: Annotated[Complexes, "path rx tx ray"],
     shifts_hz: Annotated[Floats, "path ray"],
     delays_s: Annotated[Floats, "path ray"],
+    directions: tuple[Floats, ...] = (),
 ) -> Rays:
     """Gathers a list of rays into taps, and drops those without power."""
     places = []
@@ -76,8 +86,13 @@ def by_delay(
         places.append([np.full(len(kept), path), kept, tap, np.arange(len(kept)) - firsts[tap]])
     path, ray, tap, place = np.concatenate(places, axis=1)
     shape = (*gains.shape[:3], tap.max() + 1, place.max() + 1)
-    rays = Rays(np.zeros(shape, complex), np.zeros(shape), np.zeros((len(gains), shape[3])))
-    rays.gains[path, :, :, tap, place] = gains[path, :, :, ray]
-    rays.shifts_hz[path, :, :, tap, place] = shifts_hz[path, ray, None, None]
-    rays.delays_s[path, tap] = delays_s[path, ray]
-    return rays
+
+    def gathered(values: Array) -> Array:
+        by_tap = np.zeros(shape, values.dtype)
+        by_tap[path, :, :, tap, place] = values[path, :, :, ray]
+        return by_tap
+
+    tap_delays_s = np.zeros((len(gains), shape[3]))
+    tap_delays_s[path, tap] = delays_s[path, ray]
+    shifts_hz, *each = (values[:, None, None] for values in (shifts_hz, *directions))
+    return _each(gathered, tap_delays_s, Rays(gains, shifts_hz, delays_s, tuple(each)))

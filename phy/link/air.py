@@ -14,7 +14,7 @@ from ..fading.rays import Rays, steering
 from ..network.link_budget import link_budget
 from ..scenario.keys import Radio
 from ..scenario.scenario import Scenario
-from ..scenario.variants import cycled_links, unchecked
+from ..scenario.variants import cycled_links, standing, unchecked
 from .leakage import PREFIX, leakage, window_s
 
 _LEAST_FFT = 128  # the shortest whose prefix is a whole number of samples
@@ -155,7 +155,7 @@ def _as_links(scenario: Scenario, count: int) -> Scenario:
     """A network whose `count` links are draws of link 0's, alone on one channel."""
     rx, tx = scenario.antennas.of(0)
     alone = {"network.channels": 1, "interferers.count": 0, "antennas.rx": rx, "antennas.tx": tx}
-    return unchecked(scenario, cycled_links(scenario, count) | alone)
+    return unchecked(standing(scenario), cycled_links(scenario, count) | alone)
 
 
 @functools.lru_cache(maxsize=8)

@@ -141,6 +141,8 @@ def _ranks(scenario: Scenario, rank: int | None) -> range:
 def _check_receiver(scenario: Scenario, estimate: bool) -> None:
     if len(set(map(scenario.antennas.of, range(scenario.network.links)))) > 1:
         warn("the links differ in their antennas, and these curves are for those of link 0")
+    if scenario.ray_tracing.scene:
+        raise InputError("the coded link draws its channels from a profile, not from a scene")
     if scenario.interferers.count:
         warn("these curves are against noise alone: the interferers are left out")
     if estimate and not scenario.rate.pilot_symbols:

@@ -60,9 +60,28 @@ def serving_cells(scenario: Scenario, covered: Coverage) -> Annotated[Ints, "rx"
 def _luck(
     scenario: Scenario, realization: int, purpose: Purpose, masts_m: Floats, rx_m: Floats
 ) -> Luck:
-    if scenario.network.is_hexagonal:  # TR 38.901 has no correlation between sites
-        masts_m = _FAR_APART_M * np.outer(np.arange(len(masts_m)), [1, 0])
-    return draw_luck(scenario, realization, purpose, masts_m, rx_m)
+    return draw_luck(scenario, realization, purpose, luck_places_m(scenario, masts_m), rx_m)
+
+
+def luck_places_m(
+    scenario: Scenario, masts_m: Annotated[Floats, "mast xy"]
+) -> Annotated[Floats, "mast xy"]:
+    """Where the random fields take the masts to be: TR 38.901 has no correlation between sites."""
+    if scenario.network.is_hexagonal:
+        return np.asarray(_FAR_APART_M * np.outer(np.arange(len(masts_m)), [1, 0]))
+    return masts_m
+
+
+def pattern_db(
+    scenario: Scenario, offset_m: Floats, sector: Ints, rx: Terminals, distance_m: Floats
+) -> Floats:
+    """A sector's gain towards a receiver, or 0 without sectors. All broadcast together."""
+    network = scenario.network
+    if not (network.is_hexagonal and network.sectors == 3):
+        return np.zeros(distance_m.shape)
+    azimuth_deg = np.angle(as_complex(offset_m), deg=True) - np.array(BORESIGHTS_DEG)[sector]
+    below_deg = np.degrees(np.arctan2(scenario.path_loss.heights_m[0] - rx.height_m, distance_m))
+    return np.round(sector_gain_db(scenario.antennas, azimuth_deg, below_deg), 9)
 
 
 def _cover(scenario: Scenario, masts_m: Floats, rx: Terminals, luck: Luck) -> Coverage:
@@ -70,11 +89,7 @@ def _cover(scenario: Scenario, masts_m: Floats, rx: Terminals, luck: Luck) -> Co
     offsets: Complexes = as_complex(rx.position_m) - as_complex(masts_m)[:, None]
     if network.is_hexagonal:
         offsets = hexagons.shortest(network, offsets)
-    paths = large_scale(scenario, as_xy(offsets), rx, luck)
-    pattern_db: Floats = np.zeros((len(masts_m), 1, len(rx.position_m)))
-    if network.is_hexagonal and network.sectors == 3:
-        azimuth_deg = np.angle(offsets, deg=True)[:, None] - np.array(BORESIGHTS_DEG)[:, None]
-        drop_m = scenario.path_loss.heights_m[0] - rx.height_m
-        below_deg = np.degrees(np.arctan2(drop_m, paths.distance_m))[:, None]
-        pattern_db = np.round(sector_gain_db(scenario.antennas, azimuth_deg, below_deg), 9)
-    return Coverage(as_xy(offsets), paths, pattern_db)
+    offset_m, sectors = as_xy(offsets), np.arange(network.sectors)[:, None]
+    paths = large_scale(scenario, offset_m, rx, luck)
+    gain_db = pattern_db(scenario, offset_m[:, None], sectors, rx, paths.distance_m[:, None])
+    return Coverage(offset_m, paths, gain_db)

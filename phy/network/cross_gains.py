@@ -4,14 +4,14 @@ from typing import Annotated
 
 import numpy as np
 
-from ...common.arrays import Ints, ceil_div
+from ...common.arrays import Floats, Ints, ceil_div
 from ...datasets.coupling import Coupling, CrossGains
 from ..backend.random_streams import Purpose, stream
 from ..scenario.scenario import Scenario
 from . import positions
 from .buildings import outdoors, terminals
 from .coverage import between_masts, coverage
-from .link_budget import link_budget
+from .link_budget import LinkBudget
 
 
 def pool_series(scenario: Scenario) -> int:
@@ -21,9 +21,20 @@ def pool_series(scenario: Scenario) -> int:
     return min(others, ceil_div(network.fading_pool, network.links))
 
 
-def cross_gains(scenario: Scenario, coupling: Coupling, realization: int) -> CrossGains:
+def other_transmitters(
+    scenario: Scenario, transmitter: Annotated[Ints, "link"]
+) -> Annotated[Ints, "series link"]:
+    """Where no path shares fading: whose each series is. One left over is the link's own."""
+    busy, others = np.unique(transmitter), np.tile(transmitter, (pool_series(scenario), 1))
+    for link, own in enumerate(transmitter):
+        others[: len(busy) - 1, link] = busy[busy != own]
+    return others
+
+
+def cross_gains(
+    scenario: Scenario, coupling: Coupling, realization: int, budget: LinkBudget
+) -> CrossGains:
     """`radio.antenna_gain_db` serves the wanted signal alone, and a sector's pattern all."""
-    budget = link_budget(scenario, range(realization, realization + 1)).of(0)
     links = np.arange(scenario.network.links)
     transmitter = budget.cell if scenario.network.is_hexagonal else links
     lossless_db = budget.tx_power_dbm[0] - budget.noise_dbm[0]
@@ -43,6 +54,21 @@ def cross_gains(scenario: Scenario, coupling: Coupling, realization: int) -> Cro
     return CrossGains(
         transmitter, budget.snr_db, inr_db, _series(coupling, transmitter, rng), heard_db
     )
+
+
+def given_cross_gains(
+    scenario: Scenario,
+    coupling: Coupling,
+    budget: LinkBudget,
+    loss_db: Annotated[Floats, "series link"],
+    mast_loss_db: Annotated[Floats, "link link"],
+) -> CrossGains:
+    """Of links with a transmitter each, from the losses to their `other_transmitters`."""
+    links, lossless_db = np.arange(len(mast_loss_db)), budget.tx_power_dbm[0] - budget.noise_dbm[0]
+    inr_db = np.diag(budget.snr_db - scenario.radio.antenna_gain_db)
+    inr_db[other_transmitters(scenario, links), links] = lossless_db - loss_db
+    series = _series(coupling, links, np.random.default_rng(0))  # which draws nothing here
+    return CrossGains(links, budget.snr_db, inr_db, series, lossless_db - mast_loss_db)
 
 
 def _series(

@@ -1,5 +1,6 @@
 """The link budget: what is fixed for a realization, from positions to mean SNR."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Annotated, NamedTuple
 
@@ -62,19 +63,23 @@ class LinkBudget:
         """One realization's budget, without the first axis."""
         return LinkBudget(*(getattr(self, f.name)[index] for f in fields(self)))
 
-    def datasets(self) -> dict[str, Labelled]:
-        """Each field's axes and values. Flags become bytes, which every HDF5 reader knows."""
-        stored = {}
-        for name, axes in axes_of_fields(LinkBudget).items():
-            values = getattr(self, name)
-            if values.dtype == bool:
-                values = values.astype(np.uint8)
-            if values.size:
-                stored[name] = Labelled(axes, values)
-        return stored
+
+def as_datasets(group: str, records: Sequence[object]) -> dict[str, Labelled]:
+    """Each field of some realizations' records, by its path in a trace.
+
+    Flags become bytes, which every HDF5 reader knows.
+    """
+    stored = {}
+    for name, axes in axes_of_fields(type(records[0])).items():
+        values = np.array([getattr(record, name) for record in records])
+        if values.dtype == bool:
+            values = values.astype(np.uint8)
+        if values.size:
+            stored[f"{group}/{name}"] = Labelled(axes, values)
+    return stored
 
 
-class _Links(NamedTuple):
+class Links(NamedTuple):
     tx_m: Annotated[Floats, "link xy"]
     paths: LargeScale  # one row
     pattern_db: Annotated[Floats, "link"]
@@ -82,18 +87,30 @@ class _Links(NamedTuple):
 
 
 def link_budget(scenario: Scenario, realizations: range) -> LinkBudget:
-    each = [_budget(scenario, realization) for realization in realizations]
+    each = [drawn_budget(scenario, realization) for realization in realizations]
     return LinkBudget(*(np.array([getattr(one, f.name) for one in each]) for f in fields(each[0])))
 
 
-def _budget(scenario: Scenario, realization: int) -> LinkBudget:
-    radio, aliens = scenario.radio, scenario.interferers
+def drawn_budget(scenario: Scenario, realization: int) -> LinkBudget:
     masts_m, rx_m = positions.link_positions_m(scenario, realization)
     rx = terminals(scenario, realization, rx_m)
     links = _links(scenario, realization, masts_m, rx)
     alien_m = positions.interferer_positions_m(scenario, realization)
     alien_paths = _interferer_paths(scenario, realization, alien_m, rx)
+    return budget_of(scenario, realization, links, rx, alien_m, alien_paths, masts_m)
 
+
+def budget_of(
+    scenario: Scenario,
+    realization: int,
+    links: Links,
+    rx: Terminals,
+    alien_m: Annotated[Floats, "interferer xy"],
+    alien_paths: LargeScale,
+    masts_m: Annotated[Floats, "mast xy"],
+) -> LinkBudget:
+    """From the paths' losses to the powers that arrive."""
+    radio, aliens, rx_m = scenario.radio, scenario.interferers, rx.position_m
     noise_dbm = (
         THERMAL_NOISE_DBM_HZ + _db(radio.subcarrier_spacing_khz * 1e3) + radio.noise_figure_db
     )
@@ -142,20 +159,20 @@ def _budget(scenario: Scenario, realization: int) -> LinkBudget:
     )
 
 
-def _links(scenario: Scenario, realization: int, masts_m: Floats, rx: Terminals) -> _Links:
+def _links(scenario: Scenario, realization: int, masts_m: Floats, rx: Terminals) -> Links:
     """Each receiver's own transmitter, and the path from it."""
     links, is_hexagonal = np.arange(len(rx.position_m)), scenario.network.is_hexagonal
     if not (is_hexagonal or is_correlated(scenario)):
         luck = _independent_luck(scenario, realization, range(1))
         paths = large_scale(scenario, (rx.position_m - masts_m)[None], rx, luck)
-        return _Links(masts_m, paths, np.zeros(len(links)), links)
+        return Links(masts_m, paths, np.zeros(len(links)), links)
     covered = coverage(scenario, realization, masts_m, rx)
     if is_hexagonal and scenario.network.rx_positions_m:
         _check_placed_users(scenario, np.linalg.norm(covered.offset_m, axis=-1).min(axis=0))
     transmitter = serving_cells(scenario, covered) if is_hexagonal else links
     mast, sector = np.divmod(transmitter, covered.pattern_db.shape[1])
     wraps = is_hexagonal and scenario.network.wrap_around
-    return _Links(
+    return Links(
         tx_m=rx.position_m - covered.offset_m[mast, links] if wraps else masts_m[mast],
         paths=LargeScale._make(values[None, mast, links] for values in covered.paths),
         pattern_db=covered.pattern_db[mast, sector, links],

@@ -7,11 +7,12 @@ from scipy.special import ndtr, ndtri
 
 from ...common.arrays import Bools, Floats
 from ..backend.random_streams import Purpose, stream
+from ..scenario.movers import wavelength_m
 from ..scenario.scenario import Scenario
-from ..scenario.settings import SPEED_OF_LIGHT_M_S, is_correlated
+from ..scenario.settings import SPEED_OF_LIGHT_M_S, is_correlated, moves
 from . import tr38901_path_loss as tr38901
 from .buildings import Terminals
-from .random_fields import path_normals
+from .random_fields import PathField
 
 _NO_STANDARD = tr38901.Spreads((0, 0, 0), (50, 50, 50), 50)
 
@@ -47,19 +48,47 @@ def draw_luck(
     rx_m: Annotated[Floats, "rx xy"],
 ) -> Luck:
     """For every pair: by the places of its ends if draws are correlated, and else on its own."""
-    rng, settings = stream(scenario.seed, realization, purpose), scenario.path_loss
+    rng = stream(scenario.seed, realization, purpose)
     if not is_correlated(scenario):
         return Luck.independent(rng.random((len(rx_m), len(tx_m), 3)).T)
-    spreads = tr38901.SPREADS.get(settings.model, _NO_STANDARD)
+    los, environment, *shadowing = (field.between(tx_m, rx_m) for field in _fields(scenario, rng))
+    return Luck(ndtr(los), np.array(shadowing), ndtr(environment))
+
+
+def luck_along(
+    scenario: Scenario,
+    realization: int,
+    purpose: Purpose,
+    tx_m: Floats,
+    rx_m: Annotated[Floats, "fix rx xy"],
+    rx: Terminals,
+) -> Luck:
+    """`draw_luck` for one path to each receiver, with a row a fix. What nothing reads is 0."""
+    settings = scenario.path_loss
+    is_drawn = settings.is_38901 and settings.los == "probability"
+    is_shadowed = settings.shadowing_db != 0 and (settings.is_38901 or settings.shadowing_db)
+    in_sight = settings.is_38901 and settings.los == "los"
+    are_read = (
+        is_drawn,
+        settings.model == "uma" and rx.height_m.max() > 13,
+        is_shadowed and (is_drawn or in_sight),
+        is_shadowed and not in_sight,
+        is_shadowed and rx.indoor.any(),
+    )
+    fields = _fields(scenario, stream(scenario.seed, realization, purpose))
     los, environment, *shadowing = (
-        path_normals(rng, distance_m, tx_m, rx_m)
-        for distance_m in (
-            spreads.los_distance_m,
-            spreads.los_distance_m,
-            *(settings.correlation_distance_m or d for d in spreads.shadowing_distance_m),
-        )
+        field.along(tx_m, rx_m) if is_read else np.zeros(rx_m.shape[:2])
+        for field, is_read in zip(fields, are_read, strict=True)
     )
     return Luck(ndtr(los), np.array(shadowing), ndtr(environment))
+
+
+def _fields(scenario: Scenario, rng: np.random.Generator) -> list[PathField]:
+    """Of the line of sight, the environment's height, and the shadowing in each state."""
+    settings = scenario.path_loss
+    spreads = tr38901.SPREADS.get(settings.model, _NO_STANDARD)
+    shadowing_m = [settings.correlation_distance_m or d for d in spreads.shadowing_distance_m]
+    return [PathField.draw(rng, d) for d in (*[spreads.los_distance_m] * 2, *shadowing_m)]
 
 
 def large_scale(
@@ -68,20 +97,21 @@ def large_scale(
     """Paths to `rx`. One shorter than the model allows counts as its shortest; none is too long."""
     settings, carrier_ghz = scenario.path_loss, scenario.radio.carrier_ghz
     distance_m = np.maximum(np.linalg.norm(offset_m, axis=-1), settings.valid_range_m[0])
-    los = np.zeros(distance_m.shape, dtype=bool)
-    spread_db: Floats | float = 0.0
+    sight = np.zeros(distance_m.shape)  # 1 with a line of sight
+    spreads_db: tuple[Floats | float, ...] = (0, 0, 0)
     if settings.is_38901:
         height_m = np.broadcast_to(rx.height_m, distance_m.shape)
         path = tr38901.Geometry(carrier_ghz, distance_m, settings.heights_m[0], height_m)
         losses = tr38901.losses(settings.model, path, luck.environment)
         if settings.los == "probability":
-            outdoors_m = distance_m - rx.depth_m
-            los = luck.los < tr38901.los_probability(settings.model, outdoors_m, height_m)
+            chance = tr38901.los_probability(settings.model, distance_m - rx.depth_m, height_m)
+            sight[:] = (
+                _soft_los(scenario, luck.los, chance) if moves(scenario) else luck.los < chance
+            )
         else:
-            los[:] = settings.los == "los"
-        loss_db = np.where(los, losses.los_db, losses.nlos_db) + rx.wall_loss_db
-        _, nlos_db, indoor_db = tr38901.SPREADS[settings.model].shadowing_db
-        spread_db = np.select([rx.indoor, los], [indoor_db, losses.los_shadowing_db], nlos_db)
+            sight[:] = settings.los == "los"
+        loss_db = sight * losses.los_db + (1 - sight) * losses.nlos_db + rx.wall_loss_db
+        spreads_db = (losses.los_shadowing_db, *tr38901.SPREADS[settings.model].shadowing_db[1:])
     elif settings.model == "abg":
         alpha, beta_db, gamma = settings.abg
         loss_db = 10 * alpha * np.log10(distance_m) + beta_db + 10 * gamma * np.log10(carrier_ghz)
@@ -89,8 +119,17 @@ def large_scale(
         free_space_1m_db = 20 * np.log10(4 * np.pi * carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S)
         loss_db = free_space_1m_db + 10 * settings.exponent * np.log10(distance_m)
     if settings.shadowing_db is not None:
-        spread_db = settings.shadowing_db
-    in_sight, hidden, indoors = np.broadcast_to(luck.shadowing, (3, *los.shape))
-    normal = np.select([rx.indoor, los], [indoors, in_sight], hidden)
+        spreads_db = (settings.shadowing_db,) * 3
+    normals = np.broadcast_to(luck.shadowing, (3, *sight.shape))
+    in_sight, hidden, indoors = (
+        db * normal for db, normal in zip(spreads_db, normals, strict=True)
+    )
+    shadowing_db = np.where(rx.indoor, indoors, sight * in_sight + (1 - sight) * hidden)
     # Vector and scalar logarithms differ in the last bit, and which one runs depends on the size.
-    return LargeScale(distance_m, np.round(loss_db, 9), spread_db * normal, los)
+    return LargeScale(distance_m, np.round(loss_db, 9), shadowing_db, sight > 0.5)
+
+
+def _soft_los(scenario: Scenario, uniform: Floats, chance: Floats) -> Floats:
+    """TR 38.901 section 7.6.3.3: from 0 to 1, so that a line of sight comes and goes by degrees."""
+    margin = ndtri(chance) - ndtri(uniform)
+    return np.asarray(0.5 + np.arctan(np.sqrt(20 / wavelength_m(scenario)) * margin) / np.pi)

@@ -6,7 +6,10 @@ import numpy as np
 
 from ...common.arrays import Complexes, Floats
 from ..backend.random_streams import Purpose, stream
+from ..scenario import movers
 from ..scenario.scenario import Scenario
+from ..scenario.settings import is_traced
+from ..scenario.track_files import End
 from . import hexagons
 
 _BEARINGS = 32
@@ -20,6 +23,21 @@ def link_positions_m(
     On a disk, receivers are uniform, and link lengths uniform between their limits. A transmitter
     takes a random bearing that keeps it on the disk, or else the one that comes nearest to that.
     """
+    masts_m, rx_m = _placed_links_m(scenario, realization)
+    return at_track_starts(scenario, "tx", masts_m), at_track_starts(scenario, "rx", rx_m)
+
+
+def at_track_starts(
+    scenario: Scenario, end: End, positions_m: Annotated[Floats, "mover xy"]
+) -> Annotated[Floats, "mover xy"]:
+    """A mover with a track of the user's starts on that, wherever it was placed."""
+    positions_m = positions_m.astype(float)
+    for mover, track in movers.own_tracks(scenario, end).items():
+        positions_m[mover] = track.at(np.zeros(1))[0]
+    return positions_m
+
+
+def _placed_links_m(scenario: Scenario, realization: int) -> tuple[Floats, Floats]:
     network = scenario.network
     if network.tx_positions_m and network.rx_positions_m:
         return np.array(network.tx_positions_m), np.array(network.rx_positions_m)
@@ -29,7 +47,7 @@ def link_positions_m(
         users_m = np.array(by_hand) if by_hand else as_xy(hexagons.users(network, rng))
         return as_xy(hexagons.sites(network)), users_m
     draws = rng.random((network.links, 3 + _BEARINGS))  # a row a link: more links move none
-    rx = _on_ring(draws[:, :2], 0, network.radius_m)
+    rx = on_ring(draws[:, :2], 0, network.radius_m)
     shortest_m, longest_m = network.min_distance_m, network.max_distance_m
     length = shortest_m + draws[:, 2] * (longest_m - shortest_m)
     candidates = rx[:, None] + length[:, None] * np.exp(2j * np.pi * draws[:, 3:])
@@ -44,13 +62,14 @@ def interferer_positions_m(
     """Uniform on the ring unless placed by hand."""
     aliens = scenario.interferers
     if aliens.count and aliens.positions_m:
-        return np.array(aliens.positions_m)
+        return at_track_starts(scenario, "interferer", np.array(aliens.positions_m))
     rng = stream(scenario.seed, realization, Purpose.INTERFERER_POSITIONS)
     draws = rng.random((aliens.count, 2))
-    return as_xy(_on_ring(draws, *aliens.ring_m(scenario.network)))
+    drawn_m = as_xy(on_ring(draws, *aliens.ring_m(scenario.network, is_traced(scenario))))
+    return at_track_starts(scenario, "interferer", drawn_m)
 
 
-def _on_ring(
+def on_ring(
     uniforms: Annotated[Floats, "point 2"], inner_m: float, outer_m: float
 ) -> Annotated[Complexes, "point"]:
     """Points as x + jy."""

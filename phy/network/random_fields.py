@@ -4,36 +4,64 @@ A field is a sum of plane waves, so it has a value at any point, needs no grid, 
 on which other points are asked for.
 """
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Complexes, Floats
+from ...common.arrays import Complexes, Floats, as_slice, split
 
 _WAVES = 200  # the kurtosis is within 0.3 % of a normal's
+_CACHED_PATHS = 128
 
 
-def path_normals(
-    rng: np.random.Generator,
-    distance_m: float,
-    tx_m: Annotated[Floats, "tx xy"],
-    rx_m: Annotated[Floats, "rx xy"],
-) -> Annotated[Floats, "tx rx"]:
+class _Waves(NamedTuple):
+    rad_per_m: Annotated[Floats, "xy wave"]
+    turns: Annotated[Floats, "wave"]
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, distance_m: float) -> "_Waves":
+        """An exponential correlation's spectrum is Cauchy's law: normals over a normal."""
+        rad_per_m = rng.standard_normal((2, _WAVES)) / (distance_m * rng.standard_normal(_WAVES))
+        return cls(rad_per_m, rng.random(_WAVES))
+
+    def at(self, points_m: Annotated[Floats, "point xy"]) -> Annotated[Complexes, "point wave"]:
+        return np.asarray(np.exp(1j * (points_m @ self.rad_per_m + 2 * np.pi * self.turns)))
+
+
+class PathField(NamedTuple):
     """Of unit variance. Moving either end by d leaves a correlation of exp(-d / `distance_m`)."""
-    from_tx, to_rx = _waves(rng, distance_m, tx_m), _waves(rng, distance_m, rx_m)
-    # The last bits of a matrix product depend on its size and on the processor.
-    return np.asarray(np.round(np.sqrt(2 / _WAVES) * (from_tx @ to_rx.T).real, 10))
+
+    from_tx: _Waves
+    to_rx: _Waves
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, distance_m: float) -> "PathField":
+        return cls(_Waves.draw(rng, distance_m), _Waves.draw(rng, distance_m))
+
+    def between(
+        self, tx_m: Annotated[Floats, "tx xy"], rx_m: Annotated[Floats, "rx xy"]
+    ) -> Annotated[Floats, "tx rx"]:
+        """For every pair."""
+        sums = (self.from_tx.at(tx_m) @ self.to_rx.at(rx_m).T).real
+        # The last bits of a matrix product depend on its size and on the processor.
+        return np.asarray(np.round(np.sqrt(2 / _WAVES) * sums, 10))
+
+    def along(
+        self, tx_m: Annotated[Floats, "*#_tx xy"], rx_m: Annotated[Floats, "*path xy"]
+    ) -> Annotated[Floats, "*path"]:
+        """For each receiver's own transmitter. Cosines in single precision take a tenth as long."""
+        ones = np.ones((*rx_m.shape[:-1], 1))
+        ends = np.concatenate([np.broadcast_to(tx_m, rx_m.shape), rx_m, ones], -1).reshape(-1, 5)
+        per_m = np.vstack([self.from_tx.rad_per_m, self.to_rx.rad_per_m]) / (2 * np.pi)
+        weights, sums = np.vstack([per_m, self.from_tx.turns + self.to_rx.turns]), ones.ravel()
+        for paths in map(as_slice, split(range(len(ends)), _CACHED_PATHS)):
+            turns = ends[paths] @ weights
+            turns -= np.rint(turns)
+            sums[paths] = np.cos(turns.astype(np.float32) * np.float32(2 * np.pi)).sum(axis=1)
+        return np.asarray(np.sqrt(2 / _WAVES) * sums.reshape(rx_m.shape[:-1]))
 
 
 def place_normals(
     rng: np.random.Generator, distance_m: float, points_m: Annotated[Floats, "point xy"]
 ) -> Annotated[Floats, "point"]:
-    return np.asarray(path_normals(rng, distance_m, np.zeros((1, 2)), points_m)[0])
-
-
-def _waves(
-    rng: np.random.Generator, distance_m: float, points_m: Annotated[Floats, "point xy"]
-) -> Annotated[Complexes, "point wave"]:
-    """An exponential correlation's spectrum is Cauchy's law in the plane: normals over a normal."""
-    rad_per_m = rng.standard_normal((2, _WAVES)) / (distance_m * rng.standard_normal(_WAVES))
-    return np.asarray(np.exp(1j * (points_m @ rad_per_m + 2 * np.pi * rng.random(_WAVES))))
+    return np.asarray(PathField.draw(rng, distance_m).between(np.zeros((1, 2)), points_m)[0])

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...common.arrays import ceil_div
 from .keys import STANDARD_TAPS
-from .settings import ScenarioSettings
+from .motion_checks import check_motion
+from .settings import ScenarioSettings, is_traced
 
 MAX_BAND_SUBCARRIERS = 65_536
 MAX_SLOT_GAINS = 2**22
@@ -24,6 +25,7 @@ def check(scenario: ScenarioSettings) -> None:
     _check_correlation(scenario)
     _check_interferers(scenario)
     _check_coupling(scenario)
+    check_motion(scenario)
     for end in ("tx", "rx"):
         counts = getattr(scenario.antennas, end)
         if isinstance(counts, tuple) and len(counts) != scenario.network.links:
@@ -31,6 +33,11 @@ def check(scenario: ScenarioSettings) -> None:
                 f"antennas.{end} has {len(counts)} entries, "
                 f"but network.links is {scenario.network.links}"
             )
+    if not is_traced(scenario):
+        _check_geometric(scenario)
+
+
+def _check_geometric(scenario: ScenarioSettings) -> None:
     if scenario.fading.profile == "geometric" and not scenario.path_loss.is_urban:
         raise ValueError("geometric fading needs path_loss.model 'uma' or 'umi-sc'")
     if scenario.fading.profile == "geometric" and scenario.path_loss.indoor_share:
@@ -55,7 +62,7 @@ def _check_coupling(scenario: ScenarioSettings) -> None:
         == "nr",
         "leakage: set radio.leakage = false": scenario.radio.leakage,
         f"{scenario.fading.profile} fading, whose rays have directions: take a TDL profile": (
-            scenario.fading.has_clusters
+            scenario.fading.has_clusters and not is_traced(scenario)
         ),
     }
     for what, is_used in unsupported.items():
@@ -118,7 +125,7 @@ def _check_nr_rate(scenario: ScenarioSettings) -> None:
             f"rate.control_symbols and rate.pilot_symbols leave {radio.subcarriers * data_symbols} "
             f"resource elements a slot for data, and the NR rate needs {MIN_DATA_ELEMENTS}"
         )
-    if rate.csi_delay_slots and scenario.fading.time == "iid":
+    if rate.csi_delay_slots and scenario.fading.time == "iid" and not is_traced(scenario):
         raise ValueError(
             "an old report says nothing of i.i.d. fading: set rate.csi_delay_slots = 0, "
             "or fading.time = 'doppler'"
@@ -127,6 +134,8 @@ def _check_nr_rate(scenario: ScenarioSettings) -> None:
 
 def _most_taps(scenario: ScenarioSettings) -> int:
     fading = scenario.fading
+    if is_traced(scenario):
+        return scenario.ray_tracing.max_paths
     if fading.is_flat:  # each channel has a tap, but i.i.d. draws are never kept
         is_kept = fading.time == "doppler" or fading.static_fraction or fading.profile == "none"
         return scenario.network.channels if is_kept else 1
@@ -134,7 +143,7 @@ def _most_taps(scenario: ScenarioSettings) -> int:
 
 
 def _check_distances(scenario: ScenarioSettings) -> None:
-    network, (low, high) = scenario.network, scenario.path_loss.valid_range_m
+    network, (low, high) = scenario.network, _valid_range_m(scenario)
     lengths = {
         "network.min_distance_m": network.min_distance_m,
         "network.max_distance_m": network.max_distance_m,
@@ -150,6 +159,11 @@ def _check_distances(scenario: ScenarioSettings) -> None:
     for what, length in lengths.items():
         if not low <= length <= high:
             raise ValueError(f"{what} is {length:g} m, {range_of(scenario)}")
+
+
+def _valid_range_m(scenario: ScenarioSettings) -> tuple[float, float]:
+    """In a scene one end may stand right above the other."""
+    return (0, np.inf) if is_traced(scenario) else scenario.path_loss.valid_range_m
 
 
 def range_of(scenario: ScenarioSettings) -> str:
@@ -170,7 +184,7 @@ def _check_interferers(scenario: ScenarioSettings) -> None:
             "interferers.first_subcarrier and interferers.subcarriers reach past the "
             f"{scenario.radio.subcarriers} subcarriers of a channel"
         )
-    inner_m, outer_m = aliens.ring_m(network)
+    inner_m, outer_m = aliens.ring_m(network, is_traced(scenario))
     if not aliens.positions_m and inner_m > outer_m:
         raise ValueError(
             f"interferers.min_radius_m ({inner_m:g}) exceeds max_radius_m ({outer_m:g})"
@@ -185,7 +199,7 @@ def _check_interferers(scenario: ScenarioSettings) -> None:
     )
     apart_m = np.linalg.norm(np.array(aliens_m)[:, None] - np.array(rx_m), axis=-1)
     slack_m = aliens_radius_m + rx_radius_m
-    low, high = scenario.path_loss.valid_range_m
+    low, high = _valid_range_m(scenario)
     for distance_m in (apart_m.max() + slack_m, low if slack_m else apart_m.min()):
         if not low <= distance_m <= high:
             raise ValueError(

@@ -200,8 +200,10 @@ class Interferers(Settings):
         """A setting that takes one value or a list, as one value an interferer."""
         return np.broadcast_to(getattr(self, key), self.count)
 
-    def ring_m(self, network: Network) -> tuple[float, float]:
-        """The inner and outer radius of the ring that they are drawn on."""
+    def ring_m(self, network: Network, in_scene: bool = False) -> tuple[float, float]:
+        """The inner and outer radius of their ring. In a scene they are among the links."""
+        if in_scene:
+            return self.min_radius_m or 0, self.max_radius_m or network.extent_m
         inner_m = network.extent_m if self.min_radius_m is None else self.min_radius_m
         return inner_m, self.max_radius_m or 2 * network.extent_m
 

@@ -15,6 +15,7 @@ from ...common.errors import InputError, unknown, warn
 from ...common.settings import flatten
 from ...common.text import parse_toml, read_toml
 from . import checks, suspect_keys
+from .motion_keys import beside
 from .settings import ScenarioSettings
 
 PRESETS = (
@@ -28,6 +29,8 @@ PRESETS = (
     "nr",
     "uma-cells",
     "subbands",
+    "drive",
+    "city",
 )
 
 
@@ -50,6 +53,8 @@ class Scenario(ScenarioSettings):
         interferers: Alien transmitters.
         rate: Shannon's formula, or 5G NR link adaptation.
         qos: The levels that rates are rounded down to.
+        mobility: Who moves, and how.
+        ray_tracing: A scene, in place of `path_loss` and `fading`.
 
     >>> from slotwave import phy
     >>> scenario = phy.Scenario(slots=1000, network={"links": 4}, fading={"time": "doppler"})
@@ -70,7 +75,7 @@ class Scenario(ScenarioSettings):
         >>> from slotwave import phy
         >>> phy.PRESETS
         ('rayleigh', 'epa', 'epa-alien', 'tdl-a', 'uma', 'umi-sc', 'selective', 'nr',
-         'uma-cells', 'subbands')
+         'uma-cells', 'subbands', 'drive', 'city')
         >>> phy.Scenario.preset("uma").radio.carrier_ghz
         6.0
         """
@@ -95,7 +100,7 @@ class Scenario(ScenarioSettings):
             return cls.preset(str(source))
         table = read_toml(path)
         try:
-            return cls._from_table(table, path.stem)
+            return cls._from_table(beside(path.parent, flatten(table)), path.stem)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -165,7 +170,9 @@ class Scenario(ScenarioSettings):
         for key, value in flatten(self.model_dump(exclude_none=True)).items():
             if key not in idle and key not in ("name", "description"):
                 table, _, leaf = key.rpartition(".")
-                text = f"{value:g}" if isinstance(value, float) else value
+                text = f"{value:g}" if isinstance(value, float) else str(value)
+                if key == "mobility.tracks":
+                    text = f"{len(text.splitlines()) - 1:,} rows"
                 tables.setdefault(table or "size", []).append(f"{leaf} = {text}")
         title = f"Scenario {self.name}" + (f": {self.description}" if self.description else "")
         return html_table(title, {table: ", ".join(items) for table, items in tables.items()})

@@ -7,10 +7,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ...common.arrays import Floats
+from ...common.arrays import Floats, Ints
 from ...common.settings import Settings
 from ...datasets import layout
 from .keys import Antennas, Fading, Interferers, Qos, Radio, Rate
+from .motion_keys import Mobility, RayTracing
 from .network_keys import Network, PathLoss
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
@@ -34,6 +35,8 @@ class ScenarioSettings(Settings):
     interferers: Interferers = Interferers()
     rate: Rate = Rate()
     qos: Qos = Qos()
+    mobility: Mobility = Mobility()
+    ray_tracing: RayTracing = RayTracing()
 
     @property
     def shape(self) -> layout.Shape:
@@ -43,7 +46,7 @@ class ScenarioSettings(Settings):
 
     @property
     def max_doppler_hz(self) -> float:
-        """The largest Doppler shift, v f / c."""
+        """The Doppler shift v f / c of `fading.speed_kmh`."""
         return self.fading.speed_kmh / 3.6 * self.radio.carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S
 
     @property
@@ -64,4 +67,20 @@ def samples_per_slot(scenario: ScenarioSettings) -> int:
 def is_correlated(scenario: ScenarioSettings) -> bool:
     """Whether large-scale draws follow the place."""
     chosen = scenario.path_loss.correlated
-    return scenario.network.is_hexagonal if chosen is None else chosen
+    return (scenario.network.is_hexagonal or moves(scenario)) if chosen is None else chosen
+
+
+def moves(scenario: ScenarioSettings) -> bool:
+    return scenario.mobility.model != "none"
+
+
+def is_traced(scenario: ScenarioSettings) -> bool:
+    return scenario.ray_tracing.scene is not None
+
+
+def sample_times_s(
+    scenario: ScenarioSettings, samples: Annotated[Ints, "sample"]
+) -> Annotated[Floats, "sample"]:
+    slot, symbol = np.divmod(samples, samples_per_slot(scenario))
+    radio = scenario.radio
+    return np.asarray(radio.slot_duration_s * slot + radio.symbol_duration_s * symbol)

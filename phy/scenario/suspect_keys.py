@@ -1,7 +1,10 @@
 """Settings that are valid but probably not what was meant: the wrong unit, or without effect."""
 
-from .keys import Interferers
-from .settings import ScenarioSettings, is_correlated
+from .keys import Fading, Interferers
+from .motion_keys import Mobility, RayTracing
+from .network_keys import PathLoss
+from .settings import ScenarioSettings, is_correlated, is_traced, moves
+from .track_files import ENDS
 
 # The most that a hilly or vehicular channel has.
 _LONGEST_PROFILE_US, _LARGEST_SPREAD_US = 20, 5
@@ -89,4 +92,37 @@ def idle_keys(scenario: ScenarioSettings) -> dict[str, str]:
         idle("rate", of_nr, "on the shannon rate")
     if scenario.qos.levels_bps_hz:
         idle("qos", ["step_bps_hz", "max_bps_hz"], "beside qos.levels_bps_hz")
+    if is_traced(scenario):
+        idle("path_loss", list(PathLoss.model_fields), "in a ray-traced scene")
+        idle("fading", list(Fading.model_fields), "in a ray-traced scene")
+        idle("antennas", ["correlation"], "in a ray-traced scene")
+    if moves(scenario):  # it is then the receivers' speed, or nothing
+        reasons.pop("fading.speed_kmh", None)
+    return reasons | _idle_in_motion(scenario)
+
+
+def _idle_in_motion(scenario: ScenarioSettings) -> dict[str, str]:
+    mobility, reasons = scenario.mobility, {}
+    speeds, headings = ([f"{end}_{key}" for end in ENDS] for key in ("speed_kmh", "heading_deg"))
+    used = {
+        "none": [],
+        "line": ["step_m", *speeds, *headings],
+        "waypoints": ["step_m", *speeds, "roam_m"],
+        "tracks": ["step_m", "tracks"],
+    }
+    for key in Mobility.model_fields.keys() - {"model", *used[mobility.model]}:
+        reasons[f"mobility.{key}"] = f"while mobility.model is {mobility.model}"
+    if mobility.model == "tracks":
+        reasons["fading.speed_kmh"] = "on your own tracks"
+    elif moves(scenario) and mobility.rx_speed_kmh is not None:
+        reasons["fading.speed_kmh"] = "beside mobility.rx_speed_kmh"
+    if not scenario.interferers.count:
+        of_aliens = ("speed_kmh", "heading_deg")
+        keys = ["ray_tracing.interferer_height_m", *(f"mobility.interferer_{k}" for k in of_aliens)]
+        reasons |= dict.fromkeys(keys, "while interferers.count is 0")
+    if not is_traced(scenario):
+        keys = [f"ray_tracing.{key}" for key in RayTracing.model_fields]
+        reasons |= dict.fromkeys(keys, "without a ray_tracing.scene")
+    if moves(scenario) or is_traced(scenario):
+        reasons["network.fading_pool"] = "under mobility or in a scene, where no path shares fading"
     return reasons

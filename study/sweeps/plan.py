@@ -14,6 +14,7 @@ from ...common.versions import short_digest
 from ...datasets import InputError
 from ...mac.medium.conditions import Conditions
 from ...mac.policies.registry import Policies, labelled, require_fit_for_sinr
+from ...phy.scenario.motion_keys import beside
 
 MAX_GRID_POINTS = 10_000
 _TOP_LEVEL = ("preset", "scenario", "policies", "set", "grid")
@@ -80,7 +81,7 @@ def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -
         for key in settings:
             if (name := key.partition(".")[0]) in mac.POLICIES:
                 raise InputError(f"{key} is set, but {name} is not among the policies")
-        scenario = _base(settings, folder).replace(settings)
+        scenario = _base(settings, folder).replace(beside(folder, settings))
         conditions.priced(scenario.radio.slot_duration_s * 1e6)  # refuses a price past the limits
         is_sinr = conditions.on(scenario.network.coupling).coupling == "sinr"
         for label, policy in policies.items():

@@ -1,6 +1,7 @@
 """A Doppler process: its rays, summed at the knots of each tile of time."""
 
 import functools
+import math
 from typing import Annotated
 
 import numpy as np
@@ -9,29 +10,40 @@ from ....common.arrays import Array, Complexes, Floats, as_slice, ceil_div
 from ....common.lanes import LANES, MOST_LANES, aligned
 from ...fading.rays import Rays, padded, steering
 from ...scenario.keys import Radio
+from ...scenario.movers import leg_slots
 from ...scenario.scenario import Scenario
-from ...scenario.settings import samples_per_slot
+from ...scenario.settings import moves, samples_per_slot
 from .knots import Interpolator, every_sample, interpolator
 from .ray_sums import sum_rays, to_subcarriers
-from .tiles import Factors, Source, View, real_matrix
+from .tiles import TILE, Factors, Source, View, real_matrix
 
 RUN_TILES = MOST_LANES  # whose knots fill whole lanes
-_CACHE_LINE = 16  # in entries
+CACHE_LINE = 16  # in entries
+_SLOPES = 1.03  # speeds are on the map, and a hill adds to them
+_LEG_CYCLES = 0.5  # the band that a leg's change of amplitude adds
 
 
 def doppler_interpolator(scenario: Scenario) -> Interpolator:
-    sample_s, moves = _sample_s(scenario), scenario.fading.profile != "none"
-    if sample_s is None:
+    sample_s, fades = _sample_s(scenario), scenario.fading.profile != "none"
+    if not moves(scenario):
+        if sample_s is None:
+            return every_sample()
+        return interpolator(fades * scenario.max_doppler_hz * sample_s)
+    # No tile may hold a fix, where a mover can turn a corner.
+    leg_samples = leg_slots(scenario) * samples_per_slot(scenario)
+    if sample_s is None or leg_samples % MOST_LANES:
         return every_sample()
-    return interpolator(moves * scenario.max_doppler_hz * sample_s)
+    widest = _SLOPES + np.abs(scenario.frequencies_hz).max() / (1e9 * scenario.radio.carrier_ghz)
+    cycles = fades * widest * scenario.max_doppler_hz * sample_s + _LEG_CYCLES / leg_samples
+    return interpolator(float(cycles), math.gcd(leg_samples, TILE))
 
 
 def _sample_s(scenario: Scenario) -> float | None:
     """From one sample to the next, unless gaps between the slots make that uneven."""
     radio = scenario.radio
-    if radio.slot_interval_ms is None:
-        return radio.symbol_duration_s
-    return radio.slot_duration_s if samples_per_slot(scenario) == 1 else None
+    if samples_per_slot(scenario) == 1:
+        return radio.slot_duration_s
+    return radio.symbol_duration_s if radio.slot_interval_ms is None else None
 
 
 def doppler_source(views: list[View], each_rays: list[Rays]) -> Source:
@@ -59,7 +71,7 @@ def doppler_source(views: list[View], each_rays: list[Rays]) -> Source:
         lanes, column = divmod(first % RUN_TILES * terms, LANES)
         knots = LANES * ceil_div(column + tiles * terms, LANES)
         # Rows that lie a multiple of 4 kB apart would crowd one set of the cache.
-        left = aligned((len(scaled), pairs, scaled.shape[2], knots + _CACHE_LINE))
+        left = aligned((len(scaled), pairs, scaled.shape[2], knots + CACHE_LINE))
         to_subcarriers(scaled, taps.reshape(-1, pairs, *taps.shape[1:]), LANES * lanes, knots, left)
         return Factors(left, fit.weights[None, None, None], column, terms, tiles, skip)
 
@@ -88,17 +100,23 @@ def _seen(
     Annotated[Floats, "channel layer row tap_part"],
 ]:
     """The gains and shifts to sum, and what takes those sums to the subcarriers."""
-    paths = view.paths
     layers = view.leakage.layers(rays) if view.leakage else rays.gains[None]
     shifts_hz = np.broadcast_to(rays.shifts_hz, layers.shape)
-    delays_s = rays.delays_s[:1] if paths.is_flat else rays.delays_s
-    frequencies_hz = paths.scenario.frequencies_hz[as_slice(view.channels)]
+    return in_series(layers, view), in_series(shifts_hz, view), to_rows(view, rays.delays_s)
+
+
+def to_rows(
+    view: View, delays_s: Annotated[Floats, "tap"]
+) -> Annotated[Floats, "channel layer row tap_part"]:
+    """What takes taps to the view's subcarriers, at its scale."""
+    delays_s = delays_s[:1] if view.paths.is_flat else delays_s
+    frequencies_hz = view.paths.scenario.frequencies_hz[as_slice(view.channels)]
     turned = _real_steering(frequencies_hz.tobytes(), len(frequencies_hz), delays_s.tobytes())
-    scaled = turned[:, None] * np.repeat(view.amplitudes, 2, axis=1)[..., None].astype(np.float32)
-    return _series(layers, view), _series(shifts_hz, view), scaled
+    scale = np.repeat(view.amplitudes, 2, axis=1)[..., None].astype(np.float32)
+    return np.asarray(turned[:, None] * scale)
 
 
-def _series(
+def in_series(
     values: Annotated[Array, "layer rx tx tap ray"], view: View
 ) -> Annotated[Array, "series _tap ray"]:
     """In the order of `Factors`' pairs. Under a flat profile, for one channel after another."""

@@ -30,10 +30,10 @@ class Interpolator(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def interpolator(cycles_per_sample: float) -> Interpolator:
+def interpolator(cycles_per_sample: float, longest_tile: int = TILE) -> Interpolator:
     """The cheapest one for Doppler shifts up to `cycles_per_sample`."""
     tiles = (MOST_LANES, 64, 128, TILE)
-    fits = [_fit(min(cycles_per_sample, 0.5), tile) for tile in tiles]
+    fits = [_fit(min(cycles_per_sample, 0.5), tile) for tile in tiles if tile <= longest_tile]
     return min(fits, key=lambda fit: len(fit.knots) * (1 + _KNOT_COST / fit.tile))
 
 

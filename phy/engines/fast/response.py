@@ -9,9 +9,11 @@ from ....common.arrays import Floats, power_of_two
 from ...fading import impulse_response
 from ...fading.radio_paths import Paths
 from ...fading.rays import Rays
+from ...fading.scenes.legs import Traced
 from ...link.leakage import Leakage, leakage
 from ...scenario.scenario import Scenario
 from ...scenario.settings import samples_per_slot
+from . import moving
 from .doppler import doppler_interpolator, doppler_source
 from .iid import iid_piece_slots, iid_source
 from .tiles import Source, View
@@ -69,6 +71,17 @@ class Channels:
 
 def source(fadings: list[Channels], views: list[View], link: int, slots: range) -> Source:
     """A view of each fading, at one link, for the pieces of `slots`."""
-    if _is_iid(views[0].paths.scenario):
-        return iid_source(views, [fading.frozen for fading in fadings], link, slots)
-    return doppler_source(views, [fading.rays(link) for fading in fadings])
+    paths = views[0].paths
+    if _is_iid(paths.scenario):
+        drawn = iid_source(views, [fading.frozen for fading in fadings], link, slots)
+        return moving.drifting(drawn, views, link) if paths.course else drawn
+    if isinstance(paths.given, Traced):
+        responders = [moving.along_legs(view, paths.given, link) for view in views]
+    elif paths.given and paths.given.is_sampled:
+        responders = [moving.from_samples(view, paths.given, link) for view in views]
+    elif paths.course:
+        each = zip(views, fadings, strict=True)
+        responders = [moving.along_course(view, fading.rays(link), link) for view, fading in each]
+    else:
+        return doppler_source(views, [fading.rays(link) for fading in fadings])
+    return moving.moving_source(views, responders, link)

@@ -56,11 +56,11 @@ def with_packages(folder, **files):
 def test_deterministic_ops_and_the_ray_tracers_wheel_change_no_cell(generate, tmp_path):
     scenario = small("umi-sc", {"fading.profile": "geometric"}, slots=20)
     (tmp_path / "s.toml").write_text(scenario.to_toml())
-    # As that wheel leaves it on a machine without LLVM: no version, and an import that fails.
+    # As that wheel leaves it on a machine without LLVM: no version, and an import of it that fails.
     site = tmp_path / "site"
     env = with_packages(
         site,
-        sionna="raise ImportError('the LLVM backend is inactive')",
+        sionna="from . import rt",
         **{"sionna_rt-1.2.2.dist-info": "Name: sionna-rt\nVersion: 1.2.2\n"},
     )
     for part in ("phy", "sys"):

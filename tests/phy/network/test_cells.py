@@ -21,7 +21,12 @@ CELLS, SUBBANDS = phy.Scenario.preset("uma-cells"), phy.Scenario.preset("subband
 def gains_of(scenario, realization=0):
     series = 1 + cross_gains.pool_series(scenario)
     coupling = Coupling(scenario.network.transmitters, series, 1, False, 0, np.inf)
-    return cross_gains.cross_gains(scenario, coupling, realization)
+    return cross_gains.cross_gains(
+        scenario,
+        coupling,
+        realization,
+        link_budget(scenario, range(realization, realization + 1)).of(0),
+    )
 
 
 @pytest.mark.parametrize("count", [1, 3, 4, 7, 12, 19, 49])
@@ -97,7 +102,7 @@ def test_a_field_is_normal_and_its_correlation_falls_exponentially_at_either_end
     count, steps_m = 1500, np.array([0, 5, 20, 60])
     points_m, rng = np.outer(steps_m, [0.6, 0.8]), np.random.default_rng(0)
     draws = np.array(
-        [random_fields.path_normals(rng, 20, points_m, points_m) for _ in range(count)]
+        [random_fields.PathField.draw(rng, 20).between(points_m, points_m) for _ in range(count)]
     )
     assert stats.kstest(draws[:, 2, 1], "norm").pvalue > 1e-5
     expected = np.exp(-np.add.outer(steps_m, steps_m) / 20)

@@ -1,0 +1,165 @@
+"""Sionna's ray tracer: a scene, the heights of its surfaces, and the paths through it."""
+
+import functools
+import hashlib
+import importlib
+import re
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Complexes, Floats, Ints
+from ...common.errors import InputError
+from ...common.text import read_text
+from ...common.versions import installed_version
+from ..scenario.motion_keys import RayTracing, is_scene_file
+from ..scenario.settings import SPEED_OF_LIGHT_M_S
+from .imports import first_line, keep_the_ray_tracer_asleep, muted_stderr
+from .types import SionnaObject
+
+# Of one solve. With more, Sionna's table of the paths that it has seen fills up, and loses some.
+MOST_TARGETS = 128
+
+
+class Found(NamedTuple):
+    """Each pair's rays, strongest first, between vertical isotropic antennas. Zeros pad them."""
+
+    gain: Annotated[Complexes, "*pair ray"]  # without the carrier's turns along the way
+    length_m: Annotated[Floats, "*pair ray"]
+    departure: Annotated[Floats, "*pair ray xyz"]  # unit vectors, which point away from their end
+    arrival: Annotated[Floats, "*pair ray xyz"]
+    kind: Annotated[Ints, "*pair ray"]  # counts each type of interaction; 0 is the line of sight
+
+
+@functools.cache
+def load() -> tuple[SionnaObject, SionnaObject]:
+    """`sionna.rt` and `mitsuba`."""
+    if not installed_version("sionna-rt"):
+        raise InputError(
+            "ray tracing needs the extra rt: in slotwave's folder, pip install '.[rt]'"
+        )
+    try:
+        with muted_stderr():
+            keep_the_ray_tracer_asleep()
+            return importlib.import_module("sionna.rt"), importlib.import_module("mitsuba")
+    except Exception as error:  # a broken install can raise anything
+        if "llvm" in str(error).lower():
+            raise InputError(
+                "ray tracing needs LLVM: install it, as with apt install llvm, or set "
+                "DRJIT_LIBLLVM_PATH to its library"
+            ) from error
+        raise InputError(
+            f"the ray tracer does not load ({first_line(error)}): install the extra rt again"
+        ) from error
+
+
+def scene_digest(scene: str) -> str:
+    """Of a user's file and the meshes that it names, so that an edit is not served old rays."""
+    if not is_scene_file(scene):
+        return scene
+    text = read_text(scene)
+    digest = hashlib.sha256(text.encode())
+    for name in re.findall(r"""["']([^"'<>\n]+\.(?:ply|obj|serialized|xml))["']""", text, re.I):
+        if (mesh := Path(scene).expanduser().parent / name).is_file():
+            digest.update(mesh.read_bytes())
+    return digest.hexdigest()
+
+
+class Scene:
+    def __init__(self, settings: RayTracing, carrier_ghz: float) -> None:
+        (self._rt, self._mi), self._settings = load(), settings
+        try:
+            self._scene = self._open(str(settings.scene))
+            self._scene.frequency = 1e9 * carrier_ghz
+        except InputError:
+            raise
+        except Exception as error:  # Mitsuba and Sionna raise many kinds
+            raise InputError(
+                f"cannot use the scene {settings.scene} at {carrier_ghz:g} GHz: {first_line(error)}"
+            ) from None
+        antenna = self._rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
+        self._scene.tx_array = self._scene.rx_array = antenna
+        self._solver = self._rt.PathSolver()
+
+    def _open(self, name: str) -> SionnaObject:
+        if not is_scene_file(name):
+            return self._rt.load_scene(None if name == "empty" else getattr(self._rt.scene, name))
+        before = self._mi.file_resolver()
+        resolver = self._mi.FileResolver(before)
+        resolver.prepend(str(Path(name).expanduser().parent.resolve()))
+        self._mi.set_file_resolver(resolver)
+        try:
+            return self._rt.load_scene_from_string(read_text(name).strip())
+        finally:
+            self._mi.set_file_resolver(before)
+
+    @property
+    def bounds_m(self) -> Annotated[Floats, "2 xyz"] | None:
+        """The lowest corner and the highest, unless the scene is empty."""
+        box = self._scene.mi_scene.bbox()
+        return np.array([box.min, box.max], float) if box.valid() else None
+
+    def surfaces_m(self, points_m: Annotated[Floats, "*point xy"]) -> Annotated[Floats, "2 *point"]:
+        """The heights of the ground and of the roof: the lowest and highest surface, or NaN."""
+        heights_m, bounds_m = np.full((2, *points_m.shape[:-1]), np.nan), self.bounds_m
+        if bounds_m is None or not points_m.size:
+            return heights_m
+        x_m, y_m = (self._mi.Float(each) for each in points_m.reshape(-1, 2).T.astype(np.float32))
+        for side, up in enumerate((1, -1)):
+            start_m = self._mi.Point3f(x_m, y_m, float(bounds_m[side, 2] - up))
+            hit = self._scene.mi_scene.ray_intersect(self._mi.Ray3f(start_m, [0, 0, up]))
+            z_m = np.where(hit.is_valid().numpy(), hit.p.z.numpy(), np.nan)
+            heights_m[side] = z_m.reshape(points_m.shape[:-1])
+        return heights_m
+
+    def solve(
+        self, source_m: Annotated[Floats, "xyz"], targets_m: Annotated[Floats, "target xyz"]
+    ) -> Found:
+        scene, settings = self._scene, self._settings
+        for name in [*scene.transmitters, *scene.receivers]:
+            scene.remove(name)
+        scene.add(self._rt.Transmitter("slotwave-source", source_m.tolist()))
+        for number, target_m in enumerate(targets_m.tolist()):
+            scene.add(self._rt.Receiver(f"slotwave-target-{number}", target_m))
+        paths = self._solver(
+            scene,
+            max_depth=settings.max_depth if self.bounds_m is not None else 0,
+            samples_per_src=settings.samples,
+            refraction=settings.refraction,
+            diffraction=settings.diffraction,
+            edge_diffraction=settings.diffraction,
+        )
+        return _strongest(paths, len(targets_m), settings.max_paths)
+
+
+def _strongest(paths: SionnaObject, targets: int, most: int) -> Found:
+    count = paths.tau.shape[-1]
+
+    def padded(tensor: SionnaObject) -> Floats:
+        values = (
+            np.array(tensor).reshape(-1, targets, count) if count else np.zeros((1, targets, 0))
+        )
+        return np.pad(values.astype(float), [(0, 0), (0, 0), (0, most)])
+
+    gain = np.nan_to_num(padded(paths.a[0])[0] + 1j * padded(paths.a[1])[0])
+    gain *= padded(paths.valid)[0]
+    order = np.argsort(-np.abs(gain), axis=1, kind="stable")[:, :most]
+    gain = np.take_along_axis(gain, order, axis=1)
+
+    def kept(values: Floats) -> Floats:
+        return np.where(gain != 0, np.take_along_axis(values, order, axis=1), 0)
+
+    def direction(zenith: SionnaObject, azimuth: SionnaObject) -> Floats:
+        theta, phi = kept(padded(zenith)[0]), kept(padded(azimuth)[0])
+        unit = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+        return np.stack(unit, axis=-1).astype(np.float32)
+
+    types = padded(paths.interactions if count else None)  # 1, 2, 4 or 8 at each depth
+    return Found(
+        gain=gain.astype(np.complex64),
+        length_m=SPEED_OF_LIGHT_M_S * kept(padded(paths.tau)[0]),
+        departure=direction(paths.theta_t, paths.phi_t),
+        arrival=direction(paths.theta_r, paths.phi_r),
+        kind=kept((types**4).sum(axis=0)).astype(np.int32),
+    )

@@ -1,0 +1,158 @@
+"""From each realization's world to the trace file: blocks, workers and the one writer."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+from threadpoolctl import threadpool_limits
+
+from ...common import cluster, files, hdf5, parallel
+from ...common.arrays import split
+from ...common.cluster import Client
+from ...common.progress import say
+from ...common.versions import short_digest
+from ...datasets import Trace, layout, writer
+from ...datasets.blocks import Block, Made
+from ...datasets.coupling import Coupling
+from ..backend.types import ChannelModel
+from ..fading.radio_paths import GROUP_LINKS
+from ..fading.scenes.store import Kept
+from ..fading.worlds import World
+from ..network.link_budget import as_datasets
+from ..scenario import movers
+from ..scenario.motion_keys import CITIES
+from ..scenario.scenario import Scenario
+from ..scenario.settings import is_traced, moves
+from . import choosing, coupled_fading
+from .interface import EngineName
+
+# Paths, each at one fix, whose worlds are held in memory at a time.
+_HELD_PATHS, _HELD_MOVING_PATHS = 2**14, 2**20
+_STRETCH_M = 10  # about the shortest distance over which TR 38.901's shadowing stays alike
+_CREDIT = "Buildings from OpenStreetMap (openstreetmap.org/copyright), under the ODbL"
+
+
+class Job(NamedTuple):
+    scenario: Scenario  # as the engines take it
+    world: Callable[[int], World]  # of a realization
+    engine: EngineName
+    about: Mapping[str, str]  # for the trace's attributes
+    channel_model: ChannelModel | None = None
+    solved: Sequence[Kept] = ()
+    resumable: bool = True
+    has_places: bool = True
+
+
+def announce(scenario: Scenario, path: Path, compress: bool, progress: bool) -> None:
+    """Say how large the trace will be, or refuse it if the disk has no room."""
+    shape = scenario.shape
+    size_bytes = writer.file_size(
+        shape, scenario.qos.levels, shape.window_slots, _coupling(scenario)
+    )
+    size_bytes += _motion_bytes(scenario)
+    writer.check_room(path, size_bytes)
+    size = files.human_size(size_bytes) + (" before compression" if compress else "")
+    say(f"Generating {path}: {size}, {shape.cells:,} cells", progress)
+
+
+def produce(
+    job: Job,
+    path: Path,
+    workers: int | None,
+    scheduler: str | Client | None,
+    compress: bool,
+    force: bool,
+    progress: bool,
+) -> Trace:
+    scenario, coupling = job.scenario, _coupling(job.scenario)
+    held = _HELD_MOVING_PATHS if moves(scenario) and not is_traced(scenario) else _HELD_PATHS
+    batch = max(1, held // movers.path_fixes(scenario))
+    world = functools.lru_cache(maxsize=batch)(job.world)
+    block_slots = choosing.load(job.engine).block_slots(scenario)
+    if coupling:
+        block_slots = coupled_fading.block_slots(scenario, coupling, most=block_slots)
+
+    def budgets() -> writer.BudgetParts:
+        for realizations in split(range(scenario.realizations), batch):
+            yield realizations, _budgets([world(r) for r in realizations], job.has_places)
+
+    def attach(file: h5py.File) -> None:
+        if moves(scenario):
+            hdf5.store(file, "motion/time_s", ("fix",), movers.fix_times_s(scenario))
+        for realization, kept in enumerate(job.solved):
+            kept.copy_to(file, realization)
+
+    def task(block: Block) -> choosing.Task:
+        paths = world(block.realization).paths(block.links, block.slots, job.channel_model)
+        return choosing.Task(job.engine, paths, block.slots)
+
+    header = writer.Header(
+        scenario.shape,
+        scenario.qos.levels,
+        unit=layout.DEFAULT_UNIT,
+        delta_min=scenario.qos.delta_min_bps_hz,
+        provenance={**job.about, **_provenance(job)},
+        block_links=GROUP_LINKS,
+        block_slots=block_slots,
+        compress=compress,
+        resumable=job.resumable,
+        budgets=budgets,
+        attach=attach,
+        attached_bytes=_motion_bytes(scenario) + sum(kept.size_bytes for kept in job.solved),
+        coupling=coupling,
+        cross_gains=lambda: (
+            world(r).cross_gains(coupling) for r in range(scenario.realizations) if coupling
+        ),
+    )
+    with cluster.connect(scheduler) as client, ExitStack() as at_end:
+
+        def made(blocks: Iterator[Block]) -> Iterator[Made]:
+            cells = parallel.ordered_map(choosing.run, map(task, blocks), workers, client)
+            return at_end.enter_context(closing(cells))
+
+        with threadpool_limits(1, "blas"):  # the workers already fill the cores
+            return writer.write_blocks(path, header, made, force, progress)
+
+
+def _coupling(scenario: Scenario) -> Coupling | None:
+    return coupled_fading.coupling_of(scenario) if scenario.network.coupling == "sinr" else None
+
+
+def _budgets(worlds: list[World], has_places: bool) -> dict[str, hdf5.Labelled]:
+    stored = as_datasets("link_budget", [world.budget for world in worlds])
+    if worlds[0].moving:
+        stored |= as_datasets("motion", [world.moving for world in worlds])
+    return {name: x for name, x in stored.items() if has_places or name.endswith(("_db", "_dbm"))}
+
+
+def _motion_bytes(scenario: Scenario) -> int:
+    per_fix = 8 * scenario.network.links * (10 + scenario.interferers.count)
+    return moves(scenario) * scenario.realizations * movers.fixes(scenario) * per_fix
+
+
+def _provenance(job: Job) -> dict[str, str | int | float]:
+    from ..backend import corrections, loading
+
+    scenario = job.scenario
+    about: dict[str, str | int | float] = {
+        "seed": scenario.seed,
+        "engine": job.engine,
+        "slot_duration_s": scenario.radio.slot_duration_s,
+        "sionna_version": loading.SIONNA_VERSION,
+        "tensorflow_version": loading.tf.__version__,
+        **{f"{name}_version": metadata.version(name) for name in ("numpy", "numba", "h5py")},
+    }
+    is_drawn = job.has_places and not job.solved
+    if is_drawn and (scenario.path_loss.is_38901 or scenario.fading.is_scaled):
+        about["tr38901_version"] = corrections.TR_38901_VERSION
+    if moves(scenario):
+        about["stretch_slots"] = max(round(movers.slots_to_go(scenario, _STRETCH_M)), 1)
+    if job.solved:
+        about["rays_digest"] = short_digest([kept.digest for kept in job.solved])
+    if scenario.ray_tracing.scene in CITIES:
+        about["credit"] = _CREDIT
+    return about

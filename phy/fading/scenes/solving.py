@@ -1,0 +1,123 @@
+"""Finding the rays of every path of a realization, at every fix, in as few solves as may be."""
+
+import functools
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ....common.arrays import Floats, ceil_div
+from ....common.progress import track
+from ...backend.ray_tracer import MOST_TARGETS, Found, Scene
+from ...network import motion, streets
+from ...network.cross_gains import other_transmitters
+from ...scenario import movers
+from ...scenario.scenario import Scenario
+from ...scenario.track_files import ENDS
+
+NO_PATH_DB = 250  # the loss that stands for none, so that every ratio stays finite
+
+
+class Solved(NamedTuple):
+    """The sources are the links' own transmitters, each interferer, and then any cross path's."""
+
+    source_m: Annotated[Floats, "fix source link xyz"]
+    rx_m: Annotated[Floats, "fix link xyz"]
+    rays: Found  # its pairs are [fix, source, link]
+    mast_loss_db: Annotated[Floats, "_link _link"]  # between transmitters, under SINR
+
+
+def loss_db(power: Annotated[Floats, "*path"]) -> Annotated[Floats, "*path"]:
+    return np.asarray(-10 * np.log10(np.maximum(power.astype(float), 10 ** (-NO_PATH_DB / 10))))
+
+
+def total_loss_db(rays: Found) -> Floats:
+    """Of the rays' powers added up, which is the mean over the fading."""
+    return loss_db((np.abs(rays.gain.astype(complex)) ** 2).sum(axis=-1))
+
+
+class Solver:
+    """It loads the scene when it first solves."""
+
+    def __init__(self, scenario: Scenario, progress: bool) -> None:
+        self._scenario, self._progress = scenario, progress
+
+    @functools.cached_property
+    def _scene(self) -> Scene:
+        return Scene(self._scenario.ray_tracing, self._scenario.radio.carrier_ghz)
+
+    @functools.cached_property
+    def _streets(self) -> streets.Streets | None:
+        bounds_m = self._scene.bounds_m
+        if bounds_m is None or not is_random(self._scenario):
+            return None
+        return streets.Streets(self._scene, bounds_m)
+
+    def solve(self, realization: int) -> Solved:
+        scenario, links = self._scenario, np.arange(self._scenario.network.links)
+        tx_m, rx_m, alien_m = self._raised(streets.places_m(scenario, realization, self._streets))
+        rows_m = [tx_m[:, None], np.repeat(alien_m[:, :, None], len(links), axis=2)]
+        is_coupled = scenario.network.coupling == "sinr"
+        if is_coupled:
+            rows_m.append(tx_m[:, other_transmitters(scenario, links)])
+        source_m = np.concatenate(rows_m, axis=1)
+        target_m = np.broadcast_to(rx_m[:, None], source_m.shape)
+        # A path is the same both ways, and one solve serves all that a still end reaches.
+        backwards = np.ptp(source_m, axis=0).any(axis=-1) & ~np.ptp(target_m, axis=0).any(axis=-1)
+        starts_m = np.where(backwards[..., None], target_m, source_m)
+        ends_m = np.where(backwards[..., None], source_m, target_m)
+        rays = self._between(starts_m, ends_m, f"Tracing realization {realization}")
+        rays.departure[:, backwards], rays.arrival[:, backwards] = (
+            rays.arrival[:, backwards],
+            rays.departure[:, backwards],
+        )
+        mast_loss_db = self._between_masts_db(tx_m[0]) if is_coupled else np.empty((0, 0))
+        return Solved(source_m, rx_m, rays, mast_loss_db)
+
+    def _raised(self, places_m: motion.Places) -> list[Annotated[Floats, "fix _mover xyz"]]:
+        """Over the lowest surface there, or over z = 0 where there is none."""
+        raised_m, settings = [], self._scenario.ray_tracing
+        for end, xy_m in zip(ENDS, places_m, strict=True):
+            height_m = movers.each(self._scenario, end, getattr(settings, f"{end}_height_m"))
+            z_m = np.nan_to_num(self._scene.surfaces_m(xy_m)[0]).round(4) + height_m
+            raised_m.append(np.concatenate([xy_m, z_m[..., None]], axis=-1))
+        return raised_m
+
+    def _between_masts_db(self, tx_m: Annotated[Floats, "link xyz"]) -> Floats:
+        starts_m, ends_m = np.broadcast_arrays(tx_m[:, None], tx_m)
+        losses_db = total_loss_db(self._between(starts_m, ends_m, "Tracing between masts"))
+        losses_db[(starts_m == ends_m).all(axis=-1)] = 0
+        return np.asarray(np.minimum(losses_db, losses_db.T))
+
+    def _between(
+        self,
+        starts_m: Annotated[Floats, "*pair xyz"],
+        ends_m: Annotated[Floats, "*pair xyz"],
+        label: str,
+    ) -> Found:
+        listed_m = np.concatenate([starts_m, ends_m], axis=-1).reshape(-1, 6)
+        pairs_m, which = np.unique(listed_m, axis=0, return_inverse=True)  # sorted by their starts
+        _, firsts = np.unique(pairs_m[:, :3], axis=0, return_index=True)
+        batches_m = [
+            batch_m
+            for from_one_m in np.split(pairs_m, firsts[1:])
+            for batch_m in np.array_split(from_one_m, ceil_div(len(from_one_m), MOST_TARGETS))
+        ]
+        parts = [
+            self._scene.solve(batch_m[0, :3], batch_m[:, 3:])
+            for batch_m in track(batches_m, len(batches_m), label, self._progress)
+        ]
+        most = max(1, *(np.count_nonzero(part.gain, axis=1).max() for part in parts))
+        pair = which.reshape(starts_m.shape[:-1])
+        return Found._make(
+            np.concatenate(field)[:, :most][pair] for field in zip(*parts, strict=True)
+        )
+
+
+def is_random(scenario: Scenario) -> bool:
+    """Whether realizations differ in who is where."""
+    mobility = scenario.mobility
+    has_free_heading = mobility.model == "line" and any(
+        movers.top_speed_kmh(scenario, end) and getattr(mobility, f"{end}_heading_deg") is None
+        for end in ENDS
+    )
+    return any(streets.is_drawn(scenario)) or mobility.model == "waypoints" or has_free_heading

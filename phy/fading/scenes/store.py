@@ -1,0 +1,155 @@
+"""Keeping solved rays. Two solves differ in their last digits and weakest paths, so there is one.
+
+Each realization's rays are a file in the user's cache, named after what decides them. A trace
+holds a copy of each, which can serve in the cache's place.
+"""
+
+import os
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from ....common import files, hdf5
+from ....common.arrays import Array, axes_of_fields
+from ....common.errors import InputError
+from ....common.text import existing_file
+from ....common.versions import short_digest
+from ....datasets import Trace
+from ...backend.ray_tracer import Found, load, scene_digest
+from ...network.course import Fixes
+from ...scenario import movers
+from ...scenario.scenario import Scenario
+from ...scenario.track_files import ENDS
+from .solving import Solved, Solver, is_random
+
+_PLACING = {"links", "coupling", "radius_m", "min_distance_m", "max_distance_m"}
+_PLACING |= {"tx_positions_m", "rx_positions_m", "count", "min_radius_m", "max_radius_m"}
+_PLACING |= {"positions_m"}
+_AXES = axes_of_fields(Solved) | {
+    name: ("fix", "source", "link", *axes[1:]) for name, axes in axes_of_fields(Found).items()
+}
+_AXES["gain"] += ("real_and_imaginary",)
+
+
+class Kept(NamedTuple):
+    """Where one realization's rays are."""
+
+    path: Path
+    group: str
+    digest: str
+    size_bytes: int
+
+    def read(self) -> Solved:
+        with hdf5.reading(self.path) as file:
+            arrays = _arrays(file[self.group])
+        if _digest(arrays) != self.digest:
+            raise InputError(f"{self.path} has changed while its rays were in use: run again")
+        arrays["gain"] = arrays["gain"][..., 0] + 1j * arrays["gain"][..., 1]
+        rays = Found._make(arrays[name] for name in Found._fields)
+        return Solved(arrays["source_m"], arrays["rx_m"], rays, arrays["mast_loss_db"])
+
+    def copy_to(self, trace: h5py.File, realization: int) -> None:
+        with hdf5.reading(self.path) as file:
+            file.copy(self.group, trace.require_group("rays"), str(realization))
+
+
+def cache_directory() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "slotwave" / "rays"
+
+
+def _cached(settings: str, scene: str) -> Path:
+    return cache_directory() / f"{short_digest([settings, scene])}.h5"
+
+
+def require_solver(scenario: Scenario) -> None:
+    """Refuse at once if the ray tracer will be needed, and is not there."""
+    scene = scene_digest(str(scenario.ray_tracing.scene))
+    if not _cached(_settings_digest(scenario, scenario.realizations - 1), scene).exists():
+        load()
+
+
+def from_cache(scenario: Scenario, realizations: range, progress: bool) -> list[Kept]:
+    """Solves those that are not there, or are damaged."""
+    solver, scene = Solver(scenario, progress), scene_digest(str(scenario.ray_tracing.scene))
+    kept = []
+    for realization in realizations:
+        settings = _settings_digest(scenario, realization)
+        path = _cached(settings, scene)
+        try:
+            kept.append(_kept(path, "rays", settings))
+        except InputError:
+            try:
+                files.output_directory(path.parent)
+            except InputError as error:
+                raise InputError(f"{error}; set XDG_CACHE_HOME to a place for the rays") from None
+            path.unlink(missing_ok=True)
+            _save(solver.solve(realization), path, settings)
+            kept.append(_kept(path, "rays", settings))
+    return kept
+
+
+def from_trace(scenario: Scenario, source: Trace | str | Path) -> list[Kept]:
+    path = source.path if isinstance(source, Trace) else existing_file(source)
+    Trace(path)  # which refuses what is none, or leads to other files
+    return [
+        _kept(path.resolve(), f"rays/{realization}", _settings_digest(scenario, realization))
+        for realization in range(scenario.realizations)
+    ]
+
+
+def _settings_digest(scenario: Scenario, realization: int) -> str:
+    """Of all that decides the rays, but for the scene's contents. Powers and antennas do not."""
+    fixes, tracing = Fixes.of(scenario), scenario.ray_tracing
+    return short_digest(
+        [
+            tracing.model_dump() | {"scene": Path(str(tracing.scene)).name},
+            scenario.radio.carrier_ghz,
+            scenario.network.model_dump(include=_PLACING),
+            scenario.interferers.model_dump(include=_PLACING),
+            scenario.mobility.model_dump(exclude={f"{end}_speed_kmh" for end in ENDS}),
+            [movers.speeds_kmh(scenario, end).tolist() for end in ENDS],
+            [len(fixes.numbers), fixes.leg_s if len(fixes.numbers) > 1 else 0],
+            [scenario.seed, realization] if is_random(scenario) else [],
+        ]
+    )
+
+
+def _kept(path: Path, name: str, settings: str) -> Kept:
+    with hdf5.reading(path) as file:
+        if name not in file or hdf5.attribute(file[name], "settings") != settings:
+            raise InputError(
+                f"{path} holds no /{name} for this scenario: the scene, the carrier, the seed, the "
+                "duration and who is where must be the same"
+            )
+        arrays = _arrays(file[name])
+        if hdf5.attribute(file[name], "digest") != _digest(arrays):
+            raise InputError(f"{path}: /{name} is damaged; copy or generate it again")
+    return Kept(path, name, _digest(arrays), sum(values.nbytes for values in arrays.values()))
+
+
+def _arrays(group: h5py.Group) -> dict[str, Array]:
+    return {name: hdf5.read_array(group, name) for name in _AXES}
+
+
+def _digest(arrays: dict[str, Array]) -> str:
+    return short_digest([zlib.crc32(arrays[name].tobytes()) for name in _AXES])
+
+
+def _save(solved: Solved, path: Path, settings: str) -> None:
+    arrays = solved._asdict() | solved.rays._asdict()
+    arrays["gain"] = np.stack([solved.rays.gain.real, solved.rays.gain.imag], axis=-1)
+    try:
+        with (
+            files.whole_file(path, force=False) as draft,
+            h5py.File(draft, "w", libver=hdf5.LIBVER) as file,
+        ):
+            group = file.create_group("rays")
+            for name, axes in _AXES.items():
+                hdf5.store(group, name, axes, arrays[name])
+            group.attrs.update(settings=settings, digest=_digest(arrays))
+    except InputError:
+        if not path.exists():  # or else another process was quicker, and its rays serve
+            raise

@@ -1,0 +1,112 @@
+"""A realization before any fading is summed: who is where, and any rays that are given."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats
+from ...datasets.coupling import Coupling, CrossGains
+from ..backend.types import ChannelModel
+from ..network import cross_gains
+from ..network.buildings import outdoors
+from ..network.course import Course, Fixes
+from ..network.link_budget import LinkBudget, Links, budget_of, drawn_budget
+from ..network.moving_budget import MovingBudget, follow
+from ..network.path_loss import LargeScale
+from ..scenario.movers import wavelength_m
+from ..scenario.scenario import Scenario
+from ..scenario.settings import SPEED_OF_LIGHT_M_S, moves
+from .listed import Listed
+from .radio_paths import Paths
+from .scenes.legs import Traced, extra_lengths_m
+from .scenes.solving import Solved, total_loss_db
+
+
+class World(NamedTuple):
+    scenario: Scenario  # as the engines take it
+    realization: int
+    budget: LinkBudget  # at the start
+    moving: MovingBudget | None = None
+    course: Course | None = None  # of drawn paths that move
+    given: Listed | Traced | None = None
+    # Of given rays under SINR: over each cross path, and between the transmitters.
+    cross_loss_db: tuple[Floats, Floats] | None = None
+
+    def paths(self, links: range, slots: range, channel_model: ChannelModel | None = None) -> Paths:
+        """With no more than a block needs, since a worker may be far away."""
+        scenario, course, given = self.scenario, self.course, self.given
+        if course:
+            course = course.part(Fixes.of(scenario, slots), links)
+        if isinstance(given, Traced):
+            given = given.part(Fixes.of(scenario, slots), links)
+        elif given:
+            reported = max(slots.start - scenario.rate.csi_delay_slots, 0)
+            given = given.part(links, range(reported, slots.stop))
+        budget, realization = self.budget, self.realization
+        return Paths(scenario, budget, realization, links, 0, channel_model, course, given)
+
+    def cross_gains(self, coupling: Coupling) -> CrossGains:
+        scenario, budget = self.scenario, self.budget
+        if self.cross_loss_db:
+            return cross_gains.given_cross_gains(scenario, coupling, budget, *self.cross_loss_db)
+        return cross_gains.cross_gains(scenario, coupling, self.realization, budget)
+
+
+def drawn_world(scenario: Scenario, realization: int) -> World:
+    budget = drawn_budget(scenario, realization)
+    if not moves(scenario):
+        return World(scenario, realization, budget)
+    return World(scenario, realization, budget, *follow(scenario, realization, budget))
+
+
+def traced_world(scenario: Scenario, realization: int, solved: Solved) -> World:
+    rays, aliens = solved.rays, slice(1, 1 + scenario.interferers.count)
+    losses_db, los = total_loss_db(rays), ((rays.kind == 0) & (rays.gain != 0)).any(axis=-1)
+    source_m, rx_m = solved.source_m[..., :2], solved.rx_m[..., :2]
+    budget = given_budget(scenario, realization, source_m[0], rx_m[0], losses_db[0], los[0])
+    cross_loss_db = (losses_db[0, aliens.stop :], solved.mast_loss_db)
+    world = World(scenario, realization, budget, cross_loss_db=cross_loss_db)
+    if not moves(scenario):
+        return world._replace(given=_standing(scenario, solved).at_unit_power()[0])
+    change_db = losses_db[0] - losses_db
+    moving = MovingBudget(
+        tx_position_m=source_m[:, 0],
+        rx_position_m=rx_m,
+        distance_m=np.linalg.norm(source_m[:, 0] - rx_m, axis=-1),
+        los=los[:, 0],
+        antenna_gain_db=np.full(rx_m.shape[:2], float(scenario.radio.antenna_gain_db)),
+        path_loss_db=losses_db[:, 0],
+        shadowing_db=np.zeros(rx_m.shape[:2]),
+        snr_db=budget.snr_db + change_db[:, 0],
+        interferer_position_m=source_m[:, aliens, 0],
+        inr_db=budget.inr_db + change_db[:, aliens],
+    )
+    scaled = rays._replace(gain=rays.gain * 10 ** (losses_db[0, ..., None] / 20))
+    traced = Traced(Fixes.of(scenario), range(rx_m.shape[1]), solved._replace(rays=scaled))
+    return world._replace(moving=moving, given=traced)
+
+
+def _standing(scenario: Scenario, solved: Solved) -> Listed:
+    rays, lambda_m = solved.rays, wavelength_m(scenario)
+    extra_m = extra_lengths_m(rays, *scenario.antennas.most, lambda_m)[0]
+    turns = (rays.length_m[0, :, :, None, None] + extra_m) / lambda_m
+    gains = rays.gain[0, :, :, None, None] * np.exp(-2j * np.pi * turns)
+    delays_s = rays.length_m[0] / SPEED_OF_LIGHT_M_S
+    return Listed(gains[..., None], delays_s, np.zeros(delays_s.shape))
+
+
+def given_budget(
+    scenario: Scenario,
+    realization: int,
+    source_m: Annotated[Floats, "source link xy"],
+    rx_m: Annotated[Floats, "link xy"],
+    losses_db: Annotated[Floats, "source link"],
+    los: Annotated[Bools, "source link"],
+) -> LinkBudget:
+    """Rays have one loss, which counts as path loss."""
+    distance_m, zeros = np.linalg.norm(source_m - rx_m, axis=-1), np.zeros(losses_db.shape)
+    paths, aliens = (distance_m, losses_db, zeros, los), slice(1, 1 + scenario.interferers.count)
+    own, alien_paths = (LargeScale._make(x[rows] for x in paths) for rows in (slice(1), aliens))
+    links = Links(source_m[0], own, zeros[0], np.arange(len(rx_m)))
+    rx, alien_m = outdoors(scenario, rx_m), source_m[aliens, 0]
+    return budget_of(scenario, realization, links, rx, alien_m, alien_paths, source_m[0])

@@ -1,0 +1,113 @@
+"""The link budget at every fix: path loss, shadowing and line of sight follow the place."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats, Ints
+from ...common.errors import warn
+from ..backend.random_streams import Purpose
+from ..scenario.checks import range_of
+from ..scenario.scenario import Scenario
+from . import motion, positions
+from .buildings import Terminals, terminals
+from .course import Course, Fixes
+from .coverage import coverage, luck_places_m, pattern_db
+from .cross_gains import other_transmitters
+from .link_budget import LinkBudget
+from .path_loss import LargeScale, large_scale, luck_along
+
+
+@dataclass(frozen=True)
+class MovingBudget:
+    """The fields of a trace's `/motion`: those of `LinkBudget` that change."""
+
+    tx_position_m: Annotated[Floats, "*realization fix link xy"]
+    rx_position_m: Annotated[Floats, "*realization fix link xy"]
+    distance_m: Annotated[Floats, "*realization fix link"]
+    los: Annotated[Bools, "*realization fix link"]
+    antenna_gain_db: Annotated[Floats, "*realization fix link"]
+    path_loss_db: Annotated[Floats, "*realization fix link"]
+    shadowing_db: Annotated[Floats, "*realization fix link"]
+    snr_db: Annotated[Floats, "*realization fix link"]
+    interferer_position_m: Annotated[Floats, "*realization fix interferer xy"]
+    inr_db: Annotated[Floats, "*realization fix interferer link"]
+
+
+def follow(scenario: Scenario, realization: int, start: LinkBudget) -> tuple[MovingBudget, Course]:
+    """A receiver keeps its cell, its floor and its wall, and a mast's copy stays the same one."""
+    masts_m, rx_m = positions.link_positions_m(scenario, realization)
+    starts_m = motion.Places(start.tx_position_m, rx_m, start.interferer_position_m)
+    places = motion.places_m(scenario, realization, starts_m)
+    rx, links = terminals(scenario, realization, rx_m), np.arange(len(rx_m))
+    is_hexagonal = scenario.network.is_hexagonal
+    sectors = scenario.network.sectors if is_hexagonal else 1
+
+    def from_masts(transmitter: Ints, tx_m: Floats) -> tuple[LargeScale, Floats]:
+        mast, sector = np.divmod(transmitter, sectors)
+        seen_m = luck_places_m(scenario, masts_m)[mast] if is_hexagonal else tx_m
+        paths = _paths(scenario, realization, Purpose.ALL_PATHS, seen_m, tx_m, places.rx, rx)
+        return paths, pattern_db(scenario, places.rx - tx_m, sector, rx, paths.distance_m)
+
+    transmitter = start.cell if is_hexagonal else links
+    own, own_pattern_db = from_masts(transmitter, places.tx)
+    _warn_if_too_far(scenario, own.distance_m)
+    sources_m, gains_db = [places.tx], [own_pattern_db - own.loss_db]
+    for alien_m in places.interferer.swapaxes(0, 1)[:, :, None]:
+        purpose = Purpose.INTERFERER_PATHS
+        sources_m.append(alien_m)
+        gains_db.append(
+            -_paths(scenario, realization, purpose, alien_m, alien_m, places.rx, rx).loss_db
+        )
+    if scenario.network.coupling == "sinr":
+        offset_m = coverage(scenario, realization, masts_m, rx).offset_m
+        for other in other_transmitters(scenario, transmitter):
+            sources_m.append(rx_m - offset_m[other // sectors, links])
+            paths, gain_db = from_masts(other, sources_m[-1])
+            gains_db.append(gain_db - paths.loss_db)
+
+    change_db = np.stack(gains_db, axis=1)
+    change_db -= change_db[0]
+    ends_m = [np.concatenate(np.broadcast_arrays(places.rx, m), axis=2) for m in sources_m]
+    rise_m = scenario.path_loss.heights_m[0] - rx.height_m if scenario.path_loss.is_38901 else 0
+    course = Course(
+        Fixes.of(scenario),
+        range(len(links)),
+        ends_m=np.stack(ends_m, axis=1),
+        start_m=np.array([m[0] for m in ends_m]),
+        rise_m=np.maximum(np.abs(rise_m), np.ones(len(links))),  # so that no distance has a kink
+        change_db=change_db,
+    )
+    budget = MovingBudget(
+        tx_position_m=places.tx,
+        rx_position_m=places.rx,
+        distance_m=own.distance_m,
+        los=own.los,
+        antenna_gain_db=scenario.radio.antenna_gain_db + own_pattern_db,
+        path_loss_db=own.path_loss_db,
+        shadowing_db=own.shadowing_db,
+        snr_db=start.snr_db + change_db[:, 0],
+        interferer_position_m=places.interferer,
+        inr_db=start.inr_db + change_db[:, 1 : 1 + scenario.interferers.count],
+    )
+    return budget, course
+
+
+def _paths(
+    scenario: Scenario,
+    realization: int,
+    purpose: Purpose,
+    seen_m: Floats,
+    tx_m: Floats,
+    rx_m: Annotated[Floats, "fix link xy"],
+    rx: Terminals,
+) -> LargeScale:
+    """A row a fix. The random fields take the transmitters to be at `seen_m`."""
+    luck = luck_along(scenario, realization, purpose, seen_m, rx_m, rx)
+    return large_scale(scenario, rx_m - tx_m, rx, luck)
+
+
+def _warn_if_too_far(scenario: Scenario, distance_m: Floats) -> None:
+    if distance_m.max() > scenario.path_loss.valid_range_m[1]:
+        warn(f"motion takes a link {range_of(scenario)}: its formula is used all the same")

@@ -1,0 +1,144 @@
+"""The streets of a scene: where links and interferers are drawn, and the ways between waypoints.
+
+A street is ground under the open sky, clear of any wall, and joined to the largest such area. So
+a closed courtyard is none.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ...common.arrays import Bools, Floats, Ints
+from ...common.errors import InputError
+from ..backend.random_streams import Purpose, stream
+from ..backend.ray_tracer import Scene
+from ..scenario.scenario import Scenario
+from . import motion, positions
+
+_CLEARANCE_M = 2  # so that no corner is cut between fixes
+_KERB_M = 0.3
+_MOST_CELLS = 1500  # along a side. They are 1 m wide, or as wide as that takes
+_TRIES = 32
+
+
+class Streets:
+    def __init__(self, scene: Scene, bounds_m: Annotated[Floats, "2 xyz"]) -> None:
+        self._corner_m, size_m = bounds_m[0, :2], np.ptp(bounds_m[:, :2], axis=0)
+        self._cell_m = max(1.0, float(size_m.max()) / _MOST_CELLS)
+        cells = np.moveaxis(np.indices(np.maximum(size_m // self._cell_m, 1).astype(int)), 0, -1)
+        ground_m, roof_m = scene.surfaces_m(self._centres_m(cells))
+        is_open = np.pad(roof_m - ground_m < _KERB_M, 1)
+        clear = ndimage.distance_transform_edt(is_open, self._cell_m)[1:-1, 1:-1] > _CLEARANCE_M
+        areas, _ = ndimage.label(clear)
+        largest = np.bincount(areas.ravel(), clear.ravel()).argmax()
+        self._is_street: Bools = clear & (areas == largest)
+        self._points_m = self._centres_m(cells[self._is_street])
+
+    def _centres_m(self, cells: Annotated[Ints, "*cell 2"]) -> Annotated[Floats, "*cell xy"]:
+        return np.asarray(self._corner_m + self._cell_m * (cells + 0.5))
+
+    def draw(
+        self, rng: np.random.Generator, centre_m: Floats, inner_m: float, outer_m: float
+    ) -> Annotated[Floats, "xy"] | None:
+        """Uniform over the streets of a ring, if it has any."""
+        apart_m = np.hypot(*(self._points_m - centre_m).T)
+        slack_m = max(self._cell_m - (outer_m - inner_m), 0) / 2
+        within = np.flatnonzero((apart_m >= inner_m - slack_m) & (apart_m <= outer_m + slack_m))
+        return np.asarray(self._points_m[rng.choice(within)]) if len(within) else None
+
+    def wander(
+        self, rng: np.random.Generator, start_m: Annotated[Floats, "xy"], roam_m: float
+    ) -> Iterator[Annotated[Floats, "corner xy"]]:
+        """The shortest way to one waypoint after another, within twice `roam_m` of the start."""
+        points_m = self._points_m[np.hypot(*(self._points_m - start_m).T) <= 2 * roam_m]
+        from_start_m = np.hypot(*(points_m - start_m).T)
+        stuck = InputError(
+            f"there is no street to walk in within mobility.roam_m of {start_m.round(1).tolist()}"
+        )
+        if not len(points_m):
+            raise stuck
+        graph, here = self._graph(points_m), int(from_start_m.argmin())
+        while True:
+            way_m, previous = dijkstra(graph, False, here, return_predecessors=True)
+            choices = np.flatnonzero((way_m > 0) & (way_m < np.inf) & (from_start_m <= roam_m))
+            if not len(choices):
+                raise stuck
+            way = [int(rng.choice(choices))]
+            while way[-1] != here:
+                way.append(previous[way[-1]])
+            here = way[0]
+            yield self._pulled_taut(points_m[way[::-1]])
+
+    def _cells(self, points_m: Annotated[Floats, "point xy"]) -> Annotated[Ints, "2 point"]:
+        return np.asarray(((points_m - self._corner_m) // self._cell_m).astype(int).T)
+
+    def _graph(self, points_m: Annotated[Floats, "point xy"]) -> sparse.csr_array:
+        """Each cell is joined to its eight neighbours."""
+        x, y = self._cells(points_m) + 1
+        number = np.full(np.add(self._is_street.shape, 2), -1)
+        number[x, y] = np.arange(len(x))
+        steps = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])
+        neighbour = number[x + steps[:, :1], y + steps[:, 1:]]
+        step, point = np.nonzero(neighbour >= 0)
+        edges = (np.hypot(*steps.T)[step], (point, neighbour[step, point]))
+        return sparse.csr_array(edges, shape=(len(x), len(x)))
+
+    def _pulled_taut(self, way_m: Annotated[Floats, "point xy"]) -> Annotated[Floats, "corner xy"]:
+        corners = [0]
+        for point in range(2, len(way_m)):
+            line_m = np.linspace(way_m[corners[-1]], way_m[point], 2 * (point - corners[-1]) + 2)
+            if not self._is_street[tuple(self._cells(line_m))].all():
+                corners.append(point - 1)
+        return way_m[[*corners, -1]]
+
+
+def is_drawn(scenario: Scenario) -> tuple[bool, bool]:
+    """Whether the links are placed at random, and whether any interferers are."""
+    aliens = scenario.interferers
+    return not scenario.network.rx_positions_m, bool(aliens.count and not aliens.positions_m)
+
+
+def places_m(scenario: Scenario, realization: int, streets: Streets | None) -> motion.Places:
+    """At each fix. Without streets, as in empty space, anywhere will do."""
+    draws_links, draws_aliens = is_drawn(scenario)
+    centre_m = np.array(scenario.ray_tracing.centre_m)
+    tx_m, rx_m = positions.link_positions_m(scenario, realization)
+    alien_m = positions.interferer_positions_m(scenario, realization)
+    if streets is None:
+        links_m = (tx_m + draws_links * centre_m, rx_m + draws_links * centre_m)
+        starts_m = motion.Places(*links_m, alien_m + draws_aliens * centre_m)
+        return motion.places_m(scenario, realization, starts_m)
+    for link in range(len(rx_m) * draws_links):
+        rng = stream(scenario.seed, realization, Purpose.LINK_POSITIONS, link)
+        tx_m[link], rx_m[link] = _link_m(scenario, streets, rng, centre_m)
+    ring_m = scenario.interferers.ring_m(scenario.network, in_scene=True)
+    for alien in range(len(alien_m) * draws_aliens):
+        rng = stream(scenario.seed, realization, Purpose.INTERFERER_POSITIONS, alien)
+        if (place_m := streets.draw(rng, centre_m, *ring_m)) is None:
+            raise _no_room(scenario, "an interferer", "interferers.positions_m")
+        alien_m[alien] = place_m
+    starts_m = motion.Places(tx_m, rx_m, alien_m)
+    return motion.places_m(scenario, realization, starts_m, streets.wander)
+
+
+def _link_m(
+    scenario: Scenario, streets: Streets, rng: np.random.Generator, centre_m: Floats
+) -> tuple[Floats, Floats]:
+    network = scenario.network
+    for _ in range(_TRIES):
+        if (rx_m := streets.draw(rng, centre_m, 0, network.radius_m)) is None:
+            break
+        tx_m = streets.draw(rng, rx_m, network.min_distance_m, network.max_distance_m)
+        if tx_m is not None:
+            return tx_m, rx_m
+    raise _no_room(scenario, "a link", "network.tx_positions_m and network.rx_positions_m")
+
+
+def _no_room(scenario: Scenario, what: str, keys: str) -> InputError:
+    return InputError(
+        f"{scenario.ray_tracing.scene} has no street for {what} about ray_tracing.centre_m: "
+        f"change the distances, or place it by hand with {keys}"
+    )

@@ -1,0 +1,71 @@
+"""How `[mobility]` and `[ray_tracing]` must agree with the rest of a scenario."""
+
+from . import movers
+from .settings import ScenarioSettings, is_traced, moves
+from .track_files import ENDS
+
+MAX_PATH_FIXES = 2**23
+MAX_TRACED_PATH_FIXES = 2**17  # about an hour of solving
+
+
+def check_motion(scenario: ScenarioSettings) -> None:
+    """Raise ValueError at the first disagreement."""
+    if moves(scenario):
+        _check_lists(scenario, "mobility", "speed_kmh", "heading_deg")
+        _check_tracks(scenario)
+        _check_what_moves(scenario)
+    if is_traced(scenario):
+        _check_lists(scenario, "ray_tracing", "height_m")
+        if scenario.network.is_hexagonal:
+            raise ValueError(
+                "a scene has no hexagonal layout: set network.layout = 'disk', and give links "
+                "that share a mast the same network.tx_positions_m"
+            )
+    most = MAX_TRACED_PATH_FIXES if is_traced(scenario) else MAX_PATH_FIXES
+    if (path_fixes := movers.path_fixes(scenario)) > most:
+        raise ValueError(
+            f"paths x fixes is {path_fixes:,} in a realization, past the limit of {most:,}: take "
+            "fewer slots or links, or a larger mobility.step_m"
+        )
+
+
+def _check_lists(scenario: ScenarioSettings, table: str, *quantities: str) -> None:
+    for end in ENDS:
+        for key in (f"{end}_{quantity}" for quantity in quantities):
+            values, count = getattr(getattr(scenario, table), key), movers.count(scenario, end)
+            if count and isinstance(values, tuple) and len(values) != count:
+                raise ValueError(
+                    f"{table}.{key} has {len(values)} entries, but {_counter(end)} is {count}"
+                )
+
+
+def _counter(end: str) -> str:
+    return "interferers.count" if end == "interferer" else "network.links"
+
+
+def _check_tracks(scenario: ScenarioSettings) -> None:
+    for end in ENDS:
+        last, count = max(movers.own_tracks(scenario, end), default=-1), movers.count(scenario, end)
+        if last >= count:
+            raise ValueError(
+                f"mobility.tracks has {end}{last}, but {_counter(end)} is {count}, and movers "
+                "count from 0"
+            )
+
+
+def _check_what_moves(scenario: ScenarioSettings) -> None:
+    network, tx_moves = scenario.network, movers.top_speed_kmh(scenario, "tx") > 0
+    if network.is_hexagonal and (tx_moves or movers.own_tracks(scenario, "tx")):
+        raise ValueError("the masts of the hexagonal layout cannot move")
+    if network.coupling == "sinr" and tx_moves:
+        raise ValueError(
+            "network.coupling = 'sinr' does not support moving transmitters, since who senses "
+            "whom is fixed: move only receivers and interferers"
+        )
+    if scenario.radio.leakage:
+        raise ValueError("mobility does not support leakage: set radio.leakage = false")
+    if scenario.path_loss.correlated is False and not is_traced(scenario):
+        raise ValueError(
+            "under mobility, shadowing and line of sight follow the place: leave out "
+            "path_loss.correlated"
+        )

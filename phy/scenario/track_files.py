@@ -1,0 +1,105 @@
+"""The user's own tracks: a table of `time_s`, `mover`, `x_m` and `y_m`, in any order of rows."""
+
+import functools
+import re
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, cast
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.errors import InputError
+from ...common.text import read_text
+
+MAX_SPEED_KMH = 1000
+MAX_ROWS = 50_000  # so that the scenario, which holds them, still fits a TOML file
+_MAX_BYTES = 16 * 2**20
+_FARTHEST_M = 1e5
+COLUMNS = ("time_s", "mover", "x_m", "y_m")
+
+End = Literal["tx", "rx", "interferer"]
+ENDS: tuple[End, ...] = ("tx", "rx", "interferer")
+
+
+class Track(NamedTuple):
+    """Straight from each point to the next, and still before the first and after the last."""
+
+    time_s: Annotated[Floats, "point"]
+    position_m: Annotated[Floats, "point xy"]
+
+    def at(self, time_s: Annotated[Floats, "time"]) -> Annotated[Floats, "time xy"]:
+        return np.stack([np.interp(time_s, self.time_s, x) for x in self.position_m.T], axis=1)
+
+    @property
+    def speeds_kmh(self) -> Annotated[Floats, "leg"]:
+        lengths_m = np.linalg.norm(np.diff(self.position_m, axis=0), axis=1)
+        return np.asarray(3.6 * lengths_m / np.diff(self.time_s))
+
+
+def is_file_name(source: str) -> bool:
+    return "\n" not in source
+
+
+def as_text(source: str | Path) -> str:
+    """A file's table, or one that is given as text, in one spelling."""
+    is_file = is_file_name(str(source))
+    text = read_text(source, _MAX_BYTES) if is_file else str(source)
+    try:
+        tracks = parse(text)
+    except InputError as error:
+        raise InputError(f"{source}: {error}" if is_file else error) from None
+    rows = (
+        f"{time_s!r},{end}{index},{x_m!r},{y_m!r}\n"
+        for (end, index), track in sorted(tracks.items())
+        for time_s, (x_m, y_m) in zip(track.time_s.tolist(), track.position_m.tolist(), strict=True)
+    )
+    return ",".join(COLUMNS) + "\n" + "".join(rows)
+
+
+@functools.lru_cache(maxsize=4)
+def parse(text: str) -> dict[tuple[End, int], Track]:
+    from ...datasets.importers import tables  # which loads pandas
+
+    header = tables.find_header(text, COLUMNS, at_least=2)
+    if header is None:
+        raise InputError(f"tracks need a header with the columns {', '.join(COLUMNS)}")
+    table = tables.read_columns(text, header, COLUMNS)
+    if len(table) > MAX_ROWS:
+        raise InputError(f"{len(table):,} rows are past the limit of {MAX_ROWS:,}")
+    names = ("time_s", "x_m", "y_m")
+    values = np.stack([tables.numbers(table[name], name, header.delimiter) for name in names], 1)
+    lines = table.index.to_numpy()
+    if (wrong := ~np.isfinite(values).all(axis=1)).any():
+        raise InputError(f"line {lines[wrong][0]} lacks a time or a coordinate")
+    if (wrong := (np.abs(values[:, 1:]) > _FARTHEST_M).any(axis=1)).any():
+        raise InputError(
+            f"line {lines[wrong][0]} is over {_FARTHEST_M / 1e3:g} km out: give metres from the "
+            "network's centre"
+        )
+    rows: dict[tuple[End, int], list[int]] = {}
+    for row, name in enumerate(table["mover"]):
+        rows.setdefault(_mover(name, lines[row]), []).append(row)
+    return {mover: _track(values[own], "{}{}".format(*mover)) for mover, own in rows.items()}
+
+
+def _mover(name: str, line: int) -> tuple[End, int]:
+    named = re.fullmatch(r"(tx|rx|interferer)[ _-]?(\d{1,6})", name.lower(), re.ASCII)
+    if not named:
+        raise InputError(
+            f"line {line}: the mover {name[:30]!r} must be such as rx0, tx3 or interferer1"
+        )
+    return cast(End, named[1]), int(named[2])
+
+
+def _track(rows: Annotated[Floats, "row 3"], name: str) -> Track:
+    rows = np.unique(rows, axis=0)  # in order of time
+    if (twice := np.diff(rows[:, 0]) == 0).any():
+        raise InputError(f"{name} is in two places at {rows[twice.argmax(), 0]:g} s")
+    track = Track(rows[:, 0], rows[:, 1:])
+    if (too_fast := track.speeds_kmh > MAX_SPEED_KMH).any():
+        leg = too_fast.argmax()
+        raise InputError(
+            f"{name} goes at {track.speeds_kmh[leg]:,.0f} km/h from {track.time_s[leg]:g} s, past "
+            f"the limit of {MAX_SPEED_KMH:,}: are these seconds and metres?"
+        )
+    return track
