@@ -33,6 +33,7 @@ SCENARIOS = {
     "selective": ("selective", {}),
     "epa-alien i.i.d.": ("epa-alien", IID),
     "umi-sc 3 km/h": ("umi-sc", {}),
+    "drive": ("drive", {}),
     **{f"epa-alien {v} km/h": ("epa-alien", {"fading.speed_kmh": v}) for v in (3, 30, 120)},
     **{f"uma {v} km/h": ("uma", {"fading.speed_kmh": v}) for v in SPEEDS_KMH},
     **{

@@ -1,5 +1,6 @@
-"""Tune every learner alike, for each instance and price: `python benchmarks/tune.py [POLICY]...`.
+"""Tune every learner alike, for each instance and price: `python benchmarks/tune.py [NAME]...`.
 
+A name is a policy or an instance, and limits the search to it.
 Each option has a ladder of values. The search takes one option at a time to the best rung within
 two of its present one, until a pass over all options lowers the mean regret by less than 2 %.
 It writes `tuned.json`.
@@ -21,7 +22,7 @@ CASES = [
         for share in instances.SHARES
     ),
     Case("Bernoulli", 0.5),
-    *(Case(name) for name in ("uma 3 km/h", "uma 30 km/h", "epa-alien 3 km/h")),
+    *(Case(name) for name in ("uma 3 km/h", "uma 30 km/h", "epa-alien 3 km/h", "drive")),
 ]
 REACH = 2  # rungs
 EXPLORE = (25, 50, 100, 200, 400, 800, 1600, 3200, 6400)
@@ -97,7 +98,7 @@ def is_itself(policy: mac.Policy) -> bool:
 
 
 def realizations(case: Case) -> int:
-    return 8 if "km/h" in case.instance else 16
+    return 8 if case.share is None else 16
 
 
 def tune(task: tuple[str, Case]) -> dict:
@@ -124,10 +125,14 @@ def tune(task: tuple[str, Case]) -> dict:
             return best.model_dump(exclude_defaults=True)
 
 
-def main(names: list[str]) -> None:
-    for case in CASES:
+def main(chosen: list[str]) -> None:
+    names = [name for name in LADDERS if name in chosen] or list(LADDERS)
+    cases = [case for case in CASES if case.instance in chosen] or CASES
+    if unknown := set(chosen) - {*names, *(case.instance for case in cases)}:
+        sys.exit(f"neither a policy nor an instance: {', '.join(unknown)}")
+    for case in cases:
         instances.trace(case.instance, instances.TUNING_SEED, realizations(case))
-    tasks = {(name, key(name, case)): (name, case) for name in names for case in CASES}
+    tasks = {(name, key(name, case)): (name, case) for name in names for case in cases}
     tuned = json.loads(instances.TUNED.read_text()) if instances.TUNED.exists() else {}
     for (name, where), options in zip(
         tasks, instances.in_parallel(tune, tasks.values()), strict=True
@@ -142,4 +147,4 @@ def _lines(cases: dict) -> str:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(LADDERS))
+    main(sys.argv[1:])

@@ -68,7 +68,7 @@ class Course(NamedTuple):
         """How far each of the `COORDINATES` is from where it started."""
         (leg, share), row = self.fixes.locate(times_s), link - self.links.start
         ends_m = self.ends_m[:, source, row].T
-        now_m = ends_m[:, leg] + share * np.diff(ends_m)[:, leg]
+        now_m = ends_m.take(leg, axis=1) + share * np.diff(ends_m).take(leg, axis=1)
 
         def with_distance(m: Floats) -> Floats:
             squares = (m[0] - m[2]) ** 2 + (m[1] - m[3]) ** 2 + self.rise_m[row] ** 2

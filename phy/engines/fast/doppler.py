@@ -13,7 +13,7 @@ from ...scenario.keys import Radio
 from ...scenario.movers import leg_slots
 from ...scenario.scenario import Scenario
 from ...scenario.settings import moves, samples_per_slot
-from .knots import Interpolator, every_sample, interpolator
+from .knots import KNOT_COST, Interpolator, every_sample, interpolator
 from .ray_sums import sum_rays, to_subcarriers
 from .tiles import TILE, Factors, Source, View, real_matrix
 
@@ -35,7 +35,7 @@ def doppler_interpolator(scenario: Scenario) -> Interpolator:
         return every_sample()
     widest = _SLOPES + np.abs(scenario.frequencies_hz).max() / (1e9 * scenario.radio.carrier_ghz)
     cycles = fades * widest * scenario.max_doppler_hz * sample_s + _LEG_CYCLES / leg_samples
-    return interpolator(float(cycles), math.gcd(leg_samples, TILE))
+    return interpolator(float(cycles), math.gcd(leg_samples, TILE), 4 * KNOT_COST)  # a sine a ray
 
 
 def _sample_s(scenario: Scenario) -> float | None:

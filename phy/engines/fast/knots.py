@@ -17,7 +17,7 @@ from .tiles import TILE
 
 MOST_ERROR_DB = -103  # of the worst sinusoid, over a tile
 # A knot's sum over rays and taps costs as much as weighing it into this many samples.
-_KNOT_COST = 55
+KNOT_COST = 55
 
 
 class Interpolator(NamedTuple):
@@ -30,11 +30,13 @@ class Interpolator(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def interpolator(cycles_per_sample: float, longest_tile: int = TILE) -> Interpolator:
+def interpolator(
+    cycles_per_sample: float, longest_tile: int = TILE, knot_cost: int = KNOT_COST
+) -> Interpolator:
     """The cheapest one for Doppler shifts up to `cycles_per_sample`."""
     tiles = (MOST_LANES, 64, 128, TILE)
     fits = [_fit(min(cycles_per_sample, 0.5), tile) for tile in tiles if tile <= longest_tile]
-    return min(fits, key=lambda fit: len(fit.knots) * (1 + _KNOT_COST / fit.tile))
+    return min(fits, key=lambda fit: len(fit.knots) * (1 + knot_cost / fit.tile))
 
 
 @functools.cache
