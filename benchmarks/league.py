@@ -1,7 +1,7 @@
 """The league: `python benchmarks/league.py`. It takes about 20 minutes, and 7 GB of disk.
 
 It writes docs/league.csv, draws its two pictures and prints its table. With `--draw` it only
-draws and prints, from that file.
+draws and prints, from that file. Given instances, such as `drive`, it plays only those anew.
 """
 
 import json
@@ -41,6 +41,7 @@ MATCHES = [
     *((Case(f"uma {v} km/h"), SLOW if v < 30 else FAST, EVERYONE) for v in (1, 10, 30, 120)),
     (Case("umi-sc 3 km/h"), SLOW, EVERYONE),
     (ALIEN, ALIEN, EVERYONE),
+    (Case("drive"), Case("drive"), [*EVERYONE, "cucb"]),
     *((Case(f"epa-alien {v} km/h"), ALIEN, LEADERS) for v in (30, 120)),
     *(
         (Case("selective", None, *errors), STEADY, LEADERS)
@@ -80,6 +81,8 @@ def play(match: tuple[Case, Case, list[str]]) -> list[dict]:
         figures = {
             name: metrics[name] for name in ("efficiency", "regret_slots", "signalling_share")
         }
+        if case.instance == "drive":
+            figures["stretch_efficiency"] = metrics["stretch_efficiency"]
         figures["least_link_rate"] = outcome.link_rate.min(axis=1)
         figures["unserved_links"] = outcome.unserved_links
         if "beacon tuned" in policies:  # on the same realizations, which narrows the interval
@@ -109,16 +112,21 @@ def _rate_after_change(outcome: mac.Outcome) -> np.ndarray:
     return earned / (outcome.slots[last] - outcome.slots[first])
 
 
-def play_all() -> None:
-    for case, _, _ in MATCHES:
+def play_all(chosen: list[str]) -> None:
+    matches = [match for match in MATCHES if match[0].instance in chosen or not chosen]
+    if not matches:
+        sys.exit(f"no such instance: {', '.join(chosen)}")
+    for case, _, _ in matches:
         instances.trace(case.instance, RANKING_SEED, realizations(case))
-    table = pd.DataFrame([row for rows in instances.in_parallel(play, MATCHES) for row in rows])
+    table = pd.DataFrame([row for rows in instances.in_parallel(play, matches) for row in rows])
+    if chosen:
+        table = pd.concat([pd.read_csv(CSV).query("instance not in @chosen"), table])
     table = table.sort_values([*Case._fields, "policy", "form"])
     table.to_csv(CSV, index=False, float_format="%.5g")
 
 
 if __name__ == "__main__":
     if sys.argv[1:] != ["--draw"]:
-        play_all()
+        play_all(sys.argv[1:])
     league_report.draw(pd.read_csv(CSV), instances.ROOT / "docs" / "figures")
     print(league_report.markdown(pd.read_csv(CSV)))

@@ -16,6 +16,7 @@ COLUMNS = {
     "`epa-alien` i.i.d., 0.5": ("epa-alien i.i.d.", 0.5),
     "`uma` 3 km/h, 9 µs": ("uma 3 km/h", 0.504),
     "`epa-alien` 3 km/h, 9 µs": ("epa-alien 3 km/h", 0.126),
+    "`drive`, 9 µs": ("drive", 0.018),
 }
 
 

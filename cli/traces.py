@@ -33,7 +33,9 @@ def info(trace: TraceFile, as_json: Json = False) -> None:
 def import_(
     file: Annotated[Path, Argument(metavar="FILE")],
     output: OutputTrace,
-    quantity: Annotated[str | None, Option(help="spectral_efficiency, sinr_db or reward.")] = None,
+    quantity: Annotated[
+        str | None, Option(help="spectral_efficiency, sinr_db, reward or response.")
+    ] = None,
     axes: Annotated[
         str | None, Option(help="An array's axes in order, such as link,channel,slot.")
     ] = None,
@@ -58,6 +60,12 @@ def import_(
     noise_dbm: Annotated[
         float | None, Option(help="K7: the noise floor under the RSSI (default -100).")
     ] = None,
+    snr_db: Annotated[
+        float | None, Option(help="Of a complex frequency response: the SNR where |H| is 1.")
+    ] = None,
+    channels: Annotated[
+        int | None, Option(help="Share a response's subcarriers out among so many channels.")
+    ] = None,
     slots: Slots = None,
     realizations: Realizations = None,
     seed: Seed = None,
@@ -79,6 +87,8 @@ def import_(
         sigma=sigma,
         links=links,
         noise_dbm=noise_dbm,
+        snr_db=snr_db,
+        channels=channels,
         slots=slots,
         realizations=realizations,
         seed=seed,

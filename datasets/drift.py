@@ -54,11 +54,17 @@ def stands_still(trace: TraceReader) -> bool:
     )
 
 
+def sampled_slots(trace: TraceReader) -> int:
+    """The length of a stretch. A short trace or a large network has shorter ones."""
+    _, links, channels, slots = trace.shape
+    return min(STRETCH_SLOTS, max(4, min(slots, _SAMPLED_CELLS // (links * channels)) // 8), slots)
+
+
 def _stretches(trace: TraceReader) -> Iterator[tuple[int, Annotated[Floats, "link channel slot"]]]:
     """A realization and its values, evenly over time and realizations."""
     realizations, links, channels, slots = trace.shape
     affordable_slots = _SAMPLED_CELLS // (links * channels)
-    length = min(STRETCH_SLOTS, max(4, min(slots, affordable_slots) // 8), slots)
+    length = sampled_slots(trace)
     places = slots // length
     count = min(_STRETCHES, realizations * places, affordable_slots // length)
     for i in range(count):

@@ -175,6 +175,13 @@ def has_motion(trace: TraceReader) -> bool:
     return trace._moves
 
 
+def read_motion(trace: TraceReader, name: str, realization: int | None = None) -> Floats:
+    """One of `motion`'s arrays, or one realization of it."""
+    with trace._open() as file:
+        stored = hdf5.dataset(file["motion"], name)
+        return np.asarray(stored[() if realization is None else realization], float)
+
+
 def coupling_of(trace: TraceReader) -> Coupling:
     if trace._coupling is None:
         raise InputError(

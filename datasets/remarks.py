@@ -1,7 +1,6 @@
 """What a reader of a trace must be told, in the same words wherever it is said."""
 
 from .assignment import empty_frame_share, frame_slots
-from .drift import STRETCH_SLOTS
 
 
 def on_tdma(links: int, channels: int) -> str:
@@ -17,13 +16,20 @@ def on_tdma(links: int, channels: int) -> str:
     return text
 
 
-def on_drift(gain: float) -> str:
-    if not gain:
+def on_drift(stretch_slots: int | None, gain: float | None) -> str:
+    if stretch_slots is None or gain is None:
         return ""
     return (
-        "the channels drift with time, but the yardstick is the best fixed allocation: one chosen "
-        f"anew every {STRETCH_SLOTS} slots or less earns about {gain:.0%} more, so an efficiency "
+        "the channels drift with time, but the yardstick is the best fixed allocation: the best "
+        f"one of each stretch of {stretch_slots:,} slots earns {gain:.1%} more, so an efficiency "
         "of 1 is not the most to be had"
+    )
+
+
+def on_motion(distance_m: float, duration_s: float) -> str:
+    return (
+        f"receivers go {distance_m:,.0f} m in {duration_s:.3g} s on average; each keeps its "
+        "transmitter, with no handover"
     )
 
 

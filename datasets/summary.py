@@ -10,7 +10,8 @@ from ..common.hdf5 import Attribute
 from . import remarks
 from .assignment import empty_frame_share, optimal_sum, random_orthogonal_sum
 from .drift import drift_gain, stands_still
-from .reader import TraceReader, coupling_of
+from .reader import TraceReader, coupling_of, has_motion, read_motion
+from .stretches import stretch_gain, stretch_slots
 
 _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
 _SAMPLED_PAIRS = 2**22
@@ -47,6 +48,9 @@ class Summary(TypedDict):
     dead_links: int
     stands_still: bool
     drift_gain: float
+    stretch_slots: int | None
+    stretch_gain: float | None
+    motion: dict[str, float] | None
     tdma_empty_share: float
     coupling: CouplingSummary | None
     provenance: dict[str, Attribute]
@@ -78,6 +82,9 @@ def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> Summ
         "dead_links": dead_links(trace),
         "stands_still": stands_still(trace),
         "drift_gain": drift_gain(trace),
+        "stretch_slots": stretch_slots(trace),
+        "stretch_gain": stretch_gain(trace),
+        "motion": _summarize_motion(trace) if has_motion(trace) else None,
         "tdma_empty_share": empty_frame_share(trace.shape.links, trace.shape.channels),
         "coupling": _summarize_coupling(trace) if trace.coupling == "sinr" else None,
         "provenance": trace.provenance,
@@ -86,6 +93,18 @@ def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> Summ
 
 def _spread(values: Array) -> dict[str, float]:
     return {name: float(np.percentile(values, q)) for name, q in _PERCENTILES.items()}
+
+
+def _summarize_motion(trace: TraceReader) -> dict[str, float]:
+    """Of the first realization. The last fix may lie past the trace's end."""
+    time_s, rx_m = read_motion(trace, "time_s"), read_motion(trace, "rx_position_m", 0)
+    slot_s = trace.provenance.get("slot_duration_s")
+    duration_s = trace.shape.slots * slot_s if isinstance(slot_s, float) else float(time_s[-1])
+    legs_m = np.linalg.norm(np.diff(rx_m, axis=0, prepend=rx_m[:1]), axis=2).mean(axis=1)
+    return {
+        "distance_m": float(np.interp(duration_s, time_s, legs_m.cumsum())),
+        "duration_s": duration_s,
+    }
 
 
 def _summarize_coupling(trace: TraceReader) -> CouplingSummary:
@@ -120,19 +139,21 @@ def describe(summary: Summary) -> dict[str, str]:
         "Scenario": s["name"],
         "Origin": ", ".join(f"{key} {provenance[key]}" for key in origin if key in provenance),
         "Standard": f"3GPP TR 38.901 {edition}" if edition else "",
+        "Credit": str(provenance.get("credit", "")),
         "Resampled": str(provenance.get("resampled", "")),
         "Size": f"{s['realizations']:,} realizations x {s['links']} links x {s['channels']} "
         f"channels x {s['slots']:,} slots ({human_size(s['size_bytes'])})",
         "TDMA": remarks.on_tdma(s["links"], s["channels"]),
         "QoS": f"{s['levels']} levels from {s['lowest_level']:g} to {s['highest_level']:g} {unit}, "
         f"delta_min {s['delta_min']:g}",
-        "SNR": _in_db(snr) if snr else "",
+        "Motion": remarks.on_motion(**s["motion"]) if s["motion"] else "",
+        "SNR at the start" if s["motion"] else "SNR": _in_db(snr) if snr else "",
         "Dead cells": f"{s['dead_share']:.2%} at the lowest level",
         "Dead links": remarks.on_dead_links(s["dead_links"], s["realizations"] * s["links"]),
         "Saturated cells": f"{s['saturated_share']:.2%} at the highest level",
         "No fading": remarks.on_standing_still(s["stands_still"]),
         "Optimal sum rate": f"{s['optimal_sum_rate']:.2f} {unit}, by the best fixed allocation",
-        "Drift": remarks.on_drift(s["drift_gain"]),
+        "Drift": remarks.on_drift(s["stretch_slots"], s["stretch_gain"]),
         "Allocation gain": "" if gain is None else f"{gain:.2%} over {at_random}",
     }
     if coupling := s["coupling"]:

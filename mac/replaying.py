@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +11,7 @@ from ..common.parallel import ordered_map
 from ..common.progress import track
 from ..datasets import Trace
 from ..datasets.reader import location
+from ..datasets.stretches import stretch_optimum
 from ..datasets.trace import as_trace
 from .medium.conditions import Conditions, CouplingName, slot_us
 from .medium.log import Log
@@ -123,7 +123,11 @@ def replay(
 
 
 def _realizations(trace: Trace, conditions: Conditions) -> Iterator[Windows | AirWindows]:
-    opened = functools.partial(open_windows, trace, conditions=conditions)
+    def opened(realization: int) -> Windows | AirWindows:
+        if conditions.coupling != "sinr":
+            stretch_optimum(trace, realization)  # which keeps it, for when play is over
+        return open_windows(trace, realization, conditions)
+
     numbers = range(trace.shape.realizations)
     if trace.shape.slots <= trace.shape.window_slots:  # a thread can read them whole, ahead of play
         return ordered_map(opened, numbers, workers=1)

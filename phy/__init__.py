@@ -1,6 +1,6 @@
 """The physical layer: from a scenario to a trace.
 
-In:  a `Scenario`.
+In:  a `Scenario`, or rays from elsewhere (`import_rays`).
 Out: a trace of QoS levels (`generate`), or any stage on the way: `frequency_response`, `sinr`,
      `spectral_efficiency`, `quantize`. `simulate_link` sends real blocks over the fading.
 
@@ -18,6 +18,7 @@ link, engines. TensorFlow loads only when a channel is drawn.
 from ..datasets.quantizer import quantize
 from .engines.link_response import frequency_response
 from .generation import generate
+from .importing import import_rays
 from .link.rate import spectral_efficiency
 from .link.simulation import simulate_link
 from .link.sinr import sinr
@@ -28,6 +29,7 @@ __all__ = [
     "Scenario",
     "frequency_response",
     "generate",
+    "import_rays",
     "quantize",
     "simulate_link",
     "sinr",

@@ -25,7 +25,16 @@ LAYERS = {
 }
 # Within a layer, each may import only those before it.
 ROOMS = {
-    "phy": ["scenario", "backend", "network", "fading", "link", "engines", "generation"],
+    "phy": [
+        "scenario",
+        "backend",
+        "network",
+        "fading",
+        "link",
+        "engines",
+        "generation",
+        "importing",
+    ],
     "mac": ["medium", "policies", "results", "environments", "replaying", "conformance"],
     "study": ["validation", "plots", "workspace", "paper", "sweeps"],
 }

@@ -16,7 +16,7 @@ from ...common.arrays import Array
 from ...common.errors import InputError, unknown
 from ..from_arrays import Contents
 from ..layout import AXES
-from . import means, measured
+from . import means, measured, responses
 from .options import Options
 
 SUFFIXES = (".npy", ".npz", ".mat")
@@ -63,27 +63,45 @@ def load(path: Path, variable: str | None) -> Array:
 
 
 def read(array: Array, options: Options) -> Contents:
-    _require_real(array.dtype)
+    _require_numbers(array.dtype)
+    is_response = options.quantity == "response"
+    if np.iscomplexobj(array) and not is_response:
+        raise InputError(
+            "the array must hold real numbers, not complex ones; for a frequency response, give "
+            "--quantity response and --snr-db"
+        )
     if options.axes is None:
         raise InputError(
             f"name the axes of this array of shape {array.shape}, in order: "
             "for example --axes link,channel,slot"
         )
     axes = options.axes.lower().replace(",", " ").split()
+    known = AXES + responses.MORE_AXES * is_response
     for axis in axes:
-        if axis not in AXES:
-            raise unknown("axis", axis, AXES)
+        if axis not in known:
+            raise unknown("axis", axis, known)
     if len(axes) != array.ndim or len(set(axes)) != len(axes):
         raise InputError(
             f"--axes must name each of the {array.ndim} axes of the shape {array.shape} once"
         )
+    measured.require_size(array.size)
+    if isinstance(array, np.ma.MaskedArray):
+        array = np.where(np.ma.getmaskarray(array), np.nan, array.data)
+
+    def where(cell: tuple[int, ...]) -> str:
+        named = [f"{axis} {i}" for axis, i in zip(AXES, cell, strict=True) if axis in axes]
+        return ", ".join(named) + " (counting from 0)"
+
+    if is_response:
+        allowed = (*measured.OPTIONS, *responses.OPTIONS, "axes", "variable")
+        options.allow("a frequency response", *allowed)
+        rates = responses.rates_bps_hz(np.asarray(array), axes, options)
+        about = {"quantity": f"response at {options.snr_db:g} dB"}
+        return measured.measured(rates, "spectral_efficiency", options, where, about)
     if not {"link", "channel"} <= set(axes) or set(axes) == set(AXES[:3]):
         raise InputError(
             "--axes must have link, channel and slot; for a matrix of means, only the first two"
         )
-    measured.require_size(array.size)
-    if isinstance(array, np.ma.MaskedArray):
-        array = np.where(np.ma.getmaskarray(array), np.nan, array.data)
     order = [axes.index(axis) for axis in AXES if axis in axes]
     ordered = np.asarray(array).transpose(order).astype(float, order="C")
     if "slot" not in axes:
@@ -94,19 +112,14 @@ def read(array: Array, options: Options) -> Contents:
         raise InputError(
             "say what the array holds: --quantity spectral_efficiency, sinr_db or reward"
         )
-
-    def where(cell: tuple[int, ...]) -> str:
-        named = [f"{axis} {i}" for axis, i in zip(AXES, cell, strict=True) if axis in axes]
-        return ", ".join(named) + " (counting from 0)"
-
     values = ordered if "realization" in axes else ordered[None]
     return measured.measured(values, options.quantity, options, where, names={})
 
 
-def _require_real(dtype: np.dtype) -> None:
-    if dtype.kind not in "biuf":
+def _require_numbers(dtype: np.dtype) -> None:
+    if dtype.kind not in "biufc":
         kind = "Python objects, which are never loaded" if dtype.hasobject else dtype
-        raise InputError(f"the array must hold real numbers, not {kind}")
+        raise InputError(f"the array must hold numbers, not {kind}")
 
 
 def _check_npy_header(file: IO[bytes]) -> None:
@@ -116,7 +129,7 @@ def _check_npy_header(file: IO[bytes]) -> None:
         npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     )
     shape, _, dtype = reader(file)
-    _require_real(dtype)
+    _require_numbers(dtype)
     measured.require_size(math.prod(shape))
 
 
@@ -148,6 +161,11 @@ def _load_mat73(path: Path, variable: str | None) -> Array:
             and hdf5.attribute(item, "MATLAB_class", "double") in _MATLAB_NUMBERS
         ]
         item = file[_choose(arrays, variable)]
-        _require_real(item.dtype)
+        is_complex = item.dtype.names == ("real", "imag")
+        for dtype in (item.dtype[0], item.dtype[1]) if is_complex else [item.dtype]:
+            _require_numbers(dtype)
         measured.require_size(item.size)
-        return np.asarray(item[()]).T  # MATLAB stores its axes in reverse
+        values = item[()]
+        return np.asarray(
+            values["real"] + 1j * values["imag"] if is_complex else values
+        ).T  # MATLAB stores its axes in reverse

@@ -11,8 +11,9 @@ from ...common.errors import InputError, warn
 from ...common.files import output_path
 from ...common.text import existing_file, read_text
 from .. import remarks
-from ..drift import drift_gain, stands_still
+from ..drift import stands_still
 from ..from_arrays import Contents, store_contents
+from ..stretches import stretch_gain, stretch_slots
 from ..summary import dead_links
 from ..trace import Trace
 from .options import Options
@@ -36,6 +37,8 @@ def import_trace(
             `max_level` for other levels, and `missing` ("zero" or "previous") to fill gaps. Means
             take `slots`, `realizations`, `seed`, and `distribution` ("bernoulli", or "gaussian"
             with `sigma`). `variable` picks an array from a file, and `delta_min` is as in `Trace`.
+            A complex frequency response takes `quantity="response"` and `snr_db`. It may also have
+            the axes subcarrier, rx and tx, and `channels` shares out its subcarriers.
 
     >>> from slotwave import datasets
     >>> sinr_db = [[[0, 15], [20, 3]]]  # one link, two channels, two slots
@@ -63,7 +66,8 @@ def import_trace(
     trace = store_contents(imported._replace(provenance=about, delta_min=delta_min), path, force)
     dead = remarks.on_dead_links(dead_links(trace), trace.shape.realizations * trace.shape.links)
     still = remarks.on_standing_still(stands_still(trace))
-    for remark in filter(None, (dead or still, remarks.on_drift(drift_gain(trace)))):
+    drift = remarks.on_drift(stretch_slots(trace), stretch_gain(trace))
+    for remark in filter(None, (dead or still, drift)):
         warn(f"{origin}: {remark}")
     return trace
 
@@ -76,6 +80,8 @@ def _read(file: Path, options: Options) -> Contents:
         return array_files.read(array_files.load(file, options.variable), options)
     if suffix in (".xlsx", ".xls", ".ods", ".h5", ".hdf5", ".pkl", ".pickle"):
         raise InputError(f"{suffix} files are not imported: save it as CSV, .npy or .mat")
+    if options.quantity == "response":
+        raise InputError("a frequency response must be an array: save it as .npy, .npz or .mat")
     text = read_text(file)
     table, log = long_form.find_header(text), k7.find_header(text)
     if log and not (table and "slot" in table.names):

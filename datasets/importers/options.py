@@ -10,7 +10,7 @@ from ...common.settings import Settings
 from .. import layout
 from ..blocks import Block
 
-Quantity = Literal["spectral_efficiency", "sinr_db", "reward"]
+Quantity = Literal["spectral_efficiency", "sinr_db", "reward", "response"]
 _STREAM = 2000  # the purpose of an import's random stream, clear of the PHY's and the MAC's
 
 
@@ -23,6 +23,10 @@ class Options(Settings):
     )
     step: float | None = Field(None, gt=0, description="between QoS levels")
     max_level: float | None = Field(None, gt=0, description="the top QoS level")
+    snr_db: float | None = Field(None, ge=-300, le=300, description="of a response, where |H| is 1")
+    channels: int | None = Field(
+        None, ge=1, le=layout.MAX_CHANNELS, description="that a response's subcarriers make"
+    )
     delta_min: float | None = Field(None, gt=0, description="resolution of mean QoS")
     distribution: Literal["bernoulli", "gaussian"] = Field(
         "bernoulli", description="of slots drawn from means"

@@ -17,6 +17,7 @@ from ...common.abandoning import stop_if_abandoned
 from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...common.errors import InputError
 from ...datasets.assignment import optimal_sum
+from ...datasets.stretches import stretch_optimum
 from .books import Held, Place, hold_slots, play_rest, play_rows, play_slots
 from .ledger import TICKS, State
 from .sensing import ALL_IN_REACH, SILENT
@@ -72,6 +73,11 @@ class Medium:
     def optimum_per_step(self) -> float:
         """What the yardstick earns."""
         return optimal_sum(self._windows.trace.mean_qos[self.realization]) * self.frame
+
+    @property
+    def stretch_optimum(self) -> float:
+        """What one that is chosen anew for each stretch earns a slot, if the means drift."""
+        return stretch_optimum(self._windows.trace, self.realization)
 
     @property
     def time(self) -> float:

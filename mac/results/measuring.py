@@ -23,6 +23,7 @@ class Measured(NamedTuple):
     steps: int
     frame: int
     optimum: float
+    stretch_optimum: float
     reward: Annotated[Floats, "checkpoint"]
     link_rate: Annotated[Floats, "link"]
     collisions: float
@@ -52,6 +53,7 @@ def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
         steps=medium.steps,
         frame=medium.frame,
         optimum=medium.optimum_per_step / medium.frame,
+        stretch_optimum=medium.stretch_optimum,
         reward=medium.ledger[:, REWARD].cumsum(),
         link_rate=medium.link_reward / (medium.steps * medium.frame),
         collisions=medium.ledger[:, COLLISIONS].sum() / (medium.steps * medium.links),
@@ -96,6 +98,7 @@ def gather(
         options=options,
         slots=checkpoints(rows[0].steps) * rows[0].frame,
         optimum=np.array([row.optimum for row in rows]),
+        stretch_optimum=np.array([row.stretch_optimum for row in rows]),
         reward=np.array([row.reward for row in rows]),
         link_rate=np.array([row.link_rate for row in rows]),
         collisions=np.array([row.collisions for row in rows]),

@@ -8,7 +8,8 @@ from pydantic_core import to_jsonable_python
 from ...common.errors import warn
 from ...datasets import Trace, remarks
 from ...datasets.assignment import frame_slots
-from ...datasets.drift import drift_gain
+from ...datasets.reader import has_motion
+from ...datasets.stretches import stretch_slots
 from ..medium.conditions import Conditions, slot_us
 from ..policies.policy import Policy
 from .outcome import WIFI_SLOT_US, Outcome, Spared
@@ -28,7 +29,11 @@ def notes_on(
 ) -> tuple[str, ...]:
     """The lines that go under a table of results, and into its file."""
     price, is_sinr = conditions.mini_slot_share, conditions.coupling == "sinr"
+    first = next(iter(outcomes.values()))
     notes = _on_the_local_search(trace) if is_sinr else _on_the_best_assignment(trace)
+    notes = [_on_drift(trace, first, is_sinr), *notes]
+    if has_motion(trace):
+        notes.append("each link keeps its transmitter however far it goes: there is no handover")
     frame = 1 if is_sinr else frame_slots(trace.shape.links, trace.shape.channels)
     for label, policy in policies.items():
         outcome = outcomes[label]
@@ -59,11 +64,21 @@ def _on_the_local_search(trace: Trace) -> list[str]:
 
 
 def _on_the_best_assignment(trace: Trace) -> list[str]:
-    drift = remarks.on_drift(drift_gain(trace))
-    # A scenario's fading is stationary, so there the fixed optimum is the usual yardstick.
-    if drift and "scenario" not in trace.provenance:
+    return [remarks.on_tdma(trace.shape.links, trace.shape.channels)]
+
+
+def _on_drift(trace: Trace, outcome: Outcome, is_sinr: bool) -> str:
+    by_stretch, fixed = outcome.stretch_optimum.sum(), outcome.optimum.sum()
+    if np.isnan(by_stretch) or fixed <= 0:
+        return ""
+    length, gain = stretch_slots(trace), by_stretch / fixed - 1
+    if is_sinr:
+        return f"a local search for each stretch of {length:,} slots earns {gain:.1%} more"
+    drift = remarks.on_drift(length, gain)
+    # With a scenario its user knows of the drift. An imported file may hide it.
+    if "scenario" not in trace.provenance:
         warn(f"{trace.path}: {drift}")
-    return [drift, remarks.on_tdma(trace.shape.links, trace.shape.channels)]
+    return drift
 
 
 def _changed_options(policy: Policy, outcome: Outcome) -> str:

@@ -47,6 +47,8 @@ class Outcome:
             file lacks it.
         usual_channel: Under SINR, where each link sent most, or -1 if it was silent for over half
             of the time [realization, link]. Otherwise it is empty.
+        stretch_optimum: As `optimum`, with an allocation of its own for each stretch of time. NaN
+            unless the trace's means drift.
 
     QoS, rewards and rates are in the trace's unit. A checkpoint is one of up to 1,000 evenly spaced
     times. `results[label]` gives an outcome:
@@ -86,9 +88,10 @@ class Outcome:
     usual_channel: Annotated[Ints, "_realization _link"] = field(
         default_factory=lambda: np.empty((0, 0), np.int16)
     )
+    stretch_optimum: Annotated[Floats, "_realization"] = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        for name in ("signalling_share", "silent_share"):
+        for name in ("signalling_share", "silent_share", "stretch_optimum"):
             if not len(getattr(self, name)):
                 object.__setattr__(self, name, np.full(len(self.optimum), np.nan))
 
@@ -149,6 +152,8 @@ class Outcome:
             "sum_rate": self.link_rate.sum(axis=1),
             "rate_p5": np.full(len(self.optimum), np.percentile(self.link_rate, 5)),
             "silent_share": self.silent_share,
+            "stretch_regret": self.stretch_optimum * self.slots[-1] - self.reward[:, -1],
+            "stretch_efficiency": ratio(self.reward[:, -1], self.stretch_optimum * self.slots[-1]),
         }
 
     def _auctions_finished(self) -> Annotated[Floats, "realization"]:

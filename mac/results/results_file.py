@@ -31,8 +31,10 @@ _ARRAYS = {
     "signalling_share": ("realization",),
     "silent_share": ("realization",),
     "usual_channel": ("realization", "link"),
+    "stretch_optimum": ("realization",),
 }
-_OPTIONAL = {"signalling_share", "silent_share", "usual_channel"}  # not in 0.1.0
+# Not in 0.1.0.
+_OPTIONAL = {"signalling_share", "silent_share", "usual_channel", "stretch_optimum"}
 _PACKET_COLUMNS = (
     "realization",
     "packet",

@@ -57,7 +57,7 @@ def text_rows(outcomes: Mapping[str, Outcome], priced: bool) -> list[list[str]]:
         "Jain": _Column("jain", ".2f"),
         "Auctions done": _Column("auctions_finished", ".0%"),
     }
-    return _rows(outcomes, columns, priced)
+    return _rows(outcomes, columns, {"Stretch regret": _Column("stretch_regret", ",.0f")}, priced)
 
 
 def sinr_rows(outcomes: Mapping[str, Outcome], priced: bool) -> list[list[str]]:
@@ -70,12 +70,17 @@ def sinr_rows(outcomes: Mapping[str, Outcome], priced: bool) -> list[list[str]]:
         "Of the yardstick": _Column("efficiency", ".3f", has_interval=True),
         "Jain": _Column("jain", ".2f"),
     }
-    return _rows(outcomes, columns, priced)
+    return _rows(outcomes, columns, {"By stretch": _Column("stretch_efficiency", ".3f")}, priced)
 
 
 def _rows(
-    outcomes: Mapping[str, Outcome], columns: Mapping[str, _Column], priced: bool
+    outcomes: Mapping[str, Outcome],
+    columns: Mapping[str, _Column],
+    if_drifting: Mapping[str, _Column],
+    priced: bool,
 ) -> list[list[str]]:
+    if not all(math.isnan(outcome.stretch_optimum[0]) for outcome in outcomes.values()):
+        columns = {**columns, **if_drifting}
     rows = [["Policy", *columns, "Signalling" if priced else f"Air at {WIFI_SLOT_US} us"]]
     for label, outcome in outcomes.items():
         figures = summarize(outcome)

@@ -19,7 +19,7 @@ class Listed(NamedTuple):
     @property
     def is_sampled(self) -> bool:
         """An impulse response for each slot."""
-        return self.gains.shape[-1] > 1
+        return bool(self.gains.shape[-1] > 1)
 
     def part(self, links: range, slots: range) -> "Listed":
         rows = as_slice(links)

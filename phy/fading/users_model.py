@@ -1,6 +1,7 @@
 """A Sionna channel model that the user passes in: vetting it, and drawing from it."""
 
 import functools
+import itertools
 import zlib
 from collections.abc import Iterator
 from typing import Annotated
@@ -40,7 +41,8 @@ def vet(model: ChannelModel, scenario: Scenario) -> str | None:
     if doppler:
         _vet_process(model, name)
         _vet_precision(model, name, scenario.slots * scenario.radio.slot_duration_s)
-    for fault in (*_power_faults(model, scenario), *_model_faults(model, scenario)):
+    faults = (_link_faults(model), _power_faults(model, scenario), _model_faults(model, scenario))
+    for fault in itertools.chain(*faults):
         warn(f"{name} {fault}")
     if scenario.antennas.correlation != "low":
         warn(f"antennas.correlation has no effect on {name}, which has its own")
@@ -56,6 +58,20 @@ def _draw(
 ) -> Annotated[Complexes, "path rx tx tap time"]:
     with seeded(seed, generator_for(model)):
         return first_pair(model(batch, steps, rate_hz)[0])
+
+
+def _link_faults(model: ChannelModel) -> Iterator[str]:
+    """A model is a source of independent draws, and knows no link."""
+    with seeded(0, generator_for(model)):
+        _, receivers, _, transmitters, *_ = model(_DRAWS, 1, 1e3)[0].shape
+    remedy = "to keep link n as link n, use phy.import_rays"
+    if receivers * transmitters > 1:
+        yield (
+            f"has {receivers} receivers and {transmitters} transmitters, and every link draws on "
+            f"only the first of each: {remedy}"
+        )
+    if isinstance(model, sionna.phy.channel.CIRDataset):
+        yield f"shuffles its examples over all links and slots: {remedy}"
 
 
 def _power_faults(model: ChannelModel, scenario: Scenario) -> Iterator[str]:

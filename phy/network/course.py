@@ -60,7 +60,7 @@ class Course(NamedTuple):
         leg, share = self.fixes.locate(times_s)
         change_db = self.change_db[:, source, link - self.links.start]
         now_db = change_db[leg] + np.clip(share, 0, 1) * np.diff(change_db)[leg]
-        return np.exp(now_db * (np.log(10) / 20))
+        return np.asarray(np.exp(now_db * (np.log(10) / 20)))
 
     def moved_m(
         self, source: int, link: int, times_s: Annotated[Floats, "time"]

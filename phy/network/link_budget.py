@@ -111,10 +111,7 @@ def budget_of(
 ) -> LinkBudget:
     """From the paths' losses to the powers that arrive."""
     radio, aliens, rx_m = scenario.radio, scenario.interferers, rx.position_m
-    noise_dbm = (
-        THERMAL_NOISE_DBM_HZ + _db(radio.subcarrier_spacing_khz * 1e3) + radio.noise_figure_db
-    )
-    tx_dbm = radio.tx_power_dbm - _db(radio.subcarriers)
+    tx_dbm, noise_dbm = _subcarrier_dbm(scenario)
     antenna_gain_db = radio.antenna_gain_db + links.pattern_db
     overlaps = aliens.overlaps(radio)
     widths = overlaps[:, 1] - overlaps[:, 0]
@@ -157,6 +154,18 @@ def budget_of(
         rx_height_m=rx.height_m[if_walls],
         wall_loss_db=rx.wall_loss_db[if_walls],
     )
+
+
+def _subcarrier_dbm(scenario: Scenario) -> tuple[Floats, Floats]:
+    """A link's transmit power, and the noise."""
+    radio = scenario.radio
+    thermal_dbm = THERMAL_NOISE_DBM_HZ + _db(radio.subcarrier_spacing_khz * 1e3)
+    return radio.tx_power_dbm - _db(radio.subcarriers), thermal_dbm + radio.noise_figure_db
+
+
+def lossless_snr_db(scenario: Scenario) -> float:
+    tx_dbm, noise_dbm = _subcarrier_dbm(scenario)
+    return float(tx_dbm + scenario.radio.antenna_gain_db - noise_dbm)
 
 
 def _links(scenario: Scenario, realization: int, masts_m: Floats, rx: Terminals) -> Links:

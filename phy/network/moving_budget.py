@@ -53,7 +53,8 @@ def follow(scenario: Scenario, realization: int, start: LinkBudget) -> tuple[Mov
     transmitter = start.cell if is_hexagonal else links
     own, own_pattern_db = from_masts(transmitter, places.tx)
     _warn_if_too_far(scenario, own.distance_m)
-    sources_m, gains_db = [places.tx], [own_pattern_db - own.loss_db]
+    sources_m = [places.tx]
+    gains_db: list[Floats] = [own_pattern_db - own.loss_db]
     for alien_m in places.interferer.swapaxes(0, 1)[:, :, None]:
         purpose = Purpose.INTERFERER_PATHS
         sources_m.append(alien_m)

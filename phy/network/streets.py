@@ -62,7 +62,8 @@ class Streets:
             raise stuck
         graph, here = self._graph(points_m), int(from_start_m.argmin())
         while True:
-            way_m, previous = dijkstra(graph, False, here, return_predecessors=True)
+            way_m, previous = dijkstra(graph, False, [here], return_predecessors=True)
+            way_m, previous = way_m[0], previous[0]
             choices = np.flatnonzero((way_m > 0) & (way_m < np.inf) & (from_start_m <= roam_m))
             if not len(choices):
                 raise stuck

@@ -6,6 +6,7 @@ from ...common.errors import unknown
 from .calibration import calibration
 from .check import Check
 from .fading import autocorrelation, frequency_correlation, rician
+from .motion import doppler_spread, shadowing_distance, straight_drive
 from .network import bursts, line_of_sight, link_budget, path_loss, shadowing
 from .rates import mimo, rayleigh
 
@@ -23,6 +24,9 @@ CHECKS = {
         bursts,
         link_budget,
         calibration,
+        shadowing_distance,
+        doppler_spread,
+        straight_drive,
     )
 }
 
@@ -32,8 +36,8 @@ def validate(name: str) -> Check:
 
     Args:
         name: rayleigh, autocorrelation, frequency_correlation, path_loss, shadowing,
-            line_of_sight, rician, mimo, bursts, link_budget or calibration. docs/validation.md
-            describes each.
+            line_of_sight, rician, mimo, bursts, link_budget, calibration, shadowing_distance,
+            doppler_spread or straight_drive. docs/validation.md describes each.
 
     Returns:
         A check that has `passed` if every point is within its tolerance. Each of its `series` has

@@ -49,6 +49,10 @@ class SinrMedium(Medium):
     def optimum_per_step(self) -> float:
         return self.yardstick.sum_rate
 
+    @property
+    def stretch_optimum(self) -> float:
+        return self.yardstick.stretch_sum_rate
+
     def send(
         self, channels: Annotated[Ints, "slot link"], power: Annotated[Floats, "slot link"]
     ) -> Measurement:
@@ -100,10 +104,8 @@ class SinrMedium(Medium):
     ) -> float:
         """From how it compares with the yardstick on a sample of slots."""
         shares = (resources != SILENT) * (1.0 if power is None else power)
-        key, (_, sum_rate, unseen, unseen_sum_rate) = (
-            resources.tobytes() + shares.tobytes(),
-            self.yardstick,
-        )
+        key = resources.tobytes() + shares.tobytes()
+        _, sum_rate, unseen, unseen_sum_rate, _ = self.yardstick
         if key not in self._expected:
             on_sample = earned(unseen, self.levels, Allocation(resources, shares)) / len(
                 unseen.fading

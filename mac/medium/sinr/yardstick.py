@@ -3,14 +3,18 @@
 It is no optimum. The search sees a sample of slots, and its allocation is then played on all.
 """
 
+import math
+from collections.abc import Iterator
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ....common.arrays import Floats
+from ....common.arrays import Floats, ceil_div, split
 from ....common.compiled import kernel
+from ....datasets.reader import has_motion
+from ....datasets.stretches import stretch_slots
 from .air import Air, receive
-from .search import Allocation, best_of
+from .search import MOST_SWEEPS, Allocation, ascend, best_of
 from .windows import AirWindows
 
 # A search costs links^2 x samples x starts. Large networks average out both kinds of luck.
@@ -23,6 +27,7 @@ class Yardstick(NamedTuple):
     sum_rate: float  # a slot, over the whole realization
     unseen: Air  # another sample of slots, on which to compare allocations with it
     unseen_sum_rate: float
+    stretch_sum_rate: float  # with a search for each stretch; NaN unless people move
 
 
 def find_yardstick(windows: AirWindows) -> Yardstick:
@@ -32,18 +37,50 @@ def find_yardstick(windows: AirWindows) -> Yardstick:
     count = min(wanted, windows.length)
     slots = (np.arange(2 * count) + 0.5) * windows.steps // (2 * count)
     both = windows.sample(slots.astype(np.int64))
-    seen = both.fading[::2].transpose(1, 2, 0, 3)
-    by_sample = np.ascontiguousarray(seen).reshape(*seen.shape[:2], -1)
     starts, rng = max(_LINK_STARTS // links, 1), np.random.default_rng(0)
-    allocation = best_of(windows.gains, by_sample, levels[-1], starts, rng)
-    total = sum(
-        earned(windows.air_at(start), levels, allocation)
-        for start in range(0, windows.steps, windows.length)
-    )
+    allocation = best_of(windows.gains, _by_sample(both.fading[::2]), levels[-1], starts, rng)
+    total = sum(earned(air, levels, allocation) for air in _airs(windows, range(windows.steps)))
     unseen = both._replace(qos=both.qos[..., 1::2].copy(), fading=both.fading[1::2].copy())
     return Yardstick(
-        allocation, total / windows.steps, unseen, earned(unseen, levels, allocation) / count
+        allocation,
+        total / windows.steps,
+        unseen,
+        earned(unseen, levels, allocation) / count,
+        _by_stretch(windows, allocation, count),
     )
+
+
+def _by_stretch(windows: AirWindows, fixed: Allocation, samples: int) -> float:
+    """Each stretch takes the better of the fixed allocation and of one ascent from it."""
+    trace, total = windows.trace, 0.0
+    length = stretch_slots(trace) if has_motion(trace) else None
+    if length is None:
+        return math.nan
+    for stretch in split(range(windows.steps), length):
+        stride = ceil_div(len(stretch), samples)
+        seen = np.concatenate([air.fading[::stride].copy() for air in _airs(windows, stretch)])
+        tried, order = fixed.copy(), np.arange(trace.shape.links)
+        sample = _by_sample(seen[:: ceil_div(len(seen), samples)])
+        ascend(windows.gains, sample, trace.levels[-1], order, tried, MOST_SWEEPS)
+        each = [
+            [earned(air, trace.levels, allocation) for allocation in (fixed, tried)]
+            for air in _airs(windows, stretch)
+        ]
+        total += np.sum(each, axis=0).max()
+    return total / windows.steps
+
+
+def _airs(windows: AirWindows, slots: range) -> Iterator[Air]:
+    """Some slots, a window's part at a time."""
+    for start in range(slots.start - slots.start % windows.length, slots.stop, windows.length):
+        air, part = windows.air_at(start), slice(max(slots.start - start, 0), slots.stop - start)
+        yield air._replace(qos=np.ascontiguousarray(air.qos[..., part]), fading=air.fading[part])
+
+
+def _by_sample(
+    fading: Annotated[Floats, "slot channel series point"],
+) -> Annotated[Floats, "channel series slot*point"]:
+    return np.ascontiguousarray(fading.transpose(1, 2, 0, 3)).reshape(*fading.shape[1:3], -1)
 
 
 @kernel

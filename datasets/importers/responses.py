@@ -1,0 +1,64 @@
+"""Complex frequency responses: Shannon's rate at a given SNR, with nothing normalized."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ...common.arrays import Array, Floats
+from ...common.errors import InputError, warn
+from ..layout import AXES
+from .options import Options
+
+OPTIONS = ("snr_db", "channels")
+MORE_AXES = ("subcarrier", "rx", "tx")
+_USUAL_POWER_DB = 10  # from 1, either way
+
+
+def rates_bps_hz(
+    response: Array, axes: list[str], options: Options
+) -> Annotated[Floats, "realization link channel slot"]:
+    """The mean over a channel's subcarriers of log2(1 + SNR |H|^2), on the strongest eigenmode."""
+    if options.snr_db is None:
+        raise InputError("a frequency response needs --snr-db: the SNR where |H| is 1")
+    if "link" not in axes:
+        raise InputError("--axes must have link: each receiver is one")
+    if "channel" in axes and options.channels:
+        raise InputError("--channels does not apply to an array with a channel axis")
+    if not ("channel" in axes or options.channels):
+        raise InputError("--axes must have channel, or --channels must share out the subcarriers")
+    every = [*AXES, *MORE_AXES]
+    named = [*axes, *(axis for axis in every if axis not in axes)]
+    h = response.reshape(*response.shape, *[1] * (len(every) - len(axes)))
+    h = h.transpose([named.index(axis) for axis in every])
+    if options.channels:
+        if h.shape[4] % options.channels:
+            raise InputError(
+                f"{h.shape[4]} subcarriers do not make {options.channels} channels of equal width"
+            )
+        h = h.reshape(*h.shape[:2], h.shape[3], options.channels, -1, *h.shape[5:]).swapaxes(2, 3)
+    if np.isinf(h).any():
+        raise InputError("the response has infinite values")
+    _warn_of_scale(h, options.snr_db)
+    snr = 10 ** (options.snr_db / 10)
+    by_link = [[np.log2(1 + snr * _gain(link)).mean(axis=2) for link in each] for each in h]
+    return np.array(by_link)
+
+
+def _gain(h: Annotated[Array, "*cell rx tx"]) -> Annotated[Floats, "*cell"]:
+    """NaN stays NaN, and so a gap."""
+    power = (np.abs(h).astype(float) ** 2).sum(axis=(-2, -1))
+    if min(h.shape[-2:]) == 1:
+        return np.asarray(power)
+    strongest = np.linalg.svd(np.nan_to_num(h).astype(complex), compute_uv=False)[..., 0]
+    return np.asarray(strongest**2 + 0 * power)
+
+
+def _warn_of_scale(h: Array, snr_db: float) -> None:
+    power = np.abs(h[~np.isnan(h)]).astype(float) ** 2
+    power_db = 10 * np.log10(power.mean()) if power.any() else 0
+    # Absolute gains come with a large SNR that makes up for them.
+    if abs(power_db) > _USUAL_POWER_DB and abs(power_db + snr_db) > abs(snr_db):
+        warn(
+            f"the response has a mean power of {power_db:.0f} dB and is not normalized, so the "
+            f"mean SNR is {power_db + snr_db:.0f} dB"
+        )

@@ -1,0 +1,83 @@
+"""Where the means drift, a second yardstick: the best allocation of each stretch of time.
+
+Like the best fixed allocation it is chosen in hindsight, so it also gains what fading leaves in a
+stretch's means.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..common.arrays import Floats, split
+from .assignment import frame_slots, match, resource_means
+from .drift import STRETCH_SLOTS, drift_gain, sampled_slots
+from .layout import uniform_step
+from .reader import TraceReader, has_motion
+
+_SAMPLED_CELLS = 2**26
+_OPTIMA: WeakKeyDictionary[TraceReader, dict[int, float]] = WeakKeyDictionary()
+
+
+def stretch_slots(trace: TraceReader) -> int | None:
+    """A stretch's length, or None if the means do not drift. Under motion the trace gives it."""
+    if not has_motion(trace):
+        return sampled_slots(trace) if drift_gain(trace) else None
+    given = trace.provenance.get("stretch_slots")
+    return min(max(given if isinstance(given, int) else 0, STRETCH_SLOTS), trace.shape.slots)
+
+
+def stretch_optimum(trace: TraceReader, realization: int) -> float:
+    """The sum QoS a slot of each stretch's best assignment, or NaN if the means do not drift."""
+    known = _OPTIMA.setdefault(trace, {})  # a sweep replays one trace many times
+    if realization not in known:
+        length, slots = stretch_slots(trace), trace.shape.slots
+        known[realization] = _earned(trace, realization, length, slots)[0] if length else np.nan
+    return known[realization]
+
+
+def stretch_gain(trace: TraceReader) -> float | None:
+    """The share by which that beats the best fixed one, as far as a moment's reading goes."""
+    (realizations, links, channels, slots), length = trace.shape, stretch_slots(trace)
+    if not length:
+        return None
+    affordable_slots = _SAMPLED_CELLS // (links * channels)
+    count = min(max(affordable_slots // slots, 1), realizations)
+    each = [_earned(trace, r, length, min(slots, affordable_slots)) for r in range(count)]
+    own, fixed = np.sum(each, axis=0)
+    return float(own / fixed - 1) if fixed > 0 else None
+
+
+def _earned(trace: TraceReader, realization: int, length: int, stop: int) -> tuple[float, float]:
+    """A slot, up to `stop`: by each stretch's best assignment, and by the best fixed one."""
+    _, links, channels, _ = trace.shape
+    rows, fixed = np.arange(links), match(resource_means(trace.mean_qos[realization])) % channels
+    own_total = fixed_total = 0.0
+    for sums in _sums(trace, realization, length, stop):
+        own_total += sums[rows, match(resource_means(sums)) % channels].sum()
+        fixed_total += sums[rows, fixed].sum()
+    turns = stop * frame_slots(links, channels)
+    return own_total / turns, fixed_total / turns
+
+
+def _sums(
+    trace: TraceReader, realization: int, length: int, stop: int
+) -> Iterator[Annotated[Floats, "link channel"]]:
+    """The QoS of each stretch, summed over its slots. The last may be short."""
+    levels, step = trace.levels, uniform_step(trace.levels)
+    sums = np.zeros(trace.shape[1:3])
+    for window in split(range(stop), trace.shape.window_slots):
+        qos = trace.read(realization, window.start, window.stop)
+        starts = np.union1d([0], np.arange(-window.start % length, len(window), length)).astype(int)
+        ends = np.append(starts[1:], len(window))
+        if step is None:
+            parts = np.array([np.add.reduceat(levels[link], starts, axis=1) for link in qos])
+        else:
+            indices = np.add.reduceat(qos, starts, axis=2, dtype=np.int64)
+            parts = step * indices + levels[0] * (ends - starts)
+        for part, end in zip(np.moveaxis(parts, 2, 0), window.start + ends, strict=True):
+            sums = sums + part
+            if end % length == 0 or end == stop:
+                yield sums
+                sums = np.zeros(sums.shape)
