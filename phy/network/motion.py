@@ -38,8 +38,7 @@ def places_m(
     each = [np.tile(start_m, (len(times_s), 1, 1)).astype(float) for start_m in starts_m]
     for number, (end, positions_m) in enumerate(zip(ENDS, each, strict=True)):
         for mover, track in movers.own_tracks(scenario, end).items():
-            _warn_if_short(scenario, track)
-            positions_m[:, mover] = track.at(times_s)
+            positions_m[:, mover] = _to_the_last_fix(scenario, track, times_s[-1]).at(times_s)
         if scenario.mobility.model == "tracks":
             continue
         speeds_m_s = movers.speeds_kmh(scenario, end) / 3.6
@@ -74,11 +73,20 @@ def _along(
     return Track(np.concatenate(at_m), np.concatenate(points_m)).at(gone_m)
 
 
-def _warn_if_short(scenario: Scenario, track: Track) -> None:
+def _to_the_last_fix(scenario: Scenario, track: Track, last_fix_s: float) -> Track:
+    """A track that lasts as long as the trace goes straight on, or its last leg would be slow."""
+    if len(track.time_s) == 1:
+        return track
     slot_s = scenario.radio.slot_duration_s
     duration_s, (first_s, last_s) = scenario.slots * slot_s, track.time_s[[0, -1]]
-    if len(track.time_s) > 1 and (first_s > slot_s or last_s < duration_s - slot_s):
+    is_short = last_s < duration_s - 1.001 * slot_s
+    if is_short or first_s > slot_s:
         warn(
             f"a track in mobility.tracks runs from {first_s:g} s to {last_s:g} s, and the trace "
             f"from 0 to {duration_s:.4g} s: before and after its track a mover stands still"
         )
+    if is_short or last_s >= last_fix_s:
+        return track
+    velocity_m_s = (track.position_m[-1] - track.position_m[-2]) / (last_s - track.time_s[-2])
+    then_m = track.position_m[-1] + velocity_m_s * (last_fix_s - last_s)
+    return Track(np.append(track.time_s, last_fix_s), np.vstack([track.position_m, then_m]))

@@ -88,7 +88,10 @@ def _fields(scenario: Scenario, rng: np.random.Generator) -> list[PathField]:
     settings = scenario.path_loss
     spreads = tr38901.SPREADS.get(settings.model, _NO_STANDARD)
     shadowing_m = [settings.correlation_distance_m or d for d in spreads.shadowing_distance_m]
-    return [PathField.draw(rng, d) for d in (*[spreads.los_distance_m] * 2, *shadowing_m)]
+    fields = [PathField.draw(rng, d) for d in (*[spreads.los_distance_m] * 2, *shadowing_m)]
+    if moves(scenario):  # a rough field would cross its threshold again and again within a metre
+        fields[:2] = [field.smoothed(spreads.los_distance_m / 4) for field in fields[:2]]
+    return fields
 
 
 def large_scale(

@@ -24,6 +24,10 @@ class _Waves(NamedTuple):
         rad_per_m = rng.standard_normal((2, _WAVES)) / (distance_m * rng.standard_normal(_WAVES))
         return cls(rad_per_m, rng.random(_WAVES))
 
+    def smoothed(self, most_rad_per_m: float) -> "_Waves":
+        scale = np.minimum(most_rad_per_m / np.linalg.norm(self.rad_per_m, axis=0), 1)
+        return self._replace(rad_per_m=scale * self.rad_per_m)
+
     def at(self, points_m: Annotated[Floats, "point xy"]) -> Annotated[Complexes, "point wave"]:
         return np.asarray(np.exp(1j * (points_m @ self.rad_per_m + 2 * np.pi * self.turns)))
 
@@ -37,6 +41,10 @@ class PathField(NamedTuple):
     @classmethod
     def draw(cls, rng: np.random.Generator, distance_m: float) -> "PathField":
         return cls(_Waves.draw(rng, distance_m), _Waves.draw(rng, distance_m))
+
+    def smoothed(self, wavelength_m: float) -> "PathField":
+        """With any shorter wave stretched to this length."""
+        return PathField._make(waves.smoothed(2 * np.pi / wavelength_m) for waves in self)
 
     def between(
         self, tx_m: Annotated[Floats, "tx xy"], rx_m: Annotated[Floats, "rx xy"]

@@ -52,9 +52,10 @@ def best_of(
     top_bps_hz: float,
     starts: int,
     rng: np.random.Generator,
+    first: Allocation | None = None,
 ) -> Allocation:
     """The best of some ascents. Each starts from the best so far, with a third drawn anew."""
-    links, best, best_bps_hz = len(gains.snr), Allocation.silent(len(gains.snr)), -math.inf
+    links, best, best_bps_hz = len(gains.snr), first or Allocation.silent(len(gains.snr)), -math.inf
     for start in range(starts):
         tried = best.copy()
         shaken = rng.permutation(links)[: max(_FEWEST_SHAKEN, links // 3) if start else 0]

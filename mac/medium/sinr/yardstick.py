@@ -14,12 +14,12 @@ from ....common.compiled import kernel
 from ....datasets.reader import has_motion
 from ....datasets.stretches import stretch_slots
 from .air import Air, receive
-from .search import MOST_SWEEPS, Allocation, ascend, best_of
+from .search import Allocation, best_of
 from .windows import AirWindows
 
 # A search costs links^2 x samples x starts. Large networks average out both kinds of luck.
 _LINK_SAMPLES, _FEWEST_SAMPLES, _MOST_SAMPLES = 12_800, 32, 256
-_LINK_STARTS = 400
+_LINK_STARTS, _STRETCH_LINK_STARTS = 400, 50
 
 
 class Yardstick(NamedTuple):
@@ -46,22 +46,23 @@ def find_yardstick(windows: AirWindows) -> Yardstick:
         total / windows.steps,
         unseen,
         earned(unseen, levels, allocation) / count,
-        _by_stretch(windows, allocation, count),
+        _by_stretch(windows, allocation, min(count, 2 * _FEWEST_SAMPLES)),
     )
 
 
 def _by_stretch(windows: AirWindows, fixed: Allocation, samples: int) -> float:
-    """Each stretch takes the better of the fixed allocation and of one ascent from it."""
+    """Each stretch takes the better of the fixed allocation and of a short search from the last."""
     trace, total = windows.trace, 0.0
     length = stretch_slots(trace) if has_motion(trace) else None
     if length is None:
         return math.nan
+    starts, rng = max(_STRETCH_LINK_STARTS // trace.shape.links, 1), np.random.default_rng(0)
+    tried = fixed
     for stretch in split(range(windows.steps), length):
         stride = ceil_div(len(stretch), samples)
         seen = np.concatenate([air.fading[::stride].copy() for air in _airs(windows, stretch)])
-        tried, order = fixed.copy(), np.arange(trace.shape.links)
         sample = _by_sample(seen[:: ceil_div(len(seen), samples)])
-        ascend(windows.gains, sample, trace.levels[-1], order, tried, MOST_SWEEPS)
+        tried = best_of(windows.gains, sample, trace.levels[-1], starts, rng, first=tried)
         each = [
             [earned(air, trace.levels, allocation) for allocation in (fixed, tried)]
             for air in _airs(windows, stretch)

@@ -2,9 +2,10 @@
 
 A ray that both fixes have keeps its identity. Its length follows the cubic that has the right value
 and slope at both, which gives its phase, its delay and its Doppler shift, and its gain goes
-straight from one to the other. A ray that only one of them has fades in or out, as a plane wave.
+straight from one to the other. A ray that only one of them has fades in or out.
 """
 
+import functools
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -42,36 +43,41 @@ class Traced(NamedTuple):
 
     def leg(self, leg: int, source: int, link: int, rx: int, tx: int, wavelength_m: float) -> Leg:
         solved, row = self.solved, link - self.links.start
-        rx_step_m = solved.rx_m[leg + 1, row] - solved.rx_m[leg, row]
-        tx_step_m = solved.source_m[leg + 1, source, row] - solved.source_m[leg, source, row]
+        ends_m = np.stack([solved.rx_m[:, row], solved.source_m[:, source, row]], axis=1)
+        steps_m = ends_m[leg + 1] - ends_m[leg]
         first, last = (_present(solved.rays, (fix, source, row)) for fix in (leg, leg + 1))
-        slopes_m = [
-            -rays.arrival @ rx_step_m - rays.departure @ tx_step_m for rays in (first, last)
-        ]
-        step_m = float(np.linalg.norm(rx_step_m) + np.linalg.norm(tx_step_m))
-        i, j = _same_rays(first, last, slopes_m, step_m)
-        ending = np.setdiff1d(np.arange(len(first.gain)), i)
-        beginning = np.setdiff1d(np.arange(len(last.gain)), j)
-
-        at_first_m, at_last_m = (
-            rays.length_m + extra_lengths_m(rays, rx, tx, wavelength_m) for rays in (first, last)
+        i, j = _same_rays(first, last, steps_m)
+        dying, born = (
+            Found._make(np.delete(values, kept, axis=0) for values in rays)
+            for rays, kept in ((first, i), (last, j))
         )
-        first_slope_m, last_slope_m = slopes_m
-        ended_m, unborn_m = at_first_m + first_slope_m, at_last_m - last_slope_m
-        start_m = np.dstack([at_first_m[..., i], at_first_m[..., ending], unborn_m[..., beginning]])
-        end_m = np.dstack([at_last_m[..., j], ended_m[..., ending], at_last_m[..., beginning]])
-        plane_m = [first_slope_m[ending], last_slope_m[beginning]]
-        out_m, in_m = (
-            np.hstack([first_slope_m[i], *plane_m]),
-            np.hstack([last_slope_m[j], *plane_m]),
-        )
+        first, last = Found._make(x[i] for x in first), Found._make(x[j] for x in last)
+        start_gains = np.hstack([first.gain, dying.gain, 0 * born.gain])
+        end_gains = np.hstack([last.gain, 0 * dying.gain, born.gain])
+        at = functools.partial(_end, steps_m=steps_m, rx=rx, tx=tx, wavelength_m=wavelength_m)
+        start_m, out_m = np.concatenate([at(first, 0), at(dying, 0), at(born, -1)], axis=-1)
+        end_m, in_m = np.concatenate([at(last, 0), at(dying, 1), at(born, 0)], axis=-1)
         change_m = end_m - start_m
         cubic_m = (start_m, out_m, 3 * change_m - 2 * out_m - in_m, out_m + in_m - 2 * change_m)
-        gains = [
-            np.hstack([first.gain[i], first.gain[ending], np.zeros(len(beginning))]),
-            np.hstack([last.gain[j], np.zeros(len(ending)), last.gain[beginning]]),
-        ]
-        return Leg(np.array(gains, complex), np.stack(np.broadcast_arrays(*cubic_m), axis=2))
+        return Leg(np.array([start_gains, end_gains], complex), np.stack(cubic_m, axis=2))
+
+
+def _slopes_m(rays: Found, steps_m: Annotated[Floats, "2 xyz"]) -> Annotated[Floats, "2 ray"]:
+    """What the receiver's step and the source's add to each length, to first order."""
+    return -np.array([rays.arrival @ steps_m[0], rays.departure @ steps_m[1]])
+
+
+def _end(
+    rays: Found, legs_on: int, steps_m: Floats, rx: int, tx: int, wavelength_m: float
+) -> Annotated[Floats, "2 rx tx ray"]:
+    """Lengths and their slopes, so many legs from the rays' solve, as spherical waves."""
+    slopes_m = _slopes_m(rays, steps_m)
+    slope_m, across_m2 = slopes_m.sum(axis=0), (steps_m**2).sum() - (slopes_m**2).sum(axis=0)
+    along_m = rays.length_m + legs_on * slope_m
+    length_m = np.sqrt(along_m**2 + legs_on**2 * np.maximum(across_m2, 0))
+    slope_m = (along_m * slope_m + legs_on * across_m2) / np.maximum(length_m, _ROUNDING_M)
+    at_antennas_m = length_m + extra_lengths_m(rays, rx, tx, wavelength_m)
+    return np.array(np.broadcast_arrays(at_antennas_m, slope_m))
 
 
 def extra_lengths_m(
@@ -88,9 +94,11 @@ def _present(rays: Found, pair: tuple[int, int, int]) -> Found:
 
 
 def _same_rays(
-    first: Found, last: Found, slopes_m: list[Floats], step_m: float
+    first: Found, last: Found, steps_m: Annotated[Floats, "2 xyz"]
 ) -> tuple[Annotated[Ints, "match"], Annotated[Ints, "match"]]:
     """A ray's length changes by the mean of its slopes, but for a term in its turn squared."""
+    slopes_m = [_slopes_m(rays, steps_m).sum(axis=0) for rays in (first, last)]
+    step_m = np.linalg.norm(steps_m, axis=1).sum()
     change_m = last.length_m - first.length_m[:, None]
     miss_m = np.abs(change_m - (slopes_m[0][:, None] + slopes_m[1]) / 2)
     turn = np.maximum(
