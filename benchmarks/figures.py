@@ -13,10 +13,9 @@ FIGURES = Path(__file__).parent.parent / "docs" / "figures"
 
 
 def main(folder: Path) -> None:
-    figure, axes = style.figure(6, 2, (5.6, 4))
-    for name, ax in zip(validating.CHECKS, axes, strict=False):
+    figure, axes = style.figure(7, 2, (5.6, 4))
+    for name, ax in zip(validating.CHECKS, axes, strict=True):
         study.plot_check(study.validate(name), ax)
-    axes[-1].remove()
     style.save(figure, FIGURES / "validation.png")
 
     study.reproduce(folder / "paper")

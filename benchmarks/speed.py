@@ -3,6 +3,7 @@
 Prints a Markdown table. It needs an idle machine, 3 GB of disk and about 45 minutes.
 """
 
+import os
 import statistics
 import subprocess
 import sys
@@ -324,6 +325,24 @@ def coupled(folder: Path) -> None:
         )
 
 
+def motion(folder: Path) -> None:
+    drive = phy.Scenario.preset("drive").replace(realizations=4)
+    unmoved = drive.replace({"mobility.model": "none"})
+    for what, other in (
+        ("with `mobility.model = none`", unmoved),
+        ("that, with its fading frozen at 0 km/h too", unmoved.replace(fading={"speed_kmh": 0})),
+    ):
+        ours, theirs = rate(drive, folder), rate(other, folder)
+        measured = f"{theirs / ours:.2f} times: {1e9 / ours:.0f} ns against {1e9 / theirs:.0f}"
+        report(f"`drive`: time a cell, against {what}", measured, "2 times", theirs / ours <= 2)
+    command("generate", "drive", "-o", folder / "d.h5", "--slots", 1)()  # it compiles
+    os.environ["XDG_CACHE_HOME"] = str(folder)  # where no rays are solved yet
+    city = command("generate", "city", "-o", folder / "city.h5", "--force")
+    first, again = seconds(city, 1), seconds(city, 1)
+    measured = f"{first:.0f} s, and {again:.0f} s from its stored rays"
+    report("`slotwave generate city`, whole process", measured, "120 s", first <= 120)
+
+
 def commands(folder: Path) -> None:
     path = folder / "nr.h5"
     command("generate", "nr", "-o", path, "--slots", 1, "--realizations", 1)()  # it compiles
@@ -350,6 +369,7 @@ PARTS = {
         policies,
         memory,
         coupled,
+        motion,
         commands,
     )
 }

@@ -1,6 +1,7 @@
 """What a reader of a trace must be told, in the same words wherever it is said."""
 
 from .assignment import empty_frame_share, frame_slots
+from .drift import STRETCH_SLOTS
 
 
 def on_tdma(links: int, channels: int) -> str:
@@ -16,13 +17,16 @@ def on_tdma(links: int, channels: int) -> str:
     return text
 
 
-def on_drift(stretch_slots: int | None, gain: float | None) -> str:
-    if stretch_slots is None or gain is None:
+def on_drift(gain: float | None, stretch_slots: int | None) -> str:
+    """Without a stretch, the gain is what a sample of slow fading shows."""
+    if gain is None or not (gain or stretch_slots):
         return ""
+    better = f"one chosen anew every {STRETCH_SLOTS} slots or less earns about {gain:.0%}"
+    if stretch_slots:
+        better = f"the best one of each stretch of {stretch_slots:,} slots earns {gain:.1%}"
     return (
-        "the channels drift with time, but the yardstick is the best fixed allocation: the best "
-        f"one of each stretch of {stretch_slots:,} slots earns {gain:.1%} more, so an efficiency "
-        "of 1 is not the most to be had"
+        "the channels drift with time, but the yardstick is the best fixed allocation: "
+        f"{better} more, so an efficiency of 1 is not the most to be had"
     )
 
 

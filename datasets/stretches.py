@@ -21,9 +21,13 @@ _OPTIMA: WeakKeyDictionary[TraceReader, dict[int, float]] = WeakKeyDictionary()
 
 
 def stretch_slots(trace: TraceReader) -> int | None:
-    """A stretch's length, or None if the means do not drift. Under motion the trace gives it."""
+    """A stretch's length, or None if the means do not drift. Under motion the trace gives it.
+
+    Without motion a scenario's fading is stationary, however slow it may be.
+    """
     if not has_motion(trace):
-        return sampled_slots(trace) if drift_gain(trace) else None
+        drifts = "scenario" not in trace.provenance and drift_gain(trace)
+        return sampled_slots(trace) if drifts else None
     given = trace.provenance.get("stretch_slots")
     return min(max(given if isinstance(given, int) else 0, STRETCH_SLOTS), trace.shape.slots)
 

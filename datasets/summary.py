@@ -132,6 +132,7 @@ def describe(summary: Summary) -> dict[str, str]:
     """A summary as labelled lines, for a terminal or a notebook."""
     s, unit, provenance = summary, summary["unit"], summary["provenance"]
     snr, gain = s["snr_db"], s["allocation_gain"]
+    drift = s["stretch_gain"] if s["stretch_slots"] else s["drift_gain"]
     edition = provenance.get("tr38901_version")
     origin = ("source", "engine", "seed")
     at_random = f"a random collision-free allocation ({s['random_orthogonal_sum_rate']:.2f} {unit})"
@@ -153,7 +154,7 @@ def describe(summary: Summary) -> dict[str, str]:
         "Saturated cells": f"{s['saturated_share']:.2%} at the highest level",
         "No fading": remarks.on_standing_still(s["stands_still"]),
         "Optimal sum rate": f"{s['optimal_sum_rate']:.2f} {unit}, by the best fixed allocation",
-        "Drift": remarks.on_drift(s["stretch_slots"], s["stretch_gain"]),
+        "Drift": remarks.on_drift(drift, s["stretch_slots"]),
         "Allocation gain": "" if gain is None else f"{gain:.2%} over {at_random}",
     }
     if coupling := s["coupling"]:

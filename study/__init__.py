@@ -12,6 +12,7 @@ from .plots.auctions import plot_auction
 from .plots.cells import plot_cells, plot_sharing
 from .plots.checks import plot_check
 from .plots.links import plot_link
+from .plots.places import plot_coverage, plot_tracks
 from .plots.results import plot_packets, plot_regret, plot_spectral_efficiency
 from .plots.traces import plot_link_budget, plot_network, plot_qos_distribution, plot_time_frequency
 from .plots.widgets import explore
@@ -23,6 +24,7 @@ __all__ = [
     "plot_auction",
     "plot_cells",
     "plot_check",
+    "plot_coverage",
     "plot_link",
     "plot_link_budget",
     "plot_network",
@@ -32,6 +34,7 @@ __all__ = [
     "plot_sharing",
     "plot_spectral_efficiency",
     "plot_time_frequency",
+    "plot_tracks",
     "reproduce",
     "sweep",
     "validate",

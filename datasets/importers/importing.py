@@ -66,7 +66,7 @@ def import_trace(
     trace = store_contents(imported._replace(provenance=about, delta_min=delta_min), path, force)
     dead = remarks.on_dead_links(dead_links(trace), trace.shape.realizations * trace.shape.links)
     still = remarks.on_standing_still(stands_still(trace))
-    drift = remarks.on_drift(stretch_slots(trace), stretch_gain(trace))
+    drift = remarks.on_drift(stretch_gain(trace), stretch_slots(trace))
     for remark in filter(None, (dead or still, drift)):
         warn(f"{origin}: {remark}")
     return trace

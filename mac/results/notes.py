@@ -8,6 +8,7 @@ from pydantic_core import to_jsonable_python
 from ...common.errors import warn
 from ...datasets import Trace, remarks
 from ...datasets.assignment import frame_slots
+from ...datasets.drift import drift_gain
 from ...datasets.reader import has_motion
 from ...datasets.stretches import stretch_slots
 from ..medium.conditions import Conditions, slot_us
@@ -70,11 +71,11 @@ def _on_the_best_assignment(trace: Trace) -> list[str]:
 def _on_drift(trace: Trace, outcome: Outcome, is_sinr: bool) -> str:
     by_stretch, fixed = outcome.stretch_optimum.sum(), outcome.optimum.sum()
     if np.isnan(by_stretch) or fixed <= 0:
-        return ""
+        return "" if is_sinr else remarks.on_drift(drift_gain(trace), None)
     length, gain = stretch_slots(trace), by_stretch / fixed - 1
     if is_sinr:
         return f"a local search for each stretch of {length:,} slots earns {gain:.1%} more"
-    drift = remarks.on_drift(length, gain)
+    drift = remarks.on_drift(gain, length)
     # With a scenario its user knows of the drift. An imported file may hide it.
     if "scenario" not in trace.provenance:
         warn(f"{trace.path}: {drift}")

@@ -20,6 +20,7 @@ from .types import SionnaObject
 
 # Of one solve. With more, Sionna's table of the paths that it has seen fills up, and loses some.
 MOST_TARGETS = 128
+_MAP_SAMPLES = 50  # times a solve's: a map counts the rays that hit a cell
 
 
 class Found(NamedTuple):
@@ -113,24 +114,56 @@ class Scene:
             heights_m[side] = z_m.reshape(points_m.shape[:-1])
         return heights_m
 
+    def ground_m(self, points_m: Annotated[Floats, "*point xy"]) -> Annotated[Floats, "*point"]:
+        """It is 0 where there is no surface, and rounded, so that level ground has one height."""
+        return np.asarray(np.nan_to_num(self.surfaces_m(points_m)[0]).round(4))
+
+    def mean_gains(
+        self,
+        source_m: Annotated[Floats, "xyz"],
+        corners_m: Annotated[Floats, "2 xy"],
+        z_m: float,
+        cells: int,
+    ) -> Annotated[Floats, "y x"]:
+        """Sionna's radio map of a level square: the rays' powers, as a mean over each cell."""
+        self._place(source_m, np.empty((0, 3)))
+        size_m = np.ptp(corners_m, axis=0)
+        radio_map = self._rt.RadioMapSolver()(
+            self._scene,
+            center=[*corners_m.mean(axis=0).tolist(), float(z_m)],
+            orientation=[0, 0, 0],
+            size=size_m.tolist(),
+            cell_size=(size_m / cells * (1 + 1e-6)).tolist(),
+            samples_per_tx=_MAP_SAMPLES * self._settings.samples,
+            **self._interactions,
+        )
+        return np.array(radio_map.path_gain[0], float)
+
     def solve(
         self, source_m: Annotated[Floats, "xyz"], targets_m: Annotated[Floats, "target xyz"]
     ) -> Found:
-        scene, settings = self._scene, self._settings
+        self._place(source_m, targets_m)
+        samples = self._settings.samples
+        paths = self._solver(self._scene, samples_per_src=samples, **self._interactions)
+        return _strongest(paths, len(targets_m), self._settings.max_paths)
+
+    @property
+    def _interactions(self) -> dict[str, int]:
+        settings = self._settings
+        return {
+            "max_depth": settings.max_depth if self.bounds_m is not None else 0,
+            "refraction": settings.refraction,
+            "diffraction": settings.diffraction,
+            "edge_diffraction": settings.diffraction,
+        }
+
+    def _place(self, source_m: Floats, targets_m: Floats) -> None:
+        scene = self._scene
         for name in [*scene.transmitters, *scene.receivers]:
             scene.remove(name)
         scene.add(self._rt.Transmitter("slotwave-source", source_m.tolist()))
         for number, target_m in enumerate(targets_m.tolist()):
             scene.add(self._rt.Receiver(f"slotwave-target-{number}", target_m))
-        paths = self._solver(
-            scene,
-            max_depth=settings.max_depth if self.bounds_m is not None else 0,
-            samples_per_src=settings.samples,
-            refraction=settings.refraction,
-            diffraction=settings.diffraction,
-            edge_diffraction=settings.diffraction,
-        )
-        return _strongest(paths, len(targets_m), settings.max_paths)
 
 
 def _strongest(paths: SionnaObject, targets: int, most: int) -> Found:

@@ -23,6 +23,11 @@ def each(scenario: ScenarioSettings, end: End, value: object) -> Annotated[Float
     return np.broadcast_to(np.array(value, float), movers) if movers else np.empty(0)
 
 
+def heights_m(scenario: ScenarioSettings, end: End) -> Annotated[Floats, "mover"]:
+    """Over the ground of a scene."""
+    return each(scenario, end, getattr(scenario.ray_tracing, f"{end}_height_m"))
+
+
 def own_tracks(scenario: ScenarioSettings, end: End) -> dict[int, Track]:
     mobility = scenario.mobility
     tracks = track_files.parse(mobility.tracks or "") if mobility.model == "tracks" else {}

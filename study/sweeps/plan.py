@@ -14,6 +14,7 @@ from ...common.versions import short_digest
 from ...datasets import InputError
 from ...mac.medium.conditions import Conditions
 from ...mac.policies.registry import Policies, labelled, require_fit_for_sinr
+from ...phy.backend.ray_tracer import scene_digest
 from ...phy.scenario.motion_keys import beside
 
 MAX_GRID_POINTS = 10_000
@@ -31,7 +32,8 @@ class Run(NamedTuple):
 
     @property
     def trace_id(self) -> str:
-        return short_digest(self.scenario.to_toml())
+        scene, text = self.scenario.ray_tracing.scene, self.scenario.to_toml()
+        return short_digest([text, scene_digest(scene)] if scene else text)
 
     @property
     def policy_id(self) -> str:

@@ -74,11 +74,9 @@ class Solver:
         return Solved(source_m, rx_m, rays, mast_loss_db)
 
     def _raised(self, places_m: motion.Places) -> list[Annotated[Floats, "fix _mover xyz"]]:
-        """Over the lowest surface there, or over z = 0 where there is none."""
-        raised_m, settings = [], self._scenario.ray_tracing
+        raised_m = []
         for end, xy_m in zip(ENDS, places_m, strict=True):
-            height_m = movers.each(self._scenario, end, getattr(settings, f"{end}_height_m"))
-            z_m = np.nan_to_num(self._scene.surfaces_m(xy_m)[0]).round(4) + height_m
+            z_m = self._scene.ground_m(xy_m) + movers.heights_m(self._scenario, end)
             raised_m.append(np.concatenate([xy_m, z_m[..., None]], axis=-1))
         return raised_m
 

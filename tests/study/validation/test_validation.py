@@ -5,7 +5,8 @@ import pytest
 from slotwave import study
 from slotwave.study.validation import validating
 
-LONG = ("calibration", "line_of_sight", "shadowing")  # tests/phy/network has quicker forms
+# tests/phy/network has quicker forms of these.
+LONG = ("calibration", "line_of_sight", "shadowing", "shadowing_distance")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,88 @@
+"""What the ray tracer's settings cost in accuracy, on `city`: `python benchmarks/rays.py`.
+
+Prints two Markdown tables. It takes about ten minutes.
+"""
+
+import warnings
+
+import numpy as np
+
+from slotwave import datasets, phy
+from slotwave.phy.backend.ray_tracer import Scene
+from slotwave.phy.fading.scenes import store
+from slotwave.phy.fading.scenes.solving import NO_PATH_DB, total_loss_db
+from slotwave.phy.fading.worlds import traced_world
+from slotwave.phy.scenario.settings import SPEED_OF_LIGHT_M_S
+from slotwave.phy.scenario.variants import as_drawn
+
+CITY = phy.Scenario.preset("city")
+NOTABLE_LOSS_DB = 120  # past this a path of `city` arrives under the noise
+
+
+def solved(scenario: phy.Scenario):
+    return store.from_cache(as_drawn(scenario), range(1), progress=False)[0].read()
+
+
+def settings() -> None:
+    """From every mast and interferer to every receiver at every tenth fix."""
+    rays = solved(CITY)
+    sources_m, rx_m = rays.source_m[0], rays.rx_m[::10]
+
+    def losses_db(changes: dict) -> np.ndarray:
+        scene = Scene(CITY.ray_tracing.replace(changes), CITY.radio.carrier_ghz)
+        masts_m = [*sources_m[0], *sources_m[1:, 0]]
+        return np.array([total_loss_db(scene.solve(m, rx_m.reshape(-1, 3))) for m in masts_m])
+
+    base_db = losses_db({})
+    print("| Change | Paths with a ray | Median | 90th percentile | 99th |\n|---|--:|--:|--:|--:|")
+    print(f"| None | {np.mean(base_db < NO_PATH_DB):.0%} | | | |")
+    for changes in (
+        {"samples": 10**4},
+        {"samples": 10**6},
+        {"max_depth": 5},
+        {"max_paths": 256},
+        {"diffraction": False},
+        {"refraction": True},
+    ):
+        other_db = losses_db(changes)
+        is_notable = np.minimum(base_db, other_db) < NOTABLE_LOSS_DB
+        moved_db = np.abs(
+            np.minimum(base_db, NOTABLE_LOSS_DB) - np.minimum(other_db, NOTABLE_LOSS_DB)
+        )
+        spread = " | ".join(f"{x:.2f}" for x in np.percentile(moved_db[is_notable], [50, 90, 99]))
+        print(f"| {changes} | {np.mean(other_db < NO_PATH_DB):.0%} | {spread} |", flush=True)
+
+
+def joins() -> None:
+    """Each link's H in the middle of each leg, against a solve there."""
+    scene = Scene(CITY.ray_tracing, CITY.radio.carrier_ghz)
+    waves_per_m = (1e9 * CITY.radio.carrier_ghz + CITY.frequencies_hz[:, 0]) / SPEED_OF_LIGHT_M_S
+    print("| Leg [m] | Error of H, median | 90th percentile | Mean rate |\n|---|--:|--:|--:|")
+    for step_m in (3, 1):
+        scenario = CITY.replace({"mobility.step_m": step_m, "interferers.count": 0})
+        rays, ours, theirs, powers = solved(scenario), [], [], []
+        world = traced_world(as_drawn(scenario), 0, rays)
+        for link, way_m in enumerate(rays.rx_m.swapaxes(0, 1)):
+            found = scene.solve(rays.source_m[0, 0, link], (way_m[1:] + way_m[:-1]) / 2)
+            start = 10 ** (-world.budget.path_loss_db[link] / 20)
+            snr = 10 ** (world.budget.snr_db[link] / 20) / start
+            for number, (gain, length_m) in enumerate(zip(found.gain, found.length_m, strict=True)):
+                leg = world.given.leg(number, 0, link, 1, 1, 1)
+                middle_m = 0.5 ** np.arange(4) @ leg.lengths_m[0, 0]
+                turned = np.exp(-2j * np.pi * np.outer(waves_per_m, middle_m))
+                ours.append(snr * start * turned @ leg.gains.mean(axis=0))
+                theirs.append(snr * np.exp(-2j * np.pi * np.outer(waves_per_m, length_m)) @ gain)
+                powers.append(snr**2 * np.sum(np.abs(gain) ** 2))
+        error_db = 10 * np.log10(np.mean(np.abs(np.subtract(ours, theirs)) ** 2, axis=1) / powers)
+        rate, true_rate = (np.log2(1 + np.abs(h) ** 2).mean() for h in (ours, theirs))
+        median_db, high_db = np.percentile(error_db, [50, 90])
+        leg_m = world.given.fixes.leg_s * CITY.mobility.rx_speed_kmh / 3.6
+        print(
+            f"| {leg_m:.1f} | {median_db:.0f} dB | {high_db:.0f} dB | {rate / true_rate - 1:+.2%} |"
+        )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", datasets.SlotwaveWarning)
+    joins()
+    settings()

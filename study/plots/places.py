@@ -1,0 +1,160 @@
+"""Maps of people who move, and of the scene that they move in."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.lines import Line2D
+
+from ...common.arrays import Floats
+from ...common.display import plot_text
+from ...common.errors import require_count
+from ...datasets import InputError, Trace
+from ...phy import Scenario
+from ...phy.backend.ray_tracer import Scene
+from ...phy.network.link_budget import lossless_snr_db
+from ...phy.scenario import movers
+from ...phy.scenario.track_files import ENDS
+from . import style
+
+_PIXELS, _COVERAGE_CELLS = 700, 160  # along a side
+_ROOFS = LinearSegmentedColormap.from_list("roofs", ["#DDDDDD", "#888888"])
+
+
+def plot_tracks(trace: Trace, ax: Axes | None = None, *, realization: int = 0) -> Axes:
+    """Draw where everyone starts and the way that they go, among any scene's buildings.
+
+    Args:
+        trace: A generated trace. The buildings need the extra `rt`.
+        ax: Where to draw. By default a new pyplot figure.
+        realization: Which network, counted from 0.
+
+    >>> from slotwave import phy, study
+    >>> scenario = phy.Scenario.preset("drive").replace(slots=2000, realizations=1)
+    >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
+    >>> study.plot_tracks(trace).get_xlabel()
+    'x [m]'
+    """
+    scenario, ways_m = _scenario(trace), _ways_m(trace, realization)
+    ax = _map(trace, scenario, ax, _square_about(np.concatenate([*ways_m.values()], axis=1), 15))
+    for end, marker in (("tx", "^"), ("rx", "o"), ("interferer", "X")):
+        for mover, way_m in enumerate(ways_m[end].swapaxes(0, 1)):
+            colour = "black" if end == "interferer" else style.colour(mover)
+            dashes, width = (":", 0.7) if end == "interferer" else ("-", 1.4)
+            ax.plot(
+                *way_m.T, marker + dashes, markevery=[0], color=colour, linewidth=width, zorder=3
+            )
+            if end != "interferer":
+                ax.annotate(
+                    str(mover), tuple(way_m[0]), (4, 4), textcoords="offset points", color=colour
+                )
+    kinds = {"^": "transmitter", "o": "receiver, at its start", "X": "interferer"}
+    handles = [
+        Line2D([], [], color="grey", marker=marker, linestyle="", label=kind)
+        for marker, kind in kinds.items()
+    ]
+    style.legend_below(ax, 3, handles=handles[: 2 + bool(scenario.interferers.count)])
+    return ax
+
+
+def plot_coverage(
+    trace: Trace, ax: Axes | None = None, *, link: int = 0, realization: int = 0
+) -> Axes:
+    """Draw the mean SNR that a link's transmitter gives all round it, and its receiver's way.
+
+    It is Sionna's radio map, on a level plane through the receiver's start. White has no ray.
+
+    Args:
+        trace: A ray-traced trace. This needs the extra `rt`.
+        ax: Where to draw. By default a new pyplot figure.
+        link, realization: Which, counted from 0.
+
+    >>> from slotwave import phy, study
+    >>> network = {"links": 1, "tx_positions_m": [[0, 0]], "rx_positions_m": [[30, 0]]}
+    >>> tracing = {"scene": "simple_street_canyon", "samples": 10_000, "diffraction": False}
+    >>> scenario = phy.Scenario(network=network, ray_tracing=tracing, slots=1, realizations=1)
+    >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
+    >>> study.plot_coverage(trace).get_title()
+    'Link 0'
+    """
+    scenario, ways_m = _scenario(trace), _ways_m(trace, realization)
+    require_count("link", link, 0, trace.shape.links - 1)
+    if not scenario.ray_tracing.scene:
+        raise InputError(f"{trace.path} has no ray_tracing.scene to map")
+    tx_m, rx_m = ways_m["tx"][0, link], ways_m["rx"][:, link]
+    corners_m = _square_about(np.vstack([tx_m, rx_m]), 70)
+    ax, scene = _map(trace, scenario, ax, corners_m), _scene(scenario)
+    heights_m = [movers.heights_m(scenario, end)[link] for end in ("tx", "rx")]
+    tx_z_m, rx_z_m = scene.ground_m(np.array([tx_m, rx_m[0]])) + heights_m
+    gain = scene.mean_gains(np.append(tx_m, tx_z_m), corners_m, rx_z_m, _COVERAGE_CELLS)
+    snr_db = lossless_snr_db(scenario) + 10 * np.ma.log10(gain)
+    image = ax.imshow(snr_db, origin="lower", extent=_extent(corners_m), zorder=0)
+    image.set_clim(snr_db.max() - 60, None)
+    ax.figure.colorbar(image, ax=ax, label="Mean SNR [dB]", extend="min", shrink=0.8)
+    ax.plot(*rx_m.T, "o-", markevery=[0], color="#E4002B", zorder=3)
+    ax.plot(*tx_m, "k^", zorder=3)
+    ax.set_title(f"Link {link}")
+    return ax
+
+
+def _scenario(trace: Trace) -> Scenario:
+    if "scenario" not in trace.provenance:
+        raise InputError(f"{trace.path} has no positions: only generated traces have them")
+    return Scenario.from_toml(str(trace.provenance["scenario"]))
+
+
+def _scene(scenario: Scenario) -> Scene:
+    return Scene(scenario.ray_tracing, scenario.radio.carrier_ghz)
+
+
+def _ways_m(trace: Trace, realization: int) -> dict[str, Floats]:
+    """Each end's positions [fix, mover, xy]."""
+    require_count("realization", realization, 0, trace.shape.realizations - 1)
+    stored = trace.motion or {name: x[:, None] for name, x in trace.link_budget.items()}
+    nobody_m = stored["rx_position_m"][:, :, :0]
+    return {end: stored.get(f"{end}_position_m", nobody_m)[realization] for end in ENDS}
+
+
+def _square_about(points_m: Floats, margin_m: float) -> Annotated[Floats, "2 xy"]:
+    low_m, high_m = points_m.reshape(-1, 2).min(axis=0), points_m.reshape(-1, 2).max(axis=0)
+    half_m = (high_m - low_m).max() / 2 + margin_m
+    return np.asarray((low_m + high_m) / 2 + [[-half_m], [half_m]])
+
+
+def _extent(corners_m: Annotated[Floats, "2 xy"]) -> tuple[float, float, float, float]:
+    (left, bottom), (right, top) = corners_m
+    return left, right, bottom, top
+
+
+def _map(
+    trace: Trace, scenario: Scenario, ax: Axes | None, corners_m: Annotated[Floats, "2 xy"]
+) -> Axes:
+    """The higher a roof, the darker."""
+    ax = style.axes(ax, (6.2, 6))
+    if scenario.ray_tracing.scene:
+        grid_m = np.stack(np.meshgrid(*np.linspace(corners_m[0], corners_m[1], _PIXELS).T), axis=-1)
+        ground_m, roof_m = _scene(scenario).surfaces_m(grid_m)
+        height_m = np.ma.masked_less(np.nan_to_num(roof_m - ground_m), 1)
+        ax.imshow(
+            height_m, _ROOFS, vmin=0, vmax=40, origin="lower", extent=_extent(corners_m), zorder=1
+        )
+    if "credit" in trace.provenance:
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5}
+        credit = plot_text(str(trace.provenance["credit"]))
+        ax.text(
+            0.995,
+            0.005,
+            credit,
+            transform=ax.transAxes,
+            ha="right",
+            va="bottom",
+            fontsize=6,
+            bbox=box,
+            zorder=5,
+        )
+    ax.set(xlim=corners_m[:, 0], ylim=corners_m[:, 1], aspect="equal")
+    style.label(ax, "x [m]", "y [m]", grid=False)
+    return ax
