@@ -112,6 +112,34 @@ def couple_all():
     mac.check_policy("hungarian", slots=10, coupling="sinr")
 
 
+def move_all():
+    tracks = "time_s,mover,x_m,y_m\n0,rx0,50,0\n1,rx0,60,0\n"
+    base = phy.Scenario.preset("uma").replace(BASE | {"network.channels": 2, "slots": 3})
+    cells = {"layout": "hexagonal", "sites": 2, "sectors": 3, "coupling": "sinr"}
+    tracing = {"scene": "simple_street_canyon", "samples": 1000, "max_paths": 5}
+    walk = {"mobility": {"model": "waypoints", "roam_m": 30}, "network.radius_m": 40}
+    walk |= {"network.min_distance_m": 15, "network.max_distance_m": 30}
+    for changes in (
+        {"mobility": {"model": "tracks", "tracks": tracks}, "fading.time": "iid", **ONE_LINK},
+        {"mobility.model": "waypoints", "path_loss.los": "probability", **ANTENNAS, **ONE_LINK},
+        {"mobility.model": "line", "network": cells, "radio.subcarriers": 1},
+        {"ray_tracing": tracing, **walk, "mobility": {"model": "none"}},
+        {"ray_tracing": tracing, **walk, "network.coupling": "sinr", "radio.subcarriers": 1},
+    ):
+        for engine in ("sionna", "fast"):
+            trace = phy.generate(
+                base.replace(changes), "m.h5", engine=engine, force=True, workers=1
+            )
+    trace.summary()
+    mac.replay(trace, "random-power")
+    study.plot_coverage(trace, Figure().subplots())
+    options = {"delays_s": [0, 1e-7], "snr_db": 0, "force": True, "workers": 1}
+    for engine in ("sionna", "fast"):
+        phy.import_rays(np.ones((1, 2, 3)), "r.h5", axes="link,ray,slot", engine=engine, **options)
+    about = {"axes": "link,channel,slot,rx,tx", "quantity": "response", "snr_db": 3}
+    datasets.import_trace(np.ones((2, 3, 4, 5, 6), complex), "h.h5", **about)
+
+
 def import_all():
     Path("log.k7").write_text(K7)
     Path("means.csv").write_text("0.1,0.5,0.9\n0.8,0.3,0.2\n0.4,0.6,0.1\n0.2,0.2,0.7\n")
@@ -167,5 +195,6 @@ if __name__ == "__main__":
     with watcher.watching():
         study_all(generate_all(), replay_all(import_all()))
         couple_all()
+        move_all()
     findings = {"faults": watcher.faults, "unseen": sorted(watcher.unseen.values())}
     print(json.dumps(findings | {"watched": len(watcher.definitions)}, indent=2))

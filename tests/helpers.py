@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import sysconfig
@@ -10,6 +11,7 @@ import pytest
 
 from slotwave import datasets, mac, phy
 from slotwave.mac.medium import sensing
+from slotwave.phy.backend import ray_tracer
 from slotwave.phy.network.link_budget import link_budget
 
 ROOT = Path(__file__).parent.parent
@@ -45,6 +47,16 @@ class P(mac.Policy):
     def run(self, radio):
         radio.hold((np.arange(radio.links) + helper.shift()) % radio.channels)
 """
+
+
+def need_the_ray_tracer():
+    """Skips without it, but not in CI."""
+    try:
+        return ray_tracer.load()[0]
+    except datasets.InputError as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(str(error), allow_module_level=True)
 
 
 def write_plain(path, qos, levels, **attributes):

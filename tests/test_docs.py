@@ -5,7 +5,7 @@ import shlex
 import sys
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, need_the_ray_tracer
 
 from slotwave import cli, phy
 from slotwave.common.settings import flatten
@@ -22,6 +22,8 @@ def examples(page):
 @pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch):
+    if page.stem == "ray-tracing":
+        need_the_ray_tracer()
     monkeypatch.chdir(tmp_path)
     for language, text in examples(page):
         if named := re.match(r"# (\w+\.\w+)\n", text):

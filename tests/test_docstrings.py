@@ -9,6 +9,7 @@ import warnings
 from functools import cached_property
 
 import pytest
+from helpers import need_the_ray_tracer
 from matplotlib import pyplot
 from surface import INTERNAL, names
 
@@ -48,6 +49,8 @@ WITH_EXAMPLES = {
 @pytest.mark.parametrize("path", WITH_EXAMPLES)
 def test_an_example_prints_what_it_shows(path, tmp_path, monkeypatch):
     """It starts with no names and no files, as it does for a student who pastes it."""
+    if "ray_tracing" in code(WITH_EXAMPLES[path]):
+        need_the_ray_tracer()
     monkeypatch.chdir(tmp_path)
     report = []
     with warnings.catch_warnings():

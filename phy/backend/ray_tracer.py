@@ -18,8 +18,10 @@ from ..scenario.settings import SPEED_OF_LIGHT_M_S
 from .imports import first_line, keep_the_ray_tracer_asleep, muted_stderr
 from .types import SionnaObject
 
-# Of one solve. With more, Sionna's table of the paths that it has seen fills up, and loses some.
-MOST_TARGETS = 128
+# Sionna drops a path whose hash it has seen. Its table of 10^6 entries so loses 2 to 7 % of the
+# power in Munich, and other paths at each position. This size is a prime, which spreads them too.
+_HASH_ENTRIES = 20_000_003
+_MOST_CANDIDATES = 10**6  # Sionna drops any more without a word
 _MAP_SAMPLES = 50  # times a solve's: a map counts the rays that hit a cell
 
 
@@ -67,6 +69,24 @@ def scene_digest(scene: str) -> str:
     return digest.hexdigest()
 
 
+class _Candidates:
+    """Sionna's search for paths, with a larger table, and a count of what it found."""
+
+    def __init__(self, search: SionnaObject) -> None:
+        self._search, self.count = search, 0
+
+    def __call__(self, **arguments: object) -> SionnaObject:
+        kind = type(self._search)
+        theirs, kind.MIN_SPEC_COUNT_SIZE = kind.MIN_SPEC_COUNT_SIZE, _HASH_ENTRIES
+        try:
+            found = self._search(**arguments)
+        finally:
+            kind.MIN_SPEC_COUNT_SIZE = theirs
+        found.schedule()  # so that reading the count does not run the search by itself
+        self.count = int(found.paths_counter[0])
+        return found
+
+
 class Scene:
     def __init__(self, settings: RayTracing, carrier_ghz: float) -> None:
         (self._rt, self._mi), self._settings = load(), settings
@@ -82,6 +102,8 @@ class Scene:
         antenna = self._rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
         self._scene.tx_array = self._scene.rx_array = antenna
         self._solver = self._rt.PathSolver()
+        self._candidates = _Candidates(self._solver._candidate_generator)
+        self._solver._candidate_generator = self._candidates
 
     def _open(self, name: str) -> SionnaObject:
         if not is_scene_file(name):
@@ -143,9 +165,21 @@ class Scene:
         self, source_m: Annotated[Floats, "xyz"], targets_m: Annotated[Floats, "target xyz"]
     ) -> Found:
         self._place(source_m, targets_m)
-        samples = self._settings.samples
-        paths = self._solver(self._scene, samples_per_src=samples, **self._interactions)
-        return _strongest(paths, len(targets_m), self._settings.max_paths)
+        paths = self._solver(
+            self._scene,
+            samples_per_src=self._settings.samples,
+            max_num_paths_per_src=_MOST_CANDIDATES,
+            **self._interactions,
+        )
+        if self._candidates.count < _MOST_CANDIDATES:
+            return _strongest(paths, len(targets_m), self._settings.max_paths)
+        if len(targets_m) == 1:
+            raise InputError(
+                f"one pair has over {_MOST_CANDIDATES:,} paths to try: lower ray_tracing.samples "
+                "or ray_tracing.max_depth"
+            )
+        halves = [self.solve(source_m, half_m) for half_m in np.array_split(targets_m, 2)]
+        return Found._make(map(np.concatenate, zip(*halves, strict=True)))
 
     @property
     def _interactions(self) -> dict[str, int]:

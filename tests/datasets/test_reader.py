@@ -56,6 +56,16 @@ def test_format_version_1_files_open_whole():
     )
 
 
+def test_a_version_2_file_with_motion_and_rays_opens_whole_and_is_generated_again(generate):
+    trace = datasets.Trace(DATA / "trace-v2-motion.h5")
+    with h5py.File(trace.path) as file:
+        assert np.array_equal(trace.read(), file["qos"][0])
+        assert trace.motion.keys() == file["motion"].keys()
+    assert trace.motion["rx_position_m"][0, :, 0, 0] == pytest.approx([20, 22.56, 25.12])
+    again = generate(phy.Scenario.from_toml(trace.provenance["scenario"]), rays=trace)
+    assert np.abs(again.read().astype(int) - trace.read()).max() <= 1
+
+
 def edit(change):
     def apply(path):
         with h5py.File(path, "r+") as file:

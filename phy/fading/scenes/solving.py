@@ -7,7 +7,7 @@ import numpy as np
 
 from ....common.arrays import Floats, ceil_div
 from ....common.progress import track
-from ...backend.ray_tracer import MOST_TARGETS, Found, Scene
+from ...backend.ray_tracer import Found, Scene
 from ...network import motion, streets
 from ...network.cross_gains import other_transmitters
 from ...scenario import movers
@@ -15,6 +15,7 @@ from ...scenario.scenario import Scenario
 from ...scenario.track_files import ENDS
 
 NO_PATH_DB = 250  # the loss that stands for none, so that every ratio stays finite
+_MOST_TARGETS = 128  # of one solve
 
 
 class Solved(NamedTuple):
@@ -98,7 +99,7 @@ class Solver:
         batches_m = [
             batch_m
             for from_one_m in np.split(pairs_m, firsts[1:])
-            for batch_m in np.array_split(from_one_m, ceil_div(len(from_one_m), MOST_TARGETS))
+            for batch_m in np.array_split(from_one_m, ceil_div(len(from_one_m), _MOST_TARGETS))
         ]
         parts = [
             self._scene.solve(batch_m[0, :3], batch_m[:, 3:])

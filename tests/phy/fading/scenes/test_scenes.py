@@ -8,7 +8,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from helpers import cells, refusal, slotwave
+from helpers import cells, need_the_ray_tracer, refusal, slotwave
 
 from slotwave import phy
 from slotwave.datasets import InputError, SlotwaveWarning
@@ -16,13 +16,7 @@ from slotwave.phy.backend import ray_tracer
 from slotwave.phy.fading.scenes import store
 from slotwave.phy.network import streets
 
-try:
-    rt, _ = ray_tracer.load()
-except InputError as error:
-    if os.environ.get("CI"):
-        raise
-    pytest.skip(str(error), allow_module_level=True)
-
+rt = need_the_ray_tracer()
 C = 299_792_458
 FLOOR = """<scene version="2.1.0">
 <bsdf type="itu-radio-material" id="m">
@@ -271,3 +265,22 @@ def test_the_city_is_credited_and_all_its_links_have_paths(generate):
     trace = generate(phy.Scenario.preset("city"))
     assert "OpenStreetMap" in trace._repr_html_()
     assert max(trace.summary()["dead_share"], trace.summary()["saturated_share"]) < 0.15
+
+
+def test_too_many_candidates_are_solved_in_parts_or_refused(monkeypatch):
+    scene = ray_tracer.Scene(in_scene("simple_street_canyon", *STREET).ray_tracing, 3.5)
+    ends_m = np.array([-30, 2, 10.0]), np.array([[20, -3, 1.5], [45, 4, 1.5]])
+    whole = scene.solve(*ends_m)
+    monkeypatch.setattr(ray_tracer, "_MOST_CANDIDATES", scene._candidates.count - 1)
+    assert scene.solve(*ends_m).gain == pytest.approx(whole.gain, rel=1e-3)
+    monkeypatch.setattr(ray_tracer, "_MOST_CANDIDATES", 2)
+    with pytest.raises(InputError, match="paths to try"):
+        scene.solve(*ends_m)
+
+
+@pytest.mark.long
+def test_a_receiver_loses_no_path_to_the_others_of_its_solve():
+    scene = ray_tracer.Scene(phy.Scenario.preset("city").ray_tracing, 3.5)
+    mast_m, way_m = np.array([70, 70, 10.0]), np.linspace([0, 80, 1.5], [90, 110, 1.5], 128)
+    together, apart = scene.solve(mast_m, way_m).gain[::16], scene.solve(mast_m, way_m[::16]).gain
+    assert np.linalg.norm(np.abs(together) - np.abs(apart)) < 0.01 * np.linalg.norm(apart)
