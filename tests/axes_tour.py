@@ -114,7 +114,7 @@ def couple_all():
 
 def move_all():
     tracks = "time_s,mover,x_m,y_m\n0,rx0,50,0\n1,rx0,60,0\n"
-    base = phy.Scenario.preset("uma").replace(BASE | {"network.channels": 2, "slots": 3})
+    base = phy.Scenario.preset("uma").replace(BASE).replace({"network.channels": 2}, slots=3)
     cells = {"layout": "hexagonal", "sites": 2, "sectors": 3, "coupling": "sinr"}
     tracing = {"scene": "simple_street_canyon", "samples": 1000, "max_paths": 5}
     walk = {"mobility": {"model": "waypoints", "roam_m": 30}, "network.radius_m": 40}
