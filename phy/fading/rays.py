@@ -94,5 +94,5 @@ def by_delay(
 
     tap_delays_s = np.zeros((len(gains), shape[3]))
     tap_delays_s[path, tap] = delays_s[path, ray]
-    shifts_hz, *each = (values[:, None, None] for values in (shifts_hz, *directions))
-    return _each(gathered, tap_delays_s, Rays(gains, shifts_hz, delays_s, tuple(each)))
+    shifts_hz, *each = (gathered(values[:, None, None]) for values in (shifts_hz, *directions))
+    return Rays(gathered(gains), shifts_hz, tap_delays_s, tuple(each))

@@ -55,7 +55,7 @@ class PathField(NamedTuple):
         return np.asarray(np.round(np.sqrt(2 / _WAVES) * sums, 10))
 
     def along(
-        self, tx_m: Annotated[Floats, "*#_tx xy"], rx_m: Annotated[Floats, "*path xy"]
+        self, tx_m: Annotated[Floats, "*_tx xy"], rx_m: Annotated[Floats, "*path xy"]
     ) -> Annotated[Floats, "*path"]:
         """For each receiver's own transmitter. Cosines in single precision take a tenth as long."""
         ones = np.ones((*rx_m.shape[:-1], 1))
