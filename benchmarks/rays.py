@@ -8,9 +8,10 @@ import warnings
 import numpy as np
 
 from slotwave import datasets, phy
+from slotwave.datasets.layout import NO_PATH_DB
 from slotwave.phy.backend.ray_tracer import Scene
 from slotwave.phy.fading.scenes import store
-from slotwave.phy.fading.scenes.solving import NO_PATH_DB, total_loss_db
+from slotwave.phy.fading.scenes.solving import total_loss_db
 from slotwave.phy.fading.worlds import traced_world
 from slotwave.phy.scenario.settings import SPEED_OF_LIGHT_M_S
 from slotwave.phy.scenario.variants import as_drawn

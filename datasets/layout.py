@@ -23,6 +23,7 @@ MAX_LEVELS = 65_536
 MAX_MEANS = 10**8
 MAX_SEED = 2**63 - 1
 
+NO_PATH_DB = 250  # the path loss that stands for none, so that every ratio stays finite
 WINDOW_CELLS = 2**24
 
 

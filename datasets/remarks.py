@@ -3,6 +3,8 @@
 from .assignment import empty_frame_share, frame_slots
 from .drift import STRETCH_SLOTS
 
+_LEAST_GAIN = 0.001
+
 
 def on_tdma(links: int, channels: int) -> str:
     frame = frame_slots(links, channels)
@@ -17,13 +19,16 @@ def on_tdma(links: int, channels: int) -> str:
     return text
 
 
-def on_drift(gain: float | None, stretch_slots: int | None) -> str:
-    """Without a stretch, the gain is what a sample of slow fading shows."""
-    if gain is None or not (gain or stretch_slots):
+def on_drift(sampled_gain: float, stretch_gain: float | None, stretch_slots: int | None) -> str:
+    """What each stretch gains, or else what a sample of slow fading shows."""
+    if stretch_gain and stretch_gain >= _LEAST_GAIN:
+        better = f"the best one of each stretch of {stretch_slots:,} slots earns {stretch_gain:.1%}"
+    elif sampled_gain:
+        better = (
+            f"one chosen anew every {STRETCH_SLOTS} slots or less earns about {sampled_gain:.0%}"
+        )
+    else:
         return ""
-    better = f"one chosen anew every {STRETCH_SLOTS} slots or less earns about {gain:.0%}"
-    if stretch_slots:
-        better = f"the best one of each stretch of {stretch_slots:,} slots earns {gain:.1%}"
     return (
         "the channels drift with time, but the yardstick is the best fixed allocation: "
         f"{better} more, so an efficiency of 1 is not the most to be had"

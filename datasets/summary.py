@@ -10,6 +10,7 @@ from ..common.hdf5 import Attribute
 from . import remarks
 from .assignment import empty_frame_share, optimal_sum, random_orthogonal_sum
 from .drift import drift_gain, stands_still
+from .layout import NO_PATH_DB
 from .reader import TraceReader, coupling_of, has_motion, read_motion
 from .stretches import stretch_gain, stretch_slots
 
@@ -60,7 +61,7 @@ def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> Summ
     optimal = float(np.mean([optimal_sum(means) for means in trace.mean_qos]))
     random = float(np.mean([random_orthogonal_sum(means) for means in trace.mean_qos]))
     snr_db = trace.link_budget.get("snr_db", np.empty(0))
-    snr_db = snr_db[np.isfinite(snr_db)]
+    snr_db = snr_db[np.isfinite(snr_db) & (trace.link_budget.get("path_loss_db", 0) != NO_PATH_DB)]
     return {
         "name": trace.name,
         "realizations": trace.shape.realizations,
@@ -132,7 +133,6 @@ def describe(summary: Summary) -> dict[str, str]:
     """A summary as labelled lines, for a terminal or a notebook."""
     s, unit, provenance = summary, summary["unit"], summary["provenance"]
     snr, gain = s["snr_db"], s["allocation_gain"]
-    drift = s["stretch_gain"] if s["stretch_slots"] else s["drift_gain"]
     edition = provenance.get("tr38901_version")
     origin = ("source", "engine", "seed")
     at_random = f"a random collision-free allocation ({s['random_orthogonal_sum_rate']:.2f} {unit})"
@@ -154,7 +154,7 @@ def describe(summary: Summary) -> dict[str, str]:
         "Saturated cells": f"{s['saturated_share']:.2%} at the highest level",
         "No fading": remarks.on_standing_still(s["stands_still"]),
         "Optimal sum rate": f"{s['optimal_sum_rate']:.2f} {unit}, by the best fixed allocation",
-        "Drift": remarks.on_drift(drift, s["stretch_slots"]),
+        "Drift": remarks.on_drift(s["drift_gain"], s["stretch_gain"], s["stretch_slots"]),
         "Allocation gain": "" if gain is None else f"{gain:.2%} over {at_random}",
     }
     if coupling := s["coupling"]:

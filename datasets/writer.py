@@ -42,7 +42,7 @@ class Header:
     """All that is known of a trace before its cells."""
 
     shape: Shape
-    levels: Annotated[Floats, "level"]
+    levels: Annotated[Floats, "level"] = field(repr=False)  # whose repr follows print options
     unit: str
     delta_min: float
     provenance: Mapping[str, str | int | float]

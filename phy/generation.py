@@ -5,6 +5,8 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from ..common import files, parallel
 from ..common.cluster import Client
 from ..common.errors import InputError
@@ -14,7 +16,7 @@ from .engines import choosing
 from .engines.interface import EngineName
 from .engines.production import Job, announce, produce
 from .fading.scenes import store
-from .fading.scenes.reports import warn_of_lost_links
+from .fading.scenes.reports import lost_shares, warn_of_scene
 from .fading.worlds import World, drawn_world, traced_world
 from .scenario import track_files
 from .scenario.motion_keys import is_scene_file
@@ -88,7 +90,7 @@ def generate(
         return drawn_world(drawn, realization)
 
     if kept:
-        warn_of_lost_links(kept)
+        warn_of_scene(drawn, np.array([lost_shares(drawn, each.read()) for each in kept]))
     elif channel_model is None:
         from .engines.overstatement import warn_if_overstated
 

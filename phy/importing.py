@@ -14,15 +14,16 @@ from ..common import files, parallel
 from ..common.arrays import Floats, Ints
 from ..common.errors import InputError, SlotwaveWarning, warn
 from ..datasets import Trace
+from ..datasets.layout import NO_PATH_DB
 from .engines import choosing
 from .engines.interface import EngineName
 from .engines.production import Job, announce, produce
 from .fading import users_rays
 from .fading.listed import Listed
-from .fading.scenes.solving import NO_PATH_DB
+from .fading.scenes.reports import warn_of_lost_links
 from .fading.users_rays import UsersRays
 from .fading.worlds import World, given_budget
-from .network.cross_gains import other_transmitters
+from .network.cross_gains import GivenCross, other_transmitters
 from .network.link_budget import lossless_snr_db
 from .scenario.movers import wavelength_m
 from .scenario.network_keys import Network
@@ -156,20 +157,17 @@ def _world(
     listed, losses_db = Listed(gains, delays_s, shifts_hz).at_unit_power()
     losses_db = np.where(losses_db < NO_PATH_DB, losses_db + offset_db, NO_PATH_DB)
     nowhere_m: Floats = np.zeros((*senders.shape, 2))
-    budget = given_budget(scenario, realization, nowhere_m, nowhere_m[0], losses_db, senders < 0)
+    los = np.zeros(senders.shape, bool)
+    budget = given_budget(scenario, realization, nowhere_m, nowhere_m[0], losses_db, los)
     all_hear_all_db = np.zeros((len(own), len(own)))
-    cross_loss_db = (losses_db[1:], all_hear_all_db)
-    return World(scenario, realization, budget, given=listed, cross_loss_db=cross_loss_db)
+    cross = GivenCross(own[:, None] == own, losses_db[1:], all_hear_all_db)
+    return World(scenario, realization, budget, given=listed, cross=cross)
 
 
 def _warn_of_powers(rays: UsersRays, own: Ints, is_absolute: bool) -> None:
     wanted = np.abs(rays.gains[:, np.arange(len(own)), own])
     peaks = wanted.max(axis=(2, 3, 4, 5))
-    if len(lost := np.argwhere(peaks == 0)):
-        warn(
-            f"{len(lost):,} of {peaks.size:,} links have no path, and so earn nothing: the first "
-            f"is link {lost[0, 1]} of realization {lost[0, 0]}"
-        )
+    warn_of_lost_links((peaks == 0).astype(float))
     if is_absolute and peaks.max() > 0.1:
         warn(
             f"a gain of {20 * math.log10(peaks.max()):.0f} dB is taken as absolute, with hardly "

@@ -14,6 +14,7 @@ from scipy import io as matlab
 from ...common import hdf5
 from ...common.arrays import Array
 from ...common.errors import InputError, unknown
+from ...common.named_axes import axis_names
 from ..from_arrays import Contents
 from ..layout import AXES
 from . import means, measured, responses
@@ -75,15 +76,7 @@ def read(array: Array, options: Options) -> Contents:
             f"name the axes of this array of shape {array.shape}, in order: "
             "for example --axes link,channel,slot"
         )
-    axes = options.axes.lower().replace(",", " ").split()
-    known = AXES + responses.MORE_AXES * is_response
-    for axis in axes:
-        if axis not in known:
-            raise unknown("axis", axis, known)
-    if len(axes) != array.ndim or len(set(axes)) != len(axes):
-        raise InputError(
-            f"--axes must name each of the {array.ndim} axes of the shape {array.shape} once"
-        )
+    axes = axis_names(options.axes, AXES + responses.MORE_AXES * is_response, array.shape, "--axes")
     measured.require_size(array.size)
     if isinstance(array, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(array), np.nan, array.data)

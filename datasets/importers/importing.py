@@ -11,7 +11,7 @@ from ...common.errors import InputError, warn
 from ...common.files import output_path
 from ...common.text import existing_file, read_text
 from .. import remarks
-from ..drift import stands_still
+from ..drift import drift_gain, stands_still
 from ..from_arrays import Contents, store_contents
 from ..stretches import stretch_gain, stretch_slots
 from ..summary import dead_links
@@ -66,7 +66,7 @@ def import_trace(
     trace = store_contents(imported._replace(provenance=about, delta_min=delta_min), path, force)
     dead = remarks.on_dead_links(dead_links(trace), trace.shape.realizations * trace.shape.links)
     still = remarks.on_standing_still(stands_still(trace))
-    drift = remarks.on_drift(stretch_gain(trace), stretch_slots(trace))
+    drift = remarks.on_drift(drift_gain(trace), stretch_gain(trace), stretch_slots(trace))
     for remark in filter(None, (dead or still, drift)):
         warn(f"{origin}: {remark}")
     return trace

@@ -14,6 +14,7 @@ from ...datasets.stretches import stretch_slots
 from ..medium.conditions import Conditions, slot_us
 from ..policies.policy import Policy
 from .outcome import WIFI_SLOT_US, Outcome, Spared
+from .statistics import ratio
 
 _COARSEST_STEP_BPS_HZ = 0.25
 _ON_THE_YARDSTICK = (
@@ -69,15 +70,14 @@ def _on_the_best_assignment(trace: Trace) -> list[str]:
 
 
 def _on_drift(trace: Trace, outcome: Outcome, is_sinr: bool) -> str:
-    by_stretch, fixed = outcome.stretch_optimum.sum(), outcome.optimum.sum()
-    if np.isnan(by_stretch) or fixed <= 0:
-        return "" if is_sinr else remarks.on_drift(drift_gain(trace), None)
-    length, gain = stretch_slots(trace), by_stretch / fixed - 1
+    gain = float(ratio(outcome.stretch_optimum.sum(), outcome.optimum.sum())) - 1  # or NaN
+    length = stretch_slots(trace)
     if is_sinr:
-        return f"a local search for each stretch of {length:,} slots earns {gain:.1%} more"
-    drift = remarks.on_drift(gain, length)
+        by_stretch = f"a local search for each stretch of {length or 0:,} slots"
+        return "" if np.isnan(gain) else f"{by_stretch} earns {gain:.1%} more"
+    drift = remarks.on_drift(drift_gain(trace), gain, length)
     # With a scenario its user knows of the drift. An imported file may hide it.
-    if "scenario" not in trace.provenance:
+    if drift and "scenario" not in trace.provenance:
         warn(f"{trace.path}: {drift}")
     return drift
 

@@ -16,6 +16,7 @@ from ...datasets.coupling import Coupling, encode
 from ..fading.radio_paths import GROUP_LINKS, Paths
 from ..network.cross_gains import pool_series
 from ..network.interferers import activity
+from ..scenario.keys import Fading
 from ..scenario.scenario import Scenario
 from ..scenario.settings import samples_per_slot
 from .interface import Engine
@@ -31,17 +32,22 @@ class Points(NamedTuple):
 
 
 def points(scenario: Scenario) -> Points:
-    from ..fading import delay_profiles  # which loads Sionna
-
     radio, fading, samples = scenario.radio, scenario.fading, samples_per_slot(scenario)
-    delays_s, powers, _ = delay_profiles.profile(fading)  # a direct ray has no delay
-    delay_spread_s = math.sqrt(max(float(powers @ delays_s**2 - (powers @ delays_s) ** 2), 0))
-    across = radio.subcarriers * radio.subcarrier_spacing_khz * 1e3 * delay_spread_s
+    across = radio.subcarriers * radio.subcarrier_spacing_khz * 1e3 * _delay_spread_s(fading)
     if (scenario.interferers.overlaps(radio) != [0, radio.subcarriers]).any():
         across = math.inf  # an interferer's edge can lie anywhere
     doppler_spread_hz = (fading.profile != "none") * scenario.max_doppler_hz / math.sqrt(2)
     along = samples * radio.symbol_duration_s * doppler_spread_hz
     return Points(_midpoints(samples, along), _midpoints(radio.subcarriers, across))
+
+
+def _delay_spread_s(fading: Fading) -> float:
+    if fading.is_given:  # it can be any, and rays that stand still would average no error out
+        return math.inf
+    from ..fading import delay_profiles  # which loads Sionna
+
+    delays_s, powers, _ = delay_profiles.profile(fading)  # a direct ray has no delay
+    return math.sqrt(max(float(powers @ delays_s**2 - (powers @ delays_s) ** 2), 0))
 
 
 def _midpoints(count: int, span: float) -> Annotated[Ints, "point"]:

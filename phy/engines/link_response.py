@@ -8,8 +8,9 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Complexes, split
-from ...common.errors import InputError, require_count
+from ...common.errors import InputError, require_count, warn
 from ...common.files import human_size
+from ...datasets.layout import NO_PATH_DB
 from ..backend.types import ChannelModel
 from ..fading.radio_paths import GROUP_LINKS
 from ..fading.scenes import store
@@ -73,6 +74,11 @@ def frequency_response(
     if is_traced(scenario):
         (kept,) = store.from_cache(scenario, range(realization, realization + 1), progress=False)
         world = traced_world(scenario, realization, kept.read())
+        if world.budget.path_loss_db[link] == NO_PATH_DB:
+            warn(
+                f"link {link} has no path at its start, so its H is 0 there, and elsewhere is over "
+                f"the path loss of {NO_PATH_DB} dB that stands for none"
+            )
     else:
         world = drawn_world(scenario, realization)
     paths = world.paths(group, range(scenario.slots), channel_model)

@@ -7,6 +7,8 @@ import numpy as np
 from ...common.arrays import Complexes, Floats, as_slice
 from .scenes.solving import loss_db
 
+_FAINT = 1e-6
+
 
 class Listed(NamedTuple):
     """The sources are the links' own transmitters, each interferer, and then any cross path's."""
@@ -29,9 +31,9 @@ class Listed(NamedTuple):
         return Listed(gains, self.delays_s[:, rows], self.shifts_hz[:, rows], first)
 
     def at_unit_power(self) -> tuple["Listed", Annotated[Floats, "source link"]]:
-        """With the losses that this takes out, in dB. A path without rays gets one of 1."""
+        """With the losses that this takes out, in dB. Every path keeps a ray, however faint."""
         power = (np.abs(self.gains).astype(float) ** 2).sum(axis=4).mean(axis=(2, 3, 4))
         losses_db = loss_db(power)
         gains = self.gains * 10 ** (losses_db / 20).reshape(*power.shape, 1, 1, 1, 1)
-        gains[power == 0, :, :, 0] = 1
+        gains[power == 0, :, :, 0] = _FAINT
         return self._replace(gains=gains), losses_db

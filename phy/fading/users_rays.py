@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Array, Complexes, Floats, Ints
-from ...common.errors import InputError, unknown, warn
+from ...common.errors import InputError, warn
+from ...common.named_axes import axis_names, in_order
 from ..backend.types import SionnaObject
 from ..scenario.checks import MAX_LINK_TAPS
 from ..scenario.keys import MAX_ANTENNAS
 
 AXES = ("realization", "link", "transmitter", "rx", "tx", "ray", "slot")
 _PER_RAY = ("realization", "link", "transmitter", "ray")  # the axes that a delay may have
-_LONGEST_DELAY_S, _LARGEST_SHIFT_HZ = 1, 1e6
+_LONGEST_DELAY_S, _WIDEST_DELAYS_S, _LARGEST_SHIFT_HZ = 1, 1e-3, 1e6
 
 
 class UsersRays(NamedTuple):
@@ -28,17 +29,11 @@ class UsersRays(NamedTuple):
 def from_arrays(
     gains: ArrayLike, axes: str, delays_s: ArrayLike | None, shifts_hz: ArrayLike | None
 ) -> UsersRays:
-    names = axes.lower().replace(",", " ").split()
-    for name in names:
-        if name not in AXES:
-            raise unknown("axis", name, AXES)
     values = _numbers("gains", gains, "biufc")
-    if len(names) != values.ndim or len(set(names)) != len(names) or "link" not in names:
-        raise InputError(
-            f"axes must name each of the {values.ndim} axes of the gains' shape {values.shape} "
-            f"once, and one as link, not {axes!r}"
-        )
-    ordered = _ordered(values, names, AXES).astype(complex, copy=False)
+    names = axis_names(axes, AXES, values.shape, "axes")
+    if "link" not in names:
+        raise InputError("axes must name one as link")
+    ordered = in_order(values, names, AXES).astype(complex, copy=False)
     if "slot" in names and shifts_hz is not None:
         raise InputError("gains for each slot have their Doppler in them: leave out shifts_hz")
     if delays_s is None and shifts_hz is None and ordered.shape[5] > 1:
@@ -46,7 +41,7 @@ def from_arrays(
     own = [name for name in names if name in _PER_RAY]
     shape = tuple(values.shape[names.index(name)] for name in own)
     delays_s, shifts_hz = (
-        _ordered(_broadcast(name, given, own, shape), own, _PER_RAY)
+        in_order(_broadcast(name, given, own, shape), own, _PER_RAY)
         for name, given in (("delays_s", delays_s), ("shifts_hz", shifts_hz))
     )
     return _checked(UsersRays(ordered, delays_s, shifts_hz, "slot" in names))
@@ -95,7 +90,9 @@ def _numbers(name: str, values: ArrayLike, kinds: str) -> Array:
     try:
         array = np.asarray(values)
     except ValueError:
-        raise InputError(f"{name} is ragged: pad it with rays of gain 0") from None
+        raise InputError(
+            f"{name} is ragged: pad it with rays of gain 0; of Sionna's, pass the Paths themselves"
+        ) from None
     if array.dtype.kind not in kinds or not array.size or not np.isfinite(array).all():
         raise InputError(f"{name} must be an array of finite {'real ' * ('c' not in kinds)}numbers")
     return array
@@ -116,12 +113,6 @@ def _broadcast(
     return np.broadcast_to(values, shape)
 
 
-def _ordered(values: Array, names: list[str], wanted: tuple[str, ...]) -> Array:
-    every = [*names, *(name for name in wanted if name not in names)]
-    padded = values.reshape(*values.shape, *[1] * (len(every) - len(names)))
-    return padded.transpose([every.index(name) for name in wanted])
-
-
 def _checked(rays: UsersRays) -> UsersRays:
     rx, tx, count = rays.gains.shape[3:6]
     if max(rx, tx) > MAX_ANTENNAS or rx * tx * count > MAX_LINK_TAPS:
@@ -132,7 +123,8 @@ def _checked(rays: UsersRays) -> UsersRays:
     # Sionna pads with a delay of -1 where the gain is 0.
     is_there = rays.gains.any(axis=(3, 4, 6))
     delays_s, shifts_hz = (np.where(is_there, x, 0) for x in (rays.delays_s, rays.shifts_hz))
-    if np.abs(delays_s).max() > _LONGEST_DELAY_S:
+    apart_s = np.ma.masked_where(~is_there, delays_s).ptp(axis=3).filled(0).max()
+    if np.abs(delays_s).max() > _LONGEST_DELAY_S or apart_s > _WIDEST_DELAYS_S:
         raise InputError(f"delays_s reaches {np.abs(delays_s).max():g}: give it in seconds")
     if np.abs(shifts_hz).max() > _LARGEST_SHIFT_HZ:
         raise InputError(f"shifts_hz reaches {np.abs(shifts_hz).max():g}: give it in Hz")

@@ -1,5 +1,6 @@
 """A realization before any fading is summed: who is where, and any rays that are given."""
 
+import dataclasses
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -29,8 +30,7 @@ class World(NamedTuple):
     moving: MovingBudget | None = None
     course: Course | None = None  # of drawn paths that move
     given: Listed | Traced | None = None
-    # Of given rays under SINR: over each cross path, and between the transmitters.
-    cross_loss_db: tuple[Floats, Floats] | None = None
+    cross: cross_gains.GivenCross | None = None
 
     def paths(self, links: range, slots: range, channel_model: ChannelModel | None = None) -> Paths:
         """With no more than a block needs, since a worker may be far away."""
@@ -42,13 +42,13 @@ class World(NamedTuple):
         elif given:
             reported = max(slots.start - scenario.rate.csi_delay_slots, 0)
             given = given.part(links, range(reported, slots.stop))
-        budget, realization = self.budget, self.realization
-        return Paths(scenario, budget, realization, links, 0, channel_model, course, given)
+        own = Paths(scenario, self.budget, self.realization, links, channel_model=channel_model)
+        return dataclasses.replace(own, course=course, given=given)
 
     def cross_gains(self, coupling: Coupling) -> CrossGains:
         scenario, budget = self.scenario, self.budget
-        if self.cross_loss_db:
-            return cross_gains.given_cross_gains(scenario, coupling, budget, *self.cross_loss_db)
+        if self.cross:
+            return cross_gains.given_cross_gains(scenario, coupling, budget, self.cross)
         return cross_gains.cross_gains(scenario, coupling, self.realization, budget)
 
 
@@ -64,10 +64,12 @@ def traced_world(scenario: Scenario, realization: int, solved: Solved) -> World:
     losses_db, los = total_loss_db(rays), ((rays.kind == 0) & (rays.gain != 0)).any(axis=-1)
     source_m, rx_m = solved.source_m[..., :2], solved.rx_m[..., :2]
     budget = given_budget(scenario, realization, source_m[0], rx_m[0], losses_db[0], los[0])
-    cross_loss_db = (losses_db[0, aliens.stop :], solved.mast_loss_db)
-    world = World(scenario, realization, budget, cross_loss_db=cross_loss_db)
+    masts_m = solved.source_m[0, 0]
+    shares_mast = (masts_m[:, None] == masts_m).all(axis=2)
+    cross = cross_gains.GivenCross(shares_mast, losses_db[0, aliens.stop :], solved.mast_loss_db)
+    world = World(scenario, realization, budget, cross=cross)
     if not moves(scenario):
-        return world._replace(given=_standing(scenario, solved).at_unit_power()[0])
+        return world._replace(given=_first_fix(scenario, solved).at_unit_power()[0])
     change_db = losses_db[0] - losses_db
     moving = MovingBudget(
         tx_position_m=source_m[:, 0],
@@ -86,7 +88,7 @@ def traced_world(scenario: Scenario, realization: int, solved: Solved) -> World:
     return world._replace(moving=moving, given=traced)
 
 
-def _standing(scenario: Scenario, solved: Solved) -> Listed:
+def _first_fix(scenario: Scenario, solved: Solved) -> Listed:
     rays, lambda_m = solved.rays, wavelength_m(scenario)
     extra_m = extra_lengths_m(rays, *scenario.antennas.most, lambda_m)[0]
     turns = (rays.length_m[0, :, :, None, None] + extra_m) / lambda_m

@@ -1,10 +1,10 @@
 """What each transmitter does to each receiver, and what transmitters hear of each other."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints, ceil_div
+from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...datasets.coupling import Coupling, CrossGains
 from ..backend.random_streams import Purpose, stream
 from ..scenario.scenario import Scenario
@@ -56,19 +56,25 @@ def cross_gains(
     )
 
 
+class GivenCross(NamedTuple):
+    """Of rays that are given, and not drawn."""
+
+    shares_mast: Annotated[Bools, "link link"]
+    loss_db: Annotated[Floats, "series link"]  # from each link's `other_transmitters`
+    mast_loss_db: Annotated[Floats, "_link _link"]
+
+
 def given_cross_gains(
-    scenario: Scenario,
-    coupling: Coupling,
-    budget: LinkBudget,
-    loss_db: Annotated[Floats, "series link"],
-    mast_loss_db: Annotated[Floats, "link link"],
+    scenario: Scenario, coupling: Coupling, budget: LinkBudget, given: GivenCross
 ) -> CrossGains:
-    """Of links with a transmitter each, from the losses to their `other_transmitters`."""
-    links, lossless_db = np.arange(len(mast_loss_db)), budget.tx_power_dbm[0] - budget.noise_dbm[0]
+    """Links that share a mast all use the transmitter of the first, and theirs reach nobody."""
+    links, transmitter = np.arange(len(budget.snr_db)), given.shares_mast.argmax(axis=1)
+    lossless_db = budget.tx_power_dbm[0] - budget.noise_dbm[0]
     inr_db = np.diag(budget.snr_db - scenario.radio.antenna_gain_db)
-    inr_db[other_transmitters(scenario, links), links] = lossless_db - loss_db
+    inr_db[other_transmitters(scenario, links), links] = lossless_db - given.loss_db
     series = _series(coupling, links, np.random.default_rng(0))  # which draws nothing here
-    return CrossGains(links, budget.snr_db, inr_db, series, lossless_db - mast_loss_db)
+    inr_db[transmitter != links], series[transmitter != links] = -np.inf, -1
+    return CrossGains(transmitter, budget.snr_db, inr_db, series, lossless_db - given.mast_loss_db)
 
 
 def _series(

@@ -24,7 +24,19 @@ def link_positions_m(
     takes a random bearing that keeps it on the disk, or else the one that comes nearest to that.
     """
     masts_m, rx_m = _placed_links_m(scenario, realization)
+    if not (scenario.network.rx_positions_m or scenario.network.is_hexagonal):
+        # A link that is drawn keeps its length, wherever a track takes one of its ends.
+        shift_m = np.tile(_centre_m(scenario), (len(rx_m), 1))
+        ends: dict[End, Floats] = {"tx": masts_m, "rx": rx_m}
+        for end, drawn_m in ends.items():
+            for link, track in movers.own_tracks(scenario, end).items():
+                shift_m[link] = track.start_m - drawn_m[link]
+        masts_m, rx_m = masts_m + shift_m, rx_m + shift_m
     return at_track_starts(scenario, "tx", masts_m), at_track_starts(scenario, "rx", rx_m)
+
+
+def _centre_m(scenario: Scenario) -> Annotated[Floats, "xy"]:
+    return np.array(scenario.ray_tracing.centre_m if is_traced(scenario) else (0, 0), float)
 
 
 def at_track_starts(
@@ -33,7 +45,7 @@ def at_track_starts(
     """A mover with a track of the user's starts on that, wherever it was placed."""
     positions_m = positions_m.astype(float)
     for mover, track in movers.own_tracks(scenario, end).items():
-        positions_m[mover] = track.at(np.zeros(1))[0]
+        positions_m[mover] = track.start_m
     return positions_m
 
 
@@ -66,7 +78,7 @@ def interferer_positions_m(
     rng = stream(scenario.seed, realization, Purpose.INTERFERER_POSITIONS)
     draws = rng.random((aliens.count, 2))
     drawn_m = as_xy(on_ring(draws, *aliens.ring_m(scenario.network, is_traced(scenario))))
-    return at_track_starts(scenario, "interferer", drawn_m)
+    return at_track_starts(scenario, "interferer", drawn_m + _centre_m(scenario))
 
 
 def on_ring(

@@ -15,7 +15,9 @@ from ...common.arrays import Bools, Floats, Ints
 from ...common.errors import InputError
 from ..backend.random_streams import Purpose, stream
 from ..backend.ray_tracer import Scene
+from ..scenario import movers
 from ..scenario.scenario import Scenario
+from ..scenario.track_files import ENDS
 from . import motion, positions
 
 _CLEARANCE_M = 2  # so that no corner is cut between fixes
@@ -26,6 +28,7 @@ _TRIES = 32
 
 class Streets:
     def __init__(self, scene: Scene, bounds_m: Annotated[Floats, "2 xyz"]) -> None:
+        self._scene = scene
         self._corner_m, size_m = bounds_m[0, :2], np.ptp(bounds_m[:, :2], axis=0)
         self._cell_m = max(1.0, float(size_m.max()) / _MOST_CELLS)
         cells = np.moveaxis(np.indices(np.maximum(size_m // self._cell_m, 1).astype(int)), 0, -1)
@@ -56,9 +59,10 @@ class Streets:
         points_m = self._points_m[np.hypot(*(self._points_m - start_m).T) <= 2 * roam_m]
         from_start_m = np.hypot(*(points_m - start_m).T)
         stuck = InputError(
-            f"there is no street to walk in within mobility.roam_m of {start_m.round(1).tolist()}"
+            f"waypoints need a start outdoors, and in a street: {start_m.round(1).tolist()} is not"
         )
-        if not len(points_m):
+        is_outdoors = np.ptp(self._scene.surfaces_m(start_m[None])) < _KERB_M
+        if not (is_outdoors and len(points_m)):
             raise stuck
         graph, here = self._graph(points_m), int(from_start_m.argmin())
         while True:
@@ -102,19 +106,17 @@ def is_drawn(scenario: Scenario) -> tuple[bool, bool]:
     return not scenario.network.rx_positions_m, bool(aliens.count and not aliens.positions_m)
 
 
-def places_m(scenario: Scenario, realization: int, streets: Streets | None) -> motion.Places:
+def in_scene_m(scenario: Scenario, realization: int, streets: Streets | None) -> motion.Places:
     """At each fix. Without streets, as in empty space, anywhere will do."""
     draws_links, draws_aliens = is_drawn(scenario)
     centre_m = np.array(scenario.ray_tracing.centre_m)
     tx_m, rx_m = positions.link_positions_m(scenario, realization)
     alien_m = positions.interferer_positions_m(scenario, realization)
     if streets is None:
-        links_m = (tx_m + draws_links * centre_m, rx_m + draws_links * centre_m)
-        starts_m = motion.Places(*links_m, alien_m + draws_aliens * centre_m)
-        return motion.places_m(scenario, realization, starts_m)
+        return motion.places_m(scenario, realization, motion.Places(tx_m, rx_m, alien_m))
     for link in range(len(rx_m) * draws_links):
         rng = stream(scenario.seed, realization, Purpose.LINK_POSITIONS, link)
-        tx_m[link], rx_m[link] = _link_m(scenario, streets, rng, centre_m)
+        tx_m[link], rx_m[link] = _link_m(scenario, streets, rng, link)
     ring_m = scenario.interferers.ring_m(scenario.network, in_scene=True)
     for alien in range(len(alien_m) * draws_aliens):
         rng = stream(scenario.seed, realization, Purpose.INTERFERER_POSITIONS, alien)
@@ -126,15 +128,21 @@ def places_m(scenario: Scenario, realization: int, streets: Streets | None) -> m
 
 
 def _link_m(
-    scenario: Scenario, streets: Streets, rng: np.random.Generator, centre_m: Floats
+    scenario: Scenario, streets: Streets, rng: np.random.Generator, link: int
 ) -> tuple[Floats, Floats]:
-    network = scenario.network
+    """One end is drawn, or is where its track starts, and the other is drawn about it."""
+    network, centre_m = scenario.network, np.array(scenario.ray_tracing.centre_m)
+    tx, rx = (movers.own_tracks(scenario, end).get(link) for end in ENDS[:2])
+    if tx and rx:
+        return tx.start_m, rx.start_m
     for _ in range(_TRIES):
-        if (rx_m := streets.draw(rng, centre_m, 0, network.radius_m)) is None:
+        track = tx or rx
+        first_m = track.start_m if track else streets.draw(rng, centre_m, 0, network.radius_m)
+        if first_m is None:
             break
-        tx_m = streets.draw(rng, rx_m, network.min_distance_m, network.max_distance_m)
-        if tx_m is not None:
-            return tx_m, rx_m
+        other_m = streets.draw(rng, first_m, network.min_distance_m, network.max_distance_m)
+        if other_m is not None:
+            return (first_m, other_m) if tx else (other_m, first_m)
     raise _no_room(scenario, "a link", "network.tx_positions_m and network.rx_positions_m")
 
 

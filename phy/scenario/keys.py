@@ -143,6 +143,11 @@ class Fading(Settings):
         return self.profile in ("none", "rayleigh", "rician")
 
     @property
+    def is_given(self) -> bool:
+        """No user can set this: it stands for rays that a scene or a user gives."""
+        return str(self.profile) == "given"
+
+    @property
     def has_clusters(self) -> bool:
         """Its rays have directions."""
         return self.profile == "geometric" or self.profile.startswith("cdl-")

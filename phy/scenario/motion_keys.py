@@ -95,7 +95,7 @@ class RayTracing(Settings):
         if not isinstance(scene, str | Path):
             return scene
         if is_scene_file(scene):
-            return str(scene)
+            return str(Path(scene).expanduser().resolve())
         if str(scene).lower() not in SCENES:
             raise ValueError(f"{unknown('scene', str(scene), SCENES)} (a file must end in .xml)")
         return str(scene).lower()

@@ -31,6 +31,10 @@ class Track(NamedTuple):
         return np.stack([np.interp(time_s, self.time_s, x) for x in self.position_m.T], axis=1)
 
     @property
+    def start_m(self) -> Annotated[Floats, "xy"]:
+        return np.asarray(self.at(np.zeros(1))[0])
+
+    @property
     def speeds_kmh(self) -> Annotated[Floats, "leg"]:
         lengths_m = np.linalg.norm(np.diff(self.position_m, axis=0), axis=1)
         return np.asarray(3.6 * lengths_m / np.diff(self.time_s))

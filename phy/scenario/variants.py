@@ -7,7 +7,7 @@ from .keys import Fading
 from .scenario import Scenario
 from .settings import is_traced, moves
 
-_URBAN_SPREAD_NS = 300
+_NOTHING_SHARED = {"network.fading_pool": 2**20}  # each cross path has a series of its own
 
 
 def unchecked(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
@@ -20,36 +20,29 @@ def unchecked(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
 
 
 def standing(scenario: Scenario) -> Scenario:
-    """With everyone where they start, and fading at the most that motion would give it."""
+    """With everyone where they start, and the largest Doppler shift that motion gives a link."""
     if not moves(scenario):
         return scenario
-    speed_kmh = movers.closing_speed_kmh(scenario)
-    changes = {"mobility.model": "none", "fading.speed_kmh": speed_kmh}
+    speed_kmh = (movers.speeds_kmh(scenario, "rx") + movers.speeds_kmh(scenario, "tx")).max()
+    changes = {"mobility.model": "none", "fading.speed_kmh": float(speed_kmh)}
     return unchecked(scenario, changes | {"path_loss.correlated": True})
 
 
 def for_given_rays(scenario: Scenario, speed_kmh: float) -> Scenario:
-    """Rays that no profile draws are a selective Doppler process, and none shares another's.
-
-    The delay spread only sets at how many points a coupled trace keeps the fading.
-    """
-    fading = Fading(profile="tdl-a", time="doppler", delay_spread_ns=_URBAN_SPREAD_NS)
-    changes = {"fading.speed_kmh": speed_kmh, "network.fading_pool": 2**20}
+    """Rays that no profile draws are a Doppler process, with shifts up to those of this speed."""
+    fading = Fading().model_copy(update={"profile": "given", "time": "doppler"})
+    changes = {"fading.speed_kmh": speed_kmh, **_NOTHING_SHARED}
     return unchecked(scenario.model_copy(update={"fading": fading}), changes)
 
 
 def as_drawn(scenario: Scenario) -> Scenario:
-    """As the engines take it. Its `max_doppler_hz` then bounds every ray's shift."""
+    """As the engines take it. They size their work by `max_doppler_hz`, so that bounds all."""
     drawn = for_given_rays(scenario, 0) if is_traced(scenario) else scenario
     if not moves(scenario):
         return drawn
-    speed_kmh = scenario.fading.speed_kmh
-    rx_speed_kmh = scenario.mobility.rx_speed_kmh
-    changes = {
-        "mobility.rx_speed_kmh": speed_kmh if rx_speed_kmh is None else rx_speed_kmh,
-        "fading.speed_kmh": movers.closing_speed_kmh(scenario),
-        "network.fading_pool": 2**20,  # each cross path's series holds its own drift
-    }
+    changes = {"fading.speed_kmh": movers.closing_speed_kmh(scenario), **_NOTHING_SHARED}
+    if scenario.mobility.rx_speed_kmh is None:
+        changes["mobility.rx_speed_kmh"] = scenario.fading.speed_kmh
     return unchecked(drawn, changes)
 
 

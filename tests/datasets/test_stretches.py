@@ -69,3 +69,7 @@ def test_steady_means_have_no_such_yardstick(generate):
     assert trace.summary()["stretch_gain"] is None
     assert results.to_dict()["policies"]["random"]["stretch_regret"] is None
     assert "Stretch" not in results._repr_html_()
+
+
+def test_people_at_a_standstill_are_not_said_to_drift(generate):
+    assert "drift" not in generate(SWAP.replace({"mobility.rx_speed_kmh": 0}))._repr_html_()

@@ -36,6 +36,11 @@ def rates(taps, delays_s):
     return np.log2(1 + 10 * np.linalg.svd(h, compute_uv=False)[..., 0] ** 2).mean(axis=3)
 
 
+class OnChannel0(mac.Policy):
+    def run(self, radio):
+        radio.hold(np.zeros(radio.links, int))
+
+
 def test_each_link_keeps_its_own_power_in_every_slot(imported):
     trace = imported(np.sqrt([[1.6], [0.4]]))
     assert np.abs(trace.levels[trace.read()] - np.reshape([4.087, 2.322], (2, 1, 1))).max() < 2e-3
@@ -66,16 +71,23 @@ def test_impulse_responses_stay_in_their_slots_and_realizations(imported, engine
 
 
 def test_the_other_transmitters_rays_are_the_cross_paths(imported):
-    class OnChannel0(mac.Policy):
-        def run(self, radio):
-            radio.hold(np.zeros(3, int))
-
     power = np.array([[4, 0.1], [0.3, 2], [0, 9]])
     coupled = FINE.replace({"network.coupling": "sinr"})
     options = {"axes": "link,transmitter", "transmitters": [0, 1, 1], "scenario": coupled}
-    outcome = mac.replay(imported(np.sqrt(power), **options), {"it": OnChannel0()}, progress=False)
+    trace = imported(np.sqrt(power), **options)
+    full_load_db = 10 * np.log10([40 / 2, 20 / 4, 90])
+    assert trace.cross_gains().full_load_sinr_db() == pytest.approx(full_load_db, abs=1e-4)
+    outcome = mac.replay(trace, {"it": OnChannel0()}, progress=False)
     sinr = np.array([40 / (1 + 1 + 1), 20 / (1 + 3 + 20), 90 / (1 + 0 + 90)])
     assert outcome["it"].link_rate[0] == pytest.approx(np.log2(1 + sinr), abs=5e-3)
+
+
+def test_faint_interference_leaves_a_selective_link_the_rate_that_it_has_alone(imported):
+    gains = (np.eye(2) + 1e-6)[..., None] * [1, -1]
+    options = {"axes": "link,transmitter,ray", "delays_s": [0, 2e-6], "slots": 10}
+    trace = imported(gains, scenario=FINE.replace({"network.coupling": "sinr"}), **options)
+    outcome = mac.replay(trace, {"it": OnChannel0()}, progress=False)["it"]
+    assert outcome.link_rate[0] == pytest.approx(trace.mean_qos[0, :, 0], abs=3e-3)
 
 
 def test_absolute_gains_take_the_scenarios_power_and_noise(imported):
@@ -87,7 +99,7 @@ def test_absolute_gains_take_the_scenarios_power_and_noise(imported):
 
 
 def test_a_link_without_a_path_is_kept_and_reported(imported):
-    with pytest.warns(SlotwaveWarning, match="1 of 2 links have no path.*link 0"):
+    with pytest.warns(SlotwaveWarning, match="no path for 1 of 2 links.*link 0"):
         trace = imported([[0, 0], [1, 0]], delays_s=[[-1, -1], [0, -1]])
     assert trace.mean_qos[0, :, 0] == pytest.approx([0, np.log2(11)], abs=1e-3)
 
@@ -101,6 +113,8 @@ def test_a_link_without_a_path_is_kept_and_reported(imported):
         ([[1, 2], [1]], {}, "ragged"),
         ([[np.nan]], {}, "finite"),
         ([[1, 2]], {"delays_s": [0, 30]}, "give it in seconds"),
+        ([[1, 2]], {"delays_s": [0.11, 0.37]}, "give it in seconds"),
+        ([[1, 2]], {"axes": ["link", "tap"]}, "unknown axis 'tap'"),
         ([[1, 2]], {"delays_s": [0, 0, 0]}, r"the shape \(1, 2\)"),
         ([[1, 2]], {"axes": "link,slot", "shifts_hz": 5}, "leave out shifts_hz"),
         ([[1, 2]], {"axes": "link,slot", "slots": 9}, "the gains have 2"),

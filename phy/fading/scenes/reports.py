@@ -1,17 +1,37 @@
-"""What a user must be told of a scene's solves."""
+"""What a user must be told of paths that have no ray."""
+
+from typing import Annotated
 
 import numpy as np
 
+from ....common.arrays import Floats
 from ....common.errors import warn
-from .store import Kept
+from ...scenario import movers
+from ...scenario.scenario import Scenario
+from .solving import Solved
 
 _NAMED = 3
+_REMEDY = ". An end may be indoors, or need more ray_tracing.samples or max_depth, or refraction"
 
 
-def warn_of_lost_links(each: list[Kept]) -> None:
-    """Of those whose own transmitter reaches them by no path, at some fix or at all."""
-    is_lost = np.array([~kept.read().rays.gain[:, 0].any(axis=-1) for kept in each])
-    shares = is_lost.mean(axis=1)  # [realization, link]
+def lost_shares(scenario: Scenario, solved: Solved) -> Annotated[Floats, "source link"]:
+    """Of the fixes within the trace, those at which a path has no ray."""
+    within = scenario.slots // movers.leg_slots(scenario) + 1
+    return np.asarray((~solved.rays.gain[:within].any(axis=-1)).mean(axis=0))
+
+
+def warn_of_scene(scenario: Scenario, shares: Annotated[Floats, "realization source link"]) -> None:
+    warn_of_lost_links(shares[:, 0], _REMEDY)
+    is_unheard = (shares[:, 1 : 1 + scenario.interferers.count] == 1).all(axis=2)
+    if is_unheard.any():
+        realization, alien = np.argwhere(is_unheard)[0]
+        warn(
+            f"there is no path to any receiver from {is_unheard.sum():,} of {is_unheard.size:,} "
+            f"interferers, such as interferer {alien} of realization {realization}"
+        )
+
+
+def warn_of_lost_links(shares: Annotated[Floats, "realization link"], remedy: str = "") -> None:
     worst = sorted(zip(*np.nonzero(shares), strict=True), key=lambda place: -shares[place])
     if not worst:
         return
@@ -21,7 +41,6 @@ def warn_of_lost_links(each: list[Kept]) -> None:
         for realization, link in worst[:_NAMED]
     ]
     warn(
-        f"the ray tracer finds no path for {len(worst):,} of {shares.size:,} links, which then "
-        f"earn nothing: {', '.join(named)}{', and more' * (len(worst) > _NAMED)}. An end may be "
-        "indoors, or need more ray_tracing.samples or max_depth, or refraction"
+        f"there is no path for {len(worst):,} of {shares.size:,} links, which then earn nothing: "
+        f"{', '.join(named)}{', and more' * (len(worst) > _NAMED)}{remedy}"
     )

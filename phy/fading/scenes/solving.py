@@ -6,7 +6,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Floats, ceil_div
+from ....common.errors import warn
 from ....common.progress import track
+from ....datasets.layout import NO_PATH_DB
 from ...backend.ray_tracer import Found, Scene
 from ...network import motion, streets
 from ...network.cross_gains import other_transmitters
@@ -14,8 +16,8 @@ from ...scenario import movers
 from ...scenario.scenario import Scenario
 from ...scenario.track_files import ENDS
 
-NO_PATH_DB = 250  # the loss that stands for none, so that every ratio stays finite
 _MOST_TARGETS = 128  # of one solve
+_FAR_OUT_M = 100
 
 
 class Solved(NamedTuple):
@@ -55,7 +57,8 @@ class Solver:
 
     def solve(self, realization: int) -> Solved:
         scenario, links = self._scenario, np.arange(self._scenario.network.links)
-        tx_m, rx_m, alien_m = self._raised(streets.places_m(scenario, realization, self._streets))
+        tx_m, rx_m, alien_m = self._raised(streets.in_scene_m(scenario, realization, self._streets))
+        self._warn_if_far_out(np.concatenate([tx_m, rx_m, alien_m], axis=1))
         rows_m = [tx_m[:, None], np.repeat(alien_m[:, :, None], len(links), axis=2)]
         is_coupled = scenario.network.coupling == "sinr"
         if is_coupled:
@@ -80,6 +83,17 @@ class Solver:
             z_m = self._scene.ground_m(xy_m) + movers.heights_m(self._scenario, end)
             raised_m.append(np.concatenate([xy_m, z_m[..., None]], axis=-1))
         return raised_m
+
+    def _warn_if_far_out(self, places_m: Annotated[Floats, "fix mover xyz"]) -> None:
+        if (bounds_m := self._scene.bounds_m) is None:
+            return
+        beyond_m = np.abs(places_m - np.clip(places_m, *bounds_m))[..., :2].max()
+        if beyond_m > _FAR_OUT_M:
+            (left, bottom), (right, top) = bounds_m[:, :2]
+            warn(
+                f"a position lies {beyond_m:,.0f} m outside the scene, where there is nothing: it "
+                f"spans x from {left:.0f} to {right:.0f} m, and y from {bottom:.0f} to {top:.0f} m"
+            )
 
     def _between_masts_db(self, tx_m: Annotated[Floats, "link xyz"]) -> Floats:
         starts_m, ends_m = np.broadcast_arrays(tx_m[:, None], tx_m)

@@ -25,6 +25,7 @@ from ...scenario.scenario import Scenario
 from ...scenario.track_files import ENDS
 from .solving import Solved, Solver, is_random
 
+_METHOD = 1  # raise it when a correction or a new ray tracer outdates the rays in the cache
 _PLACING = {"links", "coupling", "radius_m", "min_distance_m", "max_distance_m"}
 _PLACING |= {"tx_positions_m", "rx_positions_m", "count", "min_radius_m", "max_radius_m"}
 _PLACING |= {"positions_m"}
@@ -41,6 +42,7 @@ class Kept(NamedTuple):
     group: str
     digest: str
     size_bytes: int
+    scene: str  # its digest
 
     def read(self) -> Solved:
         with hdf5.reading(self.path) as file:
@@ -61,7 +63,7 @@ def cache_directory() -> Path:
 
 
 def _cached(settings: str, scene: str) -> Path:
-    return cache_directory() / f"{short_digest([settings, scene])}.h5"
+    return cache_directory() / f"{short_digest([settings, scene, _METHOD])}.h5"
 
 
 def require_solver(scenario: Scenario) -> None:
@@ -86,7 +88,7 @@ def from_cache(scenario: Scenario, realizations: range, progress: bool) -> list[
             except InputError as error:
                 raise InputError(f"{error}; set XDG_CACHE_HOME to a place for the rays") from None
             path.unlink(missing_ok=True)
-            _save(solver.solve(realization), path, settings)
+            _save(solver.solve(realization), path, settings, scene)
             kept.append(_kept(path, "rays", settings))
     return kept
 
@@ -94,10 +96,14 @@ def from_cache(scenario: Scenario, realizations: range, progress: bool) -> list[
 def from_trace(scenario: Scenario, source: Trace | str | Path) -> list[Kept]:
     path = source.path if isinstance(source, Trace) else existing_file(source)
     Trace(path)  # which refuses what is none, or leads to other files
-    return [
+    kept = [
         _kept(path.resolve(), f"rays/{realization}", _settings_digest(scenario, realization))
         for realization in range(scenario.realizations)
     ]
+    scene = str(scenario.ray_tracing.scene)
+    if Path(scene).is_file() and kept[0].scene != scene_digest(scene):
+        raise InputError(f"{scene} has changed since the rays in {path} were solved")
+    return kept
 
 
 def _settings_digest(scenario: Scenario, realization: int) -> str:
@@ -127,7 +133,8 @@ def _kept(path: Path, name: str, settings: str) -> Kept:
         arrays = _arrays(file[name])
         if hdf5.attribute(file[name], "digest") != _digest(arrays):
             raise InputError(f"{path}: /{name} is damaged; copy or generate it again")
-    return Kept(path, name, _digest(arrays), sum(values.nbytes for values in arrays.values()))
+        scene = hdf5.text(file[name], "scene")
+    return Kept(path, name, _digest(arrays), sum(x.nbytes for x in arrays.values()), scene)
 
 
 def _arrays(group: h5py.Group) -> dict[str, Array]:
@@ -138,7 +145,7 @@ def _digest(arrays: dict[str, Array]) -> str:
     return short_digest([zlib.crc32(arrays[name].tobytes()) for name in _AXES])
 
 
-def _save(solved: Solved, path: Path, settings: str) -> None:
+def _save(solved: Solved, path: Path, settings: str, scene: str) -> None:
     arrays = solved._asdict() | solved.rays._asdict()
     arrays["gain"] = np.stack([solved.rays.gain.real, solved.rays.gain.imag], axis=-1)
     try:
@@ -149,7 +156,7 @@ def _save(solved: Solved, path: Path, settings: str) -> None:
             group = file.create_group("rays")
             for name, axes in _AXES.items():
                 hdf5.store(group, name, axes, arrays[name])
-            group.attrs.update(settings=settings, digest=_digest(arrays))
+            group.attrs.update(settings=settings, scene=scene, digest=_digest(arrays))
     except InputError:
         if not path.exists():  # or else another process was quicker, and its rays serve
             raise

@@ -49,6 +49,15 @@ def test_a_response_far_from_unit_power_gets_a_warning_unless_the_snr_makes_up_f
 
 
 @pytest.mark.parametrize(
+    ("h", "message"),
+    [(np.abs(normal(2, 3, 50)), "not as a power"), (normal(2, 3, 50) * [[0], [1], [1]], "guard")],
+)
+def test_powers_and_guard_subcarriers_get_a_warning(fresh, h, message):
+    with pytest.warns(SlotwaveWarning, match=message):
+        datasets.import_trace(h, fresh(), axes="link,subcarrier,slot", channels=1, **AT_10_DB)
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"quantity": "sinr_db", "axes": "link,channel,slot"}, "--quantity response"),

@@ -14,7 +14,7 @@ from slotwave.phy.network.buildings import outdoors
 from slotwave.phy.network.coverage import coverage
 from slotwave.phy.network.link_budget import link_budget
 from slotwave.phy.scenario import movers
-from slotwave.phy.scenario.variants import as_drawn
+from slotwave.phy.scenario.variants import as_drawn, standing
 
 pytestmark = IDEAL_SUBCARRIERS
 LINE = {"mobility.model": "line", "fading.speed_kmh": 100}
@@ -83,9 +83,11 @@ def test_the_budget_at_a_fix_is_that_of_a_network_that_stands_there(los):
             "path_loss.correlated": True,
             "mobility.model": "none",
         }
-        standing = link_budget(scenario.replace(there), range(1)).of(0)
+        there_and_then = link_budget(scenario.replace(there), range(1)).of(0)
         for name in ("snr_db", "inr_db", "shadowing_db", "path_loss_db", "distance_m"):
-            assert getattr(budget, name)[fix] == pytest.approx(getattr(standing, name), abs=1e-3)
+            assert getattr(budget, name)[fix] == pytest.approx(
+                getattr(there_and_then, name), abs=1e-3
+            )
 
 
 def test_a_user_keeps_its_cell_and_every_cross_gain_follows_it(generate):
@@ -232,6 +234,20 @@ def test_a_moving_trace_is_version_2_and_says_that_there_is_no_handover(generate
     assert "no handover" in trace._repr_html_()
     assert "no handover" in " ".join(mac.replay(trace, "random", progress=False).notes)
     assert generate(small("umi-sc")).motion == {}
+
+
+@pytest.mark.parametrize("end", ["tx", "rx"])
+def test_a_drawn_link_keeps_its_length_beside_a_track(end):
+    still = small("epa", realizations=4)
+    scenario = still.replace(mobility=tracks(**{f"{end}1": [(0, 900, 0), (9, 950, 0)]}))
+    budget, drawn = (link_budget(each, range(4)) for each in (scenario, still))
+    assert budget.distance_m == pytest.approx(drawn.distance_m)
+    assert (getattr(budget, f"{end}_position_m")[:, 1] == [900, 0]).all()
+
+
+def test_a_link_by_itself_fades_at_the_speed_of_its_own_ends():
+    scenario = phy.Scenario.preset("drive").replace(mobility={"tx_speed_kmh": 10})
+    assert standing(scenario).fading.speed_kmh == 60
 
 
 def test_motion_past_the_model_or_past_a_track_gets_a_warning():

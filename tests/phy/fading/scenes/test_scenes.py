@@ -166,7 +166,7 @@ WALK = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:the ray tracer finds no path")
+@pytest.mark.filterwarnings("ignore:there is no path")
 def test_stored_rays_give_the_trace_again_without_a_ray_tracer(generate, monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     scenario = phy.Scenario().replace(WALK)
@@ -196,11 +196,14 @@ def test_stored_rays_give_the_trace_again_without_a_ray_tracer(generate, monkeyp
 def test_an_edited_scene_or_a_damaged_cache_is_solved_again(generate, floor, monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     scenario = in_scene(floor, [[0, 0]], [[100, 0]])
-    before = cells(generate(scenario))
+    first = generate(scenario)
+    before = cells(first)
     (cached,) = store.cache_directory().iterdir()
     cached.write_bytes(cached.read_bytes()[:999])
     assert np.abs(cells(generate(scenario)) - before).max() <= 1
     (tmp_path / "floor.obj").write_text(SQUARE.replace("500", "5"))
+    with pytest.raises(InputError, match=r"floor\.xml has changed"):
+        generate(scenario, rays=first)
     assert np.abs(cells(generate(scenario)) - before).max() > 20
 
 
@@ -208,7 +211,7 @@ def test_people_start_and_stay_in_the_streets():
     changes = {"network": {"links": 8, "radius_m": 60}, "mobility.roam_m": 60, "slots": 5000}
     scenario = phy.Scenario().replace(WALK).replace(changes)
     scene = ray_tracer.Scene(scenario.ray_tracing, 3.5)
-    places = streets.places_m(scenario, 0, streets.Streets(scene, scene.bounds_m))
+    places = streets.in_scene_m(scenario, 0, streets.Streets(scene, scene.bounds_m))
     lengths_m = np.linalg.norm(places.tx[0] - places.rx[0], axis=1)
     assert 20 <= lengths_m.min() <= lengths_m.max() <= 30
     assert np.ptp(places.rx, axis=0).max(axis=1).min() > 30
@@ -226,6 +229,21 @@ def test_a_link_without_a_path_is_reported_and_earns_nothing(generate):
     with pytest.warns(SlotwaveWarning, match="no path for 1 of 2 links.*link 1 of realization 0"):
         trace = generate(scenario)
     assert (trace.mean_qos[0].max(axis=1) > 0).tolist() == [True, False]
+    assert trace.summary()["snr_db"]["min"] == trace.link_budget["snr_db"][0, 0]
+    with pytest.warns(SlotwaveWarning, match="link 1 has no path at its start"):
+        assert np.abs(phy.frequency_response(scenario, 1)).max() < 1e-5
+
+
+def test_a_fix_past_the_end_is_no_lost_path_but_a_stray_interferer_is_reported(generate):
+    mobility = {"model": "line", "rx_heading_deg": 90}
+    aliens = {"count": 1, "positions_m": [[0, 25]]}
+    scenario = in_scene(
+        "simple_street_canyon", STREET[0], [[0, 8], [45, 4]], {"mobility": mobility}
+    )
+    with pytest.warns(SlotwaveWarning, match="no path to any receiver from 1 of 1 interferers"):
+        generate(scenario.replace(interferers=aliens))
+    with pytest.warns(SlotwaveWarning, match="outside the scene"):
+        generate(in_scene("simple_street_canyon", [[3000, 0]], [[3100, 0]]))
 
 
 @pytest.mark.parametrize(
@@ -236,6 +254,10 @@ def test_a_link_without_a_path_is_reported_and_earns_nothing(generate):
         ({"radio.carrier_ghz": 0.2}, "cannot use the scene.*0.2 GHz"),
         ({"ray_tracing.centre_m": [900, 0]}, "no street for a link"),
         ({"ray_tracing.tx_height_m": [5]}, "1 entries, but network.links is 2"),
+        (
+            {"network": {"tx_positions_m": STREET[0], "rx_positions_m": [[0, 0], [0, 25]]}},
+            "a start outdoors",
+        ),
         ({"network.layout": "hexagonal"}, "no hexagonal layout"),
     ],
 )
