@@ -11,6 +11,11 @@ demo: .venv/.core
 	$(BIN)/slotwave replay out/uma.h5 $(DEMO_POLICIES:%=-p %) --mini-slot-us 9 --plot out/uma.png --force
 	@echo "The plot is out/uma.png"
 
+# Two processes fill two cores, and threads of their own would only wait for each other.
+test test-long: export OPENBLAS_NUM_THREADS = 1
+test test-long: export TF_NUM_INTRAOP_THREADS = 1
+test test-long: export TF_NUM_INTEROP_THREADS = 1
+
 test: .venv/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not long"
 

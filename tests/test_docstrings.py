@@ -46,7 +46,10 @@ WITH_EXAMPLES = {
 }
 
 
-@pytest.mark.parametrize("path", WITH_EXAMPLES)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(p, marks=[pytest.mark.long] * (p == "study.reproduce")) for p in WITH_EXAMPLES],
+)
 def test_an_example_prints_what_it_shows(path, tmp_path, monkeypatch):
     """It starts with no names and no files, as it does for a student who pastes it."""
     if "ray_tracing" in code(WITH_EXAMPLES[path]):

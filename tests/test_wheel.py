@@ -11,6 +11,7 @@ import pytest
 from helpers import LIBRARIES, PACKAGES, ROOT
 
 
+@pytest.mark.long
 def test_the_wheel_is_whole_and_works_where_nothing_can_be_cached(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for package in PACKAGES:

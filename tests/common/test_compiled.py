@@ -51,6 +51,7 @@ def edit(path, old, new):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
+@pytest.mark.long
 def test_an_edit_in_another_file_compiles_a_kernel_again(copy):
     assert [call(copy), call(copy)] == [(111, False), (111, True)]
     edit(copy / "middle/__init__.py", "10", "20")

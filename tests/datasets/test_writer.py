@@ -49,6 +49,7 @@ def test_a_killed_run_keeps_the_old_trace_and_resumes(tmp_path, whole, how):
 
 
 @pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
+@pytest.mark.long
 def test_a_full_disk_gets_one_line_and_resumes(tmp_path, whole, capsys):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (42 * 10**6,) * 2)

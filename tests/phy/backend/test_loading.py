@@ -53,6 +53,7 @@ def with_packages(folder, **files):
     return os.environ | {"PYTHONPATH": str(folder)}
 
 
+@pytest.mark.long
 def test_deterministic_ops_and_the_ray_tracers_wheel_change_no_cell(generate, tmp_path):
     scenario = small("umi-sc", {"fading.profile": "geometric"}, slots=20)
     (tmp_path / "s.toml").write_text(scenario.to_toml())

@@ -54,6 +54,7 @@ def test_geometric_fading_is_continuous_across_blocks():
     assert np.abs(np.diff(h, axis=1)).max() < 4 * 2 * np.pi * 16.7 * 17.9e-6
 
 
+@pytest.mark.long
 def test_a_frozen_part_adds_no_power_to_a_geometric_line_of_sight(generate):
     changes = {"fading": {"profile": "geometric", "static_fraction": 0.5}, "path_loss.los": "los"}
     changes |= {

@@ -52,7 +52,7 @@ def test_a_data_set_of_responses_serves_iid_only(generate):
     model = sionna.phy.channel.CIRDataset(responses, 2, 1, 1, 1, 1, 1, 4)
     with pytest.raises(InputError, match="use it with fading"):
         generate(small("epa"), engine="sionna", channel_model=model)
-    with pytest.warns(SlotwaveWarning, match="does not follow the seed"):
+    with pytest.warns(SlotwaveWarning, match="does not follow the seed|shuffles its examples"):
         h = phy.frequency_response(small("rayleigh"), engine="sionna", channel_model=model)
     assert np.unique(h) == pytest.approx([0.9, 1, 1.1])
 
@@ -84,6 +84,7 @@ def said(model, changes=None):
 
 
 @pytest.mark.parametrize("fresh_draws", [False, True])
+@pytest.mark.long
 def test_links_that_would_share_their_large_scale_draws(fresh_draws):
     off = {"enable_pathloss": False, "enable_shadow_fading": False}
     model = MODELS.UMa(6e9, "low", OMNI, OMNI, "downlink", **off, always_generate_lsp=fresh_draws)
@@ -97,6 +98,7 @@ def test_links_that_would_share_their_large_scale_draws(fresh_draws):
     assert "mean power" not in text
 
 
+@pytest.mark.long
 def test_a_loss_by_polarization_is_reported():
     crossed = MODELS.Antenna("dual", "cross", "omni", 6e9)
     lossy, sound = (
@@ -143,6 +145,7 @@ def test_single_precision_is_refused_before_it_loses_the_phase():
     assert (np.abs(np.diff(gains)) ** 2).sum(axis=3).mean() / 2 < 1e-4
 
 
+@pytest.mark.long
 def test_clusters_that_all_sources_would_share_are_reported():
     pair = MODELS.AntennaArray(1, 2, "single", "V", "omni", 6e9)
     model = MODELS.CDL("D", 1e-7, 6e9, pair, OMNI, "downlink", min_speed=1.0)

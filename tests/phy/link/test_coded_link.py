@@ -54,7 +54,7 @@ def test_without_fading_the_tenth_lies_within_0_3_db_of_the_traces(mcs, near_db)
     assert later < table["bler"].mean() < earlier
 
 
-@pytest.mark.parametrize("mcs", [None, 10])
+@pytest.mark.parametrize("mcs", [pytest.param(None, marks=pytest.mark.long), 10])
 def test_on_2_x_2_with_fading_and_leakage_the_goodput_is_within_5_percent(mcs):
     scenario = NR.replace({"radio.subcarriers": 24, "rate.mcs_table": 1}, seed=1)
     (point,) = simulate(scenario, 0 if mcs is None else 6, mcs, max_slots=100).itertuples()

@@ -165,6 +165,7 @@ EDITS = [
 ]
 
 
+@pytest.mark.long
 def test_a_policys_digest_follows_all_that_it_refers_to_and_nothing_else(users_modules):
     def digest(text, late="SHIFT = 0"):
         users_modules(late=late)
@@ -287,6 +288,7 @@ IN_PYTHON = "from slotwave import study; study.sweep('s.toml', 'out', policies='
     ],
     ids=["command", "python"],
 )
+@pytest.mark.long
 def test_ctrl_c_does_not_wait_for_a_replay(tmp_path, command, pause_s):
     """Left alone, these replays would take at least twenty minutes."""
     (tmp_path / "s.toml").write_text(STUDY)

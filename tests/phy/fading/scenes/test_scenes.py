@@ -289,6 +289,7 @@ def test_the_city_is_credited_and_all_its_links_have_paths(generate):
     assert max(trace.summary()["dead_share"], trace.summary()["saturated_share"]) < 0.15
 
 
+@pytest.mark.long
 def test_too_many_candidates_are_solved_in_parts_or_refused(monkeypatch):
     scene = ray_tracer.Scene(in_scene("simple_street_canyon", *STREET).ray_tracing, 3.5)
     ends_m = np.array([-30, 2, 10.0]), np.array([[20, -3, 1.5], [45, 4, 1.5]])
