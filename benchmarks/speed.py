@@ -329,7 +329,7 @@ def motion(folder: Path) -> None:
     drive = phy.Scenario.preset("drive").replace(realizations=4)
     unmoved = drive.replace({"mobility.model": "none"})
     for what, other in (
-        ("with `mobility.model = none`", unmoved),
+        ("the same with `mobility.model = none`", unmoved),
         ("that, with its fading frozen at 0 km/h too", unmoved.replace(fading={"speed_kmh": 0})),
     ):
         ours, theirs = rate(drive, folder), rate(other, folder)

@@ -28,7 +28,7 @@ def shadowing_distance() -> Check:
         products = (normals * normals[:, :1]).mean(axis=2)  # links of a realization share a field
         gone_m = step_m * np.arange(products.shape[1])
         series.append(sampled(f"{model} {los}", gone_m, products, np.exp(-gone_m / distance_m)))
-    return Check("Shadowing along a drive", "Distance gone [m]", "Correlation", series)
+    return Check("Shadowing along a drive", "Way gone [m]", "Correlation", series)
 
 
 def doppler_spread() -> Check:
