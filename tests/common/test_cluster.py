@@ -12,6 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 from helpers import (
     COMMAND,
+    DATA,
     USERS_HELPER,
     USERS_POLICY,
     assert_same,
@@ -23,7 +24,7 @@ from helpers import (
 from slotwave import phy
 from slotwave.common import cluster, parallel
 from slotwave.common.abandoning import stop_if_abandoned
-from slotwave.datasets import InputError
+from slotwave.datasets import InputError, Trace
 
 SCENARIO = small("epa-alien", realizations=6)
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -96,6 +97,14 @@ def test_a_policy_that_cannot_travel_is_replayed_here(
 
 def test_a_cluster_draws_the_same_doppler_process(client, generate):
     assert np.array_equal(cells(generate(SCENARIO, scheduler=client)), cells(generate(SCENARIO)))
+
+
+def test_workers_follow_a_walk_through_a_scene_without_the_ray_tracer(client, generate):
+    stored = Trace(DATA / "trace-v2-motion.h5")
+    scenario = phy.Scenario.from_toml(stored.provenance["scenario"])
+    at_home = cells(generate(scenario, rays=stored))
+    assert np.array_equal(cells(generate(scenario, rays=stored, scheduler=client)), at_home)
+    assert not any(client.run(lambda: "mitsuba" in sys.modules).values())
 
 
 def test_a_worker_with_other_code_is_refused(client, monkeypatch):
