@@ -30,6 +30,11 @@ def match(values: Annotated[Floats, "link column"]) -> Annotated[Ints, "link"]:
     return columns
 
 
+def best_channels(means: Annotated[Floats, "link channel"]) -> Annotated[Ints, "link"]:
+    """Each link's channel in the best assignment. Under TDMA links share one."""
+    return np.asarray(match(resource_means(means)) % means.shape[1])
+
+
 def optimal_sum(means: Annotated[Floats, "link channel"]) -> float:
     """The sum QoS per slot of the best fixed assignment on `means`."""
     values = resource_means(means)

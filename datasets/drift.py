@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from .assignment import match, resource_means
+from ..common.arrays import Floats
+from .assignment import best_channels
 from .reader import TraceReader
 
 STRETCH_SLOTS = 256
@@ -36,8 +36,8 @@ def _measure_gain(trace: TraceReader) -> float:
         even, odd = values[..., ::2], values[..., 1::2]
         if odd.shape[2] < 2:
             return 0.0
-        own = odd[links, _best_channels(even.mean(axis=2))].sum(axis=0)
-        fixed = odd[links, _best_channels(trace.mean_qos[realization])].sum(axis=0)
+        own = odd[links, best_channels(even.mean(axis=2))].sum(axis=0)
+        fixed = odd[links, best_channels(trace.mean_qos[realization])].sum(axis=0)
         gained += (own - fixed).sum()
         variance += (own - fixed).var(ddof=1) * len(own)
         fixed_total += fixed.sum()
@@ -75,7 +75,3 @@ def _stretches(trace: TraceReader) -> Iterator[tuple[int, Annotated[Floats, "lin
 def _place(i: int, count: int, places: int) -> int:
     """With fewer places than stretches they come round again, in a later realization."""
     return i * places // count if count <= places else i % places
-
-
-def _best_channels(means: Annotated[Floats, "link channel"]) -> Annotated[Ints, "link"]:
-    return np.asarray(match(resource_means(means)) % means.shape[1])

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..common.arrays import Floats, split
-from .assignment import frame_slots, match, resource_means
+from .assignment import best_channels, frame_slots
 from .drift import STRETCH_SLOTS, drift_gain, sampled_slots
 from .layout import uniform_step
 from .reader import TraceReader, has_motion
@@ -56,10 +56,10 @@ def stretch_gain(trace: TraceReader) -> float | None:
 def _earned(trace: TraceReader, realization: int, length: int, stop: int) -> tuple[float, float]:
     """A slot, up to `stop`: by each stretch's best assignment, and by the best fixed one."""
     _, links, channels, _ = trace.shape
-    rows, fixed = np.arange(links), match(resource_means(trace.mean_qos[realization])) % channels
+    rows, fixed = np.arange(links), best_channels(trace.mean_qos[realization])
     own_total = fixed_total = 0.0
     for sums in _sums(trace, realization, length, stop):
-        own_total += sums[rows, match(resource_means(sums)) % channels].sum()
+        own_total += sums[rows, best_channels(sums)].sum()
         fixed_total += sums[rows, fixed].sum()
     turns = stop * frame_slots(links, channels)
     return own_total / turns, fixed_total / turns

@@ -28,6 +28,7 @@ from .network.link_budget import lossless_snr_db
 from .scenario.movers import wavelength_m
 from .scenario.network_keys import Network
 from .scenario.scenario import Scenario, as_scenario, scenario_file
+from .scenario.settings import is_traced, moves
 from .scenario.variants import for_given_rays
 
 _USED = {"radio", "antennas", "rate", "qos"}
@@ -111,11 +112,7 @@ def import_rays(
 def _fitted(given: Scenario | None, rays: UsersRays, slots: int | None) -> Scenario:
     """The rays decide how many realizations, links and antennas there are."""
     scenario, (realizations, links, _, rx, tx, _, steps) = given or Scenario(), rays.gains.shape
-    if (
-        scenario.interferers.count
-        or scenario.mobility.model != "none"
-        or scenario.ray_tracing.scene
-    ):
+    if scenario.interferers.count or moves(scenario) or is_traced(scenario):
         raise InputError(
             "given rays have no places, so the scenario can have no interferers, mobility or scene"
         )

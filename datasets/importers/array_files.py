@@ -14,7 +14,7 @@ from scipy import io as matlab
 from ...common import hdf5
 from ...common.arrays import Array
 from ...common.errors import InputError, unknown
-from ...common.named_axes import axis_names
+from ...common.named_axes import axis_names, in_order
 from ..from_arrays import Contents
 from ..layout import AXES
 from . import means, measured, responses
@@ -95,17 +95,15 @@ def read(array: Array, options: Options) -> Contents:
         raise InputError(
             "--axes must have link, channel and slot; for a matrix of means, only the first two"
         )
-    order = [axes.index(axis) for axis in AXES if axis in axes]
-    ordered = np.asarray(array).transpose(order).astype(float, order="C")
+    values = in_order(np.asarray(array), axes, AXES).astype(float, order="C")
     if "slot" not in axes:
         options.allow("a matrix of means", *means.OPTIONS, "axes", "variable")
-        return means.draw(ordered, options, {})
+        return means.draw(values[0, :, :, 0], options, {})
     options.allow("an array of measurements", *measured.OPTIONS, "axes", "variable")
     if options.quantity is None:
         raise InputError(
             "say what the array holds: --quantity spectral_efficiency, sinr_db or reward"
         )
-    values = ordered if "realization" in axes else ordered[None]
     return measured.measured(values, options.quantity, options, where, names={})
 
 
@@ -159,6 +157,6 @@ def _load_mat73(path: Path, variable: str | None) -> Array:
             _require_numbers(dtype)
         measured.require_size(item.size)
         values = item[()]
-        return np.asarray(
-            values["real"] + 1j * values["imag"] if is_complex else values
-        ).T  # MATLAB stores its axes in reverse
+        if is_complex:
+            values = values["real"] + 1j * values["imag"]
+        return np.asarray(values).T  # MATLAB stores its axes in reverse

@@ -32,7 +32,8 @@ def notes_on(
     """The lines that go under a table of results, and into its file."""
     price, is_sinr = conditions.mini_slot_share, conditions.coupling == "sinr"
     first = next(iter(outcomes.values()))
-    notes = _on_the_local_search(trace) if is_sinr else _on_the_best_assignment(trace)
+    on_tdma = remarks.on_tdma(trace.shape.links, trace.shape.channels)
+    notes = _on_the_local_search(trace) if is_sinr else [on_tdma]
     notes = [_on_drift(trace, first, is_sinr), *notes]
     if has_motion(trace):
         notes.append("each link keeps its transmitter however far it goes: there is no handover")
@@ -63,10 +64,6 @@ def _on_the_local_search(trace: Trace) -> list[str]:
     )
     warn(f"{trace.path}: {coarse}")
     return [_ON_THE_YARDSTICK, coarse]
-
-
-def _on_the_best_assignment(trace: Trace) -> list[str]:
-    return [remarks.on_tdma(trace.shape.links, trace.shape.channels)]
 
 
 def _on_drift(trace: Trace, outcome: Outcome, is_sinr: bool) -> str:

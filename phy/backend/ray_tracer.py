@@ -64,7 +64,7 @@ def scene_digest(scene: str) -> str:
     text = read_text(scene)
     digest = hashlib.sha256(text.encode())
     for name in re.findall(r"""["']([^"'<>\n]+\.(?:ply|obj|serialized|xml))["']""", text, re.I):
-        if (mesh := Path(scene).expanduser().parent / name).is_file():
+        if (mesh := Path(scene).parent / name).is_file():
             digest.update(mesh.read_bytes())
     return digest.hexdigest()
 
@@ -110,7 +110,7 @@ class Scene:
             return self._rt.load_scene(None if name == "empty" else getattr(self._rt.scene, name))
         before = self._mi.file_resolver()
         resolver = self._mi.FileResolver(before)
-        resolver.prepend(str(Path(name).expanduser().parent.resolve()))
+        resolver.prepend(str(Path(name).parent))
         self._mi.set_file_resolver(resolver)
         try:
             return self._rt.load_scene_from_string(read_text(name).strip())

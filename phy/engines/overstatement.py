@@ -18,7 +18,7 @@ from . import choosing
 MOST_OVERSTATED = 0.1
 _SURELY_LESS = 0.04  # by the quick estimate, which takes leakage at its mean and so errs high
 _PROBE_LINKS, _PROBE_SLOTS = 48, 8
-_SAMPLED_PATHS = 2**11
+_SAMPLED_PATHS = 2**14
 
 
 def warn_if_overstated(scenario: Scenario) -> None:

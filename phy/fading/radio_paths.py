@@ -52,8 +52,7 @@ class Paths:
 
     def drift(self, link: int, times_s: Annotated[Floats, "time"]) -> Annotated[Floats, "time"]:
         """The mean amplitude of a drawn path, over that at the start."""
-        if self.course is None:
-            return np.ones(len(times_s))
+        assert self.course is not None
         return self.course.amplitude(self.row, link, times_s)
 
     def moved_m(

@@ -11,6 +11,7 @@ import numpy as np
 from ...common.arrays import Complexes, Floats
 from ...common.errors import InputError, warn
 from ..backend.corrections import uncorrected_faults
+from ..backend.imports import first_line
 from ..backend.loading import sionna, tf
 from ..backend.sionna_generator import generator_for, seeded
 from ..backend.types import ChannelModel, SionnaObject
@@ -36,7 +37,7 @@ def vet(model: ChannelModel, scenario: Scenario) -> str | None:
     try:
         first, again = _draw(model, _DRAWS, 1), _draw(model, _DRAWS, 1)
     except _MODEL_FAULTS as error:
-        cause = str(error).strip().partition("\n")[0]
+        cause = first_line(error)
         raise InputError(f"{name} cannot be called ({cause}); does it need set_topology?") from None
     if doppler:
         _vet_process(model, name)

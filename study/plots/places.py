@@ -39,7 +39,8 @@ def plot_tracks(trace: Trace, ax: Axes | None = None, *, realization: int = 0) -
     'x [m]'
     """
     scenario, ways_m = _scenario(trace), _ways_m(trace, realization)
-    ax = _map(trace, scenario, ax, _square_about(np.concatenate([*ways_m.values()], axis=1), 15))
+    corners_m = _square_about(np.concatenate([*ways_m.values()], axis=1), 15)
+    ax = _map(trace, _scene(scenario) if scenario.ray_tracing.scene else None, ax, corners_m)
     for end, marker in (("tx", "^"), ("rx", "o"), ("interferer", "X")):
         for mover, way_m in enumerate(ways_m[end].swapaxes(0, 1)):
             colour = "black" if end == "interferer" else style.colour(mover)
@@ -86,7 +87,8 @@ def plot_coverage(
         raise InputError(f"{trace.path} has no ray_tracing.scene to map")
     tx_m, rx_m = ways_m["tx"][0, link], ways_m["rx"][:, link]
     corners_m = _square_about(np.vstack([tx_m, rx_m]), 70)
-    ax, scene = _map(trace, scenario, ax, corners_m), _scene(scenario)
+    scene = _scene(scenario)
+    ax = _map(trace, scene, ax, corners_m)
     heights_m = [movers.heights_m(scenario, end)[link] for end in ("tx", "rx")]
     tx_z_m, rx_z_m = scene.ground_m(np.array([tx_m, rx_m[0]])) + heights_m
     gain = scene.mean_gains(np.append(tx_m, tx_z_m), corners_m, rx_z_m, _COVERAGE_CELLS)
@@ -130,13 +132,13 @@ def _extent(corners_m: Annotated[Floats, "2 xy"]) -> tuple[float, float, float, 
 
 
 def _map(
-    trace: Trace, scenario: Scenario, ax: Axes | None, corners_m: Annotated[Floats, "2 xy"]
+    trace: Trace, scene: Scene | None, ax: Axes | None, corners_m: Annotated[Floats, "2 xy"]
 ) -> Axes:
     """The higher a roof, the darker."""
     ax = style.axes(ax, (6.2, 6))
-    if scenario.ray_tracing.scene:
+    if scene is not None:
         grid_m = np.stack(np.meshgrid(*np.linspace(corners_m[0], corners_m[1], _PIXELS).T), axis=-1)
-        ground_m, roof_m = _scene(scenario).surfaces_m(grid_m)
+        ground_m, roof_m = scene.surfaces_m(grid_m)
         height_m = np.ma.masked_less(np.nan_to_num(roof_m - ground_m), 1)
         ax.imshow(
             height_m, _ROOFS, vmin=0, vmax=40, origin="lower", extent=_extent(corners_m), zorder=1

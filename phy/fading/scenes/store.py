@@ -131,10 +131,11 @@ def _kept(path: Path, name: str, settings: str) -> Kept:
                 "duration and who is where must be the same"
             )
         arrays = _arrays(file[name])
-        if hdf5.attribute(file[name], "digest") != _digest(arrays):
+        digest = _digest(arrays)
+        if hdf5.attribute(file[name], "digest") != digest:
             raise InputError(f"{path}: /{name} is damaged; copy or generate it again")
         scene = hdf5.text(file[name], "scene")
-    return Kept(path, name, _digest(arrays), sum(x.nbytes for x in arrays.values()), scene)
+    return Kept(path, name, digest, sum(x.nbytes for x in arrays.values()), scene)
 
 
 def _arrays(group: h5py.Group) -> dict[str, Array]:
