@@ -37,10 +37,23 @@ def import_(
         str | None, Option(help="spectral_efficiency, sinr_db, reward or response.")
     ] = None,
     axes: Annotated[
-        str | None, Option(help="An array's axes in order, such as link,channel,slot.")
+        str | None, Option(help="An array's axes, or a table's rows and columns: slot,channel.")
     ] = None,
     variable: Annotated[
-        str | None, Option(help="The array to take from a .mat or .npz file.")
+        str | None, Option(help="The array, sheet or zipped file to take, if there are several.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="ROLE=NAME", help="Of slot, link, channel, realization, value. May repeat."),
+    ] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Take only these rows. May repeat.")
+    ] = None,
+    labels: Annotated[
+        str | None, Option(help="Where a table's names stand: top, left, both or none.")
+    ] = None,
+    slot_width: Annotated[
+        float | None, Option(help="Bin times into slots so long, in their unit or in seconds.")
     ] = None,
     missing: Annotated[
         str | None, Option(help="Absent or NaN cells: refuse (default), zero or previous.")
@@ -55,13 +68,13 @@ def import_(
     ] = None,
     sigma: Annotated[float | None, Option(help="Standard deviation of Gaussian slots.")] = None,
     links: Annotated[
-        str | None, Option(help="K7: how many (default 10), or pairs such as 0-42,3-7.")
+        str | None, Option(help="How many, of a .fad or K7 file; or K7 pairs such as 0-42,3-7.")
     ] = None,
     noise_dbm: Annotated[
         float | None, Option(help="K7: the noise floor under the RSSI (default -100).")
     ] = None,
     snr_db: Annotated[
-        float | None, Option(help="Of a complex frequency response: the SNR where |H| is 1.")
+        float | None, Option(help="Of a frequency response or .fad file: the SNR where |H| is 1.")
     ] = None,
     channels: Annotated[
         int | None, Option(help="Share a response's subcarriers out among so many channels.")
@@ -71,7 +84,7 @@ def import_(
     seed: Seed = None,
     force: Force = False,
 ) -> None:
-    """Turn a CSV, TSV, K7, .npy, .npz or .mat file into a trace."""
+    """Turn a table, an array, a K7 log or an ns-3 trace into a trace."""
     from ..common.progress import say
     from ..datasets import import_trace
 
@@ -79,6 +92,10 @@ def import_(
         quantity=quantity,
         axes=axes,
         variable=variable,
+        column=column,
+        where=where,
+        labels=labels,
+        slot_width=slot_width,
         missing=missing,
         step=step,
         max_level=max_level,
@@ -93,7 +110,7 @@ def import_(
         realizations=realizations,
         seed=seed,
     )
-    trace = import_trace(file, output, force=force, **options)
+    trace = import_trace(file, output, force=force, progress=True, **options)
     say("Imported {} realizations x {} links x {} channels x {:,} slots".format(*trace.shape))
     print(trace.path)
 

@@ -53,8 +53,16 @@ def plot_text(text: object) -> str:
 
 def spreadsheet_text(value: T) -> T | str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula else value
+    return f"'{value}" if isinstance(value, str) and _is_formula(value) else value
+
+
+def from_spreadsheet_text(cell: str) -> str:
+    """The reverse."""
+    return cell[1:] if cell.startswith("'") and _is_formula(cell[1:]) else cell
+
+
+def _is_formula(text: str) -> bool:
+    return text.lstrip().startswith(("=", "+", "-", "@"))
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -31,7 +31,29 @@ def existing_file(path: str | Path) -> Path:
 def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A file's text with plain newlines, from UTF-8, -16 or -32, gzipped or not."""
     path = existing_file(path)
-    data = _read_bytes(path, max_bytes)
+    return decode(read_bytes(path, max_bytes), path)
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
+    """Unpacked, if it is gzipped."""
+    require_text_size(path, path.stat().st_size, max_bytes)
+    data = path.read_bytes()
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            with gzip.open(path) as file:
+                data = file.read(max_bytes + 1)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise InputError(f"{path} is a damaged or truncated gzip file") from None
+    require_text_size(path, len(data), max_bytes)
+    return data
+
+
+def require_text_size(path: Path, size_bytes: int, max_bytes: int = MAX_TEXT_BYTES) -> None:
+    if size_bytes > max_bytes:
+        raise InputError(f"{path} holds more than the limit of {max_bytes >> 20} MiB of text")
+
+
+def decode(data: bytes, path: Path) -> str:
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
@@ -40,27 +62,28 @@ def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(
             f"{path}, line {line}: not {encoding.upper()} text; save the file as UTF-8"
         ) from None
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    return _plain(text, path)
+
+
+def decode_table(data: bytes, path: Path) -> tuple[str, bool]:
+    """`decode`, or else as Excel writes in western Europe. Also whether it took that guess."""
+    if _encoding(data) == "utf-8":
+        try:
+            return _plain(data.decode(), path), False
+        except UnicodeDecodeError:
+            # Latin-1 for the five bytes that Windows-1252 lacks, so that names stay distinct.
+            letters = [bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256)]
+            return _plain(codecs.charmap_decode(data, "strict", "".join(letters))[0], path), True
+    return decode(data, path), False
+
+
+def _plain(text: str, path: Path) -> str:
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")  # files that were joined have several
     if "\x00" in text:
         raise InputError(f"{path} is not a text file")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\xa0", " ")
-
-
-def _read_bytes(path: Path, max_bytes: int) -> bytes:
-    too_large = InputError(f"{path} holds more than the limit of {max_bytes >> 20} MiB of text")
-    if path.stat().st_size > max_bytes:
-        raise too_large
-    data = path.read_bytes()
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            with gzip.open(path) as file:
-                data = file.read(max_bytes + 1)
-        except (EOFError, gzip.BadGzipFile, zlib.error):
-            raise InputError(f"{path} is a damaged or truncated gzip file") from None
-    if len(data) > max_bytes:
-        raise too_large
-    return data
 
 
 def _encoding(data: bytes) -> str:

@@ -1,8 +1,10 @@
+import io
 import os
 import subprocess
 import sys
 import sysconfig
 import time
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -95,6 +97,18 @@ def one_link(snr_db, changes, **size):
 def cells(trace):
     with h5py.File(trace.path) as file:
         return file["qos"][()].astype(int)
+
+
+def values(trace):
+    return trace.levels[cells(trace)]
+
+
+def zipped(members):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
 
 
 def slotwave(*arguments, cwd=None, **options):

@@ -1,9 +1,9 @@
-"""NumPy and MATLAB arrays. Their axes are the user's to name: a shape cannot tell them."""
+"""The array in a NumPy, MATLAB or Octave file, with its axes in the order that those show."""
 
+import io
 import math
-import zipfile
-import zlib
-from collections.abc import Collection
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO
 
@@ -13,150 +13,160 @@ from scipy import io as matlab
 
 from ...common import hdf5
 from ...common.arrays import Array
-from ...common.errors import InputError, unknown
-from ...common.named_axes import axis_names, in_order
-from ..from_arrays import Contents
-from ..layout import AXES
-from . import means, measured, responses
-from .options import Options
+from ...common.errors import InputError
+from ...common.text import decode_table, read_bytes
+from . import measured
+from .arrays import require_numbers
+from .table_files import choose, damaged_as
 
-SUFFIXES = (".npy", ".npz", ".mat")
 _MATLAB_NUMBERS = (
     "double",
     "single",
     "logical",
     *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)),
 )
+_OCTAVE_VARIABLE = re.compile(
+    r"^# name: (\w+)\n# type: (?:global )?(?:(?:bool|float|u?int\d+) )?(?:matrix|scalar)\n"
+    r"(?:# rows: (\d+)\n# columns: (\d+)\n|# ndims: \d+\n(.*)\n)?([^#]*)",
+    re.MULTILINE,
+)
 
 
-def load(path: Path, variable: str | None) -> Array:
-    """The array, with its axes in the order that NumPy or MATLAB shows them."""
-    try:
-        if path.suffix.lower() == ".mat":
-            return _load_mat73(path, variable) if h5py.is_hdf5(path) else _load_mat5(path, variable)
-        if not zipfile.is_zipfile(path):
-            with path.open("rb") as file:
-                _check_npy_header(file)
-            if variable:
-                raise InputError("--variable does not apply to a .npy file")
-            return np.asarray(np.load(path, allow_pickle=False))
-        with np.load(path, allow_pickle=False) as archive:
-            name = _choose(archive.files, variable)
-            with archive.zip.open(f"{name}.npy") as file:
-                _check_npy_header(file)
-            return np.asarray(archive[name])
-    except InputError:
-        raise
-    except (
-        OSError,
-        EOFError,
-        LookupError,
-        NotImplementedError,
-        TypeError,
-        ValueError,
-        zipfile.BadZipFile,
-        zlib.error,
-        matlab.matlab.MatReadError,
-    ) as error:
-        raise InputError(
-            f"it is damaged, or not a {path.suffix} file ({str(error)[:80]})"
-        ) from None
+def holds_arrays(path: Path) -> bool:
+    """What MATLAB saves with -ascii is a table, whatever its suffix."""
+    start = _start(path)
+    if path.suffix.lower() == ".mat":
+        return b"\x00" in start or start.startswith(b"MATLAB") or b"# name: " in start
+    return path.suffix.lower() in (".npy", ".npz") or start.startswith(b"# Created by Octave")
 
 
-def read(array: Array, options: Options) -> Contents:
-    _require_numbers(array.dtype)
-    is_response = options.quantity == "response"
-    if np.iscomplexobj(array) and not is_response:
-        raise InputError(
-            "the array must hold real numbers, not complex ones; for a frequency response, give "
-            "--quantity response and --snr-db"
+def load(path: Path, variable: str | None) -> tuple[Array, str]:
+    """The array, and the words that say which variable it is."""
+    start = _start(path)
+    with damaged_as(path.suffix):
+        if path.suffix.lower() in (".npy", ".npz"):
+            is_archive = start.startswith(b"PK")
+            return _load_npz(path, variable) if is_archive else _load_npy(path, variable)
+        if h5py.is_hdf5(path):
+            return _load_mat73(path, variable)
+        return (
+            _load_octave(path, variable) if start.startswith(b"#") else _load_mat5(path, variable)
         )
-    if options.axes is None:
-        raise InputError(
-            f"name the axes of this array of shape {array.shape}, in order: "
-            "for example --axes link,channel,slot"
-        )
-    axes = axis_names(options.axes, AXES + responses.MORE_AXES * is_response, array.shape, "--axes")
-    measured.require_size(array.size)
-    if isinstance(array, np.ma.MaskedArray):
-        array = np.where(np.ma.getmaskarray(array), np.nan, array.data)
-
-    def where(cell: tuple[int, ...]) -> str:
-        named = [f"{axis} {i}" for axis, i in zip(AXES, cell, strict=True) if axis in axes]
-        return ", ".join(named) + " (counting from 0)"
-
-    if is_response:
-        allowed = (*measured.OPTIONS, *responses.OPTIONS, "axes", "variable")
-        options.allow("a frequency response", *allowed)
-        rates = responses.rates_bps_hz(np.asarray(array), axes, options)
-        about = {"quantity": f"response at {options.snr_db:g} dB"}
-        return measured.measured(rates, "spectral_efficiency", options, where, about)
-    if not {"link", "channel"} <= set(axes) or set(axes) == set(AXES[:3]):
-        raise InputError(
-            "--axes must have link, channel and slot; for a matrix of means, only the first two"
-        )
-    values = in_order(np.asarray(array), axes, AXES).astype(float, order="C")
-    if "slot" not in axes:
-        options.allow("a matrix of means", *means.OPTIONS, "axes", "variable")
-        return means.draw(values[0, :, :, 0], options, {})
-    options.allow("an array of measurements", *measured.OPTIONS, "axes", "variable")
-    if options.quantity is None:
-        raise InputError(
-            "say what the array holds: --quantity spectral_efficiency, sinr_db or reward"
-        )
-    return measured.measured(values, options.quantity, options, where, names={})
 
 
-def _require_numbers(dtype: np.dtype) -> None:
-    if dtype.kind not in "biufc":
-        kind = "Python objects, which are never loaded" if dtype.hasobject else dtype
-        raise InputError(f"the array must hold numbers, not {kind}")
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(512)
 
 
-def _check_npy_header(file: IO[bytes]) -> None:
-    """Look at the type and size before anything is loaded."""
+def _choose(sizes: Mapping[str, int], variable: str | None) -> tuple[str, str]:
+    """Single numbers are the settings that were saved with the data."""
+    minor = [name for name, size in sizes.items() if size <= 1]
+    name, taken = choose("numeric variable", sizes, variable, minor)
+    measured.require_size(sizes[name])
+    return name, taken
+
+
+def _npy_header(file: IO[bytes]) -> tuple[int, np.dtype]:
+    """The size and the type, before anything is loaded."""
     npy = np.lib.format
     reader = (
         npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     )
     shape, _, dtype = reader(file)
-    _require_numbers(dtype)
-    measured.require_size(math.prod(shape))
+    return math.prod(shape), dtype
 
 
-def _choose(names: Collection[str], variable: str | None) -> str:
-    if variable is None and len(names) != 1:
-        listed = f": choose one of {', '.join(names)} with --variable" if names else ""
-        raise InputError(f"it holds {len(names)} numeric arrays{listed}")
-    if variable is not None and variable not in names:
-        raise unknown("numeric variable", variable, names)
-    return variable or next(iter(names))
+def _load_npy(path: Path, variable: str | None) -> tuple[Array, str]:
+    with path.open("rb") as file:
+        size, dtype = _npy_header(file)
+    require_numbers(dtype)
+    measured.require_size(size)
+    if variable:
+        raise InputError("--variable does not apply to a .npy file")
+    return np.asarray(np.load(path, allow_pickle=False)), ""
 
 
-def _load_mat5(path: Path, variable: str | None) -> Array:
-    shapes = {
-        name: shape for name, shape, kind in matlab.whosmat(str(path)) if kind in _MATLAB_NUMBERS
-    }
-    name = _choose(shapes, variable)
-    measured.require_size(math.prod(shapes[name]))
-    return np.asarray(matlab.loadmat(str(path), variable_names=[name])[name])
+def _load_npz(path: Path, variable: str | None) -> tuple[Array, str]:
+    with np.load(path, allow_pickle=False) as archive:
+        headers = {}
+        for name in archive.files:
+            with archive.zip.open(f"{name}.npy") as file:
+                headers[name] = _npy_header(file)
+        sizes = {name: size for name, (size, dtype) in headers.items() if dtype.kind in "biufc"}
+        for name, (_, dtype) in headers.items():
+            if name == variable or not sizes:
+                require_numbers(dtype)
+        name, taken = _choose(sizes, variable)
+        return np.asarray(archive[name]), taken
 
 
-def _load_mat73(path: Path, variable: str | None) -> Array:
+def _load_mat5(path: Path, variable: str | None) -> tuple[Array, str]:
+    listing = matlab.whosmat(str(path))
+    sizes = {name: math.prod(shape) for name, shape, kind in listing if kind in _MATLAB_NUMBERS}
+    fields: dict[str, Array] = {}
+    if variable not in sizes:
+        for name in (name for name, _, kind in listing if kind == "struct"):
+            fields |= _fields(name, matlab.loadmat(str(path), variable_names=[name])[name])
+    name, taken = _choose(sizes | {name: field.size for name, field in fields.items()}, variable)
+    if name in fields:
+        return fields[name], taken
+    return np.asarray(matlab.loadmat(str(path), variable_names=[name])[name]), taken
+
+
+def _fields(name: str, value: object) -> Iterator[tuple[str, Array]]:
+    """The numeric arrays in a struct, by their names in MATLAB: `data.mu`, or `runs(2).mu`."""
+    if not isinstance(value, np.ndarray):
+        return
+    if value.dtype.kind in "biufc":
+        yield name, value
+    for number, record in enumerate(value.ravel("F") if value.dtype.names else (), start=1):
+        owner = name if value.size == 1 else f"{name}({number})"
+        for field in value.dtype.names or ():
+            yield from _fields(f"{owner}.{field}", record[field])
+
+
+def _load_mat73(path: Path, variable: str | None) -> tuple[Array, str]:
     with hdf5.reading(path) as file:
         hdf5.require_self_contained(file)
-        arrays = [
-            name
-            for name, item in file.items()
-            if isinstance(item, h5py.Dataset)
-            and hdf5.attribute(item, "MATLAB_class", "double") in _MATLAB_NUMBERS
-        ]
-        item = file[_choose(arrays, variable)]
+        items: dict[str, h5py.Dataset] = {}
+
+        def note(name: str, item: h5py.HLObject) -> None:
+            """A struct is a group. `#refs#` holds the contents of cells."""
+            if (
+                isinstance(item, h5py.Dataset)
+                and not name.startswith("#")
+                and hdf5.attribute(item, "MATLAB_class", "double") in _MATLAB_NUMBERS
+                and not {"MATLAB_empty", "MATLAB_sparse"} & {*item.attrs, *item.parent.attrs}
+            ):
+                items[name.replace("/", ".")] = item
+
+        file.visititems(note)
+        name, taken = _choose({name: item.size for name, item in items.items()}, variable)
+        item = items[name]
         is_complex = item.dtype.names == ("real", "imag")
         for dtype in (item.dtype[0], item.dtype[1]) if is_complex else [item.dtype]:
-            _require_numbers(dtype)
-        measured.require_size(item.size)
+            require_numbers(dtype)
         values = item[()]
         if is_complex:
             values = values["real"] + 1j * values["imag"]
-        return np.asarray(values).T  # MATLAB stores its axes in reverse
+        return np.asarray(values).T, taken  # MATLAB stores its axes in reverse
+
+
+def _load_octave(path: Path, variable: str | None) -> tuple[Array, str]:
+    """Its own text format. A struct's fields count by their own names."""
+    text, _ = decode_table(read_bytes(path), path)
+    arrays: dict[str, Array] = {}
+    for name, rows, columns, dimensions, body in _OCTAVE_VARIABLE.findall(text):
+        while name in arrays:  # two structs have this field
+            name += "+"
+        line = io.StringIO(body.replace("NA", "nan").replace("\n", " "))
+        values = np.loadtxt(line, ndmin=1) if body.strip() else np.empty(0)
+        if dimensions:
+            arrays[name] = values.reshape(list(map(int, dimensions.split())), order="F")
+        else:
+            arrays[name] = values.reshape(int(rows or 1), int(columns or 1))
+    if "# type: complex matrix" in text and variable not in arrays:
+        raise InputError("complex numbers are not read from Octave's text: save it with -v7")
+    name, taken = _choose({name: array.size for name, array in arrays.items()}, variable)
+    return arrays[name], taken

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.display import printable
 from ...common.errors import InputError, warn
 from ...common.files import output_path
-from ...common.text import existing_file, read_text
+from ...common.progress import say
+from ...common.text import existing_file
 from .. import remarks
 from ..drift import drift_gain, stands_still
 from ..from_arrays import Contents, store_contents
@@ -18,25 +21,37 @@ from ..summary import dead_links
 from ..trace import Trace
 from .options import Options
 
+if TYPE_CHECKING:
+    from .table_files import Source
+
 
 def import_trace(
-    source: str | Path | ArrayLike, path: str | Path, *, force: bool = False, **options: object
+    source: str | Path | ArrayLike,
+    path: str | Path,
+    *,
+    force: bool = False,
+    progress: bool = True,
+    **options: object,
 ) -> Trace:
     """Turn measurements, or a matrix of means, into a trace: see docs/importing.md.
 
-    Rates are rounded down to steps of 1/16, up to 12 bit/s/Hz. Rewards stay exact. From means
-    [link, channel] it draws slots: by default 100 realizations of 100,000.
+    It says in one line how it read a file, and keeps that in `provenance["reading"]`. What could
+    be read two ways is refused. Rates are rounded down to steps of 1/16, up to 12 bit/s/Hz.
+    Rewards stay exact. From means [link, channel] it draws 100 realizations of 100,000 slots.
 
     Args:
-        source: A CSV, TSV, K7, `.npy`, `.npz` or `.mat` file, or an array.
+        source: A table (text, zipped text, `.xlsx` or Parquet), a K7 log, an ns-3 trace, a `.npy`,
+            `.npz` or `.mat` file, or an array.
         path: The trace to write.
         force: Overwrite `path`.
+        progress: Say on standard error how a file was read.
         options: The flags of `slotwave import`. An array needs `axes`, such as
             "link,channel,slot". Measurements need `quantity` unless a header gives it:
             "spectral_efficiency" (bit/s/Hz), "sinr_db" or "reward". They take `step` and
-            `max_level` for other levels, and `missing` ("zero" or "previous") to fill gaps. Means
+            `max_level` for other levels, and `missing` ("zero" or "previous") to fill gaps. A table
+            takes `column`, such as {"slot": "Time"}, and `where`, `labels` and `slot_width`. Means
             take `slots`, `realizations`, `seed`, and `distribution` ("bernoulli", or "gaussian"
-            with `sigma`). `variable` picks an array from a file, and `delta_min` is as in `Trace`.
+            with `sigma`). `variable` picks an array or a sheet, and `delta_min` is as in `Trace`.
             A complex frequency response takes `quantity="response"` and `snr_db`. It may also have
             the axes subcarrier, rx and tx, and `channels` shares out its subcarriers.
 
@@ -49,18 +64,19 @@ def import_trace(
             [6.625 , 1.5625]]])
     """
     # pandas and SciPy's file readers take a while to load, and only an import needs them.
-    from . import array_files
+    from . import arrays
 
     checked = Options(**options)
     path = output_path(path, force, inputs=[source] if isinstance(source, str | Path) else [])
     if not isinstance(source, str | Path):
-        imported, origin = array_files.read(np.asanyarray(source), checked), "an array"
+        imported, origin = arrays.read(np.asanyarray(source), checked), "an array"
     else:
         file = existing_file(source)
         try:
             imported, origin = _read(file, checked), file.name
         except InputError as error:
             raise InputError(error if str(file) in str(error) else f"{file}: {error}") from None
+        say(printable(f"Read {origin} as {imported.provenance['reading']}"), progress)
     about = {"source": origin.encode(errors="replace").decode(), **imported.provenance}
     delta_min = checked.delta_min or imported.delta_min
     trace = store_contents(imported._replace(provenance=about, delta_min=delta_min), path, force)
@@ -73,19 +89,36 @@ def import_trace(
 
 
 def _read(file: Path, options: Options) -> Contents:
-    from . import array_files, k7, long_form, means
+    from . import array_files, arrays, table_files
 
-    suffix = file.suffix.lower()
-    if suffix in array_files.SUFFIXES:
-        return array_files.read(array_files.load(file, options.variable), options)
-    if suffix in (".xlsx", ".xls", ".ods", ".h5", ".hdf5", ".pkl", ".pickle"):
-        raise InputError(f"{suffix} files are not imported: save it as CSV, .npy or .mat")
+    if array_files.holds_arrays(file):
+        array, taken = array_files.load(file, options.variable)
+        contents = arrays.read(array, options.without("variable"))
+    else:
+        source = table_files.load(file, options.variable)
+        contents, taken = _read_text(source, options.without("variable")), source.taken
+    reading = "; ".join(filter(None, (str(contents.provenance["reading"]), taken)))
+    return contents._replace(provenance={**contents.provenance, "reading": reading})
+
+
+def _read_text(source: Source, options: Options) -> Contents:
+    from . import from_table, headers, k7, names, ns3
+
+    text = source.text
+    if source.suffix == ".fad" and options.axes is None:
+        return ns3.read_fading(text, options)
     if options.quantity == "response":
         raise InputError("a frequency response must be an array: save it as .npy, .npz or .mat")
-    text = read_text(file)
-    table, log = long_form.find_header(text), k7.find_header(text)
-    if log and not (table and "slot" in table.names):
-        return k7.read(text, log, options)
-    if table:
-        return long_form.read(text, table, options)
-    return means.read(text, options)
+    own_names = {names.normal(name) for _, name in options.pairs("column")}
+
+    def is_known(name: str) -> bool:
+        return name in own_names or name in k7.NAMES or names.is_known(name)
+
+    header = None
+    if options.labels in (None, "top", "both"):
+        header = headers.find_named(text, is_known, at_least=1 if own_names else 2)
+    if header and k7.is_log(header) and not own_names:
+        return k7.read(text, header, options)
+    if header and ns3.is_packet_trace(header):
+        return ns3.read_packets(source, header, options)
+    return from_table.read(source, header or headers.find_any(text, options), options)

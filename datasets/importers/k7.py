@@ -19,16 +19,20 @@ from ..from_arrays import Contents
 from ..layout import Shape
 from ..quantizer import quantize
 from . import means, measured, tables
+from .headers import Header
+from .names import listed
 from .options import Options, stream
 
+NAMES = ("datetime", "src", "dst", "mean_rssi", "pdr")
 _KEYS = ("src", "dst", "channel")
+_LEAST_PDR = 0.1  # over all channels. A weaker link has too little to allocate
 
 
-def find_header(text: str) -> tables.Header | None:
-    return tables.find_header(text, ("datetime", "src", "dst", "mean_rssi", "pdr"), at_least=3)
+def is_log(header: Header) -> bool:
+    return len(set(header.names) & set(NAMES)) >= 3 and "slot" not in header.names
 
 
-def read(text: str, header: tables.Header, options: Options) -> Contents:
+def read(text: str, header: Header, options: Options) -> Contents:
     by_rssi = options.quantity == "sinr_db"
     for_rssi = ("noise_dbm", "step", "max_level") if by_rssi else ()
     options.allow("this K7 import", "quantity", "links", "slots", "realizations", "seed", *for_rssi)
@@ -45,6 +49,10 @@ def read(text: str, header: tables.Header, options: Options) -> Contents:
     names = {
         "link_names": json.dumps(["-".join(link) for link in links]),
         "channel_names": json.dumps(channels),
+        "reading": (
+            f"a K7 log: {'RSSI' if by_rssi else 'PDR'} of the links "
+            f"{listed(['-'.join(link) for link in links], most=10)}, out of {len(delivered):,}"
+        ),
     }
 
     bursts = np.array([[sent.get((src, channel), 0) for channel in channels] for src, _ in links])
@@ -81,11 +89,13 @@ def read(text: str, header: tables.Header, options: Options) -> Contents:
     return Contents(shape, cells, levels, unit, delta_min, provenance)
 
 
-def _rows(text: str, header: tables.Header, by_rssi: bool) -> pd.DataFrame:
+def _rows(text: str, header: Header, by_rssi: bool) -> pd.DataFrame:
     values = ("pdr", "mean_rssi") if by_rssi else ("pdr",)
-    log = tables.read_columns(text, header, ("datetime", *_KEYS, *values))
+    texts = {name: header.position(name) for name in ("datetime", *_KEYS)}
+    table = tables.read_rows(text, header, as_text=texts.values())
+    log = pd.DataFrame({name: table[column] for name, column in texts.items()})
     for name in values:
-        log[name] = tables.numbers(log[name], name, header.delimiter)
+        log[name] = tables.numbers(table[[header.position(name)]], header)[:, 0]
     for name in _KEYS:  # a column with blanks in it is often saved as 11.0
         log[name] = log[name].astype(str).str.removesuffix(".0")
     if (wrong := (log["pdr"] < 0) | (log["pdr"] > 1)).any():
@@ -106,7 +116,7 @@ def _rows(text: str, header: tables.Header, by_rssi: bool) -> pd.DataFrame:
 
 
 def _pick(delivered: pd.DataFrame, wanted: str) -> list[tuple[str, str]]:
-    """The named links, or that many: heard on every channel, weakest first, and sharing no node."""
+    """The named links, or that many of the weakest that work and share no node."""
     known = {"-".join(link): link for link in delivered.index}
     if not wanted.strip().isdecimal():
         names = re.split(r"[,\s]+", wanted.strip())
@@ -118,12 +128,14 @@ def _pick(delivered: pd.DataFrame, wanted: str) -> list[tuple[str, str]]:
                 )
         return [known[name] for name in names]
     picked: list[tuple[str, str]] = []
-    for link in delivered.dropna().mean(axis=1).round(12).sort_values(kind="stable").index:
+    mean_pdr = delivered.dropna().mean(axis=1).round(12)
+    for link in mean_pdr[mean_pdr >= _LEAST_PDR].sort_values(kind="stable").index:
         if not set(link) & {node for other in picked for node in other}:
             picked.append(link)
     if not 1 <= int(wanted) <= len(picked):
         raise InputError(
-            f"--links {wanted}: {len(picked)} links are heard on every channel and share no node; "
-            "ask for up to that many, or name pairs such as 0-42,3-7"
+            f"--links {wanted}: {len(picked)} links are heard on every channel, deliver "
+            f"{_LEAST_PDR:.0%} or more and share no node; ask for up to that many, or name pairs "
+            "such as 0-42,3-7"
         )
     return picked[: int(wanted)]

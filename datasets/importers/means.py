@@ -1,6 +1,6 @@
 """A matrix of means, links by channels, with i.i.d. slots drawn from it."""
 
-import json
+from collections.abc import Callable, Mapping
 from typing import Annotated
 
 import numpy as np
@@ -10,7 +10,6 @@ from ...common.errors import InputError
 from ..blocks import Block
 from ..from_arrays import Contents
 from ..layout import Shape
-from .matrix import read_matrix
 from .measured import DELTA_MIN_SHARE, FINE_LEVELS, REWARD_UNIT
 from .options import Options, stream
 
@@ -19,7 +18,10 @@ _TAIL_SIGMAS = 6
 
 
 def draw(
-    means: Annotated[Floats, "link channel"], options: Options, provenance: dict[str, str]
+    means: Annotated[Floats, "link channel"],
+    options: Options,
+    provenance: Mapping[str, str | float],
+    where: Callable[[int, int], str] = "link {}, channel {} (counting from 0)".format,
 ) -> Contents:
     shape = Shape(options.realizations, means.shape[0], means.shape[1], options.slots)
     shape.check()
@@ -33,7 +35,7 @@ def draw(
         fault = "is missing" if np.isnan(value) else f"is {value:g}"
         if np.isfinite(value):
             fault += ", but a Bernoulli mean is in [0, 1]; see --distribution gaussian"
-        raise InputError(f"the mean in row {link + 1}, column {channel + 1} {fault}")
+        raise InputError(f"the mean of {where(link, channel)} {fault}")
 
     sigma, levels = options.sigma or 0.0, np.array([0.0, 1.0])
     if gaussian:
@@ -50,7 +52,7 @@ def draw(
         return np.moveaxis(rng.random(size) < means, 0, -1).astype(np.uint8, order="C")
 
     how = f"Gaussian (sigma {sigma:g})" if gaussian else "Bernoulli"
-    about: dict[str, str | int] = {
+    about: dict[str, str | float] = {
         "resampled": f"i.i.d. {how} slots were drawn from given means",
         "seed": options.seed,
     }
@@ -61,13 +63,5 @@ def draw(
         levels,
         unit=REWARD_UNIT,
         delta_min=DELTA_MIN_SHARE * span,
-        provenance=about | provenance,
+        provenance={**about, **provenance},
     )
-
-
-def read(text: str, options: Options) -> Contents:
-    """Rows of numbers, which may have titles and a header above them, and names before them."""
-    matrix = read_matrix(text, bounded=options.distribution == "bernoulli")
-    options.allow("a matrix of means", *OPTIONS)
-    names = {"link_names": json.dumps(matrix.row_names)} if matrix.row_names else {}
-    return draw(matrix.values, options, names)

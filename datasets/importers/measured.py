@@ -1,6 +1,6 @@
 """Measured values for every cell: the rules for gaps, and the choice of QoS levels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated
 
 import numpy as np
@@ -17,7 +17,8 @@ OPTIONS = ("quantity", "missing", "step", "max_level")
 REWARD_UNIT = "reward"
 DELTA_MIN_SHARE = 0.1  # of the range of rewards
 FINE_LEVELS = 4097
-_RATE_STEP, _RATE_TOP, _RATE_DELTA_MIN = 1 / 16, 12.0, 0.5  # as in the PHY's presets
+RATE_STEP, RATE_TOP, _RATE_DELTA_MIN = 1 / 16, 12.0, 0.5  # as in the PHY's presets
+_LOWEST_USUAL_SINR_DB = -30
 
 
 def require_size(cells: int) -> None:
@@ -28,26 +29,55 @@ def require_size(cells: int) -> None:
         )
 
 
+def quantity_of(values: Floats, given: Quantity | None) -> Quantity:
+    """Only successes and failures speak for themselves."""
+    if given is None and not ((values == 0) | (values == 1) | np.isnan(values)).all():
+        raise InputError(
+            "say what the values are: --quantity spectral_efficiency, sinr_db or reward"
+        )
+    return given or "reward"
+
+
+def as_qos(
+    values: Annotated[Floats, "*shape"], quantity: Quantity, where: Callable[[tuple[int, ...]], str]
+) -> Annotated[Floats, "*shape"]:
+    """Rates or rewards. `where` names a place in `values`."""
+    if quantity == "sinr_db":
+        _warn_of_powers(values)
+        values = shannon_bps_hz(values)
+    wrong = np.isinf(values) | ((values < 0) & (quantity != "reward"))
+    if wrong.any():
+        place = tuple(map(int, np.unravel_index(wrong.argmax(), values.shape)))
+        raise InputError(f"{where(place)}: a {quantity} of {values[place]:g} is not possible")
+    return values
+
+
+def _warn_of_powers(sinr_db: Floats) -> None:
+    sample = sinr_db.ravel()[:: 1 + 2 * (sinr_db.size // 2**17)]
+    finite = sample[np.isfinite(sample)]
+    if finite.size and (median_db := np.median(finite)) < _LOWEST_USUAL_SINR_DB:
+        warn(
+            f"the median sinr_db is {median_db:.0f}, so these look like powers in dBm: for an "
+            "SINR, subtract the noise floor"
+        )
+
+
 def measured(
     values: Annotated[Floats, "realization link channel slot"],
     quantity: Quantity,
     options: Options,
     where: Callable[[tuple[int, ...]], str],
-    names: dict[str, str],
+    about: Mapping[str, str | float],
+    own_levels: Annotated[Floats, "level"] | None = None,
 ) -> Contents:
-    """`values` may be overwritten. NaN is a gap."""
+    """`values` are from `as_qos`, and may be overwritten. NaN is a gap."""
     shape = layout.Shape(*values.shape)
     shape.check()
-    if quantity == "sinr_db":
-        values = shannon_bps_hz(values)
-    wrong = np.isinf(values) | ((values < 0) & (quantity != "reward"))
-    if wrong.any():
-        cell = np.unravel_index(wrong.argmax(), shape)
-        raise InputError(
-            f"{where(tuple(map(int, cell)))}: a {quantity} of {values[cell]:g} is not possible"
-        )
     _fill_gaps(values, options.missing, where)
-    levels, unit, delta_min = choose_levels(values, quantity, options)
+    if own_levels is None:
+        levels, unit, delta_min = choose_levels(values, quantity, options)
+    else:
+        levels, unit, delta_min = own_levels, layout.DEFAULT_UNIT, _RATE_DELTA_MIN
     qos = np.array([[quantize(link, levels) for link in realization] for realization in values])
     return Contents(
         shape=shape,
@@ -55,7 +85,7 @@ def measured(
         levels=levels,
         unit=unit,
         delta_min=delta_min,
-        provenance={"quantity": quantity, **names},
+        provenance={"quantity": quantity, **about},
     )
 
 
@@ -76,6 +106,8 @@ def _fill_gaps(
     found = f"{gaps.sum():,} of {gaps.size:,} cells are missing or NaN, the first at {first}"
     if gaps.all():
         raise InputError("every value is missing or NaN")
+    if unseen := int(gaps.all(axis=3).sum()):
+        found += f", and {unseen:,} times a link has no value at all on a channel"
     if rule == "refuse":
         raise InputError(f"{found}; fill them with --missing zero or --missing previous")
     if rule == "previous":
@@ -97,7 +129,7 @@ def choose_levels(
     """The levels, their unit, and a default delta_min. Rewards stay exact if they can."""
     lowest, highest = min(float(values.min()), 0), float(values.max())
     if quantity != "reward":
-        levels = _grid(0, options.max_level or _RATE_TOP, options.step or _RATE_STEP)
+        levels = _grid(0, options.max_level or RATE_TOP, options.step or RATE_STEP)
         unit, delta_min = layout.DEFAULT_UNIT, _RATE_DELTA_MIN
     else:
         top = options.max_level or (highest if highest > lowest else lowest + 1)

@@ -1,5 +1,6 @@
 """The options of an import."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -17,7 +18,13 @@ _STREAM = 2000  # the purpose of an import's random stream, clear of the PHY's a
 class Options(Settings):
     quantity: Quantity | None = Field(None, description="what the numbers are")
     axes: str | None = Field(None, description="an array's axes, such as link,channel,slot")
-    variable: str | None = Field(None, description="the array to take from a .mat or .npz file")
+    variable: str | None = Field(None, description="the array, sheet or member to take")
+    column: tuple[str, ...] = Field((), description="ROLE=NAME, such as slot=Time")
+    where: tuple[str, ...] = Field((), description="NAME=VALUE, such as direction=DL")
+    labels: Literal["top", "left", "both", "none"] | None = Field(
+        None, description="where a table's names stand"
+    )
+    slot_width: float | None = Field(None, gt=0, description="in the time column's unit")
     missing: Literal["refuse", "zero", "previous"] = Field(
         "refuse", description="absent or NaN cells"
     )
@@ -37,7 +44,7 @@ class Options(Settings):
     slots: int = Field(100_000, ge=1, le=layout.MAX_SLOTS)
     realizations: int = Field(100, ge=1, le=layout.MAX_REALIZATIONS)
     seed: int = Field(0, ge=0, le=layout.MAX_SEED)
-    links: str = Field("10", description="K7: how many, or pairs such as 0-42,3-7")
+    links: str = Field("10", description="how many, or of a K7 log pairs such as 0-42,3-7")
     noise_dbm: float = Field(
         -100, ge=-150, le=-30, description="K7: the noise floor under the RSSI"
     )
@@ -49,6 +56,40 @@ class Options(Settings):
         if isinstance(value, list | tuple):
             return ",".join(map(str, value))
         return str(value) if isinstance(value, int) else value
+
+    @field_validator("column", "where", mode="before")
+    @classmethod
+    def _as_assignments(cls, value: object) -> object:
+        """From Python these may be one string, or a mapping."""
+        if isinstance(value, Mapping):
+            return [f"{key}={item}" for key, item in value.items()]
+        return [value] if isinstance(value, str) else value
+
+    def pairs(self, flag: Literal["column", "where"]) -> list[tuple[str, str]]:
+        pairs = []
+        for assignment in getattr(self, flag):
+            key, _, value = (part.strip() for part in assignment.partition("="))
+            if not (key and value):
+                form = type(self).model_fields[flag].description
+                raise InputError(f"--{flag} {assignment!r} must be {form}")
+            pairs.append((key, value))
+        return pairs
+
+    def given(self, *names: str) -> bool:
+        return not self.model_fields_set.isdisjoint(names)
+
+    @property
+    def has_slots(self) -> bool:
+        """Whether the flags say that the data are measurements."""
+        return bool(self.quantity) or "slot" in (self.axes or "").lower()
+
+    def updated(self, **changes: object) -> "Options":
+        """Unlike `replace`, it keeps track of which were given."""
+        return Options(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+    def without(self, *names: str) -> "Options":
+        """Once those have done their work."""
+        return Options(**{name: getattr(self, name) for name in self.model_fields_set - set(names)})
 
     def allow(self, kind: str, *names: str) -> None:
         """Refuse an option that this kind of file would ignore."""

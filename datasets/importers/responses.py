@@ -22,8 +22,8 @@ def rates_bps_hz(
     """The mean over a channel's subcarriers of log2(1 + SNR |H|^2), on the strongest eigenmode."""
     if options.snr_db is None:
         raise InputError("a frequency response needs --snr-db: the SNR where |H| is 1")
-    if "link" not in axes:
-        raise InputError("--axes must have link: each receiver is one")
+    if "rx" in axes and "link" not in axes:
+        raise InputError("rx is one receiver's antennas, so --axes must have link too")
     if "channel" in axes and options.channels:
         raise InputError("--channels does not apply to an array with a channel axis")
     if not ("channel" in axes or options.channels):

@@ -1,149 +1,149 @@
-"""Delimited text as people save it: any delimiter, title rows, blank rows, decimal commas."""
+"""The rows of a text table, which pandas reads, and their cells as names or numbers."""
 
-import csv
 import io
 import re
-from collections.abc import Collection, Sequence
-from typing import Annotated, NamedTuple, TypeAlias
+import unicodedata
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats
+from ...common.display import from_spreadsheet_text
 from ...common.errors import InputError
+from .headers import BLANKS, Header
 
-DELIMITERS = "\t;,|"
-BLANKS = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
-_HEADER_SEARCH_LINES = 100
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-
-
-# Cells as categories of text, indexed by their line in the file.
-Column: TypeAlias = "pd.Series[pd.CategoricalDtype[str]]"
+_SPELLED_BLANKS = sorted({*BLANKS, *map(str.upper, BLANKS), "NaN", "None"})
+# Before 3.1, pandas' default may miss a number's last bit.
+_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_EXACT: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
+_FLAGS = {"true": "1", "false": "0"}
+_THOUSANDS = r"[+-]?[1-9]\d{0,2},\d{3}"
 
 
-class Header(NamedTuple):
-    line: int  # counted from 0
-    delimiter: str
-    names: list[str]
+def read_rows(text: str, header: Header, as_text: Iterable[int]) -> pd.DataFrame:
+    """Columns by their position, and rows by their line, without the blank ones.
 
-
-def split_line(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return line.split()
-    try:
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        ]
-    except csv.Error as error:
-        raise InputError(f"cannot read the line that starts {line[:30]!r}: {error}") from None
-
-
-def column_name(cell: str) -> str:
-    """`Spectral Efficiency`, `SINR (dB)` and `sinrDb` in the form that we name them."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell).lower())
-    return "_".join(words)
-
-
-def find_header(text: str, wanted: Collection[str], at_least: int) -> Header | None:
-    """The first line with the most of the `wanted` column names, if it has `at_least`."""
-    best, most = None, at_least - 1
-    for number, line in enumerate(text[: 2**20].split("\n")[:_HEADER_SEARCH_LINES]):
-        line = line[:10_000].removeprefix("# ")  # as NumPy's savetxt writes a header
-        for delimiter in DELIMITERS + " ":
-            names = [column_name(cell) for cell in split_line(line, delimiter)]
-            # A title may have the same words, but there they are not all that the line holds.
-            exact = delimiter != " " or all(name in wanted or not name for name in names[:3])
-            if exact and (found := len(set(names) & set(wanted))) > most:
-                best, most = Header(number, delimiter, names), found
-    return best
-
-
-def read_columns(text: str, header: Header, wanted: Sequence[str]) -> pd.DataFrame:
-    """The `wanted` columns as trimmed categories, indexed by line number, without blank rows."""
-    for name in wanted:
-        if header.names.count(name) != 1:
-            fault = "has more than one" if name in header.names else "lacks the"
-            raise InputError(f"the header on line {header.line + 1} {fault} column {name!r}")
-    body = text.split("\n", header.line + 1)[header.line + 1 :]
-    width = max(i for i, name in enumerate(header.names) if name) + 1
-    columns = len(header.names) + 16
-    try:
-        # A first row of full width keeps pandas from taking surplus cells for an index.
-        table = pd.read_csv(
-            io.BytesIO((header.delimiter.join(['""'] * columns) + "\n" + "".join(body)).encode()),
-            sep=r"\s+" if header.delimiter == " " else header.delimiter,
-            header=None,
-            dtype="category",
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
-        )
-    except pd.errors.ParserError as error:
-        raise InputError(
-            f"the rows under the header do not match it ({str(error).strip()[-60:]})"
-        ) from None
-    table.index += header.line + 1
-    table = table.apply(lambda column: column.map(str.strip).astype("category"))
-    if (surplus := (table.iloc[:, width:] != "").any(axis=1)).any():
-        raise InputError(
-            f"line {surplus.idxmax()} has more cells than the header; with decimal commas, "
-            "separate the cells with semicolons"
-        )
-    hashed = table[0].map(lambda cell: cell.startswith("#")).astype(bool)
-    comment = hashed & (table.iloc[:, 1:] == "").all(axis=1)
-    table = table[(table != "").any(axis=1) & ~comment]
-    if table.empty:
-        raise InputError("there are no rows under the header")
-    return pd.DataFrame(
-        {name: table[header.names.index(name)].cat.remove_unused_categories() for name in wanted}
+    The columns `as_text` are categories. Each of the others is left to pandas.
+    """
+    width, texts = len(header.cells) or max(map(len, header.rows)), set(as_text)
+    surplus = (
+        f"has more cells than {'the header' if header.cells else 'the first rows'}; with decimal "
+        "commas, separate the cells with semicolons"
     )
+    try:
+        table = _parse(_body(text, header).encode(), header, width, texts)
+    except pd.errors.ParserError as error:
+        if long := re.search(r"fields in line (\d+)", str(error)):
+            raise InputError(f"line {header.lines_above + int(long[1])} {surplus}") from None
+        raise InputError(f"its rows cannot be read ({str(error).strip()[-60:]})") from None
+    table.index += header.lines_above + 1
+    for column in texts:
+        table[column] = _as_names(table[column])
+    is_blank = table.isna()
+    for column in texts:
+        is_blank[column] = table[column] == ""
+    if (is_long := ~is_blank.iloc[:, width:].all(axis=1)).any():
+        raise InputError(f"line {is_long.idxmax()} {surplus}")
+    table = table.iloc[:, :width]
+    if (empty := is_blank.all(axis=1)).all():
+        raise InputError("there are no rows under the header")
+    return table[~empty] if empty.any() else table
 
 
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(_normal(cell)))
-
-
-def to_number(cell: str) -> float:
-    return float(with_point(cell))
-
-
-def with_point(cell: str) -> str:
-    """A number spelled as Python reads it."""
-    return _normal(cell).replace(",", ".")
-
-
-def numbers(column: Column, name: str, delimiter: str) -> Annotated[Floats, "row"]:
-    """A categorical column, indexed by line, as numbers. Blank cells become NaN."""
-    cells = [_normal(cell) for cell in column.cat.categories]
-    codes = column.cat.codes.to_numpy()
-
-    def fault(position: int, reason: str) -> InputError:
-        line = column.index[int(np.argmax(codes == position))]
-        return InputError(
-            f"line {line}: the {name} {column.cat.categories[position][:30]!r} {reason}"
+def _parse(body: bytes, header: Header, width: int, texts: set[int]) -> pd.DataFrame:
+    """With spare columns, in which surplus cells show."""
+    first_lines = body[:100_000].split(b"\n")[:100]
+    marks = (
+        0 if header.delimiter == " " else max(x.count(ord(header.delimiter)) for x in first_lines)
+    )
+    columns = range(max(width, marks, *map(len, header.rows)) + 1)
+    options: dict[str, Any] = {
+        "sep": r"\s+" if header.delimiter == " " else header.delimiter,
+        "decimal": _decimal_mark(header),
+        "header": None,
+        "names": columns,
+        "index_col": False,
+        "na_values": {i: [""] if i in texts or i >= width else _SPELLED_BLANKS for i in columns},
+        "keep_default_na": False,
+        "skip_blank_lines": False,
+        "skipinitialspace": True,
+        **_EXACT,
+    }
+    # In chunks it is twice as fast, but they may disagree on a type, or take names for numbers.
+    with suppress(pd.errors.DtypeWarning, TypeError), warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.DtypeWarning)
+        table: pd.DataFrame = pd.read_csv(
+            io.BytesIO(body), dtype=dict.fromkeys(texts, "category"), **options
         )
-
-    for position, cell in enumerate(cells):
-        if cell not in BLANKS and not _NUMBER.fullmatch(cell):
-            raise fault(position, "is not a number")
-    if commas := [position for position, cell in enumerate(cells) if "," in cell]:
-        if any("." in cell for cell in cells):
-            raise fault(
-                commas[0],
-                "has a comma where others have a point; use one decimal mark and no grouping",
-            )
-        if delimiter != ";" and all(_THOUSANDS.fullmatch(cells[position]) for position in commas):
-            raise fault(
-                commas[0],
-                "could have a decimal comma or a thousands separator; use a point, or neither",
-            )
-    values = [np.nan if cell in BLANKS else to_number(cell) for cell in cells]
-    return np.asarray(np.array(values)[codes])
+        if all(table[i].cat.categories.inferred_type in ("string", "integer") for i in texts):
+            return table
+    as_written = dict.fromkeys(texts, object)
+    table = pd.read_csv(io.BytesIO(body), dtype=as_written, low_memory=False, **options)
+    return table
 
 
-def _normal(cell: str) -> str:
-    return cell.strip().lower().replace("\u2212", "-")
+def _body(text: str, header: Header) -> str:
+    """With comments, and the headers of files that were joined, made blank lines."""
+    body = "".join(text.split("\n", header.lines_above)[header.lines_above :])
+    if header.cells and header.text in body:
+        body = re.sub(f"(?m)^{re.escape(header.text)}$", "", body)
+    if "#" in body or "%" in body:
+        body = re.sub(rf"(?m)^([#%] .*|#[^\n{re.escape(header.delimiter)}]*)$", "", body)
+    return body or "\n"
+
+
+def _decimal_mark(header: Header) -> str:
+    has_commas = any(re.fullmatch(r"-?\d+,\d+", cell) for row in header.rows for cell in row[:50])
+    return "," if header.delimiter == ";" and has_commas else "."
+
+
+def _as_names(column: pd.Series) -> pd.Categorical:
+    """Trimmed, and with each letter in one spelling."""
+    places, written = pd.factorize(column)
+    cleaned = [
+        from_spreadsheet_text(unicodedata.normalize("NFC", str(cell).strip())) for cell in written
+    ]
+    codes, distinct = pd.factorize(np.array([*cleaned, ""], object))  # a blank's code is -1
+    return pd.Categorical.from_codes(codes[places], pd.Index(distinct))
+
+
+def numbers(table: pd.DataFrame, header: Header) -> Annotated[Floats, "row column"]:
+    """Blank cells become NaN. All of them must have one decimal mark."""
+    is_read = np.array([dtype.kind in "biuf" for dtype in table.dtypes])
+    values = np.empty(table.shape)
+    values[:, is_read] = table.loc[:, is_read].to_numpy(float)
+    if is_read.all():
+        return values
+
+    rest = table.loc[:, ~is_read]
+    written = pd.Series(rest.to_numpy(object, na_value="").ravel()).astype(str)
+    cells = written.str.strip().str.lower().str.replace("\u2212", "-").replace(_FLAGS)
+    with_points = cells.str.replace(",", ".").mask(cells.isin(BLANKS), "nan")
+
+    def refuse(wrong: pd.Series, reason: str) -> None:
+        if wrong.any():
+            row, column = divmod(int(wrong.argmax()), rest.shape[1])
+            name, cell = header.title(int(rest.columns[column])), written[wrong.argmax()]
+            raise InputError(f"line {rest.index[row]}, column {name}: {cell[:30]!r} {reason}")
+
+    is_number = pd.to_numeric(with_points, errors="coerce").notna()
+    refuse(~is_number & (with_points != "nan"), "is not a number")
+    commas = cells.str.contains(",", regex=False)
+    points = cells.str.contains(".", regex=False)
+    has_fractions = (np.modf(values[:, is_read])[0] != 0) & np.isfinite(values[:, is_read])
+    marks = {_decimal_mark(header)} if has_fractions.any() else set()
+    advice = "use one decimal mark and no grouping"
+    if "," in marks or (header.delimiter == ";" and commas.sum() > points.sum()):
+        refuse(points, f"has a point where others have a comma; {advice}")
+    if "." in marks or points.any():
+        refuse(commas, f"has a comma where others have a point; {advice}")
+    if header.delimiter != ";" and cells[commas].str.fullmatch(_THOUSANDS).all():
+        refuse(
+            commas, "could have a decimal comma or a thousands separator; use a point, or neither"
+        )
+    values[:, ~is_read] = with_points.to_numpy(object).astype(float).reshape(rest.shape)
+    return values

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import InputError
-from ...common.text import read_text
+from ...common.text import decode_table, existing_file, read_bytes
 
 MAX_SPEED_KMH = 1000
 MAX_ROWS = 50_000  # so that the scenario, which holds them, still fits a TOML file
@@ -47,7 +47,10 @@ def is_file_name(source: str) -> bool:
 def as_text(source: str | Path) -> str:
     """A file's table, or one that is given as text, in one spelling."""
     is_file = is_file_name(str(source))
-    text = read_text(source, _MAX_BYTES) if is_file else str(source)
+    text = str(source)
+    if is_file:
+        path = existing_file(source)
+        text, _ = decode_table(read_bytes(path, _MAX_BYTES), path)
     try:
         tracks = parse(text)
     except InputError as error:
@@ -62,16 +65,16 @@ def as_text(source: str | Path) -> str:
 
 @functools.lru_cache(maxsize=4)
 def parse(text: str) -> dict[tuple[End, int], Track]:
-    from ...datasets.importers import tables  # which loads pandas
+    from ...datasets.importers import headers, tables  # which load pandas
 
-    header = tables.find_header(text, COLUMNS, at_least=2)
+    header = headers.find_named(text, COLUMNS.__contains__, at_least=2)
     if header is None:
         raise InputError(f"tracks need a header with the columns {', '.join(COLUMNS)}")
-    table = tables.read_columns(text, header, COLUMNS)
+    time, mover, x, y = map(header.position, COLUMNS)
+    table = tables.read_rows(text, header, as_text=[mover])
     if len(table) > MAX_ROWS:
         raise InputError(f"{len(table):,} rows are past the limit of {MAX_ROWS:,}")
-    names = ("time_s", "x_m", "y_m")
-    values = np.stack([tables.numbers(table[name], name, header.delimiter) for name in names], 1)
+    values = np.hstack([tables.numbers(table[[column]], header) for column in (time, x, y)])
     lines = table.index.to_numpy()
     if (wrong := ~np.isfinite(values).all(axis=1)).any():
         raise InputError(f"line {lines[wrong][0]} lacks a time or a coordinate")
@@ -81,7 +84,7 @@ def parse(text: str) -> dict[tuple[End, int], Track]:
             "network's centre"
         )
     rows: dict[tuple[End, int], list[int]] = {}
-    for row, name in enumerate(table["mover"]):
+    for row, name in enumerate(table[mover]):
         rows.setdefault(_mover(name, lines[row]), []).append(row)
     return {mover: _track(values[own], "{}{}".format(*mover)) for mover, own in rows.items()}
 

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIGMAS, cells
+from helpers import SIGMAS, cells, values, zipped
 from scipy import io as matlab
 
 from slotwave import datasets
@@ -29,21 +29,6 @@ datetime,src,dst,channel,mean_rssi,pdr,tx_count
 """
 
 
-@pytest.fixture
-def load(fresh):
-    def run(content, suffix=".csv", **options):
-        (source := fresh(suffix)).write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return datasets.import_trace(source, fresh(), **options)
-
-    return run
-
-
-def values(trace):
-    return trace.levels[cells(trace)]
-
-
 def european(text):
     return text.replace(",", ";").replace(".", ",")
 
@@ -63,7 +48,10 @@ SAVED = {
     "blank rows": lambda text: "\n" + text.replace("\n", "\n,,\n\n"),
     "title rows": lambda text: "Rates by slot and link, March\n,,,\n" + text,
     "sep line": lambda text: "sep=;\n" + european(text),
-    "trailing commas": lambda text: text.replace("\n", ",,\n"),
+    "zip": lambda text: zipped({"a.csv": text, "__MACOSX/._a.csv": "x"}),
+    "western": lambda text: ("Mesures de l'été\n" + text).encode("cp1252"),
+    "joined": lambda text: text.replace(ROWS[5], f"\ufeff{HEADER}\n# again\n{ROWS[5]}"),
+    "not from column A": lambda text: "," + text.replace("\n", "\n,"),
     "header case": lambda text: text.replace(HEADER, " Slot,LINK , Channel,Spectral Efficiency"),
     "savetxt": lambda text: text.replace("slot,", "# slot,").replace(",", " "),
     "gzip": lambda text: gzip.compress(text.encode()),
@@ -145,25 +133,24 @@ def test_sinr_and_reward_columns(load):
         (LONG.replace(".", ","), {}, "line 2 has more cells"),
         (LONG.replace("3.75", '"3,75"'), {}, "comma where others have a point"),
         ('slot,link,channel,reward\n0,0,0,"1,250"\n', {}, "thousands separator"),
-        (LONG.replace("channel", "band"), {}, "lacks the column 'channel'"),
-        (LONG.replace("spectral_efficiency", "rate"), {}, "needs just one of the columns"),
+        (LONG.replace("channel", "tone"), {}, "lacks the column 'channel'"),
+        (LONG.replace("spectral_efficiency", "rate"), {}, "say what the values are: --quantity"),
         (LONG + "0.5,0,0,1\n", {}, "not a whole number"),
         (LONG + "1,,0,1\n", {}, "link is blank"),
         (LONG + "999999999,0,0,1\n", {}, "past the limit"),
         (HEADER + "\n", {}, "no rows"),
         (LONG, {"slots": 5}, "--slots does not apply"),
-        (MATRIX.replace("0.9", "9"), {}, "row 1, column 3 is 9"),
-        (MATRIX.replace("0.5", ""), {}, "row 1, column 2 is missing"),
-        (MATRIX.replace("0.1", ""), {}, "row 1, column 1 is missing"),
+        (MATRIX.replace("0.9", "9"), {}, "link 0, channel 2 .* is 9"),
+        (MATRIX.replace("0.5", ""), {}, "link 0, channel 1 .* is missing"),
+        (MATRIX.replace("0.1", ""), {}, "link 0, channel 0 .* is missing"),
         (MATRIX.replace("0.1", "O.1"), {}, "not a number"),
-        ("nan,nan,nan\n" + MATRIX, {}, "row 1, column 1 is missing"),
+        ("nan,nan,nan\n" + MATRIX, {}, "link 0, channel 0 .* is missing"),
         (MATRIX.replace("0.1", "#DIV/0!"), {}, "not a number"),
         ("#REF!,#REF!,#REF!\n" + MATRIX, {}, "not a number"),
-        ("0,1,2\n" + MATRIX, {"distribution": "gaussian", "sigma": 1}, "first row counts"),
-        ("0,0.5\n1,0.25\n", {}, "first column counts"),
+        ("0,1,2\n" + MATRIX, {"distribution": "gaussian", "sigma": 1}, "first row .* --labels top"),
+        ("0,0.5\n1,0.25\n", {}, "first column .* --labels left"),
         ("a,90%,50%\nb,0.1,0.2\n", {}, "'90%'|'50%'"),
-        ("a,b,mean\n" + MATRIX, {}, "is a summary"),
-        (MATRIX + "0.5,0.5\n", {}, "line 3 has 2 cells"),
+        (MATRIX + "0.5,0.5\n", {}, "link 2, channel 2 .* is missing"),
         (MATRIX, {"distribution": "gaussian"}, "--sigma"),
         ("", {}, "empty"),
         (K7, {"links": "0-9"}, "not a SRC-DST pair"),

@@ -54,7 +54,7 @@ def test_a_file_as_people_save_it_is_the_same_scenario(load, text, encoding):
         ("x_m", "lon", "lacks the column 'x_m'"),
         ("time_s,mover,x_m,y_m\n", "", "need a header"),
         ("30.5", "", "line 3 lacks a time or a coordinate"),
-        ("30.5", "east", "line 3: the x_m 'east' is not a number"),
+        ("30.5", "east", "line 3, column x_m: 'east' is not a number"),
         ("30.5", "3000", "rx0 goes at 5,382 km/h"),
         ("30.5", "690000", "metres from the network's centre"),
         ("2,rx0", "0,rx0", "rx0 is in two places at 0 s"),

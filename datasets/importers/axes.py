@@ -1,0 +1,91 @@
+"""Where each of a table's rows and columns stands along an axis."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...common.arrays import Ints
+from ...common.errors import InputError
+from . import names, times
+from .headers import Header
+
+
+class Axis(NamedTuple):
+    labels: Sequence[str] | range
+    places: Ints  # of each row, or of each column of values
+    origin: str  # for the line that says how the table was read
+    duration_s: float | None = None  # of a slot
+
+
+def of_names(table: pd.DataFrame, header: Header, axis: str, keeps_order: bool) -> Axis:
+    """Names in natural order, so that the order of rows does not matter, or as they come."""
+    parts = []
+    for column in table:
+        cells = table[column].astype("category")
+        written = list(map(str, cells.cat.categories))
+        if (blank := cells.isna() | (cells == "")).any():
+            raise InputError(f"line {blank.idxmax()}: the {axis} is blank")
+        if all(map(names.is_number, written)):  # 1, 1.0 and 01 are one link, but not 1.1 and 1.10
+            written = list(map(_whole, written))
+        parts.append((written, cells.cat.codes.to_numpy()))
+    sizes = [len(written) for written, _ in parts]
+    codes, found = pd.factorize(np.ravel_multi_index([codes for _, codes in parts], sizes))
+    joined = [
+        "-".join(written[i] for (written, _), i in zip(parts, place, strict=True))
+        for place in zip(*np.unravel_index(found, sizes), strict=True)
+    ]
+    labels = list(dict.fromkeys(joined))
+    if not keeps_order:
+        labels.sort(key=_by_value if all(map(names.is_number, labels)) else _natural)
+    position = {label: i for i, label in enumerate(labels)}
+    index = np.array([position[label] for label in joined])[codes]
+    return Axis(labels, index, _from(table, header))
+
+
+def of_times(table: pd.DataFrame, header: Header, width: float | None) -> Axis:
+    slots = times.slots(table, header, width)
+    origin = _from(table, header) + (f" in bins of {width:g}" if width else "")
+    return Axis(slots.numbers, slots.places, origin, slots.duration_s)
+
+
+def of_rows(others: list[Axis], rows: int) -> Axis:
+    """Each row is the next of those that the other axes do not tell apart."""
+    index: Ints = np.arange(rows)
+    if others:
+        index = pd.Series(index).groupby([axis.places for axis in others]).cumcount().to_numpy()
+    return Axis(range(int(index.max()) + 1), index, "down the rows")
+
+
+def of_columns(columns: list[int], header: Header, axis: str) -> Axis:
+    titles = [header.cells[i] for i in columns] if header.cells else []
+    if twice := [title for title in set(titles) if titles.count(title) > 1]:
+        raise InputError(f"the header has more than one column {min(twice)!r}")
+    origin = f"across the columns {names.listed(titles)}".strip()
+    numbers = [re.fullmatch(r"\D*(\d+(\.\d+)?)\D*", title) for title in titles]
+    if axis == "slot" and titles and all(numbers):  # a spreadsheet may have sorted t10 before t2
+        moments = pd.DataFrame([float(number[1]) for number in numbers if number])
+        slots = times.slots(moments, Header("", ["the header"], "", 0, []), None)
+        return Axis(slots.numbers, slots.places, origin)
+    labels = titles if titles and axis != "slot" else range(len(columns))
+    return Axis(labels, np.arange(len(columns)), origin)
+
+
+def _from(table: pd.DataFrame, header: Header) -> str:
+    return "from " + " and ".join(repr(header.title(column)) for column in map(int, table.columns))
+
+
+def _whole(cell: str) -> str:
+    value = Decimal(names.with_point(cell))
+    return str(int(value)) if abs(value) < 10**30 and value == int(value) else cell
+
+
+def _by_value(name: str) -> tuple[float | str, str]:
+    return float(names.with_point(name)), name
+
+
+def _natural(name: str) -> tuple[float | str, str]:
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name), name

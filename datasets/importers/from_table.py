@@ -1,0 +1,186 @@
+"""A table to a trace: each of its values goes to the cell that its row and column name."""
+
+import json
+import math
+from collections.abc import Callable
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from ...common.arrays import Floats
+from ...common.errors import InputError, warn
+from ..from_arrays import Contents
+from ..layout import AXES
+from . import axes, exported, forms, means, measured, names, selection, tables
+from .axes import Axis
+from .headers import Header
+from .options import Options
+from .roles import Roles, by_name
+from .table_files import Source
+
+OPTIONS = ("axes", "column", "where", "labels")
+_MOST_NAMED_ROWS = 5000  # with more, a first column without a role holds no names
+
+
+def read(source: Source, header: Header, options: Options) -> Contents:
+    roles = by_name(header, options)
+    table = read_rows(source, header, roles, options)
+    return from_rows(table, source, header, roles, options)
+
+
+def read_rows(source: Source, header: Header, roles: Roles, options: Options) -> pd.DataFrame:
+    """Those that `--where` asks for."""
+    texts = [i for axis, own in roles.keys.items() if axis != "slot" for i in own]
+    texts += [header.position(name) for name, _ in options.pairs("where")]
+    if header.rows and _is_short(source.text):
+        texts.append(min(next(i for i, c in enumerate([*row, "end"]) if c) for row in header.rows))
+    table = selection.without_margin(tables.read_rows(source.text, header, texts), header)
+    return selection.where(table, header, options)
+
+
+def _is_short(text: str) -> bool:
+    return len(text.split("\n", _MOST_NAMED_ROWS)) <= _MOST_NAMED_ROWS
+
+
+def from_rows(
+    table: pd.DataFrame, source: Source, header: Header, roles: Roles, options: Options
+) -> Contents:
+    roles = forms.settle(roles, table, header, options)
+    table, summaries = selection.without_summaries(table, roles)
+    given = tables.numbers(table[roles.values], header)
+    selection.warn_of_oversights(table, given, source, header, roles)
+    found = _axes(table, header, roles, options)
+    is_export = exported.is_export(header, found)
+    if is_export:
+        found = _axes(table, header, roles, options, keeps_order=True)
+    about = _about(found, source) | {
+        "reading": _reading(found, table, header, roles, options, summaries)
+    }
+
+    def where(cell: tuple[int, ...]) -> str:
+        places = zip(AXES, cell, strict=True)
+        text = ", ".join(f"{axis} {found[axis].labels[i]}" for axis, i in places if axis in found)
+        return text if header.cells else f"{text} (counting from 0)"
+
+    if "slot" not in found:
+        options.allow("a matrix of means", *means.OPTIONS, *OPTIONS)
+        if "realization" in found:
+            raise InputError("it has realizations but no slots: name them with --column slot=NAME")
+        cells = _cells(given, found, table, roles, where)[0, :, :, 0]
+        return means.draw(cells, options, about, lambda link, channel: where((0, link, channel, 0)))
+
+    options.allow("a table of measurements", *measured.OPTIONS, *OPTIONS, "slot_width")
+    quantity = measured.quantity_of(given, roles.quantity)
+    given = measured.as_qos(given, quantity, lambda place: f"line {table.index[place[0]]}")
+    cells = _cells(given, found, table, roles, where, averages=bool(options.slot_width))
+    levels = None
+    if is_export and quantity == "spectral_efficiency" and not options.given("step", "max_level"):
+        levels = exported.levels_of(cells)
+    about["reading"] = f"{quantity} {about['reading']}"
+    return measured.measured(cells, quantity, options, where, about, levels)
+
+
+def _axes(
+    table: pd.DataFrame, header: Header, roles: Roles, options: Options, keeps_order: bool = False
+) -> dict[str, Axis]:
+    if options.slot_width and not roles.keys.get("slot"):
+        raise InputError("--slot-width needs a column of times: name it with --column slot=NAME")
+    keeps_order |= len(roles.keys) == 1  # a matrix
+    found = {}
+    for axis, columns in roles.keys.items():
+        if columns and axis == "slot":
+            found[axis] = axes.of_times(table[columns], header, options.slot_width)
+        elif columns:
+            found[axis] = axes.of_names(table[columns], header, axis, keeps_order)
+    for axis in roles.keys.keys() - found.keys():
+        found[axis] = axes.of_rows(list(found.values()), len(table))
+    if roles.across:
+        found[roles.across] = axes.of_columns(roles.values, header, roles.across)
+    return found
+
+
+def _cells(
+    given: Annotated[Floats, "row column"],
+    found: dict[str, Axis],
+    table: pd.DataFrame,
+    roles: Roles,
+    where: Callable[[tuple[int, ...]], str],
+    averages: bool = False,
+) -> Annotated[Floats, "realization link channel slot"]:
+    """A cell that no row gives is NaN."""
+    shape = tuple(len(found[axis].labels) if axis in found else 1 for axis in AXES)
+    measured.require_size(size := math.prod(shape))
+    flat = np.zeros(given.shape, np.int64)
+    for axis, length in zip(AXES, shape, strict=True):
+        flat *= length
+        if axis in found:
+            flat += found[axis].places if axis == roles.across else found[axis].places[:, None]
+    if averages:
+        is_given = ~np.isnan(given)
+        sums = np.bincount(flat[is_given], given[is_given], size)
+        with np.errstate(invalid="ignore"):
+            return (sums / np.bincount(flat[is_given], minlength=size)).reshape(shape)
+
+    cells, is_named = np.full(size, np.nan), np.zeros(size, bool)
+    cells[flat], is_named[flat] = given, True
+    if repeats := flat.size - np.count_nonzero(is_named):
+        differs = (cells[flat] != given) & ~(np.isnan(given) & np.isnan(cells[flat]))
+        if differs.any():
+            cell = flat.flat[differs.argmax()]
+            lines = " and ".join(map(str, table.index[(flat == cell).any(axis=1)][[0, -1]]))
+            at = where(tuple(map(int, np.unravel_index(cell, shape))))
+            raise InputError(
+                f"lines {lines} give different values for {at}: if another column tells them "
+                "apart, give its role with --column, or choose rows with --where"
+                + ("; --slot-width averages them" if "slot" in found else "")
+            )
+        warn(
+            f"{repeats // len(roles.values):,} rows repeat an earlier one exactly, and were dropped"
+        )
+    return cells.reshape(shape)
+
+
+def _about(found: dict[str, Axis], source: Source) -> dict[str, str | float]:
+    about: dict[str, str | float] = {}
+    for axis in ("link", "channel"):
+        if axis in found and not isinstance(labels := found[axis].labels, range):
+            about[f"{axis}_names"] = json.dumps(labels)
+            if source.is_guessed and (unsure := [name for name in labels if not name.isascii()]):
+                warn(
+                    f"the file is not UTF-8, so the letters of {names.listed(unsure)} are a guess "
+                    "(Windows-1252): if they are wrong, save it as UTF-8"
+                )
+    if "slot" in found and (duration_s := found["slot"].duration_s):
+        about["slot_duration_s"] = duration_s
+    return about
+
+
+def _reading(
+    found: dict[str, Axis],
+    table: pd.DataFrame,
+    header: Header,
+    roles: Roles,
+    options: Options,
+    summaries: list[str],
+) -> str:
+    """Which axis is which, and what is left out."""
+    parts = []
+    for axis in AXES:
+        if axis in found:
+            count = len(found[axis].labels)
+            parts.append(f"{count:,} {axis}{'s' * (count != 1)} {found[axis].origin}")
+        elif axis in ("link", "channel"):
+            parts.append(f"1 {axis}")
+    if not roles.across:
+        parts.append(f"values from {header.title(roles.values[0])!r}")
+    text = f"{'by slot' if 'slot' in found else 'means'}: {', '.join(parts)}"
+    if options.where:
+        text += f"; only rows with {' and '.join(options.where)}"
+    used = {*roles.values, *(column for own in roles.keys.values() for column in own)}
+    used |= {header.position(name) for name, _ in options.pairs("where")}
+    unused = [header.title(column) for column in map(int, table.columns) if column not in used]
+    for kind, left in (("column", unused), ("row", summaries)):
+        if left:
+            text += f"; left out the {kind}{'s' * (len(left) > 1)} {names.listed(left, 6)}"
+    return text

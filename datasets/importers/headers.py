@@ -1,0 +1,239 @@
+"""The top of a text table: its delimiter, its header, and where its rows begin."""
+
+import csv
+import re
+import statistics
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+from ...common.errors import InputError
+from . import names
+from .options import Options
+
+BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_DELIMITERS = "\t;,| "
+_HEAD_CHARACTERS, _HEAD_LINES, _MOST_LINES_IN_A_CELL = 2**22, 100, 5
+# A number with something stuck to it, or a spreadsheet's error: data that went wrong.
+_BROKEN = re.compile(r"#[A-Z/0]+[!?]|#+|[\d.,]+ ?%")
+
+
+@dataclass(frozen=True)
+class Header:
+    delimiter: str
+    cells: list[str]  # as they are written. Empty if the table has no header
+    text: str  # of its line
+    lines_above: int  # the first row, so with the header's own
+    rows: list[list[str]]  # the first few
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(map(names.normal, self.cells))
+
+    def position(self, name: str) -> int:
+        """Of the one column that has this name, as it is written or else in any case."""
+        found = [i for i, cell in enumerate(self.cells) if cell == _composed(name)]
+        found = found or [i for i, own in enumerate(self.names) if own == names.normal(name)]
+        if len(found) != 1:
+            fault = "has more than one" if found else "lacks the"
+            raise InputError(
+                f"the header {fault} column {name!r}: it has {names.listed(self.cells, 20)}"
+                if self.cells
+                else f"there is no header with the column {name!r}"
+            )
+        return found[0]
+
+    def title(self, column: int) -> str:
+        """For a message: its name, or else its number."""
+        return (self.cells[column] if column < len(self.cells) else "") or f"#{column + 1}"
+
+
+class _Line(NamedTuple):
+    """With the next, if a quoted cell goes on there."""
+
+    above: int
+    through: int
+    text: str
+
+
+def find_named(text: str, is_known: Callable[[str], bool], at_least: int) -> Header | None:
+    """The first line with the most known names, if it has `at_least`."""
+    lines, best, most = _lines(text), None, at_least - 1
+    for number, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            cells = _split(_uncommented(line.text)[:2000], delimiter)
+            words = [cell for cell in cells if not names.is_number(cell)]
+            found = sum(map(is_known, set(map(names.normal, words))))
+            if found > most:
+                header = _header(line, lines[number + 1 :], delimiter)
+                if delimiter != " " or _fits_its_rows(header):  # a title may use the same words
+                    best, most = header, found
+    return best
+
+
+def find_any(text: str, options: Options) -> Header:
+    """Below any titles: a header whose names say nothing, or none at all."""
+    every = _lines(text)
+    lines = [line for line in every if not is_comment(line.text)]
+    if not lines:
+        raise InputError("the file is empty")
+    delimiter = _delimiter(lines)
+    rows = [_split(line.text, delimiter) for line in lines]
+    widths = [len(row) for row in rows if any(map(names.is_number, row[:9]))]
+    if not widths:
+        raise InputError("it has no rows of numbers")
+    width, start = max(statistics.multimode(widths)), 0
+    for number, row in enumerate(rows):
+        if _is_words(row):
+            start = number + 1
+        elif len(row) >= width:
+            break
+    if start == len(rows):
+        raise InputError(f"line {lines[-1].through} has no numbers, and the rows above it differ")
+
+    above = [line for line in every if line.through <= lines[start].above]
+    if above and options.labels in (None, "top", "both"):
+        header = _header(above[-1], lines[start:], delimiter)
+        is_title = len(header.cells) < width or (delimiter == " " and not _fits_its_rows(header))
+        is_remark = is_comment(header.text) and len(header.cells) != width
+        if not (is_title or is_remark):
+            return header
+    if options.labels in ("top", "both") or (
+        options.labels is None and _names_the_columns(rows[start:], options)
+    ):
+        return _header(lines[start], lines[start + 1 :], delimiter)
+    return Header(delimiter, [], "", lines[start].above, rows[start:])
+
+
+def is_comment(line: str) -> bool:
+    return line.startswith(("# ", "% ")) or line.strip() == "#"
+
+
+def counts(cells: Sequence[str]) -> bool:
+    """Whether they go on by one, as 0, 1, 2 do."""
+    whole = len(cells) > 1 and all(cell.isdecimal() and len(cell) < 20 for cell in cells)
+    return whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
+
+
+def ascend(cells: Sequence[str]) -> bool:
+    if len(cells) < 2 or not all(map(names.is_number, cells)):
+        return False
+    return all(a < b for a, b in pairwise(float(names.with_point(cell)) for cell in cells))
+
+
+def _header(line: _Line, below: list[_Line], delimiter: str) -> Header:
+    cells = list(map(_composed, _split(_uncommented(line.text), delimiter)))
+    below = [row for row in below if not is_comment(row.text) and row.text != line.text]
+    rows = [_split(row.text, delimiter) for row in below]
+    # R names the rows, but gives that column no name.
+    if rows and all(len(row) == len(cells) + 1 for row in rows):
+        firsts = [row[0] for row in rows]
+        are_names = below[0].text.startswith('"') or not any(map(names.is_number, firsts))
+        if are_names and len(set(firsts)) == len(firsts):
+            cells = ["", *cells]
+    return Header(delimiter, cells, line.text, line.through, rows)
+
+
+def _fits_its_rows(header: Header) -> bool:
+    first = header.rows[0] if header.rows else []
+    return len(first) - len(header.cells) in (0, 1) and any(map(names.is_number, first))
+
+
+def _is_words(row: list[str]) -> bool:
+    is_blank = all(cell.lower() in BLANKS for cell in row)
+    return not (is_blank or any(names.is_number(cell) or _BROKEN.fullmatch(cell) for cell in row))
+
+
+def _names_the_columns(rows: list[list[str]], options: Options) -> bool:
+    """Whether a first row with numbers in it is a header. Raises if it could be either."""
+    if len(rows) < 2:
+        return False
+    margin = min(next(i for i, cell in enumerate([*row, "end"]) if cell) for row in rows)
+    (corner, *rest), *others = (row[margin:] or [""] for row in rows)
+    firsts = [row[0] for row in others]
+    has_names = not any(map(names.is_number, firsts))
+    if not corner:
+        is_whole = all(cell.isdecimal() for cell in (*rest, *firsts))
+        return has_names or counts(firsts) or (is_whole and ascend(rest))
+    is_named = not names.is_number(corner)
+    if is_named and (names.role(names.normal(corner)) or names.is_index(names.normal(corner))):
+        return True
+    numbers = rest if is_named else [corner, *rest]
+    if not ascend(numbers):
+        return False
+    is_whole = all(map(str.isdecimal, numbers))
+    whole_rows = [all(map(str.isdecimal, row[is_named:])) for row in others]
+    stands_out = (
+        (counts(numbers) and (len(numbers) > 2 or not all(whole_rows)))
+        or (is_whole and not any(whole_rows))
+        or (is_named and has_names and _differs(corner, firsts))
+    )
+    if not stands_out:
+        return False
+    if holds_chances(options) and float(names.with_point(numbers[-1])) > 1:
+        return True
+    sides = ("both", "left") if is_named else ("top", "none")
+    raise InputError(
+        f"the first row ({names.listed(rows[0])}) could hold names or values: say which with "
+        "--labels {} or --labels {}".format(*sides)
+    )
+
+
+def _differs(name: str, others: list[str]) -> bool:
+    return names.are_alike(others) and not names.are_alike([name, *others])
+
+
+def holds_chances(options: Options) -> bool:
+    """If so, a number past 1 can only be a name."""
+    return not options.has_slots and options.distribution == "bernoulli"
+
+
+def _lines(text: str) -> list[_Line]:
+    """The first that are not blank."""
+    head = text[:_HEAD_CHARACTERS].split("\n", 10 * _HEAD_LINES)
+    if len(head) > 10 * _HEAD_LINES or (len(text) > _HEAD_CHARACTERS and len(head) > 1):
+        head.pop()  # it is no whole line
+    lines: list[_Line] = []
+    start = 0
+    while start < len(head) and len(lines) < _HEAD_LINES:
+        stops = range(start + 1, start + 1 + _MOST_LINES_IN_A_CELL)
+        stop = next((s for s in stops if "".join(head[start:s]).count('"') % 2 == 0), start + 1)
+        if (line := "\n".join(head[start:stop])).strip(' ",;\t|'):
+            lines.append(_Line(start, stop, line))
+        start = stop
+    return lines
+
+
+def _delimiter(lines: list[_Line]) -> str:
+    """The first that parts most of the last rows."""
+    last = [line.text for line in lines if re.search(r"\d", line.text)][-3:]
+    for delimiter in "\t;|, ":
+        if 2 * sum(len(_split(line, delimiter)) > 1 for line in last) > len(last):
+            return delimiter
+    return next((mark for mark in "\t;|" if any(mark in line for line in last)), ",")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    """Trimmed cells, without the blank ones at the end."""
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        rows = csv.reader(line.splitlines(True), delimiter=delimiter, skipinitialspace=True)
+        cells = [cell.strip() for cell in next(rows, [])]
+    except csv.Error as error:
+        raise InputError(f"cannot read the line that starts {line[:30]!r}: {error}") from None
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _uncommented(line: str) -> str:
+    """As NumPy's savetxt writes a header."""
+    return line[2:] if is_comment(line) else line
+
+
+def _composed(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell)

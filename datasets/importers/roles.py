@@ -1,0 +1,80 @@
+"""Which columns of a table give which axis, as far as `--column` and the header's words say."""
+
+import re
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+from ...common.errors import InputError, unknown
+from ..layout import AXES
+from . import names
+from .headers import Header
+from .options import Options, Quantity
+
+_ROLES = (*AXES, "value", *names.QUANTITIES)
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Columns are given by their position."""
+
+    keys: dict[str, list[int]]  # by axis. Several columns make one name; none, a row each
+    values: list[int] = field(default_factory=list)
+    across: str | None = None  # the axis along the columns of values
+    quantity: Quantity | None = None
+
+
+def by_name(header: Header, options: Options) -> Roles:
+    asked = _asked_for(header, options)
+    keys, taken = dict(asked.keys), {i for own in asked.keys.values() for i in own}
+    if not any("*" in name for _, name in options.pairs("column")):  # a pattern takes what is left
+        taken |= set(asked.values)
+    free = {i: name for i, name in enumerate(header.names) if i not in taken}
+    is_plain = names.are_alike(header.cells)  # so the t of s, t, u is no time
+    for axis in (axis for axis in AXES if axis not in keys and not is_plain):
+        found = [i for i, name in free.items() if name == axis]
+        found = found or [i for i, name in free.items() if names.role(name) == axis]
+        if len(found) > 1:
+            titles = names.listed([header.cells[i] for i in found])
+            raise InputError(
+                f"{titles} could each give the {axis}: choose with --column {axis}=NAME, or "
+                "repeat that to join them"
+            )
+        if found:
+            keys[axis] = found
+    values = [i for i in asked.values if not any(i in own for own in keys.values())]
+    if not values:
+        return _with_quantity_column(Roles(keys, quantity=asked.quantity), header, free)
+    return Roles(keys, values, quantity=asked.quantity or _quantity(header.names[values[0]]))
+
+
+def _asked_for(header: Header, options: Options) -> Roles:
+    keys: dict[str, list[int]] = {}
+    values, quantity = [], options.quantity
+    for role, name in options.pairs("column"):
+        if (role := role.lower()) not in _ROLES:
+            raise unknown("role for --column", role, _ROLES)
+        if role in AXES:
+            keys.setdefault(role, []).append(header.position(name))
+            continue
+        pattern = ".*".join(map(re.escape, name.split("*")))
+        matches = [i for i, cell in enumerate(header.cells) if re.fullmatch(pattern, cell)]
+        values += matches if "*" in name and matches else [header.position(name)]
+        if role != "value" and (quantity := quantity or cast(Quantity, role)) != role:
+            raise InputError(f"--column {role}={name} does not go with the quantity {quantity}")
+    return Roles(keys, sorted(set(values)), quantity=quantity)
+
+
+def _quantity(name: str) -> Quantity | None:
+    return cast(Quantity | None, names.quantity(name))
+
+
+def _with_quantity_column(roles: Roles, header: Header, free: dict[int, str]) -> Roles:
+    found = [i for i, name in free.items() if names.quantity(name)]
+    found = [i for i in found if roles.quantity in (None, names.quantity(free[i]))]
+    found = [i for i in found if free[i] in names.QUANTITIES] or found
+    if len(found) > 1:
+        raise InputError(
+            f"it has the columns {names.listed([header.cells[i] for i in found])}: choose one "
+            "with --quantity, or with --column value=NAME"
+        )
+    return replace(roles, values=found, quantity=_quantity(free[found[0]])) if found else roles

@@ -1,0 +1,94 @@
+"""The rows and columns of a table that are not data, or that the user does not want."""
+
+from collections import defaultdict
+from itertools import takewhile
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from ...common.arrays import Floats
+from ...common.errors import InputError, warn
+from . import names
+from .headers import Header
+from .options import Options
+from .roles import Roles
+from .table_files import Source
+
+
+def without_margin(table: pd.DataFrame, header: Header) -> pd.DataFrame:
+    """A sheet's table need not start in column A."""
+    for column in map(int, table.columns[:-1]):
+        is_titled = bool(header.cells and header.cells[column])
+        if is_titled or not (table[column].isna() | (table[column] == "")).all():
+            return table.loc[:, column:]
+    return table.iloc[:, -1:]
+
+
+def where(table: pd.DataFrame, header: Header, options: Options) -> pd.DataFrame:
+    """A column that is named several times may have any of those values."""
+    wanted = defaultdict(list)
+    for name, value in options.pairs("where"):
+        wanted[header.position(name)].append(value)
+    for column, values in wanted.items():
+        present = {_plain(cell): cell for cell in sorted(map(str, table[column].unique()))}
+        for value in values:
+            if _plain(value) not in present:
+                raise InputError(
+                    f"--where: no row has {header.title(column)}={value}, only "
+                    + names.listed(list(present.values()), 10)
+                )
+        chosen = set(map(_plain, values))
+        table = table[
+            table[column].isin([c for c in table[column].unique() if _plain(c) in chosen])
+        ]
+    return table
+
+
+def _plain(cell: str) -> str:
+    return cell.casefold().removesuffix(".0")
+
+
+def without_summaries(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[str]]:
+    """Rows such as a pivot table's `All`, and their names. Measurements in long form have none."""
+    left: list[str] = []
+    for own in roles.keys.values() if roles.across or "slot" not in roles.keys else ():
+        for column in (i for i in own if table[i].dtype.kind not in "biuf"):
+            upwards = map(str, table[column].iloc[::-1])
+            last = list(takewhile(names.is_summary, upwards))[::-1]
+            if last and not (is_summary := table[column].isin(last)).all():
+                table, left = table[~is_summary], [*left, *last]
+    return table, list(dict.fromkeys(left))
+
+
+def warn_of_oversights(
+    table: pd.DataFrame,
+    values: Annotated[Floats, "row column"],
+    source: Source,
+    header: Header,
+    roles: Roles,
+) -> None:
+    """What the reading passes over, though it may matter."""
+    if not header.cells and header.delimiter != " ":
+        first_row = source.text.split("\n", header.lines_above + 1)[header.lines_above]
+        if first_row.rstrip(' "').endswith(header.delimiter):
+            warn(
+                f"the last column is blank, and was left out: {values.shape[1]} columns of values "
+                "remain"
+            )
+    is_filtered = len(roles.keys) > 1 or len(table) < 2
+    skipped = table.index[-1] - table.index[0] + 1 - len(table)
+    if roles.keys.get("slot") == [] and skipped and not is_filtered:
+        warn(f"{skipped:,} lines among the rows are blank or left out, and do not count as slots")
+    for kind, cells in (("column", values), ("row", values.T)) if roles.across else ():
+        if min(cells.shape) > 2 and _sums_up(cells):
+            warn(f"the last {kind} is the sum or mean of the others: if it is a total, remove it")
+
+
+def _sums_up(cells: Annotated[Floats, "row column"]) -> bool:
+    others, last = cells[:1000, :-1], cells[:1000, -1]
+    if not np.isfinite(cells[:1000]).all() or len(np.unique(last)) < 3:
+        return False
+    is_alike = np.allclose(others, last[:, None], rtol=0.02, atol=0)
+    totals = (others.sum(axis=1), others.mean(axis=1))
+    return not is_alike and any(np.allclose(last, total, rtol=1e-3, atol=0) for total in totals)

@@ -1,0 +1,108 @@
+"""Any file that holds a table, as text: plain, gzipped or zipped, a workbook, or Parquet."""
+
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from ...common.errors import InputError, unknown
+from ...common.text import MAX_TEXT_BYTES, decode_table, read_bytes, require_text_size
+from .names import listed
+
+_NOT_READ = (".xls", ".xlsb", ".ods", ".h5", ".hdf5", ".pkl", ".pickle", ".bz2", ".xz", ".7z")
+_ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
+_MOST_CELLS = MAX_TEXT_BYTES // 8
+
+
+class Source(NamedTuple):
+    text: str
+    suffix: str  # under any packing
+    taken: str = ""  # which part of the file it is
+    is_guessed: bool = False  # its letters outside ASCII
+
+
+def load(path: Path, variable: str | None) -> Source:
+    if (suffix := path.suffix.lower()) in _NOT_READ:
+        raise InputError(f"{suffix} files are not imported: save it as CSV, .xlsx, .npy or .mat")
+    data, taken = read_bytes(path), ""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if data.startswith(_ZIP):
+        with damaged_as("zip"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [item for item in archive.infolist() if _is_content(item)]
+            if any(item.filename == "xl/workbook.xml" for item in members):
+                require_text_size(path, sum(item.file_size for item in members))
+                return _sheet(data, variable)
+            name, taken = choose("file", [item.filename for item in members], variable)
+            require_text_size(path, archive.getinfo(name).file_size)
+            data, suffix = archive.read(name), Path(name.lower()).suffix
+    elif variable:
+        raise InputError("--variable does not apply to a file that holds one table")
+    if data.startswith(_PARQUET):
+        return Source(_parquet(data), ".parquet", taken)
+    if suffix in (".xlsx", ".zip", ".parquet") and b"\x00" in data[:1000]:
+        raise InputError(f"it is damaged, locked with a password, or not a {suffix} file")
+    text, is_guessed = decode_table(data, path)
+    return Source(text, suffix, taken, is_guessed)
+
+
+def choose(
+    kind: str, candidates: Collection[str], variable: str | None, minor: Collection[str] = ()
+) -> tuple[str, str]:
+    """The part of a file to take, and the words that say so. A `minor` one must be asked for."""
+    likely = [name for name in candidates if name not in minor] or list(candidates)
+    if variable is None and len(likely) != 1:
+        remedy = f": choose one of {listed(likely, 20)} with --variable" if likely else ""
+        raise InputError(f"it holds {len(likely)} {kind}s{remedy}")
+    if variable is not None and variable not in candidates:
+        raise unknown(kind, variable, candidates)
+    name = variable or likely[0]
+    others = [other for other in candidates if other != name]
+    return name, f"the {kind} is {name!r}" + (f", not {listed(others)}" if others else "")
+
+
+@contextmanager
+def damaged_as(kind: str) -> Iterator[None]:
+    """A library's reader may raise anything on a file that was cut short."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"it is damaged, or not a {kind} file ({str(error)[:80]})") from None
+
+
+def _is_content(member: zipfile.ZipInfo) -> bool:
+    is_hidden = any(part.startswith((".", "__MACOSX")) for part in Path(member.filename).parts)
+    return not (member.is_dir() or is_hidden)
+
+
+def _sheet(data: bytes, variable: str | None) -> Source:
+    """A formula counts by the value that was saved with it."""
+    with damaged_as(".xlsx"), warnings.catch_warnings(action="ignore"):  # of styles that it lacks
+        sheets = pd.read_excel(
+            io.BytesIO(data), None, header=None, dtype=object, na_filter=False, engine="openpyxl"
+        )
+    name, taken = choose("sheet", [name for name in sheets if sheets[name].size], variable)
+    # Only a cell with an error is NaN here.
+    text = sheets[name].to_csv(header=False, index=False, na_rep="#ERROR!", lineterminator="\n")
+    return Source(text, ".xlsx", taken)
+
+
+def _parquet(data: bytes) -> str:
+    try:
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError("Parquet needs pyarrow: install slotwave's 'parquet' extra") from None
+    with damaged_as("Parquet"):
+        about = parquet.read_metadata(io.BytesIO(data))
+        if math.prod((about.num_rows, about.num_columns)) > _MOST_CELLS:
+            raise InputError(f"it is past the limit of {_MOST_CELLS:,} cells for a table")
+        table = pd.read_parquet(io.BytesIO(data), engine="pyarrow")
+    has_index = not isinstance(table.index, pd.RangeIndex) or table.index.name is not None
+    return table.to_csv(index=has_index, na_rep="", lineterminator="\n")

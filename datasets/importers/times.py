@@ -1,0 +1,106 @@
+"""A table's column of slots or of times, as slot numbers."""
+
+import re
+import warnings
+from typing import Annotated, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.api import guess_datetime_format
+
+from ...common.arrays import Floats, Ints
+from ...common.errors import InputError
+from . import measured, names, tables
+from .headers import Header
+
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_JITTER = 0.25  # of the usual step, within which samples still count as evenly spaced
+_CLOCK = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?"
+
+
+class Slots(NamedTuple):
+    numbers: range
+    places: Annotated[Ints, "row"]
+    duration_s: float | None = None
+
+
+def is_time(cell: str) -> bool:
+    return bool(re.match(rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}\b|{_CLOCK}", cell))
+
+
+def slots(table: pd.DataFrame, header: Header, width: float | None) -> Slots:
+    """`table` has the column, or a date's and a time's. A slot that no row names is a gap."""
+    title = header.title(int(table.columns[0]))
+    if table.shape[1] > 1 or is_time(str(table.iloc[0, 0])):
+        times, unit_s = _seconds(table, title), _SECONDS.get("s")
+    else:
+        times = tables.numbers(table, header)[:, 0]
+        unit_s = _SECONDS.get(names.normal(title).partition("_")[2])
+    if (wrong := ~np.isfinite(times)).any():
+        raise InputError(f"line {table.index[wrong][0]}: the {title} is missing")
+
+    if width:
+        # 0.003 / 0.001 is a little under 3.
+        bins = np.floor((times + 4 * np.spacing(np.abs(times))) / width)
+        return _numbered(bins)._replace(duration_s=unit_s and unit_s * width)
+    is_fraction = times != np.round(times)
+    if names.normal(title) == "slot" and not unit_s:
+        if is_fraction.any():
+            raise InputError(
+                f"line {table.index[is_fraction][0]}: the slot {times[is_fraction][0]:g} is "
+                "not a whole number; times can be binned with --slot-width"
+            )
+        return _numbered(times)
+    distinct, index = np.unique(times, return_inverse=True)
+    steps = np.diff(distinct)
+    if not steps.size:
+        return Slots(range(1), index)
+    usual = float(np.median(steps))
+    if (np.abs(steps - usual) <= _JITTER * usual).all():
+        return Slots(range(len(distinct)), index, unit_s and unit_s * float(f"{steps.mean():.9g}"))
+    if usual == 1 and not is_fraction.any():
+        return _numbered(times)._replace(duration_s=unit_s)
+    raise InputError(
+        f"the times in {title!r} are not evenly spaced, but {steps.min():g} to {steps.max():g} "
+        "apart: bin them into slots with --slot-width"
+    )
+
+
+def _numbered(numbers: Annotated[Floats, "row"]) -> Slots:
+    if not np.abs(numbers).max() < 2**53:
+        raise InputError(f"a slot's number of {np.abs(numbers).max():g} is too large to be exact")
+    first, last = int(numbers.min()), int(numbers.max())
+    measured.require_size(last - first + 1)
+    return Slots(range(first, last + 1), (numbers - first).astype(np.int64))
+
+
+def _seconds(table: pd.DataFrame, title: str) -> Annotated[Floats, "row"]:
+    """From the first day's midnight, so that bins begin where the clock's do."""
+    cells, *others = (table[column].astype(str).fillna("").str.strip() for column in table)
+    for other in others:
+        cells = cells + " " + other
+    if re.fullmatch(_CLOCK, cells.iloc[0]):
+        cells = "2000-01-01 " + cells
+    readings = [pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)]
+    if readings[0].isna().any() and not re.match(r"\d{4}-", cells.iloc[0]):
+        with warnings.catch_warnings(action="ignore"):  # that only one order fits
+            forms = {guess_datetime_format(cells.iloc[0], first) for first in (True, False)}
+        readings += [
+            pd.to_datetime(cells, format=form, errors="coerce", utc=True) for form in forms if form
+        ]
+    whole = [
+        (moments - moments.min().normalize()).dt.total_seconds().to_numpy()
+        for moments in readings
+        if moments.notna().all()
+    ]
+    if not whole:
+        row = int(min(readings, key=lambda moments: moments.isna().sum()).isna().argmax())
+        raise InputError(
+            f"line {table.index[row]}: the {title} {str(table.iloc[row, 0])[:30]!r} is not a time "
+            "such as 2024-01-31 12:00:00"
+        )
+    if not np.array_equal(whole[0], whole[-1]):
+        raise InputError(
+            f"in {title!r} the day or the month could come first: write dates as 2024-01-31"
+        )
+    return np.asarray(whole[0])
