@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Floats, Ints
 from ..common.errors import InputError
-from .layout import check_levels, index_type
+from .layout import check_levels, index_type, uniform_step
 
 
 def quantize(
@@ -31,7 +31,11 @@ def quantize(
     check_levels(table)
     if np.isnan(numbers).any():
         raise InputError("cannot quantize NaN")
-    reached = np.searchsorted(thresholds(table), numbers, side="right")
+    if (step := uniform_step(table)) is None:
+        reached = np.searchsorted(thresholds(table), numbers, side="right")
+    else:  # several times as fast: the nearest level, or else the one below
+        nearest = np.rint((numbers.clip(table[0], table[-1]) - table[0]) / step).astype(np.intp)
+        reached = nearest - (numbers < np.append(-np.inf, thresholds(table))[nearest])
     return np.asarray(reached, dtype=index_type(table))
 
 

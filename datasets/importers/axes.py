@@ -25,13 +25,13 @@ def of_names(table: pd.DataFrame, header: Header, axis: str, keeps_order: bool) 
     """Names in natural order, so that the order of rows does not matter, or as they come."""
     parts = []
     for column in table:
-        cells = table[column].astype("category")
-        written = list(map(str, cells.cat.categories))
-        if (blank := cells.isna() | (cells == "")).any():
+        if (blank := table[column].isna() | (table[column] == "")).any():
             raise InputError(f"line {blank.idxmax()}: the {axis} is blank")
+        codes, distinct = pd.factorize(table[column])
+        written = list(map(str, distinct))
         if all(map(names.is_number, written)):  # 1, 1.0 and 01 are one link, but not 1.1 and 1.10
             written = list(map(_whole, written))
-        parts.append((written, cells.cat.codes.to_numpy()))
+        parts.append((written, codes))
     sizes = [len(written) for written, _ in parts]
     codes, found = pd.factorize(np.ravel_multi_index([codes for _, codes in parts], sizes))
     joined = [

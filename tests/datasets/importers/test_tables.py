@@ -300,3 +300,8 @@ def test_names_far_down_a_long_file_stay_as_they_are_written(load):
     rows = [f"{slot},{link},0,1" for link in ("1.1", "1.10", "x") for slot in range(140_000)]
     trace = load("\n".join(["slot,link,channel,reward", *rows, ""]).replace(",x,0,1", ",x,0,0", 9))
     assert names(trace, "link") == ["1.1", "1.10", "x"]
+
+
+def test_one_number_in_several_spellings_is_one_link(load):
+    trace = load("slot,link,channel,reward\n0,1,0,1\n1,1.0,0,2\n2,01,0,3\n")
+    assert (names(trace, "link"), values(trace).ravel().tolist()) == (["1"], [1, 2, 3])
