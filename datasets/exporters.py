@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-import json
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,7 +16,7 @@ from ..common.display import spreadsheet_text
 from ..common.errors import InputError, require_count, warn
 from ..common.files import human_size, output_path, whole_file
 from .audit import Audit
-from .layout import AXES, DEFAULT_UNIT, index_type, require_space
+from .layout import AXES, DEFAULT_UNIT, index_type, names_along, require_space
 from .reader import location
 from .trace import Trace, as_trace
 
@@ -97,12 +96,7 @@ def _windows(
 
 def _csv_labels(trace: Trace, axis: str, count: int) -> list[str]:
     """The names that an import kept, or else numbers, each ready to stand in a CSV row."""
-    try:
-        names = json.loads(str(trace.provenance.get(f"{axis}_names")))
-    except ValueError:
-        names = None
-    if not isinstance(names, list) or len(names) != count:
-        names = range(count)
+    names = names_along(axis, trace.provenance, trace.shape) or range(count)
 
     def cell(name: object) -> str:
         text = io.StringIO()

@@ -1,6 +1,8 @@
 """The trace format: its names, its limits and how its cells are cut into chunks."""
 
+import json
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -50,6 +52,16 @@ class Shape(NamedTuple):
             require_count(name, size, 1, limit)
         means = self.realizations * self.links * self.channels
         require_count("realizations x links x channels", means, 1, MAX_MEANS)
+
+
+def names_along(axis: str, provenance: Mapping[str, object], shape: Shape) -> list[str] | None:
+    """The names of the links or channels, if an import kept them."""
+    try:
+        names = json.loads(str(provenance.get(f"{axis}_names")))
+    except ValueError:
+        return None
+    fits = isinstance(names, list) and len(names) == shape[AXES.index(axis)]
+    return list(map(str, names)) if fits else None
 
 
 def chunk_slots(shape: Shape, block_slots: int) -> int:

@@ -20,6 +20,7 @@ import numpy as np
 
 from ..common import files, hdf5
 from ..common.arrays import Floats, as_slice, ceil_div
+from ..common.dimensions import name_dimensions
 from ..common.errors import InputError, warn
 from ..common.progress import say, track
 from ..common.versions import source_digest
@@ -301,6 +302,10 @@ def _store_totals(file: h5py.File, header: Header, tallies: Iterator[Tally]) -> 
         hdf5.store(file, "coupling/fading_sum", layout.AXES[:1], np.asarray(fading_sums))
     hdf5.store(file, "mean_qos", layout.AXES[:3], means)
     file["qos"].attrs.update(dead_cells=dead, saturated_cells=saturated)
+    names = {
+        axis: layout.names_along(axis, header.provenance, header.shape) for axis in layout.AXES
+    }
+    name_dimensions(file, {axis: own for axis, own in names.items() if own})
     is_new = "coupling" in file or "motion" in file
     # Last, so that an unfinished file never passes for a trace.
     file.attrs.update(format=layout.FORMAT, format_version=2 if is_new else 1)

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from ...common import hdf5
+from ...common.dimensions import name_dimensions
 from ...common.files import whole_file
 from ...common.text import existing_file
 from .outcome import Outcome, Spared
@@ -74,6 +75,7 @@ def save(contents: Contents, path: str | Path, force: bool) -> None:
         )
         for number, (label, outcome) in enumerate(contents.policies.items()):
             _save_outcome(file.create_group(f"policies/{number}"), label, outcome)
+        name_dimensions(file)
     with whole_file(path, force) as draft:
         draft.write_bytes(image.getbuffer())
 

@@ -26,7 +26,7 @@ class Solved(NamedTuple):
     source_m: Annotated[Floats, "fix source link xyz"]
     rx_m: Annotated[Floats, "fix link xyz"]
     rays: Found  # its pairs are [fix, source, link]
-    mast_loss_db: Annotated[Floats, "_link _link"]  # between transmitters, under SINR
+    mast_loss_db: Annotated[Floats, "_link _listener"]  # between transmitters, under SINR
 
 
 def loss_db(power: Annotated[Floats, "*path"]) -> Annotated[Floats, "*path"]:

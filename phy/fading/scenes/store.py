@@ -6,6 +6,7 @@ holds a copy of each, which can serve in the cache's place.
 
 import os
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,8 +55,10 @@ class Kept(NamedTuple):
         return Solved(arrays["source_m"], arrays["rx_m"], rays, arrays["mast_loss_db"])
 
     def copy_to(self, trace: h5py.File, realization: int) -> None:
+        """Array by array, since HDF5's own copy would point at the other file's dimensions."""
         with hdf5.reading(self.path) as file:
-            file.copy(self.group, trace.require_group("rays"), str(realization))
+            arrays, about = _arrays(file[self.group]), hdf5.attributes(file[self.group])
+        _store(trace.create_group(f"rays/{realization}"), arrays, about)
 
 
 def cache_directory() -> Path:
@@ -142,6 +145,12 @@ def _arrays(group: h5py.Group) -> dict[str, Array]:
     return {name: hdf5.read_array(group, name) for name in _AXES}
 
 
+def _store(group: h5py.Group, arrays: dict[str, Array], about: Mapping[str, object]) -> None:
+    for name, axes in _AXES.items():
+        hdf5.store(group, name, axes, arrays[name])
+    group.attrs.update(about)
+
+
 def _digest(arrays: dict[str, Array]) -> str:
     return short_digest([zlib.crc32(arrays[name].tobytes()) for name in _AXES])
 
@@ -154,10 +163,8 @@ def _save(solved: Solved, path: Path, settings: str, scene: str) -> None:
             files.whole_file(path, force=False) as draft,
             h5py.File(draft, "w", libver=hdf5.LIBVER) as file,
         ):
-            group = file.create_group("rays")
-            for name, axes in _AXES.items():
-                hdf5.store(group, name, axes, arrays[name])
-            group.attrs.update(settings=settings, scene=scene, digest=_digest(arrays))
+            about = {"settings": settings, "scene": scene, "digest": _digest(arrays)}
+            _store(file.create_group("rays"), arrays, about)
     except InputError:
         if not path.exists():  # or else another process was quicker, and its rays serve
             raise
