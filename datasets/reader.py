@@ -105,6 +105,11 @@ class TraceReader:
         """
         return self._arrays("motion")
 
+    def __getstate__(self) -> dict[str, object]:
+        """What can be read again stays behind."""
+        kept = {name for name in vars(self) if not hasattr(TraceReader, name)}
+        return {name: vars(self)[name] for name in sorted(kept)}
+
     def _arrays(self, group_name: str) -> dict[str, Array]:
         with self._open() as file:
             group = file.get(group_name, {})

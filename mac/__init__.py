@@ -2,7 +2,7 @@
 
 In:  a trace, and policies by which links choose their channels.
 Out: `Results`, with each policy's regret and efficiency (`replay`), or an environment for a
-     learning agent (`parallel_env`).
+     learning agent (`parallel_env`, `vector_env`).
 
 It may import `common` and `datasets`. Its rooms are, in order: medium, policies, results,
 environments. It never loads TensorFlow.
@@ -15,7 +15,8 @@ The stable matching on the true means: the largest entry first.
 """
 
 from .conformance import check_policy
-from .environments.parallel_env import parallel_env
+from .environments.agent import agent_policy
+from .environments.making import parallel_env, vector_env
 from .medium.radio import Radio
 from .policies.algorithm1.one_auction import Auction, auction
 from .policies.policy import Policy
@@ -32,10 +33,12 @@ __all__ = [
     "Policy",
     "Radio",
     "Results",
+    "agent_policy",
     "auction",
     "check_policy",
     "confidence_interval",
     "make_policy",
     "parallel_env",
     "replay",
+    "vector_env",
 ]

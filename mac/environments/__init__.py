@@ -1,7 +1,7 @@
-"""A trace as an environment for learning agents.
+"""A trace as an environment for learning agents, and a trained agent as a policy.
 
-In:  a trace, and each agent's action.
-Out: observations and rewards, by PettingZoo's conventions.
+In:  a trace, and each link's action.
+Out: observations and rewards, by PettingZoo's or by Gymnasium's conventions.
 
 It may import `common`, `datasets`, `medium`, `policies` and `results`.
 """

@@ -10,18 +10,11 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from ...common.arrays import Floats, Ints
-from ...common.errors import InputError, require_count, warn
-from ...datasets import Trace
-from ...datasets.assignment import frame_slots
-from ..medium.conditions import Conditions
-from ..medium.log import Log
-from ..medium.radio import Radio
-from ..medium.sensing import SILENT
-from ..medium.sinr.medium import open_medium, open_windows
+from ...common.errors import InputError, require_count
+from .episodes import Episodes
 
 T = TypeVar("T")
 Info = dict[str, int]
-_COLLIDED, _REWARD = -2, -1  # the last entries of an observation
 
 
 class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
@@ -33,23 +26,17 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
     }
     render_mode = None
 
-    def __init__(self, trace: Trace, conditions: Conditions) -> None:
-        conditions.check()
-        self._trace, self._conditions = trace, conditions.on(trace.coupling)
-        self._seeded_rng: np.random.Generator | None = None
-        _, links, self._channels, _ = trace.shape
-        if self._conditions.coupling != "sinr":
-            self._channels *= frame_slots(links, self._channels)
-        self.possible_agents = [f"link_{link}" for link in range(trace.shape.links)]
+    def __init__(self, episodes: Episodes) -> None:
+        self._episodes = episodes
+        self.possible_agents = [f"link_{link}" for link in range(episodes.links)]
         self.agents: list[str] = []
-        # Its last action, one-hot with silence last; whether it sensed a collision; its reward.
-        self._features = self._channels + 3
-        low, high = np.zeros(self._features, np.float32), np.ones(self._features, np.float32)
-        low[_REWARD], high[_REWARD] = min(trace.levels[0], 0), max(trace.levels[-1], 0)
         self.action_spaces = {
-            agent: spaces.Discrete(self._channels + 1) for agent in self.possible_agents
+            agent: spaces.Discrete(episodes.actions.count) for agent in self.possible_agents
         }
+        low, high = episodes.observation_bounds()
         self.observation_spaces = {agent: spaces.Box(low, high) for agent in self.possible_agents}
+        low, high = episodes.state_bounds()
+        self.state_space = spaces.Box(low, high)
 
     def action_space(self, agent: str) -> spaces.Discrete[np.int64]:
         return self.action_spaces[agent]
@@ -60,27 +47,13 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: Mapping[str, int] | None = None
     ) -> tuple[dict[str, Floats], dict[str, Info]]:
-        if seed is not None:
-            try:
-                self._seeded_rng = np.random.default_rng(seed)
-            except (TypeError, ValueError):
-                raise InputError(f"seed must be a whole number from 0, not {seed!r}") from None
-        # Until it is seeded each episode takes fresh entropy, so that copies do not draw alike.
-        rng = self._seeded_rng or np.random.default_rng()
-        options = options or {}
-        for key in options.keys() - {"realization"}:
-            warn(f"reset() ignored the option {key!r}: the only one is 'realization'")
-        count = self._trace.shape.realizations
-        realization = options.get("realization", int(rng.integers(count)))
-        require_count("realization", realization, 0, count - 1)
-        self._medium = medium = open_medium(
-            open_windows(self._trace, realization, self._conditions)
-        )
-        sensing = self._conditions.sensing(realization, medium.reach)._replace(rng=rng)
-        self._radio = Radio(medium, Log(medium), rng, sensing, oracle=False)
+        episodes = self._episodes
+        observed = episodes.reset(seed, options)[0]
         self.agents = list(self.possible_agents)
-        nothing = np.zeros((len(self.agents), self._features), np.float32)
-        return self._each(nothing), {agent: {"realization": realization} for agent in self.agents}
+        info = {"realization": int(episodes.realization[0])}
+        if episodes.has_starts:
+            info["start"] = int(episodes.start[0])
+        return self._each(observed), {agent: dict(info) for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, int | Ints]
@@ -89,12 +62,9 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
     ]:
         if not self.agents:
             raise InputError("there is no episode under way: call reset()")
-        chosen = np.array([self._action(agent, actions.get(agent)) for agent in self.agents])
-        reward, collided = self._radio.transmit(np.where(chosen == self._channels, SILENT, chosen))
-        observed = np.zeros((len(chosen), self._features), np.float32)
-        observed[np.arange(len(chosen)), chosen] = 1
-        observed[:, _COLLIDED], observed[:, _REWARD] = collided, reward
-        over = self._medium.step == self._medium.steps
+        chosen = np.array([[self._action(agent, actions.get(agent)) for agent in self.agents]])
+        (observed,), (reward,) = self._episodes.step(chosen)
+        over = self._episodes.is_over
         if over:
             self.agents = []
         terminated = dict.fromkeys(self.possible_agents, False)
@@ -102,10 +72,14 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         infos: dict[str, Info] = {agent: {} for agent in self.possible_agents}
         return self._each(observed), self._each(reward.tolist()), terminated, truncated, infos
 
+    def state(self) -> Floats:
+        """What a central critic may see: every link's observation, and the channels themselves."""
+        return np.asarray(self._episodes.state()[0])
+
     def _action(self, agent: str, action: object) -> int:
         if getattr(action, "shape", None) == (1,):  # as a network's output often is
             action = cast(Ints, action)[0]
-        require_count(f"the action of {agent}", action, 0, self._channels)
+        require_count(f"the action of {agent}", action, 0, self._episodes.actions.count - 1)
         return int(cast(int, action))
 
     def _each(self, values: Iterable[T]) -> dict[str, T]:

@@ -1,4 +1,4 @@
-"""The medium's books, and the kernels that keep them: the paper's equations (2) and (3)."""
+"""The medium's books, and the kernels that keep them."""
 
 from typing import Annotated, NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...common.compiled import kernel, step
+from .collisions import collide
 from .ledger import COLLISIONS, EXPECTED, REWARD, SENT, TICKS, State
 from .sensing import SILENT, count_senders
 from .sinr.air import Air
@@ -62,21 +63,18 @@ def play_slots(
         for link in range(links):
             listens = len(listening) and listening[row, link]
             sending[link] = SILENT if listens else resources[row, link]
-        count_senders(sending, senders)
-        for link in range(links):
-            tuned, sends = resources[row, link], sending[link] != SILENT
-            own_signal = 1 if sends else 0
-            busy[row, link] = tuned != SILENT and senders[tuned] > own_signal
-            reward[row, link] = 0
-            ledger[checkpoint, SENT] += own_signal
-            if sends and busy[row, link]:
+        cells = state.qos[:, :, now - state.window_start]
+        collide(cells, state.levels, resources[row], sending, senders, reward[row], busy[row])
+        for link, channel in enumerate(sending):
+            if channel == SILENT:
+                continue
+            ledger[checkpoint, SENT] += 1
+            if busy[row, link]:
                 ledger[checkpoint, COLLISIONS] += 1
-            elif sends:
-                value = state.levels[state.qos[link, tuned, now - state.window_start]]
-                reward[row, link] = value
-                state.link_reward[link] += value
-                ledger[checkpoint, REWARD] += value
-                ledger[checkpoint, EXPECTED] += state.means[link, tuned]
+            else:
+                state.link_reward[link] += reward[row, link]
+                ledger[checkpoint, REWARD] += reward[row, link]
+                ledger[checkpoint, EXPECTED] += state.means[link, channel]
     return True
 
 

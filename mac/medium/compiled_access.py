@@ -9,9 +9,10 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.compiled import step
+from .collisions import collide
 from .log import Log
 from .medium import Medium
-from .sensing import SILENT, Sensing, count_senders, hears
+from .sensing import SILENT, Sensing, hears
 from .sinr.air import Air, Gains, receive
 from .sinr.medium import SinrMedium
 from .sinr.search import Allocation
@@ -88,11 +89,8 @@ def _observe(
 ) -> None:
     """`air` is an argument, so that numba compiles only the branch that it needs."""
     if air is None:
-        count_senders(channels, ahead.senders)
-        for link, channel in enumerate(channels):
-            alone = channel != SILENT and ahead.senders[channel] == 1
-            level = ahead.qos[link, channel, ahead.first + slot]
-            reward[link], busy[link] = ahead.levels[level] if alone else 0, not alone
+        cells = ahead.qos[:, :, ahead.first + slot]
+        collide(cells, ahead.levels, channels, channels, ahead.senders, reward, busy)
     else:
         receive(air, ahead.first + slot, channels, ahead.full_power)
         for link, channel in enumerate(channels):

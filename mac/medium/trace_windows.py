@@ -24,17 +24,17 @@ class Windows:
         self._length = max(1, trace.shape.window_slots // self.frame)
         self._audit = Audit(trace, realization)
         self._kept: dict[int, Ints] = {}
-        self.at(0)
 
     def at(self, step: int) -> tuple[int, Annotated[Ints, "link resource step"]]:
         """The window that holds `step`: its first step, and its level indices."""
         start = step - step % self._length
         if start not in self._kept:
             self._kept.clear()
-            self._kept[start] = self._read(start, min(start + self._length, self.steps))
+            self._kept[start] = self.read(start, min(start + self._length, self.steps))
         return start, self._kept[start]
 
-    def _read(self, start: int, stop: int) -> Annotated[Ints, "link resource step"]:
+    def read(self, start: int, stop: int) -> Annotated[Ints, "link resource step"]:
+        """Any steps, which it does not keep."""
         _, links, channels, slots = self.trace.shape
         # The audit must see the slots after the last whole frame too.
         stop_slot = slots if stop == self.steps else stop * self.frame

@@ -66,7 +66,7 @@ def make_policy(name: PolicyLike, /, **options: object) -> Policy:
 
     Args:
         name: One of `POLICIES`; a `Policy` or its class; or "module:Class" for a module that Python
-            can import or that is in the current directory.
+            can import or that is in the current directory. That name may also be a `Policy` object.
         options: Those that differ from their defaults. docs/policies.md lists them.
 
     >>> from slotwave import mac
@@ -79,6 +79,8 @@ def make_policy(name: PolicyLike, /, **options: object) -> Policy:
     if isinstance(name, Policy):
         return make_policy(type(name), **dict(name) | options) if options else name
     kind = _find(name) if isinstance(name, str) else name
+    if isinstance(kind, Policy):
+        return make_policy(kind, **options)
     if not (isinstance(kind, type) and issubclass(kind, Policy)):
         raise InputError(f"{name!r} is not a policy: subclass slotwave.mac.Policy")
     if inspect.isabstract(kind):
@@ -119,9 +121,7 @@ def configured(names: Iterable[str], settings: Mapping[str, object]) -> dict[str
                 f"for one of the policies being replayed ({', '.join(policies)})"
             )
         options[label][option] = value
-    return {
-        label: make_policy(type(policy), **options[label]) for label, policy in policies.items()
-    }
+    return {label: make_policy(policy, **options[label]) for label, policy in policies.items()}
 
 
 def require_fit_for_sinr(policy: Policy, links: int, channels: int) -> None:

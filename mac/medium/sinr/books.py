@@ -6,7 +6,7 @@ from ....common.arrays import Bools, Floats, Ints
 from ....common.compiled import kernel, step
 from ..ledger import COLLISIONS, EXPECTED, REWARD, SENT, State
 from ..sensing import SILENT
-from .air import Air, receive
+from .air import Air, Reception, receive
 
 
 class Measurement(NamedTuple):
@@ -29,15 +29,28 @@ def send_slots(
     out: Measurement,
 ) -> None:
     """Book some rows of whole slots, the first of which is played at `start`."""
-    (first, stop), latest = rows, air.latest
+    first, stop = rows
     for row in range(first, stop):
         book_share(state, air, start + row - first, 1.0, channels[row], power[row], power[row])
-        for link in range(channels.shape[1]):
-            sends = channels[row, link] != SILENT and power[row, link] > 0
-            out.reward[row, link] = state.levels[latest.level[link]] if sends else 0
-            out.collided[row, link] = latest.busy[link]
-            out.signal[row, link] = latest.signal[link]
-            out.interference[row, link] = latest.interference[link]
+        note_reception(air.latest, state.levels, channels[row], power[row], out, row)
+
+
+@step
+def note_reception(
+    latest: Reception,
+    levels: Annotated[Floats, "level"],
+    channels: Annotated[Ints, "link"],
+    power: Annotated[Floats, "link"],
+    out: Measurement,
+    row: int,
+) -> None:
+    """Fill in one row of `out`."""
+    for link, channel in enumerate(channels):
+        sends = channel != SILENT and power[link] > 0
+        out.reward[row, link] = levels[latest.level[link]] if sends else 0
+        out.collided[row, link] = latest.busy[link]
+        out.signal[row, link] = latest.signal[link]
+        out.interference[row, link] = latest.interference[link]
 
 
 @step

@@ -37,8 +37,12 @@ class AirWindows:
         start = slot - slot % self.length
         if start not in self._kept:
             self._kept.clear()
-            self._kept[start] = self._air(*self._read(start))
+            self._kept[start] = self.read(start, start + self.length)
         return self._kept[start]
+
+    def read(self, start: int, stop: int) -> Air:
+        """Any slots, which it does not keep."""
+        return self._air(*self._stored(start, stop))
 
     def sample(self, slots: Annotated[Ints, "slot"]) -> Air:
         """Ascending slots, as one window."""
@@ -46,12 +50,13 @@ class AirWindows:
         parts = []
         for start in np.unique(starts).tolist():
             stop_if_abandoned()
-            parts.append([values[..., places[starts == start]] for values in self._read(start)])
+            stored = self._stored(start, start + self.length)
+            parts.append([values[..., places[starts == start]] for values in stored])
         qos, fading = (np.concatenate(values, axis=-1) for values in zip(*parts, strict=True))
         return self._air(np.ascontiguousarray(qos), np.ascontiguousarray(fading))
 
-    def _read(self, start: int) -> tuple[Ints, Ints]:
-        stop = min(start + self.length, self.steps)
+    def _stored(self, start: int, stop: int) -> tuple[Ints, Ints]:
+        stop = min(stop, self.steps)
         return self._cells.read(start, stop), self._fading.read(start, stop)
 
     def _air(

@@ -1,0 +1,109 @@
+"""What a learning link can do and what it observes: the same in training and in a replay."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from ...common.arrays import Bools, Floats, Ints
+from ...common.compiled import step
+from ...common.errors import InputError
+from ...common.settings import Settings
+from ..medium.sensing import SILENT
+from ..medium.sinr.books import Measurement
+
+_SIGNAL, _INTERFERENCE, _COLLIDED, _REWARD = range(-4, 0)  # the last entries of an observation
+_MOST_BITS = 128  # of log2(1 + a power over the noise)
+
+
+class Abilities(Settings):
+    """Beyond sending at full power, and staying silent."""
+
+    listen: bool = False
+    power_shares: tuple[Annotated[float, Field(gt=0, le=1)], ...] | None = Field(
+        None, min_length=1, max_length=64, description="of full power"
+    )
+
+
+class Chosen(NamedTuple):
+    action: Annotated[Ints, "*copy link"]
+    channel: Annotated[Ints, "*copy link"]
+    power: Annotated[Floats, "*copy link"]  # a share of the full one. At 0 a link only listens
+
+
+class Actions:
+    """Of K channels: K that send, silence, K that listen, and K for each further power."""
+
+    def __init__(self, channels: int, abilities: Abilities, is_sinr: bool) -> None:
+        if abilities.power_shares and not is_sinr:
+            raise InputError(
+                "power_shares needs links that are coupled by SINR: generate the trace with "
+                "network.coupling = 'sinr'"
+            )
+        first, *others = abilities.power_shares or (1.0,)
+        shares = [0.0] * abilities.listen + others
+        each = np.arange(channels)
+        self.channel: Ints = np.concatenate([each, [SILENT], *[each] * len(shares)])
+        self.power: Floats = np.concatenate([[first] * channels, [0], np.repeat(shares, channels)])
+        self.count, self._measures = len(self.channel), bool(abilities.power_shares)
+        self.features = self.count + 2 + 2 * self._measures
+
+    def choose(self, actions: ArrayLike, shape: tuple[int, ...]) -> Chosen:
+        """`shape` is [link], or [copy, link]."""
+        given = np.asarray(actions)
+        if given.shape != shape or given.dtype.kind not in "iu":
+            raise InputError(
+                f"the actions must be whole numbers [{'copy, ' * (len(shape) - 1)}link] of shape "
+                f"{shape}, not {given.dtype} of shape {given.shape}"
+            )
+        chosen = Chosen(
+            np.array(given, np.int64, order="C"), np.empty(shape, np.int64), np.empty(shape)
+        )
+        if not _look_up(self.channel, self.power, chosen):
+            wrong = given[(given < 0) | (given >= self.count)][0]
+            raise InputError(f"an action must be from 0 to {self.count - 1}, not {wrong}")
+        return chosen
+
+    def observations(
+        self, chosen: Chosen, seen: Measurement
+    ) -> Annotated[Floats, "*copy link feature"]:
+        """The action, one-hot; with a choice of power, what was measured; a collision; a reward."""
+        observed = np.zeros((*chosen.action.shape, self.features), np.float32)
+        _observe(chosen.action, seen.collided, seen.reward, observed.reshape(-1, self.features))
+        if self._measures:
+            observed[..., _SIGNAL] = np.minimum(np.log2(1 + seen.signal), _MOST_BITS)
+            observed[..., _INTERFERENCE] = np.minimum(np.log2(1 + seen.interference), _MOST_BITS)
+        return observed
+
+    def bounds(self, levels: Annotated[Floats, "level"]) -> Annotated[Floats, "2 feature"]:
+        """The lowest observation and the highest."""
+        low, high = bounds = np.repeat(np.array([[0], [1]], np.float32), self.features, axis=1)
+        low[_REWARD], high[_REWARD] = min(levels[0], 0), max(levels[-1], 0)
+        if self._measures:
+            high[[_SIGNAL, _INTERFERENCE]] = _MOST_BITS
+        return bounds
+
+
+@step
+def _look_up(
+    channels: Annotated[Ints, "action"], powers: Annotated[Floats, "action"], chosen: Chosen
+) -> bool:
+    """Fill in the channels and powers. Returns False if an action is out of range."""
+    for i, action in enumerate(chosen.action.flat):
+        if not 0 <= action < len(channels):
+            return False
+        chosen.channel.flat[i], chosen.power.flat[i] = channels[action], powers[action]
+    return True
+
+
+@step
+def _observe(
+    actions: Annotated[Ints, "*copy link"],
+    collided: Annotated[Bools, "*copy link"],
+    rewards: Annotated[Floats, "*copy link"],
+    observed: Annotated[Floats, "row feature"],
+) -> None:
+    for i, action in enumerate(actions.flat):
+        observed[i, action] = 1
+        observed[i, _COLLIDED], observed[i, _REWARD] = collided.flat[i], rewards.flat[i]

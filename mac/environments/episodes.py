@@ -1,0 +1,177 @@
+"""Episodes on a trace, in any number of copies. Both environments are faces of this."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...common.arrays import Floats, Ints, ceil_div
+from ...common.errors import InputError, require_count, warn
+from ...datasets import Trace
+from ..medium.blocks import Blocks
+from ..medium.conditions import Conditions
+from ..medium.copies import Copies
+from ..medium.sensing import SILENT, Sensing
+from .actions import Abilities, Actions
+
+MAX_COPIES = 65_536
+MEMORY_MB = 256
+_PASSES_A_READ = 4  # in short episodes, a copy plays so many times its block's length there
+_OPTIONS = ("realization", "start")
+
+
+class Setup(NamedTuple):
+    """The arguments of `vector_env`."""
+
+    conditions: Conditions
+    abilities: Abilities
+    episode_steps: int | None
+    realizations: Iterable[int] | None
+    copies: int = 1
+    memory_mb: int = MEMORY_MB
+
+
+class Episodes:
+    """All copies begin together, and end together."""
+
+    def __init__(self, trace: Trace, setup: Setup) -> None:
+        setup.conditions.check()
+        require_count("copies", setup.copies, 1, MAX_COPIES)
+        require_count("memory_mb", setup.memory_mb, 1, 10**7)
+        self._trace, self._conditions = trace, setup.conditions.on(trace.coupling)
+        self._allowed = _allowed(setup.realizations, trace.shape.realizations)
+        self.copies, self.links = int(setup.copies), trace.shape.links
+        self._blocks = blocks = Blocks(
+            trace, self._conditions, len(self._allowed), self.copies, setup.memory_mb * 10**6
+        )
+        self._medium = Copies(blocks, trace.levels)
+        self.actions = Actions(blocks.resources, setup.abilities, blocks.gains is not None)
+        self.length = blocks.steps if setup.episode_steps is None else setup.episode_steps
+        require_count("episode_steps", self.length, 1, blocks.steps)
+        self.has_starts = setup.episode_steps is not None
+        self.realization = self.start = np.zeros(0, np.int64)  # [copy], once it is reset
+        self._seeded_rng: np.random.Generator | None = None
+        self._played, self._next_to_move = 0, 0
+
+    @property
+    def is_over(self) -> bool:
+        return self._played == self.length
+
+    def reset(
+        self, seed: int | Sequence[int] | None, options: Mapping[str, object] | None
+    ) -> Annotated[Floats, "copy link feature"]:
+        if seed is not None:
+            try:
+                self._seeded_rng = np.random.default_rng(seed)
+            except (TypeError, ValueError):
+                raise InputError(f"seed must be a whole number from 0, not {seed!r}") from None
+        # Until it is seeded each episode takes fresh entropy, so that pickles do not draw alike.
+        rng, options = self._seeded_rng or np.random.default_rng(), options or {}
+        for key in options.keys() - _OPTIONS:
+            warn(f"reset() ignored the option {key!r}: it takes 'realization' and 'start'")
+        last_start = self._blocks.steps - self.length
+        realization = self._allowed[rng.integers(len(self._allowed), size=self.copies)]
+        start = rng.integers(last_start + 1, size=self.copies)
+        if seed is not None or options:
+            self._next_to_move = 0
+        elif len(self.start):
+            self._keep_most_in_their_blocks(realization, start, rng)
+        realization = self._chosen(options, "realization", realization, self._trace.shape[0] - 1)
+        if not (is_allowed := np.isin(realization, self._allowed)).all():
+            raise InputError(
+                f"realization {realization[~is_allowed][0]} is not among this environment's "
+                "realizations"
+            )
+        self.start = self._chosen(options, "start", start, last_start)
+        self.realization, self._played = realization, 0
+        self._medium.go_to(self.realization, self.start)
+        self._sensing = Sensing(self._conditions.miss, self._conditions.false_alarm, rng)
+        return np.zeros((self.copies, self.links, self.actions.features), np.float32)
+
+    def step(
+        self, actions: ArrayLike
+    ) -> tuple[Annotated[Floats, "copy link feature"], Annotated[Floats, "copy link"]]:
+        """The observations and the rewards."""
+        chosen = self.actions.choose(actions, (self.copies, self.links))
+        seen = self._medium.play(chosen.channel, chosen.power)
+        if not self._sensing.perfect:
+            heard = self._sensing.hears(seen.collided) & (chosen.channel != SILENT)
+            seen = seen._replace(collided=heard)
+        self._played += 1
+        self._latest = chosen, seen
+        return self.actions.observations(chosen, seen), seen.reward.copy()
+
+    def state(self) -> Annotated[Floats, "copy entry"]:
+        """All observations, the latest step's QoS [link, channel], and the mean QoS likewise."""
+        self.require_reset()
+        frame = self._blocks.resources // self._trace.shape.channels
+        means = np.tile(self._trace.mean_qos[self.realization], frame)
+        observed, latest = np.zeros((self.copies, self.links, self.actions.features)), 0 * means
+        if self._played:
+            observed, latest = self.actions.observations(*self._latest), self._medium.latest_qos()
+        parts = [part.reshape(self.copies, -1) for part in (observed, latest, means)]
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+    def observation_bounds(self) -> Annotated[Floats, "2 feature"]:
+        return self.actions.bounds(self._trace.levels)
+
+    def state_bounds(self) -> Annotated[Floats, "2 entry"]:
+        each = self.observation_bounds()
+        cells = np.repeat(each[:, -1:], 2 * self.links * self._blocks.resources, axis=1)
+        return np.hstack([np.tile(each, self.links), cells])
+
+    def require_reset(self) -> None:
+        if not len(self.start):
+            raise InputError("there is no episode under way: call reset()")
+
+    def _keep_most_in_their_blocks(
+        self,
+        realization: Annotated[Ints, "copy"],
+        start: Annotated[Ints, "copy"],
+        rng: np.random.Generator,
+    ) -> None:
+        """A read for each short episode would take far longer than its steps.
+
+        So the copies take turns to move, and the others start anew in the blocks that they have.
+        Each episode is still uniform over the trace.
+        """
+        block = self._blocks.length
+        moving = ceil_div(self.copies * self.length, _PASSES_A_READ * block)
+        if self._blocks.holds_all or moving >= self.copies or self.length >= block:
+            return
+        stays = (np.arange(self.copies) - self._next_to_move) % self.copies >= moving
+        self._next_to_move = (self._next_to_move + moving) % self.copies
+        # An episode that ran on into the next block does so again, and any other does not.
+        first = self.start[stays] // block * block
+        edge = first + block - self.length + 1
+        runs_on = self.start[stays] >= edge
+        first, stop = np.where(runs_on, edge, first), np.where(runs_on, first + block, edge)
+        stop = np.minimum(stop, self._blocks.steps - self.length + 1)
+        realization[stays], start[stays] = self.realization[stays], rng.integers(first, stop)
+
+    def _chosen(
+        self, options: Mapping[str, object], key: str, drawn: Annotated[Ints, "copy"], most: int
+    ) -> Annotated[Ints, "copy"]:
+        if key not in options:
+            return drawn
+        given = np.asarray(options[key], object)
+        if given.shape not in ((), drawn.shape):
+            raise InputError(f"{key} must be one number, or one for each of {self.copies} copies")
+        for value in given.flat:
+            require_count(key, value, 0, most)
+        return np.broadcast_to(given, drawn.shape).astype(np.int64)
+
+
+def _allowed(realizations: Iterable[int] | None, count: int) -> Annotated[Ints, "realization"]:
+    if realizations is None:
+        return np.arange(count)
+    if not isinstance(realizations, Iterable):
+        raise InputError(f"realizations must list their numbers, as range({realizations}) does")
+    numbers = set()
+    for number in realizations:
+        require_count("a realization", number, 0, count - 1)
+        numbers.add(int(number))
+    if not numbers:
+        raise InputError("realizations is empty")
+    return np.array(sorted(numbers))

@@ -1,0 +1,71 @@
+"""Many copies of a trace as one Gymnasium vector environment. Needs the `gymnasium` extra."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from ...common.arrays import Array, Bools, Floats
+from .episodes import Episodes
+
+Infos = dict[str, Array]
+
+
+class ChannelAccessVectorEnv(VectorEnv[Floats, ArrayLike, Array]):
+    """See `vector_env`."""
+
+    def __init__(self, episodes: Episodes) -> None:
+        self._episodes, self.num_envs = episodes, episodes.copies
+        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
+        low, high = np.repeat(episodes.observation_bounds()[:, None], episodes.links, axis=1)
+        self.single_observation_space = spaces.Box(low, high)
+        self.single_action_space = spaces.MultiDiscrete([episodes.actions.count] * episodes.links)
+        low, high = episodes.state_bounds()
+        self.single_state_space = spaces.Box(low, high)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int] | None = None,
+        options: Mapping[str, object] | None = None,
+    ) -> tuple[Annotated[Floats, "copy link feature"], Infos]:
+        episodes = self._episodes
+        observed = episodes.reset(seed, options)
+        infos = self._infos(realization=episodes.realization.copy(), start=episodes.start.copy())
+        return observed, infos
+
+    def step(
+        self, actions: ArrayLike
+    ) -> tuple[
+        Annotated[Floats, "copy link feature"],
+        Annotated[Floats, "copy"],
+        Annotated[Bools, "copy"],
+        Annotated[Bools, "copy"],
+        Infos,
+    ]:
+        episodes, shape = self._episodes, (self.num_envs, self._episodes.links)
+        episodes.require_reset()
+        if episodes.is_over:  # this step only begins the next episode
+            (observed, infos), rewards = self.reset(), np.zeros(shape)
+        else:
+            (observed, rewards), infos = episodes.step(actions), {}
+        terminated = np.zeros(self.num_envs, bool)
+        truncated = np.full(self.num_envs, episodes.is_over)
+        infos |= self._infos(link_rewards=rewards)
+        return observed, np.einsum("cl->c", rewards), terminated, truncated, infos
+
+    def state(self) -> Annotated[Floats, "copy entry"]:
+        """What a central critic may see: every link's observation, and the channels themselves."""
+        return self._episodes.state()
+
+    def _infos(self, **arrays: Array) -> Infos:
+        """Each with Gymnasium's mask of the copies that have it."""
+        return arrays | {f"_{name}": np.ones(self.num_envs, bool) for name in arrays}
