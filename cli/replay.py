@@ -13,6 +13,7 @@ from .options import (
     Json,
     Plot,
     Policies,
+    Scheduler,
     TraceFile,
     check_plot,
 )
@@ -48,6 +49,8 @@ def replay(
     sensing_threshold_db: Annotated[
         float | None, Option(help="Under SINR: sensed from this far over the noise (default 10).")
     ] = None,
+    workers: Annotated[int | None, Option(help="Processes; by default one a core.")] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Play a trace through policies.
 
@@ -79,6 +82,8 @@ def replay(
         mini_slot_share=mini_slot_share,
         coupling=cast(CouplingName | None, coupling),  # `replay` checks it
         sensing_threshold_db=sensing_threshold_db,
+        workers=workers,
+        scheduler=scheduler,
     )
     if output:
         results.save(output, force=force)

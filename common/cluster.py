@@ -6,7 +6,7 @@ import logging
 import os
 import pickle
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -30,7 +30,14 @@ _Reply = tuple[R | None, str]
 
 _CONNECT_TIMEOUT_S = 10
 _POLL_S = 2
-_KEPT = "finished work is kept, so run again to resume"
+
+
+class ClusterError(InputError):
+    """The cluster has failed, and not the task."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause}; finished work is kept, so run again to resume")
+        self.cause = cause
 
 
 @contextmanager
@@ -79,7 +86,7 @@ def all_workers_see(client: Client, path: Path) -> bool:
 
 def ordered_map(
     function: Callable[[T], R], tasks: Iterable[T], workers: int | None, client: Client
-) -> Iterator[R]:
+) -> Generator[R, None, None]:
     """As `parallel.ordered_map`. `workers` counts threads, in place of the cluster's own."""
     pending: deque[Future[_Reply[R]]] = deque()
     try:
@@ -145,10 +152,8 @@ def _result(client: Client, future: Future[_Reply[R]]) -> R:
         with _reaching(client, own_errors=future.status == "error"):
             result, fault = future.result()
     except KilledWorker as error:
-        raise InputError(
-            f"{error.allowed_failures + 1} Dask workers died on one task, perhaps for want of "
-            f"memory; {_KEPT}"
-        ) from None
+        died = f"{error.allowed_failures + 1} Dask workers died on one task"
+        raise ClusterError(f"{died}, perhaps for want of memory") from None
     if fault:
         raise InputError(f"a Dask worker {fault}: install the same slotwave there, and restart it")
     return cast(R, result)
@@ -163,4 +168,4 @@ def _reaching(client: Client, own_errors: bool = False) -> Iterator[None]:
         lost = isinstance(error, OSError | CancelledError) or client.status != "running"
         if own_errors or not lost:
             raise
-        raise InputError(f"lost the Dask scheduler; {_KEPT}") from None
+        raise ClusterError("lost the Dask scheduler") from None

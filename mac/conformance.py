@@ -23,9 +23,9 @@ from .medium.sinr.medium import SinrMedium
 from .medium.sinr.windows import AirWindows
 from .medium.tape import Rows
 from .medium.trace_windows import Windows
+from .playing import play
 from .policies.policy import Policy
 from .policies.registry import PolicyLike, make_policy, name_of, require_fit_for_sinr
-from .replaying import play
 
 _SHAPES = ((4, 4), (3, 5), (1, 1), (1, 3), (5, 2))
 _PRICES = (None, 0.3)  # shares of a slot

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
 
-from ..common.errors import InputError, warn
-from ..common.parallel import ordered_map
+from ..common import cluster
+from ..common.cluster import Client
+from ..common.errors import warn
+from ..common.parallel import check_workers
 from ..common.progress import track
 from ..datasets import Trace
 from ..datasets.reader import location
-from ..datasets.stretches import stretch_optimum
 from ..datasets.trace import as_trace
 from .medium.conditions import Conditions, CouplingName, slot_us
-from .medium.log import Log
-from .medium.medium import Medium, TimeUp
-from .medium.radio import Radio
-from .medium.sinr.medium import open_medium, open_windows
-from .medium.sinr.windows import AirWindows
-from .medium.trace_windows import Windows
-from .policies.policy import Policy
+from .playing import Job, Row, play_all
 from .policies.registry import (
     DEFAULT_POLICIES,
     SINR_POLICIES,
@@ -29,7 +24,7 @@ from .policies.registry import (
     name_of,
     require_fit_for_sinr,
 )
-from .results.measuring import Measured, gather, measure
+from .results.measuring import gather
 from .results.notes import notes_on, price_troubles, spared, troubles
 from .results.results import Results
 
@@ -46,6 +41,8 @@ def replay(
     mini_slot_share: float | None = None,
     coupling: CouplingName | None = None,
     sensing_threshold_db: float | None = None,
+    workers: int | None = None,
+    scheduler: str | Client | None = None,
 ) -> Results:
     """Play every realization of a trace through each policy.
 
@@ -70,6 +67,9 @@ def replay(
         coupling: "collision" replays a coupled trace as the paper would. By default the trace's.
         sensing_threshold_db: Under SINR, the power over the noise from which a transmitter senses
             others. By default 10.
+        workers: How many processes share the realizations. By default one a core, once the replay
+            proves long enough. The results do not depend on it, nor on `scheduler`.
+        scheduler: The address of a Dask scheduler, or a client, to play on that cluster.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -87,24 +87,25 @@ def replay(
         seed, miss, false_alarm, mini_slot_us, mini_slot_share, coupling, sensing_threshold_db
     )
     conditions.check()
+    check_workers(workers)
     trace = as_trace(trace)
-    duration_us = slot_us(trace)
-    conditions = conditions.priced(duration_us).on(trace.coupling)
+    conditions = conditions.priced(slot_us(trace)).on(trace.coupling)
     if conditions.coupling == "sinr":
         named = labelled(SINR_POLICIES) if policies is DEFAULT_POLICIES else named
         for policy in named.values():
             require_fit_for_sinr(policy, trace.shape.links, trace.shape.channels)
-    measured: dict[str, list[Measured]] = {label: [] for label in named}
-    realizations = _realizations(trace, conditions)
-    for windows in track(realizations, trace.shape.realizations, "Replaying", progress):
-        for label, policy in named.items():
-            medium = open_medium(windows, conditions.mini_slot_share)
-            log = play(policy, medium, conditions)
-            measured[label].append(measure(medium, log, duration_us))
+    rows: list[Row] = []
+    with (
+        cluster.connect(scheduler) as client,
+        closing(play_all(Job(trace, named, conditions), rows, workers, client, progress)) as counts,
+    ):
+        for _ in track(_one_by_one(counts), trace.shape.realizations, "Replaying", progress):
+            pass
     outcomes = {}
     for label, policy in named.items():
         options = policy.model_dump(mode="json", fallback=repr)
-        outcome = gather(name_of(policy), options, measured[label], spared(policy, conditions))
+        measured = [row[label] for row in rows]
+        outcome = gather(name_of(policy), options, measured, spared(policy, conditions))
         outcomes[label] = outcome
         for trouble in (
             *troubles(policy, outcome, conditions),
@@ -122,28 +123,9 @@ def replay(
     )
 
 
-def _realizations(trace: Trace, conditions: Conditions) -> Iterator[Windows | AirWindows]:
-    def opened(realization: int) -> Windows | AirWindows:
-        if conditions.coupling != "sinr":
-            stretch_optimum(trace, realization)  # which keeps it, for when play is over
-        return open_windows(trace, realization, conditions)
-
-    numbers = range(trace.shape.realizations)
-    if trace.shape.slots <= trace.shape.window_slots:  # a thread can read them whole, ahead of play
-        return ordered_map(opened, numbers, workers=1)
-    return map(opened, numbers)
-
-
-def play(policy: Policy, medium: Medium, conditions: Conditions) -> Log:
-    """Run a policy until the medium's realization ends."""
-    log = Log(medium)
-    rng = conditions.policy_rng(medium.realization)
-    sensing = conditions.sensing(medium.realization, medium.reach)
-    with suppress(TimeUp):
-        policy.run(Radio(medium, log, rng, sensing, policy.knows_means))
-        raise InputError(
-            f"{name_of(policy)} returned after {medium.step:,} slots: run() must go on until it is "
-            "stopped, so end it with a `while True` loop or radio.hold(channels)"
-        )
-    log.close()
-    return log
+def _one_by_one(counts: Iterable[int]) -> Iterator[int]:
+    """The steps of a count that grows by leaps."""
+    reached = 0
+    for count in counts:
+        yield from range(reached, count)
+        reached = max(reached, count)

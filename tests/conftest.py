@@ -1,5 +1,6 @@
 import importlib
 import itertools
+import math
 import os
 import sys
 
@@ -20,6 +21,12 @@ hypothesis.settings.load_profile("seeded")
 def own_cache(tmp_path_factory):
     """Solved rays stay out of the user's."""
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def no_unasked_helpers(monkeypatch):
+    """The other core has tests of its own to run."""
+    monkeypatch.setattr("slotwave.common.processes.PATIENCE_S", math.inf)
 
 
 @pytest.fixture

@@ -35,7 +35,7 @@ ROOMS = {
         "generation",
         "importing",
     ],
-    "mac": ["medium", "policies", "results", "environments", "replaying", "conformance"],
+    "mac": ["medium", "policies", "results", "environments", "playing", "replaying", "conformance"],
     "study": ["validation", "plots", "workspace", "paper", "sweeps"],
 }
 

@@ -82,8 +82,10 @@ def _parse(body: bytes, header: Header, width: int, texts: set[int]) -> pd.DataF
         if all(table[i].cat.categories.inferred_type in ("string", "integer") for i in texts):
             return table
     as_written = dict.fromkeys(texts, object)
-    table = pd.read_csv(io.BytesIO(body), dtype=as_written, low_memory=False, **options)
-    return table
+    whole: pd.DataFrame = pd.read_csv(
+        io.BytesIO(body), dtype=as_written, low_memory=False, **options
+    )
+    return whole
 
 
 def _body(text: str, header: Header) -> str:

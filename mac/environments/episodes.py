@@ -50,7 +50,8 @@ class Episodes:
         self.length = blocks.steps if setup.episode_steps is None else setup.episode_steps
         require_count("episode_steps", self.length, 1, blocks.steps)
         self.has_starts = setup.episode_steps is not None
-        self.realization = self.start = np.zeros(0, np.int64)  # [copy], once it is reset
+        self.realization: Ints = np.zeros(0, np.int64)  # [copy], once it is reset
+        self.start: Ints = np.zeros(0, np.int64)
         self._seeded_rng: np.random.Generator | None = None
         self._played, self._next_to_move = 0, 0
 
@@ -107,7 +108,8 @@ class Episodes:
         self.require_reset()
         frame = self._blocks.resources // self._trace.shape.channels
         means = np.tile(self._trace.mean_qos[self.realization], frame)
-        observed, latest = np.zeros((self.copies, self.links, self.actions.features)), 0 * means
+        observed: Floats = np.zeros((self.copies, self.links, self.actions.features))
+        latest: Floats = np.zeros(means.shape)
         if self._played:
             observed, latest = self.actions.observations(*self._latest), self._medium.latest_qos()
         parts = [part.reshape(self.copies, -1) for part in (observed, latest, means)]

@@ -51,10 +51,11 @@ class ChannelAccessVectorEnv(VectorEnv[Floats, ArrayLike, Array]):
         Annotated[Bools, "copy"],
         Infos,
     ]:
-        episodes, shape = self._episodes, (self.num_envs, self._episodes.links)
+        episodes = self._episodes
+        rewards: Floats
         episodes.require_reset()
         if episodes.is_over:  # this step only begins the next episode
-            (observed, infos), rewards = self.reset(), np.zeros(shape)
+            (observed, infos), rewards = self.reset(), np.zeros((self.num_envs, episodes.links))
         else:
             (observed, rewards), infos = episodes.step(actions), {}
         terminated = np.zeros(self.num_envs, bool)

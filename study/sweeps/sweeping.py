@@ -30,12 +30,12 @@ from ...common.versions import installed_version, short_digest, source_digest
 from ...datasets import InputError, SlotwaveWarning, Trace
 from ...mac.medium.conditions import Conditions
 from ...mac.policies.registry import Policies
+from ...mac.policies.users_code import inspect_policy, shippable
 from ...mac.results.notes import troubles
 from .. import workspace
 from ..plots import style
 from .figures import sweep_figures
 from .plan import Plan, Run, load_plan
-from .policy_code import inspect_policy, shippable
 
 _ID = "[0-9a-f]" * 16
 _LIBRARIES = ("sionna-no-rt", "tensorflow", "numpy")
@@ -228,7 +228,8 @@ def _replay(task: _Replay) -> mac.Results:
         raise InputError(
             f"a Dask worker cannot load {task.label} ({error}): install that there"
         ) from None
-    return mac.replay(task.trace, {task.label: policy}, **task.conditions._asdict(), progress=False)
+    conditions = task.conditions._asdict()
+    return mac.replay(task.trace, {task.label: policy}, **conditions, workers=1, progress=False)
 
 
 def _table(directory: Path, plan: Plan, progress: bool) -> pd.DataFrame:

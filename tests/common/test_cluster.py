@@ -21,10 +21,10 @@ from helpers import (
     wait_for_blocks,
 )
 
-from slotwave import phy
+from slotwave import mac, phy
 from slotwave.common import cluster, parallel
 from slotwave.common.abandoning import stop_if_abandoned
-from slotwave.datasets import InputError, Trace
+from slotwave.datasets import InputError, SlotwaveWarning, Trace
 
 SCENARIO = small("epa-alien", realizations=6)
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -93,6 +93,19 @@ def test_a_policy_that_cannot_travel_is_replayed_here(
     users_modules(mine=policy, helper=decorator + USERS_HELPER.format(1))
     table = sweep(policies="mine:P", scheduler=client)
     assert table.equals(sweep(name="here", policies="mine:P"))
+
+
+def test_a_replay_on_a_cluster_equals_one_at_home(client, users_modules, plain, tmp_path):
+    users_modules(mine="import os" + WHERE.format(tmp_path), helper=USERS_HELPER.format(1))
+    trace = plain(np.random.default_rng(0).integers(9, size=(5, 2, 3, 50)), np.arange(9.0))
+    options = {"policies": ["mine:P", "random"], "miss": 0.1, "progress": False}
+    there = mac.replay(trace, scheduler=client.scheduler.address, **options)
+    ran_in = {int(path.stem) for path in tmp_path.glob("*.pid")}
+    assert ran_in <= set(client.run(os.getpid).values())
+    assert there.table().equals(mac.replay(trace, workers=1, **options).table())
+    users_modules(mine=LATE)
+    with pytest.warns(SlotwaveWarning, match="5 realizations are played here.*mine:P"):
+        assert mac.replay(trace, scheduler=client, **options).table().equals(there.table())
 
 
 def test_a_cluster_draws_the_same_doppler_process(client, generate):

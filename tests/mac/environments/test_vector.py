@@ -79,6 +79,7 @@ def test_power_and_listening_under_sinr_equal_a_plain_sum():
     rounding = np.diff(COUPLED.levels).max()
     _, infos = envs.reset(seed=0)
     plain = [PlainSinr(COUPLED, realization) for realization in infos["realization"]]
+    alone = values(COUPLED)[infos["realization"]]
     for step in range(slots - 2):
         observed, *_ = envs.step(actions := envs.action_space.sample())
         assert observed in envs.observation_space
@@ -89,7 +90,11 @@ def test_power_and_listening_under_sinr_equal_a_plain_sum():
                 powers = np.mean(plain[copy].powers(link, *play), axis=1)
                 assert measured == pytest.approx(np.log2(1 + powers), rel=1e-4)
                 assert busy == plain[copy].senses(link, *play[1:], threshold_db=10)
-                assert -0.01 < plain[copy].rate(link, *play) - reward < rounding + 0.01
+                slot, tuned, sent = play
+                rate = plain[copy].rate(link, *play)
+                if sent[link] == 1 and np.count_nonzero(sent[tuned == tuned[link]]) == 1:
+                    rate = alone[copy, link, tuned[link], slot]  # on all of its subcarriers
+                assert -0.01 < rate - reward < rounding + 0.01
 
 
 def test_gymnasiums_wrappers_work_across_episodes(trace):

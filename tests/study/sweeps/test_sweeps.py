@@ -13,8 +13,8 @@ from helpers import COMMAND, ROOT, STUDY, USERS_HELPER, USERS_POLICY
 
 from slotwave import mac, phy
 from slotwave.datasets import InputError, SlotwaveWarning
+from slotwave.mac.policies.users_code import inspect_policy
 from slotwave.study.sweeps import plan, sweeping
-from slotwave.study.sweeps.policy_code import inspect_policy
 
 
 def test_a_sweep_shares_traces_and_equals_single_runs(sweep, generate, monkeypatch, tmp_path):
@@ -176,7 +176,7 @@ def test_a_policys_digest_follows_all_that_it_refers_to_and_nothing_else(users_m
     digests = [digest(CELL), digest(CELL, "SHIFT = 1"), *(digest(CELL.replace(*e)) for e in EDITS)]
     assert len(set(digests)) == len(digests)
     assert digest(f"# a comment\nunused = 1\n{CELL}") == digests[0]
-    script = f"from slotwave import mac; import slotwave.study.sweeps.policy_code as c\n{CELL}"
+    script = f"from slotwave import mac; import slotwave.mac.policies.users_code as c\n{CELL}"
     script += "print(c.inspect_policy(P()).digest)"
     printed = {
         subprocess.check_output(

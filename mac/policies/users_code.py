@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mac import Policy
-from . import users_modules
+from ...common import users_modules
+from .policy import Policy
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, PurePath, np.generic)
 _DEFINITIONS = (ModuleType, type, FunctionType)
@@ -34,6 +34,7 @@ class PolicyCode(NamedTuple):
     digest: str
     modules: set[str]  # the user's own
     imports_late: bool  # whether a function imports one of them when it runs
+    libraries: set[str]  # that it refers to
 
 
 def inspect_policy(policy: Policy) -> PolicyCode:
@@ -45,17 +46,38 @@ def inspect_policy(policy: Policy) -> PolicyCode:
     files = users_modules.sources(walk.modules | walk.late_imports, walk.package)
     digest.update(repr(files).encode())
     imports_late = not walk.late_imports.isdisjoint(files)
-    return PolicyCode(digest.hexdigest()[:16], walk.modules | set(files), imports_late)
+    return PolicyCode(
+        digest.hexdigest()[:16],
+        walk.modules | set(files),
+        imports_late,
+        walk.libraries | walk.late_imports,
+    )
 
 
 def shippable(policy: Policy) -> bytes | None:
     """The policy pickled together with the user's code, or None if it cannot travel so."""
+    code = inspect_policy(policy)
+    return None if code.imports_late else _pickled(policy, code.modules)
+
+
+def state_digest(policy: Policy, modules: set[str]) -> bytes | None:
+    """Of what a policy could leave for its next run, for comparing within one process.
+
+    That is all that it refers to, with the user's `modules`, and NumPy's and PyTorch's generators.
+    """
+    torch = sys.modules.get("torch")
+    torch_state = torch.get_rng_state().numpy() if torch else None
+    packed = _pickled((policy, np.random.get_bit_generator().state, torch_state), modules)
+    return packed and hashlib.sha256(packed).digest()
+
+
+def _pickled(root: object, modules: set[str]) -> bytes | None:
     import cloudpickle
 
     class ByValue(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, value: object) -> object:
             """A cached function, say, goes by name, and a worker would import what it has."""
-            is_users = getattr(value, "__module__", None) in code.modules
+            is_users = getattr(value, "__module__", None) in modules
             if (
                 is_users
                 and not isinstance(value, _DEFINITIONS)
@@ -64,15 +86,13 @@ def shippable(policy: Policy) -> bytes | None:
                 raise TypeError(f"{value!r} cannot be pickled by value")
             return super().reducer_override(value)
 
-    code, packed = inspect_policy(policy), io.BytesIO()
-    if code.imports_late:
-        return None
-    loaded = code.modules & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
+    packed = io.BytesIO()
+    loaded = modules & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
     with ExitStack() as stack, suppress(Exception):  # whatever the user's objects raise
         for module in map(sys.modules.get, loaded):
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        ByValue(packed).dump(policy)
+        ByValue(packed).dump(root)
         return packed.getvalue()
     return None
 
@@ -82,6 +102,7 @@ class _Walk:
         self.package = package
         self.modules: set[str] = set()
         self.late_imports: set[str] = set()
+        self.libraries: set[str] = set()
 
     def describe(self, root: object) -> Iterator[str]:
         """A word for each object that `root` leads to, the same in every process."""
@@ -130,6 +151,7 @@ class _Walk:
         yield value.__name__
         if not users_modules.is_users(home, self.package):
             library = home.partition(".")[0]
+            self.libraries.add(library)
             yield library, getattr(sys.modules.get(library), "__version__", None)
             return
         self.modules.add(home)

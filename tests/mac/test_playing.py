@@ -1,0 +1,142 @@
+"""Whoever plays a realization, the results are those of one process that plays them in order."""
+
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import COMMAND
+
+from slotwave import mac
+from slotwave.common import processes
+from slotwave.datasets import InputError, SlotwaveWarning
+from slotwave.mac.medium.conditions import Conditions
+
+MINE = """
+import os, pathlib, random, time, warnings
+import numpy as np
+from slotwave import mac
+
+CALLS = []
+
+class P(mac.Policy):
+    def run(self, radio):
+        pathlib.Path(f"{{os.getpid()}}.pid").touch()
+        first = int(radio.rng.integers(1000))
+        {}
+        while True:
+            radio.transmit((radio.rng.integers(3, size=radio.links) + first) % 3)
+"""
+WAIT_FOR_A_HELPER = "while len(list(pathlib.Path().glob('*.pid'))) < 2: time.sleep(0.05)"
+
+
+@pytest.fixture
+def trace(plain):
+    return plain(np.random.default_rng(0).integers(9, size=(5, 2, 3, 60)), np.arange(9.0))
+
+
+def pids():
+    return {int(path.stem) for path in Path().glob("*.pid")}
+
+
+def table(trace, policies="mine:P", **options):
+    return mac.replay(trace, policies, seed=3, miss=0.1, **options).table()
+
+
+def test_helpers_give_the_same_results_and_the_same_output(trace, users_modules, capsys):
+    users_modules(mine=MINE.format("print(first); warnings.warn(f'at {first}')"))
+    tables, said = [], []
+    for workers in (1, 3):
+        with pytest.warns(UserWarning, match="at ") as caught:
+            tables.append(table(trace, ["mine:P", "random"], workers=workers))
+        said.append((capsys.readouterr().out, [str(item.message) for item in caught]))
+    assert len(pids()) == 3
+    assert tables[0].equals(tables[1])
+    assert said[0] == said[1]
+
+
+def test_a_slow_replay_gets_help_unasked_and_a_quick_one_does_not(
+    trace, users_modules, monkeypatch
+):
+    monkeypatch.setattr(processes, "available_cores", lambda: 2)
+    users_modules(mine=MINE.format("pass"))
+    alone = table(trace, workers=1)
+    monkeypatch.setattr(processes, "PATIENCE_S", 1)
+    with monkeypatch.context() as patch:
+        started = []
+        patch.setattr(processes, "_start", lambda: started.append(1))
+        table(trace)
+        assert not started
+    users_modules(mine=MINE.format(WAIT_FOR_A_HELPER))
+    assert table(trace).equals(alone)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "CALLS.append(1); first += len(CALLS)",
+        "first += np.random.randint(3)",
+        "first += random.randrange(3)",
+        "CALLS.extend([1] * (first == {last}))",  # only in a realization that a helper plays
+    ],
+)
+def test_a_policy_that_keeps_state_is_played_in_order(trace, users_modules, capsys, line):
+    last = Conditions(seed=3).policy_rng(4).integers(1000)
+    results = []
+    for workers in (1, 2):
+        users_modules(mine=MINE.format(line.format(last=last)))
+        random.seed(0)
+        np.random.seed(0)  # noqa: NPY002 (as the user would)
+        results.append((table(trace, workers=workers), sys.modules["mine"].CALLS))
+    assert results[0][0].equals(results[1][0])
+    assert results[0][1] == results[1][1]
+    assert "played on one core, since a policy changes something" in capsys.readouterr().err
+
+
+def test_an_error_in_a_helpers_realization_is_raised_as_it_is(trace, users_modules):
+    last = Conditions(seed=3).policy_rng(4).integers(1000)
+    users_modules(mine=MINE.format(f"1 / (first - {last})"))
+    with pytest.raises(ZeroDivisionError) as raised:
+        table(trace, workers=2)
+    assert raised.traceback[-1].path.name == "mine.py"
+
+
+def test_a_helper_that_dies_loses_nothing(trace, users_modules, capsys):
+    users_modules(mine=MINE.format(f"os.getpid() == {os.getpid()} or os._exit(1)"))
+    assert table(trace, workers=2).equals(table(trace, workers=1))
+    assert "a helper process failed" in capsys.readouterr().err
+
+
+def test_a_helpers_warning_about_the_trace_reaches_the_user(plain):
+    qos = np.random.default_rng(0).integers(2, size=(2, 2, 1, 400))
+    qos[1] = np.arange(400) % 2
+    with pytest.warns(SlotwaveWarning, match="repeats in step with the TDMA frame"):
+        mac.replay(plain(qos, [0.0, 1.0]), "hungarian", workers=2)
+    with pytest.raises(InputError, match="workers must be from 1"):
+        mac.replay(plain(qos, [0.0, 1.0]), workers=0)
+
+
+def is_alive(pid):
+    status = Path(f"/proc/{pid}/stat")
+    return status.exists() and status.read_text().rpartition(")")[2].split()[0] != "Z"
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_no_helper_outlives_the_command(trace, users_modules, how):
+    users_modules(mine=MINE.format("time.sleep(600)"))
+    command = [*COMMAND, "replay", trace.path, "-p", "mine:P", "--workers", "2"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        deadline = time.monotonic() + 120
+        while len(pids()) < 2:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        run.send_signal(how)
+        assert "Traceback" not in run.communicate(timeout=10)[1]
+    time.sleep(0.2)
+    assert not any(map(is_alive, pids()))
