@@ -13,8 +13,10 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Generic, NamedTuple, Self, TypeVar, cast
+
+from threadpoolctl import threadpool_limits
 
 from .parallel import available_cores
 from .versions import source_digest
@@ -23,6 +25,7 @@ R = TypeVar("R")
 PATIENCE_S = 1.0  # before the caller's pace is known
 _WORTH_S = 3.0  # of work left. Less would be done before a helper had loaded
 _POLL_S = 0.2
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")}
 _SERVE = f"from {__name__} import serve; serve()"
 
 
@@ -37,6 +40,18 @@ def own_workers(workers: int | None) -> int:
     is_alone = threading.current_thread() is threading.main_thread()
     is_alone &= multiprocessing.parent_process() is None
     return workers or (available_cores() if is_alone else 1)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For the caller. Libraries whose threads spin for a core that a helper has are far slower."""
+    torch = sys.modules.get("torch")
+    with ExitStack() as stack:
+        if torch:
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+        stack.enter_context(threadpool_limits(1))
+        yield
 
 
 class Helpers(Generic[R]):
@@ -126,7 +141,7 @@ def _start() -> "subprocess.Popen[bytes]":
         [sys.executable, "-P", "-c", _SERVE],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
         start_new_session=True,
     )
 

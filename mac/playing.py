@@ -12,13 +12,13 @@ import pickle
 import threading
 import warnings
 from collections.abc import Generator, Iterable, Mapping
-from contextlib import closing, redirect_stderr, redirect_stdout, suppress
+from contextlib import closing, nullcontext, redirect_stderr, redirect_stdout, suppress
 from typing import NamedTuple
 
 from ..common import cluster
 from ..common.errors import InputError, SlotwaveWarning, warn
 from ..common.parallel import ordered_map
-from ..common.processes import Declined, Helpers, own_workers
+from ..common.processes import Declined, Helpers, one_thread, own_workers
 from ..common.progress import say
 from ..datasets import Trace
 from ..datasets.stretches import stretch_optimum
@@ -77,7 +77,7 @@ def play_all(
     if client is not None or min(count, processes) > 1:
         packed = {label: _packed(policy) for label, policy in job.policies.items()}
         elsewhere = functools.partial(_play_there, pickle.dumps(job.trace), packed, job.conditions)
-        if stuck := [label for label in packed if packed[label] is None]:
+        if stuck := [label for label in packed if not packed[label]]:
             reason = f"{stuck[0]} cannot be pickled with its code, or imports yours as it runs"
         elif any("random" in code.libraries for code in _users_code(job)):
             reason = _KEEPS_STATE  # other threads draw from it too, so its state would not tell
@@ -105,7 +105,7 @@ def _meet(job: Job, helpers: Helpers[_Played], rows: list[Row]) -> Generator[int
     count = job.trace.shape.realizations
     modules = {module for code in _users_code(job) for module in code.modules}
     before = _state(job, modules)
-    with closing(_play_here(job, range(count))) as own:
+    with one_thread() if before else nullcontext(), closing(_play_here(job, range(count))) as own:
         for row in own:
             rows.append(row)
             yield len(rows) + helpers.finished
@@ -196,8 +196,9 @@ def _is_ours(policy: Policy) -> bool:
     return type(policy) in POLICIES.values()
 
 
-def _packed(policy: Policy) -> bytes | None:
-    return pickle.dumps(policy) if _is_ours(policy) else shippable(policy)
+def _packed(policy: Policy) -> bytes:
+    """Empty if it cannot travel."""
+    return pickle.dumps(policy) if _is_ours(policy) else shippable(policy) or b""
 
 
 def _users_code(job: Job) -> list[PolicyCode]:

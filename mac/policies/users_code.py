@@ -67,7 +67,8 @@ def state_digest(policy: Policy, modules: set[str]) -> bytes | None:
     """
     torch = sys.modules.get("torch")
     torch_state = torch.get_rng_state().numpy() if torch else None
-    packed = _pickled((policy, np.random.get_bit_generator().state, torch_state), modules)
+    numpy_state = np.random.get_state()  # noqa: NPY002 (the user's policy may draw from it)
+    packed = _pickled((policy, numpy_state, torch_state), modules)
     return packed and hashlib.sha256(packed).digest()
 
 
