@@ -35,6 +35,7 @@ notebooks: .venv/.notebooks
 
 bench: .venv/.dev
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/learning.py
 
 clean:
 	rm -rf build dist out

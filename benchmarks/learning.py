@@ -1,0 +1,123 @@
+"""The environments, a replay on all cores, and a large import: `python benchmarks/learning.py`.
+
+Prints a Markdown table. It needs an idle machine, 2 GB of disk and about 5 minutes.
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from speed import PEAK, UMA, report, seconds
+
+from slotwave import datasets, mac, phy
+
+STEPPING = """
+import sys, numpy, slotwave.mac
+envs = slotwave.mac.vector_env(sys.argv[1], 256, episode_steps=1000)
+envs.reset(seed=0)
+for _ in range(20_000):
+    envs.step(numpy.zeros((256, 10), int))
+"""
+
+
+class SlotBySlot(mac.Policy):
+    """Each link hops after a collision."""
+
+    def run(self, radio):
+        channels = np.zeros(radio.links, int)
+        while True:
+            collided = radio.transmit(channels).collided
+            channels = np.where(
+                collided, radio.rng.integers(radio.channels, size=radio.links), channels
+            )
+
+
+def steps_a_second(env, actions, steps: int) -> float:
+    """With the first reset, and all reading."""
+    start = time.perf_counter()
+    env.reset(seed=0)
+    for step in range(steps):
+        env.step(actions[step % len(actions)])
+    return steps / (time.perf_counter() - start)
+
+
+def single(trace: datasets.Trace) -> float:
+    env = mac.parallel_env(trace)
+    actions = [{a: env.action_space(a).sample() for a in env.possible_agents} for _ in range(64)]
+    return steps_a_second(env, actions, min(20_000, trace.shape.slots))
+
+
+def vector(trace: datasets.Trace, steps: int, **options) -> float:
+    envs = mac.vector_env(trace, 256, **options)
+    return 256 * steps_a_second(envs, [envs.action_space.sample() for _ in range(64)], steps)
+
+
+def environments(folder: Path) -> None:
+    uma = phy.generate(UMA, folder / "uma.h5", progress=False)
+    coupled = phy.generate(phy.Scenario.preset("subbands"), folder / "cells.h5", progress=False)
+    short, powers = {"episode_steps": 100}, {"power_shares": [1, 0.1]}
+    for what, trace, steps, options in (
+        ("`uma` (1 GB), whole realizations", uma, 30_000, {}),
+        ("episodes of 100", uma, 30_000, short),
+        ("episodes of 1,000", uma, 30_000, {"episode_steps": 1000}),
+        (
+            "episodes of 100 on 20 realizations, which fit",
+            uma,
+            30_000,
+            short | {"realizations": range(20)},
+        ),
+        ("`subbands` under SINR, with two powers", coupled, 2000, short | powers),
+        ("that in 50 MB, where it does not fit", coupled, 200, short | powers | {"memory_mb": 50}),
+    ):
+        vector(trace, 1, **options)  # it compiles
+        pairs = [(vector(trace, steps, **options), single(trace)) for _ in range(3)]
+        times = statistics.median(many / one for many, one in pairs)
+        many, one = np.median(pairs, axis=0)
+        measured = f"{times:.3g} times: {many / 1e6:.2g} M joint steps/s against {one:,.0f}"
+        target = ("100 times", times >= 100) if trace is uma else ()
+        report(f"256 copies against `parallel_env`: {what}", measured, *target)
+    peaks = []
+    for realizations in (30, 100):
+        path = phy.generate(UMA.replace(realizations=realizations), uma.path, force=True).path
+        command = [sys.executable, "-c", PEAK, sys.executable, "-c", STEPPING, path]
+        peaks.append(int(subprocess.run(command, check=True, capture_output=True).stdout) / 1e9)
+    measured = "{:.2f} GB on a trace of 0.3 GB; {:.2f} on 1 GB".format(*peaks)
+    report("Peak memory, 256 copies", measured, "within 10 %", peaks[1] < 1.1 * peaks[0])
+
+
+def workers(folder: Path) -> None:
+    trace = phy.generate(UMA.replace(realizations=12), folder / "few.h5", progress=False)
+    for name, policy in (("a policy written slot by slot", SlotBySlot), ("`cucb`", "cucb")):
+        replay = partial(mac.replay, trace, policy, progress=False)
+        one, default = seconds(partial(replay, workers=1), 2), seconds(replay, 2)
+        measured = f"{one / default:.2f} times: {default:.0f} s against {one:.0f}"
+        report(f"Replaying {name}: two cores against one", measured)
+
+
+def importing(folder: Path) -> None:
+    axes = ["slot", "link", "channel"]
+    index = pd.MultiIndex.from_product([range(10_000), range(10), range(10)], names=axes)
+    table = folder / "table.csv"
+    for name in ("sinr_db", "reward"):
+        pd.Series(np.random.default_rng(0).normal(10, 3, 10**6), index, name=name).to_csv(table)
+        load = partial(datasets.import_trace, table, folder / "t.h5", force=True, progress=False)
+        ours, theirs = seconds(load, 7), seconds(partial(pd.read_csv, table), 7)
+        measured = f"{ours / theirs:.1f} times: {ours:.2f} s against {theirs:.2f}"
+        what = f"Importing a million distinct `{name}`, against `pandas.read_csv`"
+        report(what, measured, "5 times", ours <= 5 * theirs)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", datasets.SlotwaveWarning)
+    print("| What | Measured | Target | Met |\n|---|---|---|---|")
+    for part in (environments, workers, importing):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            with tempfile.TemporaryDirectory() as directory:
+                part(Path(directory))
