@@ -22,6 +22,7 @@ class ChannelAccessVectorEnv(VectorEnv[Floats, ArrayLike, Array]):
 
     def __init__(self, episodes: Episodes) -> None:
         self._episodes, self.num_envs = episodes, episodes.copies
+        self._each_link, self._every_copy = np.ones(episodes.links), np.ones(self.num_envs, bool)
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
         low, high = np.repeat(episodes.observation_bounds()[:, None], episodes.links, axis=1)
         self.single_observation_space = spaces.Box(low, high)
@@ -58,10 +59,9 @@ class ChannelAccessVectorEnv(VectorEnv[Floats, ArrayLike, Array]):
             (observed, infos), rewards = self.reset(), np.zeros((self.num_envs, episodes.links))
         else:
             (observed, rewards), infos = episodes.step(actions), {}
-        terminated = np.zeros(self.num_envs, bool)
-        truncated = np.full(self.num_envs, episodes.is_over)
+        terminated, truncated = ~self._every_copy, self._every_copy & episodes.is_over
         infos |= self._infos(link_rewards=rewards)
-        return observed, np.einsum("cl->c", rewards), terminated, truncated, infos
+        return observed, rewards @ self._each_link, terminated, truncated, infos
 
     def state(self) -> Annotated[Floats, "copy entry"]:
         """What a central critic may see: every link's observation, and the channels themselves."""
@@ -69,4 +69,4 @@ class ChannelAccessVectorEnv(VectorEnv[Floats, ArrayLike, Array]):
 
     def _infos(self, **arrays: Array) -> Infos:
         """Each with Gymnasium's mask of the copies that have it."""
-        return arrays | {f"_{name}": np.ones(self.num_envs, bool) for name in arrays}
+        return arrays | {f"_{name}": self._every_copy.copy() for name in arrays}

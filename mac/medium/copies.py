@@ -4,13 +4,15 @@ from typing import Annotated
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...common.compiled import kernel, step
 from .blocks import Blocks, Paths
 from .collisions import collide
 from .sensing import SILENT
 from .sinr.air import Air, Gains, Reception, receive
 from .sinr.books import Measurement, note_reception
+
+_RUN_BYTES, _MOST_RUN_STEPS = 2**19, 32  # so that a run stays in the processor's cache
 
 
 class Copies:
@@ -19,69 +21,81 @@ class Copies:
     def __init__(self, blocks: Blocks, levels: Annotated[Floats, "level"]) -> None:
         self._blocks, self._levels = blocks, levels
         self._reception = blocks.gains and Reception.blank(blocks.gains, blocks.resources)
-        self.go_to(np.zeros(1, int), np.zeros(1, int))
+        self._scratch = np.empty(blocks.links, np.int64), np.empty(blocks.resources, np.int64)
 
     def go_to(self, realizations: Annotated[Ints, "copy"], steps: Annotated[Ints, "copy"]) -> None:
-        self._realizations, self._steps = realizations.copy(), steps.copy()
-        self._steps_in_place = 0  # until the first copy leaves its block
+        self._realizations, self._first_steps = realizations, steps  # of the run
+        self._run_steps = self._played = self._steps_in_place = 0
+        self._unmeasured = np.zeros((len(steps), self._blocks.links))
 
     def play(
         self, channels: Annotated[Ints, "copy link"], power: Annotated[Floats, "copy link"]
     ) -> Measurement:
-        """One step. At a power of 0 a link listens. Under collisions the two powers stay 0."""
-        blocks, shape = self._blocks, channels.shape
-        offsets = self._steps % blocks.length
-        if not self._steps_in_place:
-            self._places = blocks.find(self._realizations, self._steps)
-            self._steps_in_place = blocks.length - int(offsets.max())
-        out = Measurement(np.empty(shape), np.empty(shape, bool), np.zeros(shape), np.zeros(shape))
-        cells = (blocks.qos, self._levels, self._places, offsets)
+        """One step. At a power of 0 a link listens. Under collisions the two powers are 0."""
+        if self._played == self._run_steps:
+            self._next_run()
+        blocks, shape, now = self._blocks, channels.shape, self._played
+        self._played += 1
+        reward, busy = np.empty(shape), np.empty(shape, bool)
         if blocks.gains and blocks.paths and self._reception:
-            _share(*cells, blocks.paths, blocks.gains, self._reception, channels, power, out)
-        else:
-            scratch = np.empty(blocks.links, np.int64), np.empty(blocks.resources, np.int64)
-            _collide(*cells, channels, power, *scratch, out)
-        self._steps += 1
-        self._steps_in_place -= 1
-        return out
+            out = Measurement(reward, busy, np.empty(shape), np.empty(shape))
+            where = (blocks.paths, self._places, self._offsets, blocks.gains, self._reception)
+            _share(self._run, now, self._levels, *where, channels, power, out)
+            return out
+        _collide(self._run, now, self._levels, channels, power, *self._scratch, reward, busy)
+        return Measurement(reward, busy, self._unmeasured, self._unmeasured)
 
     def latest_qos(self) -> Annotated[Floats, "copy link channel"]:
         """What each link would have got alone on each channel, in the step just played."""
-        blocks, steps = self._blocks, self._steps - 1
-        places = blocks.find(self._realizations, steps)
-        return np.asarray(self._levels[blocks.qos[places, steps % blocks.length]])
+        return np.asarray(self._levels[self._run[:, self._played - 1]])
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state, _steps_in_place=0)  # its blocks stayed behind
+        """Its blocks stayed behind, so the run ends here."""
+        vars(self).update(state, _run_steps=state.get("_played"), _steps_in_place=0)
+
+    def _next_run(self) -> None:
+        """Gather the cells of some steps. Step by step, each would be a wait for memory."""
+        blocks, steps = self._blocks, self._first_steps + self._run_steps
+        self._offsets = steps % blocks.length
+        if not self._steps_in_place:  # a copy has left its block
+            self._places = blocks.find(self._realizations, steps)
+            self._steps_in_place = blocks.length - int(self._offsets.max())
+        rows = blocks.qos.reshape(-1, blocks.links, blocks.resources)
+        fitting = max(_RUN_BYTES // (len(steps) * rows[0].nbytes), 1)
+        count = min(self._steps_in_place, fitting, _MOST_RUN_STEPS)
+        first_rows = self._places * blocks.length + self._offsets
+        self._run = rows.take(first_rows[:, None] + np.arange(count), axis=0)
+        self._first_steps, self._run_steps, self._played = steps, count, 0
+        self._steps_in_place -= count
 
 
 @step
 def _collide(
-    qos: Annotated[Ints, "place step link channel"],
+    qos: Annotated[Ints, "copy step link channel"],
+    now: int,
     levels: Annotated[Floats, "level"],
-    places: Annotated[Ints, "copy"],
-    offsets: Annotated[Ints, "copy"],
     channels: Annotated[Ints, "copy link"],
     power: Annotated[Floats, "copy link"],
     sending: Annotated[Ints, "link"],
     senders: Annotated[Ints, "channel"],
-    out: Measurement,
+    reward: Annotated[Floats, "copy link"],
+    busy: Annotated[Bools, "copy link"],
 ) -> None:
     """`sending` and `senders` are scratch."""
-    for copy, place in enumerate(places):
+    for copy in range(len(qos)):
         for link in range(len(sending)):
             sending[link] = channels[copy, link] if power[copy, link] > 0 else SILENT
-        reward, busy = out.reward[copy], out.collided[copy]
-        collide(qos[place, offsets[copy]], levels, channels[copy], sending, senders, reward, busy)
+        collide(qos[copy, now], levels, channels[copy], sending, senders, reward[copy], busy[copy])
 
 
 @kernel
 def _share(
-    qos: Annotated[Ints, "place step link channel"],
+    qos: Annotated[Ints, "copy step link channel"],
+    now: int,
     levels: Annotated[Floats, "level"],
+    paths: Paths,
     places: Annotated[Ints, "copy"],
     offsets: Annotated[Ints, "copy"],
-    paths: Paths,
     common: Gains,
     latest: Reception,
     channels: Annotated[Ints, "copy link"],
@@ -100,8 +114,7 @@ def _share(
             common.cap_bps_hz,
             common.thresholds,
         )
-        now = offsets[copy]
-        cells = qos[place, now].reshape(qos.shape[2], qos.shape[3], 1)
-        air = Air(gains, cells, paths.fading[place, now : now + 1], latest)
+        cells = qos[copy, now].reshape(qos.shape[2], qos.shape[3], 1)
+        air = Air(gains, cells, paths.fading[place, offsets[copy] + now :], latest)
         receive(air, 0, channels[copy], power[copy])
         note_reception(latest, levels, channels[copy], power[copy], out, copy)

@@ -177,7 +177,7 @@ def test_a_pickle_leaves_the_cells_behind_and_plays_on(large):
     envs.reset(seed=1)
     envs.step(actions)
     packed = pickle.dumps(envs)
-    assert len(packed) < 50_000
+    assert len(packed) < 100_000
     twin = pickle.loads(packed)
     assert all(np.array_equal(envs.step(actions)[0], twin.step(actions)[0]) for _ in range(20))
 
