@@ -1,6 +1,6 @@
 """The environments, a replay on all cores, and a large import: `python benchmarks/learning.py`.
 
-Prints a Markdown table. It needs an idle machine, 2 GB of disk and about 5 minutes.
+Prints a Markdown table. It needs an idle machine, 3 GB of disk and about 5 minutes.
 """
 
 import statistics
@@ -84,11 +84,11 @@ def environments(folder: Path) -> None:
         target = ("100 times", times >= 100) if trace is uma else ()
         report(f"256 copies against `parallel_env`: {what}", measured, *target)
     peaks = []
-    for realizations in (30, 100):
+    for realizations in (100, 200):
         path = phy.generate(UMA.replace(realizations=realizations), uma.path, force=True).path
         command = [sys.executable, "-c", PEAK, sys.executable, "-c", STEPPING, path]
         peaks.append(int(subprocess.run(command, check=True, capture_output=True).stdout) / 1e9)
-    measured = "{:.2f} GB on a trace of 0.3 GB; {:.2f} on 1 GB".format(*peaks)
+    measured = "{:.2f} GB on a trace of 1 GB; {:.2f} on 2 GB".format(*peaks)
     report("Peak memory, 256 copies", measured, "within 10 %", peaks[1] < 1.1 * peaks[0])
 
 

@@ -15,6 +15,7 @@ from helpers import PACKAGES, ROOT, STUDY
 from matplotlib.figure import Figure
 
 from slotwave import datasets, mac, phy, study
+from slotwave.common import processes
 from slotwave.phy.backend.loading import sionna
 from slotwave.phy.engines import overstatement
 from slotwave.phy.fading import impulse_response
@@ -149,8 +150,23 @@ def import_all():
         datasets.import_trace(values, "a.h5", axes=axes, quantity="reward"), "a.csv"
     )
     datasets.import_trace("a.csv", "b.h5")
+    Path("wide.csv").write_text(
+        "time,ch1,ch2,ch3\n" + "".join(f"0:00:0{t},1,0,{t}\n" for t in range(4))
+    )
+    datasets.import_trace("wide.csv", "w.h5", quantity="spectral_efficiency", slot_width=1)
+    datasets.export_trace("w.h5", "w.csv")
+    datasets.import_trace("w.csv", "w.h5", force=True)
     datasets.import_trace("log.k7", "c.h5", links=1, quantity="sinr_db", slots=5, realizations=1)
     return datasets.import_trace("means.csv", "d.h5", slots=500, realizations=2)
+
+
+def learn_all():
+    for path, options in (("d.h5", {}), ("cells.h5", {"power_shares": [1, 0.5]})):
+        envs = mac.vector_env(path, 6, episode_steps=2, listen=True, **options)
+        envs.reset()
+        for _ in range(4):
+            envs.step(envs.action_space.sample())
+        envs.state()
 
 
 def replay_all(trace):
@@ -190,11 +206,13 @@ def study_all(generated, results):
 
 
 if __name__ == "__main__":
+    processes.PATIENCE_S = float("inf")  # what a helper played would go unseen
     warnings.simplefilter("ignore")  # plain NumPy warns where a kernel's integers wrap on purpose
     watcher = Watcher([path for package in PACKAGES for path in (ROOT / package).rglob("*.py")])
     with watcher.watching():
         study_all(generate_all(), replay_all(import_all()))
         couple_all()
+        learn_all()
         move_all()
     findings = {"faults": watcher.faults, "unseen": sorted(watcher.unseen.values())}
     print(json.dumps(findings | {"watched": len(watcher.definitions)}, indent=2))

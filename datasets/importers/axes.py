@@ -23,21 +23,10 @@ class Axis(NamedTuple):
 
 def of_names(table: pd.DataFrame, header: Header, axis: str, keeps_order: bool) -> Axis:
     """Names in natural order, so that the order of rows does not matter, or as they come."""
-    parts = []
-    for column in table:
-        if (blank := table[column].isna() | (table[column] == "")).any():
-            raise InputError(f"line {blank.idxmax()}: the {axis} is blank")
-        codes, distinct = pd.factorize(table[column])
-        written = list(map(str, distinct))
-        if all(map(names.is_number, written)):  # 1, 1.0 and 01 are one link, but not 1.1 and 1.10
-            written = list(map(_whole, written))
-        parts.append((written, codes))
-    sizes = [len(written) for written, _ in parts]
-    codes, found = pd.factorize(np.ravel_multi_index([codes for _, codes in parts], sizes))
-    joined = [
-        "-".join(written[i] for (written, _), i in zip(parts, place, strict=True))
-        for place in zip(*np.unravel_index(found, sizes), strict=True)
-    ]
+    (joined, codes), *others = (_distinct(table[column], axis) for column in table)
+    for written, own in others:
+        codes, pairs = pd.factorize(codes * len(written) + own)
+        joined = [f"{joined[i // len(written)]}-{written[i % len(written)]}" for i in pairs]
     labels = list(dict.fromkeys(joined))
     if not keeps_order:
         labels.sort(key=_by_value if all(map(names.is_number, labels)) else _natural)
@@ -72,6 +61,17 @@ def of_columns(columns: list[int], header: Header, axis: str) -> Axis:
         return Axis(slots.numbers, slots.places, origin)
     labels = titles if titles and axis != "slot" else range(len(columns))
     return Axis(labels, np.arange(len(columns)), origin)
+
+
+def _distinct(column: pd.Series, axis: str) -> tuple[list[str], Ints]:
+    """Its names as they first come, and which of them each row has."""
+    codes, distinct = pd.factorize(column)
+    written = list(map(str, distinct))
+    if "" in written or codes.min() < 0:
+        raise InputError(f"line {(column.isna() | (column == '')).idxmax()}: the {axis} is blank")
+    if all(map(names.is_number, written)):  # 1, 1.0 and 01 are one link, but not 1.1 and 1.10
+        written = list(map(_whole, written))
+    return written, codes
 
 
 def _from(table: pd.DataFrame, header: Header) -> str:

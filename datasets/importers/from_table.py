@@ -2,7 +2,9 @@
 
 import json
 import math
+import re
 from collections.abc import Callable
+from itertools import islice
 from typing import Annotated
 
 import numpy as np
@@ -40,7 +42,7 @@ def read_rows(source: Source, header: Header, roles: Roles, options: Options) ->
 
 
 def _is_short(text: str) -> bool:
-    return len(text.split("\n", _MOST_NAMED_ROWS)) <= _MOST_NAMED_ROWS
+    return next(islice(re.finditer("\n", text), _MOST_NAMED_ROWS, None), None) is None
 
 
 def from_rows(

@@ -91,7 +91,7 @@ def measured(
 
 def shannon_bps_hz(sinr_db: Annotated[Floats, "*shape"]) -> Annotated[Floats, "*shape"]:
     with np.errstate(over="ignore"):
-        return np.log2(1 + 10 ** (sinr_db / 10))
+        return np.asarray(np.log2(1 + np.exp(sinr_db * (np.log(10) / 10))))
 
 
 def _fill_gaps(
