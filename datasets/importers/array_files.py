@@ -17,6 +17,7 @@ from ...common.errors import InputError
 from ...common.text import decode_table, read_bytes
 from . import measured
 from .arrays import require_numbers
+from .names import listed
 from .table_files import choose, damaged_as
 
 _MATLAB_NUMBERS = (
@@ -109,6 +110,8 @@ def _load_mat5(path: Path, variable: str | None) -> tuple[Array, str]:
         for name in (name for name, _, kind in listing if kind == "struct"):
             fields |= _fields(name, matlab.loadmat(str(path), variable_names=[name])[name])
     name, taken = _choose(sizes | {name: field.size for name, field in fields.items()}, variable)
+    if cells := [name for name, _, kind in listing if kind == "cell"]:
+        taken += f"; the cell arrays {listed(cells)} are not read"
     if name in fields:
         return fields[name], taken
     return np.asarray(matlab.loadmat(str(path), variable_names=[name])[name]), taken

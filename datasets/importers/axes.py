@@ -22,8 +22,8 @@ class Axis(NamedTuple):
 
 
 def of_names(table: pd.DataFrame, header: Header, axis: str, keeps_order: bool) -> Axis:
-    """Names in natural order, so that the order of rows does not matter, or as they come."""
-    (joined, codes), *others = (_distinct(table[column], axis) for column in table)
+    """Names in natural order, so that the order of rows does not matter, or else as they stand."""
+    (joined, codes), *others = (_distinct(table[column], axis, keeps_order) for column in table)
     for written, own in others:
         codes, pairs = pd.factorize(codes * len(written) + own)
         joined = [f"{joined[i // len(written)]}-{written[i % len(written)]}" for i in pairs]
@@ -54,22 +54,25 @@ def of_columns(columns: list[int], header: Header, axis: str) -> Axis:
     if twice := [title for title in set(titles) if titles.count(title) > 1]:
         raise InputError(f"the header has more than one column {min(twice)!r}")
     origin = f"across the columns {names.listed(titles)}".strip()
-    numbers = [re.fullmatch(r"\D*(\d+(\.\d+)?)\D*", title) for title in titles]
-    if axis == "slot" and titles and all(numbers):  # a spreadsheet may have sorted t10 before t2
-        moments = pd.DataFrame([float(number[1]) for number in numbers if number])
+    numbers = [re.fullmatch(r"(?:\D*?[^\d-]|\D+-)?(-?\d+(\.\d+)?)\D*", title) for title in titles]
+    are_times = all(map(times.is_time, titles))
+    if axis == "slot" and titles and (are_times or all(numbers)):  # t10 may be sorted before t2
+        moments = pd.DataFrame(titles if are_times else [number[1] for number in numbers if number])
         slots = times.slots(moments, Header("", ["the header"], "", 0, []), None)
-        return Axis(slots.numbers, slots.places, origin)
+        return Axis(slots.numbers, slots.places, origin, slots.duration_s)
     labels = titles if titles and axis != "slot" else range(len(columns))
     return Axis(labels, np.arange(len(columns)), origin)
 
 
-def _distinct(column: pd.Series, axis: str) -> tuple[list[str], Ints]:
+def _distinct(column: pd.Series, axis: str, as_written: bool) -> tuple[list[str], Ints]:
     """Its names as they first come, and which of them each row has."""
     codes, distinct = pd.factorize(column)
     written = list(map(str, distinct))
     if "" in written or codes.min() < 0:
-        raise InputError(f"line {(column.isna() | (column == '')).idxmax()}: the {axis} is blank")
-    if all(map(names.is_number, written)):  # 1, 1.0 and 01 are one link, but not 1.1 and 1.10
+        line = (column.isna() | (column == "")).idxmax()
+        raise InputError(f"line {line}: the {axis} is blank{times.IF_MERGED}")
+    # 1, 1.0 and 01 are one link, but not 1.1 and 1.10.
+    if not as_written and all(map(names.is_number, written)):
         written = list(map(_whole, written))
     return written, codes
 

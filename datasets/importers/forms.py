@@ -77,10 +77,12 @@ def _wide(
     keys, first, labels = dict(roles.keys), int(table.columns[0]), []
     if first in rest and first not in roles.values and _holds_names(first, table, header, options):
         labels, rest = [first], rest[1:]
-    values = roles.values or _value_columns(rest, header)
+    values = roles.values or _value_columns(rest, header, options)
     titles = [header.cells[i] for i in values] if header.cells else []
     if not (axes := _axes(options)):
         are_rows_named = bool(keys)
+        if labels and not keys and header.cells and not names.is_index(header.names[first]):
+            _require_known_numbers(first, header, options)
         keys = keys or {_down(table, labels, titles): labels}
         across = _across(list(keys), titles, len(values), options)
         if "slot" not in (*keys, across):
@@ -105,7 +107,7 @@ def _wide(
     return replace(roles, keys=keys | dict.fromkeys(unnamed, labels), values=values, across=across)
 
 
-def _value_columns(rest: list[int], header: Header) -> list[int]:
+def _value_columns(rest: list[int], header: Header, options: Options) -> list[int]:
     """All but the summaries, if their names agree on what they are."""
     if not rest:
         raise InputError("no column is left for the values")
@@ -114,11 +116,17 @@ def _value_columns(rest: list[int], header: Header) -> list[int]:
     values = [i for i in rest if not names.is_summary(header.cells[i])] or rest
     members = [names.member_of(header.cells[i]) for i in values]
     odd = [header.title(i) for i, member in zip(values, members, strict=True) if not member]
-    if odd and len(values) - len(odd) > 1:
-        raise InputError(
-            f"{names.listed(odd)} may not be a {next(filter(None, members))} as the other columns "
-            "are: choose them with --column 'value=PATTERN', where * stands for any text"
-        )
+    usual = [header.cells[i] for i, member in zip(values, members, strict=True) if member]
+    axis = next(filter(None, members), None)
+    remedy = (
+        "choose them with --column 'value=PATTERN', where * stands for any text, or take all with "
+        "--column 'value=*'"
+    )
+    if len(usual) > 1 and not names.are_alike(usual):
+        raise InputError(f"{_columns(usual)} differ in more than their {axis}: {remedy}")
+    are_means = options.given(*means.OPTIONS) or (options.axes and not options.has_slots)
+    if len(usual) > 1 and odd and not are_means:
+        raise InputError(f"{names.listed(odd)} may not be a {axis} as the others are: {remedy}")
     return values
 
 
@@ -148,6 +156,16 @@ def _holds_names(column: int, table: pd.DataFrame, header: Header, options: Opti
             f"with --labels {sides[0]} or --labels {sides[1]}"
         )
     return False
+
+
+def _require_known_numbers(column: int, header: Header, options: Options) -> None:
+    """Numbers under a name that we do not know may count links, or slots."""
+    if all(names.is_number(row[column]) for row in header.rows if column < len(row)):
+        name = header.cells[column]
+        doubt = f"{name!r} may count links or slots"
+        if not options.given(*means.OPTIONS):
+            raise InputError(f"{doubt}: give --column link={name} or --column slot={name}")
+        warn(f"{doubt}, but the flags are those for means, so it was read as links")
 
 
 def _down(table: pd.DataFrame, labels: list[int], titles: list[str]) -> str:

@@ -16,7 +16,7 @@ from ..from_arrays import Contents
 from ..layout import AXES
 from . import axes, exported, forms, means, measured, names, selection, tables
 from .axes import Axis
-from .headers import Header
+from .headers import Header, margin
 from .options import Options
 from .roles import Roles, by_name
 from .table_files import Source
@@ -36,7 +36,7 @@ def read_rows(source: Source, header: Header, roles: Roles, options: Options) ->
     texts = [i for axis, own in roles.keys.items() if axis != "slot" for i in own]
     texts += [header.position(name) for name, _ in options.pairs("where")]
     if header.rows and _is_short(source.text):
-        texts.append(min(next(i for i, c in enumerate([*row, "end"]) if c) for row in header.rows))
+        texts.append(margin(header.rows))
     table = selection.without_margin(tables.read_rows(source.text, header, texts), header)
     return selection.where(table, header, options)
 
@@ -46,19 +46,30 @@ def _is_short(text: str) -> bool:
 
 
 def from_rows(
-    table: pd.DataFrame, source: Source, header: Header, roles: Roles, options: Options
+    table: pd.DataFrame,
+    source: Source,
+    header: Header,
+    roles: Roles,
+    options: Options,
+    knows_the_rest: bool = False,
 ) -> Contents:
+    """If the caller `knows_the_rest` of the columns, none of those tells links apart."""
     roles = forms.settle(roles, table, header, options)
     table, summaries = selection.without_summaries(table, roles)
     given = tables.numbers(table[roles.values], header)
-    selection.warn_of_oversights(table, given, source, header, roles)
+    selection.warn_of_oversights(given, len(summaries), source, header, roles, options)
     found = _axes(table, header, roles, options)
     is_export = exported.is_export(header, found)
     if is_export:
         found = _axes(table, header, roles, options, keeps_order=True)
-    about = _about(found, source) | {
-        "reading": _reading(found, table, header, roles, options, summaries)
-    }
+    unused = _unused(table, header, roles, options)
+    reading = _reading(found, header, roles, options, unused, summaries)
+    if is_export:
+        reading += "; it is laid out as an export, so its order and any levels are kept"
+    about = _about(found, source) | {"reading": reading}
+    if options.slot_width and not knows_the_rest:
+        places = [axis.places for name, axis in found.items() if name != roles.across]
+        selection.warn_of_mixing(table[unused], places, header)
 
     def where(cell: tuple[int, ...]) -> str:
         places = zip(AXES, cell, strict=True)
@@ -158,12 +169,18 @@ def _about(found: dict[str, Axis], source: Source) -> dict[str, str | float]:
     return about
 
 
+def _unused(table: pd.DataFrame, header: Header, roles: Roles, options: Options) -> list[int]:
+    used = {*roles.values, *(column for own in roles.keys.values() for column in own)}
+    used |= {header.position(name) for name, _ in options.pairs("where")}
+    return [column for column in map(int, table.columns) if column not in used]
+
+
 def _reading(
     found: dict[str, Axis],
-    table: pd.DataFrame,
     header: Header,
     roles: Roles,
     options: Options,
+    unused: list[int],
     summaries: list[str],
 ) -> str:
     """Which axis is which, and what is left out."""
@@ -179,10 +196,7 @@ def _reading(
     text = f"{'by slot' if 'slot' in found else 'means'}: {', '.join(parts)}"
     if options.where:
         text += f"; only rows with {' and '.join(options.where)}"
-    used = {*roles.values, *(column for own in roles.keys.values() for column in own)}
-    used |= {header.position(name) for name, _ in options.pairs("where")}
-    unused = [header.title(column) for column in map(int, table.columns) if column not in used]
-    for kind, left in (("column", unused), ("row", summaries)):
+    for kind, left in (("column", list(map(header.title, unused))), ("row", summaries)):
         if left:
             text += f"; left out the {kind}{'s' * (len(left) > 1)} {names.listed(left, 6)}"
     return text

@@ -1,13 +1,14 @@
 """The top of a text table: its delimiter, its header, and where its rows begin."""
 
 import csv
+import operator
 import re
 import statistics
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from ...common.errors import InputError
@@ -89,6 +90,8 @@ def find_any(text: str, options: Options) -> Header:
     for number, row in enumerate(rows):
         if _is_words(row):
             start = number + 1
+            if len(row) >= width and _is_surely_header(row[margin([row]) :]):
+                break
         elif len(row) >= width:
             break
     if start == len(rows):
@@ -110,6 +113,11 @@ def find_any(text: str, options: Options) -> Header:
 
 def is_comment(line: str) -> bool:
     return line.startswith(("# ", "% ")) or line.strip() == "#"
+
+
+def margin(rows: list[list[str]]) -> int:
+    """How many columns at the left are blank in all of them."""
+    return min(len(list(takewhile(operator.not_, row))) for row in rows)
 
 
 def counts(cells: Sequence[str]) -> bool:
@@ -147,12 +155,19 @@ def _is_words(row: list[str]) -> bool:
     return not (is_blank or any(names.is_number(cell) or _BROKEN.fullmatch(cell) for cell in row))
 
 
+def _is_surely_header(row: list[str]) -> bool:
+    """So a row of words below it is a row without values, and no second header."""
+    return len(row) > 1 and bool(names.role(names.normal(row[0])) or names.axis_of(row[1:]))
+
+
 def _names_the_columns(rows: list[list[str]], options: Options) -> bool:
     """Whether a first row with numbers in it is a header. Raises if it could be either."""
     if len(rows) < 2:
         return False
-    margin = min(next(i for i, cell in enumerate([*row, "end"]) if cell) for row in rows)
-    (corner, *rest), *others = (row[margin:] or [""] for row in rows)
+    first_column = margin(rows)
+    (corner, *rest), *others = (row[first_column:] or [""] for row in rows)
+    if any(map(names.is_summary, rest)):
+        return True
     firsts = [row[0] for row in others]
     has_names = not any(map(names.is_number, firsts))
     if not corner:

@@ -12,7 +12,10 @@ _WORDS = {
     "realization": "reali[sz]ation",
     "link": "link|user|player|ue|node|agent|tx|rx|transmitter|receiver|device|station|sensor",
     "channel": "channel|chan|ch|band|subband|carrier|freq|frequency|rb",
-    "slot": "slot|time_?slot|tti|step|round|sample|t|time|time_?stamp|date|date_?time|second",
+    "slot": (
+        "slot|time_?slot|tti|step|round|sample|frame|iteration|epoch|"
+        "t|time|time_?stamp|date|date_?time|second"
+    ),
 }
 _ENDINGS = "id|name|index|no|number|[kmg]?hz|[mun]?s|utc"
 _ROLES = {axis: re.compile(f"({words})s?(_({_ENDINGS}))?") for axis, words in _WORDS.items()}
@@ -23,7 +26,8 @@ _SUMMARY = re.compile(
     r"((grand|row|column|col|overall)_)?(totals?|sum|mean|average|avg|all|overall|median|std|min|max)"
 )
 _MEAN = re.compile(r"mu|mean(_\w+)?|pdr|p|probability")
-_INDEX = re.compile(r"|name|id|index|unnamed_0")
+_INDEX = re.compile(r"|name|id|index|unnamed_0|row_labels")
+_PLACE = re.compile(r"(\d+(?:_\d+)?|(?<![a-z])[a-z]$)")
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 
 
@@ -60,8 +64,11 @@ def axis_of(cells: Sequence[str]) -> str | None:
 
 def are_alike(cells: Sequence[str]) -> bool:
     """Whether they differ only in a number or a last letter, as the names along one axis do."""
-    forms = {re.sub(r"\d+(_\d+)?|(?<![a-z])[a-z]$", "#", normal(cell)) for cell in cells}
-    return len(forms) == 1 and "#" in forms.pop()
+    parts = [_PLACE.split(normal(cell)) for cell in cells]  # words and places, by turns
+    forms = {(*own[::2], *(place.isalpha() for place in own[1::2])) for own in parts}
+    if len(forms) != 1 or len(parts[0]) == 1:
+        return False
+    return sum(len(set(place)) > 1 for place in zip(*parts, strict=True)) <= 1
 
 
 def quantity(name: str) -> str | None:

@@ -48,7 +48,8 @@ def read_packets(source: Source, header: Header, options: Options) -> Contents:
             if "link" in asked and len(by_name(header, options).keys["link"]) == 1:
                 warn("one RNTI is used in several cells: add --column link=cellId to part them")
     options = with_columns()
-    contents = from_table.from_rows(table, source, header, by_name(header, options), options)
+    roles = by_name(header, options)
+    contents = from_table.from_rows(table, source, header, roles, options, knows_the_rest=True)
     about = dict(contents.provenance)
     if "slot" not in asked and options.slot_width:
         about["slot_duration_s"] = options.slot_width
@@ -73,8 +74,10 @@ def read_fading(text: str, options: Options) -> Contents:
     options.allow("a .fad file", *responses.OPTIONS, "links", "missing", "step", "max_level")
     if options.snr_db is None:
         raise InputError("a .fad file holds only fading: give the mean SNR with --snr-db")
+    if not text.strip():
+        raise InputError("the file is empty")
     try:
-        gains_db = np.loadtxt(io.StringIO(text if text.strip() else "empty"), ndmin=2)
+        gains_db = np.loadtxt(io.StringIO(text), ndmin=2)
     except ValueError as error:
         raise InputError(f"it is not a matrix of numbers ({str(error)[:80]})") from None
     if min(gains_db.shape) == 1 and gains_db.size == _DEFAULT_BLOCKS * _DEFAULT_SAMPLES:

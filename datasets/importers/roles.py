@@ -24,12 +24,20 @@ class Roles:
 
 
 def by_name(header: Header, options: Options) -> Roles:
+    if header.names and header.rows and names.role(header.names[0]):
+        corner, *rest = header.rows[0]
+        if rest and names.normal(corner) in AXES:
+            raise InputError(
+                f"it has two header rows, for {header.cells[0]} and {corner}: save it with one, "
+                "as pandas' stack() gives"
+            )
     asked = _asked_for(header, options)
     keys, taken = dict(asked.keys), {i for own in asked.keys.values() for i in own}
     if not any("*" in name for _, name in options.pairs("column")):  # a pattern takes what is left
         taken |= set(asked.values)
     free = {i: name for i, name in enumerate(header.names) if i not in taken}
-    is_plain = names.are_alike(header.cells)  # so the t of s, t, u is no time
+    # The t of s, t, u is no time, but that of t, a, b is.
+    is_plain = names.are_alike(header.cells) and header.names[0] != "t"
     for axis in (axis for axis in AXES if axis not in keys and not is_plain):
         found = [i for i, name in free.items() if name == axis]
         found = found or [i for i, name in free.items() if names.role(name) == axis]
@@ -72,6 +80,11 @@ def _with_quantity_column(roles: Roles, header: Header, free: dict[int, str]) ->
     found = [i for i, name in free.items() if names.quantity(name)]
     found = [i for i in found if roles.quantity in (None, names.quantity(free[i]))]
     found = [i for i in found if free[i] in names.QUANTITIES] or found
+    if not found and (others := [free[i] for i in free if names.quantity(free[i])]):
+        raise InputError(
+            f"it has a column of {others[0]}, not of {roles.quantity}: leave out --quantity, or "
+            "name the values with --column value=NAME"
+        )
     if len(found) > 1:
         raise InputError(
             f"it has the columns {names.listed([header.cells[i] for i in found])}: choose one "

@@ -1,19 +1,22 @@
 """The rows and columns of a table that are not data, or that the user does not want."""
 
 from collections import defaultdict
+from decimal import Decimal
 from itertools import takewhile
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats
+from ...common.arrays import Floats, Ints
 from ...common.errors import InputError, warn
 from . import names
 from .headers import Header
 from .options import Options
 from .roles import Roles
 from .table_files import Source
+
+_MOST_KINDS = 64  # a column with more values holds readings, not kinds of row
 
 
 def without_margin(table: pd.DataFrame, header: Header) -> pd.DataFrame:
@@ -46,7 +49,12 @@ def where(table: pd.DataFrame, header: Header, options: Options) -> pd.DataFrame
 
 
 def _plain(cell: str) -> str:
-    return cell.casefold().removesuffix(".0")
+    """So that `dl` is `DL`, and 0.5 is 0.50."""
+    return (
+        str(Decimal(names.with_point(cell)).normalize())
+        if names.is_number(cell)
+        else cell.casefold()
+    )
 
 
 def without_summaries(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[str]]:
@@ -62,11 +70,12 @@ def without_summaries(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, 
 
 
 def warn_of_oversights(
-    table: pd.DataFrame,
     values: Annotated[Floats, "row column"],
+    summary_rows: int,
     source: Source,
     header: Header,
     roles: Roles,
+    options: Options,
 ) -> None:
     """What the reading passes over, though it may matter."""
     if not header.cells and header.delimiter != " ":
@@ -76,13 +85,24 @@ def warn_of_oversights(
                 f"the last column is blank, and was left out: {values.shape[1]} columns of values "
                 "remain"
             )
-    is_filtered = len(roles.keys) > 1 or len(table) < 2
-    skipped = table.index[-1] - table.index[0] + 1 - len(table)
-    if roles.keys.get("slot") == [] and skipped and not is_filtered:
-        warn(f"{skipped:,} lines among the rows are blank or left out, and do not count as slots")
+    if roles.keys.get("slot") == [] and not options.where:
+        lines = source.text.rstrip("\n").count("\n") + 1 - header.lines_above
+        if (skipped := lines - len(values) - summary_rows) > 0:
+            warn(f"{skipped:,} lines are blank or hold no values, and do not count as slots")
     for kind, cells in (("column", values), ("row", values.T)) if roles.across else ():
         if min(cells.shape) > 2 and _sums_up(cells):
             warn(f"the last {kind} is the sum or mean of the others: if it is a total, remove it")
+
+
+def warn_of_mixing(unused: pd.DataFrame, places: list[Ints], header: Header) -> None:
+    """Of rows in one bin that a column which is left out tells apart. `places` are by axis."""
+    kinds = unused.loc[:, unused.nunique() <= min(_MOST_KINDS, len(unused) // 2)]
+    if kinds.size and (varies := kinds.groupby(places).nunique().max() > 1).any():
+        titles = [header.title(column) for column in map(int, varies.index[varies])]
+        warn(
+            f"rows that differ in {names.listed(titles)} were averaged: if those are other links "
+            "or runs, give the role with --column, or choose with --where"
+        )
 
 
 def _sums_up(cells: Annotated[Floats, "row column"]) -> bool:

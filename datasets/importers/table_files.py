@@ -41,6 +41,8 @@ def load(path: Path, variable: str | None) -> Source:
             name, taken = choose("file", [item.filename for item in members], variable)
             require_text_size(path, archive.getinfo(name).file_size)
             data, suffix = archive.read(name), Path(name.lower()).suffix
+        if data.startswith(_ZIP):
+            raise InputError(f"{name!r} in it is a workbook or an archive: unpack it first")
     elif variable:
         raise InputError("--variable does not apply to a file that holds one table")
     if data.startswith(_PARQUET):

@@ -20,6 +20,7 @@ _SPELLED_BLANKS = sorted({*BLANKS, *map(str.upper, BLANKS), "NaN", "None"})
 # Before 3.1, pandas' default may miss a number's last bit.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACT: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
+_LARGE_BYTES = 2**20
 _FLAGS = {"true": "1", "false": "0"}
 _THOUSANDS = r"[+-]?[1-9]\d{0,2},\d{3}"
 
@@ -73,14 +74,15 @@ def _parse(body: bytes, header: Header, width: int, texts: set[int]) -> pd.DataF
         "skipinitialspace": True,
         **_EXACT,
     }
-    # In chunks it is twice as fast, but they may disagree on a type, or take names for numbers.
-    with suppress(pd.errors.DtypeWarning, TypeError), warnings.catch_warnings():
-        warnings.simplefilter("error", pd.errors.DtypeWarning)
-        table: pd.DataFrame = pd.read_csv(
-            io.BytesIO(body), dtype=dict.fromkeys(texts, "category"), **options
-        )
-        if all(table[i].cat.categories.inferred_type in ("string", "integer") for i in texts):
-            return table
+    if len(body) > _LARGE_BYTES:
+        # Chunks are twice as fast, but may disagree on a type, or take names for numbers.
+        with suppress(pd.errors.DtypeWarning, TypeError), warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.DtypeWarning)
+            table: pd.DataFrame = pd.read_csv(
+                io.BytesIO(body), dtype=dict.fromkeys(texts, "category"), **options
+            )
+            if all(table[i].cat.categories.inferred_type in ("string", "integer") for i in texts):
+                return table
     as_written = dict.fromkeys(texts, object)
     whole: pd.DataFrame = pd.read_csv(
         io.BytesIO(body), dtype=as_written, low_memory=False, **options

@@ -15,7 +15,10 @@ from .headers import Header
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _JITTER = 0.25  # of the usual step, within which samples still count as evenly spaced
-_CLOCK = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?"
+_CLOCK = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?"
+_DURATION = r"\d+ days?,? \d"
+_DAY_S = 86_400
+IF_MERGED = " (a merged cell counts only for its first row)"
 
 
 class Slots(NamedTuple):
@@ -25,19 +28,20 @@ class Slots(NamedTuple):
 
 
 def is_time(cell: str) -> bool:
-    return bool(re.match(rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}\b|{_CLOCK}", cell))
+    return bool(re.match(rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}\b|{_CLOCK}|{_DURATION}", cell))
 
 
 def slots(table: pd.DataFrame, header: Header, width: float | None) -> Slots:
     """`table` has the column, or a date's and a time's. A slot that no row names is a gap."""
     title = header.title(int(table.columns[0]))
     if table.shape[1] > 1 or is_time(str(table.iloc[0, 0])):
-        times, unit_s = _seconds(table, title), _SECONDS.get("s")
+        times = _seconds(table, title)
+        unit_s: float | None = 1.0
     else:
         times = tables.numbers(table, header)[:, 0]
         unit_s = _SECONDS.get(names.normal(title).partition("_")[2])
     if (wrong := ~np.isfinite(times)).any():
-        raise InputError(f"line {table.index[wrong][0]}: the {title} is missing")
+        raise InputError(f"line {table.index[wrong][0]}: the {title} is missing{IF_MERGED}")
 
     if width:
         # 0.003 / 0.001 is a little under 3.
@@ -79,10 +83,15 @@ def _seconds(table: pd.DataFrame, title: str) -> Annotated[Floats, "row"]:
     cells, *others = (table[column].astype(str).fillna("").str.strip() for column in table)
     for other in others:
         cells = cells + " " + other
-    if re.fullmatch(_CLOCK, cells.iloc[0]):
-        cells = "2000-01-01 " + cells
-    readings = [pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)]
-    if readings[0].isna().any() and not re.match(r"\d{4}-", cells.iloc[0]):
+    is_clock = bool(re.fullmatch(_CLOCK, cells.iloc[0]))
+    if re.match(_DURATION, cells.iloc[0]):
+        readings = [pd.to_timedelta(cells, errors="coerce") + pd.Timestamp("2000-01-01")]
+    elif is_clock:
+        form = "mixed" if cells.iloc[0].endswith("M") else "ISO8601"
+        readings = [pd.to_datetime("2000-01-01 " + cells, format=form, errors="coerce", utc=True)]
+    else:
+        readings = [pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)]
+    if readings[0].isna().any() and not is_clock and not re.match(r"\d{4}-", cells.iloc[0]):
         with warnings.catch_warnings(action="ignore"):  # that only one order fits
             forms = {guess_datetime_format(cells.iloc[0], first) for first in (True, False)}
         readings += [
@@ -103,4 +112,6 @@ def _seconds(table: pd.DataFrame, title: str) -> Annotated[Floats, "row"]:
         raise InputError(
             f"in {title!r} the day or the month could come first: write dates as 2024-01-31"
         )
+    if is_clock and np.diff(np.unique(whole[0]), prepend=whole[0].min()).max() > _DAY_S / 2:
+        raise InputError(f"the times in {title!r} may pass midnight: give them their dates")
     return np.asarray(whole[0])

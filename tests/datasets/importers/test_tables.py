@@ -98,6 +98,13 @@ def test_names_keep_their_letters(fresh):
         ("link,u,v,w\na,.1,.3,.2\nb,.5,.9,.7\nc,0,1,.5\n", DRAWN, "last column is the sum or mean"),
         ("ch1,ch2\n1,0\n,\n0,1\n", {"axes": "slot,channel"}, "do not count as slots"),
         ("loss,jitter\n0.1,0.2\n0.4,0.3\n", DRAWN, "may not be channels"),
+        ("link,ch1,ch2,wifi\na,0.1,0.2,0.4\n", DRAWN, "'wifi' may not be channels"),
+        ("ch1,ch2\n,\n1,0\n0,1\n,\n", {"axes": "slot,channel"}, "2 lines are blank"),
+        (
+            "time,src,rx,channel,reward\n0.1,a,g,1,3\n0.2,b,g,1,0\n1.1,a,g,1,2\n1.2,b,g,1,0\n",
+            {"slot_width": 1},
+            "differ in 'src' were averaged",
+        ),
     ],
 )
 def test_what_may_be_a_slip_gets_a_warning(load, text, options, message):
@@ -123,6 +130,16 @@ def rows(first_cells, template="{},{},{}"):
         ("time,ch1,ch2\n" + rows(["9:59:59", "10:00:00", "10:00:01"]), {}),
         ("slot,ch11,ch12\n" + rows([0, 1, 2]) + "Total,5,3.25\n", {}),
         ("slot,a,b\n" + rows([0, 1, 2]), {"axes": "slot,channel"}),
+        ("t,1,2\n" + rows([0, 1, 2]), {"axes": "slot,channel"}),
+        ("t,A,B\n" + rows([0, 0.1, 0.2]), {"axes": "slot,channel"}),
+        ("frame,ch1,ch2\n" + rows([0, 1, 2]), {}),
+        ("time,ch1,ch2\n" + rows(f"0 days 00:00:00.00{t}" for t in range(3)), {}),
+        ("time,ch1,ch2\n" + rows(["11:59:59 AM", "12:00:00 PM", "12:00:01 PM"]), {}),
+        ("channel,-1,0,1\nx,0.5,1.5,3\ny,2,0,1.25\n", {"axes": "channel,slot"}),
+        (
+            "channel,2024-01-02,2024-01-03,2024-01-01\nx,1.5,3,0.5\ny,0,1.25,2\n",
+            {"axes": "channel,slot"},
+        ),
         ("index,a,b\n" + rows([0, 1, 2]), {"axes": "slot,channel"}),
         ("ch11,ch12\n" + rows("   ", "{1},{2}"), {"axes": "slot,channel"}),
         (rows("   ", "{1} {2}"), {"axes": "slot,channel"}),
@@ -192,7 +209,16 @@ def test_any_pivot_of_a_table_gives_the_same_cells(tmp_path_factory, cube, acros
         ("link,x,y\na,1,0.5\na,0,0.7\n", DRAWN, "lines 2 and 3.*--column"),
         ("site,2.412,2.437\na,4.5,2\nb,3,5\n", GAUSSIAN, "--labels both or --labels left"),
         ("1,6,11\n4.5,2,1\n3.5,5,2\n", GAUSSIAN, "--labels top or --labels none"),
+        ("Messung,ch1,ch2\n" + rows([0, 1, 2]), {}, "--column link=Messung or"),
         ("link,channel,sinr_db\na,1,5\n", {}, "--column slot=NAME"),
+        ("link,ch1,ch2\na,,\nb,.2,.8\nc,.1,.1\n", DRAWN, "link a, channel ch1 is missing"),
+        ("link,ch1,ch2\na,NA,NA\nb,.2,.8\n", DRAWN, "link a, channel ch1 is missing"),
+        ("time,ch1,ch2\n9:00:00,,\n9:00:01,1,0\n", {}, "--missing"),
+        ("time,ch1,ch2\n" + rows(["23:59:58", "23:59:59", "00:00:00"]), REWARD, "midnight"),
+        ("link,ch1_mean,ch1_std,ch2_mean,ch2_std\na,.5,.1,.7,.1\n", DRAWN, "value=PATTERN"),
+        ("slot,L0_ch0,L0_ch1,L1_ch0,L1_ch1\n0,1,0,1,0\n", {}, "value=PATTERN"),
+        ("slot,link,channel,sinr_db\n0,a,1,5\n", REWARD, "a column of sinr_db, not of reward"),
+        ("link,a,a\nchannel,11,12\nslot,,\n0,1,0\n", {}, "two header rows"),
         ("slot,tx,rx,channel,reward\n0,a,b,1,5\n", {}, "--column link=NAME"),
         ("slot,link,channel,reward,sinr_db\n0,a,1,5,5\n", {}, "--quantity"),
         (
@@ -210,6 +236,17 @@ def test_any_pivot_of_a_table_gives_the_same_cells(tmp_path_factory, cube, acros
 def test_what_could_be_read_two_ways_is_refused_with_the_flag(load, text, options, flag):
     with pytest.raises(InputError, match=flag):
         load(text, **options)
+
+
+def test_an_excel_pivot_table(load):
+    text = "Average of pdr,Column Labels,,\nRow Labels,11,12,Grand Total\nA,.9,.5,.7\nB,.7,.1,.4\n"
+    trace = load(text + "Grand Total,.8,.3,.55\n", **DRAWN)
+    assert (names(trace, "link"), names(trace, "channel")) == (["A", "B"], ["11", "12"])
+
+
+def test_where_compares_numbers_as_numbers(load):
+    trace = load("slot,p,reward\n0,0.50,3\n0,0.25,4\n1,.5,5\n", where="p=0.5")
+    assert values(trace).ravel().tolist() == [3, 5]
 
 
 def test_flags_settle_a_matrix(load):
@@ -276,6 +313,7 @@ RATES = "slot,link,channel,spectral_efficiency\n0,a,1,0.374\n1,a,1,1.239\n2,a,1,
         (RATES.replace("13.5", "2"), {"step": 0.01}),
         (RATES, {"step": 1 / 256, "max_level": 16}),
         (RATES.replace(",a,", ",=a,"), {"max_level": 16}),
+        ("link,5.0,2.4\n01,0.5,0.1\n1.5,0.9,0.3\n", {"slots": 50, "realizations": 2}),
         ("link,y,x\nnorth,0.5,0.1\neast,0.9,0.3\n", {"slots": 50, "realizations": 2}),
     ],
 )
