@@ -78,6 +78,12 @@ def _without_logs(name: str) -> Iterator[None]:
             handler.removeFilter(drop)
 
 
+def runs_here(client: Client) -> bool:
+    """Whether a worker is a thread of this process. Unpickling a user's class there replaces it."""
+    with _reaching(client):
+        return os.getpid() in client.run(os.getpid, on_error="ignore").values()
+
+
 def all_workers_see(client: Client, path: Path) -> bool:
     with _reaching(client):
         seen = client.run(os.path.exists, str(path.resolve()), on_error="ignore")

@@ -138,7 +138,7 @@ class Helpers(Generic[R]):
 def _start() -> "subprocess.Popen[bytes]":
     """In a session of its own, so that Ctrl-C reaches only the caller."""
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", _SERVE],
+        [sys.executable, "-P", "-c", _SERVE, *map(str, sys.argv)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
@@ -154,6 +154,7 @@ def _ask(asks: IO[bytes], answers: IO[bytes], message: object) -> object:
 
 def serve() -> None:
     """A helper's life. The pipes are moved aside, where no print can get into them."""
+    del sys.argv[0]  # the rest is the caller's
     asks, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

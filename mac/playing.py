@@ -7,16 +7,18 @@ anything from one realization to the next could tell the difference, so it is pl
 from __future__ import annotations
 
 import functools
-import io
+import logging
 import pickle
 import threading
-import warnings
 from collections.abc import Generator, Iterable, Mapping
-from contextlib import closing, nullcontext, redirect_stderr, redirect_stdout, suppress
-from typing import NamedTuple
+from contextlib import closing, nullcontext, suppress
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..common import cluster
-from ..common.errors import InputError, SlotwaveWarning, warn
+from ..common.capturing import Said, captured, lowest_log_level
+from ..common.errors import InputError, warn
 from ..common.parallel import ordered_map
 from ..common.processes import Declined, Helpers, one_thread, own_workers
 from ..common.progress import say
@@ -31,11 +33,13 @@ from .medium.sinr.windows import AirWindows
 from .medium.trace_windows import Windows
 from .policies.policy import Policy
 from .policies.registry import POLICIES, name_of
-from .policies.users_code import PolicyCode, inspect_policy, shippable, state_digest
+from .policies.users_code import inspect_policy, shippable, state_digest
 from .results.measuring import Measured, measure
 
 Row = dict[str, Measured]  # one realization, by policy
 _KEEPS_STATE = "a policy changes something outside run(), or draws from another generator"
+_UNSEEN_ELSEWHERE = {"globals", "exec", "__main__"}
+_UNSEEN_ON_A_CLUSTER = {"argv", "parse_args", "environ", "getenv"}  # a helper inherits these
 _ONE_TASK = threading.Lock()  # a Dask worker's threads share their output and their warnings
 
 
@@ -45,13 +49,19 @@ class Job(NamedTuple):
     conditions: Conditions
 
 
-class _Played(NamedTuple):
-    """Elsewhere, with what its policies said."""
+class _Parcel(NamedTuple):
+    """A job on its way to another process, with this one's settings that a policy may feel."""
 
+    trace: bytes
+    policies: dict[str, bytes]  # empty for one that cannot be pickled with its code
+    conditions: Conditions
+    float_errors: Mapping[str, Any]
+    log_level: int
+
+
+class _Played(NamedTuple):
     row: Row
-    output: str
-    errors: str
-    warnings: list[tuple[str, type[Warning]]]
+    said: Said
 
 
 def play(policy: Policy, medium: Medium, conditions: Conditions) -> Log:
@@ -74,21 +84,23 @@ def play_all(
 ) -> Generator[int, None, None]:
     """Fill `rows`. On the way it yields how many realizations have been played anywhere."""
     count, processes, reason = job.trace.shape.realizations, own_workers(workers), ""
+    if client is not None and cluster.runs_here(client):
+        client = None
     if client is not None or min(count, processes) > 1:
         packed = {label: _packed(policy) for label, policy in job.policies.items()}
-        elsewhere = functools.partial(_play_there, pickle.dumps(job.trace), packed, job.conditions)
-        if stuck := [label for label in packed if not packed[label]]:
-            reason = f"{stuck[0]} cannot be pickled with its code, or imports yours as it runs"
-        elif any("random" in code.libraries for code in _users_code(job)):
-            reason = _KEEPS_STATE  # other threads draw from it too, so its state would not tell
-        elif client is not None:
+        parcel = _Parcel(
+            pickle.dumps(job.trace), packed, job.conditions, np.geterr(), lowest_log_level()
+        )
+        elsewhere = functools.partial(_play_there, parcel)
+        reason = _why_not_elsewhere(job, packed, on_cluster=client is not None)
+        if client is not None and not reason:
             replies = cluster.ordered_map(elsewhere, range(count), workers, client)
             try:
                 with closing(replies):
                     reason = yield from _take(replies, rows)
             except cluster.ClusterError as error:
                 reason = error.cause
-        else:
+        elif not reason:
             with Helpers(elsewhere, count, processes - 1, at_once=bool(workers)) as helpers:
                 reason = yield from _meet(job, helpers, rows)
     if reason and client is not None:
@@ -100,10 +112,26 @@ def play_all(
         yield len(rows)
 
 
+def _why_not_elsewhere(job: Job, packed: dict[str, bytes], on_cluster: bool) -> str:
+    unseen = _UNSEEN_ELSEWHERE | (_UNSEEN_ON_A_CLUSTER if on_cluster else set())
+    for label, policy in job.policies.items():
+        if not packed[label]:
+            return f"{label} cannot be pickled with its code, or imports yours as it runs"
+        if _is_ours(policy):
+            continue
+        code = inspect_policy(policy)
+        if "random" in code.libraries:  # other threads draw from it, so its state would not tell
+            return _KEEPS_STATE
+        if used := code.names & unseen:
+            return f"{label} uses {min(used)}, which would differ in another process"
+    return ""
+
+
 def _meet(job: Job, helpers: Helpers[_Played], rows: list[Row]) -> Generator[int, None, str]:
     """Play from the first realization up to the helpers'. Returns why any of theirs are no use."""
     count = job.trace.shape.realizations
-    modules = {module for code in _users_code(job) for module in code.modules}
+    users = [policy for policy in job.policies.values() if not _is_ours(policy)]
+    modules = {module for policy in users for module in inspect_policy(policy).modules}
     before = _state(job, modules)
     with one_thread() if before else nullcontext(), closing(_play_here(job, range(count))) as own:
         for row in own:
@@ -120,13 +148,7 @@ def _take(replies: Iterable[_Played | Declined], rows: list[Row]) -> Generator[i
     for reply in replies:
         if isinstance(reply, Declined):
             return reply.reason
-        print(reply.output, end="")
-        say(reply.errors.removesuffix("\n"), bool(reply.errors))
-        for message, category in reply.warnings:
-            if category is SlotwaveWarning:
-                warn(message)
-            else:
-                warnings.warn(message, category, stacklevel=1)
+        reply.said.repeat()
         rows.append(reply.row)
         yield len(rows)
     return ""
@@ -158,31 +180,21 @@ def _play(job: Job, windows: Windows | AirWindows) -> Row:
     return row
 
 
-def _play_there(
-    trace: bytes, policies: dict[str, bytes], conditions: Conditions, realization: int
-) -> _Played | Declined:
+def _play_there(parcel: _Parcel, realization: int) -> _Played | Declined:
     """On an error it declines, so that the user gets the error from their own process."""
-    output, errors = io.StringIO(), io.StringIO()
-    with _ONE_TASK, redirect_stdout(output), redirect_stderr(errors):
+    with _ONE_TASK:
         try:
-            loaded = {label: pickle.loads(packed) for label, packed in policies.items()}
-            job = Job(_loaded(trace), loaded, conditions)
+            with captured(logging.CRITICAL):  # what libraries say as they load has been said
+                policies = {label: pickle.loads(own) for label, own in parcel.policies.items()}
+            job = Job(_loaded(parcel.trace), policies, parcel.conditions)
             before = _state(job, set())  # the user's code is in no module here
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("default")
+            with captured(parcel.log_level) as said, np.errstate(**parcel.float_errors):
                 row = _play(job, _opened(job, realization))
             if _state(job, set()) != before:
                 return Declined(_KEEPS_STATE)
         except Exception as error:
             return Declined(f"a worker met an error ({error})")
-    said = [(str(item.message), _known(item.category)) for item in caught]
-    return _Played(row, output.getvalue(), errors.getvalue(), said)
-
-
-def _known(category: type[Warning]) -> type[Warning]:
-    """The nearest that every process has."""
-    homes = ("builtins", SlotwaveWarning.__module__)
-    return next(kind for kind in category.__mro__ if kind.__module__ in homes)
+    return _Played(row, said)
 
 
 @functools.lru_cache(maxsize=1)
@@ -199,10 +211,6 @@ def _is_ours(policy: Policy) -> bool:
 def _packed(policy: Policy) -> bytes:
     """Empty if it cannot travel."""
     return pickle.dumps(policy) if _is_ours(policy) else shippable(policy) or b""
-
-
-def _users_code(job: Job) -> list[PolicyCode]:
-    return [inspect_policy(policy) for policy in job.policies.values() if not _is_ours(policy)]
 
 
 def _state(job: Job, modules: set[str]) -> list[bytes | None]:

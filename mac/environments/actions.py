@@ -51,7 +51,12 @@ class Actions:
 
     def choose(self, actions: ArrayLike, shape: tuple[int, ...]) -> Chosen:
         """`shape` is [link], or [copy, link]."""
-        given = np.asarray(actions)
+        try:
+            given = np.asarray(actions)
+        except ValueError:
+            raise InputError(
+                "the actions must be one array; of a pair such as predict() returns, take the first"
+            ) from None
         if given.shape != shape or given.dtype.kind not in "iu":
             raise InputError(
                 f"the actions must be whole numbers [{'copy, ' * (len(shape) - 1)}link] of shape "

@@ -62,6 +62,8 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
     ]:
         if not self.agents:
             raise InputError("there is no episode under way: call reset()")
+        if not isinstance(actions, Mapping):
+            raise InputError("the actions must be a dictionary with an entry for each agent")
         chosen = np.array([[self._action(agent, actions.get(agent)) for agent in self.agents]])
         (observed,), (reward,) = self._episodes.step(chosen)
         over = self._episodes.is_over

@@ -169,7 +169,9 @@ def _allowed(realizations: Iterable[int] | None, count: int) -> Annotated[Ints, 
     if realizations is None:
         return np.arange(count)
     if not isinstance(realizations, Iterable):
-        raise InputError(f"realizations must list their numbers, as range({realizations}) does")
+        raise InputError(
+            f"realizations must list their numbers, as range(3) does, not {realizations}"
+        )
     numbers = set()
     for number in realizations:
         require_count("a realization", number, 0, count - 1)

@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Array, Bools, Floats
+from ...common.errors import InputError
 from .episodes import Episodes
 
 Infos = dict[str, Array]
@@ -38,7 +39,9 @@ class ChannelAccessVectorEnv(VectorEnv[Floats, ArrayLike, Array]):
         seed: int | Sequence[int] | None = None,
         options: Mapping[str, object] | None = None,
     ) -> tuple[Annotated[Floats, "copy link feature"], Infos]:
-        episodes = self._episodes
+        episodes, options = self._episodes, dict(options or {})
+        if not np.all(np.asarray(options.pop("reset_mask", True))):
+            raise InputError("all copies begin together, so a reset_mask must name them all")
         observed = episodes.reset(seed, options)
         infos = self._infos(realization=episodes.realization.copy(), start=episodes.start.copy())
         return observed, infos
@@ -59,7 +62,7 @@ class ChannelAccessVectorEnv(VectorEnv[Floats, ArrayLike, Array]):
             (observed, infos), rewards = self.reset(), np.zeros((self.num_envs, episodes.links))
         else:
             (observed, rewards), infos = episodes.step(actions), {}
-        terminated, truncated = ~self._every_copy, self._every_copy & episodes.is_over
+        terminated, truncated = np.zeros(self.num_envs, bool), self._every_copy & episodes.is_over
         infos |= self._infos(link_rewards=rewards)
         return observed, rewards @ self._each_link, terminated, truncated, infos
 

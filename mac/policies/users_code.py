@@ -35,6 +35,7 @@ class PolicyCode(NamedTuple):
     modules: set[str]  # the user's own
     imports_late: bool  # whether a function imports one of them when it runs
     libraries: set[str]  # that it refers to
+    names: set[str]  # of all globals and attributes in the user's functions
 
 
 def inspect_policy(policy: Policy) -> PolicyCode:
@@ -51,6 +52,7 @@ def inspect_policy(policy: Policy) -> PolicyCode:
         walk.modules | set(files),
         imports_late,
         walk.libraries | walk.late_imports,
+        walk.names,
     )
 
 
@@ -104,6 +106,7 @@ class _Walk:
         self.modules: set[str] = set()
         self.late_imports: set[str] = set()
         self.libraries: set[str] = set()
+        self.names: set[str] = set()
 
     def describe(self, root: object) -> Iterator[str]:
         """A word for each object that `root` leads to, the same in every process."""
@@ -127,6 +130,7 @@ class _Walk:
         if isinstance(value, _DEFINITIONS):
             return self._definition(value)
         if isinstance(value, CodeType):
+            self.names.update(value.co_names)
             return value.co_code, value.co_names, value.co_varnames, value.co_consts
         if type(value) is list or type(value) is tuple:
             return list(value)

@@ -208,7 +208,8 @@ def _replay_all(
     tasks = [_Replay(trace, run.label, run.policy, run.conditions) for run in runs]
     if client is not None:
         packed = list(filter(None, (shippable(run.policy) for run in runs)))
-        if len(packed) == len(runs) and cluster.all_workers_see(client, trace.path):
+        can_travel = len(packed) == len(runs) and not cluster.runs_here(client)
+        if can_travel and cluster.all_workers_see(client, trace.path):
             tasks = [task._replace(policy=p) for task, p in zip(tasks, packed, strict=True)]
         else:
             client = None  # replay here

@@ -108,6 +108,19 @@ def test_a_replay_on_a_cluster_equals_one_at_home(client, users_modules, plain, 
         assert mac.replay(trace, scheduler=client, **options).table().equals(there.table())
 
 
+def test_workers_that_are_threads_leave_the_users_class_alone(users_modules, sweep):
+    users_modules(mine=USERS_POLICY, helper=USERS_HELPER.format(1))
+    policy = mac.make_policy("mine:P")
+    run = type(policy).run
+    with (
+        LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOCAL) as local,
+        Client(local, set_as_default=False) as threads,
+    ):
+        mac.replay(DATA / "trace-v1.h5", policy, scheduler=threads)
+        sweep(policies=policy, scheduler=threads)
+    assert type(policy).run is run
+
+
 def test_a_cluster_draws_the_same_doppler_process(client, generate):
     assert np.array_equal(cells(generate(SCENARIO, scheduler=client)), cells(generate(SCENARIO)))
 

@@ -18,7 +18,7 @@ from slotwave.datasets import InputError, SlotwaveWarning
 from slotwave.mac.medium.conditions import Conditions
 
 MINE = """
-import os, pathlib, random, time, warnings
+import logging, os, pathlib, random, sys, time, warnings
 import numpy as np
 from slotwave import mac
 
@@ -58,6 +58,24 @@ def test_helpers_give_the_same_results_and_the_same_output(trace, users_modules,
     assert len(pids()) == 3
     assert tables[0].equals(tables[1])
     assert said[0] == said[1]
+
+
+def test_helpers_have_the_callers_arguments_float_errors_and_log(
+    trace, users_modules, monkeypatch, caplog
+):
+    line = "logging.getLogger('mine').info('%s %s', sys.argv, np.geterr()['divide'])"
+    users_modules(mine=MINE.format(line))
+    monkeypatch.setattr(sys, "argv", ["script.py", "--spread"])
+    with caplog.at_level("INFO", "mine"), np.errstate(divide="raise"):
+        table(trace, workers=2)
+    assert len(pids()) == 2
+    assert caplog.messages == ["['script.py', '--spread'] raise"] * 5
+
+
+def test_a_policy_that_looks_up_its_globals_stays_here(trace, users_modules, capsys):
+    users_modules(mine=MINE.format("first += globals().get('SPREAD', 0)") + "SPREAD = 1")
+    assert table(trace, workers=2).equals(table(trace, workers=1))
+    assert "mine:P uses globals" in capsys.readouterr().err
 
 
 def test_a_slow_replay_gets_help_unasked_and_a_quick_one_does_not(

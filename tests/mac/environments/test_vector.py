@@ -205,8 +205,16 @@ def test_calls_that_are_refused(trace, large):
         envs.step([[0] * 3] * 2)
     with pytest.raises(InputError, match="realization 4 is not among"):
         envs.reset(options={"realization": 4})
+    with pytest.raises(InputError, match="reset_mask"):
+        envs.reset(options={"reset_mask": np.array([True, False])})
     envs.reset()
-    for actions in ([0, 0, 0], [[0.0] * 3] * 2, [[0, 0, 5]] * 2, [[0, 0, -1]] * 2):
+    for actions in (
+        [0, 0, 0],
+        ([[0] * 3] * 2, None),
+        [[0.0] * 3] * 2,
+        [[0, 0, 5]] * 2,
+        [[0, 0, -1]] * 2,
+    ):
         with pytest.raises(InputError, match="action"):
             envs.step(actions)
     with pytest.raises(InputError, match="memory_mb of 6 or more"):
