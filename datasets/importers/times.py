@@ -16,6 +16,7 @@ from .headers import Header
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _JITTER = 0.25  # of the usual step, within which samples still count as evenly spaced
 _CLOCK = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?"
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?!\d)|\d\d?[- ][A-Za-z]{3,9}[- ]\d{4}"
 _DURATION = r"\d+ days?,? \d"
 _DAY_S = 86_400
 IF_MERGED = " (a merged cell counts only for its first row)"
@@ -28,7 +29,7 @@ class Slots(NamedTuple):
 
 
 def is_time(cell: str) -> bool:
-    return bool(re.match(rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}\b|{_CLOCK}|{_DURATION}", cell))
+    return bool(re.match(f"{_DATE}|{_CLOCK}|{_DURATION}", cell))
 
 
 def slots(table: pd.DataFrame, header: Header, width: float | None) -> Slots:

@@ -132,6 +132,8 @@ def rows(first_cells, template="{},{},{}"):
         ("slot,a,b\n" + rows([0, 1, 2]), {"axes": "slot,channel"}),
         ("t,1,2\n" + rows([0, 1, 2]), {"axes": "slot,channel"}),
         ("t,A,B\n" + rows([0, 0.1, 0.2]), {"axes": "slot,channel"}),
+        ("time,ch1,ch2\n" + rows(f"2024-01-31T12:00:0{t}Z" for t in range(3)), {}),
+        ("time,ch1,ch2\n" + rows(["28-Feb-2024", "29-Feb-2024", "01-Mar-2024"]), {}),
         ("frame,ch1,ch2\n" + rows([0, 1, 2]), {}),
         ("time,ch1,ch2\n" + rows(f"0 days 00:00:00.00{t}" for t in range(3)), {}),
         ("time,ch1,ch2\n" + rows(["11:59:59 AM", "12:00:00 PM", "12:00:01 PM"]), {}),
