@@ -115,6 +115,7 @@ def _share(
             common.thresholds,
         )
         cells = qos[copy, now].reshape(qos.shape[2], qos.shape[3], 1)
-        air = Air(gains, cells, paths.fading[place, offsets[copy] + now :], latest)
+        slot = offsets[copy] + now
+        air = Air(gains, cells, paths.fading[place, slot : slot + 1], latest)
         receive(air, 0, channels[copy], power[copy])
         note_reception(latest, levels, channels[copy], power[copy], out, copy)
