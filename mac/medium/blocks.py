@@ -1,6 +1,5 @@
 """The parts of a trace that many copies of the medium are playing, in bounded memory."""
 
-from collections import OrderedDict
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from .sinr.windows import AirWindows
 from .trace_windows import Windows
 
 _TILE_STEPS = 64
+_NONE = -1
 
 
 class Paths(NamedTuple):
@@ -55,7 +55,8 @@ class Blocks:
 
         self.length = max(chunk_slots(trace.shape, window_slots) // first.frame, 1)
         while True:
-            count = realizations * ceil_div(self.steps, self.length)
+            self._blocks_each = ceil_div(self.steps, self.length)
+            count = realizations * self._blocks_each
             self._room = min(most_bytes // (fixed_bytes + self.length * step_bytes), count)
             if self._room >= min(copies, count):
                 break
@@ -72,16 +73,22 @@ class Blocks:
         self, realizations: Annotated[Ints, "copy"], steps: Annotated[Ints, "copy"]
     ) -> Annotated[Ints, "copy"]:
         """The place of the block with each of these steps. It reads those that are not there."""
-        wanted = list(zip(realizations.tolist(), (steps // self.length).tolist(), strict=True))
-        for block in filter(self._places.__contains__, wanted):
-            self._places.move_to_end(block)
-        for block in sorted(set(wanted) - self._places.keys()):
-            self._read(*block)
-        return np.array([self._places[block] for block in wanted])
+        wanted = realizations * self._blocks_each + steps // self.length
+        places = np.array([self._places.get(block, _NONE) for block in wanted.tolist()])
+        is_missing = places == _NONE
+        self._finds += 1
+        self._last_found[places[~is_missing]] = self._finds
+        if is_missing.any():
+            missing, which = np.unique(wanted[is_missing], return_inverse=True)
+            spare = np.argsort(self._last_found, kind="stable")[: len(missing)]
+            for block, place in zip(missing.tolist(), spare.tolist(), strict=True):
+                self._read(block, place)
+            places[is_missing] = spare[which]
+        return places
 
     def __getstate__(self) -> dict[str, object]:
         """A copy reads its blocks again."""
-        held = ("qos", "paths", "_places", "_windows")
+        held = ("qos", "paths", "_places", "_held", "_last_found", "_windows")
         return {name: value for name, value in vars(self).items() if name not in held}
 
     def __setstate__(self, state: dict[str, object]) -> None:
@@ -91,7 +98,8 @@ class Blocks:
     def _empty(self) -> None:
         """The system gives these arrays memory only as they are filled."""
         trace, room = self._trace, self._room
-        self._places: OrderedDict[tuple[int, int], int] = OrderedDict()
+        self._places: dict[int, int] = {}  # by block, numbered through the whole trace
+        self._held, self._last_found, self._finds = [_NONE] * room, np.zeros(room, np.int64), 0
         self._windows: dict[int, Windows | AirWindows] = {}
         shape = (room, self.length, self.links, self.resources)  # so that a step's cells are close
         self.qos: Ints = np.empty(shape, index_type(trace.levels))
@@ -105,7 +113,8 @@ class Blocks:
                 *(np.empty((room, *array.shape), array.dtype) for array in gains),
             )
 
-    def _read(self, realization: int, number: int) -> None:
+    def _read(self, block: int, place: int) -> None:
+        realization, number = divmod(block, self._blocks_each)
         # Kept, so that a realization that is read from end to end is audited as in a replay.
         windows = self._windows.pop(realization, None)
         windows = windows or open_windows(self._trace, realization, self._conditions)
@@ -116,9 +125,8 @@ class Blocks:
         count = min(self.length, self.steps - start)
         cells = windows.read(start, start + count)
 
-        is_full = len(self._places) == self._room
-        place = self._places.popitem(last=False)[1] if is_full else len(self._places)
-        self._places[realization, number] = place
+        self._places.pop(self._held[place], None)
+        self._places[block], self._held[place], self._last_found[place] = place, block, self._finds
         qos = cells if isinstance(cells, np.ndarray) else cells.qos
         _turn(qos.reshape(-1, count), self.qos[place].reshape(self.length, -1))
         if self.paths and not isinstance(cells, np.ndarray):
