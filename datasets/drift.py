@@ -1,6 +1,7 @@
 """How far a trace's means move with time, from short stretches spread over it."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Annotated
 from weakref import WeakKeyDictionary
 
@@ -67,9 +68,14 @@ def _stretches(trace: TraceReader) -> Iterator[tuple[int, Annotated[Floats, "lin
     length = sampled_slots(trace)
     places = slots // length
     count = min(_STRETCHES, realizations * places, affordable_slots // length)
+    # Where they cover much of the trace, one read of a realization is faster than one for each.
+    span = slots if 2 * count >= realizations * places else length
+    read = lru_cache(maxsize=1)(trace.read)
     for i in range(count):
         realization, start = i * realizations // count, _place(i, count, places) * length
-        yield realization, trace.levels[trace.read(realization, start, start + length)]
+        first = start - start % span
+        qos = read(realization, first, first + span)[..., start - first :]
+        yield realization, trace.levels[qos[..., :length]]
 
 
 def _place(i: int, count: int, places: int) -> int:

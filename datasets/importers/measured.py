@@ -133,7 +133,9 @@ def choose_levels(
         unit, delta_min = layout.DEFAULT_UNIT, _RATE_DELTA_MIN
     else:
         top = options.max_level or (highest if highest > lowest else lowest + 1)
-        levels = np.union1d(values, [lowest, top])
+        levels = np.unique(values.flat[: 2 * layout.MAX_LEVELS])  # these may be too many already
+        if len(levels) <= layout.MAX_LEVELS:
+            levels = np.union1d(values, [lowest, top])
         if options.step or options.max_level or len(levels) > layout.MAX_LEVELS:
             step = options.step or (top - lowest) / (FINE_LEVELS - 1)
             levels = _grid(np.floor(lowest / step) * step if options.step else lowest, top, step)

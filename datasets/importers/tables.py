@@ -107,7 +107,8 @@ def _decimal_mark(header: Header) -> str:
 
 def _as_names(column: pd.Series) -> pd.Categorical:
     """Trimmed, and with each letter in one spelling."""
-    places, written = pd.factorize(column)
+    as_read = pd.Categorical(column)
+    places, written = as_read.codes, as_read.categories
     cleaned = [
         from_spreadsheet_text(unicodedata.normalize("NFC", str(cell).strip())) for cell in written
     ]
