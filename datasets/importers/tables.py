@@ -6,21 +6,24 @@ import unicodedata
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from ...common.arrays import Floats
 from ...common.display import from_spreadsheet_text
 from ...common.errors import InputError
+from ...common.parallel import ordered_map
 from .headers import BLANKS, Header
 
 _SPELLED_BLANKS = sorted({*BLANKS, *map(str.upper, BLANKS), "NaN", "None"})
 # Before 3.1, pandas' default may miss a number's last bit.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACT: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
-_LARGE_BYTES = 2**20
+_PIECE_BYTES = 2**22
 _FLAGS = {"true": "1", "false": "0"}
 _THOUSANDS = r"[+-]?[1-9]\d{0,2},\d{3}"
 
@@ -74,20 +77,41 @@ def _parse(body: bytes, header: Header, width: int, texts: set[int]) -> pd.DataF
         "skipinitialspace": True,
         **_EXACT,
     }
-    if len(body) > _LARGE_BYTES:
-        # Chunks are twice as fast, but may disagree on a type, or take names for numbers.
-        with suppress(pd.errors.DtypeWarning, TypeError), warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.DtypeWarning)
-            table: pd.DataFrame = pd.read_csv(
-                io.BytesIO(body), dtype=dict.fromkeys(texts, "category"), **options
-            )
-            if all(table[i].cat.categories.inferred_type in ("string", "integer") for i in texts):
-                return table
+    first_names = [cell for row in header.rows for i, cell in enumerate(row) if i in texts]
+    is_padded = any(re.match(r"0\d", name) for name in first_names)  # a piece would read 01 as 1
+    if len(body) > _PIECE_BYTES and not is_padded:
+        # At any doubt one read of the whole decides, and its errors have the right lines.
+        with suppress(TypeError, ValueError, Warning), warnings.catch_warnings(action="error"):
+            return _parse_in_pieces(body, texts, options)
     as_written = dict.fromkeys(texts, object)
     whole: pd.DataFrame = pd.read_csv(
         io.BytesIO(body), dtype=as_written, low_memory=False, **options
     )
     return whole
+
+
+def _parse_in_pieces(body: bytes, texts: set[int], options: dict[str, Any]) -> pd.DataFrame:
+    """On all cores. It raises if pandas may have read a cell otherwise than in the whole."""
+    as_names = dict.fromkeys(texts, "category")
+
+    def parse(span: tuple[int, int]) -> pd.DataFrame:
+        piece: pd.DataFrame = pd.read_csv(io.BytesIO(body[slice(*span)]), dtype=as_names, **options)
+        return piece
+
+    cuts = {body.find(b"\n", at) + 1 for at in range(_PIECE_BYTES, len(body), _PIECE_BYTES)}
+    pieces = list(ordered_map(parse, pairwise(sorted({0, *cuts, len(body)})), workers=None))
+    columns: dict[int, pd.Series | pd.Categorical] = {}
+    for i in options["names"]:
+        parts = [piece[i] for piece in pieces]
+        if i in texts:
+            columns[i] = joined = union_categoricals(parts)
+            is_sure = joined.categories.inferred_type in ("string", "integer")  # 1.10 is not 1.1
+        else:
+            columns[i] = pd.concat(parts, ignore_index=True)
+            is_sure = len({part.dtype.kind in "iuf" for part in parts}) == 1
+        if not is_sure:
+            raise TypeError(f"column {i} has no one type")
+    return pd.DataFrame(columns, copy=False)
 
 
 def _body(text: str, header: Header) -> str:

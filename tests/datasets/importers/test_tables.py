@@ -3,17 +3,19 @@
 import io
 import json
 import shutil
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, SIGMAS, cells, slotwave, values, zipped
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from slotwave import datasets
 from slotwave.datasets import InputError, SlotwaveWarning
+from slotwave.datasets.importers import headers, tables
 
 INPUTS = DATA / "inputs"
 SLOTS = 4000
@@ -340,6 +342,39 @@ def test_names_far_down_a_long_file_stay_as_they_are_written(load):
     rows = [f"{slot},{link},0,1" for link in ("1.1", "1.10", "x") for slot in range(140_000)]
     trace = load("\n".join(["slot,link,channel,reward", *rows, ""]).replace(",x,0,1", ",x,0,0", 9))
     assert names(trace, "link") == ["1.1", "1.10", "x"]
+
+
+NAME_CELLS = st.sampled_from(["1", "2", "1.1", "1.10", "a", " b", '"c;\nd"', "NA", "True", ""])
+NUMBER_CELLS = st.sampled_from(["1", "2", "0,5", "0.25", "-3", "nan", "true", "x", ""])
+SURPLUS = st.sampled_from([""] * 20 + [";", ";7", ";;7", ";;;;7"])
+
+
+@pytest.mark.parametrize("first", ["0,5", "0.5"])
+@given(st.lists(st.tuples(NAME_CELLS, NUMBER_CELLS, SURPLUS), max_size=5), st.integers(4, 40))
+@example([("1.1", "1", ""), ("1.10", "1", "")], 10)
+@example([("1", "1", "")] * 120 + [("1", "1", ";;7")], 4)
+def test_a_table_read_in_pieces_is_the_table_read_whole(first, rows, piece_bytes):
+    lines = [f"{name};{number}{more}" for name, number, more in rows]
+    text = "\n".join(["link;reward", f"1;{first}", *lines, "2;1"])
+    header = headers.Header(";", ["link", "reward"], "link;reward", 1, [["1", first]])
+
+    def outcome():
+        try:
+            table = tables.read_rows(text, header, [0])
+            return table[0].to_dict(), repr(tables.numbers(table[[1]], header).tolist())
+        except InputError as error:
+            return str(error)
+
+    whole = outcome()
+    with mock.patch.object(tables, "_PIECE_BYTES", piece_bytes):
+        assert outcome() == whole
+
+
+def test_padded_names_stay_padded_in_a_long_export(load, monkeypatch):
+    monkeypatch.setattr(tables, "_PIECE_BYTES", 20)
+    rows = [f"0,0{link},0,{slot},{(slot + link) % 2}" for link in (2, 1) for slot in range(4)]
+    trace = load("\n".join(["realization,link,channel,slot,reward", *rows]))
+    assert names(trace, "link") == ["02", "01"]
 
 
 def test_one_number_in_several_spellings_is_one_link(load):
