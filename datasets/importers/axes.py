@@ -54,14 +54,30 @@ def of_columns(columns: list[int], header: Header, axis: str) -> Axis:
     if twice := [title for title in set(titles) if titles.count(title) > 1]:
         raise InputError(f"the header has more than one column {min(twice)!r}")
     origin = f"across the columns {names.listed(titles)}".strip()
-    numbers = [re.fullmatch(r"(?:\D*?[^\d-]|\D+-)?(-?\d+(\.\d+)?)\D*", title) for title in titles]
-    are_times = all(map(times.is_time, titles))
-    if axis == "slot" and titles and (are_times or all(numbers)):  # t10 may be sorted before t2
-        moments = pd.DataFrame(titles if are_times else [number[1] for number in numbers if number])
-        slots = times.slots(moments, Header("", ["the header"], "", 0, []), None)
+    if axis == "slot" and (moments := _moments(titles)):  # t10 may be sorted before t2
+        slots = times.slots(pd.DataFrame(moments), Header("", ["the header"], "", 0, []), None)
         return Axis(slots.numbers, slots.places, origin, slots.duration_s)
     labels = titles if titles and axis != "slot" else range(len(columns))
     return Axis(labels, np.arange(len(columns)), origin)
+
+
+def _moments(titles: list[str]) -> list[str]:
+    """The time or the number in each title, if all have one."""
+    if all(map(times.is_time, titles)):
+        return titles
+    found = [re.fullmatch(r"\D*?(-?\d+(\.\d+)?)\D*", title) for title in titles]
+    numbers = [match[1] for match in found if match]
+    if len(numbers) < len(titles):
+        return []
+    if not all(re.search(r"[^\W\d_]-\d", title) for title in titles):
+        return numbers
+    # The hyphen of slot-1, slot-2 is no minus, but that of t-2, t-1 may be.
+    if len(numbers) > 1 and (np.diff(np.array(numbers, float)) > 0).all():
+        raise InputError(
+            f"the columns {names.listed(titles)} could run either way in time: name them as in "
+            "t=-2, t=-1 or t1, t2"
+        )
+    return [number[1:] for number in numbers]
 
 
 def _distinct(column: pd.Series, axis: str, as_written: bool) -> tuple[list[str], Ints]:

@@ -149,6 +149,13 @@ def rows(first_cells, template="{},{},{}"):
         (rows("   ", "{1} {2}"), {"axes": "slot,channel"}),
         (rows([0, 1, 2]), {"axes": "slot,channel", "labels": "left"}),
         ("0.5,1.5,3\n2,0,1.25\n", {"axes": "channel,slot"}),
+        ("channel,slot-1,slot-2,slot-3\nx,0.5,1.5,3\ny,2,0,1.25\n", {"axes": "channel,slot"}),
+        ("channel,t-10,t-11,t-9\nx,1.5,3,0.5\ny,0,1.25,2\n", {"axes": "channel,slot"}),
+        (
+            "channel,t-2,t-1,t0\nx,0.5,1.5,3\ny,2,0,1.25\n",
+            {"axes": "channel,slot", "column": "value=*"},
+        ),
+        ("channel,t=-3,t=-2,t=-1\nx,0.5,1.5,3\ny,2,0,1.25\n", {"axes": "channel,slot"}),
         ("channel,t10,t11,t9\nx,1.5,3,0.5\ny,0,1.25,2\n", {}),
         ("slot,ch1,temp,ch2\n" + rows([0, 1, 2], "{},{},21,{}"), {"column": "value=ch*"}),
         (
@@ -219,6 +226,7 @@ def test_any_pivot_of_a_table_gives_the_same_cells(tmp_path_factory, cube, acros
         ("link,ch1,ch2\na,NA,NA\nb,.2,.8\n", DRAWN, "link a, channel ch1 is missing"),
         ("time,ch1,ch2\n9:00:00,,\n9:00:01,1,0\n", {}, "--missing"),
         ("time,ch1,ch2\n" + rows(["23:59:58", "23:59:59", "00:00:00"]), REWARD, "midnight"),
+        ("channel,t-2,t-1\nx,1,0\ny,0,1\n", {"axes": "channel,slot"}, "either way in time"),
         ("link,ch1_mean,ch1_std,ch2_mean,ch2_std\na,.5,.1,.7,.1\n", DRAWN, "value=PATTERN"),
         ("slot,L0_ch0,L0_ch1,L1_ch0,L1_ch1\n0,1,0,1,0\n", {}, "value=PATTERN"),
         ("slot,link,channel,sinr_db\n0,a,1,5\n", REWARD, "a column of sinr_db, not of reward"),
