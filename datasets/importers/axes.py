@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -98,8 +97,10 @@ def _from(table: pd.DataFrame, header: Header) -> str:
 
 
 def _whole(cell: str) -> str:
-    value = Decimal(names.with_point(cell))
-    return str(int(value)) if abs(value) < 10**30 and value == int(value) else cell
+    value = names.value(cell)
+    if value is None or abs(value) >= 10**30 or value != int(value):
+        return cell
+    return str(int(value))
 
 
 def _by_value(name: str) -> tuple[float | str, str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 
 QUANTITIES = {
     "spectral_efficiency": "spectral_efficiency(_bps_hz|_bits?_s_hz)?",
@@ -94,6 +95,12 @@ def is_known(name: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_spelled(cell)))
+
+
+def value(cell: str) -> Decimal | None:
+    """Of a name that is a number. Programs give an exponent a sign, so `00e1` is an address."""
+    is_plain = is_number(cell) and not re.search(r"e(\d|[+-]\d{4})", _spelled(cell))
+    return Decimal(with_point(cell)) if is_plain else None
 
 
 def with_point(cell: str) -> str:

@@ -34,27 +34,31 @@ def where(table: pd.DataFrame, header: Header, options: Options) -> pd.DataFrame
     for name, value in options.pairs("where"):
         wanted[header.position(name)].append(value)
     for column, values in wanted.items():
-        present = {_plain(cell): cell for cell in sorted(map(str, table[column].unique()))}
-        for value in values:
-            if _plain(value) not in present:
-                raise InputError(
-                    f"--where: no row has {header.title(column)}={value}, only "
-                    + names.listed(list(present.values()), 10)
-                )
-        chosen = set(map(_plain, values))
-        table = table[
-            table[column].isin([c for c in table[column].unique() if _plain(c) in chosen])
-        ]
+        title, present = header.title(column), sorted(map(str, table[column].unique()))
+        chosen = {cell for value in values for cell in _meant(value, present, title)}
+        alike = set(map(_plain, chosen))
+        if near := [cell for cell in present if cell not in chosen and _plain(cell) in alike]:
+            warn(
+                f"--where: rows whose {title} is written {names.listed(near)} were left out; "
+                "name that too if it is the same"
+            )
+        table = table[table[column].isin(chosen)]
     return table
 
 
-def _plain(cell: str) -> str:
+def _meant(value: str, present: list[str], title: str) -> list[str]:
+    """The cell as it is written, since 1.10 may not be 1.1, or else its other spellings."""
+    if value in present:
+        return [value]
+    if alike := [cell for cell in present if _plain(cell) == _plain(value)]:
+        return alike
+    raise InputError(f"--where: no row has {title}={value}, only {names.listed(present, 10)}")
+
+
+def _plain(cell: str) -> Decimal | str:
     """So that `dl` is `DL`, and 0.5 is 0.50."""
-    return (
-        str(Decimal(names.with_point(cell)).normalize())
-        if names.is_number(cell)
-        else cell.casefold()
-    )
+    value = names.value(cell)
+    return cell.casefold() if value is None else value
 
 
 def without_summaries(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[str]]:

@@ -261,6 +261,20 @@ def test_where_compares_numbers_as_numbers(load):
     assert values(trace).ravel().tolist() == [3, 5]
 
 
+@pytest.mark.parametrize(("asked", "other"), [("1.1", "1.10"), ("1.10", "1.1"), ("a", "A")])
+def test_where_takes_a_name_as_it_is_written(load, asked, other):
+    text = f"slot,ver,reward\n0,{asked},1\n0,{other},9\n1,{asked},2\n1,{other},6\n"
+    with pytest.warns(SlotwaveWarning, match=f"written '{other}' were left out"):
+        assert values(load(text, where=f"ver={asked}")).ravel().tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("other", ["00e2", "3e1234567", "3e+1234567"])
+def test_an_address_with_an_e_is_no_number(load, other):
+    text = f"slot,link,reward\n0,00e1,1\n0,{other},9\n1,00e1,2\n1,{other},6\n"
+    assert names(load(text), "link") == ["00e1", other]
+    assert values(load(text, where="link=00e1")).ravel().tolist() == [1, 2]
+
+
 def test_flags_settle_a_matrix(load):
     text = "site,2.412,2.437\na,4.5,2\nb,3,5\n"
     assert names(load(text, labels="left", **GAUSSIAN), "link") == ["site", "a", "b"]
