@@ -34,8 +34,8 @@ def of_names(table: pd.DataFrame, header: Header, axis: str, keeps_order: bool) 
     return Axis(labels, index, _from(table, header))
 
 
-def of_times(table: pd.DataFrame, header: Header, width: float | None) -> Axis:
-    slots = times.slots(table, header, width)
+def of_times(table: pd.DataFrame, header: Header, width: float | None, others: list[Axis]) -> Axis:
+    slots = times.slots(table, header, width, [axis.places for axis in others])
     origin = _from(table, header) + (f" in bins of {width:g}" if width else "")
     return Axis(slots.numbers, slots.places, origin, slots.duration_s)
 
@@ -54,7 +54,7 @@ def of_columns(columns: list[int], header: Header, axis: str) -> Axis:
         raise InputError(f"the header has more than one column {min(twice)!r}")
     origin = f"across the columns {names.listed(titles)}".strip()
     if axis == "slot" and (moments := _moments(titles)):  # t10 may be sorted before t2
-        slots = times.slots(pd.DataFrame(moments), Header("", ["the header"], "", 0, []), None)
+        slots = times.slots(pd.DataFrame(moments), Header("", ["the header"], "", 0, []), None, [])
         return Axis(slots.numbers, slots.places, origin, slots.duration_s)
     labels = titles if titles and axis != "slot" else range(len(columns))
     return Axis(labels, np.arange(len(columns)), origin)

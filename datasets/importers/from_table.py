@@ -102,10 +102,10 @@ def _axes(
     keeps_order |= len(roles.keys) == 1  # a matrix
     found = {}
     for axis, columns in roles.keys.items():
-        if columns and axis == "slot":
-            found[axis] = axes.of_times(table[columns], header, options.slot_width)
-        elif columns:
+        if columns and axis != "slot":
             found[axis] = axes.of_names(table[columns], header, axis, keeps_order)
+    if times := roles.keys.get("slot"):
+        found["slot"] = axes.of_times(table[times], header, options.slot_width, [*found.values()])
     for axis in roles.keys.keys() - found.keys():
         found[axis] = axes.of_rows(list(found.values()), len(table))
     if roles.across:

@@ -32,11 +32,14 @@ def is_time(cell: str) -> bool:
     return bool(re.match(f"{_DATE}|{_CLOCK}|{_DURATION}", cell))
 
 
-def slots(table: pd.DataFrame, header: Header, width: float | None) -> Slots:
-    """`table` has the column, or a date's and a time's. A slot that no row names is a gap."""
+def slots(table: pd.DataFrame, header: Header, width: float | None, series: list[Ints]) -> Slots:
+    """`table` has the column, or a date's and a time's. A slot that no row names is a gap.
+
+    `series` are the rows' places on the other axes.
+    """
     title = header.title(int(table.columns[0]))
     if table.shape[1] > 1 or is_time(str(table.iloc[0, 0])):
-        times = _seconds(table, title)
+        times = _seconds(table, title, series)
         unit_s: float | None = 1.0
     else:
         times = tables.numbers(table, header)[:, 0]
@@ -79,7 +82,7 @@ def _numbered(numbers: Annotated[Floats, "row"]) -> Slots:
     return Slots(range(first, last + 1), (numbers - first).astype(np.int64))
 
 
-def _seconds(table: pd.DataFrame, title: str) -> Annotated[Floats, "row"]:
+def _seconds(table: pd.DataFrame, title: str, series: list[Ints]) -> Annotated[Floats, "row"]:
     """From the first day's midnight, so that bins begin where the clock's do."""
     cells, *others = (table[column].astype(str).fillna("").str.strip() for column in table)
     for other in others:
@@ -113,6 +116,13 @@ def _seconds(table: pd.DataFrame, title: str) -> Annotated[Floats, "row"]:
         raise InputError(
             f"in {title!r} the day or the month could come first: write dates as 2024-01-31"
         )
-    if is_clock and np.diff(np.unique(whole[0]), prepend=whole[0].min()).max() > _DAY_S / 2:
+    if is_clock and _longest_step(whole[0], series) > _DAY_S / 2:
         raise InputError(f"the times in {title!r} may pass midnight: give them their dates")
     return np.asarray(whole[0])
+
+
+def _longest_step(times: Annotated[Floats, "row"], series: list[Ints]) -> float:
+    """From one row of a series to its next, or between any times that follow each other."""
+    column = pd.Series(times)
+    down_the_rows = (column.groupby(series) if series else column).diff().abs().fillna(0)
+    return float(max(down_the_rows.max(), np.diff(np.unique(times)).max(initial=0)))

@@ -250,6 +250,18 @@ def test_what_could_be_read_two_ways_is_refused_with_the_flag(load, text, option
         load(text, **options)
 
 
+@pytest.mark.parametrize("hours", [range(12, 36), range(48), range(12, 28), range(35, 11, -1)])
+def test_a_long_log_of_clock_times_may_not_pass_midnight(load, hours):
+    text = "time,reward\n" + "".join(f"{hour % 24}:00,{hour}\n" for hour in hours)
+    with pytest.raises(InputError, match="midnight"):
+        load(text, slot_width=3600, missing="previous")
+
+
+def test_each_link_may_begin_the_day_again(load):
+    lines = [f"{hour}:00,{link},{hour % 2}\n" for link in "ab" for hour in range(24)]
+    assert values(load("time,link,reward\n" + "".join(lines))).ravel().tolist() == [0, 1] * 24
+
+
 def test_an_excel_pivot_table(load):
     text = "Average of pdr,Column Labels,,\nRow Labels,11,12,Grand Total\nA,.9,.5,.7\nB,.7,.1,.4\n"
     trace = load(text + "Grand Total,.8,.3,.55\n", **DRAWN)
