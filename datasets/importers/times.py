@@ -15,7 +15,7 @@ from .headers import Header
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _JITTER = 0.25  # of the usual step, within which samples still count as evenly spaced
-_CLOCK = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?"
+_CLOCK = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?!\d)|\d\d?[- ][A-Za-z]{3,9}[- ]\d{4}"
 _DURATION = r"\d+ days?,? \d"
 _DAY_S = 86_400
@@ -91,16 +91,13 @@ def _seconds(table: pd.DataFrame, title: str, series: list[Ints]) -> Annotated[F
     if re.match(_DURATION, cells.iloc[0]):
         readings = [pd.to_timedelta(cells, errors="coerce") + pd.Timestamp("2000-01-01")]
     elif is_clock:
-        form = "mixed" if cells.iloc[0].endswith("M") else "ISO8601"
+        form = "mixed" if cells.iloc[0][-1] in "Mm" else "ISO8601"
         readings = [pd.to_datetime("2000-01-01 " + cells, format=form, errors="coerce", utc=True)]
     else:
         readings = [pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)]
-    if readings[0].isna().any() and not is_clock and not re.match(r"\d{4}-", cells.iloc[0]):
-        with warnings.catch_warnings(action="ignore"):  # that only one order fits
-            forms = {guess_datetime_format(cells.iloc[0], first) for first in (True, False)}
-        readings += [
-            pd.to_datetime(cells, format=form, errors="coerce", utc=True) for form in forms if form
-        ]
+    if readings[0].isna().any() and not is_clock:
+        forms = _forms(cells.iloc[0])
+        readings += [pd.to_datetime(cells, format=f, errors="coerce", utc=True) for f in forms]
     whole = [
         (moments - moments.min().normalize()).dt.total_seconds().to_numpy()
         for moments in readings
@@ -112,13 +109,23 @@ def _seconds(table: pd.DataFrame, title: str, series: list[Ints]) -> Annotated[F
             f"line {table.index[row]}: the {title} {str(table.iloc[row, 0])[:30]!r} is not a time "
             "such as 2024-01-31 12:00:00"
         )
-    if not np.array_equal(whole[0], whole[-1]):
+    if not all(np.array_equal(whole[0], other) for other in whole):
         raise InputError(
             f"in {title!r} the day or the month could come first: write dates as 2024-01-31"
         )
     if is_clock and _longest_step(whole[0], series) > _DAY_S / 2:
         raise InputError(f"the times in {title!r} may pass midnight: give them their dates")
     return np.asarray(whole[0])
+
+
+def _forms(cell: str) -> set[str]:
+    """The formats that a date may have. pandas knows only mornings, and months such as `Jan`."""
+    sample = re.sub(r"(?i)(?<![\d:])\d\d?(:[\d:.]+ ?)[AP]M", r"11\1AM", cell)
+    sample = re.sub(r"^\d\d?[- ][A-Za-z]+", lambda day: day[0].title(), sample)
+    orders = (False,) if re.match(r"\d{4}", cell) else (True, False)
+    with warnings.catch_warnings(action="ignore"):  # that only one order fits
+        forms = {form for first in orders if (form := guess_datetime_format(sample, first))}
+    return forms | {form.replace("%B", "%b") for form in forms}  # May is both
 
 
 def _longest_step(times: Annotated[Floats, "row"], series: list[Ints]) -> float:

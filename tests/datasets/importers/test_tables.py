@@ -139,6 +139,7 @@ def rows(first_cells, template="{},{},{}"):
         ("frame,ch1,ch2\n" + rows([0, 1, 2]), {}),
         ("time,ch1,ch2\n" + rows(f"0 days 00:00:00.00{t}" for t in range(3)), {}),
         ("time,ch1,ch2\n" + rows(["11:59:59 AM", "12:00:00 PM", "12:00:01 PM"]), {}),
+        ("time,ch1,ch2\n" + rows(["11:00 am", "12:00 pm", "1:00 pm"]), {}),
         ("channel,-1,0,1\nx,0.5,1.5,3\ny,2,0,1.25\n", {"axes": "channel,slot"}),
         (
             "channel,2024-01-02,2024-01-03,2024-01-01\nx,1.5,3,0.5\ny,0,1.25,2\n",
@@ -260,6 +261,18 @@ def test_a_long_log_of_clock_times_may_not_pass_midnight(load, hours):
 def test_each_link_may_begin_the_day_again(load):
     lines = [f"{hour}:00,{link},{hour % 2}\n" for link in "ab" for hour in range(24)]
     assert values(load("time,link,reward\n" + "".join(lines))).ravel().tolist() == [0, 1] * 24
+
+
+@pytest.mark.parametrize("case", [str, str.lower, str.upper])
+@pytest.mark.parametrize("start", ["2024-05-31 00:00", "2024-01-31 13:00"])
+@pytest.mark.parametrize(
+    "form", ["%d-%b-%Y %I:%M:%S %p", "%d %B %Y %H:%M", "%m/%d/%Y %I:%M %p", "%Y-%m-%d %I:%M%p"]
+)
+def test_dates_as_people_write_them(load, form, start, case):
+    moments = pd.date_range(start, periods=3, freq="13h").strftime(form)
+    trace = load("time,ch1,ch2\n" + rows(map(case, moments)), **REWARD)
+    assert np.array_equal(values(trace)[0, 0], SERIES.T)
+    assert trace.provenance["slot_duration_s"] == 13 * 3600
 
 
 def test_an_excel_pivot_table(load):
