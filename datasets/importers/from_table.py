@@ -83,7 +83,8 @@ def from_rows(
         cells = _cells(given, found, table, roles, where)[0, :, :, 0]
         return means.draw(cells, options, about, lambda link, channel: where((0, link, channel, 0)))
 
-    options.allow("a table of measurements", *measured.OPTIONS, *OPTIONS, "slot_width")
+    kind = f"a table of measurements, as this is with its slots {found['slot'].origin}"
+    options.allow(kind, *measured.OPTIONS, *OPTIONS, "slot_width")
     quantity = measured.quantity_of(given, roles.quantity)
     given = measured.as_qos(given, quantity, lambda place: f"line {table.index[place[0]]}")
     cells = _cells(given, found, table, roles, where, averages=bool(options.slot_width))

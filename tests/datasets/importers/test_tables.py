@@ -228,6 +228,7 @@ def test_any_pivot_of_a_table_gives_the_same_cells(tmp_path_factory, cube, acros
         ("time,ch1,ch2\n9:00:00,,\n9:00:01,1,0\n", {}, "--missing"),
         ("time,ch1,ch2\n" + rows(["23:59:58", "23:59:59", "00:00:00"]), REWARD, "midnight"),
         ("channel,t-2,t-1\nx,1,0\ny,0,1\n", {"axes": "channel,slot"}, "either way in time"),
+        ("iteration,link,channel,reward\n0,a,1,1\n", DRAWN, "its slots from 'iteration'"),
         ("link,ch1_mean,ch1_std,ch2_mean,ch2_std\na,.5,.1,.7,.1\n", DRAWN, "value=PATTERN"),
         ("slot,L0_ch0,L0_ch1,L1_ch0,L1_ch1\n0,1,0,1,0\n", {}, "value=PATTERN"),
         ("slot,link,channel,sinr_db\n0,a,1,5\n", REWARD, "a column of sinr_db, not of reward"),
