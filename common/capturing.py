@@ -8,63 +8,99 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field
 from logging.handlers import QueueHandler
-from queue import SimpleQueue
+from typing import Any, NamedTuple
 
 from .errors import SlotwaveWarning, warn
+
+_HOMES = ("builtins", SlotwaveWarning.__module__)  # of the warnings that every process has
+
+
+class Filters(NamedTuple):
+    """What a process lets through."""
+
+    log_level: int = logging.CRITICAL
+    warnings: tuple[Any, ...] = ()  # as in `warnings.filters`
 
 
 @dataclass
 class Said:
-    output: str = ""
-    errors: str = ""
-    warned: list[tuple[str, type[Warning]]] = field(default_factory=list)
-    logged: list[logging.LogRecord] = field(default_factory=list)
+    """In order: records, warnings, and text with the name of its stream."""
+
+    items: list[logging.LogRecord | Warning | tuple[str, str]] = field(default_factory=list)
 
     def repeat(self) -> None:
         """Under this process's filters and levels."""
-        print(self.output, end="")
-        print(self.errors, end="", file=sys.stderr)
-        for record in self.logged:
-            if (logger := logging.getLogger(record.name)).isEnabledFor(record.levelno):
-                logger.handle(record)
-        for message, category in self.warned:
-            if category is SlotwaveWarning:
-                warn(message)
+        for item in self.items:
+            if isinstance(item, logging.LogRecord):
+                if (logger := logging.getLogger(item.name)).isEnabledFor(item.levelno):
+                    logger.handle(item)
+            elif isinstance(item, SlotwaveWarning):
+                warn(str(item))
+            elif isinstance(item, Warning):
+                warnings.warn(item, stacklevel=1)
             else:
-                warnings.warn(message, category, stacklevel=1)
+                stream, text = item
+                print(text, end="", file=getattr(sys, stream))
 
 
-def lowest_log_level() -> int:
-    """That any of this process's loggers lets through."""
+class _Stream(io.StringIO):
+    def __init__(self, said: Said, name: str) -> None:
+        super().__init__()
+        self._said, self._name = said, name
+
+    def write(self, text: str) -> int:
+        length = super().write(text)  # which refuses what is not text
+        self._said.items.append((self._name, text))
+        return length
+
+
+class _Handler(QueueHandler):
+    def __init__(self, said: Said) -> None:
+        logging.Handler.__init__(self)
+        self._said = said
+
+    def enqueue(self, record: logging.LogRecord) -> None:
+        self._said.items.append(record)
+
+
+def own_filters() -> Filters:
+    """The lowest level of any logger, and the filters of warnings that every process knows."""
     loggers = [logging.root, *logging.root.manager.loggerDict.values()]
-    return min(each.getEffectiveLevel() for each in loggers if isinstance(each, logging.Logger))
+    level = min(each.getEffectiveLevel() for each in loggers if isinstance(each, logging.Logger))
+    shared = [
+        (action, message, kind, module, line)
+        for action, message, kinds, module, line in warnings.filters
+        for kind in (kinds if isinstance(kinds, tuple) else [kinds])
+        if kind.__module__ in _HOMES
+    ]
+    return Filters(level, tuple(shared))
 
 
 @contextmanager
-def captured(log_level: int) -> Iterator[Said]:
-    """It is filled in as the block ends. It takes what every thread says."""
-    said, output, errors = Said(), io.StringIO(), io.StringIO()
-    records: SimpleQueue[logging.LogRecord] = SimpleQueue()
-    handler, own_level = QueueHandler(records), logging.root.level
+def captured(filters: Filters) -> Iterator[Said]:
+    """It takes what every thread says."""
+    said = Said()
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        said.items.append(_known(category)(str(message)))
+
+    handler, own_level = _Handler(said), logging.root.level
     logging.root.addHandler(handler)
-    logging.root.setLevel(log_level)
+    logging.root.setLevel(filters.log_level)
     try:
         with (
-            redirect_stdout(output),
-            redirect_stderr(errors),
-            warnings.catch_warnings(record=True) as caught,
+            redirect_stdout(_Stream(said, "stdout")),
+            redirect_stderr(_Stream(said, "stderr")),
+            warnings.catch_warnings(record=True),
         ):
-            warnings.simplefilter("default")
+            warnings.resetwarnings()
+            warnings.filters, warnings.showwarning = list(filters.warnings), show
             yield said
     finally:
         logging.root.removeHandler(handler)
         logging.root.setLevel(own_level)
-    said.output, said.errors = output.getvalue(), errors.getvalue()
-    said.warned = [(str(item.message), _known(item.category)) for item in caught]
-    said.logged = [records.get() for _ in range(records.qsize())]
 
 
 def _known(category: type[Warning]) -> type[Warning]:
     """The nearest that every process has."""
-    homes = ("builtins", SlotwaveWarning.__module__)
-    return next(kind for kind in category.__mro__ if kind.__module__ in homes)
+    return next(kind for kind in category.__mro__ if kind.__module__ in _HOMES)

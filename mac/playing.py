@@ -7,7 +7,6 @@ anything from one realization to the next could tell the difference, so it is pl
 from __future__ import annotations
 
 import functools
-import logging
 import pickle
 import threading
 from collections.abc import Generator, Iterable, Mapping
@@ -17,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import cluster
-from ..common.capturing import Said, captured, lowest_log_level
+from ..common.capturing import Filters, Said, captured, own_filters
 from ..common.errors import InputError, warn
 from ..common.parallel import ordered_map
 from ..common.processes import Declined, Helpers, one_thread, own_workers
@@ -38,7 +37,7 @@ from .results.measuring import Measured, measure
 
 Row = dict[str, Measured]  # one realization, by policy
 _KEEPS_STATE = "a policy changes something outside run(), or draws from another generator"
-_UNSEEN_ELSEWHERE = {"globals", "exec", "__main__"}
+_UNSEEN_ELSEWHERE = {"globals", "exec", "basicConfig", "__main__"}
 _UNSEEN_ON_A_CLUSTER = {"argv", "parse_args", "environ", "getenv"}  # a helper inherits these
 _ONE_TASK = threading.Lock()  # a Dask worker's threads share their output and their warnings
 
@@ -56,7 +55,7 @@ class _Parcel(NamedTuple):
     policies: dict[str, bytes]  # empty for one that cannot be pickled with its code
     conditions: Conditions
     float_errors: Mapping[str, Any]
-    log_level: int
+    filters: Filters
 
 
 class _Played(NamedTuple):
@@ -89,7 +88,7 @@ def play_all(
     if client is not None or min(count, processes) > 1:
         packed = {label: _packed(policy) for label, policy in job.policies.items()}
         parcel = _Parcel(
-            pickle.dumps(job.trace), packed, job.conditions, np.geterr(), lowest_log_level()
+            pickle.dumps(job.trace), packed, job.conditions, np.geterr(), own_filters()
         )
         elsewhere = functools.partial(_play_there, parcel)
         reason = _why_not_elsewhere(job, packed, on_cluster=client is not None)
@@ -184,11 +183,11 @@ def _play_there(parcel: _Parcel, realization: int) -> _Played | Declined:
     """On an error it declines, so that the user gets the error from their own process."""
     with _ONE_TASK:
         try:
-            with captured(logging.CRITICAL):  # what libraries say as they load has been said
+            with captured(Filters()):  # what libraries say as they load has been said
                 policies = {label: pickle.loads(own) for label, own in parcel.policies.items()}
             job = Job(_loaded(parcel.trace), policies, parcel.conditions)
             before = _state(job, set())  # the user's code is in no module here
-            with captured(parcel.log_level) as said, np.errstate(**parcel.float_errors):
+            with captured(parcel.filters) as said, np.errstate(**parcel.float_errors):
                 row = _play(job, _opened(job, realization))
             if _state(job, set()) != before:
                 return Declined(_KEEPS_STATE)

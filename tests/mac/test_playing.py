@@ -1,11 +1,13 @@
 """Whoever plays a realization, the results are those of one process that plays them in order."""
 
+import logging
 import os
 import random
 import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +72,29 @@ def test_helpers_have_the_callers_arguments_float_errors_and_log(
         table(trace, workers=2)
     assert len(pids()) == 2
     assert caplog.messages == ["['script.py', '--spread'] raise"] * 5
+
+
+def test_the_log_and_what_is_printed_come_back_in_turn(trace, users_modules, capsys, monkeypatch):
+    line = "print(1, file=sys.stderr); logging.getLogger('mine').error(2); sys.stderr.write('3')"
+    users_modules(mine=MINE.format(line))
+    monkeypatch.setattr(logging.getLogger("mine"), "handlers", [logging.StreamHandler()])
+    table(trace, workers=2, progress=False)
+    assert len(pids()) == 2
+    assert capsys.readouterr().err == "1\n2\n3" * 5
+
+
+def test_helpers_have_the_callers_filters_of_warnings(trace, users_modules):
+    line = "try: warnings.warn('odd')\n        except UserWarning: first += 1"
+    users_modules(mine=MINE.format(line))
+    with warnings.catch_warnings(action="error", category=(UserWarning, FutureWarning)):
+        assert table(trace, workers=2).equals(table(trace, workers=1))
+    assert len(pids()) == 2
+
+
+def test_a_policy_that_sets_up_the_log_stays_here(trace, users_modules, capsys):
+    users_modules(mine=MINE.format("logging.basicConfig(filename='mine.log')"))
+    table(trace, workers=2)
+    assert "mine:P uses basicConfig" in capsys.readouterr().err
 
 
 def test_a_policy_that_looks_up_its_globals_stays_here(trace, users_modules, capsys):
