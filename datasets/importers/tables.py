@@ -77,9 +77,7 @@ def _parse(body: bytes, header: Header, width: int, texts: set[int]) -> pd.DataF
         "skipinitialspace": True,
         **_EXACT,
     }
-    first_names = [cell for row in header.rows for i, cell in enumerate(row) if i in texts]
-    is_padded = any(re.match(r"0\d", name) for name in first_names)  # a piece would read 01 as 1
-    if len(body) > _PIECE_BYTES and not is_padded:
+    if len(body) > _PIECE_BYTES:
         # At any doubt one read of the whole decides, and its errors have the right lines.
         with suppress(TypeError, ValueError, Warning), warnings.catch_warnings(action="error"):
             return _parse_in_pieces(body, texts, options)
@@ -92,24 +90,30 @@ def _parse(body: bytes, header: Header, width: int, texts: set[int]) -> pd.DataF
 
 def _parse_in_pieces(body: bytes, texts: set[int], options: dict[str, Any]) -> pd.DataFrame:
     """On all cores. It raises if pandas may have read a cell otherwise than in the whole."""
-    as_names = dict.fromkeys(texts, "category")
+    as_written = dict.fromkeys(texts, object)  # as categories, pandas would read 01 as 1
 
-    def parse(span: tuple[int, int]) -> pd.DataFrame:
-        piece: pd.DataFrame = pd.read_csv(io.BytesIO(body[slice(*span)]), dtype=as_names, **options)
-        return piece
+    def parse(span: tuple[int, int]) -> pd.DataFrame | None:
+        with suppress(ValueError, Warning):  # so that no piece outlives the filter of warnings
+            rows = io.BytesIO(body[slice(*span)])
+            piece: pd.DataFrame = pd.read_csv(rows, dtype=as_written, **options)
+            for i in texts:
+                codes, written = pd.factorize(piece[i].to_numpy())
+                piece[i] = pd.Categorical.from_codes(codes, pd.Index(written, object))
+            return piece
+        return None
 
     cuts = {body.find(b"\n", at) + 1 for at in range(_PIECE_BYTES, len(body), _PIECE_BYTES)}
-    pieces = list(ordered_map(parse, pairwise(sorted({0, *cuts, len(body)})), workers=None))
+    parsed = list(ordered_map(parse, pairwise(sorted({0, *cuts, len(body)})), workers=None))
+    if len(pieces := [piece for piece in parsed if piece is not None]) < len(parsed):
+        raise ValueError("a piece cannot be read by itself")
     columns: dict[int, pd.Series | pd.Categorical] = {}
     for i in options["names"]:
         parts = [piece[i] for piece in pieces]
         if i in texts:
-            columns[i] = joined = union_categoricals(parts)
-            is_sure = joined.categories.inferred_type in ("string", "integer")  # 1.10 is not 1.1
-        else:
+            columns[i] = union_categoricals(parts)
+        elif len({part.dtype.kind in "iuf" for part in parts}) == 1:
             columns[i] = pd.concat(parts, ignore_index=True)
-            is_sure = len({part.dtype.kind in "iuf" for part in parts}) == 1
-        if not is_sure:
+        else:
             raise TypeError(f"column {i} has no one type")
     return pd.DataFrame(columns, copy=False)
 

@@ -392,13 +392,16 @@ def test_names_far_down_a_long_file_stay_as_they_are_written(load):
     assert names(trace, "link") == ["1.1", "1.10", "x"]
 
 
-NAME_CELLS = st.sampled_from(["1", "2", "1.1", "1.10", "a", " b", '"c;\nd"', "NA", "True", ""])
+NAME_CELLS = st.sampled_from(
+    ["1", "01", "+1", "1.1", "1.10", "a", " b", '"c;\nd"', "NA", "True", ""]
+)
 NUMBER_CELLS = st.sampled_from(["1", "2", "0,5", "0.25", "-3", "nan", "true", "x", ""])
 SURPLUS = st.sampled_from([""] * 20 + [";", ";7", ";;7", ";;;;7"])
 
 
 @pytest.mark.parametrize("first", ["0,5", "0.5"])
 @given(st.lists(st.tuples(NAME_CELLS, NUMBER_CELLS, SURPLUS), max_size=5), st.integers(4, 40))
+@example([("10", "1", ""), ("07", "1", ""), ("+1", "1", "")], 10)
 @example([("1.1", "1", ""), ("1.10", "1", "")], 10)
 @example([("1", "1", "")] * 120 + [("1", "1", ";;7")], 4)
 def test_a_table_read_in_pieces_is_the_table_read_whole(first, rows, piece_bytes):
