@@ -98,7 +98,7 @@ def _parse_in_pieces(body: bytes, texts: set[int], options: dict[str, Any]) -> p
             piece: pd.DataFrame = pd.read_csv(rows, dtype=as_written, **options)
             for i in texts:
                 codes, written = pd.factorize(piece[i].to_numpy())
-                piece[i] = pd.Categorical.from_codes(codes, pd.Index(written, object))
+                piece[i] = pd.Categorical.from_codes(codes, pd.Index(written, dtype=object))
             return piece
         return None
 
