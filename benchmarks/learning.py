@@ -108,7 +108,8 @@ def importing(folder: Path) -> None:
     for name in ("sinr_db", "reward"):
         pd.Series(np.random.default_rng(0).normal(10, 3, 10**6), index, name=name).to_csv(table)
         load = partial(datasets.import_trace, table, folder / "t.h5", force=True, progress=False)
-        ours, theirs = seconds(load, 7), seconds(partial(pd.read_csv, table), 7)
+        turns = [(seconds(load, 1), seconds(partial(pd.read_csv, table), 1)) for _ in range(31)]
+        ours, theirs = np.median(turns, axis=0)
         measured = f"{ours / theirs:.1f} times: {ours:.2f} s against {theirs:.2f}"
         what = f"Importing a million distinct `{name}`, against `pandas.read_csv`"
         report(what, measured, "5 times", ours <= 5 * theirs)
