@@ -72,5 +72,13 @@ def _find(name: str) -> ModuleSpec | None:
 @functools.cache
 def _is_installed(package: str) -> bool:
     spec = _find(package)
-    places = [spec.origin, *(spec.submodule_search_locations or ())] if spec else []
-    return any(_LIBRARY_FOLDERS.intersection(Path(place).parts) for place in places if place)
+    places = (spec.submodule_search_locations or [spec.origin]) if spec else []
+    paths = [Path(place) for place in places if place]
+    return any(_LIBRARY_FOLDERS.intersection(path.parts) or _is_recorded(path) for path in paths)
+
+
+def _is_recorded(path: Path) -> bool:
+    """By an installer beside it, as after `pip install --target`."""
+    records = (file.read_text("utf-8", "replace") for file in path.parent.glob("*-info/RECORD"))
+    starts = f"{path.name}/", f"{path.name},"
+    return any(line.startswith(starts) for record in records for line in record.splitlines())
