@@ -58,8 +58,10 @@ def inspect_policy(policy: Policy) -> PolicyCode:
 
 def shippable(policy: Policy) -> bytes | None:
     """The policy pickled together with the user's code, or None if it cannot travel so."""
-    code = inspect_policy(policy)
-    return None if code.imports_late else _pickled(policy, code.modules)
+    with suppress(Exception):  # whatever the user's objects raise
+        code = inspect_policy(policy)
+        return None if code.imports_late else _pickled(policy, code.modules)
+    return None
 
 
 def state_digest(policy: Policy, modules: set[str]) -> bytes | None:
@@ -167,7 +169,7 @@ class _Walk:
             self.late_imports.update(users_modules.imports(value.__code__, package))
             members = _globals(value)
         else:
-            yield getattr(value, "__bases__", ())
+            yield value.__bases__ if isinstance(value, type) else ()
             members = {k: v for k, v in vars(value).items() if not _is_bookkeeping(k, v)}
         # Where a file says how they start, a cache or a counter may change as the policy runs.
         has_file = home != "__main__" and hasattr(sys.modules.get(home), "__file__")

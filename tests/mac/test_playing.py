@@ -18,6 +18,7 @@ from slotwave import mac
 from slotwave.common import processes
 from slotwave.datasets import InputError, SlotwaveWarning
 from slotwave.mac.medium.conditions import Conditions
+from slotwave.mac.policies.users_code import inspect_policy
 
 MINE = """
 import logging, os, pathlib, random, sys, time, warnings
@@ -95,6 +96,43 @@ def test_a_policy_that_sets_up_the_log_stays_here(trace, users_modules, capsys):
     users_modules(mine=MINE.format("logging.basicConfig(filename='mine.log')"))
     table(trace, workers=2)
     assert "mine:P uses basicConfig" in capsys.readouterr().err
+
+
+ODD_OBJECTS = {
+    "a module that answers every name": """
+import types
+class Lazy(types.ModuleType):
+    def __getattr__(self, name): raise RuntimeError(name)
+ODD = Lazy("lazy")
+""",
+    "a dict with attributes": """
+class Settings(dict):
+    __getattr__ = dict.__getitem__
+    def __call__(self): pass
+ODD = Settings(a=1)
+""",
+    "a proxy of nothing yet": """
+class Proxy:
+    @property
+    def __class__(self): raise RuntimeError("not bound")
+ODD = (Proxy(),)
+""",
+}
+
+
+@pytest.mark.parametrize("odd", ODD_OBJECTS.values(), ids=ODD_OBJECTS)
+def test_an_object_that_resists_inspection_stops_no_replay(trace, users_modules, odd):
+    users_modules(mine=MINE.format("first += ODD is None") + odd)
+    assert table(trace, workers=2).equals(table(trace, workers=1))
+
+
+def test_a_library_is_known_by_its_record_wherever_it_is_installed(users_modules, tmp_path):
+    users_modules(mine=MINE.format("first += theirs.SHIFT") + "import theirs", theirs="SHIFT = 1")
+    (tmp_path / "theirs-1.0.dist-info").mkdir()
+    (tmp_path / "theirs-1.0.dist-info/RECORD").write_text("mine_too.py,,\ntheirs.py,,\n")
+    code = inspect_policy(mac.make_policy("mine:P"))
+    assert code.modules == {"mine"}
+    assert "theirs" in code.libraries
 
 
 def test_a_policy_that_looks_up_its_globals_stays_here(trace, users_modules, capsys):
