@@ -72,7 +72,7 @@ def _find(name: str) -> ModuleSpec | None:
 @functools.cache
 def _is_installed(package: str) -> bool:
     spec = _find(package)
-    places = (spec.submodule_search_locations or [spec.origin]) if spec else []
+    places = (spec.submodule_search_locations or [spec.origin or ""]) if spec else []
     paths = [Path(place) for place in places if place]
     return any(_LIBRARY_FOLDERS.intersection(path.parts) or _is_recorded(path) for path in paths)
 
