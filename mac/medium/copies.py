@@ -49,9 +49,13 @@ class Copies:
         """What each link would have got alone on each channel, in the step just played."""
         return np.asarray(self._levels[self._run[:, self._played - 1]])
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        """Its blocks stayed behind, so the run ends here."""
-        vars(self).update(state, _run_steps=state.get("_played"), _steps_in_place=0)
+    def __getstate__(self) -> dict[str, object]:
+        """Its blocks stay behind, and so does the run but for the step just played."""
+        state = vars(self) | {"_run": None, "_steps_in_place": 0}
+        if played := state.get("_played"):
+            state["_run"] = self._run[:, played - 1 : played].copy()
+            state.update(_first_steps=self._first_steps + played - 1, _run_steps=1, _played=1)
+        return state
 
     def _next_run(self) -> None:
         """Gather the cells of some steps. Step by step, each would be a wait for memory."""

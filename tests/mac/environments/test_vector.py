@@ -171,14 +171,17 @@ def test_short_episodes_on_a_large_trace_read_little_but_move_on(large, monkeypa
     assert peak_bytes < 10**6
 
 
-def test_a_pickle_leaves_the_cells_behind_and_plays_on(large):
+@pytest.mark.parametrize("steps", [0, 1, 4, 9, 10])
+def test_a_pickle_leaves_the_cells_behind_and_plays_on(large, steps):
     envs, actions = mac.vector_env(large, 20, episode_steps=9, miss=0.5), np.zeros((20, 2), int)
     actions[::2, 0] = 1
     envs.reset(seed=1)
-    envs.step(actions)
+    for _ in range(steps):
+        envs.step(actions)
     packed = pickle.dumps(envs)
-    assert len(packed) < 100_000
+    assert len(packed) < 50_000
     twin = pickle.loads(packed)
+    assert np.array_equal(envs.state(), twin.state())
     assert all(np.array_equal(envs.step(actions)[0], twin.step(actions)[0]) for _ in range(20))
 
 
