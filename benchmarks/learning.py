@@ -4,17 +4,15 @@ Prints a Markdown table. It needs an idle machine, 3 GB of disk and about 5 minu
 """
 
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
-import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from speed import PEAK, UMA, report, seconds
+from measuring import peak_gb, report, run_parts, seconds
+from speed import UMA
 
 from slotwave import datasets, mac, phy
 
@@ -86,8 +84,7 @@ def environments(folder: Path) -> None:
     peaks = []
     for realizations in (100, 200):
         path = phy.generate(UMA.replace(realizations=realizations), uma.path, force=True).path
-        command = [sys.executable, "-c", PEAK, sys.executable, "-c", STEPPING, path]
-        peaks.append(int(subprocess.run(command, check=True, capture_output=True).stdout) / 1e9)
+        peaks.append(peak_gb(sys.executable, "-c", STEPPING, path))
     measured = "{:.2f} GB on a trace of 1 GB; {:.2f} on 2 GB".format(*peaks)
     report("Peak memory, 256 copies", measured, "within 10 %", peaks[1] < 1.1 * peaks[0])
 
@@ -116,9 +113,4 @@ def importing(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", datasets.SlotwaveWarning)
-    print("| What | Measured | Target | Met |\n|---|---|---|---|")
-    for part in (environments, workers, importing):
-        if part.__name__ in (sys.argv[1:] or [part.__name__]):
-            with tempfile.TemporaryDirectory() as directory:
-                part(Path(directory))
+    run_parts(environments, workers, importing)

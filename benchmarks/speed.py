@@ -7,13 +7,12 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
-import warnings
 from functools import partial
 from pathlib import Path
 
 import h5py
+from measuring import peak_gb, report, run_parts, seconds
 
 from slotwave import datasets, mac, phy
 
@@ -41,43 +40,10 @@ GENERATED = {
     "the NR rate": SETTINGS["NR rate on 14 symbols"][0],
     "the NR rate on 2 x 2": SETTINGS["The same on 2 x 2"][0],
 }
-# Linux hands a parent's peak on to its child, so a small process in between takes the reading.
-PEAK = (
-    "import resource as r, subprocess as s, sys;"
-    "s.run(sys.argv[1:], check=True, capture_output=True);"
-    "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))"
-)
-
-
-def report(what: str, measured: str, target: str = "", met: bool | None = None) -> None:
-    print(
-        f"| {what} | {measured} | {target} | {'' if met is None else 'yes' if met else 'no'} |",
-        flush=True,
-    )
-
-
-def seconds(function, repeats: int = 3, prepare=lambda: None) -> float:
-    """The median. `prepare` runs before each repeat, off the clock."""
-    times = []
-    for _ in range(repeats):
-        prepare()
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
 
 
 def command(*arguments):
     return lambda: subprocess.run([*COMMAND, *map(str, arguments)], check=True, capture_output=True)
-
-
-def peak_gb(*arguments) -> float:
-    done = subprocess.run(
-        [sys.executable, "-c", PEAK, *COMMAND, *map(str, arguments)],
-        check=True,
-        capture_output=True,
-    )
-    return int(done.stdout) / 1e9
 
 
 def generate(scenario: phy.Scenario, folder: Path, **options) -> datasets.Trace:
@@ -228,6 +194,7 @@ def memory(folder: Path) -> None:
     path, peaks = folder / "trace.h5", []
     for slots, realizations in ((100_000, 20), (1_000_000, 20), (100_000, 200)):
         made = peak_gb(
+            *COMMAND,
             "generate",
             "uma",
             "-o",
@@ -238,7 +205,7 @@ def memory(folder: Path) -> None:
             "--realizations",
             realizations,
         )
-        peaks.append((made, peak_gb("replay", path, "-p", "algorithm1")))
+        peaks.append((made, peak_gb(*COMMAND, "replay", path, "-p", "algorithm1")))
     for what, sizes in zip(("generating", "replaying"), zip(*peaks, strict=True), strict=True):
         measured = (
             "{:.3f} GB; {:.3f} at 10 times the slots; {:.3f} at 10 times the realizations".format(
@@ -263,7 +230,10 @@ def memory(folder: Path) -> None:
     }.items():
         preset, *keys = changes
         given = ("generate", preset, "-o", path, "--force", *(f"--set={key}" for key in keys))
-        sizes = [peak_gb(*given, "--realizations", 2, "--slots", n) for n in (slots, 10 * slots)]
+        sizes = [
+            peak_gb(*COMMAND, *given, "--realizations", 2, "--slots", n)
+            for n in (slots, 10 * slots)
+        ]
         measured = "{:.3f} GB; {:.3f} at 10 times the slots".format(*sizes)
         met = max(sizes) < min(1.5, 1.1 * sizes[0])
         report(f"Peak memory, generating {name}", measured, "1.5 GB, within 10 %", met)
@@ -293,7 +263,7 @@ def coupled(folder: Path) -> None:
             ),
             ("replay", path, "-p", "polite-reuse", "-p", "random-power"),
         ):
-            start, peak = time.perf_counter(), peak_gb(*arguments)
+            start, peak = time.perf_counter(), peak_gb(*COMMAND, *arguments)
             costs.append((time.perf_counter() - start, peak))
         return costs
 
@@ -358,25 +328,7 @@ def commands(folder: Path) -> None:
         )
 
 
-PARTS = {
-    part.__name__: part
-    for part in (
-        generation,
-        settings,
-        workers,
-        scaling,
-        replay,
-        policies,
-        memory,
-        coupled,
-        motion,
-        commands,
-    )
-}
-
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", datasets.SlotwaveWarning)
-    print("| What | Measured | Target | Met |\n|---|---|---|---|")
-    for chosen in sys.argv[1:] or PARTS:
-        with tempfile.TemporaryDirectory() as directory:
-            PARTS[chosen](Path(directory))
+    run_parts(
+        generation, settings, workers, scaling, replay, policies, memory, coupled, motion, commands
+    )
