@@ -82,11 +82,11 @@ def environments(folder: Path) -> None:
         target = ("100 times", times >= 100) if trace is uma else ()
         report(f"256 copies against `parallel_env`: {what}", measured, *target)
     peaks = []
-    for realizations in (100, 200):
+    for realizations in (30, 100, 200):
         path = phy.generate(UMA.replace(realizations=realizations), uma.path, force=True).path
         peaks.append(peak_gb(sys.executable, "-c", STEPPING, path))
-    measured = "{:.2f} GB on a trace of 1 GB; {:.2f} on 2 GB".format(*peaks)
-    report("Peak memory, 256 copies", measured, "within 10 %", peaks[1] < 1.1 * peaks[0])
+    measured = "{:.2f} GB on a trace of 0.3 GB; {:.2f} on 1 GB; {:.2f} on 2 GB".format(*peaks)
+    report("Peak memory, 256 copies", measured, "within 10 %", max(peaks) < 1.1 * peaks[0])
 
 
 def workers(folder: Path) -> None:
