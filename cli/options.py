@@ -1,5 +1,6 @@
 """The arguments and flags that several commands share."""
 
+import glob
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,28 @@ from ..common.errors import InputError
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
-ScenarioSource = Annotated[str, Argument(metavar="PRESET|FILE.toml")]
+
+def preset_names() -> list[str]:
+    from ..phy import PRESETS
+
+    return list(PRESETS)
+
+
+def policy_names() -> list[str]:
+    from ..mac import POLICIES
+
+    return list(POLICIES)
+
+
+def _scenario_names(incomplete: str) -> list[str]:
+    """A shell offers no files where we offer names, so these hold the scenario files too."""
+    files = glob.glob(glob.escape(incomplete) + "*.toml")  # noqa: PTH207 (keeps a leading ./)
+    return [*preset_names(), *files]
+
+
+ScenarioSource = Annotated[
+    str, Argument(metavar="PRESET|FILE.toml", autocompletion=_scenario_names)
+]
 ScenarioSettings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Such as fading.speed_kmh=30. May repeat."),
@@ -31,14 +53,18 @@ KeepTraces = Annotated[bool, Option("--keep-traces", help="Keep the traces in DI
 Policies = Annotated[
     list[str] | None,
     Option(
-        "-p", "--policy", metavar="POLICY", help="A name from `list`, or module:Class. May repeat."
+        "-p",
+        "--policy",
+        metavar="POLICY",
+        help="A name from `list`, or module:Class. May repeat.",
+        autocompletion=policy_names,
     ),
 ]
 
 
-def check_plot(plot: Path | None) -> None:
+def check_plot(plot: Path | None, flag: str = "--plot") -> None:
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"--plot {plot}: the name must end in {', '.join(_PLOT_SUFFIXES)}")
+        raise InputError(f"{flag} {plot}: the name must end in {', '.join(_PLOT_SUFFIXES)}")
 
 
 def given(**values: object) -> dict[str, object]:

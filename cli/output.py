@@ -4,6 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -11,6 +12,11 @@ from rich.table import Table
 from rich.text import Text
 
 from ..common.display import printable
+
+if TYPE_CHECKING:
+    from ..mac import Results
+
+_GAP = 2  # between columns
 
 
 def print_json(value: object) -> None:
@@ -30,23 +36,62 @@ def _finite(value: object) -> object:
 
 def print_table(rows: Sequence[Sequence[str]], title: str = "", header: bool = False) -> None:
     """With a header, the columns after the first hold numbers. Cells are never read as markup."""
-    cells = [[_text(cell) for cell in row] for row in rows]
-    table = Table(
-        box=box.SIMPLE_HEAD if header else None, show_header=header, pad_edge=False, show_edge=False
-    )
-    for column, name in enumerate(cells[0]):
-        table.add_column(name, justify="right" if header and column else "left", overflow="fold")
-    for row in cells[1:] if header else cells:
-        table.add_row(*row)
-    console = Console(width=None if sys.stdout.isatty() else 250)
+    console = _console()
     if title:
         console.print(_text(title), style="bold")
-    console.print(table)
+    columns = [[_text(cell) for cell in column] for column in zip(*rows, strict=True)]
+    for number, block in enumerate(_blocks(columns, console.width) if header else [columns]):
+        table = Table(
+            box=box.SIMPLE_HEAD if header else None,
+            show_header=header,
+            padding=(0, 1, 0, 0) if header else (0, 1),
+            pad_edge=False,
+            show_edge=False,
+        )
+        for index, (name, *_) in enumerate(block):
+            table.add_column(name, justify="right" if header and index else "left", overflow="fold")
+        for row in list(zip(*block, strict=True))[1 if header else 0 :]:
+            table.add_row(*row)
+        if number:
+            console.print()
+        console.print(table)
 
 
-def print_notes(notes: Sequence[str]) -> None:
-    for note in notes:
-        print(_text(f"Note: {note}").plain)
+def print_results(results: "Results", as_json: bool) -> None:
+    from ..mac.results.results import describe
+
+    if as_json:
+        print_json(results.to_dict())
+        return
+    title, rows, key = describe(results)
+    print_table(rows, title, header=True)
+    print_lines("", key, *(f"Note: {note}" for note in results.notes))
+
+
+def print_lines(*lines: str) -> None:
+    """A terminal gets them wrapped between words."""
+    console = _console()
+    for line in lines:
+        console.print(_text(line), soft_wrap=not console.is_terminal)
+
+
+def _console() -> Console:
+    return Console(width=None if sys.stdout.isatty() else 250)
+
+
+def _blocks(columns: list[list[Text]], width: int) -> list[list[list[Text]]]:
+    """As many tables as the width takes, each with the first column, so that no number folds."""
+
+    def needs(block: list[list[Text]]) -> int:
+        widths = [max(len(line) for cell in column for line in cell.split()) for column in block]
+        return sum(widths) + _GAP * (len(block) - 1)
+
+    blocks = [columns[:2]]
+    for column in columns[2:]:
+        if needs([*blocks[-1], column]) > width:
+            blocks.append(columns[:1])
+        blocks[-1].append(column)
+    return blocks
 
 
 def _text(value: str) -> Text:

@@ -61,16 +61,13 @@ def replay(
     from ..common.settings import parse_assignments
     from ..datasets import Trace
     from ..mac.medium.conditions import CouplingName
-    from ..mac.policies.registry import DEFAULT_POLICIES, SINR_POLICIES, configured
-    from ..mac.results.results import describe
-    from .output import print_json, print_notes, print_table
+    from ..mac.policies.registry import configured, default_policies
+    from .output import print_results
 
     if coupling == "collision" and sensing_threshold_db is not None:
         warn("--sensing-threshold-db has no effect under collisions")
-    if not policies:
-        is_sinr = (coupling or Trace(trace).coupling) == "sinr"
-        policies = list(SINR_POLICIES if is_sinr else DEFAULT_POLICIES)
-    chosen = configured(policies, parse_assignments(settings or []))
+    names = policies or default_policies(coupling or Trace(trace).coupling)
+    chosen = configured(names, parse_assignments(settings or []))
     _check_outputs(trace, output, plot, force)
     results = mac.replay(
         trace,
@@ -87,17 +84,12 @@ def replay(
     )
     if output:
         results.save(output, force=force)
-    if as_json:
-        print_json(results.to_dict())
-    else:
-        title, rows = describe(results)
-        print_table(rows, title, header=True)
-        print_notes(results.notes)
+    print_results(results, as_json)
     if plot:
         from ..study.plots import style
-        from ..study.plots.results import replay_figure
+        from ..study.plots.overviews import results_figure
 
-        style.save(replay_figure([(results.name, results)]), plot, force)
+        style.save(results_figure(results), plot, force)
 
 
 def check(

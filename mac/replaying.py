@@ -18,8 +18,8 @@ from .medium.conditions import Conditions, CouplingName, slot_us
 from .playing import Job, Row, play_all
 from .policies.registry import (
     DEFAULT_POLICIES,
-    SINR_POLICIES,
     Policies,
+    default_policies,
     labelled,
     name_of,
     require_fit_for_sinr,
@@ -91,7 +91,7 @@ def replay(
     trace = as_trace(trace)
     conditions = conditions.priced(slot_us(trace)).on(trace.coupling)
     if conditions.coupling == "sinr":
-        named = labelled(SINR_POLICIES) if policies is DEFAULT_POLICIES else named
+        named = labelled(default_policies("sinr")) if policies is DEFAULT_POLICIES else named
         for policy in named.values():
             require_fit_for_sinr(policy, trace.shape.links, trace.shape.channels)
     rows: list[Row] = []

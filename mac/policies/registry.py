@@ -52,13 +52,18 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
     }
 )
 DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")
-SINR_POLICIES = ("polite-reuse", "local-search", "random-power")  # the default under SINR
 
 # The user's modules by name: each one's latest load, and its file's text at that time.
 _LOADED: dict[str, tuple[ModuleSpec | None, bytes]] = {}
 
 PolicyLike = str | Policy | type[Policy]
 Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
+
+
+def default_policies(coupling: str) -> tuple[str, ...]:
+    if coupling == "sinr":
+        return ("polite-reuse", "local-search", "random-power")
+    return DEFAULT_POLICIES
 
 
 def make_policy(name: PolicyLike, /, **options: object) -> Policy:

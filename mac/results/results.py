@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from pydantic import JsonValue
 
@@ -15,7 +16,8 @@ from ...common.files import output_path
 from ...common.hdf5 import Attribute
 from . import results_file
 from .outcome import Outcome
-from .tables import as_json, sinr_rows, summarize, text_rows
+from .tables import Figures, as_json, summarize, text_rows
+from .throughput import Bandwidth, bandwidth_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,21 +73,26 @@ class Results:
         return len(self.policies)
 
     def summary(self) -> pd.DataFrame:
-        """A row a policy: means over realizations, with `*_ci95` as half-widths of intervals."""
+        """A row a policy: means over realizations, with `*_ci95` as half-widths of intervals.
+
+        Beside `Outcome.metrics` it has `mbps`, the links' throughput together, and
+        `efficiency_lead`, the efficiency less the first policy's on the same realization.
+        """
         import pandas as pd
 
-        rows = {label: summarize(outcome) for label, outcome in self.policies.items()}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+        return pd.DataFrame.from_dict(figures_of(self), orient="index").rename_axis("policy")
 
     def table(self) -> pd.DataFrame:
-        """A row for each policy and realization, with `Outcome.metrics` and regret by phase."""
+        """A row for each policy and realization, with its metrics, `mbps` and regret by phase."""
         import pandas as pd
 
-        frames = []
+        frames, useful_mhz = [], _bandwidth(self).useful_mhz
         for label, outcome in self.policies.items():
             keys = {"policy": label, "realization": range(len(outcome.optimum))}
             by_phase = {f"phase_regret_{name}": row for name, row in outcome.phase_regret.items()}
-            frames.append(pd.DataFrame({**keys, **outcome.metrics(), **by_phase}))
+            metrics = outcome.metrics()
+            metrics["mbps"] = metrics["sum_rate"] * useful_mhz
+            frames.append(pd.DataFrame({**keys, **metrics, **by_phase}))
         return pd.concat(frames, ignore_index=True)
 
     def to_dict(self) -> dict[str, JsonValue]:
@@ -98,7 +105,9 @@ class Results:
             "slots": int(first.slots[-1]),
             **self.conditions,
             "yardstick": yardstick_name(self),
-            "policies": {label: as_json(outcome) for label, outcome in self.policies.items()},
+            "policies": {
+                label: as_json(self[label], row) for label, row in figures_of(self).items()
+            },
             "notes": list(self.notes),
         }
 
@@ -118,9 +127,18 @@ class Results:
         return f"Results({self.name!r}, policies={list(self.policies)})"
 
     def _repr_html_(self) -> str:
-        title, rows = describe(self)
+        title, rows, key = describe(self)
         notes = "".join(f"<li>{html_text(note)}</li>" for note in self.notes)
-        return f"<p><b>{html_text(title)}</b></p>{html_rows(rows)}<ul>{notes}</ul>"
+        table = f"<p><b>{html_text(title)}</b></p>{html_rows(rows)}<p>{html_text(key)}</p>"
+        return f"{table}<ul>{notes}</ul>"
+
+
+class Description(NamedTuple):
+    """Results as text, for a terminal, a notebook or a report."""
+
+    title: str
+    rows: list[list[str]]  # the first is the header
+    key: str  # how to read them
 
 
 def is_sinr(results: Results) -> bool:
@@ -131,19 +149,35 @@ def yardstick_name(results: Results) -> str:
     return "a fixed allocation by local search" if is_sinr(results) else "the best fixed allocation"
 
 
-def describe(results: Results) -> tuple[str, list[list[str]]]:
-    """A title, and a table with its header row, for a terminal or a notebook."""
+def _bandwidth(results: Results) -> Bandwidth:
+    return bandwidth_of(results.unit, results.provenance)
+
+
+def figures_of(results: Results) -> dict[str, Figures]:
+    """Each policy's means and intervals, with the first policy as the baseline."""
+    first, useful_mhz = next(iter(results.policies.values())), _bandwidth(results).useful_mhz
+    return {label: summarize(results[label], first, useful_mhz) for label in results}
+
+
+def describe(results: Results) -> Description:
     first = next(iter(results.policies.values()))
-    figures = (
-        f"rates in {results.unit}" if is_sinr(results) else f"regret in {results.unit} x slots"
+    realizations = len(first.optimum)
+    size = f"{realizations:,} realization{'s' * (realizations > 1)} of {first.slots[-1]:,} slots"
+    rows = text_rows(
+        results.policies,
+        figures_of(results),
+        is_sinr=is_sinr(results),
+        is_priced="mini_slot_share" in results.conditions,
     )
-    title = (
-        f"{results.name}: {len(first.optimum):,} realizations of {first.slots[-1]:,} slots. "
-        f"Against {yardstick_name(results)}, with {figures} and 95 % intervals."
-    )
-    rows = sinr_rows if is_sinr(results) else text_rows
-    priced = "mini_slot_share" in results.conditions
-    return f"{title} {conditions_text(results)}".rstrip(), rows(results.policies, priced)
+    key = [f"The yardstick is {yardstick_name(results)}."]
+    if realizations > 1:
+        key.append("± is a 95 % interval, and comparisons are paired by realization.")
+    bandwidth = _bandwidth(results)
+    if not math.isnan(bandwidth.useful_mhz):
+        rate = "the NR rate" if bandwidth.is_nr_rate else "Shannon's rate"
+        key.append(f"Mbit/s is of all links together, at {rate}.")
+    title = f"{results.name}: {size}. {conditions_text(results)}".rstrip()
+    return Description(title, rows, " ".join(key))
 
 
 def conditions_text(results: Results) -> str:

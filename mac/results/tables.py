@@ -9,25 +9,35 @@ from pydantic import JsonValue
 from .outcome import WIFI_SLOT_US, Outcome
 from .statistics import confidence_interval
 
+Figures = dict[str, float]
+
 
 class _Column(NamedTuple):
+    header: str
     metric: str
     form: str
+    scale: float = 1
     has_interval: bool = False
 
 
-def summarize(outcome: Outcome) -> dict[str, float]:
+def summarize(outcome: Outcome, baseline: Outcome, useful_mhz: float) -> Figures:
+    """Each metric's mean over the realizations, and the half-width of its 95 % interval.
+
+    The lead over the `baseline` is taken in each realization, so what both owe to it cancels.
+    """
+    metrics = outcome.metrics()
+    metrics["mbps"] = metrics["sum_rate"] * useful_mhz
+    metrics["efficiency_lead"] = outcome.efficiency - baseline.efficiency
     row = {}
-    for name, values in outcome.metrics().items():
+    for name, values in metrics.items():
         row[name], row[f"{name}_ci95"] = map(float, confidence_interval(values))
     return row | {"rate_p5_ci95": math.nan}  # it is one figure, and no mean
 
 
-def as_json(outcome: Outcome) -> dict[str, JsonValue]:
-    """The summary, with None for NaN, and what does not fit in a row."""
-    summary = summarize(outcome)
+def as_json(outcome: Outcome, figures: Figures) -> dict[str, JsonValue]:
+    """The figures, with None for NaN, and what does not fit in a row."""
     return {
-        **{name: None if math.isnan(value) else value for name, value in summary.items()},
+        **{name: None if math.isnan(value) else value for name, value in figures.items()},
         "regret_by_phase": {name: float(row.mean()) for name, row in outcome.phase_regret.items()},
         "link_rate": outcome.link_rate.mean(axis=0).tolist(),
         "options": dict(outcome.options),
@@ -37,9 +47,12 @@ def as_json(outcome: Outcome) -> dict[str, JsonValue]:
 
 def with_interval(mean: float, half_width: float, form: str) -> str:
     """As in "0.95 ± 0.01". `form` is a format specification."""
-    if math.isnan(mean) or math.isnan(half_width):
-        return _number(mean, form)
-    return f"{_number(mean, form)} ± {half_width:{form}}"
+    if math.isnan(mean):
+        return "-"
+    sign = "+" if form.startswith("+") else ""
+    digits = form.removeprefix("+")
+    interval = "" if math.isnan(half_width) else f" ± {half_width:{digits}}"
+    return f"{mean:{sign}z{digits}}{interval}"  # z: never "-0"
 
 
 def marked(label: str, outcome: Outcome) -> str:
@@ -47,55 +60,54 @@ def marked(label: str, outcome: Outcome) -> str:
     return f"{label} (shielded)" if outcome.spared == "shielded" else label
 
 
-def text_rows(outcomes: Mapping[str, Outcome], priced: bool) -> list[list[str]]:
-    """A header, and a row for each policy."""
-    columns = {
-        "Regret": _Column("regret", ",.0f", has_interval=True),
-        "Efficiency": _Column("efficiency", ".3f", has_interval=True),
-        "Final": _Column("final_efficiency", ".3f"),
-        "Collided": _Column("collisions", ".1%"),
-        "Jain": _Column("jain", ".2f"),
-        "Auctions done": _Column("auctions_finished", ".0%"),
-    }
-    return _rows(outcomes, columns, {"Stretch regret": _Column("stretch_regret", ",.0f")}, priced)
-
-
-def sinr_rows(outcomes: Mapping[str, Outcome], priced: bool) -> list[list[str]]:
-    """The same under SINR, where a sum rate can starve links, and so never stands alone."""
-    columns = {
-        "Sum rate": _Column("sum_rate", ",.1f"),
-        "A link": _Column("spectral_efficiency", ".2f", has_interval=True),
-        "5th percentile": _Column("rate_p5", ".2f"),
-        "Silent": _Column("silent_share", ".1%"),
-        "Of the yardstick": _Column("efficiency", ".3f", has_interval=True),
-        "Jain": _Column("jain", ".2f"),
-    }
-    return _rows(outcomes, columns, {"By stretch": _Column("stretch_efficiency", ".3f")}, priced)
-
-
-def _rows(
+def text_rows(
     outcomes: Mapping[str, Outcome],
-    columns: Mapping[str, _Column],
-    if_drifting: Mapping[str, _Column],
-    priced: bool,
+    figures: Mapping[str, Figures],
+    *,
+    is_sinr: bool,
+    is_priced: bool,
 ) -> list[list[str]]:
-    if not all(math.isnan(outcome.stretch_optimum[0]) for outcome in outcomes.values()):
-        columns = {**columns, **if_drifting}
-    rows = [["Policy", *columns, "Signalling" if priced else f"Air at {WIFI_SLOT_US} us"]]
+    """A header, and a row for each policy. A figure that no policy has gets no column."""
+    columns = [
+        column
+        for column in _columns(list(outcomes), is_sinr, is_priced)
+        if not all(math.isnan(row[column.metric]) for row in figures.values())
+    ]
+    rows = [["Policy", *(column.header for column in columns)]]
     for label, outcome in outcomes.items():
-        figures = summarize(outcome)
-        cells = [
-            with_interval(
-                figures[name], figures[f"{name}_ci95"] if has_interval else math.nan, form
-            )
-            for name, form, has_interval in columns.values()
-        ]
-        air = _number(figures["signalling_share"], ",.2%")
-        rows.append(
-            [marked(label, outcome), *cells, "central" if outcome.spared == "central" else air]
-        )
+        cells = [_cell(column, outcome, figures[label]) for column in columns]
+        rows.append([marked(label, outcome), *cells])
     return rows
 
 
-def _number(value: float, form: str) -> str:
-    return "-" if math.isnan(value) else format(value, "z" + form)  # z: never "-0"
+def _columns(labels: list[str], is_sinr: bool, is_priced: bool) -> list[_Column]:
+    """What an engineer reads comes first."""
+    columns = [
+        _Column("Mbit/s", "mbps", ",.2f"),
+        _Column("% of the\nyardstick", "efficiency", ".1f", 100, has_interval=True),
+    ]
+    if len(labels) > 1:
+        lead = f"Points over\n{labels[0]}"
+        columns.append(_Column(lead, "efficiency_lead", "+.1f", 100, has_interval=True))
+    air = "Signalling" if is_priced else f"Air at\n{WIFI_SLOT_US} us"
+    signalling = _Column(air, "signalling_share", ",.2%")
+    jain = _Column("Jain", "jain", ".2f")
+    by_stretch = _Column("% by\nstretch", "stretch_efficiency", ".1f", 100)
+    if is_sinr:  # where a sum rate can starve links, and so never stands alone
+        mean = _Column("A link\n[bit/s/Hz]", "spectral_efficiency", ".2f", has_interval=True)
+        weak = _Column("5th percentile\n[bit/s/Hz]", "rate_p5", ".2f")
+        silent = _Column("Silent", "silent_share", ".1%")
+        return [*columns, weak, silent, mean, signalling, jain, by_stretch]
+    collided = _Column("Collided", "collisions", ".1%")
+    final = _Column("% at\nthe end", "final_efficiency", ".1f", 100)
+    regret = _Column("Regret\n[slots]", "regret_slots", ",.0f")
+    return [*columns, signalling, collided, jain, by_stretch, final, regret]
+
+
+def _cell(column: _Column, outcome: Outcome, figures: Figures) -> str:
+    if column.metric == "signalling_share" and outcome.spared == "central":
+        return "central"
+    half_width = figures[f"{column.metric}_ci95"] if column.has_interval else math.nan
+    return with_interval(
+        column.scale * figures[column.metric], column.scale * half_width, column.form
+    )

@@ -47,8 +47,8 @@ def render(runs: Runs, claims: Sequence[Claim], pictures: Mapping[str, Path]) ->
         f"<p>Section VI of {html_text(PAPER)}, with N = K = 10, {size.slots[-1]:,} slots and "
         f"{len(size.optimum)} realizations. We compare with the paper's text only, as its figures "
         "were not available to us. Where it is silent, a claim has two readings. Intervals are at "
-        "95 %, and regret is in bit/s/Hz x slots. The plots and their tables take the optimum in "
-        "hindsight.</p>",
+        "95 %, and paired by realization where they compare two policies. The plots and their "
+        "tables take the optimum in hindsight for their yardstick.</p>",
         html_rows([["Claim", "Verdict"], *([claim.statement, claim.verdict] for claim in claims)]),
         "<h2>The claims</h2>",
     ]
@@ -62,7 +62,7 @@ def render(runs: Runs, claims: Sequence[Claim], pictures: Mapping[str, Path]) ->
             if experiment.preset == preset:
                 parts += [
                     f"<h3>{html_text(experiment.title)}</h3>",
-                    html_rows(describe(results)[1]),
+                    html_rows(describe(results).rows),
                 ]
     parts += [
         "<h2>The network and the packet</h2>",

@@ -17,7 +17,7 @@ from ...common.progress import say
 from ...datasets import InputError, SlotwaveWarning, Trace
 from .. import workspace
 from ..plots import style
-from ..plots.results import plot_packets, replay_figure
+from ..plots.results import experiment_figure, plot_packets
 from ..plots.traces import plot_network
 from . import claims, report
 from .experiments import COMPARED, EXPERIMENTS, REMEDIES, TITLES, Experiment, Runs
@@ -121,7 +121,7 @@ def _figures(runs: Runs) -> dict[str, Figure]:
     for preset in TITLES:
         rows = [(e.title, results) for e, results in runs.items() if e.preset == preset]
         stuck = any(r["algorithm1"].packet_columns["finished"].mean() < 0.9 for _, r in rows)
-        figures[preset] = replay_figure(
+        figures[preset] = experiment_figure(
             rows, [COMPARED[0], *(REMEDIES if stuck else ()), *COMPARED[1:]]
         )
     figures["packets"], (ax,) = style.figure(1, 1, (7.5, 3.2))

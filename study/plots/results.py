@@ -15,7 +15,8 @@ from ...common.arrays import Floats, Ints
 from ...common.display import plot_text
 from ...datasets import InputError
 from ...mac import Results, confidence_interval
-from ...mac.results.results import conditions_text, is_sinr, yardstick_name
+from ...mac.results.results import is_sinr, yardstick_name
+from ...mac.results.statistics import ratio
 from ...mac.results.tables import marked
 from . import style
 
@@ -29,6 +30,7 @@ def plot_regret(
     *,
     policies: Sequence[str] | None = None,
     legend: bool = True,
+    relative: bool = False,
 ) -> Axes:
     """Draw the sum regret against time, with 90 % and 95 % confidence bands over realizations.
 
@@ -40,6 +42,8 @@ def plot_regret(
         ax: Where to draw. By default a new pyplot figure.
         policies: The labels to draw; by default all.
         legend: Put a legend under the axes.
+        relative: Divide each realization by its own yardstick. Regret is then in slots of that
+            throughput, and the bands leave out how much the networks differ.
 
     >>> from slotwave import datasets, mac, study
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -54,7 +58,8 @@ def plot_regret(
     lowest, highest, learners = 0.0, 0.0, False
     for label, look in _looks(results, policies):
         outcome = results[label]
-        low, high = _curve(ax, outcome.slots, outcome.regret, marked(label, outcome), look)
+        regret = ratio(outcome.regret, outcome.optimum[:, None]) if relative else outcome.regret
+        low, high = _curve(ax, outcome.slots, regret, marked(label, outcome), look)
         lowest = min(lowest, low)
         if outcome.policy != "random":
             highest = max(highest, high)
@@ -64,7 +69,8 @@ def plot_regret(
         ax.set_ylim(lowest - 0.04 * highest, 1.25 * highest)
     ax.yaxis.set_major_formatter(EngFormatter(sep=""))
     against = f"\nagainst {yardstick_name(results)}" if is_sinr(results) else ""
-    _finish(ax, f"Sum regret [{results.unit} \u00d7 slots]{against}", legend)
+    unit = "slots of the yardstick" if relative else f"{results.unit} \u00d7 slots"
+    _finish(ax, f"Sum regret [{unit}]{against}", legend)
     return ax
 
 
@@ -74,6 +80,7 @@ def plot_spectral_efficiency(
     *,
     policies: Sequence[str] | None = None,
     legend: bool = True,
+    relative: bool = False,
 ) -> Axes:
     """Draw a link's mean reward in a slot against time, with 90 % and 95 % confidence bands.
 
@@ -84,6 +91,8 @@ def plot_spectral_efficiency(
         ax: Where to draw. By default a new pyplot figure.
         policies: The labels to draw; by default all.
         legend: Put a legend under the axes.
+        relative: Give each realization in per cent of its own yardstick, so that the bands leave
+            out how much the networks differ.
 
     >>> from slotwave import datasets, mac, study
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -96,18 +105,16 @@ def plot_spectral_efficiency(
     ax = style.axes(ax)
     for label, look in _looks(results, policies):
         outcome = results[label]
-        _curve(
-            ax,
-            outcome.slots,
-            outcome.spectral_efficiency,
-            marked(label, outcome),
-            look,
-            linewidth=1,
-        )
+        rate = outcome.spectral_efficiency
+        if relative:
+            links = outcome.link_rate.shape[1]
+            rate = 100 * ratio(links * rate, outcome.optimum[:, None])
+        _curve(ax, outcome.slots, rate, marked(label, outcome), look, linewidth=1)
     low, high = ax.get_ylim()
     ax.set_ylim(min(0, low), high + 0.04 * abs(high))
     what = "Spectral efficiency" if results.unit == "bit/s/Hz" else "Mean reward"
-    _finish(ax, f"{what} per link [{results.unit}]", legend)
+    quantity = "Sum rate [% of the yardstick]" if relative else f"{what} per link [{results.unit}]"
+    _finish(ax, quantity, legend)
     return ax
 
 
@@ -163,16 +170,15 @@ def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "alg
     return ax
 
 
-def replay_figure(
+def experiment_figure(
     rows: Sequence[tuple[str, Results]], policies: Sequence[str] | None = None
 ) -> Figure:
-    """Regret beside spectral efficiency, a row for each titled replay, over one legend."""
+    """As in the paper: regret beside spectral efficiency, in a row for each titled replay."""
     figure, axes = style.figure(len(rows), 2, (5.2, 3.4 + 0.7 / len(rows)))
     for (title, results), left, right in zip(rows, axes[::2], axes[1::2], strict=True):
         plot_regret(results, left, policies=policies, legend=False)
         plot_spectral_efficiency(results, right, policies=policies, legend=False)
         left.set_title(plot_text(title), loc="left")
-        right.set_title(conditions_text(results), loc="right", fontsize="small")
     lines, _ = axes[0].get_legend_handles_labels()
     handles = [*lines, Patch(color="grey", alpha=0.3, linewidth=0, label=BAND_NOTE)]
     figure.legend(

@@ -49,7 +49,7 @@ def test_results_and_info_give_what_each_stretchs_best_earns(generate, fresh, mo
     assert (summary["stretch_slots"], summary["stretch_gain"]) == (300, pytest.approx(gain))
     assert gain > 0.2
     assert f"300 slots earns {gain:.1%} more" in results.notes[0]
-    assert "Stretch regret" in results._repr_html_()
+    assert "% by\nstretch" in results._repr_html_()
     results.save(path := fresh())
     assert mac.Results.load(path).summary().stretch_efficiency.item() == pytest.approx(
         1 / (1 + gain), 1e-3

@@ -149,8 +149,8 @@ def test_without_a_price_the_table_shows_the_air_at_9_us_and_warns_if_it_cannot_
     # One auction of 500 rounds of 257 mini-slots, each 0.504 of one of 3,000 slots.
     assert results["algorithm1"].signalling_share[0] == pytest.approx(500 * 257 * 0.504 / 3000)
     assert 0 < results["e3"].signalling_share[0] < 1
-    column = [row[-1] for row in describe(results)[1]]
-    assert column[:2] + column[3:] == ["Air at 9 us", "2,158.80%", "central", "0.00%"]
+    column = [row[4] for row in describe(results).rows]
+    assert column[:2] + column[3:] == ["Air at\n9 us", "2,158.80%", "central", "0.00%"]
 
 
 def test_a_price_overrides_the_slot_clock_and_says_so(uniform):
@@ -163,7 +163,7 @@ def test_a_shielded_rival_is_marked_only_under_sensing_errors(plain):
     trace = plain(noisy(np.random.default_rng(0), [[1, 5], [6, 2]], 3000), LEVELS)
     for miss, mark in ((0, ""), (0.01, " (shielded)")):
         results = mac.replay(trace, ["e3", "tracking-auction"], miss=miss, progress=False)
-        assert [row[0] for row in describe(results)[1][1:]] == [f"e3{mark}", "tracking-auction"]
+        assert [row[0] for row in describe(results).rows[1:]] == [f"e3{mark}", "tracking-auction"]
         assert study.plot_regret(results).lines[0].get_label() == f"e3{mark}"
         assert any("every bid is decoded" in note for note in results.notes) == bool(mark)
 
@@ -171,7 +171,7 @@ def test_a_shielded_rival_is_marked_only_under_sensing_errors(plain):
 def test_results_from_before_prices_have_no_signalling_share():
     results = mac.Results.load(DATA / "results-v1.h5")
     assert results.summary().signalling_share.isna().all()
-    assert describe(results)[1][1][-1] == "-"
+    assert not any("Air at" in header for header in describe(results).rows[0])
 
 
 def test_a_sweep_over_the_price(tmp_path):

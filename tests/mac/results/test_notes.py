@@ -61,7 +61,7 @@ def test_the_empty_part_of_a_tdma_frame(plain, links, optimum, empty):
 def test_tuned_options_and_free_signalling_stand_under_the_table(generate):
     trace = generate(small("selective", {"interferers.count": 0}, slots=3000))
     done = slotwave("replay", trace.path, "-p", "algorithm1", "-p", "e3", "--set", "e3.c1=40")
-    assert "Against the best fixed allocation" in done.stdout
+    assert "The yardstick is the best fixed allocation" in done.stdout
     # One auction of 500 rounds of 257 mini-slots, in 3,000 slots of 1/56 ms.
     assert done.stdout.splitlines()[-2:] == [
         "Note: algorithm1: its 128,500 mini-slots of contention were not charged; "

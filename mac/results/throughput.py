@@ -1,0 +1,35 @@
+"""From bit/s/Hz to Mbit/s, where a trace says how wide its channels are."""
+
+import json
+import math
+import tomllib
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ...common.hdf5 import Attribute
+
+_USEFUL_SHARE = 14 / 15  # of a symbol's time; the rest is the normal cyclic prefix
+
+
+class Bandwidth(NamedTuple):
+    """What turns a rate into a throughput: Mbit/s = bit/s/Hz x `useful_mhz`."""
+
+    useful_mhz: float = math.nan  # a channel's resource elements a microsecond
+    is_nr_rate: bool = False
+
+
+def bandwidth_of(unit: str, provenance: Mapping[str, Attribute]) -> Bandwidth:
+    """From the settings that a trace keeps. NaN for measurements and for rewards."""
+    if unit != "bit/s/Hz":
+        return Bandwidth()
+    try:
+        if "scenario" in provenance:
+            settings = tomllib.loads(str(provenance["scenario"]))
+        else:
+            settings = json.loads(str(provenance["settings"]))  # of imported rays
+        radio = settings["radio"]
+        width_mhz = float(radio["subcarriers"]) * float(radio["subcarrier_spacing_khz"]) / 1e3
+        is_nr_rate = settings["rate"]["model"] == "nr"
+    except (KeyError, TypeError, ValueError):  # another program may use these names its own way
+        return Bandwidth()
+    return Bandwidth(_USEFUL_SHARE * width_mhz, is_nr_rate)

@@ -1,0 +1,130 @@
+"""One figure for a whole trace, and one for a whole replay: what `slotwave plot` draws."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...common.display import plot_text
+from ...common.errors import require_count
+from ...datasets import InputError, Trace
+from ...datasets.assignment import best_channels
+from ...mac import Results
+from ...mac.results.results import describe, figures_of, yardstick_name
+from ...mac.results.tables import Figures, marked, with_interval
+from . import style
+from .cells import plot_cells
+from .places import plot_tracks
+from .results import plot_regret, plot_spectral_efficiency
+from .traces import plot_network, plot_qos_distribution, plot_time_frequency
+
+_SLOTS_SHOWN = 5000
+
+
+def results_figure(results: Results, policies: Sequence[str] | None = None) -> Figure:
+    """The rate over time, above the regret and each policy's lead over the first."""
+    if policies:
+        results = dataclasses.replace(results, policies={p: results[p] for p in policies})
+    figures = figures_of(results)
+    figure = Figure(figsize=(10.4, 6.4 + 0.2 * max(len(results) - 5, 0)), layout="constrained")
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=(1.25, 1)).flat
+    over_time = above.subplots()
+    regret, *lead = below.subplots(1, min(len(results), 2), squeeze=False).flat
+    figure.suptitle(plot_text(describe(results).title), x=0.01, ha="left", wrap=True)
+
+    # A share of a yardstick that earns nothing, or less, has no meaning.
+    relative = all((results[label].optimum > 0).any() for label in results)
+    plot_spectral_efficiency(results, over_time, legend=False, relative=relative)
+    plot_regret(results, regret, legend=False, relative=relative)
+    if relative:
+        regret.set_ylabel("Regret [slots of the yardstick]")
+    over_time.set_xlim(0, max(results[label].slots[-1] for label in results))
+    over_time.set_title(
+        f"The yardstick is {yardstick_name(results)}, in each realization. "
+        "Bands: 90 % and 95 % intervals.",
+        loc="left",
+        fontsize="small",
+    )
+    labels = [_with_headlines(marked(p, results[p]), figures[p]) for p in results]
+    legend = over_time.legend(
+        over_time.lines, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
+    )
+    for line in legend.get_lines():
+        line.set_linewidth(2.5)
+    if lead:
+        _plot_leads(results, figures, lead[0])
+    return figure
+
+
+def _with_headlines(label: str, figures: Figures) -> str:
+    share, mbps = figures["efficiency"], figures["mbps"]
+    headlines = [
+        text
+        for text, value in ((f"{mbps:,.2f} Mbit/s", mbps), (f"{100 * share:.1f} %", share))
+        if not math.isnan(value)
+    ]
+    return plot_text(f"{label}\n{', '.join(headlines)}".rstrip())
+
+
+def _plot_leads(results: Results, figures: Mapping[str, Figures], ax: Axes) -> None:
+    """The difference on each realization, so that the interval holds only what differs."""
+    ax = style.axes(ax)
+    first, *others = results
+    _, *looks = style.policy_styles(results[label].policy for label in results)
+    ticks = []
+    for row, (label, look) in enumerate(zip(others, looks, strict=True)):
+        points, half_width = (100 * figures[label][f"efficiency_lead{s}"] for s in ("", "_ci95"))
+        ax.barh(row, points, height=0.6, color=look["color"], alpha=0.55)
+        ax.errorbar(points, row, xerr=np.nan_to_num(half_width), color="black", capsize=3)
+        ticks.append(with_interval(points, half_width, "+.1f"))
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.set_yticks(range(len(others)), [plot_text(marked(p, results[p])) for p in others])
+    ax.set_ylim(len(others) - 0.4, -0.6)
+    values = ax.secondary_yaxis("right")
+    values.set_yticks(range(len(others)), ticks)
+    values.spines["right"].set_visible(False)
+    for side in (ax, values):
+        side.tick_params(axis="y", length=0)
+    style.label(ax, f"Points of the yardstick over {first},\nwith paired 95 % intervals", "", False)
+
+
+def trace_figure(trace: Trace, realization: int = 0, link: int = 0) -> Figure:
+    """One network's means and one link's fading, over all cells' distribution and any map."""
+    require_count("realization", realization, 0, trace.shape.realizations - 1)
+    figure, (means, fading, distribution, place) = style.figure(2, 2, (5.4, 4))
+    figure.suptitle(plot_text(f"{trace.name}: realization {realization}"), x=0.01, ha="left")
+    _plot_means(trace, means, realization)
+    plot_time_frequency(trace, fading, link=link, realization=realization, slots=_SLOTS_SHOWN)
+    plot_qos_distribution(trace, distribution)
+    distribution.legend().remove()
+    distribution.set_title("All realizations", loc="left", fontsize="medium")
+    if "rx_position_m" not in trace.link_budget:
+        place.remove()
+    elif trace.motion:
+        try:
+            plot_tracks(trace, place, realization=realization)
+        except InputError:  # its scene needs the ray tracer, or a file that is not here
+            plot_network(trace, place, realization=realization)
+    elif trace.coupling == "sinr":
+        plot_cells(trace, place, realization=realization)
+    else:
+        plot_network(trace, place, realization=realization)
+    return figure
+
+
+def _plot_means(trace: Trace, ax: Axes, realization: int) -> None:
+    means = trace.mean_qos[realization]
+    ax = style.axes(ax)
+    image = ax.imshow(means.T, aspect="auto", origin="lower", interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label=plot_text(f"Mean QoS [{trace.unit}]"))
+    if trace.coupling != "sinr":
+        size = min(6, 150 / max(means.shape))
+        ax.plot(best_channels(means), "o", color="white", markeredgecolor="black", markersize=size)
+        ax.set_title("Dots: the best fixed allocation", loc="left", fontsize="medium")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    style.label(ax, "Link", "Channel", grid=False)

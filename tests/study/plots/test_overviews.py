@@ -1,0 +1,74 @@
+import io
+
+import numpy as np
+import pytest
+from helpers import DATA, noisy
+from matplotlib.figure import Figure
+
+from slotwave import datasets, mac, study
+from slotwave.datasets import InputError
+from slotwave.study.plots import overviews
+
+HOSTILE = "_$\\oops{$"
+
+
+def widest_band(ax):
+    return max(np.ptp(band.get_paths()[0].vertices[:, 1]) for band in ax.collections)
+
+
+def test_relative_bands_leave_out_how_much_the_networks_differ(plain):
+    """Greedy takes 3 + 0 where 2 + 2 is best, in networks that differ only in their scale."""
+    means = np.array([[3, 2], [2, 0]]) * np.array([1, 2, 3])[:, None, None]
+    trace = plain(np.repeat(means[..., None], 100, axis=3), np.arange(10.0))
+    results = mac.replay(trace, "greedy", progress=False)
+    absolute = study.plot_spectral_efficiency(results, Figure().subplots())
+    relative = study.plot_spectral_efficiency(results, Figure().subplots(), relative=True)
+    assert relative.lines[0].get_ydata() == pytest.approx(75)
+    assert widest_band(relative) < 1e-9 < 1 < widest_band(absolute)
+    regret = study.plot_regret(results, Figure().subplots(), relative=True)
+    assert regret.lines[0].get_ydata()[-1] == pytest.approx(25)
+
+
+def test_the_leads_are_over_the_first_policy_chosen(plain):
+    rng = np.random.default_rng(0)
+    trace = plain(noisy(rng, rng.integers(1, 9, size=(4, 3, 3)), 200), np.arange(10.0))
+    policies = {"hungarian": "hungarian", "greedy": "greedy", HOSTILE: "random"}
+    results = mac.replay(trace, policies, progress=False)
+    figure = overviews.results_figure(results, [HOSTILE, "greedy"])
+    figure.savefig(io.BytesIO())  # as mathematics, the name would fail to parse
+    (bar,) = figure.axes[2].patches
+    lead = results["greedy"].efficiency - results[HOSTILE].efficiency
+    assert bar.get_width() == pytest.approx(100 * lead.mean())
+    assert len(figure.axes[0].get_legend().get_texts()) == 2
+
+
+def test_results_are_drawn_where_the_yardstick_earns_nothing(plain):
+    trace = plain(np.tile([0, 1], (1, 1, 5)), [-3.0, -1.0])
+    figure = overviews.results_figure(mac.replay(trace, ["random", "greedy"], progress=False))
+    figure.savefig(io.BytesIO())
+    assert figure.axes[0].lines[0].get_ydata().mean() == -2
+
+
+def test_a_trace_shows_its_means_and_their_best_allocation(plain):
+    means = np.array([[[1, 2, 0], [0, 1, 2]], [[3, 2, 0], [2, 0, 0]]])
+    trace = plain(np.repeat(means[..., None], 10, axis=3), np.arange(4.0), name=HOSTILE)
+    figure = overviews.trace_figure(trace, realization=1, link=1)
+    figure.savefig(io.BytesIO())
+    assert np.array_equal(figure.axes[0].images[0].get_array(), means[1].T)
+    assert list(figure.axes[0].lines[0].get_ydata()) == [1, 0]
+    assert np.array_equal(figure.axes[1].images[0].get_array()[:, 0], means[1, 1])
+
+
+@pytest.mark.parametrize("name", ["trace-v1", "trace-v2", "trace-v2-motion"])
+def test_a_generated_trace_gets_a_map(name):
+    figure = overviews.trace_figure(datasets.Trace(DATA / f"{name}.h5"))
+    assert figure.axes[3].get_xlabel() == "x [m]"
+
+
+def test_a_scene_that_cannot_be_loaded_still_gets_a_map(monkeypatch):
+    def refuse(*_, **__):
+        raise InputError("no ray tracer")
+
+    monkeypatch.setattr(overviews, "plot_tracks", refuse)
+    figure = overviews.trace_figure(datasets.Trace(DATA / "trace-v2-motion.h5"))
+    assert figure.axes[3].get_xlabel() == "x [m]"
