@@ -39,7 +39,9 @@ class Beacon(Policy):
     unfit_for_sinr: ClassVar[str] = "its messages are collisions, which every link must sense"
     shielded_from_errors: ClassVar[str] = "its ranks, framing and assignments arrive intact"
 
-    first_samples: int = Field(256, ge=1, le=10**9, description="of each channel, at the start")
+    first_samples: int = Field(
+        256, ge=1, le=10**9, description="samples of each channel, at the start"
+    )
     alpha: float = Field(3, ge=0, le=100, description="the bonus is sqrt(alpha ln t / 2^(p+1))")
     extra_bits: int = Field(0, ge=0, le=16, description="binary places beyond 1 + p/2 in a report")
 

@@ -39,7 +39,7 @@ class MCTopM(Policy):
     needs: ClassVar[str] = "N and K; its own collisions; the same means for all links"
     needs_a_channel_each: ClassVar[bool] = True
 
-    index: Index = Field("kl-ucb", description="with 2 alpha ln t to explore; or ucb")
+    index: Index = Field("kl-ucb", description="the index; kl-ucb explores with 2 alpha ln t")
     alpha: float = Field(0.5, ge=0, le=100, description="UCB adds sqrt(alpha ln t / samples)")
 
     def run(self, radio: Radio) -> None:

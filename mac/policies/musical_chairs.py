@@ -30,7 +30,10 @@ class MusicalChairs(Policy):
 
     t0: int = Field(3000, ge=1, le=10**12, description="slots of exploration")
     patience: int | None = Field(
-        None, ge=1, le=10**12, description="slots without a seat, for each further channel tried"
+        None,
+        ge=1,
+        le=10**12,
+        description="slots without a seat, for each further channel tried; never if unset",
     )
 
     def run(self, radio: Radio) -> None:

@@ -32,10 +32,13 @@ class SelfishUcb(Policy):
 
     needs: ClassVar[str] = "K; no sensing"
 
-    index: Index = Field("ucb", description="or kl-ucb, with 2 alpha ln t to explore")
+    index: Index = Field("ucb", description="the index; kl-ucb explores with 2 alpha ln t")
     alpha: float = Field(0.5, ge=0, le=100, description="the bonus is sqrt(alpha ln t / samples)")
     window: int | None = Field(
-        None, ge=1, le=10**6, description="the slots that a link remembers, and the most that t is"
+        None,
+        ge=1,
+        le=10**6,
+        description="the slots that a link remembers, and the most that t is; all if unset",
     )
 
     def run(self, radio: Radio) -> None:

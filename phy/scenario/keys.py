@@ -51,19 +51,30 @@ class Radio(Settings):
 
     carrier_ghz: float = Field(2, ge=0.1, le=100, description="carrier frequency, in GHz")
     subcarrier_spacing_khz: float = Field(
-        15, ge=1, le=1920, description="in kHz; NR numerology mu has 15 x 2^mu"
+        15, ge=1, le=1920, description="subcarrier spacing, in kHz; NR numerology mu has 15 x 2^mu"
     )
     subcarriers: int = Field(12, ge=1, le=MAX_SUBCARRIERS, description="subcarriers a channel")
     guard_band_khz: float = Field(0, ge=0, le=1e5, description="gap between channels, in kHz")
-    symbols_per_slot: int = Field(1, ge=1, le=140, description="OFDM symbols a slot, L")
-    tx_power_dbm: PowerDbm = Field(12, description="a link's power over its channel, in dBm")
-    antenna_gain_db: float = Field(
-        0, ge=-30, le=70, description="both ends together, towards the wanted link only, in dB"
+    symbols_per_slot: int = Field(
+        1, ge=1, le=140, description="OFDM symbols a slot, L; 14 make an NR slot"
     )
-    noise_figure_db: float = Field(5, ge=0, le=40, description="receiver noise figure, in dB")
-    leakage: bool = Field(False, description="interference between symbols and between subcarriers")
+    tx_power_dbm: PowerDbm = Field(
+        12, description="a link's power over its channel and all antennas, in dBm"
+    )
+    antenna_gain_db: float = Field(
+        0, ge=-30, le=70, description="gain of both ends together, on the wanted link only, in dB"
+    )
+    noise_figure_db: float = Field(
+        5, ge=0, le=40, description="receiver noise figure, in dB over thermal noise at 290 K"
+    )
+    leakage: bool = Field(
+        False, description="model the interference between symbols and between subcarriers"
+    )
     slot_interval_ms: float | None = Field(
-        None, gt=0, le=6e4, description="from one slot's start to the next's, in ms"
+        None,
+        gt=0,
+        le=6e4,
+        description="from one slot's start to the next's, in ms; its symbols' time if unset",
     )
 
     @property
@@ -92,16 +103,24 @@ class Radio(Settings):
 class Antennas(Settings):
     """`[antennas]`: how many each link has at either end, and how it uses them."""
 
-    tx: AntennaCount | tuple[AntennaCount, ...] = Field(1, description="one count, or one a link")
-    rx: AntennaCount | tuple[AntennaCount, ...] = Field(1, description="one count, or one a link")
+    tx: AntennaCount | tuple[AntennaCount, ...] = Field(
+        1, description="transmit antennas: one count, or one for each link"
+    )
+    rx: AntennaCount | tuple[AntennaCount, ...] = Field(
+        1, description="receive antennas: one count, or one for each link"
+    )
     mode: Literal["beamforming", "multiplexing"] = Field(
-        "beamforming", description="the strongest eigenmode, or all of them at equal power"
+        "beamforming", description="use the strongest eigenmode, or all of them at equal power"
     )
     correlation: Literal["low", "medium", "high"] = Field(
-        "low", description="between antennas, as in TS 38.101-4; low is none"
+        "low", description="correlation between antennas, as in TS 38.101-4; low is none"
     )
-    column_elements: int = Field(10, ge=1, le=64, description="of a sector's antenna")
-    tilt_deg: float = Field(12, ge=-90, le=90, description="of that column, downwards, in degrees")
+    column_elements: int = Field(
+        10, ge=1, le=64, description="elements in the column of a sector's antenna"
+    )
+    tilt_deg: float = Field(
+        12, ge=-90, le=90, description="downward tilt of a sector's antenna, in degrees"
+    )
 
     def of(self, link: int) -> tuple[int, int]:
         """A link's (rx, tx) counts."""
@@ -120,15 +139,26 @@ class Fading(Settings):
 
     profile: Profile = Field("rayleigh", description="the small-scale model")
     time: Literal["iid", "doppler"] = Field(
-        "iid", description="a new draw each slot, or one continuous process"
+        "iid", description="a new draw each slot, or one process over the whole realization"
     )
-    speed_kmh: float = Field(3, ge=0, le=1000, description="in km/h")
+    speed_kmh: float = Field(
+        3, ge=0, le=1000, description="speed, in km/h; without [mobility] it drives only the fading"
+    )
     static_fraction: float = Field(
         0, ge=0, le=1, description="share of the scattered power that is frozen"
     )
-    delay_spread_ns: float = Field(100, ge=1, le=1e4, description="RMS, of a TDL or CDL, in ns")
+    delay_spread_ns: float = Field(
+        100,
+        ge=1,
+        le=1e4,
+        description="RMS delay spread of tdl-a to tdl-e and of the CDL profiles, in ns",
+    )
     k_factor_db: float | None = Field(
-        None, ge=-40, le=60, description="a direct ray's power over all the scattered, in dB"
+        None,
+        ge=-40,
+        le=60,
+        description="a direct ray's power over all the scattered, in dB; the profile's own if "
+        "unset",
     )
     delays_ns: tuple[Annotated[float, Field(ge=0, le=1e6)], ...] | None = Field(
         None, min_length=1, max_length=MAX_TAPS, description="a custom profile's delays, in ns"
@@ -178,28 +208,53 @@ class Fading(Settings):
 class Interferers(Settings):
     """`[interferers]`: alien transmitters, each on a part of one channel."""
 
-    count: int = Field(0, ge=0, le=MAX_INTERFERERS, description="alien transmitters")
+    count: int = Field(
+        0,
+        ge=0,
+        le=MAX_INTERFERERS,
+        description="alien transmitters, each with one antenna and on one channel",
+    )
     power_dbm: PowerDbm | tuple[PowerDbm, ...] = Field(
-        30, description="radiated power in dBm: one value, or one each"
+        30,
+        description="radiated power over the subcarriers that it covers, in dBm: one value, or "
+        "one each",
     )
     min_radius_m: float | None = Field(
-        None, ge=0, le=1e5, description="from the centre, in m; the disk's radius if unset"
+        None,
+        ge=0,
+        le=1e5,
+        description="inner radius of their ring, in m; if unset the network's radius, or 0 in a "
+        "scene",
     )
     max_radius_m: float | None = Field(
-        None, ge=1, le=2e5, description="from the centre, in m; twice the disk's radius if unset"
+        None,
+        ge=1,
+        le=2e5,
+        description="outer radius of their ring, in m; if unset twice the network's radius, or "
+        "once in a scene",
     )
-    positions_m: Positions | None = Field(None, description="[x, y] of each, in m")
+    positions_m: Positions | None = Field(
+        None, description="[x, y] of each, in m; drawn on their ring if unset"
+    )
     channels: tuple[Index, ...] | None = Field(
-        None, description="the channel of each, from 0; random and distinct if unset"
+        None,
+        description="the channel of each, from 0; if unset random, and distinct until all are "
+        "taken",
     )
     first_subcarrier: Index | tuple[Index, ...] = Field(
         0, description="where the overlap starts in the channel: one value, or one each"
     )
     subcarriers: Count | tuple[Count, ...] | None = Field(
-        None, description="width of the overlap; up to the channel's end if unset"
+        None,
+        description="width of the overlap: one value, or one each; up to the channel's end if "
+        "unset",
     )
-    duty_cycle: float = Field(1, gt=0, le=1, description="share of the slots that each is on")
-    mean_burst_slots: float = Field(100, ge=1, le=1e7, description="mean length of a burst")
+    duty_cycle: float = Field(
+        1, gt=0, le=1, description="share of the slots that each is on, as an on/off Markov chain"
+    )
+    mean_burst_slots: float = Field(
+        100, ge=1, le=1e7, description="mean length of a burst, in slots"
+    )
 
     def each(self, key: str) -> Annotated[Array, "interferer"]:
         """A setting that takes one value or a list, as one value an interferer."""
@@ -247,22 +302,39 @@ class Rate(Settings):
     cap_bps_hz: float | None = Field(
         None, gt=0, le=24, description="most that a subcarrier's stream carries, in bit/s/Hz"
     )
-    bler_target: float = Field(0.1, ge=0.001, le=0.5, description="NR block error rate, a share")
-    mcs_table: int = Field(1, ge=1, le=2, description="NR PDSCH table: 1 (64QAM) or 2 (256QAM)")
-    control_symbols: int = Field(0, ge=0, le=139, description="NR: a slot's first, with no data")
+    bler_target: float = Field(
+        0.1,
+        ge=0.001,
+        le=0.5,
+        description="NR: the highest block error rate that is chosen, as a share",
+    )
+    mcs_table: int = Field(1, ge=1, le=2, description="NR: PDSCH table 1 (64QAM) or 2 (256QAM)")
+    control_symbols: int = Field(
+        0, ge=0, le=139, description="NR: symbols at a slot's start that carry no data"
+    )
     pilot_symbols: int = Field(0, ge=0, le=139, description="NR: symbols a slot that hold pilots")
     csi_delay_slots: int = Field(
-        0, ge=0, le=100_000, description="NR: age of the channel that a block is chosen on"
+        0,
+        ge=0,
+        le=100_000,
+        description="NR: age of the channel on which rank, precoder and MCS are chosen, in slots",
     )
 
 
 class Qos(Settings):
     """`[qos]`: the levels that rates are rounded down to."""
 
-    step_bps_hz: float = Field(1 / 16, gt=0, le=16, description="between levels, in bit/s/Hz")
-    max_bps_hz: float = Field(12, gt=0, le=500, description="the top level, in bit/s/Hz")
+    step_bps_hz: float = Field(
+        1 / 16, gt=0, le=16, description="step between levels, from 0, in bit/s/Hz"
+    )
+    max_bps_hz: float = Field(
+        12,
+        gt=0,
+        le=500,
+        description="the top level, in bit/s/Hz; raise it for spatial multiplexing",
+    )
     levels_bps_hz: tuple[Annotated[float, Field(le=500)], ...] | None = Field(
-        None, description="your own table, ascending from 0, in bit/s/Hz"
+        None, description="your own table of levels, ascending from 0, in bit/s/Hz"
     )
     delta_min_bps_hz: float = Field(
         0.5, gt=0, le=100, description="resolution of mean QoS that protocols assume, in bit/s/Hz"

@@ -36,26 +36,40 @@ class Mobility(Settings):
     """`[mobility]`: who moves, and how. A speed or a heading is one value, or one each."""
 
     model: Literal["none", "line", "waypoints", "tracks"] = Field(
-        "none", description="straight lines, random waypoints, or your own tracks"
+        "none", description="nobody moves, straight lines, random waypoints, or your own tracks"
     )
     rx_speed_kmh: Speed | tuple[Speed, ...] | None = Field(
-        None, description="of the receivers, in km/h; fading.speed_kmh if unset"
+        None, description="speed of the receivers, in km/h; fading.speed_kmh if unset"
     )
-    tx_speed_kmh: Speed | tuple[Speed, ...] = Field(0, description="of the transmitters, in km/h")
-    interferer_speed_kmh: Speed | tuple[Speed, ...] = Field(0, description="in km/h")
+    tx_speed_kmh: Speed | tuple[Speed, ...] = Field(
+        0, description="speed of the transmitters, in km/h"
+    )
+    interferer_speed_kmh: Speed | tuple[Speed, ...] = Field(
+        0, description="speed of the interferers, in km/h"
+    )
     rx_heading_deg: Heading | tuple[Heading, ...] | None = Field(
-        None, description="of a line, in degrees from x towards y; random if unset"
+        None,
+        description="heading of the receivers' lines, in degrees from x towards y; random if unset",
     )
-    tx_heading_deg: Heading | tuple[Heading, ...] | None = Field(None, description="likewise")
+    tx_heading_deg: Heading | tuple[Heading, ...] | None = Field(
+        None,
+        description="heading of the transmitters' lines, in degrees from x towards y; random if "
+        "unset",
+    )
     interferer_heading_deg: Heading | tuple[Heading, ...] | None = Field(
-        None, description="likewise"
+        None,
+        description="heading of the interferers' lines, in degrees from x towards y; random if "
+        "unset",
     )
     roam_m: float = Field(
         100, ge=1, le=1e5, description="waypoints lie within this of the start, in m"
     )
     tracks: str | None = Field(None, description="a CSV file of time_s, mover, x_m and y_m")
     step_m: float | None = Field(
-        None, ge=0.01, le=100, description="the most between fixes, in m; 1, or 3 in a scene"
+        None,
+        ge=0.01,
+        le=100,
+        description="the most that anyone goes between fixes, in m; if unset 1, or 3 in a scene",
     )
 
     @field_validator("tracks", mode="before")
@@ -74,20 +88,30 @@ class Mobility(Settings):
 class RayTracing(Settings):
     """`[ray_tracing]`: a scene whose paths take the place of `[path_loss]` and `[fading]`."""
 
-    scene: str | None = Field(None, description="one of Sionna's by name, or a Mitsuba .xml file")
+    scene: str | None = Field(
+        None,
+        description="one of Sionna's by name, such as munich or etoile; empty; or a Mitsuba .xml "
+        "file",
+    )
     centre_m: tuple[Coordinate, Coordinate] = Field(
         (0, 0), description="[x, y] about which links and interferers are drawn, in m"
     )
-    tx_height_m: Height | tuple[Height, ...] = Field(10, description="over the ground, in m")
-    rx_height_m: Height | tuple[Height, ...] = Field(1.5, description="over the ground, in m")
+    tx_height_m: Height | tuple[Height, ...] = Field(
+        10, description="height of the transmitters over the ground, in m: one value, or one each"
+    )
+    rx_height_m: Height | tuple[Height, ...] = Field(
+        1.5, description="height of the receivers over the ground, in m: one value, or one each"
+    )
     interferer_height_m: Height | tuple[Height, ...] = Field(
-        10, description="over the ground, in m"
+        10, description="height of the interferers over the ground, in m: one value, or one each"
     )
     max_depth: int = Field(3, ge=0, le=10, description="the most interactions on a path")
     samples: int = Field(100_000, ge=100, le=10**7, description="rays shot from each source")
     diffraction: bool = Field(True, description="paths may bend round one edge")
     refraction: bool = Field(False, description="paths may pass through walls")
-    max_paths: int = Field(48, ge=1, le=256, description="the strongest of a pair that are kept")
+    max_paths: int = Field(
+        48, ge=1, le=256, description="how many of a pair's strongest paths are kept"
+    )
 
     @field_validator("scene", mode="before")
     @classmethod

@@ -32,12 +32,25 @@ class Network(Settings):
     """`[network]`: how many links and channels there are, where they lie, and how they couple."""
 
     links: int = Field(10, ge=1, le=layout.MAX_LINKS, description="transmitter-receiver pairs, N")
-    channels: int = Field(10, ge=1, le=layout.MAX_CHANNELS, description="channels, K")
-    radius_m: float = Field(500, ge=2, le=1e5, description="radius of the disk of links, in m")
+    channels: int = Field(
+        10,
+        ge=1,
+        le=layout.MAX_CHANNELS,
+        description="channels, K; under collisions more links than that take turns",
+    )
+    radius_m: float = Field(
+        500, ge=2, le=1e5, description="radius of the disk on which receivers are uniform, in m"
+    )
     min_distance_m: float = Field(20, ge=1, le=1e5, description="shortest link, in m")
-    max_distance_m: float = Field(60, ge=1, le=1e5, description="longest link, in m")
-    tx_positions_m: Positions | None = Field(None, description="[x, y] of each transmitter, in m")
-    rx_positions_m: Positions | None = Field(None, description="[x, y] of each receiver, in m")
+    max_distance_m: float = Field(
+        60, ge=1, le=1e5, description="longest link, in m; on a disk, lengths are uniform up to it"
+    )
+    tx_positions_m: Positions | None = Field(
+        None, description="[x, y] of each transmitter, in m; drawn if unset"
+    )
+    rx_positions_m: Positions | None = Field(
+        None, description="[x, y] of each receiver, in m; drawn if unset"
+    )
     coupling: Literal["collision", "sinr"] = Field(
         "collision", description="links on one channel get nothing, or the rate of their SINR"
     )
@@ -49,10 +62,13 @@ class Network(Settings):
     )
     sites: int = Field(7, ge=1, le=MAX_SITES, description="masts of the hexagonal layout")
     sectors: Literal[1, 3] = Field(1, description="cells a site: omnidirectional, or three")
-    site_distance_m: float = Field(500, ge=5, le=2e4, description="between neighbours, in m")
+    site_distance_m: float = Field(
+        500, ge=5, le=2e4, description="distance between neighbouring sites, in m"
+    )
     wrap_around: bool = Field(False, description="repeat the sites, so that none is at an edge")
     serving: Literal["strongest", "nearest"] = Field(
-        "strongest", description="which site serves a user"
+        "strongest",
+        description="the cell that serves a user: the strongest, or the nearest site's best",
     )
 
     @property
@@ -131,31 +147,62 @@ class PathLoss(Settings):
     """`[path_loss]`: the large-scale model, with line of sight, shadowing and walls."""
 
     model: Literal["log-distance", "abg", "uma", "umi-sc", "rma", "inh-open", "inh-mixed"] = Field(
-        "log-distance", description="the large-scale model"
+        "log-distance", description="the large-scale model; those from uma on are TR 38.901's"
     )
-    exponent: float = Field(4, ge=1, le=8, description="log-distance, from free space at 1 m")
-    alpha: float | None = Field(None, ge=0, le=10, description="ABG distance coefficient")
-    beta_db: float | None = Field(None, ge=-100, le=200, description="ABG offset, in dB")
-    gamma: float | None = Field(None, ge=0, le=10, description="ABG frequency coefficient")
+    exponent: float = Field(
+        4, ge=1, le=8, description="exponent of log-distance, from free space at 1 m"
+    )
+    alpha: float | None = Field(
+        None,
+        ge=0,
+        le=10,
+        description="ABG: the loss in dB is 10 alpha log10(d in m) + beta_db + 10 gamma log10(f "
+        "in GHz)",
+    )
+    beta_db: float | None = Field(None, ge=-100, le=200, description="ABG: the offset, in dB")
+    gamma: float | None = Field(
+        None, ge=0, le=10, description="ABG: the coefficient of the frequency"
+    )
     los: Literal["nlos", "los", "probability"] = Field(
-        "nlos", description="line of sight in TR 38.901: never, always, or drawn by distance"
+        "nlos",
+        description="line of sight in TR 38.901: never, always, or drawn by its table 7.4.2-1",
     )
     shadowing_db: float | None = Field(
-        None, ge=0, le=30, description="standard deviation in dB; TR 38.901's, or else 0, if unset"
+        None,
+        ge=0,
+        le=30,
+        description="standard deviation of log-normal shadowing, in dB; if unset TR 38.901's, or "
+        "else 0",
     )
     tx_height_m: float | None = Field(
-        None, ge=2, le=150, description="in m; that of the model's usual mast if unset"
+        None,
+        ge=2,
+        le=150,
+        description="mast height, in m; if unset 25 for uma, 35 for rma, 3 indoors, and else 10",
     )
-    rx_height_m: float = Field(1.5, ge=1, lt=13, description="in m, over the ground or its floor")
+    rx_height_m: float = Field(
+        1.5, ge=1, lt=13, description="receiver height over the ground or its floor, in m"
+    )
     correlated: bool | None = Field(
-        None, description="shadowing and line of sight follow the place; if unset, in cells only"
+        None,
+        description="shadowing and line of sight follow the place; if unset, in cells and under "
+        "motion",
     )
     correlation_distance_m: float | None = Field(
-        None, ge=0.1, le=1e4, description="of shadowing, in m; TR 38.901's, or else 50, if unset"
+        None,
+        ge=0.1,
+        le=1e4,
+        description="correlation distance of shadowing, in m; if unset TR 38.901's, or else 50",
     )
-    indoor_share: float = Field(0, ge=0, le=1, description="of the receivers, behind a wall")
-    high_loss_share: float = Field(0, ge=0, le=1, description="of the walls")
-    floors: bool = Field(True, description="indoor receivers are on any floor, not on the ground")
+    indoor_share: float = Field(
+        0, ge=0, le=1, description="share of the receivers that are in buildings"
+    )
+    high_loss_share: float = Field(
+        0, ge=0, le=1, description="share of those that are behind high-loss walls"
+    )
+    floors: bool = Field(
+        True, description="indoor receivers are on any floor, and not all on the ground"
+    )
 
     @property
     def is_38901(self) -> bool:

@@ -20,7 +20,11 @@ SPEED_OF_LIGHT_M_S = 299_792_458.0
 class ScenarioSettings(Settings):
     """Each table is valid by itself. `Scenario` checks them against each other."""
 
-    name: str = Field("custom", max_length=200, description="shown in tables and plots")
+    name: str = Field(
+        "custom",
+        max_length=200,
+        description="shown in tables and plots; a file's own name if unset",
+    )
     description: str = Field("", max_length=2000, description="a line about the scenario")
     slots: int = Field(100_000, ge=1, le=layout.MAX_SLOTS, description="slots a realization, T")
     realizations: int = Field(

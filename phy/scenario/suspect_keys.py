@@ -121,7 +121,7 @@ def _idle_in_motion(scenario: ScenarioSettings) -> dict[str, str]:
         keys = ["ray_tracing.interferer_height_m", *(f"mobility.interferer_{k}" for k in of_aliens)]
         reasons |= dict.fromkeys(keys, "while interferers.count is 0")
     if not is_traced(scenario):
-        keys = [f"ray_tracing.{key}" for key in RayTracing.model_fields]
+        keys = [f"ray_tracing.{key}" for key in RayTracing.model_fields if key != "scene"]
         reasons |= dict.fromkeys(keys, "without a ray_tracing.scene")
     if moves(scenario) or is_traced(scenario):
         reasons["network.fading_pool"] = "under mobility or in a scene, where no path shares fading"

@@ -53,14 +53,31 @@ class Algorithm1(Policy):
         "or more algorithm1.auction_rounds"
     )
 
-    c1: Length | Literal["theorem"] = Field(800, description="slots of exploration a packet")
-    c2: Length = Field(1000, description="packet k exploits for c2 2^k slots")
-    auction_rounds: Length | Literal["theorem"] = Field(500, description="rounds an auction")
-    epsilon: float | None = Field(
-        None, gt=0, le=1e9, description="largest bid increment; delta_min / 4K if unset"
+    c1: Length | Literal["theorem"] = Field(
+        800, description="slots of exploration a packet, or the paper's equation (6)"
     )
-    bits: int = Field(8, ge=1, le=MAX_BITS, description="b in the first packet")
-    listen: bool = Field(False, description="a loser takes its price from the back-off it heard")
+    c2: Length = Field(1000, description="packet k exploits for c2 2^k slots")
+    auction_rounds: Length | Literal["theorem"] = Field(
+        500, description="rounds an auction, or the length in the paper's box"
+    )
+    epsilon: float | None = Field(
+        None,
+        gt=0,
+        le=1e9,
+        description="each link draws its bid increment once, from the upper half below this; "
+        "delta_min / 4K if unset",
+    )
+    bits: int = Field(
+        8,
+        ge=1,
+        le=MAX_BITS,
+        description="b in the first packet, for 2^b back-offs; it rises by one after a packet "
+        "with a tie",
+    )
+    listen: bool = Field(
+        False,
+        description="a loser raises its price to the lower edge of the back-off bin that it heard",
+    )
     clock: Clock = Field("frame", description="without a price, a round takes one slot, or 2^b + 1")
 
     def run(self, radio: Radio) -> None:

@@ -26,8 +26,15 @@ class TrackingAuction(Policy):
     sweeps: float = Field(
         80, ge=0, le=1e6, description="the first sweeps are about this x sqrt(price)"
     )
-    optimism: float = Field(3, ge=0, le=100, description="in standard errors, at a price of 0")
-    epsilon: float = Field(0.05, ge=0, le=100, description="a bid's least rise, likewise")
+    optimism: float = Field(
+        3,
+        ge=0,
+        le=100,
+        description="the bonus on a channel's mean, in standard errors at a price of 0",
+    )
+    epsilon: float = Field(
+        0.05, ge=0, le=100, description="a bid's least rise, in standard errors at a price of 0"
+    )
     drift: float = Field(0.2, gt=0, le=100, description="the more, the rarer its sweeps")
     knock_cost: float = Field(5, ge=0, le=1e6, description="the more, the rarer its trades")
 
