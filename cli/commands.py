@@ -5,11 +5,10 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from . import generate, link, listing, replay, studies, traces
+from . import generate, link, listing, looking, replay, studies, traces
 
 app = typer.Typer(
     help="Generate wireless channel traces, and replay them through channel-allocation protocols.",
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
@@ -32,8 +31,9 @@ def _root(
 
 app.command("list")(listing.list_)
 app.command("generate")(generate.generate)
-app.command("info")(traces.info)
+app.command("info")(looking.info)
 app.command("replay")(replay.replay)
+app.command("plot")(looking.plot)
 app.command("check")(replay.check)
 app.command("link")(link.link)
 app.command("import")(traces.import_)

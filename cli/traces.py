@@ -1,4 +1,4 @@
-"""`slotwave info`, `import` and `export`: a trace that exists, or that comes from a file."""
+"""`slotwave import` and `export`: a trace from another kind of file, and back."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 from .options import (
     Force,
-    Json,
     OutputTrace,
     Realizations,
     Seed,
@@ -15,19 +14,6 @@ from .options import (
     TraceFile,
     given,
 )
-
-
-def info(trace: TraceFile, as_json: Json = False) -> None:
-    """Show what a trace holds."""
-    from ..datasets import Trace
-    from ..datasets.summary import describe
-    from .output import print_json, print_table
-
-    summary = Trace(trace).summary()
-    if as_json:
-        print_json(summary)
-    else:
-        print_table(list(describe(summary).items()))
 
 
 def import_(

@@ -1,0 +1,86 @@
+"""`slotwave info` and `plot`: a look at a trace or at a results file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ..common.errors import InputError
+from .options import Force, Json, check_plot, given
+
+if TYPE_CHECKING:
+    from ..datasets import Trace
+    from ..mac import Results
+
+TraceOrResults = Annotated[Path, Argument(metavar="TRACE.h5|RESULTS.h5")]
+
+
+def info(trace: TraceOrResults, as_json: Json = False) -> None:
+    """Show what a trace holds, or the table of a results file."""
+    from ..datasets import Trace
+    from ..datasets.summary import describe
+    from .output import print_json, print_results, print_table
+
+    opened = _open(trace)
+    if not isinstance(opened, Trace):
+        print_results(opened, as_json)
+    elif as_json:
+        print_json(opened.summary())
+    else:
+        print_table(list(describe(opened.summary()).items()))
+
+
+def plot(
+    file: TraceOrResults,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="FILE", help=".png, .pdf or .svg; by default NAME.png."),
+    ] = None,
+    realization: Annotated[
+        int | None, Option(help="Of a trace: the network to show, from 0.")
+    ] = None,
+    link: Annotated[int | None, Option(help="Of a trace: the link to show, from 0.")] = None,
+    policies: Annotated[
+        list[str] | None,
+        Option(
+            "-p", "--policy", metavar="LABEL", help="Of results: only these, against the first."
+        ),
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Draw a trace or a results file."""
+    from ..common.files import output_path
+    from ..datasets import Trace
+    from ..study.plots import overviews, style
+
+    opened = _open(file)
+    output = output or file.with_suffix(".png")
+    check_plot(output, "-o")
+    output_path(output, force, inputs=[file])
+    if isinstance(opened, Trace):
+        if policies:
+            raise InputError(f"-p is for results, and {file} is a trace: replay it first")
+        figure = overviews.trace_figure(opened, realization or 0, link or 0)
+    else:
+        for flag in given(realization=realization, link=link):
+            raise InputError(f"--{flag} is for a trace, and {file} holds results")
+        figure = overviews.results_figure(opened, policies)
+    style.save(figure, output, force)
+    print(output)
+
+
+def _open(path: Path) -> "Trace | Results":
+    """By the format that the file names. `Trace` explains any other file."""
+    from ..common import hdf5
+    from ..datasets import Trace
+
+    try:
+        with hdf5.reading(path.expanduser()) as file:
+            holds_results = hdf5.attribute(file, "format") == "slotwave-results"
+    except InputError:
+        holds_results = False
+    if not holds_results:
+        return Trace(path)
+    from ..mac import Results  # only now, since it loads the compiler
+
+    return Results.load(path)
