@@ -6,6 +6,7 @@ import pandas as pd
 from instances import SHARES, SPEEDS_KMH
 
 from slotwave import mac
+from slotwave.mac.policies.policy import traits_of
 from slotwave.study.plots import style
 
 OURS = "tracking-auction"
@@ -77,9 +78,9 @@ def markdown(table: pd.DataFrame) -> str:
     table = table[(table.miss == 0) & (table.false_alarm == 0)]
     efficiency = table.set_index(["policy", "instance", "share", "form"]).efficiency.to_dict()
     lines = [f"| Policy | Needs | {' | '.join(COLUMNS)} |", "|---|---|" + "--:|" * len(COLUMNS)]
-    names = [name for name, kind in mac.POLICIES.items() if not kind.under_collisions]
+    names = [name for name, kind in mac.POLICIES.items() if not traits_of(kind).under_collisions]
     for name in sorted(
-        names, key=lambda name: (mac.POLICIES[name].is_central_reference, name != OURS)
+        names, key=lambda name: (traits_of(mac.POLICIES[name]).is_central, name != OURS)
     ):
         kind, cells = mac.POLICIES[name], []
         for column in COLUMNS.values():
@@ -88,6 +89,12 @@ def markdown(table: pd.DataFrame) -> str:
             )
             cell = "" if default is None else f"{default:.3f}"
             cells.append(cell if tuned is None else f"{tuned:.3f} ({cell})")
-        mark = " †" if kind.shielded_from_errors else " ‡" if kind.is_central_reference else ""
+        mark = (
+            " †"
+            if traits_of(kind).shielded_from_errors
+            else " ‡"
+            if traits_of(kind).is_central
+            else ""
+        )
         lines.append(f"| `{name}`{mark} | {kind.needs} | {' | '.join(cells)} |")
     return "\n".join(lines)

@@ -15,6 +15,7 @@ import h5py
 from measuring import peak_gb, report, run_parts, seconds
 
 from slotwave import datasets, mac, phy
+from slotwave.mac.policies.policy import traits_of
 
 COMMAND = (sys.executable, "-m", "slotwave.cli")
 UMA = phy.Scenario.preset("uma")
@@ -169,7 +170,9 @@ def replay(folder: Path) -> None:
 
 
 def policies(folder: Path) -> None:
-    slowest = {name: 0.0 for name, kind in mac.POLICIES.items() if not kind.under_collisions}
+    slowest = {
+        name: 0.0 for name, kind in mac.POLICIES.items() if not traits_of(kind).under_collisions
+    }
     for preset in ("uma", "selective", "epa-alien"):
         trace = generate(phy.Scenario.preset(preset).replace(realizations=3), folder)
         for name in slowest:

@@ -24,7 +24,7 @@ from .medium.sinr.windows import AirWindows
 from .medium.tape import Rows
 from .medium.trace_windows import Windows
 from .playing import play
-from .policies.policy import Policy
+from .policies.policy import Policy, traits_of
 from .policies.registry import PolicyLike, make_policy, name_of, require_fit_for_sinr
 
 _SHAPES = ((4, 4), (3, 5), (1, 1), (1, 3), (5, 2))
@@ -116,7 +116,7 @@ def check_policy(
         require_fit_for_sinr(policy, links=1, channels=1)
     with tempfile.TemporaryDirectory() as directory:
         for price, (links, channels) in itertools.product(_PRICES, _SHAPES):
-            if coupling == "sinr" and policy.needs_a_channel_each and links > channels:
+            if coupling == "sinr" and traits_of(policy).needs_a_channel_each and links > channels:
                 continue
             trial = _sinr_trial if coupling == "sinr" else _collision_trial
             try:

@@ -13,7 +13,7 @@ from ...datasets.assignment import match
 from ..medium.radio import Radio
 from .collision_bits import Script, number, probe, ranks, send
 from .estimates import Estimates, cyclic_shifts, scaled
-from .policy import Policy
+from .policy import Policy, Traits
 
 
 class _Reports(NamedTuple):
@@ -36,8 +36,10 @@ class Beacon(Policy):
     """A leader gathers estimates by deliberate collisions, and assigns the channels."""
 
     needs: ClassVar[str] = "K; its own collisions, through which it sends messages to a leader"
-    unfit_for_sinr: ClassVar[str] = "its messages are collisions, which every link must sense"
-    shielded_from_errors: ClassVar[str] = "its ranks, framing and assignments arrive intact"
+    _traits: ClassVar[Traits] = Traits(
+        unfit_for_sinr="its messages are collisions, which every link must sense",
+        shielded_from_errors="its ranks, framing and assignments arrive intact",
+    )
 
     first_samples: int = Field(
         256, ge=1, le=10**9, description="samples of each channel, at the start"

@@ -12,15 +12,14 @@ from ...common.compiled import kernel
 from ...datasets.assignment import match
 from ..medium.radio import Radio
 from .estimates import Estimates, cyclic_shifts
-from .policy import Policy
+from .policy import Policy, Traits
 
 
 class Cucb(Policy):
     """A controller plays the best matching on optimistic estimates, slot by slot."""
 
     needs: ClassVar[str] = "a central controller that sees every reward"
-    needs_a_channel_each: ClassVar[bool] = True
-    is_central_reference: ClassVar[bool] = True
+    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
 
     alpha: float = Field(1.5, ge=0, le=100, description="the bonus is sqrt(alpha ln t / samples)")
 

@@ -15,7 +15,7 @@ from ..medium.sensing import SILENT
 from ..medium.tape import LISTEN, Rows
 from .bidding import best_offer
 from .estimates import Estimates, at_random, cyclic_shifts, scaled
-from .policy import Policy
+from .policy import Policy, Traits
 
 
 class _Rules(NamedTuple):
@@ -28,8 +28,10 @@ class E3(Policy):
     """Explore in turns, hold Bertsekas's auction with public bids, exploit for doubling lengths."""
 
     needs: ClassVar[str] = "N, K and its rank; decodes every link's bids"
-    unfit_for_sinr: ClassVar[str] = "every link must decode every bid"
-    shielded_from_errors: ClassVar[str] = "every bid is decoded"
+    _traits: ClassVar[Traits] = Traits(
+        unfit_for_sinr="every link must decode every bid",
+        shielded_from_errors="every bid is decoded",
+    )
 
     c1: int = Field(
         800, ge=1, le=10**15, description="slots of exploration; in turns, whole sweeps"

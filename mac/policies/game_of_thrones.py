@@ -13,7 +13,7 @@ from ...common.errors import warn
 from ..medium.radio import BATCH_SLOTS, Radio
 from ..medium.sensing import Sensing, count_senders, hears
 from .estimates import Estimates, at_random, scaled
-from .policy import Policy
+from .policy import Policy, Traits
 
 _FEWEST_EXPERIMENTS = 1e-3  # by a link in a negotiation
 
@@ -31,7 +31,9 @@ class GameOfThrones(Policy):
     """Explore at random, negotiate by trial and error, exploit the channel most often kept."""
 
     needs: ClassVar[str] = "K; its own collisions"
-    unfit_for_sinr: ClassVar[str] = "it negotiates on rewards that a collision makes 0"
+    _traits: ClassVar[Traits] = Traits(
+        unfit_for_sinr="it negotiates on rewards that a collision makes 0"
+    )
     remedy: ClassVar[str] = "with many links and no spare channel it needs a far larger c2"
 
     c1: int = Field(500, ge=1, le=10**12, description="epoch k explores for c1 k^delta slots")

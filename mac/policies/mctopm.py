@@ -15,7 +15,7 @@ from ..medium.compiled_access import Ahead, observe
 from ..medium.radio import BATCH_SLOTS, Radio
 from ..medium.sensing import Sensing
 from .indices import ROUNDING, Bandits, Index, count, index_of, new_bandits, rivals
-from .policy import Policy
+from .policy import Policy, Traits
 
 
 class _Players(NamedTuple):
@@ -37,7 +37,7 @@ class MCTopM(Policy):
     """Keep a seat while its kl-UCB index is among the N best. Assumes that links are alike."""
 
     needs: ClassVar[str] = "N and K; its own collisions; the same means for all links"
-    needs_a_channel_each: ClassVar[bool] = True
+    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True)
 
     index: Index = Field("kl-ucb", description="the index; kl-ucb explores with 2 alpha ln t")
     alpha: float = Field(0.5, ge=0, le=100, description="UCB adds sqrt(alpha ln t / samples)")

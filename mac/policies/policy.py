@@ -3,10 +3,20 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from ...common.settings import Settings
 from ..medium.radio import Radio
+
+
+class Traits(NamedTuple):
+    """What a replay must know of our own policies, to refuse them or to mark their results."""
+
+    is_central: bool = False  # a reference, which pays nothing for its coordination
+    shielded_from_errors: str = ""  # what they spare here, though not in a real radio
+    unfit_for_sinr: str = ""  # why it is refused where links share channels
+    needs_a_channel_each: bool = False  # so without TDMA, N <= K
+    under_collisions: str = ""  # what is left there of a policy that is made for SINR
 
 
 class Policy(Settings):
@@ -18,8 +28,7 @@ class Policy(Settings):
     Attributes:
         knows_means: Set this `ClassVar` for an oracle, which may then read `radio.means`.
         needs: A `ClassVar` that says what links must know and sense.
-        remedy, is_central_reference, shielded_from_errors, unfit_for_sinr, needs_a_channel_each,
-            under_collisions: Not public.
+        remedy: Not public.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -40,12 +49,12 @@ class Policy(Settings):
     knows_means: ClassVar[bool] = False
     needs: ClassVar[str] = ""
     remedy: ClassVar[str] = ""  # advice for when its links do not settle
-    is_central_reference: ClassVar[bool] = False  # it pays nothing for its coordination
-    shielded_from_errors: ClassVar[str] = ""  # what they spare here, though not in a real radio
-    unfit_for_sinr: ClassVar[str] = ""  # why it is refused where links share channels
-    needs_a_channel_each: ClassVar[bool] = False  # so without TDMA, N <= K
-    under_collisions: ClassVar[str] = ""  # what is left there of a policy that is made for SINR
+    _traits: ClassVar[Traits] = Traits()
 
     @abstractmethod
     def run(self, radio: Radio) -> None:
         """Play one realization, without end. The medium stops the policy when the trace is over."""
+
+
+def traits_of(policy: Policy | type[Policy]) -> Traits:
+    return policy._traits

@@ -13,7 +13,7 @@ from ...common.arrays import Floats, Ints
 from ..medium.radio import Radio
 from ..medium.sensing import SILENT
 from ..medium.sinr.books import Measurement
-from .policy import Policy
+from .policy import Policy, Traits
 
 _SENDING_STEP = 0.025  # a sender averages over 40 slots, and so sits out fades and brief intruders
 _LISTENING_STEP = 0.25  # a listener sees each channel only now and then
@@ -59,7 +59,9 @@ class PoliteReuse(Policy):
     """Take the quietest channel, send no louder than needed, or keep silent."""
 
     needs: ClassVar[str] = "K; its own receiver's signal and interference on its own channel"
-    under_collisions: ClassVar[str] = "has nothing to measure, and takes any channel that is free"
+    _traits: ClassVar[Traits] = Traits(
+        under_collisions="has nothing to measure, and takes any channel that is free"
+    )
 
     serve_all: bool = Field(False, description="starve no link, at a cost in the sum rate")
     worth: float = Field(

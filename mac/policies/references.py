@@ -7,7 +7,7 @@ import numpy as np
 from ...common.arrays import ceil_div
 from ...datasets.assignment import match
 from ..medium.radio import BATCH_SLOTS, Radio
-from .policy import Policy
+from .policy import Policy, Traits
 
 _BATCH_CELLS = 2**18
 
@@ -17,8 +17,7 @@ class Hungarian(Policy):
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "a central controller that knows the true means"
-    needs_a_channel_each: ClassVar[bool] = True
-    is_central_reference: ClassVar[bool] = True
+    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
 
     def run(self, radio: Radio) -> None:
         radio.exploit(match(radio.means))
@@ -29,8 +28,7 @@ class Clairvoyant(Policy):
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "a central controller that knows every link's QoS before each slot"
-    needs_a_channel_each: ClassVar[bool] = True
-    is_central_reference: ClassVar[bool] = True
+    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
 
     def run(self, radio: Radio) -> None:
         batch_slots = ceil_div(_BATCH_CELLS, radio.links * radio.channels)
@@ -45,8 +43,7 @@ class Greedy(Policy):
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "its own true means; opportunistic carrier sensing"
-    needs_a_channel_each: ClassVar[bool] = True
-    is_central_reference: ClassVar[bool] = True
+    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
 
     def run(self, radio: Radio) -> None:
         means, allocation = radio.means, np.empty(radio.links, dtype=np.int64)
@@ -71,8 +68,7 @@ class RandomOrthogonal(Policy):
     """One random collision-free allocation, held throughout."""
 
     needs: ClassVar[str] = "a central controller"
-    needs_a_channel_each: ClassVar[bool] = True
-    is_central_reference: ClassVar[bool] = True
+    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
 
     def run(self, radio: Radio) -> None:
         radio.exploit(radio.rng.permutation(radio.channels)[: radio.links])

@@ -19,7 +19,7 @@ from .game_of_thrones import GameOfThrones
 from .listen_auction.protocol import ListenAuction
 from .mctopm import MCTopM
 from .musical_chairs import MusicalChairs
-from .policy import Policy
+from .policy import Policy, traits_of
 from .polite_reuse import PoliteReuse
 from .references import Clairvoyant, Greedy, Hungarian, Random, RandomOrthogonal
 from .reuse_references import LocalSearch, RandomPower
@@ -130,8 +130,8 @@ def configured(names: Iterable[str], settings: Mapping[str, object]) -> dict[str
 
 
 def require_fit_for_sinr(policy: Policy, links: int, channels: int) -> None:
-    reason = policy.unfit_for_sinr
-    if not reason and policy.needs_a_channel_each and links > channels:
+    reason = traits_of(policy).unfit_for_sinr
+    if not reason and traits_of(policy).needs_a_channel_each and links > channels:
         reason = f"it gives each link a channel of its own, and {links} links have {channels}"
     if reason:
         raise InputError(

@@ -11,7 +11,7 @@ from ..medium.radio import BATCH_SLOTS, Radio
 from ..medium.sensing import SILENT
 from ..medium.sinr.air import Gains
 from ..medium.sinr.search import MOST_SWEEPS, Allocation, ascend
-from .policy import Policy
+from .policy import Policy, Traits
 from .references import Clairvoyant, Hungarian
 
 _BATCH_PAIRS = 2**21  # of links, over the slots of a batch: a fraction of a second
@@ -21,7 +21,7 @@ class RandomPower(Policy):
     """A uniform channel, or silence, and a uniform share of full power, in every slot."""
 
     needs: ClassVar[str] = "K"
-    under_collisions: ClassVar[str] = "sends at full power"
+    _traits: ClassVar[Traits] = Traits(under_collisions="sends at full power")
 
     # Nasir and Guo's public code has it, and their published rates need it.
     silence: bool = Field(True, description="silence is one more choice beside the K channels")
@@ -39,8 +39,9 @@ class LocalSearch(Policy):
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "a central controller that knows every pair's gain before each slot"
-    is_central_reference: ClassVar[bool] = True
-    under_collisions: ClassVar[str] = "is `clairvoyant`, or with fixed = true `hungarian`"
+    _traits: ClassVar[Traits] = Traits(
+        is_central=True, under_collisions="is `clairvoyant`, or with fixed = true `hungarian`"
+    )
 
     fixed: bool = Field(False, description="hold one allocation throughout: the yardstick's")
 

@@ -13,7 +13,7 @@ from ...common.arrays import Bools, Floats, Ints, split
 from ..medium.radio import BATCH_SLOTS, Radio
 from .collision_bits import Script, probe, ranks, send
 from .estimates import scaled
-from .policy import Policy
+from .policy import Policy, Traits
 
 
 class SicMmab(Policy):
@@ -23,9 +23,11 @@ class SicMmab(Policy):
         "K and the horizon; its own collisions, through which it sends messages to every link; "
         "the same means for all links"
     )
-    unfit_for_sinr: ClassVar[str] = "its messages are collisions, which every link must sense"
-    shielded_from_errors: ClassVar[str] = (
-        "its ranks and count of links are right, and all act on what one heard"
+    _traits: ClassVar[Traits] = Traits(
+        unfit_for_sinr="its messages are collisions, which every link must sense",
+        shielded_from_errors=(
+            "its ranks and count of links are right, and all act on what one heard"
+        ),
     )
 
     horizon: int = Field(100_000, ge=2, le=10**18, description="the T that links are told")

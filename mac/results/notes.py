@@ -12,7 +12,7 @@ from ...datasets.drift import drift_gain
 from ...datasets.reader import has_motion
 from ...datasets.stretches import stretch_slots
 from ..medium.conditions import Conditions, slot_us
-from ..policies.policy import Policy
+from ..policies.policy import Policy, traits_of
 from .outcome import WIFI_SLOT_US, Outcome, Spared
 from .statistics import ratio
 
@@ -40,15 +40,16 @@ def notes_on(
     frame = 1 if is_sinr else frame_slots(trace.shape.links, trace.shape.channels)
     for label, policy in policies.items():
         outcome = outcomes[label]
-        is_shielded, fallback = outcome.spared == "shielded", policy.under_collisions
+        fallback = traits_of(policy).under_collisions
+        shield = traits_of(policy).shielded_from_errors if outcome.spared == "shielded" else ""
         about = (
             _changed_options(policy, outcome),
             "" if price else _free_air_time(trace, outcome, frame),
             f"under collisions it {fallback}" if fallback and not is_sinr else "",
-            f"shielded from sensing errors: {policy.shielded_from_errors}" if is_shielded else "",
+            f"shielded from sensing errors: {shield}" if shield else "",
         )
         notes += [f"{label}: {text}" for text in about if text]
-    central = [label for label, policy in policies.items() if policy.is_central_reference]
+    central = [label for label, policy in policies.items() if traits_of(policy).is_central]
     if price is not None and central:
         notes.append(f"{', '.join(central)}: central references pay nothing for signalling")
     return tuple(filter(None, notes))
@@ -95,10 +96,10 @@ def _changed_options(policy: Policy, outcome: Outcome) -> str:
 
 
 def spared(policy: Policy, conditions: Conditions) -> Spared:
-    if policy.is_central_reference:
+    if traits_of(policy).is_central:
         return "central"
     can_mishear = conditions.miss or conditions.false_alarm or conditions.coupling == "sinr"
-    return "shielded" if policy.shielded_from_errors and can_mishear else ""
+    return "shielded" if traits_of(policy).shielded_from_errors and can_mishear else ""
 
 
 def _free_air_time(trace: Trace, outcome: Outcome, frame: int) -> str:

@@ -10,7 +10,7 @@ from pydantic import Field
 from ....common.arrays import Floats, Ints, split
 from ...medium.radio import BATCH_SLOTS, Clock, Radio
 from ..estimates import Estimates, at_random
-from ..policy import Policy
+from ..policy import Policy, Traits
 from .contention_window import play_windows
 from .csma_auction import MAX_BITS, Bidders, Rules, run_rounds
 
@@ -47,7 +47,9 @@ class Algorithm1(Policy):
     """Explore at random, hold a CSMA auction, exploit for twice as long each time."""
 
     needs: ClassVar[str] = "K; senses its own channel"
-    shielded_from_errors: ClassVar[str] = "its rounds stay in step after a missed vote"
+    _traits: ClassVar[Traits] = Traits(
+        shielded_from_errors="its rounds stay in step after a missed vote"
+    )
     remedy: ClassVar[str] = (
         "set algorithm1.listen=true, a larger algorithm1.epsilon (such as half of delta_min), "
         "or more algorithm1.auction_rounds"

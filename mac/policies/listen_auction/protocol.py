@@ -10,7 +10,7 @@ from ....common.arrays import Floats, Ints, ceil_div
 from ...medium.radio import Clock, Radio
 from ...medium.sensing import SILENT
 from ..estimates import Estimates, cyclic_shifts
-from ..policy import Policy
+from ..policy import Policy, Traits
 from .bitwise_auction import Rules, run_auction
 
 FRAME_MINI_SLOTS = 256
@@ -24,8 +24,10 @@ class ListenAuction(Policy):
     """Bid optimistic indices bit by bit, again and again, in very many mini-slots."""
 
     needs: ClassVar[str] = "K; senses its own channel"
-    unfit_for_sinr: ClassVar[str] = "its auction ends only on a vote that every link hears"
-    shielded_from_errors: ClassVar[str] = "its links are told when the last has left an auction"
+    _traits: ClassVar[Traits] = Traits(
+        unfit_for_sinr="its auction ends only on a vote that every link hears",
+        shielded_from_errors="its links are told when the last has left an auction",
+    )
     remedy: ClassVar[str] = "its bids are being misheard: lower the miss and false-alarm rates"
 
     sweeps: int = Field(8, ge=1, le=10**9, description="first samples of each channel")

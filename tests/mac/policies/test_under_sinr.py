@@ -11,6 +11,7 @@ from scipy import integrate
 from slotwave import datasets, mac, phy
 from slotwave.datasets import InputError
 from slotwave.mac.medium import compiled_access, sensing
+from slotwave.mac.policies.policy import traits_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 SHORT = {"algorithm1": {"c1": 200, "c2": 100, "auction_rounds": 200, "epsilon": 0.5}}
@@ -20,7 +21,7 @@ MATCHINGS = {"hungarian", "greedy", "clairvoyant", "random-orthogonal", "cucb", 
 
 @pytest.mark.parametrize("name", sorted(REFUSED | MATCHINGS))
 def test_a_policy_that_does_not_fit_is_refused_with_its_reason(name):
-    reason = "6 links have 2" if name in MATCHINGS else mac.POLICIES[name].unfit_for_sinr
+    reason = "6 links have 2" if name in MATCHINGS else traits_of(mac.POLICIES[name]).unfit_for_sinr
     with pytest.raises(InputError, match=f"{name} cannot run .*{reason}.*--coupling collision"):
         mac.replay(DATA / "trace-v2.h5", name)
 
