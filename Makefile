@@ -1,15 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
-INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-DEMO_POLICIES := tracking-auction beacon e3 hungarian clairvoyant
+WANTED = --constraint constraints.txt --editable '$(1)'
+# uv unpacks in parallel and compiles no bytecode, and so takes a fifth of pip's time. But it does
+# not read pip's settings, such as a mirror: pip takes over if it fails, or with `make UV=false`.
+UV ?= $(BIN)/uv
+INSTALL = $(UV) pip install --python $(BIN)/python $(WANTED) \
+	|| $(BIN)/python -m pip install --no-compile $(WANTED)
 
-.PHONY: demo test test-long lint notebooks bench clean
+.PHONY: demo test test-long lint docs reference notebooks bench clean
 
 demo: .venv/.core
-	$(BIN)/slotwave generate uma -o out/uma.h5 --realizations 20 --force
-	$(BIN)/slotwave replay out/uma.h5 $(DEMO_POLICIES:%=-p %) --mini-slot-us 9 --plot out/uma.png --force
-	@echo "The plot is out/uma.png"
+	@PATH="$(CURDIR)/$(BIN):$$PATH" sh examples/demo.sh
 
 # Two processes fill two cores, and threads of their own would only wait for each other.
 test test-long: export OPENBLAS_NUM_THREADS = 1
@@ -30,6 +32,15 @@ lint: .venv/.dev
 	for package in $(PACKAGES); do ln -sfn ../../../$$package build/typing/slotwave/$$package; done
 	MYPYPATH=build/typing $(BIN)/mypy -p slotwave
 
+# Any warning fails it, such as a link to a heading that is gone.
+docs: .venv/.docs
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet --conf-dir docs/site \
+		--doctree-dir build/doctrees . build/site
+	@echo "The manual is build/site/index.html"
+
+reference: .venv/.core
+	$(BIN)/python docs/site/reference.py
+
 notebooks: .venv/.notebooks
 	$(BIN)/jupyter lab notebooks
 
@@ -44,11 +55,15 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("slotwave needs Python 3.11 or later")'
 	$(PYTHON) -m venv .venv
 
-.venv/.core: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing into .venv (TensorFlow is large: this takes a few minutes)"
-	$(INSTALL) .
+$(BIN)/uv: | $(BIN)/python
+	@$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
+
+.venv/.core: pyproject.toml constraints.txt | $(BIN)/uv
+	@echo "Installing into .venv: 3 GB, of which TensorFlow is 2"
+	@$(call INSTALL,.)
 	@touch $@
 
-.venv/.dev .venv/.notebooks: .venv/.%: .venv/.core
-	$(INSTALL) '.[$*]'
+.venv/.dev .venv/.docs .venv/.notebooks: .venv/.%: .venv/.core
+	@echo "Installing the extra $* into .venv"
+	@$(call INSTALL,.[$*])
 	@touch $@
