@@ -1,18 +1,25 @@
 """Redraw docs/figures, but for the league's: `python benchmarks/figures.py`. Takes five minutes."""
 
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
-from slotwave import study
+from slotwave import datasets, study
 from slotwave.study.paper import experiments
-from slotwave.study.plots import style
+from slotwave.study.plots import overviews, style
 from slotwave.study.validation import validating
 
-FIGURES = Path(__file__).parent.parent / "docs" / "figures"
+ROOT = Path(__file__).resolve().parent.parent
+FIGURES = ROOT / "docs" / "figures"
 
 
 def main(folder: Path) -> None:
+    subprocess.run(["sh", ROOT / "examples" / "demo.sh"], cwd=folder, check=True)
+    shutil.copy(folder / "out" / "results.png", FIGURES / "demo.png")
+    trace = datasets.Trace(folder / "out" / "trace.h5")
+    style.save(overviews.trace_figure(trace), FIGURES / "trace.png")
+
     figure, axes = style.figure(7, 2, (5.6, 4))
     for name, ax in zip(validating.CHECKS, axes, strict=True):
         study.plot_check(study.validate(name), ax)

@@ -27,7 +27,7 @@ class CouplingSummary(TypedDict):
 
 
 class Summary(TypedDict):
-    """docs/formats.md says what each is."""
+    """docs/exploring.md says what each is."""
 
     name: str
     realizations: int

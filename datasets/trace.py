@@ -43,7 +43,7 @@ class Trace(TraceReader):
     def summary(self) -> Summary:
         """The size, the levels, the SNR, and what the best fixed allocation earns a slot.
 
-        It is what `slotwave info --json` prints: docs/formats.md lists the keys.
+        It is what `slotwave info --json` prints: docs/exploring.md lists the keys.
         """
         return summarize(self, *self._extreme_cells())
 

@@ -3,14 +3,16 @@
 import re
 import shlex
 import sys
+from importlib import metadata
 
 import pytest
-from helpers import ROOT, need_the_ray_tracer
+import reference
+from helpers import PACKAGES, ROOT, need_the_ray_tracer
 
 from slotwave import cli, phy
 from slotwave.common.settings import flatten
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These have tests of their own, or take minutes.
 SKIPPED = ("make ", "python benchmarks/", "slotwave reproduce")
 
@@ -38,9 +40,28 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
                 assert not stopped.value.code, line
 
 
-def test_every_scenario_key_is_documented():
-    manual = (ROOT / "docs/scenarios.md").read_text("utf-8")
-    assert [key for key in flatten(phy.Scenario().model_dump()) if f"`{key}`" not in manual] == []
+@pytest.mark.parametrize("name", ["settings", "options", "commands", "python"])
+def test_the_reference_is_up_to_date(name):
+    stored = (ROOT / f"docs/reference/{name}.md").read_text("utf-8")
+    assert stored == reference.pages()[f"{name}.md"], "run `make reference`"
+
+
+def test_the_reference_explains_every_scenario_key():
+    rows = re.findall(r"^\| `(.+?)` \| .+? \| (\S.+?) \|", reference.pages()["settings.md"], re.M)
+    assert [key for key, _ in rows] == list(flatten(phy.Scenario().model_dump()))
+
+
+def test_the_code_names_only_pages_that_exist():
+    sources = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
+    named = {
+        page for path in sources for page in re.findall(r"docs/\S+\.md", path.read_text("utf-8"))
+    }
+    assert len(named) > 10
+    assert [page for page in named if not (ROOT / page).exists()] == []
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {metadata.version('slotwave')}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_links_lead_somewhere():

@@ -211,10 +211,3 @@ def test_only_drawing_a_channel_loads_tensorflow(tmp_path, arguments):
     )
     assert done.stdout.splitlines()[-1] == "typer"
     assert "Traceback" not in done.stderr
-
-
-@pytest.mark.parametrize("package", ["datasets", "phy", "mac", "study"])
-def test_the_manual_lists_the_public_names(package):
-    manual = (ROOT / "docs/python.md").read_text()
-    module = importlib.import_module(f"slotwave.{package}")
-    assert [name for name in module.__all__ if f"`{package}.{name}" not in manual] == []

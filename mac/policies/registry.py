@@ -72,7 +72,7 @@ def make_policy(name: PolicyLike, /, **options: object) -> Policy:
     Args:
         name: One of `POLICIES`; a `Policy` or its class; or "module:Class" for a module that Python
             can import or that is in the current directory. That name may also be a `Policy` object.
-        options: Those that differ from their defaults. docs/policies.md lists them.
+        options: Those that differ from their defaults. `slotwave list NAME` shows them.
 
     >>> from slotwave import mac
     >>> list(mac.POLICIES)[:4]

@@ -133,7 +133,7 @@ class Outcome:
         return pd.DataFrame({**self.packet_columns, "allocation": allocations})
 
     def metrics(self) -> dict[str, Annotated[Floats, "realization"]]:
-        """The headline figures of the whole run, each [realization]: see docs/policies.md.
+        """The headline figures of the whole run, each [realization]: see docs/replay.md.
 
         `rate_p5` is over the links of all realizations together, and so the same in each.
         """

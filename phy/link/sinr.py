@@ -23,12 +23,12 @@ def sinr(
 
     With R = I + G G^H these are the eigenvalues of snr H^H R^-1 H: the largest under
     `beamforming`, and min(rx, tx) of them, over tx, under `multiplexing`. With one antenna at each
-    end that is snr |H|^2 / (1 + sum |G|^2).
+    end that is `snr |H|^2 / (1 + sum |G|^2)`.
 
     Args:
         response: H [..., rx antenna, tx antenna], of unit mean power.
         snr_db: The mean SNR, broadcast against the leading axes.
-        interference: G [..., rx antenna, interferer], scaled so that |G|^2 is the INR.
+        interference: G [..., rx antenna, interferer], scaled so that `|G|^2` is the INR.
         mode: How several antennas are used.
 
     >>> from slotwave import phy

@@ -38,7 +38,7 @@ class Scenario(ScenarioSettings):
     """A frozen, checked description of a network and its channels. It alone decides a trace.
 
     Start from a preset, a TOML file or keywords, and vary it with `replace`. A key ends in its
-    unit. docs/scenarios.md gives every key with its default.
+    unit. docs/reference/settings.md gives every key with its default.
 
     A slot lasts `radio.symbols_per_slot` OFDM symbols: one by default, where an NR slot has 14.
 

@@ -1,0 +1,124 @@
+"""Write docs/reference from what the code says of itself: `make reference`.
+
+The pages are kept in git, so that they can be read there. A test fails if one is out of date.
+"""
+
+import inspect
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import typer
+
+from slotwave import cli, datasets, mac, phy, study
+from slotwave.common.keys import keys_of, tables_of
+from slotwave.common.settings import Settings
+
+FOLDER = Path(__file__).parent.parent / "reference"
+PACKAGES = {"phy": phy, "datasets": datasets, "mac": mac, "study": study}
+_STAMP = "<!-- Written by `make reference`: edit the descriptions in the code. -->"
+
+
+def pages() -> dict[str, str]:
+    """Each page's text, by its file's name."""
+    parts = {"settings": _settings, "options": _options, "commands": _commands, "python": _python}
+    return {f"{name}.md": "\n\n".join([*part(), _STAMP]) + "\n" for name, part in parts.items()}
+
+
+def _settings() -> Iterator[str]:
+    yield "# Scenario settings"
+    yield (
+        "Every key of a [scenario](../scenarios.md), as a TOML file or `--set` takes it. "
+        "`slotwave list NAME` shows a preset's values."
+    )
+    defaults = phy.Scenario()
+    yield _keys(defaults)
+    for name, table in tables_of(defaults).items():
+        yield f"## {name}"
+        yield _summary(type(table))
+        yield _keys(table, f"{name}.")
+
+
+def _options() -> Iterator[str]:
+    yield "# Policy options"
+    yield (
+        "Set one with `--set POLICY.OPTION=VALUE`, or with `mac.make_policy`. "
+        "[Policies](../policies.md) gives each one's source."
+    )
+    for name, kind in mac.POLICIES.items():
+        yield f"## {name}"
+        yield f"{_summary(kind)} Needs: {kind.needs}."
+        if kind.model_fields:
+            yield _keys(kind())
+
+
+def _keys(settings: Settings, prefix: str = "") -> str:
+    rows = []
+    for key in keys_of(settings):
+        choices = [f"`{choice}`" for choice in key.choices.split(", ") if choice]
+        allowed = ", ".join(filter(None, [key.span, *choices]))
+        default = f"`{key.value}`" if key.value else "unset"
+        rows.append([f"`{prefix}{key.name}`", default, _plain(key.meaning), allowed])
+    return _table(["Key", "Default", "Meaning", "Allowed"], rows)
+
+
+def _commands() -> Iterator[str]:
+    yield "# Commands"
+    yield "`slotwave COMMAND --help` prints the same. A mistake gets one line, and exit status 2."
+    for name, command in typer.main.get_command(cli.app).commands.items():
+        arguments = [p.metavar for p in command.params if p.param_type_name == "argument"]
+        options = [p for p in command.params if p.param_type_name == "option"]
+        yield f"## {name}"
+        yield f"```text\n{' '.join(['slotwave', name, *arguments])}\n```"
+        yield command.help
+        rows = []
+        for option in options:
+            flag = " ".join(filter(None, [", ".join(option.opts), option.metavar]))
+            has_default = not (option.default is None or option.is_flag)
+            default = "required" if option.required else f"`{option.default}`" * has_default
+            rows.append([f"`{flag}`", default, _plain(option.help)])
+        if rows:
+            yield _table(["Flag", "Default", "Meaning"], rows)
+
+
+def _python() -> Iterator[str]:
+    yield "# Python"
+    yield "```python\nfrom slotwave import datasets, mac, phy, study\n```"
+    yield (
+        "These names, with the attributes that their docstrings list, keep working in later "
+        "releases, as do the commands and their flags. Everything else is internal. `help(name)` "
+        "gives the arguments, axes and units, and an example to paste. A pickle may not open in "
+        "another release: keep results with `save`, and scenarios with `to_toml`."
+    )
+    for prefix, package in PACKAGES.items():
+        yield f"## {prefix}"
+        yield _summary(package)
+        rows = [[f"`{prefix}.{name}`", _job(package, name)] for name in package.__all__]
+        yield _table(["Name", "Job"], rows)
+
+
+def _job(package: object, name: str) -> str:
+    """A constant has no docstring, and so a paragraph in its package's."""
+    if callable(thing := getattr(package, name)):
+        return _summary(thing)
+    (paragraph,) = (p for p in inspect.getdoc(package).split("\n\n") if p.startswith(f"`{name}`"))
+    return f"It{paragraph.removeprefix(f'`{name}`').removesuffix(':')}."
+
+
+def _summary(thing: object) -> str:
+    return " ".join(inspect.getdoc(thing).partition("\n\n")[0].split())
+
+
+def _plain(text: str) -> str:
+    return text.replace("*", r"\*")
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(
+        "| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines
+    )
+
+
+if __name__ == "__main__":
+    for file_name, page in pages().items():
+        (FOLDER / file_name).write_text(page, "utf-8")
