@@ -77,6 +77,9 @@ def text_rows(
     for label, outcome in outcomes.items():
         cells = [_cell(column, outcome, figures[label]) for column in columns]
         rows.append([marked(label, outcome), *cells])
+    for place, column in enumerate(columns, start=1):
+        if column.metric == "efficiency_lead":
+            rows[1][place] = ""  # the first policy is the baseline
     return rows
 
 

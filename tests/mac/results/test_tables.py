@@ -55,6 +55,6 @@ def test_the_lead_has_the_interval_of_a_paired_t_test(plain):
     row = results.summary().loc["greedy"]
     assert row.efficiency_lead == pytest.approx((low + high) / 2)
     assert row.efficiency_lead_ci95 == pytest.approx((high - low) / 2)
-    header, _, cells = describe(results).rows
-    shown = cells[header.index("Points over\nrandom")]
-    assert shown == f"+{50 * (low + high):.1f} ± {50 * (high - low):.1f}"
+    header, *rows = describe(results).rows
+    shown = [cells[header.index("Points over\nrandom")] for cells in rows]
+    assert shown == ["", f"+{50 * (low + high):.1f} ± {50 * (high - low):.1f}"]
