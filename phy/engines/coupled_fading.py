@@ -55,7 +55,7 @@ def _midpoints(count: int, span: float) -> Annotated[Ints, "point"]:
     return ((np.arange(parts) + 0.5) * count / parts).astype(np.int64)
 
 
-def coupling_of(scenario: Scenario) -> Coupling:
+def planned_coupling(scenario: Scenario) -> Coupling:
     has_interferers = scenario.interferers.count > 0
     coupling = Coupling(
         transmitters=scenario.network.transmitters,
@@ -79,7 +79,7 @@ def stored_fading(
     engine: Engine, own: Paths, slots: range, lead: int
 ) -> Annotated[Ints, "link series channel point slot"]:
     """A group of links' rows of `/coupling/fading`. The engine starts `lead` slots early."""
-    scenario, coupling = own.scenario, coupling_of(own.scenario)
+    scenario, coupling = own.scenario, planned_coupling(own.scenario)
     shape = (len(own.links), coupling.series, len(own.channels), coupling.points, len(slots))
     stored = np.empty(shape, np.int16)
     for series, paths in enumerate([own, *own.pool(coupling.pool_series)]):

@@ -119,7 +119,9 @@ def produce(
 
 
 def _coupling(scenario: Scenario) -> Coupling | None:
-    return coupled_fading.coupling_of(scenario) if scenario.network.coupling == "sinr" else None
+    return (
+        coupled_fading.planned_coupling(scenario) if scenario.network.coupling == "sinr" else None
+    )
 
 
 def _budgets(worlds: list[World], has_places: bool) -> dict[str, hdf5.Labelled]:
