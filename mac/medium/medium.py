@@ -98,7 +98,7 @@ class Medium:
         return reward, busy
 
     def hold(self, resources: Annotated[Ints, "link"], steps: int) -> Held:
-        """Play one allocation again and again."""
+        """Under collisions: play one allocation again and again, a link at a time."""
         held = Held(np.zeros(self.links), np.zeros(self.links), np.zeros(self.links, dtype=bool))
         for first, stop in self._spans(steps):
             if not hold_slots(self._state, self.step, stop - first, resources, held):

@@ -20,6 +20,7 @@ from .tape import DATA, LISTEN, SIGNAL, Rows, busy_in
 Clock = Literal["frame", "slot"]
 # Policies choose this many slots at a time, so that no phase's length sets the memory.
 BATCH_SLOTS = 4096
+_HELD_TURNS = 2**18  # slots x links, which bounds a batch of `hold` in a large network
 
 
 class Feedback(NamedTuple):
@@ -42,8 +43,8 @@ class Radio:
 
     `replay` hands one to `Policy.run`. A distributed policy keeps the links apart: it works out
     link n's channel from entry n alone. Nothing here tells the horizon T. When the trace ends, the
-    call in progress never returns. If N > K under collisions, a slot here is a TDMA frame. `spend`,
-    `sensing` and `compiled` serve our own protocols, and are not part of the public interface.
+    call in progress never returns. If N > K under collisions, a slot here is a TDMA frame. `spend`
+    and `sensing` serve our own protocols, and are not part of the public interface.
 
     Attributes:
         links: N. A policy that may not know it uses it only to size arrays.
@@ -84,7 +85,7 @@ class Radio:
         self.gap_db, self.cap_bps_hz = medium.gap_db, medium.cap_bps_hz
         self.rng = rng
         self.sensing = sensing
-        self.compiled = CompiledAccess(medium, log)
+        self._compiled = CompiledAccess(medium, log)
         self._medium, self._log, self._oracle = medium, log, oracle
 
     @property
@@ -129,15 +130,14 @@ class Radio:
             `reward`, a link's QoS if it was alone and else 0, or under SINR its rate; and
             `collided`, whether it sensed others there. Both have the shape of `channels`.
         """
-        if power_share is not None:
-            chosen = self._checked(channels, ranks=(1, 2))
-            sends = ~_mask("listen", False if listen is None else listen, chosen)
-            return Feedback(*self.measure(chosen, _shares(power_share, chosen) * sends)[:2])
         chosen = self._checked(channels, ranks=(1, 2))
         plays = chosen.reshape(-1, self.links)
-        quiet = None
-        if listen is not None:
-            quiet = np.broadcast_to(listen, plays.shape).astype(bool, order="C")
+        quiet = None if listen is None else _mask("listen", listen, plays)
+        if power_share is not None:
+            power = _shares(power_share, chosen)
+            if quiet is not None:
+                power[quiet.reshape(chosen.shape)] = 0
+            return Feedback(*self.measure(chosen, power)[:2])
         if len(plays):
             self._medium.finish_step(plays[0], quiet)
         reward, busy = self._medium.play(plays, quiet)
@@ -198,12 +198,13 @@ class Radio:
         steps = self._medium.steps - self.slot + 1
         steps = steps if slots is None else min(int(slots), steps)
         sends = (chosen != SILENT) & (power is None or power > 0)
-        if self.sensing.perfect and power is None:
+        if self.coupling == "collision" and self.sensing.perfect and power is None:
             held = self._medium.hold(chosen, steps)
             return Totals(steps * (sends & ~held.busy), held.reward, held.squares)
         samples = np.zeros(self.links, dtype=np.int64)
         total, squares = np.zeros(self.links), np.zeros(self.links)
-        for batch in split(range(steps), BATCH_SLOTS) if steps else [range(0)]:
+        batch_slots = min(BATCH_SLOTS, _HELD_TURNS // self.links)
+        for batch in split(range(steps), batch_slots) if steps else [range(0)]:
             reward, collided = self.transmit(np.tile(chosen, (len(batch), 1)), power_share=power)
             reward[collided] = 0
             samples += (sends & ~collided).sum(axis=0)
@@ -324,11 +325,16 @@ class Radio:
         return np.ascontiguousarray(chosen, dtype=np.int64)
 
 
+def compiled(radio: Radio) -> CompiledAccess:
+    """For our own protocols alone, since it shows the slots ahead."""
+    return radio._compiled
+
+
 def _mask(
     name: str, given: ArrayLike, channels: Annotated[Ints, "*mini_slot link"]
 ) -> Annotated[Bools, "*mini_slot link"]:
     try:
-        return np.broadcast_to(given, channels.shape).astype(bool)
+        return np.broadcast_to(given, channels.shape).astype(bool, order="C")
     except ValueError:
         raise InputError(f"{name} must fit the shape of the channels, {channels.shape}") from None
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Bools, Ints
-from ..medium.radio import Radio
+from ..medium.radio import Radio, compiled
 
 
 class Script:
@@ -41,7 +41,7 @@ def probe(radio: Radio, channels: Annotated[Ints, "*time link"]) -> Annotated[Bo
     if radio.mini_slot_share is not None:
         return radio.contend(channels)
     collided = radio.transmit(channels).collided
-    radio.compiled.note_message_bits(channels.size // radio.links)
+    compiled(radio).note_message_bits(channels.size // radio.links)
     return collided
 
 

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ...common.arrays import Floats, Ints, ceil_div
 from ...common.compiled import kernel
-from ..medium.radio import BATCH_SLOTS, Feedback, Radio
+from ..medium.radio import BATCH_SLOTS, Feedback, Radio, compiled
 from ..medium.sensing import SILENT
 from ..medium.tape import LISTEN, Rows
 from .bidding import best_offer
@@ -85,9 +85,9 @@ class E3(Policy):
             count, bids = _bid(index, rules, prices, allocation, holders)
             if priced:
                 common_channel = np.zeros((1, radio.links), np.int64)
-                radio.compiled.contend(Rows.of(common_channel, LISTEN, bids * bid_bits))
+                compiled(radio).contend(Rows.of(common_channel, LISTEN, bids * bid_bits))
             else:
-                radio.compiled.note_message_bits(bids * bid_bits)
+                compiled(radio).note_message_bits(bids * bid_bits)
                 radio.transmit(holders[:count])
             rounds += count
         radio.hold(allocation, max(0, start + self.auction_rounds - radio.slot))

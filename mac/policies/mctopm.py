@@ -12,7 +12,7 @@ from pydantic import Field
 from ...common.arrays import Bools, Floats, Ints
 from ...common.compiled import kernel, step
 from ..medium.compiled_access import Ahead, observe
-from ..medium.radio import BATCH_SLOTS, Radio
+from ..medium.radio import BATCH_SLOTS, Radio, compiled
 from ..medium.sensing import Sensing
 from .indices import ROUNDING, Bandits, Index, count, index_of, new_bandits, rivals
 from .policy import Policy, Traits
@@ -51,9 +51,9 @@ class MCTopM(Policy):
             seated=np.zeros(radio.links, dtype=bool),
         )
         while True:
-            ahead = radio.compiled.ahead(BATCH_SLOTS)
+            ahead = compiled(radio).ahead(BATCH_SLOTS)
             plays = _play(bandits, players, self.alpha, radio.slot, ahead, radio.sensing, radio.rng)
-            radio.compiled.book(plays)
+            compiled(radio).book(plays)
 
 
 @kernel

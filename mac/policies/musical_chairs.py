@@ -8,7 +8,7 @@ from pydantic import Field
 from ...common.arrays import Bools, Floats, Ints
 from ...common.compiled import kernel
 from ..medium.compiled_access import Ahead, observe
-from ..medium.radio import BATCH_SLOTS, Radio
+from ..medium.radio import BATCH_SLOTS, Radio, compiled
 from ..medium.sensing import Sensing
 from .estimates import Estimates, at_random
 from .policy import Policy
@@ -50,11 +50,11 @@ class MusicalChairs(Policy):
             seated=np.zeros(radio.links, dtype=bool),
         )
         while not players.seated.all():
-            ahead, waited = radio.compiled.ahead(BATCH_SLOTS), radio.slot - self.t0
+            ahead, waited = compiled(radio).ahead(BATCH_SLOTS), radio.slot - self.t0
             plays = _take_seats(
                 players, self.patience or 0, waited, ahead, radio.sensing, radio.rng
             )
-            radio.compiled.book(plays)
+            compiled(radio).book(plays)
         radio.exploit(players.channel)
 
 

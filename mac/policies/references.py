@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import ceil_div
 from ...datasets.assignment import match
-from ..medium.radio import BATCH_SLOTS, Radio
+from ..medium.radio import BATCH_SLOTS, Radio, compiled
 from .policy import Policy, Traits
 
 _BATCH_CELLS = 2**18
@@ -33,9 +33,9 @@ class Clairvoyant(Policy):
     def run(self, radio: Radio) -> None:
         batch_slots = ceil_div(_BATCH_CELLS, radio.links * radio.channels)
         while True:
-            ahead = radio.compiled.ahead(batch_slots)
+            ahead = compiled(radio).ahead(batch_slots)
             cells = ahead.qos[..., ahead.first : ahead.first + ahead.slots].transpose(2, 0, 1)
-            radio.compiled.book(np.array([match(qos) for qos in ahead.levels[cells]]))
+            compiled(radio).book(np.array([match(qos) for qos in ahead.levels[cells]]))
 
 
 class Greedy(Policy):

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ...common.arrays import Floats, Ints
 from ...common.compiled import kernel
-from ..medium.radio import BATCH_SLOTS, Radio
+from ..medium.radio import BATCH_SLOTS, Radio, compiled
 from ..medium.sensing import SILENT
 from ..medium.sinr.air import Gains
 from ..medium.sinr.search import MOST_SWEEPS, Allocation, ascend
@@ -48,12 +48,12 @@ class LocalSearch(Policy):
     def run(self, radio: Radio) -> None:
         if radio.coupling == "collision":
             (Hungarian() if self.fixed else Clairvoyant()).run(radio)
-        yardstick = radio.compiled.yardstick()
+        yardstick = compiled(radio).yardstick()
         if self.fixed:
             radio.exploit(yardstick.channel, power_share=yardstick.power)
         latest = yardstick.copy()
         while True:
-            gains, fading = radio.compiled.gains_ahead(max(_BATCH_PAIRS // radio.links**2, 1))
+            gains, fading = compiled(radio).gains_ahead(max(_BATCH_PAIRS // radio.links**2, 1))
             order = radio.rng.permutation(radio.links)
             channels, power = _follow(gains, fading, radio.qos_max, order, yardstick, latest)
             radio.transmit(channels, power_share=power)

@@ -13,7 +13,7 @@ from pydantic import Field
 from ...common.arrays import Floats, Ints
 from ...common.compiled import kernel, step
 from ..medium.compiled_access import Ahead, observe
-from ..medium.radio import BATCH_SLOTS, Radio
+from ..medium.radio import BATCH_SLOTS, Radio, compiled
 from ..medium.sensing import Sensing
 from .indices import Bandits, Index, count, index_of, new_bandits, rivals
 from .policy import Policy
@@ -47,9 +47,9 @@ class SelfishUcb(Policy):
         ring = (self.window or 0, radio.links)
         memory = _Memory(np.zeros(radio.links, np.int64), np.zeros(ring, np.int64), np.zeros(ring))
         while True:
-            ahead = radio.compiled.ahead(BATCH_SLOTS)
+            ahead = compiled(radio).ahead(BATCH_SLOTS)
             plays = _play(bandits, memory, self.alpha, radio.slot, ahead, radio.sensing, radio.rng)
-            radio.compiled.book(plays)
+            compiled(radio).book(plays)
 
 
 @kernel

@@ -119,9 +119,8 @@ def receive(
             bps_hz += min(math.log2(1 + wanted / (1 + unwanted) / gains.gap), gains.cap_bps_hz)
             out.signal[link] += wanted / points
             out.interference[link] += unwanted / points
-        if (
-            power[link] == 1 and out.links_on[channel] == 1
-        ):  # the trace has this on every subcarrier
+        is_alone_at_full_power = power[link] == 1 and out.links_on[channel] == 1
+        if is_alone_at_full_power:  # the trace has this on every subcarrier
             out.level[link] = air.qos[link, channel, slot]
         elif power[link] > 0:
             out.level[link] = np.searchsorted(gains.thresholds, bps_hz / points, side="right")

@@ -2,14 +2,12 @@
 
 from functools import cached_property
 from typing import Annotated
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ....common.arrays import Bools, Floats, Ints, split
+from ....common.arrays import Bools, Floats, Ints
 from ....datasets import Trace
 from ....datasets.reader import coupling_of
-from ..books import Held
 from ..conditions import Conditions
 from ..ledger import TICKS
 from ..medium import Medium
@@ -19,10 +17,7 @@ from .air import Air
 from .books import Measurement, book_share, send_slots
 from .search import Allocation
 from .windows import AirWindows
-from .yardstick import Yardstick, earned, find_yardstick
-
-_HOLD_SLOTS = 256
-_YARDSTICKS: WeakKeyDictionary[AirWindows, Yardstick] = WeakKeyDictionary()
+from .yardstick import Yardstick, earned, yardstick_of
 
 
 class SinrMedium(Medium):
@@ -38,12 +33,9 @@ class SinrMedium(Medium):
         coupling = coupling_of(windows.trace)
         self.gap_db, self.cap_bps_hz = coupling.gap_db, coupling.cap_bps_hz
 
-    @cached_property
+    @property
     def yardstick(self) -> Yardstick:
-        """Policies that are played in turn share it."""
-        if self._air_windows not in _YARDSTICKS:
-            _YARDSTICKS[self._air_windows] = find_yardstick(self._air_windows)
-        return _YARDSTICKS[self._air_windows]
+        return yardstick_of(self._air_windows)
 
     @cached_property
     def optimum_per_step(self) -> float:
@@ -74,19 +66,6 @@ class SinrMedium(Medium):
         reward, busy, _, _ = self.send(resources, _full_power(resources.shape, listening))
         return reward, busy
 
-    def hold(self, resources: Annotated[Ints, "link"], steps: int) -> Held:
-        """As under collisions, a link that senses others keeps no totals, whatever it earns."""
-        held = Held(np.zeros(self.links), np.zeros(self.links), np.zeros(self.links, dtype=bool))
-        for batch in split(range(steps), _HOLD_SLOTS) if steps else [range(0)]:
-            reward, busy = self.play(np.tile(resources, (len(batch), 1)))
-            reward[busy] = 0
-            held = Held(
-                held.reward + reward.sum(axis=0),
-                held.squares + (reward**2).sum(axis=0),
-                np.asarray(busy.any(axis=0)),
-            )
-        return held
-
     def finish_step(
         self,
         resources: Annotated[Ints, "link"],
@@ -107,9 +86,8 @@ class SinrMedium(Medium):
         key = resources.tobytes() + shares.tobytes()
         _, sum_rate, unseen, unseen_sum_rate, _ = self.yardstick
         if key not in self._expected:
-            on_sample = earned(unseen, self.levels, Allocation(resources, shares)) / len(
-                unseen.fading
-            )
+            total = earned(unseen, self.levels, Allocation(resources, shares))
+            on_sample = total / len(unseen.fading)
             self._expected[key] = on_sample * (sum_rate / unseen_sum_rate if unseen_sum_rate else 1)
         return self._expected[key]
 

@@ -6,6 +6,7 @@ It is no optimum. The search sees a sample of slots, and its allocation is then 
 import math
 from collections.abc import Iterator
 from typing import Annotated, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -30,7 +31,17 @@ class Yardstick(NamedTuple):
     stretch_sum_rate: float  # with a search for each stretch; NaN unless people move
 
 
-def find_yardstick(windows: AirWindows) -> Yardstick:
+_FOUND: WeakKeyDictionary[AirWindows, Yardstick] = WeakKeyDictionary()
+
+
+def yardstick_of(windows: AirWindows) -> Yardstick:
+    """It is found once, so that policies that are played in turn share it."""
+    if windows not in _FOUND:
+        _FOUND[windows] = _find(windows)
+    return _FOUND[windows]
+
+
+def _find(windows: AirWindows) -> Yardstick:
     """It depends on the trace alone, and not on the replay's seed."""
     levels, links = windows.trace.levels, windows.trace.shape.links
     wanted = int(np.clip(_LINK_SAMPLES // links, _FEWEST_SAMPLES, _MOST_SAMPLES))

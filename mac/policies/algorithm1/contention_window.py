@@ -4,7 +4,7 @@ from typing import Annotated
 
 from ....common.arrays import Ints, ceil_div, split
 from ....common.compiled import kernel
-from ...medium.radio import Radio
+from ...medium.radio import Radio, compiled
 from ...medium.tape import DATA, LISTEN, Tape, record
 from .csma_auction import Rounds
 
@@ -19,7 +19,7 @@ def play_windows(radio: Radio, rounds: Rounds, window: int) -> None:
     for batch in split(range(len(rounds.sending)), batch_rounds):
         part = slice(batch.start, batch.stop)
         _write(tape, rounds.sending[part], rounds.back_off[part], window)
-        radio.compiled.contend(tape.rewind())
+        compiled(radio).contend(tape.rewind())
 
 
 @kernel

@@ -78,7 +78,8 @@ class Algorithm1(Policy):
     )
     listen: bool = Field(
         False,
-        description="a loser raises its price to the lower edge of the back-off bin that it heard",
+        description="our addition: a loser raises its price to the lower edge of the back-off bin "
+        "that it heard",
     )
     clock: Clock = Field("frame", description="without a price, a round takes one slot, or 2^b + 1")
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ....common.arrays import Floats, Ints, ceil_div
-from ...medium.radio import Clock, Radio
+from ...medium.radio import Clock, Radio, compiled
 from ...medium.sensing import SILENT
 from ..estimates import Estimates, cyclic_shifts
 from ..policy import Policy, Traits
@@ -119,7 +119,7 @@ class ListenAuction(Policy):
         """Update `allocation`. Under the frame clock, links meanwhile use their old channels."""
         radio.phase("auction")
         old, priced = allocation.copy(), values * self._price_units
-        charge = None if radio.mini_slot_share is None else radio.compiled.contend
+        charge = None if radio.mini_slot_share is None else compiled(radio).contend
         rounds, finished = run_auction(priced, keys, rules, radio.sensing, allocation, charge)
         if charge:
             radio.hold(allocation, 0)  # the rest of the slot

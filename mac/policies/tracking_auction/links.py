@@ -6,7 +6,7 @@ import numpy as np
 
 from ....common.arrays import Bools, Ints
 from ....common.compiled import kernel
-from ...medium.radio import Feedback, Radio
+from ...medium.radio import Feedback, Radio, compiled
 from ...medium.sensing import SILENT
 from ...medium.tape import Tape
 from . import auction, forecasts, steady, trades
@@ -86,7 +86,7 @@ class Links:
         elif not beat.early and not seated_apart(self._seat):
             # Nobody trades, but a link that loses these mini-slots is booked as if some did.
             carry_on(self._tape, self._seat, self._table.trade_mini_slots)
-            radio.compiled.contend(self._tape.rewind())
+            compiled(radio).contend(self._tape.rewind())
 
     def _all_is_quiet(self, beat: Beat, wishes: Annotated[Ints, "link"] | None) -> bool:
         """Whether all links would send data until the whole slots. This only saves us work."""
@@ -157,7 +157,7 @@ class Links:
             auction.leave_seats(self._bidders, due & ~self._sees_spare_channels, patience)
         rules = auction.Rules(self._table.price_bits, beat.rounds)
         auction.run_rounds(self._tape, radio.rng, self._bidders, self._contest, rules)
-        radio.compiled.contend(self._tape.rewind(radio.sensing))
+        compiled(radio).contend(self._tape.rewind(radio.sensing))
 
     def _read_and_sweep(self, beat: Beat) -> None:
         """The whole slots of a beat. A sweep takes the last K of them."""
@@ -192,7 +192,7 @@ class Links:
             self._seat, trading, values, knock_cost * modes.tracking, self._tolls
         )
         trades.trade(self._tape, traders, table.pairings)
-        radio.compiled.contend(self._tape.rewind(radio.sensing))
+        compiled(radio).contend(self._tape.rewind(radio.sensing))
 
 
 @kernel

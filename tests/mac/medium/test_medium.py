@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from slotwave import mac
-from slotwave.datasets import SlotwaveWarning
+from slotwave.datasets import InputError, SlotwaveWarning
 
 LEVELS = np.arange(10.0)
 
@@ -69,6 +69,15 @@ def test_sensing_errors_have_their_rates_and_change_no_reward(plain):
     assert collided.mean(axis=0) == pytest.approx(
         [0.8, 0.8, 0.1, 0.8], abs=SIGMAS * 0.4 / np.sqrt(20_000)
     )
+
+
+def test_a_listen_of_another_shape_is_refused(plain):
+    class Misfit(mac.Policy):
+        def run(self, radio):
+            radio.transmit([0, 1], listen=[True, False, False])
+
+    with pytest.raises(InputError, match="listen must fit"):
+        replay(plain(np.ones((2, 2, 5), int), LEVELS), Misfit)
 
 
 def test_a_trace_in_step_with_the_tdma_frame_is_reported(plain):

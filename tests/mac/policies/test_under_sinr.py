@@ -11,6 +11,7 @@ from scipy import integrate
 from slotwave import datasets, mac, phy
 from slotwave.datasets import InputError
 from slotwave.mac.medium import compiled_access, sensing
+from slotwave.mac.medium.radio import compiled
 from slotwave.mac.policies.policy import traits_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
@@ -178,7 +179,7 @@ def test_compiled_policies_observe_what_the_radio_would():
     def script(radio):
         radio.transmit(channels)
         compiled_access.observe(
-            radio.compiled.ahead(2), radio.sensing, 1, channels, reward, collided
+            compiled(radio).ahead(2), radio.sensing, 1, channels, reward, collided
         )
         return radio.transmit([channels] * 2)
 
