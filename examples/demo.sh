@@ -15,7 +15,7 @@ echo
 slotwave replay out/trace.h5 -o out/results.h5 --plot out/results.png --force --mini-slot-us 9 \
     -p algorithm1 -p hungarian -p random-orthogonal -p random \
     --set algorithm1.c1=200 --set algorithm1.c2=5000 --set algorithm1.auction_rounds=200 \
-    --set algorithm1.epsilon=1 --set algorithm1.bits=3 --set algorithm1.listen=true
+    --set algorithm1.epsilon=1 --set algorithm1.bits=3
 
 cat <<'END'
 
