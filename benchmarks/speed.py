@@ -196,18 +196,8 @@ def policies(folder: Path) -> None:
 def memory(folder: Path) -> None:
     path, peaks = folder / "trace.h5", []
     for slots, realizations in ((100_000, 20), (1_000_000, 20), (100_000, 200)):
-        made = peak_gb(
-            *COMMAND,
-            "generate",
-            "uma",
-            "-o",
-            path,
-            "--force",
-            "--slots",
-            slots,
-            "--realizations",
-            realizations,
-        )
+        size = ("--slots", slots, "--realizations", realizations)
+        made = peak_gb(*COMMAND, "generate", "uma", "-o", path, "--force", *size)
         peaks.append((made, peak_gb(*COMMAND, "replay", path, "-p", "algorithm1")))
     for what, sizes in zip(("generating", "replaying"), zip(*peaks, strict=True), strict=True):
         measured = (
@@ -221,17 +211,10 @@ def memory(folder: Path) -> None:
             "1.5 GB, within 10 %",
             max(sizes) < min(1.5, 1.1 * sizes[0]),
         )
-    for name, (slots, *changes) in {
-        "`nr`": (2000, "nr"),
-        "4 x 4 at 500 km/h": (
-            20_000,
-            "uma",
-            "antennas.tx=4",
-            "antennas.rx=4",
-            "fading.speed_kmh=500",
-        ),
-    }.items():
-        preset, *keys = changes
+    for name, preset, slots, keys in (
+        ("`nr`", "nr", 2000, []),
+        ("4 x 4 at 500 km/h", "uma", 20_000, ["antennas={tx=4,rx=4}", "fading.speed_kmh=500"]),
+    ):
         given = ("generate", preset, "-o", path, "--force", *(f"--set={key}" for key in keys))
         sizes = [
             peak_gb(*COMMAND, *given, "--realizations", 2, "--slots", n)
@@ -246,24 +229,12 @@ def coupled(folder: Path) -> None:
     """Whole processes, on one realization of 10 channels and 10,000 slots."""
     path = folder / "trace.h5"
 
-    def generate_and_replay(
-        preset: str, keys: dict, slots: int = 10_000
-    ) -> list[tuple[float, float]]:
-        given = [f"--set={key}={value}" for key, value in (keys | {"network.channels": 10}).items()]
+    def generate_and_replay(preset: str, keys: dict) -> list[tuple[float, float]]:
+        sized = keys | {"network.channels": 10, "realizations": 1, "slots": 10_000}
+        given = [f"--set={key}={value}" for key, value in sized.items()]
         costs = []
         for arguments in (
-            (
-                "generate",
-                preset,
-                "-o",
-                path,
-                "--force",
-                "--realizations",
-                1,
-                "--slots",
-                slots,
-                *given,
-            ),
+            ("generate", preset, "-o", path, "--force", *given),
             ("replay", path, "-p", "polite-reuse", "-p", "random-power"),
         ):
             start, peak = time.perf_counter(), peak_gb(*COMMAND, *arguments)
