@@ -54,5 +54,5 @@ def beams(
 def _independent_rays(scenario: Scenario) -> int:
     """So many rays at the start of each tap are drawn apart for each antenna pair."""
     fading = scenario.fading
-    is_tied = fading.has_clusters or fading.profile == "none"
+    is_tied = fading.has_clusters or fading.is_given or fading.profile == "none"
     return 0 if is_tied or scenario.antennas.correlation != "low" else RAYS_PER_TAP

@@ -140,3 +140,21 @@ def test_a_data_set_as_a_channel_model_is_said_to_drop_and_shuffle(generate):
     told = [str(each.message) for each in caught if "import_rays" in str(each.message)]
     assert "has 2 receivers" in told[0]
     assert "shuffles" in told[1]
+
+
+@pytest.mark.parametrize("rx", [1, 4])
+@pytest.mark.parametrize("engine", ["fast", "sionna"])
+def test_an_array_gains_nothing_over_the_leakage_of_a_given_ray(imported, rx, engine):
+    turns, carriers = 0.1, np.arange(12)  # a shift of a tenth of the subcarrier spacing
+    shares = np.sinc(np.subtract.outer(carriers, carriers) + turns) ** 2
+    kept = np.sinc(turns) ** 2
+    sinr = kept / (shares.sum(axis=1) - kept + 1e-3 / rx)
+    trace = imported(
+        np.exp(1j * np.arange(rx)).reshape(1, rx, 1),
+        axes="link,rx,ray",
+        shifts_hz=[turns * 15e3],
+        snr_db=30,
+        scenario=FINE.replace({"radio.leakage": True}, slots=20),
+        engine=engine,
+    )
+    assert trace.mean_qos[0, 0] == pytest.approx(np.log2(1 + sinr).mean(), abs=0.02)
