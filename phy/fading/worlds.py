@@ -12,6 +12,7 @@ from ..network import cross_gains
 from ..network.buildings import outdoors
 from ..network.course import Course, Fixes
 from ..network.link_budget import LinkBudget, Links, budget_of, drawn_budget
+from ..network.motion import warn_of_short_tracks
 from ..network.moving_budget import MovingBudget, follow
 from ..network.path_loss import LargeScale
 from ..scenario.movers import wavelength_m
@@ -56,6 +57,7 @@ def drawn_world(scenario: Scenario, realization: int) -> World:
     budget = drawn_budget(scenario, realization)
     if not moves(scenario):
         return World(scenario, realization, budget)
+    warn_of_short_tracks(scenario)
     return World(scenario, realization, budget, *follow(scenario, realization, budget))
 
 
@@ -70,6 +72,7 @@ def traced_world(scenario: Scenario, realization: int, solved: Solved) -> World:
     world = World(scenario, realization, budget, cross=cross)
     if not moves(scenario):
         return world._replace(given=_first_fix(scenario, solved).at_unit_power()[0])
+    warn_of_short_tracks(scenario)
     change_db = losses_db[0] - losses_db
     moving = MovingBudget(
         tx_position_m=source_m[:, 0],

@@ -75,18 +75,25 @@ def _along(
 
 def _to_the_last_fix(scenario: Scenario, track: Track, last_fix_s: float) -> Track:
     """A track that lasts as long as the trace goes straight on, or its last leg would be slow."""
-    if len(track.time_s) == 1:
-        return track
-    slot_s = scenario.radio.slot_duration_s
-    duration_s, (first_s, last_s) = scenario.slots * slot_s, track.time_s[[0, -1]]
-    is_short = last_s < duration_s - 1.001 * slot_s
-    if is_short or first_s > slot_s:
-        warn(
-            f"a track in mobility.tracks runs from {first_s:g} s to {last_s:g} s, and the trace "
-            f"from 0 to {duration_s:.4g} s: before and after its track a mover stands still"
-        )
-    if is_short or last_s >= last_fix_s:
+    last_s = track.time_s[-1]
+    if len(track.time_s) == 1 or _ends_early(scenario, track) or last_s >= last_fix_s:
         return track
     velocity_m_s = (track.position_m[-1] - track.position_m[-2]) / (last_s - track.time_s[-2])
     then_m = track.position_m[-1] + velocity_m_s * (last_fix_s - last_s)
     return Track(np.append(track.time_s, last_fix_s), np.vstack([track.position_m, then_m]))
+
+
+def warn_of_short_tracks(scenario: Scenario) -> None:
+    slot_s = scenario.radio.slot_duration_s
+    for track in (each for end in ENDS for each in movers.own_tracks(scenario, end).values()):
+        first_s, last_s = track.time_s[[0, -1]]
+        if len(track.time_s) > 1 and (first_s > slot_s or _ends_early(scenario, track)):
+            warn(
+                f"a track in mobility.tracks runs from {first_s:g} s to {last_s:g} s, and the "
+                f"trace from 0 to {scenario.slots * slot_s:.4g} s: before and after its track a "
+                "mover stands still"
+            )
+
+
+def _ends_early(scenario: Scenario, track: Track) -> bool:
+    return bool(track.time_s[-1] < (scenario.slots - 1.001) * scenario.radio.slot_duration_s)

@@ -1,5 +1,6 @@
-"""What a user must be told of paths that have no ray."""
+"""What a user must be told of paths that have no ray, and of places outside the scene."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...scenario.scenario import Scenario
 from .solving import Solved
 
 _NAMED = 3
+_FAR_OUT_M = 100
 _REMEDY = ". An end may be indoors, or need more ray_tracing.samples or max_depth, or refraction"
 
 
@@ -44,3 +46,17 @@ def warn_of_lost_links(shares: Annotated[Floats, "realization link"], remedy: st
         f"there is no path for {len(worst):,} of {shares.size:,} links, which then earn nothing: "
         f"{', '.join(named)}{', and more' * (len(worst) > _NAMED)}{remedy}"
     )
+
+
+def warn_if_far_out(solved: Solved, span_m: Sequence[float]) -> None:
+    """`span_m` is the scene's least x and y, and then its greatest."""
+    if not span_m:
+        return
+    left, bottom, right, top = span_m
+    places_m = np.concatenate([solved.source_m.reshape(-1, 3), solved.rx_m.reshape(-1, 3)])[:, :2]
+    beyond_m = np.abs(places_m - np.clip(places_m, (left, bottom), (right, top))).max()
+    if beyond_m > _FAR_OUT_M:
+        warn(
+            f"a position lies {beyond_m:,.0f} m outside the scene, where there is nothing: it "
+            f"spans x from {left:.0f} to {right:.0f} m, and y from {bottom:.0f} to {top:.0f} m"
+        )

@@ -6,7 +6,6 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Floats, ceil_div
-from ....common.errors import warn
 from ....common.progress import track
 from ....datasets.layout import NO_PATH_DB
 from ...backend.ray_tracer import Found, Scene
@@ -17,7 +16,6 @@ from ...scenario.scenario import Scenario
 from ...scenario.track_files import ENDS
 
 _MOST_TARGETS = 128  # of one solve
-_FAR_OUT_M = 100
 
 
 class Solved(NamedTuple):
@@ -48,6 +46,12 @@ class Solver:
     def _scene(self) -> Scene:
         return Scene(self._scenario.ray_tracing, self._scenario.radio.carrier_ghz)
 
+    @property
+    def span_m(self) -> list[float]:
+        """The scene's least x and y, and then its greatest. Empty space has none."""
+        bounds_m = self._scene.bounds_m
+        return [] if bounds_m is None else bounds_m[:, :2].ravel().tolist()
+
     @functools.cached_property
     def _streets(self) -> streets.Streets | None:
         bounds_m = self._scene.bounds_m
@@ -58,7 +62,6 @@ class Solver:
     def solve(self, realization: int) -> Solved:
         scenario, links = self._scenario, np.arange(self._scenario.network.links)
         tx_m, rx_m, alien_m = self._raised(streets.in_scene_m(scenario, realization, self._streets))
-        self._warn_if_far_out(np.concatenate([tx_m, rx_m, alien_m], axis=1))
         rows_m = [tx_m[:, None], np.repeat(alien_m[:, :, None], len(links), axis=2)]
         is_coupled = scenario.network.coupling == "sinr"
         if is_coupled:
@@ -83,17 +86,6 @@ class Solver:
             z_m = self._scene.ground_m(xy_m) + movers.heights_m(self._scenario, end)
             raised_m.append(np.concatenate([xy_m, z_m[..., None]], axis=-1))
         return raised_m
-
-    def _warn_if_far_out(self, places_m: Annotated[Floats, "fix mover xyz"]) -> None:
-        if (bounds_m := self._scene.bounds_m) is None:
-            return
-        beyond_m = np.abs(places_m - np.clip(places_m, *bounds_m))[..., :2].max()
-        if beyond_m > _FAR_OUT_M:
-            (left, bottom), (right, top) = bounds_m[:, :2]
-            warn(
-                f"a position lies {beyond_m:,.0f} m outside the scene, where there is nothing: it "
-                f"spans x from {left:.0f} to {right:.0f} m, and y from {bottom:.0f} to {top:.0f} m"
-            )
 
     def _between_masts_db(self, tx_m: Annotated[Floats, "link xyz"]) -> Floats:
         starts_m, ends_m = np.broadcast_arrays(tx_m[:, None], tx_m)

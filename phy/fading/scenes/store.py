@@ -24,6 +24,7 @@ from ...network.course import Fixes
 from ...scenario import movers
 from ...scenario.scenario import Scenario
 from ...scenario.track_files import ENDS
+from .reports import warn_if_far_out
 from .solving import Solved, Solver, is_random
 
 _METHOD = 1  # raise it when a correction or a new ray tracer outdates the rays in the cache
@@ -50,9 +51,7 @@ class Kept(NamedTuple):
             arrays = _arrays(file[self.group])
         if _digest(arrays) != self.digest:
             raise InputError(f"{self.path} has changed while its rays were in use: run again")
-        arrays["gain"] = arrays["gain"][..., 0] + 1j * arrays["gain"][..., 1]
-        rays = Found._make(arrays[name] for name in Found._fields)
-        return Solved(arrays["source_m"], arrays["rx_m"], rays, arrays["mast_loss_db"])
+        return _solved(arrays)
 
     def copy_to(self, trace: h5py.File, realization: int) -> None:
         """Array by array, since HDF5's own copy would point at the other file's dimensions."""
@@ -91,7 +90,8 @@ def from_cache(scenario: Scenario, realizations: range, progress: bool) -> list[
             except InputError as error:
                 raise InputError(f"{error}; set XDG_CACHE_HOME to a place for the rays") from None
             path.unlink(missing_ok=True)
-            _save(solver.solve(realization), path, settings, scene)
+            about = {"settings": settings, "scene": scene, "span_m": solver.span_m}
+            _save(solver.solve(realization), path, about)
             kept.append(_kept(path, "rays", settings))
     return kept
 
@@ -137,12 +137,19 @@ def _kept(path: Path, name: str, settings: str) -> Kept:
         digest = _digest(arrays)
         if hdf5.attribute(file[name], "digest") != digest:
             raise InputError(f"{path}: /{name} is damaged; copy or generate it again")
-        scene = hdf5.text(file[name], "scene")
+        scene, span_m = hdf5.text(file[name], "scene"), list(file[name].attrs.get("span_m", ()))
+    warn_if_far_out(_solved(arrays), span_m)
     return Kept(path, name, digest, sum(x.nbytes for x in arrays.values()), scene)
 
 
 def _arrays(group: h5py.Group) -> dict[str, Array]:
     return {name: hdf5.read_array(group, name) for name in _AXES}
+
+
+def _solved(arrays: dict[str, Array]) -> Solved:
+    fields = arrays | {"gain": arrays["gain"][..., 0] + 1j * arrays["gain"][..., 1]}
+    rays = Found._make(fields[name] for name in Found._fields)
+    return Solved(arrays["source_m"], arrays["rx_m"], rays, arrays["mast_loss_db"])
 
 
 def _store(group: h5py.Group, arrays: dict[str, Array], about: Mapping[str, object]) -> None:
@@ -155,7 +162,7 @@ def _digest(arrays: dict[str, Array]) -> str:
     return short_digest([zlib.crc32(arrays[name].tobytes()) for name in _AXES])
 
 
-def _save(solved: Solved, path: Path, settings: str, scene: str) -> None:
+def _save(solved: Solved, path: Path, about: Mapping[str, object]) -> None:
     arrays = solved._asdict() | solved.rays._asdict()
     arrays["gain"] = np.stack([solved.rays.gain.real, solved.rays.gain.imag], axis=-1)
     try:
@@ -163,8 +170,7 @@ def _save(solved: Solved, path: Path, settings: str, scene: str) -> None:
             files.whole_file(path, force=False) as draft,
             h5py.File(draft, "w", libver=hdf5.LIBVER) as file,
         ):
-            about = {"settings": settings, "scene": scene, "digest": _digest(arrays)}
-            _store(file.create_group("rays"), arrays, about)
+            _store(file.create_group("rays"), arrays, {**about, "digest": _digest(arrays)})
     except InputError:
         if not path.exists():  # or else another process was quicker, and its rays serve
             raise

@@ -242,8 +242,29 @@ def test_a_fix_past_the_end_is_no_lost_path_but_a_stray_interferer_is_reported(g
     )
     with pytest.warns(SlotwaveWarning, match="no path to any receiver from 1 of 1 interferers"):
         generate(scenario.replace(interferers=aliens))
-    with pytest.warns(SlotwaveWarning, match="outside the scene"):
-        generate(in_scene("simple_street_canyon", [[3000, 0]], [[3100, 0]]))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"network": {"tx_positions_m": [[3000, 0]], "rx_positions_m": [[3100, 0]]}}, "outside"),
+        (
+            {
+                "mobility.model": "tracks",
+                "mobility.tracks": "time_s,mover,x_m,y_m\n0,rx0,45,4\n0.001,rx0,45.01,4\n",
+                "slots": 100,
+            },
+            "stands still",
+        ),
+    ],
+)
+def test_stored_rays_get_the_warnings_of_their_solve(generate, changes, message):
+    scenario = in_scene("simple_street_canyon", STREET[0][:1], [[45, 4]], changes)
+    with pytest.warns(SlotwaveWarning, match=message):
+        solved = generate(scenario)
+    for rays in (None, solved):  # from the cache, and from a trace
+        with pytest.warns(SlotwaveWarning, match=message):
+            generate(scenario, rays=rays)
 
 
 @pytest.mark.parametrize(
