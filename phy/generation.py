@@ -22,7 +22,7 @@ from .scenario import track_files
 from .scenario.motion_keys import is_scene_file
 from .scenario.scenario import Scenario, as_scenario, scenario_file
 from .scenario.settings import is_traced
-from .scenario.variants import as_drawn, standing
+from .scenario.variants import as_drawn
 
 
 def generate(
@@ -94,7 +94,7 @@ def generate(
     elif channel_model is None:
         from .engines.overstatement import warn_if_overstated
 
-        warn_if_overstated(standing(scenario))
+        warn_if_overstated(scenario)
     about = {"name": scenario.name, "scenario": scenario.to_toml(), **about_model}
     job = Job(drawn, world, chosen, about, channel_model, kept, resumable=repeatable)
     return produce(job, path, workers, scheduler, compress, force, progress)

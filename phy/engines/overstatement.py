@@ -12,7 +12,8 @@ from ..fading.radio_paths import GROUP_LINKS, Paths
 from ..link.leakage import leakage
 from ..network.link_budget import LinkBudget, link_budget
 from ..scenario.scenario import Scenario
-from ..scenario.variants import unchecked
+from ..scenario.settings import moves
+from ..scenario.variants import standing, unchecked
 from . import choosing
 
 MOST_OVERSTATED = 0.1
@@ -27,12 +28,13 @@ def warn_if_overstated(scenario: Scenario) -> None:
         return  # nothing can leak
     paths = scenario.network.links * (1 + scenario.interferers.count)
     sampled = min(max(1, _SAMPLED_PATHS // paths), scenario.realizations)
-    budgets = link_budget(scenario, range(sampled))
+    budgets, obstacle = link_budget(scenario, range(sampled)), _obstacle(scenario)
+    scenario = standing(scenario)
     if fading.time == "iid":  # standing still, the same fading serves with leakage and without
         scenario = unchecked(scenario, {"fading.time": "doppler", "fading.speed_kmh": 0.0})
     if not scenario.radio.leakage:
         if _quick_estimate(scenario, budgets) >= _SURELY_LESS:
-            _warn_of_ideal_subcarriers(scenario, budgets)
+            _warn_of_ideal_subcarriers(scenario, budgets, obstacle)
         return
     is_rough = scenario.antennas.most != (1, 1) and (
         scenario.rate.model == "nr" or fading.has_clusters
@@ -44,7 +46,18 @@ def warn_if_overstated(scenario: Scenario) -> None:
         )
 
 
-def _warn_of_ideal_subcarriers(scenario: Scenario, budgets: LinkBudget) -> None:
+def _obstacle(scenario: Scenario) -> str:
+    """Why this scenario would be refused with leakage, as the end of a sentence."""
+    if moves(scenario):
+        return ", which mobility does not support"
+    if scenario.network.coupling == "sinr":
+        return ", which needs network.coupling = 'collision'"
+    if scenario.fading.profile == "geometric" and scenario.fading.time == "iid":
+        return ", which needs fading.time = 'doppler'"
+    return ""
+
+
+def _warn_of_ideal_subcarriers(scenario: Scenario, budgets: LinkBudget, obstacle: str) -> None:
     links = _first_group(scenario)  # as in the trace, whose graph of a draw then serves here too
     realizations = range(ceil_div(_PROBE_LINKS, len(links)))
     # The loss lies with the few strong links, so the sample's SNRs are spread evenly over all.
@@ -55,12 +68,11 @@ def _warn_of_ideal_subcarriers(scenario: Scenario, budgets: LinkBudget) -> None:
     groups = [Paths(scenario, drawn.of(i), i, links) for i in realizations]
     leaky = unchecked(scenario, {"radio.leakage": True})
     ideal, real = (_mean_rate(variant, groups) for variant in (scenario, leaky))
-    is_coupled = scenario.network.coupling == "sinr"
     if ideal > (1 + MOST_OVERSTATED) * real:
         warn(
             "leakage between symbols and subcarriers is left out, which overstates the mean rate: "
             f"on a sample it is {ideal:.3g} bit/s/Hz, and {real:.3g} with radio.leakage = true"
-            + (", which needs network.coupling = 'collision'" if is_coupled else "")
+            + obstacle
         )
 
 

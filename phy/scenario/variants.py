@@ -20,7 +20,7 @@ def unchecked(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
 
 
 def standing(scenario: Scenario) -> Scenario:
-    """With everyone where they start, and the largest Doppler shift that motion gives a link."""
+    """Without motion or tracks, but with the largest Doppler shift that motion gives a link."""
     if not moves(scenario):
         return scenario
     speed_kmh = (movers.speeds_kmh(scenario, "rx") + movers.speeds_kmh(scenario, "tx")).max()

@@ -134,3 +134,18 @@ def test_leakage_is_refused_where_the_delays_are_unknown(generate):
         small("uma", {"radio.leakage": True, "fading": {"profile": "geometric", "time": "iid"}})
     with pytest.raises(InputError, match="not a channel_model"):
         generate(small("uma", {"radio.leakage": True}), channel_model=object())
+
+
+def test_the_warning_judges_a_link_where_its_track_is(generate):
+    def warnings_at(x_m):
+        rows = f"time_s,mover,x_m,y_m\n0,tx0,0,0\n0,rx0,{x_m},0\n1,rx0,{x_m + 1},0\n"
+        changes = {"fading.profile": "etu", "radio.subcarrier_spacing_khz": 60, "network.links": 1}
+        mobility = {"mobility": {"model": "tracks", "tracks": rows}}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            generate(small("epa", changes | mobility, slots=4))
+        return [text for each in caught if "overstates" in (text := str(each.message))]
+
+    (near,) = warnings_at(10)
+    assert "mobility does not support" in near
+    assert warnings_at(5000) == []  # noise limits it
