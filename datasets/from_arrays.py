@@ -9,11 +9,12 @@ import numpy as np
 from ..common.arrays import Floats, Ints
 from . import layout
 from .blocks import Block, Made
+from .contents import Header
 from .coupling import Coupling, CrossGains, encode
 from .layout import Shape
 from .quantizer import quantize
 from .trace import Trace
-from .writer import Header, write_blocks
+from .writer import write_blocks
 
 
 class Contents(NamedTuple):

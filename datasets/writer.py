@@ -4,94 +4,29 @@
 and a digest of each block that has been flushed, and is locked while a writer is at work.
 """
 
-import hashlib
 import itertools
-import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from importlib import metadata
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Annotated, NamedTuple, TypeVar
+from typing import IO, NamedTuple, TypeVar
 
 import h5py
 import numpy as np
 
 from ..common import files, hdf5
-from ..common.arrays import Floats, as_slice, ceil_div
-from ..common.dimensions import name_dimensions
 from ..common.errors import InputError, warn
 from ..common.progress import say, track
-from ..common.versions import source_digest
 from . import layout
-from .blocks import Block, Made, Tally, add_up, cover
-from .coupling import Coupling, CrossGains, lay_out_coupling, store_gains
-from .layout import Shape
+from .blocks import Block, Made, Tally
+from .contents import Header, file_size, lay_out, store_totals
 from .trace import Trace
 
 T = TypeVar("T")
 # Given the blocks still to be written, yields them in that order.
 Producer = Callable[[Iterator[Block]], Iterable[Made]]
-# A run of realizations, and the axes and values that each dataset has for them, by its path.
-BudgetParts = Iterable[tuple[range, Mapping[str, hdf5.Labelled]]]
 _HDF5_FAULTS = (OSError, KeyError, RuntimeError, ValueError)
-
-
-@dataclass(frozen=True)
-class Header:
-    """All that is known of a trace before its cells."""
-
-    shape: Shape
-    levels: Annotated[Floats, "level"] = field(repr=False)  # whose repr follows print options
-    unit: str
-    delta_min: float
-    provenance: Mapping[str, str | int | float]
-    block_links: int
-    block_slots: int  # a power of two
-    compress: bool = False
-    resumable: bool = True  # whether an equal header means equal cells
-    budgets: Callable[[], BudgetParts] = field(default=tuple, repr=False)
-    attach: Callable[[h5py.File], None] = field(default=lambda file: None, repr=False)
-    attached_bytes: int = 0  # of `budgets` and of what `attach` stores
-    coupling: Coupling | None = None
-    cross_gains: Callable[[], Iterable[CrossGains]] = field(default=tuple, repr=False)
-
-    @property
-    def most_chunk_slots(self) -> int:
-        """A chunk lies in one block that is written, and in one window that is read."""
-        window_slots = self.coupling.window_slots(self.shape) if self.coupling else self.block_slots
-        return min(self.block_slots, window_slots)
-
-    @property
-    def blocks(self) -> Iterator[Block]:
-        return cover(self.shape, self.block_links, self.block_slots)
-
-    @property
-    def block_count(self) -> int:
-        groups = ceil_div(self.shape.links, self.block_links)
-        return self.shape.realizations * groups * ceil_div(self.shape.slots, self.block_slots)
-
-    @property
-    def fingerprint(self) -> str:
-        text = json.dumps(
-            [repr(self), self.levels.tolist(), source_digest("common", "datasets", "phy")]
-        )
-        return hashlib.sha256(text.encode()).hexdigest()
-
-
-def file_size(
-    shape: Shape,
-    levels: Annotated[Floats, "level"],
-    block_slots: int,
-    coupling: Coupling | None = None,
-) -> int:
-    """Bytes on disk, without compression: padded chunks, their index, and the means."""
-    length = layout.chunk_slots(shape, block_slots)
-    chunks = shape.realizations * shape.links * ceil_div(shape.slots, length)
-    chunk_bytes = shape.channels * length * np.dtype(layout.index_type(levels)).itemsize + 80
-    means_bytes = 16 * shape.realizations * shape.links * shape.channels
-    return chunks * chunk_bytes + means_bytes + (coupling.size_bytes(shape) if coupling else 0)
 
 
 def check_room(path: Path, size_bytes: int) -> None:
@@ -198,12 +133,12 @@ class _Run:
             mode = "r+" if resumed else "w"
             file = h5py.File(self.draft, mode, libver=hdf5.LIBVER, rdcc_nbytes=0)
             if not resumed:
-                _lay_out(file, self.header)
+                lay_out(file, _with_sources_apart(self.header))
             tallies = self._fill(file, digests)
             if resumed:  # a kill can leave HDF5's index half written, so trust only what reads back
                 tallies = self._read_back(file, list(digests), tallies)
             with files.syncing(self.draft):
-                _store_totals(file, self.header, tallies)
+                store_totals(file, self.header, tallies)
             file.close()
         except _ProducerError as error:
             raise error.args[0] from None
@@ -212,7 +147,8 @@ class _Run:
             if resumed and not cause:
                 raise _DamagedDraftError from error
             cause = cause or str(error).splitlines()[0]
-            raise InputError(f"cannot write {self.draft}: {cause}; run again to resume") from None
+            advice = "; run again to resume" if self.header.resumable else ""
+            raise InputError(f"cannot write {self.draft}: {cause}{advice}") from None
         finally:
             if file:
                 with suppress(*_HDF5_FAULTS):
@@ -263,49 +199,9 @@ def _apart(items: Iterable[T]) -> Iterator[T]:
         raise _ProducerError(error) from error
 
 
-def _lay_out(file: h5py.File, header: Header) -> None:
-    shape = header.shape
-    file.attrs.update(header.provenance)
-    file.attrs["slotwave_version"] = metadata.version("slotwave")
-    levels = hdf5.store(file, "levels", ("level",), header.levels)
-    levels.attrs.update(unit=header.unit, delta_min=header.delta_min)
-    hdf5.create(
-        file,
-        "qos",
-        layout.AXES,
-        shape=shape,
-        dtype=layout.index_type(header.levels),
-        chunks=(1, 1, shape.channels, layout.chunk_slots(shape, header.most_chunk_slots)),
-        compress=header.compress,
+def _with_sources_apart(header: Header) -> Header:
+    return replace(
+        header,
+        budgets=lambda: _apart(header.budgets()),
+        cross_gains=lambda: _apart(header.cross_gains()),
     )
-    for realizations, fields in _apart(header.budgets()):
-        for name, (axes, values) in fields.items():
-            if name not in file:
-                whole = (shape.realizations, *values.shape[1:])
-                hdf5.create(file, name, axes, shape=whole, dtype=values.dtype)
-            file[name][as_slice(realizations)] = values
-    header.attach(file)
-    if header.coupling:
-        lay_out_coupling(file, shape, header.coupling, header.most_chunk_slots, header.compress)
-    for realization, gains in enumerate(_apart(header.cross_gains())):
-        store_gains(file, realization, gains)
-    file.flush()
-
-
-def _store_totals(file: h5py.File, header: Header, tallies: Iterator[Tally]) -> None:
-    means, dead, saturated, fading_sums = add_up(header.shape, header.blocks, tallies)
-    means /= header.shape.slots  # in place, as they may take 800 MB
-    for earlier in ("mean_qos", "coupling/fading_sum"):
-        if earlier in file:
-            del file[earlier]
-    if header.coupling:
-        hdf5.store(file, "coupling/fading_sum", layout.AXES[:1], np.asarray(fading_sums))
-    hdf5.store(file, "mean_qos", layout.AXES[:3], means)
-    file["qos"].attrs.update(dead_cells=dead, saturated_cells=saturated)
-    names = {
-        axis: layout.names_along(axis, header.provenance, header.shape) for axis in layout.AXES
-    }
-    name_dimensions(file, {axis: own for axis, own in names.items() if own})
-    is_new = "coupling" in file or "motion" in file
-    # Last, so that an unfinished file never passes for a trace.
-    file.attrs.update(format=layout.FORMAT, format_version=2 if is_new else 1)

@@ -1,14 +1,11 @@
-"""Choosing an engine, and the task that a worker runs on it."""
+"""Choosing an engine, and loading it."""
 
-from typing import NamedTuple, get_args
+from typing import get_args
 
 from ...common.errors import InputError, unknown, warn
-from ...datasets.blocks import Made
 from ..backend.types import ChannelModel
-from ..fading.radio_paths import Paths
 from ..scenario.scenario import Scenario
 from ..scenario.settings import is_traced
-from .coupled_fading import stored_fading
 from .interface import Engine, EngineName
 
 
@@ -43,20 +40,3 @@ def load(name: EngineName) -> Engine:
     from . import reference
 
     return reference
-
-
-class Task(NamedTuple):
-    engine: EngineName
-    paths: Paths
-    slots: range
-
-
-def run(task: Task) -> Made:
-    engine, (_, paths, slots) = load(task.engine), task
-    scenario = paths.scenario
-    if scenario.network.coupling == "collision":
-        return Made.of(engine.cells(paths, slots), None, scenario.qos.levels)
-    # A coupled block can be shorter than a piece, and i.i.d. draws begin where that does.
-    lead = slots.start % engine.piece_slots(scenario) if scenario.fading.time == "iid" else 0
-    qos = engine.cells(paths, range(slots.start - lead, slots.stop))[..., lead:]
-    return Made.of(qos, stored_fading(engine, paths, slots, lead), scenario.qos.levels)

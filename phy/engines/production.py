@@ -8,26 +8,26 @@ from pathlib import Path
 from typing import NamedTuple
 
 import h5py
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...common import cluster, files, hdf5, parallel
-from ...common.arrays import split
+from ...common.arrays import axes_of_fields, split
 from ...common.cluster import Client
 from ...common.progress import say
 from ...common.versions import short_digest
-from ...datasets import Trace, layout, writer
+from ...datasets import Trace, contents, layout, writer
 from ...datasets.blocks import Block, Made
 from ...datasets.coupling import Coupling
 from ..backend.types import ChannelModel
 from ..fading.radio_paths import GROUP_LINKS
 from ..fading.scenes.store import Kept
 from ..fading.worlds import World
-from ..network.link_budget import as_datasets
 from ..scenario import movers
 from ..scenario.motion_keys import CITIES
 from ..scenario.scenario import Scenario
 from ..scenario.settings import is_traced, moves
-from . import choosing, coupled_fading
+from . import choosing, coupled_fading, tasks
 from .interface import EngineName
 
 # Paths, each at one fix, whose worlds are held in memory at a time.
@@ -50,7 +50,7 @@ class Job(NamedTuple):
 def announce(scenario: Scenario, path: Path, compress: bool, progress: bool) -> None:
     """Say how large the trace will be, or refuse it if the disk has no room."""
     shape = scenario.shape
-    size_bytes = writer.file_size(
+    size_bytes = contents.file_size(
         shape, scenario.qos.levels, shape.window_slots, _coupling(scenario)
     )
     size_bytes += _motion_bytes(scenario)
@@ -76,7 +76,7 @@ def produce(
     if coupling:
         block_slots = coupled_fading.block_slots(scenario, coupling, most=block_slots)
 
-    def budgets() -> writer.BudgetParts:
+    def budgets() -> contents.BudgetParts:
         for realizations in split(range(scenario.realizations), batch):
             yield realizations, _budgets([world(r) for r in realizations], job.has_places)
 
@@ -86,11 +86,11 @@ def produce(
         for realization, kept in enumerate(job.solved):
             kept.copy_to(file, realization)
 
-    def task(block: Block) -> choosing.Task:
+    def task(block: Block) -> tasks.Task:
         paths = world(block.realization).paths(block.links, block.slots, job.channel_model)
-        return choosing.Task(job.engine, paths, block.slots)
+        return tasks.Task(job.engine, paths, block.slots)
 
-    header = writer.Header(
+    header = contents.Header(
         scenario.shape,
         scenario.qos.levels,
         unit=layout.DEFAULT_UNIT,
@@ -111,7 +111,7 @@ def produce(
     with cluster.connect(scheduler) as client, ExitStack() as at_end:
 
         def made(blocks: Iterator[Block]) -> Iterator[Made]:
-            cells = parallel.ordered_map(choosing.run, map(task, blocks), workers, client)
+            cells = parallel.ordered_map(tasks.run, map(task, blocks), workers, client)
             return at_end.enter_context(closing(cells))
 
         with threadpool_limits(1, "blas"):  # the workers already fill the cores
@@ -125,10 +125,25 @@ def _coupling(scenario: Scenario) -> Coupling | None:
 
 
 def _budgets(worlds: list[World], has_places: bool) -> dict[str, hdf5.Labelled]:
-    stored = as_datasets("link_budget", [world.budget for world in worlds])
+    stored = _as_datasets("link_budget", [world.budget for world in worlds])
     if worlds[0].moving:
-        stored |= as_datasets("motion", [world.moving for world in worlds])
+        stored |= _as_datasets("motion", [world.moving for world in worlds])
     return {name: x for name, x in stored.items() if has_places or name.endswith(("_db", "_dbm"))}
+
+
+def _as_datasets(group: str, records: Sequence[object]) -> dict[str, hdf5.Labelled]:
+    """Each field of some realizations' records, by its path in a trace.
+
+    Flags become bytes, which every HDF5 reader knows.
+    """
+    stored = {}
+    for name, axes in axes_of_fields(type(records[0])).items():
+        values = np.array([getattr(record, name) for record in records])
+        if values.dtype == bool:
+            values = values.astype(np.uint8)
+        if values.size:
+            stored[f"{group}/{name}"] = hdf5.Labelled(axes, values)
+    return stored
 
 
 def _motion_bytes(scenario: Scenario) -> int:

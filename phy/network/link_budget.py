@@ -1,15 +1,13 @@
 """The link budget: what is fixed for a realization, from positions to mean SNR."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.arrays import Bools, Floats, Ints, axes_of_fields
+from ...common.arrays import Bools, Floats, Ints
 from ...common.errors import InputError
-from ...common.hdf5 import Labelled
 from ..backend.random_streams import Purpose, stream
 from ..scenario.checks import range_of
 from ..scenario.scenario import Scenario
@@ -62,21 +60,6 @@ class LinkBudget:
     def of(self, index: int) -> "LinkBudget":
         """One realization's budget, without the first axis."""
         return LinkBudget(*(getattr(self, f.name)[index] for f in fields(self)))
-
-
-def as_datasets(group: str, records: Sequence[object]) -> dict[str, Labelled]:
-    """Each field of some realizations' records, by its path in a trace.
-
-    Flags become bytes, which every HDF5 reader knows.
-    """
-    stored = {}
-    for name, axes in axes_of_fields(type(records[0])).items():
-        values = np.array([getattr(record, name) for record in records])
-        if values.dtype == bool:
-            values = values.astype(np.uint8)
-        if values.size:
-            stored[f"{group}/{name}"] = Labelled(axes, values)
-    return stored
 
 
 class Links(NamedTuple):

@@ -98,7 +98,7 @@ def test_a_kill_between_link_and_unlink_leaves_the_trace_whole(tmp_path, monkeyp
             phy.generate(SCENARIO, path, progress=False)
     assert path.samefile(tmp_path / "t.h5.partial")
     before = path.read_bytes()
-    monkeypatch.setattr("slotwave.phy.engines.choosing.run", killed)
+    monkeypatch.setattr("slotwave.phy.engines.tasks.run", killed)
     with pytest.raises(KeyboardInterrupt):
         phy.generate(SCENARIO.replace(seed=seed), path, force=True, progress=False)
     assert path.read_bytes() == before

@@ -9,7 +9,7 @@ from helpers import DATA, assert_same
 
 from slotwave import datasets, mac, phy
 from slotwave.datasets import InputError, SlotwaveWarning
-from slotwave.phy.engines import choosing
+from slotwave.phy.engines import tasks
 
 SCENARIO = phy.Scenario.preset("subbands").replace(slots=50, realizations=3)
 
@@ -71,7 +71,7 @@ def test_damage_gets_one_clear_line(fresh, damage, message):
 def test_a_coupled_trace_resumes_and_its_fading_is_read_back(
     tmp_path, monkeypatch, generate, recwarn, is_damaged
 ):
-    run, path, computed = choosing.run, tmp_path / "a.h5", []
+    run, path, computed = tasks.run, tmp_path / "a.h5", []
 
     def fail(task):
         if task.paths.realization == 2:
@@ -79,12 +79,12 @@ def test_a_coupled_trace_resumes_and_its_fading_is_read_back(
         return run(task)
 
     whole = generate(SCENARIO)
-    monkeypatch.setattr(choosing, "run", fail)
+    monkeypatch.setattr(tasks, "run", fail)
     with pytest.raises(KeyboardInterrupt):
         phy.generate(SCENARIO, path, progress=False)
     with h5py.File(f"{path}.partial", "r+") as file:
         file["coupling/fading"][0, 0, 0, 0, 0, 0] += int(is_damaged)
-    monkeypatch.setattr(choosing, "run", lambda task: computed.append(task) or run(task))
+    monkeypatch.setattr(tasks, "run", lambda task: computed.append(task) or run(task))
     resumed = phy.generate(SCENARIO, path, progress=False)
     assert len(computed) == 2 + 6 * is_damaged
     assert any("was damaged" in str(warning.message) for warning in recwarn) == is_damaged

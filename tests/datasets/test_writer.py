@@ -15,7 +15,7 @@ from helpers import COMMAND, assert_same, refusal, slotwave, small, wait_for_blo
 from slotwave import datasets, mac, phy
 from slotwave.datasets import InputError, SlotwaveWarning
 from slotwave.datasets.from_arrays import store
-from slotwave.phy.engines import choosing
+from slotwave.phy.engines import tasks
 
 ARGUMENTS = ("generate", "rayleigh", "--realizations", 30, "--slots", 50_000, "--workers", 1)
 SCENARIO = small("epa-alien", realizations=6)
@@ -64,18 +64,18 @@ def test_a_full_disk_gets_one_line_and_resumes(tmp_path, whole, capsys):
 @pytest.fixture
 def interrupted(tmp_path, monkeypatch):
     """A run stopped after three realizations, and the list of those computed from then on."""
-    run, computed = choosing.run, []
+    run, computed = tasks.run, []
 
     def fail(task):
         if task.paths.realization == 3:
             raise KeyboardInterrupt
         return run(task)
 
-    monkeypatch.setattr(choosing, "run", fail)
+    monkeypatch.setattr(tasks, "run", fail)
     with pytest.raises(KeyboardInterrupt):
         phy.generate(SCENARIO, tmp_path / "a.h5", progress=False)
     monkeypatch.setattr(
-        choosing, "run", lambda task: computed.append(task.paths.realization) or run(task)
+        tasks, "run", lambda task: computed.append(task.paths.realization) or run(task)
     )
     return tmp_path / "a.h5", computed
 
@@ -146,7 +146,7 @@ def test_a_fault_of_the_system_is_not_taken_for_damage(interrupted, monkeypatch,
 
 
 def test_other_code_does_not_resume(interrupted, monkeypatch):
-    monkeypatch.setattr("slotwave.datasets.writer.source_digest", lambda *_: "an upgrade")
+    monkeypatch.setattr("slotwave.datasets.contents.source_digest", lambda *_: "an upgrade")
     with pytest.raises(InputError, match="different settings or code"):
         phy.generate(SCENARIO, interrupted[0], progress=False)
 

@@ -1,0 +1,26 @@
+"""What a worker runs: one block, on one engine."""
+
+from typing import NamedTuple
+
+from ...datasets.blocks import Made
+from ..fading.radio_paths import Paths
+from .choosing import load
+from .coupled_fading import stored_fading
+from .interface import EngineName
+
+
+class Task(NamedTuple):
+    engine: EngineName
+    paths: Paths
+    slots: range
+
+
+def run(task: Task) -> Made:
+    engine, (_, paths, slots) = load(task.engine), task
+    scenario = paths.scenario
+    if scenario.network.coupling == "collision":
+        return Made.of(engine.cells(paths, slots), None, scenario.qos.levels)
+    # A coupled block can be shorter than a piece, and i.i.d. draws begin where that does.
+    lead = slots.start % engine.piece_slots(scenario) if scenario.fading.time == "iid" else 0
+    qos = engine.cells(paths, range(slots.start - lead, slots.stop))[..., lead:]
+    return Made.of(qos, stored_fading(engine, paths, slots, lead), scenario.qos.levels)
