@@ -1,8 +1,4 @@
-"""Running a study. Each finished replay is a file, so an interrupted sweep loses little.
-
-A run's file is named after its settings and holds a digest of the code that made it. Those two
-alone decide whether it is used again.
-"""
+"""Running a study. Each finished replay is a file, so an interrupted sweep loses little."""
 
 from __future__ import annotations
 
@@ -24,21 +20,17 @@ from ...common import cluster, files, parallel
 from ...common.cluster import Client
 from ...common.display import write_csv
 from ...common.errors import warn
-from ...common.hdf5 import Attribute
 from ...common.progress import say
-from ...common.versions import installed_version, short_digest, source_digest
 from ...datasets import InputError, SlotwaveWarning, Trace
 from ...mac.medium.conditions import Conditions
 from ...mac.policies.registry import Policies
-from ...mac.policies.users_code import inspect_policy, shippable
+from ...mac.policies.users_code import shippable
 from ...mac.results.notes import troubles
 from .. import workspace
 from ..plots import style
+from . import stored
 from .figures import sweep_figures
 from .plan import Plan, Run, load_plan
-
-_ID = "[0-9a-f]" * 16
-_LIBRARIES = ("sionna-no-rt", "tensorflow", "numpy")
 
 
 class _Replay(NamedTuple):
@@ -92,25 +84,27 @@ def sweep(
     parallel.check_workers(workers)
     directory = files.output_directory(directory)
     table_path = files.output_path(directory / "results.csv", force, inputs=[study])
-    code = _code(plan)
-    with workspace.occupying(directory, [_ID]), cluster.connect(scheduler) as client:
-        modes = {p: p.stat().st_mode for p in (table_path, *_plots(directory)) if p.exists()}
+    codes = stored.code_digests(plan)
+    with workspace.occupying(directory, [stored.ID]), cluster.connect(scheduler) as client:
+        modes = {
+            p: p.stat().st_mode for p in (table_path, *stored.plot_paths(directory)) if p.exists()
+        }
         if force:
-            _discard(directory, table_path)
+            stored.discard(directory, table_path)
         else:
-            _require_own(directory, plan, code)
+            stored.require_own(directory, plan, codes)
         generate = functools.partial(
             phy.generate, workers=workers, scheduler=client, progress=progress
         )
         by_trace: dict[str, dict[str, Run]] = defaultdict(dict)
         for run in plan.runs:
-            by_trace[_trace_name(run)][run.id] = run
+            by_trace[stored.trace_name(run)][run.id] = run
         for number, (name, runs) in enumerate(by_trace.items(), start=1):
-            todo = [run for run in runs.values() if not _stored(directory, run).exists()]
+            todo = [run for run in runs.values() if not stored.run_path(directory, run).exists()]
             say(f"[{number}/{len(by_trace)}] {len(todo)} of {len(runs)} replays to run", progress)
             if todo or keep_traces:
                 trace = _trace(next(iter(runs.values())), directory, keep_traces, generate)
-                _replay_all(trace, todo, directory, code, workers, client)
+                _replay_all(trace, todo, directory, codes, workers, client)
             workspace.release(directory, name)
         table = _table(directory, plan, progress)
         for number, figure in enumerate(sweep_figures(plan, table), start=1):
@@ -122,75 +116,13 @@ def sweep(
     return table
 
 
-def _code(plan: Plan) -> str:
-    """What decides the results besides the settings: slotwave, its libraries, and the policies."""
-    policies = {run.policy_id: run.policy for run in plan.runs}
-    users = {name: inspect_policy(policy).digest for name, policy in policies.items()}
-    return short_digest([_trace_code(), source_digest("mac"), users])
-
-
-def _trace_code() -> list[str]:
-    return [source_digest("common", "datasets", "phy"), *map(installed_version, _LIBRARIES)]
-
-
-def _trace_name(run: Run) -> str:
-    return short_digest([run.trace_id, _trace_code()])
-
-
-def _stored(directory: Path, run: Run) -> Path:
-    return directory / "runs" / f"{run.id}.h5"
-
-
-def _plots(directory: Path) -> list[Path]:
-    return [p for p in directory.glob("plot-*.png") if re.fullmatch(r"plot-[1-9]\d?", p.stem)]
-
-
-def _discard(directory: Path, table_path: Path) -> None:
-    """Delete what an earlier sweep wrote, and nothing else."""
-    runs = list(directory.glob(f"runs/{_ID}.h5"))
-    for path in (
-        table_path,
-        *(plot for plot in _plots(directory) if runs and not plot.is_symlink()),
-        *directory.glob(f"traces/{_ID}.h5"),
-        *workspace.working_files(directory, _ID),
-        *files.hidden_drafts(directory / "runs"),
-        *runs,  # last, since they show whose the plots are
-    ):
-        path.unlink(missing_ok=True)
-
-
-def _require_own(directory: Path, plan: Plan, code: str) -> None:
-    """Refuse to go on from work that this study and this code did not do."""
-    own_runs = {_stored(directory, run) for run in plan.runs}
-    own_traces = {_trace_name(run) for run in plan.runs}
-    runs = list(directory.glob(f"runs/{_ID}.h5"))
-    if not runs and (plots := _plots(directory)):
-        files.output_path(plots[0], force=False)
-    traces = {path.name.partition(".")[0] for path in workspace.working_files(directory, _ID)}
-    if not (own_runs.issuperset(runs) and own_traces.issuperset(traces)):
-        differs = "settings or code"
-    elif any(_code_of(path) != code for path in runs):
-        differs = "code (slotwave, a library, or a policy or what it imports)"
-    else:
-        return
-    raise InputError(
-        f"{directory} holds a sweep with different {differs}: "
-        "choose another directory, or discard it with --force"
-    )
-
-
-def _code_of(path: Path) -> Attribute | None:
-    try:
-        return mac.Results.load(path).provenance.get("code")
-    except InputError as error:
-        raise InputError(f"{error} (delete this file, and the sweep will run it again)") from None
-
-
 def _trace(
     run: Run, directory: Path, keep: bool, generate: Callable[[phy.Scenario, Path], Trace]
 ) -> Trace:
     """The name holds the scenario and the code, so a trace that has it is the right one."""
-    kept, wanted = (workspace.trace_path(directory, _trace_name(run), k) for k in (True, keep))
+    kept, wanted = (
+        workspace.trace_path(directory, stored.trace_name(run), k) for k in (True, keep)
+    )
     for path in (kept, wanted):
         if path.exists():
             return Trace(path)
@@ -201,7 +133,7 @@ def _replay_all(
     trace: Trace,
     runs: list[Run],
     directory: Path,
-    code: str,
+    codes: dict[str, str],
     workers: int | None,
     client: Client | None,
 ) -> None:
@@ -218,8 +150,9 @@ def _replay_all(
         for run in runs:  # `_table` repeats these, with the grid point
             warnings.filterwarnings("ignore", re.escape(f"{run.label}: "), SlotwaveWarning)
         for run, results in zip(runs, replays, strict=True):
-            signed = dataclasses.replace(results, provenance={**results.provenance, "code": code})
-            signed.save(_stored(directory, run))
+            provenance = {**results.provenance, "code": codes[run.id]}
+            signed = dataclasses.replace(results, provenance=provenance)
+            signed.save(stored.run_path(directory, run))
 
 
 def _replay(task: _Replay) -> mac.Results:
@@ -237,7 +170,7 @@ def _table(directory: Path, plan: Plan, progress: bool) -> pd.DataFrame:
     frames = []
     notes: dict[str, None] = {}
     for run in plan.runs:
-        results = mac.Results.load(_stored(directory, run))
+        results = mac.Results.load(stored.run_path(directory, run))
         point = ", ".join(f"{key} = {value}" for key, value in run.point.items())
         conditions = run.conditions.on(run.scenario.network.coupling)
         for trouble in troubles(run.policy, results[run.label], conditions):

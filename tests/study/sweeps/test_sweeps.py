@@ -61,6 +61,13 @@ def test_an_interrupted_sweep_resumes(sweep, monkeypatch):
     assert resumed.equals(sweep(name="whole"))
 
 
+def test_an_unfinished_sweep_takes_further_values_of_an_option(sweep, tmp_path):
+    sweep()
+    (tmp_path / "out/results.csv").unlink()
+    wider = STUDY.replace("[100, 200]", "[100, 200, 300]")
+    assert sweep(wider).equals(sweep(wider, name="whole"))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
