@@ -86,8 +86,8 @@ class TraceReader:
     def link_budget(self) -> dict[str, Array]:
         """Positions, losses and mean SNR by name, each with the realization as its first axis.
 
-        docs/formats.md lists them. It is empty for an imported trace. Where people move, it
-        holds for the start.
+        docs/formats.md lists them. It is empty for an imported table or array. Where people
+        move, it holds for the start.
         """
         return self._arrays("link_budget")
 
@@ -169,6 +169,12 @@ class TraceReader:
             if self._current_identity() != self._identity:
                 raise InputError(f"{self.path} has changed since it was opened: open it again")
             yield file
+
+
+def slot_duration_s(trace: TraceReader) -> float | None:
+    """How long a slot of the trace lasts, if it says so."""
+    seconds = trace.provenance.get("slot_duration_s")
+    return float(seconds) if isinstance(seconds, int | float) and 0 < seconds < np.inf else None
 
 
 def written_by_us(trace: TraceReader) -> bool:

@@ -11,7 +11,7 @@ from . import remarks
 from .assignment import empty_frame_share, optimal_sum, random_orthogonal_sum
 from .drift import drift_gain, stands_still
 from .layout import NO_PATH_DB
-from .reader import TraceReader, coupling_of, has_motion, read_motion
+from .reader import TraceReader, coupling_of, has_motion, read_motion, slot_duration_s
 from .stretches import stretch_gain, stretch_slots
 
 _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
@@ -99,8 +99,8 @@ def _spread(values: Array) -> dict[str, float]:
 def _summarize_motion(trace: TraceReader) -> dict[str, float]:
     """Of the first realization. The last fix may lie past the trace's end."""
     time_s, rx_m = read_motion(trace, "time_s"), read_motion(trace, "rx_position_m", 0)
-    slot_s = trace.provenance.get("slot_duration_s")
-    duration_s = trace.shape.slots * slot_s if isinstance(slot_s, float) else float(time_s[-1])
+    slot_s = slot_duration_s(trace)
+    duration_s = trace.shape.slots * slot_s if slot_s else float(time_s[-1])
     legs_m = np.linalg.norm(np.diff(rx_m, axis=0, prepend=rx_m[:1]), axis=2).mean(axis=1)
     return {
         "distance_m": float(np.interp(duration_s, time_s, legs_m.cumsum())),

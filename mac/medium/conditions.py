@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from typing import Literal, NamedTuple, cast, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ...common.arrays import Floats
 from ...common.errors import InputError, require_count, unknown
 from ...datasets import Trace
 from ...datasets.layout import MAX_SEED
+from ...datasets.reader import slot_duration_s
 from .sensing import Sensing
 
 # Purposes of the random streams, clear of those that the PHY numbers from 0.
@@ -111,7 +112,5 @@ def _is_number(value: object) -> bool:
 
 
 def slot_us(trace: Trace) -> float | None:
-    """How long a slot of the trace lasts, if it says so."""
-    seconds = trace.provenance.get("slot_duration_s")
-    is_duration = isinstance(seconds, int | float) and 0 < seconds < math.inf
-    return 1e6 * cast(float, seconds) if is_duration else None
+    seconds = slot_duration_s(trace)
+    return 1e6 * seconds if seconds else None
