@@ -14,9 +14,9 @@ from ...common.display import plot_text
 from ...common.errors import require_count
 from ...datasets import InputError, Trace
 from ...mac import Outcome
-from ...phy import Scenario
 from ...phy.network.sector_antenna import BORESIGHTS_DEG
 from . import style
+from .generated import mapped_scenario
 
 _MARKERS = "osDPv*Xp"
 
@@ -86,8 +86,7 @@ def _map(
 ) -> tuple[Axes, Annotated[Floats, "link xy"]]:
     """Draw the masts, their hexagons and sectors, and the links. Returns the receivers too."""
     require_count("realization", realization, 0, trace.shape.realizations - 1)
-    if "rx_position_m" not in trace.link_budget:
-        raise InputError(f"{trace.path} has no positions: only generated traces have them")
+    network = mapped_scenario(trace).network
     budget = {name: values[realization] for name, values in trace.link_budget.items()}
     ax, masts_m = style.axes(ax, (6, 5.4)), budget.get("site_position_m", budget["tx_position_m"])
     # Under wrap-around, a link from a copy of a site would lead off the map.
@@ -95,7 +94,6 @@ def _map(
     links = np.stack([budget["tx_position_m"], budget["rx_position_m"]], axis=1)[to_mast_m < 1]
     ax.add_collection(LineCollection(list(links), colors="#BBBBBB", linewidths=0.4))
     if "site_position_m" in budget:
-        network = Scenario.from_toml(str(trace.provenance["scenario"])).network
         corners_m = network.cell_radius_m * _bearings(np.arange(0, 361, 60))
         ax.add_collection(
             LineCollection(list(masts_m[:, None] + corners_m), colors="#777777", linewidths=0.6)

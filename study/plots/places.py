@@ -19,6 +19,7 @@ from ...phy.network.link_budget import lossless_snr_db
 from ...phy.scenario import movers
 from ...phy.scenario.track_files import ENDS
 from . import style
+from .generated import mapped_scenario
 
 _PIXELS, _COVERAGE_CELLS = 700, 160  # along a side
 _ROOFS = LinearSegmentedColormap.from_list("roofs", ["#DDDDDD", "#888888"])
@@ -38,7 +39,7 @@ def plot_tracks(trace: Trace, ax: Axes | None = None, *, realization: int = 0) -
     >>> study.plot_tracks(trace).get_xlabel()
     'x [m]'
     """
-    scenario, ways_m = _scenario(trace), _ways_m(trace, realization)
+    scenario, ways_m = mapped_scenario(trace), _ways_m(trace, realization)
     corners_m = _square_about(np.concatenate([*ways_m.values()], axis=1), 15)
     ax = _map(trace, _scene(scenario) if scenario.ray_tracing.scene else None, ax, corners_m)
     for end, marker in (("tx", "^"), ("rx", "o"), ("interferer", "X")):
@@ -81,7 +82,7 @@ def plot_coverage(
     >>> study.plot_coverage(trace).get_title()
     'Link 0'
     """
-    scenario, ways_m = _scenario(trace), _ways_m(trace, realization)
+    scenario, ways_m = mapped_scenario(trace), _ways_m(trace, realization)
     require_count("link", link, 0, trace.shape.links - 1)
     if not scenario.ray_tracing.scene:
         raise InputError(f"{trace.path} has no ray_tracing.scene to map")
@@ -100,12 +101,6 @@ def plot_coverage(
     ax.plot(*tx_m, "k^", zorder=3)
     ax.set_title(f"Link {link}")
     return ax
-
-
-def _scenario(trace: Trace) -> Scenario:
-    if "scenario" not in trace.provenance:
-        raise InputError(f"{trace.path} has no positions: only generated traces have them")
-    return Scenario.from_toml(str(trace.provenance["scenario"]))
 
 
 def _scene(scenario: Scenario) -> Scene:

@@ -122,7 +122,7 @@ def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "alg
     """Draw Algorithm 1's packets, a bar each, split into exploration, auction and exploitation.
 
     Args:
-        results: Of `algorithm1` with numeric lengths, under the frame clock.
+        results: Of `algorithm1` with numeric lengths, under the frame clock and no price.
         ax: Where to draw. By default a new pyplot figure.
         policy: Its label in `results`.
 
@@ -139,7 +139,8 @@ def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "alg
     options = outcome.options
     c1, c2, rounds = options.get("c1"), options.get("c2"), options.get("auction_rounds")
     starts = outcome.packet_columns["slot"][outcome.packet_columns["realization"] == 0]
-    has_packet = options.get("clock") == "frame" and starts.size
+    is_priced = "mini_slot_share" in results.conditions  # then a round is not a frame long
+    has_packet = options.get("clock") == "frame" and not is_priced and starts.size
     if not (
         isinstance(c1, int)
         and isinstance(c2, int | float)
@@ -147,7 +148,8 @@ def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "alg
         and has_packet
     ):
         raise InputError(
-            "this plot needs a packet of algorithm1, with numeric lengths and the frame clock"
+            "this plot needs a packet of algorithm1, with numeric lengths, the frame clock and "
+            "no price on its mini-slots"
         )
     ax = style.axes(ax, (6.4, 3.2))
     overhead_slots = starts[0]  # exploration and auction, which are alike in every packet

@@ -14,10 +14,13 @@ from ...common.arrays import Array
 from ...common.display import plot_text
 from ...common.errors import require_count
 from ...datasets import InputError, Trace
-from ...datasets.assignment import match, resource_means
+from ...datasets.assignment import best_channels
+from ...datasets.reader import slot_duration_s
 from . import style
+from .generated import budget_field
 
-_SAMPLE_CELLS = 2**24
+_SAMPLE_CELLS, _SAMPLE_WINDOWS = 2**24, 16
+_LEAST_WINDOW_SLOTS = 10  # each window is a read of its own
 
 
 def plot_network(
@@ -44,9 +47,9 @@ def plot_network(
     ('x [m]', 'y [m]')
     """
     require_count("realization", realization, 0, trace.shape.realizations - 1)
-    tx_m, rx_m = (_field(trace, f"{end}_position_m")[realization] for end in ("tx", "rx"))
+    tx_m, rx_m = (budget_field(trace, f"{end}_position_m")[realization] for end in ("tx", "rx"))
     if allocation is None:
-        allocation = match(resource_means(trace.mean_qos[realization]))
+        allocation = best_channels(trace.mean_qos[realization])
     chosen = np.asarray(allocation)
     if chosen.shape != (len(tx_m),):
         raise InputError(f"allocation must hold a channel for each of the {len(tx_m)} links")
@@ -86,7 +89,8 @@ def plot_network(
     if "interferer_position_m" in trace.link_budget:
         kinds["X"] = "interferer"
         aliens = (
-            _field(trace, f"interferer_{name}")[realization] for name in ("position_m", "channel")
+            budget_field(trace, f"interferer_{name}")[realization]
+            for name in ("position_m", "channel")
         )
         for point, channel in zip(*aliens, strict=True):
             mark(point, channel, "X", 10, away=np.ones(2))
@@ -121,7 +125,8 @@ def plot_link_budget(trace: Trace, ax: Axes | None = None) -> Axes:
     ('Link length [m]', 'Mean SNR per subcarrier [dB]')
     """
     distance_m, snr_db, shadowing_db, los = (
-        _field(trace, name).ravel() for name in ("distance_m", "snr_db", "shadowing_db", "los")
+        budget_field(trace, name).ravel()
+        for name in ("distance_m", "snr_db", "shadowing_db", "los")
     )
     ax = style.axes(ax)
     colour = _next_colour(ax)
@@ -129,7 +134,7 @@ def plot_link_budget(trace: Trace, ax: Axes | None = None) -> Axes:
         distance_m, snr_db, s=9, alpha=0.5, linewidths=0, label=plot_text(trace.name), color=colour
     )
     order = distance_m.argsort()
-    has_more_terms = np.ptp(_field(trace, "antenna_gain_db")) or "indoor" in trace.link_budget
+    has_more_terms = np.ptp(budget_field(trace, "antenna_gain_db")) or "indoor" in trace.link_budget
     for state in () if has_more_terms else np.unique(los):
         links = order[los[order] == state]
         ax.plot(distance_m[links], (snr_db + shadowing_db)[links], linewidth=1, color=colour)
@@ -169,8 +174,7 @@ def plot_time_frequency(
     require_count("link", link, 0, trace.shape.links - 1)
     values = trace.levels[trace.read(realization, 0, min(slots, trace.shape.slots))[link]]
     ax = style.axes(ax, (6.4, 3.2))
-    slot_s = trace.provenance.get("slot_duration_s")
-    slot_ms = 1e3 * slot_s if isinstance(slot_s, int | float) else 0
+    slot_ms = 1e3 * (slot_duration_s(trace) or 0)
     end = values.shape[1] * (slot_ms or 1)
     image = ax.imshow(
         values,
@@ -189,7 +193,7 @@ def plot_qos_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     """Draw the cumulative distribution of the QoS over cells, in the trace's unit.
 
     Args:
-        trace: Of a large one, the first slots of every realization are taken.
+        trace: Of a large one, evenly spaced windows of every realization are taken.
         ax: Where to draw. By default a new pyplot figure.
 
     >>> from slotwave import phy, study
@@ -200,10 +204,11 @@ def plot_qos_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     ('QoS [bit/s/Hz]', 'Share of cells at or below')
     """
     realizations, links, channels, slots = trace.shape
-    stop = int(np.clip(_SAMPLE_CELLS // (realizations * links * channels), 1, slots))
+    windows = _windows(slots, max(_SAMPLE_CELLS // (realizations * links * channels), 1))
     counts = sum(
-        np.bincount(trace.read(r, 0, stop).ravel(), minlength=len(trace.levels))
+        np.bincount(trace.read(r, start, stop).ravel(), minlength=len(trace.levels))
         for r in range(realizations)
+        for start, stop in windows
     )
     ax = style.axes(ax)
     share = np.cumsum(counts) / np.sum(counts)
@@ -219,10 +224,14 @@ def plot_qos_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _field(trace: Trace, name: str) -> Array:
-    if name not in trace.link_budget:
-        raise InputError(f"{trace.path} has no /link_budget/{name}: only generated traces have one")
-    return trace.link_budget[name]
+def _windows(slots: int, most_slots: int) -> list[tuple[int, int]]:
+    """Starts and stops. They spread over the trace, since it changes where people move."""
+    if slots <= most_slots:
+        return [(0, slots)]
+    count = int(np.clip(most_slots // _LEAST_WINDOW_SLOTS, 1, _SAMPLE_WINDOWS))
+    length = most_slots // count
+    starts = np.linspace(0, slots - length, count).astype(int).tolist()
+    return [(start, start + length) for start in starts]
 
 
 def _channel_colour(channel: int) -> str:

@@ -23,7 +23,7 @@ _METRICS = {
 }
 _SINR_METRICS = {
     "spectral_efficiency": "Mean rate of a link [bit/s/Hz]",
-    "rate_p5": "5th percentile of the links' rates [bit/s/Hz]",
+    "rate_p5": "5th percentile of all links' rates [bit/s/Hz],\npooled, with no interval",
     "silent_share": "Share of silent links",
 }
 

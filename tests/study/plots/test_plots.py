@@ -7,7 +7,7 @@ from helpers import DATA, STUDY, small
 from matplotlib.figure import Figure
 
 from slotwave import datasets, mac, study
-from slotwave.study.plots import style, widgets
+from slotwave.study.plots import style, traces, widgets
 
 HOSTILE = "=<script>alert(1)</script> $\\oops{$"
 
@@ -67,3 +67,25 @@ def test_the_maps_of_cells_show_the_sinr_and_the_channels_that_were_used():
     collisions = mac.replay(trace, "random", coupling="collision", progress=False)["random"]
     with pytest.raises(datasets.InputError, match="under SINR"):
         study.plot_sharing(trace, outcome=collisions)
+
+
+def test_the_distribution_samples_a_large_trace_from_end_to_end(plain, monkeypatch):
+    monkeypatch.setattr(traces, "_SAMPLE_CELLS", 160)
+    rising = np.arange(4000).reshape(1, 1, 1, -1) // 1000
+    ax = study.plot_qos_distribution(plain(rising, [0, 1, 2, 3]), Figure().subplots())
+    assert ax.lines[0].get_ydata().tolist() == [0, 0.25, 0.5, 0.75, 1]
+
+
+@pytest.mark.parametrize("slots", [1, 15, 1001])
+def test_the_distribution_counts_each_cell_of_a_small_trace_once(plain, slots):
+    cells = np.random.default_rng(0).integers(3, size=(2, 2, 2, slots))
+    ax = study.plot_qos_distribution(plain(cells, [0, 1, 2]), Figure().subplots())
+    assert ax.lines[0].get_ydata()[1:] == pytest.approx([(cells <= q).mean() for q in range(3)])
+
+
+@pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
+def test_packets_are_not_drawn_by_the_frame_clock_where_a_price_replaces_it(plain):
+    trace = plain(np.ones((1, 2, 2, 5000), int), [0, 1])
+    results = mac.replay(trace, "algorithm1", mini_slot_share=0.01, progress=False)
+    with pytest.raises(datasets.InputError, match="no price"):
+        study.plot_packets(results)
