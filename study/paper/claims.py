@@ -102,6 +102,8 @@ def _verdict(holds: bool) -> str:
 def _within(values: Annotated[Floats, "realization"], low: float, high: float) -> str:
     """The verdict on whether the mean of `values` lies between two limits."""
     mean, half_width = confidence_interval(values)
+    if np.isnan(half_width):
+        return UNKNOWN
     if min(abs(mean - low), abs(mean - high)) < half_width:
         return CLOSE
     return _verdict(bool(low < mean < high))

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -41,3 +42,8 @@ def test_reproduce(tmp_path):
     assert not (tmp_path / "traces").exists()
     with pytest.raises(InputError, match="--force"):
         study.reproduce(tmp_path)
+
+
+def test_one_realization_decides_no_claim():
+    assert claims._within(np.array([0.5]), 0, 1) == claims.UNKNOWN
+    assert claims._within(np.array([0.5, 0.501]), 0, 1) == claims.HOLDS
