@@ -9,22 +9,22 @@ from .probes import temporary_trace
 
 _DROPS = 20  # of 570 users. A percentile's standard error is then at most 0.35 dB, or 0.15 of SINR
 _GAIN_TOLERANCE_DB, _SINR_TOLERANCE_DB = 2, 1
-_UMI = {
-    "path_loss.model": "umi-sc",
-    "network": {"site_distance_m": 200, "min_distance_m": 10},
-    "radio.tx_power_dbm": phy.Scenario.preset("uma-cells").radio.tx_power_dbm - (49 - 44),
-}
+_UMA_MAST_DBM, _UMI_MAST_DBM = 49, 44
 
 
 def calibration() -> Check:
     """The preset `uma-cells` and its UMi form, read back from their traces."""
     series, percent = [], np.array(standards.CALIBRATION_PERCENTILES)
-    for name, changes in (("UMa", {}), ("UMi", _UMI)):
+    uma = phy.Scenario.preset("uma-cells")
+    to_umi = {
+        "path_loss.model": "umi-sc",
+        "network": {"site_distance_m": 200, "min_distance_m": 10},
+        "radio.tx_power_dbm": uma.radio.tx_power_dbm - (_UMA_MAST_DBM - _UMI_MAST_DBM),
+    }
+    for name, changes in (("UMa", {}), ("UMi", to_umi)):
         # Only the mean gains count here, so the trace is as small as it can be.
         least = {"fading.profile": "none", "network.channels": 1}
-        scenario = phy.Scenario.preset("uma-cells").replace(
-            changes | least, slots=1, realizations=_DROPS
-        )
+        scenario = uma.replace(changes | least, slots=1, realizations=_DROPS)
         with temporary_trace(scenario) as trace:
             budget = trace.link_budget
             sinr_db = [trace.cross_gains(r).full_load_sinr_db() for r in range(_DROPS)]
