@@ -98,7 +98,7 @@ def test_windows_do_not_show(monkeypatch):
 def test_the_same_trace_under_collisions_is_its_cells_alone(plain):
     coupled = mac.replay(TRACE, ["hungarian", "random"], coupling="collision", progress=False)
     bare = mac.replay(plain(TRACE.read(), TRACE.levels), ["hungarian", "random"], progress=False)
-    assert coupled.table().equals(bare.table())
+    assert coupled.table().assign(mbps=np.nan).equals(bare.table())  # which has no bandwidth
     assert coupled.to_dict()["coupling"] == "collision"
 
 
