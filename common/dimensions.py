@@ -53,7 +53,7 @@ def _beside(array: h5py.Dataset, name: str) -> str:
 
 
 def _labelled_arrays(file: h5py.File) -> list[h5py.Dataset]:
-    """Without any scales of an earlier run."""
+    """Deletes the scales of an earlier run: the only datasets that we write without labels."""
     paths: list[str] = []
     file.visit(paths.append)
     arrays = []

@@ -35,7 +35,7 @@ class _Shown(str):
 
 
 class Settings(pydantic.BaseModel, metaclass=SettingsClass):
-    """Base of scenarios, policies and studies. Any fault is an `InputError` that names the key."""
+    """Base of scenarios, policies and import options. A fault is an `InputError` with its key."""
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

@@ -1,4 +1,4 @@
-"""What format version 2 adds: `/coupling`, from which a replay works out any SINR.
+"""Format version 2's `/coupling`, from which a replay works out any SINR.
 
 Every pair of a transmitter and a receiver has its mean gain, and the number of a fading series.
 Each link's row of `/coupling/fading` holds its own path's series, then some of the pool that cross

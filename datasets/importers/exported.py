@@ -1,4 +1,4 @@
-"""A table as `export` writes it, which must give its trace again."""
+"""A table as `export` writes it, which must give its cells again."""
 
 from typing import Annotated
 

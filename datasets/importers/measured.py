@@ -17,7 +17,7 @@ OPTIONS = ("quantity", "missing", "step", "max_level")
 REWARD_UNIT = "reward"
 DELTA_MIN_SHARE = 0.1  # of the range of rewards
 FINE_LEVELS = 4097
-RATE_STEP, RATE_TOP, _RATE_DELTA_MIN = 1 / 16, 12.0, 0.5  # as in the PHY's presets
+RATE_STEP, RATE_TOP, _RATE_DELTA_MIN = 1 / 16, 12.0, 0.5  # the PHY's defaults
 _LOWEST_USUAL_SINR_DB = -30
 
 

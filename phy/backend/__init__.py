@@ -1,8 +1,8 @@
 """Loading Sionna, feeding it our random streams, and correcting it.
 
 In:  a seed, and the TensorFlow and Sionna that are installed.
-Out: both libraries, ready to draw. Importing any module here but `random_streams` and `types`
-     loads them.
+Out: both libraries, ready to draw. Importing any module here but `random_streams`, `types`,
+     `imports` and `ray_tracer` loads them.
 
 It may import `common`, `datasets` and `scenario`.
 """

@@ -1,4 +1,4 @@
-"""The `sionna` engine: every sample goes through Sionna's and TensorFlow's own blocks."""
+"""The `sionna` engine: sample by sample, through Sionna's and TensorFlow's own blocks."""
 
 from collections.abc import Iterator
 from typing import Annotated, NamedTuple

@@ -1,4 +1,4 @@
-"""Channel impulse responses: the one door to every source of fading."""
+"""Channel impulse responses, from every source of fading but a scene in which people move."""
 
 import functools
 from typing import Annotated, NamedTuple

@@ -18,7 +18,7 @@ from ..backend.types import SionnaObject, Tensor
 
 
 class Taps(NamedTuple):
-    """Under the `rayleigh` profile tap k is the flat gain of the k-th channel."""
+    """Under a flat profile, tap k is the flat gain of the k-th channel."""
 
     gains: Annotated[Complexes, "path rx tx tap time"]
     delays_s: Annotated[Floats, "path tap"]

@@ -33,7 +33,7 @@ def fft_size(radio: Radio) -> int:
 
 
 class Air:
-    """Independent slots of link 0's fading, on one channel. `batch` numbers the draws."""
+    """Independent slots with link 0's antennas, on one channel. `batch` numbers the draws."""
 
     def __init__(self, scenario: Scenario, batch: int, slots: int) -> None:
         self.scenario = scenario = _as_links(scenario, slots)
@@ -152,7 +152,7 @@ class Air:
 
 
 def _as_links(scenario: Scenario, count: int) -> Scenario:
-    """A network whose `count` links are draws of link 0's, alone on one channel."""
+    """A network whose `count` links have link 0's antennas, each alone on one channel."""
     rx, tx = scenario.antennas.of(0)
     alone = {"network.channels": 1, "interferers.count": 0, "antennas.rx": rx, "antennas.tx": tx}
     return unchecked(standing(scenario), cycled_links(scenario, count) | alone)

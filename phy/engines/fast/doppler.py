@@ -57,7 +57,7 @@ def doppler_source(views: list[View], each_rays: list[Rays]) -> Source:
     gains, shifts_hz, scaled = map(np.concatenate, zip(*parts, strict=True))
     pairs = len(views[0].amplitudes) * each_rays[0].gains[..., 0, 0].size
 
-    def factors(piece: range, lag_slots: int = 0) -> Factors:
+    def factors(piece: range, lag_slots: int) -> Factors:
         first, skip = divmod(piece.start * per_slot, fit.tile)
         tiles = ceil_div(skip + len(piece) * per_slot, fit.tile)
         # Runs start at fixed tiles, so that no value depends on where a piece does.

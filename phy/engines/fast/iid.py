@@ -52,7 +52,7 @@ def iid_source(
         for start in slots[::length]
     }
 
-    def factors(piece: range, lag_slots: int = 0) -> Factors:
+    def factors(piece: range, lag_slots: int) -> Factors:
         tiles = ceil_div(len(piece), tile)
         right = aligned((len(views), tx, rx, independent, tiles, terms, width))
         right[..., :first, :] = 1

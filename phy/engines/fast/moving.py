@@ -29,7 +29,7 @@ def moving_source(views: list[View], responders: list[Respond], link: int) -> So
     each, pairs = len(views[0].channels), math.prod(paths.antennas_of(link))
     size = (each * len(views), pairs, 2 * paths.scenario.radio.subcarriers)
 
-    def factors(piece: range, lag_slots: int = 0) -> Factors:
+    def factors(piece: range, lag_slots: int) -> Factors:
         first, skip = divmod(piece.start * per_slot, fit.tile)
         tiles = ceil_div(skip + len(piece) * per_slot, fit.tile)
         knots = np.add.outer(fit.tile * (first + np.arange(tiles)), fit.knots).ravel()
@@ -109,7 +109,7 @@ def drifting(source: Source, views: list[View], link: int) -> Source:
     """I.i.d. draws, scaled slot by slot to the mean power that motion leaves them."""
     slot_s = views[0].paths.scenario.radio.slot_duration_s
 
-    def factors(piece: range, lag_slots: int = 0) -> Factors:
+    def factors(piece: range, lag_slots: int) -> Factors:
         drawn = source(piece, lag_slots)
         tiles, _, width = drawn.right.shape[2:]
         times_s = slot_s * (piece.start + np.arange(tiles * width))
