@@ -7,6 +7,8 @@ WANTED = --constraint constraints.txt --editable '$(1)'
 UV ?= $(BIN)/uv
 INSTALL = $(UV) pip install --python $(BIN)/python $(WANTED) \
 	|| $(BIN)/python -m pip install --no-compile $(WANTED)
+# So Python must keep what it compiles, which many containers forbid: each start would take seconds.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-long lint docs reference notebooks bench clean
 
