@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 WANTED = --constraint constraints.txt --editable '$(1)'
-# uv unpacks in parallel and compiles no bytecode, and so takes a fifth of pip's time. But it does
+# uv unpacks in parallel and compiles no bytecode, and so takes a quarter of pip's time. It does
 # not read pip's settings, such as a mirror: pip takes over if it fails, or with `make UV=false`.
 UV ?= $(BIN)/uv
 INSTALL = $(UV) pip install --python $(BIN)/python $(WANTED) \
