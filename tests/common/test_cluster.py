@@ -36,6 +36,7 @@ def client():
         yield made
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_same_trace_though_a_worker_is_killed(client, tmp_path, whole):
     path, victim = tmp_path / "a.h5", min(client.run(os.getpid).values())
 
