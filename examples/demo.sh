@@ -4,7 +4,7 @@ set -e
 
 echo
 echo "1. Generating 20 networks of 10 links on 10 channels, for 10 s each: 5G TDL-A"
-echo "   fading that is mostly static, and 4 interferers. A first run compiles, for up to 30 s."
+echo "   fading that is mostly static, and 4 interferers. A first run takes 30 s to start."
 slotwave generate selective -o out/trace.h5 --force \
     --realizations 20 --slots 40000 --set radio.symbols_per_slot=14 >/dev/null
 
