@@ -10,7 +10,7 @@ INSTALL = $(UV) pip install --python $(BIN)/python $(WANTED) \
 # So Python must keep what it compiles, which many containers forbid: each start would take seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long lint docs reference notebooks bench clean
+.PHONY: demo test test-long lint docs reference gallery notebooks bench clean
 
 demo: .venv/.core
 	@PATH="$(CURDIR)/$(BIN):$$PATH" sh examples/demo.sh
@@ -42,6 +42,9 @@ docs: .venv/.docs
 
 reference: .venv/.core
 	$(BIN)/python docs/site/reference.py
+
+gallery: .venv/.dev
+	$(BIN)/python docs/site/gallery.py notebooks/*.ipynb
 
 notebooks: .venv/.notebooks
 	$(BIN)/jupyter lab notebooks

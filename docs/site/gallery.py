@@ -1,0 +1,26 @@
+"""Run notebooks and store their outputs, which the site shows: `make gallery`."""
+
+import sys
+import tempfile
+
+import nbclient
+import nbformat
+
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def store(path: str) -> None:
+    notebook = nbformat.read(path, as_version=4)
+    with tempfile.TemporaryDirectory() as folder:
+        nbclient.execute(
+            notebook, folder, record_timing=False, coalesce_streams=True, store_widget_state=False
+        )
+    for cell in notebook.cells:
+        if any(WIDGET in output.get("data", {}) for output in cell.get("outputs", [])):
+            cell.outputs = []  # a slider needs a live kernel
+    nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    for path in sys.argv[1:]:
+        store(path)
