@@ -174,14 +174,13 @@ def describe(results: Results) -> Description:
         key.append("± is a 95 % interval, and comparisons are paired by realization.")
     bandwidth = _bandwidth(results)
     if not math.isnan(bandwidth.useful_mhz):
-        rate = "the NR rate" if bandwidth.is_nr_rate else "Shannon's rate"
-        key.append(f"Mbit/s is of all links together, at {rate}.")
-    title = f"{results.name}: {size}. {conditions_text(results)}".rstrip()
+        key.append(f"Mbit/s is of all links together, at {bandwidth.rate}.")
+    title = f"{results.name}: {size}. {conditions_text(results)}"
     return Description(title, rows, " ".join(key))
 
 
 def conditions_text(results: Results) -> str:
-    """The coupling, the sensing errors and the price, where there are any."""
+    """Any coupling and sensing errors, and the price. A figure has no notes to say them."""
     conditions, sentences = results.conditions, []
     if is_sinr(results):
         sentences.append("SINR, sensing from {sensing_threshold_db:g} dB.".format_map(conditions))
@@ -192,4 +191,6 @@ def conditions_text(results: Results) -> str:
     if "mini_slot_share" in conditions:
         in_us = f" ({conditions['mini_slot_us']:.3g} us)" if "mini_slot_us" in conditions else ""
         sentences.append(f"A mini-slot takes {conditions['mini_slot_share']:.3g} slots{in_us}.")
+    else:
+        sentences.append("Signalling has no price.")
     return " ".join(sentences)

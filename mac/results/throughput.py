@@ -15,7 +15,7 @@ class Bandwidth(NamedTuple):
     """What turns a rate into a throughput: Mbit/s = bit/s/Hz x `useful_mhz`."""
 
     useful_mhz: float = math.nan  # a channel's resource elements a microsecond
-    is_nr_rate: bool = False
+    rate: str = ""  # in words
 
 
 def bandwidth_of(unit: str, provenance: Mapping[str, Attribute]) -> Bandwidth:
@@ -29,7 +29,17 @@ def bandwidth_of(unit: str, provenance: Mapping[str, Attribute]) -> Bandwidth:
             settings = json.loads(str(provenance["settings"]))  # of imported rays
         radio = settings["radio"]
         width_mhz = float(radio["subcarriers"]) * float(radio["subcarrier_spacing_khz"]) / 1e3
-        is_nr_rate = settings["rate"]["model"] == "nr"
+        rate = _rate_in_words(**settings["rate"])
     except (KeyError, TypeError, ValueError):  # another program may use these names its own way
         return Bandwidth()
-    return Bandwidth(_USEFUL_SHARE * width_mhz, is_nr_rate)
+    return Bandwidth(_USEFUL_SHARE * width_mhz, rate)
+
+
+def _rate_in_words(
+    model: str, gap_db: float = 0, cap_bps_hz: float | None = None, **_: object
+) -> str:
+    if model == "nr":
+        return "the NR rate"
+    losses = [f"a gap of {gap_db:g} dB"] if gap_db else []
+    losses += [f"a cap of {cap_bps_hz:.3g} bit/s/Hz"] if cap_bps_hz else []
+    return "Shannon's rate" + (f" with {' and '.join(losses)}" if losses else "")

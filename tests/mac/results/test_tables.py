@@ -17,7 +17,15 @@ def test_mbps_counts_the_prefix(generate):
     results = mac.replay(generate(one_link(15, changes, slots=10)), "hungarian", progress=False)
     mbps = np.log2(1 + 10**1.5) * 168e3 / 1e6
     assert results.to_dict()["policies"]["hungarian"]["mbps"] == pytest.approx(mbps, rel=1e-3)
-    assert "at Shannon's rate" in describe(results).key
+    assert describe(results).key.endswith("at Shannon's rate.")
+
+
+def test_the_table_names_a_gap_a_cap_and_a_missing_price(generate):
+    trace = generate(one_link(15, {"rate": {"gap_db": 6, "cap_bps_hz": 3}}, slots=10))
+    free, paid = (mac.replay(trace, "random", mini_slot_us=us, progress=False) for us in (None, 9))
+    assert describe(free).key.endswith("with a gap of 6 dB and a cap of 3 bit/s/Hz.")
+    assert "Signalling has no price" in describe(free).title
+    assert "no price" not in describe(paid).title
 
 
 def test_mbps_follows_the_scenario_also_of_rays_and_of_a_released_file(generate, fresh):
