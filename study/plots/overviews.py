@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -43,12 +42,9 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
     if relative:
         regret.set_ylabel("Regret [slots of the yardstick]")
     over_time.set_xlim(0, max(results[label].slots[-1] for label in results))
-    over_time.set_title(
-        f"The yardstick is {yardstick_name(results)}, in each realization. "
-        "Bands: 90 % and 95 % intervals.",
-        loc="left",
-        fontsize="small",
-    )
+    bands = ", in each realization. Bands: 90 % and 95 % intervals" * _has_intervals(results)
+    key = f"The yardstick is {yardstick_name(results)}{bands}."
+    over_time.set_title(key, loc="left", fontsize="small")
     labels = [_with_headlines(marked(p, results[p]), figures[p]) for p in results]
     legend = over_time.legend(
         over_time.lines, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
@@ -58,6 +54,10 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
     if lead:
         _plot_leads(results, figures, lead[0])
     return figure
+
+
+def _has_intervals(results: Results) -> bool:
+    return all(len(results[label].optimum) > 1 for label in results)
 
 
 def _with_headlines(label: str, figures: Figures) -> str:
@@ -79,7 +79,8 @@ def _plot_leads(results: Results, figures: Mapping[str, Figures], ax: Axes) -> N
     for row, (label, look) in enumerate(zip(others, looks, strict=True)):
         points, half_width = (100 * figures[label][f"efficiency_lead{s}"] for s in ("", "_ci95"))
         ax.barh(row, points, height=0.6, color=look["color"], alpha=0.55)
-        ax.errorbar(points, row, xerr=np.nan_to_num(half_width), color="black", capsize=3)
+        if not math.isnan(half_width):
+            ax.errorbar(points, row, xerr=half_width, color="black", capsize=3)
         ticks.append(with_interval(points, half_width, "+.1f"))
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(range(len(others)), [plot_text(marked(p, results[p])) for p in others])
@@ -89,14 +90,16 @@ def _plot_leads(results: Results, figures: Mapping[str, Figures], ax: Axes) -> N
     values.spines["right"].set_visible(False)
     for side in (ax, values):
         side.tick_params(axis="y", length=0)
-    style.label(ax, f"Points of the yardstick over {first},\nwith paired 95 % intervals", "", False)
+    intervals = ",\nwith paired 95 % intervals" * _has_intervals(results)
+    style.label(ax, f"Points of the yardstick over {first}{intervals}", "", False)
 
 
 def trace_figure(trace: Trace, realization: int = 0, link: int = 0) -> Figure:
     """One network's means and one link's fading, over all cells' distribution and any map."""
     require_count("realization", realization, 0, trace.shape.realizations - 1)
     figure, (means, fading, distribution, place) = style.figure(2, 2, (5.4, 4))
-    figure.suptitle(plot_text(f"{trace.name}: realization {realization}"), x=0.01, ha="left")
+    alone = ". QoS is that of a link alone on its channel" * (trace.coupling == "sinr")
+    figure.suptitle(plot_text(f"{trace.name}: realization {realization}{alone}"), x=0.01, ha="left")
     _plot_means(trace, means, realization)
     plot_time_frequency(trace, fading, link=link, realization=realization, slots=_SLOTS_SHOWN)
     plot_qos_distribution(trace, distribution)

@@ -63,6 +63,8 @@ def test_a_trace_shows_its_means_and_their_best_allocation(plain):
 def test_a_generated_trace_gets_a_map(name):
     figure = overviews.trace_figure(datasets.Trace(DATA / f"{name}.h5"))
     assert figure.axes[3].get_xlabel() == "x [m]"
+    is_sinr = datasets.Trace(DATA / f"{name}.h5").coupling == "sinr"
+    assert ("alone on its channel" in figure.get_suptitle()) == is_sinr
 
 
 def test_a_scene_that_cannot_be_loaded_still_gets_a_map(monkeypatch):
@@ -72,3 +74,12 @@ def test_a_scene_that_cannot_be_loaded_still_gets_a_map(monkeypatch):
     monkeypatch.setattr(overviews, "plot_tracks", refuse)
     figure = overviews.trace_figure(datasets.Trace(DATA / "trace-v2-motion.h5"))
     assert figure.axes[3].get_xlabel() == "x [m]"
+
+
+@pytest.mark.parametrize("realizations", [1, 2])
+def test_only_several_realizations_claim_intervals(plain, realizations):
+    trace = plain(np.ones((realizations, 2, 2, 20), int), [0, 1])
+    figure = overviews.results_figure(mac.replay(trace, ["greedy", "random"], progress=False))
+    over_time, _, leads = figure.axes
+    claims = "intervals" in over_time.get_title("left"), "intervals" in leads.get_xlabel()
+    assert (*claims, bool(leads.collections)) == (realizations > 1,) * 3
