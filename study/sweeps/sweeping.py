@@ -83,7 +83,12 @@ def sweep(
     plan = load_plan(study, policies)
     parallel.check_workers(workers)
     directory = files.output_directory(directory)
-    table_path = files.output_path(directory / "results.csv", force, inputs=[study])
+    table_path = files.output_path(directory / "results.csv", force=True, inputs=[study])
+    if table_path.exists() and not force:
+        raise InputError(
+            f"{table_path} exists: delete that file to extend its sweep, choose another "
+            "directory, or discard all its runs with --force"
+        )
     codes = stored.code_digests(plan)
     with workspace.occupying(directory, [stored.ID]), cluster.connect(scheduler) as client:
         modes = {
