@@ -20,10 +20,10 @@ slotwave replay out/trace.h5 -o out/results.h5 --plot out/results.png --force --
 cat <<'END'
 
 Learning pays, even with no messages. Algorithm 1 comes within a few points of
-hungarian, a controller that knows every channel. Only avoiding collisions, as
-random-orthogonal does, loses far more. This takes a short auction: here the
-paper's would use most of the air. In out/results.png, the dips are where links
-explore and bid.
+hungarian, a controller that knows every channel's mean. Only avoiding
+collisions, as random-orthogonal does, loses far more. This takes a short
+auction: here the paper's would use most of the air. In out/results.png, the
+dips are where links explore and bid.
 
 Try next, after `source .venv/bin/activate`:
 
