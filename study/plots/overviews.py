@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ...common.display import plot_text
 from ...common.errors import require_count
@@ -19,7 +18,7 @@ from . import style
 from .cells import plot_cells
 from .places import plot_tracks
 from .results import plot_regret, plot_spectral_efficiency
-from .traces import plot_network, plot_qos_distribution, plot_time_frequency
+from .traces import name_ticks, plot_network, plot_qos_distribution, plot_time_frequency
 
 _SLOTS_SHOWN = 5000
 
@@ -128,6 +127,8 @@ def _plot_means(trace: Trace, ax: Axes, realization: int) -> None:
         size = min(6, 150 / max(means.shape))
         ax.plot(best_channels(means), "o", color="white", markeredgecolor="black", markersize=size)
         ax.set_title("Dots: the best fixed allocation", loc="left", fontsize="medium")
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    name_ticks(ax.xaxis, trace, "link")
+    name_ticks(ax.yaxis, trace, "channel")
+    if "link_names" in trace.provenance:
+        ax.tick_params(axis="x", labelrotation=90)
     style.label(ax, "Link", "Channel", grid=False)

@@ -58,7 +58,8 @@ def plot_tracks(trace: Trace, ax: Axes | None = None, *, realization: int = 0) -
         Line2D([], [], color="grey", marker=marker, linestyle="", label=kind)
         for marker, kind in kinds.items()
     ]
-    style.legend_below(ax, 3, handles=handles[: 2 + bool(scenario.interferers.count)])
+    numbers = Line2D([], [], linestyle="", label="numbers: link")
+    style.legend_below(ax, 4, handles=[*handles[: 2 + bool(scenario.interferers.count)], numbers])
     return ax
 
 

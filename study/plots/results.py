@@ -110,8 +110,7 @@ def plot_spectral_efficiency(
             links = outcome.link_rate.shape[1]
             rate = 100 * ratio(links * rate, outcome.optimum[:, None])
         _curve(ax, outcome.slots, rate, marked(label, outcome), look, linewidth=1)
-    low, high = ax.get_ylim()
-    ax.set_ylim(min(0, low), high + 0.04 * abs(high))
+    _frame_the_means(ax)
     what = "Spectral efficiency" if results.unit == "bit/s/Hz" else "Mean reward"
     quantity = "Sum rate [% of the yardstick]" if relative else f"{what} per link [{results.unit}]"
     _finish(ax, quantity, legend)
@@ -215,6 +214,16 @@ def _curve(
         )
     ax.plot(slots, mean, label=plot_text(label), linewidth=linewidth, **look)
     return float((mean - half).min()), float((mean + half).max())
+
+
+def _frame_the_means(ax: Axes) -> None:
+    """From 0. The bands of a few realizations may leave the frame, or they would flatten all."""
+    means = np.ma.masked_invalid(np.concatenate([line.get_ydata() for line in ax.lines]))
+    low, high = ax.get_ylim()
+    if means.count() and (span := max(means.max(), 0) - min(means.min(), 0)):
+        low = max(low, means.min() - span / 4) if means.min() < 0 else 0
+        high = min(high, means.max() + span / 4)
+    ax.set_ylim(min(0, low), high + 0.04 * abs(high))
 
 
 def _finish(ax: Axes, quantity: str, legend: bool) -> None:

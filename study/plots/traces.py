@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from ...common.display import plot_text
 from ...common.errors import require_count
 from ...datasets import InputError, Trace
 from ...datasets.assignment import best_channels
+from ...datasets.layout import AXES, names_along
 from ...datasets.reader import slot_duration_s
 from . import style
 from .generated import budget_field
@@ -183,8 +185,9 @@ def plot_time_frequency(
         extent=(0, end, -0.5, len(values) - 0.5),
         interpolation="nearest",
     )
-    ax.figure.colorbar(image, ax=ax, label=plot_text(f"QoS of link {link} [{trace.unit}]"))
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    name = _names(trace, "link")[link]
+    ax.figure.colorbar(image, ax=ax, label=plot_text(f"QoS of link {name} [{trace.unit}]"))
+    name_ticks(ax.yaxis, trace, "channel")
     style.label(ax, "Time [ms]" if slot_ms else "Time [slots]", "Channel", grid=False)
     return ax
 
@@ -222,6 +225,20 @@ def plot_qos_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     style.label(ax, f"QoS [{trace.unit}]", "Share of cells at or below")
     style.legend_below(ax)
     return ax
+
+
+def name_ticks(axis: Axis, trace: Trace, along: Literal["link", "channel"]) -> None:
+    names = _names(trace, along)
+    axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axis.set_major_formatter(
+        lambda place, _: plot_text(names[int(place)]) if 0 <= place < len(names) else ""
+    )
+
+
+def _names(trace: Trace, along: Literal["link", "channel"]) -> list[str]:
+    """Those that an import kept, or else the numbers."""
+    numbers = range(trace.shape[AXES.index(along)])
+    return names_along(along, trace.provenance, trace.shape) or list(map(str, numbers))
 
 
 def _windows(slots: int, most_slots: int) -> list[tuple[int, int]]:

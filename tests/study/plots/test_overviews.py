@@ -83,3 +83,22 @@ def test_only_several_realizations_claim_intervals(plain, realizations):
     over_time, _, leads = figure.axes
     claims = "intervals" in over_time.get_title("left"), "intervals" in leads.get_xlabel()
     assert (*claims, bool(leads.collections)) == (realizations > 1,) * 3
+
+
+def test_a_trace_shows_the_names_that_its_import_kept(tmp_path):
+    rows = [f"{t},{link},{k},{t}" for t in (0, 1) for link in ("a", HOSTILE) for k in (11, 26)]
+    (tmp_path / "log.csv").write_text("\n".join(["slot,link,channel,reward", *rows]))
+    trace = datasets.import_trace(tmp_path / "log.csv", tmp_path / "a.h5", progress=False)
+    figure = overviews.trace_figure(trace)
+    figure.savefig(io.BytesIO())
+    for ax in figure.axes[:2]:
+        assert [text for tick in ax.get_yticklabels() if (text := tick.get_text())] == ["11", "26"]
+    assert "a" in [tick.get_text() for tick in figure.axes[0].get_xticklabels()]
+
+
+def test_the_bands_of_two_realizations_do_not_flatten_the_means(plain):
+    trace = plain(np.repeat([1, 3], 10).reshape(2, 1, 1, 10), np.arange(4.0))
+    results = mac.replay(trace, "hungarian", progress=False)
+    low, high = study.plot_spectral_efficiency(results, Figure().subplots()).get_ylim()
+    assert low == 0
+    assert 2 < high < 3  # the band reaches 2 + 12.7
