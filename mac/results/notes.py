@@ -47,6 +47,7 @@ def notes_on(
             "" if price else _free_air_time(trace, outcome, frame),
             f"under collisions it {fallback}" if fallback and not is_sinr else "",
             f"shielded from sensing errors: {shield}" if shield else "",
+            *failures(policy, outcome, conditions),
         )
         notes += [f"{label}: {text}" for text in about if text]
     central = [label for label, policy in policies.items() if traits_of(policy).is_central]
@@ -129,6 +130,11 @@ def price_troubles(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
             f"its signalling cannot fit: at {WIFI_SLOT_US} us a mini-slot it needs {share:,.0%} of "
             f"the air; charge for it with mini_slot_us (--mini-slot-us {WIFI_SLOT_US})"
         )
+
+
+def failures(policy: Policy, outcome: Outcome, conditions: Conditions) -> list[str]:
+    """The `troubles` without their advice, since a warning does not stay with the results."""
+    return [trouble.partition(";")[0] for trouble in troubles(policy, outcome, conditions)]
 
 
 def troubles(policy: Policy, outcome: Outcome, conditions: Conditions) -> Iterator[str]:

@@ -25,7 +25,7 @@ from ...datasets import InputError, SlotwaveWarning, Trace
 from ...mac.medium.conditions import Conditions
 from ...mac.policies.registry import Policies
 from ...mac.policies.users_code import shippable
-from ...mac.results.notes import troubles
+from ...mac.results.notes import failures, troubles
 from .. import workspace
 from ..plots import style
 from . import stored
@@ -180,8 +180,9 @@ def _table(directory: Path, plan: Plan, progress: bool) -> pd.DataFrame:
         conditions = run.conditions.on(run.scenario.network.coupling)
         for trouble in troubles(run.policy, results[run.label], conditions):
             warn(f"{run.label} ({point or 'every point'}): {trouble}")
-        # The study file sets the options, so there is no need to repeat those.
-        notes |= {note: None for note in results.notes if ": run with " not in note}
+        # There is no need to repeat those, or the options, which the study file sets.
+        said = (": run with ", *failures(run.policy, results[run.label], conditions))
+        notes |= {note: None for note in results.notes if not any(x in note for x in said)}
         rows = results.table()
         for position, key in enumerate(plan.keys):
             value = run.point.get(key)

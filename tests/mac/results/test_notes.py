@@ -100,3 +100,11 @@ def test_dead_links_and_a_trace_of_zeros(fresh):
     values[0], values[1, 1, 77] = 1, 1
     with pytest.warns(SlotwaveWarning, match="1 of 3 links"):
         assert imported(values, fresh()).summary()["dead_links"] == 1
+
+
+def test_a_failure_stays_with_the_stored_results(plain, fresh):
+    trace, path = plain(np.ones((1, 2, 2, 50), int), [0, 1]), fresh()
+    with pytest.warns(SlotwaveWarning, match="use more slots"):
+        mac.replay(trace, "algorithm1", progress=False).save(path)
+    note = "algorithm1: the trace ended before its first exploitation phase"
+    assert note in mac.Results.load(path).notes
