@@ -27,7 +27,12 @@ def generate(
     seed: Seed = None,
     settings: ScenarioSettings = None,
     engine: Annotated[
-        str, Option(metavar="fast|sionna", help="The tuned path, or the reference.")
+        str,
+        Option(
+            metavar="fast|sionna",
+            help="The tuned path, or the reference.",
+            autocompletion=lambda: ["fast", "sionna"],
+        ),
     ] = "fast",
     workers: Workers = None,
     scheduler: Scheduler = None,

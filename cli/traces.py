@@ -73,6 +73,7 @@ def import_(
     """Turn a table, an array, a K7 log or an ns-3 trace into a trace."""
     from ..common.progress import say
     from ..datasets import import_trace
+    from ..datasets.summary import in_words
 
     options = given(
         quantity=quantity,
@@ -97,7 +98,7 @@ def import_(
         seed=seed,
     )
     trace = import_trace(file, output, force=force, progress=True, **options)
-    say("Imported {} realizations x {} links x {} channels x {:,} slots".format(*trace.shape))
+    say(f"Imported {in_words(trace.shape)}")
     print(trace.path)
 
 

@@ -31,7 +31,7 @@ def on_drift(sampled_gain: float, stretch_gain: float | None, stretch_slots: int
         return ""
     return (
         "the channels drift with time, but the yardstick is the best fixed allocation: "
-        f"{better} more, so an efficiency of 1 is not the most to be had"
+        f"{better} more, so 100 % of the yardstick is not the most to be had"
     )
 
 

@@ -10,7 +10,7 @@ from ..common.hdf5 import Attribute
 from . import remarks
 from .assignment import empty_frame_share, optimal_sum, random_orthogonal_sum
 from .drift import drift_gain, stands_still
-from .layout import NO_PATH_DB
+from .layout import AXES, NO_PATH_DB, Shape
 from .reader import TraceReader, coupling_of, has_motion, read_motion, slot_duration_s
 from .stretches import stretch_gain, stretch_slots
 
@@ -134,6 +134,7 @@ def describe(summary: Summary) -> dict[str, str]:
     s, unit, provenance = summary, summary["unit"], summary["provenance"]
     snr, gain = s["snr_db"], s["allocation_gain"]
     edition = provenance.get("tr38901_version")
+    shape = Shape(s["realizations"], s["links"], s["channels"], s["slots"])
     origin = ("source", "engine", "seed")
     at_random = f"a random collision-free allocation ({s['random_orthogonal_sum_rate']:.2f} {unit})"
     rows = {
@@ -142,8 +143,7 @@ def describe(summary: Summary) -> dict[str, str]:
         "Standard": f"3GPP TR 38.901 {edition}" if edition else "",
         "Credit": str(provenance.get("credit", "")),
         "Resampled": str(provenance.get("resampled", "")),
-        "Size": f"{s['realizations']:,} realizations x {s['links']} links x {s['channels']} "
-        f"channels x {s['slots']:,} slots ({human_size(s['size_bytes'])})",
+        "Size": f"{in_words(shape)} ({human_size(s['size_bytes'])})",
         "TDMA": remarks.on_tdma(s["links"], s["channels"]),
         "QoS": f"{s['levels']} levels from {s['lowest_level']:g} to {s['highest_level']:g} {unit}, "
         f"delta_min {s['delta_min']:g}",
@@ -159,12 +159,17 @@ def describe(summary: Summary) -> dict[str, str]:
     }
     if coupling := s["coupling"]:
         del rows["Drift"], rows["Allocation gain"], rows["Optimal sum rate"]
+        rows["QoS"] += "; a cell is a link alone on its channel"
         rows |= _describe_coupling(coupling)
         frames = f"; {frames}" if (frames := rows.pop("TDMA")) else ""
         rows["Under collisions"] = (
             f"the best fixed allocation earns {s['optimal_sum_rate']:.2f} {unit}{frames}"
         )
     return {label: text for label, text in rows.items() if text}
+
+
+def in_words(shape: Shape) -> str:
+    return " x ".join(f"{n:,} {axis}{'s' * (n != 1)}" for n, axis in zip(shape, AXES, strict=True))
 
 
 def _describe_coupling(coupling: CouplingSummary) -> dict[str, str]:

@@ -102,7 +102,7 @@ def _columns(labels: list[str], is_sinr: bool, is_priced: bool) -> list[_Column]
         silent = _Column("Silent", "silent_share", ".1%")
         return [*columns, weak, silent, mean, signalling, jain, by_stretch]
     collided = _Column("Collided", "collisions", ".1%")
-    final = _Column("% at\nthe end", "final_efficiency", ".1f", 100)
+    final = _Column("% by last\nallocation", "final_efficiency", ".1f", 100)
     regret = _Column("Regret\n[slots]", "regret_slots", ",.0f")
     return [*columns, signalling, collided, jain, by_stretch, final, regret]
 
