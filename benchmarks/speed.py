@@ -1,6 +1,6 @@
 """Speed and memory against their targets: `python benchmarks/speed.py [PART]...`.
 
-Prints a Markdown table. It needs an idle machine, 3 GB of disk and about 45 minutes.
+Prints a Markdown table. It needs an idle machine, 3 GB of disk and half an hour or more.
 """
 
 import os
