@@ -11,7 +11,8 @@ slotwave generate selective -o out/trace.h5 --force \
 echo
 echo "2. Replaying them, at 9 us for each mini-slot of signalling. A first run compiles."
 echo
-# The options suit this price. They were chosen on another seed.
+# The options suit this price, and were chosen on another seed. With some seeds an auction runs out of
+# rounds, and gets a warning.
 slotwave replay out/trace.h5 -o out/results.h5 --plot out/results.png --force --mini-slot-us 9 \
     -p algorithm1 -p hungarian -p random-orthogonal -p random \
     --set algorithm1.c1=200 --set algorithm1.c2=5000 --set algorithm1.auction_rounds=200 \
