@@ -16,7 +16,7 @@ from ...common.files import output_path
 from ...common.hdf5 import Attribute
 from . import results_file
 from .outcome import Outcome
-from .tables import Figures, as_json, summarize, text_rows
+from .tables import Figures, as_json, metrics_with_mbps, summarize, text_rows
 from .throughput import Bandwidth, bandwidth_of
 
 if TYPE_CHECKING:
@@ -90,8 +90,7 @@ class Results:
         for label, outcome in self.policies.items():
             keys = {"policy": label, "realization": range(len(outcome.optimum))}
             by_phase = {f"phase_regret_{name}": row for name, row in outcome.phase_regret.items()}
-            metrics = outcome.metrics()
-            metrics["mbps"] = metrics["sum_rate"] * useful_mhz
+            metrics = metrics_with_mbps(outcome, useful_mhz)
             frames.append(pd.DataFrame({**keys, **metrics, **by_phase}))
         return pd.concat(frames, ignore_index=True)
 
@@ -145,6 +144,14 @@ def is_sinr(results: Results) -> bool:
     return results.conditions.get("coupling") == "sinr"
 
 
+def is_priced(results: Results) -> bool:
+    return "mini_slot_share" in results.conditions
+
+
+def has_intervals(results: Results) -> bool:
+    return all(len(results[label].optimum) > 1 for label in results)
+
+
 def yardstick_name(results: Results) -> str:
     return "a fixed allocation by local search" if is_sinr(results) else "the best fixed allocation"
 
@@ -159,24 +166,27 @@ def figures_of(results: Results) -> dict[str, Figures]:
     return {label: summarize(results[label], first, useful_mhz) for label in results}
 
 
-def describe(results: Results) -> Description:
+def title_of(results: Results) -> str:
     first = next(iter(results.policies.values()))
     realizations = len(first.optimum)
     size = f"{realizations:,} realization{'s' * (realizations > 1)} of {first.slots[-1]:,} slots"
+    return f"{results.name}: {size}. {conditions_text(results)}"
+
+
+def describe(results: Results) -> Description:
     rows = text_rows(
         results.policies,
         figures_of(results),
         is_sinr=is_sinr(results),
-        is_priced="mini_slot_share" in results.conditions,
+        is_priced=is_priced(results),
     )
     key = [f"The yardstick is {yardstick_name(results)}."]
-    if realizations > 1:
+    if has_intervals(results):
         key.append("± is a 95 % interval, and comparisons are paired by realization.")
     bandwidth = _bandwidth(results)
     if not math.isnan(bandwidth.useful_mhz):
         key.append(f"Mbit/s is of all links together, at {bandwidth.rate}.")
-    title = f"{results.name}: {size}. {conditions_text(results)}"
-    return Description(title, rows, " ".join(key))
+    return Description(title_of(results), rows, " ".join(key))
 
 
 def conditions_text(results: Results) -> str:
@@ -188,7 +198,7 @@ def conditions_text(results: Results) -> str:
         sentences.append("Under collisions.")
     if conditions["miss"] or conditions["false_alarm"]:
         sentences.append("Miss {miss:g}, false alarm {false_alarm:g}.".format_map(conditions))
-    if "mini_slot_share" in conditions:
+    if is_priced(results):
         in_us = f" ({conditions['mini_slot_us']:.3g} us)" if "mini_slot_us" in conditions else ""
         sentences.append(f"A mini-slot takes {conditions['mini_slot_share']:.3g} slots{in_us}.")
     else:

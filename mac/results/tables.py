@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pydantic import JsonValue
 
+from ...common.arrays import Floats
 from .outcome import WIFI_SLOT_US, Outcome
 from .statistics import confidence_interval
 
@@ -20,13 +21,17 @@ class _Column(NamedTuple):
     has_interval: bool = False
 
 
+def metrics_with_mbps(outcome: Outcome, useful_mhz: float) -> dict[str, Floats]:
+    metrics = outcome.metrics()
+    return metrics | {"mbps": metrics["sum_rate"] * useful_mhz}
+
+
 def summarize(outcome: Outcome, baseline: Outcome, useful_mhz: float) -> Figures:
     """Each metric's mean over the realizations, and the half-width of its 95 % interval.
 
     The lead over the `baseline` is taken in each realization, so what both owe to it cancels.
     """
-    metrics = outcome.metrics()
-    metrics["mbps"] = metrics["sum_rate"] * useful_mhz
+    metrics = metrics_with_mbps(outcome, useful_mhz)
     metrics["efficiency_lead"] = outcome.efficiency - baseline.efficiency
     row = {}
     for name, values in metrics.items():

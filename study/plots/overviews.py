@@ -12,7 +12,7 @@ from ...common.errors import require_count
 from ...datasets import InputError, Trace
 from ...datasets.assignment import best_channels
 from ...mac import Results
-from ...mac.results.results import describe, figures_of, yardstick_name
+from ...mac.results.results import figures_of, has_intervals, title_of, yardstick_name
 from ...mac.results.tables import Figures, marked, with_interval
 from . import style
 from .cells import plot_cells
@@ -32,7 +32,7 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
     above, below = figure.subfigures(2, squeeze=False, height_ratios=(1.25, 1)).flat
     over_time = above.subplots()
     regret, *lead = below.subplots(1, min(len(results), 2), squeeze=False).flat
-    figure.suptitle(plot_text(describe(results).title), x=0.01, ha="left", wrap=True)
+    figure.suptitle(plot_text(title_of(results)), x=0.01, ha="left", wrap=True)
 
     # A share of a yardstick that earns nothing, or less, has no meaning.
     relative = all((results[label].optimum > 0).any() for label in results)
@@ -41,7 +41,7 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
     if relative:
         regret.set_ylabel("Regret [slots of the yardstick]")
     over_time.set_xlim(0, max(results[label].slots[-1] for label in results))
-    bands = ", in each realization. Bands: 90 % and 95 % intervals" * _has_intervals(results)
+    bands = ", in each realization. Bands: 90 % and 95 % intervals" * has_intervals(results)
     key = f"The yardstick is {yardstick_name(results)}{bands}."
     over_time.set_title(key, loc="left", fontsize="small")
     labels = [_with_headlines(marked(p, results[p]), figures[p]) for p in results]
@@ -53,10 +53,6 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
     if lead:
         _plot_leads(results, figures, lead[0])
     return figure
-
-
-def _has_intervals(results: Results) -> bool:
-    return all(len(results[label].optimum) > 1 for label in results)
 
 
 def _with_headlines(label: str, figures: Figures) -> str:
@@ -89,7 +85,7 @@ def _plot_leads(results: Results, figures: Mapping[str, Figures], ax: Axes) -> N
     values.spines["right"].set_visible(False)
     for side in (ax, values):
         side.tick_params(axis="y", length=0)
-    intervals = ",\nwith paired 95 % intervals" * _has_intervals(results)
+    intervals = ",\nwith paired 95 % intervals" * has_intervals(results)
     style.label(ax, f"Points of the yardstick over {first}{intervals}", "", False)
 
 

@@ -15,7 +15,7 @@ from ...common.arrays import Floats, Ints
 from ...common.display import plot_text
 from ...datasets import InputError
 from ...mac import Results, confidence_interval
-from ...mac.results.results import is_sinr, yardstick_name
+from ...mac.results.results import is_priced, is_sinr, yardstick_name
 from ...mac.results.statistics import ratio
 from ...mac.results.tables import marked
 from . import style
@@ -138,8 +138,8 @@ def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "alg
     options = outcome.options
     c1, c2, rounds = options.get("c1"), options.get("c2"), options.get("auction_rounds")
     starts = outcome.packet_columns["slot"][outcome.packet_columns["realization"] == 0]
-    is_priced = "mini_slot_share" in results.conditions  # then a round is not a frame long
-    has_packet = options.get("clock") == "frame" and not is_priced and starts.size
+    # Under a price a round is not a frame long.
+    has_packet = options.get("clock") == "frame" and not is_priced(results) and starts.size
     if not (
         isinstance(c1, int)
         and isinstance(c2, int | float)
