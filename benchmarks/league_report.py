@@ -7,7 +7,7 @@ from instances import SHARES, SPEEDS_KMH
 from measuring import output
 
 from slotwave import mac
-from slotwave.mac.policies.policy import traits_of
+from slotwave.mac.interfaces.policy import traits_of
 from slotwave.study.plots import style
 
 OURS = "tracking-auction"
@@ -79,7 +79,7 @@ def markdown(table: pd.DataFrame) -> str:
     table = table[(table.miss == 0) & (table.false_alarm == 0)]
     efficiency = table.set_index(["policy", "instance", "share", "form"]).efficiency.to_dict()
     lines = [f"| Policy | Needs | {' | '.join(COLUMNS)} |", "|---|---|" + "--:|" * len(COLUMNS)]
-    names = [name for name, kind in mac.POLICIES.items() if not traits_of(kind).under_collisions]
+    names = [name for name in mac.POLICIES if name in set(table.policy)]
     for name in sorted(
         names, key=lambda name: (traits_of(mac.POLICIES[name]).is_central, name != OURS)
     ):

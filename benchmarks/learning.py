@@ -82,7 +82,8 @@ def environments(folder: Path) -> None:
         times = statistics.median(many / one for many, one in pairs)
         many, one = np.median(pairs, axis=0)
         measured = f"{times:.3g} times: {many / 1e6:.2g} M joint steps/s against {one:,.0f}"
-        target = ("100 times", times >= 100) if trace is uma else ()
+        least = 100 if trace is uma else 1
+        target = f"{least} times", times >= least
         report(f"256 copies against `parallel_env`: {what}", measured, *target)
     peaks = []
     for realizations in (30, 100, 200):

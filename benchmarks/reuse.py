@@ -15,8 +15,8 @@ from measuring import amount, row, run_parts
 from scipy import stats
 
 from slotwave import datasets, mac, phy
-from slotwave.mac.medium.sinr import yardstick
-from slotwave.mac.medium.sinr.medium import SinrMedium
+from slotwave.mac.interfaces import radio
+from slotwave.mac.medium.reference import under_sinr
 from slotwave.phy.engines import coupled_fading
 
 generate = partial(measuring.generate, quick_slots=50)
@@ -75,16 +75,18 @@ def cells(folder: Path) -> None:
 
 def rates_by_slot(trace: datasets.Trace, policy) -> np.ndarray:
     """A policy's rates [realization, slot, link]. They are NaN where a link sends no data."""
-    send, rates = SinrMedium.send, []
+    send, rates = radio.play, []
 
-    def noting(medium, channels, power):
-        left = medium.steps - medium.step  # a batch may reach past the trace's end
-        if left:
-            seen = send(medium, channels[:left], power[:left])
-            rates.append(np.where((channels >= 0) & (power > 0), 1, np.nan)[:left] * seen.reward)
-        return seen if len(channels) <= left else send(medium, channels[left:], power[left:])
+    def noting(medium, rows, observed):
+        left = medium.slots - medium.slot  # a batch may reach past the trace's end
+        try:
+            send(medium, rows, observed)
+        finally:
+            sends = (rows.channel >= 0) & (rows.power > 0)
+            rates.append(np.where(sends, observed.reward, np.nan)[:left])
 
-    with mock.patch.object(SinrMedium, "send", noting):
+    # A record would do, but it holds one realization of each replay.
+    with mock.patch.object(radio, "play", noting):
         mac.replay(trace, {"it": policy}, workers=1, progress=False)
     return np.concatenate(rates).reshape(trace.shape.realizations, trace.shape.slots, -1)
 
@@ -124,7 +126,7 @@ def starts(folder: Path) -> None:
             SUBBANDS.replace(network=size, slots=1000, realizations=10), folder / "a.h5"
         )
         usual = mac.replay(trace, "random", progress=False)["random"].optimum
-        with mock.patch.object(yardstick, "_LINK_STARTS", 30 * yardstick._LINK_STARTS):
+        with mock.patch.object(under_sinr, "_LINK_STARTS", 30 * under_sinr._LINK_STARTS):
             longer = mac.replay(trace, "random", progress=False)["random"].optimum
         row(f"{sites}, {links}, {channels}", f"{100 * (longer.sum() / usual.sum() - 1):.1f}")
 
@@ -136,20 +138,14 @@ def exact_points():
 
 def replayed_choices(policy, trace, other) -> tuple[float, float]:
     """A policy's sum rate on a trace of one realization, and that of its choices on another."""
-    send, choices = SinrMedium.send, []
-
-    def noting(medium, channels, power):
-        choices.append((channels.copy(), power.copy()))
-        return send(medium, channels, power)
+    first = mac.replay(trace, {"it": policy}, record=(0, trace.shape.slots), progress=False)["it"]
+    choices = first.record.pivot(index="start_slot", columns="link")
 
     class Again(mac.Policy):
         def run(self, radio):
-            for channels, power in choices:
-                radio.measure(channels, power)
+            radio.measure(choices["channel"].to_numpy(), choices["power_share"].to_numpy())
             radio.hold([-1] * radio.links)
 
-    with mock.patch.object(SinrMedium, "send", noting):
-        first = mac.replay(trace, {"it": policy}, progress=False)["it"]
     again = mac.replay(other, {"it": Again}, progress=False)["it"]
     return first.link_rate.sum(), again.link_rate.sum()
 

@@ -15,7 +15,7 @@ import h5py
 from measuring import amount, generate, peak_gb, report, run_parts, seconds
 
 from slotwave import mac, phy
-from slotwave.mac.policies.policy import traits_of
+from slotwave.mac.interfaces.policy import traits_of
 
 COMMAND = (sys.executable, "-m", "slotwave.cli")
 UMA = phy.Scenario.preset("uma")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ..common.errors import InputError
-from .options import Force, Json, check_plot, given
+from .options import Force, Json, check_plot, given, parse_span
 
 if TYPE_CHECKING:
     from ..datasets import Trace
@@ -47,24 +47,36 @@ def plot(
         ),
     ] = None,
     force: Force = False,
+    record: Annotated[
+        bool, Option("--record", help="Of results with a record: draw who sent where and when.")
+    ] = False,
+    record_slots: Annotated[
+        str | None, Option(metavar="START:STOP", help="That span, such as 10:12.5.")
+    ] = None,
 ) -> None:
     """Draw a trace or a results file."""
     from ..common.files import output_path
     from ..datasets import Trace
     from ..study.plots import overviews, style
+    from ..study.plots.record import record_figure
 
     opened = _open(file)
     output = output or file.with_suffix(".png")
     check_plot(output, "-o")
     output_path(output, force, inputs=[file])
     if isinstance(opened, Trace):
-        if policies:
-            raise InputError(f"-p is for results, and {file} is a trace: replay it first")
+        if policies or record or record_slots:
+            flag = "-p" if policies else "--record"
+            raise InputError(f"{flag} is for results, and {file} is a trace: replay it first")
         figure = overviews.trace_figure(opened, realization or 0, link or 0)
     else:
         for flag in given(realization=realization, link=link):
             raise InputError(f"--{flag} is for a trace, and {file} holds results")
-        figure = overviews.results_figure(opened, policies)
+        if record or record_slots is not None:
+            span = None if record_slots is None else parse_span(record_slots)
+            figure = record_figure(opened, policies, span)
+        else:
+            figure = overviews.results_figure(opened, policies)
     style.save(figure, output, force)
     print(output)
 

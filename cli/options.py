@@ -1,6 +1,7 @@
 """The arguments and flags that several commands share."""
 
 import glob
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -65,6 +66,15 @@ Policies = Annotated[
 def check_plot(plot: Path | None, flag: str = "--plot") -> None:
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(f"{flag} {plot}: the name must end in {', '.join(_PLOT_SUFFIXES)}")
+
+
+def parse_span(text: str) -> tuple[float, float]:
+    """The value of --record-slots, where a missing start is 0."""
+    number = r" *(\d{1,18}(?:\.\d+)?)? *"
+    found = re.fullmatch(f"{number}:{number}", text.replace("_", ""))
+    if not found or float(found[1] or 0) >= float(found[2] or 0):
+        raise InputError(f"--record-slots must be START:STOP, such as 100:200, not {text!r}")
+    return float(found[1] or 0), float(found[2])
 
 
 def given(**values: object) -> dict[str, object]:

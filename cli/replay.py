@@ -1,5 +1,6 @@
 """`slotwave replay`, and `check` for a policy of the user's own."""
 
+import math
 import os
 from pathlib import Path
 from typing import Annotated, cast
@@ -16,6 +17,7 @@ from .options import (
     Scheduler,
     TraceFile,
     check_plot,
+    parse_span,
 )
 
 
@@ -51,6 +53,16 @@ def replay(
     ] = None,
     workers: Annotated[int | None, Option(help="Processes; by default one a core.")] = None,
     scheduler: Scheduler = None,
+    tdma: Annotated[
+        bool, Option(help="With more links than channels, share them in frames, or else contend.")
+    ] = True,
+    record: Annotated[
+        bool, Option("--record", help="Keep each link's actions: -o saves and --plot draws them.")
+    ] = False,
+    record_slots: Annotated[
+        str | None, Option(metavar="START:STOP", help="The span to record (default 0:1000).")
+    ] = None,
+    record_realization: Annotated[int, Option(help="The realization to record.")] = 0,
 ) -> None:
     """Play a trace through policies.
 
@@ -66,6 +78,10 @@ def replay(
 
     if coupling == "collision" and sensing_threshold_db is not None:
         warn("--sensing-threshold-db has no effect under collisions")
+    shown = None if record_slots is None else parse_span(record_slots)
+    span = (math.floor(shown[0]), math.ceil(shown[1])) if shown else record
+    if span and not (output or plot):
+        warn("the record is not kept: save it with -o, or draw it with --plot")
     names = policies or default_policies(coupling or Trace(trace).coupling)
     chosen = configured(names, parse_assignments(settings or []))
     _check_outputs(trace, output, plot, force)
@@ -81,6 +97,9 @@ def replay(
         sensing_threshold_db=sensing_threshold_db,
         workers=workers,
         scheduler=scheduler,
+        tdma=tdma,
+        record=span,
+        record_realization=record_realization,
     )
     if output:
         results.save(output, force=force)
@@ -88,8 +107,10 @@ def replay(
     if plot:
         from ..study.plots import style
         from ..study.plots.overviews import results_figure
+        from ..study.plots.record import record_figure
 
-        style.save(results_figure(results), plot, force)
+        figure = record_figure(results, slots=shown) if span else results_figure(results)
+        style.save(figure, plot, force)
 
 
 def check(
@@ -101,10 +122,12 @@ def check(
 ) -> None:
     """Check that your own policy keeps the rules."""
     from .. import mac
+    from ..mac.conformance import verdict
     from ..mac.medium.conditions import CouplingName
 
-    mac.check_policy(policy, slots, cast(CouplingName, coupling), progress=False)
-    print(f"{policy} kept the rules for {slots:,} slots")
+    made = mac.make_policy(policy)
+    mac.check_policy(made, slots, cast(CouplingName, coupling), progress=False)
+    print(verdict(made, policy, slots))
 
 
 def _check_outputs(trace: Path, output: Path | None, plot: Path | None, force: bool) -> None:

@@ -24,6 +24,7 @@ _OPTIONS = {
     "fastmath": {"contract", "nsz"},
     "no_cfunc_wrapper": True,  # no kernel is passed as a value, and it takes long to compile
 }
+IS_COMPILING = not numba.config.DISABLE_JIT
 
 register_jitable(ceil_div)  # so that kernels can call it too
 

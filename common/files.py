@@ -28,6 +28,11 @@ class BusyError(InputError):
     """Another process is writing the file."""
 
 
+def cache_folder(name: str) -> Path:
+    """Where slotwave keeps one kind of thing that it can work out again. It may not exist yet."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "slotwave" / name
+
+
 def output_path(path: str | Path, force: bool, inputs: Iterable[str | Path | None] = ()) -> Path:
     """Check, before any work, that `path` can be written, and that it is none of the `inputs`.
 

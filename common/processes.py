@@ -1,32 +1,32 @@
 """Helper processes, for work that is Python and so would gain nothing from threads.
 
 The caller works through the tasks from the first, and the helpers from the last, until they meet.
-So a short job starts no process, and the caller never waits for one to load. A helper is a fresh
-interpreter: it does not run the user's script again, as `multiprocessing` would.
+So a short job starts no process, and the caller never waits for one to load. The processes are
+loky's, which do not run the user's script again, as those of `multiprocessing` would.
 """
 
 import multiprocessing
 import os
-import pickle
-import subprocess
+import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager, suppress
-from typing import IO, Generic, NamedTuple, Self, TypeVar, cast
+from typing import Generic, NamedTuple, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from .parallel import available_cores
 from .versions import source_digest
 
+T = TypeVar("T")
 R = TypeVar("R")
 PATIENCE_S = 1.0  # before the caller's pace is known
 _WORTH_S = 3.0  # of work left. Less would be done before a helper had loaded
 _POLL_S = 0.2
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")}
-_SERVE = f"from {__name__} import serve; serve()"
 
 
 class Declined(NamedTuple):
@@ -54,20 +54,54 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-class Helpers(Generic[R]):
-    """For the tasks from 0 to `tasks`. `function` is pickled, and `at_once` skips the wait."""
+class Pool:
+    """The helpers of one replay, or of a whole sweep. They start once there is enough work.
+
+    With `at_once` they start for any work.
+    """
+
+    def __init__(self, workers: int | None, at_once: bool = False) -> None:
+        self.workers, self.processes = workers, own_workers(workers)  # with the caller's own
+        self.is_wanted, self.worked_s = at_once, 0.0
+        self._executor: Executor | None = None
+        self._lock, self._is_closed = threading.Lock(), False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._is_closed = True
+        if self._executor:
+            # loky's own way to kill them needs psutil or pgrep, and waits without either.
+            for process in list((vars(self._executor)["_processes"] or {}).values()):
+                with suppress(OSError):
+                    os.kill(process.pid, signal.SIGTERM)
+            self._executor.shutdown()
+
+    def run(self, function: Callable[..., R], *arguments: object) -> R:
+        """In a helper."""
+        with self._lock:
+            if self._is_closed:
+                raise RuntimeError("the pool has closed")
+            self._executor = self._executor or _start(self.processes - 1)
+            future = self._executor.submit(function, *arguments)
+        return future.result()
+
+
+class Sharing(Generic[T, R]):
+    """One list of tasks, between the caller and a pool. The first task is the caller's."""
 
     def __init__(
-        self, function: Callable[[int], R | Declined], tasks: int, count: int, at_once: bool
+        self, pool: Pool, function: Callable[[T], R | Declined], tasks: Sequence[T]
     ) -> None:
-        self._function, self._tasks, self._at_once = function, tasks, at_once
-        self._left = range(1, tasks)  # nobody has begun these. The first is the caller's
+        self._pool, self._function, self._tasks = pool, function, tasks
+        self._left = range(1, len(tasks))  # nobody has begun these
         self._replies: dict[int, R | Declined] = {}
         self._changed, self._closed = threading.Condition(), threading.Event()
-        self._children: list[subprocess.Popen[bytes]] = []
         self._start_s = time.monotonic()
-        for _ in range(min(count, tasks - 1)):
-            first = self._claim() if at_once else None
+        for _ in range(min(pool.processes, len(tasks)) - 1):
+            first = self._claim() if pool.is_wanted else None
             threading.Thread(target=self._help, args=(first,), daemon=True).start()
 
     def __enter__(self) -> Self:
@@ -75,10 +109,9 @@ class Helpers(Generic[R]):
 
     def __exit__(self, *_: object) -> None:
         with self._changed:
-            self._closed.set()
-        for child in self._children:
-            child.kill()
-            child.wait()
+            self._left = range(0)
+        self._closed.set()
+        self._pool.worked_s += time.monotonic() - self._start_s
 
     @property
     def finished(self) -> int:
@@ -92,7 +125,7 @@ class Helpers(Generic[R]):
 
     def replies(self, first: int) -> Iterator[R | Declined]:
         """To the tasks from `first`, which is the one that `keep_next` refused."""
-        for task in range(first, self._tasks):
+        for task in range(first, len(self._tasks)):
             with self._changed:
                 while task not in self._replies:
                     self._changed.wait(_POLL_S)
@@ -104,30 +137,33 @@ class Helpers(Generic[R]):
         return task
 
     def _is_needed(self) -> bool:
-        elapsed_s, left = time.monotonic() - self._start_s, self._left
-        return elapsed_s > PATIENCE_S and elapsed_s / left.start * len(left) > _WORTH_S
+        """A sweep that has worked for some time is taken to go on for as long."""
+        elapsed_s, before_s, left = (
+            time.monotonic() - self._start_s,
+            self._pool.worked_s,
+            self._left,
+        )
+        left_s = before_s + elapsed_s / max(left.start, 1) * len(left)
+        return before_s + elapsed_s > PATIENCE_S and left_s > _WORTH_S
 
     def _help(self, task: int | None) -> None:
         """One helper's thread. Whatever becomes of its process, its task gets a reply."""
-        while not (self._at_once or self._is_needed()):
+        while not (self._pool.is_wanted or self._is_needed()):
             if self._closed.wait(_POLL_S):
                 return
         try:
-            with self._changed:
-                if self._closed.is_set():
-                    return
-                self._children.append(child := _start())
-            with cast(IO[bytes], child.stdin) as asks, cast(IO[bytes], child.stdout) as answers:
-                if _ask(asks, answers, self._function) != source_digest():
-                    raise RuntimeError("slotwave has changed since it was imported")
-                task = self._claim() if task is None else task
-                while task is not None:
-                    reply = cast(R | Declined, _ask(asks, answers, task))
-                    self._note(task, reply)
-                    task = None if isinstance(reply, Declined) else self._claim()
+            if self._pool.run(source_digest) != source_digest():
+                raise RuntimeError("slotwave has changed since it was imported")
+            self._pool.is_wanted = True
+            task = self._claim() if task is None else task
+            while task is not None:
+                reply = self._pool.run(self._function, self._tasks[task])
+                self._note(task, reply)
+                task = None if isinstance(reply, Declined) else self._claim()
         except Exception as error:
             if task is not None:
-                self._note(task, Declined(f"a helper process failed ({error})"))
+                cause = str(error).partition(".")[0]
+                self._note(task, Declined(f"a helper process failed ({cause})"))
 
     def _note(self, task: int, reply: R | Declined) -> None:
         with self._changed:
@@ -135,37 +171,20 @@ class Helpers(Generic[R]):
             self._changed.notify_all()
 
 
-def _start() -> "subprocess.Popen[bytes]":
-    """In a session of its own, so that Ctrl-C reaches only the caller."""
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", _SERVE, *map(str, sys.argv)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-        start_new_session=True,
-    )
+def _start(count: int) -> Executor:
+    from loky import ProcessPoolExecutor
+
+    options = {"initializer": _set_up_helper, "initargs": (os.getpid(),), "env": _ONE_THREAD}
+    executor: Executor = ProcessPoolExecutor(count, **options)
+    return executor
 
 
-def _ask(asks: IO[bytes], answers: IO[bytes], message: object) -> object:
-    pickle.dump(message, asks)
-    asks.flush()
-    return pickle.load(answers)
-
-
-def serve() -> None:
-    """A helper's life. The pipes are moved aside, where no print can get into them."""
-    del sys.argv[0]  # the rest is the caller's
-    asks, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+def _set_up_helper(parent: int) -> None:
+    """Ctrl-C is for the caller alone, and so is standard output. No helper outlives the caller."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    threading.Thread(target=_die_with, args=(os.getppid(),), daemon=True).start()
-    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):  # the caller has gone
-        function, reply = pickle.load(asks), source_digest()
-        while True:
-            pickle.dump(reply, answers)
-            answers.flush()
-            reply = function(pickle.load(asks))
-    os._exit(0)
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
 
 
 def _die_with(parent: int) -> None:

@@ -19,26 +19,37 @@ def empty_frame_share(links: int, channels: int) -> float:
     return 1 - links / (frame * channels) if frame > 1 else 0.0
 
 
-def resource_means(means: Annotated[Floats, "link channel"]) -> Annotated[Floats, "link resource"]:
-    """The means of each resource, where resource = slot in the frame * K + channel."""
-    return np.tile(means, frame_slots(*means.shape))
-
-
 def match(values: Annotated[Floats, "link column"]) -> Annotated[Ints, "link"]:
-    """Each link's column in the maximum-weight assignment of `values`."""
-    _, columns = linear_sum_assignment(values, maximize=True)
-    return columns
+    """Each link's column in the maximum-weight assignment of `values`, or -1 if none is left."""
+    links, columns = linear_sum_assignment(values, maximize=True)
+    if len(links) == len(values):
+        return columns
+    assigned = np.full(len(values), -1)
+    assigned[links] = columns
+    return assigned
 
 
-def best_channels(means: Annotated[Floats, "link channel"]) -> Annotated[Ints, "link"]:
-    """Each link's channel in the best assignment. Under TDMA links share one."""
-    return np.asarray(match(resource_means(means)) % means.shape[1])
+def best_channels(
+    means: Annotated[Floats, "link channel"], frame: int | None = None
+) -> Annotated[Ints, "link"]:
+    """Each link's channel in the best assignment, or -1 if it has none.
+
+    Up to `frame` links share a channel by TDMA. By default that is enough for all.
+    """
+    pairs = match(np.tile(means, frame or frame_slots(*means.shape)))
+    return np.where(pairs < 0, pairs, pairs % means.shape[1])
 
 
-def optimal_sum(means: Annotated[Floats, "link channel"]) -> float:
-    """The sum QoS per slot of the best fixed assignment on `means`."""
-    values = resource_means(means)
-    return float(values[np.arange(len(values)), match(values)].sum()) / frame_slots(*means.shape)
+def assigned_sum(
+    values: Annotated[Floats, "link channel"], channels: Annotated[Ints, "link"]
+) -> float:
+    """The sum of the values of the links that have a channel."""
+    return float(values[np.arange(len(values)), channels][channels >= 0].sum())
+
+
+def optimal_sum(means: Annotated[Floats, "link channel"], frame: int | None = None) -> float:
+    """The sum QoS per slot of `best_channels`."""
+    return assigned_sum(means, best_channels(means, frame)) / (frame or frame_slots(*means.shape))
 
 
 def random_orthogonal_sum(means: Annotated[Floats, "link channel"]) -> float:

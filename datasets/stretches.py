@@ -11,13 +11,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..common.arrays import Floats, split
-from .assignment import best_channels, frame_slots
+from .assignment import assigned_sum, best_channels, frame_slots
 from .drift import STRETCH_SLOTS, drift_gain, sampled_slots
 from .layout import uniform_step
 from .reader import TraceReader, has_motion
 
 _SAMPLED_CELLS = 2**26
-_OPTIMA: WeakKeyDictionary[TraceReader, dict[int, float]] = WeakKeyDictionary()
+_OPTIMA: WeakKeyDictionary[TraceReader, dict[tuple[int, int], float]] = WeakKeyDictionary()
 
 
 def stretch_slots(trace: TraceReader) -> int | None:
@@ -32,13 +32,16 @@ def stretch_slots(trace: TraceReader) -> int | None:
     return min(max(given if isinstance(given, int) else 0, STRETCH_SLOTS), trace.shape.slots)
 
 
-def stretch_optimum(trace: TraceReader, realization: int) -> float:
-    """The sum QoS a slot of each stretch's best assignment, or NaN if the means do not drift."""
+def stretch_optimum(trace: TraceReader, realization: int, frame: int) -> float:
+    """The sum QoS a slot of each stretch's best assignment, or NaN if the means do not drift.
+
+    Up to `frame` links share a channel by TDMA.
+    """
     known = _OPTIMA.setdefault(trace, {})  # a sweep replays one trace many times
-    if realization not in known:
+    if (key := (realization, frame)) not in known:
         length, slots = stretch_slots(trace), trace.shape.slots
-        known[realization] = _earned(trace, realization, length, slots)[0] if length else np.nan
-    return known[realization]
+        known[key] = _earned(trace, realization, length, slots, frame)[0] if length else np.nan
+    return known[key]
 
 
 def stretch_gain(trace: TraceReader) -> float | None:
@@ -48,20 +51,22 @@ def stretch_gain(trace: TraceReader) -> float | None:
         return None
     affordable_slots = _SAMPLED_CELLS // (links * channels)
     count = min(max(affordable_slots // slots, 1), realizations)
-    each = [_earned(trace, r, length, min(slots, affordable_slots)) for r in range(count)]
+    stop, frame = min(slots, affordable_slots), frame_slots(links, channels)
+    each = [_earned(trace, r, length, stop, frame) for r in range(count)]
     own, fixed = np.sum(each, axis=0)
     return float(own / fixed - 1) if fixed > 0 else None
 
 
-def _earned(trace: TraceReader, realization: int, length: int, stop: int) -> tuple[float, float]:
+def _earned(
+    trace: TraceReader, realization: int, length: int, stop: int, frame: int
+) -> tuple[float, float]:
     """A slot, up to `stop`: by each stretch's best assignment, and by the best fixed one."""
-    _, links, channels, _ = trace.shape
-    rows, fixed = np.arange(links), best_channels(trace.mean_qos[realization])
+    fixed = best_channels(trace.mean_qos[realization], frame)
     own_total = fixed_total = 0.0
     for sums in _sums(trace, realization, length, stop):
-        own_total += sums[rows, best_channels(sums)].sum()
-        fixed_total += sums[rows, fixed].sum()
-    turns = stop * frame_slots(links, channels)
+        own_total += assigned_sum(sums, best_channels(sums, frame))
+        fixed_total += assigned_sum(sums, fixed)
+    turns = stop * frame
     return own_total / turns, fixed_total / turns
 
 

@@ -4,8 +4,8 @@ In:  a trace, and policies by which links choose their channels.
 Out: `Results`, with each policy's regret and efficiency (`replay`), or an environment for a
      learning agent (`parallel_env`, `vector_env`).
 
-It may import `common` and `datasets`. Its rooms are, in order: medium, policies, results,
-environments. It never loads TensorFlow.
+It may import `common` and `datasets`. Its rooms are, in order: medium, interfaces, policies,
+results, environments. It never loads TensorFlow.
 
 `POLICIES` maps each name that `make_policy` and `replay` know to its class:
 
@@ -17,9 +17,11 @@ The stable matching on the true means: the largest entry first.
 from .conformance import check_policy
 from .environments.agent import agent_policy
 from .environments.making import parallel_env, vector_env
-from .medium.radio import Radio
+from .interfaces.per_link.link import Link
+from .interfaces.per_link.protocol import LinkProtocol
+from .interfaces.policy import Policy
+from .interfaces.radio import Radio
 from .policies.algorithm1.one_auction import Auction, auction
-from .policies.policy import Policy
 from .policies.registry import POLICIES, make_policy
 from .replaying import replay
 from .results.outcome import Outcome
@@ -29,6 +31,8 @@ from .results.statistics import confidence_interval
 __all__ = [
     "POLICIES",
     "Auction",
+    "Link",
+    "LinkProtocol",
     "Outcome",
     "Policy",
     "Radio",

@@ -4,79 +4,34 @@ from __future__ import annotations
 
 import itertools
 import tempfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, cast
 
 import numpy as np
 
-from ..common.arrays import Bools, Floats, Ints
+from ..common.arrays import Bools, Floats
 from ..common.errors import InputError, require_count
 from ..common.progress import say
+from ..datasets import Trace
 from ..datasets.coupling import CrossGains
 from ..datasets.from_arrays import store, store_coupled
-from .medium.books import Held
+from .interfaces.misuse import NoDurationError
+from .interfaces.per_link.protocol import LinkProtocol
+from .interfaces.policy import Policy, traits_of
+from .medium.air import DATA, LISTEN
 from .medium.conditions import SENSING_THRESHOLD_DB, Conditions, CouplingName
 from .medium.medium import Medium
-from .medium.sinr.books import Measurement
-from .medium.sinr.medium import SinrMedium
-from .medium.sinr.windows import AirWindows
-from .medium.tape import Rows
-from .medium.trace_windows import Windows
-from .policies.policy import Policy, traits_of
-from .policies.registry import PolicyLike, make_policy, name_of, require_fit_for_sinr
+from .medium.windows import Windows
+from .policies.registry import PolicyLike, make_policy, name_of, require_fit
 from .policies.running import play
+from .results.record import Record, record_of
 
 _SHAPES = ((4, 4), (3, 5), (1, 1), (1, 3), (5, 2))
 _PRICES = (None, 0.3)  # shares of a slot
 _LEVELS = np.arange(17) / 4
-
-
-class _Recording(Medium):
-    """Notes every choice: `plays` [step, link] is the resource that a link observed, or -1.
-
-    `rest` has a checksum of the other choices in each step: mini-slots that began, and powers.
-    """
-
-    def start_recording(self) -> Self:
-        self.plays = np.full((self.steps, self.links), -1)
-        self.rest = np.zeros(self.steps + 1, np.int64)
-        return self
-
-    @property
-    def choices(self) -> Annotated[Ints, "step choice"]:
-        return np.column_stack([self.plays, self.rest[:-1]])
-
-    def contend(self, rows: Rows) -> None:
-        chosen = b"".join(column.tobytes() for column in rows)
-        self.rest[self.step] = zlib.crc32(chosen, self.rest[self.step])
-        super().contend(rows)
-
-
-class _Recorder(_Recording):
-    def play(
-        self,
-        resources: Annotated[Ints, "step link"],
-        listening: Annotated[Bools, "step link"] | None = None,
-    ) -> tuple[Annotated[Floats, "step link"], Annotated[Bools, "step link"]]:
-        sent = resources if listening is None else np.where(listening, -1, resources)
-        self.plays[self.step : self.step + len(sent)] = sent[: self.steps - self.step]
-        return super().play(resources, listening)
-
-    def hold(self, resources: Annotated[Ints, "link"], steps: int) -> Held:
-        self.plays[self.step : self.step + steps] = resources
-        return super().hold(resources, steps)
-
-
-class _SinrRecorder(_Recording, SinrMedium):
-    def send(
-        self, channels: Annotated[Ints, "slot link"], power: Annotated[Floats, "slot link"]
-    ) -> Measurement:
-        first = self.step + (self.ticks > 0)
-        for step, tuned, shares in zip(range(first, self.steps), channels, power, strict=False):
-            self.plays[step], self.rest[step] = tuned, zlib.crc32(shares.tobytes())
-        return super().send(channels, power)
+_CHOICES = ("link", "start_slot", "duration_slots", "action", "channel", "power_share")
+_UNCOMPILED_SLOTS = 300
 
 
 def check_policy(
@@ -94,14 +49,15 @@ def check_policy(
     - Changing cells that no link observed changes no choice.
     - On a shorter trace it makes the same choices, so it does not know the horizon.
 
-    A policy with `knows_means` is spared the last two. Passing does not show that links keep their
-    observations from each other: a central controller passes too.
+    A policy with `knows_means` is spared the last two. A `LinkProtocol` must also make the same
+    choices compiled and uncompiled. It is distributed by construction. For any other policy,
+    passing does not show that links keep their observations apart: a central controller passes too.
 
     Args:
         policy: A `Policy`, its class, or a name as in `make_policy`.
         slots: How long each trial is. Make it long enough to reach every phase.
         coupling: "sinr" for a policy that chooses its power, or measures interference.
-        progress: Say on standard error that it has passed.
+        progress: Say on standard error that it has passed, and which kind of policy it is.
 
     >>> from slotwave import datasets, mac
     >>> class Cheat(mac.Policy):
@@ -117,65 +73,101 @@ def check_policy(
     policy = make_policy(policy)
     require_count("slots", slots, 10, 10**6)
     Conditions(coupling=coupling).check()
-    rng = np.random.default_rng(0)
-    if coupling == "sinr":
-        require_fit_for_sinr(policy, links=1, channels=1)
+    rng, settled = np.random.default_rng(0), Conditions().on(coupling)
+    require_fit(policy, settled, links=1, channels=1)
+    trial = _sinr_trial if coupling == "sinr" else _collision_trial
     with tempfile.TemporaryDirectory() as directory:
         for price, (links, channels) in itertools.product(_PRICES, _SHAPES):
             if coupling == "sinr" and traits_of(policy).needs_a_channel_each and links > channels:
                 continue
-            trial = _sinr_trial if coupling == "sinr" else _collision_trial
             failure = f"{name_of(policy)} fails with {links} links on {channels} channels"
             failure += f" and a mini-slot of {price} slots" if price else ""
-            shape, path = (links, channels, slots), Path(directory) / "trace.h5"
-            _check_on(policy, trial(rng, shape, price, path), failure)
-    say(f"{name_of(policy)} kept the rules for {slots:,} slots", progress)
+            traces = trial(rng, (links, channels, slots), Path(directory) / "trace.h5")
+            conditions = settled._replace(mini_slot_share=price, record=(0, slots))
+            try:
+                _check_on(policy, traces, slots, conditions, failure)
+            except InputError as error:
+                if price or not isinstance(error.__context__, NoDurationError):
+                    raise
+    say(verdict(policy, name_of(policy), slots), progress)
 
 
-# A fresh medium: on so many thirds of the slots, and with what an earlier run missed scrambled.
-_Trial = Callable[[int, _Recording | None], _Recording]
-
-
-def _check_on(policy: Policy, trial: _Trial, failure: str) -> None:
-    def run(medium: _Recording, error_rate: float = 0) -> _Recording:
-        play(policy, medium, Conditions(miss=error_rate, false_alarm=error_rate), failure)
-        return medium
-
-    first = run(trial(3, None))
-    run(trial(3, None), error_rate=0.1)
-    if not np.array_equal(run(trial(3, None)).choices, first.choices):
-        raise InputError(
-            f"{failure}: two runs with one seed differ; draw only from radio.rng, and keep nothing "
-            "between runs"
+def verdict(policy: Policy, name: str, slots: int) -> str:
+    """What to tell the author of a policy that has passed."""
+    passed = f"{name} kept the rules for {slots:,} slots\n"
+    if isinstance(policy, LinkProtocol) and type(policy).run is LinkProtocol.run:
+        return passed + (
+            "It is a LinkProtocol, and so distributed by construction: a link can read no other "
+            "link's state."
         )
     if policy.knows_means:
+        return passed + "It is an oracle, which may see the trace."
+    return passed + (
+        "It sees all links at once, so it may not be distributed. A LinkProtocol is so by "
+        "construction."
+    )
+
+
+# A trace of so many slots. Given a run's record, the samples that no link observed are changed.
+_Trial = Callable[[int, Record | None], Trace]
+
+
+def _check_on(
+    policy: Policy, trial: _Trial, slots: int, conditions: Conditions, failure: str
+) -> None:
+    def run(trace: Trace, policy: Policy = policy, error_rate: float = 0) -> Record:
+        erring = conditions._replace(miss=error_rate, false_alarm=error_rate)
+        medium = Medium(Windows(trace, 0, erring, warns=False), erring)  # our traces are no result
+        play(policy, medium, failure)
+        return cast(Record, record_of(medium))
+
+    def require_same(other: Record, otherwise: str) -> None:
+        stop = min(first.stop_slot, other.stop_slot)
+        ours, theirs = _choices(first, stop), _choices(other, stop)
+        if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-9, atol=0):
+            raise InputError(f"{failure}: {otherwise}")
+
+    trace = trial(slots, None)
+    first = run(trace)
+    run(trace, error_rate=0.1)
+    source = "link.rng" if isinstance(policy, LinkProtocol) else "radio.rng"
+    require_same(
+        run(trace),
+        f"two runs with one seed differ; draw only from {source}, and keep nothing between runs",
+    )
+    if policy.knows_means:
         return
-    if not np.array_equal(run(trial(3, first)).choices, first.choices):
-        raise InputError(f"{failure}: its choices depend on cells that no link observed")
-    shorter = run(trial(2, None)).choices
-    if not np.array_equal(shorter, first.choices[: len(shorter)]):
-        raise InputError(f"{failure}: its choices depend on the length of the trace")
+    require_same(run(trial(slots, first)), "its choices depend on cells that no link observed")
+    require_same(run(trial(2 * slots // 3, None)), "its choices depend on the length of the trace")
+    if isinstance(policy, LinkProtocol) and policy.compiled:
+        require_same(
+            run(trial(min(slots, _UNCOMPILED_SLOTS), None), make_policy(policy, compiled=False)),
+            "it chooses otherwise when it is not compiled. Compiled whole numbers have 64 bits, "
+            "and give 0 to a negative power: write 2.0 ** -n",
+        )
 
 
-def _collision_trial(
-    rng: np.random.Generator, shape: tuple[int, int, int], price: float | None, path: Path
-) -> _Trial:
+def _choices(record: Record, stop: float) -> Annotated[Floats, "row choice"]:
+    """The actions that ended before a time, with a margin for rounding."""
+    columns = record.columns
+    ended = columns["start_slot"] + columns["duration_slots"] < stop - 1e-6
+    return np.column_stack([columns[name][ended] for name in _CHOICES])
+
+
+def _collision_trial(rng: np.random.Generator, shape: tuple[int, int, int], path: Path) -> _Trial:
     qos = rng.binomial(len(_LEVELS) - 1, rng.random((*shape[:2], 1)), shape)
 
-    def trial(thirds: int, earlier: _Recording | None) -> _Recording:
-        cells = qos[..., : thirds * shape[2] // 3]
+    def trial(slots: int, earlier: Record | None) -> Trace:
+        cells = qos[..., :slots]
         if earlier:
-            cells = np.where(_sent_alone(earlier, shape), qos, (qos + 7) % len(_LEVELS))
-        trace = store(cells[None], _LEVELS, path, delta_min=0.5, force=True)
-        windows = Windows(trace, 0, warns=False)  # our own traces are no result
-        return _Recorder(windows, price).start_recording()
+            sent_alone = (earlier.columns["action"] == DATA) & (earlier.columns["busy"] == 0)
+            cells = np.where(_met(earlier, sent_alone, shape), qos, (qos + 7) % len(_LEVELS))
+        return store(cells[None], _LEVELS, path, delta_min=0.5, force=True)
 
     return trial
 
 
-def _sinr_trial(
-    rng: np.random.Generator, shape: tuple[int, int, int], price: float | None, path: Path
-) -> _Trial:
+def _sinr_trial(rng: np.random.Generator, shape: tuple[int, int, int], path: Path) -> _Trial:
     """About half of the links hear each other. Each path has a series of its own."""
     links, channels, slots = shape
     each = np.arange(links)
@@ -188,24 +180,28 @@ def _sinr_trial(
     )
     fading = rng.exponential(size=(links, links, channels, 1, slots))
 
-    def trial(thirds: int, earlier: _Recording | None) -> _Recording:
-        powers = fading[..., : thirds * slots // 3]
+    def trial(slots: int, earlier: Record | None) -> Trace:
+        powers = fading[..., :slots]
         if earlier:
-            is_tuned = earlier.plays.T[:, None] == np.arange(channels)[:, None]
-            powers = np.where(is_tuned[:, None, :, None], fading, 1 / fading)
-        windows = AirWindows(store_coupled(gains, powers, _LEVELS, path), 0, SENSING_THRESHOLD_DB)
-        return _SinrRecorder(windows, price).start_recording()
+            is_measured = _met(earlier, earlier.columns["action"] >= LISTEN, shape)
+            powers = np.where(is_measured[:, None, :, None], fading, 1 / fading)
+        return store_coupled(gains, powers, _LEVELS, path)
 
     return trial
 
 
-def _sent_alone(
-    medium: _Recording, shape: tuple[int, ...]
+def _met(
+    record: Record, which: Annotated[Bools, "row"], shape: tuple[int, int, int]
 ) -> Annotated[Bools, "link channel slot"]:
-    """The cells in which a link learned its reward."""
-    plays, seen = medium.plays, np.zeros(shape, dtype=bool)
-    senders_there = (plays[:, :, None] == plays[:, None]).sum(axis=2)
-    steps, links = np.nonzero((plays >= 0) & (senders_there == 1))
-    slot_in_frame, channels = np.divmod(plays[steps, links], shape[1])
-    seen[links, channels, steps * medium.frame + slot_in_frame] = True
-    return seen
+    """The samples that some actions of a record lasted into."""
+    link, pair, start, duration = (
+        record.columns[name][which] for name in ("link", "channel", "start_slot", "duration_slots")
+    )
+    frames = shape[2] // record.frame_slots
+    begun = np.zeros((shape[0], record.channels, frames + 2), int)  # less those that have ended
+    np.add.at(begun, (link, pair, np.floor(start).astype(int)), 1)
+    np.add.at(begun, (link, pair, np.ceil(start + duration).astype(int)), -1)
+    by_pair = begun.cumsum(axis=2)[..., :frames].reshape(shape[0], -1, shape[1], frames) > 0
+    met = np.zeros(shape, bool)
+    met[..., : frames * record.frame_slots] = by_pair.transpose(0, 2, 3, 1).reshape(*shape[:2], -1)
+    return met

@@ -21,15 +21,15 @@ from ..common.abandoning import Abandoned
 from ..common.capturing import Filters, Said, captured, own_filters
 from ..common.errors import warn
 from ..common.parallel import ordered_map
-from ..common.processes import Declined, Helpers, one_thread, own_workers
+from ..common.processes import Declined, Pool, Sharing, one_thread
 from ..common.progress import say
 from ..datasets import Trace
 from ..datasets.stretches import stretch_optimum
+from .interfaces.per_link.protocol import LinkProtocol
+from .interfaces.policy import Policy
 from .medium.conditions import Conditions, slot_us
-from .medium.sinr.medium import open_medium, open_windows
-from .medium.sinr.windows import AirWindows
-from .medium.trace_windows import Windows
-from .policies.policy import Policy
+from .medium.medium import Medium
+from .medium.windows import Windows
 from .policies.registry import POLICIES
 from .policies.running import play
 from .policies.users_code import inspect_policy, shippable, state_digest
@@ -83,36 +83,33 @@ _Task = tuple[Job, int]  # with a realization
 def play_all(
     jobs: Sequence[Job],
     rows: deque[Row],
-    workers: int | None,
+    pool: Pool,
     client: cluster.Client | None,
     progress: bool,
-    at_once: bool,
 ) -> Generator[int, None, None]:
     """Append to `rows` each realization of each job, in order. The caller may take them out.
 
-    On the way it yields how many have been played anywhere. With `at_once`, helpers start before
-    the work has proved long enough.
+    On the way it yields how many have been played anywhere.
     """
     tasks = [(job, r) for job in jobs for r in range(job.trace.shape.realizations)]
-    done, processes, reason = _Done(rows), own_workers(workers), ""
+    done, reason = _Done(rows), ""
     if client is not None and cluster.runs_here(client):
         client = None
-    if client is not None or min(len(tasks), processes) > 1:
+    if client is not None or min(len(tasks), pool.processes) > 1:
         parcels = list(map(_parcel, jobs))
         pairs = list(zip(jobs, parcels, strict=True))
         reasons = (_why_not_elsewhere(j, p.policies, client is not None) for j, p in pairs)
         reason = next(filter(None, reasons), "")
         sent = [(p, r) for job, p in pairs for r in range(job.trace.shape.realizations)]
         if client is not None and not reason:
-            replies = cluster.ordered_map(_play_there, sent, workers, client)
+            replies = cluster.ordered_map(_play_there, sent, pool.workers, client)
             try:
                 with closing(replies):
                     reason = yield from _take(replies, done)
             except cluster.ClusterError as error:
                 reason = error.cause
         elif not reason:
-            elsewhere = functools.partial(_play_nth_there, sent)
-            with Helpers(elsewhere, len(tasks), processes - 1, at_once) as helpers:
+            with Sharing(pool, _play_there, sent) as helpers:
                 reason = yield from _meet(jobs, tasks, helpers, done)
     left = tasks[done.count :]
     if reason and client is not None:
@@ -133,6 +130,8 @@ def _why_not_elsewhere(job: Job, packed: dict[str, bytes], on_cluster: bool) -> 
     for label, policy in job.policies.items():
         if not packed[label]:
             return f"{label} cannot be pickled with its code, or imports yours as it runs"
+        if isinstance(policy, LinkProtocol) and not policy.compiled:
+            return f"{label} is not compiled, so that its breakpoints work"
         if is_ours(policy):
             continue
         code = inspect_policy(policy)
@@ -144,7 +143,7 @@ def _why_not_elsewhere(job: Job, packed: dict[str, bytes], on_cluster: bool) -> 
 
 
 def _meet(
-    jobs: Sequence[Job], tasks: list[_Task], helpers: Helpers[_Played], done: _Done
+    jobs: Sequence[Job], tasks: list[_Task], helpers: Sharing[Any, _Played], done: _Done
 ) -> Generator[int, None, str]:
     """Play from the first task up to the helpers'. Returns why any of theirs are no use."""
     users = _users(jobs)
@@ -178,26 +177,22 @@ def _play_here(tasks: list[_Task]) -> Generator[Row, None, None]:
         yield from (_play(job, windows) for (job, _), windows in zip(tasks, opened, strict=True))
 
 
-def _opened(job: Job, realization: int) -> Windows | AirWindows:
-    windows = open_windows(job.trace, realization, job.conditions)
-    if isinstance(windows, Windows):  # both keep what they read
-        stretch_optimum(job.trace, realization)
+def _opened(job: Job, realization: int) -> Windows:
+    windows = Windows(job.trace, realization, job.conditions)
+    if not windows.gains:  # both keep what they read
+        stretch_optimum(job.trace, realization, windows.frame)
         windows.at(0)
     return windows
 
 
-def _play(job: Job, windows: Windows | AirWindows) -> Row:
+def _play(job: Job, windows: Windows) -> Row:
     row = {}
     for label, policy in job.policies.items():
-        medium = open_medium(windows, job.conditions.mini_slot_share)
-        failure = f"{label} fails in realization {medium.realization}"
-        log = play(policy, medium, job.conditions, failure)
+        medium = Medium(windows, job.conditions)
+        failure = f"{label} fails in realization {windows.realization}"
+        log = play(policy, medium, failure)
         row[label] = measure(medium, log, slot_us(job.trace))
     return row
-
-
-def _play_nth_there(tasks: list[tuple[_Parcel, int]], index: int) -> _Played | Declined:
-    return _play_there(tasks[index])
 
 
 def _play_there(task: tuple[_Parcel, int]) -> _Played | Declined:

@@ -12,20 +12,21 @@ from ..common import cluster
 from ..common.cluster import Client
 from ..common.errors import warn
 from ..common.parallel import check_workers
+from ..common.processes import Pool
 from ..common.progress import track
 from ..datasets import Trace
 from ..datasets.reader import location
 from ..datasets.trace import as_trace
+from .interfaces.policy import Policy
 from .medium.conditions import Conditions, CouplingName, slot_us
 from .playing import Job, Row, play_all
-from .policies.policy import Policy
 from .policies.registry import (
     DEFAULT_POLICIES,
     Policies,
     default_policies,
     labelled,
     name_of,
-    require_fit_for_sinr,
+    require_fit,
 )
 from .results.measuring import gather
 from .results.notes import notes_on, price_troubles, spared, troubles
@@ -46,6 +47,9 @@ def replay(
     sensing_threshold_db: float | None = None,
     workers: int | None = None,
     scheduler: str | Client | None = None,
+    tdma: bool = True,
+    record: bool | range | Sequence[int] = False,
+    record_realization: int = 0,
 ) -> Results:
     """Play every realization of a trace through each policy.
 
@@ -73,6 +77,11 @@ def replay(
         workers: How many processes share the realizations. By default one a core, once the replay
             proves long enough. The results do not depend on it, nor on `scheduler`.
         scheduler: The address of a Dask scheduler, or a client, to play on that cluster.
+        tdma: False lets any number of links contend for the K channels in every slot. The reference
+            allocation then serves the best K links.
+        record: Keep each link's actions, for `Outcome.record`: over the slots (start, stop), or
+            with True over the first 1,000.
+        record_realization: The one realization that is recorded.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -88,38 +97,37 @@ def replay(
     named = labelled(policies)
     conditions = Conditions(
         seed, miss, false_alarm, mini_slot_us, mini_slot_share, coupling, sensing_threshold_db
-    )
+    )._replace(tdma=tdma, record=record, record_realization=record_realization)
     conditions.check()
     check_workers(workers)
     trace = as_trace(trace)
     if policies is DEFAULT_POLICIES:
         named = labelled(default_policies(coupling or trace.coupling))
     job = job_on(trace, named, conditions)
-    with cluster.connect(scheduler) as client:
-        (results,) = replay_all([job], workers, client, progress, at_once=bool(workers))
+    with cluster.connect(scheduler) as client, Pool(workers, at_once=bool(workers)) as pool:
+        (results,) = replay_all([job], pool, client, progress)
     return results
 
 
 def job_on(trace: Trace, policies: Mapping[str, Policy], conditions: Conditions) -> Job:
     """Settle the conditions for a trace, and refuse a policy that cannot run under them."""
     conditions = conditions.priced(slot_us(trace)).on(trace.coupling)
-    if conditions.coupling == "sinr":
-        for policy in policies.values():
-            require_fit_for_sinr(policy, trace.shape.links, trace.shape.channels)
+    conditions.require_record_within(*trace.shape)
+    for policy in policies.values():
+        require_fit(policy, conditions, trace.shape.links, trace.shape.channels)
     return Job(trace, policies, conditions)
 
 
 def replay_all(
-    jobs: Sequence[Job], workers: int | None, client: Client | None, progress: bool, at_once: bool
+    jobs: Sequence[Job], pool: Pool, client: Client | None, progress: bool
 ) -> Generator[Results, None, None]:
     """Each job's results in turn, as if one process had replayed them in that order.
 
-    The workers share the realizations of all jobs. With `at_once`, further processes start before
-    the work has proved long enough.
+    The workers share the realizations of all jobs.
     """
     rows: deque[Row] = deque()
     waiting, total = deque(jobs), sum(job.trace.shape.realizations for job in jobs)
-    with closing(play_all(jobs, rows, workers, client, progress, at_once)) as counts:
+    with closing(play_all(jobs, rows, pool, client, progress)) as counts:
         # One more pass, since the last rows may come after the last step.
         for _ in itertools.chain(track(_one_by_one(counts), total, "Replaying", progress), [None]):
             while waiting and len(rows) >= (count := waiting[0].trace.shape.realizations):
@@ -136,7 +144,7 @@ def _results(job: Job, rows: list[Row]) -> Results:
         outcome = gather(name_of(policy), options, measured, spared(policy, conditions))
         outcomes[label] = outcome
         for trouble in (
-            *troubles(policy, outcome, conditions),
+            *troubles(policy, outcome, conditions, trace.shape.channels),
             *price_troubles(outcome, conditions),
         ):
             warn(f"{label}: {trouble}")

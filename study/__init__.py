@@ -13,6 +13,7 @@ from .plots.cells import plot_cells, plot_sharing
 from .plots.checks import plot_check
 from .plots.links import plot_link
 from .plots.places import plot_coverage, plot_tracks
+from .plots.record import plot_record
 from .plots.results import plot_packets, plot_regret, plot_spectral_efficiency
 from .plots.traces import plot_link_budget, plot_network, plot_qos_distribution, plot_time_frequency
 from .plots.widgets import explore
@@ -30,6 +31,7 @@ __all__ = [
     "plot_network",
     "plot_packets",
     "plot_qos_distribution",
+    "plot_record",
     "plot_regret",
     "plot_sharing",
     "plot_spectral_efficiency",

@@ -14,11 +14,13 @@ import types
 import typing
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from jaxtyping import Shaped, jaxtyped
 
 from slotwave.common import arrays
+from slotwave.common.structs import Struct
 
 KINDS = {arrays.Floats: "f", arrays.Complexes: "c", arrays.Ints: "iu", arrays.Bools: "b"}
 WITH_AXES = re.compile(r"Annotated\[\w+, '")
@@ -142,9 +144,15 @@ class Watcher:
             self._judge(key, (*arguments, *claims("return", hint, result)))
 
     def _record(self, value):
+        if isinstance(value, Struct):  # it hardly changes its shapes, and is passed very often
+            if vars(value).get("is_seen") or not all(
+                map(partial(hasattr, value), dict(value._kinds))
+            ):
+                return
+            vars(value)["is_seen"] = True
         if isinstance(value, list):
             value = value[0] if value else None
-        if isinstance(value, tuple) or dataclasses.is_dataclass(value):
+        if isinstance(value, tuple | Struct) or dataclasses.is_dataclass(value):
             module = sys.modules.get(type(value).__module__)
             key = getattr(module, "__file__", None), type(value).__name__
             if key in self.definitions:

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 from slotwave import datasets, mac, phy
-from slotwave.mac.medium import sensing
+from slotwave.mac.interfaces.precomputed.exchanges import Sensing
+from slotwave.mac.medium.air import Detector
 from slotwave.phy.backend import ray_tracer
 from slotwave.phy.network.link_budget import link_budget
 
@@ -146,7 +147,7 @@ def assert_same(trace, other):
 
 
 def detector(miss=0.0, false_alarm=0.0):
-    return sensing.Sensing(miss, false_alarm, np.random.default_rng(0))
+    return Sensing.of(Detector(miss=miss, false_alarm=false_alarm, rng=np.random.default_rng(0)))
 
 
 def replay(trace, policy, **options):

@@ -9,9 +9,9 @@ import typer
 from slotwave import cli, datasets, mac, phy, study
 from slotwave.common.settings import flatten
 
-INTERNAL = ("mac.Radio.spend", "mac.Policy.remedy")
+INTERNAL = ("mac.Policy.remedy",)
 # The library makes these, and users only read them.
-NOT_CONSTRUCTED = (mac.Radio,)
+NOT_CONSTRUCTED = (mac.Link, mac.Radio)
 
 
 def parameters(function):

@@ -65,7 +65,7 @@ def test_a_public_name_has_an_example_with_output(path):
     package, name = path.split(".")
     home = CALLABLES.get(path, PACKAGES[package])  # a constant's is in its package's docstring
     assert any(line.want for line in example(home).examples)
-    assert name in code(home) or name in ("Auction", "Outcome", "Radio")  # which we make
+    assert name in code(home) or name in ("Auction", "Link", "Outcome", "Radio")  # which we make
 
 
 @pytest.mark.parametrize("path", MEMBERS)

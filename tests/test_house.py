@@ -35,7 +35,16 @@ ROOMS = {
         "generation",
         "importing",
     ],
-    "mac": ["medium", "policies", "results", "environments", "playing", "replaying", "conformance"],
+    "mac": [
+        "medium",
+        "interfaces",
+        "policies",
+        "results",
+        "environments",
+        "playing",
+        "replaying",
+        "conformance",
+    ],
     "study": ["validation", "plots", "workspace", "paper", "sweeps"],
 }
 
@@ -123,7 +132,7 @@ def test_no_imports_form_a_circle():
         ("common.text", "from ..datasets import Trace", "datasets.__init__"),
         ("mac.replaying", "import slotwave.phy.generation", "phy.generation"),
         ("phy.network.positions", "def f():\n    from ..link import rate", "phy.link.rate"),
-        ("mac.medium.log", "from .. import Policy", "mac.__init__"),
+        ("mac.interfaces.log", "from .. import Policy", "mac.__init__"),
     ],
 )
 def test_an_import_the_wrong_way_would_be_seen(module, line, other):
@@ -132,7 +141,10 @@ def test_an_import_the_wrong_way_would_be_seen(module, line, other):
 
 def test_a_circle_for_types_alone_would_be_seen():
     line = "if TYPE_CHECKING:\n    from .radio import Radio"
-    assert circle(SOURCES | {"mac.medium.log": line}) == {"mac.medium.log", "mac.medium.radio"}
+    assert circle(SOURCES | {"mac.interfaces.log": line}) == {
+        "mac.interfaces.log",
+        "mac.interfaces.radio",
+    }
 
 
 def test_the_source_imports_itself_by_relative_names():
@@ -180,7 +192,23 @@ def test_only_common_imports_numba_so_every_kernel_has_our_cache():
         for module, text in SOURCES.items()
         if any(name.startswith("numba") for name in imported_names(module, text))
     ]
-    assert sorted(users) == ["common.compiled", "common.lanes"]
+    assert {module.partition(".")[0] for module in users} == {"common"}
+
+
+def test_only_the_listed_policies_work_out_their_contention_themselves():
+    graph = import_graph(SOURCES)
+    users = {
+        module.split(".")[2]
+        for module, imported in graph.items()
+        if any(".precomputed." in name for name in imported) and ".precomputed." not in module
+    }
+    assert users == {"algorithm1", "listen_auction", "tracking_auction", "game_of_thrones"}
+
+
+def test_no_policy_of_ours_reaches_past_its_interface():
+    private = re.compile(r"\b(radio|link)\._")
+    ours = {name: text for name, text in SOURCES.items() if name.startswith("mac.policies.")}
+    assert [name for name, text in ours.items() if private.search(text)] == []
 
 
 def test_one_module_imports_tensorflow_and_sionna():

@@ -10,8 +10,8 @@ from ...common.arrays import Bools, Floats, Ints
 from ...common.compiled import step
 from ...common.errors import InputError
 from ...common.settings import Settings
-from ..medium.sensing import SILENT
-from ..medium.sinr.books import Measurement
+from ..interfaces.radio import Measurement
+from ..medium.air import SILENT
 
 _SIGNAL, _INTERFERENCE, _COLLIDED, _REWARD = range(-4, 0)  # the last entries of an observation
 _MOST_BITS = 128  # of log2(1 + a power over the noise)

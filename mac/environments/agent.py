@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field, field_serializer
 
 from ...common.arrays import Floats
-from ..medium.radio import Radio
-from ..medium.sinr.books import Measurement
-from ..policies.policy import Policy
+from ..interfaces.policy import Policy
+from ..interfaces.radio import Measurement, Radio
 from .actions import Abilities, Actions
 
 Act = Callable[[Floats, np.random.Generator], ArrayLike]

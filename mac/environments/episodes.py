@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Floats, Ints, ceil_div
 from ...common.errors import InputError, require_count, warn
 from ...datasets import Trace
-from ..medium.blocks import Blocks
+from ..interfaces.batched import Copies
+from ..interfaces.blocks import Blocks
+from ..medium.air import Detector
 from ..medium.conditions import Conditions
-from ..medium.copies import Copies
-from ..medium.sensing import SILENT, Sensing
 from .actions import Abilities, Actions
 
 MAX_COPIES = 65_536
@@ -45,7 +45,7 @@ class Episodes:
         self._blocks = blocks = Blocks(
             trace, self._conditions, len(self._allowed), self.copies, setup.memory_mb * 10**6
         )
-        self._medium = Copies(blocks, trace.levels)
+        self._medium = Copies(blocks)
         self.actions = Actions(blocks.resources, setup.abilities, blocks.gains is not None)
         self.length = blocks.steps if setup.episode_steps is None else setup.episode_steps
         require_count("episode_steps", self.length, 1, blocks.steps)
@@ -87,7 +87,8 @@ class Episodes:
         self.start = self._chosen(options, "start", start, last_start)
         self.realization, self._played = realization, 0
         self._medium.go_to(self.realization, self.start)
-        self._sensing = Sensing(self._conditions.miss, self._conditions.false_alarm, rng)
+        miss, false_alarm = float(self._conditions.miss), float(self._conditions.false_alarm)
+        self._detector = Detector(miss=miss, false_alarm=false_alarm, rng=rng)
         return np.zeros((self.copies, self.links, self.actions.features), np.float32)
 
     def step(
@@ -95,10 +96,7 @@ class Episodes:
     ) -> tuple[Annotated[Floats, "copy link feature"], Annotated[Floats, "copy link"]]:
         """The observations and the rewards."""
         chosen = self.actions.choose(actions, (self.copies, self.links))
-        seen = self._medium.play(chosen.channel, chosen.power)
-        if not self._sensing.perfect:
-            heard = self._sensing.hears(seen.collided) & (chosen.channel != SILENT)
-            seen = seen._replace(collided=heard)
+        seen = self._medium.play(chosen.channel, chosen.power, self._detector)
         self._played += 1
         self._latest = chosen, seen
         return self.actions.observations(chosen, seen), seen.reward.copy()

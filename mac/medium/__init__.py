@@ -1,7 +1,7 @@
-"""What the air does: rewards, collisions, sensing and time, and the `Radio` that a policy sees.
+"""The medium: one compiled step that says what happens on the air. Start at `step.py`.
 
-In:  one realization of a trace, and the channels that links choose.
-Out: what each link observes, and the books: running totals of rewards and collisions.
+In:  one realization of a trace, and each link's action.
+Out: what each link observes, the statistics of the run, and a record if one is wanted.
 
 It may import `common` and `datasets`.
 """

@@ -1,23 +1,25 @@
-"""What a replay runs under: its seed, what links hear, the price of a mini-slot, the coupling."""
+"""What a replay runs under: its seed, sensing, mini-slots, coupling, TDMA and record."""
 
 import math
 import numbers
-from typing import Literal, NamedTuple, get_args
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from ...common.arrays import Floats
 from ...common.errors import InputError, require_count, unknown
 from ...datasets import Trace
-from ...datasets.layout import MAX_SEED
+from ...datasets.assignment import frame_slots
+from ...datasets.layout import MAX_REALIZATIONS, MAX_SEED, MAX_SLOTS
 from ...datasets.reader import slot_duration_s
-from .sensing import Sensing
+from .air import Detector
 
 # Purposes of the random streams, clear of those that the PHY numbers from 0.
 _POLICY_STREAM, _SENSING_STREAM = 1000, 1001
 # Of a slot. Below the least, the medium's ticks would round the price by over 0.05 %.
 LEAST_SHARE, MOST_SHARE = 1e-6, 100
 SENSING_THRESHOLD_DB = 10.0  # about 802.11's -82 dBm in 20 MHz, at a noise figure of 9 dB
+RECORDED_SLOTS = range(1000)  # by default
 
 CouplingName = Literal["collision", "sinr"]
 
@@ -30,6 +32,9 @@ class Conditions(NamedTuple):
     mini_slot_share: float | None = None
     coupling: CouplingName | None = None
     sensing_threshold_db: float | None = None
+    tdma: bool = True
+    record: bool | range | Sequence[int] = False
+    record_realization: int = 0
 
     def check(self) -> None:
         require_count("seed", self.seed, 0, MAX_SEED)
@@ -51,6 +56,11 @@ class Conditions(NamedTuple):
             raise InputError(
                 f"sensing_threshold_db must be a number from -300 to 300, not {threshold_db!r}"
             )
+        if not isinstance(self.tdma, bool | np.bool_):
+            raise InputError(f"tdma must be true or false, not {self.tdma!r}")
+        require_count("record_realization", self.record_realization, 0, MAX_REALIZATIONS - 1)
+        if not self.recorded(self.record_realization) and self.record_realization:
+            raise InputError("record_realization (--record-realization) needs record (--record)")
 
     def on(self, stored: CouplingName) -> "Conditions":
         """With the coupling settled for a trace that has `stored`, and under SINR the threshold."""
@@ -72,8 +82,42 @@ class Conditions(NamedTuple):
         return self._replace(coupling=coupling, sensing_threshold_db=threshold_db)
 
     def given(self) -> dict[str, float | str]:
-        """Without those that are not set."""
-        return {name: value for name, value in self._asdict().items() if value is not None}
+        """Those that are set and that decide the figures, as results store them."""
+        named: dict[str, Any] = self._asdict() | {"tdma": None if self.tdma else False}
+        del named["record"], named["record_realization"]
+        return {name: value for name, value in named.items() if value is not None}
+
+    def frame_slots(self, links: int, channels: int) -> int:
+        """The slots of a TDMA frame, which is 1 without TDMA. The coupling must be settled."""
+        return frame_slots(links, channels) if self.tdma and self.coupling != "sinr" else 1
+
+    def recorded(self, realization: int) -> range:
+        """The slots of a realization that go into the record, which may be none."""
+        span = self.record
+        if isinstance(span, bool | np.bool_):
+            slots = RECORDED_SLOTS if span else range(0)
+        else:
+            ends = (span.start, span.stop) if isinstance(span, range) and span.step == 1 else span
+            if not isinstance(ends, list | tuple) or len(ends) != 2:
+                raise InputError(
+                    f"record must be true, false or a pair (start, stop), not {span!r}"
+                )
+            require_count("the record's start", ends[0], 0, MAX_SLOTS - 1)
+            require_count("the record's stop", ends[1], ends[0] + 1, MAX_SLOTS)
+            slots = range(*ends)
+        return slots if realization == self.record_realization else range(0)
+
+    def require_record_within(
+        self, realizations: int, links: int, channels: int, slots: int
+    ) -> None:
+        """Refuse a record that would be empty on a trace of this shape."""
+        require_count("record_realization", self.record_realization, 0, realizations - 1)
+        span, frame = self.recorded(self.record_realization), self.frame_slots(links, channels)
+        if span.start and span.start >= slots // frame:
+            unit = "slots" if frame == 1 else "TDMA frames"
+            raise InputError(
+                f"the record starts at {span.start:,}, but the trace has {slots // frame:,} {unit}"
+            )
 
     def priced(self, slot_us: float | None) -> "Conditions":
         """With the price in both units, as far as the slot's duration is known."""
@@ -100,9 +144,9 @@ class Conditions(NamedTuple):
     def policy_rng(self, realization: int) -> np.random.Generator:
         return self._stream(realization, _POLICY_STREAM)
 
-    def sensing(self, realization: int, reach: Floats) -> Sensing:
+    def detector(self, realization: int) -> Detector:
         rng = self._stream(realization, _SENSING_STREAM)
-        return Sensing(float(self.miss), float(self.false_alarm), rng, reach)
+        return Detector(miss=float(self.miss), false_alarm=float(self.false_alarm), rng=rng)
 
     def _stream(self, realization: int, purpose: int) -> np.random.Generator:
         sequence = np.random.SeedSequence(self.seed, spawn_key=(realization, purpose))

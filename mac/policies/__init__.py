@@ -1,7 +1,7 @@
-"""The `Policy` interface, and those that ship with slotwave: one protocol a file or a folder.
+"""The policies that ship with slotwave: one protocol a file or a folder.
 
-In:  a `Radio`.
-Out: every link's channel in every slot, played on that radio.
+In:  a `Radio`, or one `Link` at a time.
+Out: every link's channel in every slot,.
 
-It may import `common`, `datasets` and `medium`.
+It may import `common`, `datasets`, `medium` and `interfaces`.
 """

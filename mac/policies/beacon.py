@@ -12,10 +12,10 @@ from pydantic import Field
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
 from ...datasets.assignment import match
-from ..medium.radio import Radio
-from .collision_bits import Script, number, probe, ranks, send
+from ..interfaces.policy import Policy, Traits
+from ..interfaces.radio import Radio
+from .collision_bits import Script, number, probe, ranks, send, senses_perfectly
 from .estimates import Estimates, cyclic_shifts, scaled
-from .policy import Policy, Traits
 
 
 class _Reports(NamedTuple):
@@ -41,6 +41,7 @@ class Beacon(Policy):
     _traits: ClassVar[Traits] = Traits(
         unfit_for_sinr="its messages are collisions, which every link must sense",
         shielded_from_errors="its ranks, framing and assignments arrive intact",
+        needs_a_channel_each=True,
     )
 
     first_samples: int = Field(
@@ -147,7 +148,7 @@ def _assign(
     for link in followers:
         script.add(leader, link, [1, *field(link), *leaders_field])
     heard = send(radio, home, script)
-    if not radio.sensing.perfect:
+    if not senses_perfectly(radio):
         return matching  # a follower that went astray could never be called back
     frame_bits = 1 + 2 * (1 + width)
     moved = home.copy()
@@ -161,7 +162,7 @@ def _assign(
 
 def _seat(radio: Radio) -> Annotated[Ints, "link"]:
     """Musical chairs. Unseated links then sweep all channels, which tells the seated to wait."""
-    if radio.sensing.false_alarm == 1 and radio.mini_slot_share == 0:
+    if radio.false_alarm == 1 and radio.mini_slot_share == 0:
         raise InputError(
             "beacon would never end: it waits for an idle channel, which no link ever senses, in "
             "mini-slots that take no time. Set false_alarm (--false-alarm) below 1, or give "

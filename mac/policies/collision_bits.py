@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Bools, Ints
-from ..medium.radio import Radio, compiled
+from ..interfaces.radio import Radio
 
 
 class Script:
@@ -41,8 +41,12 @@ def probe(radio: Radio, channels: Annotated[Ints, "*time link"]) -> Annotated[Bo
     if radio.mini_slot_share is not None:
         return radio.contend(channels)
     collided = radio.transmit(channels).collided
-    compiled(radio).note_message_bits(channels.size // radio.links)
+    radio.count_bits(channels.size // radio.links)
     return collided
+
+
+def senses_perfectly(radio: Radio) -> bool:
+    return radio.miss == radio.false_alarm == 0
 
 
 def number(bits: list[int]) -> int:
@@ -57,6 +61,6 @@ def ranks(radio: Radio, seats: Annotated[Ints, "link"]) -> Annotated[Ints, "link
     """Seat s waits 2s turns and then moves on. Its rank is the collisions it sees while waiting."""
     moves = np.arange(2 * radio.channels)[:, None] - 2 * seats + 1
     collided = probe(radio, (seats + np.maximum(moves, 0)) % radio.channels)
-    if not radio.sensing.perfect:
+    if not senses_perfectly(radio):
         return seats.argsort(kind="stable").argsort()  # a miscount could never be put right
     return np.asarray((collided & (moves <= 0)).sum(axis=0))

@@ -10,9 +10,9 @@ from pydantic import Field
 from ...common.arrays import Floats
 from ...common.compiled import kernel
 from ...datasets.assignment import match
-from ..medium.radio import Radio
+from ..interfaces.policy import Policy, Traits
+from ..interfaces.radio import Radio
 from .estimates import Estimates, cyclic_shifts
-from .policy import Policy, Traits
 
 
 class Cucb(Policy):

@@ -8,14 +8,13 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ...common.arrays import Floats, Ints, ceil_div
+from ...common.arrays import Floats, Ints, ceil_div, split
 from ...common.compiled import kernel
-from ..medium.radio import BATCH_SLOTS, Feedback, Radio, compiled
-from ..medium.sensing import SILENT
-from ..medium.tape import LISTEN, Rows
+from ..interfaces.policy import Policy, Traits
+from ..interfaces.radio import BATCH_SLOTS, Feedback, Radio
+from ..medium.air import SILENT
 from .bidding import best_offer
 from .estimates import Estimates, at_random, cyclic_shifts, scaled
-from .policy import Policy, Traits
 
 
 class _Rules(NamedTuple):
@@ -31,6 +30,7 @@ class E3(Policy):
     _traits: ClassVar[Traits] = Traits(
         unfit_for_sinr="every link must decode every bid",
         shielded_from_errors="every bid is decoded",
+        needs_a_channel_each=True,
     )
 
     c1: int = Field(
@@ -82,12 +82,13 @@ class E3(Policy):
         start, rounds = radio.slot, 0
         while (allocation == SILENT).any():
             holders = np.empty((BATCH_SLOTS, radio.links), dtype=np.int64)
-            count, bids = _bid(index, rules, prices, allocation, holders)
+            unmatched = allocation == SILENT
+            count = _bid(index, rules, prices, allocation, holders)
+            bidders = np.nonzero(np.vstack([unmatched, holders[: count - 1] == SILENT]))[1]
             if priced:
-                common_channel = np.zeros((1, radio.links), np.int64)
-                compiled(radio).contend(Rows.of(common_channel, LISTEN, bids * bid_bits))
+                _send_bids(radio, bidders, bid_bits)
             else:
-                compiled(radio).note_message_bits(bids * bid_bits)
+                radio.count_bits(len(bidders) * bid_bits)
                 radio.transmit(holders[:count])
             rounds += count
         radio.hold(allocation, max(0, start + self.auction_rounds - radio.slot))
@@ -112,6 +113,14 @@ class E3Thompson(E3):
             yield draws * (radio.qos_max - min(radio.qos_min, 0))
 
 
+def _send_bids(radio: Radio, bidders: Annotated[Ints, "bid"], bits: int) -> None:
+    """Each bidder in turn signals on the first channel, while all the others listen there."""
+    for batch in split(range(len(bidders)), BATCH_SLOTS):
+        signals = bidders[batch.start : batch.stop, None] == np.arange(radio.links)
+        channels = np.zeros(signals.shape, np.int64)
+        radio.contend(channels, signal=signals, listen=~signals, mini_slots=bits, sense=False)
+
+
 @kernel
 def _bid(
     index: Annotated[Floats, "link channel"],
@@ -119,9 +128,9 @@ def _bid(
     prices: Annotated[Floats, "channel"],
     allocation: Annotated[Ints, "link"],
     holders: Annotated[Ints, "round link"],
-) -> tuple[int, int]:
-    """Run rounds until all links are matched or `holders` is full. Returns rounds and bids."""
-    increment, bids = rules.increment, 0
+) -> int:
+    """Run rounds until all links are matched or `holders` is full. Returns how many."""
+    increment = rules.increment
     winners = np.empty(len(prices), np.int64)
     for now in range(len(holders)):
         offers = prices.copy()
@@ -131,7 +140,6 @@ def _bid(
                 channel, margin = best_offer(index[link], prices)
                 if rules.whole_increments:
                     margin = increment * min(np.floor(margin / increment), rules.most_increments)
-                bids += 1
                 bid = prices[channel] + margin + increment
                 if bid > offers[channel]:
                     offers[channel], winners[channel] = bid, link
@@ -144,5 +152,5 @@ def _bid(
         prices[:] = offers
         holders[now] = allocation
         if allocation.min() != SILENT:
-            return now + 1, bids
-    return len(holders), bids
+            return now + 1
+    return len(holders)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints, split
 from ...common.compiled import kernel
-from ..medium.radio import BATCH_SLOTS, Feedback, Radio, Totals
-from ..medium.sensing import SILENT
+from ..interfaces.radio import BATCH_SLOTS, Feedback, Radio, Totals
+from ..medium.air import SILENT
 
 
 class Estimates:

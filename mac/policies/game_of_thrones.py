@@ -10,10 +10,11 @@ from pydantic import Field, model_validator
 from ...common.arrays import Bools, Floats, Ints, ceil_div, split
 from ...common.compiled import kernel
 from ...common.errors import warn
-from ..medium.radio import BATCH_SLOTS, Radio
-from ..medium.sensing import Sensing, count_senders, hears
+from ..interfaces.policy import Policy, Traits
+from ..interfaces.precomputed.door import PrecomputedContention
+from ..interfaces.radio import BATCH_SLOTS, Radio
+from ..medium.air import Air, Detector, resolve, sense
 from .estimates import Estimates, at_random, scaled
-from .policy import Policy, Traits
 
 _FEWEST_EXPERIMENTS = 1e-3  # by a link in a negotiation
 
@@ -55,7 +56,8 @@ class GameOfThrones(Policy):
         return self
 
     def run(self, radio: Radio) -> None:
-        estimates = Estimates(radio)
+        estimates, door = Estimates(radio), PrecomputedContention(radio)
+        air, detector = door.air, door.sensing.detector
         last_played: dict[int, Ints] = {}  # by epoch
         content_slots: dict[int, Ints] = {}
         for k in itertools.count(1):
@@ -72,7 +74,7 @@ class GameOfThrones(Policy):
             )
             for batch in split(range(round(self.c2 * k**self.delta)), BATCH_SLOTS):
                 plays = np.empty((len(batch), radio.links), dtype=np.int64)
-                _negotiate(players, self.epsilon, self.c, radio.rng, radio.sensing, plays)
+                _negotiate(players, self.epsilon, self.c, radio.rng, air, detector, plays)
                 radio.transmit(plays)
             last_played[k] = plays[-1].copy()
             content_slots[k] = players.content_slots
@@ -87,7 +89,8 @@ def _negotiate(
     epsilon: float,
     c: float,
     rng: np.random.Generator,
-    sensing: Sensing,
+    air: Air,
+    detector: Detector,
     plays: Annotated[Ints, "slot link"],
 ) -> None:
     """Fill in `plays`, and count each link's content slots by channel."""
@@ -99,7 +102,6 @@ def _negotiate(
         best = utility[link].max()
         if best > 0:
             accept[link] = utility[link] / best * epsilon ** (best - utility[link])
-    senders = np.empty(channels, np.int64)
     for played in plays:
         for link in range(links):
             if not content[link]:
@@ -108,9 +110,9 @@ def _negotiate(
                 played[link] = (baseline[link] + 1 + int(rng.random() * (channels - 1))) % channels
             else:
                 played[link] = baseline[link]
-        count_senders(played, senders)
+        resolve(air, played)
         for link, channel in enumerate(played):
-            earning = not hears(sensing, senders[channel] > 1) and utility[link, channel] > 0
+            earning = not sense(detector, air.busy[link], 1) and utility[link, channel] > 0
             if not (content[link] and channel == baseline[link] and earning):
                 baseline[link] = channel
                 content[link] = earning and rng.random() < accept[link, channel]

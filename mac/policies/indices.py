@@ -6,13 +6,13 @@ of both.
 """
 
 import math
-from typing import Annotated, Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from ...common.arrays import Floats
 from ...common.compiled import step
-from ..medium.radio import Radio
+from ..interfaces.per_link.link import Link
+from ..interfaces.per_link.protocol import LinkState
 
 Index = Literal["kl-ucb", "ucb"]
 
@@ -20,73 +20,60 @@ ROUNDING = 1e-9  # equal indices can differ by less, with the order of their sam
 _NEWTON_STEPS = 50
 
 
-class Bandits(NamedTuple):
-    """What the indices are made of. Row n is link n's alone."""
-
-    kl: bool
-    lowest: float  # the QoS that counts as 0
-    span: float
-    samples: Annotated[Floats, "link channel"]
-    total: Annotated[Floats, "link channel"]
-    mean: Annotated[Floats, "link channel"]
-    entropy: Annotated[Floats, "link channel"]  # of a coin with that mean, for kl-UCB alone
+def start_bandit(link: Link, state: LinkState, index: Index) -> None:
+    """Give a link's state the sums that the indices are made of, each [channel]."""
+    state.is_kl = index == "kl-ucb"
+    # The scale includes 0, which is what a collision gives.
+    state.lowest = min(link.qos_min, 0.0)
+    state.span = max(link.qos_max, 0.0) - state.lowest
+    # The entropy is that of a coin with this mean, and is for kl-UCB alone.
+    state.samples, state.total, state.mean, state.entropy = np.zeros((4, link.channels))
 
 
-def new_bandits(radio: Radio, index: Index) -> Bandits:
-    # The scale includes 0, which is what a collision earns.
-    lowest, highest = min(radio.qos_min, 0.0), max(radio.qos_max, 0.0)
-    sums = np.zeros((4, radio.links, radio.channels))
-    return Bandits(index == "kl-ucb", lowest, highest - lowest, *sums)
-
-
-@step
-def count(bandits: Bandits, link: int, channel: int, reward: float, weight: int) -> None:
+def count(state: LinkState, channel: int, reward: float, weight: int) -> None:
     """Add a sample with a weight of 1, or take it back with -1."""
-    samples = bandits.samples[link, channel] + weight
-    total = bandits.total[link, channel] + weight * (reward - bandits.lowest) / bandits.span
+    samples = state.samples[channel] + weight
+    total = state.total[channel] + weight * (reward - state.lowest) / state.span
     total = min(max(total, 0.0), samples)  # taking samples back leaves rounding errors
     mean = total / max(samples, 1.0)
-    bandits.samples[link, channel], bandits.total[link, channel] = samples, total
-    bandits.mean[link, channel] = mean
-    if bandits.kl:
-        bandits.entropy[link, channel] = _cross_entropy(mean, mean) if 0 < mean < 1 else 0.0
+    state.samples[channel], state.total[channel], state.mean[channel] = samples, total, mean
+    if state.is_kl:
+        state.entropy[channel] = _cross_entropy(mean, mean) if 0 < mean < 1 else 0.0
 
 
-@step
-def index_of(bandits: Bandits, link: int, channel: int, budget: float) -> float:
-    """Infinite for a channel with no sample."""
-    samples, mean = bandits.samples[link, channel], bandits.mean[link, channel]
+def index_of(state: LinkState, channel: int, budget: float) -> float:
+    """A channel's index, which is infinite if it has no sample."""
+    samples, mean = state.samples[channel], state.mean[channel]
     if samples == 0:
         return math.inf
-    if bandits.kl:
-        return _kl_ucb(mean, bandits.entropy[link, channel], 2 * budget / samples)
+    if state.is_kl:
+        return _kl_ucb(mean, state.entropy[channel], 2 * budget / samples)
     return float(mean + math.sqrt(budget / samples))
 
 
-@step
-def rivals(bandits: Bandits, link: int, held: int, index: float, budget: float) -> int:
+def rivals(state: LinkState, held: int, index: float, budget: float) -> int:
     """No fewer than the other channels whose index reaches `index`, that of the channel `held`.
 
     It solves for no index, and so spares a link most of the work in a slot in which it stays.
     """
-    channels = bandits.mean.shape[1]
     bar = index - ROUNDING
     if not 0 < bar < math.inf:
-        return int(channels - 1)
-    log_bar, log_rest = (math.log(bar), math.log(1 - bar)) if bandits.kl else (0.0, 0.0)
-    found = 0
-    for channel in range(channels):
-        mean = bandits.mean[link, channel]
-        if bandits.kl:
-            cross_entropy = -mean * log_bar - (1 - mean) * log_rest
-            distance = (cross_entropy - bandits.entropy[link, channel]) / 2
-        else:
-            distance = (bar - mean) ** 2
-        reaches = mean >= bar or bandits.samples[link, channel] * distance <= budget
-        found += reaches and channel != held
+        return len(state.mean) - 1
+    means, samples, found = state.mean, state.samples, 0
+    if not state.is_kl:
+        for channel in range(len(means)):
+            gap = max(bar - means[channel], 0.0)
+            found += (samples[channel] * gap * gap <= budget) & (channel != held)
+        return found
+    log_bar, log_rest = math.log(bar), math.log(1 - bar)
+    for channel, mean in enumerate(means):
+        distance = (-mean * log_bar - (1 - mean) * log_rest - state.entropy[channel]) / 2
+        found += (mean >= bar or samples[channel] * distance <= budget) and channel != held
     return found
 
 
+# These two are kernels, which fuse multiplications and additions. That rounding decides ties
+# between indices, and so the released results.
 @step
 def _cross_entropy(p: float, q: float) -> float:
     return -p * math.log(q) - (1 - p) * math.log(1 - q)

@@ -4,141 +4,86 @@ Their links see a channel's QoS even in a collision. Ours cannot, so a collision
 """
 
 import math
-from typing import Annotated, ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from ...common.arrays import Bools, Floats, Ints
-from ...common.compiled import kernel, step
-from ..medium.compiled_access import Ahead, observe
-from ..medium.radio import BATCH_SLOTS, Radio, compiled
-from ..medium.sensing import Sensing
-from .indices import ROUNDING, Bandits, Index, count, index_of, new_bandits, rivals
-from .policy import Policy, Traits
+from ..interfaces.per_link.link import Link
+from ..interfaces.per_link.protocol import LinkProtocol, LinkState
+from ..interfaces.policy import Traits
+from .indices import ROUNDING, Index, count, index_of, rivals, start_bandit
 
 
-class _Players(NamedTuple):
-    """Entry n is link n's alone."""
-
-    channel: Annotated[Ints, "link"]
-    last_index: Annotated[Floats, "link"]  # that channel's, when the link last chose it
-    seated: Annotated[Bools, "link"]
-
-
-class _Scratch(NamedTuple):
-    """For one link at a time."""
-
-    indices: Annotated[Floats, "channel"]
-    ranking: Annotated[Ints, "channel"]
-
-
-class MCTopM(Policy):
+class MCTopM(LinkProtocol):
     """Keep a seat while its kl-UCB index is among the N best. Assumes that links are alike."""
 
     needs: ClassVar[str] = "N and K; its own collisions; the same means for all links"
     _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True)
+    _shares_a_stream: ClassVar[bool] = True
 
     index: Index = Field("kl-ucb", description="the index; kl-ucb explores with 2 alpha ln t")
     alpha: float = Field(0.5, ge=0, le=100, description="UCB adds sqrt(alpha ln t / samples)")
 
-    def run(self, radio: Radio) -> None:
-        radio.phase("play")
-        bandits = new_bandits(radio, self.index)
-        players = _Players(
-            channel=np.asarray(radio.rng.integers(radio.channels, size=radio.links)),
-            last_index=np.full(radio.links, math.inf),
-            seated=np.zeros(radio.links, dtype=bool),
-        )
-        while True:
-            ahead = compiled(radio).ahead(BATCH_SLOTS)
-            plays = _play(bandits, players, self.alpha, radio.slot, ahead, radio.sensing, radio.rng)
-            compiled(radio).book(plays)
+    def start(self, link: Link, state: LinkState) -> None:
+        start_bandit(link, state, self.index)
+        state.channel = link.rng.integers(link.channels)
+        state.last_index = math.inf  # that channel's, when the link last chose it
+        state.is_fixed = False  # whether it keeps that channel in a collision
+        state.indices, state.ranking = np.zeros(link.channels), np.zeros(link.channels, np.int64)
 
-
-@kernel
-def _play(
-    bandits: Bandits,
-    players: _Players,
-    alpha: float,
-    first_slot: int,
-    ahead: Ahead,
-    sensing: Sensing,
-    rng: np.random.Generator,
-) -> Annotated[Ints, "slot link"]:
-    links, channels = bandits.mean.shape
-    plays = np.empty((ahead.slots, links), np.int64)
-    reward, collided = np.empty(links), np.empty(links, np.bool_)
-    scratch = _Scratch(np.empty(channels), np.empty(channels, np.int64))
-    for slot in range(ahead.slots):
-        plays[slot] = players.channel
-        observe(ahead, sensing, slot, players.channel, reward, collided)
-        played = first_slot + slot + 1
-        budget, last_budget = alpha * math.log(played), alpha * math.log(max(played - 1, 1))
-        for link in range(links):
-            channel, last_index = players.channel[link], players.last_index[link]
-            if not collided[link]:
-                count(bandits, link, channel, reward[link], 1)
-            index = index_of(bandits, link, channel, budget)
-            if _has_dropped(bandits, link, channel, index, budget):
-                _rank(bandits, link, budget, rng, scratch)
-                channel = _successor(bandits, link, last_index, last_budget, rng, scratch)
-                index, players.seated[link] = scratch.indices[channel], False
-            elif collided[link] and not players.seated[link]:
-                _rank(bandits, link, budget, rng, scratch)
-                channel = scratch.ranking[int(rng.random() * links)]
-                index = scratch.indices[channel]
+    def act(self, link: Link, state: LinkState) -> None:
+        if link.sent:
+            budget = self.alpha * math.log(link.slot)
+            if not link.busy:
+                count(state, state.channel, link.reward, 1)
+            index = index_of(state, state.channel, budget)
+            if _has_dropped(link, state, index, budget):
+                _rank(link, state, budget)
+                last_budget = self.alpha * math.log(max(link.slot - 1, 1))
+                state.channel = _successor(link, state, last_budget)
+                index, state.is_fixed = state.indices[state.channel], False
+            elif link.busy and not state.is_fixed:
+                _rank(link, state, budget)
+                state.channel = state.ranking[int(link.rng.random() * link.links)]
+                index = state.indices[state.channel]
             else:
-                players.seated[link] = True
-            players.channel[link], players.last_index[link] = channel, index
-    return plays
+                state.is_fixed = True
+            state.last_index = index
+        link.send(state.channel)
 
 
-@step
-def _has_dropped(bandits: Bandits, link: int, held: int, index: float, budget: float) -> bool:
-    """Whether N channels have a higher index. A tie unseats nobody."""
-    links, channels = bandits.mean.shape
-    if links == channels or rivals(bandits, link, held, index, budget) < links:
+def _has_dropped(link: Link, state: LinkState, index: float, budget: float) -> bool:
+    """Whether N channels have a higher index than the link's own. A tie moves nobody."""
+    if link.links == link.channels or rivals(state, state.channel, index, budget) < link.links:
         return False
     higher = 0
-    for channel in range(channels):
-        higher += channel != held and index_of(bandits, link, channel, budget) > index + ROUNDING
-    return bool(higher >= links)
+    for channel in range(link.channels):
+        higher += channel != state.channel and index_of(state, channel, budget) > index + ROUNDING
+    return higher >= link.links
 
 
-@step
-def _rank(
-    bandits: Bandits, link: int, budget: float, rng: np.random.Generator, scratch: _Scratch
-) -> None:
+def _rank(link: Link, state: LinkState, budget: float) -> None:
     """Fill in the indices, and the channels from the highest down, with ties in random order."""
-    indices, ranking = scratch
-    for channel in range(len(indices)):
-        indices[channel] = index_of(bandits, link, channel, budget)
-        place = int(rng.random() * (channel + 1))
+    indices, ranking = state.indices, state.ranking
+    for channel in range(link.channels):
+        indices[channel] = index_of(state, channel, budget)
+        place = int(link.rng.random() * (channel + 1))
         ranking[channel] = ranking[place]
         ranking[place] = channel
-    for first_unsorted in range(1, len(ranking)):  # by insertion, which keeps ties as shuffled
+    for first_unsorted in range(1, link.channels):  # by insertion, which keeps ties as shuffled
         place = first_unsorted
         while place > 0 and indices[ranking[place]] > indices[ranking[place - 1]]:
             ranking[place], ranking[place - 1] = ranking[place - 1], ranking[place]
             place -= 1
 
 
-@step
-def _successor(
-    bandits: Bandits,
-    link: int,
-    last_index: float,
-    last_budget: float,
-    rng: np.random.Generator,
-    scratch: _Scratch,
-) -> int:
+def _successor(link: Link, state: LinkState, last_budget: float) -> int:
     """Any of the N best that a slot ago stood no higher than the channel that is given up."""
-    links = len(bandits.mean)
-    chosen, candidates = scratch.ranking[links - 1], 0
-    for channel in scratch.ranking[:links]:
-        if index_of(bandits, link, channel, last_budget) <= last_index:
+    chosen, candidates = state.ranking[link.links - 1], 0
+    for place in range(link.links):
+        if index_of(state, state.ranking[place], last_budget) <= state.last_index:
             candidates += 1
-            if rng.random() * candidates < 1:
-                chosen = channel
+            if link.rng.random() * candidates < 1:
+                chosen = state.ranking[place]
     return int(chosen)

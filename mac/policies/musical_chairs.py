@@ -1,26 +1,16 @@
 """Rosenski, Shamir and Szlak, "Multi-Player Bandits: a Musical Chairs Approach"."""
 
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from ...common.arrays import Bools, Floats, Ints
-from ...common.compiled import kernel
-from ..medium.compiled_access import Ahead, observe
-from ..medium.radio import BATCH_SLOTS, Radio, compiled
-from ..medium.sensing import Sensing
+from ...common.arrays import Floats, Ints
+from ..interfaces.per_link.link import Link
+from ..interfaces.per_link.protocol import LinkProtocol, LinkState
+from ..interfaces.policy import Policy
+from ..interfaces.radio import Radio
 from .estimates import Estimates, at_random
-from .policy import Policy
-
-
-class _Players(NamedTuple):
-    """Row n is link n's alone."""
-
-    ranking: Annotated[Ints, "link channel"]  # its best channel first
-    chairs: Annotated[Ints, "link"]  # how many of those it tries
-    channel: Annotated[Ints, "link"]
-    seated: Annotated[Bools, "link"]
 
 
 class MusicalChairs(Policy):
@@ -43,19 +33,36 @@ class MusicalChairs(Policy):
         radio.phase("seat")
         # Ties fall at random, or all links would want the same channels of those never sampled.
         lots = radio.rng.random(estimates.mean.shape)
-        players = _Players(
-            ranking=np.lexsort((lots, -estimates.mean)),
-            chairs=_estimate_links(estimates.samples.sum(axis=1) / self.t0, radio.channels),
-            channel=np.zeros(radio.links, dtype=np.int64),
-            seated=np.zeros(radio.links, dtype=bool),
-        )
-        while not players.seated.all():
-            ahead, waited = compiled(radio).ahead(BATCH_SLOTS), radio.slot - self.t0
-            plays = _take_seats(
-                players, self.patience or 0, waited, ahead, radio.sensing, radio.rng
-            )
-            compiled(radio).book(plays)
-        radio.exploit(players.channel)
+        _Seating(
+            t0=self.t0,
+            patience=self.patience or 0,
+            rankings=np.lexsort((lots, -estimates.mean)).tolist(),
+            chairs=_estimate_links(
+                estimates.samples.sum(axis=1) / self.t0, radio.channels
+            ).tolist(),
+        ).run(radio)
+
+
+class _Seating(LinkProtocol):
+    """A link tries its best channels at random, and keeps the first on which it senses nobody."""
+
+    _shares_a_stream: ClassVar[bool] = True
+
+    t0: int
+    patience: int  # 0 has no end
+    rankings: list[list[int]]  # each link's channels, from its best
+    chairs: list[int]  # how many of those it tries
+
+    def start(self, link: Link, state: LinkState) -> None:
+        state.ranking, state.tried = np.array(self.rankings[link.index]), self.chairs[link.index]
+
+    def act(self, link: Link, state: LinkState) -> None:
+        if link.sent and not link.busy:
+            link.hold(link.channel)
+        else:
+            further = (link.slot - self.t0) // self.patience if self.patience else 0
+            tried = min(state.tried + further, link.channels)
+            link.send(state.ranking[int(link.rng.random() * tried)])
 
 
 def _estimate_links(
@@ -67,30 +74,3 @@ def _estimate_links(
     with np.errstate(divide="ignore"):  # a link that was never alone takes K
         others = np.log(clean_share) / np.log(1 - 1 / channels)
     return np.asarray(np.minimum(others.round() + 1, channels), dtype=np.int64)
-
-
-@kernel
-def _take_seats(
-    players: _Players,
-    patience: int,
-    waited: int,
-    ahead: Ahead,
-    sensing: Sensing,
-    rng: np.random.Generator,
-) -> Annotated[Ints, "slot link"]:
-    """The plays until all links are seated, or `ahead` ends. A patience of 0 has no end."""
-    links, channels = players.ranking.shape
-    plays = np.empty((ahead.slots, links), np.int64)
-    reward, collided = np.empty(links), np.empty(links, np.bool_)
-    for slot in range(ahead.slots):
-        further = (waited + slot) // patience if patience else 0
-        for link in range(links):
-            if not players.seated[link]:
-                chairs = min(players.chairs[link] + further, channels)
-                players.channel[link] = players.ranking[link, int(rng.random() * chairs)]
-        plays[slot] = players.channel
-        observe(ahead, sensing, slot, players.channel, reward, collided)
-        players.seated[:] |= ~collided
-        if players.seated.all():
-            return plays[: slot + 1]
-    return plays

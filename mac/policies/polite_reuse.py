@@ -10,10 +10,9 @@ import numpy as np
 from pydantic import Field
 
 from ...common.arrays import Floats, Ints
-from ..medium.radio import Radio
-from ..medium.sensing import SILENT
-from ..medium.sinr.books import Measurement
-from .policy import Policy, Traits
+from ..interfaces.policy import Policy, Traits
+from ..interfaces.radio import Measurement, Radio
+from ..medium.air import SILENT
 
 _SENDING_STEP = 0.025  # a sender averages over 40 slots, and so sits out fades and brief intruders
 _LISTENING_STEP = 0.25  # a listener sees each channel only now and then

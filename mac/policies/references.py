@@ -1,4 +1,4 @@
-"""References that do not learn."""
+"""References that do not learn. With more links than channels, the central ones serve K links."""
 
 from typing import ClassVar
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from ...common.arrays import ceil_div
 from ...datasets.assignment import match
-from ..medium.radio import BATCH_SLOTS, Radio, compiled
-from .policy import Policy, Traits
+from ..interfaces.policy import Policy, Traits
+from ..interfaces.radio import BATCH_SLOTS, Radio
+from ..medium.air import SILENT
 
 _BATCH_CELLS = 2**18
 
@@ -17,7 +18,7 @@ class Hungarian(Policy):
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "a central controller that knows the true means"
-    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
+    _traits: ClassVar[Traits] = Traits(is_central=True)
 
     def run(self, radio: Radio) -> None:
         radio.exploit(match(radio.means))
@@ -28,14 +29,12 @@ class Clairvoyant(Policy):
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "a central controller that knows every link's QoS before each slot"
-    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
+    _traits: ClassVar[Traits] = Traits(is_central=True)
 
     def run(self, radio: Radio) -> None:
         batch_slots = ceil_div(_BATCH_CELLS, radio.links * radio.channels)
         while True:
-            ahead = compiled(radio).ahead(batch_slots)
-            cells = ahead.qos[..., ahead.first : ahead.first + ahead.slots].transpose(2, 0, 1)
-            compiled(radio).book(np.array([match(qos) for qos in ahead.levels[cells]]))
+            radio.transmit(np.array([match(qos) for qos in radio.qos_ahead(batch_slots)]))
 
 
 class Greedy(Policy):
@@ -43,11 +42,11 @@ class Greedy(Policy):
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "its own true means; opportunistic carrier sensing"
-    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
+    _traits: ClassVar[Traits] = Traits(is_central=True)
 
     def run(self, radio: Radio) -> None:
-        means, allocation = radio.means, np.empty(radio.links, dtype=np.int64)
-        for _ in range(radio.links):
+        means, allocation = radio.means, np.full(radio.links, SILENT)
+        for _ in range(min(means.shape)):
             link, channel = np.unravel_index(means.argmax(), means.shape)
             allocation[link] = channel
             means[link] = means[:, channel] = -np.inf
@@ -68,7 +67,8 @@ class RandomOrthogonal(Policy):
     """One random collision-free allocation, held throughout."""
 
     needs: ClassVar[str] = "a central controller"
-    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
+    _traits: ClassVar[Traits] = Traits(is_central=True)
 
     def run(self, radio: Radio) -> None:
-        radio.exploit(radio.rng.permutation(radio.channels)[: radio.links])
+        drawn = radio.rng.permutation(max(radio.channels, radio.links))[: radio.links]
+        radio.exploit(np.where(drawn < radio.channels, drawn, SILENT))

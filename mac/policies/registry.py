@@ -11,15 +11,19 @@ from pathlib import Path
 from types import MappingProxyType, ModuleType
 
 from ...common.errors import InputError, unknown, warn
+from ..interfaces.per_link.protocol import LinkProtocol
+from ..interfaces.policy import Policy, traits_of
+from ..medium.conditions import Conditions
 from .algorithm1.protocol import Algorithm1
+from .aloha import Aloha
 from .beacon import Beacon
+from .csma import Csma
 from .cucb import Cucb
 from .e3 import E3, E3Thompson
 from .game_of_thrones import GameOfThrones
 from .listen_auction.protocol import ListenAuction
 from .mctopm import MCTopM
 from .musical_chairs import MusicalChairs
-from .policy import Policy, traits_of
 from .polite_reuse import PoliteReuse
 from .references import Clairvoyant, Greedy, Hungarian, Random, RandomOrthogonal
 from .reuse_references import LocalSearch, RandomPower
@@ -49,6 +53,8 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
         "polite-reuse": PoliteReuse,
         "local-search": LocalSearch,
         "random-power": RandomPower,
+        "aloha": Aloha,
+        "csma": Csma,
     }
 )
 DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")
@@ -87,9 +93,10 @@ def make_policy(name: PolicyLike, /, **options: object) -> Policy:
     if isinstance(kind, Policy):
         return make_policy(kind, **options)
     if not (isinstance(kind, type) and issubclass(kind, Policy)):
-        raise InputError(f"{name!r} is not a policy: subclass slotwave.mac.Policy")
+        raise InputError(f"{name!r} is not a policy: subclass slotwave.mac.Policy or LinkProtocol")
     if inspect.isabstract(kind):
-        raise InputError(f"{kind.__name__} needs a method run(self, radio)")
+        method = "act(self, link, state)" if issubclass(kind, LinkProtocol) else "run(self, radio)"
+        raise InputError(f"{kind.__name__} needs a method {method}")
     try:
         return kind(**options)
     except InputError as error:
@@ -129,15 +136,18 @@ def configured(names: Iterable[str], settings: Mapping[str, object]) -> dict[str
     return {label: make_policy(policy, **options[label]) for label, policy in policies.items()}
 
 
-def require_fit_for_sinr(policy: Policy, links: int, channels: int) -> None:
-    reason = traits_of(policy).unfit_for_sinr
-    if not reason and traits_of(policy).needs_a_channel_each and links > channels:
-        reason = f"it gives each link a channel of its own, and {links} links have {channels}"
-    if reason:
+def require_fit(policy: Policy, conditions: Conditions, links: int, channels: int) -> None:
+    """Refuse a policy that cannot run under these conditions, whose coupling must be settled."""
+    traits, name, crowded = traits_of(policy), name_of(policy), ""
+    if traits.needs_a_channel_each and links > channels * conditions.frame_slots(links, channels):
+        crowded = f"it gives each link a channel of its own, and {links} links have {channels}"
+    if conditions.coupling == "sinr" and (reason := traits.unfit_for_sinr or crowded):
         raise InputError(
-            f"{name_of(policy)} cannot run where links are coupled by SINR: {reason}. Leave it "
+            f"{name} cannot run where links are coupled by SINR: {reason}. Leave it "
             'out, or replay under collisions, with coupling = "collision" (--coupling collision)'
         )
+    if crowded:
+        raise InputError(f"{name} cannot run without TDMA: {crowded}. Leave it out, or keep TDMA")
 
 
 def name_of(policy: Policy) -> str:

@@ -1,17 +1,18 @@
 """References for links that share channels. Under collisions, power does not matter to either."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, cast
 
 import numpy as np
 from pydantic import Field
 
 from ...common.arrays import Floats, Ints
 from ...common.compiled import kernel
-from ..medium.radio import BATCH_SLOTS, Radio, compiled
-from ..medium.sensing import SILENT
-from ..medium.sinr.air import Gains
-from ..medium.sinr.search import MOST_SWEEPS, Allocation, ascend
-from .policy import Policy, Traits
+from ..interfaces.policy import Policy, Traits
+from ..interfaces.radio import BATCH_SLOTS, Radio, oracle_of
+from ..medium.air import SILENT
+from ..medium.reference.search import MOST_SWEEPS, Allocation, ascend
+from ..medium.reference.under_sinr import UnderSinr
+from ..medium.sinr import Gains
 from .references import Clairvoyant, Hungarian
 
 _BATCH_PAIRS = 2**21  # of links, over the slots of a batch: a fraction of a second
@@ -48,12 +49,13 @@ class LocalSearch(Policy):
     def run(self, radio: Radio) -> None:
         if radio.coupling == "collision":
             (Hungarian() if self.fixed else Clairvoyant()).run(radio)
-        yardstick = compiled(radio).yardstick()
+        oracle = oracle_of(radio)
+        gains, yardstick = cast(Gains, oracle.gains), cast(UnderSinr, oracle.reference).allocation
         if self.fixed:
             radio.exploit(yardstick.channel, power_share=yardstick.power)
         latest = yardstick.copy()
         while True:
-            gains, fading = compiled(radio).gains_ahead(max(_BATCH_PAIRS // radio.links**2, 1))
+            fading = oracle.ahead(max(_BATCH_PAIRS // radio.links**2, 1)).fading
             order = radio.rng.permutation(radio.links)
             channels, power = _follow(gains, fading, radio.qos_max, order, yardstick, latest)
             radio.transmit(channels, power_share=power)

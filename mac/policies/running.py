@@ -8,26 +8,24 @@ from pathlib import Path
 from ...common import users_modules
 from ...common.abandoning import Abandoned
 from ...common.errors import InputError
-from ..medium.conditions import Conditions
-from ..medium.log import Log
+from ...common.users_kernels.reasons import CompileError
+from ..interfaces.log import Log
+from ..interfaces.misuse import MisuseError
+from ..interfaces.policy import Policy
+from ..interfaces.radio import Radio
+from ..interfaces.watchdog import Stalled, stoppable
+from ..medium.air import TICKS
 from ..medium.medium import Medium, TimeUp
-from ..medium.misuse import MisuseError
-from ..medium.radio import Radio
-from ..medium.watchdog import Stalled, stoppable
-from .policy import Policy
 
 
-def play(
-    policy: Policy, medium: Medium, conditions: Conditions, failure: str = "the policy fails"
-) -> Log:
+def play(policy: Policy, medium: Medium, failure: str = "the policy fails") -> Log:
     """Run a policy until the medium's realization ends.
 
     If it ends in another way, the error starts with `failure`, and gives the slot and its line.
     """
     log = Log(medium)
-    rng = conditions.policy_rng(medium.realization)
-    sensing = conditions.sensing(medium.realization, medium.reach)
-    radio = Radio(medium, log, rng, sensing, policy.knows_means)
+    rng = medium.conditions.policy_rng(medium.windows.realization)
+    radio = Radio(medium, log, rng, policy.knows_means)
     try:
         stoppable(functools.partial(policy.run, radio))
     except TimeUp:
@@ -35,6 +33,12 @@ def play(
         return log
     except (KeyboardInterrupt, Abandoned):
         raise
+    except CompileError as error:
+        raise InputError(
+            f"{failure}: act() cannot be compiled: {error.reason}"
+            f"{_quoted(error.file, error.line)}. To run it as ordinary Python, set its option "
+            "compiled to false"
+        ) from None
     except BaseException as error:
         if cause := _cause(error):
             slot = radio.slot + getattr(error, "slots_ahead", 0)
@@ -44,11 +48,11 @@ def play(
             error.add_note(f"{failure}, in slot {radio.slot:,}")
         raise
     remedy = "end it with a `while True` loop or radio.hold(channels)"
-    if medium.step == medium.steps:
+    if medium.is_over:
         remedy += ", with no bare `except:` around it"
     raise InputError(
-        f"{failure}: it returned after {medium.step:,} slots, but run() must go on until it is "
-        f"stopped, so {remedy}"
+        f"{failure}: it returned after {medium.state.now // TICKS:,} slots, but run() must go on "
+        f"until it is stopped, so {remedy}"
     )
 
 
@@ -68,7 +72,11 @@ def _users_line(policy: Policy, error: BaseException) -> str:
     package = type(policy).__module__.partition(".")[0]
     for frame, number in reversed(list(traceback.walk_tb(error.__traceback__))):
         if users_modules.is_users(str(frame.f_globals.get("__name__")), package):
-            file = frame.f_code.co_filename
-            code = linecache.getline(file, number or 0, frame.f_globals).strip()
-            return f" ({Path(file).name}, line {number}{code and f': {code}'})"
+            linecache.lazycache(frame.f_code.co_filename, frame.f_globals)
+            return _quoted(frame.f_code.co_filename, number or 0)
     return ""
+
+
+def _quoted(file: str, number: int) -> str:
+    code = linecache.getline(file, number).strip()
+    return f" ({Path(file).name}, line {number}{code and f': {code}'})"

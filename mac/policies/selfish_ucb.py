@@ -5,32 +5,21 @@ Switching Bandit Problems". The coin that delays the return to a forgotten chann
 """
 
 import math
-from typing import Annotated, ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from ...common.arrays import Floats, Ints
-from ...common.compiled import kernel, step
-from ..medium.compiled_access import Ahead, observe
-from ..medium.radio import BATCH_SLOTS, Radio, compiled
-from ..medium.sensing import Sensing
-from .indices import Bandits, Index, count, index_of, new_bandits, rivals
-from .policy import Policy
+from ..interfaces.per_link.link import Link
+from ..interfaces.per_link.protocol import LinkProtocol, LinkState
+from .indices import Index, count, index_of, rivals, start_bandit
 
 
-class _Memory(NamedTuple):
-    """The latest channels, and the window as a ring. With no window the ring is empty."""
-
-    latest: Annotated[Ints, "link"]
-    channels: Annotated[Ints, "ring_slot link"]
-    rewards: Annotated[Floats, "ring_slot link"]
-
-
-class SelfishUcb(Policy):
+class SelfishUcb(LinkProtocol):
     """Each link runs UCB on its own rewards, in which a collision is just a 0."""
 
     needs: ClassVar[str] = "K; no sensing"
+    _shares_a_stream: ClassVar[bool] = True
 
     index: Index = Field("ucb", description="the index; kl-ucb explores with 2 alpha ln t")
     alpha: float = Field(0.5, ge=0, le=100, description="the bonus is sqrt(alpha ln t / samples)")
@@ -41,73 +30,46 @@ class SelfishUcb(Policy):
         description="the slots that a link remembers, and the most that t is; all if unset",
     )
 
-    def run(self, radio: Radio) -> None:
-        radio.phase("play")
-        bandits = new_bandits(radio, self.index)
-        ring = (self.window or 0, radio.links)
-        memory = _Memory(np.zeros(radio.links, np.int64), np.zeros(ring, np.int64), np.zeros(ring))
-        while True:
-            ahead = compiled(radio).ahead(BATCH_SLOTS)
-            plays = _play(bandits, memory, self.alpha, radio.slot, ahead, radio.sensing, radio.rng)
-            compiled(radio).book(plays)
+    def start(self, link: Link, state: LinkState) -> None:
+        start_bandit(link, state, self.index)
+        state.channel = 0
+        # The window, as a ring. Without a window it is empty.
+        state.channels = np.zeros(self.window or 0, np.int64)
+        state.rewards = np.zeros(self.window or 0)
 
-
-@kernel
-def _play(
-    bandits: Bandits,
-    memory: _Memory,
-    alpha: float,
-    first_slot: int,
-    ahead: Ahead,
-    sensing: Sensing,
-    rng: np.random.Generator,
-) -> Annotated[Ints, "slot link"]:
-    latest, (window, links) = memory.latest, memory.channels.shape
-    plays = np.empty((ahead.slots, links), np.int64)
-    reward, collided = np.empty(links), np.empty(links, np.bool_)
-    for slot in range(ahead.slots):
-        played = first_slot + slot
-        remembered = min(played, window) if window else played
-        forgets = 0 < window <= played
-        budget = alpha * math.log(max(remembered, 1))
-        for link in range(links):
-            index = index_of(bandits, link, latest[link], budget)
-            if rivals(bandits, link, latest[link], index, budget):
-                latest[link] = _highest(bandits, link, budget, forgets, rng)
-            plays[slot, link] = latest[link]
-        observe(ahead, sensing, slot, latest, reward, collided)
-        for link in range(links):
+    def act(self, link: Link, state: LinkState) -> None:
+        window = len(state.rewards)
+        if link.sent:
             if window:
-                _slide(bandits, memory, link, played, reward[link])
-            count(bandits, link, latest[link], reward[link], 1)
-    return plays
+                _slide(state, link.slot - 1, link.reward)
+            count(state, state.channel, link.reward, 1)
+        remembered = min(link.slot, window) if window else link.slot
+        budget = self.alpha * math.log(max(remembered, 1))
+        if rivals(state, state.channel, index_of(state, state.channel, budget), budget):
+            state.channel = _highest(link, state, budget, 0 < window <= link.slot)
+        link.send(state.channel)
 
 
-@step
-def _highest(
-    bandits: Bandits, link: int, budget: float, forgets: bool, rng: np.random.Generator
-) -> int:
+def _highest(link: Link, state: LinkState, budget: float, forgets: bool) -> int:
     """Ties fall at random, or links that have collided would move in step for ever."""
     best, highest, ties = 0, -math.inf, 0
-    for channel in range(bandits.mean.shape[1]):
+    for channel in range(link.channels):
         # Links that collided on a channel forget it together, and would all return to it together.
-        if forgets and bandits.samples[link, channel] == 0 and rng.random() < 0.5:
+        if forgets and state.samples[channel] == 0 and link.rng.random() < 0.5:
             continue
-        index = index_of(bandits, link, channel, budget)
+        index = index_of(state, channel, budget)
         if index > highest:
             best, highest, ties = channel, index, 1
         elif index == highest:
             ties += 1
-            if rng.random() * ties < 1:
+            if link.rng.random() * ties < 1:
                 best = channel
     return best
 
 
-@step
-def _slide(bandits: Bandits, memory: _Memory, link: int, played: int, reward: float) -> None:
+def _slide(state: LinkState, slot: int, reward: float) -> None:
     """The newest sample takes the place of the oldest, which the link forgets."""
-    window = len(memory.channels)
-    place = played % window
-    if played >= window:
-        count(bandits, link, memory.channels[place, link], memory.rewards[place, link], -1)
-    memory.channels[place, link], memory.rewards[place, link] = memory.latest[link], reward
+    place = slot % len(state.rewards)
+    if slot >= len(state.rewards):
+        count(state, state.channels[place], state.rewards[place], -1)
+    state.channels[place], state.rewards[place] = state.channel, reward

@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from ...common.arrays import Bools, Floats, Ints, split
-from ..medium.radio import BATCH_SLOTS, Radio
-from .collision_bits import Script, probe, ranks, send
+from ..interfaces.policy import Policy, Traits
+from ..interfaces.radio import BATCH_SLOTS, Radio
+from .collision_bits import Script, probe, ranks, send, senses_perfectly
 from .estimates import scaled
-from .policy import Policy, Traits
 
 
 class SicMmab(Policy):
@@ -28,6 +28,7 @@ class SicMmab(Policy):
         shielded_from_errors=(
             "its ranks and count of links are right, and all act on what one heard"
         ),
+        needs_a_channel_each=True,
     )
 
     horizon: int = Field(100_000, ge=2, le=10**18, description="the T that links are told")
@@ -70,7 +71,7 @@ def _seat(radio: Radio, turns: int) -> Annotated[Ints, "link"]:
     The authors then give up, and we play on. Under sensing errors `ranks` needs no proper seats.
     """
     seats, seated = np.zeros(radio.links, dtype=np.int64), np.zeros(radio.links, dtype=bool)
-    while turns > 0 or (radio.sensing.perfect and not seated.all()):
+    while turns > 0 or (senses_perfectly(radio) and not seated.all()):
         seats = np.where(seated, seats, radio.rng.integers(radio.channels, size=radio.links))
         seated |= ~probe(radio, seats)
         turns -= 1

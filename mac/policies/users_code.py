@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import users_modules
-from .policy import Policy
+from ..interfaces.policy import Policy
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, PurePath, np.generic)
 _DEFINITIONS = (ModuleType, type, FunctionType)

@@ -1,4 +1,4 @@
-"""From the medium's books to an `Outcome`."""
+"""From the medium's statistics to an `Outcome`."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import JsonValue
 
 from ...common.arrays import Array, Floats, Ints
-from ..medium.ledger import COLLISIONS, EXPECTED, REWARD, SENT
-from ..medium.log import Log, Packet
+from ..interfaces.log import Log, Packet
+from ..medium.air import SILENT, TICKS
 from ..medium.medium import Medium, checkpoints
-from ..medium.sensing import SILENT
-from ..medium.sinr.medium import SinrMedium
+from ..medium.reference.reference import reference_of
 from .outcome import WIFI_SLOT_US, Outcome, Spared
+from .record import Record, record_of
 from .statistics import ratio
 
 
@@ -36,56 +36,63 @@ class Measured(NamedTuple):
     phase_regret: dict[str, float]
     packets: list[Packet]
     packet_efficiency: Annotated[Floats, "packet"]
+    record: Record | None
 
 
 def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
-    """Read the books of a realization that has been played to its end."""
-    expected = [medium.expected(packet.allocation, packet.power) for packet in log.packets]
+    """Read the statistics of a realization that has been played to its end."""
+    sums, frame, reference = medium.statistics, medium.windows.frame, reference_of(medium.windows)
+    expected = [reference.mean_sum_rate(packet.allocation, packet.power) for packet in log.packets]
     if log.packets:
         final = expected[-1]
-        unserved = float((~medium.served(log.packets[-1].allocation)).sum())
+        unserved = float((~reference.served(log.packets[-1].allocation)).sum())
     else:
-        tail_rows = math.ceil(len(medium.ledger) / 100)
-        tail_steps = np.diff(checkpoints(medium.steps), prepend=0)[-tail_rows:].sum()
-        final = medium.ledger[-tail_rows:, EXPECTED].sum() / tail_steps
+        final = sums.final_mean / (medium.slots - sums.final_slot)
         unserved = math.nan
     return Measured(
-        steps=medium.steps,
-        frame=medium.frame,
-        optimum=medium.optimum_per_step / medium.frame,
-        stretch_optimum=medium.stretch_optimum,
-        reward=medium.ledger[:, REWARD].cumsum(),
-        link_rate=medium.link_reward / (medium.steps * medium.frame),
-        collisions=medium.ledger[:, COLLISIONS].sum() / (medium.steps * medium.links),
-        final_efficiency=float(ratio(final, medium.optimum_per_step)),
+        steps=medium.slots,
+        frame=frame,
+        optimum=reference.sum_rate / frame,
+        stretch_optimum=reference.stretch_sum_rate,
+        reward=sums.reward.cumsum(),
+        link_rate=sums.link_reward / (medium.slots * frame),
+        collisions=_share(medium, sums.collided_ticks),
+        final_efficiency=float(ratio(final, reference.sum_rate)),
         unserved_links=unserved,
-        mini_slots=medium.mini_slots + log.mini_slots,
+        mini_slots=sums.mini_slots + log.mini_slots,
         signalling_share=_signalling_share(medium, log, slot_us),
-        silent_share=max(1 - medium.ledger[:, SENT].sum() / (medium.steps * medium.links), 0),
+        silent_share=1 - _share(medium, sums.sent_ticks),
         usual_channel=_usual_channel(medium),
         phase_regret={
-            name: steps * medium.optimum_per_step - reward
+            name: steps * reference.sum_rate - reward
             for name, (steps, reward) in log.phases.items()
         },
         packets=log.packets,
-        packet_efficiency=ratio(expected, medium.optimum_per_step),
+        packet_efficiency=ratio(expected, reference.sum_rate),
+        record=record_of(medium),
     )
 
 
+def _share(medium: Medium, ticks: Annotated[Ints, "link"]) -> float:
+    """A time of each link's, as a share of all their time."""
+    return float(sum(ticks.tolist()) / (medium.slots * TICKS * medium.links))
+
+
 def _usual_channel(medium: Medium) -> Annotated[Ints, "_link"]:
-    if not isinstance(medium, SinrMedium):
+    if not medium.air.is_sinr:
         return np.empty(0, np.int16)
-    sends_mostly = medium.steps_sent.sum(axis=1) >= medium.steps / 2
-    return np.where(sends_mostly, medium.steps_sent.argmax(axis=1), SILENT).astype(np.int16)
+    ticks = medium.statistics.channel_ticks
+    sends_mostly = 2 * ticks.sum(axis=1) >= medium.slots * TICKS
+    return np.where(sends_mostly, ticks.argmax(axis=1), SILENT).astype(np.int16)
 
 
 def _signalling_share(medium: Medium, log: Log, slot_us: float | None) -> float:
-    if medium.mini_slot_share is not None:
-        return float(medium.contention_steps / (medium.steps * medium.links))
-    mini_slots = medium.mini_slots + log.mini_slots + log.message_bits
+    if medium.conditions.mini_slot_share is not None:
+        return _share(medium, medium.statistics.signalling_ticks)
+    mini_slots = medium.statistics.mini_slots + log.mini_slots + log.message_bits
     if not mini_slots:
         return 0.0
-    return mini_slots * WIFI_SLOT_US / (medium.steps * slot_us) if slot_us else math.nan
+    return mini_slots * WIFI_SLOT_US / (medium.slots * slot_us) if slot_us else math.nan
 
 
 def gather(
@@ -113,6 +120,7 @@ def gather(
         spared=spared,
         usual_channel=np.array([row.usual_channel for row in rows]),
         silent_share=np.array([row.silent_share for row in rows]),
+        _record=next((row.record for row in rows if row.record), None),
     )
 
 

@@ -7,12 +7,12 @@ from pydantic_core import to_jsonable_python
 
 from ...common.errors import warn
 from ...datasets import Trace, remarks
-from ...datasets.assignment import frame_slots
 from ...datasets.drift import drift_gain
 from ...datasets.reader import has_motion, has_outdated_rays
 from ...datasets.stretches import stretch_slots
+from ..interfaces.policy import Policy, traits_of
 from ..medium.conditions import Conditions, slot_us
-from ..policies.policy import Policy, traits_of
+from ..medium.record import MOST_ROWS
 from .outcome import WIFI_SLOT_US, Outcome, Spared
 from .statistics import ratio
 
@@ -32,8 +32,9 @@ def notes_on(
     """The lines that go under a table of results, and into its file."""
     price, is_sinr = conditions.mini_slot_share, conditions.coupling == "sinr"
     first = next(iter(outcomes.values()))
-    on_tdma = remarks.on_tdma(trace.shape.links, trace.shape.channels)
-    notes = _on_the_local_search(trace) if is_sinr else [on_tdma]
+    _, links, channels, _ = trace.shape
+    on_sharing = remarks.on_tdma if conditions.tdma else _on_contention
+    notes = _on_the_local_search(trace) if is_sinr else [on_sharing(links, channels)]
     notes = [
         remarks.on_outdated_rays(has_outdated_rays(trace)),
         _on_drift(trace, first, is_sinr),
@@ -41,7 +42,7 @@ def notes_on(
     ]
     if has_motion(trace):
         notes.append("each link keeps its transmitter however far it goes: there is no handover")
-    frame = 1 if is_sinr else frame_slots(trace.shape.links, trace.shape.channels)
+    frame = conditions.frame_slots(links, channels)
     for label, policy in policies.items():
         outcome = outcomes[label]
         fallback = traits_of(policy).under_collisions
@@ -51,13 +52,23 @@ def notes_on(
             "" if price else _free_air_time(trace, outcome, frame),
             f"under collisions it {fallback}" if fallback and not is_sinr else "",
             f"shielded from sensing errors: {shield}" if shield else "",
-            *failures(policy, outcome, conditions),
+            *failures(policy, outcome, conditions, channels),
         )
         notes += [f"{label}: {text}" for text in about if text]
     central = [label for label, policy in policies.items() if traits_of(policy).is_central]
     if price is not None and central:
         notes.append(f"{', '.join(central)}: central references pay nothing for signalling")
     return tuple(filter(None, notes))
+
+
+def _on_contention(links: int, channels: int) -> str:
+    if links <= channels:
+        return ""
+    return (
+        f"{links} links contend for {channels} channel{'s' * (channels > 1)} without TDMA; the "
+        f"reference allocation serves the best {channels} and leaves the others silent, so read "
+        "each efficiency beside Jain's index"
+    )
 
 
 def _on_the_local_search(trace: Trace) -> list[str]:
@@ -136,16 +147,24 @@ def price_troubles(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
         )
 
 
-def failures(policy: Policy, outcome: Outcome, conditions: Conditions) -> list[str]:
+def failures(policy: Policy, outcome: Outcome, conditions: Conditions, channels: int) -> list[str]:
     """The `troubles` without their advice, since a warning does not stay with the results."""
-    return [trouble.partition(";")[0] for trouble in troubles(policy, outcome, conditions)]
+    return [text.partition(";")[0] for text in troubles(policy, outcome, conditions, channels)]
 
 
-def troubles(policy: Policy, outcome: Outcome, conditions: Conditions) -> Iterator[str]:
+def troubles(
+    policy: Policy, outcome: Outcome, conditions: Conditions, channels: int
+) -> Iterator[str]:
     """The ways in which a policy failed, each worth a warning."""
     is_sinr = conditions.coupling == "sinr"  # where links may have no room, and silence is a choice
-    remedy = f"; {policy.remedy}" if policy.remedy and not is_sinr else ""
+    left_out = 0 if conditions.tdma else max(outcome.link_rate.shape[1] - channels, 0)
+    remedy = f"; {policy.remedy}" if policy.remedy and not (is_sinr or left_out) else ""
     finished = outcome.packet_columns["finished"]
+    if outcome._record and outcome._record.is_cut_short:
+        yield (
+            f"its record ends at slot {outcome._record.stop_slot:,.0f}, where it reached "
+            f"{MOST_ROWS:,} rows; record a shorter span"
+        )
     if not finished.all():
         silent = (outcome.packet_columns["allocation"][~finished] < 0).sum(axis=1).mean()
         yield (
@@ -153,7 +172,7 @@ def troubles(policy: Policy, outcome: Outcome, conditions: Conditions) -> Iterat
             + (f", leaving {silent:.1f} links silent on average" if silent else "")
             + remedy
         )
-    elif (unserved := outcome.unserved_links > 0).any() and not is_sinr:
+    elif (unserved := outcome.unserved_links > left_out).any() and not is_sinr:
         share = f"{unserved.sum():,} of {len(unserved):,} realizations"
         # An auction that finished with links in collision was misheard, which no option cures.
         advice = "" if outcome.packet_columns["rounds"].any() else remedy

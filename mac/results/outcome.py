@@ -10,6 +10,8 @@ import numpy as np
 from pydantic import JsonValue
 
 from ...common.arrays import Array, Floats, Ints
+from ...common.errors import InputError
+from .record import Record, as_frame
 from .statistics import ratio
 
 if TYPE_CHECKING:
@@ -89,6 +91,7 @@ class Outcome:
         default_factory=lambda: np.empty((0, 0), np.int16)
     )
     stretch_optimum: Annotated[Floats, "_realization"] = field(default_factory=lambda: np.empty(0))
+    _record: Record | None = None
 
     def __post_init__(self) -> None:
         for name in ("signalling_share", "silent_share", "stretch_optimum"):
@@ -132,6 +135,28 @@ class Outcome:
         allocations = self.packet_columns["allocation"].tolist()
         return pd.DataFrame({**self.packet_columns, "allocation": allocations})
 
+    @property
+    def record(self) -> pd.DataFrame:
+        """A row for each action of each link, if the replay was given `record`: docs/record.md.
+
+        An action has its `link`, `start_slot`, `duration_slots`, `action` (idle, back-off, listen,
+        signal or data), `channel` and `power_share`. Its outcome is its `reward`, whether its data
+        `collided` and for how many `collided_slots`, whether its channel was `busy` and whether the
+        link `sensed` that, and whether its time counts as `signalling`.
+
+        >>> from slotwave import datasets, mac
+        >>> about = {"axes": "link,channel,slot", "quantity": "reward", "force": True}
+        >>> trace = datasets.import_trace([[[5, 3]], [[1, 2]]], "example.h5", **about)
+        >>> results = mac.replay(trace, "aloha", tdma=False, record=True, progress=False)
+        >>> results["aloha"].record[["link", "start_slot", "action", "reward", "collided"]]
+           link  start_slot action  reward  collided
+        0     0         0.0   data     0.0      True
+        1     1         0.0   data     0.0      True
+        2     0         1.0   idle     0.0     False
+        3     1         1.0   idle     0.0     False
+        """
+        return as_frame(require_record(self))
+
     def metrics(self) -> dict[str, Annotated[Floats, "realization"]]:
         """The headline figures of the whole run, each [realization]: see docs/replay.md.
 
@@ -165,3 +190,9 @@ class Outcome:
 
     def __repr__(self) -> str:
         return f"Outcome({self.policy!r}, {len(self.optimum)} realizations, {self.slots[-1]} slots)"
+
+
+def require_record(outcome: Outcome) -> Record:
+    if outcome._record is None:
+        raise InputError("these results have no record: replay with record (--record)")
+    return outcome._record

@@ -32,7 +32,8 @@ class Results:
         name, unit: The trace's name, and the unit of its QoS.
         conditions: The replay's `seed`, `miss` and `false_alarm`. Under a price also its
             `mini_slot_share`, and `mini_slot_us` if the trace says how long a slot is. On a
-            coupled trace also the `coupling`, and under SINR the `sensing_threshold_db`.
+            coupled trace also the `coupling`, and under SINR the `sensing_threshold_db`. `tdma` is
+            there only if it is False.
         provenance: The trace's attributes, with its scenario.
         notes: What to know before quoting these figures, such as signalling that was not charged.
 
@@ -196,6 +197,8 @@ def conditions_text(results: Results) -> str:
         sentences.append("SINR, sensing from {sensing_threshold_db:g} dB.".format_map(conditions))
     elif "coupling" in conditions:
         sentences.append("Under collisions.")
+    if "tdma" in conditions:
+        sentences.append("No TDMA.")
     if conditions["miss"] or conditions["false_alarm"]:
         sentences.append("Miss {miss:g}, false alarm {false_alarm:g}.".format_map(conditions))
     if is_priced(results):

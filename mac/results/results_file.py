@@ -13,10 +13,12 @@ from ...common import hdf5
 from ...common.dimensions import name_dimensions
 from ...common.files import whole_file
 from ...common.text import existing_file
+from ..medium.record import COLUMNS
 from .outcome import Outcome, Spared
+from .record import Record
 
 FORMAT = "slotwave-results"
-VERSION = 2  # under SINR, where `optimum` and `collisions` mean something else. Otherwise 1
+VERSION = 3  # the newest. A file has the lowest that can hold it
 
 # The fields of `Outcome` that are stored as they are, and their axes.
 _ARRAYS = {
@@ -64,7 +66,7 @@ def save(contents: Contents, path: str | Path, force: bool) -> None:
     with h5py.File(image, "w", libver=hdf5.LIBVER) as file:
         file.attrs.update(
             format=FORMAT,
-            format_version=VERSION if contents.conditions.get("coupling") == "sinr" else 1,
+            format_version=_version(contents),
             name=contents.name,
             unit=contents.unit,
             conditions=json.dumps(dict(contents.conditions), default=int),
@@ -77,6 +79,13 @@ def save(contents: Contents, path: str | Path, force: bool) -> None:
         name_dimensions(file)
     with whole_file(path, force) as draft:
         draft.write_bytes(image.getbuffer())
+
+
+def _version(contents: Contents) -> int:
+    """An earlier release would drop a record, and misread `optimum` under SINR or without TDMA."""
+    if "tdma" in contents.conditions or any(o._record for o in contents.policies.values()):
+        return 3
+    return 2 if contents.conditions.get("coupling") == "sinr" else 1
 
 
 def _save_outcome(group: h5py.Group, label: str, outcome: Outcome) -> None:
@@ -96,6 +105,11 @@ def _save_outcome(group: h5py.Group, label: str, outcome: Outcome) -> None:
         axes = ("packet", "link") if name == "allocation" else ("packet",)
         stored = values.astype(np.uint8) if values.dtype == bool else values
         hdf5.store(group, f"packets/{name}", axes, stored)
+    if outcome._record:
+        about = outcome._record._asdict()
+        for name, values in about.pop("columns").items():
+            hdf5.store(group, f"record/{name}", ("row",), values)
+        group["record"].attrs["about"] = json.dumps(about, default=int)
 
 
 def load(path: str | Path) -> Contents:
@@ -125,4 +139,10 @@ def _load_outcome(group: h5py.Group) -> Outcome:
         phase_regret=dict(zip(phases, by_phase, strict=True)),
         packet_columns=packets | {"finished": packets["finished"].astype(bool)},
         spared=cast(Spared, hdf5.text(group, "spared", default="")),
+        _record=_load_record(group["record"]) if "record" in group else None,
     )
+
+
+def _load_record(group: h5py.Group) -> Record:
+    columns = {name: hdf5.read_array(group, name) for name in COLUMNS}
+    return Record(columns, **json.loads(hdf5.text(group, "about")))

@@ -35,6 +35,8 @@ POLICY_COLOURS = {
     "polite-reuse": "#1B9E3E",
     "local-search": "#44337A",
     "random-power": "#B8860B",
+    "aloha": "#EE8866",
+    "csma": "#225555",
 }
 _OTHER_COLOURS = ("#AA4499", "#117733", "#CC6677", "#44AA99")
 PALETTE = (

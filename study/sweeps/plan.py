@@ -13,7 +13,7 @@ from ...common.text import read_toml
 from ...common.versions import short_digest
 from ...datasets import InputError
 from ...mac.medium.conditions import Conditions
-from ...mac.policies.registry import Policies, labelled, require_fit_for_sinr
+from ...mac.policies.registry import Policies, labelled, require_fit
 from ...phy.backend.ray_tracer import scene_digest
 from ...phy.scenario.motion_keys import beside
 
@@ -43,7 +43,10 @@ class Run(NamedTuple):
 
     @property
     def id(self) -> str:
-        return short_digest([self.trace_id, self.policy_id, self.conditions.given()])
+        named = self.conditions.given()
+        if self.conditions.record:
+            named["record"] = f"{self.conditions.record} in {self.conditions.record_realization}"
+        return short_digest([self.trace_id, self.policy_id, named])
 
 
 class Plan(NamedTuple):
@@ -91,15 +94,15 @@ def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -
                 raise InputError(f"{key} is set, but {name} is not among the policies")
         scenario = _base(settings, folder).replace(beside(folder, settings))
         conditions.priced(scenario.radio.slot_duration_s * 1e6)  # refuses a price past the limits
-        is_sinr = conditions.on(scenario.network.coupling).coupling == "sinr"
+        settled = conditions.on(scenario.network.coupling)
+        settled.require_record_within(*scenario.shape)
         for label, policy in policies.items():
             others = tuple(other.lower() + "." for other in policies if other != label)
             own_point = {key: value for key, value in point.items() if not key.startswith(others)}
             run = Run(
                 own_point, scenario, label, mac.make_policy(policy, **options[label]), conditions
             )
-            if is_sinr:
-                require_fit_for_sinr(run.policy, scenario.network.links, scenario.network.channels)
+            require_fit(run.policy, settled, scenario.network.links, scenario.network.channels)
             runs[short_digest([label, own_point])] = run
     return Plan(list(grid), list(runs.values()))
 

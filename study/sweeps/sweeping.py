@@ -18,7 +18,7 @@ from ...common import cluster, files, parallel
 from ...common.cluster import Client
 from ...common.display import write_csv
 from ...common.errors import warn
-from ...common.processes import own_workers
+from ...common.processes import Pool
 from ...common.progress import say, stage
 from ...datasets import InputError, SlotwaveWarning, Trace
 from ...mac.playing import is_ours
@@ -86,7 +86,11 @@ def sweep(
             "directory, or discard all its runs with --force"
         )
     codes = stored.code_digests(plan)
-    with workspace.occupying(directory, [stored.ID]), cluster.connect(scheduler) as client:
+    with (
+        workspace.occupying(directory, [stored.ID]),
+        cluster.connect(scheduler) as client,
+        Pool(workers) as pool,
+    ):
         modes = {
             p: p.stat().st_mode for p in (table_path, *stored.plot_paths(directory)) if p.exists()
         }
@@ -106,7 +110,7 @@ def sweep(
             with stage(title, progress):
                 if todo or keep_traces:
                     trace = _trace(next(iter(runs.values())), directory, keep_traces, generate)
-                    _replay_all(trace, todo, directory, codes, workers, client, progress)
+                    _replay_all(trace, todo, directory, codes, pool, client, progress)
             workspace.release(directory, name)
         table = _table(directory, plan, progress)
         for number, figure in enumerate(sweep_figures(plan, table), start=1):
@@ -136,19 +140,19 @@ def _replay_all(
     runs: list[Run],
     directory: Path,
     codes: dict[str, str],
-    workers: int | None,
+    pool: Pool,
     client: Client | None,
     progress: bool,
 ) -> None:
     if client is not None and not cluster.all_workers_see(client, trace.path):
         client = None  # they need no shared disk to generate
-    size = _RUNS_A_PROCESS * own_workers(workers) if client is None else max(len(runs), 1)
+    size = _RUNS_A_PROCESS * pool.processes if client is None else max(len(runs), 1)
     with warnings.catch_warnings():
         for label in {run.label for run in runs}:  # `_table` repeats these, with the grid point
             warnings.filterwarnings("ignore", re.escape(f"{label}: "), SlotwaveWarning)
         for batch in _batches(runs, size):
             jobs = [job_on(trace, {run.label: run.policy}, run.conditions) for run in batch]
-            with closing(replay_all(jobs, workers, client, progress, at_once=False)) as replays:
+            with closing(replay_all(jobs, pool, client, progress)) as replays:
                 for run, results in zip(batch, replays, strict=True):
                     provenance = {**results.provenance, "code": codes[run.id]}
                     signed = dataclasses.replace(results, provenance=provenance)
@@ -169,10 +173,11 @@ def _table(directory: Path, plan: Plan, progress: bool) -> pd.DataFrame:
         results = mac.Results.load(stored.run_path(directory, run))
         point = ", ".join(f"{key} = {value}" for key, value in run.point.items())
         conditions = run.conditions.on(run.scenario.network.coupling)
-        for trouble in troubles(run.policy, results[run.label], conditions):
+        played = run.policy, results[run.label], conditions, run.scenario.network.channels
+        for trouble in troubles(*played):
             warn(f"{run.label} ({point or 'every point'}): {trouble}")
         # There is no need to repeat those, or the options, which the study file sets.
-        said = (": run with ", *failures(run.policy, results[run.label], conditions))
+        said = (": run with ", *failures(*played))
         notes |= {note: None for note in results.notes if not any(x in note for x in said)}
         rows = results.table()
         for position, key in enumerate(plan.keys):

@@ -1,4 +1,4 @@
-"""The PHY measured against closed forms and standards' tables, through its public interface.
+"""The PHY and the MAC measured against closed forms and standards' tables.
 
 Expected values never come from the code under test. A statistical tolerance is `SIGMAS` standard
 errors, worked out from the samples themselves.

@@ -6,6 +6,7 @@ from ...common.errors import unknown
 from ...common.progress import busy
 from .calibration import calibration, calibration_30_ghz
 from .check import Check
+from .contention import dcf
 from .fading import autocorrelation, frequency_correlation, rician
 from .motion import doppler_spread, shadowing_distance, straight_drive
 from .network import bursts, line_of_sight, link_budget, path_loss, shadowing
@@ -29,17 +30,18 @@ CHECKS = {
         shadowing_distance,
         doppler_spread,
         straight_drive,
+        dcf,
     )
 }
 
 
 def validate(name: str) -> Check:
-    """Measure one property of the PHY against a closed form or a standard's table.
+    """Measure one property of the PHY or the MAC against a closed form or a standard's table.
 
     Args:
         name: rayleigh, autocorrelation, frequency_correlation, path_loss, shadowing,
             line_of_sight, rician, mimo, bursts, link_budget, calibration, calibration_30_ghz,
-            shadowing_distance, doppler_spread or straight_drive. docs/validation.md describes each.
+            shadowing_distance, doppler_spread, straight_drive or dcf. See docs/validation.md.
 
     Returns:
         A check that has `passed` if every point is within its tolerance. Each of its `series` has

@@ -26,13 +26,13 @@ def test_the_check_does_not_warn_of_its_own_traces():
 
 class Peeks(mac.Policy):
     def run(self, radio):
-        radio.hold(radio._medium._state.qos[:, :, -1].argmax(axis=1), 10)
+        radio.hold(radio._medium.open_window().qos[:, :, -1].argmax(axis=1), 10)
         radio.hold([-1] * radio.links)
 
 
 class KnowsTheEnd(mac.Policy):
     def run(self, radio):
-        radio.hold([0] * radio.links, radio._medium.steps // 2)
+        radio.hold([0] * radio.links, radio._medium.slots // 2)
         radio.hold([-1] * radio.links)
 
 
@@ -98,3 +98,23 @@ class Stalls(mac.Policy):
 def test_the_conformance_check_catches(policy, message):
     with pytest.raises(InputError, match=message):
         mac.check_policy(policy)
+
+
+class InMiniSlots(mac.LinkProtocol):
+    """It cannot run where mini-slots take no time, and the check lets that be."""
+
+    def act(self, link, state):
+        link.send(link.rng.integers(link.channels), mini_slots=5)
+
+
+@pytest.mark.parametrize(
+    ("policy", "verdict"),
+    [
+        (InMiniSlots, "and so distributed by construction"),
+        (Sits, "may not be distributed"),
+        ("hungarian", "an oracle"),
+    ],
+)
+def test_the_check_says_which_kind_of_policy_it_was(capsys, policy, verdict):
+    mac.check_policy(policy, slots=30)
+    assert verdict in " ".join(capsys.readouterr().err.split())

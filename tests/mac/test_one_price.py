@@ -136,7 +136,7 @@ def test_free_mini_slots_without_end_are_stopped(uniform, monkeypatch):
             while True:
                 radio.contend([0, 1, 2])
 
-    monkeypatch.setattr("slotwave.mac.medium.watchdog.MAX_CONTENTIONS", 1000)
+    monkeypatch.setattr("slotwave.mac.interfaces.watchdog.MAX_CONTENTIONS", 1000)
     with pytest.raises(InputError, match="would never end"):
         play(uniform, Endless)
 

@@ -153,7 +153,7 @@ def test_a_slow_replay_gets_help_unasked_and_a_quick_one_does_not(
     monkeypatch.setattr(processes, "PATIENCE_S", 1)
     with monkeypatch.context() as patch:
         started = []
-        patch.setattr(processes, "_start", lambda: started.append(1))
+        patch.setattr(processes, "_start", started.append)
         table(trace)
         assert not started
     users_modules(mine=MINE.format(WAIT_FOR_A_HELPER))

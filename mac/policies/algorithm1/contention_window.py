@@ -2,31 +2,36 @@
 
 from typing import Annotated
 
-from ....common.arrays import Ints, ceil_div, split
-from ....common.compiled import kernel
-from ...medium.radio import Radio, compiled
-from ...medium.tape import DATA, LISTEN, Tape, record
+from ....common.arrays import Bools, Ints, as_slice, ceil_div, split
+from ....common.compiled import step
+from ...interfaces.precomputed.door import PrecomputedContention
+from ...interfaces.precomputed.tape import Tape, write
+from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 from .csma_auction import Rounds
 
 _TAPE_CELLS = 2**18
 
 
-def play_windows(radio: Radio, rounds: Rounds, window: int) -> None:
+def play_windows(door: PrecomputedContention, rounds: Rounds, window: int) -> None:
     """Each link listens through its back-off. If it heard nobody, it sends data until the vote."""
-    rows_a_round = radio.links + 2
-    batch_rounds = min(len(rounds.sending), ceil_div(_TAPE_CELLS, rows_a_round * radio.links))
-    tape = Tape.blank(batch_rounds * rows_a_round, radio.links, radio.channels)
-    for batch in split(range(len(rounds.sending)), batch_rounds):
-        part = slice(batch.start, batch.stop)
-        _write(tape, rounds.sending[part], rounds.back_off[part], window)
-        compiled(radio).contend(tape.rewind())
+    count, links = rounds.sending.shape
+    rows_a_round = links + 2
+    batch_rounds = min(count, ceil_div(_TAPE_CELLS, rows_a_round * links))
+    tape = door.tape(batch_rounds * rows_a_round)
+    for batch in split(range(count), batch_rounds):
+        part = as_slice(batch)
+        played = rounds.channel[part], rounds.sending[part], rounds.back_off[part]
+        _write(tape, *played, rounds.voting[part], window)
+        door.play(tape.rewind())
 
 
-@kernel
+@step
 def _write(
     tape: Tape,
+    channel: Annotated[Ints, "round link"],
     sending: Annotated[Ints, "round link"],
     back_off: Annotated[Ints, "round link"],
+    voting: Annotated[Bools, "round link"],
     window: int,
 ) -> None:
     for now in range(len(sending)):
@@ -34,11 +39,13 @@ def _write(
         while mini_slot < window:
             next_start = window
             for link, delay in enumerate(back_off[now]):
-                waits = delay > mini_slot
-                tape.channel[link] = sending[now, link]
-                tape.action[link] = LISTEN if waits else DATA
+                sends = sending[now, link] != SILENT
+                waits = sends and delay > mini_slot
+                tape.channel[link] = channel[now, link]
+                tape.action[link] = DATA if sends and not waits else LISTEN
                 next_start = min(next_start, delay) if waits else next_start
-            record(tape, next_start - mini_slot)
+            write(tape, next_start - mini_slot)
             mini_slot = next_start
-        tape.channel[:], tape.action[:] = 0, LISTEN  # a voter earns no more than a listener
-        record(tape, 1)
+        for link, votes in enumerate(voting[now]):
+            tape.channel[link], tape.action[link] = 0, SIGNAL if votes else LISTEN
+        write(tape, 1)

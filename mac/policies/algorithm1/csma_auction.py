@@ -6,7 +6,8 @@ import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
 from ....common.compiled import kernel, step
-from ...medium.sensing import NOTHING, SILENT, Sensing, back_off, hears, in_reach, vote
+from ...interfaces.precomputed.exchanges import NOTHING, Sensing, back_off, in_reach, vote
+from ...medium.air import SILENT, sense
 from ..bidding import best_offer
 
 MAX_BITS = 48  # a bid in double precision resolves little more
@@ -64,6 +65,7 @@ class Rounds(NamedTuple):
     bid: Annotated[Floats, "round link"]
     back_off: Annotated[Ints, "round link"]  # in mini-slots
     sending: Annotated[Ints, "round link"]  # the channel of a link that went on to transmit, or -1
+    voting: Annotated[Bools, "round link"]  # its bid tied
     assigned: Annotated[Bools, "round link"]  # after the round
 
 
@@ -77,6 +79,7 @@ def run_rounds(
         bid=np.zeros(shape),
         back_off=np.zeros(shape, np.int64),
         sending=np.zeros(shape, np.int64),
+        voting=np.zeros(shape, bool),
         assigned=np.zeros(shape, bool),
     )
     _run(bidders, rules, rng, sensing, record)
@@ -89,14 +92,14 @@ def _run(
 ) -> None:
     links, channels = bidders.values.shape
     scratch, heard_at = np.empty(channels, np.int64), np.empty(links, np.int64)
-    tied, heard_vote = np.empty(links, np.bool_), np.empty(links, np.bool_)
-    perfect = sensing.miss == 0 and sensing.false_alarm == 0
+    heard_vote = np.empty(links, np.bool_)
     settled_rounds = 0
     for now in range(len(record.channel)):
-        if perfect and settled_rounds >= 2:  # nobody bids any more
+        if sensing.detector.is_perfect and settled_rounds >= 2:  # nobody bids any more
             _repeat_last_round(record, now)
             return
         _bid(bidders, rules, record, now)
+        tied = record.voting[now]
         back_off(sensing, record.channel[now], record.back_off[now], scratch, heard_at, tied)
         _assign(bidders, rules, heard_at, tied, record, now)
         _stand_by_tied_bids(bidders, rng, sensing, tied, record, now)
@@ -162,7 +165,8 @@ def _stand_by_tied_bids(
     sending, delays = record.sending[now], record.back_off[now]
     for link, channel in enumerate(bidders.channel):
         if bidders.resting[link]:
-            undecided = not hears(sensing, _taken(sensing, link, channel, sending, delays))
+            is_taken = _taken(sensing, link, channel, sending, delays)
+            undecided = not sense(sensing.detector, is_taken, 1)
             resting = undecided and rng.random() < 0.5
         else:
             undecided = resting = tied[link] and not bidders.assigned[link]

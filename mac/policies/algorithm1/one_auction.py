@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from ....common.arrays import Bools, Floats, Ints, split
 from ....common.errors import InputError, require_count
 from ....datasets.layout import MAX_CHANNELS, MAX_SEED
-from ...medium.radio import BATCH_SLOTS
-from ...medium.sensing import Sensing
+from ...interfaces.precomputed.exchanges import Sensing
+from ...interfaces.radio import BATCH_SLOTS
+from ...medium.air import Detector
 from .csma_auction import Bidders, Rules, run_rounds
 from .protocol import Algorithm1, set_up
 
@@ -114,7 +115,8 @@ def auction(
     links, channels = table.shape
     setup = set_up(rng, (links, channels), float(np.ptp(table)), delta_min, options.epsilon)
     bidders = Bidders.start(table + setup.dither, setup.epsilon, np.full(links, options.bits))
-    rules, perfect_sensing = Rules(setup.top_bid, options.listen), Sensing(0.0, 0.0, rng)
+    rules = Rules(setup.top_bid, options.listen)
+    perfect_sensing = Sensing.of(Detector(miss=0.0, false_alarm=0.0, rng=rng))
     parts = []
     for batch in split(range(rounds), BATCH_SLOTS):
         parts.append(run_rounds(bidders, len(batch), rules, rng, perfect_sensing))

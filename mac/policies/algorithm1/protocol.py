@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from ....common.arrays import Floats, Ints, split
-from ...medium.radio import BATCH_SLOTS, Clock, Radio
+from ...interfaces.policy import Policy, Traits
+from ...interfaces.precomputed.door import Clock, PrecomputedContention
+from ...interfaces.radio import BATCH_SLOTS, Radio
 from ..estimates import Estimates, at_random
-from ..policy import Policy, Traits
 from .contention_window import play_windows
 from .csma_auction import MAX_BITS, Bidders, Rules, run_rounds
 
@@ -87,7 +88,7 @@ class Algorithm1(Policy):
         shape, qos_range = (radio.links, radio.channels), radio.qos_max - radio.qos_min
         setup = set_up(radio.rng, shape, qos_range, radio.delta_min, self.epsilon)
         c1, auction_rounds = self._lengths(radio)
-        estimates = Estimates(radio)
+        estimates, door = Estimates(radio), PrecomputedContention(radio)
         rules = Rules(setup.top_bid, self.listen)
         bits: Ints = np.full(radio.links, self.bits)
         for k in itertools.count(1):
@@ -96,7 +97,7 @@ class Algorithm1(Policy):
 
             # B. Auction
             bidders = Bidders.start(estimates.mean + setup.dither, setup.epsilon, bits)
-            rounds = self._auction(radio, bidders, rules, auction_rounds)
+            rounds = self._auction(radio, door, bidders, rules, auction_rounds)
 
             # C. Exploitation. A link that is still unassigned stays silent.
             finished = bool(bidders.assigned.all())
@@ -109,20 +110,22 @@ class Algorithm1(Policy):
             )
             bits = np.minimum(bits + bidders.heard_vote, MAX_BITS)
 
-    def _auction(self, radio: Radio, bidders: Bidders, rules: Rules, length: int) -> int:
+    def _auction(
+        self, radio: Radio, door: PrecomputedContention, bidders: Bidders, rules: Rules, length: int
+    ) -> int:
         """Run all `length` rounds. Returns how many it took until every link was assigned."""
         radio.phase("auction")
         window = 2 ** int(bidders.bits.max())
         open_rounds = 0
         for batch in split(range(length), BATCH_SLOTS):
-            record = run_rounds(bidders, len(batch), rules, radio.rng, radio.sensing)
+            record = run_rounds(bidders, len(batch), rules, radio.rng, door.sensing)
             still_open = np.flatnonzero(~record.assigned.all(axis=1))
             if still_open.size:
                 open_rounds = batch.start + int(still_open[-1]) + 1
             if radio.mini_slot_share is not None:
-                play_windows(radio, record, window)
+                play_windows(door, record, window)
                 continue
-            radio.spend(len(batch) * (window + 1), self.clock, len(batch))
+            door.spend(len(batch) * (window + 1), self.clock, len(batch))
             if self.clock == "frame":
                 radio.transmit(record.sending)
         return min(open_rounds + 1, length)

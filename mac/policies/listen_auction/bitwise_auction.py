@@ -1,19 +1,20 @@
 """The auction of `listen-auction`: links contend bit by bit, so a loser hears the whole price."""
 
-from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
 from ....common.compiled import kernel, step
-from ...medium.sensing import SILENT, Sensing, arbitrate, count_senders, hears, vote
-from ...medium.tape import DATA, LISTEN, Rows, Tape, record
+from ...interfaces.precomputed.door import PrecomputedContention
+from ...interfaces.precomputed.exchanges import Sensing, arbitrate, vote
+from ...interfaces.precomputed.tape import Tape, write
+from ...medium.air import DATA, LISTEN, SIGNAL, SILENT, sense
 from ..bidding import best_offer
 
 # A missed knock or vote can leave two links on one channel, so each is sent twice.
 REPEATS = 2
-_TAPE_ROUNDS, _ROWS_A_ROUND = 256, 3
+_TAPE_ROUNDS = 256
 
 
 class Rules(NamedTuple):
@@ -60,11 +61,11 @@ def run_auction(
     rules: Rules,
     sensing: Sensing,
     allocation: Annotated[Ints, "link"],
-    charge: Callable[[Rows], None] | None = None,
+    door: PrecomputedContention | None = None,
 ) -> tuple[int, bool]:
     """Update `allocation`. Returns the rounds taken, and whether every link saw the end.
 
-    `charge` is handed what the links did in those rounds.
+    With a `door`, the medium plays what the links did in those rounds.
     """
     links, channels = values.shape
     bidders = _Bidders(
@@ -84,17 +85,17 @@ def run_auction(
         heard_vote=np.empty(links, bool),
         scratch=np.empty(channels, np.int64),
     )
-    tape = Tape.blank(_TAPE_ROUNDS * _ROWS_A_ROUND, links, channels)
+    by_bit = bool(door and door.is_recorded)  # else one row has the same totals
+    tape = door.tape(_TAPE_ROUNDS * (rules.round_mini_slots if by_bit else 3)) if door else None
     rounds, epsilon = 0, rules.epsilon
     while bidders.active.any() and rounds < rules.max_rounds:
         part = rules._replace(
             epsilon=epsilon, max_rounds=min(_TAPE_ROUNDS, rules.max_rounds - rounds)
         )
-        taken, epsilon = _run(bidders, air, part, sensing, allocation, tape)
+        taken, epsilon = _run(bidders, air, part, sensing, allocation, tape, by_bit)
         rounds += taken
-        rows = tape.rewind()
-        if charge:
-            charge(rows)
+        if door and tape:
+            door.play(tape.rewind())
     return rounds, not bidders.active.any()
 
 
@@ -105,14 +106,16 @@ def _run(
     rules: Rules,
     sensing: Sensing,
     allocation: Annotated[Ints, "link"],
-    tape: Tape,
+    tape: Tape | None,
+    by_bit: bool,
 ) -> tuple[int, float]:
     """Returns the rounds taken, and the next one's epsilon."""
     epsilon = rules.epsilon
     for rounds in range(1, rules.max_rounds + 1):
         _bid_and_knock(bidders, air, rules, epsilon)
         _contend(bidders, air, rules, sensing)
-        _record_round(bidders, air, rules, tape)
+        if tape is not None:
+            _write_round(bidders, air, rules, tape, by_bit)
         _vote_on_going_on(bidders, air, sensing, allocation)
         if not bidders.active.any():
             return rounds, epsilon
@@ -141,9 +144,12 @@ def _contend(bidders: _Bidders, air: _Round, rules: Rules, sensing: Sensing) -> 
     wanting, active, prices = bidders.wanting, bidders.active, bidders.prices
     contending, heard_word, won = air.contending, air.heard_word, air.won
     knocks = air.scratch
-    count_senders(air.knocking, knocks)
+    knocks[:] = 0
+    for channel in air.knocking:
+        knocks[channel] += channel != SILENT
     for link, channel in enumerate(bidders.channel):
-        contends = wanting[link] or (active[link] and hears(sensing, knocks[channel] > 0, REPEATS))
+        is_knocked = knocks[channel] > 0
+        contends = wanting[link] or (active[link] and sense(sensing.detector, is_knocked, REPEATS))
         contending[link] = channel if contends else SILENT
 
     word_bits, top_price = rules.price_bits + rules.key_bits, (1 << rules.price_bits) - 1
@@ -157,16 +163,41 @@ def _contend(bidders: _Bidders, air: _Round, rules: Rules, sensing: Sensing) -> 
 
 
 @step
-def _record_round(bidders: _Bidders, air: _Round, rules: Rules, tape: Tape) -> None:
+def _write_round(bidders: _Bidders, air: _Round, rules: Rules, tape: Tape, by_bit: bool) -> None:
     """All take part in the knock and the vote. Between them, a holder left in peace sends data."""
     for link, channel in enumerate(bidders.channel):
-        tape.channel[link], tape.action[link] = channel, LISTEN
-    record(tape, REPEATS)
+        tape.channel[link] = channel
+        tape.action[link] = LISTEN if air.knocking[link] == SILENT else SIGNAL
+    write(tape, REPEATS)
     for link, channel in enumerate(air.contending):
         tape.action[link] = DATA if channel == SILENT else LISTEN
-    record(tape, rules.price_bits + rules.key_bits)
-    tape.action[:] = LISTEN
-    record(tape, REPEATS)
+    bits = rules.price_bits + rules.key_bits
+    if by_bit:
+        _write_bits(bidders, air, bits, tape)
+    else:
+        write(tape, bits)
+    for link, wanting in enumerate(bidders.wanting):
+        tape.channel[link], tape.action[link] = 0, SIGNAL if wanting else LISTEN
+    write(tape, REPEATS)
+
+
+@step
+def _write_bits(bidders: _Bidders, air: _Round, bits: int, tape: Tape) -> None:
+    """A link signals its ones for as long as it has heard no higher word.
+
+    The released results let a holder that missed a knock send data beside the bids, unharmed and
+    unheard. So the bids on that channel are left out.
+    """
+    has_data = air.scratch
+    has_data[:] = 0
+    for link, channel in enumerate(bidders.channel):
+        has_data[channel] |= channel != SILENT and air.contending[link] == SILENT
+    for place in range(bits - 1, -1, -1):
+        for link, channel in enumerate(air.contending):
+            if channel != SILENT and not has_data[channel]:
+                sent, heard = bidders.word[link] >> place, air.heard_word[link] >> place
+                tape.action[link] = SIGNAL if sent == heard and sent & 1 else LISTEN
+        write(tape, 1)
 
 
 @step

@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from ....common.arrays import Floats, Ints, ceil_div
-from ...medium.radio import Clock, Radio, compiled
-from ...medium.sensing import SILENT
+from ...interfaces.policy import Policy, Traits
+from ...interfaces.precomputed.door import Clock, PrecomputedContention
+from ...interfaces.radio import Radio
+from ...medium.air import SILENT
 from ..estimates import Estimates, cyclic_shifts
-from ..policy import Policy, Traits
 from .bitwise_auction import Rules, run_auction
 
 FRAME_MINI_SLOTS = 256
@@ -27,6 +28,7 @@ class ListenAuction(Policy):
     _traits: ClassVar[Traits] = Traits(
         unfit_for_sinr="its auction ends only on a vote that every link hears",
         shielded_from_errors="its links are told when the last has left an auction",
+        needs_a_channel_each=True,
     )
     remedy: ClassVar[str] = "its bids are being misheard: lower the miss and false-alarm rates"
 
@@ -49,13 +51,13 @@ class ListenAuction(Policy):
     def run(self, radio: Radio) -> None:
         qos_range = radio.qos_max - radio.qos_min
         allocation = np.full(radio.links, SILENT)
-        estimates = Estimates(radio)
+        estimates, door = Estimates(radio), PrecomputedContention(radio)
 
         # Take seats, by an auction on tiny random values. From there cyclic shifts never collide.
         tastes = radio.rng.random(estimates.samples.shape) * 2.0**-self.price_bits
         keys = radio.rng.integers(2**SEATING_KEY_BITS, size=radio.links)
         rules = self._rules(radio, epsilon=1.0, key_bits=SEATING_KEY_BITS)
-        self._auction(radio, estimates, allocation, tastes, keys, rules)
+        self._auction(radio, door, estimates, allocation, tastes, keys, rules)
         estimates.explore(radio, cyclic_shifts(radio, allocation, self.sweeps))
 
         key_bits = (radio.channels - 1).bit_length()
@@ -66,7 +68,7 @@ class ListenAuction(Policy):
             # A link's channel is a key that no other link has, unless they collide there.
             keys = np.where(unsure, radio.rng.integers(2**key_bits, size=radio.links), allocation)
             rules = self._rules(radio, self.epsilon / math.sqrt(start), key_bits)
-            rounds, finished = self._auction(radio, estimates, allocation, index, keys, rules)
+            rounds, finished = self._auction(radio, door, estimates, allocation, index, keys, rules)
 
             idle = radio.slot - start if self._takes_time(radio) else 0
             length = max(math.ceil(self.epoch * math.sqrt(start)), self.duty * idle)
@@ -110,6 +112,7 @@ class ListenAuction(Policy):
     def _auction(
         self,
         radio: Radio,
+        door: PrecomputedContention,
         estimates: Estimates,
         allocation: Annotated[Ints, "link"],
         values: Annotated[Floats, "link channel"],
@@ -119,13 +122,13 @@ class ListenAuction(Policy):
         """Update `allocation`. Under the frame clock, links meanwhile use their old channels."""
         radio.phase("auction")
         old, priced = allocation.copy(), values * self._price_units
-        charge = None if radio.mini_slot_share is None else compiled(radio).contend
-        rounds, finished = run_auction(priced, keys, rules, radio.sensing, allocation, charge)
-        if charge:
+        on_air = None if radio.mini_slot_share is None else door
+        rounds, finished = run_auction(priced, keys, rules, door.sensing, allocation, on_air)
+        if on_air:
             radio.hold(allocation, 0)  # the rest of the slot
             return rounds, finished
         frames = ceil_div(rounds, FRAME_MINI_SLOTS // rules.round_mini_slots)
-        radio.spend(rounds * rules.round_mini_slots, self.clock, frames)
+        door.spend(rounds * rules.round_mini_slots, self.clock, frames)
         if self.clock == "frame":
             estimates.add_totals(old, radio.hold(old, frames))
         return rounds, finished

@@ -6,8 +6,8 @@ import numpy as np
 
 from ....common.arrays import Bools, Ints
 from ....common.compiled import kernel, step
-from ...medium.sensing import SILENT
-from ...medium.tape import DATA, LISTEN, SIGNAL, Tape, record, sound
+from ...interfaces.precomputed.tape import Tape, sound, write
+from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 
 COMMON_CHANNEL = 0
 
@@ -49,7 +49,7 @@ def send_data(tape: Tape, seat: Annotated[Ints, "link"]) -> None:
 def carry_on(tape: Tape, seat: Annotated[Ints, "link"], mini_slots: int) -> None:
     """Mini-slots in which all links send data, and none acts on what it senses."""
     send_data(tape, seat)
-    record(tape, mini_slots)
+    write(tape, mini_slots)
 
 
 @step

@@ -6,8 +6,8 @@ import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
 from ....common.compiled import kernel, step
-from ...medium.sensing import SILENT
-from ...medium.tape import DATA, LISTEN, SIGNAL, Tape, sound
+from ...interfaces.precomputed.tape import Tape, sound
+from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 from ..bidding import best_offer
 from .arbitration import Contest, arbitrate, carry_on, seated_apart
 
@@ -52,7 +52,11 @@ def run_rounds(
 ) -> None:
     seat = bidders.seat
     for _ in range(rules.rounds):
-        if tape.false_alarm == 0 and bidders.old_seat.max() == SILENT and seated_apart(seat):
+        if (
+            tape.detector.false_alarm == 0
+            and bidders.old_seat.max() == SILENT
+            and seated_apart(seat)
+        ):
             return  # in the other rounds all links would send data, and hear nothing
         _choose(tape, rng, bidders, contest, rules)
         _knock(tape, bidders, contest, rules)

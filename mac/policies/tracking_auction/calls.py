@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Ints
-from ...medium.sensing import SILENT
-from ...medium.tape import DATA, SIGNAL, Tape, sound
+from ...interfaces.precomputed.tape import Tape, sound
+from ...medium.air import DATA, SIGNAL, SILENT
 from .arbitration import COMMON_CHANNEL, Contest, arbitrate
 from .timetable import WISH_BITS
 
@@ -27,7 +27,7 @@ def call(
     calling = wish != NOTHING
     woken = calling | (seat == SILENT)
     tape.action[:] = np.where(calling, SIGNAL, DATA)
-    for channel in range(len(tape.senders)):
+    for channel in range(len(tape.air.senders)):
         tape.channel[:] = np.where(calling, channel, seat)
         sound(tape)
         woken |= (seat == channel) & tape.heard

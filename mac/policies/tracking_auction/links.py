@@ -6,9 +6,9 @@ import numpy as np
 
 from ....common.arrays import Bools, Ints
 from ....common.compiled import kernel
-from ...medium.radio import Feedback, Radio, compiled
-from ...medium.sensing import SILENT
-from ...medium.tape import Tape
+from ...interfaces.precomputed.door import PrecomputedContention
+from ...interfaces.radio import Feedback, Radio
+from ...medium.air import SILENT
 from . import auction, forecasts, steady, trades
 from .arbitration import Contest, carry_on, seated_apart
 from .calls import CHANGE, SURVEY, call
@@ -56,7 +56,8 @@ class Links:
         self._opens_at = np.zeros(links, np.int64)
         self._reviews_at = np.full(links, _NEVER)
 
-        self._tape = Tape.blank(table.most_mini_slots, links, channels, radio.sensing)
+        self._door = PrecomputedContention(radio)
+        self._tape = self._door.tape(table.most_mini_slots, senses=True)
         self._contest = Contest.blank(links)
 
     def read(self, channels: Annotated[Ints, "slot link"]) -> Feedback:
@@ -86,11 +87,13 @@ class Links:
         elif not beat.early and not seated_apart(self._seat):
             # Nobody trades, but a link that loses these mini-slots is booked as if some did.
             carry_on(self._tape, self._seat, self._table.trade_mini_slots)
-            compiled(radio).contend(self._tape.rewind())
+            self._door.play(self._tape.rewind(has_sensed=False))
 
     def _all_is_quiet(self, beat: Beat, wishes: Annotated[Ints, "link"] | None) -> bool:
         """Whether all links would send data until the whole slots. This only saves us work."""
-        if self._tape.false_alarm or (wishes is not None and (renews(beat) or wishes.any())):
+        if self._tape.detector.false_alarm or (
+            wishes is not None and (renews(beat) or wishes.any())
+        ):
             return False
         timers = self._opens_at, self._reviews_at
         return not _has_business(self._seat, self._bidders.old_seat, *timers, beat.start)
@@ -157,7 +160,7 @@ class Links:
             auction.leave_seats(self._bidders, due & ~self._sees_spare_channels, patience)
         rules = auction.Rules(self._table.price_bits, beat.rounds)
         auction.run_rounds(self._tape, radio.rng, self._bidders, self._contest, rules)
-        compiled(radio).contend(self._tape.rewind(radio.sensing))
+        self._door.play(self._tape.rewind())
 
     def _read_and_sweep(self, beat: Beat) -> None:
         """The whole slots of a beat. A sweep takes the last K of them."""
@@ -183,7 +186,7 @@ class Links:
 
     def _trade(self, beat: Beat, trading: Annotated[Bools, "link"]) -> None:
         """A tracking link trades on its forecasts, and would bid on them if it lost its seat."""
-        radio, table, modes, bidders = self._radio, self._table, self._modes, self._bidders
+        table, modes, bidders = self._table, self._modes, self._bidders
         forecast = forecasts.forecast(self._sweeps, beat.start // table.beat_slots, modes.period)
         np.multiply(forecast, self._units, out=bidders.values, where=modes.tracking[:, None])
         values, knock_cost = bidders.values / self._units, self._tuning.knock_cost
@@ -192,7 +195,7 @@ class Links:
             self._seat, trading, values, knock_cost * modes.tracking, self._tolls
         )
         trades.trade(self._tape, traders, table.pairings)
-        compiled(radio).contend(self._tape.rewind(radio.sensing))
+        self._door.play(self._tape.rewind())
 
 
 @kernel

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ...medium.sensing import SILENT
-from ...medium.tape import Tape
+from ...interfaces.precomputed.tape import Tape
+from ...medium.air import SILENT
 from .arbitration import COMMON_CHANNEL, Contest, arbitrate
 from .timetable import OPENING_BITS
 

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from ....common.arrays import Ints
-from ...medium.radio import Radio
-from ...medium.sensing import SILENT
+from ...interfaces.policy import Policy
+from ...interfaces.radio import Radio
+from ...medium.air import SILENT
 from ..estimates import cyclic_shifts
-from ..policy import Policy
 from .links import Links, Tuning
 from .timetable import Timetable
 

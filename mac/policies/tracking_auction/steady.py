@@ -6,7 +6,7 @@ import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
 from ....common.compiled import kernel
-from ...medium.sensing import SILENT
+from ...medium.air import SILENT
 
 COUNT, SUM, SQUARES = range(3)
 _JITTER_MEMORY = 0.9  # from one beat to the next

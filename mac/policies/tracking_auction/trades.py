@@ -6,8 +6,8 @@ import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
 from ....common.compiled import kernel, step
-from ...medium.sensing import SILENT
-from ...medium.tape import LISTEN, Tape, sound
+from ...interfaces.precomputed.tape import Tape, sound
+from ...medium.air import LISTEN, SILENT
 from .arbitration import carry_on, send_data
 from .timetable import STAKE_BITS
 

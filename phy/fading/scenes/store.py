@@ -6,7 +6,6 @@ holds a copy of each, which can serve in the cache's place.
 
 import io
 import json
-import os
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -67,7 +66,7 @@ class Kept(NamedTuple):
 
 
 def cache_directory() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "slotwave" / "rays"
+    return files.cache_folder("rays")
 
 
 def _cached(settings: str, scene: str) -> Path:

@@ -150,11 +150,11 @@ def test_algorithm1s_windows_against_back_off_counters(plain, monkeypatch, links
         note_slots([row] * slots)
         return hold(radio, row, slots, **power)
 
-    def noting_windows(radio, rounds, window):
+    def noting_windows(door, rounds, window):
         for link, own in enumerate(calls):
             bids = zip(rounds.channel[:, link].tolist(), rounds.back_off[:, link], strict=True)
             own.append((window, list(bids)))
-        play_windows(radio, rounds, window)
+        play_windows(door, rounds, window)
 
     monkeypatch.setattr(mac.Radio, "transmit", noting_transmit)
     monkeypatch.setattr(mac.Radio, "hold", noting_hold)

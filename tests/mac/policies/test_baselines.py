@@ -1,6 +1,7 @@
 """Musical Chairs, MCTopM, SIC-MMAB and Selfish, against plain statements of their rules."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,11 +10,8 @@ from scipy.optimize import brentq
 from scipy.special import rel_entr
 
 from slotwave import mac
-from slotwave.mac.conformance import _Recorder
-from slotwave.mac.medium.conditions import Conditions
-from slotwave.mac.medium.trace_windows import Windows
-from slotwave.mac.policies import indices, mctopm, musical_chairs, selfish_ucb, sic_mmab
-from slotwave.mac.policies.running import play
+from slotwave.datasets import layout
+from slotwave.mac.policies import indices, musical_chairs, sic_mmab
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 NAMES = ("musical-chairs", "mctopm", "sic-mmab", "selfish-ucb")
@@ -29,9 +27,8 @@ def replay(trace, name, options=None, **conditions):
 
 
 def plays_of(trace, name, **options):
-    medium = _Recorder(Windows(trace, 0, warns=False)).start_recording()
-    play(mac.make_policy(name, **options), medium, Conditions())
-    return medium.plays
+    record = replay(trace, name, options, record=(0, trace.shape.slots)).record
+    return record.pivot(index="start_slot", columns="link", values="channel").to_numpy()
 
 
 def plain_index(kind, rewards, t, alpha=0.5):
@@ -59,10 +56,11 @@ def history(qos, plays, link):
 @pytest.mark.parametrize("mean", [0, 1e-4, 0.1, 0.5, 0.9, 0.9999, 1])
 @pytest.mark.parametrize("samples", [1, 30, 10_000])
 def test_the_kl_index_solves_its_equation(mean, samples):
-    bandits = indices.Bandits(True, 0.0, 1.0, *np.zeros((4, 1, 1)))
+    bandits = SimpleNamespace()
+    indices.start_bandit(SimpleNamespace(channels=1, qos_min=0, qos_max=1), bandits, "kl-ucb")
     for _ in range(samples):
-        indices.count(bandits, 0, 0, float(mean), 1)
-    assert indices.index_of(bandits, 0, 0, 0.5 * math.log(50_000)) == pytest.approx(
+        indices.count(bandits, 0, float(mean), 1)
+    assert indices.index_of(bandits, 0, 0.5 * math.log(50_000)) == pytest.approx(
         plain_index("kl-ucb", [mean] * samples, 50_000), abs=1e-10
     )
 
@@ -136,18 +134,19 @@ def test_mctopm_makes_only_its_authors_transitions(plain, kind):
 
 
 @pytest.mark.parametrize(
-    ("module", "name", "options"),
+    ("name", "options"),
     [
-        (mctopm, "mctopm", {}),
-        (selfish_ucb, "selfish-ucb", {"window": 50}),
-        (musical_chairs, "musical-chairs", {"t0": 3, "patience": 20}),
-        (sic_mmab, "sic-mmab", {"horizon": 10}),
+        ("mctopm", {}),
+        ("selfish-ucb", {"window": 50}),
+        ("musical-chairs", {"t0": 3, "patience": 20}),
+        ("sic-mmab", {"horizon": 10}),
     ],
 )
-def test_batches_change_nothing(plain, monkeypatch, module, name, options):
+def test_windows_and_batches_change_nothing(plain, monkeypatch, name, options):
     trace = plain(noisy(np.random.default_rng(3), np.tile(ALIKE, (5, 1, 1)), 2000), LEVELS)
     whole = replay(trace, name, options, miss=0.05, false_alarm=0.5)
-    monkeypatch.setattr(module, "BATCH_SLOTS", 3)
+    monkeypatch.setattr(sic_mmab, "BATCH_SLOTS", 3)
+    monkeypatch.setattr(layout, "WINDOW_CELLS", 1)
     cut = replay(trace, name, options, miss=0.05, false_alarm=0.5)
     assert cut.link_rate == pytest.approx(whole.link_rate, rel=1e-12)
 

@@ -9,7 +9,7 @@ from helpers import COMMAND, DATA
 
 from slotwave import mac
 from slotwave.datasets import InputError
-from slotwave.mac.medium import watchdog
+from slotwave.mac.interfaces import watchdog
 
 MINE = """
 import contextlib, sys
@@ -166,7 +166,7 @@ def test_beacon_refuses_a_wait_for_silence_that_cannot_come(trace):
     ["sys.exit()", pytest.param(LOOP.format("radio.hold(idle)", ""), marks=pytest.mark.long)],
 )
 def test_a_failure_in_a_helper_process_is_the_same_error(refusal, trace, code):
-    in_the_last = f"if radio._medium.realization == 0: radio.hold(idle)\n{code}"
+    in_the_last = f"if radio._medium.windows.realization == 0: radio.hold(idle)\n{code}"
     assert refusal(in_the_last, workers=2).startswith("mine:P fails in realization 1: in slot")
 
 

@@ -5,19 +5,19 @@ import pytest
 from helpers import DATA, SIGMAS, replay
 from hypothesis import given
 from hypothesis import strategies as st
-from plain_sinr import by_hand, run
+from plain_sinr import by_hand
 from scipy import integrate
 
-from slotwave import datasets, mac, phy
+from slotwave import mac, phy
 from slotwave.datasets import InputError
-from slotwave.mac.medium import compiled_access, sensing
-from slotwave.mac.medium.radio import compiled
-from slotwave.mac.policies.policy import traits_of
+from slotwave.mac.interfaces.policy import traits_of
+from slotwave.mac.interfaces.precomputed import exchanges
+from slotwave.mac.medium.air import Detector
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 SHORT = {"algorithm1": {"c1": 200, "c2": 100, "auction_rounds": 200, "epsilon": 0.5}}
 REFUSED = {"beacon", "sic-mmab", "e3", "e3-thompson", "game-of-thrones", "listen-auction"}
-MATCHINGS = {"hungarian", "greedy", "clairvoyant", "random-orthogonal", "cucb", "mctopm"}
+MATCHINGS = {"cucb", "mctopm"}
 
 
 @pytest.mark.parametrize("name", sorted(REFUSED | MATCHINGS))
@@ -64,16 +64,19 @@ def test_back_off_within_reach_against_playing_every_mini_slot(data):
     channels, delays = draw(st.integers(-1, 1), 6), draw(st.integers(0, 4), 6)
     reach = draw(st.sampled_from([0, 0.5, 1]), 36).reshape(6, 6) * (1 - np.eye(6))
     on_channel = reach * (channels[:, None] == channels)
-    sending, expected = np.zeros(6, bool), np.full(6, sensing.NOTHING)
+    sending, expected = np.zeros(6, bool), np.full(6, exchanges.NOTHING)
     for now in range(5):
-        sending |= (channels >= 0) & (delays == now) & (expected == sensing.NOTHING)
-        waits = (channels >= 0) & ~sending & (expected == sensing.NOTHING)
+        sending |= (channels >= 0) & (delays == now) & (expected == exchanges.NOTHING)
+        waits = (channels >= 0) & ~sending & (expected == exchanges.NOTHING)
         expected[waits & (on_channel @ sending >= 1)] = now
 
-    detector = sensing.Sensing(0.0, 0.0, np.random.default_rng(0), reach.astype(np.float32))
+    detector = exchanges.Sensing(
+        detector=Detector(miss=0.0, false_alarm=0.0, rng=np.random.default_rng(0)),
+        reach=reach.astype(np.float32),
+    )
     heard_at, collided, voted = np.empty(6, int), np.empty(6, bool), np.empty(6, bool)
-    sensing.back_off(detector, channels, delays, np.empty(2, int), heard_at, collided)
-    sensing.vote(detector, sending, voted, 1)
+    exchanges.back_off(detector, channels, delays, np.empty(2, int), heard_at, collided)
+    exchanges.vote(detector, sending, voted, 1)
     assert heard_at.tolist() == expected.tolist()
     assert collided.tolist() == (sending & (on_channel @ sending >= 1)).tolist()
     assert voted.tolist() == (sending | (reach @ sending >= 1)).tolist()
@@ -167,26 +170,8 @@ def test_the_rules_are_kept_under_sinr(name):
 def test_the_check_sees_a_power_that_comes_from_an_unobserved_cell():
     class Peeks(mac.Policy):
         def run(self, radio):
-            hidden = radio._medium.air.fading[0, -1, 0, 0]
+            hidden = radio._medium.open_window().fading[0, -1, 0, 0]
             radio.hold([0] * radio.links, power_share=1 / (1 + hidden))
 
     with pytest.raises(InputError, match="no link observed"):
         mac.check_policy(Peeks, slots=30, coupling="sinr")
-
-
-def test_compiled_policies_observe_what_the_radio_would():
-    trace = datasets.Trace(DATA / "trace-v2.h5")
-    channels, reward, collided = np.array([0, 1, 0, -1, 1, 0]), np.empty(6), np.empty(6, bool)
-
-    def script(radio):
-        radio.transmit(channels)
-        compiled_access.observe(
-            compiled(radio).ahead(2), radio.sensing, 1, channels, reward, collided
-        )
-        return radio.transmit([channels] * 2)
-
-    seen, _ = run(trace, script, sensing_threshold_db=40)
-    assert (reward.tolist(), collided.tolist()) == (
-        seen.reward[1].tolist(),
-        seen.collided[1].tolist(),
-    )

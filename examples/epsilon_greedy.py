@@ -1,0 +1,27 @@
+"""Epsilon-greedy channel selection, written for one link.
+
+From the top folder: slotwave replay trace.h5 -p examples.epsilon_greedy:EpsilonGreedy
+"""
+
+import numpy as np
+
+from slotwave import mac
+
+
+class EpsilonGreedy(mac.LinkProtocol):
+    """Send on the channel that has given most of late, and now and then try another."""
+
+    epsilon: float = 0.01  # the chance of trying a random channel
+    step: float = 0.05  # the weight of the newest reward in a channel's value
+
+    def start(self, link, state):
+        # Hopeful values, so that every channel is tried. They differ, so that links part.
+        state.value = link.qos_max * link.rng.uniform(0.9, 1, link.channels)
+
+    def act(self, link, state):
+        if link.sent:
+            state.value[link.channel] += self.step * (link.reward - state.value[link.channel])
+        if link.rng.random() < self.epsilon:
+            link.send(link.rng.integers(link.channels))
+        else:
+            link.send(np.argmax(state.value))

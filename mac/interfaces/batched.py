@@ -1,0 +1,106 @@
+"""The batched step: many copies of the medium, each at its own place in a trace."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats, Ints
+from ...common.compiled import step
+from ..medium.air import DATA, Air, Detector, decode, propagate, sense_drawn, set_action
+from .blocks import Blocks
+from .radio import Measurement
+
+_RUN_BYTES, _MOST_RUN_STEPS = 2**19, 32  # so that a run stays in the processor's cache
+
+
+class Copies:
+    """All take their slots together. They keep no statistics."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self._blocks = blocks
+
+    def go_to(self, realizations: Annotated[Ints, "copy"], steps: Annotated[Ints, "copy"]) -> None:
+        self._realizations, self._first_steps = realizations, steps  # of the run
+        self._run_steps = self._played = self._steps_in_place = 0
+        self._unmeasured = np.zeros((len(steps), self._blocks.links))
+
+    def play(
+        self,
+        channels: Annotated[Ints, "copy link"],
+        power: Annotated[Floats, "copy link"],
+        detector: Detector,
+    ) -> Measurement:
+        """One slot. At a power of 0 a link listens. Under collisions the two powers are 0."""
+        if self._played == self._run_steps:
+            self._next_run()
+        blocks, shape, now = self._blocks, channels.shape, self._played
+        self._played += 1
+        powers = (np.zeros(shape), np.zeros(shape)) if blocks.gains else (self._unmeasured,) * 2
+        seen = Measurement(np.empty(shape), np.empty(shape, bool), *powers)
+        where = (self._run, now, blocks.fading, self._places, self._offsets)
+        _play(blocks.air, detector, *where, channels, power, *seen)
+        return seen
+
+    def latest_qos(self) -> Annotated[Floats, "copy link channel"]:
+        """What each link would have got alone on each channel, in the slot just played."""
+        return np.asarray(self._blocks.levels[self._run[:, self._played - 1]])
+
+    def __getstate__(self) -> dict[str, object]:
+        """Its blocks stay behind, and so does the run but for the step just played."""
+        state = vars(self) | {"_run": None, "_steps_in_place": 0}
+        if played := state.get("_played"):
+            state["_run"] = self._run[:, played - 1 : played].copy()
+            state.update(_first_steps=self._first_steps + played - 1, _run_steps=1, _played=1)
+        return state
+
+    def _next_run(self) -> None:
+        """Gather the cells of some steps. Step by step, each would be a wait for memory."""
+        blocks, steps = self._blocks, self._first_steps + self._run_steps
+        self._offsets = steps % blocks.length
+        if not self._steps_in_place:  # a copy has left its block
+            self._places = blocks.find(self._realizations, steps)
+            self._steps_in_place = blocks.length - int(self._offsets.max())
+        rows = blocks.qos.reshape(-1, blocks.links, blocks.resources)
+        fitting = max(_RUN_BYTES // (len(steps) * rows[0].nbytes), 1)
+        count = min(self._steps_in_place, fitting, _MOST_RUN_STEPS)
+        first_rows = self._places * blocks.length + self._offsets
+        self._run = rows.take(first_rows[:, None] + np.arange(count), axis=0)
+        self._first_steps, self._run_steps, self._played = steps, count, 0
+        self._steps_in_place -= count
+
+
+@step
+def _play(
+    air: Air,
+    detector: Detector,
+    qos: Annotated[Ints, "copy step link channel"],
+    now: int,
+    fading: Annotated[Floats, "place block_step _channel _series _point"],
+    places: Annotated[Ints, "copy"],
+    offsets: Annotated[Ints, "copy"],
+    channels: Annotated[Ints, "copy link"],
+    power: Annotated[Floats, "copy link"],
+    reward: Annotated[Floats, "copy link"],
+    busy: Annotated[Bools, "copy link"],
+    signal: Annotated[Floats, "copy link"],
+    interference: Annotated[Floats, "copy link"],
+) -> None:
+    links, draws = channels.shape[1], not detector.is_perfect
+    for copy, place in enumerate(places):
+        air.sinr.place = place
+        for link in range(links):
+            set_action(air, link, DATA, channels[copy, link], power[copy, link])
+        propagate(air)
+        decode(air, qos[copy, now], fading[place, offsets[copy] + now])
+        for link in range(links):
+            reward[copy, link] = 0.0
+            drawn = detector.rng.random() if draws else 1.0
+            busy[copy, link] = sense_drawn(detector, air, link, drawn)
+        for index in range(air.measuring_count):
+            link = air.measuring[index]
+            reward[copy, link] = air.rate[link]
+            if air.is_sinr:
+                signal[copy, link], interference[copy, link] = (
+                    air.signal[link],
+                    air.interference[link],
+                )

@@ -1,0 +1,275 @@
+"""Driving the step by events: each link has its own timer, and time jumps to the next that ends.
+
+The links' clock is the medium's, unless mini-slots take no time. A mini-slot is then a millionth of
+a slot on the links' clock, which keeps their events in order, and the medium sees only whole slots.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from ....common.arrays import Bools, Ints
+from ....common.compiled import inlined, step
+from ....common.structs import Struct, address_of
+from ....common.users_kernels.loading import call
+from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, TICKS, propagate, sense
+from ...medium.record import UNSENSED
+from ...medium.step import MediumState, advance, begin, finish
+from .link import COUNT_DOWN, FIXED, REPEATED, UNTIL_BUSY, Link
+from .state import State
+
+# Why `run_events` returned.
+PAUSED, ASKING, SETTLED, NO_ACTION, NO_PROGRESS, NO_DURATION = range(6)
+MOST_INSTANT_ACTIONS = 10_000  # of one link in a row
+FREE_MINI_SLOTS = 10**6  # in a slot
+NEVER = 2**62
+_LONGEST_TICKS = 2**60  # of an action, which is longer than any trace
+_SLACK_TICKS = 4  # for the rounding of lengths that are no whole number of mini-slots
+
+
+def mini_slot_ticks(medium: MediumState) -> int:
+    """A mini-slot's length on the links' clock."""
+    return medium.mini_slot_ticks or TICKS // FREE_MINI_SLOTS
+
+
+class Events(Struct):
+    """The links of one run, and their timers. Times are in ticks on the links' clock."""
+
+    links: list[Link]
+    states: Annotated[Ints, "link"]  # their addresses
+    act: int  # the address of the protocol's compiled `act`
+    options: int  # and of its first argument
+    calls: int  # of `act`, that have returned
+    compiled_calls: int  # after so many, Python makes the calls
+
+    now: int
+    mini_slot: int
+    is_free: bool  # whether mini-slots take no time
+    is_overrun: bool  # whether free mini-slots have filled a slot
+    next_link: int  # to be woken at this time
+    is_answered: bool  # whether Python has just called `act` for it
+    instant_actions: int  # that it has taken in a row
+    listeners: int  # how many links listen or back off
+    settled: int  # how many links hold or wait for good
+
+    is_acting: Annotated[Bools, "link"]
+    end: Annotated[Ints, "link"]
+
+    # Of a link that listens.
+    start: Annotated[Ints, "link"]
+    rule: Annotated[Ints, "link"]
+    left: Annotated[Ints, "link"]  # of a back-off's count
+    counting_from: Annotated[Ints, "link"]  # the end of a back-off's latest deferral
+    defer: Annotated[Ints, "link"]
+    next_decision: Annotated[Ints, "link"]  # of a detector that can err
+    is_busy: Annotated[Bools, "link"]  # at its latest decision, in truth
+    seems_busy: Annotated[Bools, "link"]  # by that decision
+    heard: Annotated[Bools, "link"]  # in its present action
+
+    @classmethod
+    def of(cls, links: list[Link], states: list[State], medium: MediumState) -> "Events":
+        """Every link is due at once. Python makes all calls, until `act` is set."""
+        count = len(links)
+        return cls(
+            links=links,
+            states=np.array(list(map(address_of, states))),
+            **dict.fromkeys(("act", "options", "calls", "compiled_calls"), 0),
+            now=medium.now,
+            mini_slot=mini_slot_ticks(medium),
+            is_free=not medium.mini_slot_ticks,
+            is_overrun=False,
+            next_link=0,
+            is_answered=False,
+            instant_actions=0,
+            listeners=0,
+            settled=0,
+            is_acting=np.zeros(count, bool),
+            end=np.full(count, medium.now),
+            start=np.zeros(count, np.int64),
+            rule=np.full(count, FIXED),
+            left=np.zeros(count, np.int64),
+            counting_from=np.zeros(count, np.int64),
+            defer=np.zeros(count, np.int64),
+            next_decision=np.full(count, NEVER),
+            is_busy=np.zeros(count, bool),
+            seems_busy=np.zeros(count, bool),
+            heard=np.zeros(count, bool),
+        )
+
+
+@step
+def run_events(events: Events, medium: MediumState, most_events: int) -> int:
+    """Play until the window ends, or Python is needed. Returns why it stopped."""
+    air, end, next_decision = medium.air, events.end, events.next_decision
+    for _ in range(most_events):
+        link = events.next_link
+        while link < len(end):
+            if end[np.uint64(link)] > events.now:
+                link += 1
+                continue
+            events.next_link = link
+            # An index without a sign is quicker.
+            reason = _wake(events, medium, np.uint32(link))  # type: ignore[arg-type]
+            if reason != PAUSED:
+                return reason
+        events.next_link = 0
+        if events.settled == len(end) and events.now % TICKS == 0:
+            return SETTLED
+
+        propagate(air)
+        now, soonest = events.now, medium.window_stop_ticks
+        for link in range(len(end) if events.listeners else 0):
+            is_due = (air.busy[link] != events.is_busy[link]) | (now >= next_decision[link])
+            if is_due and BACK_OFF <= air.action[link] <= LISTEN:
+                _watch(events, medium, link)
+        for link in range(len(end)):
+            soonest = min(soonest, end[link], next_decision[link])
+        if events.is_overrun:
+            return NO_DURATION
+
+        stop, passed = soonest, (soonest - now) / events.mini_slot
+        if events.is_free:
+            # At a slot's end, links that are in mini-slots have only waited for it.
+            stop, passed = soonest - soonest % TICKS, passed if soonest % TICKS else 0.0
+        advance(medium, stop - medium.now, passed)
+        events.now = soonest
+        if soonest == medium.window_stop_ticks:
+            break
+    return PAUSED
+
+
+@step
+def finish_all(events: Events, medium: MediumState) -> None:
+    """At the end of the trace: count the actions that are under way."""
+    for link, is_acting in enumerate(events.is_acting):
+        if is_acting:
+            finish(medium, link, UNSENSED)
+
+
+@inlined
+def _wake(events: Events, medium: MediumState, link: int) -> int:
+    """End a link's action, and start its next."""
+    own = events.links[link]
+    if events.is_answered:
+        events.is_answered = False
+    else:
+        if _observe(events, medium, link, own):
+            _start(events, medium, link, own)
+            return PAUSED
+        own._has_chosen = False
+        if events.calls >= events.compiled_calls:
+            events.is_answered = True
+            return ASKING
+        call(events.act, events.options, own, events.states[link])
+    events.calls += 1
+    if not own._has_chosen:
+        return NO_ACTION
+    own.reward, own.busy, own._signal, own._interference = 0.0, False, 0.0, 0.0
+    own.channel, own.sent = own._channel, (own._action == DATA) & (own._power > 0)
+    own._start = events.now
+    if own._length == 0 and own._rule != COUNT_DOWN:
+        events.instant_actions += 1
+        return NO_PROGRESS if events.instant_actions > MOST_INSTANT_ACTIONS else PAUSED
+    events.instant_actions = 0
+    if own._length == math.inf:
+        events.settled += own._rule == REPEATED or own._action == IDLE
+    _start(events, medium, link, own)
+    return PAUSED
+
+
+@inlined
+def _observe(events: Events, medium: MediumState, link: int, own: Link) -> bool:
+    """Tell a link what its action met. Returns whether that action goes on for another frame."""
+    own._now = events.now
+    if not events.is_acting[link]:
+        return False
+    events.is_acting[link] = False
+    met, action = medium.progress, medium.air.action[link]
+    heard = met.was_busy[link]
+    if BACK_OFF <= action <= LISTEN:
+        heard, events.listeners = events.heard[link], events.listeners - 1
+        events.next_decision[link] = NEVER
+    is_one_decision = action > LISTEN or (action == LISTEN and own._rule != UNTIL_BUSY)
+    if not medium.detector.is_perfect and is_one_decision:
+        heard = sense(medium.detector, heard, 1)
+    finish(medium, link, UNSENSED if action == IDLE else heard)
+    own.reward += met.reward[link]
+    own.busy |= heard
+    if medium.air.is_sinr:
+        own._signal += met.signal[link]
+        own._interference += met.interference[link]
+    if own._rule != REPEATED:
+        return False
+    own._length -= 1
+    return own._length > 0
+
+
+@inlined
+def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
+    now = events.now
+    begin(medium, link, own._action, own._channel, own._power, own._in_mini_slots)
+    events.is_acting[link] = True
+    if not own._in_mini_slots:
+        is_one = own._rule == REPEATED or own._length == 1
+        events.end[link] = now - now % TICKS + (TICKS if is_one else _ticks(own._length, TICKS))
+    elif own._rule == COUNT_DOWN:
+        events.defer[link] = _ticks(own._defer, events.mini_slot)
+        events.left[link] = _ticks(own._length, events.mini_slot)
+        _count_down(events, link)
+    else:
+        events.end[link] = _after(events, _ticks(own._length, events.mini_slot))
+    if BACK_OFF <= medium.air.action[link] <= LISTEN:
+        events.listeners += 1
+        events.start[link], events.rule[link] = now, own._rule
+        events.is_busy[link] = events.seems_busy[link] = events.heard[link] = False
+        events.next_decision[link] = NEVER if own._rule in (FIXED, REPEATED) else now
+
+
+@inlined
+def _watch(events: Events, medium: MediumState, link: int) -> None:
+    """Follow the channel of a link that listens. To sense a transmission takes a mini-slot."""
+    now, busy, rule = events.now, medium.air.busy[link], events.rule[link]
+    events.is_busy[link] = busy
+    medium.progress.was_busy[link] |= busy
+    delay = min(events.mini_slot, TICKS) - _SLACK_TICKS
+    is_in_time = events.end[link] - now >= delay or now == events.start[link]
+    if rule in (FIXED, REPEATED):
+        events.heard[link] |= busy and is_in_time
+        return
+    # A detector that can err decides anew in each mini-slot, but keeps to what it rightly sensed.
+    is_perfect = medium.detector.is_perfect
+    seems_busy = busy if is_perfect else sense(medium.detector, busy, 1)
+    is_sure = is_perfect or (busy and seems_busy)
+    events.next_decision[link] = NEVER if is_sure else now + events.mini_slot
+    if seems_busy == events.seems_busy[link] or (seems_busy and not is_in_time):
+        return
+    events.seems_busy[link] = seems_busy
+    events.heard[link] |= seems_busy
+    if rule != COUNT_DOWN:
+        events.end[link] = min(events.end[link], now + events.mini_slot)
+    elif seems_busy:
+        idle_ticks = max(now - events.counting_from[link] - _SLACK_TICKS, 0)
+        events.left[link] -= math.ceil(idle_ticks / events.mini_slot) * events.mini_slot
+        events.end[link] = NEVER
+    else:
+        _count_down(events, link)
+
+
+@inlined
+def _count_down(events: Events, link: int) -> None:
+    events.counting_from[link] = events.now + events.defer[link]
+    events.end[link] = _after(events, events.defer[link] + events.left[link])
+
+
+@inlined
+def _after(events: Events, ticks: int) -> int:
+    """The end of some mini-slots that begin now."""
+    if events.is_free and events.now % TICKS + ticks >= TICKS and ticks < _LONGEST_TICKS:
+        events.is_overrun = True
+    return events.now + ticks
+
+
+@inlined
+def _ticks(count: float, unit_ticks: int) -> int:
+    return int(min(count * unit_ticks + 0.5, _LONGEST_TICKS))

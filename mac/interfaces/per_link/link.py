@@ -1,0 +1,266 @@
+"""One link's radio, which is all that a `LinkProtocol` can reach."""
+
+import math
+
+import numpy as np
+
+from ....common.structs import Struct
+from ....common.users_kernels.loading import raises
+from ....common.users_kernels.reasons import did_you_mean
+from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, SIGNAL, SILENT, TICKS
+from ..misuse import NEEDS_SINR, MisuseError, NoDurationError
+
+# What ends an action: its length, a busy channel, its counter, or its last one-slot frame.
+FIXED, UNTIL_BUSY, COUNT_DOWN, REPEATED = range(4)
+_NEEDS_DURATION = (
+    "to send data or measure a power in mini-slots, give them a duration with mini_slot_us "
+    "(--mini-slot-us) or mini_slot_share (--mini-slot-share)"
+)
+
+
+@raises
+def _refuse(message: str, first: object = None, second: object = None) -> None:
+    raise MisuseError(message.format(first, second))
+
+
+@raises
+def _refuse_free_mini_slots(message: str) -> None:
+    raise NoDurationError(message)
+
+
+class Link(Struct):
+    """One link's radio in a `LinkProtocol`. Read what it observed, and then choose one action.
+
+    An action lasts for `slots`, which end at a slot's end, or for `mini_slots`. By default it ends
+    with the present slot. A length of 0 takes no time. docs/own-policy.md has the rules.
+
+    Attributes:
+        rng: This link's own NumPy generator, and its only source of randomness.
+        channels, links, index: K, N, and its own number from 0. A real link knows only the first.
+        qos_min, qos_max, delta_min: The QoS grid's ends, and the resolution of means.
+        mini_slot_share, mini_slot_us: A mini-slot's duration in slots, and in microseconds. Each is
+            0 if it is none or unknown.
+        is_sinr: Whether links are coupled by SINR, and not by collisions.
+        channel, sent: The latest action's channel or -1, and whether it sent data.
+        reward: What that data achieved, in the trace's unit times slots. A collision makes it 0.
+        busy: Whether the link sensed another on its channel, with its detector's errors.
+
+    >>> from slotwave import datasets, mac
+    >>> class Tour(mac.LinkProtocol):
+    ...     def start(self, link, state):
+    ...         state.step = 0
+    ...     def act(self, link, state):
+    ...         state.step += 1
+    ...         if state.step == 1: link.wait(mini_slots=2)
+    ...         elif state.step == 2: link.listen(0, mini_slots=1)
+    ...         elif state.step == 3: link.listen_until_busy(0, mini_slots=2)
+    ...         elif state.step == 4: link.back_off(0, mini_slots=2, defer=1)
+    ...         elif state.step == 5: link.signal(0, mini_slots=1)
+    ...         elif state.step == 6: link.send(0)
+    ...         else:
+    ...             print(link.slot, link.time_slots, link.elapsed_mini_slots, link.sent)
+    ...             link.hold(0)
+    >>> about = {"axes": "link,channel,slot", "quantity": "reward", "force": True}
+    >>> trace = datasets.import_trace([[[5, 3]]], "example.h5", **about)
+    >>> results = mac.replay(trace, Tour(compiled=False), mini_slot_share=0.1, progress=False)
+    1 1.0 1.0 True
+    """
+
+    _read_only = True
+    rng: np.random.Generator
+    channels: int
+    links: int
+    index: int
+    qos_min: float
+    qos_max: float
+    delta_min: float
+    mini_slot_share: float
+    mini_slot_us: float
+    is_sinr: bool
+
+    channel: int
+    sent: bool
+    reward: float
+    busy: bool
+    _signal: float  # as an integral over slots
+    _interference: float
+    _start: int  # of that action, in ticks on the links' clock
+    _now: int
+    _mini_slot: int
+    _is_handed_out: bool  # to the protocol's Python code, just now
+
+    # The next action.
+    _has_chosen: bool
+    _action: int
+    _rule: int
+    _channel: int
+    _power: float
+    _in_mini_slots: bool
+    _length: float
+    _defer: float
+
+    @classmethod
+    def _blank(cls, **known: object) -> "Link":
+        observed = {"channel": SILENT, "sent": False, "reward": 0.0, "busy": False}
+        measured = {"_signal": 0.0, "_interference": 0.0}
+        chosen = {"_has_chosen": False, "_action": IDLE, "_rule": FIXED, "_channel": SILENT}
+        timing = {"_power": 0.0, "_in_mini_slots": False, "_length": 0.0, "_defer": 0.0}
+        return cls(**known | observed | measured | chosen | timing)  # type: ignore[arg-type]
+
+    @classmethod
+    def _lacks(cls, name: str) -> str:
+        known = [name for name in (*cls._numba_type_.fields, *vars(Link)) if name[0] != "_"]
+        return f"a link has no {name}{did_you_mean(name, known)}"
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if vars(self).get("_is_handed_out") and not name.startswith("_"):
+            raise MisuseError(f"{name} cannot be set. Keep what a link learns in its state")
+        super().__setattr__(name, value)
+
+    @property
+    def slot(self) -> int:
+        """The present slot, from 0."""
+        return self._now // TICKS
+
+    @property
+    def time_slots(self) -> float:
+        """The time since the start, in slots."""
+        return self._now / TICKS if self.mini_slot_share else float(self._now // TICKS)
+
+    @property
+    def elapsed_mini_slots(self) -> float:
+        """How long the latest action took."""
+        return (self._now - self._start) / self._mini_slot
+
+    @property
+    def snr(self) -> float:
+        """Under SINR: its own signal in the latest action, as a mean power over the noise.
+
+        >>> from slotwave import mac, phy
+        >>> class Gauge(mac.LinkProtocol):
+        ...     def act(self, link, state):
+        ...         if link.slot == 1:
+        ...             print(link.snr > 0, link.inr > 0)
+        ...         link.listen(0) if link.index else link.send(0, power_share=0.5)
+        >>> pair = phy.Scenario(slots=9, realizations=1, network={"links": 2, "coupling": "sinr"})
+        >>> trace = phy.generate(pair, "example.h5", force=True, progress=False)
+        >>> results = mac.replay(trace, Gauge(compiled=False), progress=False)
+        True False
+        False True
+        """
+        return self._per_slot(self._signal)
+
+    @property
+    def inr(self) -> float:
+        """Under SINR: the interference at its receiver while it sent or listened, as `snr` is.
+
+        >>> from slotwave import mac, phy
+        >>> class Polite(mac.LinkProtocol):
+        ...     def act(self, link, state):
+        ...         link.send(0, power_share=1 / (1 + link.inr))
+        >>> pair = phy.Scenario(slots=9, realizations=1, network={"links": 1, "coupling": "sinr"})
+        >>> trace = phy.generate(pair, "example.h5", force=True, progress=False)
+        >>> results = mac.replay(trace, Polite(compiled=False), record=True, progress=False)
+        >>> print(results["Polite"].record["power_share"].min())  # it is alone
+        1.0
+        """
+        return self._per_slot(self._interference)
+
+    def _per_slot(self, integral: float) -> float:
+        if not self.is_sinr:
+            _refuse(NEEDS_SINR)
+        slots = (self._now - self._start) / TICKS
+        if self.mini_slot_share == 0:
+            slots = self._now // TICKS - self._start // TICKS
+        if slots == 0 and self._now > self._start:
+            _refuse_free_mini_slots(_NEEDS_DURATION)
+        return integral / slots if slots else 0.0
+
+    def send(
+        self,
+        channel: int,
+        slots: float | None = None,
+        mini_slots: float | None = None,
+        power_share: float = 1.0,
+    ) -> None:
+        """Send one frame of data. Under collisions, any overlap with another link loses it."""
+        if mini_slots is not None and self.mini_slot_share == 0:
+            _refuse_free_mini_slots(_NEEDS_DURATION)
+        self._choose(DATA, FIXED, channel, power_share)
+        self._last(slots, mini_slots)
+
+    def hold(self, channel: int, slots: float = math.inf, power_share: float = 1.0) -> None:
+        """Send a frame in each of some slots, or for good. `reward` is then their sum."""
+        self._choose(DATA, REPEATED, channel, power_share)
+        self._last(slots, None)
+
+    def signal(
+        self,
+        channel: int,
+        slots: float | None = None,
+        mini_slots: float | None = None,
+        power_share: float = 1.0,
+    ) -> None:
+        """Occupy a channel without data, as a busy tone or a header does."""
+        self._choose(SIGNAL, FIXED, channel, power_share)
+        self._last(slots, mini_slots)
+
+    def listen(
+        self, channel: int, slots: float | None = None, mini_slots: float | None = None
+    ) -> None:
+        """Sense a channel. `busy` then says whether another link was on the air there."""
+        self._choose(LISTEN, FIXED, channel, 1.0)
+        self._last(slots, mini_slots)
+
+    def listen_until_busy(
+        self, channel: int, slots: float | None = None, mini_slots: float | None = None
+    ) -> None:
+        """Sense a channel, but stop one mini-slot after another link begins there."""
+        self._choose(LISTEN, UNTIL_BUSY, channel, 1.0)
+        self._last(slots, mini_slots)
+
+    def back_off(self, channel: int, mini_slots: int, defer: float = 1.0) -> None:
+        """Count idle mini-slots, as 802.11 does. The count stops while the channel is busy.
+
+        At the start and after each busy time, the channel must first be idle for `defer` more.
+        """
+        if not (mini_slots >= 0 and mini_slots % 1 == 0):
+            _refuse("a back-off counts a whole number of mini-slots from 0, not {}", mini_slots)
+        if not 1 <= defer < math.inf:
+            _refuse("defer must be at least 1 mini-slot, which sensing takes, not {}", defer)
+        self._choose(BACK_OFF, COUNT_DOWN, channel, 1.0)
+        self._in_mini_slots, self._length, self._defer = True, mini_slots, defer
+
+    def wait(self, slots: float | None = None, mini_slots: float | None = None) -> None:
+        """Do nothing. `math.inf` slots is for good."""
+        self._choose(IDLE, FIXED, 0, 1.0)
+        self._channel = SILENT
+        self._last(slots, mini_slots)
+
+    def _choose(self, action: int, rule: int, channel: int, power_share: float) -> None:
+        if self._has_chosen:
+            _refuse("a link takes one action at a time, and act() is called again when it ends")
+        if not (0 <= channel < self.channels and channel == int(channel)):
+            _refuse("there is no channel {}: choose from 0 to {}", channel, self.channels - 1)
+        if power_share != 1 and not self.is_sinr:
+            _refuse(NEEDS_SINR)
+        if not 0 <= power_share <= 1:
+            _refuse("power_share must be from 0 to 1 of full power, not {}", power_share)
+        self._has_chosen, self._action, self._rule = True, action, rule
+        self._channel, self._power = int(channel), power_share
+
+    def _last(self, slots: float | None, mini_slots: float | None) -> None:
+        self._in_mini_slots, self._length = mini_slots is not None, 1.0
+        if slots is not None:
+            if mini_slots is not None:
+                _refuse("give an action's length in slots or in mini_slots, not in both")
+            if not (slots >= 0 and slots == np.floor(slots)):
+                _refuse("slots must be a whole number from 0, not {}: use mini_slots", slots)
+            self._length = slots
+        if mini_slots is not None:
+            # A detector needs a mini-slot, so nothing on the air may be shorter.
+            if not (
+                mini_slots >= 1 or mini_slots == 0 or (mini_slots > 0 and self._action == IDLE)
+            ):
+                _refuse("mini_slots must be 0, or at least 1, not {}", mini_slots)
+            self._length = mini_slots

@@ -1,0 +1,99 @@
+"""The base class of protocols that are written for one link."""
+
+from __future__ import annotations
+
+import inspect
+from abc import abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ....common.compiled import IS_COMPILING
+from ....common.errors import InputError
+from ....common.users_kernels.loading import MachineCode, machine_code
+from ...medium.air import SILENT
+from ..policy import Policy
+from ..radio import Radio
+from ..rows import fill_slot
+from .link import Link
+from .running import Behaviour, play_links
+from .state import State
+
+LinkState = Any  # its attributes are whatever `start` sets
+
+
+class LinkProtocol(Policy):
+    """What one link does, in plain Python. slotwave compiles it, and runs it on every link.
+
+    Write `act`, and `start` if a link remembers anything. Both get `link`, which is a `Link`, and
+    that link's own `state`. They are handed nothing else, so the protocol is distributed by
+    construction. Annotated attributes are its options. See docs/own-policy.md.
+
+    Attributes:
+        compiled: Set it to False for prints and breakpoints. The results are the same.
+
+    >>> from slotwave import datasets, mac
+    >>> class Hop(mac.LinkProtocol):
+    ...     stay: float = 0.5  # an option: the chance of staying after a collision
+    ...
+    ...     def start(self, link, state):
+    ...         state.channel = 0
+    ...
+    ...     def act(self, link, state):
+    ...         if link.busy and link.rng.random() > self.stay:
+    ...             state.channel = link.rng.integers(link.channels)
+    ...         link.send(state.channel)
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 5}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> print(f"{mac.replay(trace, Hop, progress=False)['Hop'].collisions.mean():.3f}")
+    0.000
+    """
+
+    compiled: bool = Field(True, description="false runs it in Python, with the same results")
+    # The released results of some of our protocols rest on one stream for all links.
+    _shares_a_stream: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _check_methods(self) -> Self:
+        for name in ("start", "act"):
+            method = inspect.getattr_static(type(self), name)
+            if not inspect.isfunction(method) or method.__code__.co_argcount != 3:
+                raise InputError(f"write the method as def {name}(self, link, state)")
+        return self
+
+    def start(self, link: Link, state: LinkState) -> None:
+        """Set what a link remembers, as attributes of `state`: numbers and NumPy arrays.
+
+        It runs once for each link, as ordinary Python.
+        """
+
+    @abstractmethod
+    def act(self, link: Link, state: LinkState) -> None:
+        """Choose one action, such as `link.send(0)`. It is called again when that action ends."""
+
+    def run(self, radio: Radio) -> None:
+        """Play the rest of a realization, from the next whole slot. `replay` calls this.
+
+        >>> from slotwave import datasets, mac
+        >>> class LateAloha(mac.Policy):
+        ...     def run(self, radio):
+        ...         radio.hold([-1], slots=1)
+        ...         mac.make_policy("aloha", p=1).run(radio)
+        >>> about = {"axes": "link,channel,slot", "quantity": "reward", "force": True}
+        >>> trace = datasets.import_trace([[[5, 3]]], "example.h5", **about)
+        >>> mac.replay(trace, LateAloha, progress=False)["LateAloha"].reward
+        array([[0., 3.]])
+        """
+        fill_slot(radio._medium, np.full(radio.links, SILENT))
+        compile_act = self._compile_act if self.compiled and IS_COMPILING else None
+        behaviour = Behaviour(self.start, self.act, compile_act, self._shares_a_stream)
+        channels, power = play_links(behaviour, radio._medium, radio.rng)
+        radio.exploit(channels, power_share=power if (power != 1).any() else None)
+
+    def _compile_act(self, link: Link, state: State) -> MachineCode:
+        bases = [base for base in type(self).__mro__ if base not in LinkProtocol.__mro__]
+        names = {name for base in bases for name in vars(base) if not name.startswith("__")}
+        members = (names - {*dir(Policy), "start"}) | type(self).model_fields.keys()
+        return machine_code(self, "act", sorted(members), (link, state))

@@ -1,0 +1,168 @@
+"""The run of all links of a protocol on one realization, compiled or in Python."""
+
+import copy
+import functools
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from types import SimpleNamespace
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from ....common.arrays import Floats, Ints
+from ....common.structs import address_of
+from ....common.users_kernels.loading import MachineCode
+from ....common.users_kernels.pipeline import MOST_LOOP_PASSES, EndlessLoopError
+from ...medium.medium import Medium
+from ..misuse import MisuseError, NoDurationError
+from . import events
+from .events import ASKING, NEVER, PAUSED, SETTLED, Events, finish_all, run_events
+from .link import Link
+from .state import State, states_of
+
+_PAUSE_S = 0.05  # compiled code returns about this often, so that Ctrl-C is felt
+_Method = Callable[[Link, Any], object]
+
+
+class Behaviour(NamedTuple):
+    """What a link does."""
+
+    start: _Method
+    act: _Method
+    compile_act: Callable[[Link, State], MachineCode] | None  # None to stay in Python
+    shares_a_stream: bool
+
+
+def play_links(
+    behaviour: Behaviour, medium: Medium, rng: np.random.Generator
+) -> tuple[Annotated[Ints, "link"], Annotated[Floats, "link"]]:
+    """Play from the start of a slot, until the trace ends with TimeUp or all links hold for good.
+
+    Returns their channels and shares of power.
+    """
+    now, states = (
+        medium.state.now,
+        [each.bit_generator.state for each in (rng, medium.detector.rng)],
+    )
+    run = _Run(behaviour, medium, rng)
+    try:
+        run.play(NEVER)
+    except _CompiledCallError as failure:
+        # Compiled code cannot say where it failed. So play again, with that one call in Python.
+        again, rng = Medium(medium.windows, medium.conditions), copy.deepcopy(rng)
+        again.state.now = now
+        rng.bit_generator.state, again.detector.rng.bit_generator.state = states
+        _Run(behaviour, again, rng).play(run.events.calls)
+        cause = f"act() raised {failure.__cause__!r}, but only when it is compiled"
+        raise MisuseError(cause) from None
+    channels, power = zip(*((link._channel, link._power) for link in run.links), strict=True)
+    return np.array(channels), np.array(power)
+
+
+class _CompiledCallError(Exception):
+    """Its cause came out of a compiled `act`."""
+
+
+class _Run:
+    def __init__(self, behaviour: Behaviour, medium: Medium, rng: np.random.Generator) -> None:
+        self._behaviour, self._medium = behaviour, medium
+        streams = [rng] * medium.links
+        if not behaviour.shares_a_stream:
+            seeds = np.random.SeedSequence(rng.integers(2**63, size=2)).spawn(medium.links)
+            streams = list(map(np.random.default_rng, seeds))
+        trace, conditions = medium.windows.trace, medium.conditions
+        blank = functools.partial(
+            Link._blank,
+            channels=medium.channels,
+            links=medium.links,
+            qos_min=float(trace.levels[0]),
+            qos_max=float(trace.levels[-1]),
+            delta_min=float(trace.delta_min),
+            mini_slot_share=float(conditions.mini_slot_share or 0),
+            mini_slot_us=float(conditions.mini_slot_us or 0),
+            is_sinr=medium.air.is_sinr,
+            _start=medium.state.now,
+            _now=medium.state.now,
+            _mini_slot=events.mini_slot_ticks(medium.state),
+        )
+        self.links = [blank(rng=stream, index=index) for index, stream in enumerate(streams)]
+        drafts = [SimpleNamespace() for _ in streams]
+        for link, draft in zip(self.links, drafts, strict=True):
+            _call(behaviour.start, link, draft)
+            if link._has_chosen:
+                raise MisuseError("start() only sets the state: choose the first action in act()")
+        self._states = states_of(drafts)
+        self.events = Events.of(self.links, self._states, medium.state)
+
+    def play(self, compiled_calls: int) -> None:
+        """If `act` is compiled, it returns after the call that follows so many, made in Python."""
+        medium, compile_act, most_events = self._medium, self._behaviour.compile_act, 1
+        if compile_act:
+            code = compile_act(self.links[0], self._states[0])
+            self.events.act, self.events.options = code.address, address_of(code.own)
+            self.events.compiled_calls = compiled_calls
+        while True:
+            if medium.is_over:
+                finish_all(self.events, medium.state)
+            medium.open_window()
+            start_s = time.monotonic()
+            reason, link = self._run_events(most_events), self.events.next_link
+            if reason == PAUSED:
+                is_quick = time.monotonic() - start_s < _PAUSE_S
+                most_events = min(2 * most_events, 2**30) if is_quick else most_events // 2 + 1
+            elif reason == ASKING:
+                # Compiled code raises at a division by zero, where NumPy would only warn.
+                with np.errstate(divide="raise", invalid="raise") if compile_act else nullcontext():
+                    _call(self._behaviour.act, self.links[link], self._states[link])
+                if compile_act:
+                    return
+            elif reason == SETTLED:
+                return
+            else:
+                raise _fault(reason, link)
+
+    def _run_events(self, most_events: int) -> int:
+        try:
+            return run_events(self.events, self._medium.state, most_events)
+        except EndlessLoopError as error:
+            raise MisuseError(
+                f"a while loop of link {self.events.next_link} has run {MOST_LOOP_PASSES:,} times. "
+                "No time passes in act(): choose one action, and return "
+                f"({error.args[0]}, line {error.args[1]})"
+            ) from None
+        except Exception as error:
+            if self.events.compiled_calls != NEVER:
+                raise
+            raise _CompiledCallError from error
+
+
+def _call(method: _Method, link: Link, state: object) -> None:
+    link._is_handed_out = True
+    try:
+        method(link, state)
+    except MisuseError:
+        raise
+    except Exception as error:
+        cause = f"link {link.index} raised {type(error).__name__}: {error}".removesuffix(": ")
+        raise MisuseError(cause).with_traceback(error.__traceback__) from error
+    finally:
+        link._is_handed_out = False
+
+
+def _fault(reason: int, link: int) -> MisuseError:
+    if reason == events.NO_ACTION:
+        return MisuseError(
+            f"act() chose no action for link {link}: every branch must call one, such as "
+            "link.send() or link.wait()"
+        )
+    if reason == events.NO_PROGRESS:
+        return MisuseError(
+            f"link {link} took {events.MOST_INSTANT_ACTIONS:,} actions of length 0 in a row, and "
+            "would never end"
+        )
+    return NoDurationError(
+        f"links would spend over {events.FREE_MINI_SLOTS:,} mini-slots within one slot: give "
+        "mini-slots a duration with mini_slot_us (--mini-slot-us) or mini_slot_share "
+        "(--mini-slot-share)"
+    )

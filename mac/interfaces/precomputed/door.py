@@ -1,0 +1,67 @@
+"""The way in to precomputed contention, which refuses any setting that it would ignore."""
+
+from typing import Literal
+
+import numpy as np
+
+from ...medium.air import SILENT, Air
+from ...medium.medium import TimeUp
+from ..misuse import MisuseError
+from ..radio import Radio
+from ..rows import Rows, play
+from .exchanges import Sensing
+from .tape import Tape
+
+Clock = Literal["frame", "slot"]
+# A new setting of a replay is refused here until it is shown to hold, and is added to these.
+_HEEDED = {
+    *("seed", "miss", "false_alarm", "mini_slot_us", "mini_slot_share", "coupling"),
+    *("sensing_threshold_db", "tdma", "record", "record_realization"),
+}
+
+
+class PrecomputedContention:
+    """One run's access to it.
+
+    Attributes:
+        sensing: The links' detector, and which of them can sense which.
+        air: For working out who hears whom. It is not the medium's own.
+    """
+
+    def __init__(self, radio: Radio) -> None:
+        self._radio, self._medium = radio, radio._medium
+        conditions, windows = self._medium.conditions, self._medium.windows
+        for name, default in conditions._field_defaults.items():
+            if name not in _HEEDED and getattr(conditions, name) != default:
+                raise MisuseError(f"it precomputes its contention, and so would ignore {name}")
+        self.sensing = Sensing.of(self._medium.detector, windows.gains)
+        self.air = Air.of(radio.links, radio.channels, windows.trace.levels, windows.gains)
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether actions from now on may go into the record."""
+        return self._medium.state.now < self._medium.state.recorder.stop
+
+    def tape(self, rows: int, senses: bool = False) -> Tape:
+        """A tape on which links sense draws all its first errors at once."""
+        return Tape.blank(rows, self.air, self._medium.detector, senses)
+
+    def play(self, rows: Rows) -> None:
+        """Hand the step some mini-slots, in which the links have already sensed."""
+        play(self._medium, rows)
+
+    def spend(self, mini_slots: int, clock: Clock, frames: int) -> None:
+        """Where mini-slots have no duration: note contention within the next `frames` slots.
+
+        Under the frame clock it takes no time, and the policy goes on to play those slots. Under
+        the slot clock each mini-slot takes a whole slot, in which nobody sends data.
+        """
+        radio = self._radio
+        left = self._medium.slots - radio.slot
+        if left == 0:
+            raise TimeUp
+        if clock == "frame":
+            radio._log.mini_slots += mini_slots * min(1, left / frames)
+        else:
+            radio._log.mini_slots += min(mini_slots, left)
+            radio.hold(np.full(radio.links, SILENT), mini_slots)

@@ -1,0 +1,185 @@
+"""Whole exchanges in closed form: a window of back-offs, a vote, and a bitwise arbitration."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ....common.arrays import Bools, Floats, Ints
+from ....common.compiled import kernel, step
+from ....common.structs import Struct
+from ...medium.air import SILENT, Detector, sense
+from ...medium.sinr import Gains
+
+NOTHING = -1
+
+
+class Sensing(Struct):
+    """Under SINR a link senses others once their `reach` adds up to 1.
+
+    Under collisions that array is empty, and every link senses every other.
+    """
+
+    detector: Detector
+    reach: Annotated[Floats, "_link _sender"]
+
+    @classmethod
+    def of(cls, detector: Detector, gains: Gains | None = None) -> "Sensing":
+        reach = np.zeros((0, 0), np.float32)
+        if gains:
+            reach = np.ascontiguousarray(gains.heard[np.ix_(gains.transmitter, gains.transmitter)])
+            np.fill_diagonal(reach, 0)
+        return cls(detector=detector, reach=reach)
+
+
+@step
+def in_reach(
+    reach: Annotated[Floats, "_link _sender"],
+    link: int,
+    channel: int,
+    sending: Annotated[Ints, "link"],
+) -> bool:
+    """Whether others that are `sending` on a channel, at full power, reach a link there."""
+    total = 0.0
+    for other in range(len(sending)):
+        if sending[other] == channel and other != link:
+            total += reach[link, other] if len(reach) else 1
+            if total >= 1:
+                return True
+    return False
+
+
+@kernel
+def back_off(
+    sensing: Sensing,
+    channels: Annotated[Ints, "link"],
+    delays: Annotated[Ints, "link"],
+    scratch: Annotated[Ints, "channel"],
+    heard_at: Annotated[Ints, "link"],
+    collided: Annotated[Bools, "link"],
+) -> None:
+    """One contention window: each link transmits after its delay, unless it hears another first.
+
+    Fills in `heard_at`, the mini-slot in which it heard another or NOTHING if it transmitted, and
+    `collided`.
+    """
+    if len(sensing.reach):
+        _back_off_within_reach(sensing, channels, delays, heard_at, collided)
+        return
+    earliest = scratch
+    earliest[:] = np.iinfo(np.int64).max
+    for link, channel in enumerate(channels):
+        heard_at[link] = NOTHING
+        if channel == SILENT:
+            continue
+        if delays[link] > 0 and sense(sensing.detector, False):
+            heard_at[link] = np.int64(sensing.detector.rng.random() * delays[link])
+        else:
+            earliest[channel] = min(earliest[channel], delays[link])
+    for link, channel in enumerate(channels):
+        waiting = channel != SILENT and heard_at[link] == NOTHING
+        if waiting and earliest[channel] < delays[link] and sense(sensing.detector, True):
+            heard_at[link] = earliest[channel]
+    senders = scratch
+    senders[:] = 0
+    for link, channel in enumerate(channels):
+        if channel != SILENT and heard_at[link] == NOTHING:
+            senders[channel] += 1
+    for link, channel in enumerate(channels):
+        sent = channel != SILENT and heard_at[link] == NOTHING
+        collided[link] = sent and sense(sensing.detector, senders[channel] > 1)
+
+
+@kernel
+def _back_off_within_reach(
+    sensing: Sensing,
+    channels: Annotated[Ints, "link"],
+    delays: Annotated[Ints, "link"],
+    heard_at: Annotated[Ints, "link"],
+    collided: Annotated[Bools, "link"],
+) -> None:
+    """Links that are out of each other's reach all start, so time has to be played through."""
+    links = len(channels)
+    sending, sensed = np.full(links, SILENT), np.zeros(links)
+    waits = channels != SILENT
+    for link in range(links):
+        heard_at[link] = NOTHING
+        if waits[link] and delays[link] > 0 and sense(sensing.detector, False):
+            heard_at[link], waits[link] = (
+                np.int64(sensing.detector.rng.random() * delays[link]),
+                False,
+            )
+    while True:
+        sender = SILENT
+        for link in range(links):
+            if waits[link] and (sender == SILENT or delays[link] < delays[sender]):
+                sender = link
+        if sender == SILENT:
+            break
+        sending[sender], waits[sender] = channels[sender], False
+        for link in range(links):
+            is_later = waits[link] and delays[link] > delays[sender]
+            if is_later and channels[link] == channels[sender] and sensed[link] < 1:
+                sensed[link] += sensing.reach[link, sender]
+                if sensed[link] >= 1 and sense(sensing.detector, True):
+                    heard_at[link], waits[link] = delays[sender], False
+    for link, channel in enumerate(sending):
+        sent = channel != SILENT
+        collided[link] = sent and sense(
+            sensing.detector, in_reach(sensing.reach, link, channel, sending)
+        )
+
+
+@kernel
+def vote(
+    sensing: Sensing,
+    voters: Annotated[Bools, "link"],
+    heard: Annotated[Bools, "link"],
+    mini_slots: int,
+) -> None:
+    """Voters transmit on one common channel, and the rest listen. Fills in `heard`."""
+    anyone, sending = bool(voters.any()), np.empty(len(voters), np.int64)
+    for link, votes in enumerate(voters):
+        sending[link] = 0 if votes else SILENT
+    for link, votes in enumerate(voters):
+        busy = anyone and in_reach(sensing.reach, link, 0, sending)
+        heard[link] = votes or sense(sensing.detector, busy, mini_slots)
+
+
+@kernel
+def arbitrate(
+    sensing: Sensing,
+    channels: Annotated[Ints, "link"],
+    words: Annotated[Ints, "link"],
+    bits: int,
+    scratch: Annotated[Ints, "channel"],
+    heard: Annotated[Ints, "link"],
+    won: Annotated[Bools, "link"],
+) -> None:
+    """Contend bit by bit, from the top: transmit for a 1, listen for a 0, and yield on hearing a 1.
+
+    A link that has yielded listens on. Fills in `heard`, the winning word as that link heard it,
+    and `won`.
+    """
+    if sensing.detector.is_perfect:
+        # The largest word wins, and all hear it.
+        scratch[:] = 0
+        for link, channel in enumerate(channels):
+            if channel != SILENT:
+                scratch[channel] = max(scratch[channel], words[link])
+        for link, channel in enumerate(channels):
+            heard[link] = 0 if channel == SILENT else scratch[channel]
+            won[link] = channel != SILENT and heard[link] == words[link]
+        return
+    for link, channel in enumerate(channels):
+        heard[link], won[link] = 0, channel != SILENT
+    for place in range(bits - 1, -1, -1):
+        scratch[:] = 0
+        for link, channel in enumerate(channels):
+            if won[link]:
+                scratch[channel] |= (words[link] >> place) & 1
+        for link, channel in enumerate(channels):
+            if won[link] and (words[link] >> place) & 1:
+                heard[link] |= 1 << place
+            elif channel != SILENT and sense(sensing.detector, scratch[channel] > 0):
+                heard[link] |= 1 << place
+                won[link] = False

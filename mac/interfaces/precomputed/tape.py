@@ -1,0 +1,76 @@
+"""Mini-slots that a compiled loop writes row by row, for the step to play afterwards."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ....common.arrays import Bools, Floats, Ints
+from ....common.compiled import step
+from ....common.structs import Struct
+from ...medium.air import DATA, SILENT, Air, Detector, propagate, sense_drawn, set_action
+from ..rows import Rows
+
+
+class Tape(Struct):
+    """A protocol sets `channel` and `action`, calls `sound`, and reads `heard`."""
+
+    channel: Annotated[Ints, "link"]
+    action: Annotated[Ints, "link"]
+    heard: Annotated[Bools, "link"]
+    length: int  # of the rows written so far
+    row_channel: Annotated[Ints, "row link"]
+    row_action: Annotated[Ints, "row link"]
+    row_mini_slots: Annotated[Ints, "row"]
+    draws: Annotated[Floats, "row link"]  # that decide the sensing errors
+    is_drawing: bool
+    air: Air
+    detector: Detector
+
+    @classmethod
+    def blank(cls, rows: int, air: Air, detector: Detector, senses: bool) -> "Tape":
+        links, is_drawing = len(air.action), senses and not detector.is_perfect
+        return cls(
+            channel=np.full(links, SILENT),
+            action=np.full(links, DATA),
+            heard=np.zeros(links, bool),
+            length=0,
+            row_channel=np.empty((rows, links), np.int64),
+            row_action=np.empty((rows, links), np.int64),
+            row_mini_slots=np.empty(rows, np.int64),
+            draws=detector.rng.random((rows, links)) if is_drawing else np.zeros((rows, links)),
+            is_drawing=is_drawing,
+            air=air,
+            detector=detector,
+        )
+
+    def rewind(self, has_sensed: bool = True) -> Rows:
+        """The rows written so far, which the next will overwrite."""
+        count, self.length = self.length, 0
+        if self.is_drawing and has_sensed:
+            self.detector.rng.random(out=self.draws[:count])
+        lengths = self.row_mini_slots[:count]
+        return Rows(self.row_channel[:count], self.row_action[:count], mini_slots=lengths)
+
+
+@step
+def write(tape: Tape, mini_slots: int) -> None:
+    """Write a row in which no link acts on what it hears."""
+    row = tape.length
+    if row == len(tape.row_mini_slots):
+        raise IndexError("the tape is full")
+    for link in range(len(tape.channel)):
+        tape.row_channel[row, link] = tape.channel[link]
+        tape.row_action[row, link] = tape.action[link]
+    tape.row_mini_slots[row] = mini_slots
+    tape.length += 1
+
+
+@step
+def sound(tape: Tape) -> None:
+    """Write one mini-slot, and fill in `heard` by the step's own stages."""
+    write(tape, 1)
+    for link, channel in enumerate(tape.channel):
+        set_action(tape.air, link, tape.action[link], channel, 1.0)
+    propagate(tape.air)
+    for link, drawn in enumerate(tape.draws[tape.length - 1]):
+        tape.heard[link] = sense_drawn(tape.detector, tape.air, link, drawn)

@@ -1,0 +1,371 @@
+"""The links' side of the medium: all that a policy may know and do."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...common.arrays import Bools, Floats, Ints, split
+from ...common.compiled import kernel
+from ...datasets.reader import coupling_of
+from ..medium.air import DATA, LISTEN, SIGNAL, SILENT
+from ..medium.medium import Medium
+from .arguments import as_channels, as_lengths, as_mask, as_shares, require_slots
+from .log import Log, Packet
+from .misuse import NEEDS_SINR, MisuseError
+from .oracle import Oracle
+from .rows import NO_FLOATS, NO_INTS, Observed, Rows, fill_slot, play, play_held
+from .watchdog import Watchdog
+
+# Policies choose this many slots at a time, so that no phase's length sets the memory.
+BATCH_SLOTS = 4096
+_HELD_TURNS = 2**18  # slots x links, which bounds a batch of `hold` in a large network
+
+
+class Feedback(NamedTuple):
+    """What each link observed, in the shape of the channels that were played."""
+
+    reward: Annotated[Floats, "*slot link"]  # its QoS, or 0 if it was silent or lost to a collision
+    collided: Annotated[Bools, "*slot link"]  # whether it sensed another link on its channel
+
+
+class Measurement(NamedTuple):
+    """`Feedback` under SINR, with two more readings."""
+
+    reward: Annotated[Floats, "*slot link"]
+    collided: Annotated[Bools, "*slot link"]  # whether its transmitter sensed others there
+    signal: Annotated[Floats, "*slot link"]  # its own, over the noise
+    interference: Annotated[Floats, "*slot link"]  # at its receiver, over the noise
+
+
+class Totals(NamedTuple):
+    """What each link observed over a stretch, in the slots where it sensed no collision."""
+
+    samples: Annotated[Ints, "link"]
+    reward: Annotated[Floats, "link"]
+    squares: Annotated[Floats, "link"]
+
+
+class Radio:
+    """The radios of all N links, side by side. Entry n of every array belongs to link n.
+
+    `replay` hands one to `Policy.run`. A distributed policy keeps the links apart: it works out
+    link n's channel from entry n alone. Nothing here tells the horizon T. When the trace ends, the
+    call in progress never returns. Under TDMA, a slot here is a frame.
+
+    Attributes:
+        links: N. A policy that may not know it uses it only to size arrays.
+        channels: K, or the number of channel and slot pairs in a TDMA frame.
+        qos_min, qos_max, delta_min: The QoS grid's ends, and the resolution of means, in the
+            trace's unit.
+        mini_slot_share: The share of a slot that a mini-slot takes, or None if the replay sets no
+            price.
+        miss, false_alarm: The chances that a link's sensing errs.
+        coupling: "collision", or "sinr" if links share channels and choose their power.
+        gap_db, cap_bps_hz: Under SINR, a rate is min(log2(1 + SINR / gap), cap).
+        rng: The policy's only source of randomness.
+
+    >>> from slotwave import datasets, mac
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 1}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> class Tour(mac.Policy):
+    ...     def run(self, radio):
+    ...         radio.phase("probe")
+    ...         print("collided:", radio.transmit([0, 0]).collided)
+    ...         samples, reward, _ = radio.hold([1, 0], slots=1000)
+    ...         print("estimates:", (reward / samples).round(1), "after", radio.slot, "slots")
+    ...         radio.exploit([1, 0])
+    >>> results = mac.replay(trace, Tour, progress=False)
+    collided: [ True  True]
+    estimates: [0.8 0.9] after 1001 slots
+    """
+
+    def __init__(self, medium: Medium, log: Log, rng: np.random.Generator, oracle: bool) -> None:
+        """Not public: `replay` makes the radio."""
+        trace, is_sinr = medium.windows.trace, medium.air.is_sinr
+        self.links, self.channels = medium.links, medium.channels
+        self.qos_min, self.qos_max = float(trace.levels[0]), float(trace.levels[-1])
+        self.delta_min = trace.delta_min
+        self.mini_slot_share = medium.conditions.mini_slot_share
+        self.miss, self.false_alarm = medium.detector.miss, medium.detector.false_alarm
+        self.coupling = "sinr" if is_sinr else "collision"
+        self.gap_db = coupling_of(trace).gap_db if is_sinr else 0.0
+        self.cap_bps_hz = coupling_of(trace).cap_bps_hz if is_sinr else math.inf
+        self.rng = rng
+        self._medium, self._log, self._watchdog = medium, log, Watchdog(medium)
+        self._oracle = Oracle(medium) if oracle else None
+
+    @property
+    def slot(self) -> int:
+        """Slots played so far, with the one that mini-slots have begun."""
+        return self._medium.slot
+
+    @property
+    def means(self) -> Annotated[Floats, "link channel"]:
+        """The true mean QoS [link, channel], for a policy that declares `knows_means`.
+
+        >>> from typing import ClassVar
+        >>> from slotwave import datasets, mac
+        >>> class Oracle(mac.Policy):
+        ...     knows_means: ClassVar[bool] = True
+        ...
+        ...     def run(self, radio):
+        ...         print(radio.means)
+        ...         radio.hold(radio.means.argmax(axis=1))
+        >>> about = {"axes": "link,channel,slot", "quantity": "reward"}
+        >>> trace = datasets.import_trace([[[1, 2], [3, 5]]], "example.h5", force=True, **about)
+        >>> results = mac.replay(trace, Oracle, progress=False)
+        [[1.5 4. ]]
+        """
+        return oracle_of(self, "radio.means").means
+
+    def qos_ahead(self, most_slots: int = 1) -> Annotated[Floats, "slot link channel"]:
+        """The true QoS [slot, link, channel] of the next slots, if a policy declares `knows_means`.
+
+        It gives from one slot to `most_slots`. Under SINR it is a lone link's at full power.
+
+        >>> from typing import ClassVar
+        >>> from slotwave import datasets, mac
+        >>> class Prophet(mac.Policy):
+        ...     knows_means: ClassVar[bool] = True
+        ...
+        ...     def run(self, radio):
+        ...         while True:
+        ...             radio.transmit(radio.qos_ahead(100).argmax(axis=2))
+        >>> about = {"axes": "link,channel,slot", "quantity": "reward"}
+        >>> trace = datasets.import_trace([[[1, 4], [2, 1]]], "example.h5", force=True, **about)
+        >>> mac.replay(trace, Prophet, progress=False)["Prophet"].link_rate
+        array([[3.]])
+        """
+        require_slots(most_slots)
+        qos = oracle_of(self, "radio.qos_ahead").ahead(max(most_slots, 1)).qos
+        return np.asarray(self._medium.windows.trace.levels[qos.transpose(2, 0, 1)])
+
+    def transmit(
+        self,
+        channels: Annotated[ArrayLike, "*slot link"],
+        listen: Annotated[ArrayLike, "*#slot #link"] | None = None,
+        *,
+        power_share: ArrayLike | None = None,
+    ) -> Feedback:
+        """Play one slot [link], or several [slot, link]. A link on channel -1 stays silent.
+
+        Where `listen` is true, a link senses its channel and does not transmit. Under SINR it
+        may send at a `power_share` of its full power.
+
+        Returns:
+            `reward`, a link's QoS if it was alone and else 0, or under SINR its rate; and
+            `collided`, whether it sensed others there. Both have the shape of `channels`.
+        """
+        chosen = self._checked(channels, ranks=(1, 2))
+        plays = chosen.reshape(-1, self.links)
+        action = NO_INTS
+        if listen is not None:
+            action = np.where(as_mask("listen", listen, plays), LISTEN, DATA)
+        power = NO_FLOATS if power_share is None else self._power(power_share, chosen)
+        reward, busy = np.empty(plays.shape), np.empty(plays.shape, bool)
+        play(self._medium, Rows(plays, action, power), Observed(reward, busy))
+        return Feedback(reward, busy) if chosen.ndim == 2 else Feedback(reward[0], busy[0])
+
+    def measure(
+        self, channels: Annotated[ArrayLike, "*slot link"], power_share: ArrayLike = 1.0
+    ) -> Measurement:
+        """`transmit` under SINR, with two more readings. At a share of 0 a link only listens.
+
+        Returns:
+            `reward`, `collided`, and the `signal` and `interference` at each link's receiver on its
+            own channel, as powers over the noise.
+
+        >>> from slotwave import mac, phy
+        >>> class Gauge(mac.Policy):
+        ...     def run(self, radio):
+        ...         seen = radio.measure([0, 0], power_share=[0.5, 0])  # link 1 listens
+        ...         print(seen.signal > 0, seen.interference > 0)
+        ...         radio.hold([0, 1])
+        >>> pair = phy.Scenario(slots=9, realizations=1, network={"links": 2, "coupling": "sinr"})
+        >>> trace = phy.generate(pair, "example.h5", force=True, progress=False)
+        >>> results = mac.replay(trace, Gauge, progress=False)
+        [ True False] [False  True]
+        """
+        chosen = self._checked(channels, ranks=(1, 2))
+        power = self._power(power_share, chosen)
+        shape = power.shape
+        seen = Observed(np.empty(shape), np.empty(shape, bool), np.empty(shape), np.empty(shape))
+        play(self._medium, Rows(chosen.reshape(shape), power=power), seen)
+        return Measurement._make(seen if chosen.ndim == 2 else (rows[0] for rows in seen))
+
+    def hold(
+        self,
+        channels: Annotated[ArrayLike, "link"],
+        slots: int | None = None,
+        *,
+        power_share: ArrayLike | None = None,
+    ) -> Totals:
+        """Stay on `channels` [link] for some slots, or for good. Far faster than `transmit`.
+
+        Returns:
+            For each link, over the slots in which it sensed no collision: their number `samples`,
+            the sum of its `reward`, and the sum of its rewards' `squares`.
+        """
+        chosen = self._checked(channels, ranks=(1,))
+        if slots is not None:
+            require_slots(slots)
+        power = None if power_share is None else as_shares(power_share, chosen)
+        if power is None:
+            fill_slot(self._medium, chosen)
+        # One more than are left ends the run just as any longer stretch would.
+        steps = self._medium.slots - self.slot + 1
+        steps = steps if slots is None else min(int(slots), steps)
+        sends = (chosen != SILENT) & (power is None or power > 0)
+        if self.coupling == "collision" and not (self.miss or self.false_alarm) and power is None:
+            total, squares = play_held(self._medium, chosen, steps)
+            return Totals(steps * (sends & ~self._medium.air.busy), total, squares)
+        samples = np.zeros(self.links, dtype=np.int64)
+        total, squares = np.zeros(self.links), np.zeros(self.links)
+        batch_slots = min(BATCH_SLOTS, _HELD_TURNS // self.links)
+        for batch in split(range(steps), batch_slots) if steps else [range(0)]:
+            seen = self.transmit(np.tile(chosen, (len(batch), 1)), power_share=power)
+            _add_clean(*seen, samples, total, squares)
+        return Totals(samples * sends, total, squares)
+
+    def contend(
+        self,
+        channels: Annotated[ArrayLike, "*mini_slot link"],
+        *,
+        signal: ArrayLike = False,
+        listen: ArrayLike = False,
+        mini_slots: ArrayLike = 1,
+        sense: bool = True,
+    ) -> Annotated[Bools, "*mini_slot link"]:
+        """Play one mini-slot [link], or several [mini_slot, link], at the replay's price.
+
+        A link sends a burst on its channel where `signal` is true, only senses where `listen` is,
+        and waits on channel -1. None of these earns anything. Every other link sends data, earns
+        that share of the slot's QoS if it is alone, and makes its channel busy. It learns a QoS
+        only from a whole slot. The next `transmit` or `hold` first fills what is left of the
+        present slot, unobserved, and then plays its own slots. `signal` and `listen` broadcast
+        against `channels`. Under SINR all send at full power here. A row may last several
+        `mini_slots`, and sensing is then one decision. Without `sense`, no link senses anything.
+
+        Returns:
+            Whether each link sensed another on its channel, in the shape of `channels`.
+
+        >>> from slotwave import datasets, mac
+        >>> class Knock(mac.Policy):
+        ...     def run(self, radio):
+        ...         print(radio.contend([0, 0, 1], signal=[1, 0, 0], listen=[0, 1, 0]))
+        ...         radio.hold([2, 0, 1])
+        >>> about = {"axes": "link,channel,slot", "quantity": "reward", "force": True}
+        >>> trace = datasets.import_trace([[[1, 3]] * 3] * 3, "example.h5", **about)
+        >>> outcome = mac.replay(trace, Knock, mini_slot_share=0.5, progress=False)["Knock"]
+        [False  True False]
+        >>> outcome.link_rate, outcome.signalling_share.round(3)
+        (array([[1.75, 1.75, 2.  ]]), array([0.167]))
+        """
+        chosen = self._checked(channels, ranks=(1, 2))
+        plays = chosen.reshape(-1, self.links)
+        signals, listens = as_mask("signal", signal, chosen), as_mask("listen", listen, chosen)
+        if (both := signals & listens).any():
+            link = np.argwhere(both)[0, -1]
+            raise MisuseError(f"link {link} cannot both signal and listen in one mini-slot")
+        action = np.where(signals, SIGNAL, np.where(listens, LISTEN, DATA)).reshape(plays.shape)
+        rows = Rows(plays, action, mini_slots=as_lengths(mini_slots, len(plays)))
+        busy = np.zeros(plays.shape, bool)
+        self._watchdog.count_contention()
+        play(self._medium, rows, Observed(busy=busy) if sense else Observed())
+        return busy.reshape(chosen.shape)
+
+    def count_bits(self, bits: int) -> None:
+        """Report signalling that took whole slots or no time, since mini-slots have no duration.
+
+        `signalling_share` then counts a mini-slot for each bit. It costs the links nothing.
+
+        >>> from slotwave import mac, phy
+        >>> class Talker(mac.Policy):
+        ...     def run(self, radio):
+        ...         radio.count_bits(100)
+        ...         radio.hold(range(radio.links))
+        >>> scenario = phy.Scenario(slots=1000, realizations=1)
+        >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
+        >>> mac.replay(trace, Talker, progress=False)["Talker"].signalling_share.round(3)
+        array([0.013])
+        """
+        self._log.message_bits += int(bits)
+
+    def phase(self, name: str) -> None:
+        """Book the slots from here on under this name, for the split of regret by phase."""
+        self._log.enter(str(name))
+
+    def exploit(
+        self,
+        channels: Annotated[ArrayLike, "link"],
+        slots: int | None = None,
+        *,
+        rounds: int = 0,
+        finished: bool = True,
+        bits: int = 0,
+        power_share: ArrayLike | None = None,
+    ) -> Totals:
+        """`hold` in the phase `exploit`, recorded as a row of `Outcome.packets`.
+
+        The last such allocation gives `final_efficiency`. `rounds`, `finished` and `bits` describe
+        the auction that led to it, if there was one, and are only recorded.
+        """
+        chosen = self._checked(channels, ranks=(1,)).copy()
+        power = None if power_share is None else as_shares(power_share, chosen)
+        if power is not None:
+            chosen[power == 0] = SILENT
+        self.phase("exploit")
+        start = self.slot
+        try:
+            return self.hold(chosen, slots, power_share=power)
+        finally:
+            if self.slot > start:
+                packet = Packet(
+                    start * self._medium.windows.frame, chosen, rounds, finished, bits, power
+                )
+                self._log.packets.append(packet)
+
+    def _power(
+        self, power_share: ArrayLike, channels: Annotated[Ints, "*slot link"]
+    ) -> Annotated[Floats, "row link"]:
+        if self.coupling != "sinr":
+            raise MisuseError(NEEDS_SINR)
+        return as_shares(power_share, channels).reshape(-1, self.links)
+
+    def _checked(
+        self, channels: Annotated[ArrayLike, "*slot link"], ranks: tuple[int, ...]
+    ) -> Annotated[Ints, "*slot link"]:
+        self._watchdog.count_call()
+        return as_channels(channels, self.links, ranks)
+
+
+@kernel
+def _add_clean(
+    reward: Annotated[Floats, "slot link"],
+    collided: Annotated[Bools, "slot link"],
+    samples: Annotated[Ints, "link"],
+    total: Annotated[Floats, "link"],
+    squares: Annotated[Floats, "link"],
+) -> None:
+    """Add up the slots in which each link sensed no collision."""
+    sums = np.zeros((2, len(samples)))
+    for slot in range(len(reward)):
+        for link in range(len(samples)):
+            value = 0.0 if collided[slot, link] else reward[slot, link]
+            samples[link] += not collided[slot, link]
+            sums[0, link] += value
+            sums[1, link] += value * value
+    for link in range(len(samples)):
+        total[link] += sums[0, link]
+        squares[link] += sums[1, link]
+
+
+def oracle_of(radio: Radio, wanted: str = "the trace") -> Oracle:
+    if radio._oracle is None:
+        raise MisuseError(f"only a policy with knows_means = True may read {wanted}")
+    return radio._oracle

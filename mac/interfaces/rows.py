@@ -1,0 +1,165 @@
+"""Driving the step by rows, in each of which every link does one thing for the same time."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats, Ints
+from ...common.compiled import inlined, step
+from ..medium.air import DATA, SILENT, TICKS, propagate, sense_drawn
+from ..medium.medium import Medium
+from ..medium.record import UNSENSED
+from ..medium.step import MediumState, advance, begin, finish, hold
+from .misuse import MisuseError
+
+# In place of None, which would compile the step once more for each.
+NO_INTS, NO_FLOATS, NO_BOOLS = (np.zeros((0, 0), dtype) for dtype in (np.int64, float, bool))
+WHOLE_SLOTS = np.zeros(0, np.int64)
+_OUT_OF_RANGE = -1
+
+
+class Rows(NamedTuple):
+    """An empty `action` is data, an empty `power` is full, and empty `mini_slots` are a slot."""
+
+    channel: Annotated[Ints, "row link"]
+    action: Annotated[Ints, "_row _link"] = NO_INTS
+    power: Annotated[Floats, "_row _link"] = NO_FLOATS
+    mini_slots: Annotated[Ints, "_row"] = WHOLE_SLOTS
+
+
+class Observed(NamedTuple):
+    """What `play` fills in, each [row, link] or else empty. Without `busy`, no link senses."""
+
+    reward: Annotated[Floats, "_row _link"] = NO_FLOATS
+    busy: Annotated[Bools, "_row _link"] = NO_BOOLS
+    signal: Annotated[Floats, "_row _link"] = NO_FLOATS
+    interference: Annotated[Floats, "_row _link"] = NO_FLOATS
+
+
+_NOTHING = Observed()
+
+
+def play(medium: Medium, rows: Rows, observed: Observed = _NOTHING) -> None:
+    """Play all rows. Before whole slots, the first row also fills a slot that has begun."""
+    row = row_ticks = 0
+    while row < len(rows.channel):
+        reached, row_ticks = _play(medium.open_window(), *rows, *observed, row, row_ticks)
+        if reached == _OUT_OF_RANGE:
+            _require_in_range(medium, rows.channel[row:], are_slots=not len(rows.mini_slots))
+        row = reached
+
+
+def fill_slot(medium: Medium, channels: Annotated[Ints, "link"]) -> None:
+    """Send data for what is left of a slot that has begun."""
+    if medium.state.now % TICKS:
+        rest = Rows(channels[None])
+        if _play(medium.state, *rest, *_NOTHING, 1, 0)[0] == _OUT_OF_RANGE:
+            _require_in_range(medium, rest.channel)
+
+
+def play_held(
+    medium: Medium, channels: Annotated[Ints, "link"], slots: int
+) -> Annotated[Floats, "2 link"]:
+    """Whole slots by the step's shortcut. Returns the sums of the rewards and of their squares."""
+    sums = np.zeros((2, medium.links))
+    while slots:
+        state = medium.open_window()
+        count = min(slots, (state.window_stop_ticks - state.now) // TICKS)
+        if not _in_range(channels[None], medium.channels):
+            _require_in_range(medium, channels[None])
+        hold(state, channels, count, sums[0], sums[1])
+        slots -= count
+    return sums
+
+
+def _require_in_range(
+    medium: Medium, channels: Annotated[Ints, "row link"], are_slots: bool = False
+) -> None:
+    if (is_wrong := (channels < SILENT) | (channels >= medium.channels)).any():
+        row, link = np.argwhere(is_wrong)[0]
+        raise MisuseError(
+            f"link {link} chose channel {channels[row, link]}: choose from 0 to "
+            f"{medium.channels - 1}, or -1 to stay silent",
+            slots_ahead=int(row) if are_slots else 0,
+        )
+
+
+@step
+def _in_range(channels: Annotated[Ints, "row link"], count: int) -> bool:
+    is_wrong = False
+    for channel in channels.flat:
+        is_wrong |= bool((channel < SILENT) | (channel >= count))
+    return not is_wrong
+
+
+@step
+def _play(
+    state: MediumState,
+    channel: Annotated[Ints, "row link"],
+    action: Annotated[Ints, "_row _link"],
+    power: Annotated[Floats, "_row _link"],
+    mini_slots: Annotated[Ints, "_row"],
+    reward: Annotated[Floats, "_row _link"],
+    busy: Annotated[Bools, "_row _link"],
+    signal: Annotated[Floats, "_row _link"],
+    interference: Annotated[Floats, "_row _link"],
+    row: int,
+    row_ticks: int,
+) -> tuple[int, int]:
+    """Play from `row_ticks` into `row`, until the rows or the window end. Returns that place.
+
+    The arrays are those of `Rows` and `Observed`, since numba is slow to unpack a tuple.
+    """
+    in_mini_slots, air, own = len(mini_slots) > 0, state.air, state.progress
+    slots_left = (state.window_stop_ticks - state.now + TICKS - 1) // TICKS
+    checked = channel[0 if state.now % TICKS else row : row + slots_left]
+    if not _in_range(channel if in_mini_slots else checked, len(air.senders)):
+        return _OUT_OF_RANGE, 0
+    while state.now < state.window_stop_ticks:
+        is_filling = not in_mini_slots and state.now % TICKS > 0
+        if row == len(channel) and not is_filling:
+            break
+        ticks, is_last_part, passed = TICKS - state.now % TICKS, not is_filling, 0.0
+        if in_mini_slots:
+            # In floating point, where the longest back-off windows cannot overflow.
+            left = float(mini_slots[row]) * state.mini_slot_ticks - row_ticks
+            room = state.window_stop_ticks - state.now
+            ticks, is_last_part = (int(left), True) if left <= room else (room, False)
+            passed = ticks / state.mini_slot_ticks if state.mini_slot_ticks else mini_slots[row]
+        _begin_row(state, channel, action, power, 0 if is_filling else row, in_mini_slots)
+        propagate(air)
+        advance(state, ticks, passed)
+
+        senses = is_last_part and len(busy) > 0
+        draws = senses and not state.detector.is_perfect
+        for link in range(len(air.action)):
+            sensed = UNSENSED
+            if senses:
+                drawn = state.detector.rng.random() if draws else 1.0
+                sensed = busy[row, link] = sense_drawn(state.detector, air, link, drawn)
+            finish(state, link, sensed)
+            if is_last_part and len(reward):
+                reward[row, link] = own.reward[link]
+            if is_last_part and len(signal):
+                signal[row, link] = own.signal[link]
+                interference[row, link] = own.interference[link]
+        if is_last_part:
+            row, row_ticks = row + 1, 0
+        elif in_mini_slots:
+            row_ticks += ticks
+    return row, row_ticks
+
+
+@inlined
+def _begin_row(
+    state: MediumState,
+    channel: Annotated[Ints, "row link"],
+    action: Annotated[Ints, "_row _link"],
+    power: Annotated[Floats, "_row _link"],
+    row: int,
+    in_mini_slots: bool,
+) -> None:
+    for link in range(channel.shape[1]):
+        kind = action[row, link] if len(action) else DATA
+        share = power[row, link] if len(power) else 1.0
+        begin(state, link, kind, channel[row, link], share, in_mini_slots)

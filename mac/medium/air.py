@@ -1,0 +1,156 @@
+"""One instant on the air: every link's action, and the stages of the step that need no clock."""
+
+from typing import Annotated, cast
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats, Ints
+from ...common.compiled import inlined, step
+from ...common.structs import Constant, Struct
+from .sinr import Gains, Sinr, find_busy, receive
+
+TICKS = 10**9  # in a slot. Time is a whole number of them, so that mini-slots add up exactly
+SILENT = -1  # the channel of an idle link
+# A link is on the air from SIGNAL on.
+IDLE, BACK_OFF, LISTEN, SIGNAL, DATA = range(5)
+ACTION_NAMES = ("idle", "back-off", "listen", "signal", "data")
+
+
+class Detector(Struct):
+    """The carrier sensing that every link has. Its errors are independent."""
+
+    miss: float  # the chance of not sensing a transmission
+    false_alarm: float  # the chance of sensing one that is not there
+    rng: np.random.Generator
+
+    @property
+    def is_perfect(self) -> bool:
+        return self.miss == 0 and self.false_alarm == 0
+
+
+class Air(Struct):
+    """`set_action` writes the first group of fields, `propagate` the next, `decode` the third."""
+
+    action: Annotated[Ints, "link"]
+    channel: Annotated[Ints, "link"]  # 0 if it is idle
+    power: Annotated[Floats, "link"]  # under SINR: a share of the full one, and 0 off the air
+
+    senders: Annotated[Ints, "channel"]  # how many links are on the air there
+    busy: Annotated[Bools, "link"]  # a perfect detector would sense others on its channel
+    measuring: Annotated[Ints, "link"]  # the links that `decode` serves, then unused entries
+    measuring_count: int
+
+    rate: Annotated[Floats, "link"]  # in the trace's unit. Only for the links in `measuring`
+    signal: Annotated[Floats, "link"]  # over the noise. Only for those, and under SINR
+    interference: Annotated[Floats, "link"]  # as `signal`
+
+    levels: Annotated[Floats, "_level"]  # 0 for data that is lost, and then the QoS grid
+    is_sinr: bool
+    sinr: Sinr
+
+    @classmethod
+    def of(cls, links: int, channels: int, levels: Floats, gains: Gains | None = None) -> "Air":
+        """With all links idle. They are coupled by SINR if there are `gains`, or by collisions."""
+        return cls(
+            action=np.full(links, IDLE),
+            channel=np.zeros(links, np.uint32),  # an index without a sign is quicker
+            power=np.zeros(links),
+            senders=np.zeros(channels, np.int64),
+            busy=np.zeros(links, bool),
+            measuring=np.zeros(links, np.uint32),
+            measuring_count=0,
+            rate=np.zeros(links),
+            signal=np.zeros(links),
+            interference=np.zeros(links),
+            levels=np.append(0.0, levels),
+            is_sinr=cast(bool, Constant(gains is not None)),
+            sinr=Sinr.of(gains, channels),
+        )
+
+
+@inlined
+def set_action(air: Air, link: int, action: int, channel: int, power: float) -> None:
+    """On the channel SILENT any action is idle, and at a power of 0 a sender only listens."""
+    action = min(action, DATA if power > 0 else LISTEN) * (channel != SILENT)
+    air.action[link], air.channel[link] = action, max(channel, 0)
+    if air.is_sinr:
+        air.power[link] = power if action >= SIGNAL else 0.0
+
+
+@inlined
+def propagate(air: Air) -> None:
+    """Find who reaches whom. It needs no trace, and draws nothing."""
+    actions, channels, senders, count = air.action, air.channel, air.senders, 0
+    least = LISTEN if air.is_sinr else SIGNAL  # a listener can measure only powers
+    for channel in range(len(senders)):
+        senders[channel] = 0
+    for link in range(len(actions)):
+        if actions[link] >= least:
+            senders[channels[link]] += actions[link] >= SIGNAL
+            air.measuring[np.uint64(count)] = link
+            count += 1
+    air.measuring_count = count
+    if air.is_sinr:
+        find_busy(air.sinr, channels, air.power, air.busy)
+    for link in range(len(actions)):
+        is_shared = senders[channels[link]] > (actions[link] >= SIGNAL)
+        air.busy[link] = (actions[link] != IDLE) & (air.busy[link] if air.is_sinr else is_shared)
+
+
+@inlined
+def decode(
+    air: Air,
+    qos: Annotated[Ints, "link channel"],
+    fading: Annotated[Floats, "_channel _series _point"],
+) -> None:
+    """Find the rate of each link's data in one slot, given that slot's samples.
+
+    Under collisions it is the link's QoS if it is alone, and else 0: equations (2) and (3) of
+    Zafaruddin, Bistritz, Leshem and Niyato. Under SINR it is the rate of the link's SINR.
+    """
+    for index in range(air.measuring_count):
+        link = air.measuring[index]
+        channel, gets_through = air.channel[link], air.action[link] == DATA
+        level, is_alone = int(qos[link, channel]), air.senders[channel] == 1
+        if air.is_sinr:
+            shared, air.signal[link], air.interference[link] = receive(
+                air.sinr, fading[channel], link, channel, air.power[link]
+            )
+            # The trace has a lone link's rate from every subcarrier, which is more exact.
+            level = level if is_alone and air.power[link] == 1 else shared
+        else:
+            gets_through &= is_alone
+        air.rate[link] = air.levels[np.uint64((level + 1) * gets_through)]  # no branch, for speed
+
+
+@step
+def sense(detector: Detector, busy: bool, mini_slots: int = 1) -> bool:
+    """Whether a link senses a transmission in any of `mini_slots` decisions.
+
+    It draws a random number only if an error is possible.
+    """
+    error = detector.miss if busy else detector.false_alarm
+    if error == 0:
+        return busy
+    if mini_slots > 1:
+        error = error**mini_slots if busy else 1 - (1 - error) ** mini_slots
+    return busy != (detector.rng.random() < error)
+
+
+@inlined
+def sense_drawn(detector: Detector, air: Air, link: int, drawn: float) -> bool:
+    """`sense` for one link, by a uniform number that the caller drew for every link alike.
+
+    Released results rest on both orders of drawing.
+    """
+    is_right, is_alarm = drawn >= detector.miss, drawn < detector.false_alarm
+    busy, is_tuned = air.busy[link], air.action[link] != IDLE
+    return bool((busy & is_right) | ((not busy) & is_tuned & is_alarm))
+
+
+@step
+def resolve(air: Air, channels: Annotated[Ints, "link"]) -> None:
+    """`propagate` for data at full power on these channels."""
+    for link, channel in enumerate(channels):
+        set_action(air, link, DATA, channel, 1.0)
+    propagate(air)

@@ -1,0 +1,67 @@
+"""The rows in which the step notes each action within a span of slots, in bounded memory."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.compiled import step
+from ...common.structs import Struct
+from .air import IDLE, SIGNAL, SILENT, TICKS, Air
+
+MOST_ROWS = 10**6  # of one policy
+UNSENSED = -1  # in place of what a link sensed, where it was not asked
+COLUMNS = (
+    "link",
+    "start_slot",
+    "duration_slots",
+    "action",
+    "channel",
+    "power_share",
+    "reward",
+    "collided_slots",
+    "busy",
+    "sensed",
+    "signalling",
+)
+
+
+class Recorder(Struct):
+    """It keeps the actions that overlap the time from `start` to `stop`, which are in ticks."""
+
+    start: int
+    stop: int  # it moves back if the rows run out
+    most_rows: int
+    count: int
+    rows: Annotated[Floats, "row column"]
+
+    @classmethod
+    def of(cls, slots: range, links: int) -> "Recorder":
+        # Actions that are under way when the rows run out must still fit. The system gives the
+        # array memory only as it is filled.
+        rows = np.empty((MOST_ROWS + links if slots else 0, len(COLUMNS)))
+        start, stop = slots.start * TICKS, slots.stop * TICKS
+        return cls(start=start, stop=stop, most_rows=MOST_ROWS, count=0, rows=rows)
+
+
+@step
+def write_row(
+    recorder: Recorder,
+    air: Air,
+    link: int,
+    start: int,
+    ticks: int,
+    outcome: tuple[float, int, bool, int, bool],
+) -> None:
+    """Keep an action that has just ended, if it is in the span. `outcome` is the last columns."""
+    if start >= recorder.stop or (start < recorder.start and start + ticks <= recorder.start):
+        return
+    row, action = recorder.rows[recorder.count], air.action[link]
+    row[0], row[1], row[2], row[3] = link, start / TICKS, ticks / TICKS, action
+    row[4] = SILENT if action == IDLE else int(air.channel[link])
+    row[5] = air.power[link] if air.is_sinr else action >= SIGNAL
+    row[6], row[7], row[8], row[9], row[10] = outcome
+    row[7] /= TICKS
+    recorder.count += 1
+    if recorder.count == recorder.most_rows:
+        recorder.stop = min(recorder.stop, start + ticks)

@@ -1,0 +1,119 @@
+"""The reference allocation under SINR: the fixed channels and powers that a local search finds.
+
+It is no optimum. The search sees a sample of slots, and its allocation is then played on all.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+
+from ....common.arrays import Bools, Floats, Ints, ceil_div, split
+from ....common.compiled import step
+from ....datasets.reader import has_motion
+from ....datasets.stretches import stretch_slots
+from ..air import DATA, SILENT, Air, decode, propagate, set_action
+from ..sinr import Gains
+from ..windows import Window, Windows
+from .search import Allocation, best_of
+
+# A search costs links^2 x samples x starts. Large networks average out both kinds of chance.
+_LINK_SAMPLES, _FEWEST_SAMPLES, _MOST_SAMPLES = 12_800, 32, 256
+_LINK_STARTS, _STRETCH_LINK_STARTS = 400, 50
+
+
+class UnderSinr:
+    """It depends on the trace alone, and not on the replay's seed.
+
+    Attributes:
+        allocation: Its channels and powers.
+        sum_rate: Its mean sum rate in a slot, over the whole realization.
+        stretch_sum_rate: The same with a search for each time window. NaN unless people move.
+    """
+
+    def __init__(self, windows: Windows, gains: Gains) -> None:
+        levels, links = windows.trace.levels, windows.trace.shape.links
+        self._air = Air.of(links, windows.channels, levels, gains)
+        wanted = int(np.clip(_LINK_SAMPLES // links, _FEWEST_SAMPLES, _MOST_SAMPLES))
+        count = min(wanted, windows.length)
+        slots = (np.arange(2 * count) + 0.5) * windows.slots // (2 * count)
+        both = windows.sample(slots.astype(np.int64))
+        starts, rng = max(_LINK_STARTS // links, 1), np.random.default_rng(0)
+        self.allocation = best_of(gains, _by_sample(both.fading[::2]), levels[-1], starts, rng)
+        parts = _parts(windows, range(windows.slots))
+        total = sum(_total(self._air, *part, self.allocation) for part in parts)
+        self.sum_rate = total / windows.slots
+        self.stretch_sum_rate = self._by_stretch(windows, gains, min(count, 2 * _FEWEST_SAMPLES))
+
+        self._unseen = Window(both.qos[..., 1::2].copy(), both.fading[1::2].copy())
+        on_unseen = _total(self._air, *self._unseen, self.allocation) / count
+        self._scale = self.sum_rate / on_unseen if on_unseen else 1
+        self._known: dict[bytes, float] = {}
+
+    def served(self, channels: Annotated[Ints, "link"]) -> Annotated[Bools, "link"]:
+        """Which links of an allocation send."""
+        return np.asarray(channels != SILENT)
+
+    def mean_sum_rate(
+        self, channels: Annotated[Ints, "link"], power: Annotated[Floats, "link"] | None
+    ) -> float:
+        """As `sum_rate`, for any allocation: from how the two compare on a sample of slots."""
+        shares = (channels != SILENT) * (1.0 if power is None else power)
+        if (key := channels.tobytes() + shares.tobytes()) not in self._known:
+            total = _total(self._air, *self._unseen, Allocation(channels, shares))
+            self._known[key] = total / len(self._unseen.fading) * self._scale
+        return self._known[key]
+
+    def _by_stretch(self, windows: Windows, gains: Gains, samples: int) -> float:
+        """Each time window takes the better of the fixed allocation and of a short search."""
+        trace, total = windows.trace, 0.0
+        length = stretch_slots(trace) if has_motion(trace) else None
+        if length is None:
+            return math.nan
+        starts, rng = max(_STRETCH_LINK_STARTS // trace.shape.links, 1), np.random.default_rng(0)
+        tried = self.allocation
+        for stretch in split(range(windows.slots), length):
+            stride = ceil_div(len(stretch), samples)
+            seen = np.concatenate([p.fading[::stride].copy() for p in _parts(windows, stretch)])
+            sample = _by_sample(seen[:: ceil_div(len(seen), samples)])
+            tried = best_of(gains, sample, trace.levels[-1], starts, rng, first=tried)
+            each = [
+                [_total(self._air, *part, allocation) for allocation in (self.allocation, tried)]
+                for part in _parts(windows, stretch)
+            ]
+            total += np.sum(each, axis=0).max()
+        return total / windows.slots
+
+
+def _parts(windows: Windows, slots: range) -> Iterator[Window]:
+    """Some slots, a window's part at a time."""
+    for start in range(slots.start - slots.start % windows.length, slots.stop, windows.length):
+        qos, fading = windows.at(start)[1]
+        part = slice(max(slots.start - start, 0), slots.stop - start)
+        yield Window(np.ascontiguousarray(qos[..., part]), fading[part])
+
+
+def _by_sample(
+    fading: Annotated[Floats, "slot channel series point"],
+) -> Annotated[Floats, "channel series slot*point"]:
+    return np.ascontiguousarray(fading.transpose(1, 2, 0, 3)).reshape(*fading.shape[1:3], -1)
+
+
+@step
+def _total(
+    air: Air,
+    qos: Annotated[Ints, "link channel slot"],
+    fading: Annotated[Floats, "slot channel series point"],
+    allocation: Allocation,
+) -> float:
+    """The sum reward of an allocation over a window."""
+    for link, channel in enumerate(allocation.channel):
+        set_action(air, link, DATA, channel, allocation.power[link])
+    propagate(air)
+    total = 0.0
+    for slot in range(len(fading)):
+        decode(air, qos[:, :, slot], fading[slot])
+        for link in air.measuring[: air.measuring_count]:
+            total += air.rate[link]
+    return total

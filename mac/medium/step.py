@@ -1,0 +1,239 @@
+"""The step: what happens on the air from one change of any link's action to the next.
+
+    begin       a link starts an action: idle, back-off, listen, signal or data
+    propagate   who reaches whom, by collision or by SINR (air.py)
+    advance     time passes, and `decode` (air.py) finds what gets through in each slot
+    sense       what a link learns, with its detector's errors (air.py)
+    finish      a link's action ends, and enters the statistics and the record
+
+A slot and a mini-slot differ only in their duration, and an action may last any number of either.
+Under collisions, data that overlaps another transmission at any time is lost whole. Under SINR it
+achieves the rate of each moment.
+"""
+
+from typing import Annotated
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats, Ints, ceil_div
+from ...common.compiled import inlined, step
+from ...common.structs import Struct
+from .air import DATA, TICKS, Air, Detector, decode, resolve, set_action
+from .record import Recorder, write_row
+
+
+class Statistics(Struct):
+    """Sums over the run."""
+
+    reward: Annotated[Floats, "checkpoint"]
+    link_reward: Annotated[Floats, "link"]
+    sent_ticks: Annotated[Ints, "link"]
+    collided_ticks: Annotated[Ints, "link"]
+    signalling_ticks: Annotated[Ints, "link"]  # in mini-slots in which it got no data through
+    channel_ticks: Annotated[Ints, "link channel"]  # with data. Kept under SINR only
+    mini_slots: float  # in which any link got no data through
+    final_slot: int  # from this one on, `final_mean` is kept
+    final_mean: float  # the rewards, with the mean QoS in place of each sample
+
+    @classmethod
+    def blank(cls, checkpoints: int, links: int, channels: int, final_slot: int) -> "Statistics":
+        return cls(
+            reward=np.zeros(checkpoints),
+            link_reward=np.zeros(links),
+            sent_ticks=np.zeros(links, np.int64),
+            collided_ticks=np.zeros(links, np.int64),
+            signalling_ticks=np.zeros(links, np.int64),
+            channel_ticks=np.zeros((links, channels), np.int64),
+            mini_slots=0.0,
+            final_slot=final_slot,
+            final_mean=0.0,
+        )
+
+
+class Progress(Struct):
+    """What each link's present action has met so far."""
+
+    start: Annotated[Ints, "link"]  # in ticks
+    in_mini_slots: Annotated[Bools, "link"]  # which its length was given in
+    was_busy: Annotated[Bools, "link"]
+    busy_ticks: Annotated[Ints, "link"]  # under SINR
+    reward: Annotated[Floats, "link"]  # the integral over slots of `Air.rate`
+    signal: Annotated[Floats, "link"]  # that of `Air.signal`
+    interference: Annotated[Floats, "link"]  # that of `Air.interference`
+    final_mean: Annotated[Floats, "link"]  # its part of `Statistics.final_mean`
+
+    @classmethod
+    def blank(cls, links: int) -> "Progress":
+        return cls(
+            start=np.zeros(links, np.int64),
+            in_mini_slots=np.zeros(links, bool),
+            was_busy=np.zeros(links, bool),
+            busy_ticks=np.zeros(links, np.int64),
+            reward=np.zeros(links),
+            signal=np.zeros(links),
+            interference=np.zeros(links),
+            final_mean=np.zeros(links),
+        )
+
+
+class MediumState(Struct):
+    """All that the step reads and writes in one realization."""
+
+    now: int  # in ticks
+    slots: int  # of the whole realization
+    mini_slot_ticks: int  # 0 if mini-slots take no time
+    window_start: int  # the first slot of `qos` and `fading`
+    window_stop_ticks: int
+    qos: Annotated[Ints, "link channel window_slot"]
+    fading: Annotated[Floats, "window_slot _channel _series _point"]
+    means: Annotated[Floats, "link channel"]
+    air: Air
+    detector: Detector
+    progress: Progress
+    statistics: Statistics
+    recorder: Recorder
+
+
+@inlined
+def begin(
+    state: MediumState, link: int, action: int, channel: int, power: float, in_mini_slots: bool
+) -> None:
+    """Start a link's next action. `propagate` must follow before time passes."""
+    set_action(state.air, link, action, channel, power)
+    own = state.progress
+    own.start[link], own.in_mini_slots[link], own.was_busy[link] = state.now, in_mini_slots, False
+    own.reward[link] = own.final_mean[link] = 0.0
+    if state.air.is_sinr:
+        own.busy_ticks[link], own.signal[link], own.interference[link] = 0, 0.0, 0.0
+
+
+@inlined
+def advance(state: MediumState, ticks: int, mini_slots: float) -> None:
+    """Let time pass within the window. `mini_slots` is the same time, for the statistics."""
+    air, own, sums = state.air, state.progress, state.statistics
+    now, stop = state.now, state.now + ticks
+    if mini_slots and _anyone_signals(state):
+        sums.mini_slots += mini_slots
+    while air.measuring_count:
+        slot = now // TICKS
+        part = min(stop, (slot + 1) * TICKS) - now
+        share, place, total = part / TICKS, slot - state.window_start, 0.0
+        decode(air, state.qos[:, :, place], state.fading[place])
+        for index in range(air.measuring_count):
+            link = air.measuring[index]
+            own.was_busy[link] |= air.busy[link]
+            own.reward[link] += share * air.rate[link]
+            total += share * air.rate[link]
+            if air.is_sinr:
+                own.busy_ticks[link] += part * air.busy[link]
+                own.signal[link] += share * air.signal[link]
+                own.interference[link] += share * air.interference[link]
+        sums.reward[_checkpoint(state, slot)] += total
+        if slot >= sums.final_slot:
+            _add_final_means(state, share)
+        now += part
+        if now == stop:
+            break
+    state.now = stop
+
+
+@inlined
+def finish(state: MediumState, link: int, sensed: int) -> None:
+    """End a link's action. `progress.reward` is then final. `sensed` is only for the record."""
+    # Without branches on collisions, which random choices would make slow.
+    air, own, sums = state.air, state.progress, state.statistics
+    ticks, sends = state.now - own.start[link], air.action[link] == DATA
+    is_lost = own.was_busy[link] & (not air.is_sinr)
+    if is_lost & ((own.reward[link] != 0) | (own.final_mean[link] != 0)):
+        _take_back(state, link)
+    collided_ticks = (own.busy_ticks[link] if air.is_sinr else ticks * is_lost) * sends
+    is_signalling = own.in_mini_slots[link] & (is_lost | (not sends))
+    sums.link_reward[link] += own.reward[link]
+    sums.sent_ticks[link] += ticks * sends
+    sums.collided_ticks[link] += collided_ticks
+    if own.in_mini_slots[link]:
+        sums.signalling_ticks[link] += ticks * is_signalling
+    if air.is_sinr:
+        sums.channel_ticks[link, air.channel[link]] += ticks * sends
+    if own.start[link] < state.recorder.stop:
+        busy = own.was_busy[link] | air.busy[link]
+        outcome = own.reward[link], collided_ticks, busy, sensed, is_signalling
+        write_row(state.recorder, air, link, own.start[link], ticks, outcome)
+
+
+@step
+def hold(
+    state: MediumState,
+    channels: Annotated[Ints, "link"],
+    slots: int,
+    reward: Annotated[Floats, "link"],
+    squares: Annotated[Floats, "link"],
+) -> None:
+    """A shortcut under collisions: whole slots of data on one allocation, within the window.
+
+    It gives what the step gives slot by slot, but reads the samples as they lie in memory. It adds
+    each link's rewards to `reward`, and their squares to `squares`.
+    """
+    air, sums, span = state.air, state.statistics, state.recorder
+    first, offset, levels = state.now // TICKS, state.window_start, state.air.levels[1:]
+    resolve(air, channels)
+    for link in air.measuring[: air.measuring_count]:
+        sums.sent_ticks[link] += slots * TICKS
+        sums.collided_ticks[link] += slots * TICKS * air.busy[link]
+        start = first
+        while start < first + slots and not air.busy[link]:
+            row = _checkpoint(state, start)
+            stop = min(first + slots, ceil_div((row + 1) * state.slots, len(sums.reward)))
+            total = total_squares = 0.0
+            for level in state.qos[link, channels[link], start - offset : stop - offset]:
+                total += levels[level]
+                total_squares += levels[level] * levels[level]
+            reward[link] += total
+            squares[link] += total_squares
+            sums.link_reward[link] += total
+            sums.reward[row] += total
+            start = stop
+    _add_final_means(state, max(first + slots - max(first, sums.final_slot), 0))
+    for slot in range(max(first, span.start // TICKS), first + slots):
+        if slot * TICKS >= span.stop:
+            break
+        decode(air, state.qos[:, :, slot - offset], state.fading[slot - offset])
+        for link, busy in enumerate(air.busy):
+            rate = air.rate[link] if air.action[link] == DATA else 0.0
+            write_row(span, air, link, slot * TICKS, TICKS, (rate, TICKS * busy, busy, busy, False))
+    state.now += slots * TICKS
+
+
+@inlined
+def _checkpoint(state: MediumState, slot: int) -> int:
+    return slot * len(state.statistics.reward) // state.slots
+
+
+@step
+def _add_final_means(state: MediumState, slots: float) -> None:
+    air = state.air
+    for link in air.measuring[: air.measuring_count]:
+        gets_through = air.action[link] == DATA and not air.busy[link]
+        mean = state.means[link, air.channel[link]] if gets_through else 0.0
+        added = slots * (air.rate[link] if air.is_sinr else mean)  # interference has no such table
+        state.progress.final_mean[link] += added
+        state.statistics.final_mean += added
+
+
+@step
+def _take_back(state: MediumState, link: int) -> None:
+    """Data that was alone for a part of its time is lost whole."""
+    own, sums = state.progress, state.statistics
+    sums.reward[_checkpoint(state, (state.now - 1) // TICKS)] -= own.reward[link]
+    sums.final_mean -= own.final_mean[link]
+    own.reward[link] = 0.0
+
+
+@inlined
+def _anyone_signals(state: MediumState) -> bool:
+    """Whether some link is in mini-slots, and gets no data through just now."""
+    air = state.air
+    for link, in_mini_slots in enumerate(state.progress.in_mini_slots):
+        if in_mini_slots and (air.action[link] != DATA or (air.busy[link] and not air.is_sinr)):
+            return True
+    return False

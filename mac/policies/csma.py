@@ -1,0 +1,117 @@
+"""802.11's distributed coordination function (DCF), without RTS and CTS.
+
+The defaults are 802.11a's at 54 Mbit/s, with 1,500 bytes of payload. See docs/contention.md.
+"""
+
+from typing import ClassVar, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from ..interfaces.per_link.link import Link
+from ..interfaces.per_link.protocol import LinkProtocol, LinkState
+
+_SLOT_US, _SIFS_US, _ACK_US = 9, 16, 28
+_MOST_WINDOW, _MOST_US = 2**19 - 1, 1e7
+
+
+class _Access(NamedTuple):
+    defer_mini_slots: int  # after a SIFS
+    cw_min: int
+    cw_max: int
+    ack_us: float = 0
+
+
+_BY_PRIORITY_CLASS = {
+    None: _Access(2, 15, 1023, _SIFS_US + _ACK_US),
+    1: _Access(1, 3, 7),  # TS 37.213, table 4.1.1-1
+    2: _Access(1, 7, 15),
+    3: _Access(3, 15, 63),
+    4: _Access(7, 15, 1023),
+}
+
+
+class Csma(LinkProtocol):
+    """802.11's DCF: back off for random idle mini-slots, and double their range after a loss."""
+
+    needs: ClassVar[str] = "K; senses its own channel; learns whether its frame arrived"
+
+    priority_class: int | None = Field(
+        None,
+        ge=1,
+        le=4,
+        description="listen-before-talk: the deferral and windows of this downlink class of "
+        "TS 37.213, and no ACK on the channel",
+    )
+    defer_us: float | None = Field(
+        None, gt=0, le=1e4, description="idle time before the count goes on; DIFS if unset"
+    )
+    cw_min: int | None = Field(
+        None, ge=0, le=_MOST_WINDOW, description="the first contention window; 15 if unset"
+    )
+    cw_max: int | None = Field(
+        None, ge=0, le=_MOST_WINDOW, description="the largest contention window; 1023 if unset"
+    )
+    tries: int | None = Field(
+        None, ge=1, le=10**9, description="a frame is dropped after so many; never if unset"
+    )
+    frame_us: float = Field(248, gt=0, le=_MOST_US, description="air time of a data frame")
+    header_us: float = Field(
+        25.78, ge=0, le=_MOST_US, description="the part of that which is preamble and headers"
+    )
+    ack_us: float | None = Field(
+        None, ge=0, le=_MOST_US, description="SIFS and ACK after a frame that arrives; 44 if unset"
+    )
+    hop: bool = Field(True, description="draw a channel for each try, or else once and for all")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (access := self._access()).cw_min > access.cw_max:
+            raise ValueError(f"cw_min is {access.cw_min}, above cw_max, which is {access.cw_max}")
+        if self.header_us >= self.frame_us:
+            raise ValueError(f"frame_us must be longer than header_us, which is {self.header_us:g}")
+        return self
+
+    def _access(self) -> _Access:
+        given = self.model_dump(include={"cw_min", "cw_max", "ack_us"}, exclude_none=True)
+        return _BY_PRIORITY_CLASS[self.priority_class]._replace(**given)
+
+    def start(self, link: Link, state: LinkState) -> None:
+        access, slot_us = self._access(), link.mini_slot_us or _SLOT_US
+
+        def mini_slots(time_us: float) -> float:
+            return max(time_us / slot_us, 1.0) if time_us else 0.0  # nothing can be shorter
+
+        state.defer = mini_slots(self.defer_us or _SIFS_US + access.defer_mini_slots * slot_us)
+        state.payload = mini_slots(self.frame_us - self.header_us)
+        # The header is played after the payload, as one signal with the ACK that the NAV protects.
+        state.after_loss = mini_slots(self.header_us)
+        state.after_success = mini_slots(self.header_us + access.ack_us)
+        state.least_window, state.most_window = access.cw_min, access.cw_max
+        state.window, state.losses, state.most_losses = access.cw_min, 0, self.tries or 0
+        state.channel, state.has_backed_off = link.rng.integers(link.channels), False
+
+    def act(self, link: Link, state: LinkState) -> None:
+        takes_time = link.mini_slot_share > 0
+        if state.has_backed_off:
+            state.has_backed_off = False
+            if takes_time:
+                link.send(state.channel, mini_slots=state.payload)
+            else:
+                link.send(state.channel)  # contention is free, and a frame is a slot
+            return
+        if link.sent:
+            has_arrived = link.reward != 0
+            state.window, state.losses = (
+                min(2 * state.window + 1, state.most_window),
+                state.losses + 1,
+            )
+            if has_arrived or state.losses == state.most_losses:
+                state.window, state.losses = state.least_window, 0
+            if takes_time:
+                overhead = state.after_success if has_arrived else state.after_loss
+                link.signal(state.channel, mini_slots=overhead)
+                return
+        if self.hop:
+            state.channel = link.rng.integers(link.channels)
+        state.has_backed_off = True
+        link.back_off(state.channel, link.rng.integers(state.window + 1), state.defer)
