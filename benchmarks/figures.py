@@ -7,9 +7,9 @@ from pathlib import Path
 
 from measuring import ROOT, amount, output
 
-from slotwave import datasets, study
+from slotwave import datasets, mac, phy, study
 from slotwave.study.paper import experiments
-from slotwave.study.plots import overviews, style
+from slotwave.study.plots import overviews, record, style
 from slotwave.study.validation import validating
 
 FIGURES = output(ROOT / "docs" / "figures" / "demo.png").parent
@@ -21,7 +21,12 @@ def main(folder: Path) -> None:
     trace = datasets.Trace(folder / "out" / "trace.h5")
     style.save(overviews.trace_figure(trace), FIGURES / "trace.png")
 
-    figure, axes = style.figure(5, 3, (5.6, 4))
+    crowded = {"network.links": 6, "network.channels": 2, "slots": 2000, "realizations": 1}
+    crowd = phy.generate(phy.Scenario.preset("selective").replace(crowded), folder / "crowd.h5")
+    results = mac.replay(crowd, ["csma", "aloha"], tdma=False, mini_slot_us=9, record=True)
+    style.save(record.record_figure(results), FIGURES / "record.png")
+
+    figure, axes = style.figure(4, 4, (5.6, 4))
     for name, ax in list(zip(validating.CHECKS, axes, strict=True))[: amount(None, 1)]:
         study.plot_check(study.validate(name), ax)
     style.save(figure, FIGURES / "validation.png")

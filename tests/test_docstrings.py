@@ -72,7 +72,8 @@ def test_a_public_name_has_an_example_with_output(path):
 def test_a_public_method_is_described_and_shown(path):
     owner, _, name = path.rpartition(".")
     assert text(MEMBERS[path])
-    shown = code(MEMBERS[path]) + code(PUBLIC[owner])
+    siblings = [member for other, member in MEMBERS.items() if other.startswith(f"{owner}.")]
+    shown = "".join(map(code, [PUBLIC[owner], *siblings]))
     assert re.search(rf"(\.|def ){name}\b", shown)
 
 

@@ -57,10 +57,12 @@ def test_the_links_lead_somewhere():
 @pytest.mark.filterwarnings("ignore:.*use more slots")
 def test_the_policy_runs_from_the_command_line_as_its_notebook_says(users_modules, monkeypatch):
     cells = sources(ROOT / "notebooks/5-your-own-policy.ipynb")
-    users_modules(chairs=next(cell for cell in cells if "class Chairs" in cell))
+    users_modules(greedy=next(cell for cell in cells if "class EpsilonGreedy" in cell))
     words = shlex.split(re.search("^slotwave .+", cells[-1], re.M)[0])
     trace = str(DATA / "trace-v1.h5")
-    monkeypatch.setattr(sys, "argv", [trace if word == "out/race.h5" else word for word in words])
+    monkeypatch.setattr(
+        sys, "argv", [trace if word == "out/learning.h5" else word for word in words]
+    )
     with pytest.raises(SystemExit) as stopped:
         cli.main()
     assert not stopped.value.code

@@ -30,6 +30,7 @@ def parallel_env(
     realizations: Iterable[int] | None = None,
     listen: bool = False,
     power_shares: Sequence[float] | None = None,
+    tdma: bool = True,
 ) -> ChannelAccessEnv:
     """A PettingZoo `ParallelEnv` in which each link is an agent: see docs/learning.md.
 
@@ -51,6 +52,7 @@ def parallel_env(
         power_shares: Under SINR, the shares of full power to choose from. The first K actions send
             at the first, and each other adds K more at the end. A link then also observes
             log2(1 + signal / noise) and log2(1 + interference / noise), before the collision.
+        tdma: False lets any number of links contend for the K channels, as in `replay`.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -73,6 +75,7 @@ def parallel_env(
         false_alarm=false_alarm,
         coupling=coupling,
         sensing_threshold_db=sensing_threshold_db,
+        tdma=tdma,
     )
     abilities = Abilities(listen=listen, power_shares=power_shares)
     setup = Setup(conditions, abilities, episode_steps, realizations)
@@ -92,6 +95,7 @@ def vector_env(
     listen: bool = False,
     power_shares: Sequence[float] | None = None,
     memory_mb: int = MEMORY_MB,
+    tdma: bool = True,
 ) -> ChannelAccessVectorEnv:
     """A Gymnasium `VectorEnv` that steps many copies of the network at once: see docs/learning.md.
 
@@ -107,6 +111,7 @@ def vector_env(
         episode_steps, realizations, listen, power_shares: As in `parallel_env`.
         memory_mb: The most that it holds of the trace. If the realizations do not fit, most copies
             draw a short episode near their last one, which saves reading.
+        tdma: As in `replay`.
 
     >>> from slotwave import datasets, mac
     >>> means = [[1, 0.5, 1], [1, 1, 0.2]]  # each link's chance of success by channel
@@ -129,6 +134,7 @@ def vector_env(
         false_alarm=false_alarm,
         coupling=coupling,
         sensing_threshold_db=sensing_threshold_db,
+        tdma=tdma,
     )
     abilities = Abilities(listen=listen, power_shares=power_shares)
     setup = Setup(conditions, abilities, episode_steps, realizations, copies, memory_mb)

@@ -75,6 +75,7 @@ class Radio:
     >>> class Tour(mac.Policy):
     ...     def run(self, radio):
     ...         radio.phase("probe")
+    ...         radio.count_bits(1)  # the next slot only asks who collides
     ...         print("collided:", radio.transmit([0, 0]).collided)
     ...         samples, reward, _ = radio.hold([1, 0], slots=1000)
     ...         print("estimates:", (reward / samples).round(1), "after", radio.slot, "slots")
@@ -106,21 +107,7 @@ class Radio:
 
     @property
     def means(self) -> Annotated[Floats, "link channel"]:
-        """The true mean QoS [link, channel], for a policy that declares `knows_means`.
-
-        >>> from typing import ClassVar
-        >>> from slotwave import datasets, mac
-        >>> class Oracle(mac.Policy):
-        ...     knows_means: ClassVar[bool] = True
-        ...
-        ...     def run(self, radio):
-        ...         print(radio.means)
-        ...         radio.hold(radio.means.argmax(axis=1))
-        >>> about = {"axes": "link,channel,slot", "quantity": "reward"}
-        >>> trace = datasets.import_trace([[[1, 2], [3, 5]]], "example.h5", force=True, **about)
-        >>> results = mac.replay(trace, Oracle, progress=False)
-        [[1.5 4. ]]
-        """
+        """The true mean QoS [link, channel], for a policy that declares `knows_means`."""
         return oracle_of(self, "radio.means").means
 
     def qos_ahead(self, most_slots: int = 1) -> Annotated[Floats, "slot link channel"]:
@@ -134,11 +121,13 @@ class Radio:
         ...     knows_means: ClassVar[bool] = True
         ...
         ...     def run(self, radio):
+        ...         print(radio.means)
         ...         while True:
         ...             radio.transmit(radio.qos_ahead(100).argmax(axis=2))
         >>> about = {"axes": "link,channel,slot", "quantity": "reward"}
         >>> trace = datasets.import_trace([[[1, 4], [2, 1]]], "example.h5", force=True, **about)
         >>> mac.replay(trace, Prophet, progress=False)["Prophet"].link_rate
+        [[2.5 1.5]]
         array([[3.]])
         """
         require_slots(most_slots)
@@ -275,24 +264,14 @@ class Radio:
         action = np.where(signals, SIGNAL, np.where(listens, LISTEN, DATA)).reshape(plays.shape)
         rows = Rows(plays, action, mini_slots=as_lengths(mini_slots, len(plays)))
         busy = np.zeros(plays.shape, bool)
-        self._watchdog.count_contention()
         play(self._medium, rows, Observed(busy=busy) if sense else Observed())
+        self._watchdog.count_contention()
         return busy.reshape(chosen.shape)
 
     def count_bits(self, bits: int) -> None:
         """Report signalling that took whole slots or no time, since mini-slots have no duration.
 
         `signalling_share` then counts a mini-slot for each bit. It costs the links nothing.
-
-        >>> from slotwave import mac, phy
-        >>> class Talker(mac.Policy):
-        ...     def run(self, radio):
-        ...         radio.count_bits(100)
-        ...         radio.hold(range(radio.links))
-        >>> scenario = phy.Scenario(slots=1000, realizations=1)
-        >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
-        >>> mac.replay(trace, Talker, progress=False)["Talker"].signalling_share.round(3)
-        array([0.013])
         """
         self._log.message_bits += int(bits)
 

@@ -45,8 +45,6 @@ class Watchdog:
 
     def count_contention(self) -> None:
         """A call for mini-slots, which need take no time."""
-        if self._medium.is_over:
-            return
         slot = self._now // TICKS
         self._contentions = self._contentions + 1 if slot == self._slot else 1
         self._slot, self._idle_calls = slot, 0

@@ -51,7 +51,8 @@ def plot_record(
 
     >>> from slotwave import datasets, mac, study
     >>> size = {"slots": 200, "realizations": 1, "force": True}
-    >>> trace = datasets.import_trace([[1, 1]] * 5, "example.h5", axes="link,channel", **size)
+    >>> means = [[0.5, 0.8]] * 5  # each link's chance of success by channel
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", **size)
     >>> results = mac.replay(trace, "aloha", tdma=False, record=True, progress=False)
     >>> ax = study.plot_record(results, slots=(0, 20))
     >>> ax.get_xlabel(), ax.get_ylabel()

@@ -15,7 +15,7 @@ from slotwave.common.settings import parse_assignments
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for name in ("trace-v1", "results-v1", "results-v2"):
+    for name in ("trace-v1", "results-v1", "results-v2", "results-v3"):
         shutil.copy(DATA / f"{name}.h5", tmp_path)
 
     def command(line, status=0):
@@ -53,6 +53,11 @@ def test_plot_draws_beside_the_file_and_overwrites_nothing(run, tmp_path, name):
         ("plot trace-v1.h5 --link -1", "link must be from 0"),
         ("plot results-v1.h5 --link 0", "--link is for a trace"),
         ("plot results-v2.h5 -p random-powr", "did you mean 'random-power'"),
+        ("plot trace-v1.h5 --record", "replay it first"),
+        ("plot results-v1.h5 --record", "have no record"),
+        ("plot results-v3.h5 --record-slots 50:60", "has the slots from 0 to 24"),
+        ("plot results-v3.h5 --record-slots 9:3", "must be START:STOP"),
+        ("replay trace-v1.h5 --record-slots 100 --plot a.png", "must be START:STOP"),
         ("plot absent.h5", "does not exist"),
         ("list umma", "did you mean 'uma'"),
     ],
@@ -60,6 +65,13 @@ def test_plot_draws_beside_the_file_and_overwrites_nothing(run, tmp_path, name):
 def test_a_mistake_is_named_and_draws_nothing(run, tmp_path, line, message):
     assert message in run(line, status=2)
     assert {path.suffix for path in tmp_path.iterdir()} == {".h5"}
+
+
+def test_a_record_is_saved_and_drawn(run, tmp_path):
+    run("replay trace-v1.h5 -p aloha --no-tdma --record-slots 5.5:8 -o r.h5 --plot a.png")
+    assert mac.Results.load("r.h5")["aloha"].record["start_slot"].unique().tolist() == [5, 6, 7]
+    run("plot r.h5 --record-slots 5.5:8 -o b.png")
+    assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
 
 
 def test_a_listed_preset_is_a_scenario_file(run, tmp_path):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -237,3 +238,22 @@ def test_a_coupled_sweep_on_a_cluster_equals_one_at_home(client, sweep, tmp_path
     with pytest.raises(InputError, match="beacon cannot run"):
         sweep(text.replace("random-power", "beacon"), "refused")
     assert not (tmp_path / "refused").exists()
+
+
+def test_a_compiled_protocol_with_its_helper_runs_on_a_cluster(client, users_modules, sweep):
+    source = (
+        "import helper, os, pathlib\nfrom slotwave import mac\n"
+        "class P(mac.LinkProtocol):\n"
+        "    def start(self, link, state):\n"
+        "        pathlib.Path(HERE, f'{os.getpid()}.pid').touch()\n"
+        "    def act(self, link, state):\n"
+        "        link.send((link.rng.integers(2) + helper.shift()) % link.channels)\n"
+        f"HERE = {str(Path.cwd())!r}\n"
+    )
+    users_modules(mine=source, helper=USERS_HELPER.format(1))
+    study = 'preset = "rayleigh"\nset = {slots = 200, realizations = 3, "replay.record" = [0, 9]}\n'
+    study += 'grid = {"replay.tdma" = [true, false]}'
+    there = sweep(study, "there", policies="mine:P", scheduler=client)
+    assert os.getpid() not in {int(path.stem) for path in Path().glob("*.pid")}
+    assert there.equals(sweep(study, "here", policies="mine:P", workers=1))
+    assert len(mac.Results.load(f"there/runs/{there['run'][0]}.h5")["mine:P"].record) == 90

@@ -93,7 +93,7 @@ def test_the_dependencies_of_a_file_are_those_that_python_would_import():
         direct = {files[name] for name in imported(path) if name in files}
         reached = {path}.union(*map(dependencies, direct))
         assert set(dependencies(path)) == reached, path
-    assert not any("plots" in path.parts for path in dependencies(ROOT / "mac/medium/books.py"))
+    assert not any("plots" in path.parts for path in dependencies(ROOT / "mac/medium/step.py"))
 
 
 @pytest.mark.long

@@ -15,7 +15,7 @@ from slotwave.mac.results.results import describe
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 LEVELS = np.arange(10.0)
 SIGNALLERS = {"algorithm1", "listen-auction", "e3", "e3-thompson", "beacon", "sic-mmab"}
-SIGNALLERS |= {"tracking-auction"}
+SIGNALLERS |= {"tracking-auction", "csma"}
 
 
 def play(trace, policy, **conditions):

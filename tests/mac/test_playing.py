@@ -243,3 +243,16 @@ def test_no_helper_outlives_the_command(trace, users_modules, how):
         assert "Traceback" not in run.communicate(timeout=10)[1]
     time.sleep(0.2)
     assert not any(map(is_alive, pids()))
+
+
+def test_a_sweep_of_short_replays_gets_helpers_and_keeps_them(sweep, users_modules, monkeypatch):
+    """No one trace has enough work for them."""
+    monkeypatch.setattr(processes, "PATIENCE_S", 1)
+    monkeypatch.setattr(processes, "_WORTH_S", 1.5)
+    users_modules(
+        mine=MINE.format("time.sleep(0.2 * (len(list(pathlib.Path().glob('*.pid'))) < 2))")
+    )
+    study = 'preset = "rayleigh"\nset = {slots = 20, realizations = 3}\n'
+    study += f'grid = {{"radio.tx_power_dbm" = {list(range(40))}}}'
+    sweep(study, policies="mine:P", workers=2)
+    assert len(pids()) == 2

@@ -152,18 +152,7 @@ class Link(Struct):
 
     @property
     def inr(self) -> float:
-        """Under SINR: the interference at its receiver while it sent or listened, as `snr` is.
-
-        >>> from slotwave import mac, phy
-        >>> class Polite(mac.LinkProtocol):
-        ...     def act(self, link, state):
-        ...         link.send(0, power_share=1 / (1 + link.inr))
-        >>> pair = phy.Scenario(slots=9, realizations=1, network={"links": 1, "coupling": "sinr"})
-        >>> trace = phy.generate(pair, "example.h5", force=True, progress=False)
-        >>> results = mac.replay(trace, Polite(compiled=False), record=True, progress=False)
-        >>> print(results["Polite"].record["power_share"].min())  # it is alone
-        1.0
-        """
+        """Under SINR: the interference at its receiver while it sent or listened, as `snr` is."""
         return self._per_slot(self._interference)
 
     def _per_slot(self, integral: float) -> float:

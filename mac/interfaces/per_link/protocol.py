@@ -47,7 +47,8 @@ class LinkProtocol(Policy):
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
     >>> size = {"slots": 20_000, "realizations": 5}
     >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
-    >>> print(f"{mac.replay(trace, Hop, progress=False)['Hop'].collisions.mean():.3f}")
+    >>> results = mac.replay(trace, Hop().replace(stay=0.2), progress=False)
+    >>> print(f"{results['Hop'].collisions.mean():.3f}")
     0.000
     """
 

@@ -1,5 +1,6 @@
 """The vector environment, and what both environments share."""
 
+import math
 import pickle
 import tracemalloc
 
@@ -12,10 +13,11 @@ from helpers import DATA, SIGMAS, slot_by_slot, values, write_plain
 from hypothesis import given
 from hypothesis import strategies as st
 from pettingzoo.test import parallel_api_test
-from plain_sinr import PlainSinr
+from plain_sinr import PlainSinr, by_hand
 from scipy import stats
 
 from slotwave import datasets, mac
+from slotwave.common import scratch
 from slotwave.datasets import InputError, layout
 
 LEVELS = np.arange(200.0) - 3
@@ -258,3 +260,33 @@ def test_calls_that_are_refused(trace, large):
             envs.step(actions)
     with pytest.raises(InputError, match="memory_mb of 6 or more"):
         mac.vector_env(large, 60_000, memory_mb=1)
+
+
+def test_without_tdma_links_contend_for_the_channels_themselves(plain):
+    qos = np.arange(1, 9).reshape(4, 2, 1).repeat(5, axis=2)
+    envs = mac.vector_env(plain(qos, np.arange(9.0)), 1, tdma=False)
+    envs.reset(seed=0)
+    assert envs.single_action_space.nvec.tolist() == [3] * 4
+    assert envs.step([[0, 0, 1, 2]])[4]["link_rewards"].tolist() == [[0, 0, 6, 0]]
+
+
+@pytest.mark.parametrize("has_disk", [True, False])
+def test_blocks_shorter_than_a_chunk_are_read_once_and_play_alike(fresh, monkeypatch, has_disk):
+    trace = by_hand(
+        fresh(), np.full((4, 4), 10), channels=3, slots=8000, rng=np.random.default_rng(0)
+    )
+    reads, read = [], datasets.Trace.read
+    monkeypatch.setattr(datasets.Trace, "read", lambda *given: reads.append(1) or read(*given))
+    monkeypatch.setattr(scratch, "_LEAST_FREE_BYTES", 0 if has_disk else math.inf)
+
+    def played(memory_mb):
+        envs, rng = (
+            mac.vector_env(trace, 60, episode_steps=150, memory_mb=memory_mb),
+            np.random.default_rng(1),
+        )
+        envs.reset(seed=0)
+        reads.clear()
+        return [envs.step(rng.integers(4, size=(60, 4)))[0] for _ in range(150)]
+
+    assert np.array_equal(played(256), played(1))
+    assert len(reads) == 1 if has_disk else len(reads) > 60

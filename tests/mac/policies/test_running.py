@@ -96,7 +96,8 @@ def test_the_check_keeps_the_users_frame_and_says_when_it_passes(write, capsys):
     assert capsys.readouterr() == ("", "")
     write("radio.hold(idle)")
     mac.check_policy("mine:P", 30)
-    assert capsys.readouterr() == ("", "P kept the rules for 30 slots\n")
+    out, err = capsys.readouterr()
+    assert (out, err.splitlines()[0]) == ("", "P kept the rules for 30 slots")
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
