@@ -65,6 +65,7 @@ class Events(Struct):
     next_decision: Annotated[Ints, "link"]  # of a detector that can err
     is_busy: Annotated[Bools, "link"]  # at its latest decision, in truth
     seems_busy: Annotated[Bools, "link"]  # by that decision
+    is_alarm_next: Annotated[Bools, "link"]  # whether its next decision is a false alarm
     heard: Annotated[Bools, "link"]  # in its present action
 
     @classmethod
@@ -94,6 +95,7 @@ class Events(Struct):
             next_decision=np.full(count, NEVER),
             is_busy=np.zeros(count, bool),
             seems_busy=np.zeros(count, bool),
+            is_alarm_next=np.zeros(count, bool),
             heard=np.zeros(count, bool),
         )
 
@@ -141,9 +143,9 @@ def run_events(events: Events, medium: MediumState, most_events: int) -> int:
 
 @step
 def finish_all(events: Events, medium: MediumState) -> None:
-    """At the end of the trace: count the actions that are under way."""
+    """At the end of a run: count the actions that are under way."""
     for link, is_acting in enumerate(events.is_acting):
-        if is_acting:
+        if is_acting and medium.progress.start[link] < medium.now:
             finish(medium, link, UNSENSED)
 
 
@@ -222,7 +224,8 @@ def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
     if BACK_OFF <= medium.air.action[link] <= LISTEN:
         events.listeners += 1
         events.start[link], events.rule[link] = now, own._rule
-        events.is_busy[link] = events.seems_busy[link] = events.heard[link] = False
+        events.is_busy[link] = events.seems_busy[link] = False
+        events.is_alarm_next[link] = events.heard[link] = False
         events.next_decision[link] = NEVER if own._rule in (FIXED, REPEATED) else now
 
 
@@ -230,18 +233,15 @@ def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
 def _watch(events: Events, medium: MediumState, link: int) -> None:
     """Follow the channel of a link that listens. To sense a transmission takes a mini-slot."""
     now, busy, rule = events.now, medium.air.busy[link], events.rule[link]
-    events.is_busy[link] = busy
+    has_changed, events.is_busy[link] = busy != events.is_busy[link], busy
+    events.next_decision[link] = NEVER
     medium.progress.was_busy[link] |= busy
     delay = min(events.mini_slot, TICKS) - _SLACK_TICKS
     is_in_time = events.end[link] - now >= delay or now == events.start[link]
     if rule in (FIXED, REPEATED):
         events.heard[link] |= busy and is_in_time
         return
-    # A detector that can err decides anew in each mini-slot, but keeps to what it rightly sensed.
-    is_perfect = medium.detector.is_perfect
-    seems_busy = busy if is_perfect else sense(medium.detector, busy, 1)
-    is_sure = is_perfect or (busy and seems_busy)
-    events.next_decision[link] = NEVER if is_sure else now + events.mini_slot
+    seems_busy = busy if medium.detector.is_perfect else _decide(events, medium, link, has_changed)
     if seems_busy == events.seems_busy[link] or (seems_busy and not is_in_time):
         return
     events.seems_busy[link] = seems_busy
@@ -254,6 +254,26 @@ def _watch(events: Events, medium: MediumState, link: int) -> None:
         events.end[link] = NEVER
     else:
         _count_down(events, link)
+
+
+@step
+def _decide(events: Events, medium: MediumState, link: int, has_changed: bool) -> bool:
+    """What a detector that can err senses now. It decides anew in each mini-slot.
+
+    It keeps to a transmission that it has sensed. While it is right about an idle channel, time
+    jumps to its next false alarm.
+    """
+    busy, detector = events.is_busy[link], medium.detector
+    is_alarm = events.is_alarm_next[link] and not has_changed
+    seems_busy = is_alarm or sense(detector, busy, 1)
+    error = detector.miss if busy else detector.false_alarm
+    events.is_alarm_next[link] = not busy and not seems_busy and error > 0
+    if events.is_alarm_next[link]:
+        gap = 1 + np.floor(math.log(1 - detector.rng.random()) / math.log1p(-error))
+        events.next_decision[link] = events.now + _ticks(gap, events.mini_slot)
+    elif seems_busy != busy and error < 1:
+        events.next_decision[link] = _after(events, events.mini_slot)
+    return bool(seems_busy)
 
 
 @inlined

@@ -118,6 +118,7 @@ class _Run:
                 if compile_act:
                     return
             elif reason == SETTLED:
+                finish_all(self.events, medium.state)
                 return
             else:
                 raise _fault(reason, link)

@@ -285,6 +285,32 @@ def test_links_that_all_hold_for_good_have_a_final_allocation(plain):
     assert outcome.final_efficiency == pytest.approx(3 / 5)
 
 
+def test_a_link_that_waits_for_good_is_in_the_record_to_the_end(plain):
+    class Yields(mac.LinkProtocol):
+        def act(self, link, state):
+            link.wait(math.inf) if link.index else link.hold(0, 3 if link.slot == 0 else math.inf)
+
+    trace = plain(np.ones((2, 2, 10), int), LEVELS)
+    record = mac.replay(trace, Yields(compiled=False), record=True, progress=False)["Yields"].record
+    assert record.groupby("link")["duration_slots"].sum().tolist() == [10, 10]
+    assert record["duration_slots"].min() == 1
+
+
+def test_false_alarms_lengthen_a_back_off_as_if_each_mini_slot_were_decided(plain):
+    class Counts(mac.LinkProtocol):
+        def act(self, link, state):
+            link.back_off(0, 5, defer=2)
+
+    trace, conditions = plain(np.ones((1, 1, 300), int), LEVELS), {"mini_slot_share": 0.01}
+    results = mac.replay(
+        trace, Counts(compiled=False), false_alarm=0.2, record=True, progress=False, **conditions
+    )
+    lengths = results["Counts"].record["duration_slots"][:-1] / 0.01
+    deferral = 1 / 0.8 + 1 / 0.8**2  # the mean wait for two idle decisions in a row
+    expected = deferral + 5 * (1 + 0.2 * deferral) / 0.8
+    assert lengths.mean() == pytest.approx(expected, abs=SIGMAS * lengths.sem())
+
+
 def test_the_example_is_short_and_learns(plain, monkeypatch):
     path = ROOT / "examples" / "epsilon_greedy.py"
     assert len(path.read_text().splitlines()) < 40
