@@ -1,6 +1,7 @@
 """NumPy's generator as a field of a struct, with the draws that it would give in Python.
 
-numba compiles most of a generator's methods. It lacks `integers(n)` and `choice`, which are here.
+numba compiles most of a generator's methods. Here are some that it lacks: `integers(n)`, `choice`,
+and `beta` and `normal` on arrays.
 """
 
 import ctypes
@@ -10,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import make_attribute_wrapper, overload_method, register_model
+from numba.extending import intrinsic, make_attribute_wrapper, overload_method, register_model
 from numba.np.random.generator_core import (
     NumPyRandomGeneratorTypeModel,
     next_double,
@@ -88,7 +89,7 @@ def _integers(rng: Llvm, low: Llvm, high: Llvm = None, size: Llvm = None) -> Llv
 
 @overload_method(_GeneratorType, "choice")  # type: ignore[untyped-decorator]
 def _choice(rng: Llvm, a: Llvm, size: Llvm = None, replace: Llvm = True, p: Llvm = None) -> Llvm:
-    """One of the first `a` whole numbers, or one entry of the array `a`."""
+    """One of the first `a` whole numbers, or one entry of the sequence `a`."""
 
     def entry(rng: Llvm, a: Llvm, size: Llvm = None, replace: Llvm = True, p: Llvm = None) -> Llvm:
         return a[rng.choice(len(a), p=p)]
@@ -111,6 +112,37 @@ def _choice(rng: Llvm, a: Llvm, size: Llvm = None, replace: Llvm = True, p: Llvm
 
     if not isinstance(size, _ABSENT):
         return None
-    if isinstance(a, types.Array):
+    if isinstance(a, types.Array | types.List | types.UniTuple):
         return entry
     return even if isinstance(p, _ABSENT) else by_p
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _as_numbas(_context: Llvm, rng: Llvm) -> Llvm:
+    """The same generator, with numba's own methods."""
+    plain = types.NumPyRandomGeneratorType("")
+    return plain(rng), lambda _context, _builder, _signature, values: values[0]
+
+
+@overload_method(_GeneratorType, "beta", strict=False)  # type: ignore[untyped-decorator]
+def _beta(rng: Llvm, a: Llvm, b: Llvm, size: Llvm = None) -> Llvm:
+    def on_arrays(rng: Llvm, a: Llvm, b: Llvm, size: Llvm = None) -> Llvm:
+        drawn = np.zeros_like(a + b, np.float64)
+        firsts, seconds = drawn + a, drawn + b
+        for index in range(drawn.size):
+            drawn.flat[index] = _as_numbas(rng).beta(firsts.flat[index], seconds.flat[index])
+        return drawn
+
+    if isinstance(a, types.Array) or isinstance(b, types.Array):
+        return on_arrays if isinstance(size, _ABSENT) else None
+    return lambda rng, a, b, size=None: _as_numbas(rng).beta(a, b, size)
+
+
+@overload_method(_GeneratorType, "normal", strict=False)  # type: ignore[untyped-decorator]
+def _normal(rng: Llvm, loc: Llvm = 0.0, scale: Llvm = 1.0, size: Llvm = None) -> Llvm:
+    def on_arrays(rng: Llvm, loc: Llvm = 0.0, scale: Llvm = 1.0, size: Llvm = None) -> Llvm:
+        return loc + scale * _as_numbas(rng).standard_normal((loc + scale).shape)
+
+    if isinstance(loc, types.Array) or isinstance(scale, types.Array):
+        return on_arrays if isinstance(size, _ABSENT) else None
+    return lambda rng, loc=0.0, scale=1.0, size=None: _as_numbas(rng).normal(loc, scale, size)

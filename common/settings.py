@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import difflib
 import inspect
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pydantic
@@ -24,6 +25,18 @@ else:
 
 
 class SettingsClass(ModelMetaclass):
+    def __new__(mcs, name: str, *arguments: Any, **options: Any) -> type:  # noqa: ANN401 (type's)
+        try:
+            return super().__new__(mcs, name, *arguments, **options)
+        except pydantic.PydanticUserError as error:
+            found = re.search(r"non-annotated attribute was detected: `(\w+) = ", str(error))
+            if not found:
+                raise
+            raise InputError(
+                f"{name}.{found[1]} needs a type, as in `{found[1]}: float = 0.1`. That makes it "
+                "an option"
+            ) from None
+
     def __dir__(cls) -> list[str]:
         """What `help` lists: without the 400 lines of pydantic's own members, which still work."""
         pydantics = set(dir(pydantic.BaseModel))

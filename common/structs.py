@@ -254,29 +254,29 @@ class _Attributes(templates.AttributeTemplate):  # type: ignore[misc]
         return method
 
 
-def why_not_assignable(struct: Llvm, name: str, value: Llvm) -> str:
+def why_not_assignable(struct: Llvm, name: str, value: Llvm, is_in_place: bool) -> str:
     """Why a user's code may not set an attribute to a value of this type, if it may not."""
     if not isinstance(struct, _StructType):
         return ""
     if name not in struct.fields or _CLASSES[struct.name]._read_only:
         return f"{name} cannot be set. Keep what a link learns in its state"
-    held = struct.fields[name][1]
-    forms = [
-        (getattr(kind, "ndim", 0), _as_dtype(getattr(kind, "dtype", types.unliteral(kind))))
-        for kind in (held, getattr(value, "type", value))  # that of an optional value
-    ]
-    return why_not_alike(name, *forms)
+    held, given = struct.fields[name][1], getattr(value, "type", value)  # of an optional value
+    is_array = isinstance(held, types.Array)
+    return why_not_alike(name, is_array, is_in_place, _as_dtype(held), _as_dtype(given))
 
 
-def why_not_alike(name: str, held: tuple[int, np.dtype], given: tuple[int, np.dtype]) -> str:
-    """Why a field cannot take a value without loss, if it cannot. Each is (dimensions, dtype)."""
-    if held[0] != given[0] or given[1].kind not in "biufc":
-        kind = f"an array of {held[0]} dimensions" if held[0] > 1 else "an array"
-        remedy = f". To fill it, write {name}[:] =" if held[0] else ""
-        return f"{name} started as {kind if held[0] else 'a number'}, and must stay one{remedy}"
-    if held[1].kind == "b" and given[1].kind != "b":
+def why_not_alike(
+    name: str, is_array: bool, is_in_place: bool, held: np.dtype, given: np.dtype
+) -> str:
+    """Why a field cannot take a value without loss, if it cannot. `+=` on an array is in place."""
+    if is_array:
+        remedy = f"write {name}[:] = to fill it, and .copy() to keep its old values"
+        return "" if is_in_place else f"{name} is an array, which cannot be replaced: {remedy}"
+    if given.kind not in "biuf":
+        return f"{name} started as a number, and must stay one"
+    if held.kind == "b" and given.kind != "b":
         return f"{name} started as True or False, and cannot take a number"
-    if held[1].kind in "iu" and given[1].kind in "fc":
+    if held.kind in "iu" and given.kind == "f":
         return (
             f"{name} started as a whole number, and would drop the fraction of a float. Start it "
             "as a float, such as 0.0, or round with int()"
@@ -285,6 +285,7 @@ def why_not_alike(name: str, held: tuple[int, np.dtype], given: tuple[int, np.dt
 
 
 def _as_dtype(kind: Llvm) -> np.dtype:
+    kind = types.unliteral(kind)
     return np.dtype(str(kind) if isinstance(kind, types.Number | types.Boolean) else object)
 
 
@@ -339,19 +340,9 @@ def _load(context: Llvm, builder: Llvm, struct_type: _StructType, struct: Llvm, 
 def _store(context: Llvm, builder: Llvm, signature: Llvm, values: Llvm, name: str) -> None:
     (struct_type, given), (struct, value) = signature.args, values
     offset, held = struct_type.fields[name]
-    if isinstance(held, types.Array):
-        target = _load(context, builder, struct_type, struct, name)
-        context.compile_internal(builder, _fill, types.none(held, given), [target, value])
-    else:
+    if not isinstance(held, types.Array):  # which only `+=` and the like assign, to itself
         place = _at(builder, struct, offset, context.get_data_type(held))
         context.pack_value(builder, held, context.cast(builder, value, given, held), place)
-
-
-def _fill(target: Llvm, source: Llvm) -> None:
-    if target.shape != source.shape:
-        raise ValueError("the array of a struct cannot change its shape")
-    for index in range(target.size):
-        target.flat[index] = source.flat[index]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -367,12 +358,4 @@ def _item(_context: Llvm, structs: Llvm, index: Llvm) -> Llvm:
 def _get_item(structs: Llvm, index: Llvm) -> Llvm:
     if isinstance(structs, _StructsType):
         return lambda structs, index: _item(structs, index)
-    return None
-
-
-@overload(bool, strict=False)  # type: ignore[untyped-decorator]
-def _truth(value: Llvm) -> Llvm:
-    """For `self.limit or 2`, where the field is None. numba lacks it."""
-    if isinstance(value, types.Optional):
-        return lambda value: value is not None and value != 0
     return None

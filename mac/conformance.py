@@ -11,7 +11,7 @@ from typing import Annotated, cast
 import numpy as np
 
 from ..common.arrays import Bools, Floats
-from ..common.errors import InputError, require_count
+from ..common.errors import InputError, require_count, warn
 from ..common.progress import say
 from ..datasets import Trace
 from ..datasets.coupling import CrossGains
@@ -31,7 +31,7 @@ _SHAPES = ((4, 4), (3, 5), (1, 1), (1, 3), (5, 2))
 _PRICES = (None, 0.3)  # shares of a slot
 _LEVELS = np.arange(17) / 4
 _CHOICES = ("link", "start_slot", "duration_slots", "action", "channel", "power_share")
-_UNCOMPILED_SLOTS = 300
+_UNCOMPILED_SLOTS, _MOST_PIECES = 300, 12
 
 
 def check_policy(
@@ -83,9 +83,10 @@ def check_policy(
             failure = f"{name_of(policy)} fails with {links} links on {channels} channels"
             failure += f" and a mini-slot of {price} slots" if price else ""
             traces = trial(rng, (links, channels, slots), Path(directory) / "trace.h5")
-            conditions = settled._replace(mini_slot_share=price, record=(0, slots))
             try:
-                _check_on(policy, traces, slots, conditions, failure)
+                _check_in_pieces(
+                    policy, traces, slots, settled._replace(mini_slot_share=price), failure
+                )
             except InputError as error:
                 if price or not isinstance(error.__context__, NoDurationError):
                     raise
@@ -96,6 +97,8 @@ def verdict(policy: Policy, name: str, slots: int) -> str:
     """What to tell the author of a policy that has passed."""
     passed = f"{name} kept the rules for {slots:,} slots\n"
     if isinstance(policy, LinkProtocol) and type(policy).run is LinkProtocol.run:
+        if not policy.compiled:
+            return passed + "A LinkProtocol is distributed by construction only if it is compiled."
         return passed + (
             "It is a LinkProtocol, and so distributed by construction: a link can read no other "
             "link's state."
@@ -112,9 +115,24 @@ def verdict(policy: Policy, name: str, slots: int) -> str:
 _Trial = Callable[[int, Record | None], Trace]
 
 
-def _check_on(
+def _check_in_pieces(
     policy: Policy, trial: _Trial, slots: int, conditions: Conditions, failure: str
 ) -> None:
+    """A record has a limit on its rows, so a long run is compared a span at a time."""
+    start = 0
+    for _ in range(_MOST_PIECES):
+        first = _check_on(policy, trial, slots, conditions._replace(record=(start, slots)), failure)
+        if not first.is_cut_short:
+            return
+        start = int(first.stop_slot)
+    warn(f"{name_of(policy)} takes so many actions that only {start:,} slots were compared")
+
+
+def _check_on(
+    policy: Policy, trial: _Trial, slots: int, conditions: Conditions, failure: str
+) -> Record:
+    """Compare the choices within the record that `conditions` ask for, and return that record."""
+
     def run(trace: Trace, policy: Policy = policy, error_rate: float = 0) -> Record:
         erring = conditions._replace(miss=error_rate, false_alarm=error_rate)
         medium = Medium(Windows(trace, 0, erring, warns=False), erring)  # our traces are no result
@@ -136,15 +154,16 @@ def _check_on(
         f"two runs with one seed differ; draw only from {source}, and keep nothing between runs",
     )
     if policy.knows_means:
-        return
+        return first
     require_same(run(trial(slots, first)), "its choices depend on cells that no link observed")
     require_same(run(trial(2 * slots // 3, None)), "its choices depend on the length of the trace")
     if isinstance(policy, LinkProtocol) and policy.compiled:
         require_same(
             run(trial(min(slots, _UNCOMPILED_SLOTS), None), make_policy(policy, compiled=False)),
             "it chooses otherwise when it is not compiled. Compiled whole numbers have 64 bits, "
-            "and give 0 to a negative power: write 2.0 ** -n",
+            "and a long sum of floats can round otherwise",
         )
+    return first
 
 
 def _choices(record: Record, stop: float) -> Annotated[Floats, "row choice"]:
@@ -193,7 +212,7 @@ def _sinr_trial(rng: np.random.Generator, shape: tuple[int, int, int], path: Pat
 def _met(
     record: Record, which: Annotated[Bools, "row"], shape: tuple[int, int, int]
 ) -> Annotated[Bools, "link channel slot"]:
-    """The samples that some actions of a record lasted into."""
+    """The samples that some actions of a record lasted into, and all before that record."""
     link, pair, start, duration = (
         record.columns[name][which] for name in ("link", "channel", "start_slot", "duration_slots")
     )
@@ -204,4 +223,5 @@ def _met(
     by_pair = begun.cumsum(axis=2)[..., :frames].reshape(shape[0], -1, shape[1], frames) > 0
     met = np.zeros(shape, bool)
     met[..., : frames * record.frame_slots] = by_pair.transpose(0, 2, 3, 1).reshape(*shape[:2], -1)
+    met[..., : int(record.start_slot) * record.frame_slots] = True
     return met

@@ -14,7 +14,6 @@ import types
 import typing
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 
 import numpy as np
 from jaxtyping import Shaped, jaxtyped
@@ -144,12 +143,11 @@ class Watcher:
             self._judge(key, (*arguments, *claims("return", hint, result)))
 
     def _record(self, value):
-        if isinstance(value, Struct):  # it hardly changes its shapes, and is passed very often
-            if vars(value).get("is_seen") or not all(
-                map(partial(hasattr, value), dict(value._kinds))
-            ):
+        if isinstance(value, Struct):  # once, when it is whole: it is passed very often
+            held = vars(value)
+            if "is_seen" in held or any(k[0] == "array" and n not in held for n, k in value._kinds):
                 return
-            vars(value)["is_seen"] = True
+            held["is_seen"] = True
         if isinstance(value, list):
             value = value[0] if value else None
         if isinstance(value, tuple | Struct) or dataclasses.is_dataclass(value):

@@ -1,6 +1,6 @@
 """Compiling a user's method that was written as plain Python, with all that it calls.
 
-In:  an object, the name of one of its methods, and the structs that this method will be given.
+In:  an object, one of its methods, and the structs that this method will be given.
 Out: the address of its machine code, or the user's line and the reason why it cannot be compiled.
 
 It may import the rest of `common`.

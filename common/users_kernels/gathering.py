@@ -11,20 +11,23 @@ import hashlib
 import inspect
 import random
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from enum import IntEnum
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from .. import users_modules
 from ..structs import Struct, kind_of
 from ..versions import short_digest
+from . import additions  # noqa: F401 (it registers them)
 from .pipeline import jit
 from .reasons import CompileError, did_you_mean
 
 _PLAIN = (type(None), bool, int, float, complex, str, np.generic)
+_KNOWN_TO_NUMBA = {"numba", "numpy", *sys.stdlib_module_names} - {"__main__"}  # all else is copied
 _MOST_INT = 2**63 - 1
 _OUTSIDE_RANDOMNESS = (random, np.random)
 _COPIES: dict[tuple[str, str], object] = {}  # by digest and file
@@ -59,35 +62,36 @@ class _Self(Struct):
         return f"self has no {name}{did_you_mean(name, cls._names)}"
 
 
-def gather(owner: object, method: str, members: list[str]) -> Gathered:
-    """`members` are the attributes and methods of `owner` that its compiled code may use."""
-    copier = _Copier(type(owner).__module__.partition(".")[0])
+def gather(owner: object, method: FunctionType, members: list[str]) -> Gathered:
+    """`members` are the attributes and methods of `owner` that the compiled method may use."""
+    copier = _Copier()
     methods: dict[str, _Fixed] = {}
     values: dict[str, object] = {}
     unusable: dict[str, str] = {}
-    wanted = {method}
-    while wanted:
+    entry = copier.function(method)
+    while wanted := copier.names.intersection(members).difference(methods, values, unusable):
         name = min(wanted)
         member = inspect.getattr_static(type(owner), name, None)
         if isinstance(member, FunctionType):
             methods[name] = copier.function(member)
+        elif isinstance(member, staticmethod):
+            methods[name] = copier.function(_as_method(member.__func__))
         else:
             try:
                 values[name] = _as_field(getattr(owner, name))
             except (TypeError, ValueError):
                 unusable[name] = type(member if callable(member) else getattr(owner, name)).__name__
-        wanted = copier.names.intersection(members).difference(methods, values, unusable)
     digests = {name: fixed.digest for name, fixed in methods.items()}
-    digest = short_digest([digests, unusable, members])
-    if (key := f"self_{digest}{_file(methods[method])}") not in _SELVES:
+    digest = short_digest([entry.digest, digests, unusable, members])
+    if (key := f"self_{digest}{method.__code__.co_filename}") not in _SELVES:
         body = {name: fixed.value for name, fixed in methods.items()}
         about = {"_unusable": unusable, "_names": members}
         _SELVES[key] = type(f"self_{digest}", (_Self,), body | about)
-    return Gathered(methods[method].value, _SELVES[key](**values), digest)
+    return Gathered(entry.value, _SELVES[key](**values), digest)
 
 
-def _file(fixed: _Fixed) -> str:
-    return str(inspect.unwrap(fixed.value).__code__.co_filename)  # type: ignore[arg-type]
+def _as_method(function: Callable[..., object]) -> FunctionType:
+    return cast(FunctionType, lambda _self, *arguments: function(*arguments))
 
 
 def _as_field(value: object) -> object:
@@ -101,9 +105,8 @@ def _as_field(value: object) -> object:
 
 
 class _Copier:
-    def __init__(self, package: str) -> None:
+    def __init__(self) -> None:
         self.names: set[str] = set()  # of every global and attribute in the functions copied
-        self._package = package
         self._open: list[object] = []  # the functions and namespaces that are being copied
 
     def function(self, function: FunctionType) -> _Fixed:
@@ -113,7 +116,8 @@ class _Copier:
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
         outside: dict[str, _Fixed] = {}
         self._open.append(function)
-        for name, line, attributes in loads:
+        refuse_outside_randomness(function)
+        for name, line, _ in loads:
             try:
                 value = cells[name].cell_contents if name in cells else function.__globals__[name]
             except (KeyError, ValueError):
@@ -123,13 +127,16 @@ class _Copier:
                     raise CompileError(reason, code.co_filename, line) from None
                 continue
             try:
-                _refuse_outside_randomness(value, attributes)
                 outside[name] = outside.get(name) or self._fixed(value, name, names)
             except _UnusableError as error:
                 raise CompileError(str(error), code.co_filename, line) from None
         self._open.pop()
 
-        defaults = repr((function.__defaults__, function.__kwdefaults__))
+        given = (function.__defaults__ or (), tuple((function.__kwdefaults__ or {}).values()))
+        try:
+            defaults = self._fixed(given, "a default", names).digest
+        except _UnusableError as error:
+            raise CompileError(str(error), code.co_filename, code.co_firstlineno) from None
         digests = {name: fixed.digest for name, fixed in outside.items()}
         digest = short_digest([_code_digest(code), defaults, digests])
         if (key := (digest, code.co_filename)) not in _COPIES:
@@ -146,6 +153,7 @@ class _Copier:
     def _fixed(self, value: object, name: str, names: frozenset[str]) -> _Fixed:
         """`names` are the attributes that may be asked of a module or a class."""
         if isinstance(value, _PLAIN):
+            value = int(value) if isinstance(value, IntEnum) else value
             return _Fixed(value, repr(value))
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             content = hashlib.sha256(value.tobytes()).hexdigest()
@@ -163,9 +171,8 @@ class _Copier:
                 "numbers, strings, tuples, NumPy arrays and functions"
             )
         home = value.__name__ if isinstance(value, ModuleType) else _home(value)
-        if not (home.startswith("slotwave.") or users_modules.is_users(home, self._package)):
-            version = getattr(sys.modules.get(home.partition(".")[0]), "__version__", "")
-            return _Fixed(value, f"{home} {getattr(value, '__name__', value)} {version}")
+        if home.partition(".")[0] in _KNOWN_TO_NUMBA:
+            return _Fixed(value, f"{home} {getattr(value, '__name__', value)}")
         if isinstance(value, FunctionType):
             if value in self._open:
                 raise _UnusableError(f"{name} calls itself, which compiled code cannot: use a loop")
@@ -202,15 +209,18 @@ def _home(value: object) -> str:
     return str(getattr(value, "__module__", None) or type(value).__module__)
 
 
-def _refuse_outside_randomness(value: object, attributes: tuple[str, ...]) -> None:
-    """numba would compile these with a generator of its own, which no seed reaches."""
-    for attribute in attributes:
-        if isinstance(value, ModuleType) and value not in _OUTSIDE_RANDOMNESS:
-            value = getattr(value, attribute, None)
+def refuse_outside_randomness(function: FunctionType) -> None:
+    """Raise `CompileError` if a function names a generator that no replay's seed reaches."""
     generators = (random.Random, np.random.RandomState, np.random.Generator)
-    is_module = any(value is module for module in _OUTSIDE_RANDOMNESS)
-    if is_module or isinstance(getattr(value, "__self__", value), generators):
-        raise _UnusableError("draw random numbers only from link.rng, so that a seed repeats a run")
+    for name, line, attributes in _uses(function.__code__)[1]:
+        value = function.__globals__.get(name)
+        for attribute in attributes:
+            if isinstance(value, ModuleType) and value not in _OUTSIDE_RANDOMNESS:
+                value = getattr(value, attribute, None)
+        is_module = any(value is module for module in _OUTSIDE_RANDOMNESS)
+        if is_module or isinstance(getattr(value, "__self__", value), generators):
+            reason = "draw random numbers only from link.rng, so that a seed repeats a run"
+            raise CompileError(reason, function.__code__.co_filename, line)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import FunctionType
 from typing import NamedTuple, TypeVar
 
 import numba
@@ -37,7 +38,7 @@ class MachineCode(NamedTuple):
 
 
 def machine_code(
-    owner: object, method: str, members: list[str], arguments: tuple[Struct, Struct]
+    owner: object, method: FunctionType, members: list[str], arguments: tuple[Struct, Struct]
 ) -> MachineCode:
     """Compile a method that takes two structs and returns nothing. Raises `CompileError`.
 
@@ -47,7 +48,7 @@ def machine_code(
     function, own, digest = gather(owner, method, members)
     signature = tuple(struct._numba_type_ for struct in (own, *arguments))
     with global_compiler_lock:
-        key = short_digest([digest, method, signature])
+        key = short_digest([digest, signature])
         if key not in _LOADED:
             path = _cache_path(key)
             _LOADED[key] = _load(path) or _compile(function, signature, path)

@@ -12,6 +12,7 @@ _TYPE_WORDS = {
     r"\bu?int(8|16|32|64|p)\b": "a whole number",
     r"\bfloat(32|64)\b": "a float",
     r"\bbool\b": "True or False",
+    r"<iv=[^<>]*>|NumPyRandomGeneratorType_|\barray_": "",
     r"\b(Link|State|self)_[0-9a-f]{16}\w*": r"\1",
 }
 # The first that matches gives the reason. The groups take their places in it.
@@ -20,13 +21,20 @@ _REASONS = {
     r"Untyped global name 'breakpoint'": "breakpoint() works only uncompiled",
     r"Cannot unify (.+?) and (.+?) for '(\w+)": "{2} is {0} in one place, and {1} in another",
     r"Can't unify return type": "it must return the same kind of value in every branch",
-    r">>> (?:static_)?[gs]etitem\((?:readonly )?array\(.*?\), float": (
+    r">>> (?:static_)?[gs]etitem\((?:readonly )?array\([^()]*\), float": (
         "an index must be a whole number: use int(), or // in place of /"
     ),
     r">>> (?:static_)?(?:setitem|i\w+)\(readonly array": (
         "this array cannot change. Keep what a link learns in its state"
     ),
     r">>> (?:static_)?[gs]etitem\((?:u?int|float|bool)": "a single number cannot be indexed",
+    r"Cannot bind '.*?' due to \"TypeError: (.+?)\"": "the call does not fit: {0}",
+    r"resolving callee type: Link_\w+\.([a-z]\w+)": "link.{0}() takes single numbers",
+    r"length_of_iterator|yield in a closure|Cannot capture the non-constant": (
+        "compiled code has no generator expression, no lambda that uses a variable, and no list "
+        "comprehension over zip or enumerate: write a for loop"
+    ),
+    r">>> (\w+)\(.*axis=": "compiled code has no {0} along an axis: write a for loop",
     r"unsupported NumPy function '([\w.]+)'": "compiled code has no {0}",
     r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+)'": "compiled code has no {1}.{0}",
     r"Unknown attribute '(\w+)' of type rng": "compiled code has no rng.{0}",
@@ -40,16 +48,24 @@ _REASONS = {
     r"Invalid use of (.+?) with parameters": "{0} cannot be called: leave out the brackets",
     r"Type of variable '\$": "numba cannot follow it. If it uses :=, assign on a line of its own",
     r"IMPORT_NAME": "an import must stand at the top of the file",
-    r"Cannot bind '.*?' due to \"TypeError: (.+?)\"": "the call does not fit: {0}",
 }
 
 
 class CompileError(Exception):
     """Code of the user's that cannot be compiled."""
 
+    @property
+    def is_a_limit(self) -> bool:
+        """Whether it is the compiler that falls short, so that Python would run this code."""
+        return bool(re.search("compiled|numba", self.reason))
+
     def __init__(self, reason: str, file: str, line: int) -> None:
         super().__init__(reason, file, line)
         self.reason, self.file, self.line = reason, file, line
+
+
+class RunError(Exception):
+    """What a check in compiled code raises, with a reason, the name of a file and a line."""
 
 
 def explained(error: Exception, file: str, first_line: int) -> CompileError:

@@ -48,6 +48,7 @@ class Medium:
             now=0,
             slots=self.slots,
             mini_slot_ticks=round((conditions.mini_slot_share or 0) * TICKS),
+            checkpoint=0,
             window_start=0,
             window_stop_ticks=0,
             qos=self._empty.qos,
@@ -55,7 +56,7 @@ class Medium:
             means=np.tile(trace.mean_qos[realization], windows.frame).astype(float),
             air=self.air,
             detector=self.detector,
-            progress=Progress.blank(self.links),
+            progress=Progress.blank(rows, self.links),
             statistics=self.statistics,
             recorder=Recorder.of(conditions.recorded(realization), self.links),
         )

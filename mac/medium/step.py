@@ -60,10 +60,11 @@ class Progress(Struct):
     reward: Annotated[Floats, "link"]  # the integral over slots of `Air.rate`
     signal: Annotated[Floats, "link"]  # that of `Air.signal`
     interference: Annotated[Floats, "link"]  # that of `Air.interference`
+    reward_by: Annotated[Floats, "checkpoint link"]  # `reward` as each checkpoint was passed
     final_mean: Annotated[Floats, "link"]  # its part of `Statistics.final_mean`
 
     @classmethod
-    def blank(cls, links: int) -> "Progress":
+    def blank(cls, checkpoints: int, links: int) -> "Progress":
         return cls(
             start=np.zeros(links, np.int64),
             in_mini_slots=np.zeros(links, bool),
@@ -72,6 +73,7 @@ class Progress(Struct):
             reward=np.zeros(links),
             signal=np.zeros(links),
             interference=np.zeros(links),
+            reward_by=np.empty((checkpoints, links)),
             final_mean=np.zeros(links),
         )
 
@@ -82,6 +84,7 @@ class MediumState(Struct):
     now: int  # in ticks
     slots: int  # of the whole realization
     mini_slot_ticks: int  # 0 if mini-slots take no time
+    checkpoint: int  # of the latest slot in which anything was sent
     window_start: int  # the first slot of `qos` and `fading`
     window_stop_ticks: int
     qos: Annotated[Ints, "link channel window_slot"]
@@ -118,6 +121,7 @@ def advance(state: MediumState, ticks: int, mini_slots: float) -> None:
         slot = now // TICKS
         part = min(stop, (slot + 1) * TICKS) - now
         share, place, total = part / TICKS, slot - state.window_start, 0.0
+        _reach_checkpoint(state, _checkpoint(state, slot))
         decode(air, state.qos[:, :, place], state.fading[place])
         for index in range(air.measuring_count):
             link = air.measuring[index]
@@ -128,7 +132,7 @@ def advance(state: MediumState, ticks: int, mini_slots: float) -> None:
                 own.busy_ticks[link] += part * air.busy[link]
                 own.signal[link] += share * air.signal[link]
                 own.interference[link] += share * air.interference[link]
-        sums.reward[_checkpoint(state, slot)] += total
+        sums.reward[state.checkpoint] += total
         if slot >= sums.final_slot:
             _add_final_means(state, share)
         now += part
@@ -209,6 +213,14 @@ def _checkpoint(state: MediumState, slot: int) -> int:
     return slot * len(state.statistics.reward) // state.slots
 
 
+@inlined
+def _reach_checkpoint(state: MediumState, checkpoint: int) -> None:
+    if checkpoint != state.checkpoint:
+        for link, reward in enumerate(state.progress.reward):
+            state.progress.reward_by[state.checkpoint, link] = reward
+        state.checkpoint = checkpoint
+
+
 @step
 def _add_final_means(state: MediumState, slots: float) -> None:
     air = state.air
@@ -224,7 +236,10 @@ def _add_final_means(state: MediumState, slots: float) -> None:
 def _take_back(state: MediumState, link: int) -> None:
     """Data that was alone for a part of its time is lost whole."""
     own, sums = state.progress, state.statistics
-    sums.reward[_checkpoint(state, (state.now - 1) // TICKS)] -= own.reward[link]
+    own.reward_by[state.checkpoint, link], before = own.reward[link], 0.0
+    for checkpoint in range(_checkpoint(state, own.start[link] // TICKS), state.checkpoint + 1):
+        sums.reward[checkpoint] -= own.reward_by[checkpoint, link] - before
+        before = own.reward_by[checkpoint, link]
     sums.final_mean -= own.final_mean[link]
     own.reward[link] = 0.0
 

@@ -30,7 +30,6 @@ class MusicalChairs(Policy):
         estimates = Estimates(radio)
         estimates.explore(radio, at_random(radio, self.t0))
 
-        radio.phase("seat")
         # Ties fall at random, or all links would want the same channels of those never sampled.
         lots = radio.rng.random(estimates.mean.shape)
         _Seating(
@@ -47,6 +46,7 @@ class _Seating(LinkProtocol):
     """A link tries its best channels at random, and keeps the first on which it senses nobody."""
 
     _shares_a_stream: ClassVar[bool] = True
+    _phase: ClassVar[str] = "seat"
 
     t0: int
     patience: int  # 0 has no end

@@ -34,11 +34,10 @@ def play(policy: Policy, medium: Medium, failure: str = "the policy fails") -> L
     except (KeyboardInterrupt, Abandoned):
         raise
     except CompileError as error:
-        raise InputError(
-            f"{failure}: act() cannot be compiled: {error.reason}"
-            f"{_quoted(error.file, error.line)}. To run it as ordinary Python, set its option "
-            "compiled to false"
-        ) from None
+        cause = f"{error.reason}{_quoted(error.file, error.line)}"
+        if error.is_a_limit:
+            cause += ". To run it as ordinary Python, set its option compiled to false"
+        raise InputError(f"{failure}: {cause}") from None
     except BaseException as error:
         if cause := _cause(error):
             slot = radio.slot + getattr(error, "slots_ahead", 0)

@@ -22,13 +22,14 @@ from ...common.errors import InputError, unknown
 from ...mac import Results
 from ...mac.medium.air import BACK_OFF, DATA, LISTEN, SIGNAL
 from ...mac.results.outcome import require_record
-from ...mac.results.results import title_of
+from ...mac.results.results import is_sinr, title_of
 from . import style
 
 _SLOTS_SHOWN = 100  # by default
 _MOST_VECTOR_BARS = 20_000
 _HEIGHTS = {LISTEN: 0.1, BACK_OFF: 0.1, SIGNAL: 0.42, DATA: 0.84}  # of a row, in order of drawing
 _COLLISION_HEIGHT = 0.3
+_FADING_DB = 50  # under full power, at which a bar of data would have no height
 
 
 def plot_record(
@@ -71,9 +72,13 @@ def plot_record(
     ax = style.axes(ax, (9, min(2.4 + 0.16 * counts[rows], 8)))
     colours = _colours(counts[hue])
 
+    power_db = 10 * np.log10(np.where(columns["action"] == DATA, columns["power_share"], 1))
+    sizes = np.maximum(1 + power_db / _FADING_DB, 0.2)
+
     def draw(which: np.ndarray, height: float, colour: str | None = None) -> None:
         x, y = np.column_stack([left, right])[which], columns[rows][which, None]
-        corners = np.stack([x[:, [0, 0, 1, 1]], y + height * np.array([-0.5, 0.5, 0.5, -0.5])], 2)
+        edges = height * sizes[which, None] * np.array([-0.5, 0.5, 0.5, -0.5])
+        corners = np.stack([x[:, [0, 0, 1, 1]], y + edges], 2)
         faces = colour or colours(columns[hue][which])
         bars = PolyCollection(list(corners), facecolors=faces, linewidths=0, antialiased=False)
         bars.set_rasterized(len(corners) > _MOST_VECTOR_BARS)
@@ -105,7 +110,7 @@ def plot_record(
     )
     ticks = MaxNLocator(integer=True, min_n_ticks=1)
     ax.figure.colorbar(scale, ax=ax, label=names[hue], ticks=ticks, pad=0.015).minorticks_off()
-    style.legend_below(ax, 4, _key())
+    style.legend_below(ax, 4, _key(is_sinr(results)))
     return ax
 
 
@@ -145,10 +150,11 @@ def _colours(count: int) -> ListedColormap:
     return ListedColormap(mpl.colormaps["turbo"](np.linspace(0.1, 0.9, count)))
 
 
-def _key() -> list[Artist]:
+def _key(has_powers: bool) -> list[Artist]:
+    shared = "others within carrier-sense range" if has_powers else "collision"
     return [
-        Patch(color="grey", label="data"),
+        Patch(color="grey", label="data" + ", thinner at less power" * has_powers),
         Line2D([], [], color="grey", linewidth=4, solid_capstyle="butt", label="signal"),
         Line2D([], [], color="grey", linewidth=1, label="listening or backing off"),
-        Line2D([], [], color="black", linewidth=3, solid_capstyle="butt", label="collision"),
+        Line2D([], [], color="black", linewidth=3, solid_capstyle="butt", label=shared),
     ]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from slotwave import mac
-from slotwave.datasets import InputError
+from slotwave.datasets import InputError, SlotwaveWarning
 
 
 @pytest.mark.long
@@ -100,6 +100,21 @@ def test_the_conformance_check_catches(policy, message):
         mac.check_policy(policy)
 
 
+def test_choices_past_the_rows_of_one_record_are_compared_too(monkeypatch):
+    class Late(mac.Policy):
+        def run(self, radio):
+            radio.hold([0] * radio.links, 90)
+            Unseeded().run(radio)
+
+    monkeypatch.setattr("slotwave.mac.medium.record.MOST_ROWS", 200)
+    mac.check_policy("cucb", slots=200)
+    with pytest.raises(InputError, match="4 links on 4 channels: two runs"):
+        mac.check_policy(Late, slots=200)
+    monkeypatch.setattr("slotwave.mac.medium.record.MOST_ROWS", 20)
+    with pytest.warns(SlotwaveWarning, match=r"only \d+ slots were compared"):
+        mac.check_policy(Sits, slots=200)
+
+
 class InMiniSlots(mac.LinkProtocol):
     """It cannot run where mini-slots take no time, and the check lets that be."""
 
@@ -111,6 +126,7 @@ class InMiniSlots(mac.LinkProtocol):
     ("policy", "verdict"),
     [
         (InMiniSlots, "and so distributed by construction"),
+        (InMiniSlots(compiled=False), "only if it is compiled"),
         (Sits, "may not be distributed"),
         ("hungarian", "an oracle"),
     ],

@@ -25,7 +25,6 @@ MOST_INSTANT_ACTIONS = 10_000  # of one link in a row
 FREE_MINI_SLOTS = 10**6  # in a slot
 NEVER = 2**62
 _LONGEST_TICKS = 2**60  # of an action, which is longer than any trace
-_SLACK_TICKS = 4  # for the rounding of lengths that are no whole number of mini-slots
 
 
 def mini_slot_ticks(medium: MediumState) -> int:
@@ -45,6 +44,7 @@ class Events(Struct):
 
     now: int
     mini_slot: int
+    slack: int  # the most that the rounding of mini-slots to ticks adds up to in a slot
     is_free: bool  # whether mini-slots take no time
     is_overrun: bool  # whether free mini-slots have filled a slot
     next_link: int  # to be woken at this time
@@ -71,13 +71,14 @@ class Events(Struct):
     @classmethod
     def of(cls, links: list[Link], states: list[State], medium: MediumState) -> "Events":
         """Every link is due at once. Python makes all calls, until `act` is set."""
-        count = len(links)
+        count, mini_slot = len(links), mini_slot_ticks(medium)
         return cls(
             links=links,
             states=np.array(list(map(address_of, states))),
             **dict.fromkeys(("act", "options", "calls", "compiled_calls"), 0),
             now=medium.now,
-            mini_slot=mini_slot_ticks(medium),
+            mini_slot=mini_slot,
+            slack=2 + min(TICKS // mini_slot, mini_slot // 1000),
             is_free=not medium.mini_slot_ticks,
             is_overrun=False,
             next_link=0,
@@ -168,7 +169,7 @@ def _wake(events: Events, medium: MediumState, link: int) -> int:
     if not own._has_chosen:
         return NO_ACTION
     own.reward, own.busy, own._signal, own._interference = 0.0, False, 0.0, 0.0
-    own.channel, own.sent = own._channel, (own._action == DATA) & (own._power > 0)
+    own._last_channel, own.sent = own._channel, (own._action == DATA) & (own._power > 0)
     own._start = events.now
     if own._length == 0 and own._rule != COUNT_DOWN:
         events.instant_actions += 1
@@ -236,9 +237,10 @@ def _watch(events: Events, medium: MediumState, link: int) -> None:
     has_changed, events.is_busy[link] = busy != events.is_busy[link], busy
     events.next_decision[link] = NEVER
     medium.progress.was_busy[link] |= busy
-    delay = min(events.mini_slot, TICKS) - _SLACK_TICKS
+    delay = events.mini_slot - 2 * events.slack
     is_in_time = events.end[link] - now >= delay or now == events.start[link]
     if rule in (FIXED, REPEATED):
+        is_in_time |= events.end[link] - now >= TICKS  # where a mini-slot is longer than that
         events.heard[link] |= busy and is_in_time
         return
     seems_busy = busy if medium.detector.is_perfect else _decide(events, medium, link, has_changed)
@@ -249,7 +251,7 @@ def _watch(events: Events, medium: MediumState, link: int) -> None:
     if rule != COUNT_DOWN:
         events.end[link] = min(events.end[link], now + events.mini_slot)
     elif seems_busy:
-        idle_ticks = max(now - events.counting_from[link] - _SLACK_TICKS, 0)
+        idle_ticks = max(now - events.counting_from[link] - 2 * events.slack, 0)
         events.left[link] -= math.ceil(idle_ticks / events.mini_slot) * events.mini_slot
         events.end[link] = NEVER
     else:
@@ -267,11 +269,13 @@ def _decide(events: Events, medium: MediumState, link: int, has_changed: bool) -
     is_alarm = events.is_alarm_next[link] and not has_changed
     seems_busy = is_alarm or sense(detector, busy, 1)
     error = detector.miss if busy else detector.false_alarm
+    if events.is_free and not medium.progress.in_mini_slots[link]:
+        error = 0  # a slot has no number of mini-slots, so only a change is decided
     events.is_alarm_next[link] = not busy and not seems_busy and error > 0
     if events.is_alarm_next[link]:
         gap = 1 + np.floor(math.log(1 - detector.rng.random()) / math.log1p(-error))
         events.next_decision[link] = events.now + _ticks(gap, events.mini_slot)
-    elif seems_busy != busy and error < 1:
+    elif seems_busy != busy and 0 < error < 1:
         events.next_decision[link] = _after(events, events.mini_slot)
     return bool(seems_busy)
 
@@ -285,9 +289,13 @@ def _count_down(events: Events, link: int) -> None:
 @inlined
 def _after(events: Events, ticks: int) -> int:
     """The end of some mini-slots that begin now."""
-    if events.is_free and events.now % TICKS + ticks >= TICKS and ticks < _LONGEST_TICKS:
-        events.is_overrun = True
-    return events.now + ticks
+    end = events.now + max(ticks, 1)
+    if events.is_free:
+        events.is_overrun |= events.now % TICKS + ticks >= TICKS and ticks < _LONGEST_TICKS
+        return end
+    # Three mini-slots of a third of a slot must end with the slot.
+    edge = (end + events.slack) // TICKS * TICKS
+    return edge if edge > events.now and end - edge <= events.slack else end
 
 
 @inlined

@@ -41,7 +41,7 @@ class Link(Struct):
         mini_slot_share, mini_slot_us: A mini-slot's duration in slots, and in microseconds. Each is
             0 if it is none or unknown.
         is_sinr: Whether links are coupled by SINR, and not by collisions.
-        channel, sent: The latest action's channel or -1, and whether it sent data.
+        sent: Whether the latest action sent data.
         reward: What that data achieved, in the trace's unit times slots. A collision makes it 0.
         busy: Whether the link sensed another on its channel, with its detector's errors.
 
@@ -55,7 +55,7 @@ class Link(Struct):
     ...         elif state.step == 2: link.listen(0, mini_slots=1)
     ...         elif state.step == 3: link.listen_until_busy(0, mini_slots=2)
     ...         elif state.step == 4: link.back_off(0, mini_slots=2, defer=1)
-    ...         elif state.step == 5: link.signal(0, mini_slots=1)
+    ...         elif state.step == 5: link.signal(link.channel, mini_slots=1)
     ...         elif state.step == 6: link.send(0)
     ...         else:
     ...             print(link.slot, link.time_slots, link.elapsed_mini_slots, link.sent)
@@ -78,7 +78,7 @@ class Link(Struct):
     mini_slot_us: float
     is_sinr: bool
 
-    channel: int
+    _last_channel: int
     sent: bool
     reward: float
     busy: bool
@@ -101,7 +101,7 @@ class Link(Struct):
 
     @classmethod
     def _blank(cls, **known: object) -> "Link":
-        observed = {"channel": SILENT, "sent": False, "reward": 0.0, "busy": False}
+        observed = {"_last_channel": SILENT, "sent": False, "reward": 0.0, "busy": False}
         measured = {"_signal": 0.0, "_interference": 0.0}
         chosen = {"_has_chosen": False, "_action": IDLE, "_rule": FIXED, "_channel": SILENT}
         timing = {"_power": 0.0, "_in_mini_slots": False, "_length": 0.0, "_defer": 0.0}
@@ -110,12 +110,20 @@ class Link(Struct):
     @classmethod
     def _lacks(cls, name: str) -> str:
         known = [name for name in (*cls._numba_type_.fields, *vars(Link)) if name[0] != "_"]
-        return f"a link has no {name}{did_you_mean(name, known)}"
+        nearest = "busy" if name.startswith("colli") else name  # as `Radio` calls it
+        return f"a link has no {name}{did_you_mean(nearest, known)}"
 
     def __setattr__(self, name: str, value: object) -> None:
         if vars(self).get("_is_handed_out") and not name.startswith("_"):
             raise MisuseError(f"{name} cannot be set. Keep what a link learns in its state")
         super().__setattr__(name, value)
+
+    @property
+    def channel(self) -> int:
+        """The latest action's channel. It is an error to ask before the first, or after `wait`."""
+        if self._last_channel == SILENT:
+            _refuse("link.channel is unknown at first and after wait(): ask only if link.sent")
+        return self._last_channel
 
     @property
     def slot(self) -> int:

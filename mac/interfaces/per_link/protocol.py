@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from abc import abstractmethod
+from types import FunctionType, MethodType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,8 +12,10 @@ from pydantic import Field, model_validator
 
 from ....common.compiled import IS_COMPILING
 from ....common.errors import InputError
+from ....common.users_kernels.gathering import refuse_outside_randomness
 from ....common.users_kernels.loading import MachineCode, machine_code
 from ...medium.air import SILENT
+from ..misuse import MisuseError
 from ..policy import Policy
 from ..radio import Radio
 from ..rows import fill_slot
@@ -55,14 +58,26 @@ class LinkProtocol(Policy):
     compiled: bool = Field(True, description="false runs it in Python, with the same results")
     # The released results of some of our protocols rest on one stream for all links.
     _shares_a_stream: ClassVar[bool] = False
+    _phase: ClassVar[str] = "play"
 
     @model_validator(mode="after")
     def _check_methods(self) -> Self:
-        for name in ("start", "act"):
-            method = inspect.getattr_static(type(self), name)
-            if not inspect.isfunction(method) or method.__code__.co_argcount != 3:
+        for name in ("start", "act") if type(self).run is LinkProtocol.run else ():
+            if inspect.getattr_static(type(self), name) is not self._method(name):
                 raise InputError(f"write the method as def {name}(self, link, state)")
         return self
+
+    @classmethod
+    def _method(cls, name: str) -> FunctionType:
+        """Not the nearest by name: a subclass of a released policy may use it for another thing."""
+        found = (vars(base).get(name) for base in cls.__mro__)
+        return next(f for f in found if inspect.isfunction(f) and f.__code__.co_argcount == 3)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise MisuseError(
+            f"cannot set self.{name}, since all links share self. Write state.{name} in start() "
+            f"for what a link remembers, or `{name}: float = 0.1` in the class for an option"
+        )
 
     def start(self, link: Link, state: LinkState) -> None:
         """Set what a link remembers, as attributes of `state`: numbers and NumPy arrays.
@@ -87,9 +102,14 @@ class LinkProtocol(Policy):
         >>> mac.replay(trace, LateAloha, progress=False)["LateAloha"].reward
         array([[0., 3.]])
         """
+        start, act = self._method("start"), self._method("act")
+        refuse_outside_randomness(start)
+        refuse_outside_randomness(act)
+        radio.phase(self._phase)
         fill_slot(radio._medium, np.full(radio.links, SILENT))
         compile_act = self._compile_act if self.compiled and IS_COMPILING else None
-        behaviour = Behaviour(self.start, self.act, compile_act, self._shares_a_stream)
+        methods = MethodType(start, self), MethodType(act, self)
+        behaviour = Behaviour(*methods, compile_act, self._shares_a_stream)
         channels, power = play_links(behaviour, radio._medium, radio.rng)
         radio.exploit(channels, power_share=power if (power != 1).any() else None)
 
@@ -97,4 +117,4 @@ class LinkProtocol(Policy):
         bases = [base for base in type(self).__mro__ if base not in LinkProtocol.__mro__]
         names = {name for base in bases for name in vars(base) if not name.startswith("__")}
         members = (names - {*dir(Policy), "start"}) | type(self).model_fields.keys()
-        return machine_code(self, "act", sorted(members), (link, state))
+        return machine_code(self, self._method("act"), sorted(members), (link, state))

@@ -13,7 +13,7 @@ import numpy as np
 from ....common.arrays import Floats, Ints
 from ....common.structs import address_of
 from ....common.users_kernels.loading import MachineCode
-from ....common.users_kernels.pipeline import MOST_LOOP_PASSES, EndlessLoopError
+from ....common.users_kernels.reasons import RunError
 from ...medium.medium import Medium
 from ..misuse import MisuseError, NoDurationError
 from . import events
@@ -126,12 +126,9 @@ class _Run:
     def _run_events(self, most_events: int) -> int:
         try:
             return run_events(self.events, self._medium.state, most_events)
-        except EndlessLoopError as error:
-            raise MisuseError(
-                f"a while loop of link {self.events.next_link} has run {MOST_LOOP_PASSES:,} times. "
-                "No time passes in act(): choose one action, and return "
-                f"({error.args[0]}, line {error.args[1]})"
-            ) from None
+        except RunError as error:
+            reason, file, line = error.args
+            raise MisuseError(f"{reason} ({file}, line {line})") from None
         except Exception as error:
             if self.events.compiled_calls != NEVER:
                 raise

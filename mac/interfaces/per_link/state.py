@@ -20,14 +20,12 @@ class State(Struct):
     def __setattr__(self, name: str, value: object) -> None:
         if name not in self._numba_type_.fields:
             raise MisuseError(self._lacks(name))
-        held, given = np.asarray(getattr(self, name)), np.asarray(value)
-        if reason := why_not_alike(name, (held.ndim, held.dtype), (given.ndim, given.dtype)):
+        held, given = getattr(self, name), np.asarray(value)
+        is_array = isinstance(held, np.ndarray)
+        kinds = np.asarray(held).dtype, np.dtype(object) if given.ndim else given.dtype
+        if reason := why_not_alike(name, is_array, value is held, *kinds):
             raise MisuseError(reason)
-        if held.shape != given.shape:
-            raise MisuseError(f"{name} has the shape {held.shape}, and cannot take {given.shape}")
-        if held.ndim:
-            held[:] = given
-        else:
+        if not is_array:
             super().__setattr__(name, given.item())
 
     def __repr__(self) -> str:

@@ -16,7 +16,7 @@ LIMIT, TABLE, UNUSED = 3, np.arange(3), 0
 class Phase:
     FIRST = 0
 
-def helper(x, scale=2):
+def helper(x, scale=2, table=np.arange(2000) > 999):
     return min(x * scale, LIMIT)
 
 def make(offset):
@@ -45,7 +45,9 @@ def digest(monkeypatch):
         for name, text in (("tools", TOOLS), ("mine", SOURCE)):
             monkeypatch.setitem(sys.modules, name, module := types.ModuleType(name))
             exec(text.replace(old, new), vars(module))
-        return gather(module.OWNER, "act", ["act", "gain", "never_called", "other"]).digest
+        return gather(
+            module.OWNER, type(module.OWNER).act, ["act", "gain", "never_called", "other"]
+        ).digest
 
     return of
 
@@ -58,6 +60,7 @@ def digest(monkeypatch):
         ("arange(3)", "arange(1, 4)"),
         ("FIRST = 0", "FIRST = 1"),
         ("scale=2", "scale=3"),
+        ("> 999", "> 998"),
         ("make(7)", "make(8)"),
         ("+ 10", "+ 11"),
         ("return 30", "return 31"),
@@ -67,7 +70,9 @@ def test_an_edit_that_matters_changes_it(digest, old, new):
     assert digest(old, new) != digest()
 
 
-@pytest.mark.parametrize(("old", "new"), [("3), 0", "3), 1"), ("20", "21"), ("1.5", "2.5")])
+@pytest.mark.parametrize(
+    ("old", "new"), [("3), 0", "3), 1"), ("return 20", "return 21"), ("1.5", "2.5")]
+)
 def test_an_edit_elsewhere_or_of_an_option_does_not(digest, old, new):
     assert old in SOURCE
     assert digest(old, new) == digest()

@@ -41,7 +41,14 @@ class P(mac.LinkProtocol):
 UNCOMPILABLE = {
     "state.count += 0.5  #": "count started as a whole number",
     "state.ranks[0] = link.reward  #": "holds whole numbers",
-    "state.mean = 0  #": r"started as an array.*mean\[:\]",
+    "state.mean = 0  #": r"cannot be replaced: write mean\[:\]",
+    "state.mean = state.mean + 1  #": "cannot be replaced",
+    "state.ranks /= 2  #": "holds whole numbers",
+    "link.send(np.arange(2))  #": r"link.send\(\) takes single numbers",
+    "link.send(int(link.collided))  #": "did you mean busy",
+    "link.send(sum(x for x in state.ranks))  #": "write a for loop",
+    "link.send(int(np.ones((2, 2)).mean(axis=0)[0]))  #": "no mean along an axis",
+    "SHARED[0] += 1  #": "this array cannot change",
     "state.cuont = 1  #": "the state has no cuont: did you mean count",
     "state.fresh = 1  #": "set it in start",
     "link.sned(0)  #": "did you mean send",
@@ -77,13 +84,16 @@ FAILING = {
     "link.back_off(0, -1)  #": "whole number of mini-slots",
     "link.send(0, power_share=0.5)  #": "coupled by SINR",
     "link.send(int(link.snr))  #": "coupled by SINR",
-    "state.mean = np.zeros(2)  #": r"shape \(3,\), and cannot take \(2,\)",
+    "state.mean[link.channel] += 1  #": "ask only if link.sent",
 }
 WITHOUT_A_LINE = {
     "if link.slot < 2:\n    link.wait()": "in slot 2, act.. chose no action for link 0",
     "link.wait(0)": "10,000 actions of length 0",
     "link.listen(0, mini_slots=1000)": "over 1,000,000 mini-slots within one slot",
     "while state.count >= 0:\n    state.mean[0] += 1": r"while loop .* \(mine.py, line 2\d\)",
+    "if link.slot < 3:\n    k = 0\nlink.send(k)": r"slot 3, k is read before it is set.*line 26",
+    "link.send(int(2 ** -link.slot > 0.3))": r"slot 1, a power of whole numbers.*line 24",
+    "link.send(min(1 << 2 * link.slot, 1))": "slot 32, a power of whole numbers",
     "return 1": "must return nothing",
     "yield link.wait()": "cannot yield",
     "link.send(endless(0))": "endless calls itself",
@@ -115,7 +125,7 @@ def test_a_mistake_gets_its_line_and_its_reason(run, act):
     message = str(raised.value)
     (line,) = (line.strip() for line in act.splitlines() if line.endswith("#"))
     assert f": {line})" in message
-    assert ("cannot be compiled" in message) == (act in UNCOMPILABLE)
+    assert ("in slot" in message) == (act in FAILING)
     assert "\n" not in message
     assert len(message) < 400
 
@@ -127,7 +137,11 @@ def test_a_protocol_that_would_not_go_on_is_stopped(run, act):
 
 
 @pytest.mark.parametrize(
-    "act", [*list(UNCOMPILABLE)[0:1], *list(UNCOMPILABLE)[2:5:2], *FAILING][:6]
+    "act",
+    [
+        *("state.count += 0.5  #", "state.mean = state.mean + 1  #", "state.fresh = 1  #"),
+        *("link.reward = 1  #", "link.send(randint(3))  #", "link.send(0.5)  #"),
+    ],
 )
 def test_uncompiled_it_refuses_the_same(run, act):
     with pytest.raises(InputError, match=(UNCOMPILABLE | FAILING)[act]):
@@ -143,13 +157,31 @@ def test_uncompiled_it_refuses_the_same(run, act):
         ("state.x = 0.5 if link.index else 0", "links 0 and 1 differ in state.x"),
         ("link.send(0)", "choose the first action in act"),
         ("link.channels = 99", "channels cannot be set"),
-        ("self.count = 0", "is frozen"),
+        ("self.count = 0", r"Write state.count in start\(\)"),
+        ("state.first = np.random.randint(3)", "only from link.rng"),
         ("1 / 0", r"ZeroDivisionError.*mine.py, line \d+: 1 / 0"),
     ],
 )
 def test_a_wrong_start_is_refused(run, start, reason):
     with pytest.raises(InputError, match=reason):
         run(start=start)
+
+
+def test_an_option_without_its_type_is_named():
+    with pytest.raises(InputError, match="epsilon needs a type"):
+
+        class P(mac.LinkProtocol):
+            epsilon = 0.1
+
+
+@pytest.mark.parametrize(
+    ("act", "helps"),
+    [("breakpoint()", True), ("state.ranks[0] = 0.5", False), ("randint(2)", False)],
+)
+def test_running_uncompiled_is_advised_only_where_it_helps(run, act, helps):
+    with pytest.raises(InputError) as raised:
+        run(act)
+    assert ("compiled to false" in str(raised.value)) == helps
 
 
 def test_a_missing_or_misshapen_method_is_named():
@@ -189,6 +221,6 @@ def test_an_edit_to_a_helpers_constant_is_compiled_anew_and_an_option_is_not(run
 
 @pytest.mark.long
 def test_the_check_sees_arithmetic_that_changes_when_it_is_compiled(run):
-    run("link.send(int(2 ** -(1 + link.slot % 2) > 0.3) % link.channels)")
+    run("link.send(int((link.slot + 1) * 2**62 * 4 > 0) % link.channels)")
     with pytest.raises(InputError, match="otherwise when it is not compiled"):
         mac.check_policy("mine:P", slots=20)

@@ -1,5 +1,6 @@
 """Protocols for one link, against a plain simulation and against closed forms."""
 
+import enum
 import itertools
 import math
 
@@ -38,11 +39,11 @@ def plain_link(script, seen):
 
 
 def plain_run(qos, scripts):
-    """Every mini-slot in turn. Returns what each link saw, its reward and its collided time."""
+    """Returns what each link saw, the rewards [link, mini-slot], and the time in collisions."""
     seen = [[] for _ in scripts]
     links = [plain_link(script, own) for script, own in zip(scripts, seen, strict=True)]
     answers, frames = [None] * len(links), [[] for _ in links]
-    rewards, collided = np.zeros(len(links)), 0
+    rewards, collided = np.zeros((len(links), qos.shape[2] * PARTS)), 0
     for now in range(qos.shape[2] * PARTS):
         actions = [link.send(answer) for link, answer in zip(links, answers, strict=True)]
         on_air = [channel for kind, channel, _ in actions if kind in ON_AIR]
@@ -53,7 +54,10 @@ def plain_run(qos, scripts):
             if frames[n] and (ends_frame or now == qos.shape[2] * PARTS - 1):
                 reward = 0 if None in frames[n] else sum(frames[n])
                 collided += len(frames[n]) * (None in frames[n])
-                rewards[n], frames[n] = rewards[n] + reward, []
+                rewards[n, now + 1 - len(frames[n]) : now + 1] = (
+                    0 if None in frames[n] else frames[n]
+                )
+                frames[n] = []
             answers[n] = busy, reward
     return seen, rewards, collided
 
@@ -97,8 +101,8 @@ def test_any_scripts_against_playing_every_mini_slot(plain, monkeypatch, scripte
     outcome = mac.replay(plain(qos, LEVELS), Scripted(compiled=False), **conditions)["Scripted"]
     plainly_seen, rewards, collided = plain_run(qos, scripted)
     assert seen == plainly_seen
-    assert outcome.link_rate[0] * slots == pytest.approx(rewards)
-    assert outcome.reward[0, -1] == pytest.approx(rewards.sum())
+    assert outcome.link_rate[0] * slots == pytest.approx(rewards.sum(axis=1))
+    assert outcome.reward[0] == pytest.approx(rewards.sum(axis=0).cumsum()[PARTS - 1 :: PARTS])
     assert outcome.collisions[0] == pytest.approx(collided / (slots * PARTS * len(qos)))
 
 
@@ -189,7 +193,7 @@ class Wanders(mac.LinkProtocol):
     def act(self, link, state):
         if link.sent:
             state.score[link.channel] += link.reward * self.weights[link.rng.integers(2)]
-            state.score = state.score / state.score.max()
+            state.score /= state.score.max()
         state.is_resting = link.busy and not state.is_resting
         if state.is_resting:
             link.back_off(self.pick(link, state), link.rng.integers(8), defer=1.5)
@@ -222,6 +226,41 @@ def test_our_own_run_uncompiled_too(name):
     policies = {str(flag): mac.make_policy(name, compiled=flag) for flag in (True, False)}
     results = mac.replay(DATA / "trace-v1.h5", policies, miss=0.1, progress=False)
     assert np.array_equal(results["True"].reward, results["False"].reward)
+
+
+class Phase(enum.IntEnum):
+    BETA, NORMAL, LISTS = range(3)
+
+
+class Samples(mac.LinkProtocol):
+    """It has the common calls that numba alone lacks."""
+
+    def start(self, link, state):
+        state.wins, state.phase = np.ones(link.channels, int), Phase.BETA
+
+    def act(self, link, state):
+        if link.sent:
+            state.wins[link.channel] += link.reward > link.qos_max / 2
+        if state.phase == Phase.BETA:
+            channel, state.phase = np.argmax(link.rng.beta(state.wins, 2)), Phase.NORMAL
+        elif state.phase == Phase.NORMAL:
+            channel, state.phase = np.argmax(link.rng.normal(state.wins, 9.0)), Phase.LISTS
+        else:
+            drawn = np.argmin([link.rng.beta(1, 2) + link.rng.normal() for _ in range(3)])
+            channel, state.phase = self.bounded(drawn + link.rng.choice([-1, 0, 1])), Phase.BETA
+        link.send(channel)
+
+    @staticmethod
+    def bounded(channel):
+        return np.clip(channel, 0, 2)
+
+
+@pytest.mark.long
+def test_common_calls_compile_and_draw_as_in_python():
+    policies = {"compiled": Samples(), "plain": Samples(compiled=False)}
+    results = mac.replay(DATA / "trace-v1.h5", policies, record=True, progress=False)
+    assert results["plain"].record["channel"].nunique() == 3
+    assert results["compiled"].record.equals(results["plain"].record)
 
 
 def test_under_sinr_it_measures_what_the_radio_measures():
@@ -309,6 +348,57 @@ def test_false_alarms_lengthen_a_back_off_as_if_each_mini_slot_were_decided(plai
     deferral = 1 / 0.8 + 1 / 0.8**2  # the mean wait for two idle decisions in a row
     expected = deferral + 5 * (1 + 0.2 * deferral) / 0.8
     assert lengths.mean() == pytest.approx(expected, abs=SIGMAS * lengths.sem())
+
+
+@pytest.mark.parametrize("parts", [3, 4, 6, 7, 9, 111])
+def test_mini_slots_that_fill_a_slot_end_with_it(plain, parts):
+    class Halves(mac.LinkProtocol):
+        def act(self, link, state):
+            link.send(0) if link.slot % 2 else link.listen(0, mini_slots=1)
+
+    trace = plain(np.ones((1, 1, 20), int), LEVELS)
+    results = mac.replay(trace, Halves(compiled=False), mini_slot_share=1 / parts, progress=False)
+    assert results["Halves"].link_rate.tolist() == [[0.5]]
+
+
+def test_a_wait_too_short_for_the_clock_still_lets_time_pass(plain):
+    class Timer(mac.LinkProtocol):
+        def act(self, link, state):
+            link.send(0) if link.time_slots else link.wait(mini_slots=1e-12)
+
+    trace = plain(np.ones((1, 1, 2), int), LEVELS)
+    results = mac.replay(trace, Timer(compiled=False), mini_slot_share=0.1, progress=False)
+    assert results["Timer"].link_rate == pytest.approx(1)
+
+
+def test_where_mini_slots_are_free_a_slot_of_listening_is_one_decision(plain):
+    class Listens(mac.LinkProtocol):
+        def act(self, link, state):
+            link.wait() if link.busy else link.listen_until_busy(0)
+
+    trace, options = plain(np.ones((1, 1, 1000), int), LEVELS), {"record": True, "progress": False}
+    record = mac.replay(trace, Listens(compiled=False), false_alarm=0.1, **options)[
+        "Listens"
+    ].record
+    assert record["sensed"].mean() == pytest.approx(0.1, abs=SIGMAS * 0.3 / math.sqrt(1000))
+
+
+@pytest.mark.filterwarnings("ignore:Field name")
+def test_a_subclass_of_a_released_protocol_may_use_the_new_names():
+    class Delayed(mac.POLICIES["selfish-ucb"]):
+        start: int = 7
+
+        def act(self, radio):
+            radio.phase("wait")
+            radio.hold([-1] * radio.links, self.start)
+
+        def run(self, radio):
+            self.act(radio)
+            super().run(radio)
+
+    outcome = mac.replay(DATA / "trace-v1.h5", Delayed, progress=False)["Delayed"]
+    assert outcome.phase_regret["wait"] == pytest.approx(7 * outcome.optimum)
+    assert "play" in outcome.phase_regret
 
 
 def test_the_example_is_short_and_learns(plain, monkeypatch):
