@@ -65,6 +65,7 @@ notebooks: .venv/.notebooks
 bench: .venv/.dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/learning.py
+	$(BIN)/python benchmarks/protocols.py
 
 # Every script at a toy size, which shows that it still runs. It measures nothing.
 SCRIPTS := $(shell grep -l __main__ benchmarks/*.py)

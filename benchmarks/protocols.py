@@ -51,18 +51,36 @@ class EpsilonGreedyOnArrays(mac.Policy):
                 value[links, channels] += self.step * (reward - value[links, channels])
 
 
+class EpsilonGreedySlotBySlot(EpsilonGreedyOnArrays):
+    """The same as one would first write it, with its random numbers drawn in each slot."""
+
+    def run(self, radio):
+        links, rng = np.arange(radio.links), radio.rng
+        value = radio.qos_max * rng.uniform(0.9, 1, (radio.links, radio.channels))
+        while True:
+            anywhere = rng.integers(radio.channels, size=radio.links)
+            channels = np.where(rng.random(radio.links) < self.epsilon, anywhere, value.argmax(1))
+            reward = radio.transmit(channels).reward
+            value[links, channels] += self.step * (reward - value[links, channels])
+
+
 def epsilon_greedy(folder: Path) -> None:
     trace = generate(phy.Scenario.preset("uma").replace(realizations=1), folder / "trace.h5")
     replay = partial(mac.replay, trace, workers=1, progress=False)
     shares = replay([EpsilonGreedy, EpsilonGreedyOnArrays]).summary()["efficiency"]
-    compiled = seconds(partial(replay, EpsilonGreedy), 9)
-    for name, policy in (
-        ("the same rule in NumPy, through `Radio`", EpsilonGreedyOnArrays),
-        ("itself uncompiled", EpsilonGreedy(compiled=False)),
+    for name, policy, least in (
+        ("the same rule in NumPy, through `Radio`", EpsilonGreedySlotBySlot, 30),
+        ("that with its random numbers in batches", EpsilonGreedyOnArrays, 30),
+        ("itself uncompiled", EpsilonGreedy(compiled=False), None),
     ):
-        slow = seconds(partial(replay, policy), 3 if policy is EpsilonGreedyOnArrays else 1)
+        # In turns, since the machine's speed drifts.
+        pairs = [
+            (seconds(partial(replay, EpsilonGreedy), 5), seconds(partial(replay, policy), 1))
+            for _ in range(amount(5 if least else 1, 1))
+        ]
+        compiled, slow = np.median(pairs, axis=0)
         measured = f"{slow / compiled:.0f} times: {compiled:.3f} s against {slow:.2f}"
-        target = ("30 times", slow >= 30 * compiled) if policy is EpsilonGreedyOnArrays else ()
+        target = (f"{least} times", slow >= least * compiled) if least else ()
         report(f"`EpsilonGreedy` on 10 x 10 x 100,000, against {name}", measured, *target)
     report("The efficiency of the two", " and ".join(f"{share:.3f}" for share in shares))
 
@@ -79,7 +97,7 @@ def ns3(folder: Path) -> None:
     program, source = folder / "dcf_ns3", ROOT / "benchmarks" / "dcf_ns3.cc"
     libraries = [f"-lns3-{name}" for name in NS3_LIBRARIES]
     subprocess.run(["g++", "-std=c++17", "-O2", source, "-o", program, *libraries], check=True)
-    theirs_s, ours_s = amount(10, 0.1), amount(300, 1)  # simulated
+    theirs_s, ours_s = amount(10, 0.1), amount(2000, 1)  # simulated
     for stations in amount((5, 10, 20, 50), (5,)):
         printed = subprocess.check_output([program, str(stations), str(theirs_s)])
         their_mbps, their_cpu_s = map(float, printed.split())

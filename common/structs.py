@@ -8,7 +8,8 @@ type does not depend on the lengths of its arrays, so one compilation serves eve
 import ctypes
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from struct import Struct as Packing
 from types import FunctionType
 from typing import Any, ClassVar, NamedTuple, Self, cast, dataclass_transform
 
@@ -38,6 +39,7 @@ from .versions import short_digest
 
 _Kind = tuple[Any, ...]  # of a field: a name, and what else decides its compiled type
 _NUMBERS = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
+_CODES = {bool: "?", int: "q", float: "d"}
 _WORD = ir.IntType(64)
 _CLASSES: dict[str, type["Struct"]] = {}  # by the name of their compiled type
 
@@ -64,16 +66,21 @@ class Struct(ctypes.Structure, _Declared):
 
     _read_only: ClassVar[bool] = False  # to compiled code
     _kinds: ClassVar[tuple[tuple[str, _Kind], ...]]
+    _packing: ClassVar[Packing]
     _numba_type_: ClassVar["_StructType"]
 
     def __new__(cls, **values: object) -> Self:
-        kinds = tuple((name, kind_of(value)) for name, value in values.items())
+        kinds = tuple(zip(values, map(kind_of, values.values()), strict=True))
         return cast(Self, ctypes.Structure.__new__(_laid_out(cls, kinds)))
 
     def __init__(self, **values: object) -> None:
-        vars(self)["_address"] = ctypes.addressof(self)
-        for name, value in values.items():
-            ctypes.Structure.__setattr__(self, name, value)
+        """All fields at once, since each realization makes some structs for each link."""
+        held = vars(self)
+        words: list[object] = []
+        for (name, kind), value in zip(self._kinds, values.values(), strict=True):
+            words += [value] if kind[0] == "number" else _hold(held, name, kind[0], value)
+        self._packing.pack_into(self, 0, *words)
+        held["_address"] = ctypes.addressof(self)
 
     def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
         values = {
@@ -114,24 +121,33 @@ def kind_of(value: object) -> _Kind:
     raise TypeError(f"a struct cannot hold a {type(value).__name__}")
 
 
+def _hold(held: dict[str, object], name: str, form: str, value: Any) -> Sequence[int]:  # noqa: ANN401
+    """Keep the object of a field that is no number. Returns the words that stand for it."""
+    held[name] = value
+    if form == "array":
+        if not value.flags.c_contiguous:
+            raise TypeError(f"{name} must stay of one type, and contiguous")
+        return value.ctypes.data, *value.shape
+    if form == "structs":
+        addresses = np.array(list(map(address_of, value)))
+        return _hold(held, f"{name} addresses", "array", addresses)[:1]
+    if form == "constant":
+        held[name] = value.value if isinstance(value, Constant) else value
+        return (0,)
+    return (address_of(value) if form == "struct" else generator_address(value),)
+
+
 class _Pointed:
     """A field that is no number. It has no `__get__`, so Python reads the object itself."""
 
     def __init__(self, name: str, kind: _Kind) -> None:
         self._name, self._kind = name, kind
 
-    def __set__(self, struct: Struct, value: Any) -> None:  # noqa: ANN401 (of its kind)
-        held, form = vars(struct), self._kind[0]
-        if kind_of(value) != self._kind or (form == "array" and not value.flags.c_contiguous):
+    def __set__(self, struct: Struct, value: object) -> None:
+        if kind_of(value) != self._kind:
             raise TypeError(f"{self._name} must stay of one type, and contiguous")
-        held[self._name] = value.value if isinstance(value, Constant) else value
-        if form == "structs":
-            value = held[f"{self._name} addresses"] = np.array(list(map(address_of, value)))
-        words = getattr(struct, f"{self._name} words")
-        if isinstance(value, np.ndarray):
-            words[:] = value.ctypes.data, *value.shape
-        elif form != "constant":
-            words[0] = address_of(value) if form == "struct" else generator_address(value)
+        words = _hold(vars(struct), self._name, self._kind[0], value)
+        getattr(struct, f"{self._name} words")[:] = words
 
 
 @functools.cache
@@ -139,12 +155,15 @@ def _laid_out(declared: type[Struct], kinds: tuple[tuple[str, _Kind], ...]) -> t
     """The subclass of a declared struct that has these fields."""
     members: dict[str, object] = {"__module__": declared.__module__, "__doc__": declared.__doc__}
     layout: list[tuple[str, Any]] = []
+    codes = []
     for name, kind in kinds:
         if kind[0] == "number":
             layout.append((name, _NUMBERS[kind[1]]))
+            codes.append(_CODES[kind[1]])
         else:
-            words = 1 + kind[2] if kind[0] == "array" else 2
+            words = 1 + kind[2] if kind[0] == "array" else 1
             layout.append((f"{name} words", ctypes.c_int64 * words))
+            codes.append(f"{words}q")
             members[name] = _Pointed(name, kind)
     made = cast(type[Struct], type(declared.__name__, (declared,), members | {"_fields_": layout}))
     fields = {
@@ -152,7 +171,7 @@ def _laid_out(declared: type[Struct], kinds: tuple[tuple[str, _Kind], ...]) -> t
         for (name, kind), (stored, _) in zip(kinds, layout, strict=True)
     }
     digest = short_digest([declared.__module__, declared.__qualname__, list(fields.items())])
-    made._kinds = kinds
+    made._kinds, made._packing = kinds, Packing("".join(codes))  # aligned as in C, and so in ctypes
     made._numba_type_ = _StructType(f"{declared.__name__}_{digest}", fields)
     _CLASSES[made._numba_type_.name] = made
     return made

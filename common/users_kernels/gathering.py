@@ -107,6 +107,7 @@ def _as_field(value: object) -> object:
 class _Copier:
     def __init__(self) -> None:
         self.names: set[str] = set()  # of every global and attribute in the functions copied
+        self._done: dict[FunctionType, _Fixed] = {}
         self._open: list[object] = []  # the functions and namespaces that are being copied
 
     def function(self, function: FunctionType) -> _Fixed:
@@ -176,7 +177,9 @@ class _Copier:
         if isinstance(value, FunctionType):
             if value in self._open:
                 raise _UnusableError(f"{name} calls itself, which compiled code cannot: use a loop")
-            return self.function(value)
+            if value not in self._done:
+                self._done[value] = self.function(value)
+            return self._done[value]
         if name == "__class__":
             raise _UnusableError(
                 "compiled code has no super(): write Parent.act(self, link, state)"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.compiled import step
-from ..medium.air import DATA, Air, Detector, decode, propagate, sense_drawn, set_action
+from ..medium.air import DATA, Air, Detector, decode, propagate, sense_all, set_action
 from .blocks import Blocks
 from .radio import Measurement
 
@@ -85,7 +85,7 @@ def _play(
     signal: Annotated[Floats, "copy link"],
     interference: Annotated[Floats, "copy link"],
 ) -> None:
-    links, draws = channels.shape[1], not detector.is_perfect
+    links = channels.shape[1]
     for copy, place in enumerate(places):
         air.sinr.place = place
         for link in range(links):
@@ -94,8 +94,7 @@ def _play(
         decode(air, qos[copy, now], fading[place, offsets[copy] + now])
         for link in range(links):
             reward[copy, link] = 0.0
-            drawn = detector.rng.random() if draws else 1.0
-            busy[copy, link] = sense_drawn(detector, air, link, drawn)
+        sense_all(detector, air, busy[copy])
         for index in range(air.measuring_count):
             link = air.measuring[index]
             reward[copy, link] = air.rate[link]

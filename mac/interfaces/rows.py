@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.compiled import inlined, step
-from ..medium.air import DATA, SILENT, TICKS, propagate, sense_drawn
+from ..medium.air import DATA, SILENT, TICKS, propagate, sense_all
 from ..medium.medium import Medium
 from ..medium.record import UNSENSED
 from ..medium.step import MediumState, advance, begin, finish, hold
@@ -86,10 +86,10 @@ def _require_in_range(
 
 @step
 def _in_range(channels: Annotated[Ints, "row link"], count: int) -> bool:
-    is_wrong = False
+    least, most = 0, 0
     for channel in channels.flat:
-        is_wrong |= bool((channel < SILENT) | (channel >= count))
-    return not is_wrong
+        least, most = min(least, int(channel)), max(most, int(channel))
+    return least >= SILENT and most < count
 
 
 @step
@@ -130,19 +130,18 @@ def _play(
         propagate(air)
         advance(state, ticks, passed)
 
-        senses = is_last_part and len(busy) > 0
-        draws = senses and not state.detector.is_perfect
+        senses, place = is_last_part and len(busy) > 0, np.uint64(row)  # quicker without a sign
+        if senses:
+            sense_all(state.detector, air, busy[place])
         for link in range(len(air.action)):
-            sensed = UNSENSED
-            if senses:
-                drawn = state.detector.rng.random() if draws else 1.0
-                sensed = busy[row, link] = sense_drawn(state.detector, air, link, drawn)
-            finish(state, link, sensed)
-            if is_last_part and len(reward):
-                reward[row, link] = own.reward[link]
-            if is_last_part and len(signal):
-                signal[row, link] = own.signal[link]
-                interference[row, link] = own.interference[link]
+            finish(state, link, busy[place, link] if senses else UNSENSED)
+        for link in range(len(air.action) if is_last_part and len(reward) else 0):
+            reward[place, link] = own.reward[link]
+        for link in range(len(air.action) if is_last_part and len(signal) else 0):
+            signal[place, link], interference[place, link] = (
+                own.signal[link],
+                own.interference[link],
+            )
         if is_last_part:
             row, row_ticks = row + 1, 0
         elif in_mini_slots:

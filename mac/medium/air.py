@@ -7,7 +7,7 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints
 from ...common.compiled import inlined, step
 from ...common.structs import Constant, Struct
-from .sinr import Gains, Sinr, find_busy, receive
+from .sinr import NO_SINR, Gains, Sinr, find_busy, receive
 
 TICKS = 10**9  # in a slot. Time is a whole number of them, so that mini-slots add up exactly
 SILENT = -1  # the channel of an idle link
@@ -64,7 +64,7 @@ class Air(Struct):
             interference=np.zeros(links),
             levels=np.append(0.0, levels),
             is_sinr=cast(bool, Constant(gains is not None)),
-            sinr=Sinr.of(gains, channels),
+            sinr=Sinr.of(gains, channels) if gains else NO_SINR,
         )
 
 
@@ -146,6 +146,17 @@ def sense_drawn(detector: Detector, air: Air, link: int, drawn: float) -> bool:
     is_right, is_alarm = drawn >= detector.miss, drawn < detector.false_alarm
     busy, is_tuned = air.busy[link], air.action[link] != IDLE
     return bool((busy & is_right) | ((not busy) & is_tuned & is_alarm))
+
+
+@inlined
+def sense_all(detector: Detector, air: Air, sensed: Annotated[Bools, "link"]) -> None:
+    """Fill in what every link senses. A detector that can err draws a number for each."""
+    is_perfect = detector.is_perfect
+    for link in range(len(sensed)):
+        if is_perfect:
+            sensed[link] = air.busy[link]
+        else:
+            sensed[link] = sense_drawn(detector, air, link, detector.rng.random())
 
 
 @step

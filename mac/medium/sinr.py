@@ -54,18 +54,6 @@ class Gains(NamedTuple):
 
 
 BY_REALIZATION = Gains._fields[:5]
-# Of no links, so that the step's code for SINR compiles under collisions too, where it is dropped.
-_NO_GAINS = Gains(
-    transmitter=np.zeros(0, np.int64),
-    snr=np.zeros(0),
-    inr=np.zeros((0, 0), np.float32),
-    series=np.zeros((0, 0), np.int32),
-    heard=np.zeros((0, 0), np.float32),
-    alien_series=np.zeros(0, np.int64),
-    gap=1.0,
-    cap_bps_hz=math.inf,
-    thresholds=np.zeros(0),
-)
 
 
 class Sinr(Struct):
@@ -86,9 +74,9 @@ class Sinr(Struct):
     load: Annotated[Floats, "channel transmitter"]  # the sum of its links' shares of power
 
     @classmethod
-    def of(cls, gains: Gains | None, channels: int) -> "Sinr":
+    def of(cls, gains: Gains, channels: int) -> "Sinr":
         """With one place, which holds `gains`."""
-        fields = (gains or _NO_GAINS)._asdict()
+        fields = gains._asdict()
         shape = (channels, fields["inr"].shape[1])
         return cls(
             place=0,
@@ -97,6 +85,23 @@ class Sinr(Struct):
             transmitters=np.zeros(shape, np.int64),
             load=np.zeros(shape),
         )
+
+
+# Of no links, so that the step's code for SINR compiles under collisions too, where it is dropped.
+NO_SINR = Sinr.of(
+    Gains(
+        transmitter=np.zeros(0, np.int64),
+        snr=np.zeros(0),
+        inr=np.zeros((0, 0), np.float32),
+        series=np.zeros((0, 0), np.int32),
+        heard=np.zeros((0, 0), np.float32),
+        alien_series=np.zeros(0, np.int64),
+        gap=1.0,
+        cap_bps_hz=math.inf,
+        thresholds=np.zeros(0),
+    ),
+    channels=0,
+)
 
 
 @step

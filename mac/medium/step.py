@@ -61,7 +61,7 @@ class Progress(Struct):
     signal: Annotated[Floats, "link"]  # that of `Air.signal`
     interference: Annotated[Floats, "link"]  # that of `Air.interference`
     reward_by: Annotated[Floats, "checkpoint link"]  # `reward` as each checkpoint was passed
-    final_mean: Annotated[Floats, "link"]  # its part of `Statistics.final_mean`
+    final_mean: Annotated[Floats, "link"]  # what it will add to `Statistics.final_mean`
 
     @classmethod
     def blank(cls, checkpoints: int, links: int) -> "Progress":
@@ -105,7 +105,7 @@ def begin(
     set_action(state.air, link, action, channel, power)
     own = state.progress
     own.start[link], own.in_mini_slots[link], own.was_busy[link] = state.now, in_mini_slots, False
-    own.reward[link] = own.final_mean[link] = 0.0
+    own.reward[link] = 0.0
     if state.air.is_sinr:
         own.busy_ticks[link], own.signal[link], own.interference[link] = 0, 0.0, 0.0
 
@@ -148,8 +148,11 @@ def finish(state: MediumState, link: int, sensed: int) -> None:
     air, own, sums = state.air, state.progress, state.statistics
     ticks, sends = state.now - own.start[link], air.action[link] == DATA
     is_lost = own.was_busy[link] & (not air.is_sinr)
-    if is_lost & ((own.reward[link] != 0) | (own.final_mean[link] != 0)):
+    if is_lost & (own.reward[link] != 0):
         _take_back(state, link)
+    if state.now > sums.final_slot * TICKS:
+        sums.final_mean += own.final_mean[link] * (not is_lost)
+        own.final_mean[link] = 0.0
     collided_ticks = (own.busy_ticks[link] if air.is_sinr else ticks * is_lost) * sends
     is_signalling = own.in_mini_slots[link] & (is_lost | (not sends))
     sums.link_reward[link] += own.reward[link]
@@ -198,6 +201,8 @@ def hold(
             sums.reward[row] += total
             start = stop
     _add_final_means(state, max(first + slots - max(first, sums.final_slot), 0))
+    sums.final_mean += state.progress.final_mean.sum()
+    state.progress.final_mean[:] = 0
     for slot in range(max(first, span.start // TICKS), first + slots):
         if slot * TICKS >= span.stop:
             break
@@ -229,7 +234,6 @@ def _add_final_means(state: MediumState, slots: float) -> None:
         mean = state.means[link, air.channel[link]] if gets_through else 0.0
         added = slots * (air.rate[link] if air.is_sinr else mean)  # interference has no such table
         state.progress.final_mean[link] += added
-        state.statistics.final_mean += added
 
 
 @step
@@ -240,7 +244,6 @@ def _take_back(state: MediumState, link: int) -> None:
     for checkpoint in range(_checkpoint(state, own.start[link] // TICKS), state.checkpoint + 1):
         sums.reward[checkpoint] -= own.reward_by[checkpoint, link] - before
         before = own.reward_by[checkpoint, link]
-    sums.final_mean -= own.final_mean[link]
     own.reward[link] = 0.0
 
 

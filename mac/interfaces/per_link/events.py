@@ -43,6 +43,7 @@ class Events(Struct):
     compiled_calls: int  # after so many, Python makes the calls
 
     now: int
+    slot_end: int
     mini_slot: int
     slack: int  # the most that the rounding of mini-slots to ticks adds up to in a slot
     is_free: bool  # whether mini-slots take no time
@@ -53,7 +54,6 @@ class Events(Struct):
     listeners: int  # how many links listen or back off
     settled: int  # how many links hold or wait for good
 
-    is_acting: Annotated[Bools, "link"]
     end: Annotated[Ints, "link"]
 
     # Of a link that listens.
@@ -77,6 +77,7 @@ class Events(Struct):
             states=np.array(list(map(address_of, states))),
             **dict.fromkeys(("act", "options", "calls", "compiled_calls"), 0),
             now=medium.now,
+            slot_end=medium.now + TICKS,
             mini_slot=mini_slot,
             slack=2 + min(TICKS // mini_slot, mini_slot // 1000),
             is_free=not medium.mini_slot_ticks,
@@ -86,7 +87,6 @@ class Events(Struct):
             instant_actions=0,
             listeners=0,
             settled=0,
-            is_acting=np.zeros(count, bool),
             end=np.full(count, medium.now),
             start=np.zeros(count, np.int64),
             rule=np.full(count, FIXED),
@@ -136,7 +136,7 @@ def run_events(events: Events, medium: MediumState, most_events: int) -> int:
             # At a slot's end, links that are in mini-slots have only waited for it.
             stop, passed = soonest - soonest % TICKS, passed if soonest % TICKS else 0.0
         advance(medium, stop - medium.now, passed)
-        events.now = soonest
+        events.now, events.slot_end = soonest, soonest - soonest % TICKS + TICKS
         if soonest == medium.window_stop_ticks:
             break
     return PAUSED
@@ -145,8 +145,8 @@ def run_events(events: Events, medium: MediumState, most_events: int) -> int:
 @step
 def finish_all(events: Events, medium: MediumState) -> None:
     """At the end of a run: count the actions that are under way."""
-    for link, is_acting in enumerate(events.is_acting):
-        if is_acting and medium.progress.start[link] < medium.now:
+    for link, start in enumerate(medium.progress.start):
+        if events.links[link]._start < events.now and start < medium.now:
             finish(medium, link, UNSENSED)
 
 
@@ -185,9 +185,8 @@ def _wake(events: Events, medium: MediumState, link: int) -> int:
 def _observe(events: Events, medium: MediumState, link: int, own: Link) -> bool:
     """Tell a link what its action met. Returns whether that action goes on for another frame."""
     own._now = events.now
-    if not events.is_acting[link]:
+    if own._start == events.now:  # it is the first call, or the action took no time
         return False
-    events.is_acting[link] = False
     met, action = medium.progress, medium.air.action[link]
     heard = met.was_busy[link]
     if BACK_OFF <= action <= LISTEN:
@@ -212,10 +211,9 @@ def _observe(events: Events, medium: MediumState, link: int, own: Link) -> bool:
 def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
     now = events.now
     begin(medium, link, own._action, own._channel, own._power, own._in_mini_slots)
-    events.is_acting[link] = True
     if not own._in_mini_slots:
         is_one = own._rule == REPEATED or own._length == 1
-        events.end[link] = now - now % TICKS + (TICKS if is_one else _ticks(own._length, TICKS))
+        events.end[link] = events.slot_end + (0 if is_one else _ticks(own._length - 1, TICKS))
     elif own._rule == COUNT_DOWN:
         events.defer[link] = _ticks(own._defer, events.mini_slot)
         events.left[link] = _ticks(own._length, events.mini_slot)

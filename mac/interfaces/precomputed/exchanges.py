@@ -65,19 +65,19 @@ def back_off(
     if len(sensing.reach):
         _back_off_within_reach(sensing, channels, delays, heard_at, collided)
         return
-    earliest = scratch
+    detector, earliest = sensing.detector, scratch
     earliest[:] = np.iinfo(np.int64).max
     for link, channel in enumerate(channels):
         heard_at[link] = NOTHING
         if channel == SILENT:
             continue
-        if delays[link] > 0 and sense(sensing.detector, False):
-            heard_at[link] = np.int64(sensing.detector.rng.random() * delays[link])
+        if delays[link] > 0 and sense(detector, False):
+            heard_at[link] = np.int64(detector.rng.random() * delays[link])
         else:
             earliest[channel] = min(earliest[channel], delays[link])
     for link, channel in enumerate(channels):
         waiting = channel != SILENT and heard_at[link] == NOTHING
-        if waiting and earliest[channel] < delays[link] and sense(sensing.detector, True):
+        if waiting and earliest[channel] < delays[link] and sense(detector, True):
             heard_at[link] = earliest[channel]
     senders = scratch
     senders[:] = 0
@@ -86,7 +86,7 @@ def back_off(
             senders[channel] += 1
     for link, channel in enumerate(channels):
         sent = channel != SILENT and heard_at[link] == NOTHING
-        collided[link] = sent and sense(sensing.detector, senders[channel] > 1)
+        collided[link] = sent and sense(detector, senders[channel] > 1)
 
 
 @kernel
@@ -98,16 +98,13 @@ def _back_off_within_reach(
     collided: Annotated[Bools, "link"],
 ) -> None:
     """Links that are out of each other's reach all start, so time has to be played through."""
-    links = len(channels)
+    links, detector = len(channels), sensing.detector
     sending, sensed = np.full(links, SILENT), np.zeros(links)
     waits = channels != SILENT
     for link in range(links):
         heard_at[link] = NOTHING
-        if waits[link] and delays[link] > 0 and sense(sensing.detector, False):
-            heard_at[link], waits[link] = (
-                np.int64(sensing.detector.rng.random() * delays[link]),
-                False,
-            )
+        if waits[link] and delays[link] > 0 and sense(detector, False):
+            heard_at[link], waits[link] = np.int64(detector.rng.random() * delays[link]), False
     while True:
         sender = SILENT
         for link in range(links):
@@ -120,13 +117,11 @@ def _back_off_within_reach(
             is_later = waits[link] and delays[link] > delays[sender]
             if is_later and channels[link] == channels[sender] and sensed[link] < 1:
                 sensed[link] += sensing.reach[link, sender]
-                if sensed[link] >= 1 and sense(sensing.detector, True):
+                if sensed[link] >= 1 and sense(detector, True):
                     heard_at[link], waits[link] = delays[sender], False
     for link, channel in enumerate(sending):
         sent = channel != SILENT
-        collided[link] = sent and sense(
-            sensing.detector, in_reach(sensing.reach, link, channel, sending)
-        )
+        collided[link] = sent and sense(detector, in_reach(sensing.reach, link, channel, sending))
 
 
 @kernel
