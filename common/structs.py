@@ -44,18 +44,14 @@ _WORD = ir.IntType(64)
 _CLASSES: dict[str, type["Struct"]] = {}  # by the name of their compiled type
 
 
-@dataclass_transform(kw_only_default=True)
-class _Declared:
-    """So that type checkers read a struct's annotations as its constructor's arguments."""
-
-
 class Constant(NamedTuple):
     """A flag that is part of a struct's compiled type, so that the other branch costs nothing."""
 
     value: bool
 
 
-class Struct(ctypes.Structure, _Declared):
+@dataclass_transform(kw_only_default=True)  # annotations are the constructor's arguments
+class Struct(ctypes.Structure):
     """Subclass it, and pass each field by name. A field keeps the type of its first value.
 
     A field is a bool, an int, a float, a C-contiguous array, a NumPy generator, another struct or
@@ -74,7 +70,7 @@ class Struct(ctypes.Structure, _Declared):
         return cast(Self, ctypes.Structure.__new__(_laid_out(cls, kinds)))
 
     def __init__(self, **values: object) -> None:
-        """All fields at once, since each realization makes some structs for each link."""
+        # All fields at once, since each realization makes some structs for each link.
         held = vars(self)
         words: list[object] = []
         for (name, kind), value in zip(self._kinds, values.values(), strict=True):

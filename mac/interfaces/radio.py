@@ -59,10 +59,8 @@ class Radio:
     Attributes:
         links: N. A policy that may not know it uses it only to size arrays.
         channels: K, or the number of channel and slot pairs in a TDMA frame.
-        qos_min, qos_max, delta_min: The QoS grid's ends, and the resolution of means, in the
-            trace's unit.
-        mini_slot_share: The share of a slot that a mini-slot takes, or None if the replay sets no
-            price.
+        qos_min, qos_max, delta_min: The QoS grid's ends and its means' resolution, in its unit.
+        mini_slot_share: The share of a slot that a mini-slot takes, or None if it takes no time.
         miss, false_alarm: The chances that a link's sensing errs.
         coupling: "collision", or "sinr" if links share channels and choose their power.
         gap_db, cap_bps_hz: Under SINR, a rate is min(log2(1 + SINR / gap), cap).
@@ -119,7 +117,6 @@ class Radio:
         >>> from slotwave import datasets, mac
         >>> class Prophet(mac.Policy):
         ...     knows_means: ClassVar[bool] = True
-        ...
         ...     def run(self, radio):
         ...         print(radio.means)
         ...         while True:
@@ -165,9 +162,8 @@ class Radio:
     ) -> Measurement:
         """`transmit` under SINR, with two more readings. At a share of 0 a link only listens.
 
-        Returns:
-            `reward`, `collided`, and the `signal` and `interference` at each link's receiver on its
-            own channel, as powers over the noise.
+        Returns `reward`, `collided`, and the `signal` and `interference` at each link's receiver on
+        its own channel, as powers over the noise.
 
         >>> from slotwave import mac, phy
         >>> class Gauge(mac.Policy):
@@ -230,27 +226,24 @@ class Radio:
         mini_slots: ArrayLike = 1,
         sense: bool = True,
     ) -> Annotated[Bools, "*mini_slot link"]:
-        """Play one mini-slot [link], or several [mini_slot, link], at the replay's price.
+        """Play one mini-slot [link], or several [mini_slot, link], of the replay's duration.
 
-        A link sends a burst on its channel where `signal` is true, only senses where `listen` is,
-        and waits on channel -1. None of these earns anything. Every other link sends data, earns
-        that share of the slot's QoS if it is alone, and makes its channel busy. It learns a QoS
-        only from a whole slot. The next `transmit` or `hold` first fills what is left of the
-        present slot, unobserved, and then plays its own slots. `signal` and `listen` broadcast
-        against `channels`. Under SINR all send at full power here. A row may last several
+        A link sends a busy tone where `signal` is true, only senses where `listen` is, and waits on
+        channel -1. Both broadcast against `channels`. Every other link sends data at full power,
+        and achieves that share of the slot's QoS if it is alone, but does not learn it. The next
+        `transmit` or `hold` first fills the rest of the slot, unobserved. A row may last several
         `mini_slots`, and sensing is then one decision. Without `sense`, no link senses anything.
 
-        Returns:
-            Whether each link sensed another on its channel, in the shape of `channels`.
+        Returns whether each link sensed another on its channel, in the shape of `channels`.
 
         >>> from slotwave import datasets, mac
-        >>> class Knock(mac.Policy):
+        >>> class Tone(mac.Policy):
         ...     def run(self, radio):
         ...         print(radio.contend([0, 0, 1], signal=[1, 0, 0], listen=[0, 1, 0]))
         ...         radio.hold([2, 0, 1])
         >>> about = {"axes": "link,channel,slot", "quantity": "reward", "force": True}
         >>> trace = datasets.import_trace([[[1, 3]] * 3] * 3, "example.h5", **about)
-        >>> outcome = mac.replay(trace, Knock, mini_slot_share=0.5, progress=False)["Knock"]
+        >>> outcome = mac.replay(trace, Tone, mini_slot_share=0.5, progress=False)["Tone"]
         [False  True False]
         >>> outcome.link_rate, outcome.signalling_share.round(3)
         (array([[1.75, 1.75, 2.  ]]), array([0.167]))

@@ -147,8 +147,7 @@ class Link(Struct):
         >>> from slotwave import mac, phy
         >>> class Gauge(mac.LinkProtocol):
         ...     def act(self, link, state):
-        ...         if link.slot == 1:
-        ...             print(link.snr > 0, link.inr > 0)
+        ...         if link.slot == 1: print(link.snr > 0, link.inr > 0)
         ...         link.listen(0) if link.index else link.send(0, power_share=0.5)
         >>> pair = phy.Scenario(slots=9, realizations=1, network={"links": 2, "coupling": "sinr"})
         >>> trace = phy.generate(pair, "example.h5", force=True, progress=False)
@@ -217,10 +216,7 @@ class Link(Struct):
         self._last(slots, mini_slots)
 
     def back_off(self, channel: int, mini_slots: int, defer: float = 1.0) -> None:
-        """Count idle mini-slots, as 802.11 does. The count stops while the channel is busy.
-
-        At the start and after each busy time, the channel must first be idle for `defer` more.
-        """
+        """Count idle mini-slots, as 802.11 does. Each idle time must first last for `defer`."""
         if not (mini_slots >= 0 and mini_slots % 1 == 0):
             _refuse("a back-off counts a whole number of mini-slots from 0, not {}", mini_slots)
         if not 1 <= defer < math.inf:
