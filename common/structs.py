@@ -40,7 +40,9 @@ from .versions import short_digest
 _Kind = tuple[Any, ...]  # of a field: a name, and what else decides its compiled type
 _NUMBERS = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
 _CODES = {bool: "?", int: "q", float: "d"}
+_PLAIN_KINDS = {number: ("number", number) for number in _NUMBERS}
 _WORD = ir.IntType(64)
+_FIRST_BYTE = ctypes.c_char.from_buffer
 _CLASSES: dict[str, type["Struct"]] = {}  # by the name of their compiled type
 
 
@@ -66,15 +68,18 @@ class Struct(ctypes.Structure):
     _numba_type_: ClassVar["_StructType"]
 
     def __new__(cls, **values: object) -> Self:
-        kinds = tuple(zip(values, map(kind_of, values.values()), strict=True))
-        return cast(Self, ctypes.Structure.__new__(_laid_out(cls, kinds)))
+        kinds = [_PLAIN_KINDS.get(type(value)) or kind_of(value) for value in values.values()]
+        return ctypes.Structure.__new__(_laid_out(cls, tuple(values), tuple(kinds)))  # type: ignore[return-value]
 
     def __init__(self, **values: object) -> None:
         # All fields at once, since each realization makes some structs for each link.
         held = vars(self)
         words: list[object] = []
         for (name, kind), value in zip(self._kinds, values.values(), strict=True):
-            words += [value] if kind[0] == "number" else _hold(held, name, kind[0], value)
+            if kind[0] == "number":
+                words.append(value)
+            else:
+                words += _hold(held, name, kind[0], value)
         self._packing.pack_into(self, 0, *words)
         held["_address"] = ctypes.addressof(self)
 
@@ -102,8 +107,8 @@ def address_of(struct: Struct) -> int:
 
 def kind_of(value: object) -> _Kind:
     """What decides a field's compiled type. Raises TypeError for a value that no field can hold."""
-    if type(value) in _NUMBERS:
-        return "number", type(value)
+    if type(value) in _PLAIN_KINDS:
+        return _PLAIN_KINDS[type(value)]
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc" and value.ndim:
         return "array", value.dtype, value.ndim
     if isinstance(value, np.random.Generator):
@@ -123,6 +128,8 @@ def _hold(held: dict[str, object], name: str, form: str, value: Any) -> Sequence
     if form == "array":
         if not value.flags.c_contiguous:
             raise TypeError(f"{name} must stay of one type, and contiguous")
+        if value.size and value.flags.writeable:  # this way is quicker
+            return ctypes.addressof(_FIRST_BYTE(value)), *value.shape
         return value.ctypes.data, *value.shape
     if form == "structs":
         addresses = np.array(list(map(address_of, value)))
@@ -147,8 +154,11 @@ class _Pointed:
 
 
 @functools.cache
-def _laid_out(declared: type[Struct], kinds: tuple[tuple[str, _Kind], ...]) -> type[Struct]:
-    """The subclass of a declared struct that has these fields."""
+def _laid_out(
+    declared: type[Struct], names: tuple[str, ...], of: tuple[_Kind, ...]
+) -> type[Struct]:
+    """The subclass of a declared struct that has fields of these names and kinds."""
+    kinds = tuple(zip(names, of, strict=True))
     members: dict[str, object] = {"__module__": declared.__module__, "__doc__": declared.__doc__}
     layout: list[tuple[str, Any]] = []
     codes = []

@@ -50,7 +50,7 @@ class _Self(Struct):
 
     _read_only = True
     _unusable: ClassVar[dict[str, str]]  # the attributes that no struct can hold, and their types
-    _names: ClassVar[list[str]]
+    _names: ClassVar[tuple[str, ...]]
 
     @classmethod
     def _lacks(cls, name: str) -> str:
@@ -62,25 +62,18 @@ class _Self(Struct):
         return f"self has no {name}{did_you_mean(name, cls._names)}"
 
 
-def gather(owner: object, method: FunctionType, members: list[str]) -> Gathered:
+def gather(owner: object, method: FunctionType, members: tuple[str, ...]) -> Gathered:
     """`members` are the attributes and methods of `owner` that the compiled method may use."""
-    copier = _Copier()
-    methods: dict[str, _Fixed] = {}
+    is_ours = type(owner).__module__.startswith("slotwave.")  # and so is never edited as it runs
+    entry, methods, read = (_our_code if is_ours else _code)(type(owner), method, members)
     values: dict[str, object] = {}
     unusable: dict[str, str] = {}
-    entry = copier.function(method)
-    while wanted := copier.names.intersection(members).difference(methods, values, unusable):
-        name = min(wanted)
-        member = inspect.getattr_static(type(owner), name, None)
-        if isinstance(member, FunctionType):
-            methods[name] = copier.function(member)
-        elif isinstance(member, staticmethod):
-            methods[name] = copier.function(_as_method(member.__func__))
-        else:
-            try:
-                values[name] = _as_field(getattr(owner, name))
-            except (TypeError, ValueError):
-                unusable[name] = type(member if callable(member) else getattr(owner, name)).__name__
+    for name in read:
+        try:
+            values[name] = _as_field(getattr(owner, name))
+        except (TypeError, ValueError):
+            member = inspect.getattr_static(type(owner), name, None)
+            unusable[name] = type(member if callable(member) else getattr(owner, name)).__name__
     digests = {name: fixed.digest for name, fixed in methods.items()}
     digest = short_digest([entry.digest, digests, unusable, members])
     if (key := f"self_{digest}{method.__code__.co_filename}") not in _SELVES:
@@ -88,6 +81,27 @@ def gather(owner: object, method: FunctionType, members: list[str]) -> Gathered:
         about = {"_unusable": unusable, "_names": members}
         _SELVES[key] = type(f"self_{digest}", (_Self,), body | about)
     return Gathered(entry.value, _SELVES[key](**values), digest)
+
+
+def _code(
+    owner: type, method: FunctionType, members: tuple[str, ...]
+) -> tuple[_Fixed, dict[str, _Fixed], list[str]]:
+    """The copy of a method, those of the methods that it needs, and the other members it names."""
+    copier = _Copier()
+    entry, methods, read = copier.function(method), dict[str, _Fixed](), list[str]()
+    while wanted := copier.names.intersection(members).difference(methods, read):
+        name = min(wanted)
+        member = inspect.getattr_static(owner, name, None)
+        if isinstance(member, FunctionType):
+            methods[name] = copier.function(member)
+        elif isinstance(member, staticmethod):
+            methods[name] = copier.function(_as_method(member.__func__))
+        else:
+            read.append(name)
+    return entry, methods, read
+
+
+_our_code = functools.cache(_code)
 
 
 def _as_method(function: Callable[..., object]) -> FunctionType:

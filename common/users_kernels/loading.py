@@ -27,7 +27,7 @@ from .reasons import CompileError
 
 F = TypeVar("F", bound=Callable[..., object])
 _MOST_FILES = 500  # of some 30 kB each
-_LOADED: dict[str, CompileResult] = {}
+_LOADED: dict[str, tuple[int, CompileResult]] = {}  # an address, and what keeps it valid
 
 
 class MachineCode(NamedTuple):
@@ -38,7 +38,7 @@ class MachineCode(NamedTuple):
 
 
 def machine_code(
-    owner: object, method: FunctionType, members: list[str], arguments: tuple[Struct, Struct]
+    owner: object, method: FunctionType, members: tuple[str, ...], arguments: tuple[Struct, Struct]
 ) -> MachineCode:
     """Compile a method that takes two structs and returns nothing. Raises `CompileError`.
 
@@ -47,13 +47,14 @@ def machine_code(
     """
     function, own, digest = gather(owner, method, members)
     signature = tuple(struct._numba_type_ for struct in (own, *arguments))
+    key = " ".join([digest, *map(str, signature)])
     with global_compiler_lock:
-        key = short_digest([digest, signature])
         if key not in _LOADED:
             path = _cache_path(key)
-            _LOADED[key] = _load(path) or _compile(function, signature, path)
-        result = _LOADED[key]
-        return MachineCode(result.library.get_pointer_to_function(result.fndesc.mangled_name), own)
+            result = _load(path) or _compile(function, signature, path)
+            address = result.library.get_pointer_to_function(result.fndesc.mangled_name)
+            _LOADED[key] = address, result
+    return MachineCode(_LOADED[key][0], own)
 
 
 def _cache_path(key: str) -> Path | None:

@@ -101,10 +101,8 @@ class Csma(LinkProtocol):
             return
         if link.sent:
             has_arrived = link.reward != 0
-            state.window, state.losses = (
-                min(2 * state.window + 1, state.most_window),
-                state.losses + 1,
-            )
+            state.window = min(2 * state.window + 1, state.most_window)
+            state.losses += 1
             if has_arrived or state.losses == state.most_losses:
                 state.window, state.losses = state.least_window, 0
             if takes_time:

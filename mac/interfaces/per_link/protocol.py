@@ -24,6 +24,7 @@ from .running import Behaviour, play_links
 from .state import State
 
 LinkState = Any  # its attributes are whatever `start` sets
+_NOT_FOR_ACT = {*dir(Policy), "start"}
 
 
 class LinkProtocol(Policy):
@@ -116,5 +117,5 @@ class LinkProtocol(Policy):
     def _compile_act(self, link: Link, state: State) -> MachineCode:
         bases = [base for base in type(self).__mro__ if base not in LinkProtocol.__mro__]
         names = {name for base in bases for name in vars(base) if not name.startswith("__")}
-        members = (names - {*dir(Policy), "start"}) | type(self).model_fields.keys()
-        return machine_code(self, self._method("act"), sorted(members), (link, state))
+        members = (names - _NOT_FOR_ACT) | type(self).model_fields.keys()
+        return machine_code(self, self._method("act"), tuple(sorted(members)), (link, state))

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -41,10 +42,8 @@ def play_links(
 
     Returns their channels and shares of power.
     """
-    now, states = (
-        medium.state.now,
-        [each.bit_generator.state for each in (rng, medium.detector.rng)],
-    )
+    now = medium.state.now
+    states = [each.bit_generator.state for each in (rng, medium.detector.rng)]
     run = _Run(behaviour, medium, rng)
     try:
         run.play(NEVER)
@@ -109,8 +108,8 @@ class _Run:
             start_s = time.monotonic()
             reason, link = self._run_events(most_events), self.events.next_link
             if reason == PAUSED:
-                is_quick = time.monotonic() - start_s < _PAUSE_S
-                most_events = min(2 * most_events, 2**30) if is_quick else most_events // 2 + 1
+                growth = _PAUSE_S / max(time.monotonic() - start_s, _PAUSE_S / 32)
+                most_events = min(math.ceil(growth * most_events), 2**30)
             elif reason == ASKING:
                 # Compiled code raises at a division by zero, where NumPy would only warn.
                 with np.errstate(divide="raise", invalid="raise") if compile_act else nullcontext():

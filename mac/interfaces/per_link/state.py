@@ -51,9 +51,11 @@ def states_of(drafts: list[SimpleNamespace]) -> list[State]:
 
 
 def _field(name: str, value: object) -> object:
+    if type(value) in (bool, float) or (type(value) is int and abs(value) < 2**63):
+        return value
     if isinstance(value, bool | int | float | np.generic | np.ndarray):
         array = np.array(value, order="C")
-        is_held = array.dtype.kind in "biuf" and array.dtype not in (np.float16, np.longdouble)
+        is_held = array.dtype.kind in "biu" or array.dtype.char in "fd"
         if is_held and (array.ndim or array.dtype != np.uint64):
             return array if array.ndim else array.item()
     what = "None" if value is None else f"a {getattr(value, 'dtype', type(value).__name__)}"
