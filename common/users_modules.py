@@ -4,6 +4,7 @@ import dis
 import functools
 import importlib.util
 import sys
+import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
@@ -16,9 +17,24 @@ _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 def is_users(module: str, own_package: str) -> bool:
     """`own_package` is the user's even if it is installed."""
     top = module.partition(".")[0]
-    if top == "slotwave" or top in sys.stdlib_module_names:
+    if top == "slotwave" or is_standard(top):
         return False
     return top == own_package or not _is_installed(top)
+
+
+def is_standard(package: str) -> bool:
+    """Whether it is of Python's own library, and not a file of the same name, such as sched.py."""
+    if package not in sys.stdlib_module_names:
+        return False
+    spec = _find(package)
+    return not (spec and spec.has_location) or _is_in_standard_folder(str(spec.origin))
+
+
+@functools.cache
+def _is_in_standard_folder(file: str) -> bool:
+    # Windows keeps the compiled ones beside the library.
+    folders = Path(sysconfig.get_path("stdlib")), Path(sys.base_exec_prefix, "DLLs")
+    return any(Path(file).parent.resolve().is_relative_to(folder.resolve()) for folder in folders)
 
 
 def sources(modules: set[str], own_package: str) -> dict[str, bytes]:

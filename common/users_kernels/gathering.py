@@ -10,7 +10,6 @@ import functools
 import hashlib
 import inspect
 import random
-import sys
 from collections.abc import Callable, Iterator
 from enum import IntEnum
 from pathlib import Path
@@ -27,7 +26,6 @@ from .pipeline import jit
 from .reasons import CompileError, did_you_mean
 
 _PLAIN = (type(None), bool, int, float, complex, str, np.generic)
-_KNOWN_TO_NUMBA = {"numba", "numpy", *sys.stdlib_module_names} - {"__main__"}  # all else is copied
 _MOST_INT = 2**63 - 1
 _OUTSIDE_RANDOMNESS = (random, np.random)
 _COPIES: dict[tuple[str, str], object] = {}  # by digest and file
@@ -186,7 +184,8 @@ class _Copier:
                 "numbers, strings, tuples, NumPy arrays and functions"
             )
         home = value.__name__ if isinstance(value, ModuleType) else _home(value)
-        if home.partition(".")[0] in _KNOWN_TO_NUMBA:
+        package = home.partition(".")[0]
+        if package in ("numba", "numpy") or users_modules.is_standard(package):  # numba knows these
             return _Fixed(value, f"{home} {getattr(value, '__name__', value)}")
         if isinstance(value, FunctionType):
             if value in self._open:

@@ -1,5 +1,6 @@
 """A method's digest follows all that its compiled code would hold, and nothing else."""
 
+import importlib
 import sys
 import types
 
@@ -76,3 +77,13 @@ def test_an_edit_that_matters_changes_it(digest, old, new):
 def test_an_edit_elsewhere_or_of_an_option_does_not(digest, old, new):
     assert old in SOURCE
     assert digest(old, new) == digest()
+
+
+def test_a_users_module_may_have_the_name_of_one_of_pythons(users_modules):
+    source = "import sched\nclass P:\n    def act(self, link, state): state.x = sched.CHANCE\n"
+    digests = set()
+    for chance in (0.1, 0.9):
+        users_modules(sched=f"CHANCE = {chance}", mine=source)
+        kind = importlib.import_module("mine").P
+        digests.add(gather(kind(), kind.act, ()).digest)
+    assert len(digests) == 2
