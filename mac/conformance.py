@@ -161,7 +161,7 @@ def _check_on(
         require_same(
             run(trial(min(slots, _UNCOMPILED_SLOTS), None), make_policy(policy, compiled=False)),
             "it chooses otherwise when it is not compiled. Compiled whole numbers have 64 bits, "
-            "and a long sum of floats can round otherwise",
+            "and floats can round otherwise: docs/own-policy.md lists the differences",
         )
     return first
 

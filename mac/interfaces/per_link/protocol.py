@@ -75,6 +75,8 @@ class LinkProtocol(Policy):
         return next(f for f in found if inspect.isfunction(f) and f.__code__.co_argcount == 3)
 
     def __setattr__(self, name: str, value: object) -> None:
+        if type(self).run is not LinkProtocol.run:
+            super().__setattr__(name, value)  # it refuses too, with advice for `run`
         raise MisuseError(
             f"cannot set self.{name}, since all links share self. Write state.{name} in start() "
             f"for what a link remembers, or `{name}: float = 0.1` in the class for an option"
