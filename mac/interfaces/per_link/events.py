@@ -2,14 +2,18 @@
 
 The links' clock is the medium's, unless mini-slots take no time. A mini-slot is then a millionth of
 a slot on the links' clock, which keeps their events in order, and the medium sees only whole slots.
+
+A timer ends at a whole tick, and hands the rest on to the next. So rounding does not add up, and
+links whose actions should end together do, also where a mini-slot is 1/14 of a slot.
 """
 
 import math
+from fractions import Fraction
 from typing import Annotated
 
 import numpy as np
 
-from ....common.arrays import Bools, Ints
+from ....common.arrays import Bools, Floats, Ints
 from ....common.compiled import inlined, step
 from ....common.structs import Struct, address_of
 from ....common.users_kernels.loading import call
@@ -25,11 +29,15 @@ MOST_INSTANT_ACTIONS = 10_000  # of one link in a row
 FREE_MINI_SLOTS = 10**6  # in a slot
 NEVER = 2**62
 _LONGEST_TICKS = 2**60  # of an action, which is longer than any trace
+_SLACK_TICKS = 2  # more than rounding makes of the time between two events
+_ALMOST_HALF = 0.4999  # rounds all times that lie midway between two ticks alike
 
 
-def mini_slot_ticks(medium: MediumState) -> int:
-    """A mini-slot's length on the links' clock."""
-    return medium.mini_slot_ticks or TICKS // FREE_MINI_SLOTS
+def mini_slot_ticks(share: float) -> float:
+    """A mini-slot's length on the links' clock, from its share of a slot, which may be 0."""
+    # A share that comes from microseconds has been rounded to a tick, as 1/14 to 0.071428571.
+    simple = float(Fraction(share).limit_denominator(10_000))
+    return (simple if round(simple, 9) == share else share) * TICKS or TICKS / FREE_MINI_SLOTS
 
 
 class Events(Struct):
@@ -43,9 +51,9 @@ class Events(Struct):
     compiled_calls: int  # after so many, Python makes the calls
 
     now: int
+    rest: float  # the exact time, less `now`
     slot_end: int
-    mini_slot: int
-    slack: int  # the most that the rounding of mini-slots to ticks adds up to in a slot
+    mini_slot: float
     is_free: bool  # whether mini-slots take no time
     is_overrun: bool  # whether free mini-slots have filled a slot
     next_link: int  # to be woken at this time
@@ -55,14 +63,16 @@ class Events(Struct):
     settled: int  # how many links hold or wait for good
 
     end: Annotated[Ints, "link"]
+    end_rest: Annotated[Floats, "link"]
 
     # Of a link that listens.
     start: Annotated[Ints, "link"]
     rule: Annotated[Ints, "link"]
-    left: Annotated[Ints, "link"]  # of a back-off's count
+    left: Annotated[Floats, "link"]  # of a back-off's count, in mini-slots
     counting_from: Annotated[Ints, "link"]  # the end of a back-off's latest deferral
-    defer: Annotated[Ints, "link"]
+    defer: Annotated[Floats, "link"]  # in mini-slots
     next_decision: Annotated[Ints, "link"]  # of a detector that can err
+    decision_rest: Annotated[Floats, "link"]
     is_busy: Annotated[Bools, "link"]  # at its latest decision, in truth
     seems_busy: Annotated[Bools, "link"]  # by that decision
     is_alarm_next: Annotated[Bools, "link"]  # whether its next decision is a false alarm
@@ -71,15 +81,15 @@ class Events(Struct):
     @classmethod
     def of(cls, links: list[Link], states: list[State], medium: MediumState) -> "Events":
         """Every link is due at once. Python makes all calls, until `act` is set."""
-        count, mini_slot = len(links), mini_slot_ticks(medium)
+        count = len(links)
         return cls(
             links=links,
             states=np.array(list(map(address_of, states))),
             **dict.fromkeys(("act", "options", "calls", "compiled_calls"), 0),
             now=medium.now,
+            rest=0.0,
             slot_end=medium.now + TICKS,
-            mini_slot=mini_slot,
-            slack=2 + min(TICKS // mini_slot, mini_slot // 1000),
+            mini_slot=links[0]._mini_slot,
             is_free=not medium.mini_slot_ticks,
             is_overrun=False,
             next_link=0,
@@ -88,12 +98,14 @@ class Events(Struct):
             listeners=0,
             settled=0,
             end=np.full(count, medium.now),
+            end_rest=np.zeros(count),
             start=np.zeros(count, np.int64),
             rule=np.full(count, FIXED),
-            left=np.zeros(count, np.int64),
+            left=np.zeros(count),
             counting_from=np.zeros(count, np.int64),
-            defer=np.zeros(count, np.int64),
+            defer=np.zeros(count),
             next_decision=np.full(count, NEVER),
+            decision_rest=np.zeros(count),
             is_busy=np.zeros(count, bool),
             seems_busy=np.zeros(count, bool),
             is_alarm_next=np.zeros(count, bool),
@@ -154,6 +166,7 @@ def finish_all(events: Events, medium: MediumState) -> None:
 def _wake(events: Events, medium: MediumState, link: int) -> int:
     """End a link's action, and start its next."""
     own = events.links[link]
+    _take_rest(events, events.end_rest[link])
     if events.is_answered:
         events.is_answered = False
     else:
@@ -213,19 +226,20 @@ def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
     begin(medium, link, own._action, own._channel, own._power, own._in_mini_slots)
     if not own._in_mini_slots:
         is_one = own._rule == REPEATED or own._length == 1
-        events.end[link] = events.slot_end + (0 if is_one else _ticks(own._length - 1, TICKS))
+        later = 0 if is_one else int(min((own._length - 1) * TICKS, _LONGEST_TICKS))
+        events.end[link] = events.slot_end + later
     elif own._rule == COUNT_DOWN:
-        events.defer[link] = _ticks(own._defer, events.mini_slot)
-        events.left[link] = _ticks(own._length, events.mini_slot)
+        events.defer[link], events.left[link] = own._defer, own._length
         _count_down(events, link)
     else:
-        events.end[link] = _after(events, _ticks(own._length, events.mini_slot))
+        events.end[link], events.end_rest[link] = _after(events, own._length)
     if BACK_OFF <= medium.air.action[link] <= LISTEN:
         events.listeners += 1
         events.start[link], events.rule[link] = now, own._rule
         events.is_busy[link] = events.seems_busy[link] = False
         events.is_alarm_next[link] = events.heard[link] = False
         events.next_decision[link] = NEVER if own._rule in (FIXED, REPEATED) else now
+        events.decision_rest[link] = events.rest
 
 
 @inlined
@@ -233,9 +247,11 @@ def _watch(events: Events, medium: MediumState, link: int) -> None:
     """Follow the channel of a link that listens. To sense a transmission takes a mini-slot."""
     now, busy, rule = events.now, medium.air.busy[link], events.rule[link]
     has_changed, events.is_busy[link] = busy != events.is_busy[link], busy
+    if now == events.next_decision[link]:
+        _take_rest(events, events.decision_rest[link])
     events.next_decision[link] = NEVER
     medium.progress.was_busy[link] |= busy
-    delay = events.mini_slot - 2 * events.slack
+    delay = int(events.mini_slot) - _SLACK_TICKS
     is_in_time = events.end[link] - now >= delay or now == events.start[link]
     if rule in (FIXED, REPEATED):
         is_in_time |= events.end[link] - now >= TICKS  # where a mini-slot is longer than that
@@ -247,10 +263,12 @@ def _watch(events: Events, medium: MediumState, link: int) -> None:
     events.seems_busy[link] = seems_busy
     events.heard[link] |= seems_busy
     if rule != COUNT_DOWN:
-        events.end[link] = min(events.end[link], now + events.mini_slot)
+        end, rest = _after(events, 1.0)
+        if end < events.end[link]:
+            events.end[link], events.end_rest[link] = end, rest
     elif seems_busy:
-        idle_ticks = max(now - events.counting_from[link] - 2 * events.slack, 0)
-        events.left[link] -= math.ceil(idle_ticks / events.mini_slot) * events.mini_slot
+        idle_ticks = max(now - events.counting_from[link] - _SLACK_TICKS, 0)
+        events.left[link] -= np.ceil(idle_ticks / events.mini_slot)
         events.end[link] = NEVER
     else:
         _count_down(events, link)
@@ -268,34 +286,40 @@ def _decide(events: Events, medium: MediumState, link: int, has_changed: bool) -
     seems_busy = is_alarm or sense(detector, busy, 1)
     error = detector.miss if busy else detector.false_alarm
     if events.is_free and not medium.progress.in_mini_slots[link]:
-        error = 0  # a slot has no number of mini-slots, so only a change is decided
+        events.next_decision[link] = events.slot_end  # a slot has no number of mini-slots
+        return bool(seems_busy)
     events.is_alarm_next[link] = not busy and not seems_busy and error > 0
     if events.is_alarm_next[link]:
         gap = 1 + np.floor(math.log(1 - detector.rng.random()) / math.log1p(-error))
-        events.next_decision[link] = events.now + _ticks(gap, events.mini_slot)
+        events.next_decision[link], events.decision_rest[link] = _timer(events, gap)
     elif seems_busy != busy and 0 < error < 1:
-        events.next_decision[link] = _after(events, events.mini_slot)
+        events.next_decision[link], events.decision_rest[link] = _after(events, 1.0)
     return bool(seems_busy)
 
 
 @inlined
 def _count_down(events: Events, link: int) -> None:
-    events.counting_from[link] = events.now + events.defer[link]
-    events.end[link] = _after(events, events.defer[link] + events.left[link])
+    events.counting_from[link] = _timer(events, events.defer[link])[0]
+    events.end[link], events.end_rest[link] = _after(events, events.defer[link] + events.left[link])
 
 
 @inlined
-def _after(events: Events, ticks: int) -> int:
-    """The end of some mini-slots that begin now."""
-    end = events.now + max(ticks, 1)
-    if events.is_free:
-        events.is_overrun |= events.now % TICKS + ticks >= TICKS and ticks < _LONGEST_TICKS
-        return end
-    # Three mini-slots of a third of a slot must end with the slot.
-    edge = (end + events.slack) // TICKS * TICKS
-    return edge if edge > events.now and end - edge <= events.slack else end
+def _after(events: Events, mini_slots: float) -> tuple[int, float]:
+    """`_timer` for mini-slots that are really spent. Free ones must not fill a slot."""
+    end, rest = _timer(events, mini_slots)
+    events.is_overrun |= events.is_free and events.slot_end <= end < events.now + _LONGEST_TICKS
+    return end, rest
 
 
 @inlined
-def _ticks(count: float, unit_ticks: int) -> int:
-    return int(min(count * unit_ticks + 0.5, _LONGEST_TICKS))
+def _timer(events: Events, mini_slots: float) -> tuple[int, float]:
+    """The end of some mini-slots that begin now: the nearest later tick, and the rest."""
+    exact = min(events.rest + mini_slots * events.mini_slot, float(_LONGEST_TICKS))
+    ticks = max(int(exact + _ALMOST_HALF), 1)
+    return events.now + ticks, exact - ticks
+
+
+@inlined
+def _take_rest(events: Events, rest: float) -> None:
+    """Go on from a timer that ends now. A slot's start is exact, and so ends any drift."""
+    events.rest = rest if events.slot_end - events.now < TICKS else 0.0

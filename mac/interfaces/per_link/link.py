@@ -86,7 +86,7 @@ class Link(Struct):
     _interference: float
     _start: int  # of that action, in ticks on the links' clock
     _now: int
-    _mini_slot: int
+    _mini_slot: float
     _is_handed_out: bool  # to the protocol's Python code, just now
 
     # The next action.
@@ -138,7 +138,9 @@ class Link(Struct):
     @property
     def elapsed_mini_slots(self) -> float:
         """How long the latest action took."""
-        return (self._now - self._start) / self._mini_slot
+        elapsed = (self._now - self._start) / self._mini_slot
+        whole = np.rint(elapsed)  # which the clock's ticks may have rounded
+        return float(whole if abs(elapsed - whole) * self._mini_slot < 1 else elapsed)
 
     @property
     def snr(self) -> float:

@@ -83,7 +83,7 @@ class _Run:
             is_sinr=medium.air.is_sinr,
             _start=medium.state.now,
             _now=medium.state.now,
-            _mini_slot=events.mini_slot_ticks(medium.state),
+            _mini_slot=events.mini_slot_ticks(conditions.mini_slot_share or 0),
         )
         self.links = [blank(rng=stream, index=index) for index, stream in enumerate(streams)]
         drafts = [SimpleNamespace() for _ in streams]

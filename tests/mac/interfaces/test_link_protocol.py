@@ -15,19 +15,18 @@ from slotwave.datasets import layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 LEVELS = np.arange(10.0)
-PARTS = 4  # mini-slots in a slot
 ON_AIR = ("send", "hold", "signal")
 
 
-def plain_link(script, seen):
+def plain_link(script, seen, parts):
     """Yields (kind, channel, is_last_of_frame) for each mini-slot, and is sent (busy, reward)."""
     now = 0
     for kind, channel, length, in_slots in itertools.cycle(script):
-        stop = (now // PARTS + length) * PARTS if in_slots and length else now + length
+        stop = (now // parts + length) * parts if in_slots and length else now + length
         start, busy, total, deferred = now, False, 0.0, 0
         while (deferred < 2 or length) if kind == "back_off" else now < stop:
             now += 1
-            ends_frame = now == stop or (kind == "hold" and now % PARTS == 0)
+            ends_frame = now == stop or (kind == "hold" and now % parts == 0)
             sensed, reward = yield kind, channel, ends_frame
             busy, total = busy or (sensed and kind != "wait"), total + reward
             if kind == "listen_until_busy" and sensed:
@@ -38,20 +37,20 @@ def plain_link(script, seen):
         seen.append((now, now - start, busy, total))
 
 
-def plain_run(qos, scripts):
+def plain_run(qos, scripts, parts):
     """Returns what each link saw, the rewards [link, mini-slot], and the time in collisions."""
     seen = [[] for _ in scripts]
-    links = [plain_link(script, own) for script, own in zip(scripts, seen, strict=True)]
+    links = [plain_link(script, own, parts) for script, own in zip(scripts, seen, strict=True)]
     answers, frames = [None] * len(links), [[] for _ in links]
-    rewards, collided = np.zeros((len(links), qos.shape[2] * PARTS)), 0
-    for now in range(qos.shape[2] * PARTS):
+    rewards, collided = np.zeros((len(links), qos.shape[2] * parts)), 0
+    for now in range(qos.shape[2] * parts):
         actions = [link.send(answer) for link, answer in zip(links, answers, strict=True)]
         on_air = [channel for kind, channel, _ in actions if kind in ON_AIR]
         for n, (kind, channel, ends_frame) in enumerate(actions):
             busy, reward = on_air.count(channel) > (kind in ON_AIR), 0
             if kind in ("send", "hold"):
-                frames[n].append(None if busy else qos[n, channel, now // PARTS] / PARTS)
-            if frames[n] and (ends_frame or now == qos.shape[2] * PARTS - 1):
+                frames[n].append(None if busy else qos[n, channel, now // parts] / parts)
+            if frames[n] and (ends_frame or now == qos.shape[2] * parts - 1):
                 reward = 0 if None in frames[n] else sum(frames[n])
                 collided += len(frames[n]) * (None in frames[n])
                 rewards[n, now + 1 - len(frames[n]) : now + 1] = (
@@ -68,7 +67,7 @@ def scripts(channels):
         return st.tuples(st.sampled_from(kinds), channel, lengths, st.just(in_slots))
 
     timed = ("send", "signal", "listen", "listen_until_busy", "wait")
-    any_action = action((*timed, "back_off"), st.integers(0, 9), False) | action(
+    any_action = action((*timed, "back_off"), st.integers(0, 30), False) | action(
         (*timed, "hold"), st.integers(0, 3), True
     )
     script = st.tuples(st.lists(any_action, max_size=4), action(timed, st.integers(1, 6), False))
@@ -76,8 +75,8 @@ def scripts(channels):
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
-@given(st.integers(1, 2).flatmap(scripts), st.integers(1, 40))
-def test_any_scripts_against_playing_every_mini_slot(plain, monkeypatch, scripted, slots):
+@given(st.integers(1, 2).flatmap(scripts), st.integers(1, 40), st.sampled_from([3, 4, 6, 7, 14]))
+def test_any_scripts_against_playing_every_mini_slot(plain, monkeypatch, scripted, slots, parts):
     monkeypatch.setattr(layout, "WINDOW_CELLS", 1)  # so that actions straddle windows
     qos = np.random.default_rng(slots).integers(1, 10, (len(scripted), 2, slots))
     seen = [[] for _ in scripted]
@@ -88,8 +87,8 @@ def test_any_scripts_against_playing_every_mini_slot(plain, monkeypatch, scripte
 
         def act(self, link, state):
             if state.calls:
-                met = link.elapsed_mini_slots, link.busy, link.reward
-                seen[link.index].append((link.time_slots * PARTS, *met))
+                met = link.elapsed_mini_slots, link.busy, pytest.approx(link.reward)
+                seen[link.index].append((round(link.time_slots * parts, 6), *met))
             own = scripted[link.index]
             kind, channel, length, in_slots = own[state.calls % len(own)]
             state.calls += 1
@@ -97,13 +96,13 @@ def test_any_scripts_against_playing_every_mini_slot(plain, monkeypatch, scripte
             options |= {"defer": 2} if kind == "back_off" else {}
             getattr(link, kind)(*[channel] * (kind != "wait"), **options)
 
-    conditions = {"mini_slot_share": 1 / PARTS, "tdma": False, "progress": False}
+    conditions = {"mini_slot_share": 1 / parts, "tdma": False, "progress": False}
     outcome = mac.replay(plain(qos, LEVELS), Scripted(compiled=False), **conditions)["Scripted"]
-    plainly_seen, rewards, collided = plain_run(qos, scripted)
+    plainly_seen, rewards, collided = plain_run(qos, scripted, parts)
     assert seen == plainly_seen
     assert outcome.link_rate[0] * slots == pytest.approx(rewards.sum(axis=1))
-    assert outcome.reward[0] == pytest.approx(rewards.sum(axis=0).cumsum()[PARTS - 1 :: PARTS])
-    assert outcome.collisions[0] == pytest.approx(collided / (slots * PARTS * len(qos)))
+    assert outcome.reward[0] == pytest.approx(rewards.sum(axis=0).cumsum()[parts - 1 :: parts])
+    assert outcome.collisions[0] == pytest.approx(collided / (slots * parts * len(qos)))
 
 
 class Unslotted(mac.LinkProtocol):
@@ -263,6 +262,29 @@ def test_common_calls_compile_and_draw_as_in_python():
     assert results["compiled"].record.equals(results["plain"].record)
 
 
+class Ranks(mac.LinkProtocol):
+    """It sorts equal values, uses masks, and adds an array to itself with a shift."""
+
+    def start(self, link, state):
+        state.score, state.table = np.arange(20.0), np.ones((2, 20))
+
+    def act(self, link, state):
+        state.score[1:] += state.score[:-1]
+        state.score %= 7
+        state.table += state.score
+        state.table[:, state.score > 3] = 0
+        state.score[state.score == 0] = 1
+        link.send(np.argsort(state.table[0], kind="stable")[link.slot % 20] % link.channels)
+
+
+@pytest.mark.long
+def test_arrays_behave_as_in_numpy():
+    policies = {"compiled": Ranks(), "plain": Ranks(compiled=False)}
+    results = mac.replay(DATA / "trace-v1.h5", policies, record=True, progress=False)
+    assert results["plain"].record["channel"].nunique() >= 3
+    assert results["compiled"].record.equals(results["plain"].record)
+
+
 def test_under_sinr_it_measures_what_the_radio_measures():
     channels, shares, seen = [0, 1, 0, 1, 1, 0], [1, 0.5, 0.1, 0, 1, 1], {}
 
@@ -350,15 +372,38 @@ def test_false_alarms_lengthen_a_back_off_as_if_each_mini_slot_were_decided(plai
     assert lengths.mean() == pytest.approx(expected, abs=SIGMAS * lengths.sem())
 
 
-@pytest.mark.parametrize("parts", [3, 4, 6, 7, 9, 111])
-def test_mini_slots_that_fill_a_slot_end_with_it(plain, parts):
+@pytest.mark.parametrize("share", [1 / 3, 1 / 4, 1 / 6, 1 / 7, 1 / 111, 0.071428571, 0.166666667])
+def test_mini_slots_that_fill_a_slot_end_with_it(plain, share):
     class Halves(mac.LinkProtocol):
         def act(self, link, state):
             link.send(0) if link.slot % 2 else link.listen(0, mini_slots=1)
 
     trace = plain(np.ones((1, 1, 20), int), LEVELS)
-    results = mac.replay(trace, Halves(compiled=False), mini_slot_share=1 / parts, progress=False)
+    results = mac.replay(trace, Halves(compiled=False), mini_slot_share=share, progress=False)
     assert results["Halves"].link_rate.tolist() == [[0.5]]
+
+
+@pytest.mark.parametrize("share", [1 / 6, 1 / 14, 0.071428571, 0.1, 1 / 1024, 0.0123456789])
+def test_rounding_does_not_add_up_to_a_collision(plain, share):
+    class Turns(mac.LinkProtocol):
+        """Each turn is 56 mini-slots, which link 0 takes in three frames."""
+
+        def start(self, link, state):
+            state.step = -1
+
+        def act(self, link, state):
+            state.step += 1
+            if link.index:
+                link.send(0, mini_slots=56) if state.step % 2 else link.wait(mini_slots=56)
+            elif state.step % 4 < 3:
+                link.send(0, mini_slots=56 / 3)
+            else:
+                link.wait(mini_slots=56)
+
+    trace, conditions = plain(np.ones((2, 1, 100), int), LEVELS), {"tdma": False, "progress": False}
+    outcome = mac.replay(trace, Turns(compiled=False), mini_slot_share=share, **conditions)["Turns"]
+    assert outcome.collisions == 0
+    assert outcome.link_rate.sum() == pytest.approx(1)
 
 
 def test_a_wait_too_short_for_the_clock_still_lets_time_pass(plain):
@@ -371,16 +416,18 @@ def test_a_wait_too_short_for_the_clock_still_lets_time_pass(plain):
     assert results["Timer"].link_rate == pytest.approx(1)
 
 
-def test_where_mini_slots_are_free_a_slot_of_listening_is_one_decision(plain):
+@pytest.mark.parametrize("slots", [1, 5])
+def test_where_mini_slots_are_free_a_slot_of_listening_is_one_decision(plain, slots):
     class Listens(mac.LinkProtocol):
         def act(self, link, state):
-            link.wait() if link.busy else link.listen_until_busy(0)
+            link.wait() if link.busy else link.listen_until_busy(0, slots)
 
     trace, options = plain(np.ones((1, 1, 1000), int), LEVELS), {"record": True, "progress": False}
     record = mac.replay(trace, Listens(compiled=False), false_alarm=0.1, **options)[
         "Listens"
     ].record
-    assert record["sensed"].mean() == pytest.approx(0.1, abs=SIGMAS * 0.3 / math.sqrt(1000))
+    sensed = record["sensed"].dropna().astype(float)
+    assert sensed.mean() == pytest.approx(1 - 0.9**slots, abs=SIGMAS * sensed.sem())
 
 
 @pytest.mark.filterwarnings("ignore:Field name")
