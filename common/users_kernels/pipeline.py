@@ -25,9 +25,9 @@ _ENDLESS = f"a while loop has run {_MOST_LOOP_PASSES:,} times in one call, in wh
 
 
 def jit(function: Callable[..., object]) -> object:
-    """Without fast math, so that its results are Python's."""
+    """Without fast math, so that its results are Python's. A helper becomes part of its caller."""
     options = {"boundscheck": True, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-    return numba.njit(function, pipeline_class=_Compiler, **options)
+    return numba.njit(function, forceinline=True, pipeline_class=_Compiler, **options)
 
 
 class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
