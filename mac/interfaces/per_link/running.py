@@ -15,6 +15,8 @@ from ....common.arrays import Floats, Ints
 from ....common.structs import address_of
 from ....common.users_kernels.loading import MachineCode
 from ....common.users_kernels.reasons import RunError
+from ...medium.air import TICKS
+from ...medium.conditions import slot_us
 from ...medium.medium import Medium
 from ..misuse import MisuseError, NoDurationError
 from . import events
@@ -71,6 +73,7 @@ class _Run:
             seeds = np.random.SeedSequence(rng.integers(2**63, size=2)).spawn(medium.links)
             streams = list(map(np.random.default_rng, seeds))
         trace, conditions = medium.windows.trace, medium.conditions
+        share = events.exact_share(conditions, slot_us(trace))
         blank = functools.partial(
             Link._blank,
             channels=medium.channels,
@@ -78,12 +81,12 @@ class _Run:
             qos_min=float(trace.levels[0]),
             qos_max=float(trace.levels[-1]),
             delta_min=float(trace.delta_min),
-            mini_slot_share=float(conditions.mini_slot_share or 0),
-            mini_slot_us=float(conditions.mini_slot_us or 0),
+            mini_slot_share=share,
+            mini_slot_us=round(share * (slot_us(trace) or 0.0), 12),
             is_sinr=medium.air.is_sinr,
             _start=medium.state.now,
             _now=medium.state.now,
-            _mini_slot=events.mini_slot_ticks(conditions.mini_slot_share or 0),
+            _mini_slot=share * TICKS or TICKS / events.FREE_MINI_SLOTS,
         )
         self.links = [blank(rng=stream, index=index) for index, stream in enumerate(streams)]
         drafts = [SimpleNamespace() for _ in streams]

@@ -11,7 +11,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from slotwave import mac
-from slotwave.datasets import layout
+from slotwave.datasets import Trace, layout
+from slotwave.datasets.reader import slot_duration_s
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 LEVELS = np.arange(10.0)
@@ -372,7 +373,7 @@ def test_false_alarms_lengthen_a_back_off_as_if_each_mini_slot_were_decided(plai
     assert lengths.mean() == pytest.approx(expected, abs=SIGMAS * lengths.sem())
 
 
-@pytest.mark.parametrize("share", [1 / 3, 1 / 4, 1 / 6, 1 / 7, 1 / 111, 0.071428571, 0.166666667])
+@pytest.mark.parametrize("share", [1 / 3, 1 / 4, 1 / 6, 1 / 7, 1 / 111, 0.0714286, 0.166667])
 def test_mini_slots_that_fill_a_slot_end_with_it(plain, share):
     class Halves(mac.LinkProtocol):
         def act(self, link, state):
@@ -404,6 +405,23 @@ def test_rounding_does_not_add_up_to_a_collision(plain, share):
     outcome = mac.replay(trace, Turns(compiled=False), mini_slot_share=share, **conditions)["Turns"]
     assert outcome.collisions == 0
     assert outcome.link_rate.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("mini_slot_us", [9, 7.3, 1.23456789])
+def test_a_length_that_is_worked_out_to_be_a_slot_is_one(mini_slot_us):
+    slot_us = 1e6 * slot_duration_s(Trace(DATA / "trace-v1.h5"))
+
+    class Fills(mac.LinkProtocol):
+        def act(self, link, state):
+            if link.index or link.slot % 2:
+                link.wait()
+            else:
+                count = 1 / link.mini_slot_share if link.slot % 4 else slot_us / link.mini_slot_us
+                link.send(0, mini_slots=count)
+
+    conditions = {"mini_slot_us": mini_slot_us, "record": True, "progress": False}
+    record = mac.replay(DATA / "trace-v1.h5", Fills(compiled=False), **conditions)["Fills"].record
+    assert set(record["duration_slots"]) == {1}
 
 
 def test_a_wait_too_short_for_the_clock_still_lets_time_pass(plain):
