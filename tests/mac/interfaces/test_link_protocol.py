@@ -82,14 +82,17 @@ def test_any_scripts_against_playing_every_mini_slot(plain, monkeypatch, scripte
     qos = np.random.default_rng(slots).integers(1, 10, (len(scripted), 2, slots))
     seen = [[] for _ in scripted]
 
+    def close(value):  # only a quarter of a slot is a whole number of ticks
+        return value if parts == 4 else pytest.approx(value, rel=0, abs=1e-7)
+
     class Scripted(mac.LinkProtocol):
         def start(self, link, state):
             state.calls = 0
 
         def act(self, link, state):
             if state.calls:
-                met = link.elapsed_mini_slots, link.busy, pytest.approx(link.reward)
-                seen[link.index].append((round(link.time_slots * parts, 6), *met))
+                met = link.elapsed_mini_slots, link.busy, close(link.reward)
+                seen[link.index].append((close(link.time_slots * parts), *met))
             own = scripted[link.index]
             kind, channel, length, in_slots = own[state.calls % len(own)]
             state.calls += 1
@@ -373,7 +376,7 @@ def test_false_alarms_lengthen_a_back_off_as_if_each_mini_slot_were_decided(plai
     assert lengths.mean() == pytest.approx(expected, abs=SIGMAS * lengths.sem())
 
 
-@pytest.mark.parametrize("share", [1 / 3, 1 / 4, 1 / 6, 1 / 7, 1 / 111, 0.0714286, 0.166667])
+@pytest.mark.parametrize("share", [1 / 3, 1 / 4, 1 / 6, 1 / 7, 1 / 9, 1 / 111, 0.0714286, 0.166667])
 def test_mini_slots_that_fill_a_slot_end_with_it(plain, share):
     class Halves(mac.LinkProtocol):
         def act(self, link, state):
@@ -444,8 +447,9 @@ def test_where_mini_slots_are_free_a_slot_of_listening_is_one_decision(plain, sl
     record = mac.replay(trace, Listens(compiled=False), false_alarm=0.1, **options)[
         "Listens"
     ].record
-    sensed = record["sensed"].dropna().astype(float)
-    assert sensed.mean() == pytest.approx(1 - 0.9**slots, abs=SIGMAS * sensed.sem())
+    chance = 1 - 0.9**slots
+    within = SIGMAS * math.sqrt(chance * (1 - chance) / len(record))
+    assert record["sensed"].mean() == pytest.approx(chance, abs=within)
 
 
 @pytest.mark.filterwarnings("ignore:Field name")
