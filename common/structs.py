@@ -65,7 +65,7 @@ class Struct(ctypes.Structure):
     _read_only: ClassVar[bool] = False  # to compiled code
     _kinds: ClassVar[tuple[tuple[str, _Kind], ...]]
     _packing: ClassVar[Packing]
-    _numba_type_: ClassVar["_StructType"]
+    _numba_type_: ClassVar["StructType"]
 
     def __new__(cls, **values: object) -> Self:
         kinds = [_PLAIN_KINDS.get(type(value)) or kind_of(value) for value in values.values()]
@@ -178,7 +178,7 @@ def _laid_out(
     }
     digest = short_digest([declared.__module__, declared.__qualname__, list(fields.items())])
     made._kinds, made._packing = kinds, Packing("".join(codes))  # aligned as in C, and so in ctypes
-    made._numba_type_ = _StructType(f"{declared.__name__}_{digest}", fields)
+    made._numba_type_ = StructType(f"{declared.__name__}_{digest}", fields)
     _CLASSES[made._numba_type_.name] = made
     return made
 
@@ -201,16 +201,22 @@ def _compiled_type(kind: _Kind, read_only: bool) -> Llvm:
     return GENERATOR
 
 
-class _StructType(types.Type):  # type: ignore[misc]
+class StructType(types.Type):  # type: ignore[misc]
+    """numba's type of a struct."""
+
     def __init__(self, name: str, fields: dict[str, tuple[int, Llvm]]) -> None:
         super().__init__(name)
         self.fields = fields  # each one's offset in bytes, and its type
+
+    @property
+    def is_read_only(self) -> bool:
+        return _CLASSES[self.name]._read_only
 
 
 class _StructsType(types.Type):  # type: ignore[misc]
     """A list of structs, which compiled code can only index."""
 
-    def __init__(self, item: _StructType) -> None:
+    def __init__(self, item: StructType) -> None:
         super().__init__(f"{item.name}_list")
         self.item = item
 
@@ -218,7 +224,7 @@ class _StructsType(types.Type):  # type: ignore[misc]
 class _MethodType(types.Callable):  # type: ignore[misc]
     """A compiled function with a struct as its first argument. Its value is that struct."""
 
-    def __init__(self, this: _StructType, function: Llvm) -> None:
+    def __init__(self, this: StructType, function: Llvm) -> None:
         super().__init__(f"{this.name}.{function.__name__}")
         self._this, self._function = this, types.Dispatcher(function)
 
@@ -234,16 +240,16 @@ class _MethodType(types.Callable):  # type: ignore[misc]
         return self._function.get_impl_key(signature)
 
 
-for _pointer_type in (_StructType, _StructsType, _MethodType):
+for _pointer_type in (StructType, _StructsType, _MethodType):
     register_model(_pointer_type)(models.OpaqueModel)
 
 
 @typeof_impl.register(Struct)  # type: ignore[untyped-decorator]
-def _type_of(struct: Struct, _context: Llvm) -> _StructType:
+def _type_of(struct: Struct, _context: Llvm) -> StructType:
     return struct._numba_type_
 
 
-@unbox(_StructType)  # type: ignore[untyped-decorator]
+@unbox(StructType)  # type: ignore[untyped-decorator]
 def _unbox(_type: Llvm, struct: Llvm, c: Llvm) -> Llvm:
     address = c.pyapi.object_getattr_string(struct, "_address")
     pointer = c.pyapi.long_as_voidptr(address)
@@ -254,7 +260,7 @@ def _unbox(_type: Llvm, struct: Llvm, c: Llvm) -> Llvm:
 _compiled_member = functools.cache(step)
 
 
-def _member(struct: _StructType, name: str) -> Llvm:
+def _member(struct: StructType, name: str) -> Llvm:
     """The compiled function behind a method or a property, or None."""
     member = getattr(_CLASSES[struct.name], name, None)
     function = member.fget if isinstance(member, property) else member
@@ -265,9 +271,9 @@ def _member(struct: _StructType, name: str) -> Llvm:
 
 @templates.infer_getattr
 class _Attributes(templates.AttributeTemplate):  # type: ignore[misc]
-    key = _StructType
+    key = StructType
 
-    def generic_resolve(self, struct: _StructType, name: str) -> Llvm:
+    def generic_resolve(self, struct: StructType, name: str) -> Llvm:
         if name in struct.fields:
             return struct.fields[name][1]
         declared, function = _CLASSES[struct.name], _member(struct, name)
@@ -277,41 +283,6 @@ class _Attributes(templates.AttributeTemplate):  # type: ignore[misc]
         if isinstance(getattr(declared, name), property):
             return method.get_call_type(self.context, (), {}).return_type
         return method
-
-
-def why_not_assignable(struct: Llvm, name: str, value: Llvm, is_in_place: bool) -> str:
-    """Why a user's code may not set an attribute to a value of this type, if it may not."""
-    if not isinstance(struct, _StructType):
-        return ""
-    if name not in struct.fields or _CLASSES[struct.name]._read_only:
-        return f"{name} cannot be set. Keep what a link learns in its state"
-    held, given = struct.fields[name][1], getattr(value, "type", value)  # of an optional value
-    is_array = isinstance(held, types.Array)
-    return why_not_alike(name, is_array, is_in_place, _as_dtype(held), _as_dtype(given))
-
-
-def why_not_alike(
-    name: str, is_array: bool, is_in_place: bool, held: np.dtype, given: np.dtype
-) -> str:
-    """Why a field cannot take a value without loss, if it cannot. `+=` on an array is in place."""
-    if is_array:
-        remedy = f"write {name}[:] = to fill it, and .copy() to keep its old values"
-        return "" if is_in_place else f"{name} is an array, which cannot be replaced: {remedy}"
-    if given.kind not in "biuf":
-        return f"{name} started as a number, and must stay one"
-    if held.kind == "b" and given.kind != "b":
-        return f"{name} started as True or False, and cannot take a number"
-    if held.kind in "iu" and given.kind == "f":
-        return (
-            f"{name} started as a whole number, and would drop the fraction of a float. Start it "
-            "as a float, such as 0.0, or round with int()"
-        )
-    return ""
-
-
-def _as_dtype(kind: Llvm) -> np.dtype:
-    kind = types.unliteral(kind)
-    return np.dtype(str(kind) if isinstance(kind, types.Number | types.Boolean) else object)
 
 
 def _at(builder: Llvm, struct: Llvm, offset: int, held: Llvm) -> Llvm:
@@ -325,8 +296,8 @@ def _fixed_word(builder: Llvm, struct: Llvm, offset: int) -> Llvm:
     return word
 
 
-@lower_getattr_generic(_StructType)  # type: ignore[untyped-decorator]
-def _load(context: Llvm, builder: Llvm, struct_type: _StructType, struct: Llvm, name: str) -> Llvm:
+@lower_getattr_generic(StructType)  # type: ignore[untyped-decorator]
+def _load(context: Llvm, builder: Llvm, struct_type: StructType, struct: Llvm, name: str) -> Llvm:
     if name not in struct_type.fields:
         if not isinstance(getattr(_CLASSES[struct_type.name], name), property):
             return struct
@@ -361,7 +332,7 @@ def _load(context: Llvm, builder: Llvm, struct_type: _StructType, struct: Llvm, 
     return array._getvalue()
 
 
-@lower_setattr_generic(_StructType)  # type: ignore[untyped-decorator]
+@lower_setattr_generic(StructType)  # type: ignore[untyped-decorator]
 def _store(context: Llvm, builder: Llvm, signature: Llvm, values: Llvm, name: str) -> None:
     (struct_type, given), (struct, value) = signature.args, values
     offset, held = struct_type.fields[name]

@@ -13,7 +13,7 @@ from numba.core.ir_utils import get_definition, guard
 from numba.extending import intrinsic, overload
 
 from ..compiled_random import Llvm
-from ..structs import why_not_assignable
+from ..structs import StructType
 from .reasons import RunError
 
 NOT_A_WHOLE_NUMBER = (
@@ -116,11 +116,46 @@ def why_not(line: Llvm, kinds: dict[str, Llvm], function: Llvm) -> str:
             getattr(guard(get_definition, function, made.lhs), "_kws", {}).get("attr") == line.attr
         )
         target, value = kinds[line.target.name], kinds[line.value.name]
-        return why_not_assignable(target, line.attr, value, is_in_place)
+        return _why_not_assignable(target, line.attr, value, is_in_place)
     if isinstance(line, ir.SetItem | ir.StaticSetItem):
         return _why_not_held(kinds[line.target.name], kinds[line.value.name])
     value = getattr(line, "value", None)
     return _why_not_repeatable(value, kinds) if isinstance(value, ir.Expr) else ""
+
+
+def _why_not_assignable(struct: Llvm, name: str, value: Llvm, is_in_place: bool) -> str:
+    """Why a user's code may not set an attribute to a value of this type, if it may not."""
+    if not isinstance(struct, StructType):
+        return ""
+    if name not in struct.fields or struct.is_read_only:
+        return f"{name} cannot be set. Keep what a link learns in its state"
+    held, given = struct.fields[name][1], getattr(value, "type", value)  # of an optional value
+    is_array = isinstance(held, types.Array)
+    return why_not_alike(name, is_array, is_in_place, _as_dtype(held), _as_dtype(given))
+
+
+def why_not_alike(
+    name: str, is_array: bool, is_in_place: bool, held: np.dtype, given: np.dtype
+) -> str:
+    """Why a field cannot take a value without loss, if it cannot. `+=` on an array is in place."""
+    if is_array:
+        remedy = f"write {name}[:] = to fill it, and .copy() to keep its old values"
+        return "" if is_in_place else f"{name} is an array, which cannot be replaced: {remedy}"
+    if given.kind not in "biuf":
+        return f"{name} started as a number, and must stay one"
+    if held.kind == "b" and given.kind != "b":
+        return f"{name} started as True or False, and cannot take a number"
+    if held.kind in "iu" and given.kind == "f":
+        return (
+            f"{name} started as a whole number, and would drop the fraction of a float. Start it "
+            "as a float, such as 0.0, or round with int()"
+        )
+    return ""
+
+
+def _as_dtype(kind: Llvm) -> np.dtype:
+    kind = types.unliteral(kind)
+    return np.dtype(str(kind) if isinstance(kind, types.Number | types.Boolean) else object)
 
 
 def _why_not_repeatable(value: Llvm, kinds: dict[str, Llvm]) -> str:

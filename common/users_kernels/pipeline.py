@@ -36,7 +36,7 @@ class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[object]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_AddChecks, InlineClosureLikes)
-        passes.add_pass_after(_CheckAssignments, NopythonTypeInference)
+        passes.add_pass_after(_CheckTypes, NopythonTypeInference)
         passes.finalize()
         return [passes]
 
@@ -152,8 +152,8 @@ def _power_in(value: Llvm, function: Llvm) -> tuple[object, Sequence[Llvm]]:
 
 
 @register_pass(mutates_CFG=False, analysis_only=True)
-class _CheckAssignments(FunctionPass):  # type: ignore[misc]
-    _name = "slotwave_check_assignments"
+class _CheckTypes(FunctionPass):  # type: ignore[misc]
+    _name = "slotwave_check_types"
 
     def __init__(self) -> None:
         super().__init__()

@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ....common.structs import Struct, kind_of, why_not_alike
+from ....common.structs import Struct, kind_of
+from ....common.users_kernels.checks import why_not_alike
 from ....common.users_kernels.reasons import did_you_mean
 from ..misuse import MisuseError
 
