@@ -18,6 +18,7 @@ from .air import Detector
 _POLICY_STREAM, _SENSING_STREAM = 1000, 1001
 # Of a slot. Below the least, the medium's ticks would round the price by over 0.05 %.
 LEAST_SHARE, MOST_SHARE = 1e-6, 100
+_TYPING_ERROR = 1e-5  # relative, as of 0.0714286 for 1/14
 SENSING_THRESHOLD_DB = 10.0  # about 802.11's -82 dBm in 20 MHz, at a noise figure of 9 dB
 RECORDED_SLOTS = range(1000)  # by default
 
@@ -140,6 +141,18 @@ class Conditions(NamedTuple):
                 f"not {share:g}"
             )
         return self._replace(mini_slot_us=price_us, mini_slot_share=share)
+
+    def exact_mini_slot(self, slot_us: float | None) -> tuple[float, float]:
+        """A mini-slot in slots and in microseconds, each 0 if it is none or unknown.
+
+        It undoes the rounding of `priced`, on which released results rest, and of a user's digits.
+        """
+        share = float(self.mini_slot_share or 0)
+        if share and slot_us and self.mini_slot_us:
+            share = self.mini_slot_us / slot_us
+        parts = round(1 / share) if share else 0
+        share = 1 / parts if abs(parts * share - 1) < _TYPING_ERROR else share
+        return share, round(share * (slot_us or 0.0), 12)
 
     def policy_rng(self, realization: int) -> np.random.Generator:
         return self._stream(realization, _POLICY_STREAM)

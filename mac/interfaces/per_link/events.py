@@ -17,7 +17,6 @@ from ....common.compiled import inlined, step
 from ....common.structs import Struct, address_of
 from ....common.users_kernels.loading import call
 from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, TICKS, propagate, sense
-from ...medium.conditions import Conditions
 from ...medium.record import UNSENSED
 from ...medium.step import MediumState, advance, begin, finish
 from .link import COUNT_DOWN, FIXED, REPEATED, UNTIL_BUSY, Link
@@ -30,17 +29,7 @@ FREE_MINI_SLOTS = 10**6  # in a slot
 NEVER = 2**62
 _LONGEST_TICKS = 2**60  # of an action, which is longer than any trace
 _SLACK_TICKS = 2  # more than rounding makes of the time between two events
-_TYPING_ERROR = 1e-5  # relative, as of 0.0714286 for 1/14
 _ALMOST_HALF = 0.4999  # rounds all times that lie midway between two ticks alike
-
-
-def exact_share(conditions: Conditions, slot_us: float | None) -> float:
-    """A mini-slot's share of a slot, without the rounding of `conditions` or of a user's digits."""
-    share = float(conditions.mini_slot_share or 0)
-    if share and slot_us and conditions.mini_slot_us:
-        share = conditions.mini_slot_us / slot_us
-    parts = round(1 / share) if share else 0
-    return 1 / parts if abs(parts * share - 1) < _TYPING_ERROR else share
 
 
 class Events(Struct):

@@ -73,7 +73,7 @@ class _Run:
             seeds = np.random.SeedSequence(rng.integers(2**63, size=2)).spawn(medium.links)
             streams = list(map(np.random.default_rng, seeds))
         trace, conditions = medium.windows.trace, medium.conditions
-        share = events.exact_share(conditions, slot_us(trace))
+        share, mini_slot_us = conditions.exact_mini_slot(slot_us(trace))
         blank = functools.partial(
             Link._blank,
             channels=medium.channels,
@@ -82,7 +82,7 @@ class _Run:
             qos_max=float(trace.levels[-1]),
             delta_min=float(trace.delta_min),
             mini_slot_share=share,
-            mini_slot_us=round(share * (slot_us(trace) or 0.0), 12),
+            mini_slot_us=mini_slot_us,
             is_sinr=medium.air.is_sinr,
             _start=medium.state.now,
             _now=medium.state.now,
