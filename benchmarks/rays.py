@@ -14,9 +14,9 @@ import numpy as np
 from slotwave import datasets, phy
 from slotwave.datasets.layout import NO_PATH_DB
 from slotwave.phy.backend.ray_tracer import Scene
+from slotwave.phy.fading.drops import traced_drop
 from slotwave.phy.fading.scenes import store
 from slotwave.phy.fading.scenes.solving import total_loss_db
-from slotwave.phy.fading.worlds import traced_world
 from slotwave.phy.scenario.movers import wavelength_m
 from slotwave.phy.scenario.settings import SPEED_OF_LIGHT_M_S
 from slotwave.phy.scenario.variants import as_drawn
@@ -76,24 +76,24 @@ def joins(city: phy.Scenario) -> None:
     for step_m in (3, 1):
         scenario = city.replace({"mobility.step_m": step_m, "interferers.count": 0})
         rays, ours, theirs, powers = solved(scenario), [], [], []
-        world = traced_world(as_drawn(scenario), 0, rays)
+        drop = traced_drop(as_drawn(scenario), 0, rays)
         for link, way_m in enumerate(rays.rx_m.swapaxes(0, 1)):
             found = scene.solve(rays.source_m[0, 0, link], (way_m[1:] + way_m[:-1]) / 2)
-            start = 10 ** (-world.budget.path_loss_db[link] / 20)
-            snr = 10 ** (world.budget.snr_db[link] / 20) / start
+            start = 10 ** (-drop.budget.path_loss_db[link] / 20)
+            snr = 10 ** (drop.budget.snr_db[link] / 20) / start
             for number, (gain, length_m) in enumerate(zip(found.gain, found.length_m, strict=True)):
-                leg = world.given.leg(number, 0, link, 1, 1, 1)
-                middle_m = 0.5 ** np.arange(4) @ leg.lengths_m[0, 0]
+                segment = drop.given.segment(number, 0, link, 1, 1, 1)
+                middle_m = 0.5 ** np.arange(4) @ segment.lengths_m[0, 0]
                 turned = np.exp(-2j * np.pi * np.outer(waves_per_m, middle_m))
-                ours.append(snr * start * turned @ leg.gains.mean(axis=0))
+                ours.append(snr * start * turned @ segment.gains.mean(axis=0))
                 theirs.append(snr * np.exp(-2j * np.pi * np.outer(waves_per_m, length_m)) @ gain)
                 powers.append(snr**2 * np.sum(np.abs(gain) ** 2))
         error_db = 10 * np.log10(np.mean(np.abs(np.subtract(ours, theirs)) ** 2, axis=1) / powers)
         rate, true_rate = (np.log2(1 + np.abs(h) ** 2).mean() for h in (ours, theirs))
         median_db, high_db = np.percentile(error_db, [50, 90])
-        leg_m = world.given.fixes.leg_s * city.mobility.rx_speed_kmh / 3.6
+        segment_m = drop.given.snapshots.segment_s * city.mobility.rx_speed_kmh / 3.6
         print(
-            f"| {leg_m:.1f} | {median_db:.0f} dB | {high_db:.0f} dB | {rate / true_rate - 1:+.2%} |"
+            f"| {segment_m:.1f} | {median_db:.0f} dB | {high_db:.0f} dB | {rate / true_rate - 1:+.2%} |"
         )
 
 

@@ -1,6 +1,6 @@
 """Where following the fading pays: `python benchmarks/slow_fading.py`, in about half an hour.
 
-It prints the table of docs/league.md that sets `tracking-auction` beside the simplest protocol
+It prints the table of docs/comparison.md that sets `tracking-auction` beside the simplest protocol
 that was made for fading, also on the slots of 5G. For each case, the search of tune.py tunes all
 options of both, on a seed that is not reported.
 """

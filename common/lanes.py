@@ -21,7 +21,7 @@ from numba.core.typing.templates import AbstractTemplate, Signature, infer_globa
 from numba.extending import lower_builtin, models, register_model
 
 from .arrays import Floats
-from .compiled import kernel
+from .kernels import kernel
 
 F = TypeVar("F", bound=Callable[..., object])
 Lanes: TypeAlias = Floats

@@ -33,8 +33,8 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-from .compiled import step
 from .compiled_random import GENERATOR, Llvm, generator_address, load_generator
+from .kernels import inplace_kernel
 from .versions import short_digest
 
 _Kind = tuple[Any, ...]  # of a field: a name, and what else decides its compiled type
@@ -257,7 +257,7 @@ def _unbox(_type: Llvm, struct: Llvm, c: Llvm) -> Llvm:
     return NativeValue(pointer)
 
 
-_compiled_member = functools.cache(step)
+_compiled_member = functools.cache(inplace_kernel)
 
 
 def _member(struct: StructType, name: str) -> Llvm:

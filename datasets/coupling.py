@@ -15,11 +15,11 @@ import numpy as np
 from ..common import hdf5
 from ..common.arrays import Floats, Ints, axes_of_fields, power_of_two
 from ..common.errors import InputError
-from .layout import WINDOW_CELLS, Shape, chunk_slots
+from .layout import WINDOW_SAMPLES, Shape, chunk_slots
 
 FADING_AXES = ("realization", "link", "series", "channel", "point", "slot")
 STEP_DB = 0.01  # of the 16-bit fading values
-MAX_SLOT_VALUES = WINDOW_CELLS
+MAX_SLOT_VALUES = WINDOW_SAMPLES
 MAX_TRANSMITTERS = 1200
 _MOST_DB = 300  # past this a power would not fit single precision
 
@@ -64,7 +64,7 @@ class Coupling(NamedTuple):
 
     def window_slots(self, shape: Shape) -> int:
         """How many slots of one realization are held in memory at a time."""
-        return power_of_two(WINDOW_CELLS / self.slot_values(shape), 1, shape.window_slots)
+        return power_of_two(WINDOW_SAMPLES / self.slot_values(shape), 1, shape.window_slots)
 
     def size_bytes(self, shape: Shape) -> int:
         gains = 4 * self.transmitters * (2 * shape.links + self.transmitters)

@@ -11,7 +11,7 @@ from ..common.arrays import Floats
 from .assignment import best_channels
 from .reader import TraceReader
 
-STRETCH_SLOTS = 256
+TIME_WINDOW_SLOTS = 256
 NOTABLE_GAIN = 0.03
 _STRETCHES = 48
 _SAMPLED_CELLS = 2**24  # so that a large network gets fewer and shorter stretches
@@ -58,7 +58,9 @@ def stands_still(trace: TraceReader) -> bool:
 def sampled_slots(trace: TraceReader) -> int:
     """The length of a stretch. A short trace or a large network has shorter ones."""
     _, links, channels, slots = trace.shape
-    return min(STRETCH_SLOTS, max(4, min(slots, _SAMPLED_CELLS // (links * channels)) // 8), slots)
+    return min(
+        TIME_WINDOW_SLOTS, max(4, min(slots, _SAMPLED_CELLS // (links * channels)) // 8), slots
+    )
 
 
 def _stretches(trace: TraceReader) -> Iterator[tuple[int, Annotated[Floats, "link channel slot"]]]:

@@ -17,7 +17,7 @@ from .trace import Trace
 from .writer import write_blocks
 
 
-class Contents(NamedTuple):
+class TraceContents(NamedTuple):
     """A trace that has yet to be written."""
 
     shape: Shape
@@ -37,7 +37,7 @@ def store(
     force: bool = False,
 ) -> Trace:
     """Write level indices. `delta_min` is the smallest step between levels, unless given."""
-    contents = Contents(
+    contents = TraceContents(
         shape=Shape(*qos.shape),
         cells=lambda block: qos[block.cells],
         levels=levels,
@@ -48,7 +48,7 @@ def store(
     return store_contents(contents, path, force)
 
 
-def store_contents(contents: Contents, path: str | Path, force: bool) -> Trace:
+def store_contents(contents: TraceContents, path: str | Path, force: bool) -> Trace:
     shape, levels = contents.shape, contents.levels
     shape.check()
 

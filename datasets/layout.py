@@ -9,13 +9,14 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from ..common import files
-from ..common.arrays import Floats, ceil_div, power_of_two
+from ..common.arrays import Floats, axes_of_fields, ceil_div, power_of_two
 from ..common.errors import InputError, require_count
 from ..common.text import parse_toml
 
 FORMAT = "slotwave-trace"
 VERSION = 2  # the newest. A trace with neither `/coupling` nor `/motion` is written as version 1
 AXES = ("realization", "link", "channel", "slot")
+SNAPSHOT_AXIS = "fix"  # the label that released files give the snapshots of a moving network
 DEFAULT_UNIT = "bit/s/Hz"
 
 MAX_REALIZATIONS = 100_000
@@ -27,7 +28,15 @@ MAX_MEANS = 10**8
 MAX_SEED = 2**63 - 1
 
 NO_PATH_DB = 250  # the path loss that stands for none, so that every ratio stays finite
-WINDOW_CELLS = 2**24
+WINDOW_SAMPLES = 2**24
+
+
+def stored_axes(record: type) -> dict[str, tuple[str, ...]]:
+    """The axes of each array field of a record class, with the labels that a trace file uses."""
+    return {
+        name: tuple(SNAPSHOT_AXIS if axis == "snapshot" else axis for axis in axes)
+        for name, axes in axes_of_fields(record).items()
+    }
 
 
 class Shape(NamedTuple):
@@ -45,7 +54,7 @@ class Shape(NamedTuple):
     @property
     def window_slots(self) -> int:
         """How many slots of one realization are held in memory at a time."""
-        return power_of_two(WINDOW_CELLS / (self.links * self.channels), 16, 2**17)
+        return power_of_two(WINDOW_SAMPLES / (self.links * self.channels), 16, 2**17)
 
     def check(self) -> None:
         limits = (MAX_REALIZATIONS, MAX_LINKS, MAX_CHANNELS, MAX_SLOTS)

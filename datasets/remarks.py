@@ -1,7 +1,7 @@
 """What a reader of a trace must be told, in the same words wherever it is said."""
 
 from .assignment import empty_frame_share, frame_slots
-from .drift import STRETCH_SLOTS
+from .drift import TIME_WINDOW_SLOTS
 
 _LEAST_GAIN = 0.001
 
@@ -19,14 +19,14 @@ def on_tdma(links: int, channels: int) -> str:
     return text
 
 
-def on_drift(sampled_gain: float, stretch_gain: float | None, stretch_slots: int | None) -> str:
+def on_drift(
+    sampled_gain: float, time_window_gain: float | None, time_window_slots: int | None
+) -> str:
     """What each stretch gains, or else what a sample of slow fading shows."""
-    if stretch_gain and stretch_gain >= _LEAST_GAIN:
-        better = f"the best one of each stretch of {stretch_slots:,} slots earns {stretch_gain:.1%}"
+    if time_window_gain and time_window_gain >= _LEAST_GAIN:
+        better = f"the best one of each stretch of {time_window_slots:,} slots earns {time_window_gain:.1%}"
     elif sampled_gain:
-        better = (
-            f"one chosen anew every {STRETCH_SLOTS} slots or less earns about {sampled_gain:.0%}"
-        )
+        better = f"one chosen anew every {TIME_WINDOW_SLOTS} slots or less earns about {sampled_gain:.0%}"
     else:
         return ""
     return (

@@ -20,7 +20,7 @@ from .reader import (
     slot_duration_s,
 )
 from .saturation import share_at_peak_rate
-from .stretches import stretch_gain, stretch_slots
+from .time_windows import time_window_gain, time_window_slots
 
 _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
 _SAMPLED_PAIRS = 2**22
@@ -94,8 +94,8 @@ def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> Summ
         "stands_still": stands_still(trace),
         "has_outdated_rays": has_outdated_rays(trace),
         "drift_gain": drift_gain(trace),
-        "stretch_slots": stretch_slots(trace),
-        "stretch_gain": stretch_gain(trace),
+        "stretch_slots": time_window_slots(trace),
+        "stretch_gain": time_window_gain(trace),
         "motion": _summarize_motion(trace) if has_motion(trace) else None,
         "tdma_empty_share": empty_frame_share(trace.shape.links, trace.shape.channels),
         "coupling": _summarize_coupling(trace) if trace.coupling == "sinr" else None,

@@ -13,7 +13,7 @@ from ..common import hdf5
 from ..common.arrays import Floats, split
 from ..common.errors import InputError, warn
 from .blocks import tally
-from .layout import WINDOW_CELLS
+from .layout import WINDOW_SAMPLES
 
 
 def require_means(found: Floats, stored: Floats, levels: Floats, name: str, ours: bool) -> None:
@@ -67,5 +67,5 @@ def require_link_means(
 def _windows(item: h5py.Dataset, fixed_axes: int) -> list[slice]:
     """Runs of whole chunks along the last axis that fit in memory, with the first axes fixed."""
     chunk_values = int(np.prod(item.shape[fixed_axes:-1])) * item.chunks[-1]
-    length = max(WINDOW_CELLS // chunk_values, 1) * item.chunks[-1]
+    length = max(WINDOW_SAMPLES // chunk_values, 1) * item.chunks[-1]
     return [slice(span.start, span.stop) for span in split(range(item.shape[-1]), length)]

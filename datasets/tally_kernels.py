@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from ..common.compiled import kernel
+from ..common.kernels import kernel
 
 u32 = np.uint32
 _RUN = 2**16  # slots whose indices surely fit a 32-bit sum, which is far faster than a 64-bit one

@@ -46,7 +46,7 @@ def write_blocks(
     check_room(path, size_bytes + header.attached_bytes)
     draft, log = (path.with_name(path.name + suffix) for suffix in files.DRAFT_SUFFIXES)
     with files.locked(log, path) as journal:  # which deletes the journal if we leave it empty
-        run = _Run(path, draft, journal, header, produce, progress)
+        run = _Writing(path, draft, journal, header, produce, progress)
         digests = run.earlier_digests(force)
         try:
             run.finish(digests)
@@ -66,7 +66,7 @@ class _Journal(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Writing:
     path: Path
     draft: Path
     journal: IO[str]

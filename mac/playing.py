@@ -24,7 +24,7 @@ from ..common.parallel import ordered_map
 from ..common.processes import Declined, Pool, Sharing, one_thread
 from ..common.progress import say
 from ..datasets import Trace
-from ..datasets.stretches import stretch_optimum
+from ..datasets.time_windows import stretch_optimum
 from .interfaces.per_link.protocol import LinkProtocol
 from .interfaces.policy import Policy
 from .medium.conditions import Conditions, slot_us
@@ -42,7 +42,7 @@ _UNSEEN_ON_A_CLUSTER = {"argv", "parse_args", "environ", "getenv"}  # a helper i
 _ONE_TASK = threading.Lock()  # a Dask worker's threads share their output and their warnings
 
 
-class Job(NamedTuple):
+class ReplayJob(NamedTuple):
     """One replay. Its conditions must have been settled for its trace."""
 
     trace: Trace
@@ -77,11 +77,11 @@ class _Done:
         return self.count
 
 
-_Task = tuple[Job, int]  # with a realization
+_Task = tuple[ReplayJob, int]  # with a realization
 
 
 def play_all(
-    jobs: Sequence[Job],
+    jobs: Sequence[ReplayJob],
     rows: deque[Row],
     pool: Pool,
     client: cluster.Client | None,
@@ -120,12 +120,12 @@ def play_all(
         yield from map(done.add, own)
 
 
-def _parcel(job: Job) -> _Parcel:
+def _parcel(job: ReplayJob) -> _Parcel:
     packed = {label: _packed(policy) for label, policy in job.policies.items()}
     return _Parcel(pickle.dumps(job.trace), packed, job.conditions, np.geterr(), own_filters())
 
 
-def _why_not_elsewhere(job: Job, packed: dict[str, bytes], on_cluster: bool) -> str:
+def _why_not_elsewhere(job: ReplayJob, packed: dict[str, bytes], on_cluster: bool) -> str:
     unseen = _UNSEEN_ELSEWHERE | (_UNSEEN_ON_A_CLUSTER if on_cluster else set())
     for label, policy in job.policies.items():
         if not packed[label]:
@@ -143,7 +143,7 @@ def _why_not_elsewhere(job: Job, packed: dict[str, bytes], on_cluster: bool) -> 
 
 
 def _meet(
-    jobs: Sequence[Job], tasks: list[_Task], helpers: Sharing[Any, _Played], done: _Done
+    jobs: Sequence[ReplayJob], tasks: list[_Task], helpers: Sharing[Any, _Played], done: _Done
 ) -> Generator[int, None, str]:
     """Play from the first task up to the helpers'. Returns why any of theirs are no use."""
     users = _users(jobs)
@@ -177,7 +177,7 @@ def _play_here(tasks: list[_Task]) -> Generator[Row, None, None]:
         yield from (_play(job, windows) for (job, _), windows in zip(tasks, opened, strict=True))
 
 
-def _opened(job: Job, realization: int) -> Windows:
+def _opened(job: ReplayJob, realization: int) -> Windows:
     windows = Windows(job.trace, realization, job.conditions)
     if not windows.gains:  # both keep what they read
         stretch_optimum(job.trace, realization, windows.frame)
@@ -185,7 +185,7 @@ def _opened(job: Job, realization: int) -> Windows:
     return windows
 
 
-def _play(job: Job, windows: Windows) -> Row:
+def _play(job: ReplayJob, windows: Windows) -> Row:
     row = {}
     for label, policy in job.policies.items():
         medium = Medium(windows, job.conditions)
@@ -202,7 +202,7 @@ def _play_there(task: tuple[_Parcel, int]) -> _Played | Declined:
         try:
             with captured(Filters()):  # what libraries say as they load has been said
                 policies = {label: pickle.loads(own) for label, own in parcel.policies.items()}
-            job = Job(_loaded(parcel.trace), policies, parcel.conditions)
+            job = ReplayJob(_loaded(parcel.trace), policies, parcel.conditions)
             users = _users([job])
             before = _state(users, set())  # the user's code is in no module here
             with captured(parcel.filters) as said, np.errstate(**parcel.float_errors):
@@ -232,7 +232,7 @@ def _packed(policy: Policy) -> bytes:
     return pickle.dumps(policy) if is_ours(policy) else shippable(policy) or b""
 
 
-def _users(jobs: Sequence[Job]) -> list[Policy]:
+def _users(jobs: Sequence[ReplayJob]) -> list[Policy]:
     return [policy for job in jobs for policy in job.policies.values() if not is_ours(policy)]
 
 

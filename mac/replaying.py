@@ -19,7 +19,7 @@ from ..datasets.reader import location
 from ..datasets.trace import as_trace
 from .interfaces.policy import Policy
 from .medium.conditions import Conditions, CouplingName, slot_us
-from .playing import Job, Row, play_all
+from .playing import ReplayJob, Row, play_all
 from .policies.registry import (
     DEFAULT_POLICIES,
     Policies,
@@ -29,7 +29,7 @@ from .policies.registry import (
     require_fit,
 )
 from .results.measuring import gather
-from .results.notes import notes_on, price_troubles, spared, troubles
+from .results.notes import notes_on, signalling_troubles, spared, troubles
 from .results.results import Results
 
 
@@ -109,17 +109,17 @@ def replay(
     return results
 
 
-def job_on(trace: Trace, policies: Mapping[str, Policy], conditions: Conditions) -> Job:
+def job_on(trace: Trace, policies: Mapping[str, Policy], conditions: Conditions) -> ReplayJob:
     """Settle the conditions for a trace, and refuse a policy that cannot run under them."""
     conditions = conditions.priced(slot_us(trace)).on(trace.coupling)
     conditions.require_record_within(*trace.shape)
     for policy in policies.values():
         require_fit(policy, conditions, trace.shape.links, trace.shape.channels)
-    return Job(trace, policies, conditions)
+    return ReplayJob(trace, policies, conditions)
 
 
 def replay_all(
-    jobs: Sequence[Job], pool: Pool, client: Client | None, progress: bool
+    jobs: Sequence[ReplayJob], pool: Pool, client: Client | None, progress: bool
 ) -> Generator[Results, None, None]:
     """Each job's results in turn, as if one process had replayed them in that order.
 
@@ -134,7 +134,7 @@ def replay_all(
                 yield _results(waiting.popleft(), [rows.popleft() for _ in range(count)])
 
 
-def _results(job: Job, rows: list[Row]) -> Results:
+def _results(job: ReplayJob, rows: list[Row]) -> Results:
     trace, named, conditions = job
     errors = {"miss": float(conditions.miss), "false_alarm": float(conditions.false_alarm)}
     outcomes = {}
@@ -145,7 +145,7 @@ def _results(job: Job, rows: list[Row]) -> Results:
         outcomes[label] = outcome
         for trouble in (
             *troubles(policy, outcome, conditions, trace.shape.channels),
-            *price_troubles(outcome, conditions),
+            *signalling_troubles(outcome, conditions),
         ):
             warn(f"{label}: {trouble}")
     return Results(

@@ -14,10 +14,10 @@ from ..datasets import Trace
 from .backend.types import ChannelModel
 from .engines import choosing
 from .engines.interface import EngineName
-from .engines.production import Job, announce, produce
+from .engines.production import GenerationJob, announce, produce
+from .fading.drops import Drop, stochastic_drop, traced_drop
 from .fading.scenes import store
 from .fading.scenes.reports import lost_shares, warn_of_scene
-from .fading.worlds import World, drawn_world, traced_world
 from .network.oxygen import warn_of_oxygen
 from .scenario import track_files
 from .scenario.motion_keys import is_scene_file
@@ -86,10 +86,10 @@ def generate(
         elif is_traced(scenario):
             kept = store.from_cache(drawn, range(scenario.realizations), progress)
 
-        def world(realization: int) -> World:
+        def drop(realization: int) -> Drop:
             if kept:
-                return traced_world(drawn, realization, kept[realization].read())
-            return drawn_world(drawn, realization)
+                return traced_drop(drawn, realization, kept[realization].read())
+            return stochastic_drop(drawn, realization)
 
         if kept:
             warn_of_scene(drawn, np.array([lost_shares(drawn, each.read()) for each in kept]))
@@ -98,7 +98,7 @@ def generate(
 
             warn_if_overstated(scenario)
         about = {"name": scenario.name, "scenario": scenario.to_toml(), **about_model}
-        job = Job(drawn, world, chosen, about, channel_model, kept, resumable=repeatable)
+        job = GenerationJob(drawn, drop, chosen, about, channel_model, kept, resumable=repeatable)
         return produce(job, path, workers, scheduler, compress, force, progress)
 
 

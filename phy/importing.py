@@ -17,12 +17,12 @@ from ..datasets import Trace
 from ..datasets.layout import NO_PATH_DB
 from .engines import choosing
 from .engines.interface import EngineName
-from .engines.production import Job, announce, produce
+from .engines.production import GenerationJob, announce, produce
 from .fading import users_rays
+from .fading.drops import Drop, given_budget
 from .fading.listed import Listed
 from .fading.scenes.reports import warn_of_lost_links
 from .fading.users_rays import UsersRays
-from .fading.worlds import World, given_budget
 from .network.cross_gains import GivenCross, other_transmitters
 from .network.link_budget import lossless_snr_db
 from .network.oxygen import warn_of_oxygen
@@ -103,12 +103,12 @@ def import_rays(
         if rays.carrier_ghz:  # they are Sionna's, whose air absorbs nothing
             warn_of_oxygen(rays.carrier_ghz)
 
-        def world(realization: int) -> World:
-            return _world(drawn, realization, rays, own, offset_db)
+        def drop(realization: int) -> Drop:
+            return _drop(drawn, realization, rays, own, offset_db)
 
         about = {"source": "rays", "settings": fitted.model_dump_json(include=_USED)}
         about |= {"name": fitted.name} if scenario is not None else {}
-        job = Job(drawn, world, chosen, about, resumable=False, has_places=False)
+        job = GenerationJob(drawn, drop, chosen, about, resumable=False, has_places=False)
         return produce(job, path, workers, None, False, force, progress)
 
 
@@ -147,9 +147,9 @@ def _speed_kmh(scenario: Scenario, rays: UsersRays) -> float:
     return float(3.6 * shift_hz * wavelength_m(scenario))
 
 
-def _world(
+def _drop(
     scenario: Scenario, realization: int, rays: UsersRays, own: Ints, offset_db: float
-) -> World:
+) -> Drop:
     links, senders = np.arange(len(own)), own[None]
     if scenario.network.coupling == "sinr":
         senders = np.vstack([senders, own[other_transmitters(scenario, links)]])
@@ -161,7 +161,7 @@ def _world(
     budget = given_budget(scenario, realization, nowhere_m, nowhere_m[0], losses_db, los)
     all_hear_all_db = np.zeros((len(own), len(own)))
     cross = GivenCross(own[:, None] == own, losses_db[1:], all_hear_all_db)
-    return World(scenario, realization, budget, given=listed, cross=cross)
+    return Drop(scenario, realization, budget, given=listed, cross=cross)
 
 
 def _warn_of_powers(rays: UsersRays, own: Ints, is_absolute: bool) -> None:

@@ -30,12 +30,12 @@ class Air:
     `luck(ticks, link)` is a number in [0, 1): a link mishears if it is below the chance of that.
     """
 
-    def __init__(self, qos, price, miss=0.0, false_alarm=0.0, luck=None):
+    def __init__(self, qos, price, miss=0.0, false_alarm=0.0, draws=None):
         self.qos, self.links, self.channels = qos, len(qos), len(qos[0])
         self.frame = math.ceil(self.links / self.channels)
         self.slots = len(qos[0][0]) // self.frame
         self.mini_slot = round(price * TICKS)
-        self.miss, self.false_alarm, self.luck = miss, false_alarm, luck
+        self.miss, self.false_alarm, self.draws = miss, false_alarm, draws
         self.now = 0
         self.reward = [0.0] * self.links
         self.collided_ticks = self.signalling_ticks = 0  # summed over the links
@@ -88,7 +88,7 @@ class Air:
         if action.kind == WAIT:
             return Sensed(False, qos, self.now)
         error = self.miss if busy else self.false_alarm
-        if error and self.luck(start, link) < error:
+        if error and self.draws(start, link) < error:
             busy = not busy
         return Sensed(busy, qos, self.now)
 

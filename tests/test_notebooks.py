@@ -50,7 +50,7 @@ def test_no_notebook_hides_its_progress():
 def test_the_links_lead_somewhere():
     texts = [text for path in PATHS for text in sources(path)]
     links = [link for text in texts for link in re.findall(r"\]\(([^):#]+\.\w+)[)#]", text)]
-    assert "../docs/league.md" in links
+    assert "../docs/comparison.md" in links
     assert [link for link in links if not (ROOT / "notebooks" / link).exists()] == []
 
 

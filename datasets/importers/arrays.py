@@ -5,13 +5,13 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.named_axes import axis_names, in_order
-from ..from_arrays import Contents
+from ..from_arrays import TraceContents
 from ..layout import AXES
 from . import means, measured, responses
 from .options import Options
 
 
-def read(array: Array, options: Options) -> Contents:
+def read(array: Array, options: Options) -> TraceContents:
     require_numbers(array.dtype)
     is_response = options.quantity == "response"
     if np.iscomplexobj(array) and not is_response:

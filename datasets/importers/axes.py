@@ -11,7 +11,7 @@ import pandas as pd
 from ...common.arrays import Ints
 from ...common.errors import InputError
 from . import names, times
-from .headers import Header
+from .headers import TableHeader
 from .options import Options
 
 
@@ -22,7 +22,7 @@ class Axis(NamedTuple):
     duration_s: float | None = None  # of a slot
 
 
-def of_names(table: pd.DataFrame, header: Header, axis: str, keeps_order: bool) -> Axis:
+def of_names(table: pd.DataFrame, header: TableHeader, axis: str, keeps_order: bool) -> Axis:
     """Names in natural order, so that the order of rows does not matter, or else as they stand."""
     (joined, codes), *others = (_distinct(table[column], axis, keeps_order) for column in table)
     for written, own in others:
@@ -36,7 +36,9 @@ def of_names(table: pd.DataFrame, header: Header, axis: str, keeps_order: bool) 
     return Axis(labels, index, _from(table, header))
 
 
-def of_times(table: pd.DataFrame, header: Header, options: Options, others: list[Axis]) -> Axis:
+def of_times(
+    table: pd.DataFrame, header: TableHeader, options: Options, others: list[Axis]
+) -> Axis:
     slots = times.slots(table, header, options, [axis.places for axis in others])
     width = options.slot_width
     origin = _from(table, header) + (f" in bins of {width:g}" if width else "")
@@ -51,7 +53,7 @@ def of_rows(others: list[Axis], rows: int) -> Axis:
     return Axis(range(int(index.max()) + 1), index, "down the rows")
 
 
-def of_columns(columns: list[int], header: Header, axis: str, options: Options) -> Axis:
+def of_columns(columns: list[int], header: TableHeader, axis: str, options: Options) -> Axis:
     titles = [header.cells[i] for i in columns] if header.cells else []
     if twice := [title for title, count in Counter(titles).items() if count > 1]:
         raise InputError(f"the header has more than one column {min(twice)!r}")
@@ -59,7 +61,7 @@ def of_columns(columns: list[int], header: Header, axis: str, options: Options) 
     # t10 may be sorted before t2.
     if axis == "slot" and (moments := titles if options.time_format else _moments(titles)):
         row = pd.DataFrame(moments, index=[header.lines_above] * len(moments))
-        slots = times.slots(row, Header("", ["header"], "", 0, []), options, [])
+        slots = times.slots(row, TableHeader("", ["header"], "", 0, []), options, [])
         return Axis(slots.numbers, slots.places, origin, slots.duration_s)
     labels = titles if titles and axis != "slot" else range(len(columns))
     return Axis(labels, np.arange(len(columns)), origin)
@@ -97,7 +99,7 @@ def _distinct(column: pd.Series, axis: str, as_written: bool) -> tuple[list[str]
     return written, codes
 
 
-def _from(table: pd.DataFrame, header: Header) -> str:
+def _from(table: pd.DataFrame, header: TableHeader) -> str:
     return "from " + " and ".join(repr(header.title(column)) for column in map(int, table.columns))
 
 

@@ -7,14 +7,14 @@ import numpy as np
 from ...common.arrays import Floats
 from ..layout import AXES, MAX_LEVELS
 from .axes import Axis
-from .headers import Header
+from .headers import TableHeader
 from .measured import RATE_STEP, RATE_TOP
 
 _PARTS = 2**10 * 10**6  # of 1 bit/s/Hz. Decimal and binary steps are whole numbers of them
 _MOST_LISTED_LEVELS = 256
 
 
-def is_export(header: Header, found: dict[str, Axis]) -> bool:
+def is_export(header: TableHeader, found: dict[str, Axis]) -> bool:
     """By its header, and by its rows: every sample, realizations in order, and slots in runs."""
     if header.text not in (",".join((*AXES, name)) for name in ("spectral_efficiency", "reward")):
         return False

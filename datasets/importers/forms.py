@@ -10,7 +10,7 @@ import pandas as pd
 from ...common.errors import InputError, unknown, warn
 from ..layout import AXES, MAX_LINKS
 from . import headers, means, names, times
-from .headers import Header
+from .headers import TableHeader
 from .options import Options
 from .roles import Roles
 
@@ -19,7 +19,7 @@ _SINRS = ("sinr_db", "sinr")
 _FLAGS = ("true", "false")
 
 
-def settle(roles: Roles, table: pd.DataFrame, header: Header, options: Options) -> Roles:
+def settle(roles: Roles, table: pd.DataFrame, header: TableHeader, options: Options) -> Roles:
     """With the columns of values, and every axis that the table has."""
     axes = _axes(options)
     taken = {column for own in roles.keys.values() for column in own}
@@ -53,7 +53,7 @@ def _axes(options: Options) -> list[str]:
     return axes
 
 
-def _require_axes(roles: Roles, others: list[int], header: Header, options: Options) -> None:
+def _require_axes(roles: Roles, others: list[int], header: TableHeader, options: Options) -> None:
     """In long form, an axis is certainly absent only if no other column could be it."""
     are_means = roles.keys.keys() == {"link", "channel"} and roles.quantity not in _SINRS
     if "slot" not in roles.keys and (options.quantity or not are_means):
@@ -73,7 +73,7 @@ def _require_axes(roles: Roles, others: list[int], header: Header, options: Opti
 
 
 def _wide(
-    roles: Roles, rest: list[int], table: pd.DataFrame, header: Header, options: Options
+    roles: Roles, rest: list[int], table: pd.DataFrame, header: TableHeader, options: Options
 ) -> Roles:
     keys, first, labels = dict(roles.keys), int(table.columns[0]), []
     if first in rest and first not in roles.values and _holds_names(first, table, header, options):
@@ -108,7 +108,7 @@ def _wide(
     return replace(roles, keys=keys | dict.fromkeys(unnamed, labels), values=values, across=across)
 
 
-def _value_columns(rest: list[int], header: Header, options: Options) -> list[int]:
+def _value_columns(rest: list[int], header: TableHeader, options: Options) -> list[int]:
     """All but the summaries, if their names agree on what they are."""
     if not rest:
         raise InputError("no column is left for the values")
@@ -131,7 +131,7 @@ def _value_columns(rest: list[int], header: Header, options: Options) -> list[in
     return values
 
 
-def _holds_names(column: int, table: pd.DataFrame, header: Header, options: Options) -> bool:
+def _holds_names(column: int, table: pd.DataFrame, header: TableHeader, options: Options) -> bool:
     """Whether the first column names the rows. Raises if it could be either."""
     if options.labels or table.shape[1] == 1:
         return options.labels in ("left", "both")
@@ -159,7 +159,7 @@ def _holds_names(column: int, table: pd.DataFrame, header: Header, options: Opti
     return False
 
 
-def _require_known_numbers(column: int, header: Header, options: Options) -> None:
+def _require_known_numbers(column: int, header: TableHeader, options: Options) -> None:
     """Numbers under a name that we do not know may count links, or slots."""
     if all(names.is_number(row[column]) for row in header.rows if column < len(row)):
         name = header.cells[column]

@@ -11,28 +11,32 @@ import pandas as pd
 
 from ...common.arrays import Floats
 from ...common.errors import InputError, warn
-from ..from_arrays import Contents
+from ..from_arrays import TraceContents
 from ..layout import AXES, Shape
 from . import axes, exported, forms, handover, means, measured, names, selection, tables, times
 from .axes import Axis
-from .headers import Header, margin
+from .headers import TableHeader, margin
 from .options import Options
 from .roles import Roles, by_name
-from .table_files import Source
+from .table_files import TableText
 
 OPTIONS = ("axes", "column", "where", "labels")
 _MOST_NAMED_ROWS = 5000  # with more, a first column without a role holds no names
 _MOST_GAPS = 2**24  # that are laid out in memory only to be named and refused
 
 
-def read(source: Source, header: Header, options: Options) -> Contents:
+def read(source: TableText, header: TableHeader, options: Options) -> TraceContents:
     roles = by_name(header, options)
     table = selection.where(read_rows(source, header, roles, options), header, options)
     return from_rows(table, source, header, roles, options)
 
 
 def read_rows(
-    source: Source, header: Header, roles: Roles, options: Options, as_text: Iterable[int] = ()
+    source: TableText,
+    header: TableHeader,
+    roles: Roles,
+    options: Options,
+    as_text: Iterable[int] = (),
 ) -> pd.DataFrame:
     """All rows. Names, and the columns `as_text` or of `--where`, stay as written."""
     keys = {axis: own for axis, own in roles.keys.items() if axis != "slot" or options.time_format}
@@ -49,14 +53,14 @@ def _is_short(text: str) -> bool:
 
 def from_rows(
     table: pd.DataFrame,
-    source: Source,
-    header: Header,
+    source: TableText,
+    header: TableHeader,
     roles: Roles,
     options: Options,
     *,
     knows_the_rest: bool = False,
     leaves: pd.Series | None = None,
-) -> Contents:
+) -> TraceContents:
     """A table's rows as a trace.
 
     If the caller `knows_the_rest` of the columns, none of those tells links apart. `leaves` says
@@ -108,7 +112,11 @@ def from_rows(
 
 
 def _axes(
-    table: pd.DataFrame, header: Header, roles: Roles, options: Options, keeps_order: bool = False
+    table: pd.DataFrame,
+    header: TableHeader,
+    roles: Roles,
+    options: Options,
+    keeps_order: bool = False,
 ) -> dict[str, Axis]:
     if options.slot_width and not roles.keys.get("slot"):
         raise InputError("--slot-width needs a column of times: name it with --column slot=NAME")
@@ -187,7 +195,7 @@ def _require_room(shape: Shape, values: int, options: Options) -> None:
     measured.require_size(shape.cells)
 
 
-def _about(found: dict[str, Axis], source: Source) -> dict[str, str | float]:
+def _about(found: dict[str, Axis], source: TableText) -> dict[str, str | float]:
     about: dict[str, str | float] = {}
     for axis in ("link", "channel"):
         if axis in found and not isinstance(labels := found[axis].labels, range):
@@ -202,7 +210,7 @@ def _about(found: dict[str, Axis], source: Source) -> dict[str, str | float]:
     return about
 
 
-def _unused(table: pd.DataFrame, header: Header, roles: Roles, options: Options) -> list[int]:
+def _unused(table: pd.DataFrame, header: TableHeader, roles: Roles, options: Options) -> list[int]:
     used = {*roles.values, *(column for own in roles.keys.values() for column in own)}
     used |= {header.position(name) for name, _ in options.pairs("where")}
     return [column for column in map(int, table.columns) if column not in used]
@@ -210,7 +218,7 @@ def _unused(table: pd.DataFrame, header: Header, roles: Roles, options: Options)
 
 def _reading(
     found: dict[str, Axis],
-    header: Header,
+    header: TableHeader,
     roles: Roles,
     options: Options,
     unused: list[int],

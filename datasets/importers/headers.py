@@ -23,7 +23,7 @@ _BROKEN = re.compile(r"#[A-Z/0]+[!?]|#+|[\d.,]+ ?%")
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     delimiter: str
     cells: list[str]  # as they are written. Empty if the table has no header
     text: str  # of its line
@@ -60,7 +60,7 @@ class _Line(NamedTuple):
     text: str
 
 
-def find_named(text: str, is_known: Callable[[str], bool], at_least: int) -> Header | None:
+def find_named(text: str, is_known: Callable[[str], bool], at_least: int) -> TableHeader | None:
     """The first line with the most known names, if it has `at_least`."""
     lines, best, most = _lines(text), None, at_least - 1
     for number, line in enumerate(lines):
@@ -75,7 +75,7 @@ def find_named(text: str, is_known: Callable[[str], bool], at_least: int) -> Hea
     return best
 
 
-def find_rows(text: str, is_row: Callable[[list[str]], bool]) -> Header | None:
+def find_rows(text: str, is_row: Callable[[list[str]], bool]) -> TableHeader | None:
     """The top of a table that has no header, and whose rows start with a date and a time.
 
     Most such lines must pass `is_row`, since a row of any other table may do so by chance.
@@ -85,11 +85,11 @@ def find_rows(text: str, is_row: Callable[[list[str]], bool]) -> Header | None:
         rows = [_split(line.text, delimiter) for line in timed]
         passed = [number for number, row in enumerate(rows) if is_row(row)]
         if passed and 2 * len(passed) >= len(rows):
-            return Header(delimiter, [], "", timed[passed[0]].above, rows[passed[0] :])
+            return TableHeader(delimiter, [], "", timed[passed[0]].above, rows[passed[0] :])
     return None
 
 
-def find_any(text: str, options: Options) -> Header:
+def find_any(text: str, options: Options) -> TableHeader:
     """Below any titles: a header whose names say nothing, or none at all."""
     every = _lines(text)
     lines = [line for line in every if not is_comment(line.text)]
@@ -122,7 +122,7 @@ def find_any(text: str, options: Options) -> Header:
         options.labels is None and _names_the_columns(rows[start:], options)
     ):
         return _header(lines[start], lines[start + 1 :], delimiter)
-    return Header(delimiter, [], "", lines[start].above, rows[start:])
+    return TableHeader(delimiter, [], "", lines[start].above, rows[start:])
 
 
 def is_comment(line: str) -> bool:
@@ -146,7 +146,7 @@ def ascend(cells: Sequence[str]) -> bool:
     return all(a < b for a, b in pairwise(float(names.with_point(cell)) for cell in cells))
 
 
-def _header(line: _Line, below: list[_Line], delimiter: str) -> Header:
+def _header(line: _Line, below: list[_Line], delimiter: str) -> TableHeader:
     cells = list(map(_composed, _split(_uncommented(line.text), delimiter)))
     below = [row for row in below if not is_comment(row.text) and row.text != line.text]
     rows = [_split(row.text, delimiter) for row in below]
@@ -156,10 +156,10 @@ def _header(line: _Line, below: list[_Line], delimiter: str) -> Header:
         are_names = below[0].text.startswith('"') or not any(map(names.is_number, firsts))
         if are_names and len(set(firsts)) == len(firsts):
             cells = ["", *cells]
-    return Header(delimiter, cells, line.text, line.through, rows)
+    return TableHeader(delimiter, cells, line.text, line.through, rows)
 
 
-def _fits_its_rows(header: Header) -> bool:
+def _fits_its_rows(header: TableHeader) -> bool:
     first = header.rows[0] if header.rows else []
     return len(first) - len(header.cells) in (0, 1) and any(map(names.is_number, first))
 

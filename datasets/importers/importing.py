@@ -17,14 +17,14 @@ from ...common.progress import say
 from ...common.text import existing_file
 from .. import remarks
 from ..drift import drift_gain, stands_still
-from ..from_arrays import Contents, store_contents
-from ..stretches import stretch_gain, stretch_slots
+from ..from_arrays import TraceContents, store_contents
 from ..summary import dead_links
+from ..time_windows import time_window_gain, time_window_slots
 from ..trace import Trace
 from .options import Options
 
 if TYPE_CHECKING:
-    from .table_files import Source
+    from .table_files import TableText
 
 _WANTED = "a table of numbers: see docs/importing.md, and give a scenario to `slotwave generate`"
 
@@ -87,13 +87,13 @@ def import_trace(
     trace = store_contents(imported._replace(provenance=about, delta_min=delta_min), path, force)
     dead = remarks.on_dead_links(dead_links(trace), trace.shape.realizations * trace.shape.links)
     still = remarks.on_standing_still(stands_still(trace))
-    drift = remarks.on_drift(drift_gain(trace), stretch_gain(trace), stretch_slots(trace))
+    drift = remarks.on_drift(drift_gain(trace), time_window_gain(trace), time_window_slots(trace))
     for remark in filter(None, (dead or still, drift)):
         warn(f"{origin}: {remark}")
     return trace
 
 
-def _read(file: Path, options: Options) -> Contents:
+def _read(file: Path, options: Options) -> TraceContents:
     from . import array_files, arrays, table_files
 
     if array_files.holds_arrays(file):
@@ -108,7 +108,7 @@ def _read(file: Path, options: Options) -> Contents:
     return contents._replace(provenance={**contents.provenance, "reading": reading})
 
 
-def _read_text(source: Source, options: Options) -> Contents:
+def _read_text(source: TableText, options: Options) -> TraceContents:
     from . import from_table, headers, k7, names, ns3, scans
 
     text = source.text

@@ -15,11 +15,11 @@ import pandas as pd
 from ...common.arrays import Ints
 from ...common.errors import InputError, require_count, warn
 from ..blocks import Block
-from ..from_arrays import Contents
+from ..from_arrays import TraceContents
 from ..layout import MAX_CHANNELS, Shape
 from ..quantizer import quantize
 from . import means, measured, tables
-from .headers import Header
+from .headers import TableHeader
 from .names import listed
 from .options import Options, stream
 
@@ -28,11 +28,11 @@ _KEYS = ("src", "dst", "channel")
 _LEAST_PDR = 0.1  # over all channels. A weaker link has too little to allocate
 
 
-def is_log(header: Header) -> bool:
+def is_log(header: TableHeader) -> bool:
     return len(set(header.names) & set(NAMES)) >= 3 and "slot" not in header.names
 
 
-def read(text: str, header: Header, options: Options) -> Contents:
+def read(text: str, header: TableHeader, options: Options) -> TraceContents:
     by_rssi = options.quantity == "sinr_db"
     for_rssi = ("noise_dbm", "step", "max_level") if by_rssi else ()
     options.allow("this K7 import", "quantity", "links", "slots", "realizations", "seed", *for_rssi)
@@ -89,10 +89,10 @@ def read(text: str, header: Header, options: Options) -> Contents:
     how = f"each slot is a K7 burst, at the Shannon rate of its RSSI over {options.noise_dbm:g} dBm"
     shape = Shape(options.realizations, len(links), len(channels), options.slots)
     provenance: dict[str, str | int] = {**names, "resampled": how, "seed": options.seed}
-    return Contents(shape, cells, levels, unit, delta_min, provenance)
+    return TraceContents(shape, cells, levels, unit, delta_min, provenance)
 
 
-def _rows(text: str, header: Header, by_rssi: bool) -> pd.DataFrame:
+def _rows(text: str, header: TableHeader, by_rssi: bool) -> pd.DataFrame:
     values = ("pdr", "mean_rssi") if by_rssi else ("pdr",)
     texts = {name: header.position(name) for name in ("datetime", *_KEYS)}
     table = tables.read_rows(text, header, as_text=texts.values())

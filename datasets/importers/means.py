@@ -8,7 +8,7 @@ import numpy as np
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
 from ..blocks import Block
-from ..from_arrays import Contents
+from ..from_arrays import TraceContents
 from ..layout import Shape
 from .measured import DELTA_MIN_SHARE, FINE_LEVELS, REWARD_UNIT
 from .options import Options, stream
@@ -22,7 +22,7 @@ def draw(
     options: Options,
     provenance: Mapping[str, str | float],
     where: Callable[[int, int], str] = "link {}, channel {} (counting from 0)".format,
-) -> Contents:
+) -> TraceContents:
     shape = Shape(options.realizations, means.shape[0], means.shape[1], options.slots)
     shape.check()
     gaussian = options.distribution == "gaussian"
@@ -57,7 +57,7 @@ def draw(
         "seed": options.seed,
     }
     span = (float(np.abs(means).max()) or sigma) if gaussian else 1.0
-    return Contents(
+    return TraceContents(
         shape,
         cells,
         levels,

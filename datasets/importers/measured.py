@@ -8,7 +8,7 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.errors import InputError, warn
 from .. import layout
-from ..from_arrays import Contents
+from ..from_arrays import TraceContents
 from ..quantizer import quantize
 from .options import Options, Quantity
 
@@ -81,7 +81,7 @@ def measured(
     where: Callable[[tuple[int, ...]], str],
     about: Mapping[str, str | float],
     own_levels: Annotated[Floats, "level"] | None = None,
-) -> Contents:
+) -> TraceContents:
     """`values` are from `as_qos`, and may be overwritten. NaN is a gap."""
     shape = layout.Shape(*values.shape)
     shape.check()
@@ -91,7 +91,7 @@ def measured(
     else:
         levels, unit, delta_min = own_levels, layout.DEFAULT_UNIT, _RATE_DELTA_MIN
     qos = np.concatenate([quantize(piece, levels) for piece in _pieces(values)]).reshape(shape)
-    return Contents(
+    return TraceContents(
         shape=shape,
         cells=lambda block: qos[block.cells],
         levels=levels,

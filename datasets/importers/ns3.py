@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, require_count, warn
-from ..from_arrays import Contents
+from ..from_arrays import TraceContents
 from ..layout import AXES
 from . import from_table, handover, headers, measured, responses, selection, tables
-from .headers import Header
+from .headers import TableHeader
 from .options import Options
 from .roles import Roles, by_name
-from .table_files import Source
+from .table_files import TableText
 
 _SAMPLE_S = 1e-3  # of a fading trace, as ns-3's generator writes it
 _DEFAULT_BLOCKS, _DEFAULT_SAMPLES = 100, 10_000
@@ -22,11 +22,11 @@ _DIRECTIONS = ("DL", "UL")
 _LTE_KEYS, _LTE_SINRS = ("time", "cell_id", "imsi", "rnti"), ("sinr", "sinr_linear")
 
 
-def is_packet_trace(header: Header) -> bool:
+def is_packet_trace(header: TableHeader) -> bool:
     return {"time", "rnti", "sinr_db", "tb_size"} <= set(header.names)
 
 
-def read_packets(source: Source, header: Header, options: Options) -> Contents:
+def read_packets(source: TableText, header: TableHeader, options: Options) -> TraceContents:
     """A row for each transport block. Its own column `slot` counts only within a subframe."""
     if options.slot_width is None and "slot" not in _asked(options):
         raise InputError(
@@ -38,7 +38,7 @@ def read_packets(source: Source, header: Header, options: Options) -> Contents:
     return _read_log("an ns-3 packet trace", source, header, options)
 
 
-def _with_direction(header: Header) -> Header:
+def _with_direction(header: TableHeader) -> TableHeader:
     """Older mmWave and NR modules give the column of DL and UL no name."""
     cells, at = list(header.cells), header.position("time")
 
@@ -52,7 +52,7 @@ def _with_direction(header: Header) -> Header:
     return replace(header, cells=cells)
 
 
-def _without_stray_cells(text: str, header: Header) -> str:
+def _without_stray_cells(text: str, header: TableHeader) -> str:
     """The older mmWave module writes a blank cell after the SINR, in downlink rows only."""
     if "slot" in header.names or header.delimiter == " ":
         return text
@@ -61,7 +61,7 @@ def _without_stray_cells(text: str, header: Header) -> str:
     return re.sub(f'(?m)^((?:{cell}){{{before}}})[ "]*{mark}(?=[ "]*\\d)', r"\1", text)
 
 
-def find_lte_header(text: str) -> Header | None:
+def find_lte_header(text: str) -> TableHeader | None:
     """Of `DlRsrpSinrStats.txt` or `UlSinrStats.txt`.
 
     Users' own tables have such names too, with an SINR in dB. Only ns-3 starts with `% time`.
@@ -72,7 +72,7 @@ def find_lte_header(text: str) -> Header | None:
     return header if header and "%" in header.text and _first_of(header, *_LTE_SINRS) else None
 
 
-def read_lte(source: Source, header: Header, options: Options) -> Contents:
+def read_lte(source: TableText, header: TableHeader, options: Options) -> TraceContents:
     """A row for each report of a user's SINR over the whole carrier, as a linear ratio."""
     sinr = header.names.index(str(_first_of(header, *_LTE_SINRS)))
     if not _asked(options) - set(AXES):
@@ -89,8 +89,8 @@ def read_lte(source: Source, header: Header, options: Options) -> Contents:
 
 
 def _read_log(
-    kind: str, source: Source, header: Header, options: Options, by_imsi: bool = False
-) -> Contents:
+    kind: str, source: TableText, header: TableHeader, options: Options, by_imsi: bool = False
+) -> TraceContents:
     """Rows of a time in seconds, a user, a carrier and an SINR. `--column` overrules our roles."""
     asked = _asked(options)
     infers_handovers = options.handover == "infer" and options.missing == "previous"
@@ -135,7 +135,7 @@ def _read_log(
     return contents._replace(provenance=about)
 
 
-def _leaves(log: pd.DataFrame, header: Header, roles: Roles) -> pd.Series:
+def _leaves(log: pd.DataFrame, header: TableHeader, roles: Roles) -> pd.Series:
     """For each line, whether its user leaves its cell. Rows that `--where` drops count too."""
     leaves, rntis = pd.Series(False, log.index), log[header.position("rnti")]
     log = log[rntis.notna() & (rntis != "")]  # a simulation may be stopped in the middle of a line
@@ -147,7 +147,7 @@ def _leaves(log: pd.DataFrame, header: Header, roles: Roles) -> pd.Series:
     return leaves
 
 
-def _lte_users(table: pd.DataFrame, header: Header) -> tuple[pd.DataFrame, list[str]]:
+def _lte_users(table: pd.DataFrame, header: TableHeader) -> tuple[pd.DataFrame, list[str]]:
     """The rows of known users, and the columns that name those. ns-3 writes 0 for unknown."""
     if not (table[header.position("imsi")] == "0").any():
         return table, ["imsi"]
@@ -161,7 +161,7 @@ def _lte_users(table: pd.DataFrame, header: Header) -> tuple[pd.DataFrame, list[
     return table[is_known], ["cell_id", "rnti"]
 
 
-def _cells_for_each(table: pd.DataFrame, header: Header, names: list[str]) -> int:
+def _cells_for_each(table: pd.DataFrame, header: TableHeader, names: list[str]) -> int:
     """The most cells among rows that agree in the columns of these names."""
     if "cell_id" not in header.names:
         return 1
@@ -174,11 +174,11 @@ def _asked(options: Options) -> set[str]:
     return {role.lower() for role, _ in options.pairs("column")}
 
 
-def _first_of(header: Header, *candidates: str) -> str | None:
+def _first_of(header: TableHeader, *candidates: str) -> str | None:
     return next((name for name in candidates if name in header.names), None)
 
 
-def _require_one_direction(table: pd.DataFrame, header: Header, name: str) -> None:
+def _require_one_direction(table: pd.DataFrame, header: TableHeader, name: str) -> None:
     column = header.position(name)
     if len({str(cell).strip().upper() for cell in table[column].dropna().unique()}) > 1:
         raise InputError(
@@ -186,7 +186,7 @@ def _require_one_direction(table: pd.DataFrame, header: Header, name: str) -> No
         )
 
 
-def read_fading(text: str, options: Options) -> Contents:
+def read_fading(text: str, options: Options) -> TraceContents:
     """A row for each resource block, and a column for each sample: power gains in dB."""
     options.allow("a .fad file", *responses.OPTIONS, "links", "missing", "step", "max_level")
     if options.snr_db is None:

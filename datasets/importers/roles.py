@@ -7,7 +7,7 @@ from typing import cast
 from ...common.errors import InputError, unknown
 from ..layout import AXES
 from . import names
-from .headers import Header
+from .headers import TableHeader
 from .options import Options, Quantity
 
 _ROLES = (*AXES, "value", *names.QUANTITIES, "sinr")
@@ -23,7 +23,7 @@ class Roles:
     quantity: Quantity | None = None
 
 
-def by_name(header: Header, options: Options) -> Roles:
+def by_name(header: TableHeader, options: Options) -> Roles:
     if header.names and header.rows and names.role(header.names[0]):
         corner, *rest = header.rows[0]
         if rest and names.normal(corner) in AXES:
@@ -55,7 +55,7 @@ def by_name(header: Header, options: Options) -> Roles:
     return Roles(keys, values, quantity=asked.quantity or _quantity(header.names[values[0]]))
 
 
-def _asked_for(header: Header, options: Options) -> Roles:
+def _asked_for(header: TableHeader, options: Options) -> Roles:
     keys: dict[str, list[int]] = {}
     values, quantity = [], options.quantity
     for role, name in options.pairs("column"):
@@ -76,7 +76,7 @@ def _quantity(name: str) -> Quantity | None:
     return cast(Quantity | None, names.quantity(name))
 
 
-def _with_quantity_column(roles: Roles, header: Header, free: dict[int, str]) -> Roles:
+def _with_quantity_column(roles: Roles, header: TableHeader, free: dict[int, str]) -> Roles:
     found = [i for i, name in free.items() if names.quantity(name)]
     found = [i for i in found if roles.quantity in (None, names.quantity(free[i]))]
     found = [i for i in found if free[i] in names.QUANTITIES] or found

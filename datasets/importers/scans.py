@@ -14,10 +14,10 @@ import pandas as pd
 
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError, warn
-from ..from_arrays import Contents
+from ..from_arrays import TraceContents
 from ..layout import MAX_CHANNELS
 from . import measured, names, tables, times
-from .headers import Header
+from .headers import TableHeader
 from .options import Options
 
 _OPTIONS = ("signal_db", "channels", "slot_width", "time_format", "missing", "step", "max_level")
@@ -47,7 +47,7 @@ def is_row(cells: list[str]) -> bool:
     return -rounding <= powers - (high - low) / width <= _MOST_SURPLUS + rounding
 
 
-def read(text: str, header: Header, options: Options) -> Contents:
+def read(text: str, header: TableHeader, options: Options) -> TraceContents:
     """One link, whose rate in a bin is log2(1 + signal / the bin's power)."""
     if options.signal_db is None:
         raise InputError(
@@ -95,7 +95,7 @@ def read(text: str, header: Header, options: Options) -> Contents:
     return measured.measured(values, "spectral_efficiency", options, where, about)
 
 
-def _rows(text: str, header: Header) -> pd.DataFrame:
+def _rows(text: str, header: TableHeader) -> pd.DataFrame:
     whole, _, last = text.rpartition("\n")
     # Both programs end each line with two decimals, unless they were stopped in the middle of it.
     if _LINE_END.search(whole[-20:]) and (
@@ -109,7 +109,7 @@ def _rows(text: str, header: Header) -> pd.DataFrame:
 
 
 def _bins(
-    table: pd.DataFrame, header: Header
+    table: pd.DataFrame, header: TableHeader
 ) -> tuple[Annotated[Floats, "row"], Annotated[Floats, "row"], Annotated[Floats, "row bin"]]:
     """Each row's lowest frequency and bin width in Hz, and its powers in dB. NaN is a gap."""
     numbers = tables.numbers(table.iloc[:, _LOW:], header)

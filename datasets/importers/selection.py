@@ -11,15 +11,15 @@ import pandas as pd
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError, warn
 from . import names
-from .headers import Header
+from .headers import TableHeader
 from .options import Options
 from .roles import Roles
-from .table_files import Source
+from .table_files import TableText
 
 _MOST_KINDS = 64  # a column with more values holds readings, not kinds of row
 
 
-def without_margin(table: pd.DataFrame, header: Header) -> pd.DataFrame:
+def without_margin(table: pd.DataFrame, header: TableHeader) -> pd.DataFrame:
     """A sheet's table need not start in column A."""
     for column in map(int, table.columns[:-1]):
         is_titled = bool(header.cells and header.cells[column])
@@ -28,7 +28,7 @@ def without_margin(table: pd.DataFrame, header: Header) -> pd.DataFrame:
     return table.iloc[:, -1:]
 
 
-def where(table: pd.DataFrame, header: Header, options: Options) -> pd.DataFrame:
+def where(table: pd.DataFrame, header: TableHeader, options: Options) -> pd.DataFrame:
     """A column that is named several times may have any of those values."""
     wanted = defaultdict(list)
     for name, value in options.pairs("where"):
@@ -76,8 +76,8 @@ def without_summaries(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, 
 def warn_of_oversights(
     values: Annotated[Floats, "row column"],
     summary_rows: int,
-    source: Source,
-    header: Header,
+    source: TableText,
+    header: TableHeader,
     roles: Roles,
     options: Options,
 ) -> None:
@@ -98,7 +98,7 @@ def warn_of_oversights(
             warn(f"the last {kind} is the sum or mean of the others: if it is a total, remove it")
 
 
-def warn_of_mixing(unused: pd.DataFrame, places: list[Ints], header: Header) -> None:
+def warn_of_mixing(unused: pd.DataFrame, places: list[Ints], header: TableHeader) -> None:
     """Of rows in one bin that a column which is left out tells apart. `places` are by axis."""
     kinds = unused.loc[:, unused.nunique() <= min(_MOST_KINDS, len(unused) // 2)]
     if kinds.size and (varies := kinds.groupby(places).nunique().max() > 1).any():

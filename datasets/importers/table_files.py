@@ -24,14 +24,14 @@ _ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
 _MOST_CELLS = MAX_TEXT_BYTES // 8
 
 
-class Source(NamedTuple):
+class TableText(NamedTuple):
     text: str
     suffix: str  # under any packing
     taken: str = ""  # which part of the file it is
     is_guessed: bool = False  # its letters outside ASCII
 
 
-def load(path: Path, variable: str | None) -> Source:
+def load(path: Path, variable: str | None) -> TableText:
     if (suffix := path.suffix.lower()) in _NOT_READ:
         remedy = "save it as CSV, .xlsx, .npy or .mat"
         if suffix in (".h5", ".hdf5"):
@@ -53,11 +53,11 @@ def load(path: Path, variable: str | None) -> Source:
     elif variable:
         raise InputError("--variable does not apply to a file that holds one table")
     if data.startswith(_PARQUET):
-        return Source(_parquet(data, path), ".parquet", taken)
+        return TableText(_parquet(data, path), ".parquet", taken)
     if suffix in (".xlsx", ".zip", ".parquet") and b"\x00" in data[:1000]:
         raise InputError(f"it is damaged, locked with a password, or not a {suffix} file")
     text, is_guessed = decode_table(data, path)
-    return Source(text, suffix, taken, is_guessed)
+    return TableText(text, suffix, taken, is_guessed)
 
 
 def choose(
@@ -91,7 +91,7 @@ def _is_content(member: zipfile.ZipInfo) -> bool:
     return not (member.is_dir() or is_hidden)
 
 
-def _sheet(data: bytes, variable: str | None) -> Source:
+def _sheet(data: bytes, variable: str | None) -> TableText:
     from . import workbooks  # openpyxl takes a while to load
 
     with damaged_as(".xlsx"), warnings.catch_warnings(action="ignore"):  # of styles that it lacks
@@ -100,7 +100,7 @@ def _sheet(data: bytes, variable: str | None) -> Source:
         if variable in sheets and variable not in filled:
             raise InputError(f"the sheet {variable!r} is empty")
         name, taken = choose("sheet", filled, variable)
-        return Source(workbooks.as_text(sheets[name]), ".xlsx", taken)
+        return TableText(workbooks.as_text(sheets[name]), ".xlsx", taken)
 
 
 def _parquet(data: bytes, path: Path) -> str:

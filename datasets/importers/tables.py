@@ -17,7 +17,7 @@ from ...common.arrays import Floats
 from ...common.display import from_spreadsheet_text
 from ...common.errors import InputError
 from ...common.parallel import ordered_map
-from .headers import BLANKS, Header
+from .headers import BLANKS, TableHeader
 
 _SPELLED_BLANKS = sorted({*BLANKS, *map(str.upper, BLANKS), "NaN", "None"})
 # Before 3.1, pandas' default may miss a number's last bit.
@@ -28,7 +28,7 @@ _FLAGS = {"true": "1", "false": "0"}
 _THOUSANDS = r"[+-]?[1-9]\d{0,2},\d{3}"
 
 
-def read_rows(text: str, header: Header, as_text: Iterable[int]) -> pd.DataFrame:
+def read_rows(text: str, header: TableHeader, as_text: Iterable[int]) -> pd.DataFrame:
     """Columns by their position, and rows by their line, without the blank ones.
 
     The columns `as_text` are categories. Each of the others is left to pandas.
@@ -63,7 +63,7 @@ def is_mostly_blank(cells: int, filled: int) -> bool:
     return cells > 2**23 + 8 * filled
 
 
-def _parse(body: bytes, header: Header, width: int, texts: set[int]) -> pd.DataFrame:
+def _parse(body: bytes, header: TableHeader, width: int, texts: set[int]) -> pd.DataFrame:
     """With spare columns, in which surplus cells show."""
     first_lines = body[:100_000].split(b"\n")[:100]
     marks = (
@@ -129,7 +129,7 @@ def _parse_in_pieces(body: bytes, texts: set[int], options: dict[str, Any]) -> p
     return pd.DataFrame(columns, copy=False)
 
 
-def _body(text: str, header: Header) -> str:
+def _body(text: str, header: TableHeader) -> str:
     """With comments, and the headers of files that were joined, made blank lines."""
     body = "".join(text.split("\n", header.lines_above)[header.lines_above :])
     if header.cells and header.text in body:
@@ -139,7 +139,7 @@ def _body(text: str, header: Header) -> str:
     return body or "\n"
 
 
-def _decimal_mark(header: Header) -> str:
+def _decimal_mark(header: TableHeader) -> str:
     has_commas = any(re.fullmatch(r"-?\d+,\d+", cell) for row in header.rows for cell in row[:50])
     return "," if header.delimiter == ";" and has_commas else "."
 
@@ -155,7 +155,7 @@ def _as_names(column: pd.Series) -> pd.Categorical:
     return pd.Categorical.from_codes(codes[places], pd.Index(distinct))
 
 
-def numbers(table: pd.DataFrame, header: Header) -> Annotated[Floats, "row column"]:
+def numbers(table: pd.DataFrame, header: TableHeader) -> Annotated[Floats, "row column"]:
     """Blank cells become NaN. All of them must have one decimal mark."""
     is_read = np.array([dtype.kind in "biuf" for dtype in table.dtypes])
     values = np.empty(table.shape)

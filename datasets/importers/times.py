@@ -12,7 +12,7 @@ from pandas.tseries.api import guess_datetime_format
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
 from . import measured, names, tables
-from .headers import Header
+from .headers import TableHeader
 from .options import Options
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -38,7 +38,7 @@ def is_time(cell: str) -> bool:
     return bool(re.match(f"{_DATE}|{_CLOCK}|{_DURATION}", cell))
 
 
-def slots(table: pd.DataFrame, header: Header, options: Options, series: list[Ints]) -> Slots:
+def slots(table: pd.DataFrame, header: TableHeader, options: Options, series: list[Ints]) -> Slots:
     """`table` has the column, or a date's and a time's. A slot that no row names is a gap.
 
     `series` are the rows' places on the other axes.

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ...common.arrays import Bools, Floats, Ints
-from ...common.compiled import step
 from ...common.errors import InputError
+from ...common.kernels import inplace_kernel
 from ...common.settings import Settings
 from ..interfaces.radio import Measurement
 from ..medium.air import SILENT
@@ -90,7 +90,7 @@ class Actions:
         return bounds
 
 
-@step
+@inplace_kernel
 def _look_up(
     channels: Annotated[Ints, "action"], powers: Annotated[Floats, "action"], chosen: Chosen
 ) -> bool:
@@ -102,7 +102,7 @@ def _look_up(
     return True
 
 
-@step
+@inplace_kernel
 def _observe(
     actions: Annotated[Ints, "*copy link"],
     collided: Annotated[Bools, "*copy link"],

@@ -21,7 +21,7 @@ _PASSES_A_READ = 4  # in short episodes, a copy plays so many times its block's 
 _OPTIONS = ("realization", "start")
 
 
-class Setup(NamedTuple):
+class EnvSetup(NamedTuple):
     """The arguments of `vector_env`."""
 
     conditions: Conditions
@@ -35,7 +35,7 @@ class Setup(NamedTuple):
 class Episodes:
     """All copies begin together, and end together."""
 
-    def __init__(self, trace: Trace, setup: Setup) -> None:
+    def __init__(self, trace: Trace, setup: EnvSetup) -> None:
         setup.conditions.check()
         require_count("copies", setup.copies, 1, MAX_COPIES)
         require_count("memory_mb", setup.memory_mb, 1, 10**7)

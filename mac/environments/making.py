@@ -10,7 +10,7 @@ from ...common.errors import InputError
 from ...datasets.trace import Trace, as_trace
 from ..medium.conditions import Conditions, CouplingName
 from .actions import Abilities
-from .episodes import MEMORY_MB, Episodes, Setup
+from .episodes import MEMORY_MB, EnvSetup, Episodes
 
 if TYPE_CHECKING:
     from .channel_access import ChannelAccessEnv
@@ -78,7 +78,7 @@ def parallel_env(
         tdma=tdma,
     )
     abilities = Abilities(listen=listen, power_shares=power_shares)
-    setup = Setup(conditions, abilities, episode_steps, realizations)
+    setup = EnvSetup(conditions, abilities, episode_steps, realizations)
     return ChannelAccessEnv(Episodes(as_trace(trace), setup))
 
 
@@ -137,5 +137,5 @@ def vector_env(
         tdma=tdma,
     )
     abilities = Abilities(listen=listen, power_shares=power_shares)
-    setup = Setup(conditions, abilities, episode_steps, realizations, copies, memory_mb)
+    setup = EnvSetup(conditions, abilities, episode_steps, realizations, copies, memory_mb)
     return ChannelAccessVectorEnv(Episodes(as_trace(trace), setup))

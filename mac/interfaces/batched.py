@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
-from ...common.compiled import step
+from ...common.kernels import inplace_kernel
 from ..medium.air import DATA, Air, Detector, decode, propagate, sense_all, set_action
 from .blocks import Blocks
 from .radio import Measurement
@@ -69,7 +69,7 @@ class Copies:
         self._steps_in_place -= count
 
 
-@step
+@inplace_kernel
 def _play(
     air: Air,
     detector: Detector,

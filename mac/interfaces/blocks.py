@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Floats, Ints, ceil_div
-from ...common.compiled import step
 from ...common.errors import InputError
+from ...common.kernels import inplace_kernel
 from ...common.scratch import Scratch
 from ...datasets import Trace
 from ...datasets.layout import chunk_slots, index_type
@@ -151,7 +151,7 @@ class Blocks:
         return self._windows[realization]
 
 
-@step
+@inplace_kernel
 def _turn(cells: Annotated[Ints, "cell step"], turned: Annotated[Ints, "_step cell"]) -> None:
     """A tile at a time, so that both sides stay in the cache."""
     for first in range(0, cells.shape[1], _TILE_STEPS):

@@ -7,7 +7,7 @@ from ..medium.air import TICKS
 from ..medium.medium import Medium
 
 
-class Packet(NamedTuple):
+class Epoch(NamedTuple):
     slot: int  # where its exploitation starts
     allocation: Annotated[Ints, "link"]
     rounds: int
@@ -16,7 +16,7 @@ class Packet(NamedTuple):
     power: Annotated[Floats, "link"] | None = None  # under SINR, if it is not the full one
 
 
-class Stretch(NamedTuple):
+class PhaseSpan(NamedTuple):
     steps: float = 0.0
     reward: float = 0.0
 
@@ -25,12 +25,12 @@ class Log:
     """It labels the medium's statistics, and cannot change them."""
 
     def __init__(self, medium: Medium) -> None:
-        self.packets: list[Packet] = []
+        self.packets: list[Epoch] = []
         self.mini_slots = 0.0  # under a policy's own `clock`
         self.message_bits = 0  # that take a whole slot or no time, and would take a mini-slot
-        self.phases: dict[str, Stretch] = {}  # all that was played under each name
+        self.phases: dict[str, PhaseSpan] = {}  # all that was played under each name
         self._medium = medium
-        self._phase, self._before_phase = "play", Stretch()
+        self._phase, self._before_phase = "play", PhaseSpan()
 
     def enter(self, phase: str) -> None:
         """Close the present phase, and open the next."""
@@ -40,11 +40,11 @@ class Log:
 
     def close(self) -> None:
         """Book all that was played since the last call under the present phase."""
-        now = Stretch(self._medium.state.now / TICKS, self._medium.statistics.link_reward.sum())
+        now = PhaseSpan(self._medium.state.now / TICKS, self._medium.statistics.link_reward.sum())
         before = self._before_phase
         if now.steps > before.steps:
-            earlier = self.phases.get(self._phase, Stretch())
-            self.phases[self._phase] = Stretch(
+            earlier = self.phases.get(self._phase, PhaseSpan())
+            self.phases[self._phase] = PhaseSpan(
                 steps=earlier.steps + now.steps - before.steps,
                 reward=earlier.reward + now.reward - before.reward,
             )

@@ -14,7 +14,7 @@ class Traits(NamedTuple):
     """What a replay must know of our own policies, to refuse them or to mark their results."""
 
     is_central: bool = False  # a reference, which pays nothing for its coordination
-    shielded_from_errors: str = ""  # what they spare here, though not in a real radio
+    ideal_signalling: str = ""  # what they spare here, though not in a real radio
     unfit_for_sinr: str = ""  # why it is refused where links share channels
     needs_a_channel_each: bool = False  # so it needs TDMA if N > K
     under_collisions: str = ""  # what is left there of a policy that is made for SINR

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Bools, Floats, Ints, split
-from ...common.compiled import kernel
+from ...common.kernels import kernel
 from ...datasets.reader import coupling_of
 from ..medium.air import DATA, LISTEN, SIGNAL, SILENT
 from ..medium.medium import Medium
 from .arguments import as_channels, as_lengths, as_mask, as_shares, require_slots
-from .log import Log, Packet
+from .log import Epoch, Log
 from .misuse import NEEDS_SINR, MisuseError
 from .oracle import Oracle
 from .rows import NO_FLOATS, NO_INTS, Observed, Rows, fill_slot, play, play_held
@@ -297,7 +297,7 @@ class Radio:
             return self.hold(chosen, slots, power_share=power)
         finally:
             if self.slot > start:
-                packet = Packet(
+                packet = Epoch(
                     start * self._medium.windows.frame, chosen, rounds, finished, bits, power
                 )
                 self._log.packets.append(packet)

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
-from ...common.compiled import inlined, step
+from ...common.kernels import inlined, inplace_kernel
 from ..medium.air import DATA, SILENT, TICKS, propagate, sense_all
 from ..medium.medium import Medium
 from ..medium.record import UNSENSED
@@ -84,7 +84,7 @@ def _require_in_range(
         )
 
 
-@step
+@inplace_kernel
 def _in_range(channels: Annotated[Ints, "row link"], count: int) -> bool:
     least, most = 0, 0
     for channel in channels.flat:
@@ -92,7 +92,7 @@ def _in_range(channels: Annotated[Ints, "row link"], count: int) -> bool:
     return least >= SILENT and most < count
 
 
-@step
+@inplace_kernel
 def _play(
     state: MediumState,
     channel: Annotated[Ints, "row link"],

@@ -5,7 +5,7 @@ from typing import Annotated, cast
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
-from ...common.compiled import inlined, step
+from ...common.kernels import inlined, inplace_kernel
 from ...common.structs import Constant, Struct
 from .sinr import NO_SINR, Gains, Sinr, find_busy, receive
 
@@ -123,7 +123,7 @@ def decode(
         air.rate[link] = air.levels[np.uint64((level + 1) * gets_through)]  # no branch, for speed
 
 
-@step
+@inplace_kernel
 def sense(detector: Detector, busy: bool, mini_slots: int = 1) -> bool:
     """Whether a link senses a transmission in any of `mini_slots` decisions.
 
@@ -159,7 +159,7 @@ def sense_all(detector: Detector, air: Air, sensed: Annotated[Bools, "link"]) ->
             sensed[link] = sense_drawn(detector, air, link, detector.rng.random())
 
 
-@step
+@inplace_kernel
 def resolve(air: Air, channels: Annotated[Ints, "link"]) -> None:
     """`propagate` for data at full power on these channels."""
     for link, channel in enumerate(channels):

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Floats
-from ...common.compiled import step
+from ...common.kernels import inplace_kernel
 from ...common.structs import Struct
 from .air import IDLE, SIGNAL, SILENT, TICKS, Air
 
@@ -44,7 +44,7 @@ class Recorder(Struct):
         return cls(start=start, stop=stop, most_rows=MOST_ROWS, count=0, rows=rows)
 
 
-@step
+@inplace_kernel
 def write_row(
     recorder: Recorder,
     air: Air,

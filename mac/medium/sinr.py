@@ -11,7 +11,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
-from ...common.compiled import step
+from ...common.kernels import inplace_kernel
 from ...common.structs import Struct
 from ...datasets.coupling import Coupling, CrossGains
 from ...datasets.quantizer import thresholds
@@ -104,7 +104,7 @@ NO_SINR = Sinr.of(
 )
 
 
-@step
+@inplace_kernel
 def find_busy(
     sinr: Sinr,
     channels: Annotated[Ints, "link"],
@@ -134,7 +134,7 @@ def find_busy(
         busy[link] = sensed >= 1
 
 
-@step
+@inplace_kernel
 def receive(
     sinr: Sinr, fading: Annotated[Floats, "series point"], link: int, channel: int, power: float
 ) -> tuple[int, float, float]:
@@ -164,7 +164,7 @@ def receive(
     return int(level), signal, interference
 
 
-@step
+@inplace_kernel
 def alien_power(series: int, fading: Annotated[Floats, "series point"], point: int) -> float:
     """The alien interference at a receiver, which has this series of the fading, over the noise."""
     return 0.0 if series == NO_ALIENS else float(fading[series, point])

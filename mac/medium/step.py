@@ -16,7 +16,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints, ceil_div
-from ...common.compiled import inlined, step
+from ...common.kernels import inlined, inplace_kernel
 from ...common.structs import Struct
 from .air import DATA, TICKS, Air, Detector, decode, resolve, set_action
 from .record import Recorder, write_row
@@ -168,7 +168,7 @@ def finish(state: MediumState, link: int, sensed: int) -> None:
         write_row(state.recorder, air, link, own.start[link], ticks, outcome)
 
 
-@step
+@inplace_kernel
 def hold(
     state: MediumState,
     channels: Annotated[Ints, "link"],
@@ -226,7 +226,7 @@ def _reach_checkpoint(state: MediumState, checkpoint: int) -> None:
         state.checkpoint = checkpoint
 
 
-@step
+@inplace_kernel
 def _add_final_means(state: MediumState, slots: float) -> None:
     air = state.air
     for link in air.measuring[: air.measuring_count]:
@@ -236,7 +236,7 @@ def _add_final_means(state: MediumState, slots: float) -> None:
         state.progress.final_mean[link] += added
 
 
-@step
+@inplace_kernel
 def _take_back(state: MediumState, link: int) -> None:
     """Data that was alone for a part of its time is lost whole."""
     own, sums = state.progress, state.statistics

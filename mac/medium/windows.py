@@ -6,8 +6,8 @@ import numpy as np
 
 from ...common.abandoning import stop_if_abandoned
 from ...common.arrays import Floats, Ints
-from ...common.compiled import step
 from ...common.errors import InputError, warn
+from ...common.kernels import inplace_kernel
 from ...datasets import Trace
 from ...datasets.audit import Audit, FadingAudit
 from ...datasets.blocks import tally
@@ -114,7 +114,7 @@ def _decoded(
     return Window(np.ascontiguousarray(qos), fading)
 
 
-@step
+@inplace_kernel
 def _decode(
     stored: Annotated[Ints, "series channel point slot"],
     table: Annotated[Floats, "65536"],

@@ -40,7 +40,7 @@ class Beacon(Policy):
     needs: ClassVar[str] = "K; its own collisions, through which it sends messages to a leader"
     _traits: ClassVar[Traits] = Traits(
         unfit_for_sinr="its messages are collisions, which every link must sense",
-        shielded_from_errors="its ranks, framing and assignments arrive intact",
+        ideal_signalling="its ranks, framing and assignments arrive intact",
         needs_a_channel_each=True,
     )
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Floats
-from ...common.compiled import kernel
+from ...common.kernels import kernel
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ...common.arrays import Floats
-from ...common.compiled import kernel
+from ...common.kernels import kernel
 from ...datasets.assignment import match
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import Radio

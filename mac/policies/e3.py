@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ...common.arrays import Floats, Ints, ceil_div, split
-from ...common.compiled import kernel
+from ...common.kernels import kernel
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import BATCH_SLOTS, Feedback, Radio
 from ..medium.air import SILENT
@@ -29,7 +29,7 @@ class E3(Policy):
     needs: ClassVar[str] = "N, K and its rank; decodes every link's bids"
     _traits: ClassVar[Traits] = Traits(
         unfit_for_sinr="every link must decode every bid",
-        shielded_from_errors="every bid is decoded",
+        ideal_signalling="every bid is decoded",
         needs_a_channel_each=True,
     )
 

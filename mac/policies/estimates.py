@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints, split
-from ...common.compiled import kernel
+from ...common.kernels import kernel
 from ..interfaces.radio import BATCH_SLOTS, Feedback, Radio, Totals
 from ..medium.air import SILENT
 

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...common.arrays import Bools, Floats, Ints, ceil_div, split
-from ...common.compiled import kernel
 from ...common.errors import warn
+from ...common.kernels import kernel
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.precomputed.door import PrecomputedContention
 from ..interfaces.radio import BATCH_SLOTS, Radio

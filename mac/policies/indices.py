@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...common.compiled import step
+from ...common.kernels import inplace_kernel
 from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkState
 
@@ -74,12 +74,12 @@ def rivals(state: LinkState, held: int, index: float, budget: float) -> int:
 
 # These two are kernels, which fuse multiplications and additions. That rounding decides ties
 # between indices, and so the released results.
-@step
+@inplace_kernel
 def _cross_entropy(p: float, q: float) -> float:
     return -p * math.log(q) - (1 - p) * math.log(1 - q)
 
 
-@step
+@inplace_kernel
 def _kl_ucb(mean: float, entropy: float, divergence: float) -> float:
     """Solve kl(mean, q) = divergence. It is convex in q, so Newton's steps fall to the root."""
     if mean == 1 or divergence < 1e-14:  # less is lost in the rounding of the entropy

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ...common.arrays import Floats, Ints
-from ...common.compiled import kernel
+from ...common.kernels import kernel
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import BATCH_SLOTS, Radio, oracle_of
 from ..medium.air import SILENT

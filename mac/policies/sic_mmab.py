@@ -25,9 +25,7 @@ class SicMmab(Policy):
     )
     _traits: ClassVar[Traits] = Traits(
         unfit_for_sinr="its messages are collisions, which every link must sense",
-        shielded_from_errors=(
-            "its ranks and count of links are right, and all act on what one heard"
-        ),
+        ideal_signalling=("its ranks and count of links are right, and all act on what one heard"),
         needs_a_channel_each=True,
     )
 

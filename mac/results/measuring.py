@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import JsonValue
 
 from ...common.arrays import Array, Floats, Ints
-from ..interfaces.log import Log, Packet
+from ..interfaces.log import Epoch, Log
 from ..medium.air import SILENT, TICKS
 from ..medium.medium import Medium, checkpoints
 from ..medium.reference.reference import reference_of
@@ -34,7 +34,7 @@ class Measured(NamedTuple):
     silent_share: float
     usual_channel: Annotated[Ints, "_link"]
     phase_regret: dict[str, float]
-    packets: list[Packet]
+    packets: list[Epoch]
     packet_efficiency: Annotated[Floats, "packet"]
     record: Record | None
 
@@ -53,7 +53,7 @@ def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
         steps=medium.slots,
         frame=frame,
         optimum=reference.sum_rate / frame,
-        stretch_optimum=reference.stretch_sum_rate,
+        stretch_optimum=reference.time_window_sum_rate,
         reward=sums.reward.cumsum(),
         link_rate=sums.link_reward / (medium.slots * frame),
         collisions=_share(medium, sums.collided_ticks),

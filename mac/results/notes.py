@@ -9,7 +9,7 @@ from ...common.errors import warn
 from ...datasets import Trace, remarks
 from ...datasets.drift import drift_gain
 from ...datasets.reader import has_motion, has_outdated_rays
-from ...datasets.stretches import stretch_slots
+from ...datasets.time_windows import time_window_slots
 from ..interfaces.policy import Policy, traits_of
 from ..medium.conditions import Conditions, slot_us
 from ..medium.record import MOST_ROWS
@@ -46,7 +46,7 @@ def notes_on(
     for label, policy in policies.items():
         outcome = outcomes[label]
         fallback = traits_of(policy).under_collisions
-        shield = traits_of(policy).shielded_from_errors if outcome.spared == "shielded" else ""
+        shield = traits_of(policy).ideal_signalling if outcome.spared == "shielded" else ""
         about = (
             _changed_options(policy, outcome),
             "" if price else _free_air_time(trace, outcome, frame),
@@ -85,7 +85,7 @@ def _on_the_local_search(trace: Trace) -> list[str]:
 
 def _on_drift(trace: Trace, outcome: Outcome, is_sinr: bool) -> str:
     gain = float(ratio(outcome.stretch_optimum.sum(), outcome.optimum.sum())) - 1  # or NaN
-    length = stretch_slots(trace)
+    length = time_window_slots(trace)
     if is_sinr:
         by_stretch = f"a local search for each stretch of {length or 0:,} slots"
         return "" if np.isnan(gain) else f"{by_stretch} earns {gain:.1%} more"
@@ -115,7 +115,7 @@ def spared(policy: Policy, conditions: Conditions) -> Spared:
     if traits_of(policy).is_central:
         return "central"
     can_mishear = conditions.miss or conditions.false_alarm or conditions.coupling == "sinr"
-    return "shielded" if traits_of(policy).shielded_from_errors and can_mishear else ""
+    return "shielded" if traits_of(policy).ideal_signalling and can_mishear else ""
 
 
 def _free_air_time(trace: Trace, outcome: Outcome, frame: int) -> str:
@@ -135,7 +135,7 @@ def _free_air_time(trace: Trace, outcome: Outcome, frame: int) -> str:
     return text
 
 
-def price_troubles(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
+def signalling_troubles(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
     """Where the price, or the lack of one, makes a result mean something else."""
     if conditions.mini_slot_share is not None:
         if outcome.options.get("clock") == "slot":

@@ -104,7 +104,7 @@ class Results:
             "realizations": len(first.optimum),
             "slots": int(first.slots[-1]),
             **self.conditions,
-            "yardstick": yardstick_name(self),
+            "yardstick": reference_name(self),
             "policies": {
                 label: as_json(self[label], row) for label, row in figures_of(self).items()
             },
@@ -113,7 +113,7 @@ class Results:
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
         """Write an HDF5 results file: see docs/formats.md."""
-        contents = results_file.Contents(
+        contents = results_file.ResultsContents(
             self.policies, self.name, self.unit, self.conditions, self.provenance, self.notes
         )
         results_file.save(contents, output_path(path, force, inputs=[self._trace_path]), force)
@@ -145,7 +145,7 @@ def is_sinr(results: Results) -> bool:
     return results.conditions.get("coupling") == "sinr"
 
 
-def is_priced(results: Results) -> bool:
+def is_signalling_charged(results: Results) -> bool:
     return "mini_slot_share" in results.conditions
 
 
@@ -153,7 +153,7 @@ def has_intervals(results: Results) -> bool:
     return all(len(results[label].optimum) > 1 for label in results)
 
 
-def yardstick_name(results: Results) -> str:
+def reference_name(results: Results) -> str:
     return "a fixed allocation by local search" if is_sinr(results) else "the best fixed allocation"
 
 
@@ -179,9 +179,9 @@ def describe(results: Results) -> Description:
         results.policies,
         figures_of(results),
         is_sinr=is_sinr(results),
-        is_priced=is_priced(results),
+        is_signalling_charged=is_signalling_charged(results),
     )
-    key = [f"The yardstick is {yardstick_name(results)}."]
+    key = [f"The yardstick is {reference_name(results)}."]
     if has_intervals(results):
         key.append("± is a 95 % interval, and comparisons are paired by realization.")
     bandwidth = _bandwidth(results)
@@ -201,7 +201,7 @@ def conditions_text(results: Results) -> str:
         sentences.append("No TDMA.")
     if conditions["miss"] or conditions["false_alarm"]:
         sentences.append("Miss {miss:g}, false alarm {false_alarm:g}.".format_map(conditions))
-    if is_priced(results):
+    if is_signalling_charged(results):
         in_us = f" ({conditions['mini_slot_us']:.3g} us)" if "mini_slot_us" in conditions else ""
         sentences.append(f"A mini-slot takes {conditions['mini_slot_share']:.3g} slots{in_us}.")
     else:

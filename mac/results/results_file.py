@@ -49,7 +49,7 @@ _PACKET_COLUMNS = (
 )
 
 
-class Contents(NamedTuple):
+class ResultsContents(NamedTuple):
     """What a file holds. `Results` says what each field is."""
 
     policies: Mapping[str, Outcome]
@@ -60,7 +60,7 @@ class Contents(NamedTuple):
     notes: tuple[str, ...]
 
 
-def save(contents: Contents, path: str | Path, force: bool) -> None:
+def save(contents: ResultsContents, path: str | Path, force: bool) -> None:
     # Built in memory: a full disk is then an ordinary error, not one inside HDF5.
     image = io.BytesIO()
     with h5py.File(image, "w", libver=hdf5.LIBVER) as file:
@@ -81,7 +81,7 @@ def save(contents: Contents, path: str | Path, force: bool) -> None:
         draft.write_bytes(image.getbuffer())
 
 
-def _version(contents: Contents) -> int:
+def _version(contents: ResultsContents) -> int:
     """An earlier release would drop a record, and misread `optimum` under SINR or without TDMA."""
     if "tdma" in contents.conditions or any(o._record for o in contents.policies.values()):
         return 3
@@ -112,12 +112,12 @@ def _save_outcome(group: h5py.Group, label: str, outcome: Outcome) -> None:
         group["record"].attrs["about"] = json.dumps(about, default=int)
 
 
-def load(path: str | Path) -> Contents:
+def load(path: str | Path) -> ResultsContents:
     with hdf5.reading(existing_file(path)) as file:
         hdf5.require_format(file, FORMAT, VERSION)
         count = max(1, len(file["policies"]))  # a file without any then counts as damaged
         groups = [file[f"policies/{number}"] for number in range(count)]
-        return Contents(
+        return ResultsContents(
             policies={hdf5.text(group, "label"): _load_outcome(group) for group in groups},
             name=hdf5.text(file, "name"),
             unit=hdf5.text(file, "unit"),

@@ -70,12 +70,12 @@ def text_rows(
     figures: Mapping[str, Figures],
     *,
     is_sinr: bool,
-    is_priced: bool,
+    is_signalling_charged: bool,
 ) -> list[list[str]]:
     """A header, and a row for each policy. A figure that no policy has gets no column."""
     columns = [
         column
-        for column in _columns(list(outcomes), is_sinr, is_priced)
+        for column in _columns(list(outcomes), is_sinr, is_signalling_charged)
         if not all(math.isnan(row[column.metric]) for row in figures.values())
     ]
     rows = [["Policy", *(column.header for column in columns)]]
@@ -88,7 +88,7 @@ def text_rows(
     return rows
 
 
-def _columns(labels: list[str], is_sinr: bool, is_priced: bool) -> list[_Column]:
+def _columns(labels: list[str], is_sinr: bool, is_signalling_charged: bool) -> list[_Column]:
     """What an engineer reads comes first."""
     columns = [
         _Column("Mbit/s", "mbps", ",.2f"),
@@ -97,7 +97,7 @@ def _columns(labels: list[str], is_sinr: bool, is_priced: bool) -> list[_Column]
     if len(labels) > 1:
         lead = f"Points over\n{labels[0]}"
         columns.append(_Column(lead, "efficiency_lead", "+.1f", 100, has_interval=True))
-    air = "Signalling" if is_priced else f"Air at\n{WIFI_SLOT_US} us"
+    air = "Signalling" if is_signalling_charged else f"Air at\n{WIFI_SLOT_US} us"
     signalling = _Column(air, "signalling_share", ",.2%")
     jain = _Column("Jain", "jain", ".2f")
     by_stretch = _Column("% by\nstretch", "stretch_efficiency", ".1f", 100)

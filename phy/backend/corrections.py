@@ -99,7 +99,7 @@ class RaysGenerator(_models.RaysGenerator):  # type: ignore[misc, name-defined]
         return tf.gather(angles, tf.gather(tf.argsort(keys), place, axis=-1), batch_dims=4)
 
 
-class Coefficients(_models.ChannelCoefficientsGenerator):  # type: ignore[misc, name-defined]
+class CorrectedCoefficients(_models.ChannelCoefficientsGenerator):  # type: ignore[misc, name-defined]
     def _step_11_los(self, topology: Tensor, times_s: Tensor) -> Tensor:
         """Equation 7.5-29 has exp(-j 2 pi d / lambda). Sionna has the other sign."""
         mirrored = copy.copy(topology)

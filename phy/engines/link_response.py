@@ -12,9 +12,9 @@ from ...common.errors import InputError, require_count, warn
 from ...common.files import human_size
 from ...datasets.layout import NO_PATH_DB
 from ..backend.types import ChannelModel
+from ..fading.drops import stochastic_drop, traced_drop
 from ..fading.radio_paths import GROUP_LINKS
 from ..fading.scenes import store
-from ..fading.worlds import drawn_world, traced_world
 from ..scenario.scenario import Scenario, as_scenario
 from ..scenario.settings import is_traced, samples_per_slot
 from ..scenario.variants import as_drawn
@@ -73,15 +73,15 @@ def frequency_response(
     group = list(split(range(scenario.network.links), GROUP_LINKS))[link // GROUP_LINKS]
     if is_traced(scenario):
         (kept,) = store.from_cache(scenario, range(realization, realization + 1), progress=False)
-        world = traced_world(scenario, realization, kept.read())
-        if world.budget.path_loss_db[link] == NO_PATH_DB:
+        drop = traced_drop(scenario, realization, kept.read())
+        if drop.budget.path_loss_db[link] == NO_PATH_DB:
             warn(
                 f"link {link} has no path at its start, so its H is 0 there, and elsewhere is over "
                 f"the path loss of {NO_PATH_DB} dB that stands for none"
             )
     else:
-        world = drawn_world(scenario, realization)
-    paths = world.paths(group, range(scenario.slots), channel_model)
+        drop = stochastic_drop(scenario, realization)
+    paths = drop.paths(group, range(scenario.slots), channel_model)
     loaded = choosing.load(chosen)
     h = np.empty(shape, np.complex64)
     for block in split(range(scenario.slots), loaded.block_slots(scenario)):

@@ -9,7 +9,7 @@ from ...common.arrays import ceil_div
 from ...common.errors import warn
 from ..fading import impulse_response
 from ..fading.radio_paths import GROUP_LINKS, Paths
-from ..link.leakage import leakage
+from ..link.isi_ici import leakage
 from ..network.link_budget import LinkBudget, link_budget
 from ..scenario.scenario import Scenario
 from ..scenario.settings import moves

@@ -13,17 +13,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...common import cluster, files, hdf5, parallel
-from ...common.arrays import axes_of_fields, split
+from ...common.arrays import split
 from ...common.cluster import Client
 from ...common.progress import stage
 from ...common.versions import short_digest
 from ...datasets import Trace, contents, layout, writer
 from ...datasets.blocks import Block, Made
 from ...datasets.coupling import Coupling
+from ...datasets.layout import stored_axes
 from ..backend.types import ChannelModel
+from ..fading.drops import Drop
 from ..fading.radio_paths import GROUP_LINKS
 from ..fading.scenes.store import Kept
-from ..fading.worlds import World
 from ..scenario import movers
 from ..scenario.motion_keys import CITIES
 from ..scenario.scenario import Scenario
@@ -33,13 +34,13 @@ from .interface import EngineName
 
 # Paths, each at one fix, whose worlds are held in memory at a time.
 _HELD_PATHS, _HELD_MOVING_PATHS = 2**14, 2**20
-_STRETCH_M = 10  # about the shortest distance over which TR 38.901's shadowing stays alike
+_TIME_WINDOW_M = 10  # about the shortest distance over which TR 38.901's shadowing stays alike
 _CREDIT = "Buildings from OpenStreetMap (openstreetmap.org/copyright), under the ODbL"
 
 
-class Job(NamedTuple):
+class GenerationJob(NamedTuple):
     scenario: Scenario  # as the engines take it
-    world: Callable[[int], World]  # of a realization
+    drop: Callable[[int], Drop]  # of a realization
     engine: EngineName
     about: Mapping[str, str]  # for the trace's attributes
     channel_model: ChannelModel | None = None
@@ -63,7 +64,7 @@ def announce(
 
 
 def produce(
-    job: Job,
+    job: GenerationJob,
     path: Path,
     workers: int | None,
     scheduler: str | Client | None,
@@ -73,24 +74,24 @@ def produce(
 ) -> Trace:
     scenario, coupling = job.scenario, _coupling(job.scenario)
     held = _HELD_MOVING_PATHS if moves(scenario) and not is_traced(scenario) else _HELD_PATHS
-    batch = max(1, held // movers.path_fixes(scenario))
-    world = functools.lru_cache(maxsize=batch)(job.world)
+    batch = max(1, held // movers.path_snapshots(scenario))
+    drop = functools.lru_cache(maxsize=batch)(job.drop)
     block_slots = choosing.load(job.engine).block_slots(scenario)
     if coupling:
         block_slots = coupled_fading.block_slots(scenario, coupling, most=block_slots)
 
     def budgets() -> contents.BudgetParts:
         for realizations in split(range(scenario.realizations), batch):
-            yield realizations, _budgets([world(r) for r in realizations], job.has_places)
+            yield realizations, _budgets([drop(r) for r in realizations], job.has_places)
 
     def attach(file: h5py.File) -> None:
         if moves(scenario):
-            hdf5.store(file, "motion/time_s", ("fix",), movers.fix_times_s(scenario))
+            hdf5.store(file, "motion/time_s", ("fix",), movers.snapshot_times_s(scenario))
         for realization, kept in enumerate(job.solved):
             kept.copy_to(file, realization)
 
     def task(block: Block) -> tasks.Task:
-        paths = world(block.realization).paths(block.links, block.slots, job.channel_model)
+        paths = drop(block.realization).paths(block.links, block.slots, job.channel_model)
         return tasks.Task(job.engine, paths, block.slots)
 
     header = contents.Header(
@@ -108,7 +109,7 @@ def produce(
         attached_bytes=_motion_bytes(scenario) + sum(kept.size_bytes for kept in job.solved),
         coupling=coupling,
         cross_gains=lambda: (
-            world(r).cross_gains(coupling) for r in range(scenario.realizations) if coupling
+            drop(r).cross_gains(coupling) for r in range(scenario.realizations) if coupling
         ),
     )
     with cluster.connect(scheduler) as client, ExitStack() as at_end:
@@ -127,10 +128,10 @@ def _coupling(scenario: Scenario) -> Coupling | None:
     )
 
 
-def _budgets(worlds: list[World], has_places: bool) -> dict[str, hdf5.Labelled]:
-    stored = _as_datasets("link_budget", [world.budget for world in worlds])
-    if worlds[0].moving:
-        stored |= _as_datasets("motion", [world.moving for world in worlds])
+def _budgets(drops: list[Drop], has_places: bool) -> dict[str, hdf5.Labelled]:
+    stored = _as_datasets("link_budget", [drop.budget for drop in drops])
+    if drops[0].moving:
+        stored |= _as_datasets("motion", [drop.moving for drop in drops])
     return {name: x for name, x in stored.items() if has_places or name.endswith(("_db", "_dbm"))}
 
 
@@ -140,7 +141,7 @@ def _as_datasets(group: str, records: Sequence[object]) -> dict[str, hdf5.Labell
     Flags become bytes, which every HDF5 reader knows.
     """
     stored = {}
-    for name, axes in axes_of_fields(type(records[0])).items():
+    for name, axes in stored_axes(type(records[0])).items():
         values = np.array([getattr(record, name) for record in records])
         if values.dtype == bool:
             values = values.astype(np.uint8)
@@ -150,8 +151,8 @@ def _as_datasets(group: str, records: Sequence[object]) -> dict[str, hdf5.Labell
 
 
 def _motion_bytes(scenario: Scenario) -> int:
-    per_fix = 8 * scenario.network.links * (10 + scenario.interferers.count)
-    return moves(scenario) * scenario.realizations * movers.fixes(scenario) * per_fix
+    per_snapshot = 8 * scenario.network.links * (10 + scenario.interferers.count)
+    return moves(scenario) * scenario.realizations * movers.snapshots(scenario) * per_snapshot
 
 
 def _peaks_bps_hz(scenario: Scenario) -> list[float]:
@@ -163,7 +164,7 @@ def _peaks_bps_hz(scenario: Scenario) -> list[float]:
     return list(slot_schemes(scenario.radio, scenario.rate, ranks).bps_hz.max(axis=1).tolist())
 
 
-def _provenance(job: Job) -> dict[str, str | int | float]:
+def _provenance(job: GenerationJob) -> dict[str, str | int | float]:
     from ..backend import corrections, loading
 
     scenario = job.scenario
@@ -182,7 +183,7 @@ def _provenance(job: Job) -> dict[str, str | int | float]:
         table = "7.4.3-3" if scenario.path_loss.has_legacy_walls else "7.4.3-2"
         about["o2i_model"] = f"{scenario.path_loss.o2i_model or 'low-high'} (table {table})"
     if moves(scenario):
-        about["stretch_slots"] = max(round(movers.slots_to_go(scenario, _STRETCH_M)), 1)
+        about["stretch_slots"] = max(round(movers.slots_to_go(scenario, _TIME_WINDOW_M)), 1)
     if scenario.rate.model == "nr":
         about["peak_bps_hz"] = json.dumps(_peaks_bps_hz(scenario))
     if job.solved:

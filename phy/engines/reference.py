@@ -13,7 +13,7 @@ from ..backend.loading import tf
 from ..backend.types import Tensor
 from ..fading import impulse_response
 from ..fading.radio_paths import Paths
-from ..link.leakage import Leakage, leakage
+from ..link.isi_ici import IsiIci, leakage
 from ..network.interferers import activity
 from ..scenario.scenario import Scenario
 from .reference_nr import nr_rate
@@ -34,13 +34,13 @@ def block_slots(scenario: Scenario) -> int:
 
 def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
     """The level indices of a group of links, with their interferers counted."""
-    scenario, leakages = own.scenario, _leakages(own)
+    scenario, isi_ici_models = own.scenario, _isi_ici_models(own)
     levels, is_nr = scenario.qos.levels, scenario.rate.model == "nr"
     qos = np.empty((len(own.links), len(own.channels), len(slots)), index_type(levels))
     lag = scenario.rate.csi_delay_slots if is_nr else 0
     for piece in split(slots, piece_slots(scenario)):
-        reports = _whitened(own, leakages, range(piece.start - lag, piece.stop - lag))
-        for row, now in enumerate(_whitened(own, leakages, piece)):
+        reports = _whitened(own, isi_ici_models, range(piece.start - lag, piece.stop - lag))
+        for row, now in enumerate(_whitened(own, isi_ici_models, piece)):
             stop_if_abandoned()
             if is_nr:
                 rate = nr_rate(scenario, (next(reports) if lag else now).numpy(), now.numpy())
@@ -59,7 +59,7 @@ def link_responses(
             yield link, piece, h.numpy().reshape(h.shape[0], -1, *h.shape[3:])[:, :, subcarriers]
 
 
-def _leakages(paths: Paths) -> dict[int, Leakage]:
+def _isi_ici_models(paths: Paths) -> dict[int, IsiIci]:
     """By link, if leakage is on."""
     if not paths.scenario.radio.leakage:
         return {}
@@ -71,15 +71,15 @@ def _leakages(paths: Paths) -> dict[int, Leakage]:
 
 
 def _whitened(
-    own: Paths, leakages: dict[int, Leakage], piece: range
+    own: Paths, isi_ici_models: dict[int, IsiIci], piece: range
 ) -> Iterator[Annotated[Tensor, "channel slot symbol subcarrier _rx _tx"]]:
     """For each link, H against white noise of unit power."""
     scenario, aliens = own.scenario, own.interferers()
     on = [activity(scenario, own.realization, j, piece) for j in range(len(aliens))]
-    each_source = [responses(own, own.links, piece, leakages)]
+    each_source = [responses(own, own.links, piece, isi_ici_models)]
     each_source += [responses(paths, own.links, piece, {}) for paths in aliens]
     for link, (layers, *unwanted) in zip(own.links, zip(*each_source, strict=True), strict=True):
-        leak = leakages.get(link)
+        leak = isi_ici_models.get(link)
         heard = [
             _Heard(paths.channels.start, _on_beams(h, leak) * _scale(paths, link, active))
             for paths, (h,), active in zip(aliens, unwanted, on, strict=True)
@@ -93,7 +93,7 @@ def _whitened(
         yield _whiten(signal, noise, heard)
 
 
-def _on_beams(h: Tensor, leak: Leakage | None) -> Tensor:
+def _on_beams(h: Tensor, leak: IsiIci | None) -> Tensor:
     return h if leak is None or leak.combiner is None else tf.matmul(leak.combiner, h)
 
 

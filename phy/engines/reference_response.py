@@ -10,9 +10,9 @@ from ..backend.loading import sionna, tf
 from ..backend.types import Tensor
 from ..fading import impulse_response
 from ..fading.radio_paths import Paths
-from ..fading.scenes.legs import Traced
+from ..fading.scenes.segments import Traced
 from ..fading.taps import Taps
-from ..link.leakage import Leakage, window_s
+from ..link.isi_ici import IsiIci, window_s
 from ..scenario.keys import STANDARD_TAPS
 from ..scenario.movers import wavelength_m
 from ..scenario.scenario import Scenario
@@ -29,21 +29,21 @@ def piece_slots(scenario: Scenario) -> int:
 
 
 def responses(
-    paths: Paths, links: range, piece: range, leakages: dict[int, Leakage]
+    paths: Paths, links: range, piece: range, isi_ici_models: dict[int, IsiIci]
 ) -> Iterator[list[Annotated[Tensor, "channel slot symbol subcarrier _rx _tx"]]]:
     """For each link over one piece of slots: H, or with leakage each of its layers."""
     scenario, per_slot = paths.scenario, samples_per_slot(paths.scenario)
     times_s = sample_times_s(scenario, np.arange(piece.start * per_slot, piece.stop * per_slot))
     if isinstance(paths.given, Traced):
         for link in links:
-            h = _along_legs(paths, paths.given, link, times_s)
+            h = _along_segments(paths, paths.given, link, times_s)
             yield [tf.reshape(h, (len(paths.channels), len(piece), per_slot, *h.shape[2:]))]
         return
     frozen = impulse_response.frozen(paths) if scenario.fading.static_fraction else None
     is_process = scenario.fading.time == "doppler"
-    by_moment = _process(paths, times_s, bool(leakages)) if is_process else []
+    by_moment = _process(paths, times_s, bool(isi_ici_models)) if is_process else []
     for link in links:
-        path, leakage = link - paths.links.start, leakages.get(link)
+        path, leakage = link - paths.links.start, isi_ici_models.get(link)
         layers = []
         for layer, moment in enumerate(leakage.moments if leakage else [0]):
             if by_moment:
@@ -55,7 +55,7 @@ def responses(
             if frozen is not None:
                 still = _to_ofdm(paths, frozen.taps, slice(path, path + 1), leakage, layer)
                 h = (1 - moment) * still + float(frozen.moving_amplitude[path]) * h
-            if paths.course:
+            if paths.trajectories:
                 h *= paths.drift(link, times_s)[:, None, None, None].astype(complex)
             rx, tx = paths.antennas_of(link)
             grid = (len(paths.channels), len(piece), per_slot, -1, rx, tx)
@@ -63,17 +63,17 @@ def responses(
         yield layers
 
 
-def _along_legs(
+def _along_segments(
     paths: Paths, traced: Traced, link: int, times_s: Annotated[Floats, "time"]
 ) -> Annotated[Tensor, "channel time subcarrier rx tx"]:
     """Each sample has delays of its own, and so is a batch entry to Sionna."""
-    lambda_m, (legs, shares) = wavelength_m(paths.scenario), traced.fixes.locate(times_s)
+    lambda_m, (segments, shares) = wavelength_m(paths.scenario), traced.snapshots.locate(times_s)
     parts = []
-    for number in np.unique(legs):
-        leg = traced.leg(number, paths.row, link, *paths.antennas_of(link), lambda_m)
-        w = np.clip(shares[legs == number], 0, 1)[:, None]
-        lengths_m = np.einsum("tp,ijpr->tijr", w ** np.arange(4), leg.lengths_m)
-        gains = ((1 - w) * leg.gains[0] + w * leg.gains[1])[:, None, None]
+    for number in np.unique(segments):
+        segment = traced.segment(number, paths.row, link, *paths.antennas_of(link), lambda_m)
+        w = np.clip(shares[segments == number], 0, 1)[:, None]
+        lengths_m = np.einsum("tp,ijpr->tijr", w ** np.arange(4), segment.lengths_m)
+        gains = ((1 - w) * segment.gains[0] + w * segment.gains[1])[:, None, None]
         gains = gains * np.exp(-2j * np.pi * lengths_m / lambda_m)
         h = sionna.phy.channel.cir_to_ofdm_channel(
             tf.constant(paths.frequencies_hz.ravel()),
@@ -85,10 +85,10 @@ def _along_legs(
     return tf.transpose(tf.reshape(h, [*h.shape[:3], *paths.frequencies_hz.shape]), [3, 0, 4, 1, 2])
 
 
-def _process(paths: Paths, times_s: Annotated[Floats, "time"], is_leaky: bool) -> list[Taps]:
+def _process(paths: Paths, times_s: Annotated[Floats, "time"], has_isi_ici: bool) -> list[Taps]:
     """The taps at each symbol. With leakage: their mean over the FFT window, and their slope."""
     radio = paths.scenario.radio
-    if not is_leaky:
+    if not has_isi_ici:
         return [impulse_response.process(paths, times_s)]
     turns = paths.scenario.max_doppler_hz * window_s(radio)
     places, weights = np.polynomial.legendre.leggauss(4 + int(4 * turns))
@@ -99,7 +99,7 @@ def _process(paths: Paths, times_s: Annotated[Floats, "time"], is_leaky: bool) -
 
 
 def _to_ofdm(
-    paths: Paths, drawn: Taps, rows: slice, leakage: Leakage | None, layer: int
+    paths: Paths, drawn: Taps, rows: slice, leakage: IsiIci | None, layer: int
 ) -> Annotated[Tensor, "channel time subcarrier rx tx"]:
     """H, where time runs over the rows and then their samples."""
     gains, delays_s = (tf.constant(array[rows]) for array in drawn)

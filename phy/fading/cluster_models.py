@@ -14,7 +14,7 @@ _models = sionna.phy.channel.tr38901
 _SUB_CLUSTER_DELAYS = 1.28 * corrections.SUB_CLUSTER  # in cluster delay spreads: table 7.5-5
 
 
-class Coefficients(corrections.Coefficients):
+class Coefficients(corrections.CorrectedCoefficients):
     """Step 11, with or without the direct ray. The scattered power alone is 1."""
 
     direct_ray = True

@@ -12,7 +12,7 @@ from ..backend.random_streams import Purpose, stream
 from ..backend.sionna_generator import GRAPH_GENERATOR, seeded
 from ..backend.tr38901 import new_outdoor_scenario, outdoor_scenario, topology
 from ..backend.types import SionnaObject, Tensor
-from ..network.course import DIRECT_RAY
+from ..network.trajectories import DIRECT_RAY
 from ..scenario.network_keys import PathLoss
 from .cluster_models import ClusteredLine, GeometricModel, LineKind
 from .radio_paths import Paths
@@ -67,7 +67,9 @@ def cluster_rays(paths: Paths, links: Annotated[Ints, "path"], seed: int, direct
     delays_s, shifts_hz, *planes = np.split(both, 6, axis=1)
     by_distance = np.zeros(delays_s.shape)
     by_distance[:, -1] = DIRECT_RAY[-1]
-    return by_delay(gains, shifts_hz, delays_s, (*planes, by_distance) if paths.course else ())
+    return by_delay(
+        gains, shifts_hz, delays_s, (*planes, by_distance) if paths.trajectories else ()
+    )
 
 
 def _by_state(

@@ -10,7 +10,7 @@ from ..backend import corrections
 from ..backend.loading import sionna
 from ..backend.random_streams import Purpose
 from ..backend.sionna_generator import graph_draw, seeded
-from ..network.course import DIRECT_RAY
+from ..network.trajectories import DIRECT_RAY
 from . import correlation, delay_profiles
 from .delay_profiles import RAYS_PER_TAP
 from .radio_paths import Paths
@@ -78,14 +78,14 @@ def delay_line_rays(
         return scattered
     ray = _on_taps(paths, links, np.exp(1j * graph_draw(seed, _DIRECT_PHASE, (count, 1), np.pi)))
     shift_hz = np.full(ray.shape, largest_shift_hz * np.cos(corrections.DIRECT_RAY_ANGLE_RAD))
-    directions = tuple(np.full(ray.shape, x) for x in DIRECT_RAY if paths.course)
+    directions = tuple(np.full(ray.shape, x) for x in DIRECT_RAY if paths.trajectories)
     direct = Rays(np.sqrt(share) * ray, shift_hz, scattered.delays_s, directions)
     return joined(scattered._replace(gains=np.sqrt(1 - share) * gains), direct)
 
 
 def _directions(paths: Paths, arrivals_rad: Floats) -> list[Floats]:
     """Sionna draws where rays arrive from. They leave all round too, in another order."""
-    if paths.course is None:
+    if paths.trajectories is None:
         return []
     rng = paths.stream(Purpose.DEPARTURES, paths.links.start)
     sectors = rng.permuted(np.broadcast_to(np.arange(RAYS_PER_TAP), arrivals_rad.shape), axis=-1)

@@ -8,7 +8,7 @@ import numpy as np
 from ...common.arrays import Floats, Ints, as_slice, split
 from ..backend.random_streams import Purpose
 from ..backend.sionna_generator import first_of_batch, generator_for, seeded
-from ..network.course import COORDINATES
+from ..network.trajectories import COORDINATES
 from ..scenario.keys import STANDARD_TAPS
 from ..scenario.movers import wavelength_m
 from . import delay_profiles
@@ -35,7 +35,11 @@ def process(paths: Paths, times_s: Annotated[Floats, "time"]) -> Taps:
     """The Doppler process of each of `paths.links`, at `times_s`, before any `drift`."""
     if isinstance(paths.given, Listed):
         return _listed_taps(paths, paths.given, times_s)
-    if paths.course and paths.channel_model is None and paths.scenario.fading.profile != "none":
+    if (
+        paths.trajectories
+        and paths.channel_model is None
+        and paths.scenario.fading.profile != "none"
+    ):
         return _summed(paths, _unfrozen_rays(paths), times_s)  # Sionna has no model that turns
     seed = paths.sionna_seed(Purpose.FADING, paths.links.start)
     links = np.array(paths.links)
@@ -49,7 +53,7 @@ def process(paths: Paths, times_s: Annotated[Floats, "time"]) -> Taps:
 
 def rays(paths: Paths) -> Rays:
     """The sinusoids that `process` sums, with any frozen part. Under `iid` none of them moves."""
-    fading, coordinates = paths.scenario.fading, COORDINATES if paths.course else 0
+    fading, coordinates = paths.scenario.fading, COORDINATES if paths.trajectories else 0
     if isinstance(paths.given, Listed):
         gains, delays_s, shifts_hz = (values[paths.row] for values in paths.given[:3])
         rx, tx = paths.antennas

@@ -8,11 +8,11 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints
 from ..backend.random_streams import Purpose, sionna_seed, stream
 from ..backend.types import ChannelModel
-from ..network.course import Course
 from ..network.link_budget import LinkBudget
+from ..network.trajectories import Trajectories
 from ..scenario.scenario import Scenario
 from .listed import Listed
-from .scenes.legs import Traced
+from .scenes.segments import Traced
 
 # Sionna draws this many links in one call. It is part of every trace's identity.
 GROUP_LINKS = 16
@@ -33,7 +33,7 @@ class Paths:
     links: range
     source: int = 0
     channel_model: ChannelModel | None = None  # the user's, in place of the scenario's profile
-    course: Course | None = None  # if the paths are drawn, and their ends move
+    trajectories: Trajectories | None = None  # if the paths are drawn, and their ends move
     given: Listed | Traced | None = None  # in place of the profile
 
     def interferers(self) -> list["Paths"]:
@@ -52,14 +52,14 @@ class Paths:
 
     def drift(self, link: int, times_s: Annotated[Floats, "time"]) -> Annotated[Floats, "time"]:
         """The mean amplitude of a drawn path, over that at the start."""
-        assert self.course is not None
-        return self.course.amplitude(self.row, link, times_s)
+        assert self.trajectories is not None
+        return self.trajectories.amplitude(self.row, link, times_s)
 
     def moved_m(
         self, link: int, times_s: Annotated[Floats, "time"]
     ) -> Annotated[Floats, "coordinate time"]:
-        assert self.course is not None
-        return self.course.moved_m(self.row, link, times_s)
+        assert self.trajectories is not None
+        return self.trajectories.moved_m(self.row, link, times_s)
 
     @property
     def channels(self) -> range:

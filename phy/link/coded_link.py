@@ -6,15 +6,15 @@ import numpy as np
 
 from ...common.arrays import Bools, Complexes, Floats, Ints
 from ..backend.loading import sionna, tf
-from .air import Air, Grid
 from .coding import coder
 from .estimation import estimate, pilots
+from .fading_slots import FadingSlots, Grid
 from .nr_adaptation import Choice, chance_of, choose, slot_information, slot_schemes
 from .slot_format import data_symbols, pilot_symbols
 from .transport_blocks import transport_blocks
 
 
-class Plan(NamedTuple):
+class TransmissionPlan(NamedTuple):
     """What the transmitter does in each slot, and what a trace would expect of it."""
 
     choice: Choice
@@ -23,7 +23,7 @@ class Plan(NamedTuple):
     chance: Annotated[Floats, "slot"]  # of that
 
 
-def plan(air: Air, snr_db: float, mcs: int | None, ranks: range) -> Plan:
+def plan(air: FadingSlots, snr_db: float, mcs: int | None, ranks: range) -> TransmissionPlan:
     """With this MCS at the last of `ranks`. Without one, by adaptation among them."""
     radio, rate, noise = air.scenario.radio, air.scenario.rate, 10 ** (-snr_db / 10)
     data = data_symbols(rate, radio.symbols_per_slot)
@@ -42,11 +42,13 @@ def plan(air: Air, snr_db: float, mcs: int | None, ranks: range) -> Plan:
     else:
         choice = Choice(np.full(len(met), ranks[-1]), np.full(len(met), mcs))
     bps_hz = np.where(choice.rank > 0, table.bps_hz[choice.rank - 1, choice.mcs], 0)
-    return Plan(choice, precoders.astype(np.complex64), bps_hz, chance_of(choice, met, table))
+    return TransmissionPlan(
+        choice, precoders.astype(np.complex64), bps_hz, chance_of(choice, met, table)
+    )
 
 
 def transmit(
-    air: Air,
+    air: FadingSlots,
     slots: Annotated[Ints, "block"],
     mcs: int,
     precoders: Annotated[Complexes, "block element tx layer"],

@@ -13,8 +13,8 @@ from ...common.progress import track
 from ..backend.random_streams import Purpose, stream
 from ..scenario.keys import STANDARD_TAPS
 from ..scenario.scenario import Scenario
-from .air import Air, fft_size
-from .coded_link import Plan, plan, transmit
+from .coded_link import TransmissionPlan, plan, transmit
+from .fading_slots import FadingSlots, fft_size
 
 CONFIDENCE = 0.95
 _MOST_BATCH_SLOTS = 100
@@ -46,7 +46,7 @@ class _Group(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Run:
+class LinkRun:
     scenario: Scenario
     ranks: range
     is_estimated: bool
@@ -68,7 +68,7 @@ class Run:
             going = [point for point in points if point.errors < self.max_errors]
             if not going:
                 return
-            air = Air(self.scenario, batch, len(slots))
+            air = FadingSlots(self.scenario, batch, len(slots))
             plans = [plan(air, point.snr_db, point.mcs, self.ranks) for point in going]
             noise = 10 ** (-np.array([point.snr_db for point in going]) / 10)
             received, groups = np.zeros((len(going), len(slots)), bool), _alike(plans)
@@ -88,7 +88,7 @@ class Run:
                 point.chances += planned.chance.tolist()
 
 
-def _alike(plans: list[Plan]) -> list[_Group]:
+def _alike(plans: list[TransmissionPlan]) -> list[_Group]:
     """Blocks of one kind go together, from whichever point, as each call of Sionna is slow."""
     ranks, mcss = np.array([planned.choice for planned in plans]).swapaxes(0, 1)
     groups = []

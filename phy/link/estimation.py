@@ -11,7 +11,7 @@ from scipy.special import j0
 
 from ...common.arrays import Complexes, Floats, Ints
 from ..fading.rays import steering
-from .air import Air
+from .fading_slots import FadingSlots
 from .slot_format import pilot_symbols
 
 
@@ -22,7 +22,7 @@ def pilots(count: int, subcarriers: int, tx: int) -> Annotated[Complexes, "pilot
 
 
 def estimate(
-    air: Air,
+    air: FadingSlots,
     slots: Annotated[Ints, "block"],
     heard: Annotated[Complexes, "block symbol subcarrier rx"],
     noise: Annotated[Floats, "block"],

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...common.arrays import Array, Complexes, Floats, Ints
-from ..scenario.keys import Radio, Rate
+from ..scenario.keys import RadioSettings, Rate
 from .information import ORDERS, layer_information, log_odds
 from .nr_error_rates import Schemes, schemes
 from .slot_format import data_symbols
@@ -21,7 +21,7 @@ class Choice(NamedTuple):
     mcs: Annotated[Ints, "*batch"]
 
 
-def slot_schemes(radio: Radio, rate: Rate, ranks: int) -> Schemes:
+def slot_schemes(radio: RadioSettings, rate: Rate, ranks: int) -> Schemes:
     symbols = radio.symbols_per_slot
     data = len(data_symbols(rate, symbols))
     return schemes(rate.mcs_table, radio.subcarriers, data, symbols, ranks)

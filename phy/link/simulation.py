@@ -69,7 +69,7 @@ def simulate_link(
     ranks = _ranks(scenario, rank)
     _check_receiver(scenario, estimate)
 
-    from .curves import Point, Run, summary
+    from .curves import LinkRun, Point, summary
     from .nr_adaptation import slot_schemes
 
     bps_hz = slot_schemes(scenario.radio, scenario.rate, ranks[-1]).bps_hz[-1]
@@ -80,7 +80,7 @@ def simulate_link(
                 "decode: take a lower one, or more radio.subcarriers"
             )
     points = [Point(index, value) for index in mcss for value in snrs_db]
-    Run(scenario, ranks, estimate, max_slots, max_errors).measure(points, progress)
+    LinkRun(scenario, ranks, estimate, max_slots, max_errors).measure(points, progress)
     table = pd.DataFrame([summary(point) for point in points])
     table.insert(0, "mcs", pd.Series([point.mcs for point in points], dtype="Int64"))
     table["mbps"] = (

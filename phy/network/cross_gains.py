@@ -10,7 +10,7 @@ from ..backend.random_streams import Purpose, stream
 from ..scenario.scenario import Scenario
 from . import positions
 from .buildings import outdoors, terminals
-from .coverage import between_masts, coverage
+from .coverage import between_base_stations, coverage
 from .link_budget import LinkBudget
 
 
@@ -39,16 +39,24 @@ def cross_gains(
     transmitter = budget.cell if scenario.network.is_hexagonal else links
     lossless_db = budget.tx_power_dbm[0] - budget.noise_dbm[0]
 
-    masts_m, rx_m = positions.link_positions_m(scenario, realization)
-    covered = coverage(scenario, realization, masts_m, terminals(scenario, realization, rx_m))
+    base_stations_m, rx_m = positions.link_positions_m(scenario, realization)
+    covered = coverage(
+        scenario, realization, base_stations_m, terminals(scenario, realization, rx_m)
+    )
     inr_db = lossless_db + covered.gain_db.reshape(-1, len(links))
     inr_db[transmitter, links] = budget.snr_db - scenario.radio.antenna_gain_db
 
-    at_masts_db = between_masts(scenario, realization, masts_m, outdoors(scenario, masts_m)).gain_db
-    masts, sectors, _ = at_masts_db.shape
-    for mast, gains_db in enumerate(at_masts_db):
-        gains_db[:, mast] = gains_db[:, mast].max()  # its own foot lies in no sector's direction
-    heard_db = lossless_db + np.repeat(at_masts_db.reshape(-1, masts), sectors, axis=1)
+    at_base_stations_db = between_base_stations(
+        scenario, realization, base_stations_m, outdoors(scenario, base_stations_m)
+    ).gain_db
+    base_stations, sectors, _ = at_base_stations_db.shape
+    for base_station, gains_db in enumerate(at_base_stations_db):
+        gains_db[:, base_station] = gains_db[
+            :, base_station
+        ].max()  # its own foot lies in no sector's direction
+    heard_db = lossless_db + np.repeat(
+        at_base_stations_db.reshape(-1, base_stations), sectors, axis=1
+    )
 
     rng = stream(scenario.seed, realization, Purpose.FADING_POOL)
     return CrossGains(
@@ -59,22 +67,24 @@ def cross_gains(
 class GivenCross(NamedTuple):
     """Of rays that are given, and not drawn."""
 
-    shares_mast: Annotated[Bools, "link link"]
+    shares_base_station: Annotated[Bools, "link link"]
     loss_db: Annotated[Floats, "series link"]  # from each link's `other_transmitters`
-    mast_loss_db: Annotated[Floats, "_link _link"]
+    base_station_loss_db: Annotated[Floats, "_link _link"]
 
 
 def given_cross_gains(
     scenario: Scenario, coupling: Coupling, budget: LinkBudget, given: GivenCross
 ) -> CrossGains:
     """Links that share a mast all use the transmitter of the first, and theirs reach nobody."""
-    links, transmitter = np.arange(len(budget.snr_db)), given.shares_mast.argmax(axis=1)
+    links, transmitter = np.arange(len(budget.snr_db)), given.shares_base_station.argmax(axis=1)
     lossless_db = budget.tx_power_dbm[0] - budget.noise_dbm[0]
     inr_db = np.diag(budget.snr_db - scenario.radio.antenna_gain_db)
     inr_db[other_transmitters(scenario, links), links] = lossless_db - given.loss_db
     series = _series(coupling, links, np.random.default_rng(0))  # which draws nothing here
     inr_db[transmitter != links], series[transmitter != links] = -np.inf, -1
-    return CrossGains(transmitter, budget.snr_db, inr_db, series, lossless_db - given.mast_loss_db)
+    return CrossGains(
+        transmitter, budget.snr_db, inr_db, series, lossless_db - given.base_station_loss_db
+    )
 
 
 def _series(

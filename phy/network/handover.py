@@ -15,7 +15,7 @@ _HALF_SECTOR_RAD = np.pi / 3
 
 
 def warn_of_missed_handover(
-    network: Network, offset_m: Annotated[Floats, "fix link xy"], cell: Annotated[Ints, "link"]
+    network: Network, offset_m: Annotated[Floats, "snapshot link xy"], cell: Annotated[Ints, "link"]
 ) -> None:
     """`offset_m` leads from each user's serving site to the user.
 

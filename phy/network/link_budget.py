@@ -15,7 +15,7 @@ from ..scenario.settings import is_correlated
 from . import interferers, positions
 from .buildings import Terminals, terminals
 from .coverage import coverage, serving_cells
-from .path_loss import LargeScale, Luck, draw_luck, large_scale
+from .path_loss import LargeScale, LargeScaleDraws, draw_large_scale, large_scale
 
 THERMAL_NOISE_DBM_HZ = -173.975  # kT at 290 K
 
@@ -62,7 +62,7 @@ class LinkBudget:
         return LinkBudget(*(getattr(self, f.name)[index] for f in fields(self)))
 
 
-class Links(NamedTuple):
+class LinkGeometry(NamedTuple):
     tx_m: Annotated[Floats, "link xy"]
     paths: LargeScale  # one row
     pattern_db: Annotated[Floats, "link"]
@@ -75,22 +75,22 @@ def link_budget(scenario: Scenario, realizations: range) -> LinkBudget:
 
 
 def drawn_budget(scenario: Scenario, realization: int) -> LinkBudget:
-    masts_m, rx_m = positions.link_positions_m(scenario, realization)
+    base_stations_m, rx_m = positions.link_positions_m(scenario, realization)
     rx = terminals(scenario, realization, rx_m)
-    links = _links(scenario, realization, masts_m, rx)
+    links = _links(scenario, realization, base_stations_m, rx)
     alien_m = positions.interferer_positions_m(scenario, realization)
     alien_paths = _interferer_paths(scenario, realization, alien_m, rx)
-    return budget_of(scenario, realization, links, rx, alien_m, alien_paths, masts_m)
+    return budget_of(scenario, realization, links, rx, alien_m, alien_paths, base_stations_m)
 
 
 def budget_of(
     scenario: Scenario,
     realization: int,
-    links: Links,
+    links: LinkGeometry,
     rx: Terminals,
     alien_m: Annotated[Floats, "interferer xy"],
     alien_paths: LargeScale,
-    masts_m: Annotated[Floats, "mast xy"],
+    base_stations_m: Annotated[Floats, "base_station xy"],
 ) -> LinkBudget:
     """From the paths' losses to the powers that arrive."""
     radio, aliens, rx_m = scenario.radio, scenario.interferers, rx.position_m
@@ -131,7 +131,7 @@ def budget_of(
         interferer_path_loss_db=alien_paths.path_loss_db,
         interferer_shadowing_db=alien_paths.shadowing_db,
         inr_db=received_dbm - noise_dbm,
-        site_position_m=masts_m[if_cells],
+        site_position_m=base_stations_m[if_cells],
         cell=links.transmitter[if_cells],
         indoor=rx.indoor[if_walls],
         rx_height_m=rx.height_m[if_walls],
@@ -151,23 +151,27 @@ def lossless_snr_db(scenario: Scenario) -> float:
     return float(tx_dbm + scenario.radio.antenna_gain_db - noise_dbm)
 
 
-def _links(scenario: Scenario, realization: int, masts_m: Floats, rx: Terminals) -> Links:
+def _links(
+    scenario: Scenario, realization: int, base_stations_m: Floats, rx: Terminals
+) -> LinkGeometry:
     """Each receiver's own transmitter, and the path from it."""
     links, is_hexagonal = np.arange(len(rx.position_m)), scenario.network.is_hexagonal
     if not (is_hexagonal or is_correlated(scenario)):
-        luck = _independent_luck(scenario, realization, range(1))
-        paths = large_scale(scenario, (rx.position_m - masts_m)[None], rx, luck)
-        return Links(masts_m, paths, np.zeros(len(links)), links)
-    covered = coverage(scenario, realization, masts_m, rx)
+        draws = _independent_draws(scenario, realization, range(1))
+        paths = large_scale(scenario, (rx.position_m - base_stations_m)[None], rx, draws)
+        return LinkGeometry(base_stations_m, paths, np.zeros(len(links)), links)
+    covered = coverage(scenario, realization, base_stations_m, rx)
     if is_hexagonal and scenario.network.rx_positions_m:
         _check_placed_users(scenario, np.linalg.norm(covered.offset_m, axis=-1).min(axis=0))
     transmitter = serving_cells(scenario, covered) if is_hexagonal else links
-    mast, sector = np.divmod(transmitter, covered.pattern_db.shape[1])
+    base_station, sector = np.divmod(transmitter, covered.pattern_db.shape[1])
     wraps = is_hexagonal and scenario.network.wrap_around
-    return Links(
-        tx_m=rx.position_m - covered.offset_m[mast, links] if wraps else masts_m[mast],
-        paths=LargeScale._make(values[None, mast, links] for values in covered.paths),
-        pattern_db=covered.pattern_db[mast, sector, links],
+    return LinkGeometry(
+        tx_m=rx.position_m - covered.offset_m[base_station, links]
+        if wraps
+        else base_stations_m[base_station],
+        paths=LargeScale._make(values[None, base_station, links] for values in covered.paths),
+        pattern_db=covered.pattern_db[base_station, sector, links],
         transmitter=transmitter,
     )
 
@@ -186,13 +190,15 @@ def _interferer_paths(
     scenario: Scenario, realization: int, alien_m: Floats, rx: Terminals
 ) -> LargeScale:
     if len(alien_m) and is_correlated(scenario):
-        luck = draw_luck(scenario, realization, Purpose.INTERFERER_PATHS, alien_m, rx.position_m)
+        draws = draw_large_scale(
+            scenario, realization, Purpose.INTERFERER_PATHS, alien_m, rx.position_m
+        )
     else:
-        luck = _independent_luck(scenario, realization, range(1, 1 + len(alien_m)))
-    return large_scale(scenario, rx.position_m - alien_m[:, None], rx, luck)
+        draws = _independent_draws(scenario, realization, range(1, 1 + len(alien_m)))
+    return large_scale(scenario, rx.position_m - alien_m[:, None], rx, draws)
 
 
-def _independent_luck(scenario: Scenario, realization: int, sources: range) -> Luck:
+def _independent_draws(scenario: Scenario, realization: int, sources: range) -> LargeScaleDraws:
     """Source 0 is each link's own transmitter, and source j + 1 is interferer j."""
     links = scenario.network.links
     uniforms = np.empty((4, len(sources), links))
@@ -201,7 +207,7 @@ def _independent_luck(scenario: Scenario, realization: int, sources: range) -> L
         uniforms[:2, row], uniforms[2, row] = rng.random((links, 2)).T, rng.random(links)
         rng = stream(scenario.seed, realization, Purpose.INDOOR_DEPTH, Purpose.LARGE_SCALE, source)
         uniforms[3, row] = rng.random(links)
-    return Luck.independent(uniforms)
+    return LargeScaleDraws.independent(uniforms)
 
 
 def _db(linear: Annotated[ArrayLike, "*shape"]) -> Annotated[Floats, "*shape"]:

@@ -18,9 +18,9 @@ Wander = Callable[[np.random.Generator, Floats, float], Iterator[Annotated[Float
 
 
 class Places(NamedTuple):
-    tx: Annotated[Floats, "*fix link xy"]
-    rx: Annotated[Floats, "*fix link xy"]
-    interferer: Annotated[Floats, "*fix interferer xy"]
+    tx: Annotated[Floats, "*snapshot link xy"]
+    rx: Annotated[Floats, "*snapshot link xy"]
+    interferer: Annotated[Floats, "*snapshot interferer xy"]
 
 
 def in_the_open(
@@ -34,11 +34,11 @@ def in_the_open(
 def places_m(
     scenario: Scenario, realization: int, starts_m: Places, wander: Wander = in_the_open
 ) -> Places:
-    times_s = movers.fix_times_s(scenario)
+    times_s = movers.snapshot_times_s(scenario)
     each = [np.tile(start_m, (len(times_s), 1, 1)).astype(float) for start_m in starts_m]
     for number, (end, positions_m) in enumerate(zip(ENDS, each, strict=True)):
         for mover, track in movers.own_tracks(scenario, end).items():
-            positions_m[:, mover] = _to_the_last_fix(scenario, track, times_s[-1]).at(times_s)
+            positions_m[:, mover] = _to_the_last_snapshot(scenario, track, times_s[-1]).at(times_s)
         if scenario.mobility.model == "tracks":
             continue
         speeds_m_s = movers.speeds_kmh(scenario, end) / 3.6
@@ -62,8 +62,8 @@ def _heading_rad(scenario: Scenario, end: End, mover: int, rng: np.random.Genera
 
 
 def _along(
-    start_m: Floats, corners_m: Iterator[Floats], gone_m: Annotated[Floats, "fix"]
-) -> Annotated[Floats, "fix xy"]:
+    start_m: Floats, corners_m: Iterator[Floats], gone_m: Annotated[Floats, "snapshot"]
+) -> Annotated[Floats, "snapshot xy"]:
     points_m, at_m = [start_m[None]], [np.zeros(1)]
     while at_m[-1][-1] < gone_m[-1]:
         more_m = next(corners_m)
@@ -73,14 +73,14 @@ def _along(
     return Track(np.concatenate(at_m), np.concatenate(points_m)).at(gone_m)
 
 
-def _to_the_last_fix(scenario: Scenario, track: Track, last_fix_s: float) -> Track:
+def _to_the_last_snapshot(scenario: Scenario, track: Track, last_snapshot_s: float) -> Track:
     """A track that lasts as long as the trace goes straight on, or its last leg would be slow."""
     last_s = track.time_s[-1]
-    if len(track.time_s) == 1 or _ends_early(scenario, track) or last_s >= last_fix_s:
+    if len(track.time_s) == 1 or _ends_early(scenario, track) or last_s >= last_snapshot_s:
         return track
     velocity_m_s = (track.position_m[-1] - track.position_m[-2]) / (last_s - track.time_s[-2])
-    then_m = track.position_m[-1] + velocity_m_s * (last_fix_s - last_s)
-    return Track(np.append(track.time_s, last_fix_s), np.vstack([track.position_m, then_m]))
+    then_m = track.position_m[-1] + velocity_m_s * (last_snapshot_s - last_s)
+    return Track(np.append(track.time_s, last_snapshot_s), np.vstack([track.position_m, then_m]))
 
 
 def warn_of_short_tracks(scenario: Scenario) -> None:

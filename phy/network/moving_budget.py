@@ -12,47 +12,49 @@ from ..scenario.checks import range_of
 from ..scenario.scenario import Scenario
 from . import motion, positions
 from .buildings import Terminals, terminals
-from .course import Course, Fixes
-from .coverage import coverage, luck_places_m, pattern_db
+from .coverage import coverage, draw_places_m, pattern_db
 from .cross_gains import other_transmitters
 from .handover import warn_of_missed_handover
 from .link_budget import LinkBudget
-from .path_loss import LargeScale, large_scale, luck_along
+from .path_loss import LargeScale, draws_along, large_scale
+from .trajectories import Snapshots, Trajectories
 
 
 @dataclass(frozen=True)
 class MovingBudget:
     """The fields of a trace's `/motion`: those of `LinkBudget` that change."""
 
-    tx_position_m: Annotated[Floats, "*realization fix link xy"]
-    rx_position_m: Annotated[Floats, "*realization fix link xy"]
-    distance_m: Annotated[Floats, "*realization fix link"]
-    los: Annotated[Bools, "*realization fix link"]
-    antenna_gain_db: Annotated[Floats, "*realization fix link"]
-    path_loss_db: Annotated[Floats, "*realization fix link"]
-    shadowing_db: Annotated[Floats, "*realization fix link"]
-    snr_db: Annotated[Floats, "*realization fix link"]
-    interferer_position_m: Annotated[Floats, "*realization fix interferer xy"]
-    inr_db: Annotated[Floats, "*realization fix interferer link"]
+    tx_position_m: Annotated[Floats, "*realization snapshot link xy"]
+    rx_position_m: Annotated[Floats, "*realization snapshot link xy"]
+    distance_m: Annotated[Floats, "*realization snapshot link"]
+    los: Annotated[Bools, "*realization snapshot link"]
+    antenna_gain_db: Annotated[Floats, "*realization snapshot link"]
+    path_loss_db: Annotated[Floats, "*realization snapshot link"]
+    shadowing_db: Annotated[Floats, "*realization snapshot link"]
+    snr_db: Annotated[Floats, "*realization snapshot link"]
+    interferer_position_m: Annotated[Floats, "*realization snapshot interferer xy"]
+    inr_db: Annotated[Floats, "*realization snapshot interferer link"]
 
 
-def follow(scenario: Scenario, realization: int, start: LinkBudget) -> tuple[MovingBudget, Course]:
+def follow(
+    scenario: Scenario, realization: int, start: LinkBudget
+) -> tuple[MovingBudget, Trajectories]:
     """A receiver keeps its cell, its floor and its wall, and a mast's copy stays the same one."""
-    masts_m, rx_m = positions.link_positions_m(scenario, realization)
+    base_stations_m, rx_m = positions.link_positions_m(scenario, realization)
     starts_m = motion.Places(start.tx_position_m, rx_m, start.interferer_position_m)
     places = motion.places_m(scenario, realization, starts_m)
     rx, links = terminals(scenario, realization, rx_m), np.arange(len(rx_m))
     is_hexagonal = scenario.network.is_hexagonal
     sectors = scenario.network.sectors if is_hexagonal else 1
 
-    def from_masts(transmitter: Ints, tx_m: Floats) -> tuple[LargeScale, Floats]:
-        mast, sector = np.divmod(transmitter, sectors)
-        seen_m = luck_places_m(scenario, masts_m)[mast] if is_hexagonal else tx_m
+    def from_base_stations(transmitter: Ints, tx_m: Floats) -> tuple[LargeScale, Floats]:
+        base_station, sector = np.divmod(transmitter, sectors)
+        seen_m = draw_places_m(scenario, base_stations_m)[base_station] if is_hexagonal else tx_m
         paths = _paths(scenario, realization, Purpose.ALL_PATHS, seen_m, tx_m, places.rx, rx)
         return paths, pattern_db(scenario, places.rx - tx_m, sector, rx, paths.distance_m)
 
     transmitter = start.cell if is_hexagonal else links
-    own, own_pattern_db = from_masts(transmitter, places.tx)
+    own, own_pattern_db = from_base_stations(transmitter, places.tx)
     _warn_if_too_far(scenario, own.distance_m)
     if is_hexagonal:
         warn_of_missed_handover(scenario.network, places.rx - places.tx, transmitter)
@@ -65,18 +67,18 @@ def follow(scenario: Scenario, realization: int, start: LinkBudget) -> tuple[Mov
             -_paths(scenario, realization, purpose, alien_m, alien_m, places.rx, rx).loss_db
         )
     if scenario.network.coupling == "sinr":
-        offset_m = coverage(scenario, realization, masts_m, rx).offset_m
+        offset_m = coverage(scenario, realization, base_stations_m, rx).offset_m
         for other in other_transmitters(scenario, transmitter):
             sources_m.append(rx_m - offset_m[other // sectors, links])
-            paths, gain_db = from_masts(other, sources_m[-1])
+            paths, gain_db = from_base_stations(other, sources_m[-1])
             gains_db.append(gain_db - paths.loss_db)
 
     change_db = np.stack(gains_db, axis=1)
     change_db -= change_db[0]
     ends_m = [np.concatenate(np.broadcast_arrays(places.rx, m), axis=2) for m in sources_m]
     rise_m = scenario.path_loss.heights_m[0] - rx.height_m if scenario.path_loss.is_38901 else 0
-    course = Course(
-        Fixes.of(scenario),
+    trajectories = Trajectories(
+        Snapshots.of(scenario),
         range(len(links)),
         ends_m=np.stack(ends_m, axis=1),
         start_m=np.array([m[0] for m in ends_m]),
@@ -95,7 +97,7 @@ def follow(scenario: Scenario, realization: int, start: LinkBudget) -> tuple[Mov
         interferer_position_m=places.interferer,
         inr_db=start.inr_db + change_db[:, 1 : 1 + scenario.interferers.count],
     )
-    return budget, course
+    return budget, trajectories
 
 
 def _paths(
@@ -104,12 +106,12 @@ def _paths(
     purpose: Purpose,
     seen_m: Floats,
     tx_m: Floats,
-    rx_m: Annotated[Floats, "fix link xy"],
+    rx_m: Annotated[Floats, "snapshot link xy"],
     rx: Terminals,
 ) -> LargeScale:
     """A row a fix. The random fields take the transmitters to be at `seen_m`."""
-    luck = luck_along(scenario, realization, purpose, seen_m, rx_m, rx)
-    return large_scale(scenario, rx_m - tx_m, rx, luck)
+    draws = draws_along(scenario, realization, purpose, seen_m, rx_m, rx)
+    return large_scale(scenario, rx_m - tx_m, rx, draws)
 
 
 def _warn_if_too_far(scenario: Scenario, distance_m: Floats) -> None:

@@ -18,7 +18,7 @@ _NO_STANDARD = tr38901.Spreads((0, 0, 0), (50, 50, 50), 50)
 _DEPTH_DISTANCE_M = 25  # its correlation distance: TR 38.901 section 7.6.3.3
 
 
-class Luck(NamedTuple):
+class LargeScaleDraws(NamedTuple):
     """The random draws of some paths."""
 
     los: Annotated[Floats, "tx rx"]  # uniform
@@ -27,7 +27,7 @@ class Luck(NamedTuple):
     depth: Annotated[Floats, "tx rx"]  # uniform, of the way behind a legacy wall
 
     @classmethod
-    def independent(cls, uniforms: Annotated[Floats, "4 tx rx"]) -> "Luck":
+    def independent(cls, uniforms: Annotated[Floats, "4 tx rx"]) -> "LargeScaleDraws":
         return cls(uniforms[0], ndtri(uniforms[1:2]), uniforms[2], uniforms[3])
 
 
@@ -43,34 +43,36 @@ class LargeScale(NamedTuple):
         return self.path_loss_db + self.shadowing_db
 
 
-def draw_luck(
+def draw_large_scale(
     scenario: Scenario,
     realization: int,
     purpose: Purpose,
     tx_m: Annotated[Floats, "tx xy"],
     rx_m: Annotated[Floats, "rx xy"],
-) -> Luck:
+) -> LargeScaleDraws:
     """For every pair: by the places of its ends if draws are correlated, and else on its own."""
     rng = stream(scenario.seed, realization, purpose)
     depth_rng = stream(scenario.seed, realization, Purpose.INDOOR_DEPTH, purpose)
     if not is_correlated(scenario):
         pairs = (len(rx_m), len(tx_m))
-        return Luck.independent(np.dstack([rng.random((*pairs, 3)), depth_rng.random(pairs)]).T)
+        return LargeScaleDraws.independent(
+            np.dstack([rng.random((*pairs, 3)), depth_rng.random(pairs)]).T
+        )
     los, environment, *shadowing = (field.between(tx_m, rx_m) for field in _fields(scenario, rng))
     depth: Floats = np.zeros(los.shape)
     if scenario.path_loss.has_legacy_walls:
         depth = PathField.draw(depth_rng, _DEPTH_DISTANCE_M).between(tx_m, rx_m)
-    return Luck(ndtr(los), np.array(shadowing), ndtr(environment), ndtr(depth))
+    return LargeScaleDraws(ndtr(los), np.array(shadowing), ndtr(environment), ndtr(depth))
 
 
-def luck_along(
+def draws_along(
     scenario: Scenario,
     realization: int,
     purpose: Purpose,
     tx_m: Floats,
-    rx_m: Annotated[Floats, "fix rx xy"],
+    rx_m: Annotated[Floats, "snapshot rx xy"],
     rx: Terminals,
-) -> Luck:
+) -> LargeScaleDraws:
     """`draw_luck` for one path to each receiver, with a row a fix. What nothing reads is 0."""
     settings = scenario.path_loss
     is_drawn = settings.is_38901 and settings.los == "probability"
@@ -91,7 +93,7 @@ def luck_along(
         field.along(tx_m, rx_m) if is_read else np.zeros(rx_m.shape[:2])
         for field, is_read in zip(fields, are_read, strict=True)
     )
-    return Luck(ndtr(los), np.array(shadowing), ndtr(environment), ndtr(depth))
+    return LargeScaleDraws(ndtr(los), np.array(shadowing), ndtr(environment), ndtr(depth))
 
 
 def _fields(scenario: Scenario, rng: np.random.Generator) -> list[PathField]:
@@ -106,24 +108,27 @@ def _fields(scenario: Scenario, rng: np.random.Generator) -> list[PathField]:
 
 
 def large_scale(
-    scenario: Scenario, offset_m: Annotated[Floats, "tx rx xy"], rx: Terminals, luck: Luck
+    scenario: Scenario,
+    offset_m: Annotated[Floats, "tx rx xy"],
+    rx: Terminals,
+    draws: LargeScaleDraws,
 ) -> LargeScale:
     """Paths to `rx`. One shorter than the model allows counts as its shortest; none is too long."""
     settings, carrier_ghz = scenario.path_loss, scenario.radio.carrier_ghz
     distance_m = np.maximum(np.linalg.norm(offset_m, axis=-1), settings.valid_range_m[0])
     sight = np.zeros(distance_m.shape)  # 1 with a line of sight
     spreads_db: tuple[Floats | float, ...] = (0, 0, 0)
-    own_depth_m = settings.has_legacy_walls * rx.indoor * DEEPEST_M * luck.depth
+    own_depth_m = settings.has_legacy_walls * rx.indoor * DEEPEST_M * draws.depth
     wall_loss_db = rx.wall_loss_db + DEPTH_DB_PER_M * own_depth_m
     if settings.is_38901:
         height_m = np.broadcast_to(rx.height_m, distance_m.shape)
         path = tr38901.Geometry(carrier_ghz, distance_m, settings.heights_m[0], height_m)
-        losses = tr38901.losses(settings.model, path, luck.environment)
+        losses = tr38901.losses(settings.model, path, draws.environment)
         if settings.los == "probability":
             outdoors_m = distance_m - rx.depth_m - own_depth_m
             chance = tr38901.los_probability(settings.model, outdoors_m, height_m)
             sight[:] = (
-                _soft_los(scenario, luck.los, chance) if moves(scenario) else luck.los < chance
+                _soft_los(scenario, draws.los, chance) if moves(scenario) else draws.los < chance
             )
         else:
             sight[:] = settings.los == "los"
@@ -137,7 +142,7 @@ def large_scale(
         loss_db = free_space_1m_db + 10 * settings.exponent * np.log10(distance_m)
     if settings.shadowing_db is not None:
         spreads_db = (settings.shadowing_db,) * 3
-    normals = np.broadcast_to(luck.shadowing, (3, *sight.shape))
+    normals = np.broadcast_to(draws.shadowing, (3, *sight.shape))
     in_sight, hidden, indoors = (
         db * normal for db, normal in zip(spreads_db, normals, strict=True)
     )

@@ -17,22 +17,22 @@ _BEARINGS = 32
 
 def link_positions_m(
     scenario: Scenario, realization: int
-) -> tuple[Annotated[Floats, "mast xy"], Annotated[Floats, "link xy"]]:
+) -> tuple[Annotated[Floats, "base_station xy"], Annotated[Floats, "link xy"]]:
     """The masts and the receivers. A mast is a site, or on a disk one link's transmitter.
 
     On a disk, receivers are uniform, and link lengths uniform between their limits. A transmitter
     takes a random bearing that keeps it on the disk, or else the one that comes nearest to that.
     """
-    masts_m, rx_m = _placed_links_m(scenario, realization)
+    base_stations_m, rx_m = _placed_links_m(scenario, realization)
     if not (scenario.network.rx_positions_m or scenario.network.is_hexagonal):
         # A link that is drawn keeps its length, wherever a track takes one of its ends.
         shift_m = np.tile(_centre_m(scenario), (len(rx_m), 1))
-        ends: dict[End, Floats] = {"tx": masts_m, "rx": rx_m}
+        ends: dict[End, Floats] = {"tx": base_stations_m, "rx": rx_m}
         for end, drawn_m in ends.items():
             for link, track in movers.own_tracks(scenario, end).items():
                 shift_m[link] = track.start_m - drawn_m[link]
-        masts_m, rx_m = masts_m + shift_m, rx_m + shift_m
-    return at_track_starts(scenario, "tx", masts_m), at_track_starts(scenario, "rx", rx_m)
+        base_stations_m, rx_m = base_stations_m + shift_m, rx_m + shift_m
+    return at_track_starts(scenario, "tx", base_stations_m), at_track_starts(scenario, "rx", rx_m)
 
 
 def _centre_m(scenario: Scenario) -> Annotated[Floats, "xy"]:

@@ -53,7 +53,7 @@ def _rounded_up(least: float) -> str:
     return f"{float(digits):g}"
 
 
-class Radio(Settings):
+class RadioSettings(Settings):
     """`[radio]`: the OFDM grid, and each link's power and noise."""
 
     carrier_ghz: float = Field(2, ge=0.1, le=100, description="carrier frequency, in GHz")
@@ -274,7 +274,7 @@ class Interferers(Settings):
         inner_m = network.extent_m if self.min_radius_m is None else self.min_radius_m
         return inner_m, self.max_radius_m or 2 * network.extent_m
 
-    def overlaps(self, radio: Radio) -> Annotated[Ints, "interferer first_and_stop"]:
+    def overlaps(self, radio: RadioSettings) -> Annotated[Ints, "interferer first_and_stop"]:
         """The first subcarrier that each covers in its channel, and the one past the last."""
         if not self.count:
             return np.empty((0, 2), dtype=int)

@@ -4,8 +4,8 @@ from . import movers
 from .settings import ScenarioSettings, is_traced, moves
 from .track_files import ENDS
 
-MAX_PATH_FIXES = 2**23
-MAX_TRACED_PATH_FIXES = 2**17  # about an hour of solving
+MAX_PATH_SNAPSHOTS = 2**23
+MAX_TRACED_PATH_SNAPSHOTS = 2**17  # about an hour of solving
 
 
 def check_motion(scenario: ScenarioSettings) -> None:
@@ -21,10 +21,10 @@ def check_motion(scenario: ScenarioSettings) -> None:
                 "a scene has no hexagonal layout: set network.layout = 'disk', and give links "
                 "that share a mast the same network.tx_positions_m"
             )
-    most = MAX_TRACED_PATH_FIXES if is_traced(scenario) else MAX_PATH_FIXES
-    if (path_fixes := movers.path_fixes(scenario)) > most:
+    most = MAX_TRACED_PATH_SNAPSHOTS if is_traced(scenario) else MAX_PATH_SNAPSHOTS
+    if (path_snapshots := movers.path_snapshots(scenario)) > most:
         raise ValueError(
-            f"paths x fixes is {path_fixes:,} in a realization, past the limit of {most:,}: take "
+            f"paths x fixes is {path_snapshots:,} in a realization, past the limit of {most:,}: take "
             "fewer slots or links, or a larger mobility.step_m"
         )
 

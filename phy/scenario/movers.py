@@ -10,7 +10,7 @@ from .settings import SPEED_OF_LIGHT_M_S, ScenarioSettings, is_traced, moves
 from .track_files import End, Track
 
 _STEP_M, _TRACED_STEP_M = 1, 3
-_LONGEST_LEG_SLOTS = 2**30  # past any trace's end
+_LONGEST_SEGMENT_SLOTS = 2**30  # past any trace's end
 
 
 def count(scenario: ScenarioSettings, end: End) -> int:
@@ -61,27 +61,27 @@ def wavelength_m(scenario: ScenarioSettings) -> float:
 def slots_to_go(scenario: ScenarioSettings, distance_m: float) -> float:
     """How long the fastest mover takes for a distance."""
     slot_m = top_speed_kmh(scenario, *track_files.ENDS) / 3.6 * scenario.radio.slot_duration_s
-    return min(distance_m / slot_m, _LONGEST_LEG_SLOTS) if slot_m else _LONGEST_LEG_SLOTS
+    return min(distance_m / slot_m, _LONGEST_SEGMENT_SLOTS) if slot_m else _LONGEST_SEGMENT_SLOTS
 
 
-def leg_slots(scenario: ScenarioSettings) -> int:
+def segment_slots(scenario: ScenarioSettings) -> int:
     """From one fix to the next: a power of two, so that no tile of time holds a corner."""
     step_m = scenario.mobility.step_m or (_TRACED_STEP_M if is_traced(scenario) else _STEP_M)
-    return power_of_two(slots_to_go(scenario, step_m), 1, _LONGEST_LEG_SLOTS)
+    return power_of_two(slots_to_go(scenario, step_m), 1, _LONGEST_SEGMENT_SLOTS)
 
 
-def fixes(scenario: ScenarioSettings) -> int:
+def snapshots(scenario: ScenarioSettings) -> int:
     """The last is at the trace's end, or past it."""
-    return ceil_div(scenario.slots, leg_slots(scenario)) + 1 if moves(scenario) else 1
+    return ceil_div(scenario.slots, segment_slots(scenario)) + 1 if moves(scenario) else 1
 
 
-def fix_times_s(scenario: ScenarioSettings) -> Annotated[Floats, "fix"]:
-    return leg_slots(scenario) * scenario.radio.slot_duration_s * np.arange(fixes(scenario))
+def snapshot_times_s(scenario: ScenarioSettings) -> Annotated[Floats, "snapshot"]:
+    return segment_slots(scenario) * scenario.radio.slot_duration_s * np.arange(snapshots(scenario))
 
 
-def path_fixes(scenario: ScenarioSettings) -> int:
+def path_snapshots(scenario: ScenarioSettings) -> int:
     """Of one realization: its fixes, times the paths that are followed."""
     network = scenario.network
     is_followed = network.coupling == "sinr" and (moves(scenario) or is_traced(scenario))
     senders = min(network.transmitters, network.links) if is_followed else 1
-    return fixes(scenario) * network.links * (senders + scenario.interferers.count)
+    return snapshots(scenario) * network.links * (senders + scenario.interferers.count)

@@ -15,7 +15,7 @@ Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Positions = tuple[tuple[Coordinate, Coordinate], ...]
 
 # By model of TR 38.901: the mast's usual height, and the ground distances of table 7.4.1-1.
-_MASTS_M = {"uma": 25, "umi-sc": 10, "rma": 35, "inh-open": 3, "inh-mixed": 3}
+_BASE_STATIONS_M = {"uma": 25, "umi-sc": 10, "rma": 35, "inh-open": 3, "inh-mixed": 3}
 _RANGES_M = dict.fromkeys(("uma", "umi-sc", "rma"), (10, 5000))
 _RANGES_M |= dict.fromkeys(("inh-open", "inh-mixed"), (1, 150))
 
@@ -213,7 +213,7 @@ class PathLoss(Settings):
 
     @property
     def is_38901(self) -> bool:
-        return self.model in _MASTS_M
+        return self.model in _BASE_STATIONS_M
 
     @property
     def is_urban(self) -> bool:
@@ -243,7 +243,7 @@ class PathLoss(Settings):
     @property
     def heights_m(self) -> tuple[float, float]:
         """(transmitter, receiver)."""
-        return self.tx_height_m or _MASTS_M.get(self.model, 10), self.rx_height_m
+        return self.tx_height_m or _BASE_STATIONS_M.get(self.model, 10), self.rx_height_m
 
     @property
     def valid_range_m(self) -> tuple[float, float]:

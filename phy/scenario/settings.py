@@ -10,7 +10,7 @@ from pydantic import Field
 from ...common.arrays import Floats, Ints
 from ...common.settings import Settings
 from ...datasets import layout
-from .keys import Antennas, Fading, Interferers, Qos, Radio, Rate
+from .keys import Antennas, Fading, Interferers, Qos, RadioSettings, Rate
 from .motion_keys import Mobility, RayTracing
 from .network_keys import Network, PathLoss
 
@@ -32,7 +32,7 @@ class ScenarioSettings(Settings):
     )
     seed: int = Field(0, ge=0, le=layout.MAX_SEED, description="root of every random stream")
     network: Network = Network()
-    radio: Radio = Radio()
+    radio: RadioSettings = RadioSettings()
     antennas: Antennas = Antennas()
     path_loss: PathLoss = PathLoss()
     fading: Fading = Fading()

@@ -37,7 +37,7 @@ class Track(NamedTuple):
         return np.asarray(self.at(np.zeros(1))[0])
 
     @property
-    def speeds_kmh(self) -> Annotated[Floats, "leg"]:
+    def speeds_kmh(self) -> Annotated[Floats, "segment"]:
         lengths_m = np.linalg.norm(np.diff(self.position_m, axis=0), axis=1)
         return np.asarray(3.6 * lengths_m / np.diff(self.time_s))
 
@@ -119,9 +119,9 @@ def _track(rows: Annotated[Floats, "row 3"], name: str) -> Track:
         raise InputError(f"{name} is in two places at {rows[twice.argmax(), 0]:g} s")
     track = Track(rows[:, 0], rows[:, 1:])
     if (too_fast := track.speeds_kmh > MAX_SPEED_KMH).any():
-        leg = too_fast.argmax()
+        segment = too_fast.argmax()
         raise InputError(
-            f"{name} goes at {track.speeds_kmh[leg]:,.0f} km/h from {track.time_s[leg]:g} s, past "
+            f"{name} goes at {track.speeds_kmh[segment]:,.0f} km/h from {track.time_s[segment]:g} s, past "
             f"the limit of {MAX_SPEED_KMH:,}: are these seconds and metres?"
         )
     return track

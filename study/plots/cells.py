@@ -90,21 +90,30 @@ def _map(
     require_count("realization", realization, 0, trace.shape.realizations - 1)
     network = mapped_scenario(trace).network
     budget = {name: values[realization] for name, values in trace.link_budget.items()}
-    ax, masts_m = style.axes(ax, (6, 5.4)), budget.get("site_position_m", budget["tx_position_m"])
+    ax, base_stations_m = (
+        style.axes(ax, (6, 5.4)),
+        budget.get("site_position_m", budget["tx_position_m"]),
+    )
     # Under wrap-around, a link from a copy of a site would lead off the map.
-    to_mast_m = np.linalg.norm(budget["tx_position_m"][:, None] - masts_m, axis=2).min(axis=1)
-    links = np.stack([budget["tx_position_m"], budget["rx_position_m"]], axis=1)[to_mast_m < 1]
+    to_base_station_m = np.linalg.norm(
+        budget["tx_position_m"][:, None] - base_stations_m, axis=2
+    ).min(axis=1)
+    links = np.stack([budget["tx_position_m"], budget["rx_position_m"]], axis=1)[
+        to_base_station_m < 1
+    ]
     ax.add_collection(LineCollection(list(links), colors="#BBBBBB", linewidths=0.4))
     if "site_position_m" in budget:
         corners_m = network.cell_radius_m * _bearings(np.arange(0, 361, 60))
         ax.add_collection(
-            LineCollection(list(masts_m[:, None] + corners_m), colors="#777777", linewidths=0.6)
+            LineCollection(
+                list(base_stations_m[:, None] + corners_m), colors="#777777", linewidths=0.6
+            )
         )
         for tip_m in 0.3 * network.cell_radius_m * _bearings(np.array(BORESIGHTS_DEG)):
             if network.sectors == 3:
-                beams = np.stack([masts_m, masts_m + tip_m], axis=1)
+                beams = np.stack([base_stations_m, base_stations_m + tip_m], axis=1)
                 ax.add_collection(LineCollection(list(beams), colors="black", zorder=4))
-    ax.plot(*masts_m.T, "k^", markersize=5 if len(masts_m) < 60 else 2, zorder=4)
+    ax.plot(*base_stations_m.T, "k^", markersize=5 if len(base_stations_m) < 60 else 2, zorder=4)
     ax.set_aspect("equal")
     style.label(ax, "x [m]", "y [m]", grid=False)
     return ax, budget["rx_position_m"]

@@ -12,7 +12,7 @@ from ...common.errors import require_count
 from ...datasets import InputError, Trace
 from ...datasets.assignment import best_channels
 from ...mac import Results
-from ...mac.results.results import figures_of, has_intervals, title_of, yardstick_name
+from ...mac.results.results import figures_of, has_intervals, reference_name, title_of
 from ...mac.results.tables import Figures, marked, with_interval
 from . import style
 from .cells import plot_cells
@@ -42,7 +42,7 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
         regret.set_ylabel("Regret [slots of the yardstick]")
     over_time.set_xlim(0, max(results[label].slots[-1] for label in results))
     bands = ", in each realization. Bands: 90 % and 95 % intervals" * has_intervals(results)
-    key = f"The yardstick is {yardstick_name(results)}{bands}."
+    key = f"The yardstick is {reference_name(results)}{bands}."
     over_time.set_title(key, loc="left", fontsize="small")
     labels = [_with_headlines(marked(p, results[p]), figures[p]) for p in results]
     legend = over_time.legend(

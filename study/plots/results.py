@@ -15,7 +15,7 @@ from ...common.arrays import Floats, Ints
 from ...common.display import plot_text
 from ...datasets import InputError
 from ...mac import Results, confidence_interval
-from ...mac.results.results import is_priced, is_sinr, yardstick_name
+from ...mac.results.results import is_signalling_charged, is_sinr, reference_name
 from ...mac.results.statistics import ratio
 from ...mac.results.tables import marked
 from . import style
@@ -68,7 +68,7 @@ def plot_regret(
     if learners and highest > 0 and ax.get_ylim()[1] > 3 * highest:
         ax.set_ylim(lowest - 0.04 * highest, 1.25 * highest)
     ax.yaxis.set_major_formatter(EngFormatter(sep=""))
-    against = f"\nagainst {yardstick_name(results)}" if is_sinr(results) else ""
+    against = f"\nagainst {reference_name(results)}" if is_sinr(results) else ""
     unit = "slots of the yardstick" if relative else f"{results.unit} \u00d7 slots"
     _finish(ax, f"Sum regret [{unit}]{against}", legend)
     return ax
@@ -139,7 +139,9 @@ def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "alg
     c1, c2, rounds = options.get("c1"), options.get("c2"), options.get("auction_rounds")
     starts = outcome.packet_columns["slot"][outcome.packet_columns["realization"] == 0]
     # Under a price a round is not a frame long.
-    has_packet = options.get("clock") == "frame" and not is_priced(results) and starts.size
+    has_packet = (
+        options.get("clock") == "frame" and not is_signalling_charged(results) and starts.size
+    )
     if not (
         isinstance(c1, int)
         and isinstance(c2, int | float)

@@ -16,7 +16,7 @@ from ...mac import confidence_interval
 from ...mac.policies.registry import name_of
 from ..plots import style
 from ..plots.results import frame_the_means
-from .plan import Plan, Run
+from .plan import SweepPlan, SweepRun
 
 MAX_FIGURES = 50
 _RATE = {"spectral_efficiency": "Mean rate of a link [bit/s/Hz]"}
@@ -32,11 +32,11 @@ _LOGARITHMIC_RATIO = 100  # of the largest value to the smallest positive one
 _LEAST_TICK_GAP = 1 / 15  # of the axis, so that the labels do not touch
 
 
-def sweep_figures(plan: Plan, table: pd.DataFrame) -> Iterator[Figure]:
+def sweep_figures(plan: SweepPlan, table: pd.DataFrame) -> Iterator[Figure]:
     """A figure for each combination of the other scenario keys, a line for each policy variant."""
     x_key, *others = plan.keys
     prefixes = tuple(run.label.lower() + "." for run in plan.runs)
-    facets: dict[str, dict[str, list[Run]]] = defaultdict(lambda: defaultdict(list))
+    facets: dict[str, dict[str, list[SweepRun]]] = defaultdict(lambda: defaultdict(list))
     for run in plan.runs:
         title = ", ".join(f"{k} = {run.point[k]}" for k in others if not k.startswith(prefixes))
         options = [
@@ -101,7 +101,7 @@ class _XAxis:
         self._is_numeric = len(numbers) == len(names)
         self.places = numbers if self._is_numeric else {name: i for i, name in enumerate(names)}
 
-    def place(self, run: Run) -> float:
+    def place(self, run: SweepRun) -> float:
         return self.places[str(run.point[self._key])]
 
     def draw(self, ax: Axes, quantity: str) -> None:

@@ -21,7 +21,7 @@ MAX_GRID_POINTS = 10_000
 _TOP_LEVEL = ("preset", "scenario", "policies", "set", "grid")
 
 
-class Run(NamedTuple):
+class SweepRun(NamedTuple):
     """One policy on one trace."""
 
     point: Mapping[str, object]  # the grid's values, without those of other policies' options
@@ -49,12 +49,12 @@ class Run(NamedTuple):
         return short_digest([self.trace_id, self.policy_id, named])
 
 
-class Plan(NamedTuple):
+class SweepPlan(NamedTuple):
     keys: list[str]  # of the grid, in the file's order
-    runs: list[Run]
+    runs: list[SweepRun]
 
 
-def load_plan(path: str | Path, own_policies: Policies = ()) -> Plan:
+def load_plan(path: str | Path, own_policies: Policies = ()) -> SweepPlan:
     """Every point is checked here, so that a mistake in the last one costs no work."""
     table = read_toml(path, "a study: give a TOML file with policies and a [grid]")
     try:
@@ -65,7 +65,7 @@ def load_plan(path: str | Path, own_policies: Policies = ()) -> Plan:
         raise InputError(f"{path}: {error}") from None
 
 
-def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -> Plan:
+def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -> SweepPlan:
     tables = {key.partition(".")[0] for key in flat}
     if tables & phy.Scenario.model_fields.keys() and not tables & {"policies", "set", "grid"}:
         raise InputError(
@@ -99,12 +99,12 @@ def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -
         for label, policy in policies.items():
             others = tuple(other.lower() + "." for other in policies if other != label)
             own_point = {key: value for key, value in point.items() if not key.startswith(others)}
-            run = Run(
+            run = SweepRun(
                 own_point, scenario, label, mac.make_policy(policy, **options[label]), conditions
             )
             require_fit(run.policy, settled, scenario.network.links, scenario.network.channels)
             runs[short_digest([label, own_point])] = run
-    return Plan(list(grid), list(runs.values()))
+    return SweepPlan(list(grid), list(runs.values()))
 
 
 def _checked_grid(

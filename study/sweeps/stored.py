@@ -16,13 +16,13 @@ from ...datasets import InputError
 from ...datasets.contents import generator_digest
 from ...mac.policies.users_code import inspect_policy
 from .. import workspace
-from .plan import Plan, Run
+from .plan import SweepPlan, SweepRun
 
 ID = "[0-9a-f]" * 16
 _LIBRARIES = ("sionna-no-rt", "tensorflow", "numpy")
 
 
-def code_digests(plan: Plan) -> dict[str, str]:
+def code_digests(plan: SweepPlan) -> dict[str, str]:
     """By run, what decides its results besides the settings: slotwave, libraries and the policy."""
     ours = [_trace_code(), source_digest("mac")]
     policies = {run.policy_id: run.policy for run in plan.runs}
@@ -34,11 +34,11 @@ def _trace_code() -> list[str]:
     return [generator_digest(), *map(installed_version, _LIBRARIES)]
 
 
-def trace_name(run: Run) -> str:
+def trace_name(run: SweepRun) -> str:
     return short_digest([run.trace_id, _trace_code()])
 
 
-def run_path(directory: Path, run: Run) -> Path:
+def run_path(directory: Path, run: SweepRun) -> Path:
     return directory / "runs" / f"{run.id}.h5"
 
 
@@ -60,7 +60,7 @@ def discard(directory: Path, table_path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def require_own(directory: Path, plan: Plan, codes: Mapping[str, str]) -> None:
+def require_own(directory: Path, plan: SweepPlan, codes: Mapping[str, str]) -> None:
     """Refuse to go on from work that this study and this code did not do."""
     own_runs = {run_path(directory, run) for run in plan.runs}
     own_traces = {trace_name(run) for run in plan.runs}

@@ -29,7 +29,7 @@ from .. import workspace
 from ..plots import style
 from . import stored
 from .figures import sweep_figures
-from .plan import Plan, Run, load_plan
+from .plan import SweepPlan, SweepRun, load_plan
 
 # Other processes work from the last run of a batch, and those runs are stored only when the caller
 # has met them. So this bounds what an interruption loses.
@@ -101,7 +101,7 @@ def sweep(
         generate = functools.partial(
             phy.generate, workers=workers, scheduler=client, progress=progress
         )
-        by_trace: dict[str, dict[str, Run]] = defaultdict(dict)
+        by_trace: dict[str, dict[str, SweepRun]] = defaultdict(dict)
         for run in plan.runs:
             by_trace[stored.trace_name(run)][run.id] = run
         for number, (name, runs) in enumerate(by_trace.items(), start=1):
@@ -123,7 +123,7 @@ def sweep(
 
 
 def _trace(
-    run: Run, directory: Path, keep: bool, generate: Callable[[phy.Scenario, Path], Trace]
+    run: SweepRun, directory: Path, keep: bool, generate: Callable[[phy.Scenario, Path], Trace]
 ) -> Trace:
     """The name holds the scenario and the code, so a trace that has it is the right one."""
     kept, wanted = (
@@ -137,7 +137,7 @@ def _trace(
 
 def _replay_all(
     trace: Trace,
-    runs: list[Run],
+    runs: list[SweepRun],
     directory: Path,
     codes: dict[str, str],
     pool: Pool,
@@ -159,14 +159,14 @@ def _replay_all(
                     signed.save(stored.run_path(directory, run))
 
 
-def _batches(runs: list[Run], size: int) -> Iterator[list[Run]]:
+def _batches(runs: list[SweepRun], size: int) -> Iterator[list[SweepRun]]:
     """The user's policies go apart from ours, since one of them can hold a batch to one core."""
     for ours in (True, False):
         group = [run for run in runs if is_ours(run.policy) == ours]
         yield from (group[first : first + size] for first in range(0, len(group), size))
 
 
-def _table(directory: Path, plan: Plan, progress: bool) -> pd.DataFrame:
+def _table(directory: Path, plan: SweepPlan, progress: bool) -> pd.DataFrame:
     frames = []
     notes: dict[str, None] = {}
     for run in plan.runs:

@@ -11,7 +11,7 @@ from .probes import temporary_trace
 
 _DROPS = 20  # of 570 users. A percentile's standard error is then at most 0.35 dB
 _GAIN_TOLERANCE_DB, _SINR_TOLERANCE_DB = 2, 1
-_UMA_MAST_DBM, _UMI_MAST_DBM = 49, 44
+_UMA_BASE_STATION_DBM, _UMI_BASE_STATION_DBM = 49, 44
 _BLOCK_OF_35_DBM = 35 + 10 * np.log10(0.18 / 100)  # a resource block's share of 100 MHz
 _AXES = ("Percentile of users", "[dB]")
 
@@ -19,7 +19,7 @@ _AXES = ("Percentile of users", "[dB]")
 def calibration() -> Check:
     """The preset `uma-cells` and its UMi form, read back from their traces."""
     uma_dbm = phy.Scenario.preset("uma-cells").radio.tx_power_dbm
-    power_dbm = {"UMa": uma_dbm, "UMi": uma_dbm - (_UMA_MAST_DBM - _UMI_MAST_DBM)}
+    power_dbm = {"UMa": uma_dbm, "UMi": uma_dbm - (_UMA_BASE_STATION_DBM - _UMI_BASE_STATION_DBM)}
     series = _measured(6, power_dbm, standards.CALIBRATION_DB, _SINR_TOLERANCE_DB)
     return Check("3GPP's large-scale calibration", *_AXES, series)
 

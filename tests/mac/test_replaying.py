@@ -75,7 +75,7 @@ def plain_algorithm1(values, rng, c1, c2, rounds, bits, listen):
 @pytest.mark.parametrize("listen", [False, True])
 @pytest.mark.parametrize(("bits", "rounds"), [(2, 40), (8, 3), (8, 60)])
 def test_the_replay_equals_a_plain_simulation(plain, monkeypatch, listen, bits, rounds):
-    monkeypatch.setattr(layout, "WINDOW_CELLS", 12 * 64)  # so that phases straddle windows
+    monkeypatch.setattr(layout, "WINDOW_SAMPLES", 12 * 64)  # so that phases straddle windows
     qos = noisy(np.random.default_rng(1), [[8, 8, 2, 1], [7, 7, 6, 1], [8, 8, 2, 4]], 1000)
     options = {"c1": 30, "c2": 20, "bits": bits, "listen": listen}
     outcome = replay(plain(qos, LEVELS), "algorithm1", auction_rounds=rounds, **options)

@@ -13,7 +13,7 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ....common.compiled import inlined, step
+from ....common.kernels import inlined, inplace_kernel
 from ....common.structs import Struct, address_of
 from ....common.users_kernels.loading import call
 from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, TICKS, propagate, sense
@@ -105,7 +105,7 @@ class Events(Struct):
         )
 
 
-@step
+@inplace_kernel
 def run_events(events: Events, medium: MediumState, most_events: int) -> int:
     """Play until the window ends, or Python is needed. Returns why it stopped."""
     air, end, next_decision = medium.air, events.end, events.next_decision
@@ -146,7 +146,7 @@ def run_events(events: Events, medium: MediumState, most_events: int) -> int:
     return PAUSED
 
 
-@step
+@inplace_kernel
 def finish_all(events: Events, medium: MediumState) -> None:
     """At the end of a run: count the actions that are under way."""
     for link, start in enumerate(medium.progress.start):
@@ -266,7 +266,7 @@ def _watch(events: Events, medium: MediumState, link: int) -> None:
         _count_down(events, link)
 
 
-@step
+@inplace_kernel
 def _decide(events: Events, medium: MediumState, link: int, has_changed: bool) -> bool:
     """What a detector that can err senses now. It decides anew in each mini-slot.
 

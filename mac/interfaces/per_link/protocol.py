@@ -10,8 +10,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ....common.compiled import IS_COMPILING
 from ....common.errors import InputError
+from ....common.kernels import IS_COMPILING
 from ....common.users_kernels.gathering import refuse_outside_randomness
 from ....common.users_kernels.loading import MachineCode, machine_code
 from ...medium.air import SILENT

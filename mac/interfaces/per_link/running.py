@@ -46,7 +46,7 @@ def play_links(
     """
     now = medium.state.now
     states = [each.bit_generator.state for each in (rng, medium.detector.rng)]
-    run = _Run(behaviour, medium, rng)
+    run = _ProtocolRun(behaviour, medium, rng)
     try:
         run.play(NEVER)
     except _CompiledCallError as failure:
@@ -54,7 +54,7 @@ def play_links(
         again, rng = Medium(medium.windows, medium.conditions), copy.deepcopy(rng)
         again.state.now = now
         rng.bit_generator.state, again.detector.rng.bit_generator.state = states
-        _Run(behaviour, again, rng).play(run.events.calls)
+        _ProtocolRun(behaviour, again, rng).play(run.events.calls)
         cause = f"act() raised {failure.__cause__!r}, but only when it is compiled"
         raise MisuseError(cause) from None
     channels, power = zip(*((link._channel, link._power) for link in run.links), strict=True)
@@ -65,7 +65,7 @@ class _CompiledCallError(Exception):
     """Its cause came out of a compiled `act`."""
 
 
-class _Run:
+class _ProtocolRun:
     def __init__(self, behaviour: Behaviour, medium: Medium, rng: np.random.Generator) -> None:
         self._behaviour, self._medium = behaviour, medium
         streams = [rng] * medium.links

@@ -9,8 +9,8 @@ from ...medium.medium import TimeUp
 from ..misuse import MisuseError
 from ..radio import Radio
 from ..rows import Rows, play
+from .action_log import ActionLog
 from .exchanges import Sensing
-from .tape import Tape
 
 Clock = Literal["frame", "slot"]
 # A new setting of a replay is refused here until it is shown to hold, and is added to these.
@@ -42,9 +42,9 @@ class PrecomputedContention:
         """Whether actions from now on may go into the record."""
         return self._medium.state.now < self._medium.state.recorder.stop
 
-    def tape(self, rows: int, senses: bool = False) -> Tape:
+    def action_log(self, rows: int, senses: bool = False) -> ActionLog:
         """A tape on which links sense draws all its first errors at once."""
-        return Tape.blank(rows, self.air, self._medium.detector, senses)
+        return ActionLog.blank(rows, self.air, self._medium.detector, senses)
 
     def play(self, rows: Rows) -> None:
         """Hand the step some mini-slots, in which the links have already sensed."""

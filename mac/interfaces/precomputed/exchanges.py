@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ....common.compiled import kernel, step
+from ....common.kernels import inplace_kernel, kernel
 from ....common.structs import Struct
 from ...medium.air import SILENT, Detector, sense
 from ...medium.sinr import Gains
@@ -31,7 +31,7 @@ class Sensing(Struct):
         return cls(detector=detector, reach=reach)
 
 
-@step
+@inplace_kernel
 def in_reach(
     reach: Annotated[Floats, "_link _sender"],
     link: int,

@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Floats, Ints
-from ....common.compiled import kernel, step
+from ....common.kernels import inplace_kernel, kernel
 from ..air import SILENT
 from ..sinr import Gains, alien_power
 
@@ -106,7 +106,7 @@ def ascend(
     return float(total / samples)
 
 
-@step
+@inplace_kernel
 def _move(gains: Gains, fading: Floats, allocation: Allocation, link: int, work: _Work) -> bool:
     """Give one link its best choice. Returns whether that is a new one."""
     old_channel, old_power = allocation.channel[link], allocation.power[link]
@@ -135,7 +135,7 @@ def _move(gains: Gains, fading: Floats, allocation: Allocation, link: int, work:
     return bool(moves)
 
 
-@step
+@inplace_kernel
 def _survey(gains: Gains, fading: Floats, allocation: Allocation, link: int, work: _Work) -> None:
     """Fill in `offered`, for a link that is silent."""
     for channel in range(len(fading)):
@@ -150,7 +150,7 @@ def _survey(gains: Gains, fading: Floats, allocation: Allocation, link: int, wor
                 work.offered[channel, sample] += mean * path[sample]
 
 
-@step
+@inplace_kernel
 def _weigh(gains: Gains, fading: Floats, allocation: Allocation, link: int, work: _Work) -> None:
     """Fill in `bits` and `product`. Multiplying spares nearly all of the logarithms."""
     sender = gains.transmitter[link]
@@ -178,7 +178,7 @@ def _weigh(gains: Gains, fading: Floats, allocation: Allocation, link: int, work
                 _keep_finite(product, bits)
 
 
-@step
+@inplace_kernel
 def _keep_finite(product: Annotated[Floats, "power"], bits: Annotated[Floats, "power"]) -> None:
     """The link's own factors peak at full power and the others' at none, which bounds all."""
     if product[0] * product[-1] > _LARGEST_PRODUCT:
@@ -186,7 +186,7 @@ def _keep_finite(product: Annotated[Floats, "power"], bits: Annotated[Floats, "p
             product[i], bits[i] = 1, bits[i] + math.log2(product[i])
 
 
-@step
+@inplace_kernel
 def _join(
     gains: Gains, fading: Floats, allocation: Allocation, link: int, channel: int, work: _Work
 ) -> None:
@@ -202,7 +202,7 @@ def _join(
         work.unwanted[link, sample] = work.offered[channel, sample]
 
 
-@step
+@inplace_kernel
 def _radiate(
     gains: Gains,
     fading: Annotated[Floats, "series sample"],

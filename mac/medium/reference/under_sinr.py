@@ -10,9 +10,9 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints, ceil_div, split
-from ....common.compiled import step
+from ....common.kernels import inplace_kernel
 from ....datasets.reader import has_motion
-from ....datasets.stretches import stretch_slots
+from ....datasets.time_windows import time_window_slots
 from ..air import DATA, SILENT, Air, decode, propagate, set_action
 from ..sinr import Gains
 from ..windows import Window, Windows
@@ -44,7 +44,9 @@ class UnderSinr:
         parts = _parts(windows, range(windows.slots))
         total = sum(_total(self._air, *part, self.allocation) for part in parts)
         self.sum_rate = total / windows.slots
-        self.stretch_sum_rate = self._by_stretch(windows, gains, min(count, 2 * _FEWEST_SAMPLES))
+        self.time_window_sum_rate = self._by_stretch(
+            windows, gains, min(count, 2 * _FEWEST_SAMPLES)
+        )
 
         self._unseen = Window(both.qos[..., 1::2].copy(), both.fading[1::2].copy())
         on_unseen = _total(self._air, *self._unseen, self.allocation) / count
@@ -68,7 +70,7 @@ class UnderSinr:
     def _by_stretch(self, windows: Windows, gains: Gains, samples: int) -> float:
         """Each time window takes the better of the fixed allocation and of a short search."""
         trace, total = windows.trace, 0.0
-        length = stretch_slots(trace) if has_motion(trace) else None
+        length = time_window_slots(trace) if has_motion(trace) else None
         if length is None:
             return math.nan
         starts, rng = max(_STRETCH_LINK_STARTS // trace.shape.links, 1), np.random.default_rng(0)
@@ -100,7 +102,7 @@ def _by_sample(
     return np.ascontiguousarray(fading.transpose(1, 2, 0, 3)).reshape(*fading.shape[1:3], -1)
 
 
-@step
+@inplace_kernel
 def _total(
     air: Air,
     qos: Annotated[Ints, "link channel slot"],

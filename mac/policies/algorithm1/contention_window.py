@@ -3,31 +3,31 @@
 from typing import Annotated
 
 from ....common.arrays import Bools, Ints, as_slice, ceil_div, split
-from ....common.compiled import step
+from ....common.kernels import inplace_kernel
+from ...interfaces.precomputed.action_log import ActionLog, write
 from ...interfaces.precomputed.door import PrecomputedContention
-from ...interfaces.precomputed.tape import Tape, write
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 from .csma_auction import Rounds
 
-_TAPE_CELLS = 2**18
+_ACTION_LOG_CELLS = 2**18
 
 
 def play_windows(door: PrecomputedContention, rounds: Rounds, window: int) -> None:
     """Each link listens through its back-off. If it heard nobody, it sends data until the vote."""
     count, links = rounds.sending.shape
     rows_a_round = links + 2
-    batch_rounds = min(count, ceil_div(_TAPE_CELLS, rows_a_round * links))
-    tape = door.tape(batch_rounds * rows_a_round)
+    batch_rounds = min(count, ceil_div(_ACTION_LOG_CELLS, rows_a_round * links))
+    action_log = door.action_log(batch_rounds * rows_a_round)
     for batch in split(range(count), batch_rounds):
         part = as_slice(batch)
         played = rounds.channel[part], rounds.sending[part], rounds.back_off[part]
-        _write(tape, *played, rounds.voting[part], window)
-        door.play(tape.rewind())
+        _write(action_log, *played, rounds.voting[part], window)
+        door.play(action_log.rewind())
 
 
-@step
+@inplace_kernel
 def _write(
-    tape: Tape,
+    action_log: ActionLog,
     channel: Annotated[Ints, "round link"],
     sending: Annotated[Ints, "round link"],
     back_off: Annotated[Ints, "round link"],
@@ -41,11 +41,11 @@ def _write(
             for link, delay in enumerate(back_off[now]):
                 sends = sending[now, link] != SILENT
                 waits = sends and delay > mini_slot
-                tape.channel[link] = channel[now, link]
-                tape.action[link] = DATA if sends and not waits else LISTEN
+                action_log.channel[link] = channel[now, link]
+                action_log.action[link] = DATA if sends and not waits else LISTEN
                 next_start = min(next_start, delay) if waits else next_start
-            write(tape, next_start - mini_slot)
+            write(action_log, next_start - mini_slot)
             mini_slot = next_start
         for link, votes in enumerate(voting[now]):
-            tape.channel[link], tape.action[link] = 0, SIGNAL if votes else LISTEN
-        write(tape, 1)
+            action_log.channel[link], action_log.action[link] = 0, SIGNAL if votes else LISTEN
+        write(action_log, 1)

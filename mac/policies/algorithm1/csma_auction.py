@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ....common.compiled import kernel, step
+from ....common.kernels import inplace_kernel, kernel
 from ...interfaces.precomputed.exchanges import NOTHING, Sensing, back_off, in_reach, vote
 from ...medium.air import SILENT, sense
 from ..bidding import best_offer
@@ -13,14 +13,14 @@ from ..bidding import best_offer
 MAX_BITS = 48  # a bid in double precision resolves little more
 
 
-class Rules(NamedTuple):
+class CsmaRules(NamedTuple):
     """What every link knows before an auction."""
 
     top_bid: float  # the bid that gets no delay
     listen: bool  # a loser takes its price from the back-off that it heard
 
 
-class Bidders(NamedTuple):
+class CsmaBidders(NamedTuple):
     """What each link keeps during one auction. Row n is link n's, and no other link reads it."""
 
     values: Annotated[Floats, "link channel"]  # Q^k
@@ -39,7 +39,7 @@ class Bidders(NamedTuple):
         values: Annotated[Floats, "link channel"],
         epsilon: Annotated[Floats, "link"],
         bits: Annotated[Ints, "link"],
-    ) -> "Bidders":
+    ) -> "CsmaBidders":
         links = len(values)
         return cls(
             values=values,
@@ -70,7 +70,7 @@ class Rounds(NamedTuple):
 
 
 def run_rounds(
-    bidders: Bidders, count: int, rules: Rules, rng: np.random.Generator, sensing: Sensing
+    bidders: CsmaBidders, count: int, rules: CsmaRules, rng: np.random.Generator, sensing: Sensing
 ) -> Rounds:
     """Move `bidders` on by `count` rounds."""
     shape = (count, len(bidders.values))
@@ -88,7 +88,11 @@ def run_rounds(
 
 @kernel
 def _run(
-    bidders: Bidders, rules: Rules, rng: np.random.Generator, sensing: Sensing, record: Rounds
+    bidders: CsmaBidders,
+    rules: CsmaRules,
+    rng: np.random.Generator,
+    sensing: Sensing,
+    record: Rounds,
 ) -> None:
     links, channels = bidders.values.shape
     scratch, heard_at = np.empty(channels, np.int64), np.empty(links, np.int64)
@@ -110,8 +114,8 @@ def _run(
         settled_rounds = settled_rounds + 1 if bidders.assigned.all() else 0
 
 
-@step
-def _bid(bidders: Bidders, rules: Rules, record: Rounds, now: int) -> None:
+@inplace_kernel
+def _bid(bidders: CsmaBidders, rules: CsmaRules, record: Rounds, now: int) -> None:
     """An unassigned link raises its own price of its best channel. A higher bid waits less."""
     for link in range(len(bidders.values)):
         if not bidders.assigned[link] and not bidders.undecided[link]:
@@ -127,10 +131,10 @@ def _bid(bidders: Bidders, rules: Rules, record: Rounds, now: int) -> None:
         record.bid[now, link], record.back_off[now, link] = bid, delay
 
 
-@step
+@inplace_kernel
 def _assign(
-    bidders: Bidders,
-    rules: Rules,
+    bidders: CsmaBidders,
+    rules: CsmaRules,
     heard_at: Annotated[Ints, "link"],
     tied: Annotated[Bools, "link"],
     record: Rounds,
@@ -151,7 +155,7 @@ def _assign(
 
 @kernel
 def _stand_by_tied_bids(
-    bidders: Bidders,
+    bidders: CsmaBidders,
     rng: np.random.Generator,
     sensing: Sensing,
     tied: Annotated[Bools, "link"],

@@ -14,7 +14,7 @@ from ....datasets.layout import MAX_CHANNELS, MAX_SEED
 from ...interfaces.precomputed.exchanges import Sensing
 from ...interfaces.radio import BATCH_SLOTS
 from ...medium.air import Detector
-from .csma_auction import Bidders, Rules, run_rounds
+from .csma_auction import CsmaBidders, CsmaRules, run_rounds
 from .protocol import Algorithm1, set_up
 
 MAX_RECORD_CELLS = 10**7
@@ -114,8 +114,8 @@ def auction(
     rng = np.random.default_rng(seed)
     links, channels = table.shape
     setup = set_up(rng, (links, channels), float(np.ptp(table)), delta_min, options.epsilon)
-    bidders = Bidders.start(table + setup.dither, setup.epsilon, np.full(links, options.bits))
-    rules = Rules(setup.top_bid, options.listen)
+    bidders = CsmaBidders.start(table + setup.dither, setup.epsilon, np.full(links, options.bits))
+    rules = CsmaRules(setup.top_bid, options.listen)
     perfect_sensing = Sensing.of(Detector(miss=0.0, false_alarm=0.0, rng=rng))
     parts = []
     for batch in split(range(rounds), BATCH_SLOTS):

@@ -13,12 +13,12 @@ from ...interfaces.precomputed.door import Clock, PrecomputedContention
 from ...interfaces.radio import BATCH_SLOTS, Radio
 from ..estimates import Estimates, at_random
 from .contention_window import play_windows
-from .csma_auction import MAX_BITS, Bidders, Rules, run_rounds
+from .csma_auction import MAX_BITS, CsmaBidders, CsmaRules, run_rounds
 
 Length = Annotated[int, Field(ge=1, le=10**15)]
 
 
-class Setup(NamedTuple):
+class LinkSetup(NamedTuple):
     """What links fix once, before the first packet."""
 
     dither: Annotated[Floats, "link channel"]  # u
@@ -32,7 +32,7 @@ def set_up(
     qos_range: float,
     delta_min: float,
     epsilon: float | None,
-) -> Setup:
+) -> LinkSetup:
     links, channels = shape
     # The paper bounds the dither by delta_min / 8N. Links do not know N, but K is at least N.
     bound = delta_min / (8 * channels)
@@ -41,7 +41,7 @@ def set_up(
     # With one epsilon for all, dithers cancel and bids tie exactly.
     own = rng.uniform(most / 2, most, links)
     # While a channel is free at price 0, no link bids more than this for another.
-    return Setup(dither, own, qos_range + 2 * bound + most)
+    return LinkSetup(dither, own, qos_range + 2 * bound + most)
 
 
 class Algorithm1(Policy):
@@ -49,7 +49,7 @@ class Algorithm1(Policy):
 
     needs: ClassVar[str] = "K; senses its own channel"
     _traits: ClassVar[Traits] = Traits(
-        shielded_from_errors="its rounds stay in step after a missed vote"
+        ideal_signalling="its rounds stay in step after a missed vote"
     )
     remedy: ClassVar[str] = (
         "set algorithm1.listen=true, a larger algorithm1.epsilon (such as half of delta_min), "
@@ -89,14 +89,14 @@ class Algorithm1(Policy):
         setup = set_up(radio.rng, shape, qos_range, radio.delta_min, self.epsilon)
         c1, auction_rounds = self._lengths(radio)
         estimates, door = Estimates(radio), PrecomputedContention(radio)
-        rules = Rules(setup.top_bid, self.listen)
+        rules = CsmaRules(setup.top_bid, self.listen)
         bits: Ints = np.full(radio.links, self.bits)
         for k in itertools.count(1):
             # A. Exploration
             estimates.explore(radio, at_random(radio, c1))
 
             # B. Auction
-            bidders = Bidders.start(estimates.mean + setup.dither, setup.epsilon, bits)
+            bidders = CsmaBidders.start(estimates.mean + setup.dither, setup.epsilon, bits)
             rounds = self._auction(radio, door, bidders, rules, auction_rounds)
 
             # C. Exploitation. A link that is still unassigned stays silent.
@@ -111,7 +111,12 @@ class Algorithm1(Policy):
             bits = np.minimum(bits + bidders.heard_vote, MAX_BITS)
 
     def _auction(
-        self, radio: Radio, door: PrecomputedContention, bidders: Bidders, rules: Rules, length: int
+        self,
+        radio: Radio,
+        door: PrecomputedContention,
+        bidders: CsmaBidders,
+        rules: CsmaRules,
+        length: int,
     ) -> int:
         """Run all `length` rounds. Returns how many it took until every link was assigned."""
         radio.phase("auction")

@@ -5,19 +5,19 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ....common.compiled import kernel, step
+from ....common.kernels import inplace_kernel, kernel
+from ...interfaces.precomputed.action_log import ActionLog, write
 from ...interfaces.precomputed.door import PrecomputedContention
 from ...interfaces.precomputed.exchanges import Sensing, arbitrate, vote
-from ...interfaces.precomputed.tape import Tape, write
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT, sense
 from ..bidding import best_offer
 
 # A missed knock or vote can leave two links on one channel, so each is sent twice.
 REPEATS = 2
-_TAPE_ROUNDS = 256
+_ACTION_LOG_ROUNDS = 256
 
 
-class Rules(NamedTuple):
+class BitwiseRules(NamedTuple):
     """What every link knows before an auction. Prices are whole numbers of price units."""
 
     epsilon: float  # the least that a bid rises in the first round, in price units
@@ -58,7 +58,7 @@ class _Round(NamedTuple):
 def run_auction(
     values: Annotated[Floats, "link channel"],
     keys: Annotated[Ints, "link"],
-    rules: Rules,
+    rules: BitwiseRules,
     sensing: Sensing,
     allocation: Annotated[Ints, "link"],
     door: PrecomputedContention | None = None,
@@ -86,16 +86,20 @@ def run_auction(
         scratch=np.empty(channels, np.int64),
     )
     by_bit = bool(door and door.is_recorded)  # else one row has the same totals
-    tape = door.tape(_TAPE_ROUNDS * (rules.round_mini_slots if by_bit else 3)) if door else None
+    action_log = (
+        door.action_log(_ACTION_LOG_ROUNDS * (rules.round_mini_slots if by_bit else 3))
+        if door
+        else None
+    )
     rounds, epsilon = 0, rules.epsilon
     while bidders.active.any() and rounds < rules.max_rounds:
         part = rules._replace(
-            epsilon=epsilon, max_rounds=min(_TAPE_ROUNDS, rules.max_rounds - rounds)
+            epsilon=epsilon, max_rounds=min(_ACTION_LOG_ROUNDS, rules.max_rounds - rounds)
         )
-        taken, epsilon = _run(bidders, air, part, sensing, allocation, tape, by_bit)
+        taken, epsilon = _run(bidders, air, part, sensing, allocation, action_log, by_bit)
         rounds += taken
-        if door and tape:
-            door.play(tape.rewind())
+        if door and action_log:
+            door.play(action_log.rewind())
     return rounds, not bidders.active.any()
 
 
@@ -103,10 +107,10 @@ def run_auction(
 def _run(
     bidders: _Bidders,
     air: _Round,
-    rules: Rules,
+    rules: BitwiseRules,
     sensing: Sensing,
     allocation: Annotated[Ints, "link"],
-    tape: Tape | None,
+    action_log: ActionLog | None,
     by_bit: bool,
 ) -> tuple[int, float]:
     """Returns the rounds taken, and the next one's epsilon."""
@@ -114,8 +118,8 @@ def _run(
     for rounds in range(1, rules.max_rounds + 1):
         _bid_and_knock(bidders, air, rules, epsilon)
         _contend(bidders, air, rules, sensing)
-        if tape is not None:
-            _write_round(bidders, air, rules, tape, by_bit)
+        if action_log is not None:
+            _write_round(bidders, air, rules, action_log, by_bit)
         _vote_on_going_on(bidders, air, sensing, allocation)
         if not bidders.active.any():
             return rounds, epsilon
@@ -123,8 +127,8 @@ def _run(
     return rules.max_rounds, epsilon
 
 
-@step
-def _bid_and_knock(bidders: _Bidders, air: _Round, rules: Rules, epsilon: float) -> None:
+@inplace_kernel
+def _bid_and_knock(bidders: _Bidders, air: _Round, rules: BitwiseRules, epsilon: float) -> None:
     """A link without a channel bids for its best one, and knocks there."""
     values, prices, knocking = bidders.values, bidders.prices, air.knocking
     top_price = (1 << rules.price_bits) - 1
@@ -138,8 +142,8 @@ def _bid_and_knock(bidders: _Bidders, air: _Round, rules: Rules, epsilon: float)
             bidders.channel[link] = knocking[link] = channel
 
 
-@step
-def _contend(bidders: _Bidders, air: _Round, rules: Rules, sensing: Sensing) -> None:
+@inplace_kernel
+def _contend(bidders: _Bidders, air: _Round, rules: BitwiseRules, sensing: Sensing) -> None:
     """A holder that hears a knock defends its channel with its old bid. All learn the price."""
     wanting, active, prices = bidders.wanting, bidders.active, bidders.prices
     contending, heard_word, won = air.contending, air.heard_word, air.won
@@ -162,27 +166,29 @@ def _contend(bidders: _Bidders, air: _Round, rules: Rules, sensing: Sensing) -> 
             prices[link, channel] = np.inf if wanting[link] and price == top_price else price
 
 
-@step
-def _write_round(bidders: _Bidders, air: _Round, rules: Rules, tape: Tape, by_bit: bool) -> None:
+@inplace_kernel
+def _write_round(
+    bidders: _Bidders, air: _Round, rules: BitwiseRules, action_log: ActionLog, by_bit: bool
+) -> None:
     """All take part in the knock and the vote. Between them, a holder left in peace sends data."""
     for link, channel in enumerate(bidders.channel):
-        tape.channel[link] = channel
-        tape.action[link] = LISTEN if air.knocking[link] == SILENT else SIGNAL
-    write(tape, REPEATS)
+        action_log.channel[link] = channel
+        action_log.action[link] = LISTEN if air.knocking[link] == SILENT else SIGNAL
+    write(action_log, REPEATS)
     for link, channel in enumerate(air.contending):
-        tape.action[link] = DATA if channel == SILENT else LISTEN
+        action_log.action[link] = DATA if channel == SILENT else LISTEN
     bits = rules.price_bits + rules.key_bits
     if by_bit:
-        _write_bits(bidders, air, bits, tape)
+        _write_bits(bidders, air, bits, action_log)
     else:
-        write(tape, bits)
+        write(action_log, bits)
     for link, wanting in enumerate(bidders.wanting):
-        tape.channel[link], tape.action[link] = 0, SIGNAL if wanting else LISTEN
-    write(tape, REPEATS)
+        action_log.channel[link], action_log.action[link] = 0, SIGNAL if wanting else LISTEN
+    write(action_log, REPEATS)
 
 
-@step
-def _write_bits(bidders: _Bidders, air: _Round, bits: int, tape: Tape) -> None:
+@inplace_kernel
+def _write_bits(bidders: _Bidders, air: _Round, bits: int, action_log: ActionLog) -> None:
     """A link signals its ones for as long as it has heard no higher word.
 
     The released results let a holder that missed a knock send data beside the bids, unharmed and
@@ -196,11 +202,11 @@ def _write_bits(bidders: _Bidders, air: _Round, bits: int, tape: Tape) -> None:
         for link, channel in enumerate(air.contending):
             if channel != SILENT and not has_data[channel]:
                 sent, heard = bidders.word[link] >> place, air.heard_word[link] >> place
-                tape.action[link] = SIGNAL if sent == heard and sent & 1 else LISTEN
-        write(tape, 1)
+                action_log.action[link] = SIGNAL if sent == heard and sent & 1 else LISTEN
+        write(action_log, 1)
 
 
-@step
+@inplace_kernel
 def _vote_on_going_on(
     bidders: _Bidders, air: _Round, sensing: Sensing, allocation: Annotated[Ints, "link"]
 ) -> None:

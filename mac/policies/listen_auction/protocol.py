@@ -12,7 +12,7 @@ from ...interfaces.precomputed.door import Clock, PrecomputedContention
 from ...interfaces.radio import Radio
 from ...medium.air import SILENT
 from ..estimates import Estimates, cyclic_shifts
-from .bitwise_auction import Rules, run_auction
+from .bitwise_auction import BitwiseRules, run_auction
 
 FRAME_MINI_SLOTS = 256
 SEATING_KEY_BITS = 16
@@ -27,7 +27,7 @@ class ListenAuction(Policy):
     needs: ClassVar[str] = "K; senses its own channel"
     _traits: ClassVar[Traits] = Traits(
         unfit_for_sinr="its auction ends only on a vote that every link hears",
-        shielded_from_errors="its links are told when the last has left an auction",
+        ideal_signalling="its links are told when the last has left an auction",
         needs_a_channel_each=True,
     )
     remedy: ClassVar[str] = "its bids are being misheard: lower the miss and false-alarm rates"
@@ -97,11 +97,11 @@ class ListenAuction(Policy):
         """In one range of QoS."""
         return float(2**self.price_bits / PRICE_SPAN)
 
-    def _rules(self, radio: Radio, epsilon: float, key_bits: int) -> Rules:
+    def _rules(self, radio: Radio, epsilon: float, key_bits: int) -> BitwiseRules:
         """Of an auction that starts now. `epsilon` is in ranges of QoS."""
         patience = max(LEAST_PATIENCE, self.patience * math.sqrt(radio.slot))
         doubling_rounds = radio.channels * patience
-        return Rules(
+        return BitwiseRules(
             epsilon=epsilon * self._price_units,
             growth=2 ** (1 / doubling_rounds),
             price_bits=self.price_bits,
@@ -117,7 +117,7 @@ class ListenAuction(Policy):
         allocation: Annotated[Ints, "link"],
         values: Annotated[Floats, "link channel"],
         keys: Annotated[Ints, "link"],
-        rules: Rules,
+        rules: BitwiseRules,
     ) -> tuple[int, bool]:
         """Update `allocation`. Under the frame clock, links meanwhile use their old channels."""
         radio.phase("auction")

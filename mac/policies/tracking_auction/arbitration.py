@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Bools, Ints
-from ....common.compiled import kernel, step
-from ...interfaces.precomputed.tape import Tape, sound, write
+from ....common.kernels import inplace_kernel, kernel
+from ...interfaces.precomputed.action_log import ActionLog, sound, write
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 
 COMMON_CHANNEL = 0
@@ -39,34 +39,39 @@ def seated_apart(seat: Annotated[Ints, "link"]) -> bool:
     return True
 
 
-@step
-def send_data(tape: Tape, seat: Annotated[Ints, "link"]) -> None:
+@inplace_kernel
+def send_data(action_log: ActionLog, seat: Annotated[Ints, "link"]) -> None:
     for link in range(len(seat)):
-        tape.channel[link], tape.action[link] = seat[link], DATA
+        action_log.channel[link], action_log.action[link] = seat[link], DATA
 
 
-@step
-def carry_on(tape: Tape, seat: Annotated[Ints, "link"], mini_slots: int) -> None:
+@inplace_kernel
+def carry_on(action_log: ActionLog, seat: Annotated[Ints, "link"], mini_slots: int) -> None:
     """Mini-slots in which all links send data, and none acts on what it senses."""
-    send_data(tape, seat)
-    write(tape, mini_slots)
+    send_data(action_log, seat)
+    write(action_log, mini_slots)
 
 
-@step
-def arbitrate(tape: Tape, seat: Annotated[Ints, "link"], contest: Contest, bits: int) -> None:
+@inplace_kernel
+def arbitrate(
+    action_log: ActionLog, seat: Annotated[Ints, "link"], contest: Contest, bits: int
+) -> None:
     """From the top bit: signal for a 1, and listen for a 0. Who hears a 1 only listens on."""
-    send_data(tape, seat)
+    send_data(action_log, seat)
     for link, channel in enumerate(contest.channel):
         contest.leading[link], contest.heard[link] = channel != SILENT, 0
     for place in range(bits - 1, -1, -1):
         for link, channel in enumerate(contest.channel):
             if channel != SILENT:
                 signals = contest.leading[link] and (contest.word[link] >> place) & 1
-                tape.channel[link], tape.action[link] = channel, SIGNAL if signals else LISTEN
-        sound(tape)
+                action_log.channel[link], action_log.action[link] = (
+                    channel,
+                    SIGNAL if signals else LISTEN,
+                )
+        sound(action_log)
         for link, channel in enumerate(contest.channel):
-            if channel != SILENT and tape.action[link] == SIGNAL:
+            if channel != SILENT and action_log.action[link] == SIGNAL:
                 contest.heard[link] |= 1 << place
-            elif channel != SILENT and tape.heard[link]:
+            elif channel != SILENT and action_log.heard[link]:
                 contest.heard[link] |= 1 << place
                 contest.leading[link] = False

@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ....common.compiled import kernel, step
-from ...interfaces.precomputed.tape import Tape, sound
+from ....common.kernels import inplace_kernel, kernel
+from ...interfaces.precomputed.action_log import ActionLog, sound
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 from ..bidding import best_offer
 from .arbitration import Contest, arbitrate, carry_on, seated_apart
@@ -15,12 +15,12 @@ _EPSILON_GROWTH = 1.02  # with each of a link's bids, so that a price war ends
 _OUT_OF_REACH = 4  # times the top price, for a channel that was lost at the top price
 
 
-class Rules(NamedTuple):
+class TrackingRules(NamedTuple):
     price_bits: int
     rounds: int
 
 
-class Bidders(NamedTuple):
+class TrackingBidders(NamedTuple):
     """Row n is link n's, and no other link reads it. All amounts are in price units."""
 
     seat: Annotated[Ints, "link"]  # the channel that it holds, or SILENT
@@ -30,12 +30,12 @@ class Bidders(NamedTuple):
     epsilon: Annotated[Floats, "link"]
 
     @classmethod
-    def start(cls, seat: Annotated[Ints, "link"], channels: int) -> "Bidders":
+    def start(cls, seat: Annotated[Ints, "link"], channels: int) -> "TrackingBidders":
         values, prices = np.zeros((2, len(seat), channels))
         return cls(seat, np.full(len(seat), SILENT), values, prices, np.ones(len(seat)))
 
 
-def leave_seats(bidders: Bidders, who: Annotated[Bools, "link"], patience: float) -> None:
+def leave_seats(bidders: TrackingBidders, who: Annotated[Bools, "link"], patience: float) -> None:
     """A link leaves its seat if another channel's profit is higher by enough for an auction.
 
     It will defend the old seat: if that went for less, others would shun it at the old price.
@@ -48,28 +48,36 @@ def leave_seats(bidders: Bidders, who: Annotated[Bools, "link"], patience: float
 
 @kernel
 def run_rounds(
-    tape: Tape, rng: np.random.Generator, bidders: Bidders, contest: Contest, rules: Rules
+    action_log: ActionLog,
+    rng: np.random.Generator,
+    bidders: TrackingBidders,
+    contest: Contest,
+    rules: TrackingRules,
 ) -> None:
     seat = bidders.seat
     for _ in range(rules.rounds):
         if (
-            tape.detector.false_alarm == 0
+            action_log.detector.false_alarm == 0
             and bidders.old_seat.max() == SILENT
             and seated_apart(seat)
         ):
             return  # in the other rounds all links would send data, and hear nothing
-        _choose(tape, rng, bidders, contest, rules)
-        _knock(tape, bidders, contest, rules)
+        _choose(action_log, rng, bidders, contest, rules)
+        _knock(action_log, bidders, contest, rules)
         if contest.channel.max() == SILENT:
-            carry_on(tape, seat, rules.price_bits + 3)
+            carry_on(action_log, seat, rules.price_bits + 3)
         else:
-            arbitrate(tape, seat, contest, rules.price_bits + 1)
-            _claim(tape, bidders, contest, rules)
+            arbitrate(action_log, seat, contest, rules.price_bits + 1)
+            _claim(action_log, bidders, contest, rules)
 
 
-@step
+@inplace_kernel
 def _choose(
-    tape: Tape, rng: np.random.Generator, bidders: Bidders, contest: Contest, rules: Rules
+    action_log: ActionLog,
+    rng: np.random.Generator,
+    bidders: TrackingBidders,
+    contest: Contest,
+    rules: TrackingRules,
 ) -> None:
     """A link without a seat picks its best channel, and its bid."""
     top_price = (1 << rules.price_bits) - 1
@@ -79,38 +87,47 @@ def _choose(
             rise = margin + bidders.epsilon[link] + rng.random()  # rounded at random, to part ties
             bidders.epsilon[link] = min(bidders.epsilon[link] * _EPSILON_GROWTH, top_price)
             contest.word[link] = 2 * int(min(bidders.prices[link, channel] + rise, top_price))
-            tape.channel[link], tape.action[link] = channel, SIGNAL
+            action_log.channel[link], action_log.action[link] = channel, SIGNAL
         else:
             old_seat = bidders.old_seat[link]
-            tape.channel[link], tape.action[link] = seat if old_seat == SILENT else old_seat, DATA
+            action_log.channel[link], action_log.action[link] = (
+                seat if old_seat == SILENT else old_seat,
+                DATA,
+            )
 
 
-@step
-def _knock(tape: Tape, bidders: Bidders, contest: Contest, rules: Rules) -> None:
+@inplace_kernel
+def _knock(
+    action_log: ActionLog, bidders: TrackingBidders, contest: Contest, rules: TrackingRules
+) -> None:
     """A bidder signals twice, and a holder whose data is hit both times defends its seat.
 
     A holder with an old seat sends there the first time, so one hit on either must do.
     """
-    sound(tape)
+    sound(action_log)
     for link, seat in enumerate(bidders.seat):
-        contest.channel[link] = tape.channel[link] if seat == SILENT or tape.heard[link] else SILENT
+        contest.channel[link] = (
+            action_log.channel[link] if seat == SILENT or action_log.heard[link] else SILENT
+        )
         if seat != SILENT:
-            tape.channel[link] = seat
-    sound(tape)
+            action_log.channel[link] = seat
+    sound(action_log)
     for link, seat in enumerate(bidders.seat):
         if seat == SILENT:
             continue
-        if bidders.old_seat[link] != SILENT and tape.heard[link]:
+        if bidders.old_seat[link] != SILENT and action_log.heard[link]:
             contest.channel[link] = seat
-        elif bidders.old_seat[link] == SILENT and not tape.heard[link]:
+        elif bidders.old_seat[link] == SILENT and not action_log.heard[link]:
             contest.channel[link] = SILENT
         if contest.channel[link] != SILENT:
             price = min(bidders.prices[link, contest.channel[link]], (1 << rules.price_bits) - 1)
             contest.word[link] = 2 * int(price) + 1  # so that it wins a tie
 
 
-@step
-def _claim(tape: Tape, bidders: Bidders, contest: Contest, rules: Rules) -> None:
+@inplace_kernel
+def _claim(
+    action_log: ActionLog, bidders: TrackingBidders, contest: Contest, rules: TrackingRules
+) -> None:
     """Who still leads sends data in one of two mini-slots, by the parity of its word.
 
     It has won if it senses nobody in either. The others believe a price only if its parity fits.
@@ -121,9 +138,9 @@ def _claim(tape: Tape, bidders: Bidders, contest: Contest, rules: Rules) -> None
         for link, channel in enumerate(contest.channel):
             if channel != SILENT:
                 sends = contest.leading[link] and _parity(contest.heard[link]) == turn
-                tape.action[link] = DATA if sends else LISTEN
-        sound(tape)
-        for link, heard in enumerate(tape.heard):
+                action_log.action[link] = DATA if sends else LISTEN
+        sound(action_log)
+        for link, heard in enumerate(action_log.heard):
             contest.claims[link] |= heard << turn
     for link, channel in enumerate(contest.channel):
         if channel == SILENT:
@@ -136,8 +153,8 @@ def _claim(tape: Tape, bidders: Bidders, contest: Contest, rules: Rules) -> None
                 bidders.old_seat[link] = SILENT
 
 
-@step
-def _lose(bidders: Bidders, contest: Contest, link: int, rules: Rules) -> None:
+@inplace_kernel
+def _lose(bidders: TrackingBidders, contest: Contest, link: int, rules: TrackingRules) -> None:
     channel, price = contest.channel[link], contest.heard[link] >> 1
     if channel == bidders.seat[link]:
         bidders.seat[link] = SILENT
@@ -150,7 +167,7 @@ def _lose(bidders: Bidders, contest: Contest, link: int, rules: Rules) -> None:
     bidders.prices[link, channel] = price
 
 
-@step
+@inplace_kernel
 def _parity(word: int) -> int:
     parity = 0
     while word:

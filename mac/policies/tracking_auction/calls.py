@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Ints
-from ...interfaces.precomputed.tape import Tape, sound
+from ...interfaces.precomputed.action_log import ActionLog, sound
 from ...medium.air import DATA, SIGNAL, SILENT
 from .arbitration import COMMON_CHANNEL, Contest, arbitrate
 from .timetable import WISH_BITS
@@ -15,7 +15,7 @@ _GARBLED = 2**WISH_BITS - 1  # all ones, which is how another link's data sounds
 
 
 def call(
-    tape: Tape,
+    action_log: ActionLog,
     seat: Annotated[Ints, "link"],
     wish: Annotated[Ints, "link"],
     contest: Contest,
@@ -26,11 +26,11 @@ def call(
     """
     calling = wish != NOTHING
     woken = calling | (seat == SILENT)
-    tape.action[:] = np.where(calling, SIGNAL, DATA)
-    for channel in range(len(tape.air.senders)):
-        tape.channel[:] = np.where(calling, channel, seat)
-        sound(tape)
-        woken |= (seat == channel) & tape.heard
+    action_log.action[:] = np.where(calling, SIGNAL, DATA)
+    for channel in range(len(action_log.air.senders)):
+        action_log.channel[:] = np.where(calling, channel, seat)
+        sound(action_log)
+        woken |= (seat == channel) & action_log.heard
     contest.channel[:], contest.word[:] = np.where(woken, COMMON_CHANNEL, SILENT), wish
-    arbitrate(tape, seat, contest, WISH_BITS)
+    arbitrate(action_log, seat, contest, WISH_BITS)
     return np.where(contest.heard == _GARBLED, NOTHING, contest.heard)

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ....common.compiled import kernel, step
+from ....common.kernels import inplace_kernel, kernel
 
 _MEAN_MEMORY = 256  # sweeps
 _FIT_MEMORY = 0.97  # from one sweep to the next
@@ -68,7 +68,7 @@ def add(
         sweeps.beat[link] = beat
 
 
-@step
+@inplace_kernel
 def _learn_from_change(
     sweeps: Sweeps, link: int, reading: Annotated[Floats, "channel"], beats_since: int
 ) -> None:
@@ -88,7 +88,7 @@ def _learn_from_change(
         drift[1] += beats_since**2
 
 
-@step
+@inplace_kernel
 def _update_moments(sweeps: Sweeps, link: int, reading: Annotated[Floats, "channel"]) -> None:
     sweeps.taken[link] += 1
     weight, mean_square = 1 / min(sweeps.taken[link], _MEAN_MEMORY), 0.0

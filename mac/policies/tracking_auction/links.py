@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Bools, Ints
-from ....common.compiled import kernel
+from ....common.kernels import kernel
 from ...interfaces.precomputed.door import PrecomputedContention
 from ...interfaces.radio import Feedback, Radio
 from ...medium.air import SILENT
@@ -35,7 +35,7 @@ class Tuning(NamedTuple):
     knock_cost: float  # as a share of a link's rate
 
 
-class Links:
+class LinkStates:
     """Entry n of each array is link n's, and no other link reads it."""
 
     def __init__(
@@ -47,7 +47,7 @@ class Links:
         self._modes = Modes(links, table, tuning.drift)
         self._readings = steady.Readings.start(links, channels)
         self._sweeps = forecasts.Sweeps.start(links, channels)
-        self._bidders = auction.Bidders.start(seat, channels)
+        self._bidders = auction.TrackingBidders.start(seat, channels)
         self._tolls = np.zeros((links, channels))
         self._sees_spare_channels = np.zeros(links, bool)
         self._trade_is_due = np.zeros(links, bool)
@@ -57,7 +57,7 @@ class Links:
         self._reviews_at = np.full(links, _NEVER)
 
         self._door = PrecomputedContention(radio)
-        self._tape = self._door.tape(table.most_mini_slots, senses=True)
+        self._action_log = self._door.action_log(table.most_mini_slots, senses=True)
         self._contest = Contest.blank(links)
 
     def read(self, channels: Annotated[Ints, "slot link"]) -> Feedback:
@@ -86,12 +86,12 @@ class Links:
             self._trade(beat, trading)
         elif not beat.early and not seated_apart(self._seat):
             # Nobody trades, but a link that loses these mini-slots is booked as if some did.
-            carry_on(self._tape, self._seat, self._table.trade_mini_slots)
-            self._door.play(self._tape.rewind(has_sensed=False))
+            carry_on(self._action_log, self._seat, self._table.trade_mini_slots)
+            self._door.play(self._action_log.rewind(has_sensed=False))
 
     def _all_is_quiet(self, beat: Beat, wishes: Annotated[Ints, "link"] | None) -> bool:
         """Whether all links would send data until the whole slots. This only saves us work."""
-        if self._tape.detector.false_alarm or (
+        if self._action_log.detector.false_alarm or (
             wishes is not None and (renews(beat) or wishes.any())
         ):
             return False
@@ -108,7 +108,7 @@ class Links:
 
     def _check_in(self, beat: Beat, wishes: Annotated[Ints, "link"]) -> None:
         modes, bidders = self._modes, self._bidders
-        heard = call(self._tape, self._seat, wishes, self._contest)
+        heard = call(self._action_log, self._seat, wishes, self._contest)
         afresh = modes.follow(beat, heard)
         next_check_in = beat.start + self._table.check_in_slots
         self._reviews_at[heard == SURVEY] = next_check_in
@@ -123,11 +123,11 @@ class Links:
         """Links whose sweeps are done agree on opening prices, and all give up their seats."""
         who, bidders = self._opens_at <= beat.start, self._bidders
         if not who.any():
-            carry_on(self._tape, self._seat, self._table.opening_mini_slots)
+            carry_on(self._action_log, self._seat, self._table.opening_mini_slots)
             return
         self._review(beat, who)
         values = bidders.values / self._units
-        prices, held = opening_prices(self._tape, self._seat, who, values, self._contest)
+        prices, held = opening_prices(self._action_log, self._seat, who, values, self._contest)
         bidders.prices[who] = np.floor(prices[who] * self._units)
         self._sees_spare_channels[who] = held[who] < self._radio.channels
         self._seat[who], self._opens_at[who] = SILENT, _NEVER
@@ -158,9 +158,9 @@ class Links:
             self._trade_is_due |= due & self._sees_spare_channels
             patience = self._tuning.patience * self._units
             auction.leave_seats(self._bidders, due & ~self._sees_spare_channels, patience)
-        rules = auction.Rules(self._table.price_bits, beat.rounds)
-        auction.run_rounds(self._tape, radio.rng, self._bidders, self._contest, rules)
-        self._door.play(self._tape.rewind())
+        rules = auction.TrackingRules(self._table.price_bits, beat.rounds)
+        auction.run_rounds(self._action_log, radio.rng, self._bidders, self._contest, rules)
+        self._door.play(self._action_log.rewind())
 
     def _read_and_sweep(self, beat: Beat) -> None:
         """The whole slots of a beat. A sweep takes the last K of them."""
@@ -194,8 +194,8 @@ class Links:
         traders = trades.Traders(
             self._seat, trading, values, knock_cost * modes.tracking, self._tolls
         )
-        trades.trade(self._tape, traders, table.pairings)
-        self._door.play(self._tape.rewind())
+        trades.trade(self._action_log, traders, table.pairings)
+        self._door.play(self._action_log.rewind())
 
 
 @kernel

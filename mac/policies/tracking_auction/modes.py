@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Bools, Ints
-from ....common.compiled import kernel
+from ....common.kernels import kernel
 from .calls import CHANGE, FASTEST_TRACK, NOTHING, SLOWEST_TRACK, SURVEY
 from .forecasts import Sweeps, decorrelation
 from .timetable import Beat, Timetable

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ...interfaces.precomputed.tape import Tape
+from ...interfaces.precomputed.action_log import ActionLog
 from ...medium.air import SILENT
 from .arbitration import COMMON_CHANNEL, Contest, arbitrate
 from .timetable import OPENING_BITS
@@ -14,7 +14,7 @@ _STEPS = 2**OPENING_BITS - 1  # in the range of QoS
 
 
 def opening_prices(
-    tape: Tape,
+    action_log: ActionLog,
     seat: Annotated[Ints, "link"],
     who: Annotated[Bools, "link"],
     values: Annotated[Floats, "link channel"],
@@ -29,7 +29,7 @@ def opening_prices(
     held = np.zeros(links, np.int64)
     for channel in range(channels):
         contest.word[:] = seat == channel
-        arbitrate(tape, seat, contest, 1)
+        arbitrate(action_log, seat, contest, 1)
         held += contest.heard
     nth_best = np.sort(values)[np.arange(links), -np.maximum(held, 1)]
     steps = np.clip(np.floor((values - nth_best[:, None]) * _STEPS + 0.5), 0, _STEPS)
@@ -38,6 +38,6 @@ def opening_prices(
         # Upside down, so that the least wins, and a false alarm can only lower a price.
         contest.word[:] = _STEPS - steps[:, channel]
         for _ in range(2):  # a miss would raise it
-            arbitrate(tape, seat, contest, OPENING_BITS)
+            arbitrate(action_log, seat, contest, OPENING_BITS)
             prices[:, channel] = np.minimum(prices[:, channel], (_STEPS - contest.heard) / _STEPS)
     return prices, held

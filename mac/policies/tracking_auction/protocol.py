@@ -11,7 +11,7 @@ from ...interfaces.policy import Policy
 from ...interfaces.radio import Radio
 from ...medium.air import SILENT
 from ..estimates import cyclic_shifts
-from .links import Links, Tuning
+from .links import LinkStates, Tuning
 from .timetable import Timetable
 
 _SEATING_TRIES_A_CHANNEL = 6
@@ -42,7 +42,7 @@ class TrackingAuction(Policy):
         table = Timetable(radio.channels, radio.mini_slot_share or 0.0)
         radio.phase("seat")
         seat = _take_seats(radio)
-        links = Links(radio, table, self._tuning(table), seat)
+        links = LinkStates(radio, table, self._tuning(table), seat)
         radio.phase("explore")
         price = min(table.price, 1)
         sweeps = 2 + math.floor(self.sweeps * math.sqrt(price) * (1 + price / 2))

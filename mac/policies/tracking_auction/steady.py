@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ....common.compiled import kernel
+from ....common.kernels import kernel
 from ...medium.air import SILENT
 
 COUNT, SUM, SQUARES = range(3)

@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ....common.compiled import kernel, step
-from ...interfaces.precomputed.tape import Tape, sound
+from ....common.kernels import inplace_kernel, kernel
+from ...interfaces.precomputed.action_log import ActionLog, sound
 from ...medium.air import LISTEN, SILENT
 from .arbitration import carry_on, send_data
 from .timetable import STAKE_BITS
@@ -36,7 +36,7 @@ class _Pairing(NamedTuple):
 
 
 @kernel
-def trade(tape: Tape, traders: Traders, pairings: int) -> None:
+def trade(action_log: ActionLog, traders: Traders, pairings: int) -> None:
     """One tournament, in which each channel is paired with each other once."""
     links = len(traders.seat)
     now = _Pairing(
@@ -48,16 +48,16 @@ def trade(tape: Tape, traders: Traders, pairings: int) -> None:
     )
     for pairing in range(pairings):
         _knock(traders, now, pairing, pairings)
-        send_data(tape, traders.seat)
-        sound(tape)
-        _stake(tape, traders, now)
-        _race(tape, traders, now)
+        send_data(action_log, traders.seat)
+        sound(action_log)
+        _stake(action_log, traders, now)
+        _race(action_log, traders, now)
     for link, channel in np.ndindex(traders.tolls.shape):
         if traders.trading[link]:
             traders.tolls[link, channel] *= _TOLL_MEMORY
 
 
-@step
+@inplace_kernel
 def partner(channel: int, pairing: int, pairings: int) -> int:
     """The circle method. With an odd K, the channel K does not exist and gives a bye."""
     if channel == pairings:
@@ -65,7 +65,7 @@ def partner(channel: int, pairing: int, pairings: int) -> int:
     return pairings if channel == pairing else (2 * pairing - channel) % pairings
 
 
-@step
+@inplace_kernel
 def _knock(traders: Traders, now: _Pairing, pairing: int, pairings: int) -> None:
     """A link that would gain enough moves to the paired channel. If both do, they have swapped."""
     values, tolls = traders.values, traders.tolls
@@ -83,11 +83,11 @@ def _knock(traders: Traders, now: _Pairing, pairing: int, pairings: int) -> None
             traders.seat[link], now.fallback[link] = other, home
 
 
-@step
-def _stake(tape: Tape, traders: Traders, now: _Pairing) -> None:
+@inplace_kernel
+def _stake(action_log: ActionLog, traders: Traders, now: _Pairing) -> None:
     """After a collision, a link turns what it has at stake into a word, or gives way at once."""
     for link, fallback in enumerate(now.fallback):
-        now.racing[link] = fallback != SILENT and tape.heard[link]
+        now.racing[link] = fallback != SILENT and action_log.heard[link]
         if not now.racing[link]:
             continue
         stake = now.gain[link] if now.knocks[link] else -now.gain[link]
@@ -97,20 +97,20 @@ def _stake(tape: Tape, traders: Traders, now: _Pairing) -> None:
             _give_way(traders, now, link)
 
 
-@step
-def _race(tape: Tape, traders: Traders, now: _Pairing) -> None:
+@inplace_kernel
+def _race(action_log: ActionLog, traders: Traders, now: _Pairing) -> None:
     """From the top bit: send data for a 1, and listen for a 0. The first difference decides."""
     for place in range(STAKE_BITS - 1, -1, -1):
         if not now.racing.any():
-            carry_on(tape, traders.seat, place + 1)
+            carry_on(action_log, traders.seat, place + 1)
             return
-        send_data(tape, traders.seat)
+        send_data(action_log, traders.seat)
         for link, racing in enumerate(now.racing):
             if racing and not (now.word[link] >> place) & 1:
-                tape.action[link] = LISTEN
-        sound(tape)
+                action_log.action[link] = LISTEN
+        sound(action_log)
         for link, racing in enumerate(now.racing):
-            listened, heard = tape.action[link] == LISTEN, tape.heard[link]
+            listened, heard = action_log.action[link] == LISTEN, action_log.heard[link]
             is_tied_knocker = place == 0 and now.knocks[link]
             if racing and not listened and not heard:
                 now.racing[link] = False
@@ -118,7 +118,7 @@ def _race(tape: Tape, traders: Traders, now: _Pairing) -> None:
                 _give_way(traders, now, link)
 
 
-@step
+@inplace_kernel
 def _give_way(traders: Traders, now: _Pairing, link: int) -> None:
     lost, fallback = traders.seat[link], now.fallback[link]
     if now.knocks[link]:

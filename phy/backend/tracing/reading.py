@@ -18,14 +18,14 @@ from . import far_meshes, materials, scene_files
 _COARSE_M = 0.01
 
 
-class Contents(NamedTuple):
+class SceneContents(NamedTuple):
     corners_m: Annotated[Floats, "triangle 3 xyz"]
     material: Annotated[Ints, "triangle"]
     materials: materials.Materials
     warnings: list[str]
 
 
-def read(path: str | None, carrier_ghz: float, rt: SionnaObject, mi: SionnaObject) -> Contents:
+def read(path: str | None, carrier_ghz: float, rt: SionnaObject, mi: SionnaObject) -> SceneContents:
     """The scene in the file `path`, or empty space. An error speaks of the scene as "it"."""
     scene = scene_files.flattened(path) if path else Element("scene", version="2.1.0")
     materials.name_itu_materials(scene, rt)
@@ -46,7 +46,7 @@ def read(path: str | None, carrier_ghz: float, rt: SionnaObject, mi: SionnaObjec
         [mesh.face_count() for mesh in meshes],
     )
     warnings = _warnings(used, max(roundings_m, default=0))
-    return Contents(corners_m + origin_m, material, used, warnings)
+    return SceneContents(corners_m + origin_m, material, used, warnings)
 
 
 def _warnings(used: materials.Materials, rounding_m: float) -> list[str]:

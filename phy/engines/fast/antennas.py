@@ -6,7 +6,7 @@ ones. With one axis for all of these, the compiler knows their strides.
 """
 
 from ....common.arrays import Floats
-from ....common.compiled import inlined, step
+from ....common.kernels import inlined, inplace_kernel
 from ....common.lanes import LANES, Lanes, aligned, full, if_less, largest, load, sqrt, store
 from .functions import maximum
 
@@ -61,7 +61,7 @@ def _remove_along(vectors: Floats, i: int, j: int, scale: Lanes, entries: int) -
         put(vectors, j, k, c - real * a + imag * b, d - real * b - imag * a)
 
 
-@step
+@inplace_kernel
 def whiten(vectors: Floats, wanted: int, interferers: int, entries: int) -> None:
     """Multiply the `wanted` vectors by a root of (I + G G^H)^-1. The vectors after them are G."""
     for i in range(wanted + interferers - 1, wanted - 1, -1):
@@ -90,7 +90,7 @@ def orthogonalize(vectors: Floats, count: int, entries: int, powers: Floats) -> 
                 _remove_along(vectors, i, j, scale, entries + i + 1)
 
 
-@step
+@inplace_kernel
 def to_eigenmodes(vectors: Floats, count: int, entries: int, carried: int) -> None:
     """Rotate the vectors until they are orthogonal, longest first: Hestenes's Jacobi method.
 
@@ -139,7 +139,7 @@ def multiply(columns: Floats, vectors: Floats, sizes: tuple[int, int, int], out:
             put(out, i, row, real, imag)
 
 
-@step
+@inplace_kernel
 def linear_sinr(vectors: Floats, layers: int, entries: int, sinr: Floats) -> None:
     """Each layer's SINR after an LMMSE receiver, if the layers share unit power.
 

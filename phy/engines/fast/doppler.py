@@ -9,18 +9,18 @@ import numpy as np
 from ....common.arrays import Array, Complexes, Floats, as_slice, ceil_div
 from ....common.lanes import LANES, MOST_LANES, aligned
 from ...fading.rays import Rays, padded, steering
-from ...scenario.keys import Radio
-from ...scenario.movers import leg_slots
+from ...scenario.keys import RadioSettings
+from ...scenario.movers import segment_slots
 from ...scenario.scenario import Scenario
 from ...scenario.settings import moves, samples_per_slot
 from .knots import KNOT_COST, Interpolator, every_sample, interpolator
 from .ray_sums import sum_rays, to_subcarriers
-from .tiles import TILE, Factors, Source, View, real_matrix
+from .tiles import TILE, Factors, ResponseSource, View, real_matrix
 
 RUN_TILES = MOST_LANES  # whose knots fill whole lanes
 CACHE_LINE = 16  # in entries
 _SLOPES = 1.03  # speeds are on the map, and a hill adds to them
-_LEG_CYCLES = 0.5  # the band that a leg's change of amplitude adds
+_SEGMENT_CYCLES = 0.5  # the band that a leg's change of amplitude adds
 
 
 def doppler_interpolator(scenario: Scenario) -> Interpolator:
@@ -30,12 +30,14 @@ def doppler_interpolator(scenario: Scenario) -> Interpolator:
             return every_sample()
         return interpolator(fades * scenario.max_doppler_hz * sample_s)
     # No tile may hold a fix, where a mover can turn a corner.
-    leg_samples = leg_slots(scenario) * samples_per_slot(scenario)
-    if sample_s is None or leg_samples % MOST_LANES:
+    segment_samples = segment_slots(scenario) * samples_per_slot(scenario)
+    if sample_s is None or segment_samples % MOST_LANES:
         return every_sample()
     widest = _SLOPES + np.abs(scenario.frequencies_hz).max() / (1e9 * scenario.radio.carrier_ghz)
-    cycles = fades * widest * scenario.max_doppler_hz * sample_s + _LEG_CYCLES / leg_samples
-    return interpolator(float(cycles), math.gcd(leg_samples, TILE), 4 * KNOT_COST)  # a sine a ray
+    cycles = fades * widest * scenario.max_doppler_hz * sample_s + _SEGMENT_CYCLES / segment_samples
+    return interpolator(
+        float(cycles), math.gcd(segment_samples, TILE), 4 * KNOT_COST
+    )  # a sine a ray
 
 
 def _sample_s(scenario: Scenario) -> float | None:
@@ -46,7 +48,7 @@ def _sample_s(scenario: Scenario) -> float | None:
     return radio.symbol_duration_s if radio.slot_interval_ms is None else None
 
 
-def doppler_source(views: list[View], each_rays: list[Rays]) -> Source:
+def doppler_source(views: list[View], each_rays: list[Rays]) -> ResponseSource:
     """Each view has the rays of its one path."""
     scenario = views[0].paths.scenario
     fit, sample_s = doppler_interpolator(scenario), _sample_s(scenario)
@@ -79,7 +81,7 @@ def doppler_source(views: list[View], each_rays: list[Rays]) -> Source:
 
 
 def _sum_between_gaps(
-    radio: Radio, gains: Complexes, shifts_hz: Floats, first: int, taps: Floats
+    radio: RadioSettings, gains: Complexes, shifts_hz: Floats, first: int, taps: Floats
 ) -> None:
     """Fill `taps` with every symbol from the `first` on: a slot's start plus its place in it."""
     per_slot, count = radio.symbols_per_slot, taps.shape[2]

@@ -9,17 +9,17 @@ import numpy as np
 from ....common.abandoning import stop_if_abandoned
 from ....common.arrays import Complexes, Floats, Ints, as_slice, power_of_two, split
 from ....common.lanes import aligned
-from ....datasets.layout import WINDOW_CELLS, index_type, uniform_step
+from ....datasets.layout import WINDOW_SAMPLES, index_type, uniform_step
 from ....datasets.quantizer import quantize
 from ...fading.radio_paths import GROUP_LINKS, Paths
 from ...scenario.scenario import Scenario
 from ...scenario.settings import samples_per_slot
 from . import response, shannon
+from .link_channels import Group, SceneOf
 from .nr import nr_rate
 from .quantizer import round_down
 from .receiver import SPOT_SUBCARRIERS, scratch
 from .response import piece_slots as piece_slots
-from .scenes import Group, SceneOf
 from .tiles import multiply_out
 
 # A rate held at its cap must not fall a level short through rounding in single precision.
@@ -33,7 +33,7 @@ def block_slots(scenario: Scenario) -> int:
     gains = (
         samples_per_slot(scenario) * scenario.radio.subcarriers * math.prod(scenario.antennas.most)
     )
-    slots = min(WINDOW_CELLS, _BLOCK_GAINS / gains) / cells
+    slots = min(WINDOW_SAMPLES, _BLOCK_GAINS / gains) / cells
     return power_of_two(slots, piece_slots(scenario), 2**17)
 
 

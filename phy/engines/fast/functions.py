@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....common.compiled import inlined
+from ....common.kernels import inlined
 from ....common.lanes import Lanes, if_less, split_exponent
 
 

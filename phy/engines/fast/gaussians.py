@@ -8,7 +8,7 @@ from numpy import int32 as i32
 from numpy import uint64 as u64
 
 from ....common.arrays import Floats
-from ....common.compiled import kernel
+from ....common.kernels import kernel
 from ....common.lanes import LANES, aligned, load, sqrt, store
 from .functions import log2, maximum, phasor
 

@@ -17,7 +17,7 @@ from ...fading.rays import steering
 from ...scenario.keys import Fading
 from ...scenario.scenario import Scenario
 from .gaussians import complex_normals
-from .tiles import TILE, Factors, Source, View, real_matrix
+from .tiles import TILE, Factors, ResponseSource, View, real_matrix
 
 RANK_POWER_ERROR = 1e-7  # the most power that any subcarrier may lose to the reduced rank
 
@@ -31,7 +31,7 @@ def iid_piece_slots(scenario: Scenario) -> int:
 
 def iid_source(
     views: list[View], each_frozen: list[Frozen | None], link: int, slots: range
-) -> Source:
+) -> ResponseSource:
     """The terms are a constant 1 for any frozen part, the Gaussians, and any direct ray's phase."""
     paths = views[0].paths  # all have its antennas, and as many channels
     (rx, tx), length = paths.antennas_of(link), iid_piece_slots(paths.scenario)

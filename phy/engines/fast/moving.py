@@ -11,19 +11,19 @@ from ....common.arrays import Array, Floats, Ints, as_slice, ceil_div
 from ....common.lanes import LANES, aligned
 from ...fading.listed import Listed
 from ...fading.rays import Rays
-from ...fading.scenes.legs import Traced
+from ...fading.scenes.segments import Traced
 from ...scenario.movers import wavelength_m
 from ...scenario.settings import SPEED_OF_LIGHT_M_S, sample_times_s, samples_per_slot
 from .doppler import CACHE_LINE, doppler_interpolator, in_series, to_rows
-from .moving_sums import sum_along, sum_leg
+from .moving_sums import sum_along, sum_segment
 from .ray_sums import to_subcarriers
-from .tiles import Factors, Source, View
+from .tiles import Factors, ResponseSource, View
 
 # Writes one view's H at some samples, which fill whole lanes, to [channel, pair, row, knot].
 Respond = Callable[[Annotated[Ints, "knot"], Floats], None]
 
 
-def moving_source(views: list[View], responders: list[Respond], link: int) -> Source:
+def moving_source(views: list[View], responders: list[Respond], link: int) -> ResponseSource:
     paths = views[0].paths
     fit, per_slot = doppler_interpolator(paths.scenario), samples_per_slot(paths.scenario)
     each, pairs = len(views[0].channels), math.prod(paths.antennas_of(link))
@@ -42,7 +42,7 @@ def moving_source(views: list[View], responders: list[Respond], link: int) -> So
     return factors
 
 
-def along_course(view: View, rays: Rays, link: int) -> Respond:
+def along_trajectories(view: View, rays: Rays, link: int) -> Respond:
     """Drawn rays: plane waves that the ends move through."""
     paths, gains = view.paths, in_series(rays.gains[None], view)
     directions = np.array([in_series(each[None], view).ravel() for each in rays.directions])
@@ -61,28 +61,32 @@ def along_course(view: View, rays: Rays, link: int) -> Respond:
     return respond
 
 
-def along_legs(view: View, traced: Traced, link: int) -> Respond:
+def along_segments(view: View, traced: Traced, link: int) -> Respond:
     paths, scenario = view.paths, view.paths.scenario
     (rx, tx), lambda_m = paths.antennas_of(link), wavelength_m(scenario)
     offsets_hz = scenario.frequencies_hz[as_slice(view.channels)]
     waves_per_m = 1 / lambda_m + offsets_hz / SPEED_OF_LIGHT_M_S
     amplitudes = np.repeat(view.amplitudes[0], 2)[:, None].astype(np.float32)
-    joined = functools.lru_cache(maxsize=4)(traced.leg)
+    joined = functools.lru_cache(maxsize=4)(traced.segment)
 
     def respond(samples: Ints, out: Floats) -> None:
-        legs, shares = traced.fixes.locate(sample_times_s(scenario, samples))
+        segments, shares = traced.snapshots.locate(sample_times_s(scenario, samples))
         for number, first, count in zip(
-            *np.unique(legs, return_index=True, return_counts=True), strict=True
+            *np.unique(segments, return_index=True, return_counts=True), strict=True
         ):
-            leg, here = (
+            segment, here = (
                 joined(number, paths.row, link, rx, tx, lambda_m),
                 slice(first, first + count),
             )
             within = _in_whole_lanes(np.clip(shares[here], 0, 1))
             h = aligned((len(out), out.shape[2], len(within)))
             for j, i in np.ndindex(tx, rx):
-                sum_leg(
-                    leg.gains, np.ascontiguousarray(leg.lengths_m[i, j]), within, waves_per_m, h
+                sum_segment(
+                    segment.gains,
+                    np.ascontiguousarray(segment.lengths_m[i, j]),
+                    within,
+                    waves_per_m,
+                    h,
                 )
                 np.multiply(h[..., :count], amplitudes, out=out[:, j * rx + i, :, here])
 
@@ -105,7 +109,7 @@ def from_samples(view: View, listed: Listed, link: int) -> Respond:
     return respond
 
 
-def drifting(source: Source, views: list[View], link: int) -> Source:
+def drifting(source: ResponseSource, views: list[View], link: int) -> ResponseSource:
     """I.i.d. draws, scaled slot by slot to the mean power that motion leaves them."""
     slot_s = views[0].paths.scenario.radio.slot_duration_s
 

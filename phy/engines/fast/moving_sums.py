@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Complexes, Floats
-from ....common.compiled import inlined, kernel
+from ....common.kernels import inlined, kernel
 from ....common.lanes import LANES, Lanes, aligned, entry, full, load, rint, store
-from ...network.course import COORDINATES
+from ...network.trajectories import COORDINATES
 from .functions import phasor
 
 _RUN_SUBCARRIERS = 32  # a phasor is turned from one to the next, and then made afresh
@@ -63,7 +63,7 @@ def _turned(per_m: float, lengths_m: Floats, work: Floats) -> tuple[Lanes, Lanes
 
 
 @kernel
-def sum_leg(
+def sum_segment(
     gains: Annotated[Complexes, "2 ray"],
     lengths_m: Annotated[Floats, "4 ray"],
     shares: Annotated[Floats, "knot"],

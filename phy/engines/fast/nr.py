@@ -6,20 +6,20 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Floats, ceil_div
-from ....common.compiled import inlined, kernel
+from ....common.kernels import inlined, kernel
 from ....common.lanes import LANES, Lanes, aligned, full, if_less, load, store
 from ...link import information
 from ...link.information import LEAST_BITS
 from ...link.nr_adaptation import SURE, slot_schemes
 from ...link.nr_error_rates import Schemes
 from ...link.slot_format import data_symbols
-from ...scenario.keys import Radio, Rate
+from ...scenario.keys import RadioSettings, Rate
 from ...scenario.scenario import Scenario
 from ...scenario.settings import samples_per_slot
 from .functions import log2, maximum, minimum, normal_cdf
+from .link_channels import SceneOf
 from .nr_information import Layout, antenna_arrays, make_room, single_antennas
 from .receiver import SPOT_SUBCARRIERS, scratch
-from .scenes import SceneOf
 
 
 def nr_rate(
@@ -48,7 +48,7 @@ def nr_rate(
 
 
 @functools.lru_cache(maxsize=16)
-def _layout(radio: Radio, rate: Rate, ranks: int, samples: int, slots: int) -> Layout:
+def _layout(radio: RadioSettings, rate: Rate, ranks: int, samples: int, slots: int) -> Layout:
     table, data = slot_schemes(radio, rate, ranks), data_symbols(rate, radio.symbols_per_slot)
     starts = np.unique(table.edges % radio.subcarriers)  # of the parts of a symbol
     ends = np.arange(0, radio.subcarriers, SPOT_SUBCARRIERS) + SPOT_SUBCARRIERS

@@ -6,15 +6,15 @@ import numpy as np
 
 from ....common import lanes
 from ....common.arrays import Floats, Ints
-from ....common.compiled import inlined, step
+from ....common.kernels import inlined, inplace_kernel
 from ....common.lanes import LANES, Lanes, aligned, entry, full, if_less, load, store
 from ...link.information import UNEVEN_LAYERS
 from . import antennas, two_by_two
 from .functions import log2, minimum
 from .receiver import (
     SPOT_SUBCARRIERS,
-    Scene,
-    Scratch,
+    LinkChannel,
+    ReceiverBuffers,
     eigenmodes,
     listen_apart,
     tile_sinrs,
@@ -52,9 +52,9 @@ def make_room(whens: int, ranks: int, orders: int) -> Room:
     return Room(sums, aligned((whens, ranks, ranks * SPOT_SUBCARRIERS, LANES)))
 
 
-@step
+@inplace_kernel
 def single_antennas(
-    scene: Scene,
+    scene: LinkChannel,
     layout: Layout,
     work: Annotated[Floats, "3 subcarrier sample"],
     sums: Annotated[Floats, "_lanes_of_tile 1 order lane"],
@@ -76,13 +76,13 @@ def single_antennas(
                     part += 1
 
 
-@step
+@inplace_kernel
 def antenna_arrays(
-    old: Scene,
-    now: Scene,
+    old: LinkChannel,
+    now: LinkChannel,
     layout: Layout,
-    old_work: Scratch,
-    work: Scratch,
+    old_work: ReceiverBuffers,
+    work: ReceiverBuffers,
     room: Room,
     out: Annotated[Floats, "when channel rank order stretch padded_slot"],
 ) -> None:
@@ -137,7 +137,7 @@ def _hand_out(sums: Floats, layout: Layout, part: int, start: int, out: Floats) 
             store(sums, (rank, order, 0), 0)
 
 
-@step
+@inplace_kernel
 def _add_information(
     sinr: Floats, t: int, elements: int, layers: int, curves: Floats, sums: Floats
 ) -> None:
@@ -187,7 +187,13 @@ def _information(bits: Lanes, curve: tuple[Lanes, ...]) -> Lanes:
 
 @inlined
 def _array_sinr(
-    old: Scratch, now: Scratch, tx: int, count: int, is_noisy: bool, heard: int, sinr: Floats
+    old: ReceiverBuffers,
+    now: ReceiverBuffers,
+    tx: int,
+    count: int,
+    is_noisy: bool,
+    heard: int,
+    sinr: Floats,
 ) -> None:
     """Of `count` subcarriers, into sinr[when, rank, each layer of each subcarrier]."""
     whens, ranks, rx = sinr.shape[0], sinr.shape[1], len(old.noise)
@@ -212,7 +218,7 @@ def _note(powers: Floats, share: float, layers: int, s: int, sinr: Floats) -> No
 
 @inlined
 def _square_sinr(
-    old: Scratch, now: Scratch, count: int, is_noisy: bool, heard: int, sinr: Floats
+    old: ReceiverBuffers, now: ReceiverBuffers, count: int, is_noisy: bool, heard: int, sinr: Floats
 ) -> None:
     """`_array_sinr` for 2 x 2 antennas."""
     for s in range(count):

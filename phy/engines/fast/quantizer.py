@@ -6,7 +6,7 @@ from numpy import float32 as f32
 from numpy import int32 as i32
 
 from ....common.arrays import Floats, Ints
-from ....common.compiled import kernel
+from ....common.kernels import kernel
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Complexes, Floats, ceil_div
-from ....common.compiled import inlined, kernel
+from ....common.kernels import inlined, kernel
 from ....common.lanes import LANES, aligned, entry, full, load, store
 from .functions import phasor
 from .tiles import product

@@ -3,7 +3,7 @@
 from typing import Annotated, NamedTuple
 
 from ....common.arrays import Floats, Ints
-from ....common.compiled import inlined, step
+from ....common.kernels import inlined, inplace_kernel
 from ....common.lanes import LANES, Lanes, aligned, entry, full, load, sqrt, store
 from ...link.nr_error_rates import RESOURCE_BLOCK
 from . import antennas, two_by_two
@@ -12,23 +12,23 @@ from .tiles import Factors, Spot, respond, tile_powers
 SPOT_SUBCARRIERS = RESOURCE_BLOCK  # with their lanes, they stay in the first cache
 
 
-class Scene(NamedTuple):
+class LinkChannel(NamedTuple):
     """One link over a piece of slots. All factors are scaled to unit noise."""
 
     own: Factors
     rx: int
     tx: int
-    is_leaky: bool
+    has_isi_ici: bool
     leaks: int  # layers of `own` after the first, each a response whose power is noise
     combiner: Annotated[Floats, "_beam rx 2"]  # real and imaginary; no rows if each antenna is one
-    leak_gains: Annotated[Floats, "rx"]  # on the power of those layers
+    isi_ici_gains: Annotated[Floats, "rx"]  # on the power of those layers
     floor: Annotated[Floats, "rx subcarrier"]  # the noise, with the steady part of the leakage
     aliens: Factors
     alien_channel: Annotated[Ints, "interferer"]
     alien_on: Annotated[Floats, "interferer sample"]  # 1 or 0; no samples if always on
 
 
-class Scratch(NamedTuple):
+class ReceiverBuffers(NamedTuple):
     h: Annotated[Floats, "_pair row lane"]
     heard: Annotated[Floats, "_interferer _rx row lane"]  # those on this channel
     noise: Annotated[Floats, "_rx subcarrier lane"]
@@ -37,11 +37,11 @@ class Scratch(NamedTuple):
     powers: Annotated[Floats, "_vector lane"]
 
 
-def scratch(scene: Scene) -> Scratch:
+def scratch(scene: LinkChannel) -> ReceiverBuffers:
     rx, tx, rows = scene.rx, scene.tx, 2 * SPOT_SUBCARRIERS
     channels = scene.alien_channel.tolist()
     most_heard = max(map(channels.count, channels), default=0)
-    return Scratch(
+    return ReceiverBuffers(
         h=aligned(((1 + scene.leaks) * rx * tx, rows, LANES)),
         heard=aligned((most_heard, rx, rows, LANES)),
         noise=aligned((rx, SPOT_SUBCARRIERS, LANES)),
@@ -58,25 +58,25 @@ def _power(h: Floats, pair: int, s: int) -> Lanes:
 
 
 @inlined
-def listen(scene: Scene, spot: Spot, work: Scratch) -> tuple[bool, int]:
+def listen(scene: LinkChannel, spot: Spot, work: ReceiverBuffers) -> tuple[bool, int]:
     """Work out H and what disturbs it.
 
     Returns whether `work.noise` is set, or else is 1, and how many interferers are in `work.heard`.
     """
     respond(scene.own, spot.channel, len(work.h), spot, work.h)
-    if scene.is_leaky or len(scene.alien_channel):
+    if scene.has_isi_ici or len(scene.alien_channel):
         return _disturb(scene, spot, work)
     return False, 0
 
 
-@step
-def listen_apart(scene: Scene, spot: Spot, work: Scratch) -> tuple[bool, int]:
+@inplace_kernel
+def listen_apart(scene: LinkChannel, spot: Spot, work: ReceiverBuffers) -> tuple[bool, int]:
     """`listen`, compiled once for the kernels in which a call's cost does not count."""
     return listen(scene, spot, work)
 
 
 @inlined
-def _disturb(scene: Scene, spot: Spot, work: Scratch) -> tuple[bool, int]:
+def _disturb(scene: LinkChannel, spot: Spot, work: ReceiverBuffers) -> tuple[bool, int]:
     heard, time = 0, spot.tile * scene.own.right.shape[4] + spot.sample
     for j in range(len(scene.alien_channel)):
         if scene.alien_channel[j] == spot.channel:
@@ -90,10 +90,10 @@ def _disturb(scene: Scene, spot: Spot, work: Scratch) -> tuple[bool, int]:
     if len(scene.combiner):
         _combine(scene.combiner, heard, 2 * spot.subcarriers, work)
     as_noise = heard if scene.rx == 1 else 0  # one antenna can null nothing
-    if not (as_noise or scene.is_leaky):
+    if not (as_noise or scene.has_isi_ici):
         return False, heard
     for rx in range(scene.rx):
-        gain = entry(scene.leak_gains, (rx,))
+        gain = entry(scene.isi_ici_gains, (rx,))
         for s in range(spot.subcarriers):
             noise = entry(scene.floor, (rx, spot.first + s))
             for leak in range(scene.tx, (1 + scene.leaks) * scene.tx):
@@ -104,8 +104,8 @@ def _disturb(scene: Scene, spot: Spot, work: Scratch) -> tuple[bool, int]:
     return True, heard - as_noise
 
 
-@step
-def _combine(combiner: Floats, heard: int, rows: int, work: Scratch) -> None:
+@inplace_kernel
+def _combine(combiner: Floats, heard: int, rows: int, work: ReceiverBuffers) -> None:
     """Turns all that the antennas hear into what their beams do."""
     count, vector = len(combiner), work.columns
     own = len(work.h) // count
@@ -125,13 +125,15 @@ def _combine(combiner: Floats, heard: int, rows: int, work: Scratch) -> None:
 
 
 @inlined
-def tile_sinrs(scene: Scene, spot: Spot, work: Annotated[Floats, "_plane _row sample"]) -> None:
+def tile_sinrs(
+    scene: LinkChannel, spot: Spot, work: Annotated[Floats, "_plane _row sample"]
+) -> None:
     """With one antenna at each end: the SINR over the spot's whole tile, into `work[0]`.
 
     It overwrites `work[1]` and `work[2]`, and leaves further planes alone.
     """
     signal, noise, power = work[0], work[1], work[2]
-    width, is_noisy = work.shape[2], scene.is_leaky
+    width, is_noisy = work.shape[2], scene.has_isi_ici
     tile_powers(scene.own, spot.channel, 0, spot, signal)
     for channel in scene.alien_channel:
         is_noisy |= channel == spot.channel
@@ -143,7 +145,7 @@ def tile_sinrs(scene: Scene, spot: Spot, work: Annotated[Floats, "_plane _row sa
     for leak in range(1, 1 + scene.leaks):
         tile_powers(scene.own, spot.channel, leak, spot, power)
         for t in range(0, width, LANES):
-            _add_noise(noise, entry(scene.leak_gains, (0,)), power, spot.subcarriers, t)
+            _add_noise(noise, entry(scene.isi_ici_gains, (0,)), power, spot.subcarriers, t)
     for j in range(len(scene.alien_channel)):
         if scene.alien_channel[j] == spot.channel:
             tile_powers(scene.aliens, j, 0, spot, power)
@@ -163,7 +165,7 @@ def _add_noise(noise: Floats, gain: Lanes, power: Floats, subcarriers: int, t: i
 
 
 @inlined
-def whitened_columns(work: Scratch, tx: int, s: int, is_noisy: bool, heard: int) -> None:
+def whitened_columns(work: ReceiverBuffers, tx: int, s: int, is_noisy: bool, heard: int) -> None:
     """H at subcarrier `s`, against white noise of unit power, into `work.columns`."""
     h, columns, receivers = work.h, work.columns, len(work.noise)
     for rx in range(receivers):
@@ -183,7 +185,7 @@ def whitened_columns(work: Scratch, tx: int, s: int, is_noisy: bool, heard: int)
 
 
 @inlined
-def whitened_square(work: Scratch, s: int, is_noisy: bool, heard: int) -> two_by_two.Matrix:
+def whitened_square(work: ReceiverBuffers, s: int, is_noisy: bool, heard: int) -> two_by_two.Matrix:
     """The same for 2 x 2 antennas, in registers."""
     if heard:
         _whitened_columns_apart(work, 2, s, is_noisy, heard)
@@ -194,13 +196,15 @@ def whitened_square(work: Scratch, s: int, is_noisy: bool, heard: int) -> two_by
     return h
 
 
-@step
-def _whitened_columns_apart(work: Scratch, tx: int, s: int, is_noisy: bool, heard: int) -> None:
+@inplace_kernel
+def _whitened_columns_apart(
+    work: ReceiverBuffers, tx: int, s: int, is_noisy: bool, heard: int
+) -> None:
     whitened_columns(work, tx, s, is_noisy, heard)
 
 
 @inlined
-def take_rows(work: Scratch, rx: int, tx: int) -> None:
+def take_rows(work: ReceiverBuffers, rx: int, tx: int) -> None:
     """The columns of H^H into `work.vectors`: fewer than H's if tx > rx, with its eigenvalues."""
     for i in range(tx):
         for k in range(rx):
@@ -208,8 +212,8 @@ def take_rows(work: Scratch, rx: int, tx: int) -> None:
             antennas.put(work.vectors, k, i, real, 0 - imag)
 
 
-@step
-def eigenmodes(work: Scratch, rx: int, tx: int, with_precoders: bool) -> None:
+@inplace_kernel
+def eigenmodes(work: ReceiverBuffers, rx: int, tx: int, with_precoders: bool) -> None:
     """The eigenvalues of H^H H, largest first, from `work.columns` into `work.powers`.
 
     With precoders, its eigenvectors go to `work.vectors`.

@@ -9,14 +9,14 @@ from ....common.arrays import Floats, power_of_two
 from ...fading import impulse_response
 from ...fading.radio_paths import Paths
 from ...fading.rays import Rays
-from ...fading.scenes.legs import Traced
-from ...link.leakage import Leakage, leakage
+from ...fading.scenes.segments import Traced
+from ...link.isi_ici import IsiIci, leakage
 from ...scenario.scenario import Scenario
 from ...scenario.settings import samples_per_slot
 from . import moving
 from .doppler import doppler_interpolator, doppler_source
 from .iid import iid_piece_slots, iid_source
-from .tiles import Source, View
+from .tiles import ResponseSource, View
 
 _LEFT_ENTRIES = 2**21  # of a piece's left factor, which then stays in the last cache
 _GROUP_GAINS = 2**14  # subcarriers times antenna pairs that are worked on at once
@@ -48,7 +48,7 @@ class Channels:
     def __init__(self, paths: Paths) -> None:
         self.paths = paths
 
-    def leakage(self, link: int) -> Leakage:
+    def leakage(self, link: int) -> IsiIci:
         return leakage(self.paths.scenario, self.rays(link))
 
     def plain_view(self, channels: range, amplitude: Floats | float) -> View:
@@ -69,19 +69,21 @@ class Channels:
         return impulse_response.frozen(self.paths) if is_frozen else None
 
 
-def source(fadings: list[Channels], views: list[View], link: int, slots: range) -> Source:
+def source(fadings: list[Channels], views: list[View], link: int, slots: range) -> ResponseSource:
     """A view of each fading, at one link, for the pieces of `slots`."""
     paths = views[0].paths
     if _is_iid(paths.scenario):
         drawn = iid_source(views, [fading.frozen for fading in fadings], link, slots)
-        return moving.drifting(drawn, views, link) if paths.course else drawn
+        return moving.drifting(drawn, views, link) if paths.trajectories else drawn
     if isinstance(paths.given, Traced):
-        responders = [moving.along_legs(view, paths.given, link) for view in views]
+        responders = [moving.along_segments(view, paths.given, link) for view in views]
     elif paths.given and paths.given.is_sampled:
         responders = [moving.from_samples(view, paths.given, link) for view in views]
-    elif paths.course:
+    elif paths.trajectories:
         each = zip(views, fadings, strict=True)
-        responders = [moving.along_course(view, fading.rays(link), link) for view, fading in each]
+        responders = [
+            moving.along_trajectories(view, fading.rays(link), link) for view, fading in each
+        ]
     else:
         return doppler_source(views, [fading.rays(link) for fading in fadings])
     return moving.moving_source(views, responders, link)

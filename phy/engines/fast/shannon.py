@@ -3,14 +3,14 @@
 from typing import Annotated, NamedTuple
 
 from ....common.arrays import Floats
-from ....common.compiled import inlined, step
+from ....common.kernels import inlined, inplace_kernel
 from ....common.lanes import LANES, Lanes, full, load, split_exponent, store
 from . import antennas, two_by_two
 from .functions import log2, minimum
 from .receiver import (
     SPOT_SUBCARRIERS,
-    Scene,
-    Scratch,
+    LinkChannel,
+    ReceiverBuffers,
     eigenmodes,
     listen,
     take_rows,
@@ -34,9 +34,9 @@ class Formula(NamedTuple):
     is_determinant: bool  # all streams count and none is capped, so no eigenvalue is needed
 
 
-@step
+@inplace_kernel
 def single_antennas(
-    scene: Scene,
+    scene: LinkChannel,
     formula: Formula,
     work: Annotated[Floats, "4 subcarrier _sample"],
     out: Annotated[Floats, "channel sample"],
@@ -75,9 +75,12 @@ def _single_terms(sinrs: Floats, count: int, t: int, formula: Formula) -> tuple[
     return product, bits
 
 
-@step
+@inplace_kernel
 def antenna_arrays(
-    scene: Scene, formula: Formula, work: Scratch, out: Annotated[Floats, "channel sample"]
+    scene: LinkChannel,
+    formula: Formula,
+    work: ReceiverBuffers,
+    out: Annotated[Floats, "channel sample"],
 ) -> None:
     """The same with several antennas, summed over the streams."""
     subcarriers, width = scene.floor.shape[1], scene.own.right.shape[4]
@@ -116,7 +119,7 @@ def _square_terms(h: two_by_two.Matrix, formula: Formula) -> Lanes:
 
 
 @inlined
-def _stream_powers(work: Scratch, rx: int, tx: int, formula: Formula) -> float:
+def _stream_powers(work: ReceiverBuffers, rx: int, tx: int, formula: Formula) -> float:
     """Fills `work.powers`, so that a stream's term is the result plus `scale` times its power."""
     if not formula.is_determinant:
         eigenmodes(work, rx, tx, False)

@@ -9,10 +9,10 @@ from typing import Annotated, NamedTuple, Protocol
 import numpy as np
 
 from ....common.arrays import Complexes, Floats
-from ....common.compiled import inlined, kernel
+from ....common.kernels import inlined, kernel
 from ....common.lanes import LANES, Lanes, aligned, entry, full, load, store
 from ...fading.radio_paths import Paths
-from ...link.leakage import Leakage
+from ...link.isi_ici import IsiIci
 
 TILE = 256  # the most samples in a tile
 
@@ -39,10 +39,10 @@ class View(NamedTuple):
     paths: Paths
     channels: range
     amplitudes: Annotated[Floats, "layer subcarrier"]
-    leakage: Leakage | None  # without it there is one layer: H itself
+    leakage: IsiIci | None  # without it there is one layer: H itself
 
 
-class Source(Protocol):
+class ResponseSource(Protocol):
     def __call__(self, piece: range, lag_slots: int) -> Factors:
         """H over a piece of slots, as it was `lag_slots` earlier: one view after another."""
 

@@ -6,7 +6,7 @@ It gives what `antennas` does at any size, without its loops and its trips to me
 from typing import TypeAlias
 
 from ....common.arrays import Floats
-from ....common.compiled import inlined
+from ....common.kernels import inlined
 from ....common.lanes import Lanes, if_less, load, sqrt
 from .antennas import TINY, get
 from .functions import maximum

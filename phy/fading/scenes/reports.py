@@ -23,8 +23,8 @@ def lost_shares(scenario: Scenario, solved: Solved) -> Annotated[Floats, "source
     return np.asarray((~_has_path(scenario, solved)).mean(axis=0))
 
 
-def _has_path(scenario: Scenario, solved: Solved) -> Annotated[Bools, "fix source link"]:
-    within = scenario.slots // movers.leg_slots(scenario) + 1
+def _has_path(scenario: Scenario, solved: Solved) -> Annotated[Bools, "snapshot source link"]:
+    within = scenario.slots // movers.segment_slots(scenario) + 1
     return np.asarray(solved.rays.gain[:within].any(axis=-1))
 
 

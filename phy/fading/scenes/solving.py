@@ -22,10 +22,11 @@ _COHERENT_WAVES, _COHERENT_RAD = 0.5, 0.05  # differences at which two rays' coh
 class Solved(NamedTuple):
     """The sources are the links' own transmitters, each interferer, and then any cross path's."""
 
-    source_m: Annotated[Floats, "fix source link xyz"]
-    rx_m: Annotated[Floats, "fix link xyz"]
+    source_m: Annotated[Floats, "snapshot source link xyz"]
+    rx_m: Annotated[Floats, "snapshot link xyz"]
     rays: Found  # its pairs are [fix, source, link]
-    mast_loss_db: Annotated[Floats, "_link _listener"]  # between transmitters, under SINR
+    # Between transmitters, under SINR. Trace files store it under this name.
+    mast_loss_db: Annotated[Floats, "_link _listener"]
 
 
 def loss_db(power: Annotated[Floats, "*path"]) -> Annotated[Floats, "*path"]:
@@ -100,17 +101,19 @@ class Solver:
             rays.arrival[:, backwards],
             rays.departure[:, backwards],
         )
-        mast_loss_db = self._between_masts_db(tx_m[0]) if is_coupled else np.empty((0, 0))
-        return Solved(source_m, rx_m, rays, mast_loss_db)
+        base_station_loss_db = (
+            self._between_base_stations_db(tx_m[0]) if is_coupled else np.empty((0, 0))
+        )
+        return Solved(source_m, rx_m, rays, base_station_loss_db)
 
-    def _raised(self, places_m: motion.Places) -> list[Annotated[Floats, "fix _mover xyz"]]:
+    def _raised(self, places_m: motion.Places) -> list[Annotated[Floats, "snapshot _mover xyz"]]:
         raised_m = []
         for end, xy_m in zip(ENDS, places_m, strict=True):
             z_m = self.scene.ground_m(xy_m) + movers.heights_m(self._scenario, end)
             raised_m.append(np.concatenate([xy_m, z_m[..., None]], axis=-1))
         return raised_m
 
-    def _between_masts_db(self, tx_m: Annotated[Floats, "link xyz"]) -> Floats:
+    def _between_base_stations_db(self, tx_m: Annotated[Floats, "link xyz"]) -> Floats:
         starts_m, ends_m = np.broadcast_arrays(tx_m[:, None], tx_m)
         rays = self._between(starts_m, ends_m, "Tracing between transmitters")
         losses_db = total_loss_db(rays, movers.wavelength_m(self._scenario))

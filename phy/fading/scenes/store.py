@@ -16,13 +16,14 @@ import h5py
 import numpy as np
 
 from ....common import files, hdf5
-from ....common.arrays import Array, axes_of_fields
+from ....common.arrays import Array
 from ....common.errors import InputError, warn
 from ....common.text import existing_file
 from ....common.versions import short_digest
 from ....datasets import Trace
+from ....datasets.layout import SNAPSHOT_AXIS, stored_axes
 from ...backend.ray_tracer import METHOD, Found, load, scene_digest
-from ...network.course import Fixes
+from ...network.trajectories import Snapshots
 from ...scenario import movers
 from ...scenario.scenario import Scenario
 from ...scenario.track_files import ENDS
@@ -34,8 +35,8 @@ _OTHER_CACHE = "set XDG_CACHE_HOME to a place for the rays"
 _PLACING = {"links", "coupling", "radius_m", "min_distance_m", "max_distance_m"}
 _PLACING |= {"tx_positions_m", "rx_positions_m", "count", "min_radius_m", "max_radius_m"}
 _PLACING |= {"positions_m"}
-_AXES = axes_of_fields(Solved) | {
-    name: ("fix", "source", "link", *axes[1:]) for name, axes in axes_of_fields(Found).items()
+_AXES = stored_axes(Solved) | {
+    name: (SNAPSHOT_AXIS, "source", "link", *axes[1:]) for name, axes in stored_axes(Found).items()
 }
 _AXES["gain"] += ("real_and_imaginary",)
 
@@ -153,7 +154,7 @@ def from_trace(scenario: Scenario, source: Trace | str | Path) -> list[Kept]:
 
 def _settings_digest(scenario: Scenario, realization: int) -> str:
     """Of all that decides the rays, but for the scene's contents. Powers and antennas do not."""
-    fixes, tracing = Fixes.of(scenario), scenario.ray_tracing
+    snapshots, tracing = Snapshots.of(scenario), scenario.ray_tracing
     return short_digest(
         [
             tracing.model_dump() | {"scene": Path(str(tracing.scene)).name},
@@ -162,7 +163,7 @@ def _settings_digest(scenario: Scenario, realization: int) -> str:
             scenario.interferers.model_dump(include=_PLACING),
             scenario.mobility.model_dump(exclude={f"{end}_speed_kmh" for end in ENDS}),
             [movers.speeds_kmh(scenario, end).tolist() for end in ENDS],
-            [len(fixes.numbers), fixes.leg_s if len(fixes.numbers) > 1 else 0],
+            [len(snapshots.numbers), snapshots.segment_s if len(snapshots.numbers) > 1 else 0],
             [scenario.seed, realization] if is_random(scenario) else [],
         ]
     )

@@ -418,7 +418,7 @@ SURPLUS = st.sampled_from([""] * 20 + [";", ";7", ";;7", ";;;;7"])
 def test_a_table_read_in_pieces_is_the_table_read_whole(first, rows, piece_bytes):
     lines = [f"{name};{number}{more}" for name, number, more in rows]
     text = "\n".join(["link;reward", f"1;{first}", *lines, "2;1"])
-    header = headers.Header(";", ["link", "reward"], "link;reward", 1, [["1", first]])
+    header = headers.TableHeader(";", ["link", "reward"], "link;reward", 1, [["1", first]])
 
     def outcome():
         try:

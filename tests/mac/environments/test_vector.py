@@ -82,7 +82,7 @@ def test_each_copy_earns_what_the_papers_equations_give(
     frame = -(links // -channels)
     places = channels * frame
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(layout, "WINDOW_CELLS", 1)  # so that episodes straddle blocks
+        patch.setattr(layout, "WINDOW_SAMPLES", 1)  # so that episodes straddle blocks
         envs = mac.vector_env(trace, 4, episode_steps=length, listen=listen)
     envs.action_space.seed(seed)
     _, infos = envs.reset(seed=seed)

@@ -78,7 +78,7 @@ def scripts(channels):
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
 @given(st.integers(1, 2).flatmap(scripts), st.integers(1, 40), st.sampled_from([3, 4, 6, 7, 14]))
 def test_any_scripts_against_playing_every_mini_slot(plain, monkeypatch, scripted, slots, parts):
-    monkeypatch.setattr(layout, "WINDOW_CELLS", 1)  # so that actions straddle windows
+    monkeypatch.setattr(layout, "WINDOW_SAMPLES", 1)  # so that actions straddle windows
     qos = np.random.default_rng(slots).integers(1, 10, (len(scripted), 2, slots))
     seen = [[] for _ in scripted]
 

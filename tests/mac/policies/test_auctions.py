@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from slotwave import mac
 from slotwave.datasets import InputError
 from slotwave.mac.policies import e3
-from slotwave.mac.policies.listen_auction.bitwise_auction import Rules, run_auction
+from slotwave.mac.policies.listen_auction.bitwise_auction import BitwiseRules, run_auction
 
 matrices = st.tuples(st.integers(1, 6), st.integers(0, 3)).flatmap(
     lambda size: arrays(int, (size[0], sum(size)), elements=st.integers(0, 5))
@@ -88,7 +88,7 @@ def test_e3s_auction_is_within_its_increment_a_link(values, increment, whole_inc
 def test_the_bitwise_auction_is_within_a_price_unit_a_link(values, bits):
     links, units = len(values), 2 ** (bits - 1) / 12
     allocation = np.full(links, -1)
-    rules = Rules(epsilon=1.0, growth=1.0, price_bits=bits, key_bits=3, max_rounds=10**6)
+    rules = BitwiseRules(epsilon=1.0, growth=1.0, price_bits=bits, key_bits=3, max_rounds=10**6)
     _, finished = run_auction(values * units, np.arange(links), rules, detector(), allocation)
     assert finished
     assert len(set(allocation)) == links
@@ -124,7 +124,7 @@ def test_values_that_make_no_auction_are_refused(values, message):
 @given(matrices)
 def test_the_bitwise_auction_equals_scipy(values):
     allocation = np.full(len(values), -1)
-    rules = Rules(epsilon=5.0, growth=1.0, price_bits=12, key_bits=3, max_rounds=10**5)
+    rules = BitwiseRules(epsilon=5.0, growth=1.0, price_bits=12, key_bits=3, max_rounds=10**5)
     keys = np.arange(len(values))
     _, finished = run_auction(values * 100.0, keys, rules, detector(), allocation)
     assert finished

@@ -146,7 +146,7 @@ def test_windows_and_batches_change_nothing(plain, monkeypatch, name, options):
     trace = plain(noisy(np.random.default_rng(3), np.tile(ALIKE, (5, 1, 1)), 2000), LEVELS)
     whole = replay(trace, name, options, miss=0.05, false_alarm=0.5)
     monkeypatch.setattr(sic_mmab, "BATCH_SLOTS", 3)
-    monkeypatch.setattr(layout, "WINDOW_CELLS", 1)
+    monkeypatch.setattr(layout, "WINDOW_SAMPLES", 1)
     cut = replay(trace, name, options, miss=0.05, false_alarm=0.5)
     assert cut.link_rate == pytest.approx(whole.link_rate, rel=1e-12)
 

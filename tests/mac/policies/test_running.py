@@ -80,7 +80,7 @@ def test_an_error_gives_the_policy_the_slot_and_the_line(refusal, monkeypatch, c
 def test_the_slot_is_right_in_a_later_window_and_under_sinr(refusal, plain, monkeypatch):
     code = "radio.transmit([idle] * {} + [idle[1:] + [99]])"
     assert "in slot 10, link" in refusal(code.format(3), on=DATA / "trace-v2.h5")
-    monkeypatch.setattr("slotwave.datasets.layout.WINDOW_CELLS", 1)
+    monkeypatch.setattr("slotwave.datasets.layout.WINDOW_SAMPLES", 1)
     long = plain(np.ones((1, 1, 1, 20_000), int), [0.0, 1.0])
     assert long.shape.window_slots < 19_000
     assert "in slot 19,007, link 0 " in refusal(code.format(19_000), on=long)

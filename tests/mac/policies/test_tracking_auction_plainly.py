@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from plain_air import Air
-from shared_luck import noted_luck
+from shared_draws import noted_luck
 
 from slotwave import mac
 from slotwave.datasets import SlotwaveWarning

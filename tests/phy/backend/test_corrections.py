@@ -140,8 +140,12 @@ def test_the_geometric_direct_ray_has_the_doppler_shift_of_the_motion():
     changes = {"network": network, "path_loss.los": "los", "radio.subcarriers": 1}
     changes |= {"fading": {"profile": "geometric", "speed_kmh": 100}}
     heading = 2 * np.pi * streams.stream(0, 0, streams.Purpose.HEADING).random()
-    to_mast_m = np.array([-200, -100, 23.5])
-    closing = to_mast_m[:2] @ [np.cos(heading), np.sin(heading)] / np.linalg.norm(to_mast_m)
+    to_base_station_m = np.array([-200, -100, 23.5])
+    closing = (
+        to_base_station_m[:2]
+        @ [np.cos(heading), np.sin(heading)]
+        / np.linalg.norm(to_base_station_m)
+    )
     expected_hz = closing * 100 / 3.6 * 6e9 / LIGHT_M_S
     assert expected_hz == pytest.approx(284.5, abs=0.1)
     scenario = phy.Scenario.preset("uma").replace(changes, slots=20_000)

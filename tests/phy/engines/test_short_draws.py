@@ -5,7 +5,7 @@ import pytest
 from helpers import IDEAL_SUBCARRIERS, small
 
 from slotwave.phy.fading import cluster_models, impulse_response
-from slotwave.phy.fading.worlds import drawn_world
+from slotwave.phy.fading.drops import stochastic_drop
 
 LONG = pytest.mark.long
 
@@ -28,7 +28,7 @@ LONG = pytest.mark.long
 )
 def test_a_few_draws_are_the_first_of_many(changes):
     scenario = small("uma", {"fading.time": "iid", "antennas": {"tx": 2, "rx": 3}} | changes)
-    paths = drawn_world(scenario, 0).paths(range(3), range(8))
+    paths = stochastic_drop(scenario, 0).paths(range(3), range(8))
     whole = impulse_response.independent(paths, 1, range(8), 8)
     for wanted in (1, 3):
         few = impulse_response.independent(paths, 1, range(8), wanted)

@@ -90,10 +90,10 @@ def said(model, changes=None):
 def test_links_that_would_share_their_large_scale_draws(fresh_draws):
     off = {"enable_pathloss": False, "enable_shadow_fading": False}
     model = MODELS.UMa(6e9, "low", OMNI, OMNI, "downlink", **off, always_generate_lsp=fresh_draws)
-    user, mast, zero = (
+    user, base_station, zero = (
         tf.constant([[xyz]], tf.float32) for xyz in ([99, 0, 1.5], [0, 0, 25], [0] * 3)
     )
-    model.set_topology(user, mast, zero, zero, zero, tf.constant([[False]]), los=False)
+    model.set_topology(user, base_station, zero, zero, zero, tf.constant([[False]]), los=False)
     text = said(model, {"fading.time": "iid"})
     assert ("large-scale draw" in text) != fresh_draws
     assert "ray offsets" in text
@@ -104,8 +104,8 @@ def test_links_that_would_share_their_large_scale_draws(fresh_draws):
 def test_a_loss_by_polarization_is_reported():
     crossed = MODELS.Antenna("dual", "cross", "omni", 6e9)
     lossy, sound = (
-        MODELS.CDL("C", 1e-7, 6e9, OMNI, mast, "downlink", min_speed=1.0)
-        for mast in (crossed, OMNI)
+        MODELS.CDL("C", 1e-7, 6e9, OMNI, base_station, "downlink", min_speed=1.0)
+        for base_station in (crossed, OMNI)
     )
     assert float(re.search(r"mean power of ([\d.]+),", said(lossy))[1]) == pytest.approx(
         0.6, abs=0.06

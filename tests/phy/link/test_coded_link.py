@@ -9,9 +9,9 @@ from slotwave import phy
 from slotwave.datasets import InputError, SlotwaveWarning
 from slotwave.phy.backend.loading import sionna, tf
 from slotwave.phy.link import curves
-from slotwave.phy.link.air import Air
 from slotwave.phy.link.coding import coder
 from slotwave.phy.link.estimation import estimate, pilots
+from slotwave.phy.link.fading_slots import FadingSlots
 from slotwave.phy.link.transport_blocks import transport_blocks
 
 STILL = phy.Scenario(fading={"profile": "none"}, radio={"symbols_per_slot": 14})
@@ -79,7 +79,7 @@ def test_on_2_x_2_with_fading_and_leakage_the_goodput_is_within_5_percent(mcs):
 def test_each_beam_gets_the_leakage_that_the_model_says(changes):
     """On the strongest mode, through Sionna's modulator, echoes in time and its demodulator."""
     harsh = {"fading": {"delay_spread_ns": 1500, "speed_kmh": 400}, "radio.subcarriers": 24}
-    air, rng = Air(NR.replace(harsh).replace(changes), 0, 40), np.random.default_rng(0)
+    air, rng = FadingSlots(NR.replace(harsh).replace(changes), 0, 40), np.random.default_rng(0)
     precoders = np.linalg.svd(air.now.h)[2][..., 0, :].conj()
     sent, slots = 1j ** rng.integers(4, size=(40, 14, 24, 1)) * precoders, np.arange(40)
     heard = air.on_beams(slots, air.send(slots, sent, np.zeros(40), rng)[..., None])
@@ -90,7 +90,7 @@ def test_each_beam_gets_the_leakage_that_the_model_says(changes):
 
 def test_the_estimate_errs_by_as_much_as_it_says():
     scenario = NR.replace({"radio.leakage": False, "fading.speed_kmh": 120})
-    air, slots, noise = Air(scenario, 0, 60), np.arange(60), np.full(60, 0.1)
+    air, slots, noise = FadingSlots(scenario, 0, 60), np.arange(60), np.full(60, 0.1)
     sent = np.zeros((60, 14, 48, 2), complex)
     sent[:, [2, 11]] = pilots(2, 48, 2)
     h, variance = estimate(

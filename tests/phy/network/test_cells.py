@@ -192,7 +192,7 @@ def test_a_user_that_is_placed_outside_the_models_range_is_refused(x_m):
         link_budget(CELLS.replace(network=network), range(1))
 
 
-def test_the_sectors_of_one_mast_hear_each_other_alike():
+def test_the_sectors_of_one_base_station_hear_each_other_alike():
     heard_db = gains_of(CELLS.replace({"network": {"sites": 3, "links": 3}})).heard_db
     assert np.ptp(heard_db[3:6, 3:6]) == 0
 

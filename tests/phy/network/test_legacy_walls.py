@@ -7,7 +7,7 @@ from scipy import stats
 
 from slotwave import phy
 from slotwave.datasets import InputError
-from slotwave.phy.fading.worlds import drawn_world
+from slotwave.phy.fading.drops import stochastic_drop
 from slotwave.phy.network import buildings
 from slotwave.phy.network.coverage import coverage
 from slotwave.phy.network.link_budget import drawn_budget
@@ -42,10 +42,10 @@ def test_each_site_has_a_depth_of_its_own_and_outdoor_users_have_none():
 
 
 def test_motion_starts_with_the_same_loss():
-    world = drawn_world(
+    drop = stochastic_drop(
         INDOORS.replace(LEGACY, network={"links": 9}, mobility={"model": "line"}), 0
     )
-    assert world.moving.path_loss_db[0] == pytest.approx(world.budget.path_loss_db, abs=1e-3)
+    assert drop.moving.path_loss_db[0] == pytest.approx(drop.budget.path_loss_db, abs=1e-3)
 
 
 def test_a_trace_names_its_walls_and_stores_the_key_only_if_it_is_set(generate):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from slotwave import mac, phy
 from slotwave.datasets import InputError, SlotwaveWarning
-from slotwave.phy.fading.worlds import drawn_world
+from slotwave.phy.fading.drops import stochastic_drop
 from slotwave.phy.network.buildings import outdoors
 from slotwave.phy.network.coverage import coverage
 from slotwave.phy.network.link_budget import link_budget
@@ -22,7 +22,7 @@ WAVELENGTH_M = 299_792_458 / 2e9
 
 
 def moving(scenario):
-    return drawn_world(as_drawn(scenario), 0).moving
+    return stochastic_drop(as_drawn(scenario), 0).moving
 
 
 def tracks(**each):
@@ -40,7 +40,7 @@ def test_each_mover_takes_its_own_speed_and_heading():
         "interferer_heading_deg": -90,
     }
     scenario = small("epa", {"mobility": mobility, "interferers.count": 1}, slots=20_000)
-    budget, times_s = moving(scenario), movers.fix_times_s(scenario)
+    budget, times_s = moving(scenario), movers.snapshot_times_s(scenario)
     velocity = {
         end: np.diff(getattr(budget, f"{end}_position_m"), axis=0) / times_s[1]
         for end in ("rx", "tx", "interferer")
@@ -59,7 +59,7 @@ def test_waypoints_keep_their_speed_and_their_range(speed_kmh, roam_m, seed):
     scenario = small("rayleigh", changes, seed=seed, slots=1000)
     rx_m = moving(scenario).rx_position_m
     speeds_kmh = (
-        3.6 * np.linalg.norm(np.diff(rx_m, axis=0), axis=2) / movers.fix_times_s(scenario)[1]
+        3.6 * np.linalg.norm(np.diff(rx_m, axis=0), axis=2) / movers.snapshot_times_s(scenario)[1]
     )
     assert speeds_kmh.max() <= speed_kmh * (1 + 1e-9)
     assert np.median(speeds_kmh) == pytest.approx(speed_kmh)
@@ -69,23 +69,23 @@ def test_waypoints_keep_their_speed_and_their_range(speed_kmh, roam_m, seed):
 
 
 @pytest.mark.parametrize("los", ["los", "nlos"])
-def test_the_budget_at_a_fix_is_that_of_a_network_that_stands_there(los):
+def test_the_budget_at_a_snapshot_is_that_of_a_network_that_stands_there(los):
     mobility = {"model": "line", "tx_speed_kmh": 50, "interferer_speed_kmh": 80}
     changes = LINE | {"path_loss.los": los, "interferers.count": 2, "radio.slot_interval_ms": 5}
     scenario = small("umi-sc", changes).replace(mobility=mobility)
     budget = moving(scenario)
     assert np.ptp(budget.shadowing_db, axis=0).min() > 3
-    for fix in (0, 77):
+    for snapshot in (0, 77):
         there = {
-            "network.tx_positions_m": budget.tx_position_m[fix],
-            "network.rx_positions_m": budget.rx_position_m[fix],
-            "interferers.positions_m": budget.interferer_position_m[fix],
+            "network.tx_positions_m": budget.tx_position_m[snapshot],
+            "network.rx_positions_m": budget.rx_position_m[snapshot],
+            "interferers.positions_m": budget.interferer_position_m[snapshot],
             "path_loss.correlated": True,
             "mobility.model": "none",
         }
         there_and_then = link_budget(scenario.replace(there), range(1)).of(0)
         for name in ("snr_db", "inr_db", "shadowing_db", "path_loss_db", "distance_m"):
-            assert getattr(budget, name)[fix] == pytest.approx(
+            assert getattr(budget, name)[snapshot] == pytest.approx(
                 getattr(there_and_then, name), abs=1e-3
             )
 
@@ -140,7 +140,7 @@ def test_a_straight_line_has_the_fading_that_sionna_gives_that_speed():
     mobility = {"model": "line", "rx_heading_deg": 0}
     scenario = still.replace(mobility=mobility)
     change_db = np.interp(
-        np.arange(500) / 14e3, movers.fix_times_s(scenario), moving(scenario).snr_db[:, 1]
+        np.arange(500) / 14e3, movers.snapshot_times_s(scenario), moving(scenario).snr_db[:, 1]
     )
     amplitude = 10 ** ((change_db - change_db[0]) / 20)[:, None, None, None]
     expected = amplitude * phy.frequency_response(still, 1, engine="sionna")
@@ -157,7 +157,7 @@ def test_going_back_gives_the_same_channel_and_nothing_jumps_at_a_corner():
     assert 0.3 < np.abs(np.diff(h)).max() / np.abs(h).max() / largest_turn_rad < 1
 
 
-def test_a_direct_ray_changes_its_doppler_shift_as_it_passes_the_mast():
+def test_a_direct_ray_changes_its_doppler_shift_as_it_passes_the_base_station():
     changes = {
         "fading": {"profile": "rician", "k_factor_db": 60, "time": "doppler"},
         "mobility": tracks(rx0=[(0, 80, 10), (2, 120, 10)]),

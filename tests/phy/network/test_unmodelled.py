@@ -6,7 +6,7 @@ from helpers import need_the_ray_tracer, small
 
 from slotwave import phy
 from slotwave.datasets import SlotwaveWarning
-from slotwave.phy.fading.worlds import drawn_world
+from slotwave.phy.fading.drops import stochastic_drop
 from slotwave.phy.network.oxygen import warn_of_oxygen
 
 UNFADED = {"fading.profile": "none"}
@@ -39,14 +39,14 @@ def test_oxygen_is_not_reported_outside_its_band(recwarn, carrier_ghz):
 def a_minute(changes):
     cells = {"layout": "hexagonal", "links": 14, "channels": 1}
     scenario = phy.Scenario(network=cells, radio={"slot_interval_ms": 1000}, slots=60)
-    return drawn_world(scenario.replace(changes), 0)
+    return stochastic_drop(scenario.replace(changes), 0)
 
 
 def test_a_minute_at_120_kmh_needs_a_handover_and_the_advice_works():
     with pytest.warns(SlotwaveWarning, match=r"no handover.*roam_m = 50$"):
         a_minute({"mobility": {"model": "line", "rx_speed_kmh": 120}})
-    world = a_minute({"mobility": {"model": "waypoints", "rx_speed_kmh": 120, "roam_m": 50}})
-    assert np.ptp(world.moving.rx_position_m, axis=0).min() > 50
+    drop = a_minute({"mobility": {"model": "waypoints", "rx_speed_kmh": 120, "roam_m": 50}})
+    assert np.ptp(drop.moving.rx_position_m, axis=0).min() > 50
 
 
 def test_crossing_a_cell_needs_a_handover_only_between_sectors():

@@ -257,7 +257,7 @@ def test_a_link_without_a_path_is_reported_and_earns_nothing(generate):
         assert np.abs(phy.frequency_response(scenario, 1)).max() < 1e-5
 
 
-def test_a_fix_past_the_end_is_no_lost_path_but_a_stray_interferer_is_reported(generate):
+def test_a_snapshot_past_the_end_is_no_lost_path_but_a_stray_interferer_is_reported(generate):
     mobility = {"model": "line", "rx_heading_deg": 90}
     aliens = {"count": 1, "positions_m": [[0, 25]]}
     scenario = in_scene(
@@ -349,6 +349,9 @@ def test_too_many_candidates_are_solved_in_parts_or_refused(monkeypatch):
 @pytest.mark.long
 def test_a_receiver_loses_no_path_to_the_others_of_its_solve():
     scene = ray_tracer.Scene(phy.Scenario.preset("city").ray_tracing, 3.5)
-    mast_m, way_m = np.array([70, 70, 10.0]), np.linspace([0, 80, 1.5], [90, 110, 1.5], 128)
-    together, apart = scene.solve(mast_m, way_m).gain[::16], scene.solve(mast_m, way_m[::16]).gain
+    base_station_m, way_m = np.array([70, 70, 10.0]), np.linspace([0, 80, 1.5], [90, 110, 1.5], 128)
+    together, apart = (
+        scene.solve(base_station_m, way_m).gain[::16],
+        scene.solve(base_station_m, way_m[::16]).gain,
+    )
     assert np.linalg.norm(np.abs(together) - np.abs(apart)) < 0.01 * np.linalg.norm(apart)

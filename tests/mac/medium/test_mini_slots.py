@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from plain_air import DATA, LISTEN, MINI_SLOT, REST, SIGNAL, SLOT, TICKS, WAIT, Action, Air
-from shared_luck import noted_luck
+from shared_draws import noted_luck
 
 from slotwave import mac
 from slotwave.datasets import layout
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarni
 
 @pytest.fixture(autouse=True)
 def small_windows(monkeypatch):
-    monkeypatch.setattr(layout, "WINDOW_CELLS", 1)  # which gives the least, of 16 slots
+    monkeypatch.setattr(layout, "WINDOW_SAMPLES", 1)  # which gives the least, of 16 slots
 
 
 def assert_same_books(outcome, air):

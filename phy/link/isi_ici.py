@@ -16,7 +16,7 @@ from scipy.special import spherical_jn
 
 from ...common.arrays import Complexes, Floats, Ints
 from ..fading.rays import Rays
-from ..scenario.keys import Radio
+from ..scenario.keys import RadioSettings
 from ..scenario.scenario import Scenario
 from .combining import beams
 
@@ -31,14 +31,14 @@ class Mode(NamedTuple):
     powers: Annotated[Floats, "subcarrier"]
 
 
-class Leakage(NamedTuple):
+class IsiIci(NamedTuple):
     """Of one link, over its mean received power.
 
     Its layers are responses: the signal, and then each mode's, whose power is noise. That noise
     is taken on each of the receiver's beams: see `combining`.
     """
 
-    radio: Radio
+    radio: RadioSettings
     timing_s: float  # the earliest delay that the FFT window holds whole
     combiner: Annotated[Complexes, "beam rx"] | None
     modes: tuple[Mode, ...]
@@ -72,11 +72,11 @@ class Leakage(NamedTuple):
         )
 
 
-def window_s(radio: Radio) -> float:
+def window_s(radio: RadioSettings) -> float:
     return 1e-3 / radio.subcarrier_spacing_khz
 
 
-def leakage(scenario: Scenario, rays: Rays) -> Leakage:
+def leakage(scenario: Scenario, rays: Rays) -> IsiIci:
     """Of one path, at the best FFT timing."""
     radio, taps = scenario.radio, slice(1) if scenario.fading.is_flat else slice(None)
     powers, delays_s = np.abs(rays.gains[0, 0, taps]) ** 2, rays.delays_s[taps]
@@ -109,7 +109,7 @@ def leakage(scenario: Scenario, rays: Rays) -> Leakage:
         rest = np.sum(np.abs(spread) ** 2, axis=0)[:, None] * weights
         steady += np.outer(_ratio(heard.steered_powers, powers, rest), mean)
     gains = _ratio(heard.steered_powers, heard.powers, leaking)
-    return Leakage(radio, timing_s, heard.combiner, tuple(modes), gains, steady)
+    return IsiIci(radio, timing_s, heard.combiner, tuple(modes), gains, steady)
 
 
 def _ratio(
@@ -120,14 +120,14 @@ def _ratio(
     return np.asarray(upper / lower)
 
 
-def _excess(radio: Radio, delays_s: Annotated[Floats, "*tap"]) -> Annotated[Floats, "*tap"]:
+def _excess(radio: RadioSettings, delays_s: Annotated[Floats, "*tap"]) -> Annotated[Floats, "*tap"]:
     """The share of the window that the symbol before fills, or less than 0, the one after."""
     shares = delays_s / window_s(radio)
     return np.asarray(np.clip(shares - np.clip(shares, 0, PREFIX), -1, 1))
 
 
 def _best_timing_s(
-    radio: Radio, delays_s: Annotated[Floats, "tap"], powers: Annotated[Floats, "tap"]
+    radio: RadioSettings, delays_s: Annotated[Floats, "tap"], powers: Annotated[Floats, "tap"]
 ) -> float:
     """That which gives the middle subcarrier the most signal for its leakage."""
     edges_s = np.concatenate([delays_s, delays_s - PREFIX * window_s(radio)])
@@ -138,7 +138,7 @@ def _best_timing_s(
     return float(tried_s[np.argmax((1 - excess) ** 2 @ powers / (leaked + 1e-12))])
 
 
-def _from_middle(radio: Radio) -> Annotated[Ints, "subcarrier 1"]:
+def _from_middle(radio: RadioSettings) -> Annotated[Ints, "subcarrier 1"]:
     return np.arange(radio.subcarriers)[:, None] - radio.subcarriers // 2
 
 
@@ -150,7 +150,7 @@ def _spilled(
 
 
 def _spread(
-    radio: Radio, delays_s: Annotated[Floats, "tap"], is_doppler: bool
+    radio: RadioSettings, delays_s: Annotated[Floats, "tap"], is_doppler: bool
 ) -> Annotated[Complexes, "source tap"]:
     """What each data symbol that leaks into the middle subcarrier gets from each tap."""
     apart, excess = _from_middle(radio), _excess(radio, delays_s)

@@ -40,7 +40,7 @@ def by_search(trace, realization, length):
 @pytest.mark.parametrize("qos", [{}, {"levels_bps_hz": [0, 0.5, 2, 3, 7]}])
 def test_results_and_info_give_what_each_stretchs_best_earns(generate, fresh, monkeypatch, qos):
     trace = generate(SWAP.replace(qos=qos))
-    monkeypatch.setattr(layout, "WINDOW_CELLS", 2**10)  # so that stretches span windows
+    monkeypatch.setattr(layout, "WINDOW_SAMPLES", 2**10)  # so that stretches span windows
     results = mac.replay(trace, "hungarian", progress=False)
     outcome, summary = results["hungarian"], trace.summary()
     best = np.array([by_search(trace, r, 300) for r in range(2)])  # 10 m at 60 km/h

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common.arrays import Floats, split
 from .assignment import assigned_sum, best_channels, frame_slots
-from .drift import STRETCH_SLOTS, drift_gain, sampled_slots
+from .drift import TIME_WINDOW_SLOTS, drift_gain, sampled_slots
 from .layout import uniform_step
 from .reader import TraceReader, has_motion
 
@@ -20,7 +20,7 @@ _SAMPLED_CELLS = 2**26
 _OPTIMA: WeakKeyDictionary[TraceReader, dict[tuple[int, int], float]] = WeakKeyDictionary()
 
 
-def stretch_slots(trace: TraceReader) -> int | None:
+def time_window_slots(trace: TraceReader) -> int | None:
     """A stretch's length, or None if the means do not drift. Under motion the trace gives it.
 
     Without motion a scenario's fading is stationary, however slow it may be.
@@ -29,7 +29,7 @@ def stretch_slots(trace: TraceReader) -> int | None:
         drifts = "scenario" not in trace.provenance and drift_gain(trace)
         return sampled_slots(trace) if drifts else None
     given = trace.provenance.get("stretch_slots")
-    return min(max(given if isinstance(given, int) else 0, STRETCH_SLOTS), trace.shape.slots)
+    return min(max(given if isinstance(given, int) else 0, TIME_WINDOW_SLOTS), trace.shape.slots)
 
 
 def stretch_optimum(trace: TraceReader, realization: int, frame: int) -> float:
@@ -39,14 +39,14 @@ def stretch_optimum(trace: TraceReader, realization: int, frame: int) -> float:
     """
     known = _OPTIMA.setdefault(trace, {})  # a sweep replays one trace many times
     if (key := (realization, frame)) not in known:
-        length, slots = stretch_slots(trace), trace.shape.slots
+        length, slots = time_window_slots(trace), trace.shape.slots
         known[key] = _earned(trace, realization, length, slots, frame)[0] if length else np.nan
     return known[key]
 
 
-def stretch_gain(trace: TraceReader) -> float | None:
+def time_window_gain(trace: TraceReader) -> float | None:
     """The share by which that beats the best fixed one, as far as a moment's reading goes."""
-    (realizations, links, channels, slots), length = trace.shape, stretch_slots(trace)
+    (realizations, links, channels, slots), length = trace.shape, time_window_slots(trace)
     if not length:
         return None
     affordable_slots = _SAMPLED_CELLS // (links * channels)

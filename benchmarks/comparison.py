@@ -1,6 +1,6 @@
-"""The league: `python benchmarks/league.py`. It takes about 20 minutes, and 7 GB of disk.
+"""The league: `python benchmarks/comparison.py`. It takes about 20 minutes, and 7 GB of disk.
 
-It writes docs/league.csv, draws its two pictures and prints its table. With `--draw` it only
+It writes docs/comparison.csv, draws its two pictures and prints its table. With `--draw` it only
 draws and prints, from that file. Given instances, such as `drive`, it plays only those anew.
 """
 
@@ -8,8 +8,8 @@ import json
 import sys
 import warnings
 
+import comparison_report
 import instances
-import league_report
 import numpy as np
 import pandas as pd
 import tune
@@ -19,7 +19,7 @@ from measuring import ARGUMENTS, ROOT, amount, output
 from slotwave import datasets, mac
 from slotwave.datasets.assignment import optimal_sum
 
-CSV = ROOT / "docs" / "league.csv"
+CSV = ROOT / "docs" / "comparison.csv"
 TUNED = json.loads(instances.TUNED.read_text())
 REFERENCES = ["hungarian", "clairvoyant", "greedy", "random-orthogonal", "random"]
 EVERYONE = [*tune.LADDERS, *REFERENCES]
@@ -129,5 +129,5 @@ if __name__ == "__main__":
     if plays := ARGUMENTS != ["--draw"]:
         play_all(ARGUMENTS)
     table = pd.read_csv(output(CSV) if plays else CSV)
-    league_report.draw(table, ROOT / "docs" / "figures")
-    print(league_report.markdown(table))
+    comparison_report.draw(table, ROOT / "docs" / "figures")
+    print(comparison_report.markdown(table))

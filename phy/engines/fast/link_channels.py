@@ -9,12 +9,12 @@ from ....common.arrays import Floats, as_slice
 from ...fading.radio_paths import Paths
 from ...network.interferers import activity
 from ...scenario.settings import samples_per_slot
-from .receiver import Scene
+from .receiver import LinkChannel
 from .response import Channels, source
 from .tiles import Factors, View
 
 # From a piece of slots, and how many slots earlier to look, to the link then.
-SceneOf = Callable[[range, int], Scene]
+SceneOf = Callable[[range, int], LinkChannel]
 
 
 class Group:
@@ -39,18 +39,18 @@ class Group:
         unwanted = source(aliens, views, link, self._slots) if heard else None
         on_channel = np.array([each.channels[0] - channels[0] for each in views], np.int64)
         rx, tx = view.paths.antennas_of(link)
-        combiner, leak_gains, floor = (x.astype(np.float32) for x in _beams(view, rx, tx))
+        combiner, isi_ici_gains, floor = (x.astype(np.float32) for x in _beams(view, rx, tx))
 
-        def scene(piece: range, lag_slots: int) -> Scene:
+        def scene(piece: range, lag_slots: int) -> LinkChannel:
             wanted = own(piece, lag_slots)
-            return Scene(
+            return LinkChannel(
                 wanted,
                 rx,
                 tx,
-                is_leaky=bool(view.leakage),
+                has_isi_ici=bool(view.leakage),
                 leaks=len(view.amplitudes) - 1,
                 combiner=combiner,
-                leak_gains=leak_gains,
+                isi_ici_gains=isi_ici_gains,
                 floor=floor,
                 aliens=unwanted(piece, lag_slots) if unwanted else wanted,  # which nothing reads
                 alien_channel=on_channel,

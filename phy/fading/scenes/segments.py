@@ -13,14 +13,14 @@ from scipy.optimize import linear_sum_assignment
 
 from ....common.arrays import Complexes, Floats, Ints, as_slice
 from ...backend.ray_tracer import Found
-from ...network.course import Fixes
+from ...network.trajectories import Snapshots
 from .solving import Solved
 
 _ROUNDING_M = 2e-3  # of lengths in single precision
 _MOST_TURN = 1.0  # of a ray's directions along a leg, in about radians
 
 
-class Leg(NamedTuple):
+class Segment(NamedTuple):
     """At the share w of the leg, H(f) is the sum of gain(w) exp(-j 2 pi f length(w) / c)."""
 
     gains: Annotated[Complexes, "2 ray"]  # at its start and its end
@@ -30,22 +30,26 @@ class Leg(NamedTuple):
 class Traced(NamedTuple):
     """A realization's solves, or a block's part of them, at unit power where each path starts."""
 
-    fixes: Fixes
+    snapshots: Snapshots
     links: range
     solved: Solved
 
-    def part(self, fixes: Fixes, links: range) -> "Traced":
-        times, rows = as_slice(fixes.numbers), as_slice(links)
+    def part(self, snapshots: Snapshots, links: range) -> "Traced":
+        times, rows = as_slice(snapshots.numbers), as_slice(links)
         source_m, rx_m, rays, _ = self.solved
         rays = Found._make(values[times, :, rows] for values in rays)
         some = Solved(source_m[times, :, rows], rx_m[times, rows], rays, np.empty((0, 0)))
-        return Traced(fixes, links, some)
+        return Traced(snapshots, links, some)
 
-    def leg(self, leg: int, source: int, link: int, rx: int, tx: int, wavelength_m: float) -> Leg:
+    def segment(
+        self, segment: int, source: int, link: int, rx: int, tx: int, wavelength_m: float
+    ) -> Segment:
         solved, row = self.solved, link - self.links.start
         ends_m = np.stack([solved.rx_m[:, row], solved.source_m[:, source, row]], axis=1)
-        steps_m = ends_m[leg + 1] - ends_m[leg]
-        first, last = (_present(solved.rays, (fix, source, row)) for fix in (leg, leg + 1))
+        steps_m = ends_m[segment + 1] - ends_m[segment]
+        first, last = (
+            _present(solved.rays, (snapshot, source, row)) for snapshot in (segment, segment + 1)
+        )
         i, j = _same_rays(first, last, steps_m)
         dying, born = (
             Found._make(np.delete(values, kept, axis=0) for values in rays)
@@ -59,7 +63,7 @@ class Traced(NamedTuple):
         end_m, in_m = np.concatenate([at(last, 0), at(dying, 1), at(born, 0)], axis=-1)
         change_m = end_m - start_m
         cubic_m = (start_m, out_m, 3 * change_m - 2 * out_m - in_m, out_m + in_m - 2 * change_m)
-        return Leg(np.array([start_gains, end_gains], complex), np.stack(cubic_m, axis=2))
+        return Segment(np.array([start_gains, end_gains], complex), np.stack(cubic_m, axis=2))
 
 
 def _slopes_m(rays: Found, steps_m: Annotated[Floats, "2 xyz"]) -> Annotated[Floats, "2 ray"]:
@@ -68,14 +72,14 @@ def _slopes_m(rays: Found, steps_m: Annotated[Floats, "2 xyz"]) -> Annotated[Flo
 
 
 def _end(
-    rays: Found, legs_on: int, steps_m: Floats, rx: int, tx: int, wavelength_m: float
+    rays: Found, segments_on: int, steps_m: Floats, rx: int, tx: int, wavelength_m: float
 ) -> Annotated[Floats, "2 rx tx ray"]:
     """Lengths and their slopes, so many legs from the rays' solve, as spherical waves."""
     slopes_m = _slopes_m(rays, steps_m)
     slope_m, across_m2 = slopes_m.sum(axis=0), (steps_m**2).sum() - (slopes_m**2).sum(axis=0)
-    along_m = rays.length_m + legs_on * slope_m
-    length_m = np.sqrt(along_m**2 + legs_on**2 * np.maximum(across_m2, 0))
-    slope_m = (along_m * slope_m + legs_on * across_m2) / np.maximum(length_m, _ROUNDING_M)
+    along_m = rays.length_m + segments_on * slope_m
+    length_m = np.sqrt(along_m**2 + segments_on**2 * np.maximum(across_m2, 0))
+    slope_m = (along_m * slope_m + segments_on * across_m2) / np.maximum(length_m, _ROUNDING_M)
     at_antennas_m = length_m + extra_lengths_m(rays, rx, tx, wavelength_m)
     return np.array(np.broadcast_arrays(at_antennas_m, slope_m))
 

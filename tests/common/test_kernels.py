@@ -15,7 +15,7 @@ from helpers import LIBRARIES, PACKAGES, ROOT, slotwave
 from slotwave.common.versions import dependencies
 
 # As in the product: a kernel, one that it calls, and a constant, each in a package of its own.
-KERNEL = "from ..common.compiled import kernel\nfrom {}\n@kernel\ndef {}():\n    return {}\n"
+KERNEL = "from ..common.kernels import kernel\nfrom {}\n@kernel\ndef {}():\n    return {}\n"
 PROBE = {
     "low": "VALUE = 1\n",
     "middle": KERNEL.format("..low import VALUE", "inner", "VALUE + 10"),
@@ -123,7 +123,7 @@ def write(package, text):
 
 @pytest.mark.long
 def test_an_upgrade_under_a_running_python_leaves_no_mixture_behind(copy):
-    start = "import slotwave.common.compiled, slotwave.low;"
+    start = "import slotwave.common.kernels, slotwave.low;"
     upgrade = write("low", "VALUE = 2") + write("middle", PROBE["middle"].replace("10", "20"))
     assert call(copy, start + upgrade) == (121, False)  # the old constant, in the new kernel
     assert call(copy) == (122, False)

@@ -10,41 +10,41 @@ from ...datasets.coupling import Coupling, CrossGains
 from ..backend.types import ChannelModel
 from ..network import cross_gains
 from ..network.buildings import outdoors
-from ..network.course import Course, Fixes
-from ..network.link_budget import LinkBudget, Links, budget_of, drawn_budget
+from ..network.link_budget import LinkBudget, LinkGeometry, budget_of, drawn_budget
 from ..network.motion import warn_of_short_tracks
 from ..network.moving_budget import MovingBudget, follow
 from ..network.path_loss import LargeScale
+from ..network.trajectories import Snapshots, Trajectories
 from ..scenario.movers import wavelength_m
 from ..scenario.scenario import Scenario
 from ..scenario.settings import SPEED_OF_LIGHT_M_S, moves
 from .listed import Listed
 from .radio_paths import Paths
-from .scenes.legs import Traced, extra_lengths_m
+from .scenes.segments import Traced, extra_lengths_m
 from .scenes.solving import Solved, total_loss_db
 
 
-class World(NamedTuple):
+class Drop(NamedTuple):
     scenario: Scenario  # as the engines take it
     realization: int
     budget: LinkBudget  # at the start
     moving: MovingBudget | None = None
-    course: Course | None = None  # of drawn paths that move
+    trajectories: Trajectories | None = None  # of drawn paths that move
     given: Listed | Traced | None = None
     cross: cross_gains.GivenCross | None = None
 
     def paths(self, links: range, slots: range, channel_model: ChannelModel | None = None) -> Paths:
         """With no more than a block needs, since a worker may be far away."""
-        scenario, course, given = self.scenario, self.course, self.given
-        if course:
-            course = course.part(Fixes.of(scenario, slots), links)
+        scenario, trajectories, given = self.scenario, self.trajectories, self.given
+        if trajectories:
+            trajectories = trajectories.part(Snapshots.of(scenario, slots), links)
         if isinstance(given, Traced):
-            given = given.part(Fixes.of(scenario, slots), links)
+            given = given.part(Snapshots.of(scenario, slots), links)
         elif given:
             reported = max(slots.start - scenario.rate.csi_delay_slots, 0)
             given = given.part(links, range(reported, slots.stop))
         own = Paths(scenario, self.budget, self.realization, links, channel_model=channel_model)
-        return dataclasses.replace(own, course=course, given=given)
+        return dataclasses.replace(own, trajectories=trajectories, given=given)
 
     def cross_gains(self, coupling: Coupling) -> CrossGains:
         scenario, budget = self.scenario, self.budget
@@ -53,26 +53,28 @@ class World(NamedTuple):
         return cross_gains.cross_gains(scenario, coupling, self.realization, budget)
 
 
-def drawn_world(scenario: Scenario, realization: int) -> World:
+def stochastic_drop(scenario: Scenario, realization: int) -> Drop:
     budget = drawn_budget(scenario, realization)
     if not moves(scenario):
-        return World(scenario, realization, budget)
+        return Drop(scenario, realization, budget)
     warn_of_short_tracks(scenario)
-    return World(scenario, realization, budget, *follow(scenario, realization, budget))
+    return Drop(scenario, realization, budget, *follow(scenario, realization, budget))
 
 
-def traced_world(scenario: Scenario, realization: int, solved: Solved) -> World:
+def traced_drop(scenario: Scenario, realization: int, solved: Solved) -> Drop:
     rays, aliens = solved.rays, slice(1, 1 + scenario.interferers.count)
     losses_db = total_loss_db(rays, wavelength_m(scenario))
     los = ((rays.kind == 0) & (rays.gain != 0)).any(axis=-1)
     source_m, rx_m = solved.source_m[..., :2], solved.rx_m[..., :2]
     budget = given_budget(scenario, realization, source_m[0], rx_m[0], losses_db[0], los[0])
-    masts_m = solved.source_m[0, 0]
-    shares_mast = (masts_m[:, None] == masts_m).all(axis=2)
-    cross = cross_gains.GivenCross(shares_mast, losses_db[0, aliens.stop :], solved.mast_loss_db)
-    world = World(scenario, realization, budget, cross=cross)
+    base_stations_m = solved.source_m[0, 0]
+    shares_base_station = (base_stations_m[:, None] == base_stations_m).all(axis=2)
+    cross = cross_gains.GivenCross(
+        shares_base_station, losses_db[0, aliens.stop :], solved.mast_loss_db
+    )
+    drop = Drop(scenario, realization, budget, cross=cross)
     if not moves(scenario):
-        return world._replace(given=_first_fix(scenario, solved).at_unit_power(losses_db[0])[0])
+        return drop._replace(given=_first_snapshot(scenario, solved).at_unit_power(losses_db[0])[0])
     warn_of_short_tracks(scenario)
     change_db = losses_db[0] - losses_db
     moving = MovingBudget(
@@ -88,11 +90,11 @@ def traced_world(scenario: Scenario, realization: int, solved: Solved) -> World:
         inr_db=budget.inr_db + change_db[:, aliens],
     )
     scaled = rays._replace(gain=rays.gain * 10 ** (losses_db[0, ..., None] / 20))
-    traced = Traced(Fixes.of(scenario), range(rx_m.shape[1]), solved._replace(rays=scaled))
-    return world._replace(moving=moving, given=traced)
+    traced = Traced(Snapshots.of(scenario), range(rx_m.shape[1]), solved._replace(rays=scaled))
+    return drop._replace(moving=moving, given=traced)
 
 
-def _first_fix(scenario: Scenario, solved: Solved) -> Listed:
+def _first_snapshot(scenario: Scenario, solved: Solved) -> Listed:
     rays, lambda_m = solved.rays, wavelength_m(scenario)
     extra_m = extra_lengths_m(rays, *scenario.antennas.most, lambda_m)[0]
     turns = (rays.length_m[0, :, :, None, None] + extra_m) / lambda_m
@@ -114,6 +116,6 @@ def given_budget(
     paths = (distance_m, losses_db, zeros, los, zeros)
     aliens = slice(1, 1 + scenario.interferers.count)
     own, alien_paths = (LargeScale._make(x[rows] for x in paths) for rows in (slice(1), aliens))
-    links = Links(source_m[0], own, zeros[0], np.arange(len(rx_m)))
+    links = LinkGeometry(source_m[0], own, zeros[0], np.arange(len(rx_m)))
     rx, alien_m = outdoors(scenario, rx_m), source_m[aliens, 0]
     return budget_of(scenario, realization, links, rx, alien_m, alien_paths, source_m[0])

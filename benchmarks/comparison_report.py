@@ -58,7 +58,7 @@ def draw(table: pd.DataFrame, folder: Path) -> None:
         style.label(ax, "Price of a mini-slot [slots]", "Efficiency (the loss on a log scale)")
     handles = axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)
-    style.save(figure, output(folder / "league-price.png"))
+    style.save(figure, output(folder / "comparison-mini-slot.png"))
 
     figure, (ax,) = style.figure(1, 1, (7, 4.6))
     instances = [f"uma {speed} km/h" for speed in SPEEDS_KMH]
@@ -71,7 +71,7 @@ def draw(table: pd.DataFrame, folder: Path) -> None:
     ax.minorticks_off()
     style.label(ax, "Speed [km/h]", "Efficiency")
     style.legend_below(ax, 4)
-    style.save(figure, output(folder / "league-speed.png"))
+    style.save(figure, output(folder / "comparison-speed.png"))
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -91,11 +91,7 @@ def markdown(table: pd.DataFrame) -> str:
             cell = "" if default is None else f"{default:.3f}"
             cells.append(cell if tuned is None else f"{tuned:.3f} ({cell})")
         mark = (
-            " †"
-            if traits_of(kind).shielded_from_errors
-            else " ‡"
-            if traits_of(kind).is_central
-            else ""
+            " †" if traits_of(kind).ideal_signalling else " ‡" if traits_of(kind).is_central else ""
         )
         lines.append(f"| `{name}`{mark} | {kind.needs} | {' | '.join(cells)} |")
     return "\n".join(lines)

@@ -34,7 +34,7 @@ def kernel(function: F) -> F:
     return _compile(function, counts_references=True)
 
 
-def step(function: F) -> F:
+def inplace_kernel(function: F) -> F:
     """A `kernel` that makes no array, for the hottest loops.
 
     numba then counts no references to its arguments' arrays, which can take longer than the work.
@@ -43,7 +43,7 @@ def step(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A `step` that becomes part of its caller, so that its lanes stay in registers.
+    """An `inplace_kernel` that becomes part of its caller, so that its lanes stay in registers.
 
     Python cannot call it.
     """

@@ -12,10 +12,10 @@ from ..fading import impulse_response
 from ..fading.radio_paths import Paths
 from ..fading.rays import Rays, steering
 from ..network.link_budget import link_budget
-from ..scenario.keys import Radio
+from ..scenario.keys import RadioSettings
 from ..scenario.scenario import Scenario
 from ..scenario.variants import cycled_links, standing, unchecked
-from .leakage import PREFIX, leakage, window_s
+from .isi_ici import PREFIX, leakage, window_s
 
 _LEAST_FFT = 128  # the shortest whose prefix is a whole number of samples
 
@@ -27,12 +27,12 @@ class Grid(NamedTuple):
     leaked: Annotated[Floats, "slot symbol subcarrier rx"]  # by the trace's model; 0 if that is off
 
 
-def fft_size(radio: Radio) -> int:
+def fft_size(radio: RadioSettings) -> int:
     """With a guard band of a sixth at least."""
     return power_of_two(2.4 * radio.subcarriers, _LEAST_FFT, 2**13)
 
 
-class Air:
+class FadingSlots:
     """Independent slots with link 0's antennas, on one channel. `batch` numbers the draws."""
 
     def __init__(self, scenario: Scenario, batch: int, slots: int) -> None:
@@ -42,9 +42,9 @@ class Air:
         radio, (rx, tx) = scenario.radio, scenario.antennas.most
         self._each = [self.rays.of(slot, rx, tx) for slot in range(slots)]
         leaky = self._each if radio.leakage else []
-        self._leakages = [leakage(scenario, rays) for rays in leaky]
+        self._isi_ici_models = [leakage(scenario, rays) for rays in leaky]
         self._combiners = np.tile(np.eye(rx, dtype=complex), (slots, 1, 1))
-        for slot, leak in enumerate(self._leakages):
+        for slot, leak in enumerate(self._isi_ici_models):
             if leak.combiner is not None:
                 self._combiners[slot] = leak.combiner
         self._symbols_s = radio.symbol_duration_s * np.arange(radio.symbols_per_slot)
@@ -71,7 +71,7 @@ class Air:
         demodulate = sionna.phy.ofdm.OFDMDemodulator(size, 0, round(PREFIX * size))
         heard = demodulate(waves).numpy()[..., self._bins + size // 2]
         if radio.leakage:  # the receiver knows where it put its window
-            timings_s = np.array([self._leakages[slot].timing_s for slot in slots])
+            timings_s = np.array([self._isi_ici_models[slot].timing_s for slot in slots])
             heard = heard * steering(self._bins / window_s(radio), timings_s).T[:, None, None]
         return np.asarray(np.moveaxis(heard, 1, -1))
 
@@ -90,7 +90,7 @@ class Air:
     def _grid(self, start_s: float) -> Grid:
         h, leaked = [], []
         for slot, rays in enumerate(self._each):
-            leak = self._leakages[slot] if self._leakages else None
+            leak = self._isi_ici_models[slot] if self._isi_ici_models else None
             gains = leak.layers(rays) if leak else rays.gains[None]
             turned = np.exp(2j * np.pi * rays.shifts_hz[..., None] * (start_s + self._symbols_s))
             taps = (gains[..., None, :] @ turned)[..., 0, :]
@@ -126,7 +126,11 @@ class Air:
         slots before and after carry the same data.
         """
         radio, size = self.scenario.radio, fft_size(self.scenario.radio)
-        late = (self._each[slot].delays_s - self._leakages[slot].timing_s) * size / window_s(radio)
+        late = (
+            (self._each[slot].delays_s - self._isi_ici_models[slot].timing_s)
+            * size
+            / window_s(radio)
+        )
         whole = np.ceil(late - 1e-9).astype(int)
         advanced = np.exp(2j * np.pi * np.outer(whole - late, self._bins) / size)
         waves = self._modulate(advanced[:, None, None] * np.moveaxis(sent, -1, 0))

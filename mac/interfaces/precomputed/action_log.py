@@ -5,13 +5,13 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
-from ....common.compiled import step
+from ....common.kernels import inplace_kernel
 from ....common.structs import Struct
 from ...medium.air import DATA, SILENT, Air, Detector, propagate, sense_drawn, set_action
 from ..rows import Rows
 
 
-class Tape(Struct):
+class ActionLog(Struct):
     """A protocol sets `channel` and `action`, calls `sound`, and reads `heard`."""
 
     channel: Annotated[Ints, "link"]
@@ -27,7 +27,7 @@ class Tape(Struct):
     detector: Detector
 
     @classmethod
-    def blank(cls, rows: int, air: Air, detector: Detector, senses: bool) -> "Tape":
+    def blank(cls, rows: int, air: Air, detector: Detector, senses: bool) -> "ActionLog":
         links, is_drawing = len(air.action), senses and not detector.is_perfect
         return cls(
             channel=np.full(links, SILENT),
@@ -52,25 +52,25 @@ class Tape(Struct):
         return Rows(self.row_channel[:count], self.row_action[:count], mini_slots=lengths)
 
 
-@step
-def write(tape: Tape, mini_slots: int) -> None:
+@inplace_kernel
+def write(action_log: ActionLog, mini_slots: int) -> None:
     """Write a row in which no link acts on what it hears."""
-    row = tape.length
-    if row == len(tape.row_mini_slots):
+    row = action_log.length
+    if row == len(action_log.row_mini_slots):
         raise IndexError("the tape is full")
-    for link in range(len(tape.channel)):
-        tape.row_channel[row, link] = tape.channel[link]
-        tape.row_action[row, link] = tape.action[link]
-    tape.row_mini_slots[row] = mini_slots
-    tape.length += 1
+    for link in range(len(action_log.channel)):
+        action_log.row_channel[row, link] = action_log.channel[link]
+        action_log.row_action[row, link] = action_log.action[link]
+    action_log.row_mini_slots[row] = mini_slots
+    action_log.length += 1
 
 
-@step
-def sound(tape: Tape) -> None:
+@inplace_kernel
+def sound(action_log: ActionLog) -> None:
     """Write one mini-slot, and fill in `heard` by the step's own stages."""
-    write(tape, 1)
-    for link, channel in enumerate(tape.channel):
-        set_action(tape.air, link, tape.action[link], channel, 1.0)
-    propagate(tape.air)
-    for link, drawn in enumerate(tape.draws[tape.length - 1]):
-        tape.heard[link] = sense_drawn(tape.detector, tape.air, link, drawn)
+    write(action_log, 1)
+    for link, channel in enumerate(action_log.channel):
+        set_action(action_log.air, link, action_log.action[link], channel, 1.0)
+    propagate(action_log.air)
+    for link, drawn in enumerate(action_log.draws[action_log.length - 1]):
+        action_log.heard[link] = sense_drawn(action_log.detector, action_log.air, link, drawn)
