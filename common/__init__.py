@@ -1,4 +1,4 @@
-"""Plumbing that every layer shares. It knows no radio and no trace.
+"""Utilities that every layer shares. They know nothing about radio or traces.
 
 In:  users' text, settings and HDF5 files; tasks for threads or a cluster; loops to compile.
 Out: checked values or one clear error; files that are whole or absent; text that is safe to show.

@@ -1,4 +1,7 @@
-"""Ending a task whose result nobody waits for any more. No thread can be stopped from outside."""
+"""Let a task end itself when its result is no longer needed.
+
+A Python thread cannot be stopped from outside, so the task must check regularly.
+"""
 
 import threading
 from collections.abc import Callable
@@ -7,16 +10,19 @@ _this_thread = threading.local()
 
 
 class Abandoned(BaseException):
-    """Not an `Exception`, so that a user's policy cannot swallow it by accident."""
+    """The signal that ends an abandoned task.
+
+    It is not an `Exception`, so that a user's policy cannot catch it by accident.
+    """
 
 
 def watch(is_abandoned: Callable[[], bool] | None) -> None:
-    """Say how this thread can tell, from now on."""
+    """Set the function that tells the current thread whether its task has been abandoned."""
     _this_thread.is_abandoned = is_abandoned
 
 
 def stop_if_abandoned() -> None:
-    """For long tasks to call often."""
+    """Raise `Abandoned` if this thread's task is no longer needed. Long tasks call this often."""
     is_abandoned = getattr(_this_thread, "is_abandoned", None)
     if is_abandoned and is_abandoned():
         raise Abandoned

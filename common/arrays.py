@@ -29,13 +29,13 @@ def power_of_two(wanted: float, low: int, high: int) -> int:
 
 
 def split(whole: range, size: int) -> Iterator[range]:
-    """Consecutive parts of `whole`, each `size` long but for the last."""
+    """Split `whole` into consecutive ranges of length `size`. The last may be shorter."""
     for start in range(whole.start, whole.stop, size):
         yield range(start, min(start + size, whole.stop))
 
 
 def as_slice(part: range, origin: int = 0) -> slice:
-    """Where `part` lies in an array that starts at `origin`."""
+    """The slice that selects `part` from an array whose first entry has the index `origin`."""
     return slice(part.start - origin, part.stop - origin)
 
 

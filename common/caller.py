@@ -1,4 +1,4 @@
-"""What differs between the two callers of our code: the command line, and a Python program."""
+"""Behaviour that depends on whether the command line or a Python program calls slotwave."""
 
 import re
 import signal
@@ -35,7 +35,7 @@ _FLAG = re.compile(
 
 @contextmanager
 def command_line() -> Iterator[None]:
-    """Within this block the caller is the command line. Elsewhere it is a Python program."""
+    """Mark the caller as the command line within a block. Elsewhere it is a Python program."""
     _on_command_line.set()
     try:
         yield
@@ -44,10 +44,10 @@ def command_line() -> Iterator[None]:
 
 
 def in_callers_words(message: str) -> str:
-    """Messages are written with flags. For a Python caller each becomes its keyword argument.
+    """Rewrite the flags in a message as keyword arguments, if the caller is a Python program.
 
-    So `--slot-width 0.5` becomes `slot_width=0.5`. A flag stays as it is between quotes or
-    backticks, and after a bracket, where it follows the Python name: "miss (--miss)".
+    For example, `--slot-width 0.5` becomes `slot_width=0.5`. A flag is left unchanged between
+    quotes or backticks, and after a bracket, where it follows the Python name: "miss (--miss)".
     """
     return message if _on_command_line.is_set() else _FLAG.sub(_as_keyword, message)
 
@@ -66,10 +66,10 @@ def _as_keyword(flag: re.Match[str]) -> str:
 
 @contextmanager
 def killed_by_ctrl_c() -> Iterator[None]:
-    """On the command line, let the system end the process at a Ctrl-C in this block.
+    """Let the operating system kill a command-line process if Ctrl-C comes within this block.
 
-    Python cannot act on a signal while a C library loops. Nothing is cleaned up after such an
-    end, so the block must not write. A Python program, such as a notebook, is never killed.
+    Python cannot handle a signal while a C library loops. Nothing is cleaned up after the kill, so
+    the block must not write files. A Python program, such as a notebook, is never killed.
     """
     applies = (
         _on_command_line.is_set()

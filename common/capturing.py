@@ -1,4 +1,4 @@
-"""What a task says in another process, kept so that the user's own process can say it."""
+"""Capture a task's output, warnings and logs in another process, to repeat them in the user's."""
 
 import io
 import logging
@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 from .errors import SlotwaveWarning, warn
 
-_HOMES = ("builtins", SlotwaveWarning.__module__)  # of the warnings that every process has
+_HOMES = ("builtins", SlotwaveWarning.__module__)  # modules whose warnings every process has
 
 
 class Filters(NamedTuple):
-    """What a process lets through."""
+    """The log level and the warning filters of a process."""
 
     log_level: int = logging.CRITICAL
     warnings: tuple[Any, ...] = ()  # as in `warnings.filters`
@@ -24,12 +24,12 @@ class Filters(NamedTuple):
 
 @dataclass
 class Said:
-    """In order: records, warnings, and text with the name of its stream."""
+    """A task's output in order: log records, warnings, and text with the name of its stream."""
 
     items: list[logging.LogRecord | Warning | tuple[str, str]] = field(default_factory=list)
 
     def repeat(self) -> None:
-        """Under this process's filters and levels."""
+        """Emit the captured output again, under this process's warning filters and log levels."""
         for item in self.items:
             if isinstance(item, logging.LogRecord):
                 if (logger := logging.getLogger(item.name)).isEnabledFor(item.levelno):
@@ -78,7 +78,7 @@ def own_filters() -> Filters:
 
 @contextmanager
 def captured(filters: Filters) -> Iterator[Said]:
-    """It takes what every thread says."""
+    """Capture the printed text, warnings and log records of all threads within a block."""
     said = Said()
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
@@ -102,5 +102,5 @@ def captured(filters: Filters) -> Iterator[Said]:
 
 
 def _known(category: type[Warning]) -> type[Warning]:
-    """The nearest that every process has."""
+    """The nearest base class of a warning category that every process can import."""
     return next(kind for kind in category.__mro__ if kind.__module__ in _HOMES)

@@ -1,4 +1,4 @@
-"""Work on a Dask cluster. Whatever becomes of the cluster, the user gets one line."""
+"""Run tasks on a Dask cluster. Any failure of the cluster becomes a one-line error."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _POLL_S = 2
 
 
 class ClusterError(InputError):
-    """The cluster has failed, and not the task."""
+    """A failure of the cluster itself, and not of the task."""
 
     def __init__(self, cause: str) -> None:
         super().__init__(f"{cause}; finished work is kept, so run again to resume")
@@ -42,7 +42,7 @@ class ClusterError(InputError):
 
 @contextmanager
 def connect(scheduler: str | Client | None) -> Iterator[Client | None]:
-    """A Dask client for an address. A client, or None, passes through."""
+    """Connect a Dask client to a scheduler's address. A client or None is yielded unchanged."""
     if not isinstance(scheduler, str):
         yield scheduler
         return
@@ -93,7 +93,11 @@ def all_workers_see(client: Client, path: Path) -> bool:
 def ordered_map(
     function: Callable[[T], R], tasks: Iterable[T], workers: int | None, client: Client
 ) -> Generator[R, None, None]:
-    """As `parallel.ordered_map`. `workers` counts threads, in place of the cluster's own."""
+    """Map a function over tasks on a cluster, and yield the results in order.
+
+    This is the cluster's form of `parallel.ordered_map`. `workers`, if given, replaces the
+    cluster's own number of threads in limiting how many tasks are pending.
+    """
     pending: deque[Future[_Reply[R]]] = deque()
     try:
         for task in tasks:
@@ -112,8 +116,8 @@ def ordered_map(
 def _submit(client: Client, function: Callable[[T], R], task: T) -> Future[_Reply[R]]:
     import cloudpickle
 
-    # Nested, so that it travels by value: the scheduler then needs none of our code, and a worker
-    # without it can say so.
+    # Nested, so that it is pickled by value: the scheduler then needs none of our code, and a
+    # worker without our code can report that.
     def run_task(load: bytes) -> _Reply[R]:
         try:
             call, arguments = pickle.loads(load)
@@ -127,7 +131,7 @@ def _submit(client: Client, function: Callable[[T], R], task: T) -> Future[_Repl
 
 
 def _run(digest: str, function: Callable[[T], R], task: T) -> _Reply[R]:
-    """On a worker."""
+    """Run one task on a worker, after checking that the worker has the same slotwave code."""
     from distributed import get_worker
 
     if digest != source_digest():
@@ -159,7 +163,7 @@ def _result(client: Client, future: Future[_Reply[R]]) -> R:
             result, fault = future.result()
     except KilledWorker as error:
         died = f"{error.allowed_failures + 1} Dask workers died on one task"
-        raise ClusterError(f"{died}, perhaps for want of memory") from None
+        raise ClusterError(f"{died}, perhaps for lack of memory") from None
     if fault:
         raise InputError(f"a Dask worker {fault}: install the same slotwave there, and restart it")
     return cast(R, result)
@@ -167,7 +171,10 @@ def _result(client: Client, future: Future[_Reply[R]]) -> R:
 
 @contextmanager
 def _reaching(client: Client, own_errors: bool = False) -> Iterator[None]:
-    """Talking to the scheduler. With `own_errors`, what is raised is the task's and passes."""
+    """Report a lost connection to the scheduler within a block as a `ClusterError`.
+
+    With `own_errors`, an exception belongs to the task and is raised unchanged.
+    """
     try:
         yield
     except Exception as error:

@@ -1,7 +1,7 @@
-"""NumPy's generator as a field of a struct, with the draws that it would give in Python.
+"""NumPy's random generator as a struct field, giving the same draws compiled as in Python.
 
-numba compiles most of a generator's methods. Here are some that it lacks: `integers(n)`, `choice`,
-and `beta` and `normal` on arrays.
+numba compiles most of a generator's methods. This module adds some that it lacks: `integers(n)`,
+`choice`, and `beta` and `normal` on arrays.
 """
 
 import ctypes
@@ -39,7 +39,7 @@ make_attribute_wrapper(_GeneratorType, "bit_generator", "bit_generator")
 
 
 def generator_address(rng: np.random.Generator) -> int:
-    """Where NumPy's `bitgen_t` of this generator is in memory."""
+    """The memory address of a generator's `bitgen_t`, which is NumPy's C structure for it."""
     return int(_capsule_pointer(rng.bit_generator.capsule, b"BitGenerator"))
 
 
@@ -57,7 +57,7 @@ def load_generator(context: Llvm, builder: Llvm, address: Llvm) -> Llvm:
 
 @overload_method(_GeneratorType, "integers")  # type: ignore[untyped-decorator]
 def _integers(rng: Llvm, low: Llvm, high: Llvm = None, size: Llvm = None) -> Llvm:
-    """Lemire's method on 32 bits, as NumPy has it for fewer than 2^32 choices."""
+    """Compile `rng.integers` by Lemire's 32-bit method, as NumPy does for under 2^32 choices."""
 
     def from_zero(rng: Llvm, low: Llvm, high: Llvm = None, size: Llvm = None) -> Llvm:
         if not 0 < low <= _MOST_CHOICES:
@@ -89,7 +89,7 @@ def _integers(rng: Llvm, low: Llvm, high: Llvm = None, size: Llvm = None) -> Llv
 
 @overload_method(_GeneratorType, "choice")  # type: ignore[untyped-decorator]
 def _choice(rng: Llvm, a: Llvm, size: Llvm = None, replace: Llvm = True, p: Llvm = None) -> Llvm:
-    """One of the first `a` whole numbers, or one entry of the sequence `a`."""
+    """Compile `rng.choice`: draw a whole number below `a`, or one entry of the sequence `a`."""
 
     def entry(rng: Llvm, a: Llvm, size: Llvm = None, replace: Llvm = True, p: Llvm = None) -> Llvm:
         return a[rng.choice(len(a), p=p)]
@@ -119,7 +119,7 @@ def _choice(rng: Llvm, a: Llvm, size: Llvm = None, replace: Llvm = True, p: Llvm
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _as_numbas(_context: Llvm, rng: Llvm) -> Llvm:
-    """The same generator, with numba's own methods."""
+    """Cast a generator to numba's own generator type, so that numba's methods apply."""
     plain = types.NumPyRandomGeneratorType("")
     return plain(rng), lambda _context, _builder, _signature, values: values[0]
 

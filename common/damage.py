@@ -1,4 +1,4 @@
-"""Finding the damage that HDF5 does not notice.
+"""Detect the file damage that HDF5 itself does not notice.
 
 In HDF5's 1.8 format, object headers have checksums, and with them all names, shapes and numeric
 attributes. We give chunks one too. That leaves three gaps, which this module closes:
@@ -65,7 +65,7 @@ def store_text_checksums(item: h5py.HLObject) -> None:
 
 
 def checked_attributes(item: h5py.HLObject, names: Sequence[str]) -> dict[str, Any]:
-    """The values of these attributes. Text that has no checksum or no mark is taken as it is."""
+    """Read and verify the named attributes. Text with no checksum or no mark is not verified."""
     in_heap = any(item.attrs.get_id(name).dtype.hasobject for name in names)
     # If this program also has the file open for writing, the disk may not hold all of it yet.
     if in_heap and item.file.mode == "r":
@@ -100,7 +100,7 @@ def _crc(texts: object) -> str:
 
 
 class _CheckingHeaps(io.FileIO):
-    """A file for HDF5 to read through. It hands over a global heap only if that is well formed."""
+    """A file object for HDF5 that passes on a global heap only if the heap is well formed."""
 
     def readinto(self, buffer: "Buffer") -> int | None:
         start = self.tell()
@@ -111,7 +111,7 @@ class _CheckingHeaps(io.FileIO):
         return super().readinto(buffer)
 
     def _check_heap(self, place: int, end: int) -> None:
-        """Its objects must follow each other up to its end. Object 0 is the free space."""
+        """Check that a heap's objects follow each other up to its end. Object 0 is free space."""
         header_bytes = _HEAP_HEADER.size
         fits = place <= end <= self.seek(0, io.SEEK_END)
         while fits and place + header_bytes <= end:
@@ -125,7 +125,7 @@ class _CheckingHeaps(io.FileIO):
 
 
 def check_index(item: h5py.Dataset, must_be_whole: bool = True) -> None:
-    """The index must list each chunk once, in order, at an address of its own, and filtered."""
+    """Check that the index lists each chunk once, in order, at its own address, and filtered."""
     entries = array("Q")
     item.id.chunk_iter(lambda chunk: entries.extend((*chunk.chunk_offset, *chunk[1:])))
     *starts, skipped_filters, addresses, sizes = np.reshape(entries, (-1, item.ndim + 3)).T
@@ -151,7 +151,7 @@ def check_index(item: h5py.Dataset, must_be_whole: bool = True) -> None:
 
 
 def filters_of(item: h5py.Dataset) -> set[int]:
-    """The codes of the HDF5 filters that its chunks pass through."""
+    """The codes of the HDF5 filters that a dataset's chunks pass through."""
     plist = item.id.get_create_plist()
     return {plist.get_filter(number)[0] for number in range(plist.get_nfilters())}
 
@@ -180,9 +180,10 @@ def _as_slice(part: int | slice | None) -> slice:
 
 
 def is_stored_as_zeros(item: h5py.Dataset, start: tuple[int, ...]) -> bool:
-    """Whether all bytes of the chunk at `start`, with its checksum, are zero. A lost one raises.
+    """Whether all bytes of the chunk at `start`, including its checksum, are zero.
 
-    Only other data can tell whether such a chunk is sound. A gzip stream is never all zeros.
+    A missing chunk raises `DamageError`. Only other data can tell whether a chunk of zeros is
+    valid. A gzip stream is never all zeros.
     """
     try:
         _, stored = item.id.read_direct_chunk(start)

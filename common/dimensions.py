@@ -12,10 +12,11 @@ _NO_VALUES = "This is a netCDF dimension but not a netCDF variable."
 
 
 def name_dimensions(file: h5py.File, coordinates: Mapping[str, Sequence[str]] = {}) -> None:
-    """Give every labelled axis a scale of that name. `coordinates` name the places along some.
+    """Give every labelled axis a dimension scale of the same name.
 
-    An axis that has one length throughout the file gets its scale at the root, and any other in
-    its array's group. This can be done again, after a run that was cut short.
+    `coordinates` names the positions along some axes. An axis that has one length throughout the
+    file gets its scale at the root, and any other axis in its array's group. The call can be
+    repeated after an interrupted run.
     """
     arrays = _labelled_arrays(file)
     paths = {array.name for array in arrays}
@@ -36,7 +37,7 @@ def name_dimensions(file: h5py.File, coordinates: Mapping[str, Sequence[str]] = 
 
 
 def _axes(array: h5py.Dataset, paths: set[str]) -> list[tuple[str, int]]:
-    """The name and length of each. A group cannot have two things of one name."""
+    """The name and length of each axis of an array, renamed where a name would clash in a group."""
     axes = []
     for dimension, length in zip(array.dims, array.shape, strict=True):
         name = dimension.label
@@ -53,7 +54,10 @@ def _beside(array: h5py.Dataset, name: str) -> str:
 
 
 def _labelled_arrays(file: h5py.File) -> list[h5py.Dataset]:
-    """Deletes the scales of an earlier run: the only datasets that we write without labels."""
+    """List the arrays with labelled axes, and delete the scales of an earlier run.
+
+    Scales are the only datasets that slotwave writes without labels.
+    """
     paths: list[str] = []
     file.visit(paths.append)
     arrays = []

@@ -1,4 +1,4 @@
-"""Putting users' text into pages, plots and spreadsheets so that it stays text."""
+"""Escape users' text so that terminals, pages, plots and spreadsheets show it as plain text."""
 
 from __future__ import annotations
 
@@ -17,17 +17,17 @@ T = TypeVar("T")
 
 
 def printable(text: object) -> str:
-    """Without control characters, which a terminal would obey."""
+    """Replace control characters, which a terminal would interpret."""
     return "".join(c if c.isprintable() or c == "\n" else "\ufffd" for c in str(text))
 
 
 def storable(name: str) -> str:
-    """A file's name as text that a file can hold: a byte that is not UTF-8 becomes `?`."""
+    """Make a file name storable as UTF-8 text: a byte that is not UTF-8 becomes `?`."""
     return name.encode(errors="replace").decode()
 
 
 def html_text(text: object) -> str:
-    """Safe in HTML. Dollars get a tag each, so that Jupyter does not pair them as mathematics."""
+    """Escape text for HTML. Each `$` gets its own tag, so Jupyter does not see mathematics."""
     return html.escape(str(text)).replace("$", "<span>$</span>")
 
 
@@ -41,7 +41,7 @@ def html_table(title: str, rows: Mapping[str, object]) -> str:
 
 
 def html_rows(rows: Sequence[Sequence[object]]) -> str:
-    """A table whose first row is its header."""
+    """Format rows as an HTML table whose first row is the header."""
     lines = []
     for number, row in enumerate(rows):
         tag = "td" if number else "th"
@@ -51,18 +51,18 @@ def html_rows(rows: Sequence[Sequence[object]]) -> str:
 
 
 def plot_text(text: object) -> str:
-    """Safe from matplotlib, which reads dollars as mathematics and hides `_labels`."""
+    """Escape text for matplotlib, which reads `$` as mathematics and hides `_labels`."""
     escaped = printable(text).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped
 
 
 def spreadsheet_text(value: T) -> T | str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and _is_formula(value) else value
 
 
 def from_spreadsheet_text(cell: str) -> str:
-    """The reverse."""
+    """Remove the apostrophe that `spreadsheet_text` puts before a formula."""
     return cell[1:] if cell.startswith("'") and _is_formula(cell[1:]) else cell
 
 
@@ -71,7 +71,7 @@ def _is_formula(text: str) -> bool:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """A pandas table, without its index, in place of any file at `path`."""
+    """Write a pandas table as CSV, without its index, replacing any file at `path`."""
     texts = {
         name: table[name].map(spreadsheet_text)
         for name in table.select_dtypes(exclude="number").columns

@@ -1,4 +1,4 @@
-"""The one error and the one warning that slotwave addresses to its users."""
+"""The error class and the warning class that slotwave shows to its users."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .caller import in_callers_words
 class InputError(ValueError):
     """A setting, argument or file that cannot be used. The message names the cause.
 
-    It is a `ValueError`. The command line prints it as one line, and exits with status 2.
+    This error is a `ValueError`. The command line prints it as one line, and exits with status 2.
 
     >>> from slotwave import datasets, phy
     >>> try:
@@ -29,9 +29,9 @@ class InputError(ValueError):
 
 
 class SlotwaveWarning(UserWarning):
-    """The work went ahead, but its result needs reading with care.
+    """A warning that the work was done, but that its result must be interpreted with care.
 
-    To stop at the first one, as a script that makes published numbers may want to:
+    A script that produces numbers for publication may want to stop at the first warning:
 
     >>> import warnings
     >>> from slotwave import datasets, phy
@@ -45,7 +45,7 @@ class SlotwaveWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Warn, pointing at the user's line and not at ours."""
+    """Issue a `SlotwaveWarning` that points at the user's line of code, not at slotwave's."""
     frame, level = inspect.currentframe(), 1
     while frame and str(frame.f_globals.get("__name__")).startswith("slotwave."):
         frame, level = frame.f_back, level + 1
@@ -53,7 +53,7 @@ def warn(message: str) -> None:
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not in `known`, with the nearest one or else all of them."""
+    """Build the error for a name not in `known`. It suggests the nearest name, or lists all."""
     names = list(known)
     nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.6)
     remedy = f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(names)}"

@@ -1,4 +1,4 @@
-"""What a file is, for the message that refuses it where another kind was wanted."""
+"""Identify a file's kind, for the error message when another kind was expected."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,7 +32,7 @@ _BY_SUFFIX = {
 
 @contextmanager
 def expecting(path: Path, suffixes: tuple[str, ...], wanted: str) -> Iterator[None]:
-    """If the block refuses a file that is plainly of another kind, give that as the cause.
+    """Name a file's kind as the cause, if the block refuses a file of an obviously wrong kind.
 
     `suffixes` are those of the right kind. `wanted` ends the sentence "It is X, not ...".
     """

@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a second writer loses nothing."""
+"""Write files so that a crash or a second writer loses nothing."""
 
 import errno
 import hashlib
@@ -29,7 +29,7 @@ class BusyError(InputError):
 
 
 def cache_folder(name: str) -> Path:
-    """Where slotwave keeps one kind of thing that it can work out again. It may not exist yet."""
+    """The cache directory for one kind of data that can be recomputed. It may not exist yet."""
     return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "slotwave" / name
 
 
@@ -59,7 +59,7 @@ def output_path(path: str | Path, force: bool, inputs: Iterable[str | Path | Non
 
 
 def same_file(one: str | Path, other: str | Path) -> bool:
-    """By any spelling or link, whether it exists yet or not."""
+    """Whether two paths name one file, by any spelling or link, even if it does not exist yet."""
     one, other = (Path(os.path.realpath(Path(path).expanduser())) for path in (one, other))
     return one == other or (one.exists() and other.exists() and one.samefile(other))
 
@@ -101,7 +101,7 @@ def _sync(path: Path) -> None:
 
 @contextmanager
 def syncing(path: Path) -> Iterator[None]:
-    """Send a growing file to the disk as it is written, so that little is left to wait for."""
+    """Sync a growing file to disk in the background, so that the final sync is short."""
     done = threading.Event()
 
     def keep_up() -> None:
@@ -118,14 +118,14 @@ def syncing(path: Path) -> Iterator[None]:
 
 
 def start_draft(draft: Path, path: Path) -> None:
-    """An empty file, which no more people can read than the one that it is to replace."""
+    """Create an empty draft that no more users can read than the file that it will replace."""
     draft.unlink(missing_ok=True)  # after a kill it may be a second name of the finished file
     mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else 0o666
     draft.touch(mode=mode | 0o600)
 
 
 def publish(draft: Path, path: Path, force: bool) -> None:
-    """Give a whole file its name, in one step. A file that it replaces passes on its mode."""
+    """Rename a finished draft to `path` atomically, keeping the mode of a replaced file."""
     _sync(draft)  # or a power cut could leave the name without the data
     if force or not _link(draft, path):
         with suppress(OSError):  # there is no old file, or the file system has no modes
@@ -142,7 +142,10 @@ def publish(draft: Path, path: Path, force: bool) -> None:
 
 
 def _link(draft: Path, path: Path) -> bool:
-    """Unlike a rename, it refuses a name that was taken meanwhile. Not all file systems can."""
+    """Hard-link the draft to `path`. Return False if the file system cannot do that.
+
+    Unlike a rename, a link refuses a name that another process has taken in the meantime.
+    """
     try:
         os.link(draft, path)
     except OSError:
@@ -165,7 +168,7 @@ def _sync_directory(path: Path) -> None:
 def whole_file(path: str | Path, force: bool) -> Iterator[Path]:
     """Yield a name beside `path` to write to. It becomes `path` only if the block succeeds.
 
-    That name follows from `path`, so the next run clears what a killed one left.
+    The draft's name is derived from `path`, so the next run removes what a killed run left.
     """
     path = output_path(path, force)
     hidden = "." + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
@@ -180,7 +183,7 @@ def whole_file(path: str | Path, force: bool) -> Iterator[Path]:
 
 
 def hidden_drafts(directory: Path) -> list[Path]:
-    """What `whole_file` has there, in use or left by a kill."""
+    """List the drafts and locks of `whole_file` in a directory, in use or left by a killed run."""
     hidden = "." + "[0-9a-f]" * 12
     return [*directory.glob(hidden + ".partial"), *directory.glob(hidden + ".lock")]
 
@@ -198,7 +201,7 @@ def locked(path: Path, subject: Path, needs_lock: bool = True) -> Iterator[IO[st
             try:
                 yield file
             finally:
-                # Before the lock is given up, or the next process could lock a file that then goes.
+                # Delete before unlocking, or the next process could lock a file that then vanishes.
                 is_left = not _delete_if_empty(path)
     finally:
         if is_left:  # Windows deletes no open file, so there the next process's is safe
@@ -227,7 +230,7 @@ def _lock(file: IO[str], subject: Path, needs_lock: bool) -> None:
 
 
 def _delete_if_empty(path: Path) -> bool:
-    """False if the system refuses."""
+    """Delete a file if it is empty. Return False if the system refuses."""
     try:
         with suppress(FileNotFoundError):
             if not path.stat().st_size:

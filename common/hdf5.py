@@ -1,4 +1,4 @@
-"""Reading and writing HDF5 files: damage gets one clear line, and no file leads to another."""
+"""Read and write HDF5 files. Damage gives a one-line error, and no link to another file is used."""
 
 import errno
 import os
@@ -37,11 +37,11 @@ class Labelled(NamedTuple):
 
 @contextmanager
 def reading(path: Path, is_checked: bool = False, if_not_hdf5: str = "") -> Iterator[h5py.File]:
-    """The open file. Whatever HDF5 raises inside the block becomes an `InputError`.
+    """Open an HDF5 file to read. Any HDF5 error inside the block becomes an `InputError`.
 
     An unknown file might make HDF5 loop, so Ctrl-C ends the command line at once in this block.
-    That is not needed for a file whose structure `is_checked` by an earlier opening.
-    `if_not_hdf5` ends the message for a file of another kind.
+    That is not needed for a file whose structure `is_checked` by an earlier opening. `if_not_hdf5`
+    ends the message for a file of another kind.
     """
     try:
         with nullcontext() if is_checked else killed_by_ctrl_c(), h5py.File(path, "r") as file:
@@ -53,7 +53,7 @@ def reading(path: Path, is_checked: bool = False, if_not_hdf5: str = "") -> Iter
 
 
 def outside_cause(error: Exception) -> str | None:
-    """What went wrong, if it was the system's doing and so says nothing about the file."""
+    """Describe an error that the system caused, such as a full disk. Return None for any other."""
     message = str(error)
     quoted = re.search(r"errno = (\d+)", message)
     code = getattr(error, "errno", None) or (int(quoted[1]) if quoted else 0)
@@ -110,7 +110,7 @@ def _leads_outside(file: h5py.File, name: bytes, how: str) -> InputError:
 
 
 def require_format(file: h5py.File, name: str, newest: int) -> int:
-    """The file's format version, once it is known to be a `name` that this release can read."""
+    """Check that a file has the format `name` in a readable version, and return that version."""
     found = attribute(file, "format")
     if found != name:
         what = "has no 'format' attribute" if found is None else f"is a {str(found)[:40]!r} file"
@@ -135,13 +135,16 @@ def attribute(item: h5py.HLObject, name: str, default: Attribute | None = None) 
 
 
 def attributes(item: h5py.HLObject) -> dict[str, Attribute]:
-    """All of them, but for the list of checksums."""
+    """Read all attributes of an HDF5 object, except the list of checksums."""
     names = [name for name in item.attrs if name != damage.TEXT_CHECKSUMS]
     return {name: _plain(value) for name, value in damage.checked_attributes(item, names).items()}
 
 
 def _plain(value: Attribute | bytes | Array | np.generic) -> Attribute:
-    """MATLAB and Julia store scalars as arrays, and text as bytes."""
+    """Convert an attribute to a plain Python value.
+
+    MATLAB and Julia store scalars as arrays, and text as bytes.
+    """
     if isinstance(value, np.ndarray | np.generic):
         plain: Attribute | bytes = value.item() if value.size == 1 else value.tolist()
     else:
@@ -150,7 +153,7 @@ def _plain(value: Attribute | bytes | Array | np.generic) -> Attribute:
 
 
 def text(item: h5py.HLObject, name: str, default: str | None = None) -> str:
-    """An attribute that must be there, unless it has a default."""
+    """Read an attribute as text. A missing attribute is an error unless there is a `default`."""
     value = attribute(item, name, default)
     if value is None:
         raise InputError(f"{item.file.filename} is damaged: it lacks the attribute {name!r}")
@@ -166,12 +169,15 @@ def dataset(group: h5py.Group, name: str) -> h5py.Dataset:
 
 
 def is_ours(file: h5py.File) -> bool:
-    """Our own files are held to more than the format asks of others', which may omit chunks."""
+    """Whether slotwave wrote a file.
+
+    Such files are checked more strictly than the format requires. Other programs may omit chunks.
+    """
     return "slotwave_version" in file.attrs
 
 
 def read_array(group: h5py.Group, name: str, where: damage.Selection = ()) -> Array:
-    """All or part of a dataset, after `check_chunks`."""
+    """Check a dataset's chunks, and read all or part of it."""
     item = dataset(group, name)
     if not where and item.size * 8 > MAX_ARRAY_BYTES:
         raise InputError(f"{group.file.filename}: {item.name!r} is past the limit of 1 GiB")
@@ -184,7 +190,7 @@ def read_part(
     where: damage.Selection,
     check_zeros: Callable[[tuple[int, ...]], None] = lambda start: None,
 ) -> Array:
-    """`item[where]`, for a dataset that has passed `check_chunks`.
+    """Read `item[where]` from a dataset that has passed `check_chunks`.
 
     In an array that was created as `large`, a checksum cannot tell a chunk of zeros from damage.
     `check_zeros` gets the first index of each such chunk, and must raise if it is damage.
@@ -211,8 +217,8 @@ def check_chunks(item: h5py.Dataset, must_be_whole: bool = True) -> None:
 def check_everything(path: Path, unread: Collection[str], is_finished: bool) -> None:
     """Check every attribute and array of a draft, and raise what HDF5 or `damage` raises.
 
-    Of the arrays at the paths `unread` it checks only the index, in which chunks may be absent
-    unless the draft `is_finished`.
+    For the arrays at the paths `unread`, only the chunk index is checked. Chunks may be absent
+    from that index unless the draft `is_finished`.
     """
     with killed_by_ctrl_c(), h5py.File(path, "r") as file:
         require_self_contained(file)
@@ -226,7 +232,10 @@ def check_everything(path: Path, unread: Collection[str], is_finished: bool) -> 
 
 
 def seal(file: h5py.File) -> None:
-    """Mark a new file as ours, and give its text attributes checksums. Call it after the last."""
+    """Mark a new file as written by slotwave, and give its text attributes checksums.
+
+    Call this after the last text attribute is written.
+    """
     file.attrs["slotwave_version"] = metadata.version("slotwave")
     for item in _objects(file):
         damage.store_text_checksums(item)
@@ -249,10 +258,10 @@ def create(
     large: bool = False,
     compress: bool = False,
 ) -> h5py.Dataset:
-    """A new, empty dataset with checksums and labelled axes.
+    """Create an empty dataset with checksums and labelled axes.
 
-    Its chunks are gzip streams, by default without compression, so that zeros written over one
-    cannot pass for data. A `large` array is spared that cost, and needs a check of its own.
+    Its chunks are gzip streams, by default without compression, so that zeros written over a chunk
+    cannot be mistaken for data. A `large` array avoids that cost, and needs a check of its own.
     """
     has_entries = all(shape)  # HDF5 has no filters for an array without any
     is_wrapped = has_entries and (compress or not large)
@@ -271,7 +280,7 @@ def create(
 
 
 def store(group: h5py.Group, name: str, axes: tuple[str, ...], values: Array) -> h5py.Dataset:
-    """`create`, and fill it with `values`."""
+    """Create a dataset with checksums and labelled axes, and fill it with `values`."""
     values = np.asarray(values)
     item = create(group, name, axes, values.shape, values.dtype)
     item[...] = values

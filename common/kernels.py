@@ -1,4 +1,4 @@
-"""The decorator for hot loops, and their cache on disk.
+"""The decorators that compile hot loops (kernels), and the kernels' cache on disk.
 
 Compiled code holds a copy of every kernel and constant that it uses, from whichever file. numba
 checks only the kernel's own file, so we name the cache's files after that file and all that it
@@ -35,7 +35,7 @@ def kernel(function: F) -> F:
 
 
 def inplace_kernel(function: F) -> F:
-    """A `kernel` that makes no array, for the hottest loops.
+    """Compile a kernel that allocates no array, for the hottest loops.
 
     numba then counts no references to its arguments' arrays, which can take longer than the work.
     """
@@ -43,7 +43,7 @@ def inplace_kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """An `inplace_kernel` that becomes part of its caller, so that its lanes stay in registers.
+    """Compile an `inplace_kernel` into its caller, so that its SIMD values stay in registers.
 
     Python cannot call it.
     """
@@ -59,9 +59,10 @@ def _compile(function: F, counts_references: bool) -> F:
 
 
 class _StampedFiles(CompileResultCacheImpl):  # type: ignore[misc]
-    """The digest is in the names, since numba writes its index before the code.
+    """Cache files whose names contain the digest of the source code.
 
-    With the digest in the index, a failed write would leave it pointing at the old code.
+    numba writes its index before the code. With the digest only in the index, a failed write would
+    leave the index pointing at the old code.
     """
 
     def __init__(self, function: Callable[..., object]) -> None:
@@ -80,7 +81,7 @@ class _StampedFiles(CompileResultCacheImpl):  # type: ignore[misc]
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
-    """It only saves time, so a damaged file or a full disk must not stop the work."""
+    """A kernel cache that ignores damaged files and a full disk, since it only saves time."""
 
     _impl_class = _StampedFiles
 

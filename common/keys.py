@@ -1,4 +1,4 @@
-"""What settings say of their own keys. `slotwave list` and the manual's reference show it."""
+"""Describe the keys of settings, for `slotwave list` and the manual's reference."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -22,12 +22,12 @@ class Key(NamedTuple):
 
     @property
     def explanation(self) -> str:
-        """Without the span, which only catches mistakes."""
+        """The key's meaning and choices. The range is left out, since it only catches mistakes."""
         return f"{self.meaning} ({self.choices})".lstrip() if self.choices else self.meaning
 
 
 def keys_of(settings: Settings) -> Iterator[Key]:
-    """Those of one table, without the tables inside it."""
+    """Describe the keys of one table of settings, without the tables nested in it."""
     schemas = _schemas(type(settings))
     for name, field in type(settings).model_fields.items():
         value = getattr(settings, name)
@@ -57,7 +57,7 @@ def _toml(value: object) -> str:
 
 
 def _schemas(kind: type[Settings]) -> Mapping[str, _JsonSchema]:
-    """A user's policy may have options of a type that has no schema."""
+    """The JSON schema of each key, or none if a user's policy has an option with no schema."""
     try:
         with warnings.catch_warnings(action="ignore"):
             return dict(kind.model_json_schema().get("properties", {}))

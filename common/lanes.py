@@ -48,9 +48,9 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 def _instructions(
     result: types.Type, emit: Callable[..., ir.Value], needs_lanes: bool = False
 ) -> Callable[[F], F]:
-    """Has numba compile a call as `emit(builder, *arguments)`.
+    """Make a decorator that has numba compile a call as `emit(builder, *arguments)`.
 
-    A number arrives in every lane, and an array with its index as the address of that entry.
+    A number is broadcast to every lane. An array and its index are passed as that entry's address.
     """
 
     def lower(
@@ -129,13 +129,13 @@ for _name, _operator in {"add": "add", "sub": "sub", "mul": "mul", "div": "trued
 
 @_instructions(_LANES, lambda builder, address: builder.load(address, align=4))
 def load(array: Floats, index: tuple[int, ...]) -> Lanes:
-    """`LANES` entries along the last axis, from `index` on. No bound is checked."""
+    """Load `LANES` entries along the last axis, starting at `index`. No bound is checked."""
     return np.array(array[index[:-1]][index[-1] : index[-1] + LANES], np.float32)
 
 
 @_instructions(_LANES, _entry)
 def entry(array: Floats, index: tuple[int, ...]) -> Lanes:
-    """One entry, in every lane."""
+    """Load one entry of an array into every lane."""
     return full(array[index])
 
 
@@ -196,7 +196,7 @@ def _split(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
 
 @_instructions(types.UniTuple(_LANES, 2), _split)
 def split_exponent(x: Lanes) -> tuple[Lanes, Lanes]:
-    """A positive x as mantissa * 2^exponent, with the mantissa within [sqrt(1/2), sqrt(2))."""
+    """Split a positive x into mantissa * 2^exponent, with the mantissa in [sqrt(1/2), sqrt(2))."""
     exponent = (x.view(np.int32) - _ROOT_HALF_BITS) >> 23
     return (x.view(np.int32) - (exponent << 23)).view(np.float32), exponent.astype(np.float32)
 

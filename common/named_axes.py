@@ -1,4 +1,4 @@
-"""Users' arrays whose axes they name, as in "link,channel,slot"."""
+"""Handle users' arrays with named axes, such as "link,channel,slot"."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from .errors import InputError, unknown
 def axis_names(
     axes: str | Sequence[str], known: Sequence[str], shape: tuple[int, ...], option: str
 ) -> list[str]:
-    """One for each axis of `shape`. `option` is how the user gave them."""
+    """Parse one name for each axis of `shape`. `option` names the user's argument in errors."""
     text = axes if isinstance(axes, str) else ",".join(map(str, axes))
     names = text.lower().replace(",", " ").split()
     for name in names:
@@ -23,7 +23,7 @@ def axis_names(
 
 
 def in_order(values: Array, names: Sequence[str], wanted: Sequence[str]) -> Array:
-    """With the `wanted` axes. One that it lacks has length 1."""
+    """Transpose an array to the `wanted` axes. An axis that the array lacks gets length 1."""
     every = [*names, *(name for name in wanted if name not in names)]
     padded = values.reshape(*values.shape, *[1] * (len(every) - len(names)))
     return padded.transpose([every.index(name) for name in wanted])

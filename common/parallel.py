@@ -1,4 +1,4 @@
-"""One way to spread work: over threads here, or over a Dask cluster."""
+"""Run tasks in parallel, on local threads or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -34,7 +34,10 @@ def check_workers(workers: int | None) -> None:
 
 @contextmanager
 def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
-    """After an error or Ctrl-C it waits for no task. They end at `stop_if_abandoned`."""
+    """Open a thread pool that waits for no task after an error or Ctrl-C.
+
+    Running tasks then end at their next call of `stop_if_abandoned`.
+    """
     abandoned = threading.Event()
     pool = ThreadPoolExecutor(threads, initializer=watch, initargs=(abandoned.is_set,))
     try:
@@ -52,9 +55,10 @@ def ordered_map(
     workers: int | None,
     client: Client | None = None,
 ) -> Generator[R, None, None]:
-    """`map`, in parallel. Workers run only a little ahead of the consumer, so memory is bounded.
+    """Map a function over tasks in parallel, and yield the results in order.
 
-    Close it if the consumer stops early, so that long tasks end too.
+    Workers run only a little ahead of the consumer, so memory is bounded. Close the generator if
+    the consumer stops early, so that long tasks end too.
     """
     check_workers(workers)
     if client is not None:

@@ -23,20 +23,20 @@ from .versions import source_digest
 
 T = TypeVar("T")
 R = TypeVar("R")
-PATIENCE_S = 1.0  # before the caller's pace is known
-_WORTH_S = 3.0  # of work left. Less would be done before a helper had loaded
+PATIENCE_S = 1.0  # the wait before the caller's speed is known
+_WORTH_S = 3.0  # the least work left that justifies a helper, which takes time to load
 _POLL_S = 0.2
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")}
 
 
 class Declined(NamedTuple):
-    """In place of a result: the caller must do this task itself, and those after it."""
+    """A helper's reply that the caller must do this task, and those after it, itself."""
 
     reason: str
 
 
 def own_workers(workers: int | None) -> int:
-    """By default one a core, unless the caller is itself one of several."""
+    """The number of workers. The default is one per core, or 1 if the caller is itself a worker."""
     is_alone = threading.current_thread() is threading.main_thread()
     is_alone &= multiprocessing.parent_process() is None
     return workers or (available_cores() if is_alone else 1)
@@ -44,7 +44,10 @@ def own_workers(workers: int | None) -> int:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For the caller. Libraries whose threads spin for a core that a helper has are far slower."""
+    """Limit the caller's numerical libraries to one thread within a block.
+
+    They are far slower when their threads spin while waiting for a core that a helper is using.
+    """
     torch = sys.modules.get("torch")
     with ExitStack() as stack:
         if torch:
@@ -55,9 +58,9 @@ def one_thread() -> Iterator[None]:
 
 
 class Pool:
-    """The helpers of one replay, or of a whole sweep. They start once there is enough work.
+    """The helper processes of one replay or a whole sweep. They start once there is enough work.
 
-    With `at_once` they start for any work.
+    With `at_once` they start for any amount of work.
     """
 
     def __init__(self, workers: int | None, at_once: bool = False) -> None:
@@ -80,7 +83,7 @@ class Pool:
             self._executor.shutdown()
 
     def run(self, function: Callable[..., R], *arguments: object) -> R:
-        """In a helper."""
+        """Call a function in a helper process, and wait for its result."""
         with self._lock:
             if self._is_closed:
                 raise RuntimeError("the pool has closed")
@@ -90,7 +93,7 @@ class Pool:
 
 
 class Sharing(Generic[T, R]):
-    """One list of tasks, between the caller and a pool. The first task is the caller's."""
+    """A list of tasks that the caller and a pool share. The caller does the first task."""
 
     def __init__(
         self, pool: Pool, function: Callable[[T], R | Declined], tasks: Sequence[T]
@@ -118,13 +121,13 @@ class Sharing(Generic[T, R]):
         return len(self._replies)
 
     def keep_next(self) -> bool:
-        """Whether the caller's next task is still to be had. If so, it is now the caller's."""
+        """Claim the next task for the caller. Return False if none is left unclaimed."""
         with self._changed:
             is_left, self._left = bool(self._left), self._left[1:]
         return is_left
 
     def replies(self, first: int) -> Iterator[R | Declined]:
-        """To the tasks from `first`, which is the one that `keep_next` refused."""
+        """Yield the helpers' replies from task `first` on, the task that `keep_next` refused."""
         for task in range(first, len(self._tasks)):
             with self._changed:
                 while task not in self._replies:
@@ -137,7 +140,10 @@ class Sharing(Generic[T, R]):
         return task
 
     def _is_needed(self) -> bool:
-        """A sweep that has worked for some time is taken to go on for as long."""
+        """Whether enough work is left to start a helper.
+
+        A sweep that has run for some time is assumed to continue for as long again.
+        """
         elapsed_s, before_s, left = (
             time.monotonic() - self._start_s,
             self._pool.worked_s,
@@ -147,7 +153,7 @@ class Sharing(Generic[T, R]):
         return before_s + elapsed_s > PATIENCE_S and left_s > _WORTH_S
 
     def _help(self, task: int | None) -> None:
-        """One helper's thread. Whatever becomes of its process, its task gets a reply."""
+        """Pass tasks to one helper process. A task gets a reply even if the process fails."""
         while not (self._pool.is_wanted or self._is_needed()):
             if self._closed.wait(_POLL_S):
                 return
@@ -180,7 +186,7 @@ def _start(count: int) -> Executor:
 
 
 def _set_up_helper(parent: int) -> None:
-    """Ctrl-C is for the caller alone, and so is standard output. No helper outlives the caller."""
+    """Make a helper ignore Ctrl-C, leave standard output to the caller, and end with the caller."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

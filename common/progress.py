@@ -21,13 +21,13 @@ _LOG_INTERVAL_S, _NOTEBOOK_INTERVAL_S = 5.0, 0.1
 
 
 def say(message: str, show: bool = True) -> None:
-    """Print a line on standard error. It stays, in a notebook too."""
+    """Print a line on standard error. The line stays visible, in a notebook too."""
     if show:
         print(message, file=sys.stderr, flush=True)
 
 
 def busy(message: str) -> AbstractContextManager[object]:
-    """In a notebook, show the message while the `with` block runs. Elsewhere, show nothing."""
+    """Show a message in a notebook while the `with` block runs. Elsewhere, show nothing."""
     return _notebook.row(message, 0) if _running_cell() else nullcontext()
 
 

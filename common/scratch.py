@@ -1,4 +1,4 @@
-"""Arrays that were slow to work out, in a temporary file that has no name and so leaves nothing."""
+"""Cache arrays that were slow to compute in a temporary file that leaves nothing behind."""
 
 import shutil
 import tempfile
@@ -9,11 +9,11 @@ from typing import IO
 
 from .arrays import Array
 
-_LEAST_FREE_BYTES = 2**30  # that it leaves to others
+_LEAST_FREE_BYTES = 2**30  # disk space that is left for other programs
 
 
 class Scratch:
-    """It only saves time, so on a disk that is nearly full it keeps nothing more."""
+    """A cache of arrays on disk. It only saves time, so it stores no more on a nearly full disk."""
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
@@ -29,7 +29,7 @@ class Scratch:
         return False
 
     def save(self, key: Hashable, arrays: Sequence[Array]) -> None:
-        """The arrays must be contiguous."""
+        """Store contiguous arrays under a key."""
         with suppress(OSError):
             if self._file is None:
                 self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (closed below)

@@ -38,25 +38,28 @@ class SettingsClass(ModelMetaclass):
             ) from None
 
     def __dir__(cls) -> list[str]:
-        """What `help` lists: without the 400 lines of pydantic's own members, which still work."""
+        """List the members for `help`, without pydantic's 400 lines. Those members still work."""
         pydantics = set(dir(pydantic.BaseModel))
         ours = [name for name in super().__dir__() if name not in pydantics]
         return ["__init__", *(name for name in ours if not name.startswith("__"))]
 
 
 class _Shown(str):
-    """Stands for a default in a signature."""
+    """Text that is shown, without quotes, in place of a default in a signature."""
 
     __repr__ = str.__str__
 
 
 class Settings(pydantic.BaseModel, metaclass=SettingsClass):
-    """Base of scenarios, policies and import options. A fault is an `InputError` with its key."""
+    """The base of scenarios, policies and import options. An `InputError` names any invalid key."""
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     def __init__(self, /, **values: object) -> None:
-        """Raises `InputError` for an unknown key, a wrong type, or a value out of range."""
+        """Check and store the settings.
+
+        Raises `InputError` for an unknown key, a wrong type, or a value out of range.
+        """
         names = {name.lower(): name for name in type(self).model_fields}  # files ignore case
         given = {names.get(key.lower(), key): _plain(value) for key, value in values.items()}
         try:
@@ -69,7 +72,7 @@ class Settings(pydantic.BaseModel, metaclass=SettingsClass):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: object) -> None:
-        """For `help`: each key with its default, but not its limits, and a table in short."""
+        """Shorten the signature for `help`: keys and defaults, with no limits or nested tables."""
         super().__pydantic_init_subclass__(**options)
         if not cls.__module__.startswith("slotwave."):
             return
@@ -84,7 +87,7 @@ class Settings(pydantic.BaseModel, metaclass=SettingsClass):
     @pydantic.field_validator("*", mode="before")
     @classmethod
     def _as_typed(cls, value: object, info: pydantic.ValidationInfo) -> object:
-        """A choice may be in any case, as in TDL-A. True is not the number 1."""
+        """Accept a choice in any letter case, such as TDL-A. Refuse True or False as a number."""
         kind = str(cls.model_fields[str(info.field_name)].annotation)
         if isinstance(value, bool) and "bool" not in kind and ("int" in kind or "float" in kind):
             raise ValueError("true or false is not a value for this key")
@@ -99,17 +102,17 @@ class Settings(pydantic.BaseModel, metaclass=SettingsClass):
         )
 
     def replace(self, changes: Mapping[str, object] | None = None, /, **top_level: object) -> Self:
-        """A copy with some settings changed, by dotted keys, nested tables or keywords."""
+        """Return a copy with some settings changed, by dotted keys, nested tables or keywords."""
         present = flatten(self.model_dump(exclude_none=True))
         wanted = flatten({**(changes or {}), **top_level})
-        # Past any __init__ of a subclass, which would take every setting for a change.
+        # Bypass any __init__ of a subclass, which would treat every setting as a change.
         changed = type(self).__new__(type(self))
         Settings.__init__(changed, **nest(present | wanted))
         return changed
 
 
 def flatten(tree: Mapping[str, object], prefix: str = "") -> dict[str, object]:
-    """Nested tables as dotted keys, in lower case."""
+    """Convert nested tables to dotted keys, in lower case."""
     flat: dict[str, object] = {}
     for key, value in tree.items():
         name = prefix + str(key).strip().lower()
@@ -125,7 +128,7 @@ def flatten(tree: Mapping[str, object], prefix: str = "") -> dict[str, object]:
 
 
 def nest(flat: Mapping[str, object]) -> dict[str, object]:
-    """Dotted keys as nested tables."""
+    """Convert dotted keys to nested tables."""
     tree: dict[str, object] = {}
     for key, value in flat.items():
         *tables, leaf = key.split(".")
@@ -142,7 +145,7 @@ def nest(flat: Mapping[str, object]) -> dict[str, object]:
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
-    """`key=value` strings as a mapping. A value is TOML, or else plain text."""
+    """Parse `key=value` strings into a mapping. A value is TOML, or else plain text."""
     values: dict[str, object] = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -191,7 +194,10 @@ def _explain(model: type[Settings], error: pydantic.ValidationError) -> InputErr
 
 
 def _unknown_key(key: str, known: list[str]) -> InputError:
-    """Match on the last part too, so that a key in the wrong table finds its home."""
+    """Build the error for an unknown key, with the nearest known key as a suggestion.
+
+    The last part of the key is matched too, so that a key in the wrong table is recognized.
+    """
     leaves = {name.rpartition(".")[2]: name for name in known}
     table, _, leaf = key.rpartition(".")
     siblings = [name for name in known if name.rpartition(".")[0] == table]

@@ -54,12 +54,12 @@ class Constant(NamedTuple):
 
 @dataclass_transform(kw_only_default=True)  # annotations are the constructor's arguments
 class Struct(ctypes.Structure):
-    """Subclass it, and pass each field by name. A field keeps the type of its first value.
+    """The base class of structs. Subclass it, and pass each field by name.
 
-    A field is a bool, an int, a float, a C-contiguous array, a NumPy generator, another struct or
-    a list of structs. A string, None or a `Constant` is compiled in. Compiled code can set
-    numbers, fill arrays, and use methods and properties. Python can also give a field another
-    array of the same type.
+    A field keeps the type of its first value. A field is a bool, an int, a float, a C-contiguous
+    array, a NumPy generator, another struct or a list of structs. A string, None or a `Constant` is
+    compiled in. Compiled code can set numbers, fill arrays, and use methods and properties. Python
+    can also give a field another array of the same type.
     """
 
     _read_only: ClassVar[bool] = False  # to compiled code
@@ -101,12 +101,15 @@ def _rebuilt(declared: type[Struct], values: dict[str, object]) -> Struct:
 
 
 def address_of(struct: Struct) -> int:
-    """Where a struct is in memory. The caller must keep the struct alive."""
+    """The memory address of a struct. The caller must keep the struct alive."""
     return ctypes.addressof(struct)
 
 
 def kind_of(value: object) -> _Kind:
-    """What decides a field's compiled type. Raises TypeError for a value that no field can hold."""
+    """The properties of a value that decide its field's compiled type.
+
+    Raises TypeError for a value that no field can hold.
+    """
     if type(value) in _PLAIN_KINDS:
         return _PLAIN_KINDS[type(value)]
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc" and value.ndim:
@@ -123,7 +126,7 @@ def kind_of(value: object) -> _Kind:
 
 
 def _hold(held: dict[str, object], name: str, form: str, value: Any) -> Sequence[int]:  # noqa: ANN401
-    """Keep the object of a field that is no number. Returns the words that stand for it."""
+    """Keep a reference to a non-numeric field's object. Return the words that describe it."""
     held[name] = value
     if form == "array":
         if not value.flags.c_contiguous:
@@ -141,7 +144,7 @@ def _hold(held: dict[str, object], name: str, form: str, value: Any) -> Sequence
 
 
 class _Pointed:
-    """A field that is no number. It has no `__get__`, so Python reads the object itself."""
+    """The descriptor of a non-numeric field. With no `__get__`, Python reads the object itself."""
 
     def __init__(self, name: str, kind: _Kind) -> None:
         self._name, self._kind = name, kind
@@ -290,7 +293,7 @@ def _at(builder: Llvm, struct: Llvm, offset: int, held: Llvm) -> Llvm:
 
 
 def _fixed_word(builder: Llvm, struct: Llvm, offset: int) -> Llvm:
-    """A word that only Python changes. LLVM may then keep it in a register."""
+    """Emit the load of a word that only Python changes, so LLVM may keep it in a register."""
     word = builder.load(_at(builder, struct, offset, _WORD))
     word.set_metadata("invariant.load", builder.module.add_metadata([]))
     return word

@@ -46,13 +46,13 @@ def existing_file(path: str | Path) -> Path:
 
 
 def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """A file's text with plain newlines, from UTF-8, -16 or -32, gzipped or not."""
+    """Read a file's text with plain newlines, from UTF-8, -16 or -32, gzipped or not."""
     path = existing_file(path)
     return decode(read_bytes(path, max_bytes), path)
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
-    """Unpacked, if it is gzipped."""
+    """Read a file's bytes, and decompress them if the file is gzipped."""
     require_text_size(path, path.stat().st_size, max_bytes)
     data = path.read_bytes()
     if data.startswith(b"\x1f\x8b"):
@@ -84,7 +84,10 @@ def decode(data: bytes, path: Path) -> str:
 
 
 def decode_table(data: bytes, path: Path) -> tuple[str, bool]:
-    """`decode`, or else as Excel writes in western Europe. Also whether it took that guess."""
+    """Decode a table's text, falling back to Windows-1252, which Excel writes in western Europe.
+
+    Also return whether that fallback was used.
+    """
     if _encoding(data) == "utf-8":
         try:
             return _plain(data.decode(), path), False
@@ -118,13 +121,13 @@ def _encoding(data: bytes) -> str:
 
 
 def read_toml(path: str | Path, wanted: str) -> dict[str, object]:
-    """`wanted` says what the file should be, in case it is of another kind."""
+    """Read a TOML file. `wanted` names the expected kind of file, for use in an error."""
     with expecting(Path(path).expanduser(), (".toml",), wanted):
         return parse_toml(read_text(path, MAX_TOML_BYTES), str(path))
 
 
 def parse_toml(text: str, origin: str) -> dict[str, object]:
-    """Parse TOML. An error quotes the line, and names the usual slips."""
+    """Parse TOML. An error quotes the line, and gives a hint for common mistakes."""
     try:
         return bounded_toml(text, origin)
     except tomllib.TOMLDecodeError as error:
@@ -136,7 +139,7 @@ def parse_toml(text: str, origin: str) -> dict[str, object]:
 
 
 def bounded_toml(text: str, origin: str) -> dict[str, object]:
-    """As `tomllib.loads`, but what would exhaust the memory or the stack is an `InputError`."""
+    """Parse TOML, raising `InputError` for input that would exhaust the memory or the stack."""
     # The parser's memory grows with the square of a key's parts, so these checks come before it.
     bare = _STRINGS_AND_COMMENTS.sub("", text)
     if _LONG_KEY.search(bare):

@@ -1,4 +1,4 @@
-"""Finding the user's own modules, and what they import, without running any."""
+"""Find the user's own modules, and what they import, without running any of them."""
 
 import dis
 import functools
@@ -15,7 +15,7 @@ _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
 def is_users(module: str, own_package: str) -> bool:
-    """`own_package` is the user's even if it is installed."""
+    """Whether a module is the user's own. `own_package` counts as such even if it is installed."""
     top = module.partition(".")[0]
     if top == "slotwave" or is_standard(top):
         return False
@@ -23,7 +23,7 @@ def is_users(module: str, own_package: str) -> bool:
 
 
 def is_standard(package: str) -> bool:
-    """Whether it is of Python's own library, and not a file of the same name, such as sched.py."""
+    """Whether a package is in the standard library, and not a user's file such as sched.py."""
     if package not in sys.stdlib_module_names:
         return False
     spec = _find(package)
@@ -64,7 +64,7 @@ def imports(code: CodeType, package: str | None) -> Iterator[str]:
 
 
 def instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    """Of `code` and of the functions within it."""
+    """Yield the bytecode instructions of `code` and of the functions nested in it."""
     yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -72,7 +72,7 @@ def instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 def _find(name: str) -> ModuleSpec | None:
-    """Unlike `importlib.util.find_spec`, it imports no parent."""
+    """Find a module's spec without importing its parents, unlike `importlib.util.find_spec`."""
     parent, _, leaf = name.rpartition(".")
     if not parent:
         with suppress(ImportError, ValueError):  # a notebook has no spec
@@ -94,7 +94,7 @@ def _is_installed(package: str) -> bool:
 
 
 def _is_recorded(path: Path) -> bool:
-    """By an installer beside it, as after `pip install --target`."""
+    """Whether an installer's RECORD beside a path lists it, as after `pip install --target`."""
     records = (file.read_text("utf-8", "replace") for file in path.parent.glob("*-info/RECORD"))
     starts = f"{path.name}/", f"{path.name},"
     return any(line.startswith(starts) for record in records for line in record.splitlines())

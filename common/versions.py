@@ -1,4 +1,4 @@
-"""Which code is running, so that work by other code never passes for its own."""
+"""Identify the running source code, so that work by other code is never mistaken for its own."""
 
 import functools
 import hashlib
@@ -17,7 +17,7 @@ _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re
 
 @functools.cache
 def installed_version(distribution: str) -> str:
-    """Empty if it is not installed."""
+    """The installed version of a distribution, or "" if it is not installed."""
     try:
         return metadata.version(distribution)
     except metadata.PackageNotFoundError:
@@ -33,7 +33,7 @@ class _File(NamedTuple):
 
 
 def _times(path: Path) -> tuple[int, int] | None:
-    """When a file last changed. Unlike a digest, this also shows an edit that was undone."""
+    """A file's modification times. Unlike a digest, they also show an edit that was undone."""
     try:
         status = path.stat()
     except OSError:
@@ -54,7 +54,7 @@ def _read_source() -> dict[Path, _File]:
 
 @functools.cache
 def _imported_by(path: Path) -> set[Path]:
-    """The source files that one file's imports name. Parsing them all would slow every start."""
+    """The source files that one file imports, found by regex since parsing would slow start-up."""
     modules = []
     for dots, module, names in _RELATIVE_IMPORT.findall(_SOURCE[path].text):
         origin = path.parents[len(dots) - 1].joinpath(*module.split("."))
@@ -95,7 +95,7 @@ def source_digest(*packages: str) -> str:
 
 
 def short_digest(value: object) -> str:
-    """Of anything that JSON can hold. It is the same in every process."""
+    """A 16-digit digest of any value that JSON can hold. It is the same in every process."""
     text = json.dumps(value, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

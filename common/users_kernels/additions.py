@@ -1,4 +1,4 @@
-"""Common calls that numba lacks. Importing this module teaches them to it."""
+"""Common calls that numba lacks. Importing this module registers them with numba."""
 
 import numpy as np
 from numba import types
@@ -9,7 +9,7 @@ from ..compiled_random import Llvm
 
 @overload(bool, strict=False)  # type: ignore[untyped-decorator]
 def _truth(value: Llvm) -> Llvm:
-    """For `self.limit or 2`, where the option is None."""
+    """Compile `bool` of an optional number, as in `self.limit or 2` when the option is None."""
     if isinstance(value, types.Optional):
         return lambda value: value is not None and value != 0
     return None

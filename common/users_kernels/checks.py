@@ -1,4 +1,4 @@
-"""Where numba's code would differ from Python's in silence: the checks that `pipeline` adds.
+"""The checks that `pipeline` adds where numba's code would silently differ from Python's.
 
 The functions with an empty body exist only in compiled code.
 """
@@ -37,7 +37,7 @@ def require(_context: Llvm, holds: Llvm, reason: Llvm, file: Llvm, line: Llvm) -
 
 @intrinsic  # type: ignore[untyped-decorator]
 def operand(_context: Llvm, target: Llvm, value: Llvm, example: Llvm) -> Llvm:
-    """The right side of `+=` or the like, once it is seen to fit. numba's own error has no line.
+    """Check the right side of `+=` or a similar operator, since numba's own error has no line.
 
     An array is copied in the target's shape, since numba checks neither that nor an overlap.
     """
@@ -84,11 +84,11 @@ def _(array: Llvm, index: Llvm) -> Llvm:
 
 
 def _power_fits(base: object, exponent: object) -> None:
-    """Whether this power is what Python would make of it."""
+    """Whether a compiled power gives the same result as in Python."""
 
 
 def _shift_fits(base: object, exponent: object) -> None:
-    """Whether this shift to the left is what Python would make of it."""
+    """Whether a compiled left shift gives the same result as in Python."""
 
 
 @overload(_power_fits, strict=False)  # type: ignore[untyped-decorator]
@@ -109,7 +109,7 @@ FITS = {operator.lshift: _shift_fits} | dict.fromkeys((operator.pow, pow, np.pow
 
 
 def why_not(line: Llvm, kinds: dict[str, Llvm], function: Llvm) -> str:
-    """Why a statement would lose a value or give another in silence, if it would."""
+    """Explain why a statement would silently lose or change a value. Return "" if it would not."""
     if isinstance(line, ir.SetAttr):
         made = guard(get_definition, function, line.value)
         is_in_place = getattr(made, "op", "") == "inplace_binop" and (
@@ -124,7 +124,7 @@ def why_not(line: Llvm, kinds: dict[str, Llvm], function: Llvm) -> str:
 
 
 def _why_not_assignable(struct: Llvm, name: str, value: Llvm, is_in_place: bool) -> str:
-    """Why a user's code may not set an attribute to a value of this type, if it may not."""
+    """Explain why user code may not set an attribute to a value of this type, or return ""."""
     if not isinstance(struct, StructType):
         return ""
     if name not in struct.fields or struct.is_read_only:
@@ -137,7 +137,7 @@ def _why_not_assignable(struct: Llvm, name: str, value: Llvm, is_in_place: bool)
 def why_not_alike(
     name: str, is_array: bool, is_in_place: bool, held: np.dtype, given: np.dtype
 ) -> str:
-    """Why a field cannot take a value without loss, if it cannot. `+=` on an array is in place."""
+    """Explain why a field cannot take a value losslessly, or return "". Array `+=` is in place."""
     if is_array:
         remedy = f"write {name}[:] = to fill it, and .copy() to keep its old values"
         return "" if is_in_place else f"{name} is an array, which cannot be replaced: {remedy}"
@@ -159,7 +159,7 @@ def _as_dtype(kind: Llvm) -> np.dtype:
 
 
 def _why_not_repeatable(value: Llvm, kinds: dict[str, Llvm]) -> str:
-    """Why an expression's result in Python is one that compiled code cannot know, if it is."""
+    """Explain why compiled code cannot reproduce an expression's Python result, or return ""."""
     if value.op == "call":
         key = getattr(kinds[value.func.name], "typing_key", None)
         name = str(getattr(key, "__name__", key)).removeprefix("array.")

@@ -1,7 +1,7 @@
-"""Copies of the user's functions, in which every name from outside is fixed and can be compiled.
+"""Copy the user's functions, binding every outside name to a constant that can be compiled.
 
 A copy is named after a digest of its code and of those values. So an edit to a helper or to a
-constant, also in a notebook, never meets code that was compiled before it.
+constant, also in a notebook, never reuses code that was compiled before the edit.
 """
 
 import builtins
@@ -44,7 +44,7 @@ class _Fixed(NamedTuple):
 
 
 class _Self(Struct):
-    """An object's attributes and methods, as far as its compiled code names them."""
+    """A struct of those attributes and methods of an object that its compiled code uses."""
 
     _read_only = True
     _unusable: ClassVar[dict[str, str]]  # the attributes that no struct can hold, and their types
@@ -61,7 +61,10 @@ class _Self(Struct):
 
 
 def gather(owner: object, method: FunctionType, members: tuple[str, ...]) -> Gathered:
-    """`members` are the attributes and methods of `owner` that the compiled method may use."""
+    """Prepare a method for compilation, with copies of everything that it uses.
+
+    `members` are the attributes and methods of `owner` that the compiled method may use.
+    """
     is_ours = type(owner).__module__.startswith("slotwave.")  # and so is never edited as it runs
     entry, methods, read = (_our_code if is_ours else _code)(type(owner), method, members)
     values: dict[str, object] = {}
@@ -84,7 +87,7 @@ def gather(owner: object, method: FunctionType, members: tuple[str, ...]) -> Gat
 def _code(
     owner: type, method: FunctionType, members: tuple[str, ...]
 ) -> tuple[_Fixed, dict[str, _Fixed], list[str]]:
-    """The copy of a method, those of the methods that it needs, and the other members it names."""
+    """Copy a method and the methods that it needs, and list the other members that it names."""
     copier = _Copier()
     entry, methods, read = copier.function(method), dict[str, _Fixed](), list[str]()
     while wanted := copier.names.intersection(members).difference(methods, read):
@@ -164,7 +167,10 @@ class _Copier:
         return _Fixed(_COPIES[key], digest)
 
     def _fixed(self, value: object, name: str, names: frozenset[str]) -> _Fixed:
-        """`names` are the attributes that may be asked of a module or a class."""
+        """Convert an outside value to a form that can be compiled, with its digest.
+
+        `names` are the attributes that the code may read from a module or a class.
+        """
         if isinstance(value, _PLAIN):
             value = int(value) if isinstance(value, IntEnum) else value
             return _Fixed(value, repr(value))
@@ -202,7 +208,7 @@ class _Copier:
         return self._namespace(value, name, names)
 
     def _namespace(self, holder: ModuleType | type, name: str, names: frozenset[str]) -> _Fixed:
-        """A module or a class of the user's, as a module with only the members that can be used."""
+        """Copy a user's module or class as a module with only the members that can be used."""
         copy, digests = ModuleType(f"{name}"), {}
         if holder not in self._open:
             self._open.append(holder)
@@ -226,7 +232,7 @@ def _home(value: object) -> str:
 
 
 def refuse_outside_randomness(function: FunctionType) -> None:
-    """Raise `CompileError` if a function names a generator that no replay's seed reaches."""
+    """Raise `CompileError` if a function uses a generator that a replay's seed does not control."""
     generators = (random.Random, np.random.RandomState, np.random.Generator)
     for name, line, attributes in _uses(function.__code__)[1]:
         value = function.__globals__.get(name)
@@ -267,7 +273,7 @@ def _attributes(steps: list[dis.Instruction]) -> Iterator[str]:
 
 
 def _code_digest(code: CodeType) -> str:
-    """With its lines and its file's name, which an error in compiled code quotes."""
+    """A digest of a code object, including the line numbers and file name that errors quote."""
     constants = [_code_digest(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
     names = code.co_names, code.co_varnames, code.co_freevars, code.co_argcount, code.co_flags
     place = Path(code.co_filename).name, code.co_firstlineno, code.co_linetable.hex()

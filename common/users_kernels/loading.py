@@ -31,7 +31,7 @@ _LOADED: dict[str, tuple[int, CompileResult]] = {}  # an address, and what keeps
 
 
 class MachineCode(NamedTuple):
-    """For `call`."""
+    """A compiled method, in the form that `call` takes."""
 
     address: int
     own: Struct  # its first argument, which stands for `self`
@@ -66,7 +66,7 @@ def _cache_path(key: str) -> Path | None:
 
 
 def _load(path: Path | None) -> CompileResult | None:
-    """The cache only saves time, so a damaged file must not stop the work."""
+    """Load compiled code from the cache. Return None if the file is missing or damaged."""
     with suppress(Exception):
         parts = pickle.loads(path.read_bytes())  # type: ignore[union-attr]
         cpu_target.target_context.refresh()
@@ -98,7 +98,7 @@ def _compile(function: Llvm, signature: tuple[Llvm, ...], path: Path | None) -> 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def call(_context: Llvm, address: Llvm, own: Llvm, first: Llvm, second: Llvm) -> Llvm:
-    """In a kernel: call `MachineCode`. Each argument is a struct or its address. It may raise."""
+    """Call `MachineCode` from a kernel. Each argument is a struct or its address. It may raise."""
 
     def generate(context: Llvm, builder: Llvm, _signature: Llvm, values: Llvm) -> Llvm:
         kinds, convention = [types.voidptr] * 3, context.call_conv
@@ -117,9 +117,10 @@ def call(_context: Llvm, address: Llvm, own: Llvm, first: Llvm, second: Llvm) ->
 
 
 def raises(function: F) -> F:
-    """For a function that raises an error with a message: compiled, it raises one without.
+    """Decorate a function that raises an error, so that compiled it raises without the message.
 
-    Compiled code is slow to build a message, so whoever catches this runs the call again in Python.
+    Compiled code is slow to build a message, so the code that catches this error repeats the call
+    in Python.
     """
 
     @type_callable(function)  # type: ignore[untyped-decorator]

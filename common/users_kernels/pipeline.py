@@ -1,4 +1,4 @@
-"""numba's compiler, with checks wherever its code would differ from Python's in silence.
+"""numba's compiler, with checks wherever its code would silently differ from Python's.
 
 Every index is checked. So are a variable that was never set, and all that `checks` lists. A `while`
 loop that does not end raises an error, since Ctrl-C cannot reach compiled code.
@@ -25,7 +25,10 @@ _ENDLESS = f"a while loop has run {_MOST_LOOP_PASSES:,} times in one call, in wh
 
 
 def jit(function: Callable[..., object]) -> object:
-    """Without fast math, so that its results are Python's. A helper becomes part of its caller."""
+    """Compile a user's function without fast math, so that its results equal Python's.
+
+    A helper function is inlined into its caller.
+    """
     options = {"boundscheck": True, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
     return numba.njit(function, forceinline=True, pipeline_class=_Compiler, **options)
 
@@ -56,7 +59,7 @@ class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
 
 
 class _Statements:
-    """Writes statements of numba's, which count as a line of the user's."""
+    """A builder of numba IR statements that are attributed to one line of the user's code."""
 
     def __init__(self, scope: Llvm, place: Llvm) -> None:
         self._scope, self._place = scope, place
@@ -141,7 +144,7 @@ def _checked(line: Llvm, scope: Llvm, is_set: dict[str, Llvm], function: Llvm) -
 
 
 def _power_in(value: Llvm, function: Llvm) -> tuple[object, Sequence[Llvm]]:
-    """If an expression is a power or a shift: its check, and its operands."""
+    """The check and the operands of an expression, if the expression is a power or a shift."""
     if value.op in ("binop", "inplace_binop"):
         return checks.FITS.get(value._kws.get("immutable_fn", value.fn)), (value.lhs, value.rhs)
     if value.op != "call":

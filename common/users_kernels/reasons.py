@@ -1,4 +1,4 @@
-"""numba's errors as one plain sentence, with the user's line."""
+"""Translate numba's errors into one plain sentence, with the line of the user's code."""
 
 import difflib
 import re
@@ -52,11 +52,11 @@ _REASONS = {
 
 
 class CompileError(Exception):
-    """Code of the user's that cannot be compiled."""
+    """The error for user code that cannot be compiled."""
 
     @property
     def is_a_limit(self) -> bool:
-        """Whether it is the compiler that falls short, so that Python would run this code."""
+        """Whether the cause is a limit of the compiler, so that Python would run this code."""
         return bool(re.search("compiled|numba", self.reason))
 
     def __init__(self, reason: str, file: str, line: int) -> None:
@@ -65,11 +65,11 @@ class CompileError(Exception):
 
 
 class RunError(Exception):
-    """What a check in compiled code raises, with a reason, the name of a file and a line."""
+    """The error that a check in compiled code raises, with a reason, a file name and a line."""
 
 
 def explained(error: Exception, file: str, first_line: int) -> CompileError:
-    """An error of numba's about the function that starts at this line."""
+    """Translate a numba error about the function that starts at `first_line` of `file`."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     place, line = getattr(error, "loc", None), first_line
     quoted = re.findall(rf'{re.escape(file)}(?:", line | \(|:)(\d+)', text)

@@ -38,7 +38,7 @@ def test_an_imports_advice_can_be_pasted(fresh):
     ("written", "in_python"),
     [
         ("as --slot-width 0.001 --missing previous", 'as slot_width=0.001, missing="previous"'),
-        ("add --column link=cellId to part them", 'add column="link=cellId" to part them'),
+        ("add --column link=cellId to separate them", 'add column="link=cellId" to separate them'),
         ("with --column 'value=*', where", 'with column="value=*", where'),
         ("give --axes link,channel if so", 'give axes="link,channel" if so'),
         ("--variable does not apply", "`variable` does not apply"),
@@ -56,7 +56,7 @@ def test_flags_become_keywords(written, in_python):
     assert in_callers_words(written) == (in_python or written)
 
 
-def test_warnings_too():
+def test_flags_in_warnings_become_keywords():
     with pytest.warns(SlotwaveWarning, match="raise it with `max_level`"):
         warn("raise it with --max-level")
 

@@ -50,7 +50,10 @@ def flipped(data, place, bit=0):
 
 
 def damaged_copies(path, rounds, seed=0):
-    """Six to a round. Most aim at what HDF5 has no checksum for: its heaps and chunk indices."""
+    """Make damaged copies of a file, six per round.
+
+    Most of the damage is where HDF5 has no checksum: in its heaps and chunk indices.
+    """
     data, rng, chunks = path.read_bytes(), np.random.default_rng(seed), chunks_of(path)
 
     def used_bytes(signature, length):
@@ -75,7 +78,7 @@ def as_text(value):
 
 
 def attempt(read, path):
-    """The result as text, or None if it was refused as it should be."""
+    """The result as text, or None if the file was properly refused."""
     try:
         return as_text(read())
     except InputError as error:
@@ -86,7 +89,7 @@ def attempt(read, path):
 
 
 def trace_readings(path):
-    """Each way to read it, apart, since one that refuses must not hide one that misleads."""
+    """The ways to read a trace, kept separate so that a refusal cannot hide a wrong result."""
     opened = []
     header = ("provenance", "shape", "levels", "unit", "delta_min", "coupling")
 
@@ -163,7 +166,7 @@ def test_a_damaged_file_is_refused_or_reads_the_same(stored, fresh, kind, rounds
 
 
 def contents(path):
-    """All that h5py finds in it, but for the references between arrays and their scales."""
+    """Everything that h5py finds in a file, except references between arrays and their scales."""
     with h5py.File(path) as file:
         items = [file, file["coupling"], *arrays_of(file)]
         return {
@@ -179,7 +182,7 @@ def contents(path):
 
 @pytest.fixture
 def draft(tmp_path, monkeypatch):
-    """Of `COUPLED`, stopped after one realization."""
+    """The draft of `COUPLED`, from a run that was stopped after one realization."""
     run = tasks.run
 
     def fail(task):

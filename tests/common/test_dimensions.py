@@ -58,7 +58,7 @@ def test_traces_of_every_kind(traces, engine):
 
 @engines
 @pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
-def test_results_whose_policies_have_different_numbers_of_packets(traces, fresh, engine):
+def test_results_whose_policies_have_different_numbers_of_epochs(traces, fresh, engine):
     short = mac.make_policy("algorithm1", c1=20, c2=20, auction_rounds=30)
     results = mac.replay(traces[0], {"a": short, "b": "hungarian", "c": "random"}, progress=False)
     results.save(path := fresh())

@@ -38,7 +38,7 @@ def test_a_command_never_overwrites_its_input(tmp_path, arguments):
 
 
 @pytest.mark.parametrize("alias", [os.symlink, os.link])
-def test_nor_does_a_function_by_any_link(tmp_path, alias):
+def test_a_function_never_overwrites_its_input_by_any_link(tmp_path, alias):
     trace = store(QOS, LEVELS, tmp_path / "t.h5")
     (tmp_path / "s.toml").write_text(SCENARIO.to_toml())
     (tmp_path / "m.csv").write_text("0.5,0.2\n")

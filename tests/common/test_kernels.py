@@ -49,7 +49,7 @@ def call(copy, first="", **options):
 
 
 def edit(path, old, new):
-    """As an upgrade may: to the same size, and with the same time."""
+    """Edit a file as an upgrade may, keeping its size and its modification time."""
     before = path.stat()
     path.write_text(path.read_text().replace(old, new))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))

@@ -56,7 +56,7 @@ CELLS = {
 
 @pytest.fixture(scope="module")
 def ran():
-    """For each cell in a real kernel: the HTML that it showed in turn, and its stored outputs."""
+    """Run each cell in a real kernel. Return its successive HTML and its stored outputs."""
     shown = {name: [] for name in CELLS}
 
     class Client(nbclient.NotebookClient):
