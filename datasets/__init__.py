@@ -1,4 +1,4 @@
-"""The trace: its format, and the ways into and out of it.
+"""The trace file format, with its reader, writer, importers and exporters.
 
 In:  level indices from the PHY, and users' tables and arrays (`import_trace`).
 Out: HDF5 traces, read through `Trace`; CSV and MATLAB files (`export_trace`).

@@ -1,4 +1,4 @@
-"""The best fixed assignment of links to channels, against which everything is measured."""
+"""The optimal static assignment of links to channels, which is the reference for the metrics."""
 
 from typing import Annotated
 
@@ -9,7 +9,7 @@ from ..common.arrays import Floats, Ints, ceil_div
 
 
 def frame_slots(links: int, channels: int) -> int:
-    """Slots in a TDMA frame: the fewest that give every link a channel and slot of its own."""
+    """The TDMA frame length: the fewest slots that give every link its own channel and slot."""
     return ceil_div(links, channels)
 
 
@@ -20,7 +20,7 @@ def empty_frame_share(links: int, channels: int) -> float:
 
 
 def match(values: Annotated[Floats, "link column"]) -> Annotated[Ints, "link"]:
-    """Each link's column in the maximum-weight assignment of `values`, or -1 if none is left."""
+    """Solve the maximum-weight assignment. Return each link's column, or -1 if none is left."""
     links, columns = linear_sum_assignment(values, maximize=True)
     if len(links) == len(values):
         return columns
@@ -32,9 +32,9 @@ def match(values: Annotated[Floats, "link column"]) -> Annotated[Ints, "link"]:
 def best_channels(
     means: Annotated[Floats, "link channel"], frame: int | None = None
 ) -> Annotated[Ints, "link"]:
-    """Each link's channel in the best assignment, or -1 if it has none.
+    """Each link's channel in the optimal assignment, or -1 if it has none.
 
-    Up to `frame` links share a channel by TDMA. By default that is enough for all.
+    Up to `frame` links share a channel by TDMA. The default frame has room for all links.
     """
     pairs = match(np.tile(means, frame or frame_slots(*means.shape)))
     return np.where(pairs < 0, pairs, pairs % means.shape[1])
@@ -48,7 +48,7 @@ def assigned_sum(
 
 
 def optimal_sum(means: Annotated[Floats, "link channel"], frame: int | None = None) -> float:
-    """The sum QoS per slot of `best_channels`."""
+    """The sum QoS per slot of the optimal assignment, which `best_channels` finds."""
     return assigned_sum(means, best_channels(means, frame)) / (frame or frame_slots(*means.shape))
 
 

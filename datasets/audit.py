@@ -1,4 +1,4 @@
-"""Adding up the samples that a replay or an export reads, to compare them with the stored sums."""
+"""Check the samples that a replay or an export reads against the sums stored in the trace."""
 
 from typing import Annotated
 
@@ -11,7 +11,7 @@ from .sums import require_means
 
 
 class Audit:
-    """Reads one realization. When it has seen every slot, in order, it checks the means."""
+    """A reader of one realization that checks the stored means after reading all slots in order."""
 
     def __init__(self, trace: TraceReader, realization: int) -> None:
         self._trace, self._realization = trace, realization
@@ -30,7 +30,7 @@ class Audit:
 
 
 class FadingAudit:
-    """Reads one realization's fading. When it has seen every slot, in order, it checks the sum."""
+    """A reader of one realization's fading that checks its sum after reading all slots in order."""
 
     def __init__(self, trace: TraceReader, realization: int) -> None:
         self._trace, self._realization = trace, realization

@@ -1,4 +1,4 @@
-"""A block of a trace's cells, and the totals that are kept of it."""
+"""Blocks, the parts in which a trace is written, and the totals of their samples."""
 
 import zlib
 from collections.abc import Iterable, Iterator
@@ -12,14 +12,14 @@ from .layout import Shape, uniform_step
 
 
 class Block(NamedTuple):
-    """All channels of some links, over some slots of one realization."""
+    """A part of a trace: all channels of some links, over some slots of one realization."""
 
     realization: int
     links: range
     slots: range
 
     @property
-    def cells(self) -> tuple[int, slice, slice, slice]:
+    def samples(self) -> tuple[int, slice, slice, slice]:
         return self.realization, as_slice(self.links), slice(None), as_slice(self.slots)
 
     @property
@@ -28,7 +28,7 @@ class Block(NamedTuple):
 
 
 def cover(shape: Shape, links: int, slots: int) -> Iterator[Block]:
-    """Blocks of at most `links` by `slots` that tile a trace, in the order they are written."""
+    """Tile a trace with blocks of at most `links` by `slots`, in the order of writing."""
     for realization in range(shape.realizations):
         for group in split(range(shape.links), links):
             for span in split(range(shape.slots), slots):
@@ -37,9 +37,11 @@ def cover(shape: Shape, links: int, slots: int) -> Iterator[Block]:
 
 class Tally(NamedTuple):
     sums: Annotated[Floats, "*realization link channel"]  # the QoS summed over slots
-    dead: int  # cells at the lowest level
-    saturated: int  # cells at the highest
-    fading_sums: Annotated[Ints, "*realization"] | int = 0  # of a coupled trace's stored values
+    dead: int  # samples at the lowest level
+    saturated: int  # samples at the highest level
+    fading_sums: Annotated[Ints, "*realization"] | int = (
+        0  # sums of a coupled trace's stored fading
+    )
 
     @property
     def digest(self) -> str:
@@ -49,7 +51,7 @@ class Tally(NamedTuple):
 
 
 class Made(NamedTuple):
-    """A block that is ready to be written."""
+    """The samples, fading and totals of a block that is ready to be written."""
 
     qos: Annotated[Ints, "link channel slot"]
     fading: Annotated[Ints, "link series channel point slot"] | None
@@ -62,7 +64,7 @@ class Made(NamedTuple):
 
 
 def tally(qos: Annotated[Ints, "link channel slot"], levels: Annotated[Floats, "level"]) -> Tally:
-    """Totals of level indices."""
+    """Sum the QoS over slots, and count the samples at the lowest and the highest level."""
     from . import tally_kernels
 
     qos, sums = np.ascontiguousarray(qos), np.zeros(qos.shape[:2])
@@ -75,7 +77,7 @@ def tally(qos: Annotated[Ints, "link channel slot"], levels: Annotated[Floats, "
 
 
 def add_up(shape: Shape, blocks: Iterable[Block], tallies: Iterable[Tally]) -> Tally:
-    """The totals of a whole trace, from those of its blocks."""
+    """Add the totals of all blocks to get the totals of the whole trace."""
     sums = np.zeros((shape.realizations, shape.links, shape.channels))
     dead = saturated = 0
     fading_sums = np.zeros(shape.realizations, np.int64)

@@ -1,4 +1,4 @@
-"""What a trace file holds besides its cells: the header before them, and the totals after."""
+"""The parts of a trace file besides its samples: the header before, and the totals after."""
 
 import hashlib
 import json
@@ -18,7 +18,7 @@ from .blocks import Block, Tally, add_up, cover
 from .coupling import Coupling, CrossGains, lay_out_coupling, store_gains
 from .layout import Shape
 
-# A run of realizations, and the axes and values that each dataset has for them, by its path.
+# A range of realizations, with the axes and values of each dataset for them, keyed by its path.
 BudgetParts = Iterable[tuple[range, Mapping[str, hdf5.Labelled]]]
 # The arrays that are written block by block, and those that are written after the last block.
 SAMPLES = ("/qos", "/coupling/fading")
@@ -26,32 +26,32 @@ TOTALS = ("/mean_qos", "/coupling/fading_sum")
 
 
 def generator_digest() -> str:
-    """Of the source that decides a trace's cells."""
+    """A digest of the source code that determines a trace's samples."""
     return source_digest("common", "datasets", "phy")
 
 
 @dataclass(frozen=True)
 class Header:
-    """All that is known of a trace before its cells."""
+    """Everything that is known about a trace before its samples are computed."""
 
     shape: Shape
-    levels: Annotated[Floats, "level"] = field(repr=False)  # whose repr follows print options
+    levels: Annotated[Floats, "level"] = field(repr=False)  # its repr varies with print options
     unit: str
     delta_min: float
     provenance: Mapping[str, str | int | float]
     block_links: int
     block_slots: int  # a power of two
     compress: bool = False
-    resumable: bool = True  # whether an equal header means equal cells
+    resumable: bool = True  # whether an equal header means equal samples
     budgets: Callable[[], BudgetParts] = field(default=tuple, repr=False)
     attach: Callable[[h5py.File], None] = field(default=lambda file: None, repr=False)
-    attached_bytes: int = 0  # of `budgets` and of what `attach` stores
+    attached_bytes: int = 0  # size of `budgets` and of what `attach` stores
     coupling: Coupling | None = None
     cross_gains: Callable[[], Iterable[CrossGains]] = field(default=tuple, repr=False)
 
     @property
     def most_chunk_slots(self) -> int:
-        """A chunk lies in one block that is written, and in one window that is read."""
+        """The longest HDF5 chunk, in slots, that fits in one written block and one read window."""
         window_slots = self.coupling.window_slots(self.shape) if self.coupling else self.block_slots
         return min(self.block_slots, window_slots)
 
@@ -76,7 +76,7 @@ def file_size(
     block_slots: int,
     coupling: Coupling | None = None,
 ) -> int:
-    """Bytes on disk, without compression: padded chunks, their index, and the means."""
+    """A trace's uncompressed size in bytes: padded chunks, their index, and the means."""
     length = layout.chunk_slots(shape, block_slots)
     chunks = shape.realizations * shape.links * ceil_div(shape.slots, length)
     chunk_bytes = shape.channels * length * np.dtype(layout.index_type(levels)).itemsize + 80
@@ -129,5 +129,5 @@ def store_totals(file: h5py.File, header: Header, tallies: Iterator[Tally]) -> N
     }
     name_dimensions(file, {axis: own for axis, own in names.items() if own})
     is_new = "coupling" in file or "motion" in file
-    # Last, so that an unfinished file never passes for a trace.
+    # Written last, so that an unfinished file is never mistaken for a trace.
     file.attrs.update(format=layout.FORMAT, format_version=2 if is_new else 1)

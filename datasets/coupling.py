@@ -1,8 +1,9 @@
-"""Format version 2's `/coupling`, from which a replay works out any SINR.
+"""The `/coupling` group of format version 2, from which a replay computes any SINR.
 
-Every pair of a transmitter and a receiver has its mean gain, and the number of a fading series.
-Each link's row of `/coupling/fading` holds its own path's series, then some of the pool that cross
-paths draw on, and last, if there are alien interferers, their power over the noise.
+Every pair of a transmitter and a receiver has a mean gain and the index of a fading series. Each
+link's row of `/coupling/fading` starts with the series of its own path. Then comes its part of the
+pool of series that the cross paths use. If there are external interferers (the paper's "alien"
+interferers), the last series is their power over the noise.
 """
 
 import functools
@@ -18,7 +19,7 @@ from ..common.errors import InputError
 from .layout import WINDOW_SAMPLES, Shape, chunk_slots
 
 FADING_AXES = ("realization", "link", "series", "channel", "point", "slot")
-STEP_DB = 0.01  # of the 16-bit fading values
+STEP_DB = 0.01  # resolution of the 16-bit fading values
 MAX_SLOT_VALUES = WINDOW_SAMPLES
 MAX_TRANSMITTERS = 1200
 _MOST_DB = 300  # past this a power would not fit single precision
@@ -27,11 +28,11 @@ _MOST_DB = 300  # past this a power would not fit single precision
 class CrossGains(NamedTuple):
     """One realization's mean powers, in dB over the noise, with a link at its full power."""
 
-    transmitter: Annotated[Ints, "link"]  # its cell, or on a disk its own
+    transmitter: Annotated[Ints, "link"]  # its base station; in a disk layout, its own transmitter
     snr_db: Annotated[Floats, "link"]  # of the wanted signal
     inr_db: Annotated[Floats, "transmitter link"]  # of any other signal, at each receiver
-    series: Annotated[Ints, "transmitter link"]  # link * series a link + place; -1 if it is idle
-    heard_db: Annotated[Floats, "transmitter listener"]  # at each other transmitter
+    series: Annotated[Ints, "transmitter link"]  # link * series per link + offset; -1 if idle
+    heard_db: Annotated[Floats, "transmitter listener"]  # received at each other transmitter
 
     def full_load_sinr_db(self) -> Annotated[Floats, "link"]:
         """3GPP's geometry SINR: without fading, while every other transmitter sends one signal."""
@@ -41,18 +42,18 @@ class CrossGains(NamedTuple):
 
 
 class Coupling(NamedTuple):
-    """What all realizations share."""
+    """The sizes and rate parameters of an SINR-coupled trace, common to all realizations."""
 
     transmitters: int
-    series: int  # for each link
-    points: int  # of a cell's subcarriers and symbols, at which fading is kept
+    series: int  # fading series per link
+    points: int  # time-frequency points per sample at which the fading is stored
     has_interferers: bool
     gap_db: float
     cap_bps_hz: float
 
     @property
     def pool_series(self) -> int:
-        """For each link."""
+        """The number of series that each link's row contributes to the pool for cross paths."""
         return self.series - 1 - self.has_interferers
 
     def fading_shape(self, shape: Shape) -> tuple[int, ...]:
@@ -63,7 +64,7 @@ class Coupling(NamedTuple):
         return math.prod(self.fading_shape(shape)[1:-1])
 
     def window_slots(self, shape: Shape) -> int:
-        """How many slots of one realization are held in memory at a time."""
+        """The number of slots of one realization that are held in memory at a time."""
         return power_of_two(WINDOW_SAMPLES / self.slot_values(shape), 1, shape.window_slots)
 
     def size_bytes(self, shape: Shape) -> int:
@@ -80,14 +81,14 @@ class Coupling(NamedTuple):
 
 
 def encode(power: Annotated[Floats, "*shape"]) -> Annotated[Ints, "*shape"]:
-    """Linear powers as they are stored."""
+    """Convert linear powers to the stored form: 16-bit integers in steps of `STEP_DB`."""
     in_db = 10 * np.log10(np.maximum(power, 10 ** (-_MOST_DB / 10)))
     return np.asarray(np.rint(np.minimum(in_db, _MOST_DB) / STEP_DB), dtype=np.int16)
 
 
 @functools.cache
 def decoding_table() -> Annotated[Floats, "65536"]:
-    """The linear power of each stored value. A negative one counts from the end."""
+    """The linear power of each stored value. A negative value indexes from the table's end."""
     in_db = STEP_DB * np.arange(2**16).astype(np.int16)
     return np.asarray(10 ** (np.clip(in_db, -_MOST_DB, _MOST_DB) / 10), np.float32)
 

@@ -1,4 +1,4 @@
-"""How far a trace's means move with time, from short stretches spread over it."""
+"""Estimate how much a trace's mean QoS drifts, from short time windows spread over the trace."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -13,17 +13,18 @@ from .reader import TraceReader
 
 TIME_WINDOW_SLOTS = 256
 NOTABLE_GAIN = 0.03
-_STRETCHES = 48
-_SAMPLED_CELLS = 2**24  # so that a large network gets fewer and shorter stretches
+_MOST_TIME_WINDOWS = 48
+_SAMPLES_READ = 2**24  # so that a large network gets fewer and shorter time windows
 _SIGMAS = 4.5
 _GAINS: WeakKeyDictionary[TraceReader, float] = WeakKeyDictionary()
 
 
 def drift_gain(trace: TraceReader) -> float:
-    """The share by which each stretch's own best allocation beats the best fixed one.
+    """The relative gain of each time window's optimal allocation over the optimal static one.
 
-    An allocation is chosen on a stretch's even slots and measured on its odd ones, so luck earns
-    it nothing. The result is 0 unless it stands clear of the noise and reaches `NOTABLE_GAIN`.
+    An allocation is chosen on a window's even slots and measured on its odd slots, so it gains
+    nothing from fitting random fluctuations. The result is 0 unless the gain is statistically
+    significant and exceeds `NOTABLE_GAIN`.
     """
     if trace not in _GAINS:  # a sweep replays one trace many times
         _GAINS[trace] = _measure_gain(trace)
@@ -33,7 +34,7 @@ def drift_gain(trace: TraceReader) -> float:
 def _measure_gain(trace: TraceReader) -> float:
     links = np.arange(trace.shape.links)
     gained = variance = fixed_total = 0.0
-    for realization, values in _stretches(trace):
+    for realization, values in _time_windows(trace):
         even, odd = values[..., ::2], values[..., 1::2]
         if odd.shape[2] < 2:
             return 0.0
@@ -47,30 +48,32 @@ def _measure_gain(trace: TraceReader) -> float:
 
 
 def stands_still(trace: TraceReader) -> bool:
-    """Whether every cell of every stretch equals its mean over the whole realization."""
+    """Whether every sample in the examined time windows equals its mean over the realization."""
     slack = 1e-6 * np.diff(trace.levels).min()
     return trace.shape.slots > 1 and all(
         np.abs(values - trace.mean_qos[realization][..., None]).max() <= slack
-        for realization, values in _stretches(trace)
+        for realization, values in _time_windows(trace)
     )
 
 
 def sampled_slots(trace: TraceReader) -> int:
-    """The length of a stretch. A short trace or a large network has shorter ones."""
+    """The length of an examined time window. It is shorter for a short trace or a large network."""
     _, links, channels, slots = trace.shape
     return min(
-        TIME_WINDOW_SLOTS, max(4, min(slots, _SAMPLED_CELLS // (links * channels)) // 8), slots
+        TIME_WINDOW_SLOTS, max(4, min(slots, _SAMPLES_READ // (links * channels)) // 8), slots
     )
 
 
-def _stretches(trace: TraceReader) -> Iterator[tuple[int, Annotated[Floats, "link channel slot"]]]:
-    """A realization and its values, evenly over time and realizations."""
+def _time_windows(
+    trace: TraceReader,
+) -> Iterator[tuple[int, Annotated[Floats, "link channel slot"]]]:
+    """Yield the realization and QoS values of windows spread evenly over time and realizations."""
     realizations, links, channels, slots = trace.shape
-    affordable_slots = _SAMPLED_CELLS // (links * channels)
+    affordable_slots = _SAMPLES_READ // (links * channels)
     length = sampled_slots(trace)
     places = slots // length
-    count = min(_STRETCHES, realizations * places, affordable_slots // length)
-    # Where they cover much of the trace, one read of a realization is faster than one for each.
+    count = min(_MOST_TIME_WINDOWS, realizations * places, affordable_slots // length)
+    # If the windows cover much of the trace, one read per realization is faster than one each.
     span = slots if 2 * count >= realizations * places else length
     read = lru_cache(maxsize=1)(trace.read)
     for i in range(count):
@@ -81,5 +84,8 @@ def _stretches(trace: TraceReader) -> Iterator[tuple[int, Annotated[Floats, "lin
 
 
 def _place(i: int, count: int, places: int) -> int:
-    """With fewer places than stretches they come round again, in a later realization."""
+    """The position in time of window `i`, out of `places` possible positions.
+
+    With fewer positions than windows, the positions repeat in a later realization.
+    """
     return i * places // count if count <= places else i % places

@@ -1,4 +1,4 @@
-"""A trace as CSV or as a MATLAB file."""
+"""Export a trace as a CSV file or a MATLAB file."""
 
 from __future__ import annotations
 
@@ -38,8 +38,8 @@ def export_trace(
     Args:
         trace: A `Trace`, or its path.
         path: The file to write. Its suffix chooses the format.
-        realization: Only this one, counted from 0.
-        force: Overwrite `path`.
+        realization: The only realization to export, counted from 0. By default all are exported.
+        force: Overwrite `path` if it exists.
 
     >>> from pathlib import Path
     >>> from slotwave import datasets
@@ -62,7 +62,10 @@ def export_trace(
         raise InputError(f"{path}: the name must end in .csv or .mat")
     path = output_path(path, force, inputs=[location(trace)])
     if trace.coupling == "sinr":
-        warn(f"{path} holds only what each link gets alone: the cross gains stay in {trace.path}")
+        warn(
+            f"{path} holds only each link's QoS without interference from other links: the cross "
+            f"gains stay in {trace.path}"
+        )
     with whole_file(path, force) as draft:
         write(trace, chosen, path, draft)
 
@@ -95,22 +98,22 @@ def _windows(
 
 
 def _csv_labels(trace: Trace, axis: str, count: int) -> list[str]:
-    """The names that an import kept, or else numbers, each ready to stand in a CSV row."""
+    """The names that an import kept along an axis, or else numbers, each quoted as a CSV field."""
     names = names_along(axis, trace.provenance, trace.shape) or range(count)
 
-    def cell(name: object) -> str:
+    def field(name: object) -> str:
         text = io.StringIO()
         csv.writer(text).writerow([spreadsheet_text(str(name))])
         return text.getvalue().removesuffix("\r\n")
 
-    return list(map(cell, names))
+    return list(map(field, names))
 
 
 def _write_mat(trace: Trace, realizations: range, path: Path, draft: Path) -> None:
     from scipy.io import savemat
 
-    cell_bytes = np.dtype(index_type(trace.levels)).itemsize
-    size_bytes = len(realizations) * math.prod(trace.shape[1:]) * cell_bytes
+    sample_bytes = np.dtype(index_type(trace.levels)).itemsize
+    size_bytes = len(realizations) * math.prod(trace.shape[1:]) * sample_bytes
     if size_bytes > MAX_MAT_BYTES:
         raise InputError(
             f"{human_size(size_bytes)} is past the limit of 512 MiB for a .mat file: export one "

@@ -1,4 +1,4 @@
-"""Writing cells that come from Python rather than from the PHY."""
+"""Write a trace whose samples come from Python arrays and not from the PHY."""
 
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -18,10 +18,10 @@ from .writer import write_blocks
 
 
 class TraceContents(NamedTuple):
-    """A trace that has yet to be written."""
+    """The contents of a trace that has not been written yet."""
 
     shape: Shape
-    cells: Callable[[Block], Ints]  # each block's level indices
+    samples: Callable[[Block], Ints]  # each block's level indices
     levels: Annotated[Floats, "level"]
     unit: str
     delta_min: float
@@ -36,10 +36,10 @@ def store(
     delta_min: float | None = None,
     force: bool = False,
 ) -> Trace:
-    """Write level indices. `delta_min` is the smallest step between levels, unless given."""
+    """Write level indices as a trace. `delta_min` defaults to the smallest step between levels."""
     contents = TraceContents(
         shape=Shape(*qos.shape),
-        cells=lambda block: qos[block.cells],
+        samples=lambda block: qos[block.samples],
         levels=levels,
         unit=layout.DEFAULT_UNIT,
         delta_min=float(np.diff(levels).min()) if delta_min is None else delta_min,
@@ -54,7 +54,7 @@ def store_contents(contents: TraceContents, path: str | Path, force: bool) -> Tr
 
     def produce(blocks: Iterator[Block]) -> Iterator[Made]:
         for block in blocks:
-            qos = contents.cells(block).astype(layout.index_type(levels), copy=False)
+            qos = contents.samples(block).astype(layout.index_type(levels), copy=False)
             yield Made.of(qos, None, levels)
 
     header = Header(
@@ -76,7 +76,10 @@ def store_coupled(
     levels: Annotated[Floats, "level"],
     path: str | Path,
 ) -> Trace:
-    """Write one realization of linear fading powers, with Shannon's rate, over any file there."""
+    """Write an SINR-coupled trace of one realization, replacing any file at `path`.
+
+    `fading` holds linear powers. The QoS is the Shannon rate.
+    """
     links, series, channels, points, slots = fading.shape
     snr = 10 ** (gains.snr_db / 10)[:, None, None, None] * fading[:, 0]
     made = Made.of(quantize(np.log2(1 + snr).mean(axis=2), levels), encode(fading), levels)

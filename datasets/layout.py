@@ -1,4 +1,4 @@
-"""The trace format: its names, its limits and how its cells are cut into chunks."""
+"""The trace format: its names, its limits and how its samples are split into chunks."""
 
 import json
 import math
@@ -27,7 +27,7 @@ MAX_LEVELS = 65_536
 MAX_MEANS = 10**8
 MAX_SEED = 2**63 - 1
 
-NO_PATH_DB = 250  # the path loss that stands for none, so that every ratio stays finite
+NO_PATH_DB = 250  # the path loss that means "no path", so that every ratio stays finite
 WINDOW_SAMPLES = 2**24
 
 
@@ -53,7 +53,7 @@ class Shape(NamedTuple):
 
     @property
     def window_slots(self) -> int:
-        """How many slots of one realization are held in memory at a time."""
+        """The number of slots of one realization that are held in memory at a time."""
         return power_of_two(WINDOW_SAMPLES / (self.links * self.channels), 16, 2**17)
 
     def check(self) -> None:
@@ -75,10 +75,10 @@ def names_along(axis: str, provenance: Mapping[str, object], shape: Shape) -> li
 
 
 def stored_settings(provenance: Mapping[str, object]) -> dict[str, Any]:
-    """The scenario's tables, or those that imported rays keep.
+    """The settings stored in a trace: the scenario's tables, or those kept with imported rays.
 
-    Another program may use these attributes its own way, so be ready for a `KeyError`, a
-    `TypeError` or a `ValueError`, also when you use the result.
+    Another program may use these attributes differently. Expect a `KeyError`, a `TypeError` or a
+    `ValueError`, both from this call and when you use its result.
     """
     if "scenario" in provenance:
         return parse_toml(str(provenance["scenario"]), "the scenario")
@@ -86,7 +86,7 @@ def stored_settings(provenance: Mapping[str, object]) -> dict[str, Any]:
 
 
 def chunk_slots(shape: Shape, block_slots: int) -> int:
-    """A chunk's length: it divides the blocks written and read, and pads the end by little."""
+    """Choose a chunk length that divides the blocks written and read, with little padding."""
     length = min(block_slots, shape.window_slots, 8192)
     if shape.slots <= length:
         return shape.slots

@@ -1,4 +1,4 @@
-"""Values to QoS levels."""
+"""Quantize values to QoS levels."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from .layout import check_levels, index_type, uniform_step
 def quantize(
     values: Annotated[ArrayLike, "*shape"], levels: Annotated[ArrayLike, "level"]
 ) -> Annotated[Ints, "*shape"]:
-    """The index of the highest level that each value reaches, or 0 if it reaches none.
+    """Round each value down to a QoS level and return its index, or 0 if it is below all levels.
 
     Rates are rounded down, since a link cannot send more than its channel carries.
 
     Args:
-        values: Of any shape, in the unit of `levels`.
-        levels: From 2 to 65,536 numbers, strictly ascending.
+        values: An array of any shape, in the unit of `levels`.
+        levels: The QoS levels: 2 to 65,536 numbers, strictly ascending.
 
     >>> from slotwave import phy
     >>> phy.quantize([0.4, 1.0, 2.9, 99], levels=[0, 1, 2, 4])
@@ -40,5 +40,9 @@ def quantize(
 
 
 def thresholds(levels: Annotated[Floats, "level"]) -> Annotated[Floats, "level-1"]:
-    """A value typed as 0.3 must reach the level worked out as 3 * 0.1."""
+    """The smallest value that is quantized to each level above the lowest.
+
+    Each is slightly below its level, so that a value typed as 0.3 gets the level computed as 3 *
+    0.1.
+    """
     return np.asarray(levels[1:] - 1e-9 * np.diff(levels))

@@ -1,4 +1,4 @@
-"""Reading a trace, lazily."""
+"""Read a trace file lazily."""
 
 from __future__ import annotations
 
@@ -28,10 +28,10 @@ _HOW_TO_MAKE_ONE = (
 
 
 class TraceReader:
-    """A trace file's header and cells. `Trace` adds what is worked out from them."""
+    """A reader of a trace file's header and samples. `Trace` adds the statistics of the samples."""
 
     def __init__(self, path: str | Path) -> None:
-        """Open the trace at `path`. Raises `InputError` if it is none, or is damaged."""
+        """Open the trace at `path`. Raises `InputError` if the file is damaged or not a trace."""
         self.path = existing_file(path)
         self._file = self.path.resolve()  # survives a change of directory
         self._identity = self._current_identity()
@@ -57,9 +57,10 @@ class TraceReader:
     def read(
         self, realization: int = 0, start: int = 0, stop: int | None = None
     ) -> Annotated[Ints, "link channel slot"]:
-        """Level indices [link, channel, slot] of the slots from `start` up to `stop`, or the end.
+        """Read the level indices [link, channel, slot] of one realization.
 
-        `trace.levels[trace.read()]` gives their values. An index takes a byte, or two with more
+        The slots run from `start` up to but excluding `stop`, by default to the end of the trace.
+        `trace.levels[trace.read()]` gives the QoS values. An index takes one byte, or two with more
         than 256 levels, and a value takes eight.
         """
         stop = self.shape.slots if stop is None else stop
@@ -95,27 +96,29 @@ class TraceReader:
     def link_budget(self) -> dict[str, Array]:
         """Positions, losses and mean SNR by name, each with the realization as its first axis.
 
-        docs/formats.md lists them. It is empty for an imported table or array. Where people
-        move, it holds for the start.
+        docs/formats.md lists the arrays. The dictionary is empty for an imported table or array.
+        With mobility, the values are those at the start of the trace.
         """
         return self._arrays("link_budget")
 
     @cached_property
     def motion(self) -> dict[str, Array]:
-        """Positions and the link budget over time: [realization, fix, ...] at each of `time_s`.
+        """Positions and the link budget over time, with one snapshot at each time in `time_s`.
 
-        docs/formats.md lists them. It is empty unless the scenario has `[mobility]`.
+        The axes are [realization, snapshot, ...]; the file labels the snapshot axis `fix`.
+        docs/formats.md lists the arrays. The dictionary is empty unless the scenario has
+        `[mobility]`.
 
         >>> from slotwave import phy
         >>> scenario = phy.Scenario.preset("drive").replace(slots=2000, realizations=1)
         >>> motion = phy.generate(scenario, "example.h5", force=True, progress=False).motion
-        >>> motion["time_s"][:3], motion["rx_position_m"].shape  # [realization, fix, link, xy]
+        >>> motion["time_s"][:3], motion["rx_position_m"].shape  # [realization, snapshot, link, xy]
         (array([0.   , 0.064, 0.128]), (1, 17, 10, 2))
         """
         return self._arrays("motion")
 
     def __getstate__(self) -> dict[str, object]:
-        """What can be read again stays behind."""
+        """Leave cached arrays out of a pickle, since they can be read from the file again."""
         kept = {name for name in vars(self) if not hasattr(TraceReader, name)}
         return {name: vars(self)[name] for name in sorted(kept)}
 
@@ -126,16 +129,17 @@ class TraceReader:
 
     @property
     def coupling(self) -> Literal["collision", "sinr"]:
-        """What links on one channel do to each other, unless a replay is told otherwise."""
+        """The interference model for links on one channel, unless a replay chooses another."""
         return "sinr" if self._coupling else "collision"
 
     def cross_gains(self, realization: int = 0) -> CrossGains:
-        """Of a trace that is coupled by SINR: mean powers in dB over the noise, at full power.
+        """Read an SINR-coupled trace's mean received powers at full power, in dB over the noise.
 
         Returns:
-            Each link's `transmitter` and `snr_db`; `inr_db` [transmitter, link], which is what a
-            transmitter does to a receiver; and `heard_db` [transmitter, listener], which is what
-            another transmitter senses of it. `full_load_sinr_db()` is 3GPP's geometry SINR.
+            A record with each link's `transmitter` and `snr_db`. `inr_db` [transmitter, link] is
+            the interference-to-noise ratio that a transmitter causes at a link's receiver.
+            `heard_db` [transmitter, listener] is the power that another transmitter senses from
+            it. `full_load_sinr_db()` is 3GPP's geometry SINR.
 
         >>> from slotwave import phy
         >>> scenario = phy.Scenario.preset("subbands").replace(slots=100, realizations=1)
@@ -149,11 +153,11 @@ class TraceReader:
 
     @property
     def name(self) -> str:
-        """The scenario's name, or else the file's."""
+        """The scenario's name, or else the file's name without its suffix."""
         return str(self.provenance.get("name") or storable(self.path.stem))
 
-    def _extreme_cells(self) -> tuple[int, int]:
-        """How many cells are at the lowest level, and how many at the highest."""
+    def _extreme_samples(self) -> tuple[int, int]:
+        """Count the samples at the lowest level and those at the highest level."""
         with self._open() as file:
             dead = hdf5.attribute(file["qos"], "dead_cells")
             saturated = hdf5.attribute(file["qos"], "saturated_cells")
@@ -163,7 +167,7 @@ class TraceReader:
 
     @cached_property
     def _scan(self) -> Tally:
-        """One pass over a file that came without its totals."""
+        """Compute the totals in one pass over a file that does not store them."""
         blocks = list(cover(self.shape, self.shape.links, self.shape.window_slots))
         windows = (self.read(b.realization, b.slots.start, b.slots.stop) for b in blocks)
         return add_up(self.shape, blocks, (tally(qos, self.levels) for qos in windows))
@@ -193,7 +197,7 @@ class TraceReader:
 
 
 def slot_duration_s(trace: TraceReader) -> float | None:
-    """How long a slot of the trace lasts, if it says so."""
+    """The duration of one slot, or None if the trace does not state it."""
     seconds = trace.provenance.get("slot_duration_s")
     return float(seconds) if isinstance(seconds, int | float) and 0 < seconds < np.inf else None
 
@@ -207,7 +211,7 @@ def has_motion(trace: TraceReader) -> bool:
 
 
 def has_outdated_rays(trace: TraceReader) -> bool:
-    """Whether it holds rays of a scene from before the attribute `method`, which could be wrong."""
+    """Whether a trace holds a scene's rays that predate the attribute `method` and may be wrong."""
     with trace._open() as file:
         if "rays/0" not in file:
             return False
@@ -217,7 +221,7 @@ def has_outdated_rays(trace: TraceReader) -> bool:
 
 
 def read_motion(trace: TraceReader, name: str, realization: int | None = None) -> Floats:
-    """One of `motion`'s arrays, or one realization of it."""
+    """Read one array of `/motion`, or one realization of that array."""
     with trace._open() as file:
         where = () if realization is None else (realization,)
         return np.asarray(hdf5.read_array(file["motion"], name, where), float)
@@ -247,7 +251,7 @@ def check_fading_sum(trace: TraceReader, realization: int, found: int) -> None:
 
 
 def location(trace: TraceReader) -> Path:
-    """Where its file is, whatever the working directory has become."""
+    """The absolute path of a trace's file, which stays valid if the working directory changes."""
     return trace._file
 
 

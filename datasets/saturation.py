@@ -1,4 +1,4 @@
-"""The share of samples at the highest level that their link can reach."""
+"""The share of samples at the highest level that their link can achieve."""
 
 import json
 import math
@@ -15,7 +15,9 @@ _SAMPLES_READ = 2**27
 
 
 def share_at_peak_rate(trace: TraceReader) -> float | None:
-    """None unless the rate model has a peak below the highest level: a cap, or NR's top MCS.
+    """The share of samples at the peak rate of the rate model: a cap, or NR's top MCS.
+
+    The result is None unless that peak is below the highest QoS level.
 
     A trace of more than 2^27 samples gets an estimate, from time windows spread over all of it.
     """
@@ -41,7 +43,7 @@ def share_at_peak_rate(trace: TraceReader) -> float | None:
 
 
 def _peak_rates_bps_hz(trace: TraceReader) -> Annotated[Floats, "link"]:
-    """From the settings that the trace keeps. Without a peak they are infinite."""
+    """Each link's peak rate, from the settings stored in the trace. It is infinite with no cap."""
     about = trace.provenance
     settings = stored_settings(about)
     rate, antennas = settings["rate"], settings["antennas"]

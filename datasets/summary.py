@@ -1,4 +1,4 @@
-"""What is worth knowing about a trace before replaying it."""
+"""Summary statistics of a trace, which `slotwave info` prints."""
 
 from typing import TypedDict
 
@@ -35,7 +35,7 @@ class CouplingSummary(TypedDict):
 
 
 class Summary(TypedDict):
-    """docs/exploring.md says what each is."""
+    """The summary statistics of a trace. docs/exploring.md defines each key."""
 
     name: str
     realizations: int
@@ -66,7 +66,7 @@ class Summary(TypedDict):
     provenance: dict[str, Attribute]
 
 
-def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> Summary:
+def summarize(trace: TraceReader, dead_samples: int, saturated_samples: int) -> Summary:
     optimal = float(np.mean([optimal_sum(means) for means in trace.mean_qos]))
     random = float(np.mean([random_orthogonal_sum(means) for means in trace.mean_qos]))
     snr_db = trace.link_budget.get("snr_db", np.empty(0))
@@ -85,8 +85,8 @@ def summarize(trace: TraceReader, dead_cells: int, saturated_cells: int) -> Summ
         "highest_level": float(trace.levels[-1]),
         "delta_min": trace.delta_min,
         "snr_db": _spread(snr_db) if snr_db.size else None,
-        "dead_share": dead_cells / trace.shape.cells,
-        "saturated_share": saturated_cells / trace.shape.cells if at_peak is None else at_peak,
+        "dead_share": dead_samples / trace.shape.cells,
+        "saturated_share": saturated_samples / trace.shape.cells if at_peak is None else at_peak,
         "optimal_sum_rate": optimal,
         "random_orthogonal_sum_rate": random,
         "allocation_gain": optimal / random - 1 if random > 0 else None,
@@ -108,19 +108,22 @@ def _spread(values: Array) -> dict[str, float]:
 
 
 def _summarize_motion(trace: TraceReader) -> dict[str, float]:
-    """Of the first realization. The last fix may lie past the trace's end."""
+    """The trace's duration and the mean distance that receivers move in the first realization.
+
+    The last snapshot may lie after the end of the trace.
+    """
     time_s, rx_m = read_motion(trace, "time_s"), read_motion(trace, "rx_position_m", 0)
     slot_s = slot_duration_s(trace)
     duration_s = trace.shape.slots * slot_s if slot_s else float(time_s[-1])
-    legs_m = np.linalg.norm(np.diff(rx_m, axis=0, prepend=rx_m[:1]), axis=2).mean(axis=1)
+    segments_m = np.linalg.norm(np.diff(rx_m, axis=0, prepend=rx_m[:1]), axis=2).mean(axis=1)
     return {
-        "distance_m": float(np.interp(duration_s, time_s, legs_m.cumsum())),
+        "distance_m": float(np.interp(duration_s, time_s, segments_m.cumsum())),
         "duration_s": duration_s,
     }
 
 
 def _summarize_coupling(trace: TraceReader) -> CouplingSummary:
-    """From the first realizations, as far as a moment's reading goes."""
+    """Summarize the SINR coupling from as many of the first realizations as are quick to read."""
     coupling, (realizations, links, _, _) = coupling_of(trace), trace.shape
     affordable = max(_SAMPLED_PAIRS // (coupling.transmitters * links), 1)
     each = [trace.cross_gains(r) for r in range(min(realizations, affordable, 100))]
@@ -135,13 +138,13 @@ def _summarize_coupling(trace: TraceReader) -> CouplingSummary:
 
 
 def dead_links(trace: TraceReader) -> int:
-    """Links, counted in each realization, that never leave the lowest level on any channel."""
+    """Count the links that stay at the lowest level on every channel, over all realizations."""
     least_rise = (trace.levels[1] - trace.levels[0]) / trace.shape.slots
     return int((trace.mean_qos.max(axis=2) < trace.levels[0] + least_rise / 2).sum())
 
 
 def describe(summary: Summary) -> dict[str, str]:
-    """A summary as labelled lines, for a terminal or a notebook."""
+    """Format a summary as labelled lines, for a terminal or a notebook."""
     s, unit, provenance = summary, summary["unit"], summary["provenance"]
     snr, gain = s["snr_db"], s["allocation_gain"]
     edition = provenance.get("tr38901_version")
@@ -152,7 +155,7 @@ def describe(summary: Summary) -> dict[str, str]:
         "Scenario": s["name"],
         "Origin": ", ".join(f"{key} {provenance[key]}" for key in origin if key in provenance),
         "Standard": f"3GPP TR 38.901 {edition}" if edition else "",
-        "Walls": str(provenance.get("o2i_model", "")),
+        "O2I model": str(provenance.get("o2i_model", "")),
         "Credit": str(provenance.get("credit", "")),
         "Rays": remarks.on_outdated_rays(s["has_outdated_rays"]),
         "Resampled": str(provenance.get("resampled", "")),
@@ -162,21 +165,22 @@ def describe(summary: Summary) -> dict[str, str]:
         f"delta_min {s['delta_min']:g}",
         "Motion": remarks.on_motion(**s["motion"]) if s["motion"] else "",
         "SNR at the start" if s["motion"] else "SNR": _in_db(snr) if snr else "",
-        "Dead cells": f"{s['dead_share']:.2%} at the lowest level",
+        "Dead samples": f"{s['dead_share']:.2%} at the lowest QoS level",
         "Dead links": remarks.on_dead_links(s["dead_links"], s["realizations"] * s["links"]),
-        "Saturated cells": f"{s['saturated_share']:.2%} at the highest level that a link can reach",
+        "Saturated samples": f"{s['saturated_share']:.2%} at the highest QoS level that their link "
+        "can achieve",
         "No fading": remarks.on_standing_still(s["stands_still"]),
-        "Optimal sum rate": f"{s['optimal_sum_rate']:.2f} {unit}, by the best fixed allocation",
+        "Optimal sum rate": f"{s['optimal_sum_rate']:.2f} {unit}, by the optimal static allocation",
         "Drift": remarks.on_drift(s["drift_gain"], s["stretch_gain"], s["stretch_slots"]),
         "Allocation gain": "" if gain is None else f"{gain:.2%} over {at_random}",
     }
     if coupling := s["coupling"]:
         del rows["Drift"], rows["Allocation gain"], rows["Optimal sum rate"]
-        rows["QoS"] += "; a cell is a link alone on its channel"
+        rows["QoS"] += "; a sample is the QoS of a link that is alone on its channel"
         rows |= _describe_coupling(coupling)
         frames = f"; {frames}" if (frames := rows.pop("TDMA")) else ""
         rows["Under collisions"] = (
-            f"the best fixed allocation earns {s['optimal_sum_rate']:.2f} {unit}{frames}"
+            f"the optimal static allocation achieves {s['optimal_sum_rate']:.2f} {unit}{frames}"
         )
     return {label: text for label, text in rows.items() if text}
 
@@ -188,11 +192,11 @@ def in_words(shape: Shape) -> str:
 def _describe_coupling(coupling: CouplingSummary) -> dict[str, str]:
     fading = "each cross path has its own fading"
     if coupling["is_pool_shared"]:
-        fading = f"cross paths share {coupling['pool_series']:,} series of fading"
+        fading = f"cross paths share {coupling['pool_series']:,} fading series"
     points = "1 point" if coupling["points"] == 1 else f"{coupling['points']} points"
     return {
-        "Coupling": f"SINR, with {coupling['transmitters']:,} transmitters; {fading}, kept at "
-        f"{points} a channel and slot",
+        "Coupling": f"SINR, with {coupling['transmitters']:,} transmitters; {fading}, stored at "
+        f"{points} per channel and slot",
         "SINR at full load": _in_db(coupling["full_load_sinr_db"]),
     }
 

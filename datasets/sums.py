@@ -1,7 +1,7 @@
-"""Holding `/qos` to `/mean_qos`, and `/coupling/fading` to its sum.
+"""Check `/qos` against `/mean_qos`, and `/coupling/fading` against its stored sum.
 
-The sums catch what checksums miss: a chunk that became all zeros, and an edit by hand. Deleting a
-sum says that the edit was meant.
+The sums detect what checksums miss: a chunk that became all zeros, and a manual edit. A user
+deletes a sum to show that an edit was intended.
 """
 
 from typing import Annotated
@@ -17,7 +17,10 @@ from .layout import WINDOW_SAMPLES
 
 
 def require_means(found: Floats, stored: Floats, levels: Floats, name: str, ours: bool) -> None:
-    """Compare means of `/qos` with those in the file `name`. Another program's only warns."""
+    """Compare the means computed from `/qos` with those stored in the file `name`.
+
+    A mismatch is an error if slotwave wrote the file, and a warning if another program did.
+    """
     # Another program may have stored its means in single precision.
     if np.abs(found - stored).max() <= (1e-9 if ours else 1e-5) * np.abs(levels).max():
         return
@@ -31,7 +34,7 @@ def require_means(found: Floats, stored: Floats, levels: Floats, name: str, ours
 
 
 def require_fading_sum(file: h5py.File, realization: int, found: int | None = None) -> None:
-    """Compare a realization's sum with the stored one. Unless `found` gives it, add it up."""
+    """Compare a realization's fading sum with the stored one. Compute it if `found` is None."""
     if "fading_sum" not in file["coupling"]:
         return
     stored = hdf5.read_array(file["coupling"], "fading_sum", (realization,))
@@ -65,7 +68,7 @@ def require_link_means(
 
 
 def _windows(item: h5py.Dataset, fixed_axes: int) -> list[slice]:
-    """Runs of whole chunks along the last axis that fit in memory, with the first axes fixed."""
+    """Split the last axis into runs of whole chunks that fit in memory, for fixed first axes."""
     chunk_values = int(np.prod(item.shape[fixed_axes:-1])) * item.chunks[-1]
     length = max(WINDOW_SAMPLES // chunk_values, 1) * item.chunks[-1]
     return [slice(span.start, span.stop) for span in split(range(item.shape[-1]), length)]

@@ -1,4 +1,7 @@
-"""The pass over cells that every write and replay makes. Apart, since numba is slow to load."""
+"""Kernels that sum and count samples for every write and every replay.
+
+They have their own module because numba is slow to load.
+"""
 
 from typing import Annotated
 
@@ -17,7 +20,7 @@ def count(
     top: int,
     index_sums: Annotated[Floats, "link channel"],
 ) -> tuple[int, int]:
-    """Add the indices to `index_sums`. Returns the cells at 0 and at `top`."""
+    """Add the level indices to `index_sums`. Return the numbers of samples at 0 and at `top`."""
     dead = saturated = 0
     for link in range(qos.shape[0]):
         for channel in range(qos.shape[1]):
@@ -40,7 +43,7 @@ def add_values(
     levels: Annotated[Floats, "level"],
     sums: Annotated[Floats, "link channel"],
 ) -> None:
-    """Add the values to `sums`."""
+    """Add the QoS values of all slots to `sums`."""
     for link in range(qos.shape[0]):
         for channel in range(qos.shape[1]):
             total = 0.0

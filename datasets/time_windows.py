@@ -1,7 +1,7 @@
-"""Where the means drift, a second yardstick: the best allocation of each stretch of time.
+"""A second reference for traces whose means drift: the optimal allocation of each time window.
 
-Like the best fixed allocation it is chosen in hindsight, so it also gains what fading leaves in a
-stretch's means.
+Like the optimal static allocation, it is chosen in hindsight. It therefore also gains from the
+fading that does not average out within a window.
 """
 
 from collections.abc import Iterator
@@ -16,14 +16,15 @@ from .drift import TIME_WINDOW_SLOTS, drift_gain, sampled_slots
 from .layout import uniform_step
 from .reader import TraceReader, has_motion
 
-_SAMPLED_CELLS = 2**26
+_SAMPLES_READ = 2**26
 _OPTIMA: WeakKeyDictionary[TraceReader, dict[tuple[int, int], float]] = WeakKeyDictionary()
 
 
 def time_window_slots(trace: TraceReader) -> int | None:
-    """A stretch's length, or None if the means do not drift. Under motion the trace gives it.
+    """The length of a time window in slots, or None if the means do not drift.
 
-    Without motion a scenario's fading is stationary, however slow it may be.
+    A trace with mobility stores this length. Without mobility a scenario's fading is stationary,
+    however slow it is.
     """
     if not has_motion(trace):
         drifts = "scenario" not in trace.provenance and drift_gain(trace)
@@ -33,34 +34,39 @@ def time_window_slots(trace: TraceReader) -> int | None:
 
 
 def stretch_optimum(trace: TraceReader, realization: int, frame: int) -> float:
-    """The sum QoS a slot of each stretch's best assignment, or NaN if the means do not drift.
+    """The sum QoS per slot when each time window uses its own optimal assignment.
 
-    Up to `frame` links share a channel by TDMA.
+    The result is NaN if the means do not drift. Up to `frame` links share a channel by TDMA.
     """
     known = _OPTIMA.setdefault(trace, {})  # a sweep replays one trace many times
     if (key := (realization, frame)) not in known:
         length, slots = time_window_slots(trace), trace.shape.slots
-        known[key] = _earned(trace, realization, length, slots, frame)[0] if length else np.nan
+        known[key] = (
+            _sum_qos_per_slot(trace, realization, length, slots, frame)[0] if length else np.nan
+        )
     return known[key]
 
 
 def time_window_gain(trace: TraceReader) -> float | None:
-    """The share by which that beats the best fixed one, as far as a moment's reading goes."""
+    """The relative gain of each time window's optimal assignment over the optimal static one.
+
+    A large trace gets an estimate from its first part, so that the reading stays quick.
+    """
     (realizations, links, channels, slots), length = trace.shape, time_window_slots(trace)
     if not length:
         return None
-    affordable_slots = _SAMPLED_CELLS // (links * channels)
+    affordable_slots = _SAMPLES_READ // (links * channels)
     count = min(max(affordable_slots // slots, 1), realizations)
     stop, frame = min(slots, affordable_slots), frame_slots(links, channels)
-    each = [_earned(trace, r, length, stop, frame) for r in range(count)]
+    each = [_sum_qos_per_slot(trace, r, length, stop, frame) for r in range(count)]
     own, fixed = np.sum(each, axis=0)
     return float(own / fixed - 1) if fixed > 0 else None
 
 
-def _earned(
+def _sum_qos_per_slot(
     trace: TraceReader, realization: int, length: int, stop: int, frame: int
 ) -> tuple[float, float]:
-    """A slot, up to `stop`: by each stretch's best assignment, and by the best fixed one."""
+    """The sum QoS per slot up to `stop`, of the per-window and the static optimal assignments."""
     fixed = best_channels(trace.mean_qos[realization], frame)
     own_total = fixed_total = 0.0
     for sums in _sums(trace, realization, length, stop):
@@ -73,7 +79,7 @@ def _earned(
 def _sums(
     trace: TraceReader, realization: int, length: int, stop: int
 ) -> Iterator[Annotated[Floats, "link channel"]]:
-    """The QoS of each stretch, summed over its slots. The last may be short."""
+    """Yield the QoS of each time window, summed over its slots. The last window may be shorter."""
     levels, step = trace.levels, uniform_step(trace.levels)
     sums = np.zeros(trace.shape[1:3])
     for window in split(range(stop), trace.shape.window_slots):

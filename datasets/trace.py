@@ -1,4 +1,4 @@
-"""A trace as users hold it."""
+"""The public `Trace` class."""
 
 from __future__ import annotations
 
@@ -12,14 +12,15 @@ from .summary import Summary, describe, summarize
 class Trace(TraceReader):
     """A trace file: the QoS level of every link, on every channel, in every slot.
 
-    A cell holds an index into `levels`. It is what that link would get if it sent there alone.
+    A sample (one link, one channel, one slot) is an index into `levels`. It gives the QoS that
+    the link would achieve if no other link transmitted on that channel in that slot.
     Opening reads only the header, and no handle is kept, so there is nothing to close.
 
     Attributes:
-        path: The file.
-        shape: `(realizations, links, channels, slots)`, also by those names.
+        path: The path of the trace file.
+        shape: The named tuple `(realizations, links, channels, slots)`.
         levels: The value of each QoS level, ascending, in `unit`.
-        unit: "bit/s/Hz", or "reward" for imported rewards.
+        unit: The unit of the QoS: "bit/s/Hz", or "reward" for imported rewards.
         delta_min: The resolution of mean QoS that a protocol may assume, in `unit`.
         provenance: The file's attributes: `scenario` (TOML), `seed`, `engine` and so on.
 
@@ -41,11 +42,11 @@ class Trace(TraceReader):
     """
 
     def summary(self) -> Summary:
-        """The size, the levels, the SNR, and what the best fixed allocation earns a slot.
+        """Summarize the trace: its size, levels, SNR, and the optimal static allocation's sum rate.
 
-        It is what `slotwave info --json` prints: docs/exploring.md lists the keys.
+        `slotwave info --json` prints the same dictionary. docs/exploring.md lists the keys.
         """
-        return summarize(self, *self._extreme_cells())
+        return summarize(self, *self._extreme_samples())
 
     def __repr__(self) -> str:
         return f"Trace({str(self.path)!r}, {self.shape})"

@@ -1,7 +1,7 @@
-"""Writing a trace block by block, beside its target, in a way that can be resumed.
+"""Write a trace block by block, beside its target file, so that the writing can be resumed.
 
-`NAME.partial` is the HDF5 file in the making. `NAME.journal` holds a fingerprint of the settings
-and a digest of each block that has been flushed, and is locked while a writer is at work.
+`NAME.partial` is the unfinished HDF5 file. `NAME.journal` holds a fingerprint of the settings and a
+digest of each block that has been flushed. The journal is locked while a writer is running.
 """
 
 import itertools
@@ -38,7 +38,7 @@ def check_room(path: Path, size_bytes: int) -> None:
 def write_blocks(
     path: str | Path, header: Header, produce: Producer, force: bool, progress: bool
 ) -> Trace:
-    """Write the trace, going on from where an interrupted run with the same header stopped."""
+    """Write a trace, resuming where an interrupted run with the same header stopped."""
     header.shape.check()
     layout.check_levels(header.levels)
     path = files.output_path(path, force)
@@ -81,7 +81,10 @@ class _Writing:
         return _Journal(fingerprint, digests)
 
     def earlier_digests(self, force: bool) -> list[str]:
-        """Those of the blocks to go on from. Without `force` it gives up no work and no file."""
+        """The digests of the blocks that an earlier run wrote and that this run can keep.
+
+        Without `force`, it raises an error rather than discard earlier work or another file.
+        """
         fingerprint, digests = self.read_journal()
         if not re.fullmatch("[0-9a-f]{64}", fingerprint):
             if not force and (fingerprint or self.draft.exists()):
@@ -92,7 +95,7 @@ class _Writing:
             return []
         if not digests or not self.draft.exists():
             return []
-        if self.path.exists() and self.draft.samefile(self.path):  # killed while it got its name
+        if self.path.exists() and self.draft.samefile(self.path):  # killed while being renamed
             return []
         if fingerprint == self.header.fingerprint:
             return digests if self.header.resumable else []
@@ -116,7 +119,7 @@ class _Writing:
         resumed = bool(digests)
         lines = "".join(f"{line}\n" for line in (self.header.fingerprint, *digests))
         if resumed:
-            self.journal.truncate(len(lines))  # only a line that was cut short goes
+            self.journal.truncate(len(lines))  # removes only an incomplete last line
         else:
             self.journal.truncate(0)
             self.journal.write(lines)
@@ -160,9 +163,9 @@ class _Writing:
         to_produce = itertools.islice(self.header.blocks, done, None)
         pairs = zip(todo, _apart(self.produce(to_produce)), strict=True)
         counted = track(pairs, self.header.block_count, self.path.name, self.progress, done)
-        cells = file["qos"]
+        stored = file["qos"]
         for block, (qos, fading, totals) in counted:
-            cells[block.cells] = qos
+            stored[block.samples] = qos
             if fading is not None:
                 file["coupling/fading"][block.fading] = fading
             file.flush()
@@ -175,7 +178,7 @@ class _Writing:
     ) -> Iterator[Tally]:
         digests += [totals.digest for totals in fresh]
         for block, digest in zip(self.header.blocks, digests, strict=True):
-            qos = np.minimum(file["qos"][block.cells], len(self.header.levels) - 1)
+            qos = np.minimum(file["qos"][block.samples], len(self.header.levels) - 1)
             fading = file["coupling/fading"][block.fading] if self.header.coupling else None
             totals = Made.of(qos, fading, self.header.levels).tally
             if totals.digest != digest:
@@ -184,11 +187,11 @@ class _Writing:
 
 
 class _DamagedDraftError(Exception):
-    """What an earlier run left does not read back as its journal says."""
+    """The draft left by an earlier run does not match its journal."""
 
 
 class _ProducerError(Exception):
-    """Carries an error from the source of the cells past the handler of HDF5's errors."""
+    """A wrapper that keeps an error of the samples' source from being handled as an HDF5 error."""
 
 
 def _apart(items: Iterable[T]) -> Iterator[T]:

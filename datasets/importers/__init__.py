@@ -1,4 +1,4 @@
-"""Users' own data as traces. `importing` chooses the way.
+"""Importers that turn users' own data into traces. `importing` chooses the importer.
 
 In:  a table, a NumPy or MATLAB array, a K7 log, an ns-3 trace or a spectrum scan.
 Out: a trace, and a line that says how the file was read.

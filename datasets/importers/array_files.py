@@ -1,4 +1,4 @@
-"""The array in a NumPy, MATLAB or Octave file, with its axes in the order that those show."""
+"""Load an array from a NumPy, MATLAB or Octave file, with the axis order of that program."""
 
 import io
 import math
@@ -36,7 +36,7 @@ _OCTAVE_VARIABLE = re.compile(
 
 
 def holds_arrays(path: Path) -> bool:
-    """What MATLAB saves with -ascii is a table, whatever its suffix."""
+    """Whether a file holds arrays. MATLAB's -ascii output is a table, whatever its suffix."""
     start = _start(path)
     if path.suffix.lower() == ".mat":
         return b"\x00" in start or start.startswith(b"MATLAB") or b"# name: " in start
@@ -44,7 +44,7 @@ def holds_arrays(path: Path) -> bool:
 
 
 def load(path: Path, variable: str | None) -> tuple[Array, str]:
-    """The array, and the words that say which variable it is."""
+    """Load the array. Also return a phrase that tells the user which variable was chosen."""
     start = _start(path)
     with damaged_as(path.suffix):
         if path.suffix.lower() in (".npy", ".npz"):
@@ -65,10 +65,10 @@ def _start(path: Path) -> bytes:
 def _choose(
     sizes: Mapping[str, int], kinds: Mapping[str, str], variable: str | None
 ) -> tuple[str, str]:
-    """The numeric variable to take, and the words that say so.
+    """Choose the numeric variable to import. Return its name and a phrase that reports it.
 
-    `kinds` are MATLAB's classes of any variables. Single numbers are the settings that were saved
-    with the data.
+    `kinds` gives the MATLAB class of each variable, where known. Scalars are taken to be settings
+    that were saved with the data.
     """
     minor = [name for name, size in sizes.items() if size <= 1]
     unread = {name: kind for name, kind in kinds.items() if name not in sizes}
@@ -84,7 +84,7 @@ def _choose(
 
 
 def _why_unread(name: str, kind: str, numeric: Collection[str]) -> str:
-    """What a variable is, and how to make an array of it in MATLAB or Octave."""
+    """Say what kind of variable this is, and how to convert it to an array in MATLAB or Octave."""
     if kind == "cell":
         joined = f"x = cat(ndims({name}{{1}}) + 1, {name}{{:}})"
         return f"a cell array, which is not read: join its cells with {joined}, and save x"
@@ -98,7 +98,7 @@ def _why_unread(name: str, kind: str, numeric: Collection[str]) -> str:
 
 
 def _npy_header(file: IO[bytes]) -> tuple[int, np.dtype]:
-    """The size and the type, before anything is loaded."""
+    """Read an array's size and type from its `.npy` header, without loading the data."""
     npy = np.lib.format
     reader = (
         npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
@@ -108,7 +108,7 @@ def _npy_header(file: IO[bytes]) -> tuple[int, np.dtype]:
 
 
 def _require_stored(size: int, dtype: np.dtype, stored_bytes: int) -> None:
-    """NumPy would take the memory that the header claims before it misses the data."""
+    """Refuse a truncated file before NumPy allocates the memory that its header claims."""
     if size * dtype.itemsize > stored_bytes:
         raise InputError(f"it is damaged or truncated: it is too short for its {size:,} values")
 
@@ -159,9 +159,9 @@ def _load_mat5(path: Path, variable: str | None) -> tuple[Array, str]:
 
 
 def _fields(name: str, value: object) -> Iterator[tuple[str, Array | str]]:
-    """A struct's fields, by their names in MATLAB: `data.mu`, or `runs(2).mu`.
+    """Yield a struct's fields with their MATLAB names, such as `data.mu` or `runs(2).mu`.
 
-    Each comes with its numbers, or else with its class.
+    A numeric field comes with its array, and any other field with its class.
     """
     if not isinstance(value, np.ndarray):
         yield name, "sparse"
@@ -181,7 +181,7 @@ def _load_mat73(path: Path, variable: str | None) -> tuple[Array, str]:
         kinds: dict[str, str] = {}
 
         def note(name: str, item: h5py.HLObject) -> None:
-            """A struct is a group. `#refs#` holds the contents of cells."""
+            """Record one variable. A struct is a group, and `#refs#` holds cell array contents."""
             if name.startswith("#") or "MATLAB_sparse" in item.parent.attrs:
                 return
             name, is_array = name.replace("/", "."), isinstance(item, h5py.Dataset)
@@ -204,7 +204,7 @@ def _load_mat73(path: Path, variable: str | None) -> tuple[Array, str]:
 
 
 def _load_octave(path: Path, variable: str | None) -> tuple[Array, str]:
-    """Its own text format. A struct's fields count by their own names."""
+    """Load an array from Octave's text format. Struct fields are named without their struct."""
     text, _ = decode_table(read_bytes(path), path)
     arrays: dict[str, Array] = {}
     for name, rows, columns, dimensions, body in _OCTAVE_VARIABLE.findall(text):

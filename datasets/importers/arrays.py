@@ -1,4 +1,4 @@
-"""An array to a trace. Its axes are the user's to name: a shape cannot tell them."""
+"""Import an array as a trace. The user must name its axes, since a shape cannot identify them."""
 
 import numpy as np
 
@@ -35,8 +35,8 @@ def read(array: Array, options: Options) -> TraceContents:
         f"{size:,} along {axis}" for axis, size in zip(axes, array.shape, strict=True)
     )
 
-    def where(cell: tuple[int, ...]) -> str:
-        named = [f"{axis} {i}" for axis, i in zip(AXES, cell, strict=True) if axis in axes]
+    def where(sample: tuple[int, ...]) -> str:
+        named = [f"{axis} {i}" for axis, i in zip(AXES, sample, strict=True) if axis in axes]
         return ", ".join(named) + " (counting from 0)"
 
     if is_response:
@@ -59,7 +59,7 @@ def read(array: Array, options: Options) -> TraceContents:
     quantity = measured.quantity_of(values, options.quantity)
     is_rounded_down = quantity == "spectral_efficiency" or (quantity == "reward" and options.step)
     if is_rounded_down and array.dtype.kind == "f" and array.dtype.itemsize < 8:
-        # In single precision 0.7 is a little less, and must still reach the level 0.7.
+        # In single precision 0.7 is slightly less than 0.7, but must still get the level 0.7.
         with np.errstate(invalid="ignore", over="ignore"):
             values += np.nan_to_num(np.spacing(np.abs(ordered)), posinf=0).astype(float) / 2
     about = {"reading": f"an array of {quantity}: {layout}"}

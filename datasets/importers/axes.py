@@ -1,4 +1,4 @@
-"""Where each of a table's rows and columns stands along an axis."""
+"""Map each row and column of a table to a position along an axis of the trace."""
 
 import re
 from collections import Counter
@@ -17,13 +17,16 @@ from .options import Options
 
 class Axis(NamedTuple):
     labels: Sequence[str] | range
-    places: Ints  # of each row, or of each column of values
+    places: Ints  # the position of each row, or of each column of values
     origin: str  # for the line that says how the table was read
-    duration_s: float | None = None  # of a slot
+    duration_s: float | None = None  # of one slot
 
 
 def of_names(table: pd.DataFrame, header: TableHeader, axis: str, keeps_order: bool) -> Axis:
-    """Names in natural order, so that the order of rows does not matter, or else as they stand."""
+    """Build an axis from columns of names.
+
+    Unless `keeps_order`, the names are sorted naturally, so that the order of rows does not matter.
+    """
     (joined, codes), *others = (_distinct(table[column], axis, keeps_order) for column in table)
     for written, own in others:
         codes, pairs = pd.factorize(codes * len(written) + own)
@@ -46,7 +49,7 @@ def of_times(
 
 
 def of_rows(others: list[Axis], rows: int) -> Axis:
-    """Each row is the next of those that the other axes do not tell apart."""
+    """Build an axis by numbering, in order, the rows that agree on all other axes."""
     index: Ints = np.arange(rows)
     if others:
         index = pd.Series(index).groupby([axis.places for axis in others]).cumcount().to_numpy()
@@ -54,7 +57,7 @@ def of_rows(others: list[Axis], rows: int) -> Axis:
 
 
 def of_columns(columns: list[int], header: TableHeader, axis: str, options: Options) -> Axis:
-    titles = [header.cells[i] for i in columns] if header.cells else []
+    titles = [header.fields[i] for i in columns] if header.fields else []
     if twice := [title for title, count in Counter(titles).items() if count > 1]:
         raise InputError(f"the header has more than one column {min(twice)!r}")
     origin = f"across the columns {names.listed(titles)}".strip()
@@ -68,7 +71,7 @@ def of_columns(columns: list[int], header: TableHeader, axis: str, options: Opti
 
 
 def _moments(titles: list[str]) -> list[str]:
-    """The time or the number in each title, if all have one."""
+    """Extract the time or the number from each column title. Return [] unless all have one."""
     if all(map(times.is_time, titles)):
         return titles
     found = [re.fullmatch(r"\D*?(-?\d+(\.\d+)?)\D*", title) for title in titles]
@@ -87,7 +90,7 @@ def _moments(titles: list[str]) -> list[str]:
 
 
 def _distinct(column: pd.Series, axis: str, as_written: bool) -> tuple[list[str], Ints]:
-    """Its names as they first come, and which of them each row has."""
+    """A column's distinct names in order of appearance, and the index of each row's name."""
     codes, distinct = pd.factorize(column)
     written = list(map(str, distinct))
     if "" in written or codes.min() < 0:
@@ -103,10 +106,10 @@ def _from(table: pd.DataFrame, header: TableHeader) -> str:
     return "from " + " and ".join(repr(header.title(column)) for column in map(int, table.columns))
 
 
-def _whole(cell: str) -> str:
-    value = names.value(cell)
+def _whole(field: str) -> str:
+    value = names.value(field)
     if value is None or abs(value) >= 10**30 or value != int(value):
-        return cell
+        return field
     return str(int(value))
 
 

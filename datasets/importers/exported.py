@@ -1,4 +1,4 @@
-"""A table as `export` writes it, which must give its cells again."""
+"""Recognize a table that `export` wrote, so that importing it gives the same samples again."""
 
 from typing import Annotated
 
@@ -15,7 +15,10 @@ _MOST_LISTED_LEVELS = 256
 
 
 def is_export(header: TableHeader, found: dict[str, Axis]) -> bool:
-    """By its header, and by its rows: every sample, realizations in order, and slots in runs."""
+    """Whether a table has the header and the rows of an export.
+
+    An export lists every sample, with realizations in order and slots in consecutive runs.
+    """
     if header.text not in (",".join((*AXES, name)) for name in ("spectral_efficiency", "reward")):
         return False
     if found.keys() != set(AXES) or found["slot"].labels[0] != 0:
@@ -30,7 +33,7 @@ def is_export(header: TableHeader, found: dict[str, Axis]) -> bool:
 def levels_of(
     rates: Annotated[Floats, "realization link channel slot"],
 ) -> Annotated[Floats, "level"] | None:
-    """Levels that round nothing again, if the rates have been rounded to some."""
+    """Recover the QoS levels of rates that are already quantized, so none is rounded again."""
     distinct = np.unique(rates)
     if len(distinct) > MAX_LEVELS or not distinct[-1] < MAX_LEVELS:  # or is NaN
         return None

@@ -1,6 +1,6 @@
-"""A table's form: long, with one column of values, or wide, with one for each channel, say.
+"""Decide whether a table is long (one column of values) or wide (say, one column per channel).
 
-Where the form is not certain, it asks.
+If the form is ambiguous, an error tells the user which flag decides it.
 """
 
 from dataclasses import replace
@@ -20,12 +20,12 @@ _FLAGS = ("true", "false")
 
 
 def settle(roles: Roles, table: pd.DataFrame, header: TableHeader, options: Options) -> Roles:
-    """With the columns of values, and every axis that the table has."""
+    """Complete the columns' roles with the columns of values and every axis that the table has."""
     axes = _axes(options)
     taken = {column for own in roles.keys.values() for column in own}
     taken |= {header.position(name) for name, _ in options.pairs("where")}
     rest = [column for column in map(int, table.columns) if column not in taken]
-    others = [i for i in rest if header.cells and not names.is_index(header.names[i])]
+    others = [i for i in rest if header.fields and not names.is_index(header.names[i])]
     if not roles.values and len(roles.keys) > 1:
         is_tidy = "slot" not in (*roles.keys, *axes)
         found = [i for i in others if is_tidy and names.is_mean(header.names[i])]
@@ -54,14 +54,14 @@ def _axes(options: Options) -> list[str]:
 
 
 def _require_axes(roles: Roles, others: list[int], header: TableHeader, options: Options) -> None:
-    """In long form, an axis is certainly absent only if no other column could be it."""
+    """Refuse a long table that lacks an axis, if another of its columns could be that axis."""
     are_means = roles.keys.keys() == {"link", "channel"} and roles.quantity not in _SINRS
     if "slot" not in roles.keys and (options.quantity or not are_means):
         raise InputError(
             "no column gives the slot: name one with --column slot=NAME, or give --axes "
             f"{','.join([*roles.keys, 'slot'])} if each row is the next"
         )
-    # Binning would merge the rows of links that nobody told apart.
+    # Binning would merge the rows of different links if no column distinguishes them.
     is_deliberate = options.axes or (options.column and not options.slot_width)
     for axis in ("link", "channel"):
         if axis not in roles.keys and others and not is_deliberate:
@@ -79,10 +79,10 @@ def _wide(
     if first in rest and first not in roles.values and _holds_names(first, table, header, options):
         labels, rest = [first], rest[1:]
     values = roles.values or _value_columns(rest, header, options)
-    titles = [header.cells[i] for i in values] if header.cells else []
+    titles = [header.fields[i] for i in values] if header.fields else []
     if not (axes := _axes(options)):
         are_rows_named = bool(keys)
-        if labels and not keys and header.cells and not names.is_index(header.names[first]):
+        if labels and not keys and header.fields and not names.is_index(header.names[first]):
             _require_known_numbers(first, header, options)
         keys = keys or {_down(table, labels, titles): labels}
         across = _across(list(keys), titles, len(values), options)
@@ -98,7 +98,7 @@ def _wide(
             f"its own, with --column {unnamed[0]}=NAME"
         )
     for axis in [axis for axis in keys if keys[axis] == [first] and axis not in down]:
-        if unnamed and table[first].is_unique:  # the flag overrules the corner cell
+        if unnamed and table[first].is_unique:  # the flag overrides the top-left field
             labels = keys.pop(axis)
     if across in keys or (across is None and len(values) > 1):
         raise InputError(
@@ -109,15 +109,15 @@ def _wide(
 
 
 def _value_columns(rest: list[int], header: TableHeader, options: Options) -> list[int]:
-    """All but the summaries, if their names agree on what they are."""
+    """Select the remaining columns except summaries. Refuse names of mixed kinds."""
     if not rest:
         raise InputError("no column is left for the values")
-    if not header.cells:
+    if not header.fields:
         return rest
-    values = [i for i in rest if not names.is_summary(header.cells[i])] or rest
-    members = [names.member_of(header.cells[i]) for i in values]
+    values = [i for i in rest if not names.is_summary(header.fields[i])] or rest
+    members = [names.member_of(header.fields[i]) for i in values]
     odd = [header.title(i) for i, member in zip(values, members, strict=True) if not member]
-    usual = [header.cells[i] for i, member in zip(values, members, strict=True) if member]
+    usual = [header.fields[i] for i, member in zip(values, members, strict=True) if member]
     axis = next(filter(None, members), None)
     remedy = (
         "choose them with --column 'value=PATTERN', where * stands for any text, or take all with "
@@ -135,34 +135,36 @@ def _holds_names(column: int, table: pd.DataFrame, header: TableHeader, options:
     """Whether the first column names the rows. Raises if it could be either."""
     if options.labels or table.shape[1] == 1:
         return options.labels in ("left", "both")
-    cells = [row[column] if column < len(row) else "" for row in header.rows]
-    written = [cell for cell in cells if cell.lower() not in (*headers.BLANKS, *_FLAGS)]
-    others = [cell for cell in header.cells[column + 1 :] if not names.is_summary(cell)]
+    fields = [row[column] if column < len(row) else "" for row in header.rows]
+    written = [field for field in fields if field.lower() not in (*headers.BLANKS, *_FLAGS)]
+    others = [field for field in header.fields[column + 1 :] if not names.is_summary(field)]
     if written and not any(map(names.is_number, written)):
         return True
-    if header.cells and names.is_index(header.names[column]):
+    if header.fields and names.is_index(header.names[column]):
         return True
-    if header.cells and names.are_alike([header.cells[column], *others]):
+    if header.fields and names.are_alike([header.fields[column], *others]):
         return False
-    is_counted = headers.counts(cells)
-    if is_counted and (len(cells) > 9 or (headers.holds_chances(options) and int(cells[-1]) > 1)):
+    is_counted = headers.counts(fields)
+    if is_counted and (
+        len(fields) > 9 or (headers.holds_probabilities(options) and int(fields[-1]) > 1)
+    ):
         return True
     stands_apart = len(others) > 1 and names.are_alike(others)
-    is_binary = len(cells) == 2 and all(cell.isdecimal() for row in header.rows for cell in row)
-    may_be_times = options.has_slots and len(cells) > 4 and headers.ascend(cells)
+    is_binary = len(fields) == 2 and all(field.isdecimal() for row in header.rows for field in row)
+    may_be_times = options.has_slots and len(fields) > 4 and headers.ascend(fields)
     if stands_apart or may_be_times or (is_counted and not is_binary):
-        sides = ("both", "top") if header.cells else ("left", "none")
+        sides = ("both", "top") if header.fields else ("left", "none")
         raise InputError(
-            f"the first column ({names.listed(cells[:3])}) could hold names or values: say which "
+            f"the first column ({names.listed(fields[:3])}) could hold names or values: say which "
             f"with --labels {sides[0]} or --labels {sides[1]}"
         )
     return False
 
 
 def _require_known_numbers(column: int, header: TableHeader, options: Options) -> None:
-    """Numbers under a name that we do not know may count links, or slots."""
+    """Refuse or warn of numbers under an unknown title, which may count either links or slots."""
     if all(names.is_number(row[column]) for row in header.rows if column < len(row)):
-        name = header.cells[column]
+        name = header.fields[column]
         doubt = f"{name!r} may count links or slots"
         if not options.given(*means.OPTIONS):
             raise InputError(f"{doubt}: give --column link={name} or --column slot={name}")
@@ -170,14 +172,14 @@ def _require_known_numbers(column: int, header: TableHeader, options: Options) -
 
 
 def _down(table: pd.DataFrame, labels: list[int], titles: list[str]) -> str:
-    """The axis of rows whose column has no telling name."""
-    cells = [str(cell) for cell in table[labels[0]].iloc[:100]] if labels else []
-    cells = [cell for cell in cells if not names.is_summary(cell)]
-    if cells and all(map(times.is_time, cells)):
+    """Infer the axis that runs down the rows, when no column title identifies it."""
+    fields = [str(field) for field in table[labels[0]].iloc[:100]] if labels else []
+    fields = [field for field in fields if not names.is_summary(field)]
+    if fields and all(map(times.is_time, fields)):
         return "slot"
     if len(table) > MAX_LINKS and names.axis_of(titles) in ("link", "channel"):
         return "slot"
-    return names.axis_of(cells) or "link"
+    return names.axis_of(fields) or "link"
 
 
 def _across(rows: list[str], titles: list[str], count: int, options: Options) -> str | None:
@@ -205,7 +207,7 @@ def _across(rows: list[str], titles: list[str], count: int, options: Options) ->
 def _require_means(
     values: pd.DataFrame, rows: str, are_rows_named: bool, titles: list[str], options: Options
 ) -> None:
-    """A matrix holds means, unless something speaks against it."""
+    """Accept a matrix as mean values, unless its shape, titles or flags suggest otherwise."""
     height, width = values.shape
     across, named = "channel" if rows == "link" else "link", names.axis_of(titles)
     remedy = (

@@ -1,4 +1,4 @@
-"""A table to a trace: each of its values goes to the cell that its row and column name."""
+"""Import a table as a trace: each value goes to the sample that its row and column identify."""
 
 import json
 import re
@@ -22,7 +22,7 @@ from .table_files import TableText
 
 OPTIONS = ("axes", "column", "where", "labels")
 _MOST_NAMED_ROWS = 5000  # with more, a first column without a role holds no names
-_MOST_GAPS = 2**24  # that are laid out in memory only to be named and refused
+_MOST_GAPS = 2**24  # the most missing samples to allocate only to report them in an error
 
 
 def read(source: TableText, header: TableHeader, options: Options) -> TraceContents:
@@ -38,7 +38,7 @@ def read_rows(
     options: Options,
     as_text: Iterable[int] = (),
 ) -> pd.DataFrame:
-    """All rows. Names, and the columns `as_text` or of `--where`, stay as written."""
+    """Read all rows. Names, and the columns in `as_text` or in `--where`, are kept as text."""
     keys = {axis: own for axis, own in roles.keys.items() if axis != "slot" or options.time_format}
     texts = [*as_text, *(i for own in keys.values() for i in own)]
     texts += [header.position(name) for name, _ in options.pairs("where")]
@@ -61,10 +61,10 @@ def from_rows(
     knows_the_rest: bool = False,
     leaves: pd.Series | None = None,
 ) -> TraceContents:
-    """A table's rows as a trace.
+    """Convert a table's rows to the contents of a trace.
 
-    If the caller `knows_the_rest` of the columns, none of those tells links apart. `leaves` says
-    of each line of a log whether its user leaves that cell, so that its link ends early.
+    `knows_the_rest` says that none of the unused columns distinguishes links. `leaves` says, for
+    each line of a log, whether its UE leaves that cell, so that its link ends early.
     """
     roles = forms.settle(roles, table, header, options)
     table, summaries = selection.without_summaries(table, roles)
@@ -83,32 +83,34 @@ def from_rows(
         places = [axis.places for name, axis in found.items() if name != roles.across]
         selection.warn_of_mixing(table[unused], places, header)
 
-    def where(cell: tuple[int, ...]) -> str:
-        places = zip(AXES, cell, strict=True)
+    def where(sample: tuple[int, ...]) -> str:
+        places = zip(AXES, sample, strict=True)
         text = ", ".join(f"{axis} {found[axis].labels[i]}" for axis, i in places if axis in found)
-        return text if header.cells else f"{text} (counting from 0)"
+        return text if header.fields else f"{text} (counting from 0)"
 
     if "slot" not in found:
         options.allow("a matrix of means", *means.OPTIONS, *OPTIONS)
         if "realization" in found:
             raise InputError("it has realizations but no slots: name them with --column slot=NAME")
-        cells = _cells(given, found, table, roles, where, options)[0, :, :, 0]
-        return means.draw(cells, options, about, lambda link, channel: where((0, link, channel, 0)))
+        samples = _samples(given, found, table, roles, where, options)[0, :, :, 0]
+        return means.draw(
+            samples, options, about, lambda link, channel: where((0, link, channel, 0))
+        )
 
     kind = f"a table of measurements, as this is with its slots {found['slot'].origin}"
     options.allow(kind, *measured.OPTIONS, *OPTIONS, "slot_width", "time_format")
     quantity = measured.quantity_of(given, roles.quantity)
     given = measured.as_qos(given, quantity, lambda place: f"line {table.index[place[0]]}")
-    cells = _cells(given, found, table, roles, where, options)
+    samples = _samples(given, found, table, roles, where, options)
     if leaves is not None:
         at = {axis: found[axis].places for axis in found if axis != roles.across}
         rows = pd.DataFrame({"realization": 0} | at, table.index).assign(leaves=leaves)
-        handover.end_links(cells, rows, found["link"].labels)
+        handover.end_links(samples, rows, found["link"].labels)
     levels = None
     if is_export and quantity == "spectral_efficiency" and not options.given("step", "max_level"):
-        levels = exported.levels_of(cells)
+        levels = exported.levels_of(samples)
     about["reading"] = f"{'linear ' * (quantity == 'sinr')}{quantity} {about['reading']}"
-    return measured.measured(cells, quantity, options, where, about, levels)
+    return measured.measured(samples, quantity, options, where, about, levels)
 
 
 def _axes(
@@ -120,7 +122,7 @@ def _axes(
 ) -> dict[str, Axis]:
     if options.slot_width and not roles.keys.get("slot"):
         raise InputError("--slot-width needs a column of times: name it with --column slot=NAME")
-    has_times = roles.keys.get("slot") or (roles.across == "slot" and header.cells)
+    has_times = roles.keys.get("slot") or (roles.across == "slot" and header.fields)
     if options.time_format and not has_times:
         raise InputError("--time-format needs a column of times: name it with --column slot=NAME")
     keeps_order |= len(roles.keys) == 1  # a matrix
@@ -137,7 +139,7 @@ def _axes(
     return found
 
 
-def _cells(
+def _samples(
     given: Annotated[Floats, "row column"],
     found: dict[str, Axis],
     table: pd.DataFrame,
@@ -145,7 +147,7 @@ def _cells(
     where: Callable[[tuple[int, ...]], str],
     options: Options,
 ) -> Annotated[Floats, "realization link channel slot"]:
-    """A cell that no row gives is NaN."""
+    """Arrange a table's values along the trace's axes. A sample that no row gives is NaN."""
     shape = Shape(*(len(found[axis].labels) if axis in found else 1 for axis in AXES))
     _require_room(shape, given.size, options)
     size = shape.cells
@@ -154,21 +156,21 @@ def _cells(
         flat *= length
         if axis in found:
             flat += found[axis].places if axis == roles.across else found[axis].places[:, None]
-    cells = np.full(size, np.nan)
+    samples = np.full(size, np.nan)
     if options.slot_width:
         is_given = ~np.isnan(given)
         bins, places = pd.factorize(flat[is_given])
-        cells[places] = np.bincount(bins, given[is_given]) / np.bincount(bins)
-        return cells.reshape(shape)
+        samples[places] = np.bincount(bins, given[is_given]) / np.bincount(bins)
+        return samples.reshape(shape)
 
     is_named = np.zeros(size, bool)
-    cells[flat], is_named[flat] = given, True
+    samples[flat], is_named[flat] = given, True
     if repeats := flat.size - np.count_nonzero(is_named):
-        differs = (cells[flat] != given) & ~(np.isnan(given) & np.isnan(cells[flat]))
+        differs = (samples[flat] != given) & ~(np.isnan(given) & np.isnan(samples[flat]))
         if differs.any():
-            cell = flat.flat[differs.argmax()]
-            lines = " and ".join(map(str, table.index[(flat == cell).any(axis=1)][[0, -1]]))
-            at = where(tuple(map(int, np.unravel_index(cell, shape))))
+            sample = flat.flat[differs.argmax()]
+            lines = " and ".join(map(str, table.index[(flat == sample).any(axis=1)][[0, -1]]))
+            at = where(tuple(map(int, np.unravel_index(sample, shape))))
             raise InputError(
                 f"lines {lines} give different values for {at}: if another column tells them "
                 "apart, give its role with --column, or choose rows with --where"
@@ -177,17 +179,19 @@ def _cells(
         warn(
             f"{repeats // len(roles.values):,} rows repeat an earlier one exactly, and were dropped"
         )
-    return cells.reshape(shape)
+    return samples.reshape(shape)
 
 
 def _require_room(shape: Shape, values: int, options: Options) -> None:
-    """Refuse before memory is taken: a few rows that lie far apart can span any number of slots."""
+    """Refuse a huge trace before allocating it: a few distant rows can span any number of slots."""
     shape.check()
     gaps = shape.cells - values
-    if gaps > _MOST_GAPS and (options.missing == "refuse" or shape.cells > measured.MAX_CELLS):
+    if gaps > _MOST_GAPS and (options.missing == "refuse" or shape.cells > measured.MAX_SAMPLES):
         remedy = "; if the gaps are real, fill them with --missing zero or --missing previous"
-        if shape.cells > measured.MAX_CELLS:
-            remedy = f", as that is past the limit of {measured.MAX_CELLS:,} samples for an import"
+        if shape.cells > measured.MAX_SAMPLES:
+            remedy = (
+                f", as that is past the limit of {measured.MAX_SAMPLES:,} samples for an import"
+            )
         raise InputError(
             f"it has only {values:,} values for {shape.cells:,} samples in {shape.slots:,} slots: "
             f"{times.IF_FAR_APART}{remedy}"
@@ -224,7 +228,7 @@ def _reading(
     unused: list[int],
     summaries: list[str],
 ) -> str:
-    """Which axis is which, and what is left out."""
+    """Describe how the table was read: where each axis comes from, and what was left out."""
     parts = []
     for axis in AXES:
         if axis in found:

@@ -1,6 +1,7 @@
-"""Links that end before their log does, as those of a user who is handed over.
+"""Handle links that end before their log does, such as the link of a UE that is handed over.
 
-An RNTI names a user only in one cell, so after a handover the log goes on under another link.
+An RNTI identifies a UE only within one cell. After a handover the log therefore continues under
+another link.
 """
 
 from collections.abc import Sequence
@@ -20,10 +21,11 @@ _SHORTEST_INTERVAL_S = 1e-3  # a subframe
 def leavers(
     time_s: Annotated[Floats, "row"], cell: Annotated[Ints, "row"], rnti: Annotated[Ints, "row"]
 ) -> Annotated[Bools, "row"]:
-    """For each row of one run, whether its user leaves that cell before the log ends.
+    """Find, for each row of one run, whether its UE leaves that cell before the log ends.
 
-    It does if a new user begins in another cell after its last row. The old cell may go on logging
-    for a moment, and the new one may be in another log, so a long silence at the end counts too.
+    A UE leaves if a new UE appears in another cell after its last row. The old cell may keep
+    logging briefly, and the new cell may be in another log, so a long silence at the end also
+    counts.
     """
     rows = pd.DataFrame({"time": time_s, "cell": cell, "rnti": rnti}).sort_values("time")
     rows["interval"] = rows.groupby(["cell", "rnti"])["time"].diff()

@@ -1,4 +1,4 @@
-"""The top of a text table: its delimiter, its header, and where its rows begin."""
+"""Parse the top of a text table: its delimiter, its header, and where its rows begin."""
 
 import csv
 import operator
@@ -17,43 +17,43 @@ from .options import Options
 
 BLANKS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-")
 _DELIMITERS = "\t;,| "
-_HEAD_CHARACTERS, _HEAD_LINES, _MOST_LINES_IN_A_CELL = 2**22, 100, 5
-# A number with something stuck to it, or a spreadsheet's error: data that went wrong.
+_HEAD_CHARACTERS, _HEAD_LINES, _MOST_LINES_IN_A_FIELD = 2**22, 100, 5
+# A percentage or a spreadsheet's error code: invalid data, and not a header's word.
 _BROKEN = re.compile(r"#[A-Z/0]+[!?]|#+|[\d.,]+ ?%")
 
 
 @dataclass(frozen=True)
 class TableHeader:
     delimiter: str
-    cells: list[str]  # as they are written. Empty if the table has no header
-    text: str  # of its line
-    lines_above: int  # the first row, so with the header's own
-    rows: list[list[str]]  # the first few
+    fields: list[str]  # as they are written. Empty if the table has no header
+    text: str  # the header's line
+    lines_above: int  # lines above the first data row, including the header's
+    rows: list[list[str]]  # the first few data rows
 
     @cached_property
     def names(self) -> list[str]:
-        return list(map(names.normal, self.cells))
+        return list(map(names.normal, self.fields))
 
     def position(self, name: str) -> int:
-        """Of the one column that has this name, as it is written or else in any case."""
-        found = [i for i, cell in enumerate(self.cells) if cell == _composed(name)]
+        """The index of the one column with this name, matched exactly or else normalized."""
+        found = [i for i, field in enumerate(self.fields) if field == _composed(name)]
         found = found or [i for i, own in enumerate(self.names) if own == names.normal(name)]
         if len(found) != 1:
             fault = "has more than one" if found else "lacks the"
             raise InputError(
-                f"the header {fault} column {name!r}: it has {names.listed(self.cells, 20)}"
-                if self.cells
+                f"the header {fault} column {name!r}: it has {names.listed(self.fields, 20)}"
+                if self.fields
                 else f"there is no header with the column {name!r}"
             )
         return found[0]
 
     def title(self, column: int) -> str:
-        """For a message: its name, or else its number."""
-        return (self.cells[column] if column < len(self.cells) else "") or f"#{column + 1}"
+        """A column's name for use in a message, or its number if it has no name."""
+        return (self.fields[column] if column < len(self.fields) else "") or f"#{column + 1}"
 
 
 class _Line(NamedTuple):
-    """With the next, if a quoted cell goes on there."""
+    """A line of the table, joined with the following lines if a quoted field continues there."""
 
     above: int
     through: int
@@ -61,12 +61,12 @@ class _Line(NamedTuple):
 
 
 def find_named(text: str, is_known: Callable[[str], bool], at_least: int) -> TableHeader | None:
-    """The first line with the most known names, if it has `at_least`."""
+    """Find the header as the first line with the most known names, if it has `at_least`."""
     lines, best, most = _lines(text), None, at_least - 1
     for number, line in enumerate(lines):
         for delimiter in _DELIMITERS:
-            cells = _split(_uncommented(line.text)[:2000], delimiter)
-            words = [cell for cell in cells if not names.is_number(cell)]
+            fields = _split(_uncommented(line.text)[:2000], delimiter)
+            words = [field for field in fields if not names.is_number(field)]
             found = sum(map(is_known, set(map(names.normal, words))))
             if found > most:
                 header = _header(line, lines[number + 1 :], delimiter)
@@ -76,7 +76,7 @@ def find_named(text: str, is_known: Callable[[str], bool], at_least: int) -> Tab
 
 
 def find_rows(text: str, is_row: Callable[[list[str]], bool]) -> TableHeader | None:
-    """The top of a table that has no header, and whose rows start with a date and a time.
+    """Find the top of a table that has no header, and whose rows start with a date and a time.
 
     Most such lines must pass `is_row`, since a row of any other table may do so by chance.
     """
@@ -90,7 +90,7 @@ def find_rows(text: str, is_row: Callable[[list[str]], bool]) -> TableHeader | N
 
 
 def find_any(text: str, options: Options) -> TableHeader:
-    """Below any titles: a header whose names say nothing, or none at all."""
+    """Find the top of a table, below any title lines, whose header is unrecognized or absent."""
     every = _lines(text)
     lines = [line for line in every if not is_comment(line.text)]
     if not lines:
@@ -114,8 +114,8 @@ def find_any(text: str, options: Options) -> TableHeader:
     above = [line for line in every if line.through <= lines[start].above]
     if above and options.labels in (None, "top", "both"):
         header = _header(above[-1], lines[start:], delimiter)
-        is_title = len(header.cells) < width or (delimiter == " " and not _fits_its_rows(header))
-        is_remark = is_comment(header.text) and len(header.cells) != width
+        is_title = len(header.fields) < width or (delimiter == " " and not _fits_its_rows(header))
+        is_remark = is_comment(header.text) and len(header.fields) != width
         if not (is_title or is_remark):
             return header
     if options.labels in ("top", "both") or (
@@ -130,47 +130,49 @@ def is_comment(line: str) -> bool:
 
 
 def margin(rows: list[list[str]]) -> int:
-    """How many columns at the left are blank in all of them."""
+    """The number of leading columns that are blank in every row."""
     return min(len(list(takewhile(operator.not_, row))) for row in rows)
 
 
-def counts(cells: Sequence[str]) -> bool:
-    """Whether they go on by one, as 0, 1, 2 do."""
-    whole = len(cells) > 1 and all(cell.isdecimal() and len(cell) < 20 for cell in cells)
-    return whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
+def counts(fields: Sequence[str]) -> bool:
+    """Whether the fields are consecutive whole numbers, such as 0, 1, 2."""
+    whole = len(fields) > 1 and all(field.isdecimal() and len(field) < 20 for field in fields)
+    return whole and all(int(b) - int(a) == 1 for a, b in pairwise(fields))
 
 
-def ascend(cells: Sequence[str]) -> bool:
-    if len(cells) < 2 or not all(map(names.is_number, cells)):
+def ascend(fields: Sequence[str]) -> bool:
+    if len(fields) < 2 or not all(map(names.is_number, fields)):
         return False
-    return all(a < b for a, b in pairwise(float(names.with_point(cell)) for cell in cells))
+    return all(a < b for a, b in pairwise(float(names.with_point(field)) for field in fields))
 
 
 def _header(line: _Line, below: list[_Line], delimiter: str) -> TableHeader:
-    cells = list(map(_composed, _split(_uncommented(line.text), delimiter)))
+    fields = list(map(_composed, _split(_uncommented(line.text), delimiter)))
     below = [row for row in below if not is_comment(row.text) and row.text != line.text]
     rows = [_split(row.text, delimiter) for row in below]
     # R names the rows, but gives that column no name.
-    if rows and all(len(row) == len(cells) + 1 for row in rows):
+    if rows and all(len(row) == len(fields) + 1 for row in rows):
         firsts = [row[0] for row in rows]
         are_names = below[0].text.startswith('"') or not any(map(names.is_number, firsts))
         if are_names and len(set(firsts)) == len(firsts):
-            cells = ["", *cells]
-    return TableHeader(delimiter, cells, line.text, line.through, rows)
+            fields = ["", *fields]
+    return TableHeader(delimiter, fields, line.text, line.through, rows)
 
 
 def _fits_its_rows(header: TableHeader) -> bool:
     first = header.rows[0] if header.rows else []
-    return len(first) - len(header.cells) in (0, 1) and any(map(names.is_number, first))
+    return len(first) - len(header.fields) in (0, 1) and any(map(names.is_number, first))
 
 
 def _is_words(row: list[str]) -> bool:
-    is_blank = all(cell.lower() in BLANKS for cell in row)
-    return not (is_blank or any(names.is_number(cell) or _BROKEN.fullmatch(cell) for cell in row))
+    is_blank = all(field.lower() in BLANKS for field in row)
+    return not (
+        is_blank or any(names.is_number(field) or _BROKEN.fullmatch(field) for field in row)
+    )
 
 
 def _is_surely_header(row: list[str]) -> bool:
-    """So a row of words below it is a row without values, and no second header."""
+    """Whether a row is certainly the header, so that a row of words below it is a data row."""
     return len(row) > 1 and bool(names.role(names.normal(row[0])) or names.axis_of(row[1:]))
 
 
@@ -185,7 +187,7 @@ def _names_the_columns(rows: list[list[str]], options: Options) -> bool:
     firsts = [row[0] for row in others]
     has_names = not any(map(names.is_number, firsts))
     if not corner:
-        is_whole = all(cell.isdecimal() for cell in (*rest, *firsts))
+        is_whole = all(field.isdecimal() for field in (*rest, *firsts))
         return has_names or counts(firsts) or (is_whole and ascend(rest))
     is_named = not names.is_number(corner)
     if is_named and (names.role(names.normal(corner)) or names.is_index(names.normal(corner))):
@@ -202,7 +204,7 @@ def _names_the_columns(rows: list[list[str]], options: Options) -> bool:
     )
     if not stands_out:
         return False
-    if holds_chances(options) and float(names.with_point(numbers[-1])) > 1:
+    if holds_probabilities(options) and float(names.with_point(numbers[-1])) > 1:
         return True
     sides = ("both", "left") if is_named else ("top", "none")
     raise InputError(
@@ -215,20 +217,20 @@ def _differs(name: str, others: list[str]) -> bool:
     return names.are_alike(others) and not names.are_alike([name, *others])
 
 
-def holds_chances(options: Options) -> bool:
-    """If so, a number past 1 can only be a name."""
+def holds_probabilities(options: Options) -> bool:
+    """Whether the values are Bernoulli means, in which case a number above 1 must be a name."""
     return not options.has_slots and options.distribution == "bernoulli"
 
 
 def _lines(text: str) -> list[_Line]:
-    """The first that are not blank."""
+    """The first lines of the text that are not blank."""
     head = text[:_HEAD_CHARACTERS].split("\n", 10 * _HEAD_LINES)
     if len(head) > 10 * _HEAD_LINES or (len(text) > _HEAD_CHARACTERS and len(head) > 1):
-        head.pop()  # it is no whole line
+        head.pop()  # the last piece is not a complete line
     lines: list[_Line] = []
     start = 0
     while start < len(head) and len(lines) < _HEAD_LINES:
-        stops = range(start + 1, start + 1 + _MOST_LINES_IN_A_CELL)
+        stops = range(start + 1, start + 1 + _MOST_LINES_IN_A_FIELD)
         stop = next((s for s in stops if "".join(head[start:s]).count('"') % 2 == 0), start + 1)
         if (line := "\n".join(head[start:stop])).strip(' ",;\t|'):
             lines.append(_Line(start, stop, line))
@@ -237,7 +239,7 @@ def _lines(text: str) -> list[_Line]:
 
 
 def _delimiter(lines: list[_Line]) -> str:
-    """The first that parts most of the last rows."""
+    """Choose the first delimiter that splits most of the last few rows."""
     last = [line.text for line in lines if re.search(r"\d", line.text)][-3:]
     for delimiter in "\t;|, ":
         if 2 * sum(len(_split(line, delimiter)) > 1 for line in last) > len(last):
@@ -246,23 +248,23 @@ def _delimiter(lines: list[_Line]) -> str:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    """Trimmed cells, without the blank ones at the end."""
+    """Split a line into trimmed fields, without the blank fields at the end."""
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     try:
         rows = csv.reader(line.splitlines(True), delimiter=delimiter, skipinitialspace=True)
-        cells = [cell.strip() for cell in next(rows, [])]
+        fields = [field.strip() for field in next(rows, [])]
     except csv.Error as error:
         raise InputError(f"cannot read the line that starts {line[:30]!r}: {error}") from None
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
 
 
 def _uncommented(line: str) -> str:
-    """As NumPy's savetxt writes a header."""
+    """Remove the comment mark that NumPy's savetxt puts before a header."""
     return line[2:] if is_comment(line) else line
 
 
-def _composed(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell)
+def _composed(field: str) -> str:
+    return unicodedata.normalize("NFC", field)

@@ -1,4 +1,4 @@
-"""Users' own data to a trace."""
+"""Import users' own data as a trace, by the importer that fits the file."""
 
 from __future__ import annotations
 
@@ -39,16 +39,17 @@ def import_trace(
 ) -> Trace:
     """Turn measurements, or a matrix of means, into a trace: see docs/importing.md.
 
-    It says in one line how it read a file, and keeps that in `provenance["reading"]`. What could
-    be read two ways is refused. Rates are rounded down to steps of 1/16, up to 12 bit/s/Hz.
-    Rewards stay exact. From means [link, channel] it draws 100 realizations of 100,000 slots.
+    One printed line says how a file was read, and `provenance["reading"]` keeps that line.
+    Ambiguous input is refused. By default, rates are rounded down to steps of 1/16, up to
+    12 bit/s/Hz, and rewards stay exact. From a matrix of means [link, channel], 100 realizations
+    of 100,000 slots are drawn by default.
 
     Args:
         source: A table (text, zipped text, `.xlsx` or Parquet), a K7 log, an ns-3 trace, a
             spectrum scan, a `.npy`, `.npz` or `.mat` file, or an array.
         path: The trace to write.
-        force: Overwrite `path`.
-        progress: Say on standard error how a file was read.
+        force: Overwrite `path` if it exists.
+        progress: Print on standard error how a file was read.
         options: The flags of `slotwave import`. An array needs `axes`, such as "link,channel,slot".
             Measurements need `quantity` unless a header gives it: "spectral_efficiency" (bit/s/Hz),
             "sinr_db", "sinr" (linear) or "reward". They take `step` and `max_level` for other
@@ -57,8 +58,9 @@ def import_trace(
             scan needs `signal_db`. Means take `slots`, `realizations`, `seed`, and `distribution`
             ("bernoulli", or "gaussian" with `sigma`). `variable` picks an array or a sheet, and
             `delta_min` is as in `Trace`. A complex frequency response takes `quantity="response"`
-            and `snr_db`. It may also have the axes subcarrier, rx and tx, and `channels` shares out
-            its subcarriers. With `handover="none"`, no link of an ns-3 log ends early.
+            and `snr_db`. It may also have the axes subcarrier, rx and tx, and `channels` splits
+            its subcarriers into channels. With `handover="none"`, no link of an ns-3 log ends
+            early.
 
     >>> from slotwave import datasets
     >>> sinr_db = [[[0, 15], [20, 3]]]  # one link, two channels, two slots

@@ -1,8 +1,8 @@
-"""K7 testbed logs: a JSON line, then a row for each burst that a receiver heard.
+"""Import K7 testbed logs: a JSON line, then one row for each burst that a receiver detected.
 
 A log has a few bursts for each link and channel, hours apart, so slots are resampled from them. A
-burst that was lost whole leaves no row. The most rows that any receiver has for a sender and
-channel is taken as the number of bursts sent, and the rest count as lost.
+burst that was lost completely has no row. The number of bursts sent is taken as the most rows that
+any receiver has for that sender and channel. Bursts without a row count as lost.
 """
 
 import json
@@ -61,8 +61,8 @@ def read(text: str, header: TableHeader, options: Options) -> TraceContents:
     if not bursts.all():
         link, channel = np.argwhere(bursts == 0)[0]
         raise InputError(
-            f"nobody heard node {links[link][0]} on channel {channels[channel]}, so it may not "
-            "have been measured there; choose other links"
+            f"no receiver logged node {links[link][0]} on channel {channels[channel]}, so it may "
+            "not have been measured there; choose other links"
         )
     rows = np.array([[heard.get((*link, channel), 0) for channel in channels] for link in links])
     if lost := int((bursts - rows).sum()):
@@ -82,14 +82,14 @@ def read(text: str, header: TableHeader, options: Options) -> TraceContents:
     levels, unit, delta_min = measured.choose_levels(rates, "sinr_db", options)
     pool = quantize(rates, levels)
 
-    def cells(block: Block) -> Annotated[Ints, "link channel slot"]:
+    def samples(block: Block) -> Annotated[Ints, "link channel slot"]:
         drawn = stream(options.seed, block).random((len(block.slots), *bursts.shape)) * bursts
         return np.take_along_axis(pool, np.moveaxis(drawn.astype(np.int32), 0, -1), axis=-1)
 
     how = f"each slot is a K7 burst, at the Shannon rate of its RSSI over {options.noise_dbm:g} dBm"
     shape = Shape(options.realizations, len(links), len(channels), options.slots)
     provenance: dict[str, str | int] = {**names, "resampled": how, "seed": options.seed}
-    return TraceContents(shape, cells, levels, unit, delta_min, provenance)
+    return TraceContents(shape, samples, levels, unit, delta_min, provenance)
 
 
 def _rows(text: str, header: TableHeader, by_rssi: bool) -> pd.DataFrame:
@@ -119,7 +119,7 @@ def _rows(text: str, header: TableHeader, by_rssi: bool) -> pd.DataFrame:
 
 
 def _pick(delivered: pd.DataFrame, wanted: str) -> list[tuple[str, str]]:
-    """The named links, or that many of the weakest that work and share no node."""
+    """Select the named links, or the given number of weakest usable links that share no node."""
     known = {"-".join(link): link for link in delivered.index}
     if not wanted.strip().isdecimal():
         names = re.split(r"[,\s]+", wanted.strip())

@@ -1,4 +1,4 @@
-"""A matrix of means, links by channels, with i.i.d. slots drawn from it."""
+"""Draw a trace of i.i.d. slots from a matrix of means [link, channel]."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated
@@ -39,10 +39,10 @@ def draw(
 
     sigma, levels = options.sigma or 0.0, np.array([0.0, 1.0])
     if gaussian:
-        reach = _TAIL_SIGMAS * sigma
-        levels = np.linspace(means.min() - reach, means.max() + reach, FINE_LEVELS)
+        tail = _TAIL_SIGMAS * sigma
+        levels = np.linspace(means.min() - tail, means.max() + tail, FINE_LEVELS)
 
-    def cells(block: Block) -> Annotated[Ints, "link channel slot"]:
+    def samples(block: Block) -> Annotated[Ints, "link channel slot"]:
         rng, size = stream(options.seed, block), (len(block.slots), *means.shape)
         if gaussian:  # to the nearest level, since rounding down would shift the means
             drawn: Floats = np.rint(
@@ -59,7 +59,7 @@ def draw(
     span = (float(np.abs(means).max()) or sigma) if gaussian else 1.0
     return TraceContents(
         shape,
-        cells,
+        samples,
         levels,
         unit=REWARD_UNIT,
         delta_min=DELTA_MIN_SHARE * span,

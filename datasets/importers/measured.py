@@ -1,4 +1,4 @@
-"""Measured values for every cell: the rules for gaps, and the choice of QoS levels."""
+"""Build a trace from measured samples: fill the gaps and choose the QoS levels."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated
@@ -12,7 +12,7 @@ from ..from_arrays import TraceContents
 from ..quantizer import quantize
 from .options import Options, Quantity
 
-MAX_CELLS = 2**27
+MAX_SAMPLES = 2**27
 OPTIONS = ("quantity", "missing", "step", "max_level")
 REWARD_UNIT = "reward"
 DELTA_MIN_SHARE = 0.1  # of the range of rewards
@@ -20,19 +20,19 @@ FINE_LEVELS = 4097
 RATE_STEP, RATE_TOP, _RATE_DELTA_MIN = 1 / 16, 12.0, 0.5  # the PHY's defaults
 _LOWEST_USUAL_SINR_DB, _HIGHEST_USUAL_SINR_DB = -30, 100
 _PIECE = 2**20  # samples that are worked on at a time, so that no step copies a whole trace
-_HELD_SHARE = 0.1  # of the samples. If more lie after the end of their series, that is said
+_HELD_SHARE = 0.1  # warn if a larger share of the samples lies after the end of their series
 
 
-def require_size(cells: int) -> None:
-    if cells > MAX_CELLS:
+def require_size(samples: int) -> None:
+    if samples > MAX_SAMPLES:
         raise InputError(
-            f"{cells:,} cells are past the limit of {MAX_CELLS:,} for an import; "
+            f"{samples:,} samples are past the limit of {MAX_SAMPLES:,} for an import; "
             "write larger traces directly with h5py"
         )
 
 
 def quantity_of(values: Floats, given: Quantity | None) -> Quantity:
-    """Only successes and failures speak for themselves."""
+    """The quantity that the values measure. It must be given, unless all values are 0 or 1."""
     if given is None and not ((values == 0) | (values == 1) | np.isnan(values)).all():
         raise InputError(
             "say what the values are: --quantity spectral_efficiency, sinr_db (in dB), sinr (a "
@@ -44,7 +44,7 @@ def quantity_of(values: Floats, given: Quantity | None) -> Quantity:
 def as_qos(
     values: Annotated[Floats, "*shape"], quantity: Quantity, where: Callable[[tuple[int, ...]], str]
 ) -> Annotated[Floats, "*shape"]:
-    """Rates or rewards. `where` names a place in `values`."""
+    """Convert values to rates or rewards. `where` describes a position in `values` for errors."""
     if quantity == "sinr_db":
         _warn_of_other_units(values)
         values = shannon_bps_hz(values)
@@ -82,7 +82,10 @@ def measured(
     about: Mapping[str, str | float],
     own_levels: Annotated[Floats, "level"] | None = None,
 ) -> TraceContents:
-    """`values` are from `as_qos`, and may be overwritten. NaN is a gap."""
+    """Fill the gaps in measured values and quantize them, to give the contents of a trace.
+
+    `values` come from `as_qos`, and may be overwritten. NaN marks a gap.
+    """
     shape = layout.Shape(*values.shape)
     shape.check()
     _fill_gaps(values, options.missing, where)
@@ -93,7 +96,7 @@ def measured(
     qos = np.concatenate([quantize(piece, levels) for piece in _pieces(values)]).reshape(shape)
     return TraceContents(
         shape=shape,
-        cells=lambda block: qos[block.cells],
+        samples=lambda block: qos[block.samples],
         levels=levels,
         unit=unit,
         delta_min=delta_min,
@@ -102,7 +105,7 @@ def measured(
 
 
 def _pieces(values: Floats) -> list[Floats]:
-    """Views of all values in their order, if the array is contiguous."""
+    """Split all values, in order, into flat pieces. These are views if the array is contiguous."""
     return np.split(values.reshape(-1), range(_PIECE, values.size, _PIECE))
 
 
@@ -120,7 +123,7 @@ def _fill_gaps(
     if not gaps.any():
         return
     first = where(tuple(map(int, np.unravel_index(gaps.argmax(), gaps.shape))))
-    found = f"{gaps.sum():,} of {gaps.size:,} cells are missing or NaN, the first at {first}"
+    found = f"{gaps.sum():,} of {gaps.size:,} samples are missing or NaN, the first at {first}"
     if gaps.all():
         raise InputError("every value is missing or NaN")
     if unseen := int(gaps.all(axis=3).sum()):
@@ -150,9 +153,9 @@ def _hold(series: Annotated[Floats, "slot"]) -> None:
 
 
 def choose_levels(
-    values: Annotated[Floats, "*cell"], quantity: Quantity, options: Options
+    values: Annotated[Floats, "*shape"], quantity: Quantity, options: Options
 ) -> tuple[Annotated[Floats, "level"], str, float]:
-    """The levels, their unit, and a default delta_min. Rewards stay exact if they can."""
+    """Choose the QoS levels, their unit and a default delta_min. Rewards stay exact if possible."""
     lowest, highest = min(float(values.min()), 0), float(values.max())
     if quantity != "reward":
         levels = _grid(0, options.max_level or RATE_TOP, options.step or RATE_STEP)

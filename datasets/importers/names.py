@@ -1,4 +1,4 @@
-"""What the names in a table say about its columns and rows."""
+"""Interpret the names of a table's columns and rows."""
 
 import re
 from collections.abc import Sequence
@@ -33,9 +33,9 @@ _LONGEST_NAME = 260  # as of a path on Windows
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 
 
-def normal(cell: str) -> str:
-    """`Spectral Efficiency`, `SINR (dB)` and `sinrDb` in the form that we name them."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell).lower())
+def normal(field: str) -> str:
+    """Normalize a name such as `Spectral Efficiency`, `SINR (dB)` or `sinrDb` to snake case."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", field).lower())
     return "_".join(words)
 
 
@@ -49,24 +49,24 @@ def role(name: str) -> str | None:
     return None
 
 
-def member_of(cell: str) -> str | None:
-    """The axis that a name such as `ch11`, `2412 MHz` or `link_a` stands on."""
-    name = normal(cell)
+def member_of(field: str) -> str | None:
+    """The axis that a name such as `ch11`, `2412 MHz` or `link_a` belongs to."""
+    name = normal(field)
     found = [axis for axis, pattern in _MEMBERS.items() if pattern.search(name)]
     if not found and re.fullmatch(r"[\d_]+[kmg]hz", name):
         return "channel"
     return found[0] if len(found) == 1 else None
 
 
-def axis_of(cells: Sequence[str]) -> str | None:
-    """The axis that all of them stand on."""
-    found = set(map(member_of, cells))
+def axis_of(fields: Sequence[str]) -> str | None:
+    """The axis that all the given names belong to, or None if there is no such axis."""
+    found = set(map(member_of, fields))
     return found.pop() if len(found) == 1 else None
 
 
-def are_alike(cells: Sequence[str]) -> bool:
-    """Whether they differ only in a number or a last letter, as the names along one axis do."""
-    parts = [_PLACE.split(normal(cell)) for cell in cells]  # words and places, by turns
+def are_alike(fields: Sequence[str]) -> bool:
+    """Whether names differ only in a number or a last letter, as the names along one axis do."""
+    parts = [_PLACE.split(normal(field)) for field in fields]  # words and indices alternate
     forms = {(*own[::2], *(place.isalpha() for place in own[1::2])) for own in parts}
     if len(forms) != 1 or len(parts[0]) == 1:
         return False
@@ -81,12 +81,12 @@ def is_mean(name: str) -> bool:
     return bool(_MEAN.fullmatch(name))
 
 
-def is_summary(cell: str) -> bool:
-    return bool(_SUMMARY.fullmatch(normal(cell)))
+def is_summary(field: str) -> bool:
+    return bool(_SUMMARY.fullmatch(normal(field)))
 
 
 def is_index(name: str) -> bool:
-    """It heads the rows' names, and does not say what those are."""
+    """Whether a title marks a column of row names without saying which axis they belong to."""
     return bool(_INDEX.fullmatch(name))
 
 
@@ -94,32 +94,35 @@ def is_known(name: str) -> bool:
     return bool(role(name) or quantity(name))
 
 
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(_spelled(cell)))
+def is_number(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(_spelled(field)))
 
 
-def value(cell: str) -> Decimal | None:
-    """Of a name that is a number. Programs give an exponent a sign, so `00e1` is an address."""
-    is_plain = is_number(cell) and not re.search(r"e(\d|[+-]\d{4})", _spelled(cell))
-    return Decimal(with_point(cell)) if is_plain else None
+def value(field: str) -> Decimal | None:
+    """The numeric value of a name, or None if the name is not a number.
+
+    Programs write an exponent with a sign, so `00e1` is taken as an address.
+    """
+    is_plain = is_number(field) and not re.search(r"e(\d|[+-]\d{4})", _spelled(field))
+    return Decimal(with_point(field)) if is_plain else None
 
 
-def with_point(cell: str) -> str:
-    """A number as Python reads it."""
-    return _spelled(cell).replace(",", ".")
+def with_point(field: str) -> str:
+    """Rewrite a number with a decimal point, so that Python can parse it."""
+    return _spelled(field).replace(",", ".")
 
 
-def listed(cells: Sequence[str], most: int = 4) -> str:
-    """For a message. Names stay whole, since the user may have to type one."""
-    shown = list(map(_quoted, cells[:most]))
-    if len(cells) > most:
-        shown[-2:] = ["...", f"{_quoted(cells[-1])} ({len(cells):,} in all)"]
+def listed(fields: Sequence[str], most: int = 4) -> str:
+    """List names for a message. Names are kept whole, since the user may have to type one."""
+    shown = list(map(_quoted, fields[:most]))
+    if len(fields) > most:
+        shown[-2:] = ["...", f"{_quoted(fields[-1])} ({len(fields):,} in all)"]
     return ", ".join(shown)
 
 
-def _quoted(cell: str) -> str:
-    return repr(cell if len(cell) <= _LONGEST_NAME else f"{cell[:30]}...{cell[-30:]}")
+def _quoted(field: str) -> str:
+    return repr(field if len(field) <= _LONGEST_NAME else f"{field[:30]}...{field[-30:]}")
 
 
-def _spelled(cell: str) -> str:
-    return cell.strip().lower().replace("\u2212", "-")
+def _spelled(field: str) -> str:
+    return field.strip().lower().replace("\u2212", "-")

@@ -1,4 +1,4 @@
-"""ns-3's files: `RxPacketTrace.txt` of 5G-LENA and mmWave, and LTE's SINR and fading traces."""
+"""Import ns-3 files: `RxPacketTrace.txt` of 5G-LENA and mmWave, and LTE SINR and fading traces."""
 
 import io
 import re
@@ -27,42 +27,45 @@ def is_packet_trace(header: TableHeader) -> bool:
 
 
 def read_packets(source: TableText, header: TableHeader, options: Options) -> TraceContents:
-    """A row for each transport block. Its own column `slot` counts only within a subframe."""
+    """Import an RxPacketTrace, which has one row for each transport block.
+
+    The file's own column `slot` counts only within a subframe.
+    """
     if options.slot_width is None and "slot" not in _asked(options):
         raise InputError(
             "an RxPacketTrace has a row for each transport block: bin them with --slot-width, in "
             "seconds, such as --slot-width 0.001 --missing previous"
         )
     header = _with_direction(header)
-    source = source._replace(text=_without_stray_cells(source.text, header))
+    source = source._replace(text=_without_stray_fields(source.text, header))
     return _read_log("an ns-3 packet trace", source, header, options)
 
 
 def _with_direction(header: TableHeader) -> TableHeader:
-    """Older mmWave and NR modules give the column of DL and UL no name."""
-    cells, at = list(header.cells), header.position("time")
+    """Name the column of DL and UL, which older mmWave and NR modules leave unnamed."""
+    fields, at = list(header.fields), header.position("time")
 
     def holds_directions(column: int) -> bool:
         return any(row[column].upper() in _DIRECTIONS for row in header.rows if column < len(row))
 
     if holds_directions(at):  # the header's leading tab was trimmed
-        cells.insert(at, "direction")
-    elif at and not cells[at - 1] and holds_directions(at - 1):
-        cells[at - 1] = "direction"
-    return replace(header, cells=cells)
+        fields.insert(at, "direction")
+    elif at and not fields[at - 1] and holds_directions(at - 1):
+        fields[at - 1] = "direction"
+    return replace(header, fields=fields)
 
 
-def _without_stray_cells(text: str, header: TableHeader) -> str:
-    """The older mmWave module writes a blank cell after the SINR, in downlink rows only."""
+def _without_stray_fields(text: str, header: TableHeader) -> str:
+    """Remove the blank field that the older mmWave module writes after a downlink row's SINR."""
     if "slot" in header.names or header.delimiter == " ":
         return text
     mark, before = re.escape(header.delimiter), header.names.index("sinr_db") + 1
-    cell = f'(?:"[^"\n]*"|[^{mark}\n"]*){mark}'
-    return re.sub(f'(?m)^((?:{cell}){{{before}}})[ "]*{mark}(?=[ "]*\\d)', r"\1", text)
+    field = f'(?:"[^"\n]*"|[^{mark}\n"]*){mark}'
+    return re.sub(f'(?m)^((?:{field}){{{before}}})[ "]*{mark}(?=[ "]*\\d)', r"\1", text)
 
 
 def find_lte_header(text: str) -> TableHeader | None:
-    """Of `DlRsrpSinrStats.txt` or `UlSinrStats.txt`.
+    """Find the header of `DlRsrpSinrStats.txt` or `UlSinrStats.txt`, or return None.
 
     Users' own tables have such names too, with an SINR in dB. Only ns-3 starts with `% time`.
     """
@@ -73,14 +76,14 @@ def find_lte_header(text: str) -> TableHeader | None:
 
 
 def read_lte(source: TableText, header: TableHeader, options: Options) -> TraceContents:
-    """A row for each report of a user's SINR over the whole carrier, as a linear ratio."""
+    """Import an LTE trace, which has one row per report of a UE's wideband SINR (linear)."""
     sinr = header.names.index(str(_first_of(header, *_LTE_SINRS)))
     if not _asked(options) - set(AXES):
-        options = options.updated(column=[*options.column, f"value={header.cells[sinr]}"])
+        options = options.updated(column=[*options.column, f"value={header.fields[sinr]}"])
     if (roles := by_name(header, options)).values == [sinr]:
         if roles.quantity in ("sinr_db", "spectral_efficiency"):
             raise InputError(
-                f"ns-3 writes {header.cells[sinr]!r} as a linear ratio, not as {roles.quantity}: "
+                f"ns-3 writes {header.fields[sinr]!r} as a linear ratio, not as {roles.quantity}: "
                 "import the file with no --quantity, and no --column for the values. If you have "
                 "converted them, delete the % at the start of the header"
             )
@@ -91,7 +94,10 @@ def read_lte(source: TableText, header: TableHeader, options: Options) -> TraceC
 def _read_log(
     kind: str, source: TableText, header: TableHeader, options: Options, by_imsi: bool = False
 ) -> TraceContents:
-    """Rows of a time in seconds, a user, a carrier and an SINR. `--column` overrules our roles."""
+    """Import a log whose rows hold a time in seconds, a UE, a carrier and an SINR.
+
+    `--column` overrides the default roles of the columns.
+    """
     asked = _asked(options)
     infers_handovers = options.handover == "infer" and options.missing == "previous"
     options = options.without("handover")
@@ -115,7 +121,7 @@ def _read_log(
     elif _cells_for_each(table, header, ["rnti", *carriers]) > 1:
         ours["link"] = ["cell_id", "rnti"]  # an RNTI is unique only in its cell
         if "link" in asked and roles.keys["link"] == [header.position("rnti")]:
-            warn("one RNTI is used in several cells: add --column link=cellId to part them")
+            warn("one RNTI is used in several cells: add --column link=cellId to separate them")
     roles = by_name(header, with_columns())
     # Some versions number each bandwidth part as a cell.
     has_cells = _cells_for_each(log, header, carriers) > 1
@@ -136,7 +142,7 @@ def _read_log(
 
 
 def _leaves(log: pd.DataFrame, header: TableHeader, roles: Roles) -> pd.Series:
-    """For each line, whether its user leaves its cell. Rows that `--where` drops count too."""
+    """Find, for each line, whether its UE leaves its cell. Rows that `--where` drops count too."""
     leaves, rntis = pd.Series(False, log.index), log[header.position("rnti")]
     log = log[rntis.notna() & (rntis != "")]  # a simulation may be stopped in the middle of a line
     runs = [log[column] for column in roles.keys.get("realization", [])]
@@ -148,7 +154,7 @@ def _leaves(log: pd.DataFrame, header: TableHeader, roles: Roles) -> pd.Series:
 
 
 def _lte_users(table: pd.DataFrame, header: TableHeader) -> tuple[pd.DataFrame, list[str]]:
-    """The rows of known users, and the columns that name those. ns-3 writes 0 for unknown."""
+    """The rows of known UEs, and the columns that identify a UE. ns-3 writes 0 for unknown."""
     if not (table[header.position("imsi")] == "0").any():
         return table, ["imsi"]
     is_known = table[header.position("rnti")] != "0"
@@ -162,7 +168,7 @@ def _lte_users(table: pd.DataFrame, header: TableHeader) -> tuple[pd.DataFrame, 
 
 
 def _cells_for_each(table: pd.DataFrame, header: TableHeader, names: list[str]) -> int:
-    """The most cells among rows that agree in the columns of these names."""
+    """The largest number of radio cells among rows that agree in the columns `names`."""
     if "cell_id" not in header.names:
         return 1
     cells = table[header.position("cell_id")]
@@ -180,14 +186,14 @@ def _first_of(header: TableHeader, *candidates: str) -> str | None:
 
 def _require_one_direction(table: pd.DataFrame, header: TableHeader, name: str) -> None:
     column = header.position(name)
-    if len({str(cell).strip().upper() for cell in table[column].dropna().unique()}) > 1:
+    if len({str(field).strip().upper() for field in table[column].dropna().unique()}) > 1:
         raise InputError(
             f"it has both directions: choose with --where {header.title(column)}=DL, or UL"
         )
 
 
 def read_fading(text: str, options: Options) -> TraceContents:
-    """A row for each resource block, and a column for each sample: power gains in dB."""
+    """Import a `.fad` file of power gains in dB: one row per resource block, one column per ms."""
     options.allow("a .fad file", *responses.OPTIONS, "links", "missing", "step", "max_level")
     if options.snr_db is None:
         raise InputError("a .fad file holds only fading: give the mean SNR with --snr-db")
@@ -210,8 +216,8 @@ def read_fading(text: str, options: Options) -> TraceContents:
     slots = samples // links
     sinr_db = gains_db[:, : links * slots] + options.snr_db
 
-    def where(cell: tuple[int, ...]) -> str:
-        return f"link {cell[1]}, channel {cell[2]}, slot {cell[3]} (counting from 0)"
+    def where(sample: tuple[int, ...]) -> str:
+        return f"link {sample[1]}, channel {sample[2]}, slot {sample[3]} (counting from 0)"
 
     rates = measured.as_qos(sinr_db, "sinr_db", lambda place: f"line {place[0] + 1}")
     rates = rates.reshape(channels, -1, links, slots).mean(axis=1).swapaxes(0, 1)

@@ -12,50 +12,65 @@ from .. import layout
 from ..blocks import Block
 
 Quantity = Literal["spectral_efficiency", "sinr_db", "sinr", "reward", "response"]
-_STREAM = 2000  # the purpose of an import's random stream, clear of the PHY's and the MAC's
+_STREAM = 2000  # the key of an import's random stream, distinct from the PHY's and the MAC's
 
 
 class Options(Settings):
-    quantity: Quantity | None = Field(None, description="what the numbers are")
+    quantity: Quantity | None = Field(None, description="the quantity that the values measure")
     axes: str | None = Field(None, description="an array's axes, such as link,channel,slot")
-    variable: str | None = Field(None, description="the array, sheet or member to take")
+    variable: str | None = Field(None, description="the array, sheet or zipped file to import")
     column: tuple[str, ...] = Field((), description="ROLE=NAME, such as slot=Time")
     where: tuple[str, ...] = Field((), description="NAME=VALUE, such as direction=DL")
     labels: Literal["top", "left", "both", "none"] | None = Field(
-        None, description="where a table's names stand"
+        None, description="the position of a table's row and column names"
     )
-    slot_width: float | None = Field(None, gt=0, description="in the time column's unit")
-    time_format: str | None = Field(None, description="as for strptime, such as %d/%m/%Y %H:%M")
+    slot_width: float | None = Field(
+        None, gt=0, description="the slot duration, in the time column's unit"
+    )
+    time_format: str | None = Field(
+        None, description="the strptime format of the times, such as %d/%m/%Y %H:%M"
+    )
     missing: Literal["refuse", "zero", "previous"] = Field(
-        "refuse", description="absent or NaN cells"
+        "refuse", description="how to treat absent or NaN samples"
     )
-    handover: Literal["infer", "none"] = Field("infer", description="in an ns-3 log")
-    step: float | None = Field(None, gt=0, description="between QoS levels")
+    handover: Literal["infer", "none"] = Field(
+        "infer", description="whether to infer handovers in an ns-3 log"
+    )
+    step: float | None = Field(None, gt=0, description="the step between QoS levels")
     max_level: float | None = Field(None, gt=0, description="the top QoS level")
-    snr_db: float | None = Field(None, ge=-300, le=300, description="of a response, where |H| is 1")
-    signal_db: float | None = Field(None, ge=-300, le=300, description="on a spectrum scan's scale")
+    snr_db: float | None = Field(
+        None, ge=-300, le=300, description="the SNR of a frequency response where |H| is 1"
+    )
+    signal_db: float | None = Field(
+        None, ge=-300, le=300, description="the wanted signal's level, on a spectrum scan's scale"
+    )
     channels: int | None = Field(
-        None, ge=1, le=layout.MAX_CHANNELS, description="that a response's subcarriers make"
+        None,
+        ge=1,
+        le=layout.MAX_CHANNELS,
+        description="the number of channels to split subcarriers or bins into",
     )
     delta_min: float | None = Field(None, gt=0, description="resolution of mean QoS")
     distribution: Literal["bernoulli", "gaussian"] = Field(
-        "bernoulli", description="of slots drawn from means"
+        "bernoulli", description="the distribution of samples drawn from means"
     )
     sigma: float | None = Field(
-        None, gt=0, le=1e12, description="standard deviation of Gaussian slots"
+        None, gt=0, le=1e12, description="standard deviation of Gaussian samples"
     )
     slots: int = Field(100_000, ge=1, le=layout.MAX_SLOTS)
     realizations: int = Field(100, ge=1, le=layout.MAX_REALIZATIONS)
     seed: int = Field(0, ge=0, le=layout.MAX_SEED)
-    links: str = Field("10", description="how many, or of a K7 log pairs such as 0-42,3-7")
+    links: str = Field(
+        "10", description="the number of links, or for a K7 log node pairs such as 0-42,3-7"
+    )
     noise_dbm: float = Field(
-        -100, ge=-150, le=-30, description="K7: the noise floor under the RSSI"
+        -100, ge=-150, le=-30, description="the noise floor that converts a K7 log's RSSI to an SNR"
     )
 
     @field_validator("axes", "links", mode="before")
     @classmethod
     def _as_text(cls, value: object) -> object:
-        """From Python these may be a number or a sequence."""
+        """Convert a number or a sequence, which a Python caller may pass, to text."""
         if isinstance(value, list | tuple):
             return ",".join(map(str, value))
         return str(value) if isinstance(value, int) else value
@@ -63,7 +78,7 @@ class Options(Settings):
     @field_validator("column", "where", mode="before")
     @classmethod
     def _as_assignments(cls, value: object) -> object:
-        """From Python these may be one string, or a mapping."""
+        """Convert one string or a mapping, which a Python caller may pass, to a list."""
         if isinstance(value, Mapping):
             return [f"{key}={item}" for key, item in value.items()]
         return [value] if isinstance(value, str) else value
@@ -87,11 +102,11 @@ class Options(Settings):
         return bool(self.quantity) or "slot" in (self.axes or "").lower()
 
     def updated(self, **changes: object) -> "Options":
-        """Unlike `replace`, it keeps track of which were given."""
+        """Copy the options with changes. Unlike `replace`, this remembers which were given."""
         return Options(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     def without(self, *names: str) -> "Options":
-        """Once those have done their work."""
+        """Copy the options without the named ones, which have already been applied."""
         return Options(**{name: getattr(self, name) for name in self.model_fields_set - set(names)})
 
     def allow(self, kind: str, *names: str) -> None:
@@ -101,6 +116,9 @@ class Options(Settings):
 
 
 def stream(seed: int, block: Block) -> np.random.Generator:
-    """A block's draws. Taken slot by slot, they make a longer trace start as the shorter."""
+    """The random generator of one block.
+
+    Values are drawn slot by slot, so that a longer trace starts with the samples of a shorter one.
+    """
     key = (block.realization, _STREAM, block.slots.start)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

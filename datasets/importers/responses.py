@@ -1,4 +1,4 @@
-"""Complex frequency responses: Shannon's rate at a given SNR, with nothing normalized."""
+"""Convert complex frequency responses to Shannon rates at a given SNR, without normalization."""
 
 from typing import Annotated
 
@@ -12,7 +12,7 @@ from .options import Options
 
 OPTIONS = ("snr_db", "channels")
 MORE_AXES = ("subcarrier", "rx", "tx")
-_USUAL_POWER_DB = 10  # from 1, either way
+_USUAL_POWER_DB = 10  # the usual mean power is within this of 0 dB
 _USUAL_SNRS_DB = 0, 60
 
 
@@ -27,7 +27,7 @@ def rates_bps_hz(
     if "channel" in axes and options.channels:
         raise InputError("--channels does not apply to an array with a channel axis")
     if not ("channel" in axes or options.channels):
-        raise InputError("--axes must have channel, or --channels must share out the subcarriers")
+        raise InputError("--axes must have channel, or --channels must group the subcarriers")
     if not response.size:
         raise InputError(f"the response is empty: its shape is {response.shape}")
     h = in_order(response, axes, (*AXES, *MORE_AXES))
@@ -39,14 +39,14 @@ def rates_bps_hz(
         h = h.reshape(*h.shape[:2], h.shape[3], options.channels, -1, *h.shape[5:]).swapaxes(2, 3)
     if np.isinf(h).any():
         raise InputError("the response has infinite values")
-    _warn_of_slips(h, options.snr_db)
+    _warn_of_likely_mistakes(h, options.snr_db)
     snr = 10 ** (options.snr_db / 10)
     by_link = [[np.log2(1 + snr * _gain(link)).mean(axis=2) for link in each] for each in h]
     return np.array(by_link)
 
 
-def _gain(h: Annotated[Array, "*cell rx tx"]) -> Annotated[Floats, "*cell"]:
-    """NaN stays NaN, and so a gap."""
+def _gain(h: Annotated[Array, "*sample rx tx"]) -> Annotated[Floats, "*sample"]:
+    """The power gain of the strongest eigenmode. NaN stays NaN, and so marks a gap."""
     power = (np.abs(h).astype(float) ** 2).sum(axis=(-2, -1))
     if min(h.shape[-2:]) == 1:
         return np.asarray(power)
@@ -54,7 +54,7 @@ def _gain(h: Annotated[Array, "*cell rx tx"]) -> Annotated[Floats, "*cell"]:
     return np.asarray(strongest**2 + 0 * power)
 
 
-def _warn_of_slips(
+def _warn_of_likely_mistakes(
     h: Annotated[Array, "realization link channel slot subcarrier rx tx"], snr_db: float
 ) -> None:
     if not np.iscomplexobj(h) and not (h < 0).any():

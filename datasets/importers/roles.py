@@ -1,4 +1,4 @@
-"""Which columns of a table give which axis, as far as `--column` and the header's words say."""
+"""Assign a table's columns to axes, from `--column` and the names in the header."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -15,9 +15,9 @@ _ROLES = (*AXES, "value", *names.QUANTITIES, "sinr")
 
 @dataclass(frozen=True)
 class Roles:
-    """Columns are given by their position."""
+    """The roles of a table's columns. Each column is identified by its position."""
 
-    keys: dict[str, list[int]]  # by axis. Several columns make one name; none, a row each
+    keys: dict[str, list[int]]  # by axis. Several columns join into one name; [] numbers the rows
     values: list[int] = field(default_factory=list)
     across: str | None = None  # the axis along the columns of values
     quantity: Quantity | None = None
@@ -28,7 +28,7 @@ def by_name(header: TableHeader, options: Options) -> Roles:
         corner, *rest = header.rows[0]
         if rest and names.normal(corner) in AXES:
             raise InputError(
-                f"it has two header rows, for {header.cells[0]} and {corner}: save it with one, "
+                f"it has two header rows, for {header.fields[0]} and {corner}: save it with one, "
                 "as pandas' stack() gives"
             )
     asked = _asked_for(header, options)
@@ -36,13 +36,13 @@ def by_name(header: TableHeader, options: Options) -> Roles:
     if not any("*" in name for _, name in options.pairs("column")):  # a pattern takes what is left
         taken |= set(asked.values)
     free = {i: name for i, name in enumerate(header.names) if i not in taken}
-    # The t of s, t, u is no time, but that of t, a, b is.
-    is_plain = names.are_alike(header.cells) and header.names[0] != "t"
+    # In the header s, t, u the t is not a time, but in t, a, b it is.
+    is_plain = names.are_alike(header.fields) and header.names[0] != "t"
     for axis in (axis for axis in AXES if axis not in keys and not is_plain):
         found = [i for i, name in free.items() if name == axis]
         found = found or [i for i, name in free.items() if names.role(name) == axis]
         if len(found) > 1:
-            titles = names.listed([header.cells[i] for i in found])
+            titles = names.listed([header.fields[i] for i in found])
             raise InputError(
                 f"{titles} could each give the {axis}: choose with --column {axis}=NAME, or "
                 "repeat that to join them"
@@ -65,7 +65,7 @@ def _asked_for(header: TableHeader, options: Options) -> Roles:
             keys.setdefault(role, []).append(header.position(name))
             continue
         pattern = ".*".join(map(re.escape, name.split("*")))
-        matches = [i for i, cell in enumerate(header.cells) if re.fullmatch(pattern, cell)]
+        matches = [i for i, title in enumerate(header.fields) if re.fullmatch(pattern, title)]
         values += matches if "*" in name and matches else [header.position(name)]
         if role != "value" and (quantity := quantity or cast(Quantity, role)) != role:
             raise InputError(f"--column {role}={name} does not go with the quantity {quantity}")
@@ -87,7 +87,7 @@ def _with_quantity_column(roles: Roles, header: TableHeader, free: dict[int, str
         )
     if len(found) > 1:
         raise InputError(
-            f"it has the columns {names.listed([header.cells[i] for i in found])}: choose one "
+            f"it has the columns {names.listed([header.fields[i] for i in found])}: choose one "
             "with --quantity, or with --column value=NAME"
         )
     return replace(roles, values=found, quantity=_quantity(free[found[0]])) if found else roles

@@ -1,4 +1,4 @@
-"""Spectrum scans, as `rtl_power` and `hackrf_sweep` write them.
+"""Import spectrum scans, as `rtl_power` and `hackrf_sweep` write them.
 
 There is no header. A row is one hop of the tuner: date, time, lowest and highest frequency in Hz,
 the width of a bin in Hz, the number of samples, and then each bin's power in dB. A sweep visits
@@ -30,25 +30,25 @@ _LINE_END = re.compile(r", -?\d+\.\d\d *$")
 _NO_POWER = re.compile(r"-nan\(ind\)|-?1\.#[A-Z]+\d*")  # NaN and infinity, as Windows prints them
 
 
-def is_row(cells: list[str]) -> bool:
-    """Whether it has a date, a time, and as many powers as its frequencies call for."""
-    if len(cells) <= _FIRST_POWER or not all(map(times.is_time, cells[:_LOW])):
+def is_row(fields: list[str]) -> bool:
+    """Whether a row has a date, a time, and as many powers as its frequency range requires."""
+    if len(fields) <= _FIRST_POWER or not all(map(times.is_time, fields[:_LOW])):
         return False
-    if not all(map(names.is_number, cells[_LOW:_FIRST_POWER])):
+    if not all(map(names.is_number, fields[_LOW:_FIRST_POWER])):
         return False
-    low, high, width = (float(names.with_point(cell)) for cell in cells[_LOW : _WIDTH + 1])
+    low, high, width = (float(names.with_point(field)) for field in fields[_LOW : _WIDTH + 1])
     if not (high - low >= _NARROWEST_HOP_HZ and width > 0):
         return False
-    first = cells[_FIRST_POWER]
+    first = fields[_FIRST_POWER]
     if names.is_number(first) and _LARGEST_DB < abs(float(names.with_point(first))) < np.inf:
         return False
-    powers = len(cells) - _FIRST_POWER
+    powers = len(fields) - _FIRST_POWER
     rounding = 0.5 + powers * 0.005 / width  # the width is printed with two decimals
     return -rounding <= powers - (high - low) / width <= _MOST_SURPLUS + rounding
 
 
 def read(text: str, header: TableHeader, options: Options) -> TraceContents:
-    """One link, whose rate in a bin is log2(1 + signal / the bin's power)."""
+    """Import a scan as one link, whose rate in a bin is log2(1 + signal / the bin's power)."""
     if options.signal_db is None:
         raise InputError(
             "a spectrum scan holds the power of interference and noise, and no SINR: give the "
@@ -134,8 +134,9 @@ def _sweeps(
 ) -> tuple[Annotated[Ints, "row"], Annotated[Floats, "sweep"]]:
     """Each row's sweep, and the time at which each sweep starts.
 
-    The time alone cannot tell: hackrf_sweep stamps each USB transfer, which may hold a part of a
-    sweep or several. So a sweep ends where a hop comes again, or the lowest at a later time.
+    The time alone is not enough: hackrf_sweep timestamps each USB transfer, which may hold part
+    of a sweep or several sweeps. So a new sweep starts where a hop repeats, or where the lowest
+    hop appears with a later time.
     """
     order = np.argsort(seconds, kind="stable")
     sweeps, starts_s = np.empty(len(hops), np.int64), [float(seconds.min())]
@@ -150,7 +151,7 @@ def _sweeps(
 
 
 def _whole_sweeps(rates: Annotated[Floats, "sweep hop bin"]) -> slice:
-    """Without a first or a last sweep that lacks a hop, since a scan may be stopped anywhere."""
+    """Select all sweeps but an incomplete first or last one, since a scan may stop anywhere."""
     lacks_hop = np.asarray(np.isnan(rates).all(axis=2)).sum(axis=1) > 0
     if lacks_hop.all():
         return slice(None)
@@ -164,7 +165,7 @@ def _channels(
     bins = len(bins_hz)
     channels = options.channels or bins
     if channels > (most := min(bins, MAX_CHANNELS)):
-        raise InputError(f"it has {bins:,} bins: share them out with --channels, {most:,} at most")
+        raise InputError(f"it has {bins:,} bins: group them with --channels, {most:,} at most")
     order, edges = np.argsort(bins_hz, kind="stable"), np.arange(channels + 1) * bins // channels
     sums = np.add.reduceat(rates[:, order], edges[:-1], axis=1)
     return bins_hz[order][edges[:-1]], sums / np.diff(edges)
@@ -175,7 +176,7 @@ def _slots(
     starts_s: Annotated[Floats, "sweep"],
     width_s: float | None,
 ) -> tuple[Annotated[Floats, "slot channel"], float | None]:
-    """The rates, and the duration of a slot if it is known."""
+    """Convert sweeps to slots. Return their rates, and the slot duration if it is known."""
     if width_s:
         slots = times.binned(starts_s, width_s)
         measured.require_size(len(slots.numbers) * rates.shape[1])

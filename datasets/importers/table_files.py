@@ -1,4 +1,4 @@
-"""Any file that holds a table, as text: plain, gzipped or zipped, a workbook, or Parquet."""
+"""Load a table as text from any file: plain, gzipped or zipped text, a workbook, or Parquet."""
 
 import io
 import math
@@ -21,14 +21,14 @@ if TYPE_CHECKING:
 
 _NOT_READ = (".xls", ".xlsb", ".ods", ".h5", ".hdf5", ".pkl", ".pickle", ".bz2", ".xz", ".7z")
 _ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
-_MOST_CELLS = MAX_TEXT_BYTES // 8
+_MOST_FIELDS = MAX_TEXT_BYTES // 8
 
 
 class TableText(NamedTuple):
     text: str
-    suffix: str  # under any packing
+    suffix: str  # of the file inside any compression
     taken: str = ""  # which part of the file it is
-    is_guessed: bool = False  # its letters outside ASCII
+    is_guessed: bool = False  # whether the encoding of its non-ASCII letters is a guess
 
 
 def load(path: Path, variable: str | None) -> TableText:
@@ -63,7 +63,10 @@ def load(path: Path, variable: str | None) -> TableText:
 def choose(
     kind: str, candidates: Collection[str], variable: str | None, minor: Collection[str] = ()
 ) -> tuple[str, str]:
-    """The part of a file to take, and the words that say so. A `minor` one must be asked for."""
+    """Choose the part of a file to import. Return its name and a phrase that reports the choice.
+
+    A `minor` part is chosen only if `variable` names it or there is no other part.
+    """
     likely = [name for name in candidates if name not in minor] or list(candidates)
     if variable is None and len(likely) != 1:
         remedy = f": choose one of {listed(likely, 20)} with --variable" if likely else ""
@@ -77,7 +80,7 @@ def choose(
 
 @contextmanager
 def damaged_as(kind: str) -> Iterator[None]:
-    """A library's reader may raise anything on a file that was cut short."""
+    """Report any error in the block as file damage, on which a library may raise anything."""
     try:
         yield
     except (InputError, MemoryError):
@@ -110,8 +113,8 @@ def _parquet(data: bytes, path: Path) -> str:
         raise InputError("Parquet needs pyarrow: install slotwave's 'parquet' extra") from None
     with damaged_as("Parquet"):
         about = parquet.read_metadata(io.BytesIO(data))
-        if math.prod((about.num_rows, about.num_columns)) > _MOST_CELLS:
-            raise InputError(f"it is past the limit of {_MOST_CELLS:,} cells for a table")
+        if math.prod((about.num_rows, about.num_columns)) > _MOST_FIELDS:
+            raise InputError(f"it is past the limit of {_MOST_FIELDS:,} fields for a table")
         # A long text that is stored once may fill every row, so it is measured before it is copied.
         texts = [own.path for own in about.schema if own.physical_type == "BYTE_ARRAY"]
         file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=texts, pre_buffer=False)
@@ -123,7 +126,7 @@ def _parquet(data: bytes, path: Path) -> str:
 
 
 def _text_bytes(column: "pyarrow.ChunkedArray") -> int:
-    """The length of all texts in a column of pyarrow's, if it keeps them in a dictionary."""
+    """The total length of the texts in a pyarrow column, if it is dictionary-encoded."""
     total = 0
     for chunk in (chunk for chunk in column.chunks if hasattr(chunk, "dictionary")):
         lengths = np.array([len(str(text)) for text in chunk.dictionary.to_pylist()], np.int64)

@@ -1,4 +1,4 @@
-"""The rows of a text table, which pandas reads, and their cells as names or numbers."""
+"""Read the rows of a text table with pandas, and convert their fields to names or numbers."""
 
 import io
 import re
@@ -29,14 +29,14 @@ _THOUSANDS = r"[+-]?[1-9]\d{0,2},\d{3}"
 
 
 def read_rows(text: str, header: TableHeader, as_text: Iterable[int]) -> pd.DataFrame:
-    """Columns by their position, and rows by their line, without the blank ones.
+    """Read the rows that are not blank. Columns are indexed by position, and rows by line number.
 
-    The columns `as_text` are categories. Each of the others is left to pandas.
+    The columns in `as_text` become categories. pandas infers the type of each other column.
     """
-    width, texts = len(header.cells) or max(map(len, header.rows)), set(as_text)
+    width, texts = len(header.fields) or max(map(len, header.rows)), set(as_text)
     surplus = (
-        f"has more cells than {'the header' if header.cells else 'the first rows'}: remove any "
-        "note beside the table, or with decimal commas, separate the cells with semicolons"
+        f"has more fields than {'the header' if header.fields else 'the first rows'}: remove any "
+        "note beside the table, or with decimal commas, separate the fields with semicolons"
     )
     try:
         table = _parse(_body(text, header).encode(), header, width, texts)
@@ -58,13 +58,13 @@ def read_rows(text: str, header: TableHeader, as_text: Iterable[int]) -> pd.Data
     return table[~empty] if empty.any() else table
 
 
-def is_mostly_blank(cells: int, filled: int) -> bool:
+def is_mostly_blank(fields: int, filled: int) -> bool:
     """Whether a table's rectangle would take memory out of all proportion to what it holds."""
-    return cells > 2**23 + 8 * filled
+    return fields > 2**23 + 8 * filled
 
 
 def _parse(body: bytes, header: TableHeader, width: int, texts: set[int]) -> pd.DataFrame:
-    """With spare columns, in which surplus cells show."""
+    """Parse the rows with pandas, adding spare columns that reveal any surplus fields."""
     first_lines = body[:100_000].split(b"\n")[:100]
     marks = (
         0 if header.delimiter == " " else max(x.count(ord(header.delimiter)) for x in first_lines)
@@ -74,7 +74,7 @@ def _parse(body: bytes, header: TableHeader, width: int, texts: set[int]) -> pd.
     if is_mostly_blank(lines * len(columns), len(body) - lines):
         raise InputError(
             f"it has {lines:,} lines and up to {len(columns) - 1:,} columns, but nearly all of "
-            "that is blank: remove the blank lines, or the cells far to the right"
+            "that is blank: remove the blank lines, or the fields far to the right"
         )
     options: dict[str, Any] = {
         "sep": r"\s+" if header.delimiter == " " else header.delimiter,
@@ -89,7 +89,7 @@ def _parse(body: bytes, header: TableHeader, width: int, texts: set[int]) -> pd.
         **_EXACT,
     }
     if len(body) > _PIECE_BYTES:
-        # At any doubt one read of the whole decides, and its errors have the right lines.
+        # On any problem, fall back to a single read, whose errors have the right line numbers.
         with suppress(TypeError, ValueError, Warning), warnings.catch_warnings(action="error"):
             return _parse_in_pieces(body, texts, options)
     as_written = dict.fromkeys(texts, object)
@@ -100,7 +100,7 @@ def _parse(body: bytes, header: TableHeader, width: int, texts: set[int]) -> pd.
 
 
 def _parse_in_pieces(body: bytes, texts: set[int], options: dict[str, Any]) -> pd.DataFrame:
-    """On all cores. It raises if pandas may have read a cell otherwise than in the whole."""
+    """Parse the rows in pieces on all cores. Raises if the result may differ from a single read."""
     as_written = dict.fromkeys(texts, object)  # as categories, pandas would read 01 as 1
 
     def parse(span: tuple[int, int]) -> pd.DataFrame | None:
@@ -130,9 +130,9 @@ def _parse_in_pieces(body: bytes, texts: set[int], options: dict[str, Any]) -> p
 
 
 def _body(text: str, header: TableHeader) -> str:
-    """With comments, and the headers of files that were joined, made blank lines."""
+    """The text below the header, with comments and the repeated headers of joined files blanked."""
     body = "".join(text.split("\n", header.lines_above)[header.lines_above :])
-    if header.cells and header.text in body:
+    if header.fields and header.text in body:
         body = re.sub(f"(?m)^{re.escape(header.text)}$", "", body)
     if "#" in body or "%" in body:
         body = re.sub(rf"(?m)^([#%] .*|#[^\n{re.escape(header.delimiter)}]*)$", "", body)
@@ -140,23 +140,23 @@ def _body(text: str, header: TableHeader) -> str:
 
 
 def _decimal_mark(header: TableHeader) -> str:
-    has_commas = any(re.fullmatch(r"-?\d+,\d+", cell) for row in header.rows for cell in row[:50])
+    has_commas = any(re.fullmatch(r"-?\d+,\d+", field) for row in header.rows for field in row[:50])
     return "," if header.delimiter == ";" and has_commas else "."
 
 
 def _as_names(column: pd.Series) -> pd.Categorical:
-    """Trimmed, and with each letter in one spelling."""
+    """Convert a column to names that are trimmed and in Unicode normal form (NFC)."""
     as_read = pd.Categorical(column)
     places, written = as_read.codes, as_read.categories
     cleaned = [
-        from_spreadsheet_text(unicodedata.normalize("NFC", str(cell).strip())) for cell in written
+        from_spreadsheet_text(unicodedata.normalize("NFC", str(field).strip())) for field in written
     ]
     codes, distinct = pd.factorize(np.array([*cleaned, ""], object))  # a blank's code is -1
     return pd.Categorical.from_codes(codes[places], pd.Index(distinct))
 
 
 def numbers(table: pd.DataFrame, header: TableHeader) -> Annotated[Floats, "row column"]:
-    """Blank cells become NaN. All of them must have one decimal mark."""
+    """Convert a table to numbers. Blank fields become NaN. All fields must use one decimal mark."""
     is_read = np.array([dtype.kind in "biuf" for dtype in table.dtypes])
     values = np.empty(table.shape)
     values[:, is_read] = table.loc[:, is_read].to_numpy(float)
@@ -165,19 +165,19 @@ def numbers(table: pd.DataFrame, header: TableHeader) -> Annotated[Floats, "row 
 
     rest = table.loc[:, ~is_read]
     written = pd.Series(rest.to_numpy(object, na_value="").ravel()).astype(str)
-    cells = written.str.strip().str.lower().str.replace("\u2212", "-").replace(_FLAGS)
-    with_points = cells.str.replace(",", ".").mask(cells.isin(BLANKS), "nan")
+    fields = written.str.strip().str.lower().str.replace("\u2212", "-").replace(_FLAGS)
+    with_points = fields.str.replace(",", ".").mask(fields.isin(BLANKS), "nan")
 
     def refuse(wrong: pd.Series, reason: str) -> None:
         if wrong.any():
             row, column = divmod(int(wrong.argmax()), rest.shape[1])
-            name, cell = header.title(int(rest.columns[column])), written[wrong.argmax()]
-            raise InputError(f"line {rest.index[row]}, column {name}: {cell[:30]!r} {reason}")
+            name, field = header.title(int(rest.columns[column])), written[wrong.argmax()]
+            raise InputError(f"line {rest.index[row]}, column {name}: {field[:30]!r} {reason}")
 
     is_number = pd.to_numeric(with_points, errors="coerce").notna()
     refuse(~is_number & (with_points != "nan"), "is not a number")
-    commas = cells.str.contains(",", regex=False)
-    points = cells.str.contains(".", regex=False)
+    commas = fields.str.contains(",", regex=False)
+    points = fields.str.contains(".", regex=False)
     has_fractions = (np.modf(values[:, is_read])[0] != 0) & np.isfinite(values[:, is_read])
     marks = {_decimal_mark(header)} if has_fractions.any() else set()
     advice = "use one decimal mark and no grouping"
@@ -185,7 +185,7 @@ def numbers(table: pd.DataFrame, header: TableHeader) -> Annotated[Floats, "row 
         refuse(points, f"has a point where others have a comma; {advice}")
     if "." in marks or points.any():
         refuse(commas, f"has a comma where others have a point; {advice}")
-    if header.delimiter != ";" and cells[commas].str.fullmatch(_THOUSANDS).all():
+    if header.delimiter != ";" and fields[commas].str.fullmatch(_THOUSANDS).all():
         refuse(
             commas, "could have a decimal comma or a thousands separator; use a point, or neither"
         )

@@ -1,4 +1,4 @@
-"""A table's column of slots or of times, as slot numbers."""
+"""Convert a table's column of slots or of times to slot numbers."""
 
 import re
 import warnings
@@ -34,14 +34,15 @@ class Slots(NamedTuple):
     duration_s: float | None = None
 
 
-def is_time(cell: str) -> bool:
-    return bool(re.match(f"{_DATE}|{_CLOCK}|{_DURATION}", cell))
+def is_time(field: str) -> bool:
+    return bool(re.match(f"{_DATE}|{_CLOCK}|{_DURATION}", field))
 
 
 def slots(table: pd.DataFrame, header: TableHeader, options: Options, series: list[Ints]) -> Slots:
-    """`table` has the column, or a date's and a time's. A slot that no row names is a gap.
+    """Assign each row to a slot. A slot that no row names is a gap.
 
-    `series` are the rows' places on the other axes.
+    `table` has one column of slots or times, or a date column and a time column. `series` holds the
+    rows' positions on the other axes.
     """
     title = header.title(int(table.columns[0]))
     if options.time_format or table.shape[1] > 1 or is_time(str(table.iloc[0, 0])):
@@ -51,7 +52,7 @@ def slots(table: pd.DataFrame, header: TableHeader, options: Options, series: li
         try:
             times = tables.numbers(table, header)[:, 0]
         except InputError as error:
-            is_number = any(names.is_number(str(cell)) for cell in table.iloc[:100, 0])
+            is_number = any(names.is_number(str(field)) for field in table.iloc[:100, 0])
             raise InputError(
                 error if is_number else f"{error}; for times, {_GIVE_FORMAT}"
             ) from None
@@ -85,7 +86,7 @@ def slots(table: pd.DataFrame, header: TableHeader, options: Options, series: li
 
 
 def binned(times: Annotated[Floats, "row"], width: float) -> Slots:
-    """Slots of `width`, in the unit of the times."""
+    """Bin times into slots of length `width`, which is in the unit of the times."""
     # 0.003 / 0.001 is a little under 3.
     return _numbered(np.floor((times + 4 * np.spacing(np.abs(times))) / width))
 
@@ -94,9 +95,9 @@ def _numbered(numbers: Annotated[Floats, "row"]) -> Slots:
     if not np.abs(numbers).max() < 2**53:
         raise InputError(f"a slot's number of {np.abs(numbers).max():g} is too large to be exact")
     first, last = int(numbers.min()), int(numbers.max())
-    if last - first >= measured.MAX_CELLS:
+    if last - first >= measured.MAX_SAMPLES:
         raise InputError(
-            f"{last - first + 1:,} slots are past the limit of {measured.MAX_CELLS:,} for an "
+            f"{last - first + 1:,} slots are past the limit of {measured.MAX_SAMPLES:,} for an "
             f"import: {IF_FAR_APART}"
         )
     return Slots(range(first, last + 1), (numbers - first).astype(np.int64))
@@ -105,26 +106,27 @@ def _numbered(numbers: Annotated[Floats, "row"]) -> Slots:
 def seconds(
     table: pd.DataFrame, title: str, series: list[Ints], form: str | None
 ) -> Annotated[Floats, "row"]:
-    """Times as seconds from the first day's midnight, so that bins begin where the clock's do.
+    """Convert times to seconds since the first day's midnight, so that bins align with the clock.
 
     `form` is the user's format for `strptime`. A space joins the columns of `table`.
     """
-    cells, *others = (table[column].astype(str).fillna("").str.strip() for column in table)
+    fields, *others = (table[column].astype(str).fillna("").str.strip() for column in table)
     for other in others:
-        cells = cells.str.removesuffix(" 00:00:00") + " " + other  # a workbook's dates have a time
-    is_clock = bool(re.fullmatch(_CLOCK, cells.iloc[0]))
+        # A workbook's dates have a time.
+        fields = fields.str.removesuffix(" 00:00:00") + " " + other
+    is_clock = bool(re.fullmatch(_CLOCK, fields.iloc[0]))
     if form:
-        readings, is_clock = [_in_format(cells, form)], not re.search("%[djxc]", form)
-    elif re.match(_DURATION, cells.iloc[0]):
-        readings = [pd.to_timedelta(cells, errors="coerce") + pd.Timestamp("2000-01-01")]
+        readings, is_clock = [_in_format(fields, form)], not re.search("%[djxc]", form)
+    elif re.match(_DURATION, fields.iloc[0]):
+        readings = [pd.to_timedelta(fields, errors="coerce") + pd.Timestamp("2000-01-01")]
     elif is_clock:
-        kind = "mixed" if cells.iloc[0][-1] in "Mm" else "ISO8601"
-        readings = [pd.to_datetime("2000-01-01 " + cells, format=kind, errors="coerce", utc=True)]
+        kind = "mixed" if fields.iloc[0][-1] in "Mm" else "ISO8601"
+        readings = [pd.to_datetime("2000-01-01 " + fields, format=kind, errors="coerce", utc=True)]
     else:
-        readings = [pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)]
+        readings = [pd.to_datetime(fields, format="ISO8601", errors="coerce", utc=True)]
     if readings[0].isna().any() and not (is_clock or form):
-        forms = [*_forms(cells.iloc[0]), _DRIVE_TEST]
-        readings += [pd.to_datetime(cells, format=f, errors="coerce", utc=True) for f in forms]
+        forms = [*_forms(fields.iloc[0]), _DRIVE_TEST]
+        readings += [pd.to_datetime(fields, format=f, errors="coerce", utc=True) for f in forms]
     whole = [
         (moments - moments.min().normalize()).dt.total_seconds().to_numpy()
         for moments in readings
@@ -133,7 +135,7 @@ def seconds(
     if not whole:
         row = int(min(readings, key=lambda moments: moments.isna().sum()).isna().argmax())
         raise InputError(
-            f"line {table.index[row]}: the {title} {cells.iloc[row][:50]!r} is not a time "
+            f"line {table.index[row]}: the {title} {fields.iloc[row][:50]!r} is not a time "
             + (f"in the format {form!r}" if form else "such as 2024-01-31 12:00:00")
             + ("" if form or row else f"; for other times, {_GIVE_FORMAT}")
         )
@@ -147,29 +149,29 @@ def seconds(
     return np.asarray(whole[0])
 
 
-def _in_format(cells: pd.Series, form: str) -> pd.Series:
+def _in_format(fields: pd.Series, form: str) -> pd.Series:
     # Without a directive pandas would take a word such as `mixed`, and guess for each row.
     with suppress(ValueError, re.error):
         if "%" in form:
-            return pd.to_datetime(cells, format=form, errors="coerce", utc=True)
+            return pd.to_datetime(fields, format=form, errors="coerce", utc=True)
     raise InputError(
         f"--time-format {form!r} is not a format: write each part once, as %Y (year), %m (month), "
         "%d (day), %H (hour), %M (minute), %S (second) or %f (its fraction)"
     )
 
 
-def _forms(cell: str) -> set[str]:
+def _forms(field: str) -> set[str]:
     """The formats that a date may have. pandas knows only mornings, and months such as `Jan`."""
-    sample = re.sub(r"(?i)(?<![\d:])\d\d?(:[\d:.]+ ?)[AP]M", r"11\1AM", cell)
+    sample = re.sub(r"(?i)(?<![\d:])\d\d?(:[\d:.]+ ?)[AP]M", r"11\1AM", field)
     sample = re.sub(r"^\d\d?[- ][A-Za-z]+", lambda day: day[0].title(), sample)
-    orders = (False,) if re.match(r"\d{4}", cell) else (True, False)
+    orders = (False,) if re.match(r"\d{4}", field) else (True, False)
     with warnings.catch_warnings(action="ignore"):  # that only one order fits
         forms = {form for first in orders if (form := guess_datetime_format(sample, first))}
     return forms | {form.replace("%B", "%b") for form in forms}  # May is both
 
 
 def _longest_step(times: Annotated[Floats, "row"], series: list[Ints]) -> float:
-    """From one row of a series to its next, or between any times that follow each other."""
+    """The longest interval between consecutive rows of a series, or between sorted times."""
     column = pd.Series(times)
     down_the_rows = (column.groupby(series) if series else column).diff().abs().fillna(0)
     return float(max(down_the_rows.max(), np.diff(np.unique(times)).max(initial=0)))

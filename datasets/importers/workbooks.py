@@ -1,4 +1,4 @@
-"""A sheet of an `.xlsx` workbook as the text of a table.
+"""Convert a sheet of an `.xlsx` workbook to the text of a table.
 
 A workbook stores only the cells that are filled, so a tiny one can span 17 billion. The rows are
 therefore read one by one, and the sheet's size is checked as it grows.
@@ -25,7 +25,7 @@ _MOST_ROWS = 2**20  # as in Excel
 
 
 def sheets(data: bytes) -> dict[str, ReadOnlyWorksheet]:
-    """By their names. A formula counts by the value that was saved with it."""
+    """Open a workbook's sheets, keyed by name. A formula gives the value that was saved with it."""
     book = openpyxl.load_workbook(
         io.BytesIO(data), read_only=True, data_only=True, keep_links=False
     )
@@ -37,7 +37,7 @@ def has_values(sheet: ReadOnlyWorksheet) -> bool:
 
 
 def as_text(sheet: ReadOnlyWorksheet) -> str:
-    """Comma-separated, with a line for each of the sheet's rows."""
+    """Convert a sheet to comma-separated text, with one line for each of its rows."""
     rows: dict[int, list[str]] = {}
     height = width = filled = characters = 0
     for height, row in _rows(sheet):

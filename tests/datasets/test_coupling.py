@@ -29,7 +29,7 @@ def test_the_stored_file_opens_whole_and_is_generated_again(generate):
         assert np.abs(np.subtract(again[name], values)).max() <= slack, name
 
 
-def test_cells_under_collisions_stay_version_1(generate):
+def test_a_cellular_layout_under_collisions_stays_version_1(generate):
     trace = generate(SCENARIO.replace({"network.coupling": "collision"}))
     assert (trace.provenance["format_version"], trace.summary()["coupling"]) == (1, None)
     with pytest.raises(InputError, match="no cross gains"):

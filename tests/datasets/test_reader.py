@@ -113,7 +113,7 @@ FAULTS = {
     "empty": (lambda p: p.write_bytes(b""), "not an HDF5 file"),
     "text": (lambda p: p.write_text("slot,link\n" * 99), "not an HDF5 file.*slotwave import"),
     "absent": (lambda p: p.unlink(), "does not exist"),
-    "flipped cell": (flip("qos"), "checksum"),
+    "flipped sample": (flip("qos"), "checksum"),
     "zeroed chunk": (zero_a_chunk, "not the time average"),
     "flipped mean": (flip("mean_qos"), "checksum"),
     "flipped level": (flip("levels"), "checksum"),

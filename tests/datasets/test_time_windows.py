@@ -1,4 +1,4 @@
-"""The best allocation of each stretch, against a search through every allocation."""
+"""The optimal allocation of each time window, against a search through every allocation."""
 
 import itertools
 
@@ -38,9 +38,9 @@ def by_search(trace, realization, length):
 
 
 @pytest.mark.parametrize("qos", [{}, {"levels_bps_hz": [0, 0.5, 2, 3, 7]}])
-def test_results_and_info_give_what_each_stretchs_best_earns(generate, fresh, monkeypatch, qos):
+def test_results_and_info_give_each_time_windows_optimum(generate, fresh, monkeypatch, qos):
     trace = generate(SWAP.replace(qos=qos))
-    monkeypatch.setattr(layout, "WINDOW_SAMPLES", 2**10)  # so that stretches span windows
+    monkeypatch.setattr(layout, "WINDOW_SAMPLES", 2**10)  # so that time windows span reads
     results = mac.replay(trace, "hungarian", progress=False)
     outcome, summary = results["hungarian"], trace.summary()
     best = np.array([by_search(trace, r, 300) for r in range(2)])  # 10 m at 60 km/h
@@ -56,14 +56,14 @@ def test_results_and_info_give_what_each_stretchs_best_earns(generate, fresh, mo
     )
 
 
-def test_under_sinr_a_search_for_each_stretch_gains_too(generate):
+def test_under_sinr_a_search_for_each_time_window_gains_too(generate):
     trace = generate(SWAP.replace({"network.coupling": "sinr"}, realizations=1))
     outcome = mac.replay(trace, "random-power", progress=False)["random-power"]
     apart = by_search(trace, 0, 300) / 6100  # one of the allocations that it may find
     assert outcome.stretch_optimum.item() > max(0.98 * apart, 1.1 * outcome.optimum.item())
 
 
-def test_steady_means_have_no_such_yardstick(generate):
+def test_steady_means_have_no_reference_by_time_window(generate):
     trace = generate(SWAP.replace({"mobility.model": "none"}))
     results = mac.replay(trace, "random", progress=False)
     assert trace.summary()["stretch_gain"] is None

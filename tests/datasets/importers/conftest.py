@@ -6,7 +6,10 @@ from slotwave.common.caller import command_line
 
 @pytest.fixture(autouse=True)
 def messages_with_flags():
-    """As the command line prints them. tests/common/test_caller.py has their Python form."""
+    """Keep the flags in messages, as the command line prints them.
+
+    tests/common/test_caller.py tests their Python form.
+    """
     with command_line():
         yield
 

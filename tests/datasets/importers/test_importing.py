@@ -104,9 +104,9 @@ def test_ids_that_only_look_alike_stay_apart(load):
     assert json.loads(load(text).provenance["link_names"]) == ids
 
 
-def test_a_masked_cell_is_missing(fresh):
+def test_a_masked_sample_is_missing(fresh):
     masked = np.ma.masked_equal([[[10, -999]]], -999)
-    with pytest.raises(InputError, match="1 of 2 cells are missing"):
+    with pytest.raises(InputError, match="1 of 2 samples are missing"):
         datasets.import_trace(masked, fresh(), axes=("link", "channel", "slot"), quantity="sinr_db")
 
 
@@ -123,14 +123,14 @@ def test_sinr_and_reward_columns(load):
         (
             LONG.replace(ROWS[3] + "\n", ""),
             {},
-            "1 of 12 cells are missing.*link 0, channel 1, slot 1",
+            "1 of 12 samples are missing.*link 0, channel 1, slot 1",
         ),
         (LONG.replace("3.75", "NaN"), {}, "missing or NaN"),
         (LONG + "0,0,0,9\n", {}, "lines 2 and 14 give different values"),
         (LONG.replace("3.75", "-3.75"), {}, "-3.75 is not possible"),
         (LONG.replace("3.75", "inf"), {}, "not possible"),
         (LONG.replace("3.75", "3.7x"), {}, "line 6.*'3.7x' is not a number"),
-        (LONG.replace(".", ","), {}, "line 2 has more cells"),
+        (LONG.replace(".", ","), {}, "line 2 has more fields"),
         (LONG.replace("3.75", '"3,75"'), {}, "comma where others have a point"),
         ('slot,link,channel,reward\n0,0,0,"1,250"\n', {}, "thousands separator"),
         (LONG.replace("channel", "tone"), {}, "lacks the column 'channel'"),
@@ -198,7 +198,7 @@ def test_slots_drawn_from_means(load):
 
 
 def save_mat73(path, array):
-    """As MATLAB does: a 512-byte header, and the axes reversed."""
+    """Save a version 7.3 file as MATLAB does: with a 512-byte header, and the axes reversed."""
     with h5py.File(path, "w", userblock_size=512) as file:
         file["rates"] = array.T
         file["rates"].attrs["MATLAB_class"] = np.bytes_("double")

@@ -17,7 +17,7 @@ DOWNLINK = {"slot_width": 0.001, "where": "direction=DL"}
 
 
 def packets(*blocks):
-    """Each is a time, direction, cell, bandwidth part, RNTI and rate."""
+    """Build an RxPacketTrace from rows of time, direction, cell, bandwidth part, RNTI and rate."""
     rows = [
         f"{time} {way} 0 0 0 1 12 {cell} {part} {rnti} 99 5 1 0 {10 * np.log10(2**rate - 1)} 9 0 0"
         for time, way, cell, part, rnti, rate in blocks
@@ -36,7 +36,7 @@ ONE_CELL = packets(
 
 
 def test_a_packet_trace_is_binned_by_its_time_and_not_by_its_slot_column(load):
-    with pytest.warns(SlotwaveWarning, match="2 of 6 cells are missing"):
+    with pytest.warns(SlotwaveWarning, match="2 of 6 samples are missing"):
         trace = load(ONE_CELL, ".txt", missing="previous", **DOWNLINK)
     assert values(trace).tolist() == [[[[3, 3, 6], [1, 5, 5]]]]
     assert trace.provenance["slot_duration_s"] == 0.001
@@ -194,7 +194,7 @@ LTE_COLUMNS = {
 
 
 def lte(columns, user=lambda link, slot: f"1 {link + 1} {link + 1}"):
-    """`user` gives a row's cell, IMSI and RNTI."""
+    """Build an LTE SINR trace. `user` gives a row's cell, IMSI and RNTI."""
     rows = [
         f"{12.300214 + slot / 1000:.6g} {user(link, slot)} "
         + LTE_COLUMNS[columns].format(2 ** LTE_RATES[link][slot] - 1)

@@ -29,7 +29,7 @@ def rtl_power(printed=lambda powers: [*powers, powers[-1]], seconds=range(0, 60,
 
 
 def hackrf_sweep(rows_in_a_transfer):
-    """Its hops are interleaved, and the rows of one USB transfer share a time."""
+    """Build a hackrf_sweep scan: hops are interleaved, and one USB transfer's rows share a time."""
     order = [(sweep, hop) for sweep in range(6) for hop in (0, 2, 1, 3)]
     stamps = [i // rows_in_a_transfer * rows_in_a_transfer * 250 for i in range(len(order))]
     return [

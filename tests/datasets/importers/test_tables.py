@@ -109,14 +109,14 @@ def test_names_keep_their_letters(fresh):
         ),
     ],
 )
-def test_what_may_be_a_slip_gets_a_warning(load, text, options, message):
+def test_a_likely_mistake_gets_a_warning(load, text, options, message):
     with pytest.warns(SlotwaveWarning, match=message):
         load(text, **options)
 
 
-def rows(first_cells, template="{},{},{}"):
+def rows(first_fields, template="{},{},{}"):
     return "".join(
-        template.format(first, *row) + "\n" for first, row in zip(first_cells, SERIES, strict=True)
+        template.format(first, *row) + "\n" for first, row in zip(first_fields, SERIES, strict=True)
     )
 
 
@@ -192,7 +192,7 @@ def test_realizations_go_by_their_numbers_also_under_an_exports_header(load):
     st.sampled_from(",;\t"),
     st.randoms(),
 )
-def test_any_pivot_of_a_table_gives_the_same_cells(tmp_path_factory, cube, across, mark, random):
+def test_any_pivot_of_a_table_gives_the_same_samples(tmp_path_factory, cube, across, mark, random):
     cube = np.where(np.abs(cube) < 1e-3, 0, cube)
     axes = ["realization", "link", "channel", "slot"]
     assume(across != "slot" or cube.shape[3] > 1)  # a lone column `slot0` needs --axes
@@ -390,7 +390,7 @@ def test_an_export_imports_as_the_same_trace(load, fresh, text, options):
     ]
 
 
-def test_so_does_one_with_listed_levels(plain, fresh):
+def test_an_export_with_listed_levels_imports_as_the_same_trace(plain, fresh):
     trace = plain(np.random.default_rng(0).integers(3, size=(2, 2, 30)), [0, 0.1523, np.pi])
     datasets.export_trace(trace, csv := fresh(".csv"))
     assert np.array_equal(values(datasets.import_trace(csv, fresh())), values(trace))
@@ -403,15 +403,15 @@ def test_names_far_down_a_long_file_stay_as_they_are_written(load):
     assert names(trace, "link") == ["1.1", "1.10", "x"]
 
 
-NAME_CELLS = st.sampled_from(
+NAME_FIELDS = st.sampled_from(
     ["1", "01", "+1", "1.1", "1.10", "a", " b", '"c;\nd"', "NA", "True", ""]
 )
-NUMBER_CELLS = st.sampled_from(["1", "2", "0,5", "0.25", "-3", "nan", "true", "x", ""])
+NUMBER_FIELDS = st.sampled_from(["1", "2", "0,5", "0.25", "-3", "nan", "true", "x", ""])
 SURPLUS = st.sampled_from([""] * 20 + [";", ";7", ";;7", ";;;;7"])
 
 
 @pytest.mark.parametrize("first", ["0,5", "0.5"])
-@given(st.lists(st.tuples(NAME_CELLS, NUMBER_CELLS, SURPLUS), max_size=5), st.integers(4, 40))
+@given(st.lists(st.tuples(NAME_FIELDS, NUMBER_FIELDS, SURPLUS), max_size=5), st.integers(4, 40))
 @example([("10", "1", ""), ("07", "1", ""), ("+1", "1", "")], 10)
 @example([("1.1", "1", ""), ("1.10", "1", "")], 10)
 @example([("1", "1", "")] * 120 + [("1", "1", ";;7")], 4)
