@@ -1,6 +1,8 @@
 """Epsilon-greedy channel selection, written for one link.
 
-From the top folder: slotwave replay trace.h5 -p examples.epsilon_greedy:EpsilonGreedy
+Run it from the top folder:
+
+    slotwave replay trace.h5 -p examples.epsilon_greedy:EpsilonGreedy
 """
 
 import numpy as np
@@ -9,13 +11,14 @@ from slotwave import mac
 
 
 class EpsilonGreedy(mac.LinkProtocol):
-    """Send on the channel that has given most of late, and now and then try another."""
+    """Send on the channel with the best recent rewards, and sometimes try a random one."""
 
-    epsilon: float = 0.01  # the chance of trying a random channel
+    epsilon: float = 0.01  # the probability of trying a random channel
     step: float = 0.05  # the weight of the newest reward in a channel's value
 
     def start(self, link, state):
-        # Hopeful values, so that every channel is tried. They differ, so that links part.
+        # Optimistic initial values, so that every channel is tried. They are random, so that
+        # the links choose different channels.
         state.value = link.qos_max * link.rng.uniform(0.9, 1, link.channels)
 
     def act(self, link, state):

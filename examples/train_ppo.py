@@ -4,7 +4,7 @@
     slotwave generate selective -o trace.h5 --realizations 50 --slots 10000
     python examples/train_ppo.py trace.h5
 
-All links share one network, and each acts on its own observation alone.
+All links share one neural network, and each link acts on its own observation alone.
 """
 
 import argparse
@@ -27,11 +27,11 @@ PPO_OPTIONS = {
     "gamma": 0.8,
     "ent_coef": 0.02,
 }
-RIVALS = ("random", "random-orthogonal", "selfish-ucb", "hungarian")
+BASELINES = ("random", "random-orthogonal", "selfish-ucb", "hungarian")
 
 
 class Links(VecEnv):
-    """Each link of each copy as one of Stable-Baselines3's environments."""
+    """An adapter that presents each link of each copy as one Stable-Baselines3 environment."""
 
     def __init__(self, envs, seed):
         self.envs, self.first_seed = envs, seed
@@ -70,7 +70,7 @@ class Links(VecEnv):
 
 
 def train(trace, realizations, steps, seed):
-    """Returns the trained agent as a policy."""
+    """Train PPO on some realizations of a trace, and return the agent as a policy."""
     envs = mac.vector_env(trace, COPIES, episode_steps=EPISODE_STEPS, realizations=realizations)
     links = VecNormalize(Links(envs, seed), gamma=PPO_OPTIONS["gamma"])
     network = PPO("MlpPolicy", links, seed=seed, **PPO_OPTIONS).learn(steps).policy
@@ -82,7 +82,7 @@ def train(trace, realizations, steps, seed):
         scaled = ((observations - mean) / spread).clip(-most, most).astype(np.float32)
         with torch.no_grad():
             logits = actor(torch.from_numpy(scaled)).numpy()
-        return (logits + rng.gumbel(size=logits.shape)).argmax(axis=1)  # a draw from their softmax
+        return (logits + rng.gumbel(size=logits.shape)).argmax(axis=1)  # samples from the softmax
 
     return mac.agent_policy(ppo)
 
@@ -90,7 +90,9 @@ def train(trace, realizations, steps, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("trace")
-    parser.add_argument("--steps", type=int, default=4_000_000, help="summed over the links")
+    parser.add_argument(
+        "--steps", type=int, default=4_000_000, help="training steps, summed over the links"
+    )
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     trace = datasets.Trace(arguments.trace)
@@ -100,10 +102,10 @@ def main():
     agent = train(trace, range(first_held_out), arguments.steps, arguments.seed)
     print(f"Trained on {first_held_out} realizations in {time.perf_counter() - start_s:.0f} s")
 
-    policies = {"ppo": agent, **{name: name for name in RIVALS}}
+    policies = {"ppo": agent, **{name: name for name in BASELINES}}
     table = mac.replay(trace, policies, seed=arguments.seed).table()
     held_out = table[table.realization >= first_held_out]
-    print(f"Efficiency on the other {held_out.realization.nunique()}, with 95 % intervals:")
+    print(f"Efficiency on {held_out.realization.nunique()} test realizations, with 95 % intervals:")
     for name, rows in held_out.groupby("policy", sort=False):
         mean, half_width = mac.confidence_interval(rows.efficiency)
         print(f"{name:>18}  {mean:.3f} +- {half_width:.3f}")
