@@ -1,11 +1,11 @@
-"""Medium access: from a trace to results.
+"""Medium access control (MAC): replay policies on a trace, and measure their performance.
 
 In:  a trace, and policies by which links choose their channels.
 Out: `Results`, with each policy's regret and efficiency (`replay`), or an environment for a
      learning agent (`parallel_env`, `vector_env`).
 
-It may import `common` and `datasets`. Its rooms are, in order: medium, interfaces, policies,
-results, environments. It never loads TensorFlow.
+It may import `common` and `datasets`. Its subpackages are, in order: medium, interfaces,
+policies, results, environments. It never loads TensorFlow.
 
 `POLICIES` maps each name that `make_policy` and `replay` know to its class:
 

@@ -1,4 +1,4 @@
-"""A check that a policy keeps the rules, for anyone who writes one."""
+"""A check that a user's policy follows the rules of the simulation."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from .policies.running import play
 from .results.record import Record, record_of
 
 _SHAPES = ((4, 4), (3, 5), (1, 1), (1, 3), (5, 2))
-_PRICES = (None, 0.3)  # shares of a slot
+_MINI_SLOT_SHARES = (None, 0.3)  # mini-slot durations, in slots
 _LEVELS = np.arange(17) / 4
 _CHOICES = ("link", "start_slot", "duration_slots", "action", "channel", "power_share")
 _UNCOMPILED_SLOTS, _MOST_PIECES = 300, 12
@@ -41,23 +41,26 @@ def check_policy(
     *,
     progress: bool = True,
 ) -> None:
-    r"""Raise `InputError`, with the reason, unless a policy keeps these rules for `slots` slots.
+    r"""Check that a policy follows these rules for `slots` slots, or raise `InputError`.
 
-    - It runs to the end with as many links as channels, fewer and more, with one of either, with
-      imperfect sensing, and with and without a price for mini-slots.
+    - The policy runs to the end with as many links as channels, with fewer and with more. It also
+      runs with one link, with one channel, with imperfect sensing, and with and without a
+      mini-slot duration.
     - The same seed gives the same choices, so all its randomness comes from `radio.rng`.
-    - Changing cells that no link observed changes no choice.
-    - On a shorter trace it makes the same choices, so it does not know the horizon.
+    - Changing samples that no link observed changes no choice.
+    - On a shorter trace the policy makes the same choices, so it does not know the horizon.
 
-    A policy with `knows_means` is spared the last two. A `LinkProtocol` must also make the same
-    choices compiled and uncompiled. It is distributed by construction. For any other policy,
-    passing does not show that links keep their observations apart: a central controller passes too.
+    The error gives the reason. A policy with `knows_means` is exempt from the last two rules. A
+    `LinkProtocol` must also make the same choices compiled and uncompiled, and is distributed by
+    construction. For any other policy, passing does not show that each link uses only its own
+    observations: a central controller passes too.
 
     Args:
         policy: A `Policy`, its class, or a name as in `make_policy`.
-        slots: How long each trial is. Make it long enough to reach every phase.
-        coupling: "sinr" for a policy that chooses its power, or measures interference.
-        progress: Say on standard error that it has passed, and which kind of policy it is.
+        slots: The length of each trial. Make it long enough to include every phase of the policy.
+        coupling: The coupling of the trials. Use "sinr" for a policy that chooses its power, or
+            measures interference.
+        progress: Report on standard error that the policy has passed, and which kind it is.
 
     >>> from slotwave import datasets, mac
     >>> class Cheat(mac.Policy):
@@ -77,24 +80,24 @@ def check_policy(
     require_fit(policy, settled, links=1, channels=1)
     trial = _sinr_trial if coupling == "sinr" else _collision_trial
     with tempfile.TemporaryDirectory() as directory:
-        for price, (links, channels) in itertools.product(_PRICES, _SHAPES):
+        for share, (links, channels) in itertools.product(_MINI_SLOT_SHARES, _SHAPES):
             if coupling == "sinr" and traits_of(policy).needs_a_channel_each and links > channels:
                 continue
             failure = f"{name_of(policy)} fails with {links} links on {channels} channels"
-            failure += f" and a mini-slot of {price} slots" if price else ""
+            failure += f" and a mini-slot of {share} slots" if share else ""
             traces = trial(rng, (links, channels, slots), Path(directory) / "trace.h5")
             try:
                 _check_in_pieces(
-                    policy, traces, slots, settled._replace(mini_slot_share=price), failure
+                    policy, traces, slots, settled._replace(mini_slot_share=share), failure
                 )
             except InputError as error:
-                if price or not isinstance(error.__context__, NoDurationError):
+                if share or not isinstance(error.__context__, NoDurationError):
                     raise
     say(verdict(policy, name_of(policy), slots), progress)
 
 
 def verdict(policy: Policy, name: str, slots: int) -> str:
-    """What to tell the author of a policy that has passed."""
+    """Return the message for the author of a policy that has passed the check."""
     passed = f"{name} kept the rules for {slots:,} slots\n"
     if isinstance(policy, LinkProtocol) and type(policy).run is LinkProtocol.run:
         if not policy.compiled:
@@ -111,14 +114,14 @@ def verdict(policy: Policy, name: str, slots: int) -> str:
     )
 
 
-# A trace of so many slots. Given a run's record, the samples that no link observed are changed.
+# Makes a trace of so many slots. Given a run's record, it changes the samples that no link saw.
 _Trial = Callable[[int, Record | None], Trace]
 
 
 def _check_in_pieces(
     policy: Policy, trial: _Trial, slots: int, conditions: Conditions, failure: str
 ) -> None:
-    """A record has a limit on its rows, so a long run is compared a span at a time."""
+    """Check a run one range of slots at a time, since a record has a limit on its rows."""
     start = 0
     for _ in range(_MOST_PIECES):
         first = _check_on(policy, trial, slots, conditions._replace(record=(start, slots)), failure)
@@ -155,19 +158,19 @@ def _check_on(
     )
     if policy.knows_means:
         return first
-    require_same(run(trial(slots, first)), "its choices depend on cells that no link observed")
+    require_same(run(trial(slots, first)), "its choices depend on samples that no link observed")
     require_same(run(trial(2 * slots // 3, None)), "its choices depend on the length of the trace")
     if isinstance(policy, LinkProtocol) and policy.compiled:
         require_same(
             run(trial(min(slots, _UNCOMPILED_SLOTS), None), make_policy(policy, compiled=False)),
-            "it chooses otherwise when it is not compiled. Compiled whole numbers have 64 bits, "
-            "and floats can round otherwise: docs/own-policy.md lists the differences",
+            "it chooses differently when it is not compiled. Compiled whole numbers have 64 bits, "
+            "and floats can round differently: docs/own-policy.md lists the differences",
         )
     return first
 
 
 def _choices(record: Record, stop: float) -> Annotated[Floats, "row choice"]:
-    """The actions that ended before a time, with a margin for rounding."""
+    """Return the recorded actions that ended before `stop`, with a margin for rounding."""
     columns = record.columns
     ended = columns["start_slot"] + columns["duration_slots"] < stop - 1e-6
     return np.column_stack([columns[name][ended] for name in _CHOICES])
@@ -177,17 +180,17 @@ def _collision_trial(rng: np.random.Generator, shape: tuple[int, int, int], path
     qos = rng.binomial(len(_LEVELS) - 1, rng.random((*shape[:2], 1)), shape)
 
     def trial(slots: int, earlier: Record | None) -> Trace:
-        cells = qos[..., :slots]
+        samples = qos[..., :slots]
         if earlier:
             sent_alone = (earlier.columns["action"] == DATA) & (earlier.columns["busy"] == 0)
-            cells = np.where(_met(earlier, sent_alone, shape), qos, (qos + 7) % len(_LEVELS))
-        return store(cells[None], _LEVELS, path, delta_min=0.5, force=True)
+            samples = np.where(_met(earlier, sent_alone, shape), qos, (qos + 7) % len(_LEVELS))
+        return store(samples[None], _LEVELS, path, delta_min=0.5, force=True)
 
     return trial
 
 
 def _sinr_trial(rng: np.random.Generator, shape: tuple[int, int, int], path: Path) -> _Trial:
-    """About half of the links hear each other. Each path has a series of its own."""
+    """Make a trial in which about half of the links sense each other. Paths fade independently."""
     links, channels, slots = shape
     each = np.arange(links)
     gains = CrossGains(
@@ -212,12 +215,14 @@ def _sinr_trial(rng: np.random.Generator, shape: tuple[int, int, int], path: Pat
 def _met(
     record: Record, which: Annotated[Bools, "row"], shape: tuple[int, int, int]
 ) -> Annotated[Bools, "link channel slot"]:
-    """The samples that some actions of a record lasted into, and all before that record."""
+    """Mark the samples that the selected actions overlap, and all samples before the record."""
     link, pair, start, duration = (
         record.columns[name][which] for name in ("link", "channel", "start_slot", "duration_slots")
     )
     frames = shape[2] // record.frame_slots
-    begun = np.zeros((shape[0], record.channels, frames + 2), int)  # less those that have ended
+    begun = np.zeros(
+        (shape[0], record.channels, frames + 2), int
+    )  # actions begun minus actions ended
     np.add.at(begun, (link, pair, np.floor(start).astype(int)), 1)
     np.add.at(begun, (link, pair, np.ceil(start + duration).astype(int)), -1)
     by_pair = begun.cumsum(axis=2)[..., :frames].reshape(shape[0], -1, shape[1], frames) > 0

@@ -1,7 +1,8 @@
-"""Playing realizations: in this process, in helpers on the other cores, or on a Dask cluster.
+"""Playing realizations: in this process, in helper processes on other cores, or on a Dask cluster.
 
-The results are always those of one process that plays them in order. A policy that carries
-anything from one realization to the next could tell the difference, so it is played that way.
+The results always equal those of one process that plays the realizations in order. A policy that
+keeps state from one realization to the next would behave differently in parallel, so it is played
+in one process.
 """
 
 from __future__ import annotations
@@ -43,18 +44,18 @@ _ONE_TASK = threading.Lock()  # a Dask worker's threads share their output and t
 
 
 class ReplayJob(NamedTuple):
-    """One replay. Its conditions must have been settled for its trace."""
+    """The inputs of one replay. The conditions must have been resolved for the trace."""
 
     trace: Trace
     policies: Mapping[str, Policy]
     conditions: Conditions
 
 
-class _Parcel(NamedTuple):
-    """A job on its way to another process, with this one's settings that a policy may feel."""
+class _PackedJob(NamedTuple):
+    """A job pickled for another process, with this process's settings that can affect a policy."""
 
     trace: bytes
-    policies: dict[str, bytes]  # empty for one that cannot be pickled with its code
+    policies: dict[str, bytes]  # empty for a policy that cannot be pickled with its code
     conditions: Conditions
     float_errors: Mapping[str, Any]
     filters: Filters
@@ -66,7 +67,7 @@ class _Played(NamedTuple):
 
 
 class _Done:
-    """Passes rows on, and counts them."""
+    """A counter of finished realizations, which also appends their rows to the caller's queue."""
 
     def __init__(self, rows: deque[Row]) -> None:
         self._rows, self.count = rows, 0
@@ -77,7 +78,7 @@ class _Done:
         return self.count
 
 
-_Task = tuple[ReplayJob, int]  # with a realization
+_Task = tuple[ReplayJob, int]  # a job, and the number of one of its realizations
 
 
 def play_all(
@@ -87,17 +88,18 @@ def play_all(
     client: cluster.Client | None,
     progress: bool,
 ) -> Generator[int, None, None]:
-    """Append to `rows` each realization of each job, in order. The caller may take them out.
+    """Play each realization of each job, and append its results to `rows`, in order.
 
-    On the way it yields how many have been played anywhere.
+    The caller may remove rows at any time. The generator yields the number of realizations that
+    have been played so far, in all processes together.
     """
     tasks = [(job, r) for job in jobs for r in range(job.trace.shape.realizations)]
     done, reason = _Done(rows), ""
     if client is not None and cluster.runs_here(client):
         client = None
     if client is not None or min(len(tasks), pool.processes) > 1:
-        parcels = list(map(_parcel, jobs))
-        pairs = list(zip(jobs, parcels, strict=True))
+        packed_jobs = list(map(_pack_job, jobs))
+        pairs = list(zip(jobs, packed_jobs, strict=True))
         reasons = (_why_not_elsewhere(j, p.policies, client is not None) for j, p in pairs)
         reason = next(filter(None, reasons), "")
         sent = [(p, r) for job, p in pairs for r in range(job.trace.shape.realizations)]
@@ -120,9 +122,9 @@ def play_all(
         yield from map(done.add, own)
 
 
-def _parcel(job: ReplayJob) -> _Parcel:
+def _pack_job(job: ReplayJob) -> _PackedJob:
     packed = {label: _packed(policy) for label, policy in job.policies.items()}
-    return _Parcel(pickle.dumps(job.trace), packed, job.conditions, np.geterr(), own_filters())
+    return _PackedJob(pickle.dumps(job.trace), packed, job.conditions, np.geterr(), own_filters())
 
 
 def _why_not_elsewhere(job: ReplayJob, packed: dict[str, bytes], on_cluster: bool) -> str:
@@ -145,7 +147,10 @@ def _why_not_elsewhere(job: ReplayJob, packed: dict[str, bytes], on_cluster: boo
 def _meet(
     jobs: Sequence[ReplayJob], tasks: list[_Task], helpers: Sharing[Any, _Played], done: _Done
 ) -> Generator[int, None, str]:
-    """Play from the first task up to the helpers'. Returns why any of theirs are no use."""
+    """Play tasks from the first one on, until the rest have been taken by helper processes.
+
+    Returns the reason why the helpers' results cannot be used, or "" if they can.
+    """
     users = _users(jobs)
     modules = {module for policy in users for module in inspect_policy(policy).modules}
     before = _state(users, modules)
@@ -172,14 +177,14 @@ def _play_here(tasks: list[_Task]) -> Generator[Row, None, None]:
     if any(job.trace.shape.slots > job.trace.shape.window_slots for job, _ in tasks):
         yield from (_play(job, _opened(job, realization)) for job, realization in tasks)
         return
-    # A thread reads each whole, ahead of play.
+    # Each realization fits in one window, so a thread reads it ahead while another is played.
     with closing(ordered_map(lambda task: _opened(*task), tasks, workers=1)) as opened:
         yield from (_play(job, windows) for (job, _), windows in zip(tasks, opened, strict=True))
 
 
 def _opened(job: ReplayJob, realization: int) -> Windows:
     windows = Windows(job.trace, realization, job.conditions)
-    if not windows.gains:  # both keep what they read
+    if not windows.gains:  # both calls cache what they read
         stretch_optimum(job.trace, realization, windows.frame)
         windows.at(0)
     return windows
@@ -195,17 +200,20 @@ def _play(job: ReplayJob, windows: Windows) -> Row:
     return row
 
 
-def _play_there(task: tuple[_Parcel, int]) -> _Played | Declined:
-    """On an error it declines, so that the user gets the error from their own process."""
-    parcel, realization = task
+def _play_there(task: tuple[_PackedJob, int]) -> _Played | Declined:
+    """Play one realization in a helper process or on a Dask worker.
+
+    An error makes it decline the task, so that the user gets the error from their own process.
+    """
+    packed_job, realization = task
     with _ONE_TASK:
         try:
-            with captured(Filters()):  # what libraries say as they load has been said
-                policies = {label: pickle.loads(own) for label, own in parcel.policies.items()}
-            job = ReplayJob(_loaded(parcel.trace), policies, parcel.conditions)
+            with captured(Filters()):  # the user has already seen what libraries print on import
+                policies = {label: pickle.loads(own) for label, own in packed_job.policies.items()}
+            job = ReplayJob(_loaded(packed_job.trace), policies, packed_job.conditions)
             users = _users([job])
             before = _state(users, set())  # the user's code is in no module here
-            with captured(parcel.filters) as said, np.errstate(**parcel.float_errors):
+            with captured(packed_job.filters) as said, np.errstate(**packed_job.float_errors):
                 row = _play(job, _opened(job, realization))
             if _state(users, set()) != before:
                 return Declined(_KEEPS_STATE)
@@ -218,7 +226,7 @@ def _play_there(task: tuple[_Parcel, int]) -> _Played | Declined:
 
 @functools.lru_cache(maxsize=1)
 def _loaded(trace: bytes) -> Trace:
-    """Once, since a trace keeps what has been worked out from it."""
+    """Unpickle a trace. It is cached, since a trace keeps the values that were computed from it."""
     loaded: Trace = pickle.loads(trace)
     return loaded
 
@@ -228,7 +236,7 @@ def is_ours(policy: Policy) -> bool:
 
 
 def _packed(policy: Policy) -> bytes:
-    """Empty if it cannot travel."""
+    """Pickle a policy for another process. Returns empty bytes if that is not possible."""
     return pickle.dumps(policy) if is_ours(policy) else shippable(policy) or b""
 
 

@@ -1,4 +1,4 @@
-"""A plain medium to hold the fast one to. It imports nothing of slotwave, and time is exact.
+"""A plain medium to test the fast one against. It imports nothing of slotwave, and time is exact.
 
 A link is a generator. It yields one `Action` at a time, and is sent its own `Sensed` and no more.
 """
@@ -27,14 +27,14 @@ class Sensed(NamedTuple):
 class Air:
     """Plays QoS values [link][channel][slot]. With more links than channels, a slot is a frame.
 
-    `luck(ticks, link)` is a number in [0, 1): a link mishears if it is below the chance of that.
+    `draws(ticks, link)` is a number in [0, 1): a link's sensing errs if it is below the error rate.
     """
 
-    def __init__(self, qos, price, miss=0.0, false_alarm=0.0, draws=None):
+    def __init__(self, qos, mini_slot_share, miss=0.0, false_alarm=0.0, draws=None):
         self.qos, self.links, self.channels = qos, len(qos), len(qos[0])
         self.frame = math.ceil(self.links / self.channels)
         self.slots = len(qos[0][0]) // self.frame
-        self.mini_slot = round(price * TICKS)
+        self.mini_slot = round(mini_slot_share * TICKS)
         self.miss, self.false_alarm, self.draws = miss, false_alarm, draws
         self.now = 0
         self.reward = [0.0] * self.links
@@ -62,16 +62,16 @@ class Air:
                 return self
             on_air = [action.channel for action in actions if action.kind in (DATA, SIGNAL)]
             busy = [on_air.count(channel) > (kind != LISTEN) for kind, channel, _ in actions]
-            while self.now < min(stop, end):  # a mini-slot may reach over several slots
-                self._book(actions, busy, min(stop - self.now, TICKS - self.now % TICKS))
+            while self.now < min(stop, end):  # a mini-slot may span several slots
+                self._count(actions, busy, min(stop - self.now, TICKS - self.now % TICKS))
             if stop > end:
                 return self
             sensed = [self._sensed(n, actions[n], busy[n], start) for n in range(self.links)]
 
-    def _book(self, actions, busy, ticks):
+    def _count(self, actions, busy, ticks):
         for link, (kind, channel, span) in enumerate(actions):
             if kind == DATA and not busy[link]:
-                self.reward[link] += self._cell(link, channel, self.now) * ticks / TICKS
+                self.reward[link] += self._sample(link, channel, self.now) * ticks / TICKS
                 continue
             if kind == DATA:
                 self.collided_ticks += ticks
@@ -84,7 +84,9 @@ class Air:
             return Sensed(False, None, self.now)
         qos = None
         if action.span == SLOT:
-            qos = self._cell(link, action.channel, start) if action.kind == DATA and not busy else 0
+            qos = (
+                self._sample(link, action.channel, start) if action.kind == DATA and not busy else 0
+            )
         if action.kind == WAIT:
             return Sensed(False, qos, self.now)
         error = self.miss if busy else self.false_alarm
@@ -92,6 +94,6 @@ class Air:
             busy = not busy
         return Sensed(busy, qos, self.now)
 
-    def _cell(self, link, resource, ticks):
+    def _sample(self, link, resource, ticks):
         slot_of_frame, channel = divmod(resource, self.channels)
         return self.qos[link][channel][ticks // TICKS * self.frame + slot_of_frame]

@@ -28,14 +28,14 @@ class PlainSinr:
         k = channels[link]
         signal = power[link] * self.snr[link] * self.by_link[link, 0, k, :, slot]
         interference = self.rules["has_interferers"] * self.by_link[link, -1, k, :, slot]
-        for other, cell in enumerate(self.transmitter):
+        for other, sender in enumerate(self.transmitter):
             if other != link and channels[other] == k:
-                fading = self.fading[self.series[cell, link], k, :, slot]
-                interference = interference + power[other] * self.inr[cell, link] * fading
+                fading = self.fading[self.series[sender, link], k, :, slot]
+                interference = interference + power[other] * self.inr[sender, link] * fading
         return signal, interference
 
     def rate(self, link, slot, channels, power):
-        """Before it is rounded down to a level."""
+        """Return a link's rate before it is rounded down to a QoS level."""
         if channels[link] < 0:
             return 0.0
         signal, interference = self.powers(link, slot, channels, power)
@@ -44,9 +44,9 @@ class PlainSinr:
 
     def senses(self, link, channels, power, threshold_db):
         own, total = self.transmitter[link], 0.0
-        for other, cell in enumerate(self.transmitter):
+        for other, sender in enumerate(self.transmitter):
             if other != link and channels[other] == channels[link] >= 0 and power[other]:
-                total += np.inf if cell == own else power[other] * self.heard[cell, own]
+                total += np.inf if sender == own else power[other] * self.heard[sender, own]
         return total >= 10 ** (threshold_db / 10)
 
 

@@ -1,4 +1,4 @@
-"""A trace as an environment for learning agents, and a trained agent as a policy.
+"""Reinforcement learning: a trace as an environment for agents, and a trained agent as a policy.
 
 In:  a trace, and each link's action.
 Out: observations and rewards, by PettingZoo's or by Gymnasium's conventions.

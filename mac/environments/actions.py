@@ -1,4 +1,4 @@
-"""What a learning link can do and what it observes: the same in training and in a replay."""
+"""The actions and observations of a learning agent, which are the same in training and replay."""
 
 from typing import Annotated, NamedTuple
 
@@ -14,26 +14,30 @@ from ..interfaces.radio import Measurement
 from ..medium.air import SILENT
 
 _SIGNAL, _INTERFERENCE, _COLLIDED, _REWARD = range(-4, 0)  # the last entries of an observation
-_MOST_BITS = 128  # of log2(1 + a power over the noise)
+_MOST_BITS = 128  # the cap on an observed log2(1 + power / noise)
 
 
 class Abilities(Settings):
-    """Beyond sending at full power, and staying silent."""
+    """The optional actions of an agent, beyond transmitting at full power and staying silent."""
 
     listen: bool = False
     power_shares: tuple[Annotated[float, Field(gt=0, le=1)], ...] | None = Field(
-        None, min_length=1, max_length=64, description="of full power"
+        None, min_length=1, max_length=64, description="transmit powers, as shares of full power"
     )
 
 
 class Chosen(NamedTuple):
     action: Annotated[Ints, "*copy link"]
     channel: Annotated[Ints, "*copy link"]
-    power: Annotated[Floats, "*copy link"]  # a share of the full one. At 0 a link only listens
+    power: Annotated[Floats, "*copy link"]  # a share of full power. At 0 a link only listens
 
 
 class Actions:
-    """Of K channels: K that send, silence, K that listen, and K for each further power."""
+    """The action space of one link.
+
+    With K channels it has, in order: K actions that transmit, one for silence, K that listen if
+    listening is allowed, and K for each further transmit power.
+    """
 
     def __init__(self, channels: int, abilities: Abilities, is_sinr: bool) -> None:
         if abilities.power_shares and not is_sinr:
@@ -50,7 +54,10 @@ class Actions:
         self.features = self.count + 2 + 2 * self._measures
 
     def choose(self, actions: ArrayLike, shape: tuple[int, ...]) -> Chosen:
-        """`shape` is [link], or [copy, link]."""
+        """Check the actions, and look up their channels and powers.
+
+        `shape` is the shape that the actions must have: [link], or [copy, link].
+        """
         try:
             given = np.asarray(actions)
         except ValueError:
@@ -73,7 +80,11 @@ class Actions:
     def observations(
         self, chosen: Chosen, seen: Measurement
     ) -> Annotated[Floats, "*copy link feature"]:
-        """The action, one-hot; with a choice of power, what was measured; a collision; a reward."""
+        """Build each link's observation.
+
+        It holds, in order: the action (one-hot), the measured signal and interference if there is a
+        choice of power, whether a collision was sensed, and the reward.
+        """
         observed = np.zeros((*chosen.action.shape, self.features), np.float32)
         _observe(chosen.action, seen.collided, seen.reward, observed.reshape(-1, self.features))
         if self._measures:
@@ -82,7 +93,7 @@ class Actions:
         return observed
 
     def bounds(self, levels: Annotated[Floats, "level"]) -> Annotated[Floats, "2 feature"]:
-        """The lowest observation and the highest."""
+        """Return the lowest and the highest value of each entry of an observation."""
         low, high = bounds = np.repeat(np.array([[0], [1]], np.float32), self.features, axis=1)
         low[_REWARD], high[_REWARD] = min(levels[0], 0), max(levels[-1], 0)
         if self._measures:

@@ -1,4 +1,4 @@
-"""A trained agent as a policy."""
+"""A policy that lets a trained agent choose the actions."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Act = Callable[[Floats, np.random.Generator], ArrayLike]
 
 
 class Agent(Policy, Abilities):
-    """See `agent_policy`."""
+    """The policy that `agent_policy` returns."""
 
     needs: ClassVar[str] = "training, on the observations of `parallel_env`"
 
@@ -57,15 +57,15 @@ def agent_policy(
     power_shares: Sequence[float] | None = None,
     episode_steps: int | None = None,
 ) -> Policy:
-    """A trained agent as a policy for `replay`, so that it stands in one table with the rest.
+    """Turn a trained agent into a policy, so that `replay` can compare it with other policies.
 
     Args:
-        act: Takes the observations [link, feature] and a NumPy generator, and returns the actions
-            [link], as in `parallel_env`. It should draw only from that generator. An agent with
-            memory is an object that also has `reset()`: each realization plays a copy of it, which
-            is reset as each episode begins.
-        listen, power_shares: As in the environment that it was trained in.
-        episode_steps: Begin anew after so many steps. By default a realization is one episode.
+        act: A function that takes the observations [link, feature] and a NumPy generator, and
+            returns the actions [link], as in `parallel_env`. It should draw random numbers only
+            from that generator. An agent with memory is a callable object that also has `reset()`.
+            Each realization uses a copy of that object, which is reset as each episode begins.
+        listen, power_shares: The values that the agent's training environment had.
+        episode_steps: The length of an episode, in steps. By default a realization is one episode.
 
     >>> import numpy as np
     >>> from slotwave import datasets, mac

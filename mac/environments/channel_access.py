@@ -18,7 +18,7 @@ Info = dict[str, int]
 
 
 class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
-    """See `parallel_env`."""
+    """The PettingZoo environment that `parallel_env` returns."""
 
     metadata: ClassVar[dict[str, object]] = {
         "name": "slotwave_channel_access_v0",
@@ -75,11 +75,11 @@ class ChannelAccessEnv(ParallelEnv):  # type: ignore[misc]
         return self._each(observed), self._each(reward.tolist()), terminated, truncated, infos
 
     def state(self) -> Floats:
-        """What a central critic may see: every link's observation, and the channels themselves."""
+        """Return the global state for a central critic: all observations, and the channels' QoS."""
         return np.asarray(self._episodes.state()[0])
 
     def _action(self, agent: str, action: object) -> int:
-        if getattr(action, "shape", None) == (1,):  # as a network's output often is
+        if getattr(action, "shape", None) == (1,):  # a common shape of a neural network's output
             action = cast(Ints, action)[0]
         require_count(f"the action of {agent}", action, 0, self._episodes.actions.count - 1)
         return int(cast(int, action))

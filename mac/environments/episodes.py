@@ -1,4 +1,4 @@
-"""Episodes on a trace, in any number of copies. Both environments are faces of this."""
+"""Episodes on a trace, in any number of copies of the network. Both environments wrap this."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, NamedTuple
@@ -17,7 +17,7 @@ from .actions import Abilities, Actions
 
 MAX_COPIES = 65_536
 MEMORY_MB = 256
-_PASSES_A_READ = 4  # in short episodes, a copy plays so many times its block's length there
+_PASSES_A_READ = 4  # with short episodes, a copy plays so many block lengths before it moves
 _OPTIONS = ("realization", "start")
 
 
@@ -33,7 +33,7 @@ class EnvSetup(NamedTuple):
 
 
 class Episodes:
-    """All copies begin together, and end together."""
+    """The current episode of each copy of the network. All copies begin and end together."""
 
     def __init__(self, trace: Trace, setup: EnvSetup) -> None:
         setup.conditions.check()
@@ -67,7 +67,7 @@ class Episodes:
                 self._seeded_rng = np.random.default_rng(seed)
             except (TypeError, ValueError):
                 raise InputError(f"seed must be a whole number from 0, not {seed!r}") from None
-        # Until it is seeded each episode takes fresh entropy, so that pickles do not draw alike.
+        # Without a seed each episode takes fresh entropy, so that pickled environments differ.
         rng, options = self._seeded_rng or np.random.default_rng(), options or {}
         for key in options.keys() - _OPTIONS:
             warn(f"reset() ignored the option {key!r}: it takes 'realization' and 'start'")
@@ -94,7 +94,7 @@ class Episodes:
     def step(
         self, actions: ArrayLike
     ) -> tuple[Annotated[Floats, "copy link feature"], Annotated[Floats, "copy link"]]:
-        """The observations and the rewards."""
+        """Play one step in every copy. Returns the observations and the rewards."""
         chosen = self.actions.choose(actions, (self.copies, self.links))
         seen = self._medium.play(chosen.channel, chosen.power, self._detector)
         self._played += 1
@@ -102,7 +102,7 @@ class Episodes:
         return self.actions.observations(chosen, seen), seen.reward.copy()
 
     def state(self) -> Annotated[Floats, "copy entry"]:
-        """All observations, the latest step's QoS [link, channel], and the mean QoS likewise."""
+        """Return all observations, the latest step's QoS and the mean QoS, both [link, channel]."""
         self.require_reset()
         frame = self._blocks.resources // self._trace.shape.channels
         means = np.tile(self._trace.mean_qos[self.realization], frame)
@@ -118,8 +118,8 @@ class Episodes:
 
     def state_bounds(self) -> Annotated[Floats, "2 entry"]:
         each = self.observation_bounds()
-        cells = np.repeat(each[:, -1:], 2 * self.links * self._blocks.resources, axis=1)
-        return np.hstack([np.tile(each, self.links), cells])
+        qos = np.repeat(each[:, -1:], 2 * self.links * self._blocks.resources, axis=1)
+        return np.hstack([np.tile(each, self.links), qos])
 
     def require_reset(self) -> None:
         if not len(self.start):
@@ -131,10 +131,11 @@ class Episodes:
         start: Annotated[Ints, "copy"],
         rng: np.random.Generator,
     ) -> None:
-        """A read for each short episode would take far longer than its steps.
+        """Redraw most copies' next episodes within the blocks of the trace that they have loaded.
 
-        So the copies take turns to move, and the others start anew in the blocks that they have.
-        Each episode is still uniform over the trace.
+        Reading a block for each short episode would take far longer than its steps. So the copies
+        take turns to move to a new block. Each episode is still uniformly distributed over the
+        trace.
         """
         block = self._blocks.length
         moving = ceil_div(self.copies * self.length, _PASSES_A_READ * block)

@@ -1,4 +1,4 @@
-"""Making an environment. The libraries that it needs are extras, so they load only here."""
+"""The functions that make environments. PettingZoo and Gymnasium are optional, and load on use."""
 
 from __future__ import annotations
 
@@ -32,26 +32,31 @@ def parallel_env(
     power_shares: Sequence[float] | None = None,
     tdma: bool = True,
 ) -> ChannelAccessEnv:
-    """A PettingZoo `ParallelEnv` in which each link is an agent: see docs/learning.md.
+    """Make a PettingZoo `ParallelEnv` in which each link is an agent: see docs/learning.md.
 
-    Of K channels a link picks one from 0 to K - 1, or K to stay silent. It observes its own last
-    action (one-hot, K + 1 entries), whether it sensed a collision, and its reward in the trace's
-    unit. `reset(options={"realization": r, "start": s})` picks the episode, which is otherwise
-    drawn. `state()` has every observation, the latest slot's QoS and the realization's mean QoS.
-    With more links than channels a step is a TDMA frame, and K counts the frame's channel and slot
-    pairs. Under SINR there are no frames. It needs the `pettingzoo` extra.
+    With K channels, a link picks a channel from 0 to K - 1, or K to stay silent. It observes its
+    own last action (one-hot, K + 1 entries), whether it sensed a collision, and its reward in the
+    trace's unit.
+
+    `reset(options={"realization": r, "start": s})` picks the episode, which is otherwise drawn at
+    random. `state()` has every observation, the latest slot's QoS and the realization's mean QoS.
+
+    With more links than channels, a step is a TDMA frame, and K counts the frame's (channel, slot)
+    pairs. Under SINR there are no frames. This function needs the `pettingzoo` extra.
 
     Args:
         trace: A `Trace`, or its path.
-        miss, false_alarm: The chances of sensing errors, as in `replay`.
-        coupling, sensing_threshold_db: As in `replay`.
-        episode_steps: An episode's length. It then starts at random. By default it is a whole
-            realization.
-        realizations: Those to draw from, such as `range(80)`. By default all.
-        listen: Add K actions, after silence, that sense a channel and do not send.
-        power_shares: Under SINR, the shares of full power to choose from. The first K actions send
-            at the first, and each other adds K more at the end. A link then also observes
-            log2(1 + signal / noise) and log2(1 + interference / noise), before the collision.
+        miss, false_alarm: The probabilities of the two sensing errors, as in `replay`.
+        coupling, sensing_threshold_db: The interference model and the carrier-sense threshold, as
+            in `replay`.
+        episode_steps: The length of an episode, which then starts at a random step. By default an
+            episode is a whole realization.
+        realizations: The realizations to draw episodes from, such as `range(80)`. By default all.
+        listen: Add K actions that sense a channel without transmitting. They follow silence.
+        power_shares: The transmit powers to choose from under SINR, as shares of full power. The
+            first K actions use the first share, and each further share adds K actions at the end.
+            A link then also observes log2(1 + signal / noise) and log2(1 + interference / noise),
+            placed before the collision entry.
         tdma: False lets any number of links contend for the K channels, as in `replay`.
 
     >>> from slotwave import datasets, mac
@@ -97,21 +102,23 @@ def vector_env(
     memory_mb: int = MEMORY_MB,
     tdma: bool = True,
 ) -> ChannelAccessVectorEnv:
-    """A Gymnasium `VectorEnv` that steps many copies of the network at once: see docs/learning.md.
+    """Make a Gymnasium `VectorEnv` that steps many copies of the network: see docs/learning.md.
 
     Actions are [copy, link] and observations [copy, link, feature], each as in `parallel_env`. A
-    reward [copy] is the sum over the links, and `infos["link_rewards"]` has each one's. All copies
-    are truncated together, and the step after that begins their next episodes. `state()` is
-    [copy, entry]. It needs the `gymnasium` extra.
+    reward [copy] is the sum over the links, and `infos["link_rewards"]` has each link's reward. All
+    copies are truncated together, and the step after that begins their next episodes. `state()` is
+    [copy, entry]. This function needs the `gymnasium` extra.
 
     Args:
         trace: A `Trace`, or its path.
-        copies: How many networks. Each draws its own episodes.
-        miss, false_alarm, coupling, sensing_threshold_db: As in `replay`.
-        episode_steps, realizations, listen, power_shares: As in `parallel_env`.
-        memory_mb: The most that it holds of the trace. If the realizations do not fit, most copies
-            draw a short episode near their last one, which saves reading.
-        tdma: As in `replay`.
+        copies: The number of copies of the network. Each copy draws its own episodes.
+        miss, false_alarm, coupling, sensing_threshold_db: The sensing errors, the interference
+            model and the carrier-sense threshold, as in `replay`.
+        episode_steps, realizations, listen, power_shares: The episodes and the optional actions,
+            as in `parallel_env`.
+        memory_mb: The memory limit for trace data, in MB. If the realizations do not fit, most
+            copies draw a short episode near their last one, which saves reading.
+        tdma: False lets any number of links contend for the K channels, as in `replay`.
 
     >>> from slotwave import datasets, mac
     >>> means = [[1, 0.5, 1], [1, 1, 0.2]]  # each link's chance of success by channel

@@ -19,7 +19,7 @@ Infos = dict[str, Array]
 
 
 class ChannelAccessVectorEnv(VectorEnv[Floats, ArrayLike, Array]):
-    """See `vector_env`."""
+    """The Gymnasium vector environment that `vector_env` returns."""
 
     def __init__(self, episodes: Episodes) -> None:
         self._episodes, self.num_envs = episodes, episodes.copies
@@ -43,7 +43,7 @@ class ChannelAccessVectorEnv(VectorEnv[Floats, ArrayLike, Array]):
         if not np.all(np.asarray(options.pop("reset_mask", True))):
             raise InputError("all copies begin together, so a reset_mask must name them all")
         observed = episodes.reset(seed, options)
-        # Episodes have a generator of their own, so that a draw from `np_random` changes none.
+        # Episodes have a generator of their own, so that draws from `np_random` do not affect them.
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         elif seed is not None:  # the base class takes no sequence
@@ -72,9 +72,9 @@ class ChannelAccessVectorEnv(VectorEnv[Floats, ArrayLike, Array]):
         return observed, rewards @ self._each_link, terminated, truncated, infos
 
     def state(self) -> Annotated[Floats, "copy entry"]:
-        """What a central critic may see: every link's observation, and the channels themselves."""
+        """Return the global state for a central critic: all observations, and the channels' QoS."""
         return self._episodes.state()
 
     def _infos(self, **arrays: Array) -> Infos:
-        """Each with Gymnasium's mask of the copies that have it."""
+        """Add to each array Gymnasium's mask, which says which copies have that entry."""
         return arrays | {f"_{name}": self._every_copy.copy() for name in arrays}

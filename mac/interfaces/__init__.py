@@ -1,4 +1,4 @@
-"""The ways to drive the medium's step: `Radio`, `LinkProtocol`, and the environments' batches.
+"""The interfaces to the medium: `Radio`, `LinkProtocol`, and the environments' batched step.
 
 In:  a policy, or a learning agent's actions.
 Out: what the links observe.

@@ -1,4 +1,4 @@
-"""The checks of what a policy passes to its `Radio`."""
+"""Checks and conversions of the arguments that a policy passes to its `Radio`."""
 
 from typing import Annotated
 
@@ -24,7 +24,7 @@ def as_channels(
             f"channels must be integers, one for each of the {links} links, "
             f"not {chosen.dtype} of shape {chosen.shape}"
         )
-    # A read-only array is another type to numba, and would compile the step again.
+    # A read-only array is a different type to numba, which would compile the step again.
     return np.array(chosen, np.int64, order="C", copy=None if chosen.flags.writeable else True)
 
 

@@ -1,4 +1,4 @@
-"""The batched step: many copies of the medium, each at its own place in a trace."""
+"""The batched step: many copies of the medium, each at its own position in a trace."""
 
 from typing import Annotated
 
@@ -10,17 +10,17 @@ from ..medium.air import DATA, Air, Detector, decode, propagate, sense_all, set_
 from .blocks import Blocks
 from .radio import Measurement
 
-_RUN_BYTES, _MOST_RUN_STEPS = 2**19, 32  # so that a run stays in the processor's cache
+_RUN_BYTES, _MOST_RUN_STEPS = 2**19, 32  # so that a run of steps stays in the processor's cache
 
 
 class Copies:
-    """All take their slots together. They keep no statistics."""
+    """Many copies of the medium, which all advance one slot together and keep no statistics."""
 
     def __init__(self, blocks: Blocks) -> None:
         self._blocks = blocks
 
     def go_to(self, realizations: Annotated[Ints, "copy"], steps: Annotated[Ints, "copy"]) -> None:
-        self._realizations, self._first_steps = realizations, steps  # of the run
+        self._realizations, self._first_steps = realizations, steps  # of the present run of steps
         self._run_steps = self._played = self._steps_in_place = 0
         self._unmeasured = np.zeros((len(steps), self._blocks.links))
 
@@ -30,7 +30,7 @@ class Copies:
         power: Annotated[Floats, "copy link"],
         detector: Detector,
     ) -> Measurement:
-        """One slot. At a power of 0 a link listens. Under collisions the two powers are 0."""
+        """Play one slot. At power 0 a link listens. Under collisions the measured powers are 0."""
         if self._played == self._run_steps:
             self._next_run()
         blocks, shape, now = self._blocks, channels.shape, self._played
@@ -42,11 +42,11 @@ class Copies:
         return seen
 
     def latest_qos(self) -> Annotated[Floats, "copy link channel"]:
-        """What each link would have got alone on each channel, in the slot just played."""
+        """Return each link's QoS in the latest slot, had it been alone on each channel."""
         return np.asarray(self._blocks.levels[self._run[:, self._played - 1]])
 
     def __getstate__(self) -> dict[str, object]:
-        """Its blocks stay behind, and so does the run but for the step just played."""
+        """Leave the loaded samples out of a pickle, except those of the step just played."""
         state = vars(self) | {"_run": None, "_steps_in_place": 0}
         if played := state.get("_played"):
             state["_run"] = self._run[:, played - 1 : played].copy()
@@ -54,7 +54,7 @@ class Copies:
         return state
 
     def _next_run(self) -> None:
-        """Gather the cells of some steps. Step by step, each would be a wait for memory."""
+        """Gather the samples of the next few steps at once, which avoids cache misses."""
         blocks, steps = self._blocks, self._first_steps + self._run_steps
         self._offsets = steps % blocks.length
         if not self._steps_in_place:  # a copy has left its block

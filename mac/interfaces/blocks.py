@@ -1,4 +1,4 @@
-"""The parts of a trace that many copies of the medium are playing, in bounded memory."""
+"""A cache, of bounded size, for the blocks of a trace that the copies of the medium are playing."""
 
 import os
 from typing import Annotated
@@ -22,10 +22,10 @@ _NONE = -1
 
 
 class Blocks:
-    """Places in memory, each for `length` steps of one realization. The longest unused gives way.
+    """A least-recently-used cache. Each of its places holds `length` steps of one realization.
 
-    A block is as long as the file's chunks, unless the copies could then not have one each.
-    HDF5 reads only whole chunks, so shorter blocks are kept in a temporary file once they are read.
+    A block is as long as the file's chunks, unless there would then be no room for one block per
+    copy. HDF5 reads only whole chunks, so shorter blocks are kept in a temporary file once read.
     """
 
     def __init__(
@@ -64,7 +64,7 @@ class Blocks:
     def find(
         self, realizations: Annotated[Ints, "copy"], steps: Annotated[Ints, "copy"]
     ) -> Annotated[Ints, "copy"]:
-        """The place of the block with each of these steps. It reads those that are not there."""
+        """Return the place of the block that holds each of these steps. Missing blocks are read."""
         wanted = realizations * self._blocks_each + steps // self.length
         places = np.array([self._places.get(block, _NONE) for block in wanted.tolist()])
         is_missing = places == _NONE
@@ -79,7 +79,7 @@ class Blocks:
         return places
 
     def __getstate__(self) -> dict[str, object]:
-        """A copy reads its blocks again."""
+        """Leave the blocks out of a pickle. The unpickled object reads them again."""
         held = ("qos", "fading", "air", "_places", "_held", "_last_found", "_windows", "_scratches")
         return {name: value for name, value in vars(self).items() if name not in held}
 
@@ -88,13 +88,13 @@ class Blocks:
         self._empty()
 
     def _empty(self) -> None:
-        """The system gives these arrays memory only as they are filled."""
+        """Allocate an empty cache. The system gives its arrays memory only as they are filled."""
         trace, room = self._trace, self._room
         self._places: dict[int, int] = {}  # by block, numbered through the whole trace
         self._held, self._last_found, self._finds = [_NONE] * room, np.zeros(room, np.int64), 0
         self._windows: dict[int, Windows] = {}
         self._scratches: dict[int, Scratch] = {}
-        shape = (room, self.length, self.links, self.resources)  # so that a step's cells are close
+        shape = (room, self.length, self.links, self.resources)  # a step's samples are adjacent
         self.qos: Ints = np.empty(shape, index_type(trace.levels))
         self.air = Air.of(self.links, self.resources, trace.levels, self.gains)
         sample = (0, 0, 0)
@@ -132,18 +132,21 @@ class Blocks:
         self._places[block], self._held[place], self._last_found[place] = place, block, self._finds
 
     def _fill(self, place: int, window: Window, number: int) -> None:
-        """Copy one block of a window to a place."""
+        """Copy one block of a trace window into a place of the cache."""
         part = slice(number * self.length, (number + 1) * self.length)
         qos = np.ascontiguousarray(window.qos[..., part])
-        _turn(qos.reshape(-1, qos.shape[2]), self.qos[place].reshape(self.length, -1))
+        _transpose(qos.reshape(-1, qos.shape[2]), self.qos[place].reshape(self.length, -1))
         self.fading[place, : qos.shape[2]] = window.fading[part]
 
     def _scratch(self) -> Scratch:
-        """This process's own, since a fork would share the file's position."""
+        """Return this process's own temporary file, since forks would share a file's position."""
         return self._scratches.setdefault(os.getpid(), Scratch())
 
     def _windows_of(self, realization: int) -> Windows:
-        """Kept, so that a realization that is read from end to end is audited as in a replay."""
+        """Return a realization's reader.
+
+        Readers are cached, so that a realization read from end to end is audited as in a replay.
+        """
         windows = self._windows.pop(realization, None)
         self._windows[realization] = windows or Windows(self._trace, realization, self._conditions)
         if len(self._windows) > self._room:
@@ -152,10 +155,10 @@ class Blocks:
 
 
 @inplace_kernel
-def _turn(cells: Annotated[Ints, "cell step"], turned: Annotated[Ints, "_step cell"]) -> None:
-    """A tile at a time, so that both sides stay in the cache."""
-    for first in range(0, cells.shape[1], _TILE_STEPS):
-        for cell in range(len(cells)):
-            series, column = cells[cell, first : first + _TILE_STEPS], turned[first:, cell]
+def _transpose(source: Annotated[Ints, "row step"], target: Annotated[Ints, "_step row"]) -> None:
+    """Transpose `source` into `target` a tile at a time, so that both stay in the CPU cache."""
+    for first in range(0, source.shape[1], _TILE_STEPS):
+        for row in range(len(source)):
+            series, column = source[row, first : first + _TILE_STEPS], target[first:, row]
             for i in range(len(series)):
                 column[i] = series[i]

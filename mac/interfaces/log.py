@@ -1,4 +1,4 @@
-"""What a policy reports of itself: its phases and packets, and signalling that has no price."""
+"""What a policy reports about itself: its phases, its epochs, and its uncharged signalling."""
 
 from typing import Annotated, NamedTuple
 
@@ -8,12 +8,12 @@ from ..medium.medium import Medium
 
 
 class Epoch(NamedTuple):
-    slot: int  # where its exploitation starts
+    slot: int  # the slot in which the epoch's exploitation phase starts
     allocation: Annotated[Ints, "link"]
     rounds: int
     finished: bool
     bits: int
-    power: Annotated[Floats, "link"] | None = None  # under SINR, if it is not the full one
+    power: Annotated[Floats, "link"] | None = None  # shares under SINR, or None for full power
 
 
 class PhaseSpan(NamedTuple):
@@ -22,13 +22,13 @@ class PhaseSpan(NamedTuple):
 
 
 class Log:
-    """It labels the medium's statistics, and cannot change them."""
+    """A policy's own reports. They label the medium's statistics, and cannot change them."""
 
     def __init__(self, medium: Medium) -> None:
         self.packets: list[Epoch] = []
-        self.mini_slots = 0.0  # under a policy's own `clock`
-        self.message_bits = 0  # that take a whole slot or no time, and would take a mini-slot
-        self.phases: dict[str, PhaseSpan] = {}  # all that was played under each name
+        self.mini_slots = 0.0  # counted under a policy's own `clock` option
+        self.message_bits = 0  # bits that took a slot or no time, and would take a mini-slot each
+        self.phases: dict[str, PhaseSpan] = {}  # the total time and reward of each phase
         self._medium = medium
         self._phase, self._before_phase = "play", PhaseSpan()
 
@@ -39,7 +39,7 @@ class Log:
             self._phase = phase
 
     def close(self) -> None:
-        """Book all that was played since the last call under the present phase."""
+        """Add the time and the reward since the last call to the present phase."""
         now = PhaseSpan(self._medium.state.now / TICKS, self._medium.statistics.link_reward.sum())
         before = self._before_phase
         if now.steps > before.steps:

@@ -9,9 +9,11 @@ NEEDS_SINR = (
 
 
 class MisuseError(InputError):
-    """It gives the cause alone. Whoever runs the policy adds its name, the slot and its line.
+    """A policy has broken a rule of its radio.
 
-    `slots_ahead` counts from the present slot to the faulty one, in a call that plays several.
+    The message gives only the cause. The code that runs the policy adds the policy's name, the slot
+    and the source line. In a call that plays several slots, `slots_ahead` counts from the present
+    slot to the faulty one.
     """
 
     def __init__(self, cause: str, slots_ahead: int = 0) -> None:
@@ -20,4 +22,4 @@ class MisuseError(InputError):
 
 
 class NoDurationError(MisuseError):
-    """A protocol that needs mini-slots to take time has met a replay in which they take none."""
+    """A protocol needs mini-slots to take time, but the replay gives them no duration."""

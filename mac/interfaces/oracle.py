@@ -1,4 +1,4 @@
-"""What only a declared oracle may see: the true means, and the slots ahead."""
+"""The information that only an oracle policy may read: the true means, and future samples."""
 
 from typing import Annotated
 
@@ -27,7 +27,7 @@ class Oracle:
         return reference_of(self._medium.windows)
 
     def ahead(self, most_slots: int) -> Window:
-        """The samples of at least the next whole slot. Links are silent until that begins."""
+        """Return the samples of the next whole slots, at least one. Links are silent until then."""
         fill_slot(self._medium, np.full(self._medium.links, SILENT))
         state = self._medium.open_window()
         first = state.now // TICKS - state.window_start

@@ -11,21 +11,21 @@ from .radio import Radio
 
 
 class Traits(NamedTuple):
-    """What a replay must know of our own policies, to refuse them or to mark their results."""
+    """The properties of a built-in policy, by which a replay refuses it or marks its results."""
 
-    is_central: bool = False  # a reference, which pays nothing for its coordination
-    ideal_signalling: str = ""  # what they spare here, though not in a real radio
+    is_central: bool = False  # a centralized reference, whose coordination has no overhead
+    ideal_signalling: str = ""  # which part of its signalling suffers no sensing errors
     unfit_for_sinr: str = ""  # why it is refused where links share channels
     needs_a_channel_each: bool = False  # so it needs TDMA if N > K
-    under_collisions: str = ""  # what is left there of a policy that is made for SINR
+    under_collisions: str = ""  # what a policy that is made for SINR does under collisions
 
 
 class Policy(Settings):
-    """A way for all links to choose channels, written on arrays. Subclass it, and write `run`.
+    """A rule by which all links choose channels, written on arrays. Subclass it, and write `run`.
 
-    For one link's behaviour at compiled speed, subclass `LinkProtocol` instead.
-    Annotated attributes are a policy's options. It is frozen, so what it learns lives in the local
-    variables of `run`. `check_policy` tells whether it keeps the rules.
+    To write one link's behaviour and run it at compiled speed, subclass `LinkProtocol` instead.
+    Annotated attributes are a policy's options. A policy is immutable, so keep what it learns in
+    local variables of `run`. `check_policy` tests whether a policy follows the rules.
 
     Attributes:
         knows_means: Set this `ClassVar` for an oracle, which may then read `radio.means` and
@@ -62,7 +62,7 @@ class Policy(Settings):
 
     @abstractmethod
     def run(self, radio: Radio) -> None:
-        """Play one realization, without end. The medium stops the policy when the trace is over."""
+        """Play one realization without returning. The medium stops the policy at its end."""
 
 
 def traits_of(policy: Policy | type[Policy]) -> Traits:

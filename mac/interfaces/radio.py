@@ -1,4 +1,4 @@
-"""The links' side of the medium: all that a policy may know and do."""
+"""The links' interface to the medium: all that a policy may know and do."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from .oracle import Oracle
 from .rows import NO_FLOATS, NO_INTS, Observed, Rows, fill_slot, play, play_held
 from .watchdog import Watchdog
 
-# Policies choose this many slots at a time, so that no phase's length sets the memory.
+# Policies choose this many slots at a time, so that memory does not grow with a phase's length.
 BATCH_SLOTS = 4096
 _HELD_TURNS = 2**18  # slots x links, which bounds a batch of `hold` in a large network
 
@@ -28,21 +28,21 @@ _HELD_TURNS = 2**18  # slots x links, which bounds a batch of `hold` in a large 
 class Feedback(NamedTuple):
     """What each link observed, in the shape of the channels that were played."""
 
-    reward: Annotated[Floats, "*slot link"]  # its QoS, or 0 if it was silent or lost to a collision
+    reward: Annotated[Floats, "*slot link"]  # its QoS, or 0 if it was silent or collided
     collided: Annotated[Bools, "*slot link"]  # whether it sensed another link on its channel
 
 
 class Measurement(NamedTuple):
-    """`Feedback` under SINR, with two more readings."""
+    """What each link observed under SINR: the fields of `Feedback`, and two measured powers."""
 
     reward: Annotated[Floats, "*slot link"]
     collided: Annotated[Bools, "*slot link"]  # whether its transmitter sensed others there
-    signal: Annotated[Floats, "*slot link"]  # its own, over the noise
+    signal: Annotated[Floats, "*slot link"]  # its own received power, over the noise
     interference: Annotated[Floats, "*slot link"]  # at its receiver, over the noise
 
 
 class Totals(NamedTuple):
-    """What each link observed over a stretch, in the slots where it sensed no collision."""
+    """Each link's sums over several slots. Only slots in which it sensed no collision count."""
 
     samples: Annotated[Ints, "link"]
     reward: Annotated[Floats, "link"]
@@ -52,18 +52,20 @@ class Totals(NamedTuple):
 class Radio:
     """The radios of all N links, side by side. Entry n of every array belongs to link n.
 
-    `replay` hands one to `Policy.run`. A distributed policy keeps the links apart: it works out
-    link n's channel from entry n alone. Nothing here tells the horizon T. When the trace ends, the
-    call in progress never returns. Under TDMA, a slot here is a frame.
+    `replay` passes a `Radio` to `Policy.run`. A distributed policy computes link n's channel from
+    entry n alone. The radio does not reveal the horizon T: when the trace ends, the call in
+    progress never returns. Under TDMA, a slot here is a frame.
 
     Attributes:
-        links: N. A policy that may not know it uses it only to size arrays.
-        channels: K, or the number of channel and slot pairs in a TDMA frame.
-        qos_min, qos_max, delta_min: The QoS grid's ends and its means' resolution, in its unit.
+        links: The number of links N. A policy that may not know N uses it only to size arrays.
+        channels: The number of channels K, or of (channel, slot) pairs in a TDMA frame.
+        qos_min, qos_max, delta_min: The lowest and highest QoS level, and the resolution of means,
+            in the trace's unit.
         mini_slot_share: The share of a slot that a mini-slot takes, or None if it takes no time.
-        miss, false_alarm: The chances that a link's sensing errs.
+        miss, false_alarm: The probabilities of a missed detection and of a false alarm.
         coupling: "collision", or "sinr" if links share channels and choose their power.
-        gap_db, cap_bps_hz: Under SINR, a rate is min(log2(1 + SINR / gap), cap).
+        gap_db, cap_bps_hz: The SNR gap and the rate limit. Under SINR, a rate is
+            min(log2(1 + SINR / gap), cap).
         rng: The policy's only source of randomness.
 
     >>> from slotwave import datasets, mac
@@ -84,7 +86,7 @@ class Radio:
     """
 
     def __init__(self, medium: Medium, log: Log, rng: np.random.Generator, oracle: bool) -> None:
-        """Not public: `replay` makes the radio."""
+        """Make the radio. Not public: only `replay` does this."""
         trace, is_sinr = medium.windows.trace, medium.air.is_sinr
         self.links, self.channels = medium.links, medium.channels
         self.qos_min, self.qos_max = float(trace.levels[0]), float(trace.levels[-1])
@@ -100,7 +102,7 @@ class Radio:
 
     @property
     def slot(self) -> int:
-        """Slots played so far, with the one that mini-slots have begun."""
+        """The number of slots played so far, including a slot that mini-slots have only begun."""
         return self._medium.slot
 
     @property
@@ -109,9 +111,10 @@ class Radio:
         return oracle_of(self, "radio.means").means
 
     def qos_ahead(self, most_slots: int = 1) -> Annotated[Floats, "slot link channel"]:
-        """The true QoS [slot, link, channel] of the next slots, if a policy declares `knows_means`.
+        """Return the true QoS [slot, link, channel] of the next slots. This needs `knows_means`.
 
-        It gives from one slot to `most_slots`. Under SINR it is a lone link's at full power.
+        The result has from one to `most_slots` slots. Under SINR it is the QoS of a link that is
+        alone on its channel, at full power.
 
         >>> from typing import ClassVar
         >>> from slotwave import datasets, mac
@@ -140,12 +143,13 @@ class Radio:
     ) -> Feedback:
         """Play one slot [link], or several [slot, link]. A link on channel -1 stays silent.
 
-        Where `listen` is true, a link senses its channel and does not transmit. Under SINR it
-        may send at a `power_share` of its full power.
+        Where `listen` is true, a link senses its channel and does not transmit. Under SINR a
+        link may transmit at a `power_share` of its full power.
 
         Returns:
-            `reward`, a link's QoS if it was alone and else 0, or under SINR its rate; and
-            `collided`, whether it sensed others there. Both have the shape of `channels`.
+            `reward` and `collided`, both in the shape of `channels`. The reward is a link's QoS if
+            it was alone on its channel and otherwise 0, or under SINR its rate. `collided` says
+            whether the link sensed others on its channel.
         """
         chosen = self._checked(channels, ranks=(1, 2))
         plays = chosen.reshape(-1, self.links)
@@ -160,10 +164,10 @@ class Radio:
     def measure(
         self, channels: Annotated[ArrayLike, "*slot link"], power_share: ArrayLike = 1.0
     ) -> Measurement:
-        """`transmit` under SINR, with two more readings. At a share of 0 a link only listens.
+        """Transmit under SINR as `transmit` does, and also measure signal and interference.
 
-        Returns `reward`, `collided`, and the `signal` and `interference` at each link's receiver on
-        its own channel, as powers over the noise.
+        At a `power_share` of 0 a link only listens. Returns `reward`, `collided`, and the `signal`
+        and `interference` at each link's receiver on its own channel, as powers over the noise.
 
         >>> from slotwave import mac, phy
         >>> class Gauge(mac.Policy):
@@ -190,11 +194,13 @@ class Radio:
         *,
         power_share: ArrayLike | None = None,
     ) -> Totals:
-        """Stay on `channels` [link] for some slots, or for good. Far faster than `transmit`.
+        """Transmit on `channels` [link] for some slots, by default until the trace ends.
+
+        This is far faster than `transmit`.
 
         Returns:
-            For each link, over the slots in which it sensed no collision: their number `samples`,
-            the sum of its `reward`, and the sum of its rewards' `squares`.
+            Three totals for each link, over the slots in which it sensed no collision: the number
+            of slots (`samples`), the sum of its rewards (`reward`), and that of their `squares`.
         """
         chosen = self._checked(channels, ranks=(1,))
         if slots is not None:
@@ -202,7 +208,7 @@ class Radio:
         power = None if power_share is None else as_shares(power_share, chosen)
         if power is None:
             fill_slot(self._medium, chosen)
-        # One more than are left ends the run just as any longer stretch would.
+        # One slot more than are left ends the run, just as any larger number would.
         steps = self._medium.slots - self.slot + 1
         steps = steps if slots is None else min(int(slots), steps)
         sends = (chosen != SILENT) & (power is None or power > 0)
@@ -228,11 +234,14 @@ class Radio:
     ) -> Annotated[Bools, "*mini_slot link"]:
         """Play one mini-slot [link], or several [mini_slot, link], of the replay's duration.
 
-        A link sends a busy tone where `signal` is true, only senses where `listen` is, and waits on
-        channel -1. Both broadcast against `channels`. Every other link sends data at full power,
-        and achieves that share of the slot's QoS if it is alone, but does not learn it. The next
-        `transmit` or `hold` first fills the rest of the slot, unobserved. A row may last several
-        `mini_slots`, and sensing is then one decision. Without `sense`, no link senses anything.
+        A link sends a busy tone where `signal` is true, only senses where `listen` is true, and
+        waits if its channel is -1. Both masks broadcast against `channels`. Every other link sends
+        data at full power. If that link is alone, it achieves the mini-slot's share of the slot's
+        QoS, but does not observe this reward.
+
+        The next `transmit` or `hold` first fills the rest of the slot, and that part is not
+        observed either. A row may last several `mini_slots`, and sensing is then one decision for
+        the row. If `sense` is false, no link senses anything.
 
         Returns whether each link sensed another on its channel, in the shape of `channels`.
 
@@ -262,14 +271,15 @@ class Radio:
         return busy.reshape(chosen.shape)
 
     def count_bits(self, bits: int) -> None:
-        """Report signalling that took whole slots or no time, since mini-slots have no duration.
+        """Report signalling bits that took whole slots or no time, as mini-slots have no duration.
 
-        `signalling_share` then counts a mini-slot for each bit. It costs the links nothing.
+        The signalling overhead `signalling_share` then counts one mini-slot for each bit. The
+        links' throughput does not change.
         """
         self._log.message_bits += int(bits)
 
     def phase(self, name: str) -> None:
-        """Book the slots from here on under this name, for the split of regret by phase."""
+        """Count the slots from now on under this phase name, for the split of regret by phase."""
         self._log.enter(str(name))
 
     def exploit(
@@ -282,7 +292,7 @@ class Radio:
         bits: int = 0,
         power_share: ArrayLike | None = None,
     ) -> Totals:
-        """`hold` in the phase `exploit`, recorded as a row of `Outcome.packets`.
+        """Hold an allocation in the phase `exploit`, and record it as a row of `Outcome.packets`.
 
         The last such allocation gives `final_efficiency`. `rounds`, `finished` and `bits` describe
         the auction that led to it, if there was one, and are only recorded.
@@ -297,10 +307,10 @@ class Radio:
             return self.hold(chosen, slots, power_share=power)
         finally:
             if self.slot > start:
-                packet = Epoch(
+                epoch = Epoch(
                     start * self._medium.windows.frame, chosen, rounds, finished, bits, power
                 )
-                self._log.packets.append(packet)
+                self._log.packets.append(epoch)
 
     def _power(
         self, power_share: ArrayLike, channels: Annotated[Ints, "*slot link"]
@@ -324,7 +334,7 @@ def _add_clean(
     total: Annotated[Floats, "link"],
     squares: Annotated[Floats, "link"],
 ) -> None:
-    """Add up the slots in which each link sensed no collision."""
+    """Add to each link's totals the slots in which it sensed no collision."""
     sums = np.zeros((2, len(samples)))
     for slot in range(len(reward)):
         for link in range(len(samples)):

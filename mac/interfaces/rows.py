@@ -1,4 +1,4 @@
-"""Driving the step by rows, in each of which every link does one thing for the same time."""
+"""Running the medium row by row. In a row, every link takes one action of the same duration."""
 
 from typing import Annotated, NamedTuple
 
@@ -12,14 +12,18 @@ from ..medium.record import UNSENSED
 from ..medium.step import MediumState, advance, begin, finish, hold
 from .misuse import MisuseError
 
-# In place of None, which would compile the step once more for each.
+# Empty arrays replace None, for which numba would compile the step again.
 NO_INTS, NO_FLOATS, NO_BOOLS = (np.zeros((0, 0), dtype) for dtype in (np.int64, float, bool))
 WHOLE_SLOTS = np.zeros(0, np.int64)
 _OUT_OF_RANGE = -1
 
 
 class Rows(NamedTuple):
-    """An empty `action` is data, an empty `power` is full, and empty `mini_slots` are a slot."""
+    """The links' actions, row by row.
+
+    An empty `action` means data, an empty `power` means full power, and an empty `mini_slots` means
+    that each row lasts one slot.
+    """
 
     channel: Annotated[Ints, "row link"]
     action: Annotated[Ints, "_row _link"] = NO_INTS
@@ -28,7 +32,7 @@ class Rows(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """What `play` fills in, each [row, link] or else empty. Without `busy`, no link senses."""
+    """The arrays that `play` fills, each [row, link] or empty. Without `busy`, no link senses."""
 
     reward: Annotated[Floats, "_row _link"] = NO_FLOATS
     busy: Annotated[Bools, "_row _link"] = NO_BOOLS
@@ -40,7 +44,7 @@ _NOTHING = Observed()
 
 
 def play(medium: Medium, rows: Rows, observed: Observed = _NOTHING) -> None:
-    """Play all rows. Before whole slots, the first row also fills a slot that has begun."""
+    """Play all rows. If they are whole slots, the first row also fills a slot that has begun."""
     row = row_ticks = 0
     while row < len(rows.channel):
         reached, row_ticks = _play(medium.open_window(), *rows, *observed, row, row_ticks)
@@ -60,7 +64,7 @@ def fill_slot(medium: Medium, channels: Annotated[Ints, "link"]) -> None:
 def play_held(
     medium: Medium, channels: Annotated[Ints, "link"], slots: int
 ) -> Annotated[Floats, "2 link"]:
-    """Whole slots by the step's shortcut. Returns the sums of the rewards and of their squares."""
+    """Play whole slots by the fast path. Returns the sums of the rewards and of their squares."""
     sums = np.zeros((2, medium.links))
     while slots:
         state = medium.open_window()
@@ -106,7 +110,9 @@ def _play(
     row: int,
     row_ticks: int,
 ) -> tuple[int, int]:
-    """Play from `row_ticks` into `row`, until the rows or the window end. Returns that place.
+    """Play from `row_ticks` into `row`, until the rows or the trace window end.
+
+    Returns the new `row` and `row_ticks`.
 
     The arrays are those of `Rows` and `Observed`, since numba is slow to unpack a tuple.
     """
@@ -130,7 +136,7 @@ def _play(
         propagate(air)
         advance(state, ticks, passed)
 
-        senses, place = is_last_part and len(busy) > 0, np.uint64(row)  # quicker without a sign
+        senses, place = is_last_part and len(busy) > 0, np.uint64(row)  # unsigned is faster
         if senses:
             sense_all(state.detector, air, busy[place])
         for link in range(len(air.action)):

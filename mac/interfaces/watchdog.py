@@ -1,4 +1,4 @@
-"""Stopping a policy that keeps calling its radio while no time passes."""
+"""A watchdog that stops a policy which keeps calling its radio while no time passes."""
 
 import itertools
 import sys
@@ -9,17 +9,17 @@ from typing import Any, NoReturn
 from ..medium.air import TICKS
 from ..medium.medium import Medium
 
-MAX_IDLE_CALLS = 30_000  # in a row that play nothing. `exploit` counts as up to three
+MAX_IDLE_CALLS = 30_000  # consecutive calls that play nothing. `exploit` counts as up to three
 MAX_CONTENTIONS = 10**6  # calls within one slot
 _MOST_LINES_SKIPPED = 32
 
 
 class Stalled(BaseException):
-    """Not an `Exception`, so that a policy cannot swallow it by accident."""
+    """The signal that stops a stalled policy. Policies do not catch it, as it is no `Exception`."""
 
 
 class Watchdog:
-    """Counts the calls that leave the medium's clock where it is, and raises `Stalled`."""
+    """A counter of the calls that do not advance the medium's clock. Too many raise `Stalled`."""
 
     def __init__(self, medium: Medium) -> None:
         self._medium = medium
@@ -28,7 +28,7 @@ class Watchdog:
         self._stops = 0
 
     def count_call(self) -> None:
-        """Any call that asks to play, before its arguments are checked."""
+        """Count a call that asks to play, before its arguments are checked."""
         now = self._medium.state.now
         self._now, self._idle_calls = now, self._idle_calls + 1 if now == self._now else 1
         if self._idle_calls <= MAX_IDLE_CALLS:
@@ -44,7 +44,7 @@ class Watchdog:
         )
 
     def count_contention(self) -> None:
-        """A call for mini-slots, which need take no time."""
+        """Count a call that plays mini-slots, which may take no time."""
         slot = self._now // TICKS
         self._contentions = self._contentions + 1 if slot == self._slot else 1
         self._slot, self._idle_calls = slot, 0
@@ -56,7 +56,7 @@ class Watchdog:
             )
 
     def _stop(self, cause: str) -> NoReturn:
-        if self._stops:  # the policy has swallowed the last one
+        if self._stops:  # the policy has caught the previous `Stalled`
             _raise_between_lines(Stalled(cause), skip=(self._stops - 1) % _MOST_LINES_SKIPPED)
         self._stops += 1
         raise Stalled(cause)
@@ -75,7 +75,7 @@ def stoppable(run: Callable[[], None]) -> None:
 def _raise_between_lines(error: Stalled, skip: int) -> None:
     """Raise `error` in the policy's own code, once that has run `skip` more lines.
 
-    A loop with a bare `except:` swallows all that the radio raises. But some of its lines are
+    A loop with a bare `except:` catches all that the radio raises. But some of its lines are
     outside the `try`, and a trace function can raise there, as a debugger's does to quit.
     """
     lines = itertools.count()
@@ -94,4 +94,4 @@ def _raise_between_lines(error: Stalled, skip: int) -> None:
 
 
 def _trace_no_calls(*_: object) -> None:
-    """A frame's own trace function is called only while a global one is set."""
+    """Do nothing. Python calls a frame's own trace function only while a global one is set."""

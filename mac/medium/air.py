@@ -1,4 +1,4 @@
-"""One instant on the air: every link's action, and the stages of the step that need no clock."""
+"""The links' actions at one instant, and the stages of the medium's step that need no clock."""
 
 from typing import Annotated, cast
 
@@ -9,18 +9,18 @@ from ...common.kernels import inlined, inplace_kernel
 from ...common.structs import Constant, Struct
 from .sinr import NO_SINR, Gains, Sinr, find_busy, receive
 
-TICKS = 10**9  # in a slot. Time is a whole number of them, so that mini-slots add up exactly
+TICKS = 10**9  # per slot. Time is a whole number of ticks, so that mini-slots add up exactly
 SILENT = -1  # the channel of an idle link
-# A link is on the air from SIGNAL on.
+# The order matters: a link transmits if its action is SIGNAL or above.
 IDLE, BACK_OFF, LISTEN, SIGNAL, DATA = range(5)
 ACTION_NAMES = ("idle", "back-off", "listen", "signal", "data")
 
 
 class Detector(Struct):
-    """The carrier sensing that every link has. Its errors are independent."""
+    """The carrier-sense detector that every link has. Its errors are independent."""
 
-    miss: float  # the chance of not sensing a transmission
-    false_alarm: float  # the chance of sensing one that is not there
+    miss: float  # the probability of not sensing a transmission
+    false_alarm: float  # the probability of sensing a transmission on an idle channel
     rng: np.random.Generator
 
     @property
@@ -29,20 +29,23 @@ class Detector(Struct):
 
 
 class Air(Struct):
-    """`set_action` writes the first group of fields, `propagate` the next, `decode` the third."""
+    """The state of all links and channels at one instant.
+
+    `set_action` writes the first group of fields, `propagate` the second, and `decode` the third.
+    """
 
     action: Annotated[Ints, "link"]
-    channel: Annotated[Ints, "link"]  # 0 if it is idle
-    power: Annotated[Floats, "link"]  # under SINR: a share of the full one, and 0 off the air
+    channel: Annotated[Ints, "link"]  # 0 if the link is idle
+    power: Annotated[Floats, "link"]  # under SINR: a share of full power, 0 if not transmitting
 
-    senders: Annotated[Ints, "channel"]  # how many links are on the air there
-    busy: Annotated[Bools, "link"]  # a perfect detector would sense others on its channel
-    measuring: Annotated[Ints, "link"]  # the links that `decode` serves, then unused entries
+    senders: Annotated[Ints, "channel"]  # how many links transmit on each channel
+    busy: Annotated[Bools, "link"]  # whether a perfect detector would sense others on its channel
+    measuring: Annotated[Ints, "link"]  # the links that `decode` handles, then unused entries
     measuring_count: int
 
     rate: Annotated[Floats, "link"]  # in the trace's unit. Only for the links in `measuring`
-    signal: Annotated[Floats, "link"]  # over the noise. Only for those, and under SINR
-    interference: Annotated[Floats, "link"]  # as `signal`
+    signal: Annotated[Floats, "link"]  # power over the noise. Only for `measuring`, under SINR
+    interference: Annotated[Floats, "link"]  # in the same unit and cases as `signal`
 
     levels: Annotated[Floats, "_level"]  # 0 for data that is lost, and then the QoS grid
     is_sinr: bool
@@ -50,10 +53,10 @@ class Air(Struct):
 
     @classmethod
     def of(cls, links: int, channels: int, levels: Floats, gains: Gains | None = None) -> "Air":
-        """With all links idle. They are coupled by SINR if there are `gains`, or by collisions."""
+        """Make the state with all links idle. The coupling is SINR if `gains` are given."""
         return cls(
             action=np.full(links, IDLE),
-            channel=np.zeros(links, np.uint32),  # an index without a sign is quicker
+            channel=np.zeros(links, np.uint32),  # an unsigned index is faster
             power=np.zeros(links),
             senders=np.zeros(channels, np.int64),
             busy=np.zeros(links, bool),
@@ -70,7 +73,7 @@ class Air(Struct):
 
 @inlined
 def set_action(air: Air, link: int, action: int, channel: int, power: float) -> None:
-    """On the channel SILENT any action is idle, and at a power of 0 a sender only listens."""
+    """Set one link's action. On the channel SILENT the link is idle, and at power 0 it listens."""
     action = min(action, DATA if power > 0 else LISTEN) * (channel != SILENT)
     air.action[link], air.channel[link] = action, max(channel, 0)
     if air.is_sinr:
@@ -79,9 +82,9 @@ def set_action(air: Air, link: int, action: int, channel: int, power: float) -> 
 
 @inlined
 def propagate(air: Air) -> None:
-    """Find who reaches whom. It needs no trace, and draws nothing."""
+    """Find which links sense a busy channel. This reads no trace and draws no random number."""
     actions, channels, senders, count = air.action, air.channel, air.senders, 0
-    least = LISTEN if air.is_sinr else SIGNAL  # a listener can measure only powers
+    least = LISTEN if air.is_sinr else SIGNAL  # under SINR a listener measures powers too
     for channel in range(len(senders)):
         senders[channel] = 0
     for link in range(len(actions)):
@@ -105,8 +108,9 @@ def decode(
 ) -> None:
     """Find the rate of each link's data in one slot, given that slot's samples.
 
-    Under collisions it is the link's QoS if it is alone, and else 0: equations (2) and (3) of
-    Zafaruddin, Bistritz, Leshem and Niyato. Under SINR it is the rate of the link's SINR.
+    Under collisions the rate is the link's QoS if the link is alone on its channel, and otherwise
+    0: equations (2) and (3) of Zafaruddin, Bistritz, Leshem and Niyato. Under SINR the rate follows
+    from the link's SINR.
     """
     for index in range(air.measuring_count):
         link = air.measuring[index]
@@ -116,7 +120,7 @@ def decode(
             shared, air.signal[link], air.interference[link] = receive(
                 air.sinr, fading[channel], link, channel, air.power[link]
             )
-            # The trace has a lone link's rate from every subcarrier, which is more exact.
+            # For a link alone at full power, the trace's rate (from all subcarriers) is more exact.
             level = level if is_alone and air.power[link] == 1 else shared
         else:
             gets_through &= is_alone
@@ -125,9 +129,9 @@ def decode(
 
 @inplace_kernel
 def sense(detector: Detector, busy: bool, mini_slots: int = 1) -> bool:
-    """Whether a link senses a transmission in any of `mini_slots` decisions.
+    """Return whether a link senses a transmission in any of `mini_slots` decisions.
 
-    It draws a random number only if an error is possible.
+    A random number is drawn only if an error is possible.
     """
     error = detector.miss if busy else detector.false_alarm
     if error == 0:
@@ -139,9 +143,10 @@ def sense(detector: Detector, busy: bool, mini_slots: int = 1) -> bool:
 
 @inlined
 def sense_drawn(detector: Detector, air: Air, link: int, drawn: float) -> bool:
-    """`sense` for one link, by a uniform number that the caller drew for every link alike.
+    """Return whether one link senses a transmission, given a uniform random number `drawn`.
 
-    Released results rest on both orders of drawing.
+    The caller draws a number for every link, whereas `sense` draws only if an error is possible.
+    Released results depend on both orders of drawing.
     """
     is_right, is_alarm = drawn >= detector.miss, drawn < detector.false_alarm
     busy, is_tuned = air.busy[link], air.action[link] != IDLE
@@ -150,7 +155,7 @@ def sense_drawn(detector: Detector, air: Air, link: int, drawn: float) -> bool:
 
 @inlined
 def sense_all(detector: Detector, air: Air, sensed: Annotated[Bools, "link"]) -> None:
-    """Fill in what every link senses. A detector that can err draws a number for each."""
+    """Fill in what every link senses. An imperfect detector draws one random number per link."""
     is_perfect = detector.is_perfect
     for link in range(len(sensed)):
         if is_perfect:
@@ -161,7 +166,7 @@ def sense_all(detector: Detector, air: Air, sensed: Annotated[Bools, "link"]) ->
 
 @inplace_kernel
 def resolve(air: Air, channels: Annotated[Ints, "link"]) -> None:
-    """`propagate` for data at full power on these channels."""
+    """Let every link send data at full power on its entry of `channels`, and call `propagate`."""
     for link, channel in enumerate(channels):
         set_action(air, link, DATA, channel, 1.0)
     propagate(air)

@@ -1,4 +1,4 @@
-"""What a replay runs under: its seed, sensing, mini-slots, coupling, TDMA and record."""
+"""The settings of a replay: seed, sensing errors, mini-slot duration, coupling, TDMA and record."""
 
 import math
 import numbers
@@ -14,11 +14,11 @@ from ...datasets.layout import MAX_REALIZATIONS, MAX_SEED, MAX_SLOTS
 from ...datasets.reader import slot_duration_s
 from .air import Detector
 
-# Purposes of the random streams, clear of those that the PHY numbers from 0.
+# Keys of the random streams, far from the PHY's keys, which start at 0.
 _POLICY_STREAM, _SENSING_STREAM = 1000, 1001
-# Of a slot. Below the least, the medium's ticks would round the price by over 0.05 %.
+# Limits of a mini-slot's duration, in slots. Rounding a shorter one to ticks could err by 0.05 %.
 LEAST_SHARE, MOST_SHARE = 1e-6, 100
-_TYPING_ERROR = 1e-5  # relative, as of 0.0714286 for 1/14
+_TYPING_ERROR = 1e-5  # relative error of a typed fraction, such as 0.0714286 for 1/14
 SENSING_THRESHOLD_DB = 10.0  # about 802.11's -82 dBm in 20 MHz, at a noise figure of 9 dB
 RECORDED_SLOTS = range(1000)  # by default
 
@@ -47,9 +47,9 @@ class Conditions(NamedTuple):
                 "set mini_slot_us (--mini-slot-us) or mini_slot_share (--mini-slot-share), not both"
             )
         for name in ("mini_slot_us", "mini_slot_share"):
-            price = getattr(self, name)
-            if price is not None and not (_is_number(price) and 0 <= price < math.inf):
-                raise InputError(f"{name} must be a number from 0, not {price!r}")
+            duration = getattr(self, name)
+            if duration is not None and not (_is_number(duration) and 0 <= duration < math.inf):
+                raise InputError(f"{name} must be a number from 0, not {duration!r}")
         if self.coupling not in (None, *get_args(CouplingName)):
             raise unknown("coupling", str(self.coupling), get_args(CouplingName))
         threshold_db = self.sensing_threshold_db
@@ -64,7 +64,7 @@ class Conditions(NamedTuple):
             raise InputError("record_realization (--record-realization) needs record (--record)")
 
     def on(self, stored: CouplingName) -> "Conditions":
-        """With the coupling settled for a trace that has `stored`, and under SINR the threshold."""
+        """Resolve the coupling for a trace whose own is `stored`, and under SINR the threshold."""
         coupling, threshold_db = self.coupling or stored, self.sensing_threshold_db
         if coupling == "collision":
             if threshold_db is not None and stored == "collision":
@@ -83,17 +83,17 @@ class Conditions(NamedTuple):
         return self._replace(coupling=coupling, sensing_threshold_db=threshold_db)
 
     def given(self) -> dict[str, float | str]:
-        """Those that are set and that decide the figures, as results store them."""
+        """Return the settings that are set and that affect the metrics, as results store them."""
         named: dict[str, Any] = self._asdict() | {"tdma": None if self.tdma else False}
         del named["record"], named["record_realization"]
         return {name: value for name, value in named.items() if value is not None}
 
     def frame_slots(self, links: int, channels: int) -> int:
-        """The slots of a TDMA frame, which is 1 without TDMA. The coupling must be settled."""
+        """Return the slots per TDMA frame, or 1 without TDMA. Call `on` first."""
         return frame_slots(links, channels) if self.tdma and self.coupling != "sinr" else 1
 
     def recorded(self, realization: int) -> range:
-        """The slots of a realization that go into the record, which may be none."""
+        """Return the slots of a realization that go into the record. The range may be empty."""
         span = self.record
         if isinstance(span, bool | np.bool_):
             slots = RECORDED_SLOTS if span else range(0)
@@ -121,31 +121,32 @@ class Conditions(NamedTuple):
             )
 
     def priced(self, slot_us: float | None) -> "Conditions":
-        """With the price in both units, as far as the slot's duration is known."""
+        """Fill in the mini-slot duration in slots, and in microseconds if `slot_us` is known."""
         if self.mini_slot_us is not None:
             if slot_us is None:
                 raise InputError(
-                    "this trace does not say how long its slots are: give the price as a share "
-                    "of a slot, with mini_slot_share (--mini-slot-share)"
+                    "this trace does not say how long its slots are: give the mini-slot duration "
+                    "as a share of a slot, with mini_slot_share (--mini-slot-share)"
                 )
-            price_us: float | None = float(self.mini_slot_us)
+            duration_us: float | None = float(self.mini_slot_us)
             share = round(float(self.mini_slot_us) / slot_us, 9)
         elif self.mini_slot_share is not None:
             share = float(self.mini_slot_share)
-            price_us = None if slot_us is None else share * slot_us
+            duration_us = None if slot_us is None else share * slot_us
         else:
             return self
-        if (price_us or share) and not LEAST_SHARE <= share <= MOST_SHARE:
+        if (duration_us or share) and not LEAST_SHARE <= share <= MOST_SHARE:
             raise InputError(
                 f"a mini-slot must take from {LEAST_SHARE:g} to {MOST_SHARE:g} slots, or none, "
                 f"not {share:g}"
             )
-        return self._replace(mini_slot_us=price_us, mini_slot_share=share)
+        return self._replace(mini_slot_us=duration_us, mini_slot_share=share)
 
     def exact_mini_slot(self, slot_us: float | None) -> tuple[float, float]:
-        """A mini-slot in slots and in microseconds, each 0 if it is none or unknown.
+        """Return the mini-slot duration in slots and in microseconds, each 0 if none or unknown.
 
-        It undoes the rounding of `priced`, on which released results rest, and of a user's digits.
+        This undoes two roundings: that of `priced`, on which released results depend, and that of a
+        fraction which a user typed with few digits.
         """
         share = float(self.mini_slot_share or 0)
         if share and slot_us and self.mini_slot_us:

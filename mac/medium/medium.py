@@ -1,9 +1,9 @@
-"""One realization being played: the step's state, and the windows of the trace that feed it.
+"""The simulation of one realization: the step's state, and the trace windows that it reads.
 
 With more links than channels under collisions, the medium runs TDMA unless that is turned off. A
-frame then has F slots, and the pair f K + k is channel k in slot f of the frame. To the step and to
-every policy, a frame is a slot and a pair is a channel. A mini-slot is repeated in each slot of the
-frame, and so takes the same share of the time either way.
+frame then has F slots, and the pair f K + k is channel k in slot f of the frame. The step and every
+policy treat a frame as a slot, and a pair as a channel. A mini-slot is repeated in each slot of the
+frame, so it takes the same share of the time with or without TDMA.
 """
 
 from typing import Annotated
@@ -22,17 +22,21 @@ CHECKPOINTS = 1000
 
 
 class TimeUp(BaseException):
-    """The trace has ended. Not an `Exception`, so that a policy cannot swallow it by accident."""
+    """The signal that the trace has ended. Policies do not catch it, as it is no `Exception`."""
 
 
 def checkpoints(slots: int) -> Annotated[Ints, "checkpoint"]:
-    """The slots played by each of the evenly spaced times at which rewards are summed."""
+    """Return the number of slots played at each of the evenly spaced times of the reward curve."""
     rows = min(CHECKPOINTS, slots)
     return ceil_div(np.arange(1, rows + 1) * slots, rows)  # type: ignore[arg-type, return-value]
 
 
 class Medium:
-    """Whoever drives the step calls `open_window`, and then plays no further than that window."""
+    """The shared medium of one realization.
+
+    Code that runs the step calls `open_window` first, and then plays no further than the end of
+    that window of the trace.
+    """
 
     def __init__(self, windows: Windows, conditions: Conditions) -> None:
         self.windows, self.conditions = windows, conditions
@@ -63,7 +67,7 @@ class Medium:
 
     @property
     def slot(self) -> int:
-        """The slots played so far, with the one that has begun."""
+        """The number of slots played so far, including a slot that has only begun."""
         return (self.state.now + TICKS - 1) // TICKS
 
     @property
@@ -71,7 +75,7 @@ class Medium:
         return self.state.now == self.slots * TICKS
 
     def open_window(self) -> MediumState:
-        """Make sure that the state holds the present slot's samples. Raises TimeUp at the end."""
+        """Load the present slot's samples into the state, if needed. Raises TimeUp at the end."""
         stop_if_abandoned()
         state = self.state
         if state.now >= state.window_stop_ticks:

@@ -1,4 +1,4 @@
-"""The rows in which the step notes each action within a span of slots, in bounded memory."""
+"""The recording of each action within a range of slots, one row per action, in bounded memory."""
 
 from typing import Annotated
 
@@ -9,8 +9,8 @@ from ...common.kernels import inplace_kernel
 from ...common.structs import Struct
 from .air import IDLE, SIGNAL, SILENT, TICKS, Air
 
-MOST_ROWS = 10**6  # of one policy
-UNSENSED = -1  # in place of what a link sensed, where it was not asked
+MOST_ROWS = 10**6  # per policy
+UNSENSED = -1  # the value of the column `sensed` for an action without sensing
 COLUMNS = (
     "link",
     "start_slot",
@@ -27,10 +27,10 @@ COLUMNS = (
 
 
 class Recorder(Struct):
-    """It keeps the actions that overlap the time from `start` to `stop`, which are in ticks."""
+    """A buffer for the actions that overlap the time from `start` to `stop`, both in ticks."""
 
     start: int
-    stop: int  # it moves back if the rows run out
+    stop: int  # is moved earlier if the rows run out
     most_rows: int
     count: int
     rows: Annotated[Floats, "row column"]
@@ -53,7 +53,10 @@ def write_row(
     ticks: int,
     outcome: tuple[float, int, bool, int, bool],
 ) -> None:
-    """Keep an action that has just ended, if it is in the span. `outcome` is the last columns."""
+    """Record an action that has just ended, if it overlaps the recorded time.
+
+    `outcome` holds the values of the last five columns.
+    """
     if start >= recorder.stop or (start < recorder.start and start + ticks <= recorder.start):
         return
     row, action = recorder.rows[recorder.count], air.action[link]

@@ -1,8 +1,11 @@
-"""Propagation by SINR. For link n on channel k, at each frequency point of the sample:
+"""Reception and carrier sensing when links are coupled by SINR.
 
-    SINR = p[n] g[n, n] f[n, n] / (1 + aliens[n] + sum over others m on k of p[m] g[n, m] f[n, m])
+For link n on channel k, at each frequency point of the sample:
 
-p is a share of full power, g a mean power over the noise, and f the fading.
+    SINR = p[n] g[n, n] f[n, n] / (1 + I[n] + sum over others m on k of p[m] g[n, m] f[n, m])
+
+p is a share of full power, g a mean power over the noise, and f the fading. I is the power of
+external interferers (the paper's "aliens") over the noise.
 """
 
 import math
@@ -16,8 +19,8 @@ from ...common.structs import Struct
 from ...datasets.coupling import Coupling, CrossGains
 from ...datasets.quantizer import thresholds
 
-NO_ALIENS = -1
-_SURELY = 1e30
+NO_INTERFERERS = -1
+_ALWAYS_SENSED = 1e30
 
 
 class Gains(NamedTuple):
@@ -26,9 +29,9 @@ class Gains(NamedTuple):
     transmitter: Annotated[Ints, "link"]
     snr: Annotated[Floats, "link"]
     inr: Annotated[Floats, "link transmitter"]
-    series: Annotated[Ints, "link transmitter"]  # of that path's fading
-    heard: Annotated[Floats, "listener transmitter"]  # over the threshold of sensing
-    alien_series: Annotated[Ints, "link"]
+    series: Annotated[Ints, "link transmitter"]  # the index of that path's fading series
+    heard: Annotated[Floats, "listener transmitter"]  # power over the carrier-sense threshold
+    interferer_series: Annotated[Ints, "link"]
     gap: float
     cap_bps_hz: float
     thresholds: Annotated[Floats, "_level"]  # the rates at which the next level begins
@@ -37,8 +40,10 @@ class Gains(NamedTuple):
     def of(
         cls, stored: CrossGains, coupling: Coupling, levels: Floats, threshold_db: float
     ) -> "Gains":
-        heard = np.minimum(10 ** ((stored.heard_db.T.astype(float) - threshold_db) / 10), _SURELY)
-        np.fill_diagonal(heard, _SURELY)  # a transmitter knows what it sends
+        heard = np.minimum(
+            10 ** ((stored.heard_db.T.astype(float) - threshold_db) / 10), _ALWAYS_SENSED
+        )
+        np.fill_diagonal(heard, _ALWAYS_SENSED)  # a transmitter knows what it sends
         last_series = coupling.series * np.arange(1, len(stored.snr_db) + 1) - 1
         return cls(
             transmitter=stored.transmitter.astype(np.int64),
@@ -46,7 +51,7 @@ class Gains(NamedTuple):
             inr=np.ascontiguousarray(10 ** (stored.inr_db.T.astype(float) / 10), np.float32),
             series=np.ascontiguousarray(stored.series.T, np.int32),
             heard=np.ascontiguousarray(heard, np.float32),
-            alien_series=np.where(coupling.has_interferers, last_series, NO_ALIENS),
+            interferer_series=np.where(coupling.has_interferers, last_series, NO_INTERFERERS),
             gap=float(10 ** (coupling.gap_db / 10)),
             cap_bps_hz=float(coupling.cap_bps_hz),
             thresholds=thresholds(levels),
@@ -57,7 +62,10 @@ BY_REALIZATION = Gains._fields[:5]
 
 
 class Sinr(Struct):
-    """The `Gains` of several realizations, of which the one at `place` is in use, and who sends."""
+    """The `Gains` of several realizations, and the transmitters that are active on each channel.
+
+    `place` is the index of the realization in use.
+    """
 
     place: int
     transmitter: Annotated[Ints, "place link"]
@@ -65,17 +73,17 @@ class Sinr(Struct):
     inr: Annotated[Floats, "place link transmitter"]
     series: Annotated[Ints, "place link transmitter"]
     heard: Annotated[Floats, "place listener transmitter"]
-    alien_series: Annotated[Ints, "link"]
+    interferer_series: Annotated[Ints, "link"]
     gap: float
     cap_bps_hz: float
     thresholds: Annotated[Floats, "_level"]
-    transmitters_on: Annotated[Ints, "channel"]  # how many send there
-    transmitters: Annotated[Ints, "channel transmitter"]  # those, at the start of each row
-    load: Annotated[Floats, "channel transmitter"]  # the sum of its links' shares of power
+    transmitters_on: Annotated[Ints, "channel"]  # the number of active transmitters
+    transmitters: Annotated[Ints, "channel transmitter"]  # the active ones come first in a row
+    load: Annotated[Floats, "channel transmitter"]  # the sum of its links' power shares
 
     @classmethod
     def of(cls, gains: Gains, channels: int) -> "Sinr":
-        """With one place, which holds `gains`."""
+        """Make the state for the `gains` of a single realization."""
         fields = gains._asdict()
         shape = (channels, fields["inr"].shape[1])
         return cls(
@@ -87,7 +95,7 @@ class Sinr(Struct):
         )
 
 
-# Of no links, so that the step's code for SINR compiles under collisions too, where it is dropped.
+# A placeholder without links. It lets the step's SINR code compile under collisions, unused.
 NO_SINR = Sinr.of(
     Gains(
         transmitter=np.zeros(0, np.int64),
@@ -95,7 +103,7 @@ NO_SINR = Sinr.of(
         inr=np.zeros((0, 0), np.float32),
         series=np.zeros((0, 0), np.int32),
         heard=np.zeros((0, 0), np.float32),
-        alien_series=np.zeros(0, np.int64),
+        interferer_series=np.zeros(0, np.int64),
         gap=1.0,
         cap_bps_hz=math.inf,
         thresholds=np.zeros(0),
@@ -111,7 +119,7 @@ def find_busy(
     power: Annotated[Floats, "link"],
     busy: Annotated[Bools, "link"],
 ) -> None:
-    """Fill in `busy`: whether the others on a link's channel pass its threshold of sensing."""
+    """Fill in `busy`: whether other links' power on a link's channel reaches its threshold."""
     transmitter, load = sinr.transmitter[sinr.place], sinr.load
     for channel, count in enumerate(sinr.transmitters_on):
         for sender in sinr.transmitters[channel, :count]:
@@ -138,9 +146,9 @@ def find_busy(
 def receive(
     sinr: Sinr, fading: Annotated[Floats, "series point"], link: int, channel: int, power: float
 ) -> tuple[int, float, float]:
-    """A link's QoS level, signal and interference, after `find_busy`.
+    """Return a link's QoS level, signal power and interference power. Call `find_busy` first.
 
-    The two powers are over the noise, and are means over the sample's frequency points.
+    Both powers are relative to the noise, and are means over the sample's frequency points.
     """
     place, points = sinr.place, fading.shape[1]
     inr, series, own = (
@@ -152,7 +160,7 @@ def receive(
     whole_load, load[own] = load[own], max(load[own] - power, 0)  # the other links' part
     bps_hz = signal = interference = 0.0
     for point in range(points):
-        unwanted = alien_power(sinr.alien_series[link], fading, point)
+        unwanted = interferer_power(sinr.interferer_series[link], fading, point)
         for sender in senders:
             unwanted += load[sender] * inr[sender] * fading[series[sender], point]
         wanted = power * sinr.snr[place, link] * fading[series[own], point]
@@ -165,6 +173,6 @@ def receive(
 
 
 @inplace_kernel
-def alien_power(series: int, fading: Annotated[Floats, "series point"], point: int) -> float:
-    """The alien interference at a receiver, which has this series of the fading, over the noise."""
-    return 0.0 if series == NO_ALIENS else float(fading[series, point])
+def interferer_power(series: int, fading: Annotated[Floats, "series point"], point: int) -> float:
+    """Return the external interference over the noise at a receiver, given its fading series."""
+    return 0.0 if series == NO_INTERFERERS else float(fading[series, point])

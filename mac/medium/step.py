@@ -1,14 +1,14 @@
-"""The step: what happens on the air from one change of any link's action to the next.
+"""The medium's step: the simulation from one change of any link's action to the next.
 
     begin       a link starts an action: idle, back-off, listen, signal or data
-    propagate   who reaches whom, by collision or by SINR (air.py)
-    advance     time passes, and `decode` (air.py) finds what gets through in each slot
-    sense       what a link learns, with its detector's errors (air.py)
+    propagate   finds which links sense a busy channel, under collisions or SINR (air.py)
+    advance     time passes, and `decode` (air.py) finds each link's rate in each slot
+    sense       a link senses its channel, with its detector's errors (air.py)
     finish      a link's action ends, and enters the statistics and the record
 
 A slot and a mini-slot differ only in their duration, and an action may last any number of either.
-Under collisions, data that overlaps another transmission at any time is lost whole. Under SINR it
-achieves the rate of each moment.
+Under collisions, data that overlaps another transmission at any time is lost entirely. Under SINR
+data achieves the instantaneous rate at each moment.
 """
 
 from typing import Annotated
@@ -23,17 +23,17 @@ from .record import Recorder, write_row
 
 
 class Statistics(Struct):
-    """Sums over the run."""
+    """The totals of one run, from which its metrics are computed."""
 
     reward: Annotated[Floats, "checkpoint"]
     link_reward: Annotated[Floats, "link"]
     sent_ticks: Annotated[Ints, "link"]
     collided_ticks: Annotated[Ints, "link"]
-    signalling_ticks: Annotated[Ints, "link"]  # in mini-slots in which it got no data through
-    channel_ticks: Annotated[Ints, "link channel"]  # with data. Kept under SINR only
-    mini_slots: float  # in which any link got no data through
-    final_slot: int  # from this one on, `final_mean` is kept
-    final_mean: float  # the rewards, with the mean QoS in place of each sample
+    signalling_ticks: Annotated[Ints, "link"]  # time in mini-slots that delivered no data
+    channel_ticks: Annotated[Ints, "link channel"]  # time sending data. Only under SINR
+    mini_slots: float  # the number in which some link delivered no data
+    final_slot: int  # the first slot that counts towards `final_mean`
+    final_mean: float  # the sum of the rewards, with the mean QoS in place of each sample
 
     @classmethod
     def blank(cls, checkpoints: int, links: int, channels: int, final_slot: int) -> "Statistics":
@@ -51,17 +51,17 @@ class Statistics(Struct):
 
 
 class Progress(Struct):
-    """What each link's present action has met so far."""
+    """The running totals of each link's present action."""
 
     start: Annotated[Ints, "link"]  # in ticks
-    in_mini_slots: Annotated[Bools, "link"]  # which its length was given in
+    in_mini_slots: Annotated[Bools, "link"]  # whether its length was given in mini-slots
     was_busy: Annotated[Bools, "link"]
     busy_ticks: Annotated[Ints, "link"]  # under SINR
     reward: Annotated[Floats, "link"]  # the integral over slots of `Air.rate`
-    signal: Annotated[Floats, "link"]  # that of `Air.signal`
-    interference: Annotated[Floats, "link"]  # that of `Air.interference`
+    signal: Annotated[Floats, "link"]  # the integral of `Air.signal`
+    interference: Annotated[Floats, "link"]  # the integral of `Air.interference`
     reward_by: Annotated[Floats, "checkpoint link"]  # `reward` as each checkpoint was passed
-    final_mean: Annotated[Floats, "link"]  # what it will add to `Statistics.final_mean`
+    final_mean: Annotated[Floats, "link"]  # what the action will add to `Statistics.final_mean`
 
     @classmethod
     def blank(cls, checkpoints: int, links: int) -> "Progress":
@@ -79,12 +79,12 @@ class Progress(Struct):
 
 
 class MediumState(Struct):
-    """All that the step reads and writes in one realization."""
+    """The state that the step reads and writes in one realization."""
 
     now: int  # in ticks
-    slots: int  # of the whole realization
+    slots: int  # the length of the whole realization
     mini_slot_ticks: int  # 0 if mini-slots take no time
-    checkpoint: int  # of the latest slot in which anything was sent
+    checkpoint: int  # the checkpoint of the latest slot in which anything was sent
     window_start: int  # the first slot of `qos` and `fading`
     window_stop_ticks: int
     qos: Annotated[Ints, "link channel window_slot"]
@@ -112,7 +112,10 @@ def begin(
 
 @inlined
 def advance(state: MediumState, ticks: int, mini_slots: float) -> None:
-    """Let time pass within the window. `mini_slots` is the same time, for the statistics."""
+    """Advance time by `ticks`, within the trace window.
+
+    `mini_slots` is the same duration in mini-slots, for the statistics.
+    """
     air, own, sums = state.air, state.progress, state.statistics
     now, stop = state.now, state.now + ticks
     if mini_slots and _anyone_signals(state):
@@ -144,7 +147,7 @@ def advance(state: MediumState, ticks: int, mini_slots: float) -> None:
 @inlined
 def finish(state: MediumState, link: int, sensed: int) -> None:
     """End a link's action. `progress.reward` is then final. `sensed` is only for the record."""
-    # Without branches on collisions, which random choices would make slow.
+    # Avoid branching on collisions: random channel choices make such branches slow.
     air, own, sums = state.air, state.progress, state.statistics
     ticks, sends = state.now - own.start[link], air.action[link] == DATA
     is_lost = own.was_busy[link] & (not air.is_sinr)
@@ -176,10 +179,11 @@ def hold(
     reward: Annotated[Floats, "link"],
     squares: Annotated[Floats, "link"],
 ) -> None:
-    """A shortcut under collisions: whole slots of data on one allocation, within the window.
+    """Play whole slots of data on one allocation: a fast path under collisions.
 
-    It gives what the step gives slot by slot, but reads the samples as they lie in memory. It adds
-    each link's rewards to `reward`, and their squares to `squares`.
+    The slots must lie within the trace window. The result equals that of the step run slot by slot,
+    but the samples are read in memory order. Each link's rewards are added to `reward`, and their
+    squares to `squares`.
     """
     air, sums, span = state.air, state.statistics, state.recorder
     first, offset, levels = state.now // TICKS, state.window_start, state.air.levels[1:]
@@ -232,13 +236,13 @@ def _add_final_means(state: MediumState, slots: float) -> None:
     for link in air.measuring[: air.measuring_count]:
         gets_through = air.action[link] == DATA and not air.busy[link]
         mean = state.means[link, air.channel[link]] if gets_through else 0.0
-        added = slots * (air.rate[link] if air.is_sinr else mean)  # interference has no such table
+        added = slots * (air.rate[link] if air.is_sinr else mean)  # SINR has no table of means
         state.progress.final_mean[link] += added
 
 
 @inplace_kernel
 def _take_back(state: MediumState, link: int) -> None:
-    """Data that was alone for a part of its time is lost whole."""
+    """Subtract the reward of data that collided for part of its time, since all of it is lost."""
     own, sums = state.progress, state.statistics
     own.reward_by[state.checkpoint, link], before = own.reward[link], 0.0
     for checkpoint in range(_checkpoint(state, own.start[link] // TICKS), state.checkpoint + 1):
@@ -249,7 +253,7 @@ def _take_back(state: MediumState, link: int) -> None:
 
 @inlined
 def _anyone_signals(state: MediumState) -> bool:
-    """Whether some link is in mini-slots, and gets no data through just now."""
+    """Return whether some link is in an action of mini-slots, and delivers no data right now."""
     air = state.air
     for link, in_mini_slots in enumerate(state.progress.in_mini_slots):
         if in_mini_slots and (air.action[link] != DATA or (air.busy[link] and not air.is_sinr)):

@@ -1,4 +1,4 @@
-"""One realization of a trace, a window at a time. Under TDMA its slots are frames."""
+"""Reading one realization of a trace, a window of slots at a time. Under TDMA a slot is a frame."""
 
 from typing import Annotated, NamedTuple
 
@@ -17,20 +17,20 @@ from ...datasets.reader import coupling_of
 from .conditions import Conditions
 from .sinr import Gains
 
-_RUN_SERIES = 32  # turned at a time, so that both sides stay in the cache
+_RUN_SERIES = 32  # series transposed at a time, so that source and target stay in the cache
 
 
 class Window(NamedTuple):
-    """Level indices, and under SINR the fading powers. Under collisions those have no entries."""
+    """The samples of some slots: QoS level indices, and fading powers (empty under collisions)."""
 
     qos: Annotated[Ints, "link channel slot"]
     fading: Annotated[Floats, "slot _channel _series _point"]
 
 
 class Windows:
-    """It keeps the latest window, so that policies that are played in turn share one read.
+    """A reader of one realization. It caches the latest window, so that policies share one read.
 
-    `conditions` must have been settled for the trace.
+    `conditions` must have been resolved for the trace, by `Conditions.on`.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class Windows:
         self.trace, self.realization, self._warns = trace, realization, warns
         self.frame = conditions.frame_slots(trace.shape.links, trace.shape.channels)
         self.channels = trace.shape.channels * self.frame
-        self.slots = trace.shape.slots // self.frame  # those after the last whole frame are left
+        self.slots = trace.shape.slots // self.frame  # an incomplete last frame is dropped
         if not self.slots:
             raise InputError(f"{trace.path} is shorter than one TDMA frame of {self.frame} slots")
         self.length = max(1, trace.shape.window_slots // self.frame)
@@ -53,7 +53,7 @@ class Windows:
         self._kept: dict[int, Window] = {}
 
     def at(self, slot: int) -> tuple[int, Window]:
-        """The window that holds `slot`, and its first slot."""
+        """Return the first slot of the window that holds `slot`, and that window."""
         start = slot - slot % self.length
         if start not in self._kept:
             self._kept.clear()
@@ -61,16 +61,16 @@ class Windows:
         return start, self._kept[start]
 
     def empty(self) -> Window:
-        """A window of no slots."""
+        """Return a window of zero slots."""
         qos = np.empty((self.trace.shape.links, self.channels, 0), index_type(self.trace.levels))
         return Window(qos, np.empty((0, 0, 0, 0), np.float32))
 
     def read(self, start: int, stop: int) -> Window:
-        """Any slots, which it does not keep."""
+        """Read the slots from `start` to `stop`, without caching them."""
         return _decoded(*self._stored(start, stop))
 
     def sample(self, slots: Annotated[Ints, "slot"]) -> Window:
-        """Ascending slots, as one window."""
+        """Read the given slots, which must be in ascending order, into one window."""
         starts, places = slots - slots % self.length, slots % self.length
         parts = []
         for start in np.unique(starts).tolist():
@@ -94,7 +94,7 @@ class Windows:
     def _check_frame_slots_alike(self, qos: Annotated[Ints, "link pair frame"]) -> None:
         levels, frames = self.trace.levels, qos.shape[2]
         means = tally(qos, levels).sums.reshape(len(qos), self.frame, -1) / frames
-        # By Hoeffding's inequality, chance alone passes this gap once in 10^10 times.
+        # By Hoeffding's inequality, chance alone exceeds this gap at most once in 10^10 times.
         if np.ptp(means, axis=1).max() > 5 * np.ptp(levels) / np.sqrt(frames):
             warn(
                 f"{self.trace.path} repeats in step with the TDMA frame of {self.frame} slots, "

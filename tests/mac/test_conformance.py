@@ -116,7 +116,7 @@ def test_choices_past_the_rows_of_one_record_are_compared_too(monkeypatch):
 
 
 class InMiniSlots(mac.LinkProtocol):
-    """It cannot run where mini-slots take no time, and the check lets that be."""
+    """A protocol that cannot run if mini-slots take no time, which the check allows."""
 
     def act(self, link, state):
         link.send(link.rng.integers(link.channels), mini_slots=5)

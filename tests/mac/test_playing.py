@@ -1,4 +1,4 @@
-"""Whoever plays a realization, the results are those of one process that plays them in order."""
+"""Results equal those of one process that plays in order, whichever process plays them."""
 
 import gc
 import logging
@@ -185,7 +185,7 @@ def test_a_policy_that_keeps_state_is_played_in_order(trace, users_modules, caps
 def test_the_variables_beside_a_local_class_are_no_state_of_it():
     def define():
         class Unrelated:
-            """It is collected later."""
+            """A class that the garbage collector removes later."""
 
         notes, lock = [], threading.Lock()  # one changes, and one cannot be pickled
 

@@ -1,10 +1,12 @@
-"""Driving the step by events: each link has its own timer, and time jumps to the next that ends.
+"""Event-driven simulation: each link has its own timer, and time jumps to the next that expires.
 
-The links' clock is the medium's, unless mini-slots take no time. A mini-slot is then a millionth of
-a slot on the links' clock, which keeps their events in order, and the medium sees only whole slots.
+The links' clock equals the medium's, unless mini-slots take no time ("free" mini-slots). A
+mini-slot is then a millionth of a slot on the links' clock, which keeps their events in order, and
+the medium sees only whole slots.
 
-A timer ends at a whole tick, and hands the rest on to the next. So rounding does not add up, and
-links whose actions should end together do, also where a mini-slot is 1/14 of a slot.
+A timer ends at a whole tick, and carries the remainder over to the next timer. So rounding errors
+do not accumulate, and actions that should end together do so, even if a mini-slot is 1/14 of a
+slot.
 """
 
 import math
@@ -24,11 +26,11 @@ from .state import State
 
 # Why `run_events` returned.
 PAUSED, ASKING, SETTLED, NO_ACTION, NO_PROGRESS, NO_DURATION = range(6)
-MOST_INSTANT_ACTIONS = 10_000  # of one link in a row
-FREE_MINI_SLOTS = 10**6  # in a slot
+MOST_INSTANT_ACTIONS = 10_000  # consecutive actions of length 0 by one link
+FREE_MINI_SLOTS = 10**6  # per slot
 NEVER = 2**62
-_LONGEST_TICKS = 2**60  # of an action, which is longer than any trace
-_SLACK_TICKS = 2  # more than rounding makes of the time between two events
+_LONGEST_TICKS = 2**60  # the cap on an action's length, which is longer than any trace
+_SLACK_TICKS = 2  # exceeds the rounding error of the time between two events
 _ALMOST_HALF = 0.4999  # rounds all times that lie midway between two ticks alike
 
 
@@ -36,43 +38,43 @@ class Events(Struct):
     """The links of one run, and their timers. Times are in ticks on the links' clock."""
 
     links: list[Link]
-    states: Annotated[Ints, "link"]  # their addresses
+    states: Annotated[Ints, "link"]  # the address of each link's state
     act: int  # the address of the protocol's compiled `act`
-    options: int  # and of its first argument
-    calls: int  # of `act`, that have returned
-    compiled_calls: int  # after so many, Python makes the calls
+    options: int  # the address of the first argument of `act`
+    calls: int  # the number of calls of `act` that have returned
+    compiled_calls: int  # after so many calls, Python makes the further ones
 
     now: int
-    rest: float  # the exact time, less `now`
+    rest: float  # the exact time minus `now`
     slot_end: int
     mini_slot: float
     is_free: bool  # whether mini-slots take no time
     is_overrun: bool  # whether free mini-slots have filled a slot
-    next_link: int  # to be woken at this time
-    is_answered: bool  # whether Python has just called `act` for it
-    instant_actions: int  # that it has taken in a row
+    next_link: int  # the next link to be woken at the present time
+    is_answered: bool  # whether Python has just called `act` for `next_link`
+    instant_actions: int  # consecutive actions of length 0 by `next_link`
     listeners: int  # how many links listen or back off
-    settled: int  # how many links hold or wait for good
+    settled: int  # how many links hold or wait until the trace ends
 
     end: Annotated[Ints, "link"]
     end_rest: Annotated[Floats, "link"]
 
-    # Of a link that listens.
+    # The state of each link that listens or backs off.
     start: Annotated[Ints, "link"]
     rule: Annotated[Ints, "link"]
-    left: Annotated[Floats, "link"]  # of a back-off's count, in mini-slots
+    left: Annotated[Floats, "link"]  # the back-off counter, in mini-slots
     counting_from: Annotated[Ints, "link"]  # the end of a back-off's latest deferral
     defer: Annotated[Floats, "link"]  # in mini-slots
-    next_decision: Annotated[Ints, "link"]  # of a detector that can err
+    next_decision: Annotated[Ints, "link"]  # when an imperfect detector decides next
     decision_rest: Annotated[Floats, "link"]
-    is_busy: Annotated[Bools, "link"]  # at its latest decision, in truth
-    seems_busy: Annotated[Bools, "link"]  # by that decision
+    is_busy: Annotated[Bools, "link"]  # the channel's true state at the latest decision
+    seems_busy: Annotated[Bools, "link"]  # the result of the latest decision
     is_alarm_next: Annotated[Bools, "link"]  # whether its next decision is a false alarm
-    heard: Annotated[Bools, "link"]  # in its present action
+    heard: Annotated[Bools, "link"]  # whether it sensed a busy channel in its present action
 
     @classmethod
     def of(cls, links: list[Link], states: list[State], medium: MediumState) -> "Events":
-        """Every link is due at once. Python makes all calls, until `act` is set."""
+        """Make the timers, with every link due now. Python makes all calls until `act` is set."""
         count = len(links)
         return cls(
             links=links,
@@ -116,7 +118,7 @@ def run_events(events: Events, medium: MediumState, most_events: int) -> int:
                 link += 1
                 continue
             events.next_link = link
-            # An index without a sign is quicker.
+            # An unsigned index is faster.
             reason = _wake(events, medium, np.uint32(link))  # type: ignore[arg-type]
             if reason != PAUSED:
                 return reason
@@ -148,7 +150,7 @@ def run_events(events: Events, medium: MediumState, most_events: int) -> int:
 
 @inplace_kernel
 def finish_all(events: Events, medium: MediumState) -> None:
-    """At the end of a run: count the actions that are under way."""
+    """Count the actions that are still in progress at the end of a run."""
     for link, start in enumerate(medium.progress.start):
         if events.links[link]._start < events.now and start < medium.now:
             finish(medium, link, UNSENSED)
@@ -188,7 +190,7 @@ def _wake(events: Events, medium: MediumState, link: int) -> int:
 
 @inlined
 def _observe(events: Events, medium: MediumState, link: int, own: Link) -> bool:
-    """Tell a link what its action met. Returns whether that action goes on for another frame."""
+    """Give a link the outcome of its action. Returns whether the action has another frame."""
     own._now = events.now
     if own._start == events.now:  # it is the first call, or the action took no time
         return False
@@ -236,7 +238,7 @@ def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
 
 @inlined
 def _watch(events: Events, medium: MediumState, link: int) -> None:
-    """Follow the channel of a link that listens. To sense a transmission takes a mini-slot."""
+    """Update what a listening link senses. Sensing a transmission takes one mini-slot."""
     now, busy, rule = events.now, medium.air.busy[link], events.rule[link]
     has_changed, events.is_busy[link] = busy != events.is_busy[link], busy
     if now == events.next_decision[link]:
@@ -246,7 +248,7 @@ def _watch(events: Events, medium: MediumState, link: int) -> None:
     delay = int(events.mini_slot) - _SLACK_TICKS
     is_in_time = events.end[link] - now >= delay or now == events.start[link]
     if rule in (FIXED, REPEATED):
-        is_in_time |= events.end[link] - now >= TICKS  # where a mini-slot is longer than that
+        is_in_time |= events.end[link] - now >= TICKS  # in case a mini-slot is longer than a slot
         events.heard[link] |= busy and is_in_time
         return
     seems_busy = busy if medium.detector.is_perfect else _decide(events, medium, link, has_changed)
@@ -268,10 +270,10 @@ def _watch(events: Events, medium: MediumState, link: int) -> None:
 
 @inplace_kernel
 def _decide(events: Events, medium: MediumState, link: int, has_changed: bool) -> bool:
-    """What a detector that can err senses now. It decides anew in each mini-slot.
+    """Return whether an imperfect detector senses a busy channel now. It decides once a mini-slot.
 
-    It keeps to a transmission that it has sensed. While it is right about an idle channel, time
-    jumps to its next false alarm.
+    A transmission that has been sensed stays sensed. While the detector is right about an idle
+    channel, time jumps to its next false alarm.
     """
     busy, detector = events.is_busy[link], medium.detector
     is_alarm = events.is_alarm_next[link] and not has_changed
@@ -297,7 +299,7 @@ def _count_down(events: Events, link: int) -> None:
 
 @inlined
 def _after(events: Events, mini_slots: float) -> tuple[int, float]:
-    """`_timer` for mini-slots that are really spent. Free ones must not fill a slot."""
+    """Call `_timer` for mini-slots that are really spent, and flag free ones that fill a slot."""
     end, rest = _timer(events, mini_slots)
     events.is_overrun |= events.is_free and events.slot_end <= end < events.now + _LONGEST_TICKS
     return end, rest
@@ -305,7 +307,7 @@ def _after(events: Events, mini_slots: float) -> tuple[int, float]:
 
 @inlined
 def _timer(events: Events, mini_slots: float) -> tuple[int, float]:
-    """The end of some mini-slots that begin now: the nearest later tick, and the rest."""
+    """Return when some mini-slots that begin now end: the nearest later tick, and the remainder."""
     exact = min(events.rest + mini_slots * events.mini_slot, float(_LONGEST_TICKS))
     ticks = max(int(exact + _ALMOST_HALF), 1)
     return events.now + ticks, exact - ticks
@@ -313,5 +315,5 @@ def _timer(events: Events, mini_slots: float) -> tuple[int, float]:
 
 @inlined
 def _take_rest(events: Events, rest: float) -> None:
-    """Go on from a timer that ends now. A slot's start is exact, and so ends any drift."""
+    """Carry over the remainder of a timer that ends now. A slot's start is exact, and resets it."""
     events.rest = rest if events.slot_end - events.now < TICKS else 0.0

@@ -1,4 +1,4 @@
-"""One link's radio, which is all that a `LinkProtocol` can reach."""
+"""One link's radio, which is all that a `LinkProtocol` can access."""
 
 import math
 
@@ -31,19 +31,21 @@ def _refuse_free_mini_slots(message: str) -> None:
 class Link(Struct):
     """One link's radio in a `LinkProtocol`. Read what it observed, and then choose one action.
 
-    An action lasts for `slots`, which end at a slot's end, or for `mini_slots`. By default it ends
-    with the present slot. A length of 0 takes no time. docs/own-policy.md has the rules.
+    An action lasts for a number of `slots` or of `mini_slots`. An action in `slots` ends at a slot
+    boundary, and by default an action ends with the present slot. A length of 0 takes no time.
+    docs/own-policy.md has the rules.
 
     Attributes:
         rng: This link's own NumPy generator, and its only source of randomness.
-        channels, links, index: K, N, and its own number from 0. A real link knows only the first.
-        qos_min, qos_max, delta_min: The QoS grid's ends, and the resolution of means.
-        mini_slot_share, mini_slot_us: A mini-slot's duration in slots, and in microseconds. Each is
-            0 if it is none or unknown.
+        channels, links, index: The number of channels K, the number of links N, and this link's
+            number from 0. A real link knows only K.
+        qos_min, qos_max, delta_min: The lowest and highest QoS level, and the resolution of means.
+        mini_slot_share, mini_slot_us: The mini-slot duration in slots, and in microseconds. Each is
+            0 if mini-slots take no time, or if the value is unknown.
         is_sinr: Whether links are coupled by SINR, and not by collisions.
         sent: Whether the latest action sent data.
-        reward: What that data achieved, in the trace's unit times slots. A collision makes it 0.
-        busy: Whether the link sensed another on its channel, with its detector's errors.
+        reward: The latest action's reward, in the trace's unit times slots. A collision makes it 0.
+        busy: Whether the link sensed another link on its channel, including sensing errors.
 
     >>> from slotwave import datasets, mac
     >>> class Tour(mac.LinkProtocol):
@@ -84,10 +86,10 @@ class Link(Struct):
     busy: bool
     _signal: float  # as an integral over slots
     _interference: float
-    _start: int  # of that action, in ticks on the links' clock
+    _start: int  # of the latest action, in ticks on the links' clock
     _now: int
     _mini_slot: float
-    _is_handed_out: bool  # to the protocol's Python code, just now
+    _is_handed_out: bool  # whether the protocol's Python code is using this link right now
 
     # The next action.
     _has_chosen: bool
@@ -120,7 +122,7 @@ class Link(Struct):
 
     @property
     def channel(self) -> int:
-        """The latest action's channel. It is an error to ask before the first, or after `wait`."""
+        """The latest action's channel. Reading it before any action or after `wait` is an error."""
         if self._last_channel == SILENT:
             _refuse("link.channel is unknown at first and after wait(): ask only if link.sent")
         return self._last_channel
@@ -137,14 +139,14 @@ class Link(Struct):
 
     @property
     def elapsed_mini_slots(self) -> float:
-        """How long the latest action took."""
+        """The duration of the latest action, in mini-slots."""
         elapsed = (self._now - self._start) / self._mini_slot
-        whole = np.rint(elapsed)  # which the clock's ticks may have rounded
+        whole = np.rint(elapsed)  # undoes the rounding to ticks
         return float(whole if abs(elapsed - whole) * self._mini_slot < 1 else elapsed)
 
     @property
     def snr(self) -> float:
-        """Under SINR: its own signal in the latest action, as a mean power over the noise.
+        """The link's mean signal-to-noise ratio in the latest action, linear. Only under SINR.
 
         >>> from slotwave import mac, phy
         >>> class Gauge(mac.LinkProtocol):
@@ -161,7 +163,10 @@ class Link(Struct):
 
     @property
     def inr(self) -> float:
-        """Under SINR: the interference at its receiver while it sent or listened, as `snr` is."""
+        """The mean interference-to-noise ratio at the link's receiver, linear. Only under SINR.
+
+        It covers the latest action, in which the link sent or listened.
+        """
         return self._per_slot(self._interference)
 
     def _per_slot(self, integral: float) -> float:
@@ -188,7 +193,7 @@ class Link(Struct):
         self._last(slots, mini_slots)
 
     def hold(self, channel: int, slots: float = math.inf, power_share: float = 1.0) -> None:
-        """Send a frame in each of some slots, or for good. `reward` is then their sum."""
+        """Send one frame per slot, by default until the trace ends. `reward` is then their sum."""
         self._choose(DATA, REPEATED, channel, power_share)
         self._last(slots, None)
 
@@ -206,19 +211,22 @@ class Link(Struct):
     def listen(
         self, channel: int, slots: float | None = None, mini_slots: float | None = None
     ) -> None:
-        """Sense a channel. `busy` then says whether another link was on the air there."""
+        """Sense a channel. `busy` then says whether another link transmitted there."""
         self._choose(LISTEN, FIXED, channel, 1.0)
         self._last(slots, mini_slots)
 
     def listen_until_busy(
         self, channel: int, slots: float | None = None, mini_slots: float | None = None
     ) -> None:
-        """Sense a channel, but stop one mini-slot after another link begins there."""
+        """Sense a channel, but stop one mini-slot after another link starts to transmit there."""
         self._choose(LISTEN, UNTIL_BUSY, channel, 1.0)
         self._last(slots, mini_slots)
 
     def back_off(self, channel: int, mini_slots: int, defer: float = 1.0) -> None:
-        """Count idle mini-slots, as 802.11 does. Each idle time must first last for `defer`."""
+        """Count down idle mini-slots, as 802.11 does.
+
+        In each idle period, counting starts only after `defer` idle mini-slots.
+        """
         if not (mini_slots >= 0 and mini_slots % 1 == 0):
             _refuse("a back-off counts a whole number of mini-slots from 0, not {}", mini_slots)
         if not 1 <= defer < math.inf:
@@ -227,7 +235,7 @@ class Link(Struct):
         self._in_mini_slots, self._length, self._defer = True, mini_slots, defer
 
     def wait(self, slots: float | None = None, mini_slots: float | None = None) -> None:
-        """Do nothing. `math.inf` slots is for good."""
+        """Stay idle. `math.inf` slots means until the trace ends."""
         self._choose(IDLE, FIXED, 0, 1.0)
         self._channel = SILENT
         self._last(slots, mini_slots)
@@ -253,7 +261,7 @@ class Link(Struct):
                 _refuse("slots must be a whole number from 0, not {}: use mini_slots", slots)
             self._length = slots
         if mini_slots is not None:
-            # A detector needs a mini-slot, so nothing on the air may be shorter.
+            # A detector needs a mini-slot, so only waiting may be shorter.
             if not (
                 mini_slots >= 1 or mini_slots == 0 or (mini_slots > 0 and self._action == IDLE)
             ):

@@ -28,14 +28,14 @@ _NOT_FOR_ACT = {*dir(Policy), "start"}
 
 
 class LinkProtocol(Policy):
-    """What one link does, in plain Python. slotwave compiles it, and runs it on every link.
+    """A protocol written for one link, in plain Python. slotwave compiles it, and runs it per link.
 
-    Write `act`, and `start` if a link remembers anything. Both get `link`, which is a `Link`, and
-    that link's own `state`. They are handed nothing else, so the protocol is distributed by
-    construction. Annotated attributes are its options. See docs/own-policy.md.
+    Write `act`, and also `start` if a link keeps any state. Both methods get `link`, which is a
+    `Link`, and that link's own `state`. They get nothing else, so the protocol is distributed by
+    construction. Annotated attributes are the protocol's options. See docs/own-policy.md.
 
     Attributes:
-        compiled: Set it to False for prints and breakpoints. The results are the same.
+        compiled: False runs in Python, for prints and breakpoints. The results are the same.
 
     >>> from slotwave import datasets, mac
     >>> class Hop(mac.LinkProtocol):
@@ -56,8 +56,10 @@ class LinkProtocol(Policy):
     0.000
     """
 
-    compiled: bool = Field(True, description="false runs it in Python, with the same results")
-    # The released results of some of our protocols rest on one stream for all links.
+    compiled: bool = Field(
+        True, description="false runs the protocol in Python, with the same results"
+    )
+    # The released results of some of our protocols depend on one random stream for all links.
     _shares_a_stream: ClassVar[bool] = False
     _phase: ClassVar[str] = "play"
 
@@ -70,7 +72,10 @@ class LinkProtocol(Policy):
 
     @classmethod
     def _method(cls, name: str) -> FunctionType:
-        """Not the nearest by name: a subclass of a released policy may use it for another thing."""
+        """Find the method of this name that takes (self, link, state).
+
+        Plain lookup is not enough: a subclass of a released policy may use the name otherwise.
+        """
         found = (vars(base).get(name) for base in cls.__mro__)
         return next(f for f in found if inspect.isfunction(f) and f.__code__.co_argcount == 3)
 
@@ -83,9 +88,9 @@ class LinkProtocol(Policy):
         )
 
     def start(self, link: Link, state: LinkState) -> None:
-        """Set what a link remembers, as attributes of `state`: numbers and NumPy arrays.
+        """Set a link's initial state, as attributes of `state`: numbers and NumPy arrays.
 
-        It runs once for each link, as ordinary Python.
+        This method runs once for each link, as ordinary Python.
         """
 
     @abstractmethod

@@ -24,12 +24,12 @@ from .events import ASKING, NEVER, PAUSED, SETTLED, Events, finish_all, run_even
 from .link import Link
 from .state import State, states_of
 
-_PAUSE_S = 0.05  # compiled code returns about this often, so that Ctrl-C is felt
+_PAUSE_S = 0.05  # compiled code returns about this often, so that Ctrl-C takes effect
 _Method = Callable[[Link, Any], object]
 
 
 class Behaviour(NamedTuple):
-    """What a link does."""
+    """The methods of a `LinkProtocol`, and how to run them."""
 
     start: _Method
     act: _Method
@@ -40,9 +40,9 @@ class Behaviour(NamedTuple):
 def play_links(
     behaviour: Behaviour, medium: Medium, rng: np.random.Generator
 ) -> tuple[Annotated[Ints, "link"], Annotated[Floats, "link"]]:
-    """Play from the start of a slot, until the trace ends with TimeUp or all links hold for good.
+    """Play all links from the start of a slot, until every link holds or waits indefinitely.
 
-    Returns their channels and shares of power.
+    Returns the links' channels and power shares. Raises TimeUp if the trace ends first.
     """
     now = medium.state.now
     states = [each.bit_generator.state for each in (rng, medium.detector.rng)]
@@ -62,7 +62,7 @@ def play_links(
 
 
 class _CompiledCallError(Exception):
-    """Its cause came out of a compiled `act`."""
+    """A compiled `act` raised an exception, which is this error's `__cause__`."""
 
 
 class _ProtocolRun:
@@ -98,7 +98,11 @@ class _ProtocolRun:
         self.events = Events.of(self.links, self._states, medium.state)
 
     def play(self, compiled_calls: int) -> None:
-        """If `act` is compiled, it returns after the call that follows so many, made in Python."""
+        """Run the links' events until all links hold or wait indefinitely.
+
+        If `act` is compiled, the call after the first `compiled_calls` is made in Python, and this
+        method then returns.
+        """
         medium, compile_act, most_events = self._medium, self._behaviour.compile_act, 1
         if compile_act:
             code = compile_act(self.links[0], self._states[0])

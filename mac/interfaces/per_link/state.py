@@ -1,4 +1,4 @@
-"""What one link of a `LinkProtocol` remembers."""
+"""The state that one link of a `LinkProtocol` keeps between its actions."""
 
 from types import SimpleNamespace
 
@@ -11,7 +11,7 @@ from ..misuse import MisuseError
 
 
 class State(Struct):
-    """The numbers and arrays that `start` set. Uncompiled, it keeps the rules of compiled code."""
+    """The numbers and arrays that `start` set. The rules of compiled code apply in Python too."""
 
     @classmethod
     def _lacks(cls, name: str) -> str:
@@ -34,7 +34,7 @@ class State(Struct):
 
 
 def states_of(drafts: list[SimpleNamespace]) -> list[State]:
-    """Each link's state, from what `start` set. Arrays are copied, so that links share none."""
+    """Build each link's state from what `start` set. Arrays are copied, so links share none."""
     fields = [
         {name: _field(name, value) for name, value in sorted(vars(d).items())} for d in drafts
     ]

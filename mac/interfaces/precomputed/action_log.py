@@ -1,4 +1,4 @@
-"""Mini-slots that a compiled loop writes row by row, for the step to play afterwards."""
+"""A log of mini-slot actions, which a compiled loop writes and the medium plays afterwards."""
 
 from typing import Annotated
 
@@ -12,16 +12,19 @@ from ..rows import Rows
 
 
 class ActionLog(Struct):
-    """A protocol sets `channel` and `action`, calls `sound`, and reads `heard`."""
+    """The links' actions in a series of mini-slots, one row at a time.
+
+    A protocol sets `channel` and `action`, calls `sound`, and then reads `heard`.
+    """
 
     channel: Annotated[Ints, "link"]
     action: Annotated[Ints, "link"]
     heard: Annotated[Bools, "link"]
-    length: int  # of the rows written so far
+    length: int  # the number of rows written so far
     row_channel: Annotated[Ints, "row link"]
     row_action: Annotated[Ints, "row link"]
     row_mini_slots: Annotated[Ints, "row"]
-    draws: Annotated[Floats, "row link"]  # that decide the sensing errors
+    draws: Annotated[Floats, "row link"]  # the random numbers that decide the sensing errors
     is_drawing: bool
     air: Air
     detector: Detector
@@ -44,7 +47,7 @@ class ActionLog(Struct):
         )
 
     def rewind(self, has_sensed: bool = True) -> Rows:
-        """The rows written so far, which the next will overwrite."""
+        """Return the rows written so far, and empty the log. Later rows will overwrite them."""
         count, self.length = self.length, 0
         if self.is_drawing and has_sensed:
             self.detector.rng.random(out=self.draws[:count])
@@ -54,10 +57,10 @@ class ActionLog(Struct):
 
 @inplace_kernel
 def write(action_log: ActionLog, mini_slots: int) -> None:
-    """Write a row in which no link acts on what it hears."""
+    """Write a row of `mini_slots` mini-slots, in which no link acts on what it senses."""
     row = action_log.length
     if row == len(action_log.row_mini_slots):
-        raise IndexError("the tape is full")
+        raise IndexError("the action log is full")
     for link in range(len(action_log.channel)):
         action_log.row_channel[row, link] = action_log.channel[link]
         action_log.row_action[row, link] = action_log.action[link]
@@ -67,7 +70,7 @@ def write(action_log: ActionLog, mini_slots: int) -> None:
 
 @inplace_kernel
 def sound(action_log: ActionLog) -> None:
-    """Write one mini-slot, and fill in `heard` by the step's own stages."""
+    """Write one mini-slot, and fill in `heard`: what each link senses, by the medium's rules."""
     write(action_log, 1)
     for link, channel in enumerate(action_log.channel):
         set_action(action_log.air, link, action_log.action[link], channel, 1.0)

@@ -1,4 +1,4 @@
-"""The way in to precomputed contention, which refuses any setting that it would ignore."""
+"""The entry point of precomputed contention, which refuses any setting that it would ignore."""
 
 from typing import Literal
 
@@ -13,26 +13,26 @@ from .action_log import ActionLog
 from .exchanges import Sensing
 
 Clock = Literal["frame", "slot"]
-# A new setting of a replay is refused here until it is shown to hold, and is added to these.
-_HEEDED = {
+# A new setting of a replay is refused until it is shown to work here, and is added to this set.
+_SUPPORTED = {
     *("seed", "miss", "false_alarm", "mini_slot_us", "mini_slot_share", "coupling"),
     *("sensing_threshold_db", "tdma", "record", "record_realization"),
 }
 
 
 class PrecomputedContention:
-    """One run's access to it.
+    """A policy's access to precomputed contention, during one run.
 
     Attributes:
-        sensing: The links' detector, and which of them can sense which.
-        air: For working out who hears whom. It is not the medium's own.
+        sensing: The links' detector, and which link can sense which.
+        air: A scratch `Air` for computing what links sense. It is not the medium's own.
     """
 
     def __init__(self, radio: Radio) -> None:
         self._radio, self._medium = radio, radio._medium
         conditions, windows = self._medium.conditions, self._medium.windows
         for name, default in conditions._field_defaults.items():
-            if name not in _HEEDED and getattr(conditions, name) != default:
+            if name not in _SUPPORTED and getattr(conditions, name) != default:
                 raise MisuseError(f"it precomputes its contention, and so would ignore {name}")
         self.sensing = Sensing.of(self._medium.detector, windows.gains)
         self.air = Air.of(radio.links, radio.channels, windows.trace.levels, windows.gains)
@@ -43,18 +43,18 @@ class PrecomputedContention:
         return self._medium.state.now < self._medium.state.recorder.stop
 
     def action_log(self, rows: int, senses: bool = False) -> ActionLog:
-        """A tape on which links sense draws all its first errors at once."""
+        """Make an empty action log. If links sense, the draws for all its rows are made at once."""
         return ActionLog.blank(rows, self.air, self._medium.detector, senses)
 
     def play(self, rows: Rows) -> None:
-        """Hand the step some mini-slots, in which the links have already sensed."""
+        """Play some mini-slots on the medium. What the links sense in them is already decided."""
         play(self._medium, rows)
 
     def spend(self, mini_slots: int, clock: Clock, frames: int) -> None:
-        """Where mini-slots have no duration: note contention within the next `frames` slots.
+        """Count contention within the next `frames` slots, when mini-slots have no duration.
 
-        Under the frame clock it takes no time, and the policy goes on to play those slots. Under
-        the slot clock each mini-slot takes a whole slot, in which nobody sends data.
+        Under the frame clock contention takes no time, and the policy goes on to play those slots.
+        Under the slot clock each mini-slot takes a whole slot, in which no link sends data.
         """
         radio = self._radio
         left = self._medium.slots - radio.slot

@@ -1,4 +1,4 @@
-"""Whole exchanges in closed form: a window of back-offs, a vote, and a bitwise arbitration."""
+"""Whole signalling exchanges, each in one call: back-off, voting and bitwise arbitration."""
 
 from typing import Annotated
 
@@ -14,9 +14,11 @@ NOTHING = -1
 
 
 class Sensing(Struct):
-    """Under SINR a link senses others once their `reach` adds up to 1.
+    """The links' detector, and which links are within carrier-sense range of each other.
 
-    Under collisions that array is empty, and every link senses every other.
+    Under SINR, `reach` is each sender's power at a link, divided by the carrier-sense threshold. A
+    link senses the senders if their entries add up to 1 or more. Under collisions the array is
+    empty, and every link senses every other.
     """
 
     detector: Detector
@@ -38,7 +40,10 @@ def in_reach(
     channel: int,
     sending: Annotated[Ints, "link"],
 ) -> bool:
-    """Whether others that are `sending` on a channel, at full power, reach a link there."""
+    """Return whether the other links that are `sending` on a channel make it busy for a link.
+
+    They are taken to transmit at full power.
+    """
     total = 0.0
     for other in range(len(sending)):
         if sending[other] == channel and other != link:
@@ -57,13 +62,13 @@ def back_off(
     heard_at: Annotated[Ints, "link"],
     collided: Annotated[Bools, "link"],
 ) -> None:
-    """One contention window: each link transmits after its delay, unless it hears another first.
+    """Resolve one contention window: each link transmits after its delay, unless it senses another.
 
-    Fills in `heard_at`, the mini-slot in which it heard another or NOTHING if it transmitted, and
-    `collided`.
+    Fills in `collided` and `heard_at`. The latter is the mini-slot in which a link sensed another,
+    or NOTHING if it transmitted.
     """
     if len(sensing.reach):
-        _back_off_within_reach(sensing, channels, delays, heard_at, collided)
+        _back_off_under_sinr(sensing, channels, delays, heard_at, collided)
         return
     detector, earliest = sensing.detector, scratch
     earliest[:] = np.iinfo(np.int64).max
@@ -90,14 +95,14 @@ def back_off(
 
 
 @kernel
-def _back_off_within_reach(
+def _back_off_under_sinr(
     sensing: Sensing,
     channels: Annotated[Ints, "link"],
     delays: Annotated[Ints, "link"],
     heard_at: Annotated[Ints, "link"],
     collided: Annotated[Bools, "link"],
 ) -> None:
-    """Links that are out of each other's reach all start, so time has to be played through."""
+    """Resolve a contention window in time order, since links beyond sensing range all start."""
     links, detector = len(channels), sensing.detector
     sending, sensed = np.full(links, SILENT), np.zeros(links)
     waits = channels != SILENT
@@ -131,7 +136,7 @@ def vote(
     heard: Annotated[Bools, "link"],
     mini_slots: int,
 ) -> None:
-    """Voters transmit on one common channel, and the rest listen. Fills in `heard`."""
+    """Resolve a vote: voters transmit on one common channel, and the rest listen. Fills `heard`."""
     anyone, sending = bool(voters.any()), np.empty(len(voters), np.int64)
     for link, votes in enumerate(voters):
         sending[link] = 0 if votes else SILENT
@@ -150,10 +155,10 @@ def arbitrate(
     heard: Annotated[Ints, "link"],
     won: Annotated[Bools, "link"],
 ) -> None:
-    """Contend bit by bit, from the top: transmit for a 1, listen for a 0, and yield on hearing a 1.
+    """Resolve a bitwise arbitration, from the most significant bit of each link's word.
 
-    A link that has yielded listens on. Fills in `heard`, the winning word as that link heard it,
-    and `won`.
+    A link transmits for a 1 and listens for a 0. If it senses a 1 it withdraws, but keeps
+    listening. Fills in `won`, and `heard`: the winning word as each link sensed it.
     """
     if sensing.detector.is_perfect:
         # The largest word wins, and all hear it.

@@ -14,12 +14,12 @@ from .under_sinr import UnderSinr
 
 
 class UnderCollisions:
-    """The optimal static allocation. Without TDMA it serves the best K links, and no others.
+    """The optimal static allocation. Without TDMA it serves only the best K links.
 
     Attributes:
-        sum_rate: Its mean sum QoS in a slot, or under TDMA in a frame.
-        stretch_sum_rate: The same in a slot, with an allocation for each time window. It is NaN
-            unless the means drift.
+        sum_rate: The allocation's mean sum QoS per slot, or under TDMA per frame.
+        time_window_sum_rate: The mean sum QoS per slot with an optimal allocation for each time
+            window. It is NaN unless the means drift.
     """
 
     def __init__(self, windows: Windows) -> None:
@@ -30,14 +30,14 @@ class UnderCollisions:
         self._air = Air.of(trace.shape.links, windows.channels, trace.levels)
 
     def served(self, channels: Annotated[Ints, "link"]) -> Annotated[Bools, "link"]:
-        """Which links of an allocation send without a collision."""
+        """Return which links of an allocation transmit without a collision."""
         resolve(self._air, channels)
         return np.asarray((self._air.action == DATA) & ~self._air.busy)
 
     def mean_sum_rate(
         self, channels: Annotated[Ints, "link"], power: Annotated[Floats, "link"] | None
     ) -> float:
-        """As `sum_rate`, for any allocation."""
+        """Return the mean sum QoS of any allocation, in the unit of `sum_rate`."""
         return float(self._means[np.arange(len(channels)), channels] @ self.served(channels))
 
 
@@ -46,7 +46,7 @@ _FOUND: WeakKeyDictionary[Windows, Reference] = WeakKeyDictionary()
 
 
 def reference_of(windows: Windows) -> Reference:
-    """It is found once, so that policies that are played in turn share it."""
+    """Return a realization's reference allocation. It is cached, so that all policies share it."""
     if windows not in _FOUND:
         gains = windows.gains
         _FOUND[windows] = UnderSinr(windows, gains) if gains else UnderCollisions(windows)

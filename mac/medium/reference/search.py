@@ -12,13 +12,13 @@ import numpy as np
 from ....common.arrays import Floats, Ints
 from ....common.kernels import inplace_kernel, kernel
 from ..air import SILENT
-from ..sinr import Gains, alien_power
+from ..sinr import Gains, interferer_power
 
 POWERS = np.concatenate([[0], 10 ** (np.arange(-56, 1, 4) / 10)])  # shares of full power
 MOST_SWEEPS = 20
-_FEWEST_SHAKEN = 4
+_FEWEST_REDRAWN = 4
 _LEAST_RISE = 1e-3  # in bit/s/Hz, for a link to move
-_UNNOTICED = 1e-4  # of a receiver's noise and interference
+_NEGLIGIBLE = 1e-4  # a share of a receiver's noise plus interference
 _LARGEST_PRODUCT = 1e200
 
 
@@ -35,13 +35,17 @@ class Allocation(NamedTuple):
 
 
 class _Work(NamedTuple):
-    """`wanted` and `unwanted` describe each link that sends. The rest is about one link's move."""
+    """The working arrays of the search.
 
-    most: float  # that 1 + SINR counts for
-    wanted: Annotated[Floats, "link sample"]  # over the gap
-    unwanted: Annotated[Floats, "link sample"]  # with the noise
-    offered: Annotated[Floats, "channel sample"]  # what would be `unwanted` there
-    # The sum rate on each channel, but for a constant, is `bits` + log2(`product`).
+    `wanted` and `unwanted` describe each link that transmits. The other arrays describe the options
+    of the one link that is being moved.
+    """
+
+    most: float  # the cap on 1 + SINR
+    wanted: Annotated[Floats, "link sample"]  # the signal power, divided by the SNR gap
+    unwanted: Annotated[Floats, "link sample"]  # the interference plus noise
+    offered: Annotated[Floats, "channel sample"]  # the link's `unwanted` on each channel
+    # The sum rate on each channel, up to a constant, is `bits` + log2(`product`).
     bits: Annotated[Floats, "channel power"]
     product: Annotated[Floats, "channel power"]
 
@@ -54,13 +58,17 @@ def best_of(
     rng: np.random.Generator,
     first: Allocation | None = None,
 ) -> Allocation:
-    """The best of some ascents. Each starts from the best so far, with a third drawn anew."""
+    """Return the best allocation that `starts` runs of coordinate ascent find.
+
+    Each run after the first starts from the best allocation so far, with the choices of a third of
+    the links (at least four) drawn at random.
+    """
     links, best, best_bps_hz = len(gains.snr), first or Allocation.silent(len(gains.snr)), -math.inf
     for start in range(starts):
         tried = best.copy()
-        shaken = rng.permutation(links)[: max(_FEWEST_SHAKEN, links // 3) if start else 0]
-        tried.channel[shaken] = rng.integers(len(fading), size=len(shaken))
-        tried.power[shaken] = rng.choice(POWERS[1:], len(shaken))
+        redrawn = rng.permutation(links)[: max(_FEWEST_REDRAWN, links // 3) if start else 0]
+        tried.channel[redrawn] = rng.integers(len(fading), size=len(redrawn))
+        tried.power[redrawn] = rng.choice(POWERS[1:], len(redrawn))
         bps_hz = ascend(gains, fading, top_bps_hz, rng.permutation(links), tried, MOST_SWEEPS)
         if bps_hz > best_bps_hz:
             best, best_bps_hz = tried, bps_hz
@@ -108,7 +116,7 @@ def ascend(
 
 @inplace_kernel
 def _move(gains: Gains, fading: Floats, allocation: Allocation, link: int, work: _Work) -> bool:
-    """Give one link its best choice. Returns whether that is a new one."""
+    """Give one link its best channel and power. Returns whether its choice has changed."""
     old_channel, old_power = allocation.channel[link], allocation.power[link]
     if old_channel != SILENT:
         allocation.channel[link] = SILENT
@@ -137,11 +145,11 @@ def _move(gains: Gains, fading: Floats, allocation: Allocation, link: int, work:
 
 @inplace_kernel
 def _survey(gains: Gains, fading: Floats, allocation: Allocation, link: int, work: _Work) -> None:
-    """Fill in `offered`, for a link that is silent."""
+    """Fill in `offered`: the interference plus noise that a silent link has on each channel."""
     for channel in range(len(fading)):
         for sample in range(fading.shape[2]):
-            aliens = alien_power(gains.alien_series[link], fading[channel], sample)
-            work.offered[channel, sample] = 1 + aliens
+            external = interferer_power(gains.interferer_series[link], fading[channel], sample)
+            work.offered[channel, sample] = 1 + external
     for other, channel in enumerate(allocation.channel):
         if channel != SILENT:
             mean = allocation.power[other] * gains.inr[link, gains.transmitter[other]]
@@ -152,7 +160,7 @@ def _survey(gains: Gains, fading: Floats, allocation: Allocation, link: int, wor
 
 @inplace_kernel
 def _weigh(gains: Gains, fading: Floats, allocation: Allocation, link: int, work: _Work) -> None:
-    """Fill in `bits` and `product`. Multiplying spares nearly all of the logarithms."""
+    """Fill in `bits` and `product` for one link. Multiplying avoids nearly all logarithms."""
     sender = gains.transmitter[link]
     for channel in range(len(fading)):
         product, bits = work.product[channel], work.bits[channel]
@@ -172,7 +180,7 @@ def _weigh(gains: Gains, fading: Floats, allocation: Allocation, link: int, work
         for sample in range(len(path)):
             added = gains.inr[other, sender] * path[sample]
             wanted, unwanted = work.wanted[other, sample], work.unwanted[other, sample]
-            if added > _UNNOTICED * unwanted:
+            if added > _NEGLIGIBLE * unwanted:
                 for i in range(len(POWERS)):
                     product[i] *= min(1 + wanted / (unwanted + POWERS[i] * added), work.most)
                 _keep_finite(product, bits)
@@ -180,7 +188,11 @@ def _weigh(gains: Gains, fading: Floats, allocation: Allocation, link: int, work
 
 @inplace_kernel
 def _keep_finite(product: Annotated[Floats, "power"], bits: Annotated[Floats, "power"]) -> None:
-    """The link's own factors peak at full power and the others' at none, which bounds all."""
+    """Move `product` into `bits` before it can overflow.
+
+    The link's own factors peak at full power, and the other links' factors at zero power. So the
+    first entry times the last bounds all entries.
+    """
     if product[0] * product[-1] > _LARGEST_PRODUCT:
         for i in range(len(product)):
             product[i], bits[i] = 1, bits[i] + math.log2(product[i])
@@ -190,7 +202,7 @@ def _keep_finite(product: Annotated[Floats, "power"], bits: Annotated[Floats, "p
 def _join(
     gains: Gains, fading: Floats, allocation: Allocation, link: int, channel: int, work: _Work
 ) -> None:
-    """A silent link that has just been surveyed starts to send, at its `allocation.power`."""
+    """Let a silent link transmit on `channel`, at its `allocation.power`. Call `_survey` first."""
     power, path = (
         allocation.power[link],
         fading[channel, gains.series[link, gains.transmitter[link]]],
@@ -218,4 +230,6 @@ def _radiate(
             mean, path = more_power * gains.inr[other, sender], fading[gains.series[other, sender]]
             for sample in range(len(path)):
                 unwanted = work.unwanted[other, sample] + mean * path[sample]
-                work.unwanted[other, sample] = max(unwanted, 1)  # whatever the rounding
+                work.unwanted[other, sample] = max(
+                    unwanted, 1
+                )  # never below the noise, despite rounding

@@ -1,6 +1,7 @@
-"""The reference allocation under SINR: the fixed channels and powers that a local search finds.
+"""The reference allocation under SINR: the static channels and powers that a local search finds.
 
-It is no optimum. The search sees a sample of slots, and its allocation is then played on all.
+This allocation need not be optimal. The search uses a subset of the slots, and its result is then
+evaluated on all slots.
 """
 
 import math
@@ -18,18 +19,20 @@ from ..sinr import Gains
 from ..windows import Window, Windows
 from .search import Allocation, best_of
 
-# A search costs links^2 x samples x starts. Large networks average out both kinds of chance.
+# A search costs links^2 x samples x starts. Large networks need fewer samples and starts, since
+# the randomness of both averages out over the links.
 _LINK_SAMPLES, _FEWEST_SAMPLES, _MOST_SAMPLES = 12_800, 32, 256
-_LINK_STARTS, _STRETCH_LINK_STARTS = 400, 50
+_LINK_STARTS, _TIME_WINDOW_LINK_STARTS = 400, 50
 
 
 class UnderSinr:
-    """It depends on the trace alone, and not on the replay's seed.
+    """The static allocation found by local search. It does not depend on the replay's seed.
 
     Attributes:
-        allocation: Its channels and powers.
-        sum_rate: Its mean sum rate in a slot, over the whole realization.
-        stretch_sum_rate: The same with a search for each time window. NaN unless people move.
+        allocation: Each link's channel and power.
+        sum_rate: The allocation's mean sum rate per slot, over the whole realization.
+        time_window_sum_rate: The mean sum rate with a new search for each time window. It is NaN
+            unless the trace has mobility.
     """
 
     def __init__(self, windows: Windows, gains: Gains) -> None:
@@ -44,7 +47,7 @@ class UnderSinr:
         parts = _parts(windows, range(windows.slots))
         total = sum(_total(self._air, *part, self.allocation) for part in parts)
         self.sum_rate = total / windows.slots
-        self.time_window_sum_rate = self._by_stretch(
+        self.time_window_sum_rate = self._by_time_window(
             windows, gains, min(count, 2 * _FEWEST_SAMPLES)
         )
 
@@ -54,42 +57,52 @@ class UnderSinr:
         self._known: dict[bytes, float] = {}
 
     def served(self, channels: Annotated[Ints, "link"]) -> Annotated[Bools, "link"]:
-        """Which links of an allocation send."""
+        """Return which links of an allocation transmit."""
         return np.asarray(channels != SILENT)
 
     def mean_sum_rate(
         self, channels: Annotated[Ints, "link"], power: Annotated[Floats, "link"] | None
     ) -> float:
-        """As `sum_rate`, for any allocation: from how the two compare on a sample of slots."""
+        """Estimate the mean sum rate of any allocation.
+
+        The estimate is `sum_rate`, times the ratio of this allocation's rate to the reference's on
+        a subset of the slots.
+        """
         shares = (channels != SILENT) * (1.0 if power is None else power)
         if (key := channels.tobytes() + shares.tobytes()) not in self._known:
             total = _total(self._air, *self._unseen, Allocation(channels, shares))
             self._known[key] = total / len(self._unseen.fading) * self._scale
         return self._known[key]
 
-    def _by_stretch(self, windows: Windows, gains: Gains, samples: int) -> float:
-        """Each time window takes the better of the fixed allocation and of a short search."""
+    def _by_time_window(self, windows: Windows, gains: Gains, samples: int) -> float:
+        """Return the mean sum rate with an allocation for each time window.
+
+        Each time window uses the better of the static allocation and the result of a short search.
+        """
         trace, total = windows.trace, 0.0
         length = time_window_slots(trace) if has_motion(trace) else None
         if length is None:
             return math.nan
-        starts, rng = max(_STRETCH_LINK_STARTS // trace.shape.links, 1), np.random.default_rng(0)
+        starts, rng = (
+            max(_TIME_WINDOW_LINK_STARTS // trace.shape.links, 1),
+            np.random.default_rng(0),
+        )
         tried = self.allocation
-        for stretch in split(range(windows.slots), length):
-            stride = ceil_div(len(stretch), samples)
-            seen = np.concatenate([p.fading[::stride].copy() for p in _parts(windows, stretch)])
+        for time_window in split(range(windows.slots), length):
+            stride = ceil_div(len(time_window), samples)
+            seen = np.concatenate([p.fading[::stride].copy() for p in _parts(windows, time_window)])
             sample = _by_sample(seen[:: ceil_div(len(seen), samples)])
             tried = best_of(gains, sample, trace.levels[-1], starts, rng, first=tried)
             each = [
                 [_total(self._air, *part, allocation) for allocation in (self.allocation, tried)]
-                for part in _parts(windows, stretch)
+                for part in _parts(windows, time_window)
             ]
             total += np.sum(each, axis=0).max()
         return total / windows.slots
 
 
 def _parts(windows: Windows, slots: range) -> Iterator[Window]:
-    """Some slots, a window's part at a time."""
+    """Yield the samples of a range of slots, in parts that each lie within one trace window."""
     for start in range(slots.start - slots.start % windows.length, slots.stop, windows.length):
         qos, fading = windows.at(start)[1]
         part = slice(max(slots.start - start, 0), slots.stop - start)
@@ -109,7 +122,7 @@ def _total(
     fading: Annotated[Floats, "slot channel series point"],
     allocation: Allocation,
 ) -> float:
-    """The sum reward of an allocation over a window."""
+    """Return the sum reward of an allocation over a trace window."""
     for link, channel in enumerate(allocation.channel):
         set_action(air, link, DATA, channel, allocation.power[link])
     propagate(air)

@@ -1,4 +1,4 @@
-"""An agent earns in a replay what it earned in its environment."""
+"""An agent achieves the same rewards in a replay as in its environment."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ COUPLED = datasets.Trace(DATA / "trace-v2.h5")
 
 
 class Restless:
-    """It has memory, and every entry of an observation sways it."""
+    """An agent with memory, whose action depends on every entry of an observation."""
 
     def __init__(self, actions):
         self.actions = actions
@@ -41,17 +41,17 @@ def test_a_replay_equals_the_episodes(coupling, abilities):
     policy = mac.agent_policy(agent, episode_steps=2, **abilities)
     outcome = mac.replay(COUPLED, policy, coupling=coupling, progress=False)["Agent"]
     assert not hasattr(agent, "total")
-    earned = []
+    achieved = []
     for start in range(0, outcome.reward.shape[1] - 1, 2):
         observed, _ = env.reset(options={"realization": 0, "start": start})
         agent.reset()
         while env.agents:
             actions = agent(np.array(list(observed.values())), None)
             observed, rewards, *_ = env.step(dict(zip(env.agents, actions, strict=True)))
-            earned.append(sum(rewards.values()))
-    assert len(earned) > 3
-    assert sum(earned) > 0
-    assert outcome.reward[0, : len(earned)] == pytest.approx(np.cumsum(earned))
+            achieved.append(sum(rewards.values()))
+    assert len(achieved) > 3
+    assert sum(achieved) > 0
+    assert outcome.reward[0, : len(achieved)] == pytest.approx(np.cumsum(achieved))
 
 
 def test_the_command_line_replays_an_agent_from_a_module(tmp_path):

@@ -35,9 +35,9 @@ def test_the_environment_plays_the_trace(trace):
     env.reset(options={"realization": 2})
     env = pickle.loads(pickle.dumps(env))  # as vectorized training does
     observed, rewards, *_ = env.step({"link_0": 1, "link_1": 3, "link_2": 3, "link_3": 5})
-    earned = trace.read(2)[0, 1, 0]
-    assert list(rewards.values()) == [earned, 0, 0, 0]
-    assert observed["link_0"].tolist() == [0, 1, 0, 0, 0, 0, 0, earned]
+    reward = trace.read(2)[0, 1, 0]
+    assert list(rewards.values()) == [reward, 0, 0, 0]
+    assert observed["link_0"].tolist() == [0, 1, 0, 0, 0, 0, 0, reward]
     assert observed["link_1"].tolist() == [0, 0, 0, 1, 0, 0, 1, 0]
     assert all(env.observation_space(agent).contains(value) for agent, value in observed.items())
     with pytest.raises(InputError, match="link_1"):

@@ -35,12 +35,12 @@ def trace(plain):
 
 @pytest.fixture
 def large(plain):
-    """2.6 MB, in 32 blocks."""
+    """A trace of 2.6 MB, in 32 blocks."""
     return random_trace(plain, (8, 2, 5, 4 * 8192))
 
 
 class OneCopy(gymnasium.Env):
-    """Gymnasium has a checker for single environments only."""
+    """One copy as a single environment, since Gymnasium has a checker only for those."""
 
     def __init__(self, envs):
         self.envs = envs
@@ -74,7 +74,7 @@ def test_a_seed_reaches_np_random_whose_draws_change_no_episode(trace, seed):
 
 
 @given(st.integers(1, 5), st.integers(1, 3), st.integers(1, 12), st.booleans(), st.integers(0, 99))
-def test_each_copy_earns_what_the_papers_equations_give(
+def test_each_copy_achieves_what_the_papers_equations_give(
     tmp_path_factory, links, channels, length, listen, seed
 ):
     qos = np.random.default_rng(seed).integers(200, size=(3, links, channels, 70), dtype=np.uint8)
@@ -189,8 +189,8 @@ def test_episodes_are_uniform_and_true_whether_or_not_the_trace_fits(large, memo
     assert stats.chisquare(np.bincount(realization)[allowed]).pvalue > 1e-5
     assert stats.kstest(start, stats.uniform(0, large.shape.slots - 199).cdf).pvalue > 1e-5
     for step in range(200):
-        earned = envs.step(np.tile([4, 1], (400, 1)))[4]["link_rewards"]
-        assert np.array_equal(earned, rates[realization, :, :, start + step][:, [0, 1], [4, 1]])
+        rewards = envs.step(np.tile([4, 1], (400, 1)))[4]["link_rewards"]
+        assert np.array_equal(rewards, rates[realization, :, :, start + step][:, [0, 1], [4, 1]])
 
 
 def test_short_episodes_on_a_large_trace_read_little_but_move_on(large, monkeypatch):
@@ -210,7 +210,7 @@ def test_short_episodes_on_a_large_trace_read_little_but_move_on(large, monkeypa
 
 
 @pytest.mark.parametrize("steps", [0, 1, 4, 9, 10])
-def test_a_pickle_leaves_the_cells_behind_and_plays_on(large, steps):
+def test_a_pickle_leaves_the_samples_behind_and_plays_on(large, steps):
     envs, actions = mac.vector_env(large, 20, episode_steps=9, miss=0.5), np.zeros((20, 2), int)
     actions[::2, 0] = 1
     envs.reset(seed=1)

@@ -1,4 +1,4 @@
-"""What links hear of each other."""
+"""What links sense of each other in an arbitration and in a back-off window."""
 
 import numpy as np
 import pytest

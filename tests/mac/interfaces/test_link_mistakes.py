@@ -234,5 +234,5 @@ def test_an_edit_to_a_helpers_constant_is_compiled_anew_and_an_option_is_not(run
 @pytest.mark.long
 def test_the_check_sees_arithmetic_that_changes_when_it_is_compiled(run):
     run("link.send(int((link.slot + 1) * 2**62 * 4 > 0) % link.channels)")
-    with pytest.raises(InputError, match="otherwise when it is not compiled"):
+    with pytest.raises(InputError, match="differently when it is not compiled"):
         mac.check_policy("mine:P", slots=20)

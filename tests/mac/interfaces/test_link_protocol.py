@@ -184,7 +184,7 @@ def test_free_mini_slots_keep_their_order_and_take_no_time(plain, conditions):
 
 
 class Wanders(mac.LinkProtocol):
-    """It calls a method, a function and most of a generator."""
+    """A protocol that calls a method, a function and most methods of a random generator."""
 
     weights: tuple[float, ...] = (0.25, 0.75)
     mode: str = "soft"
@@ -236,7 +236,7 @@ class Phase(enum.IntEnum):
 
 
 class Samples(mac.LinkProtocol):
-    """It has the common calls that numba alone lacks."""
+    """A protocol with the common calls that numba alone lacks."""
 
     def start(self, link, state):
         state.wins, state.phase = np.ones(link.channels, int), Phase.BETA
@@ -267,7 +267,7 @@ def test_common_calls_compile_and_draw_as_in_python():
 
 
 class Ranks(mac.LinkProtocol):
-    """It sorts equal values, uses masks, and adds an array to itself with a shift."""
+    """A protocol that sorts equal values, uses masks, and adds a shifted array to itself."""
 
     def start(self, link, state):
         state.score, state.table = np.arange(20.0), np.ones((2, 20))

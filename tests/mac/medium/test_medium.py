@@ -16,10 +16,10 @@ LEVELS = np.arange(10.0)
 
 
 class Scripted(mac.Policy):
-    time_windows: tuple
+    script: tuple
 
     def run(self, radio):
-        for row, slots, hold in itertools.cycle(self.time_windows):
+        for row, slots, hold in itertools.cycle(self.script):
             radio.hold(row, slots) if hold else radio.transmit([row] * slots)
 
 
@@ -28,12 +28,12 @@ class Scripted(mac.Policy):
 def test_the_medium_against_the_definitions(plain, links, channels, slots, seed):
     rng, frame = np.random.default_rng(seed), math.ceil(links / channels)
     qos = rng.integers(1, 10, (links, channels, slots))
-    time_windows = [
+    script = [
         (rng.integers(-1, channels * frame, links).tolist(), rng.integers(1, 300), i % 2)
         for i in range(5)
     ]
-    outcome = replay(plain(qos, LEVELS), Scripted, time_windows=tuple(time_windows))
-    rows = itertools.cycle([row for row, length, _ in time_windows for _ in range(length)])
+    outcome = replay(plain(qos, LEVELS), Scripted, script=tuple(script))
+    rows = itertools.cycle([row for row, length, _ in script for _ in range(length)])
     plays = np.array(list(itertools.islice(rows, slots // frame)))
     reward, means = slot_by_slot(qos, plays, frame), qos.mean(axis=2)
     best = max(

@@ -1,4 +1,4 @@
-"""Priced mini-slots against the plain air."""
+"""Mini-slots that take time, against the plain medium of `plain_air`."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ from slotwave.datasets import layout
 from slotwave.mac.policies.algorithm1 import protocol
 
 LEVELS = np.arange(10.0)
-PRICES = [0, 1e-6, 1 / 3, 0.504, 1, 1.3, 17.5]  # the last is longer than a window
+SHARES = [0, 1e-6, 1 / 3, 0.504, 1, 1.3, 17.5]  # the last is longer than a window
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 
@@ -26,7 +26,7 @@ def small_windows(monkeypatch):
     monkeypatch.setattr(layout, "WINDOW_SAMPLES", 1)  # which gives the least, of 16 slots
 
 
-def assert_same_books(outcome, air):
+def assert_same_statistics(outcome, air):
     rates = np.array(air.reward) / (air.slots * air.frame)
     assert outcome.link_rate[0] == pytest.approx(rates, rel=1e-9)
     assert outcome.reward[0, -1] == pytest.approx(sum(air.reward), rel=1e-9)
@@ -52,7 +52,7 @@ def scripts(draw):
     transmit = st.builds(Call, st.just("transmit"), rows(DATA, LISTEN, most=3))
     hold = st.builds(lambda row, n: Call("hold", row * n), rows(DATA, most=1), st.integers(1, 20))
     calls = draw(st.lists(contend | transmit | hold, max_size=5))
-    # With a whole slot in it, a script that repeats reaches the end at any price.
+    # With a whole slot in it, a script that repeats reaches the end at any mini-slot duration.
     return links, channels, draw(st.permutations([*calls, draw(contend), draw(transmit | hold)]))
 
 
@@ -87,14 +87,14 @@ def play_plainly(link, script, seen):
         seen.append((math.ceil(ticks[-1] / TICKS), *told))
 
 
-@pytest.mark.parametrize("price", PRICES)
+@pytest.mark.parametrize("share", SHARES)
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=25)
 @given(case=scripts(), slots=st.integers(5, 150), errs=st.booleans())
-def test_any_script_against_the_plain_air(plain, price, case, slots, errs):
+def test_any_script_against_the_plain_air(plain, share, case, slots, errs):
     links, channels, script = case
     qos = np.random.default_rng(slots).integers(1, 10, (links, channels, slots))
-    # Luck is shared by the time, which cannot tell free mini-slots apart.
-    errors = {"miss": 0.3, "false_alarm": 0.2} if errs and price else {}
+    # Random draws are matched by time, which cannot tell mini-slots of no duration apart.
+    errors = {"miss": 0.3, "false_alarm": 0.2} if errs and share else {}
     fast, slow = [[] for _ in range(links)], [[] for _ in range(links)]
 
     class Scripted(mac.Policy):
@@ -102,12 +102,12 @@ def test_any_script_against_the_plain_air(plain, price, case, slots, errs):
             play_fast(radio, script, fast)
 
     trace = plain(qos, LEVELS)
-    with noted_luck() as luck:
-        results = mac.replay(trace, Scripted, mini_slot_share=price, progress=False, **errors)
-    air = Air(qos.tolist(), price, luck=luck, **errors)
+    with noted_luck() as draws:
+        results = mac.replay(trace, Scripted, mini_slot_share=share, progress=False, **errors)
+    air = Air(qos.tolist(), share, draws=draws, **errors)
     air.run([play_plainly(link, script, slow[link]) for link in range(links)])
     assert fast == slow
-    assert_same_books(results["Scripted"], air)
+    assert_same_statistics(results["Scripted"], air)
 
 
 def back_off_counter(calls):
@@ -128,13 +128,13 @@ def back_off_counter(calls):
                     gave_way = (yield Action(LISTEN, channel, MINI_SLOT)).busy
                 else:
                     yield Action(DATA, channel, MINI_SLOT)
-            yield Action(LISTEN, 0, MINI_SLOT)  # the vote, which earns nothing either way
+            yield Action(LISTEN, 0, MINI_SLOT)  # the vote, which carries no data either way
     yield Action(WAIT, None, MINI_SLOT)  # the trace is over by now
 
 
-@pytest.mark.parametrize("price", PRICES[:-1])
+@pytest.mark.parametrize("share", SHARES[:-1])
 @pytest.mark.parametrize(("links", "channels"), [(3, 4), (4, 4), (5, 3)])
-def test_algorithm1s_windows_against_back_off_counters(plain, monkeypatch, links, channels, price):
+def test_algorithm1s_windows_against_back_off_counters(plain, monkeypatch, links, channels, share):
     calls = [[] for _ in range(links)]
     transmit, hold, play_windows = mac.Radio.transmit, mac.Radio.hold, protocol.play_windows
 
@@ -150,17 +150,17 @@ def test_algorithm1s_windows_against_back_off_counters(plain, monkeypatch, links
         note_slots([row] * slots)
         return hold(radio, row, slots, **power)
 
-    def noting_windows(door, rounds, window):
+    def noting_windows(contention, rounds, window):
         for link, own in enumerate(calls):
             bids = zip(rounds.channel[:, link].tolist(), rounds.back_off[:, link], strict=True)
             own.append((window, list(bids)))
-        play_windows(door, rounds, window)
+        play_windows(contention, rounds, window)
 
     monkeypatch.setattr(mac.Radio, "transmit", noting_transmit)
     monkeypatch.setattr(mac.Radio, "hold", noting_hold)
     monkeypatch.setattr(protocol, "play_windows", noting_windows)
     qos = np.random.default_rng(0).integers(1, 10, (links, channels, 1000))
     policy = mac.make_policy("algorithm1", c1=20, c2=10, auction_rounds=12, bits=3)
-    results = mac.replay(plain(qos, LEVELS), policy, mini_slot_share=price, progress=False)
-    air = Air(qos.tolist(), price).run([back_off_counter(own) for own in calls])
-    assert_same_books(results["algorithm1"], air)
+    results = mac.replay(plain(qos, LEVELS), policy, mini_slot_share=share, progress=False)
+    air = Air(qos.tolist(), share).run([back_off_counter(own) for own in calls])
+    assert_same_statistics(results["algorithm1"], air)

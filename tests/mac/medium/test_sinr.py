@@ -10,7 +10,7 @@ from plain_sinr import PlainSinr, by_hand, run
 from slotwave import datasets, mac
 from slotwave.datasets import InputError
 
-# Cells that share masts and a pool, with an interferer, a gap, a cap and several points.
+# Cells that share base stations and a pool, with an interferer, a gap, a cap and several points.
 TRACE = datasets.Trace(DATA / "trace-v2.h5")
 _, LINKS, CHANNELS, SLOTS = TRACE.shape
 PLAIN = PlainSinr(TRACE)
@@ -20,7 +20,7 @@ CHOICES = st.tuples(st.integers(-1, CHANNELS - 1), st.sampled_from([0, 1e-4, 0.3
 
 
 @given(st.lists(CHOICES, min_size=LINKS, max_size=LINKS), st.sampled_from([-10, 15, 40]))
-def test_what_links_earn_measure_and_sense(choices, threshold_db):
+def test_what_links_achieve_measure_and_sense(choices, threshold_db):
     channels, power = zip(*choices, strict=True)
     plays = np.tile(channels, (5, 1))
     seen, outcome = run(
@@ -70,8 +70,8 @@ def test_mini_slots_are_charged_and_a_signal_interferes(fresh):
     trace = by_hand(fresh(), np.full((3, 3), 30), LINE_DB)
     heard, outcome = run(trace, script, mini_slot_share=0.125)
     assert heard.tolist() == [[False, True, False]] * 2
-    earned = 0.25 * np.log2(1 + 1000 / 1001) + 1.75 * np.log2(101)
-    assert outcome.link_rate[0] * 10 == pytest.approx([0, 0, earned], abs=3e-3)
+    achieved = 0.25 * np.log2(1 + 1000 / 1001) + 1.75 * np.log2(101)
+    assert outcome.link_rate[0] * 10 == pytest.approx([0, 0, achieved], abs=3e-3)
     assert outcome.signalling_share[0] == pytest.approx(2 * 0.25 / 30)
 
 
@@ -95,7 +95,7 @@ def test_windows_do_not_show(monkeypatch):
     assert rewards() == whole
 
 
-def test_the_same_trace_under_collisions_is_its_cells_alone(plain):
+def test_the_same_trace_under_collisions_is_its_samples_alone(plain):
     coupled = mac.replay(TRACE, ["hungarian", "random"], coupling="collision", progress=False)
     bare = mac.replay(plain(TRACE.read(), TRACE.levels), ["hungarian", "random"], progress=False)
     assert coupled.table().assign(mbps=np.nan).equals(bare.table())  # which has no bandwidth
@@ -119,7 +119,7 @@ def test_what_needs_cross_gains_is_refused_without_them(plain):
         mac.replay(TRACE, "random", coupling="snr")
 
 
-def test_results_name_their_yardstick_and_survive_a_file(fresh):
+def test_results_name_their_reference_and_survive_a_file(fresh):
     results, path = mac.replay(TRACE, progress=False), fresh()
     results.save(path)
     loaded = mac.Results.load(path)

@@ -1,4 +1,4 @@
-"""Local search, and the yardstick, against exhaustive search on tiny networks."""
+"""Local search, and the reference allocation, against exhaustive search on tiny networks."""
 
 import itertools
 import shutil
@@ -39,7 +39,7 @@ def tiny(path, seed, links, channels, slots):
 
 @pytest.mark.long
 @pytest.mark.parametrize(("links", "channels"), [(3, 1), (3, 2), (4, 2)])
-def test_the_yardstick_is_within_a_per_cent_of_exhaustive_search(fresh, links, channels):
+def test_the_reference_is_within_a_per_cent_of_exhaustive_search(fresh, links, channels):
     for seed in range(2 if links == 4 else 8):
         trace = tiny(fresh(), seed, links, channels, slots=8)
         share = replay(trace, "random").optimum[0] / exhaustive(trace, search.POWERS)
@@ -57,7 +57,7 @@ def test_local_search_comes_near_the_best_of_each_slot_and_never_above(fresh):
 
 
 def test_no_single_move_improves_on_an_ascent():
-    """With shared masts, an interferer, a gap, a cap and several points."""
+    """The trace has shared base stations, an interferer, a gap, a cap and several points."""
     trace = datasets.Trace(DATA / "trace-v2.h5")
     windows, plain, links = (
         Windows(trace, 0, Conditions().on("sinr")),
@@ -77,14 +77,14 @@ def test_no_single_move_improves_on_an_ascent():
         assert sum_rate(channels, power) < claimed + 2e-3
 
 
-def test_the_fixed_search_is_the_yardstick_and_many_samples_do_not_overflow(fresh):
+def test_the_fixed_search_is_the_reference_and_many_samples_do_not_overflow(fresh):
     trace = tiny(fresh(), 0, 4, 2, slots=3000)
     fixed = replay(trace, "local-search", fixed=True)
     assert (fixed.efficiency[0], fixed.final_efficiency[0]) == pytest.approx((1, 1))
     assert fixed.optimum[0] > 0.99 * exhaustive(trace, [0, 0.01, 1])
 
 
-def test_local_search_never_falls_behind_the_yardstick(fresh):
+def test_local_search_never_falls_behind_the_reference(fresh):
     for seed in range(6):
         gains_db = np.random.default_rng(seed).uniform(0, 40, (8, 8)) + 20 * np.eye(8)
         still = by_hand(fresh(), gains_db, channels=2, slots=3)
