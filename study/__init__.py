@@ -1,9 +1,9 @@
-"""Many runs at once, and their figures.
+"""Studies of many runs: parameter sweeps, the paper's experiments, validation, and plots.
 
 In:  study files, traces and results.
 Out: sweeps, the paper's report, validation checks, and plots.
 
-It may import `common`, `datasets`, `phy` and `mac`. Its rooms are, in order: validation, plots,
+It may import `common`, `datasets`, `phy` and `mac`. Its parts are, in order: validation, plots,
 workspace, paper, sweeps.
 """
 

@@ -9,7 +9,7 @@ from ..common import files
 
 @contextmanager
 def occupying(directory: Path, trace_names: Iterable[str]) -> Iterator[None]:
-    """Hold the directory. If the block succeeds, what killed runs left there is cleared."""
+    """Lock the directory. If the block succeeds, delete the working files of killed runs."""
     with files.locked(directory / ".study", directory):
         yield
         for name in trace_names:
@@ -20,12 +20,12 @@ def occupying(directory: Path, trace_names: Iterable[str]) -> Iterator[None]:
 
 
 def trace_path(directory: Path, name: str, keep: bool) -> Path:
-    """A trace that is not to be kept has another name, so we never delete one that is."""
+    """Return a trace's path. A temporary trace has its own name, so no kept trace is deleted."""
     return directory / "traces" / (f"{name}.h5" if keep else f"{name}.working.h5")
 
 
 def working_files(directory: Path, name: str) -> list[Path]:
-    """The unfinished traces of that name, which may be a glob, and those not to be kept."""
+    """List the unfinished and the temporary traces of this name, which may be a glob."""
     kept, working = (trace_path(Path(), name, keep) for keep in (True, False))
     drafts = [f"{path}{suffix}" for path in (kept, working) for suffix in files.DRAFT_SUFFIXES]
     return [path for pattern in (str(working), *drafts) for path in directory.glob(pattern)]

@@ -1,4 +1,4 @@
-"""The paper's experiments, run again, and a verdict on each of its claims.
+"""A reproduction of the paper's experiments, with a verdict on each of its claims.
 
 In:  a directory, and how many realizations and slots.
 Out: figures, tables and one HTML report.

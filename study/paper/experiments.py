@@ -44,7 +44,7 @@ class Experiment(NamedTuple):
         """The policy that is optimal for the expected QoS, by which the paper defines regret.
 
         Without interferers a link expects the same on every channel, so any collision-free
-        allocation is. With them, the best one in hindsight stands in for it.
+        allocation is optimal. With interferers, the best allocation in hindsight is used instead.
         """
         return "hungarian" if self.preset == "epa-alien" else "random-orthogonal"
 

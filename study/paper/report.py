@@ -1,4 +1,4 @@
-"""The reproduction as one self-contained HTML page."""
+"""The report of the reproduction, as one self-contained HTML page."""
 
 import base64
 from collections.abc import Mapping, Sequence
@@ -24,14 +24,14 @@ _DEPARTURES = (
     "interferer power or c2. Those values are ours.",
     "An auction round takes one slot, with its back-off in mini-slots. 500 slots cannot hold two "
     "rounds of 257 slots.",
-    "Each link draws its own epsilon from the upper half of the printed range, since with one "
-    "epsilon bids tie exactly.",
-    "That range is set by delta_min, which the paper does not give. Ours is 0.5 bit/s/Hz, and a "
+    "Each link draws its own epsilon from the upper half of the paper's range, since bids tie "
+    "exactly if all links have the same epsilon.",
+    "Epsilon's range is set by delta_min, which the paper does not give. Ours is 0.5 bit/s/Hz. A "
     "far larger one would let auctions end sooner, as the rows with epsilon 0.25 show.",
-    "Mini-slots are not charged, and neither are E3's bids. With 802.11's 9 us, one back-off "
-    "window of Algorithm 1 would last longer than 30 of these slots.",
-    "A link that is unassigned when the auction ends stays silent for that packet. Where that is "
-    "common, the figures show the remedies beside the printed epsilon.",
+    "Signalling is not charged: mini-slots and E3's bids take no time. With 802.11's mini-slot of "
+    "9 us, one back-off window of Algorithm 1 would last longer than 30 of these slots.",
+    "A link that is unassigned when the auction ends stays silent for that epoch. Where that is "
+    "common, the figures also show the remedies: listening, epsilon 0.25, and both.",
     "EPA has the standard's 7 taps, where the paper says 9.",
 )
 
@@ -46,9 +46,10 @@ def render(runs: Runs, claims: Sequence[Claim], pictures: Mapping[str, Path]) ->
         "<h1>The paper's experiments, run again</h1>",
         f"<p>Section VI of {html_text(PAPER)}, with N = K = 10, {size.slots[-1]:,} slots and "
         f"{len(size.optimum)} realizations. We compare with the paper's text only, as its figures "
-        "were not available to us. Where it is silent, a claim has two readings. Intervals are at "
-        "95 %, and paired by realization where they compare two policies. The plots and their "
-        "tables take the optimum in hindsight for their yardstick.</p>",
+        "were not available to us. Where the text leaves a choice open, we test both readings of "
+        "the claim. Confidence intervals are at 95 %, and are paired by realization where they "
+        "compare two policies. In the plots and their tables, the reference allocation is the "
+        "optimal static allocation in hindsight.</p>",
         html_rows([["Claim", "Verdict"], *([claim.statement, claim.verdict] for claim in claims)]),
         "<h2>The claims</h2>",
     ]
@@ -65,9 +66,9 @@ def render(runs: Runs, claims: Sequence[Claim], pictures: Mapping[str, Path]) ->
                     html_rows(describe(results).rows),
                 ]
     parts += [
-        "<h2>The network and the packet</h2>",
+        "<h2>The network and the epochs</h2>",
         picture("network", "Links coloured by channel, with interferers around them"),
-        picture("packets", "The phases of each packet"),
+        picture("packets", "The phases of each epoch"),
         "<h2>Where we depart from the paper</h2>",
         "<ul>" + "".join(f"<li>{html_text(text)}</li>" for text in _DEPARTURES) + "</ul>",
     ]

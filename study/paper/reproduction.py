@@ -1,4 +1,4 @@
-"""The paper's experiments from one call."""
+"""The function that runs all of the paper's experiments, and writes their output."""
 
 from __future__ import annotations
 
@@ -38,15 +38,15 @@ def reproduce(
 ) -> Path:
     """Run the paper's experiments, and write their figures, tables and report.
 
-    They are section VI of Zafaruddin, Bistritz, Leshem and Niyato, "Distributed Learning for
-    Channel Allocation Over a Shared Spectrum": see docs/paper.md. At full size they take a few
-    minutes, and each trace is 1 GB. At most two are on disk at a time, unless they are kept.
+    The experiments are section VI of Zafaruddin, Bistritz, Leshem and Niyato, "Distributed Learning
+    for Channel Allocation Over a Shared Spectrum": see docs/paper.md. At full size they take a few
+    minutes, and each trace is 1 GB. At most two traces are on disk at a time, unless they are kept.
 
     Args:
-        directory: Where to write.
+        directory: The output directory.
         realizations, slots: The size of each experiment. Far fewer than the defaults show the
             report's form, but cannot judge the paper's claims.
-        keep_traces: Keep them in `directory`/traces.
+        keep_traces: Keep the traces in `directory`/traces.
         force: Overwrite an earlier run's files.
         progress: Report progress on standard error.
 
@@ -60,7 +60,7 @@ def reproduce(
     """
     scenarios = {experiment: experiment.scenario(realizations, slots) for experiment in EXPERIMENTS}
     if slots < 2000:
-        raise InputError("the experiments need at least 2,000 slots, to hold one packet")
+        raise InputError("the experiments need at least 2,000 slots, to hold one epoch")
     directory = files.output_directory(directory)
     pictures = [f"{name}.{kind}" for name in _PICTURES for kind in ("png", "pdf")]
     folders = ("results", "traces") if keep_traces else ("results",)
@@ -78,7 +78,7 @@ def reproduce(
 def _run(
     scenarios: dict[Experiment, phy.Scenario], directory: Path, keep_traces: bool, progress: bool
 ) -> tuple[Runs, dict[str, Figure]]:
-    """Each trace is replayed while the next is generated."""
+    """Run the experiments. Each trace is replayed while the next is generated."""
     figures: dict[str, Figure] = {}
 
     def replay(experiment: Experiment, trace: Trace) -> mac.Results:
@@ -107,9 +107,9 @@ def _run(
 
 
 def _network_figure(trace: Trace, results: mac.Results) -> Figure:
-    packets = results["algorithm1 (both)"].packet_columns
+    epochs = results["algorithm1 (both)"].packet_columns
     figure, (ax,) = style.figure(1, 1, (5.6, 5.8))
-    plot_network(trace, ax, allocation=packets["allocation"][packets["realization"] == 0][-1])
+    plot_network(trace, ax, allocation=epochs["allocation"][epochs["realization"] == 0][-1])
     ax.set_title(
         "EPA with interferers: Algorithm 1's last allocation (both remedies)", fontsize="medium"
     )

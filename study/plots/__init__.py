@@ -1,4 +1,4 @@
-"""Figures, in one style. Each plot draws on the axes given, or on a new figure, and returns them.
+"""Plots in one common style. Each draws on the given axes, or on a new figure, and returns them.
 
 In:  a trace, results, an auction or a validation check.
 Out: matplotlib axes, or a Jupyter widget.

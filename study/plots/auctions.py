@@ -23,12 +23,12 @@ def plot_auction(
     *,
     show: Literal["bids", "back-offs", "assignments"] = "bids",
 ) -> Axes:
-    """Draw each link's bid, its back-off, or the channel that it holds, against the round.
+    """Draw each link's bid, its back-off, or its assigned channel, against the round.
 
     Args:
-        auction: From `mac.auction`.
+        auction: The result of `mac.auction`.
         ax: Where to draw. By default a new pyplot figure.
-        show: Which of the three. Bids are in the unit of the values, and back-offs in mini-slots.
+        show: "bids" (in the unit of the values), "back-offs" (in mini-slots) or "assignments".
 
     >>> from slotwave import mac, study
     >>> ax = study.plot_auction(mac.auction([[9, 5, 1], [8, 6, 1], [9, 6, 0]]), show="back-offs")
@@ -53,7 +53,7 @@ def plot_auction(
         )
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
         names = ["none", *(f"ch {channel}" for channel in range(channels))]
-        style.label(ax, "Round", "Link, coloured by the channel held", grid=False)
+        style.label(ax, "Round", "Link, coloured by assigned channel", grid=False)
         patches = [
             Patch(facecolor=s, edgecolor="grey", label=n)
             for s, n in zip(shades, names, strict=True)

@@ -1,4 +1,4 @@
-"""Maps of a trace that is coupled by SINR."""
+"""Maps of a trace whose links are coupled by SINR."""
 
 from __future__ import annotations
 
@@ -23,15 +23,15 @@ _SINR_SCALE_DB = (-10, 30)
 
 
 def plot_cells(trace: Trace, ax: Axes | None = None, *, realization: int = 0) -> Axes:
-    """Draw the masts, and each receiver in the colour of its SINR while every transmitter sends.
+    """Draw the base stations, and each receiver coloured by its SINR at full load.
 
-    That is 3GPP's geometry SINR: without fading, and with one signal from each other cell.
-    The colours always span -10 to 30 dB, so that two maps can be compared.
+    This is 3GPP's geometry SINR: every transmitter sends, there is no fading, and one signal comes
+    from each other cell. The colours always span -10 to 30 dB, so that two maps can be compared.
 
     Args:
         trace: A generated trace with `network.coupling = "sinr"`.
         ax: Where to draw. By default a new pyplot figure.
-        realization: Which network, counted from 0.
+        realization: The realization to draw, counted from 0.
 
     >>> from slotwave import phy, study
     >>> scenario = phy.Scenario.preset("subbands").replace(slots=100, realizations=1)
@@ -50,13 +50,13 @@ def plot_cells(trace: Trace, ax: Axes | None = None, *, realization: int = 0) ->
 def plot_sharing(
     trace: Trace, ax: Axes | None = None, *, outcome: Outcome, realization: int = 0
 ) -> Axes:
-    """Draw who shares which channel: each receiver, marked by the one that its link used most.
+    """Draw a map of channel reuse: each receiver is marked by the channel its link used most.
 
     Args:
         trace: A generated trace.
         ax: Where to draw. By default a new pyplot figure.
-        outcome: One policy's, from a replay of that trace under SINR.
-        realization: Which network, counted from 0.
+        outcome: One policy's outcome, from a replay of that trace under SINR.
+        realization: The realization to draw, counted from 0.
 
     >>> from slotwave import mac, phy, study
     >>> scenario = phy.Scenario.preset("subbands").replace(slots=100, realizations=1)
@@ -86,7 +86,7 @@ def plot_sharing(
 def _map(
     trace: Trace, ax: Axes | None, realization: int
 ) -> tuple[Axes, Annotated[Floats, "link xy"]]:
-    """Draw the masts, their hexagons and sectors, and the links. Returns the receivers too."""
+    """Draw the base stations, cells, sectors and links. Returns the axes and receiver positions."""
     require_count("realization", realization, 0, trace.shape.realizations - 1)
     network = mapped_scenario(trace).network
     budget = {name: values[realization] for name, values in trace.link_budget.items()}

@@ -9,10 +9,10 @@ from . import style
 
 
 def plot_check(check: Check, ax: Axes | None = None) -> Axes:
-    """Draw what a check measured, as dots, on what it expected, as lines.
+    """Draw a validation check: the measured values as dots, and the expected values as lines.
 
     Args:
-        check: From `validate`.
+        check: The result of `validate`.
         ax: Where to draw. By default a new pyplot figure.
 
     >>> from slotwave import study

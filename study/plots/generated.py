@@ -1,4 +1,4 @@
-"""What only a generated trace has, or a clear error."""
+"""Access to the data that only a generated trace has, with a clear error for other traces."""
 
 from ...common.arrays import Array
 from ...datasets import InputError, Trace
@@ -12,7 +12,7 @@ def budget_field(trace: Trace, name: str) -> Array:
 
 
 def mapped_scenario(trace: Trace) -> Scenario:
-    """That of a trace which says where its links are."""
+    """Return the scenario of a trace that stores its links' positions."""
     if "scenario" not in trace.provenance or "rx_position_m" not in trace.link_budget:
         raise InputError(f"{trace.path} has no positions: only generated traces have them")
     return Scenario.from_toml(str(trace.provenance["scenario"]))

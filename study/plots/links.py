@@ -1,4 +1,4 @@
-"""A coded link's curves, beside what a trace expects of it."""
+"""Plots of a link-level simulation, beside the values that a trace's NR rate model predicts."""
 
 from __future__ import annotations
 
@@ -20,14 +20,15 @@ _LABELS = {"bler": "Block error rate", "bps_hz": "Goodput [bit/s/Hz]"}
 def plot_link(
     table: pd.DataFrame, ax: Axes | None = None, *, what: Literal["bler", "bps_hz"] = "bler"
 ) -> Axes:
-    """A real link's BLER or goodput against SNR, with its 95 % intervals, and the trace's as lines.
+    """Draw a simulated link's block error rate (BLER) or goodput against SNR.
 
-    A point without errors shows as a triangle at the top of its BLER's interval.
+    Dots with 95 % confidence intervals show the simulation, and lines show the trace's NR rate
+    model. A point without errors shows as a triangle at the top of its BLER's interval.
 
     Args:
-        table: What `phy.simulate_link` returned.
-        ax: Where to draw; by default a new figure.
-        what: `bler`, or `bps_hz` for the goodput.
+        table: The result of `phy.simulate_link`.
+        ax: Where to draw. By default a new pyplot figure.
+        what: `bler` for the block error rate, or `bps_hz` for the goodput.
 
     >>> from slotwave import phy, study
     >>> still = phy.Scenario(fading={"profile": "none"}, radio={"symbols_per_slot": 14})
@@ -47,9 +48,9 @@ def plot_link(
             curve = curve[curve["errors"] > 0]
         spans = np.abs(curve[[f"{what}_low", f"{what}_high"]].to_numpy().T - curve[what].to_numpy())
         ax.errorbar(curve["snr_db"], curve[what], spans, fmt="o", color=colour, markersize=4)
-        name = "Adaptation" if unsorted["mcs"].isna().all() else f"MCS {mcs}"
+        name = "Link adaptation" if unsorted["mcs"].isna().all() else f"MCS {mcs}"
         handles.append(Line2D([], [], color=colour, linewidth=5, label=name))
-    handles.append(Line2D([], [], color="black", marker="o", linestyle="", label="Real link"))
+    handles.append(Line2D([], [], color="black", marker="o", linestyle="", label="Simulated link"))
     handles.append(Line2D([], [], color="black", linewidth=1.2, label="Trace's NR rate"))
     if what == "bler":
         ax.set_ylim(0.3 / table["slots"].max(), 1.3)

@@ -1,4 +1,4 @@
-"""One figure for a whole trace, and one for a whole replay: what `slotwave plot` draws."""
+"""The overview figures that `slotwave plot` draws: one for a trace, and one for a replay."""
 
 import dataclasses
 import math
@@ -24,7 +24,7 @@ _SLOTS_SHOWN = 5000
 
 
 def results_figure(results: Results, policies: Sequence[str] | None = None) -> Figure:
-    """The rate over time, above the regret and each policy's lead over the first."""
+    """Draw the throughput over time, above the regret and each policy's gain over the first."""
     if policies:
         results = dataclasses.replace(results, policies={p: results[p] for p in policies})
     figures = figures_of(results)
@@ -34,15 +34,15 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
     regret, *lead = below.subplots(1, min(len(results), 2), squeeze=False).flat
     figure.suptitle(plot_text(title_of(results)), x=0.01, ha="left", wrap=True)
 
-    # A share of a yardstick that earns nothing, or less, has no meaning.
+    # A share of a reference throughput that is zero or negative has no meaning.
     relative = all((results[label].optimum > 0).any() for label in results)
     plot_spectral_efficiency(results, over_time, legend=False, relative=relative)
     plot_regret(results, regret, legend=False, relative=relative)
     if relative:
-        regret.set_ylabel("Regret [slots of the yardstick]")
+        regret.set_ylabel("Regret [slots]")
     over_time.set_xlim(0, max(results[label].slots[-1] for label in results))
     bands = ", in each realization. Bands: 90 % and 95 % intervals" * has_intervals(results)
-    key = f"The yardstick is {reference_name(results)}{bands}."
+    key = f"The reference is {reference_name(results)}{bands}."
     over_time.set_title(key, loc="left", fontsize="small")
     labels = [_with_headlines(marked(p, results[p]), figures[p]) for p in results]
     legend = over_time.legend(
@@ -51,7 +51,7 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
     for line in legend.get_lines():
         line.set_linewidth(2.5)
     if lead:
-        _plot_leads(results, figures, lead[0])
+        _plot_gains(results, figures, lead[0])
     return figure
 
 
@@ -65,8 +65,8 @@ def _with_headlines(label: str, figures: Figures) -> str:
     return plot_text(f"{label}\n{', '.join(headlines)}".rstrip())
 
 
-def _plot_leads(results: Results, figures: Mapping[str, Figures], ax: Axes) -> None:
-    """The difference on each realization, so that the interval holds only what differs."""
+def _plot_gains(results: Results, figures: Mapping[str, Figures], ax: Axes) -> None:
+    """Draw each policy's efficiency gain over the first, with intervals paired by realization."""
     ax = style.axes(ax)
     first, *others = results
     _, *looks = style.policy_styles(results[label].policy for label in results)
@@ -86,11 +86,11 @@ def _plot_leads(results: Results, figures: Mapping[str, Figures], ax: Axes) -> N
     for side in (ax, values):
         side.tick_params(axis="y", length=0)
     intervals = ",\nwith paired 95 % intervals" * has_intervals(results)
-    style.label(ax, f"Points of the yardstick over {first}{intervals}", "", False)
+    style.label(ax, f"Efficiency gain over {first} [points]{intervals}", "", False)
 
 
 def trace_figure(trace: Trace, realization: int = 0, link: int = 0) -> Figure:
-    """One network's means and one link's fading, over all cells' distribution and any map."""
+    """Draw a realization's mean QoS, one link's QoS over time, the QoS distribution and a map."""
     require_count("realization", realization, 0, trace.shape.realizations - 1)
     figure, (means, fading, distribution, place) = style.figure(2, 2, (5.4, 4))
     alone = ". QoS is that of a link alone on its channel" * (trace.coupling == "sinr")
@@ -123,7 +123,7 @@ def _plot_means(trace: Trace, ax: Axes, realization: int) -> None:
     if trace.coupling != "sinr":
         size = min(6, 150 / max(means.shape))
         ax.plot(best_channels(means), "o", color="white", markeredgecolor="black", markersize=size)
-        ax.set_title("Dots: the best fixed allocation", loc="left", fontsize="medium")
+        ax.set_title("Dots: the optimal static allocation", loc="left", fontsize="medium")
     name_ticks(ax.xaxis, trace, "link")
     name_ticks(ax.yaxis, trace, "channel")
     if "link_names" in trace.provenance:

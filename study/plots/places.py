@@ -1,4 +1,4 @@
-"""Maps of people who move, and of the scene that they move in."""
+"""Maps of the trajectories of transmitters and receivers, and of the scene around them."""
 
 from __future__ import annotations
 
@@ -21,18 +21,18 @@ from ...phy.scenario.track_files import ENDS
 from . import style
 from .generated import mapped_scenario
 
-_PIXELS, _COVERAGE_CELLS = 700, 160  # along a side
+_PIXELS, _COVERAGE_POINTS = 700, 160  # along a side
 _SNR_SCALE_DB = (-10, 50)
 _ROOFS = LinearSegmentedColormap.from_list("roofs", ["#DDDDDD", "#888888"])
 
 
 def plot_tracks(trace: Trace, ax: Axes | None = None, *, realization: int = 0) -> Axes:
-    """Draw where everyone starts and the way that they go, among any scene's buildings.
+    """Draw the trajectories of transmitters, receivers and interferers, among any buildings.
 
     Args:
         trace: A generated trace. The buildings need the extra `rt`.
         ax: Where to draw. By default a new pyplot figure.
-        realization: Which network, counted from 0.
+        realization: The realization to draw, counted from 0.
 
     >>> from slotwave import phy, study
     >>> scenario = phy.Scenario.preset("drive").replace(slots=2000, realizations=1)
@@ -40,19 +40,19 @@ def plot_tracks(trace: Trace, ax: Axes | None = None, *, realization: int = 0) -
     >>> study.plot_tracks(trace).get_xlabel()
     'x [m]'
     """
-    scenario, ways_m = mapped_scenario(trace), _ways_m(trace, realization)
-    corners_m = _square_about(np.concatenate([*ways_m.values()], axis=1), 15)
+    scenario, tracks_m = mapped_scenario(trace), _trajectories_m(trace, realization)
+    corners_m = _square_about(np.concatenate([*tracks_m.values()], axis=1), 15)
     ax = _map(trace, _scene(scenario) if scenario.ray_tracing.scene else None, ax, corners_m)
     for end, marker in (("tx", "^"), ("rx", "o"), ("interferer", "X")):
-        for mover, way_m in enumerate(ways_m[end].swapaxes(0, 1)):
+        for mover, track_m in enumerate(tracks_m[end].swapaxes(0, 1)):
             colour = "black" if end == "interferer" else style.colour(mover)
             dashes, width = (":", 0.7) if end == "interferer" else ("-", 1.4)
             ax.plot(
-                *way_m.T, marker + dashes, markevery=[0], color=colour, linewidth=width, zorder=3
+                *track_m.T, marker + dashes, markevery=[0], color=colour, linewidth=width, zorder=3
             )
             if end != "interferer":
                 ax.annotate(
-                    str(mover), tuple(way_m[0]), (4, 4), textcoords="offset points", color=colour
+                    str(mover), tuple(track_m[0]), (4, 4), textcoords="offset points", color=colour
                 )
     kinds = {"^": "transmitter", "o": "receiver, at its start", "X": "interferer"}
     handles = [
@@ -67,15 +67,16 @@ def plot_tracks(trace: Trace, ax: Axes | None = None, *, realization: int = 0) -
 def plot_coverage(
     trace: Trace, ax: Axes | None = None, *, link: int = 0, realization: int = 0
 ) -> Axes:
-    """Draw the mean SNR that a link's transmitter gives all round it, and its receiver's way.
+    """Draw the coverage map (mean SNR) of a link's transmitter, and its receiver's trajectory.
 
-    It is Sionna's radio map, on a level plane through the receiver's start. White has no ray.
-    The colours always span -10 to 50 dB, so that two maps can be compared.
+    The map is Sionna's radio map, on a horizontal plane through the receiver's starting point.
+    White marks places at which no ray arrives. The colours always span -10 to 50 dB, so that two
+    maps can be compared.
 
     Args:
         trace: A ray-traced trace. This needs the extra `rt`.
         ax: Where to draw. By default a new pyplot figure.
-        link, realization: Which, counted from 0.
+        link, realization: The link and the realization to draw, counted from 0.
 
     >>> from slotwave import phy, study
     >>> network = {"links": 1, "tx_positions_m": [[0, 0]], "rx_positions_m": [[30, 0]]}
@@ -85,17 +86,17 @@ def plot_coverage(
     >>> study.plot_coverage(trace).get_title()
     'Link 0'
     """
-    scenario, ways_m = mapped_scenario(trace), _ways_m(trace, realization)
+    scenario, tracks_m = mapped_scenario(trace), _trajectories_m(trace, realization)
     require_count("link", link, 0, trace.shape.links - 1)
     if not scenario.ray_tracing.scene:
         raise InputError(f"{trace.path} has no ray_tracing.scene to map")
-    tx_m, rx_m = ways_m["tx"][0, link], ways_m["rx"][:, link]
+    tx_m, rx_m = tracks_m["tx"][0, link], tracks_m["rx"][:, link]
     corners_m = _square_about(np.vstack([tx_m, rx_m]), 70)
     scene = _scene(scenario)
     ax = _map(trace, scene, ax, corners_m)
     heights_m = [movers.heights_m(scenario, end)[link] for end in ("tx", "rx")]
     tx_z_m, rx_z_m = scene.ground_m(np.array([tx_m, rx_m[0]])) + heights_m
-    gain = scene.mean_gains(np.append(tx_m, tx_z_m), corners_m, rx_z_m, _COVERAGE_CELLS)
+    gain = scene.mean_gains(np.append(tx_m, tx_z_m), corners_m, rx_z_m, _COVERAGE_POINTS)
     snr_db = lossless_snr_db(scenario) + 10 * np.ma.log10(gain)
     image = ax.imshow(snr_db, origin="lower", extent=_extent(corners_m), zorder=0)
     image.set_clim(*_SNR_SCALE_DB)
@@ -110,8 +111,8 @@ def _scene(scenario: Scenario) -> Scene:
     return Scene(scenario.ray_tracing, scenario.radio.carrier_ghz)
 
 
-def _ways_m(trace: Trace, realization: int) -> dict[str, Floats]:
-    """Each end's positions [fix, mover, xy]."""
+def _trajectories_m(trace: Trace, realization: int) -> dict[str, Floats]:
+    """Return the positions [snapshot, mover, xy] of transmitters, receivers and interferers."""
     require_count("realization", realization, 0, trace.shape.realizations - 1)
     stored = trace.motion or {name: x[:, None] for name, x in trace.link_budget.items()}
     nobody_m = stored["rx_position_m"][:, :, :0]
@@ -132,7 +133,7 @@ def _extent(corners_m: Annotated[Floats, "2 xy"]) -> tuple[float, float, float, 
 def _map(
     trace: Trace, scene: Scene | None, ax: Axes | None, corners_m: Annotated[Floats, "2 xy"]
 ) -> Axes:
-    """The higher a roof, the darker."""
+    """Prepare the axes of a map, and draw the scene's buildings. Higher roofs are darker."""
     ax = style.axes(ax, (6.2, 6))
     if scene is not None:
         grid_m = np.stack(np.meshgrid(*np.linspace(corners_m[0], corners_m[1], _PIXELS).T), axis=-1)

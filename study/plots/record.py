@@ -1,4 +1,4 @@
-"""The plot of a record: who sent on which channel, and when."""
+"""The plot of a record: which link transmitted on which channel, and when."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _SLOTS_SHOWN = 100  # by default
 _MOST_VECTOR_BARS = 20_000
 _HEIGHTS = {LISTEN: 0.1, BACK_OFF: 0.1, SIGNAL: 0.42, DATA: 0.84}  # of a row, in order of drawing
 _COLLISION_HEIGHT = 0.3
-_FADING_DB = 50  # under full power, at which a bar of data would have no height
+_FADING_DB = 50  # the dB below full power at which a bar of data would have no height
 
 
 def plot_record(
@@ -40,15 +40,16 @@ def plot_record(
     slots: Sequence[float] | None = None,
     rows: Literal["link", "channel"] = "link",
 ) -> Axes:
-    """Draw who sent on which channel and when. A black stripe marks data that collided.
+    """Draw which link transmitted on which channel, and when. Black stripes mark collisions.
 
     Args:
-        results: Of a replay with `record`.
+        results: The results of a replay with `record`.
         ax: Where to draw. By default a new pyplot figure.
-        policy: Its label. By default the first.
+        policy: The label of the policy to draw. By default the first.
         slots: The time to show, as (start, stop). Fractions zoom in to mini-slots. By default the
             record's first 100 slots.
-        rows: A row for each link, coloured by its channel, or the other way round.
+        rows: "link" gives a row for each link, coloured by channel. "channel" gives a row for each
+            channel, coloured by link.
 
     >>> from slotwave import datasets, mac, study
     >>> size = {"slots": 200, "realizations": 1, "force": True}
@@ -117,7 +118,7 @@ def plot_record(
 def record_figure(
     results: Results, policies: Sequence[str] | None = None, slots: Sequence[float] | None = None
 ) -> Figure:
-    """A panel for each policy: what `slotwave plot --record` draws."""
+    """Draw each policy's record in its own panel, as `slotwave plot --record` does."""
     labels = list(policies or results)
     height = min(2 + 0.13 * results[labels[0]].link_rate.shape[1], 6)
     figure, axes = style.figure(len(labels), 1, (10.4, height))
@@ -130,7 +131,7 @@ def record_figure(
 
 
 def _span(slots: Sequence[float] | None, first: float, last: float) -> tuple[float, float]:
-    """Within the record, since outside it the links would seem idle."""
+    """Return the time to show, clipped to the record, outside which the links would seem idle."""
     try:
         start, stop = (first, first + _SLOTS_SHOWN) if slots is None else map(float, slots)
     except (TypeError, ValueError):
@@ -153,7 +154,7 @@ def _colours(count: int) -> ListedColormap:
 def _key(has_powers: bool) -> list[Artist]:
     shared = "others within carrier-sense range" if has_powers else "collision"
     return [
-        Patch(color="grey", label="data" + ", thinner at less power" * has_powers),
+        Patch(color="grey", label="data" + ", thinner at lower power" * has_powers),
         Line2D([], [], color="grey", linewidth=4, solid_capstyle="butt", label="signal"),
         Line2D([], [], color="grey", linewidth=1, label="listening or backing off"),
         Line2D([], [], color="black", linewidth=3, solid_capstyle="butt", label=shared),

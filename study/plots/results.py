@@ -1,4 +1,4 @@
-"""Plots of a replay."""
+"""Plots of the results of a replay."""
 
 from __future__ import annotations
 
@@ -34,16 +34,16 @@ def plot_regret(
 ) -> Axes:
     """Draw the sum regret against time, with 90 % and 95 % confidence bands over realizations.
 
-    A flat stretch is one in which a policy earns as much as the yardstick.
-    The `random` policy may leave the frame, where it would flatten the others.
+    A curve is flat while its policy achieves the throughput of the reference allocation. The curve
+    of the `random` policy may be cut off at the top, so that the others stay readable.
 
     Args:
-        results: From `mac.replay`.
+        results: The results of `mac.replay`.
         ax: Where to draw. By default a new pyplot figure.
-        policies: The labels to draw; by default all.
+        policies: The labels of the policies to draw. By default all.
         legend: Put a legend under the axes.
-        relative: Divide each realization by its own yardstick. Regret is then in slots of that
-            throughput, and the bands leave out how much the networks differ.
+        relative: Divide each realization's regret by the throughput of its reference allocation.
+            Regret is then in slots, and the bands exclude the differences in that throughput.
 
     >>> from slotwave import datasets, mac, study
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -69,7 +69,7 @@ def plot_regret(
         ax.set_ylim(lowest - 0.04 * highest, 1.25 * highest)
     ax.yaxis.set_major_formatter(EngFormatter(sep=""))
     against = f"\nagainst {reference_name(results)}" if is_sinr(results) else ""
-    unit = "slots of the yardstick" if relative else f"{results.unit} \u00d7 slots"
+    unit = "slots at the reference rate" if relative else f"{results.unit} \u00d7 slots"
     _finish(ax, f"Sum regret [{unit}]{against}", legend)
     return ax
 
@@ -82,17 +82,17 @@ def plot_spectral_efficiency(
     legend: bool = True,
     relative: bool = False,
 ) -> Axes:
-    """Draw a link's mean reward in a slot against time, with 90 % and 95 % confidence bands.
+    """Draw the mean reward per link and slot against time, with 90 % and 95 % confidence bands.
 
     Dips are the phases in which a policy explores or bids.
 
     Args:
-        results: From `mac.replay`.
+        results: The results of `mac.replay`.
         ax: Where to draw. By default a new pyplot figure.
-        policies: The labels to draw; by default all.
+        policies: The labels of the policies to draw. By default all.
         legend: Put a legend under the axes.
-        relative: Give each realization in per cent of its own yardstick, so that the bands leave
-            out how much the networks differ.
+        relative: Show each realization in per cent of the throughput of its reference allocation.
+            The bands then exclude the differences in that throughput.
 
     >>> from slotwave import datasets, mac, study
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -112,18 +112,21 @@ def plot_spectral_efficiency(
         _curve(ax, outcome.slots, rate, marked(label, outcome), look, linewidth=1)
     frame_the_means(ax)
     what = "Spectral efficiency" if results.unit == "bit/s/Hz" else "Mean reward"
-    quantity = "Sum rate [% of the yardstick]" if relative else f"{what} per link [{results.unit}]"
+    quantity = "Sum rate [% of the reference]" if relative else f"{what} per link [{results.unit}]"
     _finish(ax, quantity, legend)
     return ax
 
 
 def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "algorithm1") -> Axes:
-    """Draw Algorithm 1's packets, a bar each, split into exploration, auction and exploitation.
+    """Draw Algorithm 1's epochs (the paper's "packets"), one bar for each.
+
+    Each bar is split into exploration, auction and exploitation.
 
     Args:
-        results: Of `algorithm1` with numeric lengths, under the frame clock and no price.
+        results: The results of a replay of `algorithm1` with numeric phase lengths and the frame
+            clock, in which signalling is not charged.
         ax: Where to draw. By default a new pyplot figure.
-        policy: Its label in `results`.
+        policy: The policy's label in `results`.
 
     >>> from slotwave import datasets, mac, study
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -132,43 +135,43 @@ def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "alg
     >>> results = mac.replay(trace, ["algorithm1", "random"], progress=False)
     >>> ax = study.plot_packets(results)
     >>> ax.get_yticks(), ax.get_xlabel()
-    (array([1, 2, 3, 4]), 'Time since the packet began [slots]')
+    (array([1, 2, 3, 4]), 'Time since the epoch began [slots]')
     """
     outcome = results[policy]
     options = outcome.options
     c1, c2, rounds = options.get("c1"), options.get("c2"), options.get("auction_rounds")
     starts = outcome.packet_columns["slot"][outcome.packet_columns["realization"] == 0]
-    # Under a price a round is not a frame long.
-    has_packet = (
+    # If signalling is charged, an auction round does not last one frame.
+    has_epoch = (
         options.get("clock") == "frame" and not is_signalling_charged(results) and starts.size
     )
     if not (
         isinstance(c1, int)
         and isinstance(c2, int | float)
         and isinstance(rounds, int)
-        and has_packet
+        and has_epoch
     ):
         raise InputError(
-            "this plot needs a packet of algorithm1, with numeric lengths, the frame clock and "
-            "no price on its mini-slots"
+            "this plot needs an epoch of algorithm1, with numeric phase lengths, the frame clock "
+            "and no mini-slot duration"
         )
     ax = style.axes(ax, (6.4, 3.2))
-    overhead_slots = starts[0]  # exploration and auction, which are alike in every packet
+    overhead_slots = starts[0]  # exploration and auction, which are equal in every epoch
     frame = overhead_slots // (c1 + rounds)  # slots in a TDMA frame
     exploit = np.diff(starts - overhead_slots, append=outcome.slots[-1]) - overhead_slots
     exploit[-1] = min(exploit[-1], c2 * 2 ** len(starts) * frame)
-    packets = np.arange(1, len(starts) + 1)
+    epochs = np.arange(1, len(starts) + 1)
     phases = (
         (f"Exploration: $c_1$ = {c1:,}", 0, c1 * frame),
         (f"Auction: {rounds:,} rounds", c1 * frame, rounds * frame),
         (f"Exploitation: {c2:,} $\\times\\ 2^k$, or up to T", overhead_slots, exploit),
     )
     for (name, left, width), shade in zip(phases, ("#56B4E9", "#332288", "#BBBBBB"), strict=True):
-        ax.barh(packets, width, left=left, color=shade, label=name)
-    ax.set_yticks(packets)
+        ax.barh(epochs, width, left=left, color=shade, label=name)
+    ax.set_yticks(epochs)
     ax.invert_yaxis()
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    style.label(ax, "Time since the packet began [slots]", "Packet k", grid=False)
+    style.label(ax, "Time since the epoch began [slots]", "Epoch k", grid=False)
     style.legend_below(ax)
     return ax
 
@@ -176,7 +179,7 @@ def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "alg
 def experiment_figure(
     rows: Sequence[tuple[str, Results]], policies: Sequence[str] | None = None
 ) -> Figure:
-    """As in the paper: regret beside spectral efficiency, in a row for each titled replay."""
+    """Draw regret beside spectral efficiency as the paper does, in one row for each replay."""
     figure, axes = style.figure(len(rows), 2, (5.2, 3.4 + 0.7 / len(rows)))
     for (title, results), left, right in zip(rows, axes[::2], axes[1::2], strict=True):
         plot_regret(results, left, policies=policies, legend=False)
@@ -219,7 +222,7 @@ def _curve(
 
 
 def frame_the_means(ax: Axes) -> None:
-    """Fit the y axis to the lines, from 0. Wide intervals, which would flatten them, are cut."""
+    """Fit the y axis to the mean curves, from 0. Wide confidence bands are cut off."""
     means = np.ma.masked_invalid(np.concatenate([line.get_ydata() for line in ax.lines]))
     low, high = ax.get_ylim()
     if means.count() and (span := max(means.max(), 0) - min(means.min(), 0)):

@@ -1,4 +1,4 @@
-"""One look for every figure."""
+"""The colours, line styles and layout that all figures share."""
 
 import zlib
 from collections.abc import Iterable, Sequence
@@ -60,7 +60,7 @@ class Look(TypedDict):
 
 
 def policy_styles(policies: Iterable[str]) -> list[Look]:
-    """A policy keeps its colour everywhere. Lines that share a colour differ in their dashes."""
+    """Return each policy's line style. Its colour is fixed, and equal colours differ in dashes."""
     colours = [
         POLICY_COLOURS.get(policy)
         or _OTHER_COLOURS[zlib.crc32(policy.encode()) % len(_OTHER_COLOURS)]
@@ -73,12 +73,12 @@ def policy_styles(policies: Iterable[str]) -> list[Look]:
 
 
 def colour(index: int) -> str:
-    """For links or channels."""
+    """Return the colour of the link or channel with this number."""
     return PALETTE[index % len(PALETTE)]
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
-    """The caller's axes, or those of a new pyplot figure."""
+    """Return the caller's axes, or those of a new pyplot figure."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -94,7 +94,7 @@ def label(ax: Axes, x: str, y: str, grid: bool = True) -> None:
 
 
 def legend_below(ax: Axes, columns: int = 3, handles: Sequence[Artist] | None = None) -> None:
-    """Under the axis label, where it hides nothing."""
+    """Put the legend under the x axis label, where it hides nothing."""
     inches = mpl.transforms.ScaledTranslation(0, -0.48, ax.figure.dpi_scale_trans)
     ax.legend(
         handles=handles,
@@ -111,7 +111,7 @@ def legend_below(ax: Axes, columns: int = 3, handles: Sequence[Artist] | None = 
 def figure(
     rows: int, columns: int, panel: tuple[float, float] = (5.2, 3.6)
 ) -> tuple[Figure, Sequence[Axes]]:
-    """A figure that needs no display, and its axes in reading order."""
+    """Make a figure that needs no display. Returns it, and its axes in reading order."""
     made = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
     return made, list(made.subplots(rows, columns, squeeze=False).flat)
 

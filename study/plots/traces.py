@@ -21,7 +21,7 @@ from ...datasets.reader import slot_duration_s
 from . import style
 from .generated import budget_field
 
-_SAMPLE_CELLS, _SAMPLE_WINDOWS = 2**24, 16
+_MOST_SAMPLES, _MOST_WINDOWS = 2**24, 16
 _LEAST_WINDOW_SLOTS = 10  # each window is a read of its own
 
 
@@ -32,14 +32,14 @@ def plot_network(
     realization: int = 0,
     allocation: Annotated[ArrayLike, "link"] | None = None,
 ) -> Axes:
-    """Draw the map in metres: links and interferers, coloured and numbered by channel.
+    """Draw a map in metres of the links and interferers, coloured and numbered by channel.
 
     Args:
         trace: A generated trace. An imported one has no positions.
         ax: Where to draw. By default a new pyplot figure.
-        realization: Which network, counted from 0.
-        allocation: Each link's channel, or -1 for silence. By default the best fixed
-            assignment under collisions.
+        realization: The realization to draw, counted from 0.
+        allocation: Each link's channel, or -1 for silence. By default the optimal static
+            allocation under collisions.
 
     >>> from slotwave import phy, study
     >>> scenario = phy.Scenario.preset("epa-alien").replace(slots=2000, realizations=2)
@@ -90,11 +90,11 @@ def plot_network(
     kinds = {"^": "transmitter", "o": "receiver"}
     if "interferer_position_m" in trace.link_budget:
         kinds["X"] = "interferer"
-        aliens = (
+        interferers = (
             budget_field(trace, f"interferer_{name}")[realization]
             for name in ("position_m", "channel")
         )
-        for point, channel in zip(*aliens, strict=True):
+        for point, channel in zip(*interferers, strict=True):
             mark(point, channel, "X", 10, away=np.ones(2))
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.08)
@@ -163,10 +163,10 @@ def plot_time_frequency(
     The colours span all of the trace's QoS levels, so a colour means the same in every such map.
 
     Args:
-        trace: Time is in ms if it has a slot duration, and else in slots.
+        trace: Any trace. Time is in ms if the trace has a slot duration, and otherwise in slots.
         ax: Where to draw. By default a new pyplot figure.
-        link, realization: Which, counted from 0.
-        slots: How many to show, from the first.
+        link, realization: The link and the realization to draw, counted from 0.
+        slots: The number of slots to show, from the first.
 
     >>> from slotwave import phy, study
     >>> scenario = phy.Scenario.preset("uma").replace(slots=2000, realizations=2)
@@ -197,10 +197,10 @@ def plot_time_frequency(
 
 
 def plot_qos_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
-    """Draw the cumulative distribution of the QoS over cells, in the trace's unit.
+    """Draw the cumulative distribution (CDF) of a trace's QoS samples, in the trace's unit.
 
     Args:
-        trace: Of a large one, evenly spaced windows of every realization are taken.
+        trace: Any trace. If it is large, evenly spaced time windows of every realization are used.
         ax: Where to draw. By default a new pyplot figure.
 
     >>> from slotwave import phy, study
@@ -208,10 +208,10 @@ def plot_qos_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     >>> trace = phy.generate(scenario, "example.h5", force=True, progress=False)
     >>> ax = study.plot_qos_distribution(trace)
     >>> ax.get_xlabel(), ax.get_ylabel()
-    ('QoS [bit/s/Hz]', 'Share of cells at or below')
+    ('QoS [bit/s/Hz]', 'CDF')
     """
     realizations, links, channels, slots = trace.shape
-    windows = _windows(slots, max(_SAMPLE_CELLS // (realizations * links * channels), 1))
+    windows = _windows(slots, max(_MOST_SAMPLES // (realizations * links * channels), 1))
     counts = sum(
         np.bincount(trace.read(r, start, stop).ravel(), minlength=len(trace.levels))
         for r in range(realizations)
@@ -226,7 +226,7 @@ def plot_qos_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
         color=_next_colour(ax),
         label=plot_text(trace.name),
     )
-    style.label(ax, f"QoS [{trace.unit}]", "Share of cells at or below")
+    style.label(ax, f"QoS [{trace.unit}]", "CDF")
     style.legend_below(ax)
     return ax
 
@@ -240,16 +240,16 @@ def name_ticks(axis: Axis, trace: Trace, along: Literal["link", "channel"]) -> N
 
 
 def _names(trace: Trace, along: Literal["link", "channel"]) -> list[str]:
-    """Those that an import kept, or else the numbers."""
+    """Return the names of the links or channels that an import kept, or else their numbers."""
     numbers = range(trace.shape[AXES.index(along)])
     return names_along(along, trace.provenance, trace.shape) or list(map(str, numbers))
 
 
 def _windows(slots: int, most_slots: int) -> list[tuple[int, int]]:
-    """Starts and stops. They spread over the trace, since it changes where people move."""
+    """Return the (start, stop) of time windows that spread over the trace, which may drift."""
     if slots <= most_slots:
         return [(0, slots)]
-    count = int(np.clip(most_slots // _LEAST_WINDOW_SLOTS, 1, _SAMPLE_WINDOWS))
+    count = int(np.clip(most_slots // _LEAST_WINDOW_SLOTS, 1, _MOST_WINDOWS))
     length = most_slots // count
     starts = np.linspace(0, slots - length, count).astype(int).tolist()
     return [(start, start + length) for start in starts]
@@ -260,5 +260,5 @@ def _channel_colour(channel: int) -> str:
 
 
 def _next_colour(ax: Axes) -> str:
-    """So that traces drawn on the same axes differ."""
+    """Return the next colour of the palette, so that traces on the same axes differ."""
     return style.colour(len(ax.get_legend_handles_labels()[0]))

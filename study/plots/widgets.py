@@ -27,11 +27,12 @@ _SLOTS = 4096
 
 
 def explore() -> VBox:
-    """Sliders for Jupyter that redraw a UMa or UMi-SC network: its map, a link's QoS, and all QoS.
+    """Make a Jupyter widget with sliders that redraw a UMa or UMi-SC network.
 
-    They set the links' length in m, the speed in km/h, the delay spread in ns, and the number of
+    The widget shows the network's map, one link's QoS, and the distribution of the QoS. The sliders
+    set the links' length in m, the speed in km/h, the delay spread in ns, and the number of
     interferers. Each redraw generates one short realization, and its warnings show under the
-    picture. It needs the `notebooks` extra.
+    picture. This function needs the `notebooks` extra.
 
     >>> from slotwave import study
     >>> widget = study.explore()  # as a cell's last line, it shows itself
@@ -95,7 +96,7 @@ def _alert(text: str) -> str:
 def snapshot(
     preset: str, distance_m: float, speed_kmh: float, delay_spread_ns: float, interferers: int
 ) -> tuple[bytes, str]:
-    """A PNG of one realization in which every link has the same length, and a line about it."""
+    """Return a PNG of one realization whose links have equal lengths, and a one-line summary."""
     changes = {
         "network": {"min_distance_m": distance_m, "max_distance_m": distance_m},
         "fading": {"speed_kmh": speed_kmh, "delay_spread_ns": delay_spread_ns},
@@ -103,7 +104,7 @@ def snapshot(
     }
     scenario = phy.Scenario.preset(preset).replace(changes, slots=_SLOTS, realizations=1)
     figure = Figure(figsize=(12, 3.8))
-    # Fixed margins: working them out takes longer than everything else here.
+    # Fixed margins: computing them takes longer than everything else here.
     margins = {"left": 0.07, "right": 0.99, "bottom": 0.23, "top": 0.96, "wspace": 0.36}
     left, middle, right = figure.subplots(1, 3, gridspec_kw=margins)
     with tempfile.TemporaryDirectory() as directory:

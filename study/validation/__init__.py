@@ -1,7 +1,7 @@
-"""The PHY and the MAC measured against closed forms and standards' tables.
+"""Validation of the PHY and the MAC against closed forms and the tables of standards.
 
 Expected values never come from the code under test. A statistical tolerance is `SIGMAS` standard
-errors, worked out from the samples themselves.
+errors, estimated from the samples themselves.
 
 In:  the name of a check.
 Out: a `Check`, with what was measured and what was expected.

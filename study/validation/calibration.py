@@ -1,4 +1,4 @@
-"""Cells against 3GPP's large-scale calibration: TR 38.901 section 7.8.1, at 6 and 30 GHz."""
+"""Cellular layouts against 3GPP's large-scale calibration (TR 38.901, 7.8.1), at 6 and 30 GHz."""
 
 from collections.abc import Mapping
 
@@ -17,7 +17,7 @@ _AXES = ("Percentile of users", "[dB]")
 
 
 def calibration() -> Check:
-    """The preset `uma-cells` and its UMi form, read back from their traces."""
+    """Check coupling gain and SINR at 6 GHz, in traces of `uma-cells` and its UMi variant."""
     uma_dbm = phy.Scenario.preset("uma-cells").radio.tx_power_dbm
     power_dbm = {"UMa": uma_dbm, "UMi": uma_dbm - (_UMA_BASE_STATION_DBM - _UMI_BASE_STATION_DBM)}
     series = _measured(6, power_dbm, standards.CALIBRATION_DB, _SINR_TOLERANCE_DB)
@@ -25,7 +25,10 @@ def calibration() -> Check:
 
 
 def calibration_30_ghz() -> Check:
-    """The same two layouts. Noise limits most users here, so their SINR errs as their gain does."""
+    """Check coupling gain and SINR at 30 GHz, for the UMa and UMi layouts.
+
+    Most users are noise-limited here, so the SINR has the same tolerance as the gain.
+    """
     power_dbm = dict.fromkeys(("UMa", "UMi"), _BLOCK_OF_35_DBM)
     series = _measured(30, power_dbm, standards.CALIBRATION_30_GHZ_DB, _GAIN_TOLERANCE_DB)
     return Check("3GPP's calibration at 30 GHz", *_AXES, series)

@@ -1,4 +1,4 @@
-"""A check's outcome: what was measured, what was expected, and how far they may differ."""
+"""The result of a validation check: measured values, expected values, and their tolerance."""
 
 from typing import Annotated, NamedTuple
 
@@ -45,6 +45,6 @@ def sampled(
     expected: Annotated[Array, "x"],
     slack: float = 0,
 ) -> Series:
-    """From independent samples. `slack` widens the tolerance."""
+    """Make a series from the mean of independent samples. `slack` widens the tolerance."""
     error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
     return Series(label, x, samples.mean(axis=0), expected, SIGMAS * error + slack + 1e-6)

@@ -20,11 +20,11 @@ RATE_MBPS, PAYLOAD_BITS = 54, 12_000
 SLOT_US, SIFS_US, DIFS_US, FRAME_US, ACK_US = 9, 16, 34, 248, 28
 _FIRST_WINDOW, _DOUBLINGS = 16, 6
 _TRACE_SLOT_US = 10_000  # the rate is constant, so a trace's slots may be long
-_TOLERANCE = 0.015  # to which ns-3 holds itself
+_TOLERANCE = 0.015  # the tolerance that ns-3 uses for itself
 
 
 def bianchi_mbps(stations: int) -> float:
-    """The saturation throughput of so many stations together."""
+    """Return the total saturation throughput of a number of stations, by Bianchi's model."""
 
     def sending_chance(collision_chance: float) -> float:
         series = sum((2 * collision_chance) ** stage for stage in range(_DOUBLINGS))
@@ -39,13 +39,13 @@ def bianchi_mbps(stations: int) -> float:
 
 
 def steady_trace(path: Path, stations: int, duration_s: float) -> Trace:
-    """One channel, on which every station always has the full rate."""
+    """Store a trace of one channel, on which every station always has the full rate."""
     shape = (1, stations, 1, round(duration_s * 1e6 / _TRACE_SLOT_US))
     return store(np.ones(shape, np.uint8), np.array([0.0, RATE_MBPS]), path, force=True)
 
 
 def csma_mbps(trace: Trace, policy: mac.Policy | str = "csma") -> float:
-    """The throughput of all stations of a `steady_trace`."""
+    """Return the total throughput of all stations of a `steady_trace`."""
     share = SLOT_US / _TRACE_SLOT_US
     results = mac.replay(trace, {"it": policy}, tdma=False, mini_slot_share=share, progress=False)
     return float(results["it"].link_rate.sum())

@@ -1,4 +1,4 @@
-"""Small-scale fading against Jakes, the standards' delay profiles, and Rice."""
+"""Small-scale fading against Jakes' model, the standards' delay profiles, and the Rice law."""
 
 import numpy as np
 from scipy import special
@@ -9,7 +9,11 @@ from .check import Check, sampled
 
 
 def autocorrelation() -> Check:
-    """Once from slot 0, and once from just before slot 131,072, where every kind of block ends."""
+    """Check the time autocorrelation of the fading against the Bessel function J0.
+
+    It is measured from slot 0, and again from just before slot 131,072, where every kind of block
+    that the generator uses ends.
+    """
     border, lags = 2**17, np.arange(0, 4200, 200)
     fading = {"time": "doppler", "speed_kmh": 3}
     network, radio = {"links": 1, "channels": 64}, {"subcarriers": 1}
@@ -45,14 +49,14 @@ def frequency_correlation() -> Check:
         offset_hz = 240e3 * np.arange(h.shape[1])
         delays_s, powers = standards.delay_profile(name, delay_spread_s=100e-9)
         expected = np.exp(-2j * np.pi * np.outer(offset_hz, delays_s)) @ powers
-        # Turned by the expected phase, so that a wrong phase shows as a wrong size.
+        # Rotated by the expected phase, so that a wrong phase shows as a wrong magnitude.
         products = (h * h[:, :1].conj() * np.exp(-1j * np.angle(expected))).real
         series.append(sampled(name, offset_hz / 1e6, products, np.abs(expected)))
     return Check("Frequency correlation", "Offset [MHz]", "Correlation", series)
 
 
 def rician() -> Check:
-    """The power's distribution at one subcarrier, under both time models."""
+    """Check the distribution of the power at one subcarrier, under i.i.d. and Doppler fading."""
     from scipy.stats import ncx2
 
     series, level_db = [], np.arange(-6, 3.1, 1.5)
@@ -73,4 +77,4 @@ def rician() -> Check:
             series.append(
                 sampled(f"{name} {time}, K = {10 * np.log10(k):.1f} dB", level_db, below, expected)
             )
-    return Check("Rician K", "Power over its mean [dB]", "Share below", series)
+    return Check("Rician K", "Power relative to its mean [dB]", "CDF", series)

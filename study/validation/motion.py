@@ -1,4 +1,4 @@
-"""People who move: the shadowing along a way, the Doppler spread, and the rate of a drive."""
+"""Checks of mobility: shadowing along a trajectory, Doppler spread, and the rate along a drive."""
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,10 @@ _WAVELENGTH_M = 299_792_458 / 2e9  # at the default carrier
 
 
 def shadowing_distance() -> Check:
-    """Straight drives, against exp(-d / D) with D and the spread from table 7.5-6."""
+    """Check the autocorrelation of shadowing on straight drives against exp(-d / D).
+
+    D and the standard deviation are from table 7.5-6 of TR 38.901.
+    """
     series = []
     for model, los, distance_m, spread_db in (("uma", "nlos", 50, 6), ("umi-sc", "los", 10, 4)):
         step_m = distance_m / 4
@@ -26,13 +29,18 @@ def shadowing_distance() -> Check:
         ) as trace:
             normals = trace.motion["shadowing_db"] / spread_db
         products = (normals * normals[:, :1]).mean(axis=2)  # links of a realization share a field
-        gone_m = step_m * np.arange(products.shape[1])
-        series.append(sampled(f"{model} {los}", gone_m, products, np.exp(-gone_m / distance_m)))
-    return Check("Shadowing along a drive", "Way gone [m]", "Correlation", series)
+        travelled_m = step_m * np.arange(products.shape[1])
+        series.append(
+            sampled(f"{model} {los}", travelled_m, products, np.exp(-travelled_m / distance_m))
+        )
+    return Check("Shadowing along a drive", "Travelled distance [m]", "Correlation", series)
 
 
 def doppler_spread() -> Check:
-    """On random waypoints. Isotropic rays spread by sqrt((v_rx^2 + v_tx^2) / 2) / wavelength."""
+    """Check the RMS Doppler spread under random waypoint mobility.
+
+    For isotropic rays it is sqrt((v_rx^2 + v_tx^2) / 2) / wavelength.
+    """
     speeds_kmh, series = np.array([5, 30, 60, 120]), []
     for label, tx_share in (("the receiver moves", 0), ("both ends move", 1)):
         scenario = phy.Scenario(
@@ -47,7 +55,7 @@ def doppler_spread() -> Check:
                 "roam_m": 5,
                 "rx_speed_kmh": speeds_kmh,
                 "tx_speed_kmh": tx_share * speeds_kmh,
-                "step_m": 0.2,  # so that next to nothing is cut off the corners
+                "step_m": 0.2,  # so that the corners are hardly cut
             },
         )
         h = np.array(
@@ -61,8 +69,10 @@ def doppler_spread() -> Check:
 
 
 def straight_drive() -> Check:
-    """Past a mast at 20 m, with an exponent of 3.5. Under Rayleigh fading the mean rate is
-    exp(1 / SNR) E1(1 / SNR) / ln 2, and without fading log2(1 + SNR).
+    """Check the rate on a drive that passes a transmitter at 20 m, with path loss exponent 3.5.
+
+    Under Rayleigh fading the mean rate is exp(1 / SNR) E1(1 / SNR) / ln 2, and without fading it is
+    log2(1 + SNR).
     """
     slots, step = np.arange(0, 2000, 83), 1 / 256
     x_m = -200 + 20 * slots * 0.01

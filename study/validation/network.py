@@ -47,7 +47,7 @@ def shadowing() -> Check:
         values = _budget(model, los, np.full(500, 100), 8)["shadowing_db"].reshape(-1, 1)
         x_db = sigma_db * special.ndtri(shares)
         series.append(sampled(f"{model} {los}, {sigma_db:g} dB", x_db, values < x_db, shares))
-    return Check("Shadowing", "Shadowing [dB]", "Share below", series)
+    return Check("Shadowing", "Shadowing [dB]", "CDF", series)
 
 
 def line_of_sight() -> Check:
@@ -59,13 +59,13 @@ def line_of_sight() -> Check:
         series.append(
             sampled(model, distances_m, los, standards.los_probability(model, distances_m))
         )
-    return Check("Line of sight", "Distance [m]", "Share of links", series)
+    return Check("Line of sight", "Distance [m]", "LOS probability", series)
 
 
 def bursts() -> Check:
-    """Bursts and gaps read off a trace in which an interferer silences a static link."""
+    """Check the lengths of bursts and gaps, in a trace where an interferer blocks a static link."""
     duty, mean_burst = 0.3, 20
-    aliens = {
+    interferers = {
         "count": 1,
         "power_dbm": 90,
         "positions_m": [[5, 0]],
@@ -77,7 +77,7 @@ def bursts() -> Check:
         realizations=1,
         network=placed_links(np.array([20])),
         fading={"static_fraction": 1},
-        interferers=aliens,
+        interferers=interferers,
     ) as trace:
         on = trace.read()[0, 0] == 0
     edges = np.flatnonzero(np.diff(on)) + 1
@@ -89,11 +89,11 @@ def bursts() -> Check:
             ("gaps", ~is_burst, mean_burst * (1 - duty) / duty),
         )
     ]
-    return Check("Bursty interferer", "Length [slots]", "Share longer", series)
+    return Check("Bursty interferer", "Length [slots]", "Complementary CDF", series)
 
 
 def link_budget() -> Check:
-    """The SNR worked out by hand from the stored positions and shadowing, for the `uma` preset."""
+    """Check the SNR of the `uma` preset against a formula of the stored positions and shadowing."""
     with temporary_trace(phy.Scenario.preset("uma").replace(slots=1, realizations=4)) as trace:
         stored = {
             name: values.reshape(40, -1).squeeze() for name, values in trace.link_budget.items()

@@ -1,4 +1,4 @@
-"""Small scenarios that are made to be measured."""
+"""Helpers that build the small scenarios and traces which the checks measure."""
 
 import tempfile
 from collections.abc import Iterator
@@ -13,14 +13,14 @@ from ...datasets import Trace
 
 @contextmanager
 def temporary_trace(scenario: phy.Scenario | None = None, /, **settings: object) -> Iterator[Trace]:
-    """Of a scenario, or of the one that `settings` make."""
+    """Generate a temporary trace of `scenario`, or of the scenario that `settings` describe."""
     scenario = scenario or phy.Scenario(**settings)
     with tempfile.TemporaryDirectory() as directory:
         yield phy.generate(scenario, Path(directory) / "trace.h5", progress=False)
 
 
 def placed_links(distances_m: Annotated[Array, "link"], channels: int = 1) -> dict[str, object]:
-    """A network with links of these lengths."""
+    """Return the settings of a network whose links have these lengths."""
     ends = {
         "tx_positions_m": [[d, 0] for d in distances_m],
         "rx_positions_m": [[0, 0]] * len(distances_m),

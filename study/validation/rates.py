@@ -20,7 +20,7 @@ def _rates(
     qos: dict[str, float],
     **settings: object,
 ) -> Series:
-    """The mean rate on flat i.i.d. Rayleigh fading, with links placed to have these SNRs."""
+    """Measure the mean rate under flat i.i.d. Rayleigh fading, on links placed at these SNRs."""
     tx_power_dbm, snr_at_1m_db = -17.8, 71  # the SNR then falls by 40 dB a decade
     network = placed_links(10 ** ((snr_at_1m_db - snr_db) / 40))
     with temporary_trace(
@@ -48,7 +48,7 @@ def rayleigh() -> Check:
 
 def mimo() -> Check:
     def telatar(rx: int, tx: int) -> Callable[[float], float]:
-        """Telatar's integral over the eigenvalue density of a Wishart matrix."""
+        """Return the ergodic capacity: Telatar's integral over a Wishart matrix's eigenvalues."""
         m, gap = min(rx, tx), abs(rx - tx)
 
         def density(x: float) -> float:

@@ -1,4 +1,4 @@
-"""Reference figures for validation, kept apart from the PHY's own so that a slip shows."""
+"""Reference values for validation, kept apart from the PHY's own so that a typing error shows."""
 
 import json
 from importlib import metadata
@@ -51,7 +51,7 @@ CALIBRATION_30_GHZ_DB = {
 
 
 def los_probability(model: str, distance_m: Annotated[Array, "link"]) -> Annotated[Floats, "link"]:
-    """TR 38.901, table 7.4.2-1, for a terminal below 13 m."""
+    """Return the LOS probability of TR 38.901, table 7.4.2-1, for a terminal below 13 m."""
     near = np.minimum(18 / distance_m, 1)
     return np.asarray(near + (1 - near) * np.exp(-distance_m / (63 if model == "uma" else 36)))
 
@@ -59,7 +59,7 @@ def los_probability(model: str, distance_m: Annotated[Array, "link"]) -> Annotat
 def delay_profile(
     name: str, delay_spread_s: float
 ) -> tuple[Annotated[Floats, "tap"], Annotated[Floats, "tap"]]:
-    """Delays in s and powers that sum to 1. The TDL tables are read from Sionna's data files."""
+    """Return delays in s, and powers that sum to 1. TDL tables come from Sionna's data files."""
     if name in _LTE:
         delays_s, powers_db = 1e-9 * np.array(list(_LTE[name])), list(_LTE[name].values())
     else:
@@ -73,6 +73,6 @@ def delay_profile(
 
 
 def rician_k(name: str) -> float:
-    """The specular ray, which the tables list first, over all the diffuse power."""
+    """Return the K-factor: the specular ray (first in the tables) over all the diffuse power."""
     specular = delay_profile(name, 1)[1][0]
     return float(specular / (1 - specular))

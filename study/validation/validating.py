@@ -1,4 +1,4 @@
-"""The checks, by name."""
+"""The list of validation checks, and the function that runs one by name."""
 
 from __future__ import annotations
 
@@ -44,9 +44,9 @@ def validate(name: str) -> Check:
             shadowing_distance, doppler_spread, straight_drive or dcf. See docs/validation.md.
 
     Returns:
-        A check that has `passed` if every point is within its tolerance. Each of its `series` has
-        `x`, `measured` and `expected`, in the units of `x_label` and `y_label`.
-        `plot_check` draws it.
+        The check's result, whose `passed` is true if every point is within its tolerance. Each of
+        its `series` has `x`, `measured` and `expected`, in the units of `x_label` and `y_label`.
+        `plot_check` draws the result.
 
     >>> from slotwave import study
     >>> check = study.validate("path_loss")

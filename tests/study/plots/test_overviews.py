@@ -29,7 +29,7 @@ def test_relative_bands_leave_out_how_much_the_networks_differ(plain):
     assert regret.lines[0].get_ydata()[-1] == pytest.approx(25)
 
 
-def test_the_leads_are_over_the_first_policy_chosen(plain):
+def test_the_gains_are_over_the_first_policy_chosen(plain):
     rng = np.random.default_rng(0)
     trace = plain(noisy(rng, rng.integers(1, 9, size=(4, 3, 3)), 200), np.arange(10.0))
     policies = {"hungarian": "hungarian", "greedy": "greedy", HOSTILE: "random"}
@@ -42,7 +42,7 @@ def test_the_leads_are_over_the_first_policy_chosen(plain):
     assert len(figure.axes[0].get_legend().get_texts()) == 2
 
 
-def test_results_are_drawn_where_the_yardstick_earns_nothing(plain):
+def test_results_are_drawn_where_the_reference_achieves_nothing(plain):
     trace = plain(np.tile([0, 1], (1, 1, 5)), [-3.0, -1.0])
     figure = overviews.results_figure(mac.replay(trace, ["random", "greedy"], progress=False))
     figure.savefig(io.BytesIO())

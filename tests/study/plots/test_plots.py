@@ -102,22 +102,22 @@ def test_the_maps_of_cells_show_the_sinr_and_the_channels_that_were_used():
 
 
 def test_the_distribution_samples_a_large_trace_from_end_to_end(plain, monkeypatch):
-    monkeypatch.setattr(traces, "_SAMPLE_CELLS", 160)
+    monkeypatch.setattr(traces, "_MOST_SAMPLES", 160)
     rising = np.arange(4000).reshape(1, 1, 1, -1) // 1000
     ax = study.plot_qos_distribution(plain(rising, [0, 1, 2, 3]), Figure().subplots())
     assert ax.lines[0].get_ydata().tolist() == [0, 0.25, 0.5, 0.75, 1]
 
 
 @pytest.mark.parametrize("slots", [1, 15, 1001])
-def test_the_distribution_counts_each_cell_of_a_small_trace_once(plain, slots):
-    cells = np.random.default_rng(0).integers(3, size=(2, 2, 2, slots))
-    ax = study.plot_qos_distribution(plain(cells, [0, 1, 2]), Figure().subplots())
-    assert ax.lines[0].get_ydata()[1:] == pytest.approx([(cells <= q).mean() for q in range(3)])
+def test_the_distribution_counts_each_sample_of_a_small_trace_once(plain, slots):
+    samples = np.random.default_rng(0).integers(3, size=(2, 2, 2, slots))
+    ax = study.plot_qos_distribution(plain(samples, [0, 1, 2]), Figure().subplots())
+    assert ax.lines[0].get_ydata()[1:] == pytest.approx([(samples <= q).mean() for q in range(3)])
 
 
 @pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
-def test_packets_are_not_drawn_by_the_frame_clock_where_a_price_replaces_it(plain):
+def test_epochs_are_not_drawn_by_the_frame_clock_where_signalling_is_charged(plain):
     trace = plain(np.ones((1, 2, 2, 5000), int), [0, 1])
     results = mac.replay(trace, "algorithm1", mini_slot_share=0.01, progress=False)
-    with pytest.raises(datasets.InputError, match="no price"):
+    with pytest.raises(datasets.InputError, match="no mini-slot duration"):
         study.plot_packets(results)
