@@ -1,4 +1,4 @@
-"""A scenario's settings, their checks, and the presets.
+"""The settings of a scenario, the checks on them, and the presets.
 
 In:  a preset's name, TOML, or keywords.
 Out: a frozen `Scenario`.

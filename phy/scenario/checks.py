@@ -1,4 +1,4 @@
-"""How a scenario's tables must agree with each other."""
+"""Checks that the tables of a scenario are consistent with each other."""
 
 import numpy as np
 
@@ -14,13 +14,13 @@ MAX_SLOT_GAINS = 2**22
 MAX_LINK_TAPS = 2**14
 # Below this the smallest transport block, with its CRC, does not fit the lowest MCS.
 MIN_NR_ELEMENTS = 144
-MIN_DATA_ELEMENTS = 72  # the error table has no shorter blocks
-MAX_CORRELATED_ANTENNAS = 4  # at one end: TS 38.101-4 defines no more in a line
+MIN_DATA_ELEMENTS = 72  # the block error rate table has no shorter blocks
+MAX_CORRELATED_ANTENNAS = 4  # at one end: TS 38.101-4 defines no larger linear array
 _FARTHEST_M = 1e5
 
 
 def check(scenario: ScenarioSettings) -> None:
-    """Raise ValueError at the first disagreement."""
+    """Raise ValueError at the first inconsistency between the tables of a scenario."""
     scenario.shape.check()
     _check_band(scenario)
     if not is_traced(scenario):
@@ -55,22 +55,25 @@ def _check_geometric(scenario: ScenarioSettings) -> None:
     fading = scenario.fading
     if scenario.radio.leakage and fading.profile == "geometric" and fading.time == "iid":
         raise ValueError(
-            "radio.leakage needs delays that last, and i.i.d. geometric fading has new ones in "
-            "every slot: set fading.time = 'doppler'"
+            "radio.leakage (ISI and ICI) needs constant path delays, but i.i.d. geometric fading "
+            "draws new ones in every slot: set fading.time = 'doppler'"
         )
 
 
 def _check_coupling(scenario: ScenarioSettings) -> None:
-    """A coupled trace keeps powers, from which a replay works out Shannon's rate."""
+    """Refuse the features that SINR coupling does not support.
+
+    Such a trace stores only powers, from which a replay computes the Shannon rate.
+    """
     if scenario.network.coupling != "sinr":
         return
     unsupported = {
-        "antenna arrays, whose beams depend on who else sends: set antennas.tx = 1 and "
-        "antennas.rx = 1": (scenario.antennas.most != (1, 1)),
+        "antenna arrays, whose beams depend on which other links transmit: set antennas.tx = 1 "
+        "and antennas.rx = 1": (scenario.antennas.most != (1, 1)),
         "the NR rate: set rate.model = 'shannon', with a gap and a cap": scenario.rate.model
         == "nr",
-        "leakage: set radio.leakage = false": scenario.radio.leakage,
-        f"{scenario.fading.profile} fading, whose rays have directions: take a TDL profile": (
+        "ISI and ICI: set radio.leakage = false": scenario.radio.leakage,
+        f"{scenario.fading.profile} fading, whose rays have directions: use a TDL profile": (
             scenario.fading.has_clusters and not is_traced(scenario)
         ),
     }
@@ -136,7 +139,7 @@ def _check_nr_rate(scenario: ScenarioSettings) -> None:
         )
     if rate.csi_delay_slots and scenario.fading.time == "iid" and not is_traced(scenario):
         raise ValueError(
-            "an old report says nothing of i.i.d. fading: set rate.csi_delay_slots = 0, "
+            "outdated CSI says nothing about i.i.d. fading: set rate.csi_delay_slots = 0, "
             "or fading.time = 'doppler'"
         )
 
@@ -145,14 +148,17 @@ def _most_taps(scenario: ScenarioSettings) -> int:
     fading = scenario.fading
     if is_traced(scenario):
         return scenario.ray_tracing.max_paths
-    if fading.is_flat:  # each channel has a tap, but i.i.d. draws are never kept
+    if fading.is_flat:  # each channel has a tap, but i.i.d. draws are never stored
         is_kept = fading.time == "doppler" or fading.static_fraction or fading.profile == "none"
         return scenario.network.channels if is_kept else 1
     return len(fading.delays_ns or ()) if fading.profile == "custom" else STANDARD_TAPS
 
 
 def _check_origin(scenario: ScenarioSettings) -> None:
-    """Whatever is drawn lies about [0, 0], so only a scene can be in a map's coordinates."""
+    """Refuse positions far from [0, 0], the point around which random positions are drawn.
+
+    Only a ray-traced scene can use map coordinates.
+    """
     tracks = [track for end in ENDS for track in movers.own_tracks(scenario, end).values()]
     for key, points_m in (
         ("network.tx_positions_m", scenario.network.tx_positions_m),
@@ -175,7 +181,7 @@ def _check_distances(scenario: ScenarioSettings) -> None:
     }
     if network.is_hexagonal:
         del lengths["network.max_distance_m"]
-        lengths["the way from a site to its hexagon's corner"] = network.cell_radius_m
+        lengths["the distance from a site to its hexagon's corner"] = network.cell_radius_m
     if network.tx_positions_m and network.rx_positions_m:
         by_hand = np.linalg.norm(
             np.subtract(network.tx_positions_m, network.rx_positions_m), axis=1
@@ -187,7 +193,10 @@ def _check_distances(scenario: ScenarioSettings) -> None:
 
 
 def _valid_range_m(scenario: ScenarioSettings) -> tuple[float, float]:
-    """In a scene one end may stand right above the other."""
+    """Return the shortest and the longest ground distance that a path may have.
+
+    A ray-traced scene has no limit: one end may be directly above the other.
+    """
     return (0, np.inf) if is_traced(scenario) else scenario.path_loss.valid_range_m
 
 
@@ -198,32 +207,32 @@ def range_of(scenario: ScenarioSettings) -> str:
 
 
 def _check_interferers(scenario: ScenarioSettings) -> None:
-    network, aliens = scenario.network, scenario.interferers
-    if not aliens.count:
+    network, interferers = scenario.network, scenario.interferers
+    if not interferers.count:
         return
-    if aliens.channels and max(aliens.channels) >= network.channels:
+    if interferers.channels and max(interferers.channels) >= network.channels:
         raise ValueError(f"interferers.channels must be from 0 to {network.channels - 1}")
-    first, stop = aliens.overlaps(scenario.radio).T
+    first, stop = interferers.overlaps(scenario.radio).T
     if (first >= stop).any() or stop.max() > scenario.radio.subcarriers:
         raise ValueError(
-            "interferers.first_subcarrier and interferers.subcarriers reach past the "
+            "interferers.first_subcarrier and interferers.subcarriers extend past the "
             f"{scenario.radio.subcarriers} subcarriers of a channel"
         )
-    inner_m, outer_m = aliens.ring_m(network, is_traced(scenario))
-    if not aliens.positions_m and inner_m > outer_m:
+    inner_m, outer_m = interferers.ring_m(network, is_traced(scenario))
+    if not interferers.positions_m and inner_m > outer_m:
         raise ValueError(
             f"interferers.min_radius_m ({inner_m:g}) exceeds max_radius_m ({outer_m:g})"
         )
-    # Each side is either points, or anywhere within a radius of the centre.
+    # Interferers and receivers are each at given points, or anywhere within a radius of the centre.
     centre = ((0.0, 0.0),)
-    aliens_m, aliens_radius_m = (
-        (aliens.positions_m, 0.0) if aliens.positions_m else (centre, outer_m)
+    interferers_m, interferers_radius_m = (
+        (interferers.positions_m, 0.0) if interferers.positions_m else (centre, outer_m)
     )
     rx_m, rx_radius_m = (
         (network.rx_positions_m, 0.0) if network.rx_positions_m else (centre, network.extent_m)
     )
-    apart_m = np.linalg.norm(np.array(aliens_m)[:, None] - np.array(rx_m), axis=-1)
-    slack_m = aliens_radius_m + rx_radius_m
+    apart_m = np.linalg.norm(np.array(interferers_m)[:, None] - np.array(rx_m), axis=-1)
+    slack_m = interferers_radius_m + rx_radius_m
     low, high = _valid_range_m(scenario)
     for distance_m in (apart_m.max() + slack_m, low if slack_m else apart_m.min()):
         if not low <= distance_m <= high:

@@ -1,4 +1,4 @@
-"""A scenario as TOML that explains itself: a file to start from."""
+"""Write a scenario as TOML with a comment on each key, as a template for a user's own file."""
 
 import textwrap
 from collections import defaultdict
@@ -13,7 +13,10 @@ _WIDTH = 80
 
 
 def commented_toml(scenario: Scenario) -> str:
-    """It gives the same trace. It has no `name`, so that a file made of it goes by its own."""
+    """Return commented TOML that gives the same trace as the scenario.
+
+    The text has no `name` key, so a scenario loaded from it is named after its file.
+    """
     idle = idle_keys(scenario)
     lines = [*_comment(f"{scenario.name}: {scenario.description}"), "", *_table(scenario, "", idle)]
     for name, table in tables_of(scenario).items():

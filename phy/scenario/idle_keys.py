@@ -1,4 +1,4 @@
-"""The keys that make no difference to a scenario's trace."""
+"""Find the keys that have no effect on a scenario's trace, called idle keys here."""
 
 from collections.abc import Iterator
 
@@ -9,14 +9,14 @@ from .network_keys import PathLoss
 from .settings import ScenarioSettings, is_correlated, is_traced, moves
 from .track_files import ENDS, End
 
-# A table, some of its keys, and the words that follow "has no effect".
+# Each rule is a table, some of its keys, and the words that follow "has no effect".
 _Rules = Iterator[tuple[str, list[str], str]]
 _IN_A_SCENE, _BY_HAND = "in a ray-traced scene", "where positions are given"
 _NO_INTERFERERS = "while interferers.count is 0"
 
 
 def idle_keys(scenario: ScenarioSettings) -> dict[str, str]:
-    """Each with the reason. Of several reasons, the last one is given."""
+    """Map each key that has no effect to the reason. If several apply, the last one is given."""
     each = (_network, _antennas, _path_loss, _fading, _interferers, _rates, _mobility, _ray_tracing)
     return {
         f"{table}.{key}": reason
@@ -27,7 +27,7 @@ def idle_keys(scenario: ScenarioSettings) -> dict[str, str]:
 
 
 def _tracked(scenario: ScenarioSettings, *ends: End) -> bool:
-    """Whether all movers of these kinds have a track."""
+    """Return whether every node of the given kinds has a track from the user."""
     return all(len(movers.own_tracks(scenario, end)) == movers.count(scenario, end) for end in ends)
 
 
@@ -45,7 +45,7 @@ def _has_sectors(scenario: ScenarioSettings) -> bool:
 
 
 def _frozen(scenario: ScenarioSettings) -> str:
-    """Why the fading is the same in every slot, if it is."""
+    """Return the reason why the fading is the same in every slot, or "" if it changes."""
     if is_traced(scenario):
         return "" if moves(scenario) else "in a scene where nobody moves"
     if scenario.fading.profile == "none":
@@ -54,10 +54,12 @@ def _frozen(scenario: ScenarioSettings) -> str:
 
 
 def _network(scenario: ScenarioSettings) -> _Rules:
-    network, aliens = scenario.network, scenario.interferers
+    network, interferers = scenario.network, scenario.interferers
     if _places_links(scenario):
         yield "network", ["min_distance_m", "max_distance_m"], _BY_HAND
-        has_ring = aliens.max_radius_m and (aliens.min_radius_m is not None or is_traced(scenario))
+        has_ring = interferers.max_radius_m and (
+            interferers.min_radius_m is not None or is_traced(scenario)
+        )
         if _places_interferers(scenario) or has_ring:
             yield "network", ["radius_m"], _BY_HAND
     if network.is_hexagonal:
@@ -82,7 +84,7 @@ def _antennas(scenario: ScenarioSettings) -> _Rules:
     if antennas.column_elements == 1:
         yield "antennas", ["tilt_deg"], "on a column of one element, since the tilt is electrical"
     if not _has_sectors(scenario):
-        yield "antennas", ["column_elements", "tilt_deg"], "without three sectors a site"
+        yield "antennas", ["column_elements", "tilt_deg"], "without three sectors per site"
     if antennas.most[1] == 1:
         yield "antennas", ["mode"], "with one transmit antenna"
     if antennas.most == (1, 1):
@@ -101,7 +103,7 @@ def _path_loss(scenario: ScenarioSettings) -> _Rules:
     if not loss.is_shadowed:
         yield "path_loss", ["correlation_distance_m"], "without shadowing"
     if not loss.is_random:
-        yield "path_loss", ["correlated"], "without shadowing, a drawn line of sight or buildings"
+        yield "path_loss", ["correlated"], "without shadowing, a random line of sight or buildings"
     if not loss.is_urban:
         yield "path_loss", ["floors"], by_model
     if loss.has_legacy_walls:
@@ -132,16 +134,16 @@ def _fading(scenario: ScenarioSettings) -> _Rules:
         yield "fading", ["delay_spread_ns"], by_profile
     if fading.profile != "custom":
         yield "fading", ["delays_ns", "powers_db"], by_profile
-    if (reason := _frozen(scenario)) and not scenario.rate.csi_delay_slots:  # which needs doppler
+    if (reason := _frozen(scenario)) and not scenario.rate.csi_delay_slots:  # a delay needs doppler
         yield "fading", ["time"], reason
     if is_traced(scenario):
         yield "fading", [key for key in Fading.model_fields if key != "speed_kmh"], _IN_A_SCENE
-    # Under mobility this speed is the receivers', unless they have another.
+    # Under mobility, fading.speed_kmh is the default speed of the receivers.
     if mobility.model == "tracks":
         yield "fading", ["speed_kmh"], "on your own tracks"
     elif moves(scenario):
         if mobility.rx_speed_kmh is not None:
-            yield "fading", ["speed_kmh"], "beside mobility.rx_speed_kmh"
+            yield "fading", ["speed_kmh"], "while mobility.rx_speed_kmh is set"
     elif reason := _frozen(scenario):
         yield "fading", ["speed_kmh"], reason
     elif fading.time == "iid":
@@ -149,19 +151,19 @@ def _fading(scenario: ScenarioSettings) -> _Rules:
 
 
 def _interferers(scenario: ScenarioSettings) -> _Rules:
-    aliens = scenario.interferers
+    interferers = scenario.interferers
     if _places_interferers(scenario):
         yield "interferers", ["min_radius_m", "max_radius_m"], _BY_HAND
-    if aliens.duty_cycle == 1:
+    if interferers.duty_cycle == 1:
         yield "interferers", ["mean_burst_slots"], "at a duty cycle of 1"
-    if not aliens.count:
+    if not interferers.count:
         all_but_count = [key for key in Interferers.model_fields if key != "count"]
         yield "interferers", all_but_count, _NO_INTERFERERS
 
 
 def _rates(scenario: ScenarioSettings) -> _Rules:
-    aliens = scenario.interferers
-    changes = moves(scenario) or (aliens.count and aliens.duty_cycle < 1)
+    interferers = scenario.interferers
+    changes = moves(scenario) or (interferers.count and interferers.duty_cycle < 1)
     if not changes and (reason := _frozen(scenario)):
         yield "rate", ["csi_delay_slots"], reason
     if scenario.rate.model == "nr":
@@ -170,7 +172,7 @@ def _rates(scenario: ScenarioSettings) -> _Rules:
         of_nr = ["bler_target", "mcs_table", "control_symbols", "pilot_symbols", "csi_delay_slots"]
         yield "rate", of_nr, "on the shannon rate"
     if scenario.qos.levels_bps_hz:
-        yield "qos", ["step_bps_hz", "max_bps_hz"], "beside qos.levels_bps_hz"
+        yield "qos", ["step_bps_hz", "max_bps_hz"], "while qos.levels_bps_hz is set"
 
 
 def _mobility(scenario: ScenarioSettings) -> _Rules:

@@ -1,4 +1,7 @@
-"""A scenario's keys, table by table. Ranges are wide, but catch a value in the wrong unit."""
+"""The keys of `[radio]`, `[antennas]`, `[fading]`, `[interferers]`, `[rate]` and `[qos]`.
+
+The allowed ranges are wide, but they catch a value in the wrong unit.
+"""
 
 import decimal
 from typing import Annotated, Literal, Self
@@ -15,8 +18,8 @@ MAX_SUBCARRIERS = 3300
 MAX_ANTENNAS = 16
 MAX_INTERFERERS = 256
 MAX_TAPS = 256  # of a custom profile
-MCS_COUNT = {1: 29, 2: 28}  # by table
-STANDARD_TAPS = 24  # the most that a standard profile has
+MCS_COUNT = {1: 29, 2: 28}  # for each MCS table
+STANDARD_TAPS = 24  # the largest number of taps in a standard profile
 
 AntennaCount = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 Index = Annotated[int, Field(ge=0)]
@@ -48,50 +51,71 @@ Profile = Literal[
 
 
 def _rounded_up(least: float) -> str:
-    """A lower limit in four digits, which a user can copy and still meet it."""
+    """Format a lower limit in four digits, rounded up so that a user who copies it meets it."""
     digits = decimal.Context(4, decimal.ROUND_CEILING).create_decimal(f"{least:.12g}")
     return f"{float(digits):g}"
 
 
 class RadioSettings(Settings):
-    """`[radio]`: the OFDM grid, and each link's power and noise."""
+    """`[radio]`: the OFDM resource grid, and the transmit power and noise of each link."""
 
     carrier_ghz: float = Field(2, ge=0.1, le=100, description="carrier frequency, in GHz")
     subcarrier_spacing_khz: float = Field(
-        15, ge=1, le=1920, description="subcarrier spacing, in kHz; NR numerology mu has 15 x 2^mu"
+        15,
+        ge=1,
+        le=1920,
+        description="subcarrier spacing, in kHz; NR numerology mu has 15 x 2^mu kHz",
     )
-    subcarriers: int = Field(12, ge=1, le=MAX_SUBCARRIERS, description="subcarriers a channel")
-    guard_band_khz: float = Field(0, ge=0, le=1e5, description="gap between channels, in kHz")
+    subcarriers: int = Field(
+        12, ge=1, le=MAX_SUBCARRIERS, description="number of subcarriers per channel"
+    )
+    guard_band_khz: float = Field(
+        0, ge=0, le=1e5, description="guard band between adjacent channels, in kHz"
+    )
     symbols_per_slot: int = Field(
-        1, ge=1, le=140, description="OFDM symbols a slot, L; 14 make an NR slot"
+        1, ge=1, le=140, description="number of OFDM symbols per slot, L; an NR slot has 14"
     )
     tx_power_dbm: PowerDbm = Field(
-        12, description="a link's power over its channel and all antennas, in dBm"
+        12,
+        description="transmit power of a link, summed over its channel's subcarriers and its "
+        "antennas, in dBm",
     )
     antenna_gain_db: float = Field(
-        0, ge=-30, le=70, description="gain of both ends together, on the wanted link only, in dB"
+        0,
+        ge=-30,
+        le=70,
+        description="sum of the transmit and receive antenna gains, in dB; it applies to the "
+        "wanted signal, not to interference",
     )
     noise_figure_db: float = Field(
-        5, ge=0, le=40, description="receiver noise figure, in dB over thermal noise at 290 K"
+        5, ge=0, le=40, description="receiver noise figure, in dB above thermal noise at 290 K"
     )
     leakage: bool = Field(
-        False, description="model the interference between symbols and between subcarriers"
+        False,
+        description="whether to model inter-symbol and inter-carrier interference (ISI and ICI)",
     )
     slot_interval_ms: float | None = Field(
         None,
         gt=0,
         le=6e4,
-        description="from one slot's start to the next's, in ms; its symbols' time if unset",
+        description="time from the start of one slot to the start of the next, in ms; if unset, "
+        "the duration of the slot's OFDM symbols",
     )
 
     @property
     def symbol_duration_s(self) -> float:
-        """With the normal cyclic prefix: 14 symbols last 1 ms at 15 kHz (TS 38.211)."""
+        """The duration of an OFDM symbol, including the normal cyclic prefix.
+
+        At a subcarrier spacing of 15 kHz, 14 symbols last 1 ms (TS 38.211).
+        """
         return 15e-3 / 14 / self.subcarrier_spacing_khz
 
     @property
     def slot_duration_s(self) -> float:
-        """A spaced slot lasts its interval, with the channel that its first symbols see."""
+        """The duration of a slot: `slot_interval_ms` if that is set, or else that of its symbols.
+
+        A slot that is longer than its symbols keeps the channel of those symbols, which come first.
+        """
         if self.slot_interval_ms is not None:
             return self.slot_interval_ms / 1e3
         return self.symbols_per_slot * self.symbol_duration_s
@@ -108,51 +132,61 @@ class RadioSettings(Settings):
 
 
 class Antennas(Settings):
-    """`[antennas]`: how many each link has at either end, and how it uses them."""
+    """`[antennas]`: the number of antennas at each end of a link, and the MIMO mode."""
 
     tx: AntennaCount | tuple[AntennaCount, ...] = Field(
-        1, description="transmit antennas: one count, or one for each link"
+        1, description="number of transmit antennas: one value for all links, or one per link"
     )
     rx: AntennaCount | tuple[AntennaCount, ...] = Field(
-        1, description="receive antennas: one count, or one for each link"
+        1, description="number of receive antennas: one value for all links, or one per link"
     )
     mode: Literal["beamforming", "multiplexing"] = Field(
-        "beamforming", description="use the strongest eigenmode, or all of them at equal power"
+        "beamforming",
+        description="MIMO mode: beamforming uses the strongest eigenmode, and multiplexing uses "
+        "all eigenmodes at equal power",
     )
     correlation: Literal["low", "medium", "high"] = Field(
-        "low", description="correlation between antennas, as in TS 38.101-4; low is none"
+        "low",
+        description="spatial correlation between antennas, as in TS 38.101-4; low means "
+        "uncorrelated",
     )
     column_elements: int = Field(
-        10, ge=1, le=64, description="elements in the column of a sector's antenna"
+        10, ge=1, le=64, description="number of elements in the vertical array of a sector antenna"
     )
     tilt_deg: float = Field(
-        12, ge=-90, le=90, description="downward tilt of a sector's antenna, in degrees"
+        12, ge=-90, le=90, description="electrical downtilt of a sector antenna, in degrees"
     )
 
     def of(self, link: int) -> tuple[int, int]:
-        """A link's (rx, tx) counts."""
+        """Return the numbers of (receive, transmit) antennas of a link."""
         rx = self.rx if isinstance(self.rx, int) else self.rx[link]
         tx = self.tx if isinstance(self.tx, int) else self.tx[link]
         return rx, tx
 
     @property
     def most(self) -> tuple[int, int]:
-        """The largest (rx, tx) counts."""
+        """The largest numbers of (receive, transmit) antennas over all links."""
         return int(np.max(self.rx)), int(np.max(self.tx))
 
 
 class Fading(Settings):
-    """`[fading]`: the small-scale model, and how it changes with time."""
+    """`[fading]`: the small-scale fading model, and how the fading changes with time."""
 
-    profile: Profile = Field("rayleigh", description="the small-scale model")
+    profile: Profile = Field("rayleigh", description="small-scale fading model")
     time: Literal["iid", "doppler"] = Field(
-        "iid", description="a new draw each slot, or one process over the whole realization"
+        "iid",
+        description="how the fading changes with time: iid draws it independently in each slot, "
+        "and doppler is one time-correlated process per realization",
     )
     speed_kmh: float = Field(
-        3, ge=0, le=1000, description="speed, in km/h; without [mobility] it drives only the fading"
+        3,
+        ge=0,
+        le=1000,
+        description="speed that sets the Doppler shift, in km/h; positions change only with "
+        "[mobility], where it is the receivers' default speed",
     )
     static_fraction: float = Field(
-        0, ge=0, le=1, description="share of the scattered power that is frozen"
+        0, ge=0, le=1, description="fraction of the scattered power that does not change with time"
     )
     delay_spread_ns: float = Field(
         100,
@@ -164,34 +198,42 @@ class Fading(Settings):
         None,
         ge=-40,
         le=60,
-        description="a direct ray's power over all the scattered, in dB; the profile's own if "
-        "unset",
+        description="Rician K-factor, the power of the direct ray over all scattered power, in "
+        "dB; if unset, the profile's own value",
     )
     delays_ns: tuple[Annotated[float, Field(ge=0, le=1e6)], ...] | None = Field(
-        None, min_length=1, max_length=MAX_TAPS, description="a custom profile's delays, in ns"
+        None,
+        min_length=1,
+        max_length=MAX_TAPS,
+        description="tap delays of the custom profile, in ns",
     )
     powers_db: tuple[Annotated[float, Field(ge=-200, le=200)], ...] | None = Field(
-        None, min_length=1, description="a custom profile's powers, in dB; they are normalized"
+        None,
+        min_length=1,
+        description="tap powers of the custom profile, in dB; their sum is normalized to 1",
     )
 
     @property
     def is_flat(self) -> bool:
-        """Within a channel. The channels then fade independently."""
+        """Whether the fading is flat within a channel. The channels then fade independently."""
         return self.profile in ("none", "rayleigh", "rician")
 
     @property
     def is_given(self) -> bool:
-        """No user can set this: it stands for rays that a scene or a user gives."""
+        """Whether the rays come from a ray-traced scene or an import, instead of a profile.
+
+        The profile name "given" is internal: a user cannot set it.
+        """
         return str(self.profile) == "given"
 
     @property
     def has_clusters(self) -> bool:
-        """Its rays have directions."""
+        """Whether the profile has clusters of rays with directions: CDL or `geometric`."""
         return self.profile == "geometric" or self.profile.startswith("cdl-")
 
     @property
     def is_scaled(self) -> bool:
-        """By `delay_spread_ns`."""
+        """Whether the delays of the profile are scaled by `delay_spread_ns`."""
         return self.profile[:4] in ("tdl-", "cdl-") and len(self.profile) == len("tdl-a")
 
     @property
@@ -213,69 +255,81 @@ class Fading(Settings):
 
 
 class Interferers(Settings):
-    """`[interferers]`: alien transmitters, each on a part of one channel."""
+    """`[interferers]`: external ("alien") interferers, each on all or part of one channel."""
 
     count: int = Field(
         0,
         ge=0,
         le=MAX_INTERFERERS,
-        description="alien transmitters, each with one antenna and on one channel",
+        description="number of external interferers; each has one antenna and transmits on one "
+        "channel",
     )
     power_dbm: PowerDbm | tuple[PowerDbm, ...] = Field(
         30,
-        description="radiated power over the subcarriers that it covers, in dBm: one value, or "
-        "one each",
+        description="radiated power of an interferer, summed over the subcarriers that it covers, "
+        "in dBm: one value for all, or one per interferer",
     )
     min_radius_m: float | None = Field(
         None,
         ge=0,
         le=1e5,
-        description="inner radius of their ring, in m; if unset the network's radius, or 0 in a "
-        "scene",
+        description="inner radius of the ring on which interferers are placed at random, in m; if "
+        "unset, the network's radius, or 0 in a ray-traced scene",
     )
     max_radius_m: float | None = Field(
         None,
         ge=1,
         le=2e5,
-        description="outer radius of their ring, in m; if unset twice the network's radius, or "
-        "once in a scene",
+        description="outer radius of the ring on which interferers are placed at random, in m; if "
+        "unset, twice the network's radius, or that radius itself in a ray-traced scene",
     )
     positions_m: Positions | None = Field(
-        None, description="[x, y] of each, in m; drawn on their ring if unset"
+        None,
+        description="position [x, y] of each interferer, in m; if unset, drawn at random between "
+        "min_radius_m and max_radius_m",
     )
     channels: tuple[Index, ...] | None = Field(
         None,
-        description="the channel of each, from 0; if unset random, and distinct until all are "
-        "taken",
+        description="channel of each interferer, counted from 0; if unset, random, and all "
+        "different until every channel has an interferer",
     )
     first_subcarrier: Index | tuple[Index, ...] = Field(
-        0, description="where the overlap starts in the channel: one value, or one each"
+        0,
+        description="first subcarrier that an interferer covers in its channel, counted from 0: "
+        "one value for all, or one per interferer",
     )
     subcarriers: Count | tuple[Count, ...] | None = Field(
         None,
-        description="width of the overlap: one value, or one each; up to the channel's end if "
-        "unset",
+        description="number of subcarriers that an interferer covers: one value for all, or one "
+        "per interferer; if unset, all from first_subcarrier to the end of the channel",
     )
     duty_cycle: float = Field(
-        1, gt=0, le=1, description="share of the slots that each is on, as an on/off Markov chain"
+        1,
+        gt=0,
+        le=1,
+        description="fraction of the slots in which an interferer transmits; its activity is an "
+        "on/off Markov chain",
     )
     mean_burst_slots: float = Field(
-        100, ge=1, le=1e7, description="mean length of a burst, in slots"
+        100, ge=1, le=1e7, description="mean length of an interferer's on period (burst), in slots"
     )
 
     def each(self, key: str) -> Annotated[Array, "interferer"]:
-        """A setting that takes one value or a list, as one value an interferer."""
+        """Expand a setting that is one value or a list to one value per interferer."""
         return np.broadcast_to(getattr(self, key), self.count)
 
     def ring_m(self, network: Network, in_scene: bool = False) -> tuple[float, float]:
-        """The inner and outer radius of their ring. In a scene they are among the links."""
+        """Return the inner and outer radius of the ring on which interferers are drawn.
+
+        By default the ring surrounds the network. In a ray-traced scene it covers the links' area.
+        """
         if in_scene:
             return self.min_radius_m or 0, self.max_radius_m or network.extent_m
         inner_m = network.extent_m if self.min_radius_m is None else self.min_radius_m
         return inner_m, self.max_radius_m or 2 * network.extent_m
 
     def overlaps(self, radio: RadioSettings) -> Annotated[Ints, "interferer first_and_stop"]:
-        """The first subcarrier that each covers in its channel, and the one past the last."""
+        """Return each interferer's first subcarrier in its channel, and the one after its last."""
         if not self.count:
             return np.empty((0, 2), dtype=int)
         first = self.each("first_subcarrier").astype(int)
@@ -300,51 +354,78 @@ class Interferers(Settings):
 
 
 class Rate(Settings):
-    """`[rate]`: how a link's SINR becomes its spectral efficiency."""
+    """`[rate]`: how the SINR of a link is mapped to its spectral efficiency."""
 
     model: Literal["shannon", "nr"] = Field(
-        "shannon", description="Shannon's formula, or 5G NR link adaptation"
+        "shannon",
+        description="mapping from SINR to spectral efficiency: Shannon's formula, or 5G NR link "
+        "adaptation",
     )
-    gap_db: float = Field(0, ge=0, le=30, description="SNR gap to capacity, in dB")
+    gap_db: float = Field(
+        0, ge=0, le=30, description="SNR gap to capacity in Shannon's formula, in dB"
+    )
     cap_bps_hz: float | None = Field(
-        None, gt=0, le=24, description="most that a subcarrier's stream carries, in bit/s/Hz"
+        None,
+        gt=0,
+        le=24,
+        description="upper limit on the Shannon rate of one stream on one subcarrier, in "
+        "bit/s/Hz; if unset, there is no cap",
     )
     bler_target: float = Field(
         0.1,
         ge=0.001,
         le=0.5,
-        description="NR: the highest block error rate that is chosen, as a share",
+        description="NR rate: highest block error rate (BLER) that link adaptation accepts, as a "
+        "fraction",
     )
-    mcs_table: int = Field(1, ge=1, le=2, description="NR: PDSCH table 1 (64QAM) or 2 (256QAM)")
+    mcs_table: int = Field(
+        1,
+        ge=1,
+        le=2,
+        description="NR rate: PDSCH table of modulation and coding schemes (MCS), 1 (up to 64QAM) "
+        "or 2 (up to 256QAM)",
+    )
     control_symbols: int = Field(
-        0, ge=0, le=139, description="NR: symbols at a slot's start that carry no data"
+        0,
+        ge=0,
+        le=139,
+        description="NR rate: number of control symbols at the start of a slot, which carry no "
+        "data",
     )
-    pilot_symbols: int = Field(0, ge=0, le=139, description="NR: symbols a slot that hold pilots")
+    pilot_symbols: int = Field(
+        0, ge=0, le=139, description="NR rate: number of OFDM symbols per slot that carry pilots"
+    )
     csi_delay_slots: int = Field(
         0,
         ge=0,
         le=100_000,
-        description="NR: age of the channel on which rank, precoder and MCS are chosen, in slots",
+        description="NR rate: age of the channel state information (CSI) from which the rank, "
+        "precoder and MCS are chosen, in slots",
     )
 
 
 class Qos(Settings):
-    """`[qos]`: the levels that rates are rounded down to."""
+    """`[qos]`: the QoS levels, to which each spectral efficiency is rounded down."""
 
     step_bps_hz: float = Field(
-        1 / 16, gt=0, le=16, description="step between levels, from 0, in bit/s/Hz"
+        1 / 16, gt=0, le=16, description="spacing of the QoS levels, which start at 0, in bit/s/Hz"
     )
     max_bps_hz: float = Field(
         12,
         gt=0,
         le=500,
-        description="the top level, in bit/s/Hz; raise it for spatial multiplexing",
+        description="upper limit of the QoS levels, in bit/s/Hz; raise it for spatial multiplexing",
     )
     levels_bps_hz: tuple[Annotated[float, Field(le=500)], ...] | None = Field(
-        None, description="your own table of levels, ascending from 0, in bit/s/Hz"
+        None,
+        description="your own list of QoS levels, ascending from 0, in bit/s/Hz; it replaces "
+        "step_bps_hz and max_bps_hz",
     )
     delta_min_bps_hz: float = Field(
-        0.5, gt=0, le=100, description="resolution of mean QoS that protocols assume, in bit/s/Hz"
+        0.5,
+        gt=0,
+        le=100,
+        description="resolution of the mean QoS that the protocols assume, in bit/s/Hz",
     )
 
     @property

@@ -1,4 +1,4 @@
-"""The keys of people who move, and of their place: `[mobility]`, `[ray_tracing]`."""
+"""The keys of the scenario tables `[mobility]` and `[ray_tracing]`."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -33,49 +33,60 @@ SCENES = (
 
 
 class Mobility(Settings):
-    """`[mobility]`: who moves, and how. A speed or a heading is one value, or one each."""
+    """`[mobility]`: how the receivers, transmitters and interferers move."""
 
     model: Literal["none", "line", "waypoints", "tracks"] = Field(
-        "none", description="nobody moves, straight lines, random waypoints, or your own tracks"
+        "none",
+        description="mobility model: no motion, straight lines, random waypoints, or your own "
+        "tracks from a CSV file",
     )
     rx_speed_kmh: Speed | tuple[Speed, ...] | None = Field(
-        None, description="speed of the receivers, in km/h; fading.speed_kmh if unset"
+        None,
+        description="speed of the receivers, in km/h: one value for all, or one per link; if "
+        "unset, fading.speed_kmh",
     )
     tx_speed_kmh: Speed | tuple[Speed, ...] = Field(
-        0, description="speed of the transmitters, in km/h"
+        0, description="speed of the transmitters, in km/h: one value for all, or one per link"
     )
     interferer_speed_kmh: Speed | tuple[Speed, ...] = Field(
-        0, description="speed of the interferers, in km/h"
+        0, description="speed of the interferers, in km/h: one value for all, or one per interferer"
     )
     rx_heading_deg: Heading | tuple[Heading, ...] | None = Field(
         None,
-        description="heading of the receivers' lines, in degrees from x towards y; random if unset",
+        description="direction of the receivers in the line model, in degrees from the x axis "
+        "towards y: one value for all, or one per link; if unset, random",
     )
     tx_heading_deg: Heading | tuple[Heading, ...] | None = Field(
         None,
-        description="heading of the transmitters' lines, in degrees from x towards y; random if "
-        "unset",
+        description="direction of the transmitters in the line model, in degrees from the x axis "
+        "towards y: one value for all, or one per link; if unset, random",
     )
     interferer_heading_deg: Heading | tuple[Heading, ...] | None = Field(
         None,
-        description="heading of the interferers' lines, in degrees from x towards y; random if "
-        "unset",
+        description="direction of the interferers in the line model, in degrees from the x axis "
+        "towards y: one value for all, or one per interferer; if unset, random",
     )
     roam_m: float = Field(
-        100, ge=1, le=1e5, description="waypoints lie within this of the start, in m"
+        100,
+        ge=1,
+        le=1e5,
+        description="largest distance of a random waypoint from the starting position, in m",
     )
-    tracks: str | None = Field(None, description="a CSV file of time_s, mover, x_m and y_m")
+    tracks: str | None = Field(
+        None, description="CSV file of your own tracks, with the columns time_s, mover, x_m and y_m"
+    )
     step_m: float | None = Field(
         None,
         ge=0.01,
         le=100,
-        description="the most that anyone goes between fixes, in m; if unset 1, or 3 in a scene",
+        description="largest distance moved between two snapshots of the positions, which are at "
+        "least one slot apart, in m; if unset, 1, or 3 in a ray-traced scene",
     )
 
     @field_validator("tracks", mode="before")
     @classmethod
-    def _take_in(cls, source: object) -> object:
-        """The rows become part of the scenario, which then still decides a trace by itself."""
+    def _embed_tracks(cls, source: object) -> object:
+        """Copy the rows of a track file into the scenario, so that it alone determines a trace."""
         return track_files.as_text(source) if isinstance(source, str | Path) else source
 
     @model_validator(mode="after")
@@ -86,31 +97,55 @@ class Mobility(Settings):
 
 
 class RayTracing(Settings):
-    """`[ray_tracing]`: a scene whose paths take the place of `[path_loss]` and `[fading]`."""
+    """`[ray_tracing]`: a 3D scene whose ray-traced paths replace `[path_loss]` and `[fading]`."""
 
     scene: str | None = Field(
         None,
-        description="one of Sionna's by name, such as munich or etoile; empty; or a Mitsuba .xml "
-        "file",
+        description="scene to ray-trace: the name of a Sionna scene such as munich or etoile, "
+        "empty for free space, or a Mitsuba .xml file",
     )
     centre_m: tuple[Coordinate, Coordinate] = Field(
-        (0, 0), description="[x, y] about which links and interferers are drawn, in m"
+        (0, 0),
+        description="centre [x, y] of the area in which links and interferers are placed at "
+        "random, in m",
     )
     tx_height_m: Height | tuple[Height, ...] = Field(
-        10, description="height of the transmitters over the ground, in m: one value, or one each"
+        10,
+        description="height of the transmitters above the ground, in m: one value for all, or one "
+        "per link",
     )
     rx_height_m: Height | tuple[Height, ...] = Field(
-        1.5, description="height of the receivers over the ground, in m: one value, or one each"
+        1.5,
+        description="height of the receivers above the ground, in m: one value for all, or one "
+        "per link",
     )
     interferer_height_m: Height | tuple[Height, ...] = Field(
-        10, description="height of the interferers over the ground, in m: one value, or one each"
+        10,
+        description="height of the interferers above the ground, in m: one value for all, or one "
+        "per interferer",
     )
-    max_depth: int = Field(3, ge=0, le=10, description="the most interactions on a path")
-    samples: int = Field(100_000, ge=100, le=10**7, description="rays shot from each source")
-    diffraction: bool = Field(True, description="paths may bend round one edge")
-    refraction: bool = Field(False, description="paths may pass through walls")
+    max_depth: int = Field(
+        3,
+        ge=0,
+        le=10,
+        description="largest number of interactions (reflections, diffraction, wall penetrations) "
+        "on one path",
+    )
+    samples: int = Field(
+        100_000,
+        ge=100,
+        le=10**7,
+        description="number of rays launched from each source in the search for paths",
+    )
+    diffraction: bool = Field(
+        True, description="whether a path may be diffracted, at one edge at most"
+    )
+    refraction: bool = Field(False, description="whether a path may pass through walls")
     max_paths: int = Field(
-        48, ge=1, le=256, description="how many of a pair's strongest paths are kept"
+        48,
+        ge=1,
+        le=256,
+        description="number of strongest paths that are kept for each pair of source and receiver",
     )
 
     @field_validator("scene", mode="before")
@@ -130,7 +165,7 @@ def is_scene_file(scene: str | Path) -> bool:
 
 
 def beside(folder: Path, settings: dict[str, object]) -> dict[str, object]:
-    """Dotted settings from a file in `folder`, with the files that they name found from there."""
+    """Resolve the file names in dotted settings relative to `folder`, which holds the TOML file."""
     tracks, scene = settings.get("mobility.tracks"), settings.get("ray_tracing.scene")
     files = {}
     if isinstance(tracks, str) and track_files.is_file_name(tracks):

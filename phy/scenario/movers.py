@@ -1,4 +1,8 @@
-"""What follows from `[mobility]`: each mover's speed, and the fixes at which places are taken."""
+"""Quantities derived from `[mobility]`: the speed of each node, and the snapshot times.
+
+A node, or mover, is a transmitter, a receiver or an interferer. Positions are computed at
+snapshots, and a segment is the time from one snapshot to the next.
+"""
 
 from typing import Annotated
 
@@ -18,13 +22,13 @@ def count(scenario: ScenarioSettings, end: End) -> int:
 
 
 def each(scenario: ScenarioSettings, end: End, value: object) -> Annotated[Floats, "mover"]:
-    """A setting that takes one value or a list, as one value a mover."""
+    """Expand a setting that is one value or a list to one value per node of the kind `end`."""
     movers = count(scenario, end)
     return np.broadcast_to(np.array(value, float), movers) if movers else np.empty(0)
 
 
 def heights_m(scenario: ScenarioSettings, end: End) -> Annotated[Floats, "mover"]:
-    """Over the ground of a scene."""
+    """Return the height of each node above the ground of a ray-traced scene."""
     return each(scenario, end, getattr(scenario.ray_tracing, f"{end}_height_m"))
 
 
@@ -35,7 +39,7 @@ def own_tracks(scenario: ScenarioSettings, end: End) -> dict[int, Track]:
 
 
 def speeds_kmh(scenario: ScenarioSettings, end: End) -> Annotated[Floats, "mover"]:
-    """On the user's own tracks, each one's highest."""
+    """Return the speed of each node. For a node on a user's track, this is its highest speed."""
     if scenario.mobility.model in ("line", "waypoints"):
         given = getattr(scenario.mobility, f"{end}_speed_kmh")
         return each(scenario, end, scenario.fading.speed_kmh if given is None else given)
@@ -50,7 +54,7 @@ def top_speed_kmh(scenario: ScenarioSettings, *ends: End) -> float:
 
 
 def closing_speed_kmh(scenario: ScenarioSettings) -> float:
-    """The most by which any path's length can change, which sets the largest Doppler shift."""
+    """Return the highest rate of change of any path length, which bounds the Doppler shift."""
     return top_speed_kmh(scenario, "rx") + top_speed_kmh(scenario, "tx", "interferer")
 
 
@@ -59,19 +63,23 @@ def wavelength_m(scenario: ScenarioSettings) -> float:
 
 
 def slots_to_go(scenario: ScenarioSettings, distance_m: float) -> float:
-    """How long the fastest mover takes for a distance."""
+    """Return the number of slots in which the fastest node travels a distance."""
     slot_m = top_speed_kmh(scenario, *track_files.ENDS) / 3.6 * scenario.radio.slot_duration_s
     return min(distance_m / slot_m, _LONGEST_SEGMENT_SLOTS) if slot_m else _LONGEST_SEGMENT_SLOTS
 
 
 def segment_slots(scenario: ScenarioSettings) -> int:
-    """From one fix to the next: a power of two, so that no tile of time holds a corner."""
+    """Return the number of slots from one snapshot to the next.
+
+    It is a power of two, so that no change of direction falls inside one of the time tiles in which
+    the fading is computed.
+    """
     step_m = scenario.mobility.step_m or (_TRACED_STEP_M if is_traced(scenario) else _STEP_M)
     return power_of_two(slots_to_go(scenario, step_m), 1, _LONGEST_SEGMENT_SLOTS)
 
 
 def snapshots(scenario: ScenarioSettings) -> int:
-    """The last is at the trace's end, or past it."""
+    """Return the number of snapshots. With motion, the last is at or after the trace's end."""
     return ceil_div(scenario.slots, segment_slots(scenario)) + 1 if moves(scenario) else 1
 
 
@@ -80,7 +88,7 @@ def snapshot_times_s(scenario: ScenarioSettings) -> Annotated[Floats, "snapshot"
 
 
 def path_snapshots(scenario: ScenarioSettings) -> int:
-    """Of one realization: its fixes, times the paths that are followed."""
+    """Return the size of a realization's motion: its snapshots times the paths that are updated."""
     network = scenario.network
     is_followed = network.coupling == "sinr" and (moves(scenario) or is_traced(scenario))
     senders = min(network.transmitters, network.links) if is_followed else 1

@@ -1,4 +1,4 @@
-"""The keys that say who is where, and what that costs: `[network]` and `[path_loss]`."""
+"""The keys of the scenario tables `[network]` and `[path_loss]`."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -14,14 +14,18 @@ MAX_COORDINATE_M = 1e7  # the largest UTM northing, for a scene
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Positions = tuple[tuple[Coordinate, Coordinate], ...]
 
-# By model of TR 38.901: the mast's usual height, and the ground distances of table 7.4.1-1.
-_BASE_STATIONS_M = {"uma": 25, "umi-sc": 10, "rma": 35, "inh-open": 3, "inh-mixed": 3}
+# For each TR 38.901 model: the default base station height, and the valid ground distances
+# (table 7.4.1-1).
+_BASE_STATION_HEIGHTS_M = {"uma": 25, "umi-sc": 10, "rma": 35, "inh-open": 3, "inh-mixed": 3}
 _RANGES_M = dict.fromkeys(("uma", "umi-sc", "rma"), (10, 5000))
 _RANGES_M |= dict.fromkeys(("inh-open", "inh-mixed"), (1, 150))
 
 
 def cluster_shift(sites: int) -> tuple[int, int] | None:
-    """(i, j) with i^2 + i j + j^2 = sites: only so many hexagons can repeat to fill the plane."""
+    """Return the shift parameters (i, j) with i^2 + i j + j^2 = sites, or None if there are none.
+
+    Only a cluster with such a number of hexagons can be repeated to tile the plane.
+    """
     for j in range(math.isqrt(sites // 3), -1, -1):
         for i in range(max(j, 1), math.isqrt(sites) + 1):
             if i * i + i * j + j * j == sites:
@@ -30,46 +34,75 @@ def cluster_shift(sites: int) -> tuple[int, int] | None:
 
 
 class Network(Settings):
-    """`[network]`: how many links and channels there are, where they lie, and how they couple."""
+    """`[network]`: the numbers of links and channels, the layout, and how links interfere."""
 
-    links: int = Field(10, ge=1, le=layout.MAX_LINKS, description="transmitter-receiver pairs, N")
+    links: int = Field(
+        10, ge=1, le=layout.MAX_LINKS, description="number of links (transmitter-receiver pairs), N"
+    )
     channels: int = Field(
         10,
         ge=1,
         le=layout.MAX_CHANNELS,
-        description="channels, K; under collisions more links than that take turns",
+        description="number of channels, K; under collision coupling, links take turns if there "
+        "are more links than channels",
     )
     radius_m: float = Field(
-        500, ge=2, le=1e5, description="radius of the disk on which receivers are uniform, in m"
+        500,
+        ge=2,
+        le=1e5,
+        description="radius of the disk on which receivers are placed uniformly at random, in m",
     )
-    min_distance_m: float = Field(20, ge=1, le=1e5, description="shortest link, in m")
+    min_distance_m: float = Field(
+        20, ge=1, le=1e5, description="shortest distance from a transmitter to its receiver, in m"
+    )
     max_distance_m: float = Field(
-        60, ge=1, le=1e5, description="longest link, in m; on a disk, lengths are uniform up to it"
+        60,
+        ge=1,
+        le=1e5,
+        description="longest distance from a transmitter to its receiver in the disk layout, in "
+        "m; link lengths are uniform from min_distance_m to this value",
     )
     tx_positions_m: Positions | None = Field(
-        None, description="[x, y] of each transmitter, in m; drawn if unset"
+        None, description="position [x, y] of each transmitter, in m; if unset, drawn at random"
     )
     rx_positions_m: Positions | None = Field(
-        None, description="[x, y] of each receiver, in m; drawn if unset"
+        None, description="position [x, y] of each receiver, in m; if unset, drawn at random"
     )
     coupling: Literal["collision", "sinr"] = Field(
-        "collision", description="links on one channel get nothing, or the rate of their SINR"
+        "collision",
+        description="how links on the same channel interfere: under collision they all have a "
+        "rate of 0, and under sinr each has the rate of its SINR",
     )
     fading_pool: int = Field(
-        512, ge=1, le=2**20, description="about the most fading series that cross paths share"
+        512,
+        ge=1,
+        le=2**20,
+        description="approximate limit on the number of fading time series for the interference "
+        "paths between links under SINR coupling; further paths reuse them",
     )
     layout: Literal["disk", "hexagonal"] = Field(
-        "disk", description="links with a transmitter each, or users of cells"
+        "disk",
+        description="network layout: disk gives each link its own transmitter, and hexagonal "
+        "makes each link the downlink to a user (UE) in a cell",
     )
-    sites: int = Field(7, ge=1, le=MAX_SITES, description="masts of the hexagonal layout")
-    sectors: Literal[1, 3] = Field(1, description="cells a site: omnidirectional, or three")
+    sites: int = Field(
+        7, ge=1, le=MAX_SITES, description="number of base station sites in the hexagonal layout"
+    )
+    sectors: Literal[1, 3] = Field(
+        1, description="number of cells per site: 1 omnidirectional cell, or 3 sectors"
+    )
     site_distance_m: float = Field(
-        500, ge=5, le=2e4, description="distance between neighbouring sites, in m"
+        500, ge=5, le=2e4, description="inter-site distance of the hexagonal layout, in m"
     )
-    wrap_around: bool = Field(False, description="repeat the sites, so that none is at an edge")
+    wrap_around: bool = Field(
+        False,
+        description="whether the hexagonal layout repeats periodically, so that no site is at an "
+        "edge",
+    )
     serving: Literal["strongest", "nearest"] = Field(
         "strongest",
-        description="the cell that serves a user: the strongest, or the nearest site's best",
+        description="how a user's serving cell is chosen: the strongest of all cells, or the "
+        "strongest cell of the nearest site",
     )
 
     @property
@@ -78,22 +111,22 @@ class Network(Settings):
 
     @property
     def transmitters(self) -> int:
-        """Every cell, or else every link's own."""
+        """The number of transmitters: one per cell if hexagonal, or else one per link."""
         return self.sites * self.sectors if self.is_hexagonal else self.links
 
     @property
     def rings(self) -> int:
-        """Of sites about the first. r rings and their centre hold 3 r (r + 1) + 1."""
+        """The number r of rings of sites. With their centre they hold 3 r (r + 1) + 1 sites."""
         return next(r for r in range(self.sites) if 3 * r * (r + 1) + 1 >= self.sites)
 
     @property
     def cell_radius_m(self) -> float:
-        """From a site to a corner of its hexagon."""
+        """The distance from a site to a corner of its hexagon."""
         return self.site_distance_m / math.sqrt(3)
 
     @property
     def extent_m(self) -> float:
-        """The radius of a disk that holds every receiver that is drawn."""
+        """The radius of a disk that contains every randomly placed receiver."""
         if self.is_hexagonal:
             return self.rings * self.site_distance_m + self.cell_radius_m
         return self.radius_m
@@ -134,7 +167,7 @@ class Network(Settings):
         if self.rx_positions_m is None and self.min_distance_m > 0.4 * self.site_distance_m:
             raise ValueError(
                 f"network.min_distance_m ({self.min_distance_m:g}) leaves users too little room: "
-                f"it may be 0.4 of network.site_distance_m ({self.site_distance_m:g})"
+                f"it may be at most 0.4 of network.site_distance_m ({self.site_distance_m:g})"
             )
         if self.wrap_around and not cluster_shift(self.sites):
             fewer = max(n for n in range(1, self.sites) if cluster_shift(n))
@@ -146,78 +179,98 @@ class Network(Settings):
 
 
 class PathLoss(Settings):
-    """`[path_loss]`: the large-scale model, with line of sight, shadowing and walls."""
+    """`[path_loss]`: path loss, line of sight, shadowing and building penetration loss."""
 
     model: Literal["log-distance", "abg", "uma", "umi-sc", "rma", "inh-open", "inh-mixed"] = Field(
-        "log-distance", description="the large-scale model; those from uma on are TR 38.901's"
+        "log-distance",
+        description="path loss model; all but log-distance and abg (alpha-beta-gamma) are from TR "
+        "38.901",
     )
     exponent: float = Field(
-        4, ge=1, le=8, description="exponent of log-distance, from free space at 1 m"
+        4,
+        ge=1,
+        le=8,
+        description="path loss exponent of the log-distance model, which starts from the "
+        "free-space loss at 1 m",
     )
     alpha: float | None = Field(
         None,
         ge=0,
         le=10,
-        description="ABG: the loss in dB is 10 alpha log10(d in m) + beta_db + 10 gamma log10(f "
-        "in GHz)",
+        description="distance coefficient of the abg model, whose loss in dB is 10 alpha log10(d "
+        "in m) + beta_db + 10 gamma log10(f in GHz)",
     )
-    beta_db: float | None = Field(None, ge=-100, le=200, description="ABG: the offset, in dB")
+    beta_db: float | None = Field(
+        None, ge=-100, le=200, description="constant offset of the abg model, in dB"
+    )
     gamma: float | None = Field(
-        None, ge=0, le=10, description="ABG: the coefficient of the frequency"
+        None, ge=0, le=10, description="frequency coefficient of the abg model"
     )
     los: Literal["nlos", "los", "probability"] = Field(
         "nlos",
-        description="line of sight in TR 38.901: never, always, or drawn by its table 7.4.2-1",
+        description="line of sight in the TR 38.901 models: never, always, or random with the "
+        "probability of table 7.4.2-1",
     )
     shadowing_db: float | None = Field(
         None,
         ge=0,
         le=30,
-        description="standard deviation of log-normal shadowing, in dB; if unset TR 38.901's, or "
-        "else 0",
+        description="standard deviation of log-normal shadowing, in dB; if unset, the standard's "
+        "value in the TR 38.901 models, and 0 in the others",
     )
     tx_height_m: float | None = Field(
         None,
         ge=2,
         le=150,
-        description="mast height, in m; if unset 25 for uma, 35 for rma, 3 indoors, and else 10",
+        description="height of the base station or transmitter, in m; if unset, 25 for uma, 35 "
+        "for rma, 3 for inh-open and inh-mixed, and 10 for the others",
     )
     rx_height_m: float = Field(
-        1.5, ge=1, lt=13, description="receiver height over the ground or its floor, in m"
+        1.5,
+        ge=1,
+        lt=13,
+        description="height of a receiver above the ground, or above its floor if it is indoors, "
+        "in m",
     )
     correlated: bool | None = Field(
         None,
-        description="shadowing and line of sight follow the place; if unset, in cells and under "
-        "motion",
+        description="whether shadowing and line of sight are spatially correlated; if unset, true "
+        "in the hexagonal layout and with mobility, and otherwise false",
     )
     correlation_distance_m: float | None = Field(
         None,
         ge=0.1,
         le=1e4,
-        description="correlation distance of shadowing, in m; if unset TR 38.901's, or else 50",
+        description="correlation distance of shadowing, in m; if unset, the standard's value in "
+        "the TR 38.901 models, and 50 in the others",
     )
     indoor_share: float = Field(
-        0, ge=0, le=1, description="share of the receivers that are in buildings"
+        0, ge=0, le=1, description="fraction of the receivers that are indoors"
     )
     high_loss_share: float = Field(
-        0, ge=0, le=1, description="share of those that are behind high-loss walls"
+        0,
+        ge=0,
+        le=1,
+        description="fraction of the indoor receivers that are in high-loss buildings",
     )
     o2i_model: Literal["low-high", "legacy"] | None = Field(
         None,
-        description="walls by TR 38.901 table 7.4.3-2, or below 6 GHz by its table 7.4.3-3; "
-        "low-high if unset",
+        description="outdoor-to-indoor penetration loss: low-high is TR 38.901 table 7.4.3-2, and "
+        "legacy is table 7.4.3-3 (only below 6 GHz); if unset, low-high",
     )
     floors: bool = Field(
-        True, description="indoor receivers are on any floor, and not all on the ground"
+        True,
+        description="whether indoor receivers are on random floors; if false, all are on the "
+        "ground floor",
     )
 
     @property
     def is_38901(self) -> bool:
-        return self.model in _BASE_STATIONS_M
+        return self.model in _BASE_STATION_HEIGHTS_M
 
     @property
     def is_urban(self) -> bool:
-        """UMa or UMi: the models with clusters, floors and high-loss walls."""
+        """Whether the model is UMa or UMi, which have clusters, floors and high-loss walls."""
         return self.model in ("uma", "umi-sc")
 
     @property
@@ -226,24 +279,27 @@ class PathLoss(Settings):
 
     @property
     def is_random(self) -> bool:
-        """Whether it draws anything: shadowing, a line of sight or buildings."""
+        """Whether the model has random draws: shadowing, line of sight or indoor receivers."""
         draws_los = self.is_38901 and self.los == "probability"
         return self.is_shadowed or draws_los or self.indoor_share > 0
 
     @property
     def has_legacy_walls(self) -> bool:
-        """Those of table 7.4.3-3, which TR 38.901 keeps from TR 36.873."""
+        """Whether indoor receivers have the penetration loss of TR 38.901 table 7.4.3-3.
+
+        TR 38.901 keeps that model from TR 36.873.
+        """
         return self.o2i_model == "legacy" and self.indoor_share > 0
 
     @property
     def abg(self) -> tuple[float, float, float]:
-        """(alpha, beta_db, gamma), all of which the `abg` model is sure to have."""
+        """The parameters (alpha, beta_db, gamma). All three are set if the model is `abg`."""
         return self.alpha or 0.0, self.beta_db or 0.0, self.gamma or 0.0
 
     @property
     def heights_m(self) -> tuple[float, float]:
-        """(transmitter, receiver)."""
-        return self.tx_height_m or _BASE_STATIONS_M.get(self.model, 10), self.rx_height_m
+        """The heights of the (transmitter, receiver)."""
+        return self.tx_height_m or _BASE_STATION_HEIGHTS_M.get(self.model, 10), self.rx_height_m
 
     @property
     def valid_range_m(self) -> tuple[float, float]:
@@ -266,8 +322,8 @@ class PathLoss(Settings):
     def _check_walls(self) -> None:
         if not (self.is_urban or self.model == "rma"):
             raise ValueError(
-                "path_loss.indoor_share needs an outdoor mast and TR 38.901's walls: "
-                "set path_loss.model to uma, umi-sc or rma"
+                "path_loss.indoor_share needs an outdoor base station and a penetration loss "
+                "from TR 38.901: set path_loss.model to uma, umi-sc or rma"
             )
         if self.model == "rma" and self.has_legacy_walls:
             raise ValueError("rma has no legacy walls: set path_loss.o2i_model = 'low-high'")

@@ -1,4 +1,4 @@
-"""A scenario: everything that decides a trace."""
+"""The `Scenario` class: all the settings that determine a trace."""
 
 from __future__ import annotations
 
@@ -38,26 +38,26 @@ _WANTED = "a scenario: give a preset's name, such as uma, or a TOML file of sett
 
 
 class Scenario(ScenarioSettings):
-    """A frozen, checked description of a network and its channels. It alone decides a trace.
+    """An immutable, validated description of a network and its channels, which determines a trace.
 
-    Start from a preset, a TOML file or keywords, and vary it with `replace`. A key ends in its
-    unit. docs/reference/settings.md gives every key with its default.
+    Start from a preset, a TOML file or keywords, and vary it with `replace`. A key's name ends in
+    its unit. docs/reference/settings.md gives every key with its default.
 
-    A slot lasts `radio.symbols_per_slot` OFDM symbols: one by default, where an NR slot has 14.
+    A slot lasts `radio.symbols_per_slot` OFDM symbols: one by default, while an NR slot has 14.
 
     Attributes:
-        name, description: Shown in tables and plots.
-        slots, realizations, seed: The trace's length, its independent networks, their randomness.
-        network: How many links and channels, where the links are, and how they couple.
-        radio: Carrier, subcarriers, transmit power and noise figure.
-        antennas: How many at each end, and how they are used.
-        path_loss: The large-scale model, line of sight and shadowing.
-        fading: The delay profile, and how it changes with time.
-        interferers: Alien transmitters.
-        rate: Shannon's formula, or 5G NR link adaptation.
-        qos: The levels that rates are rounded down to.
-        mobility: Who moves, and how.
-        ray_tracing: A scene, in place of `path_loss` and `fading`.
+        name, description: The labels that tables and plots show.
+        slots, realizations, seed: The trace's length, its number of drops, and the random seed.
+        network: The numbers of links and channels, the layout, and how links interfere.
+        radio: The carrier, subcarriers, transmit power and noise figure.
+        antennas: The number of antennas at each end of a link, and the MIMO mode.
+        path_loss: The path loss model, line of sight and shadowing.
+        fading: The delay profile, and how the fading changes with time.
+        interferers: The external interferers.
+        rate: The mapping from SINR to rate: Shannon's formula, or 5G NR link adaptation.
+        qos: The QoS levels, to which rates are rounded down.
+        mobility: How the receivers, transmitters and interferers move.
+        ray_tracing: A ray-traced scene, which replaces `path_loss` and `fading`.
 
     >>> from slotwave import phy
     >>> scenario = phy.Scenario(slots=1000, network={"links": 4}, fading={"time": "doppler"})
@@ -73,7 +73,7 @@ class Scenario(ScenarioSettings):
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """One of `PRESETS`, in upper or lower case.
+        """Return the preset of this name: one of `PRESETS`, in upper or lower case.
 
         >>> from slotwave import phy
         >>> phy.PRESETS
@@ -90,7 +90,7 @@ class Scenario(ScenarioSettings):
 
     @classmethod
     def load(cls, source: str | Path) -> Self:
-        r"""A preset by its name, or a TOML file, which may start with `preset = "NAME"`.
+        r"""Load a preset by its name, or a TOML file, which may start with `preset = "NAME"`.
 
         >>> from pathlib import Path
         >>> from slotwave import phy
@@ -109,7 +109,7 @@ class Scenario(ScenarioSettings):
 
     @classmethod
     def from_toml(cls, text: str) -> Self:
-        """From TOML text, such as `trace.provenance["scenario"]`.
+        """Build a scenario from TOML text, such as `trace.provenance["scenario"]`.
 
         >>> from slotwave import phy
         >>> phy.Scenario.from_toml("network.links = 4").network.links
@@ -117,7 +117,7 @@ class Scenario(ScenarioSettings):
         """
         table = parse_toml(text, "the scenario")
         with warnings.catch_warnings():
-            # `to_toml` writes every key, also those that nobody chose.
+            # `to_toml` writes every key, including those that the user did not set.
             if flatten(table).keys() >= flatten(cls().model_dump(exclude_none=True)).keys():
                 warnings.filterwarnings("ignore", r"\S+ has no effect", SlotwaveWarning)
             return cls._from_table(table, "custom")
@@ -133,10 +133,10 @@ class Scenario(ScenarioSettings):
         return base.replace({"name": name, "description": ""} | changes)
 
     def replace(self, changes: Mapping[str, object] | None = None, /, **top_level: object) -> Self:
-        """A copy with some settings changed, by dotted keys, nested tables or keywords.
+        """Return a copy with some settings changed, by dotted keys, nested tables or keywords.
 
-        Warns of a change that has no effect, such as a speed under i.i.d. fading, and of a value
-        that seems to be in another unit.
+        A change that has no effect, such as a speed under i.i.d. fading, gives a warning. So does a
+        value that seems to be in another unit.
 
         >>> from slotwave import phy
         >>> driving = phy.Scenario.preset("uma").replace({"fading.speed_kmh": 60}, slots=1000)
@@ -148,7 +148,7 @@ class Scenario(ScenarioSettings):
         return changed
 
     def __init__(self, /, **values: object) -> None:
-        """Each table is a dict of the keys that differ from their defaults."""
+        """Build a scenario. Give each table as a dict of the keys that differ from the default."""
         super().__init__(**values)
         self._warn_of_changes({key: field.default for key, field in Scenario.model_fields.items()})
 
@@ -159,7 +159,7 @@ class Scenario(ScenarioSettings):
                 warn(f"{key} {remark}")
 
     def to_toml(self) -> str:
-        """Every setting, resolved, so that the text alone gives the same trace again.
+        """Return every setting as TOML text, which alone is enough to reproduce the trace.
 
         >>> from slotwave import phy
         >>> scenario = phy.Scenario.preset("epa")
@@ -188,7 +188,7 @@ class Scenario(ScenarioSettings):
 
 
 def scenario_file(source: Scenario | str | Path) -> Path | None:
-    """The file that `source` names, unless it is a `Scenario` or a preset's name."""
+    """Return the file that `source` names, or None for a `Scenario` or a preset's name."""
     if isinstance(source, Scenario) or source in PRESETS:
         return None
     path = Path(source)

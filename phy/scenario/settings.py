@@ -1,4 +1,4 @@
-"""A scenario's tables together, and the sizes and frequencies that follow from them."""
+"""All the tables of a scenario together, and the sizes and frequencies derived from them."""
 
 from __future__ import annotations
 
@@ -18,19 +18,29 @@ SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 
 class ScenarioSettings(Settings):
-    """Each table is valid by itself. `Scenario` checks them against each other."""
+    """The tables of a scenario, each validated alone. `Scenario` checks them against each other."""
 
     name: str = Field(
         "custom",
         max_length=200,
-        description="shown in tables and plots; a file's own name if unset",
+        description="name of the scenario, shown in tables and plots; if unset, a scenario from a "
+        "file is named after that file",
     )
-    description: str = Field("", max_length=2000, description="a line about the scenario")
-    slots: int = Field(100_000, ge=1, le=layout.MAX_SLOTS, description="slots a realization, T")
+    description: str = Field(
+        "", max_length=2000, description="one-line description of the scenario"
+    )
+    slots: int = Field(
+        100_000, ge=1, le=layout.MAX_SLOTS, description="number of slots per realization, T"
+    )
     realizations: int = Field(
-        100, ge=1, le=layout.MAX_REALIZATIONS, description="independent networks"
+        100,
+        ge=1,
+        le=layout.MAX_REALIZATIONS,
+        description="number of independent realizations (drops) of the network",
     )
-    seed: int = Field(0, ge=0, le=layout.MAX_SEED, description="root of every random stream")
+    seed: int = Field(
+        0, ge=0, le=layout.MAX_SEED, description="seed from which every random stream is derived"
+    )
     network: Network = Network()
     radio: RadioSettings = RadioSettings()
     antennas: Antennas = Antennas()
@@ -44,18 +54,18 @@ class ScenarioSettings(Settings):
 
     @property
     def shape(self) -> layout.Shape:
-        """That of its trace: `(realizations, links, channels, slots)`."""
+        """The shape of the scenario's trace: `(realizations, links, channels, slots)`."""
         network = self.network
         return layout.Shape(self.realizations, network.links, network.channels, self.slots)
 
     @property
     def max_doppler_hz(self) -> float:
-        """The Doppler shift v f / c of `fading.speed_kmh`."""
+        """The maximum Doppler shift v f / c at the speed `fading.speed_kmh`."""
         return self.fading.speed_kmh / 3.6 * self.radio.carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S
 
     @property
     def frequencies_hz(self) -> Annotated[Floats, "channel subcarrier"]:
-        """Each subcarrier's offset from the carrier [channel, subcarrier]."""
+        """The offset of each subcarrier from the carrier frequency, as [channel, subcarrier]."""
         radio = self.radio
         within_khz = radio.subcarrier_spacing_khz * np.arange(radio.subcarriers)
         width_khz = radio.subcarrier_spacing_khz * radio.subcarriers + radio.guard_band_khz
@@ -64,12 +74,15 @@ class ScenarioSettings(Settings):
 
 
 def samples_per_slot(scenario: ScenarioSettings) -> int:
-    """A Doppler process is evaluated at every OFDM symbol. An i.i.d. draw holds for its slot."""
+    """Return the number of times per slot at which the fading is evaluated.
+
+    A Doppler process is evaluated at every OFDM symbol. An i.i.d. draw holds for its whole slot.
+    """
     return scenario.radio.symbols_per_slot if scenario.fading.time == "doppler" else 1
 
 
 def is_correlated(scenario: ScenarioSettings) -> bool:
-    """Whether large-scale draws follow the place."""
+    """Return whether the large-scale draws, such as shadowing, are spatially correlated."""
     chosen = scenario.path_loss.correlated
     return (scenario.network.is_hexagonal or moves(scenario)) if chosen is None else chosen
 

@@ -1,4 +1,4 @@
-"""Settings that are valid but probably not what was meant: the wrong unit, or without effect."""
+"""Find settings that are valid but probably unintended: in the wrong unit, or without effect."""
 
 import numpy as np
 
@@ -7,20 +7,23 @@ from .idle_keys import idle_keys
 from .settings import ScenarioSettings
 from .track_files import ENDS
 
-# The most that a hilly or vehicular channel has.
+# The longest delay and the largest delay spread of a hilly or vehicular channel.
 _LONGEST_PROFILE_US, _LARGEST_SPREAD_US = 20, 5
 _SLOWEST_KMH = 0.15  # 150 km/h, if kilometres are taken as metres
-_SMALLEST_SPAN_M = 0.1  # 10 km, if degrees are
+_SMALLEST_SPAN_M = 0.1  # 10 km, if degrees are taken as metres
 
 
 def remarks(scenario: ScenarioSettings) -> dict[str, str]:
-    """What to tell a user who has set a key. Each remark follows its key in a sentence."""
+    """Map each suspect key to the warning for a user who has set it.
+
+    The warning is a sentence that starts with the key and continues with the text given here.
+    """
     idle = _overruled_by_tracks(scenario) | idle_keys(scenario)
     return _doubtful_units(scenario) | {key: f"has no effect {why}" for key, why in idle.items()}
 
 
 def _doubtful_units(scenario: ScenarioSettings) -> dict[str, str]:
-    """The keys whose values are possible, but more likely to be in another unit."""
+    """Find the keys whose values are possible, but are more likely to be in another unit."""
     fading, doubts = scenario.fading, {}
     if fading.delays_ns and 0 < max(fading.delays_ns) <= _LONGEST_PROFILE_US:
         doubts["fading.delays_ns"] = (
@@ -46,7 +49,7 @@ def _doubtful_units(scenario: ScenarioSettings) -> dict[str, str]:
 
 
 def _overruled_by_tracks(scenario: ScenarioSettings) -> dict[str, str]:
-    """The lists of positions that put a mover elsewhere than at the start of its track."""
+    """Find the keys that place a node somewhere other than at the start of its track."""
     network, reasons = scenario.network, {}
     for end, key, positions_m in zip(
         ENDS,

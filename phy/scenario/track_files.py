@@ -1,4 +1,4 @@
-"""The user's own tracks: a table of `time_s`, `mover`, `x_m` and `y_m`, in any order of rows."""
+"""Read a user's tracks: a table of `time_s`, `mover`, `x_m` and `y_m`, with rows in any order."""
 
 import functools
 import re
@@ -24,7 +24,11 @@ ENDS: tuple[End, ...] = ("tx", "rx", "interferer")
 
 
 class Track(NamedTuple):
-    """Straight from each point to the next, and still before the first and after the last."""
+    """The trajectory of one node, as positions at given times.
+
+    The node moves in a straight line from each point to the next. It is stationary before the first
+    point and after the last.
+    """
 
     time_s: Annotated[Floats, "point"]
     position_m: Annotated[Floats, "point xy"]
@@ -47,7 +51,7 @@ def is_file_name(source: str) -> bool:
 
 
 def as_text(source: str | Path) -> str:
-    """A file's table, or one that is given as text, in one spelling."""
+    """Return a table of tracks, given as a file or as text, as CSV text in a canonical form."""
     if is_file_name(str(source)):
         path = existing_file(source)
         with expecting(path, (".csv", ".tsv"), f"a CSV table of {', '.join(COLUMNS)}"):
@@ -78,8 +82,8 @@ def parse(text: str) -> dict[tuple[End, int], Track]:
 
 @functools.lru_cache(maxsize=4)
 def _read(text: str) -> tuple[dict[tuple[End, int], Track], list[str]]:
-    """The tracks, and the names of any columns of heights."""
-    from ...datasets.importers import headers, tables  # which load pandas
+    """Parse CSV text into the tracks and the names of any height columns, which are not read."""
+    from ...datasets.importers import headers, tables  # imported late: they load pandas
 
     header = headers.find_named(text, COLUMNS.__contains__, at_least=2)
     if header is None:
@@ -108,7 +112,7 @@ def _mover(name: str, line: int) -> tuple[End, int]:
     named = re.fullmatch(r"(tx|rx|interferer)[ _-]?(\d{1,6})", name.lower(), re.ASCII)
     if not named:
         raise InputError(
-            f"line {line}: the mover {name[:30]!r} must be such as rx0, tx3 or interferer1"
+            f"line {line}: the mover {name[:30]!r} must be a name such as rx0, tx3 or interferer1"
         )
     return cast(End, named[1]), int(named[2])
 
@@ -121,7 +125,8 @@ def _track(rows: Annotated[Floats, "row 3"], name: str) -> Track:
     if (too_fast := track.speeds_kmh > MAX_SPEED_KMH).any():
         segment = too_fast.argmax()
         raise InputError(
-            f"{name} goes at {track.speeds_kmh[segment]:,.0f} km/h from {track.time_s[segment]:g} s, past "
-            f"the limit of {MAX_SPEED_KMH:,}: are these seconds and metres?"
+            f"{name} goes at {track.speeds_kmh[segment]:,.0f} km/h from "
+            f"{track.time_s[segment]:g} s, past the limit of {MAX_SPEED_KMH:,}: are these seconds "
+            "and metres?"
         )
     return track

@@ -1,4 +1,4 @@
-"""Variants of a valid scenario for slotwave's own use, which a user should hear nothing of."""
+"""Variants of a valid scenario for internal use, made without any error or warning to the user."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,7 @@ _NOTHING_SHARED = {"network.fading_pool": 2**20}  # each cross path has a series
 
 
 def unchecked(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
-    """As `replace` with keys such as `radio.leakage`, but with no check and no warning."""
+    """Change dotted keys such as `radio.leakage` as `replace` does, with no check or warning."""
     for path, value in changes.items():
         table, key = path.split(".")
         changed = getattr(scenario, table).model_copy(update={key: value})
@@ -20,7 +20,7 @@ def unchecked(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
 
 
 def standing(scenario: Scenario) -> Scenario:
-    """Without motion or tracks, but with the largest Doppler shift that motion gives a link."""
+    """Return the scenario without motion, but with the largest Doppler shift of a moving link."""
     if not moves(scenario):
         return scenario
     speed_kmh = (movers.speeds_kmh(scenario, "rx") + movers.speeds_kmh(scenario, "tx")).max()
@@ -29,14 +29,20 @@ def standing(scenario: Scenario) -> Scenario:
 
 
 def for_given_rays(scenario: Scenario, speed_kmh: float) -> Scenario:
-    """Rays that no profile draws are a Doppler process, with shifts up to those of this speed."""
+    """Return the scenario for ray-traced or imported rays, which no fading profile draws.
+
+    Such rays are a Doppler process, with shifts up to the maximum Doppler shift at `speed_kmh`.
+    """
     fading = Fading().model_copy(update={"profile": "given", "time": "doppler"})
     changes = {"fading.speed_kmh": speed_kmh, **_NOTHING_SHARED}
     return unchecked(scenario.model_copy(update={"fading": fading}), changes)
 
 
 def as_drawn(scenario: Scenario) -> Scenario:
-    """As the engines take it. They size their work by `max_doppler_hz`, so that bounds all."""
+    """Return the scenario in the form that the engines need.
+
+    The engines size their work by `max_doppler_hz`, so here it bounds every Doppler shift.
+    """
     drawn = for_given_rays(scenario, 0) if is_traced(scenario) else scenario
     if not moves(scenario):
         return drawn
@@ -47,7 +53,7 @@ def as_drawn(scenario: Scenario) -> Scenario:
 
 
 def cycled_links(scenario: Scenario, count: int) -> dict[str, object]:
-    """The changes that give `count` links. What is listed link by link starts over."""
+    """Return the changes that give a scenario `count` links. Per-link lists repeat cyclically."""
     listed = {
         "network.tx_positions_m": scenario.network.tx_positions_m,
         "network.rx_positions_m": scenario.network.rx_positions_m,

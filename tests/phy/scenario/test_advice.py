@@ -1,4 +1,4 @@
-"""The settings that a refusal asks for can be given in TOML, and they end that refusal."""
+"""The settings that an error message recommends can be given in TOML, and they end the error."""
 
 import re
 

@@ -117,7 +117,7 @@ def contents(trace):
 
 
 def are_alike(one, other):
-    """Rounding may move a rare sample by one level."""
+    """Compare the contents of two traces, allowing for rounding to move a sample by one level."""
     return one.keys() == other.keys() and all(
         np.shape(one[name]) == np.shape(other[name])
         and np.allclose(one[name], other[name], atol=name == "qos", equal_nan=True)

@@ -77,7 +77,7 @@ def test_fourteen_symbols_make_an_nr_slot(numerology):
         ({"qos.levels_bps_hz": [0, 2, 1]}, "ascending"),
         ({"interferers": {"count": 1, "channels": [10]}}, "0 to 9"),
         ({"interferers": {"count": 2, "channels": [1]}}, "1 entries"),
-        ({"interferers": {"count": 1, "first_subcarrier": 8, "subcarriers": 6}}, "reach past"),
+        ({"interferers": {"count": 1, "first_subcarrier": 8, "subcarriers": 6}}, "extend past"),
         ({"interferers": {"count": 1, "max_radius_m": 9000}}, "from a receiver"),
         ({"interferers": {"count": 1, "duty_cycle": 0.9, "mean_burst_slots": 2}}, "at least 9"),
         ({"fading": 3}, "is a table"),
