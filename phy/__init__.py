@@ -1,11 +1,11 @@
-"""The physical layer: from a scenario to a trace.
+"""The physical layer, which generates a trace from a scenario.
 
-In:  a `Scenario`, or rays from elsewhere (`import_rays`).
-Out: a trace of QoS levels (`generate`), or any stage on the way: `frequency_response`, `sinr`,
-     `spectral_efficiency`, `quantize`. `simulate_link` sends real blocks over the fading.
+In:  a `Scenario`, or rays from another tool (`import_rays`).
+Out: a trace of QoS levels (`generate`), or an intermediate result: `frequency_response`, `sinr`,
+     `spectral_efficiency`, `quantize`. `simulate_link` sends coded blocks over the channel.
 
-It may import `common` and `datasets`. Its rooms are, in order: scenario, backend, network, fading,
-link, engines. TensorFlow loads only when a channel is drawn.
+It may import `common` and `datasets`. Its subpackages are, in order: scenario, backend, network,
+fading, link, engines. TensorFlow loads only when a channel is drawn.
 
 `PRESETS` names the scenarios that `Scenario.preset` knows:
 

@@ -1,4 +1,4 @@
-"""Scenario to trace file."""
+"""Generate a trace file from a scenario."""
 
 from __future__ import annotations
 
@@ -41,23 +41,23 @@ def generate(
 ) -> Trace:
     """Draw a scenario's channels and store their QoS levels in an HDF5 trace.
 
-    Each cell is a link's spectral efficiency on one channel in one slot, rounded down to a level.
-    It takes a byte, or two with more than 256 levels, so a preset of the paper's takes 1 GB.
-    Under `network.coupling = "sinr"` the cross gains are stored too. A run that was interrupted
-    goes on where it stopped. The data depends on the scenario and the engine, and not on who
-    computes it.
+    Each sample is a link's spectral efficiency on one channel in one slot, rounded down to a QoS
+    level. It takes one byte, or two with more than 256 levels, so a preset from the paper takes
+    1 GB. Under `network.coupling = "sinr"` the cross gains are stored too. An interrupted run
+    resumes where it stopped. The data depends on the scenario and the engine, and not on the
+    workers that compute it.
 
     Args:
         scenario: A `Scenario`, the name of a preset, or a TOML file.
-        path: The trace to write.
-        engine: `fast`, the tuned CPU path, or `sionna`, the reference.
+        path: The trace file to write.
+        engine: `fast`, which is optimized for CPUs, or `sionna`, the reference implementation.
         channel_model: A Sionna `ChannelModel` of unit mean power, in place of `fading.profile`.
-        workers: Threads to use; by default one a core.
-        scheduler: A Dask scheduler's address, or a `distributed.Client`, to compute on instead.
-        compress: Store the cells with gzip, which is slow.
+        workers: The number of threads; by default one per core.
+        scheduler: A Dask scheduler's address, or a `distributed.Client`, to compute on a cluster.
+        compress: Compress the samples with gzip, which is slow.
         force: Overwrite `path`, and discard an unfinished run that had other settings.
         progress: Report the size and the progress on standard error.
-        rays: An earlier trace of the same scene, whose solved rays to use. No ray tracer is needed.
+        rays: An earlier trace of the same scene, whose rays are reused without the ray tracer.
 
     >>> from slotwave import phy
     >>> scenario = phy.Scenario.preset("uma").replace(slots=2000, realizations=2)
@@ -79,7 +79,7 @@ def generate(
     with announce(drawn, path, compress, progress):
         warn_of_oxygen(scenario.radio.carrier_ghz)
 
-        about_model, repeatable = _vetted(scenario, channel_model)
+        about_model, repeatable = _checked_model(scenario, channel_model)
         kept = []
         if rays is not None:
             kept = store.from_trace(drawn, rays)
@@ -103,7 +103,10 @@ def generate(
 
 
 def _inputs(scenario: Scenario, output: Path, rays: Trace | str | Path | None) -> list[str | Path]:
-    """The other files that a run reads. The tracks' file is known only by its rows."""
+    """List the other files that a run reads, so that the output does not overwrite one.
+
+    The scenario does not keep the name of its track file, so that file is recognized by its rows.
+    """
     scene, tracks = scenario.ray_tracing.scene, scenario.mobility.tracks
     inputs: list[str | Path] = [scene] if scene and is_scene_file(scene) else []
     if rays is not None:
@@ -114,8 +117,10 @@ def _inputs(scenario: Scenario, output: Path, rays: Trace | str | Path | None) -
     return inputs
 
 
-def _vetted(scenario: Scenario, channel_model: ChannelModel | None) -> tuple[dict[str, str], bool]:
-    """The provenance of a user's model, and whether it draws the same channels every time."""
+def _checked_model(
+    scenario: Scenario, channel_model: ChannelModel | None
+) -> tuple[dict[str, str], bool]:
+    """Check a user's channel model. Return its provenance, and whether its draws are repeatable."""
     if channel_model is None:
         return {}, True
     from .fading.users_model import vet

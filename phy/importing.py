@@ -1,4 +1,4 @@
-"""Rays or impulse responses from elsewhere, to a trace file."""
+"""Generate a trace file from rays or impulse responses that another tool produced."""
 
 from __future__ import annotations
 
@@ -51,27 +51,28 @@ def import_rays(
     force: bool = False,
     progress: bool = True,
 ) -> Trace:
-    """Turn rays or impulse responses into a trace, link n as link n: see docs/importing.md.
+    """Turn rays or impulse responses into a trace, keeping the link order: see docs/importing.md.
 
         H(f, t) = sum over the rays of gain exp(j 2 pi shift t) exp(-j 2 pi f delay)
 
-    f is counted from the carrier. Nothing is normalized, so each link keeps its own power.
+    f is the offset from the carrier. Nothing is normalized, so each link keeps its own power.
 
     Args:
         gains: Complex baseband gains, or the `Paths` of Sionna's ray tracer, which bring their
             own delays, shifts, axes and carrier.
-        path: The trace to write.
-        delays_s, shifts_hz: Each ray's, on the axes of `gains` but for rx, tx and slot. One list
-            serves all links. By default 0.
-        axes: Those of `gains`: link, and any of realization, transmitter, rx, tx (the antennas),
+        path: The trace file to write.
+        delays_s, shifts_hz: The delay and Doppler shift of each ray, on the axes of `gains` except
+            rx, tx and slot. A single list applies to all links. By default 0.
+        axes: The axes of `gains`: link, and any of realization, transmitter, rx, tx (the antennas),
             ray and slot. With a slot axis each slot has an impulse response of its own.
         snr_db: The SNR at a gain of 1. Without it the gains are absolute, as a ray tracer's are,
             and the scenario gives the transmit power and the noise.
-        scenario: It gives `[radio]`, `[rate]`, `[qos]`, the antennas' mode, the channels, the
-            coupling and the slots. By default `Scenario()`.
-        slots: In place of the scenario's.
-        transmitters: Which serves each link, unless there is one for all or one for each.
-        engine, workers, force, progress: As in `generate`.
+        scenario: The source of `[radio]`, `[rate]`, `[qos]`, the MIMO mode, the coupling, and the
+            numbers of channels and slots. By default `Scenario()`.
+        slots: The number of slots, in place of the scenario's.
+        transmitters: The index of the transmitter that serves each link. It is not needed if there
+            is one transmitter for all links, or one per link.
+        engine, workers, force, progress: The options of `generate` with the same names.
 
     >>> from slotwave import phy
     >>> gains = [[1.6**0.5], [0.4**0.5]]  # two links of one ray
@@ -100,7 +101,7 @@ def import_rays(
     path = files.output_path(path, force, inputs=[source])
     with announce(drawn, path, False, progress):
         _warn_of_powers(rays, own, is_absolute=snr_db is None)
-        if rays.carrier_ghz:  # they are Sionna's, whose air absorbs nothing
+        if rays.carrier_ghz:  # Sionna's paths, which have no atmospheric absorption
             warn_of_oxygen(rays.carrier_ghz)
 
         def drop(realization: int) -> Drop:
@@ -113,11 +114,15 @@ def import_rays(
 
 
 def _fitted(given: Scenario | None, rays: UsersRays, slots: int | None) -> Scenario:
-    """The rays decide how many realizations, links and antennas there are."""
+    """Build the scenario for imported rays.
+
+    The rays determine the numbers of realizations, links and antennas.
+    """
     scenario, (realizations, links, _, rx, tx, _, steps) = given or Scenario(), rays.gains.shape
     if scenario.interferers.count or moves(scenario) or is_traced(scenario):
         raise InputError(
-            "given rays have no places, so the scenario can have no interferers, mobility or scene"
+            "imported rays have no positions, so the scenario can have no interferers, mobility "
+            "or scene"
         )
     if rays.is_sampled and slots not in (None, steps):
         raise InputError(f"slots is {slots}, but the gains have {steps}")
@@ -140,7 +145,10 @@ def _fitted(given: Scenario | None, rays: UsersRays, slots: int | None) -> Scena
 
 
 def _speed_kmh(scenario: Scenario, rays: UsersRays) -> float:
-    """That which has the rays' largest shift. Samples may change as fast as samples can."""
+    """Return the speed whose maximum Doppler shift equals the largest shift of the rays.
+
+    Gains that are given per slot may change arbitrarily fast, so their shift is the symbol rate.
+    """
     shift_hz = (
         1 / scenario.radio.symbol_duration_s if rays.is_sampled else np.abs(rays.shifts_hz).max()
     )

@@ -10,7 +10,7 @@ K = 2 * np.pi * 3.5e9 / C
 
 
 def sheet(corner, along, up, cuts=(1, 1)):
-    """A parallelogram in so many panels, of two triangles each."""
+    """Return a parallelogram divided into `cuts` panels, of two triangles each."""
     along, up = np.divide(along, cuts[0]), np.divide(up, cuts[1])
     panel = np.array([[0 * up, along, along + up], [0 * up, along + up, up]])
     return np.concatenate([corner + i * along + j * up + panel for i, j in np.ndindex(*cuts)])
@@ -21,7 +21,7 @@ def ground(half_m=100, cuts=(1, 1)):
 
 
 def building(corner, size, cuts=(1, 1), roof_cuts=(1, 1)):
-    """Its four walls, and its roof. It has no floor."""
+    """Return the four walls and the roof of a building that has no floor."""
     x, y, z = np.diag(size)
     sides = [(0, x), (x, y), (x + y, -x), (y, -y)]
     walls = [sheet(np.add(corner, start), along, z, cuts) for start, along in sides]
@@ -29,7 +29,7 @@ def building(corner, size, cuts=(1, 1), roof_cuts=(1, 1)):
 
 
 def write_obj(path, triangles, digits=6):
-    """No two triangles share a vertex."""
+    """Write triangles as an OBJ file in which no two of them share a vertex."""
     lines = [f"v {x:.{digits}f} {y:.{digits}f} {z:.{digits}f}" for x, y, z in np.vstack(triangles)]
     lines += [f"f {3 * n + 1} {3 * n + 2} {3 * n + 3}" for n in range(len(triangles))]
     path.write_text("\n".join(lines) + "\n")
@@ -55,7 +55,7 @@ def write_xml(path, *nodes):
 
 
 def write_scene(path, *parts, kind="concrete", digits=6):
-    """Each part is a mesh with a material of its own."""
+    """Write a scene file in which each part is a mesh with a material of its own."""
     nodes = []
     for n, triangles in enumerate(parts):
         write_obj(path.with_name(f"{path.stem}-{n}.obj"), triangles, digits)
@@ -73,7 +73,7 @@ def solve(scene, source_m, targets_m):
 
 
 def channel(rays):
-    """Each target's H at 3.5 GHz."""
+    """Return the frequency response H of each target at 3.5 GHz."""
     return (rays.gain * np.exp(-1j * K * rays.length_m)).sum(axis=1)
 
 

@@ -1,4 +1,4 @@
-"""Loading Sionna, feeding it our random streams, and correcting it.
+"""The interface to Sionna: loading it, seeding it from our random streams, and correcting it.
 
 In:  a seed, and the TensorFlow and Sionna that are installed.
 Out: both libraries, ready to draw. Importing any module here but `random_streams`, `types`,

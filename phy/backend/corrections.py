@@ -1,6 +1,6 @@
 """Every correction that we make to Sionna 1.2.2. docs/validation.md lists them.
 
-They are subclasses and functions, so the user's own Sionna objects stay as they are.
+The corrections are subclasses and functions, so the user's own Sionna objects stay as they are.
 Sections and tables are those of 3GPP TR 38.901 unless another is named.
 """
 
@@ -27,10 +27,10 @@ DIRECT_RAY_ANGLE_RAD = float(np.arccos(0.7))
 def array_taps(
     draw: Callable[[int], Complexes], paths: int, rx: int, tx: int
 ) -> Annotated[Complexes, "path rx tx tap time"]:
-    """Scattered taps, from `draw(count)` single-antenna lines.
+    """Draw the scattered taps of an antenna array, from `draw(count)` single-antenna delay lines.
 
-    Sionna's antennas share each tap's 20 Doppler shifts, and so stay correlated however long they
-    are watched. A line for each pair of antennas has shifts of its own.
+    In Sionna all antennas share each tap's 20 Doppler shifts, so they stay correlated however long
+    the time average is. A separate delay line for each antenna pair has its own shifts.
     """
     gains = draw(paths * rx * tx)
     return gains.reshape(paths, rx, tx, *gains.shape[-2:])
@@ -39,10 +39,10 @@ def array_taps(
 def steer_direct_ray(
     ray: Annotated[Complexes, "path last"], phases_rad: Annotated[Floats, "path rx"]
 ) -> Annotated[Complexes, "path rx last"]:
-    """The ray at each antenna.
+    """Apply the steering phases `phases_rad` to the direct ray at each receive antenna.
 
-    Sionna's ray has one phase on all antennas, so all sources seem to lie in one direction, and a
-    receiver that nulls an interferer nulls its own signal. Ours has `phases_rad`.
+    Sionna's ray has the same phase on all antennas, so all sources seem to lie in one direction,
+    and a receiver that nulls an interferer also nulls its own signal.
     """
     return np.asarray(np.exp(1j * phases_rad)[:, :, None] * ray[:, None])
 
@@ -59,12 +59,15 @@ class _Geometry:
 
     @property
     def distance_3d(self) -> Tensor:
-        """Sionna returns the ground distance: 9 dB too little loss at 10 m in UMa LOS."""
+        """The 3D distance. Sionna returns the 2D one: 9 dB too little loss at 10 m in UMa LOS."""
         return self._distance_3d
 
     @property
     def los_zoa(self) -> Tensor:
-        """Sionna has `los_zod` - 180 degrees, which turns the direct ray's Doppler shift round."""
+        """The zenith angle of arrival of the direct ray.
+
+        Sionna has `los_zod` - 180 degrees, which reverses the sign of that ray's Doppler shift.
+        """
         return 180 - self.los_zod
 
 
@@ -84,7 +87,7 @@ class RaysGenerator(_models.RaysGenerator):  # type: ignore[misc, name-defined]
         self._ray_offsets = tf.reshape(tf.stack([positive, -positive], axis=1), [-1])
 
     def _cluster_powers(self, *arguments: Tensor) -> tuple[Tensor, Tensor]:
-        """Step 6 removes the clusters 25 dB under the strongest. Sionna keeps them."""
+        """Remove the clusters over 25 dB below the strongest (step 6). Sionna keeps them."""
         powers, powers_for_angles = super()._cluster_powers(*arguments)
         strongest, second = tf.unstack(tf.math.top_k(powers, 2).values[..., None], axis=-2)
         self._is_split = powers >= second
@@ -92,7 +95,10 @@ class RaysGenerator(_models.RaysGenerator):  # type: ignore[misc, name-defined]
         return tf.where(too_weak, 0 * powers, powers), powers_for_angles
 
     def _shuffle_angles(self, angles: Tensor) -> Tensor:
-        """Step 8 couples the two strongest clusters' rays within sub-clusters. Sionna does not."""
+        """Couple the rays at random, within sub-clusters for the two strongest clusters (step 8).
+
+        Sionna ignores the sub-clusters.
+        """
         keys = sionna.phy.config.tf_rng.uniform(tf.shape(angles), dtype=angles.dtype)
         keys += tf.cast(self._is_split, keys.dtype)[..., None] * SUB_CLUSTER
         place = SUB_CLUSTER.argsort(kind="stable").argsort()  # of each ray, sorted by sub-cluster
@@ -101,7 +107,10 @@ class RaysGenerator(_models.RaysGenerator):  # type: ignore[misc, name-defined]
 
 class CorrectedCoefficients(_models.ChannelCoefficientsGenerator):  # type: ignore[misc, name-defined]
     def _step_11_los(self, topology: Tensor, times_s: Tensor) -> Tensor:
-        """Equation 7.5-29 has exp(-j 2 pi d / lambda). Sionna has the other sign."""
+        """Give the direct ray the phase exp(-j 2 pi d / lambda) of equation 7.5-29.
+
+        Sionna has the opposite sign.
+        """
         mirrored = copy.copy(topology)
         mirrored.distance_3d = -topology.distance_3d
         return super()._step_11_los(mirrored, times_s)
@@ -115,7 +124,10 @@ _LARGEST_TABULATED_BLOCK_BITS = 3824  # TS 38.214, table 5.1.3.2-1
 def transport_block_bits(
     order: Annotated[Tensor, "mcs"], code_rate: Annotated[Tensor, "mcs"], elements: int
 ) -> Annotated[Ints, "mcs"]:
-    """TS 38.214 section 5.1.3.2, whose step 4 rounds ties up. Sionna rounds them to even."""
+    """Return the transport block size of each MCS, by TS 38.214 section 5.1.3.2.
+
+    Step 4 of that section rounds ties up. Sionna rounds them to even.
+    """
     bits = np.asarray(code_rate, dtype=float) * np.asarray(order) * elements
     nudged = np.where(bits > _LARGEST_TABULATED_BLOCK_BITS, bits + 1e-6, bits)
     size = sionna.phy.nr.utils.calculate_tb_size(
@@ -132,10 +144,11 @@ def transport_block_bits(
 def ldpc_code(
     bits: int, sent_bits: int, base_graph: int, iterations: int
 ) -> tuple[SionnaObject, SionnaObject]:
-    """An encoder and its decoder, for as much of the circular buffer as is sent.
+    """Build an LDPC encoder and its decoder, for the part of the circular buffer that is sent.
 
-    Sionna refuses rates under 1/5, which the whole buffer of a code with filler bits has. It also
-    picks the base graph by the effective rate, where TS 38.212 section 7.2.2 takes the MCS's.
+    Sionna refuses code rates below 1/5, which the whole buffer of a code with filler bits has. It
+    also picks the base graph by the effective rate, while TS 38.212 section 7.2.2 uses the rate of
+    the MCS.
     """
     ldpc = sionna.phy.fec.ldpc
     encoder = ldpc.LDPC5GEncoder(bits, 2 * bits, bg=f"bg{base_graph}")
@@ -150,7 +163,7 @@ def ldpc_code(
 
 
 def uncorrected_faults(model: SionnaObject, scenario: Scenario) -> Iterator[str]:
-    """Those of the faults above that a model of the user's carries into this scenario."""
+    """Describe the faults of Sionna that affect a user's own channel model in this scenario."""
     doppler, (rx, tx) = scenario.fading.time == "doppler", scenario.antennas.most
     if isinstance(model, _models.SystemLevelChannel):
         yield (
@@ -170,4 +183,6 @@ def uncorrected_faults(model: SionnaObject, scenario: Scenario) -> Iterator[str]
         )
     direction = getattr(getattr(model, "_scenario", model), "_direction", None)
     if doppler and direction == "uplink":
-        yield "takes its Doppler shifts from the angles at the mast: use direction='downlink'"
+        yield (
+            "takes its Doppler shifts from the angles at the base station: use direction='downlink'"
+        )

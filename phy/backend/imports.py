@@ -1,4 +1,4 @@
-"""Importing Sionna's parts, quietly and each by itself."""
+"""Helpers that import each part of Sionna separately, without its start-up messages."""
 
 import importlib.util
 import os
@@ -14,7 +14,10 @@ _PARTS = ("phy", "sys", "rt")
 
 @contextmanager
 def muted_stderr() -> Iterator[None]:
-    """Start-up lines of TensorFlow and Dr.Jit come from C++, before any log level applies."""
+    """Discard all that is written to standard error, at the level of the file descriptor.
+
+    The start-up lines of TensorFlow and Dr.Jit come from C++, before any log level applies.
+    """
     sys.stderr.flush()
     with tempfile.TemporaryFile() as held:
         original = os.dup(2)
@@ -32,10 +35,11 @@ def first_line(error: Exception) -> str:
 
 
 def keep_the_ray_tracer_asleep() -> None:
-    """Its wheel replaces `sionna/__init__.py` with one that loads Mitsuba and LLVM at once.
+    """Prevent `import sionna` from loading the ray tracer.
 
-    That takes seconds, and fails without LLVM. In its place goes a package whose parts load when
-    they are first asked for, as they do without that wheel.
+    The ray tracer's wheel replaces `sionna/__init__.py` with one that loads Mitsuba and LLVM at
+    once. That takes seconds, and fails without LLVM. This function substitutes a package whose
+    parts load on first use, as they do without that wheel.
     """
     spec = None if "sionna" in sys.modules else importlib.util.find_spec("sionna")
     if not (spec and spec.origin and b"from . import rt" in Path(spec.origin).read_bytes()):

@@ -1,4 +1,4 @@
-"""Loads TensorFlow and Sionna quietly. If they cannot serve, one line says why."""
+"""Load TensorFlow and Sionna quietly. If either is unusable, raise a one-line error."""
 
 import importlib
 import os
@@ -23,7 +23,11 @@ def _import(name: str) -> ModuleType:
 
 
 def _version_of(package: ModuleType) -> str:
-    """The ray tracer's `__init__.py` has no version. Sionna 2 may have replaced our files."""
+    """Return the version of Sionna, and refuse any but 1.2.
+
+    The `__init__.py` of the ray tracer's wheel has no version, so the installed packages are the
+    fallback. Sionna 2 may have replaced the files of Sionna 1.2.
+    """
     installed = [installed_version(name) for name in ("sionna", "sionna-no-rt")]
     version = str(getattr(package, "__version__", None) or max(installed))
     if not version.startswith("1.2."):
@@ -41,4 +45,4 @@ with muted_stderr():
     SIONNA_VERSION = _version_of(sionna)
     tf = _import("tensorflow")
     _import("sionna.phy")
-    tf.constant(0)  # the search for devices talks too
+    tf.constant(0)  # the search for devices also prints messages

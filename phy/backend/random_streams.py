@@ -1,4 +1,4 @@
-"""Random streams. Each derives from (seed, realization, purpose), so none disturbs another."""
+"""Independent random streams, each derived from (seed, realization, purpose)."""
 
 from enum import IntEnum
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Purpose(IntEnum):
-    """The numbers are part of every trace's identity: add to them, never change them."""
+    """The use of a random stream. Traces depend on these numbers: add more, but change none."""
 
     LINK_POSITIONS = 0
     INTERFERER_POSITIONS = 1
@@ -36,7 +36,7 @@ def stream(seed: int, realization: int, purpose: Purpose, *index: int) -> np.ran
 
 
 def sionna_seed(seed: int, realization: int, purpose: Purpose, *index: int) -> int:
-    """A seed for Sionna's own generator.
+    """Derive a seed for Sionna's own generator.
 
     TensorFlow takes the low 128 bits as Philox's counter and the rest as its key. With a short
     seed all streams would share one key, and differ only by an offset.

@@ -1,7 +1,7 @@
 """The ray tracer: a scene, the heights of its surfaces, and the paths through it.
 
-Sionna searches for the paths. `tracing/` works out each of them, since Sionna's own result depends
-on how a surface is cut into triangles, and on where the origin lies.
+Sionna searches for the paths. `tracing/` then computes each of them, because Sionna's own result
+depends on how a surface is divided into triangles, and on where the origin lies.
 """
 
 import functools
@@ -21,20 +21,23 @@ from .tracing.triangles import TOUCH_M, Triangles
 from .types import SionnaObject
 
 METHOD = 2  # raise it when a correction or a new ray tracer outdates the rays that are stored
-_MOST_CANDIDATES = 10**6  # Sionna drops any more without a word
-_MAP_SAMPLES = 50  # times a solve's: a map counts the rays that hit a cell
+_MOST_CANDIDATES = 10**6  # Sionna silently drops any more
+_MAP_SAMPLES = 50  # times the rays of a path search: a map counts the rays that hit a grid cell
 _WEAKEST_GAIN = 10 ** (-NO_PATH_DB / 20)
-_WALL, _BEND = 256, 4096  # in a ray's kind
+_WALL, _BEND = 256, 4096  # what a wall penetration and a diffraction add to a ray's kind
 # Round coordinates often put a ray exactly on an edge, where it is neither blocked nor free. So
-# the source and the targets are moved by these odd steps, and each length is then set right.
+# the source and the targets are moved by these irregular offsets, and each length is corrected.
 _NUDGES_M = 1e-3 * np.array([[0.31, 0.53, 0.71], [0.67, -0.41, 0.37]])
 _LEVEL_WAYS = np.array([[0.8, 0.6, 0], [-0.6, 0.8, 0], [-0.8, -0.6, 0], [0.6, -0.8, 0]])
 
 
 class Found(NamedTuple):
-    """Each pair's rays, strongest first, between vertical isotropic antennas. Zeros pad them."""
+    """The rays of each source-target pair, between vertically polarized isotropic antennas.
 
-    gain: Annotated[Complexes, "*pair ray"]  # without the carrier's turns along the way
+    The rays are sorted with the strongest first, and padded with zeros.
+    """
+
+    gain: Annotated[Complexes, "*pair ray"]  # without the carrier phase of the path length
     length_m: Annotated[Floats, "*pair ray"]
     departure: Annotated[Floats, "*pair ray xyz"]  # unit vectors, which point away from their end
     arrival: Annotated[Floats, "*pair ray xyz"]
@@ -43,7 +46,7 @@ class Found(NamedTuple):
 
 @functools.cache
 def load() -> tuple[SionnaObject, SionnaObject]:
-    """`sionna.rt` and `mitsuba`."""
+    """Import and return the modules `sionna.rt` and `mitsuba`."""
     if not installed_version("sionna-rt"):
         raise InputError(
             "ray tracing needs the extra rt: in slotwave's folder, pip install '.[rt]'"
@@ -66,7 +69,7 @@ def load() -> tuple[SionnaObject, SionnaObject]:
 
 
 def scene_digest(scene: str) -> str:
-    """Of the method and of all that a scene loads, so that no change is served old rays."""
+    """Return a digest of `METHOD` and of all that a scene loads, so stale rays are not reused."""
     return short_digest([METHOD, scene_files.digest(scene) if is_scene_file(scene) else scene])
 
 
@@ -89,12 +92,12 @@ class Scene:
 
     @functools.cached_property
     def bounds_m(self) -> Annotated[Floats, "2 xyz"] | None:
-        """The lowest corner and the highest, unless the scene is empty."""
+        """The lowest and highest corner of the scene's bounding box, or None if it is empty."""
         points_m = self._mesh.corners_m.reshape(-1, 3)
         return np.array([points_m.min(axis=0), points_m.max(axis=0)]) if len(points_m) else None
 
     def surfaces_m(self, points_m: Annotated[Floats, "*point xy"]) -> Annotated[Floats, "2 *point"]:
-        """The heights of the ground and of the roof: the lowest and highest surface, or NaN."""
+        """Return the heights of the lowest surface (ground) and the highest (roof), or NaN."""
         heights_m = np.full((2, *points_m.shape[:-1]), np.nan)
         if self.bounds_m is None:
             return heights_m
@@ -111,15 +114,18 @@ class Scene:
         return heights_m
 
     def ground_m(self, points_m: Annotated[Floats, "*point xy"]) -> Annotated[Floats, "*point"]:
-        """It is 0 where there is no surface, and rounded, so that level ground has one height."""
+        """Return the height of the ground at each point, or 0 where there is no surface.
+
+        The result is rounded, so that level ground has a single height.
+        """
         return np.asarray(np.nan_to_num(self.surfaces_m(points_m)[0]).round(4))
 
     def is_covered(self, points_m: Annotated[Floats, "*point xyz"]) -> Annotated[Bools, "*point"]:
-        """Whether there is a surface above each point."""
+        """Return whether there is a surface above each point."""
         return np.asarray(self.surfaces_m(points_m[..., :2])[1] > points_m[..., 2])
 
     def is_walled_in(self, points_m: Annotated[Floats, "point xyz"]) -> Annotated[Bools, "point"]:
-        """Whether each point has an upright wall on all four sides."""
+        """Return whether each point has a vertical wall on all four sides."""
         if self.bounds_m is None:
             return np.zeros(len(points_m), bool)
         starts_m = np.repeat(points_m[:, None], len(_LEVEL_WAYS), axis=1)
@@ -135,10 +141,10 @@ class Scene:
         z_m: float,
         cells: int,
     ) -> Annotated[Floats, "y x"]:
-        """Sionna's radio map of a level square: the rays' powers, as a mean over each cell.
+        """Compute Sionna's radio map of a horizontal square: the mean path gain in each grid cell.
 
-        Its rays bend only where two faces of one material meet. At any other edge Sionna would
-        let them through a closed wall.
+        The map adds the powers of the rays. Rays diffract only where two faces of one material
+        meet, because at any other edge Sionna would let them through a closed wall.
         """
         rt, settings, materials = self._rt, self.settings, self._materials
         self._mesh.centre_on(source_m + _NUDGES_M[0])
@@ -189,7 +195,7 @@ class Scene:
         return _joined([self.solve(source_m, half_m) for half_m in np.array_split(targets_m, 2)])
 
     def _rays(self, candidates: paths.Chains) -> tuple[Annotated[Ints, "ray"], Found]:
-        """The real paths among the candidates, and the target of each."""
+        """Return the target and the ray of each candidate that is a valid path."""
         settings, turns = self.settings, candidates.steps.shape[1]
         most_walls = settings.max_depth - turns if settings.refraction else 0
         real = paths.real_paths(self._mesh, candidates, most_walls)
@@ -214,7 +220,7 @@ def _joined(parts: list[Found]) -> Found:
 
 
 def _strongest(rays: Found, target: Annotated[Ints, "ray"], targets: int, most: int) -> Found:
-    """A list of rays, as a row for each target."""
+    """Arrange a flat list of rays as one row per target, keeping the `most` strongest of each."""
     order = np.lexsort([-np.abs(rays.gain), target])
     rank = np.arange(len(order)) - np.searchsorted(target[order], target[order])
     is_kept = (rank < most) & (np.abs(rays.gain[order]) > _WEAKEST_GAIN)

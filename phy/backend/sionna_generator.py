@@ -1,4 +1,4 @@
-"""Runs Sionna on random generators of our own, so that neither we nor the user notice the other."""
+"""Run Sionna on our own random generators, so that our draws and the user's are independent."""
 
 import functools
 import threading
@@ -26,7 +26,7 @@ _users_generator = _Config.tf_rng.fget
 
 def _generator(config: SionnaObject) -> SionnaObject:
     ours = getattr(_this_thread, "generator", None)
-    # A graph that a user's model traces would keep our generator for good.
+    # A graph that a user's model traces would keep our generator permanently.
     if ours is None or (ours is _GENERATOR and not tf.executing_eagerly()):
         return _users_generator(config)
     return ours
@@ -47,7 +47,7 @@ def _drawing_from(generator: SionnaObject) -> Iterator[None]:
 
 
 class _FirstOfBatch:
-    """Stands in for a generator, and gives the first rows of what a larger batch would get."""
+    """A wrapper of a random generator that gives the first rows of a larger batch's draws."""
 
     def __init__(self, generator: SionnaObject, rows: int, batch: int) -> None:
         self.uniform, self.normal = (
@@ -65,7 +65,7 @@ class _FirstOfBatch:
 
 @contextmanager
 def first_of_batch(rows: int, batch: int) -> Iterator[None]:
-    """Inside, a `seeded` model that is called for `rows` paths gives the first of `batch` paths.
+    """Make a `seeded` model that is called for `rows` paths give the first of `batch` paths.
 
     This holds for a model whose draws are all uniform or normal, with the batch as the first axis.
     """
@@ -78,7 +78,10 @@ def first_of_batch(rows: int, batch: int) -> Iterator[None]:
 
 @contextmanager
 def seeded(seed: int, generator: SionnaObject = _GENERATOR) -> Iterator[None]:
-    """Sionna draws from `seed` in this thread. Our threads take turns, as they share its models."""
+    """Make Sionna draw from `seed` in this thread.
+
+    A lock lets only one of our threads draw at a time, because they share Sionna's models.
+    """
     part = getattr(_this_thread, "part", None)
     with _LOCK, _drawing_from(_FirstOfBatch(generator, *part) if part else generator):
         state = generator.state.read_value()
@@ -90,10 +93,10 @@ def seeded(seed: int, generator: SionnaObject = _GENERATOR) -> Iterator[None]:
 
 
 def generator_for(model: ChannelModel) -> SionnaObject:
-    """The generator to seed for a user's channel model.
+    """Return the generator to seed for a user's channel model.
 
-    One that holds on to Sionna's own, as a `tf.function` does, is deaf to ours. We then borrow
-    Sionna's, which a user's other thread would notice.
+    A model that keeps a reference to Sionna's own generator, as a `tf.function` does, ignores ours.
+    Sionna's generator is then seeded temporarily, which would affect a user's other thread.
     """
 
     def draw() -> Tensor:
@@ -112,7 +115,7 @@ def generator_for(model: ChannelModel) -> SionnaObject:
 
 
 class _StatelessGenerator:
-    """Stands in for Sionna's generator while a graph is traced, making the seed an input."""
+    """A replacement for Sionna's generator while a graph is traced, with the seed as an input."""
 
     def __init__(self, seed: Tensor) -> None:
         self._seed, self._draws = seed, 0
@@ -124,7 +127,7 @@ class _StatelessGenerator:
 
 
 def as_graph(model: ChannelModel) -> Graph:
-    """A delay line as a function of its seed, which threads may run at once."""
+    """Compile a delay line model into a function of its seed, which threads may run in parallel."""
 
     def traced(
         seed: Tensor, batch: Tensor, steps: Tensor, frequencies: Tensor
@@ -146,7 +149,10 @@ def as_graph(model: ChannelModel) -> Graph:
 
 
 def graph_draw(seed: int, number: int, shape: tuple[int, ...], limit: float) -> Floats:
-    """Draw `number` of such a graph, counted from 1, if that is uniform within +-`limit`."""
+    """Reproduce one draw of a graph from `as_graph`, which must be uniform within +-`limit`.
+
+    `number` says which draw, counted from 1.
+    """
     high, low = _words(seed)
     uniform = tf.raw_ops.StatelessRandomUniform(
         shape=shape, seed=tf.constant([high, low + number], tf.int64), dtype=tf.float64

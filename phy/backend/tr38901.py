@@ -1,4 +1,4 @@
-"""Sionna's UMa and UMi street canyon scenarios, which clusters start from."""
+"""Sionna's UMa and UMi street canyon scenarios, from which `geometric` fading draws clusters."""
 
 import functools
 from typing import Annotated
@@ -20,7 +20,7 @@ def topology(
     rx_m: Annotated[Floats, "path xy"],
     velocity_m_s: Annotated[Floats, "path xy"],
 ) -> dict[str, Tensor]:
-    """Arguments of `set_topology`: each path is a batch entry with one BS and one UT."""
+    """Build the arguments of `set_topology`: each path is a batch entry with one BS and one UT."""
 
     def at_height(xy: Annotated[Floats, "path xy"], z: float) -> Annotated[Tensor, "path 1 xyz"]:
         return tf.constant(np.column_stack([xy, np.full(len(xy), z)])[:, None], tf.float64)
@@ -37,7 +37,7 @@ def topology(
 
 
 def linear_array(count: int, carrier_ghz: float) -> SionnaObject:
-    """Vertical, omnidirectional antennas in a line, half a wavelength apart."""
+    """Build a linear array of vertical, omnidirectional antennas, half a wavelength apart."""
     return _models.AntennaArray(
         num_rows=1,
         num_cols=count,

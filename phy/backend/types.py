@@ -1,4 +1,4 @@
-"""Names for TensorFlow's and Sionna's objects, which come without types. This loads neither."""
+"""Type names for the untyped objects of TensorFlow and Sionna. Neither library is loaded here."""
 
 from typing import Any, Protocol, TypeAlias
 
@@ -7,11 +7,11 @@ SionnaObject: TypeAlias = Any  # any other object of either library
 
 
 class ChannelModel(Protocol):
-    """What we use of Sionna's `ChannelModel`."""
+    """The part of Sionna's `ChannelModel` interface that slotwave uses."""
 
     rdtype: SionnaObject
 
     def __call__(
         self, batch_size: int, num_time_steps: int, sampling_frequency: Tensor, /
     ) -> tuple[Tensor, Tensor]:
-        """Gains [batch, receiver, rx, transmitter, tx, tap, time], and the taps' delays in s."""
+        """Draw gains [batch, receiver, rx, transmitter, tx, tap, time], and tap delays in s."""

@@ -1,8 +1,8 @@
-"""Who is where, and what that costs: cells, streets, motion, path loss, shadowing, interferers.
+"""The network geometry and large-scale propagation: positions, motion, path loss and shadowing.
 
-In:  a scenario, and which realizations.
+In:  a scenario, and the realizations to draw.
 Out: the link budget, with each link's mean SNR and each interferer's INR, and the gains between
-     all pairs. Under motion, the same at every fix. Fading starts after it.
+     all pairs. With motion, these are given at every snapshot. Fading is a later stage.
 
 It may import `common`, `datasets`, `scenario` and `backend`.
 """

@@ -1,4 +1,4 @@
-"""Receivers indoors: their floors, and the walls of TR 38.901 section 7.4.3.1."""
+"""Indoor receivers: their floors, and the penetration loss of TR 38.901 section 7.4.3.1."""
 
 from typing import Annotated, NamedTuple
 
@@ -12,10 +12,10 @@ from ..scenario.settings import is_correlated
 from .random_fields import place_normals
 
 DEPTH_DB_PER_M = 0.5
-DEEPEST_M = 25  # in a city
+DEEPEST_M = 25  # the largest indoor depth in UMa and UMi
 _LEGACY_WALL_DB = 20  # table 7.4.3-3
 _STOREY_M = 3
-# How far each draw stays alike, after section 7.6.3.3. The floor's is ours.
+# The correlation distance of each draw, after section 7.6.3.3. That of the floor is our choice.
 _DRAWS_M = {
     "indoor": 50,
     "high_loss": 50,
@@ -28,7 +28,10 @@ _DRAWS_M = {
 
 
 class Terminals(NamedTuple):
-    """Behind legacy walls each path has a depth of its own, which is not counted here."""
+    """The position, height and indoor state of each receiver.
+
+    In the legacy penetration model each path has its own indoor depth, which is not included here.
+    """
 
     position_m: Annotated[Floats, "rx xy"]
     height_m: Annotated[Floats, "rx"]
@@ -45,7 +48,10 @@ def outdoors(scenario: Scenario, position_m: Annotated[Floats, "rx xy"]) -> Term
 def terminals(
     scenario: Scenario, realization: int, position_m: Annotated[Floats, "rx xy"]
 ) -> Terminals:
-    """A building has 4 to 8 storeys, and a receiver is on any of them, as in TR 36.873."""
+    """Draw which receivers are indoors, and the floor, depth and penetration loss of each.
+
+    A building has 4 to 8 storeys, and a receiver is on any of them, as in TR 36.873.
+    """
     settings = scenario.path_loss
     if not settings.indoor_share:
         return outdoors(scenario, position_m)
@@ -82,7 +88,7 @@ def terminals(
 
 
 def outer_walls_db(carrier_ghz: float) -> tuple[float, float]:
-    """The low-loss and the high-loss wall: tables 7.4.3-1 and 7.4.3-2."""
+    """Return the loss of a low-loss and of a high-loss outer wall (tables 7.4.3-1 and 7.4.3-2)."""
     glass, coated_glass, concrete = (
         10 ** -((at_0_db + db_per_ghz * carrier_ghz) / 10)
         for at_0_db, db_per_ghz in ((2, 0.2), (23, 0.3), (5, 4))

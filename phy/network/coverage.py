@@ -1,4 +1,8 @@
-"""Every transmitter's path to every receiver. On a disk a link has its own; in cells, a sector."""
+"""The large-scale gain from every transmitter to every receiver.
+
+In the disk layout each link has its own transmitter. In the hexagonal layout a transmitter is a
+cell: one sector of a site.
+"""
 
 from typing import Annotated, NamedTuple
 
@@ -17,9 +21,14 @@ _FAR_APART_M = 1e7
 
 
 class Coverage(NamedTuple):
-    """A mast is a site, or on a disk a link's transmitter. Its sectors share its paths."""
+    """The paths and antenna gains from every base station to every receiver.
 
-    offset_m: Annotated[Floats, "base_station rx xy"]  # from the mast, or from its nearest copy
+    A base station is a site, or in the disk layout one link's transmitter. The sectors of a site
+    share its paths.
+    """
+
+    # From the base station, or under wrap-around from its nearest copy.
+    offset_m: Annotated[Floats, "base_station rx xy"]
     paths: LargeScale
     pattern_db: Annotated[Floats, "base_station sector rx"]
 
@@ -46,7 +55,10 @@ def between_base_stations(
     base_stations_m: Annotated[Floats, "base_station xy"],
     feet: Terminals,
 ) -> Coverage:
-    """What reaches a terminal at the foot of each mast. A path is the same both ways."""
+    """Compute the gain from each base station to a terminal at the foot of every base station.
+
+    The random draws of a path are the same in both directions.
+    """
     drawn = _large_scale_draws(
         scenario, realization, Purpose.BETWEEN_BASE_STATIONS, base_stations_m, base_stations_m
     )
@@ -55,7 +67,10 @@ def between_base_stations(
 
 
 def serving_cells(scenario: Scenario, covered: Coverage) -> Annotated[Ints, "rx"]:
-    """Cell `site * sectors + sector`: the strongest of all, or of the nearest site."""
+    """Choose each receiver's serving cell, numbered `site * sectors + sector`.
+
+    It is the strongest of all cells, or the strongest cell of the nearest site.
+    """
     gain_db = covered.gain_db
     if scenario.network.serving == "nearest":
         nearest = np.linalg.norm(covered.offset_m, axis=-1).argmin(axis=0)
@@ -75,7 +90,10 @@ def _large_scale_draws(
 def draw_places_m(
     scenario: Scenario, base_stations_m: Annotated[Floats, "base_station xy"]
 ) -> Annotated[Floats, "base_station xy"]:
-    """Where the random fields take the masts to be: TR 38.901 has no correlation between sites."""
+    """Return the positions at which the random fields are evaluated for the base stations.
+
+    Hexagonal sites are put far apart, because TR 38.901 has no correlation between sites.
+    """
     if scenario.network.is_hexagonal:
         return np.asarray(_FAR_APART_M * np.outer(np.arange(len(base_stations_m)), [1, 0]))
     return base_stations_m
@@ -84,7 +102,10 @@ def draw_places_m(
 def pattern_db(
     scenario: Scenario, offset_m: Floats, sector: Ints, rx: Terminals, distance_m: Floats
 ) -> Floats:
-    """A sector's gain towards a receiver, or 0 without sectors. All broadcast together."""
+    """Return the antenna gain of a sector towards a receiver, or 0 dB without sectors.
+
+    The array arguments are broadcast against each other.
+    """
     network = scenario.network
     if not (network.is_hexagonal and network.sectors == 3):
         return np.zeros(distance_m.shape)

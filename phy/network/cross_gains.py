@@ -1,4 +1,4 @@
-"""What each transmitter does to each receiver, and what transmitters hear of each other."""
+"""The mean gains from each transmitter to each receiver, and between transmitters for sensing."""
 
 from typing import Annotated, NamedTuple
 
@@ -15,7 +15,7 @@ from .link_budget import LinkBudget
 
 
 def pool_series(scenario: Scenario) -> int:
-    """Series of cross fading for each link: one for each other transmitter, or fewer."""
+    """Return the number of cross-path fading series per link: at most one per other transmitter."""
     network = scenario.network
     others = min(network.transmitters, network.links) - 1
     return min(others, ceil_div(network.fading_pool, network.links))
@@ -24,7 +24,10 @@ def pool_series(scenario: Scenario) -> int:
 def other_transmitters(
     scenario: Scenario, transmitter: Annotated[Ints, "link"]
 ) -> Annotated[Ints, "series link"]:
-    """Where no path shares fading: whose each series is. One left over is the link's own."""
+    """Return the transmitter of each cross-path fading series, when no paths share a series.
+
+    A series that is left over is assigned to the link's own transmitter.
+    """
     busy, others = np.unique(transmitter), np.tile(transmitter, (pool_series(scenario), 1))
     for link, own in enumerate(transmitter):
         others[: len(busy) - 1, link] = busy[busy != own]
@@ -34,7 +37,11 @@ def other_transmitters(
 def cross_gains(
     scenario: Scenario, coupling: Coupling, realization: int, budget: LinkBudget
 ) -> CrossGains:
-    """`radio.antenna_gain_db` serves the wanted signal alone, and a sector's pattern all."""
+    """Compute the mean gains between all transmitters and receivers of one realization.
+
+    `radio.antenna_gain_db` applies only to the wanted signal. A sector's antenna pattern applies to
+    every path.
+    """
     links = np.arange(scenario.network.links)
     transmitter = budget.cell if scenario.network.is_hexagonal else links
     lossless_db = budget.tx_power_dbm[0] - budget.noise_dbm[0]
@@ -51,9 +58,8 @@ def cross_gains(
     ).gain_db
     base_stations, sectors, _ = at_base_stations_db.shape
     for base_station, gains_db in enumerate(at_base_stations_db):
-        gains_db[:, base_station] = gains_db[
-            :, base_station
-        ].max()  # its own foot lies in no sector's direction
+        # A base station's own foot lies in no sector's direction.
+        gains_db[:, base_station] = gains_db[:, base_station].max()
     heard_db = lossless_db + np.repeat(
         at_base_stations_db.reshape(-1, base_stations), sectors, axis=1
     )
@@ -65,7 +71,7 @@ def cross_gains(
 
 
 class GivenCross(NamedTuple):
-    """Of rays that are given, and not drawn."""
+    """The cross-path losses of ray-traced or imported rays."""
 
     shares_base_station: Annotated[Bools, "link link"]
     loss_db: Annotated[Floats, "series link"]  # from each link's `other_transmitters`
@@ -75,12 +81,16 @@ class GivenCross(NamedTuple):
 def given_cross_gains(
     scenario: Scenario, coupling: Coupling, budget: LinkBudget, given: GivenCross
 ) -> CrossGains:
-    """Links that share a mast all use the transmitter of the first, and theirs reach nobody."""
+    """Compute the gains between all transmitters and receivers from ray-traced or imported rays.
+
+    Links that share a base station all use the transmitter of the first of them. The transmitters
+    of the others have zero gain to every receiver.
+    """
     links, transmitter = np.arange(len(budget.snr_db)), given.shares_base_station.argmax(axis=1)
     lossless_db = budget.tx_power_dbm[0] - budget.noise_dbm[0]
     inr_db = np.diag(budget.snr_db - scenario.radio.antenna_gain_db)
     inr_db[other_transmitters(scenario, links), links] = lossless_db - given.loss_db
-    series = _series(coupling, links, np.random.default_rng(0))  # which draws nothing here
+    series = _series(coupling, links, np.random.default_rng(0))  # the generator is not used
     inr_db[transmitter != links], series[transmitter != links] = -np.inf, -1
     return CrossGains(
         transmitter, budget.snr_db, inr_db, series, lossless_db - given.base_station_loss_db
@@ -90,7 +100,10 @@ def given_cross_gains(
 def _series(
     coupling: Coupling, transmitter: Annotated[Ints, "link"], rng: np.random.Generator
 ) -> Annotated[Ints, "transmitter link"]:
-    """No two paths into one receiver share a series, so its SINR has exactly the right law."""
+    """Assign a fading series to each path from a transmitter to a link's receiver.
+
+    No two paths into one receiver share a series, so its SINR has exactly the right distribution.
+    """
     links, each = len(transmitter), coupling.pool_series
     pool = coupling.series * np.arange(links)[:, None] + 1 + np.arange(each)
     series = np.full((coupling.transmitters, links), -1)

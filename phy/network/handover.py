@@ -1,4 +1,4 @@
-"""There is no handover, so a user who leaves its cell gets rates that no real network gives."""
+"""The warning for a UE that leaves its cell. Without handover, its rates are unrealistic."""
 
 from typing import Annotated
 
@@ -10,17 +10,18 @@ from ..scenario.network_keys import Network
 from .positions import as_complex
 from .sector_antenna import BORESIGHTS_DEG
 
-_MARGIN = 0.1  # of the site distance: a real handover also comes somewhat past the border
+_MARGIN = 0.1  # of the site distance: a real handover also happens beyond the cell edge
 _HALF_SECTOR_RAD = np.pi / 3
 
 
 def warn_of_missed_handover(
     network: Network, offset_m: Annotated[Floats, "snapshot link xy"], cell: Annotated[Ints, "link"]
 ) -> None:
-    """`offset_m` leads from each user's serving site to the user.
+    """Warn if a UE moves so far out of its cell that a real network would hand it over.
 
-    A cell counts as the disk through its hexagon's corners, or a third of that for a sector.
-    Shadowing lets a user start outside it, so only going further out counts.
+    `offset_m` is the vector from each UE's serving site to the UE. A cell is taken to be the disk
+    through its hexagon's corners, or a third of that disk for a sector. Shadowing can make a UE
+    start outside its cell, so only the increase in its distance from the cell counts.
     """
     offsets = as_complex(offset_m)
     if network.sectors == 3:

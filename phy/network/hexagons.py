@@ -1,4 +1,6 @@
-"""The hexagonal layout: its sites, its users, and wrap-around. Points here are x + jy, in m.
+"""The hexagonal layout: its sites, its UEs, and wrap-around.
+
+Points here are x + jy, in m.
 
 As in TR 38.901, a site's neighbours lie at 30 degrees and every 60 from there, and sectors face
 three of them.
@@ -15,14 +17,14 @@ from ..scenario.network_keys import Network, cluster_shift
 
 SIXTH = np.exp(1j * np.pi / 3)  # of a turn
 _FIRST_NEIGHBOUR = np.exp(1j * np.pi / 6)
-_TRIES = 64  # to find a place that is far enough from the mast
+_TRIES = 64  # to find a position that is far enough from the base station
 
 
 @functools.lru_cache(maxsize=8)
 def sites(network: Network) -> Annotated[Complexes, "site"]:
-    """The centre first, and then ring after ring, anticlockwise.
+    """Return the site positions: the centre first, then ring after ring, anticlockwise.
 
-    Under wrap-around a place is left out if it is a copy of an earlier one.
+    Under wrap-around a position is skipped if it is a copy of an earlier one.
     """
     spiral = (
         network.site_distance_m * _FIRST_NEIGHBOUR * SIXTH**side * (ring + along * SIXTH**2)
@@ -38,8 +40,11 @@ def sites(network: Network) -> Annotated[Complexes, "site"]:
 
 
 def users(network: Network, rng: np.random.Generator) -> Annotated[Complexes, "link"]:
-    """User n is uniform in the hexagon of site n mod sites, beyond the shortest distance."""
-    draws = rng.random((network.links, _TRIES, 3))  # a row a link: more links move none
+    """Draw the UE positions.
+
+    UE n is uniform in the hexagon of site n mod sites, at least `min_distance_m` from the site.
+    """
+    draws = rng.random((network.links, _TRIES, 3))  # adding links changes no earlier row
     # A hexagon is three rhombi.
     in_rhombus = draws[..., 0] + draws[..., 1] * SIXTH**2
     tries = network.cell_radius_m * in_rhombus * SIXTH ** (2 * np.floor(3 * draws[..., 2]))
@@ -51,12 +56,12 @@ def users(network: Network, rng: np.random.Generator) -> Annotated[Complexes, "l
 def shortest(
     network: Network, offsets: Annotated[Complexes, "*path"]
 ) -> Annotated[Complexes, "*path"]:
-    """Each offset from a site, taken from that site's nearest copy if the layout wraps around."""
+    """Return each offset from a site, measured from the site's nearest copy under wrap-around."""
     shift = cluster_shift(network.sites) if network.wrap_around else None
     if shift is None:
         return offsets
     period = network.site_distance_m * _FIRST_NEIGHBOUR * (shift[0] + shift[1] * SIXTH)
-    # The copies form a lattice of rhombi, and the nearest is a corner of the one that we are in.
+    # The copies form a lattice of rhombi. The nearest is a corner of the rhombus around the point.
     scaled = offsets / period
     up = np.floor(scaled.imag / SIXTH.imag)
     across = np.floor(scaled.real - scaled.imag / SIXTH.imag * SIXTH.real)

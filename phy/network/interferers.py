@@ -1,4 +1,4 @@
-"""Alien interferers: which channel each one is on, and when it is on."""
+"""External interferers: the channel of each, and the slots in which it transmits."""
 
 from typing import Annotated
 
@@ -12,31 +12,31 @@ _DRAW_SLOTS = 8192
 
 
 def interferer_channels(scenario: Scenario, realization: int) -> Annotated[Ints, "interferer"]:
-    """The channel of each. Drawn ones are distinct until every channel has one."""
-    aliens = scenario.interferers
-    if aliens.count and aliens.channels:
-        return np.array(aliens.channels)
+    """Return each interferer's channel. Random channels are distinct until all are in use."""
+    interferers = scenario.interferers
+    if interferers.count and interferers.channels:
+        return np.array(interferers.channels)
     rng = stream(scenario.seed, realization, Purpose.INTERFERER_CHANNELS)
-    return np.resize(rng.permutation(scenario.network.channels), aliens.count)
+    return np.resize(rng.permutation(scenario.network.channels), interferers.count)
 
 
 def activity(
     scenario: Scenario, realization: int, interferer: int, slots: range
 ) -> Annotated[Bools, "slot"]:
-    """Whether an interferer is on in each of `slots`: a stationary two-state Markov chain.
+    """Return whether an interferer is on in each of `slots`: a stationary two-state Markov chain.
 
-    One uniform a slot drives the chain. Some values decide the next state whatever the last one
-    was, so any stretch can be worked out by looking back only as far as the latest such slot.
-    Before slot 0 it was as in slot 0.
+    One uniform draw per slot drives the chain. Some values determine the next state regardless of
+    the previous one, so any range of slots can be computed by looking back only to the latest such
+    slot. The state before slot 0 is that of slot 0.
     """
-    aliens = scenario.interferers
-    if aliens.duty_cycle == 1:
+    interferers = scenario.interferers
+    if interferers.duty_cycle == 1:
         return np.ones(len(slots), dtype=bool)
     if slots.start < 0:
         later = activity(scenario, realization, interferer, range(max(slots.stop, 1)))
         return later[np.maximum(slots, 0)]
-    stay_on = 1 - 1 / aliens.mean_burst_slots
-    turn_on = aliens.duty_cycle / (1 - aliens.duty_cycle) / aliens.mean_burst_slots
+    stay_on = 1 - 1 / interferers.mean_burst_slots
+    turn_on = interferers.duty_cycle / (1 - interferers.duty_cycle) / interferers.mean_burst_slots
 
     def draw(part: int) -> Annotated[Floats, "slot"]:
         key = (scenario.seed, realization, Purpose.BURSTS, interferer, part)
@@ -52,7 +52,7 @@ def activity(
     uniforms = np.concatenate(parts)
     if_on, if_off = uniforms < stay_on, uniforms < turn_on
     if first == 0:
-        if_on[0] = if_off[0] = uniforms[0] < aliens.duty_cycle
+        if_on[0] = if_off[0] = uniforms[0] < interferers.duty_cycle
     index = np.arange(len(uniforms))
     decided_at = np.maximum.accumulate(np.where(if_on == if_off, index, 0))
     # Between such slots the state holds, or alternates if bursts are shorter than by chance.

@@ -1,4 +1,4 @@
-"""The link budget: what is fixed for a realization, from positions to mean SNR."""
+"""The link budget of a realization: from the positions to the mean SNR and INR."""
 
 from dataclasses import dataclass, fields
 from typing import Annotated, NamedTuple
@@ -27,8 +27,8 @@ class LinkBudget:
     snr_db = tx_power_dbm + antenna_gain_db - path_loss_db - shadowing_db - noise_dbm
 
     `interference_dbm` is the mean over subcarriers and time. `interferer_power_dbm` holds while
-    the interferer is on, on the subcarriers that it covers. The fields of cells, and those of
-    buildings, are empty where there are none.
+    the interferer is on, on the subcarriers that it covers. The fields that describe cells or
+    buildings are empty if the scenario has none.
     """
 
     tx_position_m: Annotated[Floats, "*realization link xy"]
@@ -58,7 +58,7 @@ class LinkBudget:
     wall_loss_db: Annotated[Floats, "*realization _link"]  # a part of `path_loss_db`
 
     def of(self, index: int) -> "LinkBudget":
-        """One realization's budget, without the first axis."""
+        """Select the budget of one realization, which removes the first axis."""
         return LinkBudget(*(getattr(self, f.name)[index] for f in fields(self)))
 
 
@@ -78,9 +78,11 @@ def drawn_budget(scenario: Scenario, realization: int) -> LinkBudget:
     base_stations_m, rx_m = positions.link_positions_m(scenario, realization)
     rx = terminals(scenario, realization, rx_m)
     links = _links(scenario, realization, base_stations_m, rx)
-    alien_m = positions.interferer_positions_m(scenario, realization)
-    alien_paths = _interferer_paths(scenario, realization, alien_m, rx)
-    return budget_of(scenario, realization, links, rx, alien_m, alien_paths, base_stations_m)
+    interferer_m = positions.interferer_positions_m(scenario, realization)
+    interferer_paths = _interferer_paths(scenario, realization, interferer_m, rx)
+    return budget_of(
+        scenario, realization, links, rx, interferer_m, interferer_paths, base_stations_m
+    )
 
 
 def budget_of(
@@ -88,23 +90,23 @@ def budget_of(
     realization: int,
     links: LinkGeometry,
     rx: Terminals,
-    alien_m: Annotated[Floats, "interferer xy"],
-    alien_paths: LargeScale,
+    interferer_m: Annotated[Floats, "interferer xy"],
+    interferer_paths: LargeScale,
     base_stations_m: Annotated[Floats, "base_station xy"],
 ) -> LinkBudget:
-    """From the paths' losses to the powers that arrive."""
-    radio, aliens, rx_m = scenario.radio, scenario.interferers, rx.position_m
+    """Build a realization's link budget: the received powers that follow from the path losses."""
+    radio, external, rx_m = scenario.radio, scenario.interferers, rx.position_m
     tx_dbm, noise_dbm = _subcarrier_dbm(scenario)
     antenna_gain_db = radio.antenna_gain_db + links.pattern_db
-    overlaps = aliens.overlaps(radio)
+    overlaps = external.overlaps(radio)
     widths = overlaps[:, 1] - overlaps[:, 0]
-    alien_dbm = aliens.each("power_dbm") - _db(widths) if aliens.count else np.empty(0)
-    received_dbm = alien_dbm[:, None] - alien_paths.loss_db
+    interferer_dbm = external.each("power_dbm") - _db(widths) if external.count else np.empty(0)
+    received_dbm = interferer_dbm[:, None] - interferer_paths.loss_db
 
     channels = interferers.interferer_channels(scenario, realization)
-    share = aliens.duty_cycle * widths / radio.subcarriers
+    share = external.duty_cycle * widths / radio.subcarriers
     on_channel = channels[:, None] == np.arange(scenario.network.channels)
-    # Over interferers j: power x share of time and band, on each one's channel k.
+    # Sum over interferers j of power x fraction of time and band, on each one's channel k.
     mean_mw = np.einsum("jn,j,jk->nk", 10 ** (received_dbm / 10), share, on_channel)
 
     per_link = np.ones(len(rx_m))
@@ -122,14 +124,14 @@ def budget_of(
         noise_dbm=noise_dbm * per_link,
         snr_db=tx_dbm + antenna_gain_db - links.paths.loss_db[0] - noise_dbm,
         interference_dbm=_db(mean_mw),
-        interferer_position_m=alien_m,
+        interferer_position_m=interferer_m,
         interferer_channel=channels,
         interferer_subcarriers=overlaps,
-        interferer_power_dbm=alien_dbm,
-        interferer_distance_m=alien_paths.distance_m,
-        interferer_los=alien_paths.los,
-        interferer_path_loss_db=alien_paths.path_loss_db,
-        interferer_shadowing_db=alien_paths.shadowing_db,
+        interferer_power_dbm=interferer_dbm,
+        interferer_distance_m=interferer_paths.distance_m,
+        interferer_los=interferer_paths.los,
+        interferer_path_loss_db=interferer_paths.path_loss_db,
+        interferer_shadowing_db=interferer_paths.shadowing_db,
         inr_db=received_dbm - noise_dbm,
         site_position_m=base_stations_m[if_cells],
         cell=links.transmitter[if_cells],
@@ -140,7 +142,7 @@ def budget_of(
 
 
 def _subcarrier_dbm(scenario: Scenario) -> tuple[Floats, Floats]:
-    """A link's transmit power, and the noise."""
+    """Return a link's transmit power and the noise power, both per subcarrier."""
     radio = scenario.radio
     thermal_dbm = THERMAL_NOISE_DBM_HZ + _db(radio.subcarrier_spacing_khz * 1e3)
     return radio.tx_power_dbm - _db(radio.subcarriers), thermal_dbm + radio.noise_figure_db
@@ -154,7 +156,7 @@ def lossless_snr_db(scenario: Scenario) -> float:
 def _links(
     scenario: Scenario, realization: int, base_stations_m: Floats, rx: Terminals
 ) -> LinkGeometry:
-    """Each receiver's own transmitter, and the path from it."""
+    """Find each receiver's serving transmitter, and the path from that transmitter."""
     links, is_hexagonal = np.arange(len(rx.position_m)), scenario.network.is_hexagonal
     if not (is_hexagonal or is_correlated(scenario)):
         draws = _independent_draws(scenario, realization, range(1))
@@ -177,7 +179,10 @@ def _links(
 
 
 def _check_placed_users(scenario: Scenario, to_site_m: Floats) -> None:
-    """The scenario's own checks do not know where the sites are."""
+    """Refuse a UE whose given position is outside the path loss model's range of distances.
+
+    The scenario's own checks cannot do this, because they do not know where the sites are.
+    """
     low, high = scenario.path_loss.valid_range_m
     for link, distance_m in enumerate(to_site_m):
         if not low <= distance_m <= high:
@@ -187,19 +192,22 @@ def _check_placed_users(scenario: Scenario, to_site_m: Floats) -> None:
 
 
 def _interferer_paths(
-    scenario: Scenario, realization: int, alien_m: Floats, rx: Terminals
+    scenario: Scenario, realization: int, interferer_m: Floats, rx: Terminals
 ) -> LargeScale:
-    if len(alien_m) and is_correlated(scenario):
+    if len(interferer_m) and is_correlated(scenario):
         draws = draw_large_scale(
-            scenario, realization, Purpose.INTERFERER_PATHS, alien_m, rx.position_m
+            scenario, realization, Purpose.INTERFERER_PATHS, interferer_m, rx.position_m
         )
     else:
-        draws = _independent_draws(scenario, realization, range(1, 1 + len(alien_m)))
-    return large_scale(scenario, rx.position_m - alien_m[:, None], rx, draws)
+        draws = _independent_draws(scenario, realization, range(1, 1 + len(interferer_m)))
+    return large_scale(scenario, rx.position_m - interferer_m[:, None], rx, draws)
 
 
 def _independent_draws(scenario: Scenario, realization: int, sources: range) -> LargeScaleDraws:
-    """Source 0 is each link's own transmitter, and source j + 1 is interferer j."""
+    """Draw the large-scale variables independently for each path from `sources`.
+
+    Source 0 is each link's own transmitter, and source j + 1 is interferer j.
+    """
     links = scenario.network.links
     uniforms = np.empty((4, len(sources), links))
     for row, source in enumerate(sources):

@@ -1,4 +1,4 @@
-"""Where everyone is at each fix. From one fix to the next they go straight, at a steady speed."""
+"""The position of every node at each snapshot. Between snapshots the velocity is constant."""
 
 from collections.abc import Callable, Iterator
 from typing import Annotated, NamedTuple
@@ -13,7 +13,7 @@ from ..scenario.scenario import Scenario
 from ..scenario.track_files import ENDS, End, Track
 from .positions import as_xy, on_ring
 
-# From a start, the corners of an endless walk, some at a time.
+# Yields the turning points of an endless random walk from a start, a batch at a time.
 Wander = Callable[[np.random.Generator, Floats, float], Iterator[Annotated[Floats, "corner xy"]]]
 
 
@@ -26,7 +26,7 @@ class Places(NamedTuple):
 def in_the_open(
     rng: np.random.Generator, start_m: Annotated[Floats, "xy"], roam_m: float
 ) -> Iterator[Annotated[Floats, "corner xy"]]:
-    """Random waypoints, uniform on a disk about the start."""
+    """Yield random waypoints in open space, uniform on a disk around the start."""
     while True:
         yield start_m + as_xy(on_ring(rng.random((64, 2)), 0, roam_m))
 
@@ -44,13 +44,13 @@ def places_m(
         speeds_m_s = movers.speeds_kmh(scenario, end) / 3.6
         for mover in np.flatnonzero(speeds_m_s).tolist():
             rng = stream(scenario.seed, realization, Purpose.MOTION, number, mover)
-            start_m, gone_m = positions_m[0, mover].copy(), speeds_m_s[mover] * times_s
+            start_m, travelled_m = positions_m[0, mover].copy(), speeds_m_s[mover] * times_s
             if scenario.mobility.model == "line":
                 heading = np.exp(1j * _heading_rad(scenario, end, mover, rng))
-                positions_m[:, mover] = start_m + as_xy(gone_m * heading)
+                positions_m[:, mover] = start_m + as_xy(travelled_m * heading)
             else:
                 corners_m = wander(rng, start_m, scenario.mobility.roam_m)
-                positions_m[:, mover] = _along(start_m, corners_m, gone_m)
+                positions_m[:, mover] = _along(start_m, corners_m, travelled_m)
     return Places(*each)
 
 
@@ -62,19 +62,22 @@ def _heading_rad(scenario: Scenario, end: End, mover: int, rng: np.random.Genera
 
 
 def _along(
-    start_m: Floats, corners_m: Iterator[Floats], gone_m: Annotated[Floats, "snapshot"]
+    start_m: Floats, corners_m: Iterator[Floats], travelled_m: Annotated[Floats, "snapshot"]
 ) -> Annotated[Floats, "snapshot xy"]:
     points_m, at_m = [start_m[None]], [np.zeros(1)]
-    while at_m[-1][-1] < gone_m[-1]:
+    while at_m[-1][-1] < travelled_m[-1]:
         more_m = next(corners_m)
         lengths_m = np.linalg.norm(np.diff(more_m, axis=0, prepend=points_m[-1][-1:]), axis=1)
         points_m.append(more_m)
         at_m.append(at_m[-1][-1] + np.cumsum(lengths_m))
-    return Track(np.concatenate(at_m), np.concatenate(points_m)).at(gone_m)
+    return Track(np.concatenate(at_m), np.concatenate(points_m)).at(travelled_m)
 
 
 def _to_the_last_snapshot(scenario: Scenario, track: Track, last_snapshot_s: float) -> Track:
-    """A track that lasts as long as the trace goes straight on, or its last leg would be slow."""
+    """Extend a track that covers the whole trace in a straight line, up to the last snapshot.
+
+    Without the extension, the node would move too slowly in the last segment.
+    """
     last_s = track.time_s[-1]
     if len(track.time_s) == 1 or _ends_early(scenario, track) or last_s >= last_snapshot_s:
         return track

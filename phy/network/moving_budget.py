@@ -1,4 +1,4 @@
-"""The link budget at every fix: path loss, shadowing and line of sight follow the place."""
+"""The link budget at every snapshot, as path loss, shadowing and line of sight vary with motion."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -22,7 +22,7 @@ from .trajectories import Snapshots, Trajectories
 
 @dataclass(frozen=True)
 class MovingBudget:
-    """The fields of a trace's `/motion`: those of `LinkBudget` that change."""
+    """The fields of a trace's `/motion`: those of `LinkBudget` that change with motion."""
 
     tx_position_m: Annotated[Floats, "*realization snapshot link xy"]
     rx_position_m: Annotated[Floats, "*realization snapshot link xy"]
@@ -39,7 +39,11 @@ class MovingBudget:
 def follow(
     scenario: Scenario, realization: int, start: LinkBudget
 ) -> tuple[MovingBudget, Trajectories]:
-    """A receiver keeps its cell, its floor and its wall, and a mast's copy stays the same one."""
+    """Compute the link budget at every snapshot, and the trajectories that the fading needs.
+
+    A receiver keeps its serving cell, its floor and its wall. Under wrap-around it also keeps the
+    same copy of each base station.
+    """
     base_stations_m, rx_m = positions.link_positions_m(scenario, realization)
     starts_m = motion.Places(start.tx_position_m, rx_m, start.interferer_position_m)
     places = motion.places_m(scenario, realization, starts_m)
@@ -60,11 +64,13 @@ def follow(
         warn_of_missed_handover(scenario.network, places.rx - places.tx, transmitter)
     sources_m = [places.tx]
     gains_db: list[Floats] = [own_pattern_db - own.loss_db]
-    for alien_m in places.interferer.swapaxes(0, 1)[:, :, None]:
+    for interferer_m in places.interferer.swapaxes(0, 1)[:, :, None]:
         purpose = Purpose.INTERFERER_PATHS
-        sources_m.append(alien_m)
+        sources_m.append(interferer_m)
         gains_db.append(
-            -_paths(scenario, realization, purpose, alien_m, alien_m, places.rx, rx).loss_db
+            -_paths(
+                scenario, realization, purpose, interferer_m, interferer_m, places.rx, rx
+            ).loss_db
         )
     if scenario.network.coupling == "sinr":
         offset_m = coverage(scenario, realization, base_stations_m, rx).offset_m
@@ -82,7 +88,7 @@ def follow(
         range(len(links)),
         ends_m=np.stack(ends_m, axis=1),
         start_m=np.array([m[0] for m in ends_m]),
-        rise_m=np.maximum(np.abs(rise_m), np.ones(len(links))),  # so that no distance has a kink
+        rise_m=np.maximum(np.abs(rise_m), np.ones(len(links))),  # keeps the 3D distance smooth
         change_db=change_db,
     )
     budget = MovingBudget(
@@ -109,11 +115,14 @@ def _paths(
     rx_m: Annotated[Floats, "snapshot link xy"],
     rx: Terminals,
 ) -> LargeScale:
-    """A row a fix. The random fields take the transmitters to be at `seen_m`."""
+    """Compute the large-scale losses of one path to each receiver, with one row per snapshot.
+
+    The random fields are evaluated as if the transmitters were at `seen_m`.
+    """
     draws = draws_along(scenario, realization, purpose, seen_m, rx_m, rx)
     return large_scale(scenario, rx_m - tx_m, rx, draws)
 
 
 def _warn_if_too_far(scenario: Scenario, distance_m: Floats) -> None:
     if distance_m.max() > scenario.path_loss.valid_range_m[1]:
-        warn(f"motion takes a link {range_of(scenario)}: its formula is used all the same")
+        warn(f"motion takes a link {range_of(scenario)}: the path loss is extrapolated")

@@ -1,11 +1,11 @@
-"""Absorption by oxygen (TR 38.901 section 7.6.1), which no path loss model and no scene has."""
+"""The warning that oxygen absorption (TR 38.901 section 7.6.1) is not modelled."""
 
 import numpy as np
 
 from ...common.errors import warn
 
 _FIRST_GHZ, _LAST_GHZ = 52, 68
-# Table 7.6.1-1, at each whole GHz. Between them it is linear, and outside them 0.
+# Table 7.6.1-1, at each whole GHz. The loss is linear between these points, and 0 outside them.
 _DB_PER_KM = (0, 1, 2.2, 4, 6.6, 9.7, 12.6, 14.6, 15, 14.6, 14.3, 10.5, 6.8, 3.9, 1.9, 1, 0)
 
 

@@ -15,16 +15,16 @@ from .buildings import DEEPEST_M, DEPTH_DB_PER_M, Terminals
 from .random_fields import PathField
 
 _NO_STANDARD = tr38901.Spreads((0, 0, 0), (50, 50, 50), 50)
-_DEPTH_DISTANCE_M = 25  # its correlation distance: TR 38.901 section 7.6.3.3
+_DEPTH_DISTANCE_M = 25  # correlation distance of the indoor depth: TR 38.901 section 7.6.3.3
 
 
 class LargeScaleDraws(NamedTuple):
-    """The random draws of some paths."""
+    """The random variables behind the large-scale propagation of a set of paths."""
 
     los: Annotated[Floats, "tx rx"]  # uniform
     shadowing: Annotated[Floats, "#state tx rx"]  # normal, for each state that `Spreads` has
     environment: Annotated[Floats, "tx rx"]  # uniform
-    depth: Annotated[Floats, "tx rx"]  # uniform, of the way behind a legacy wall
+    depth: Annotated[Floats, "tx rx"]  # uniform, for the indoor depth in the legacy model
 
     @classmethod
     def independent(cls, uniforms: Annotated[Floats, "4 tx rx"]) -> "LargeScaleDraws":
@@ -33,7 +33,7 @@ class LargeScaleDraws(NamedTuple):
 
 class LargeScale(NamedTuple):
     distance_m: Annotated[Floats, "tx rx"]  # on the ground, and no less than the model allows
-    path_loss_db: Annotated[Floats, "tx rx"]  # with any wall
+    path_loss_db: Annotated[Floats, "tx rx"]  # including any penetration loss
     shadowing_db: Annotated[Floats, "tx rx"]  # a loss, like the path loss
     los: Annotated[Bools, "tx rx"]
     wall_loss_db: Annotated[Floats, "tx rx"]  # through the wall, and over the depth behind it
@@ -50,7 +50,11 @@ def draw_large_scale(
     tx_m: Annotated[Floats, "tx xy"],
     rx_m: Annotated[Floats, "rx xy"],
 ) -> LargeScaleDraws:
-    """For every pair: by the places of its ends if draws are correlated, and else on its own."""
+    """Draw the large-scale variables for every pair of transmitter and receiver.
+
+    With spatial correlation they depend on the positions of both ends. Otherwise each pair is drawn
+    independently.
+    """
     rng = stream(scenario.seed, realization, purpose)
     depth_rng = stream(scenario.seed, realization, Purpose.INDOOR_DEPTH, purpose)
     if not is_correlated(scenario):
@@ -73,7 +77,11 @@ def draws_along(
     rx_m: Annotated[Floats, "snapshot rx xy"],
     rx: Terminals,
 ) -> LargeScaleDraws:
-    """`draw_luck` for one path to each receiver, with a row a fix. What nothing reads is 0."""
+    """Draw the large-scale variables for one path to each receiver, with one row per snapshot.
+
+    The random fields are those of `draw_large_scale`. A field that the scenario does not use is not
+    evaluated, and is taken as 0.
+    """
     settings = scenario.path_loss
     is_drawn = settings.is_38901 and settings.los == "probability"
     is_shadowed = settings.is_shadowed
@@ -97,7 +105,7 @@ def draws_along(
 
 
 def _fields(scenario: Scenario, rng: np.random.Generator) -> list[PathField]:
-    """Of the line of sight, the environment's height, and the shadowing in each state."""
+    """Draw the random fields of line of sight, environment height, and shadowing in each state."""
     settings = scenario.path_loss
     spreads = tr38901.SPREADS.get(settings.model, _NO_STANDARD)
     shadowing_m = [settings.correlation_distance_m or d for d in spreads.shadowing_distance_m]
@@ -113,7 +121,11 @@ def large_scale(
     rx: Terminals,
     draws: LargeScaleDraws,
 ) -> LargeScale:
-    """Paths to `rx`. One shorter than the model allows counts as its shortest; none is too long."""
+    """Compute the path loss, shadowing and line of sight of the paths to the receivers `rx`.
+
+    A path shorter than the model allows is given the model's shortest distance. A path longer than
+    the model allows is extrapolated.
+    """
     settings, carrier_ghz = scenario.path_loss, scenario.radio.carrier_ghz
     distance_m = np.maximum(np.linalg.norm(offset_m, axis=-1), settings.valid_range_m[0])
     sight = np.zeros(distance_m.shape)  # 1 with a line of sight
@@ -152,6 +164,9 @@ def large_scale(
 
 
 def _soft_los(scenario: Scenario, uniform: Floats, chance: Floats) -> Floats:
-    """TR 38.901 section 7.6.3.3: from 0 to 1, so that a line of sight comes and goes by degrees."""
+    """Return the soft line-of-sight state of TR 38.901 section 7.6.3.3.
+
+    It lies between 0 and 1, so that a line of sight appears and disappears gradually.
+    """
     margin = ndtri(chance) - ndtri(uniform)
     return np.asarray(0.5 + np.arctan(np.sqrt(20 / wavelength_m(scenario)) * margin) / np.pi)

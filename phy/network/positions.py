@@ -1,4 +1,4 @@
-"""Where links and interferers are. Positions are [x, y] in metres from the centre."""
+"""The positions of links and interferers, as [x, y] in metres from the centre."""
 
 from typing import Annotated
 
@@ -18,14 +18,15 @@ _BEARINGS = 32
 def link_positions_m(
     scenario: Scenario, realization: int
 ) -> tuple[Annotated[Floats, "base_station xy"], Annotated[Floats, "link xy"]]:
-    """The masts and the receivers. A mast is a site, or on a disk one link's transmitter.
+    """Return the positions of the base stations and of the receivers.
 
-    On a disk, receivers are uniform, and link lengths uniform between their limits. A transmitter
-    takes a random bearing that keeps it on the disk, or else the one that comes nearest to that.
+    A base station is a site, or in the disk layout one link's transmitter. On a disk, receivers are
+    uniform, and link lengths are uniform between their limits. A transmitter takes a random bearing
+    that keeps it on the disk, or else the bearing that comes nearest to doing so.
     """
     base_stations_m, rx_m = _placed_links_m(scenario, realization)
     if not (scenario.network.rx_positions_m or scenario.network.is_hexagonal):
-        # A link that is drawn keeps its length, wherever a track takes one of its ends.
+        # A randomly placed link keeps its length, wherever a track takes one of its ends.
         shift_m = np.tile(_centre_m(scenario), (len(rx_m), 1))
         ends: dict[End, Floats] = {"tx": base_stations_m, "rx": rx_m}
         for end, drawn_m in ends.items():
@@ -42,7 +43,7 @@ def _centre_m(scenario: Scenario) -> Annotated[Floats, "xy"]:
 def at_track_starts(
     scenario: Scenario, end: End, positions_m: Annotated[Floats, "mover xy"]
 ) -> Annotated[Floats, "mover xy"]:
-    """A mover with a track of the user's starts on that, wherever it was placed."""
+    """Move each node that has a user's track to the start of that track."""
     positions_m = positions_m.astype(float)
     for mover, track in movers.own_tracks(scenario, end).items():
         positions_m[mover] = track.start_m
@@ -58,12 +59,12 @@ def _placed_links_m(scenario: Scenario, realization: int) -> tuple[Floats, Float
         by_hand = network.rx_positions_m
         users_m = np.array(by_hand) if by_hand else as_xy(hexagons.users(network, rng))
         return as_xy(hexagons.sites(network)), users_m
-    draws = rng.random((network.links, 3 + _BEARINGS))  # a row a link: more links move none
+    draws = rng.random((network.links, 3 + _BEARINGS))  # adding links changes no earlier row
     rx = on_ring(draws[:, :2], 0, network.radius_m)
     shortest_m, longest_m = network.min_distance_m, network.max_distance_m
     length = shortest_m + draws[:, 2] * (longest_m - shortest_m)
     candidates = rx[:, None] + length[:, None] * np.exp(2j * np.pi * draws[:, 3:])
-    # All bearings that stay on the disk tie at its radius, so the first of them wins.
+    # All bearings that stay on the disk tie at its radius, so the first of them is chosen.
     chosen = np.maximum(np.abs(candidates), network.radius_m).argmin(axis=1)
     return as_xy(candidates[np.arange(network.links), chosen]), as_xy(rx)
 
@@ -71,7 +72,7 @@ def _placed_links_m(scenario: Scenario, realization: int) -> tuple[Floats, Float
 def interferer_positions_m(
     scenario: Scenario, realization: int
 ) -> Annotated[Floats, "interferer xy"]:
-    """Uniform on the ring unless placed by hand."""
+    """Return the interferers' positions: those given, or else uniform on their ring."""
     aliens = scenario.interferers
     if aliens.count and aliens.positions_m:
         return at_track_starts(scenario, "interferer", np.array(aliens.positions_m))
@@ -84,7 +85,7 @@ def interferer_positions_m(
 def on_ring(
     uniforms: Annotated[Floats, "point 2"], inner_m: float, outer_m: float
 ) -> Annotated[Complexes, "point"]:
-    """Points as x + jy."""
+    """Map pairs of uniform draws to points x + jy that are uniform on a ring."""
     radius_m = np.sqrt(inner_m**2 + uniforms[:, 0] * (outer_m**2 - inner_m**2))
     return np.asarray(radius_m * np.exp(2j * np.pi * uniforms[:, 1]))
 

@@ -1,4 +1,4 @@
-"""Normal draws that follow the place, for TR 38.901's spatial consistency (section 7.6.3.1).
+"""Gaussian random fields for the spatial consistency of TR 38.901 (section 7.6.3.1).
 
 A field is a sum of plane waves, so it has a value at any point, needs no grid, and does not depend
 on which other points are asked for.
@@ -20,7 +20,10 @@ class _Waves(NamedTuple):
 
     @classmethod
     def draw(cls, rng: np.random.Generator, distance_m: float) -> "_Waves":
-        """An exponential correlation's spectrum is Cauchy's law: normals over a normal."""
+        """Draw plane waves whose sum has an exponential correlation with distance.
+
+        The spectrum of that correlation is a Cauchy distribution: a ratio of normal variables.
+        """
         rad_per_m = rng.standard_normal((2, _WAVES)) / (distance_m * rng.standard_normal(_WAVES))
         return cls(rad_per_m, rng.random(_WAVES))
 
@@ -33,7 +36,10 @@ class _Waves(NamedTuple):
 
 
 class PathField(NamedTuple):
-    """Of unit variance. Moving either end by d leaves a correlation of exp(-d / `distance_m`)."""
+    """A random field of unit variance over the positions of both ends of a path.
+
+    Moving either end by d gives a correlation of exp(-d / `distance_m`).
+    """
 
     from_tx: _Waves
     to_rx: _Waves
@@ -43,13 +49,13 @@ class PathField(NamedTuple):
         return cls(_Waves.draw(rng, distance_m), _Waves.draw(rng, distance_m))
 
     def smoothed(self, wavelength_m: float) -> "PathField":
-        """With any shorter wave stretched to this length."""
+        """Return the field with every wavelength below `wavelength_m` raised to that value."""
         return PathField._make(waves.smoothed(2 * np.pi / wavelength_m) for waves in self)
 
     def between(
         self, tx_m: Annotated[Floats, "tx xy"], rx_m: Annotated[Floats, "rx xy"]
     ) -> Annotated[Floats, "tx rx"]:
-        """For every pair."""
+        """Evaluate the field for every pair of transmitter and receiver."""
         sums = (self.from_tx.at(tx_m) @ self.to_rx.at(rx_m).T).real
         # The last bits of a matrix product depend on its size and on the processor.
         return np.asarray(np.round(np.sqrt(2 / _WAVES) * sums, 10))
@@ -57,7 +63,10 @@ class PathField(NamedTuple):
     def along(
         self, tx_m: Annotated[Floats, "*_tx xy"], rx_m: Annotated[Floats, "*path xy"]
     ) -> Annotated[Floats, "*path"]:
-        """For each receiver's own transmitter. Cosines in single precision take a tenth as long."""
+        """Evaluate the field for the path to each receiver from its own transmitter.
+
+        The cosines are in single precision, which takes a tenth of the time.
+        """
         ones = np.ones((*rx_m.shape[:-1], 1))
         ends = np.concatenate([np.broadcast_to(tx_m, rx_m.shape), rx_m, ones], -1).reshape(-1, 5)
         per_m = np.vstack([self.from_tx.rad_per_m, self.to_rx.rad_per_m]) / (2 * np.pi)

@@ -1,4 +1,4 @@
-"""A sector's antenna: a column of TR 38.901's elements (table 7.3-1), tilted by their phases."""
+"""The sector antenna: a column of TR 38.901 elements (table 7.3-1) with electrical downtilt."""
 
 from typing import Annotated
 
@@ -17,7 +17,10 @@ def sector_gain_db(
     azimuth_deg: Annotated[Floats, "*#path"],
     below_horizon_deg: Annotated[Floats, "*#path"],
 ) -> Annotated[Floats, "*path"]:
-    """In dBi, with the azimuth taken from the boresight. Elements are half a wavelength apart."""
+    """Return the gain of a sector antenna in dBi, with the azimuth measured from the boresight.
+
+    The elements are half a wavelength apart.
+    """
     azimuth_deg = (azimuth_deg + 180) % 360 - 180
     attenuation_db = 12 * (azimuth_deg**2 + below_horizon_deg**2) / _BEAMWIDTH_DEG**2
     element_db = _PEAK_DBI - np.minimum(attenuation_db, _MOST_ATTENUATION_DB)

@@ -1,7 +1,7 @@
 """Path loss, shadowing and line of sight of 3GPP TR 38.901: tables 7.4.1-1 and 7.4.2-1.
 
 Sionna has no indoor office, and draws UMa's environment height from its own generator. So the
-formulas stand here, and the tests hold them to Sionna's.
+formulas are implemented here, and the tests compare them with Sionna's.
 """
 
 from typing import Annotated, NamedTuple
@@ -15,10 +15,13 @@ _BUILDING_HEIGHT_M, _STREET_WIDTH_M = 5, 20  # RMa's defaults
 
 
 class Spreads(NamedTuple):
-    """Each triple is for line of sight, for none, and for a receiver indoors."""
+    """The shadowing standard deviations and the correlation distances of one model.
+
+    Each triple is for line of sight (LOS), for NLOS, and for an indoor receiver.
+    """
 
     shadowing_db: tuple[float, float, float]  # table 7.5-6
-    shadowing_distance_m: tuple[float, float, float]  # likewise
+    shadowing_distance_m: tuple[float, float, float]  # table 7.5-6
     los_distance_m: float  # table 7.6.3.1-2
 
 
@@ -50,7 +53,10 @@ class Losses(NamedTuple):
 
 
 def losses(model: str, path: Geometry, uniform: Annotated[Floats, "*path"]) -> Losses:
-    """`uniform` decides UMa's environment height, which only a receiver above 13 m notices."""
+    """Compute the LOS and NLOS path loss, and the standard deviation of LOS shadowing.
+
+    `uniform` determines UMa's environment height, which affects only receivers above 13 m.
+    """
     spread_db = np.full(path.distance_m.shape, float(SPREADS[model].shadowing_db[0]))
     log_d, log_f = np.log10(path.slant_m), np.log10(path.carrier_ghz)
     if model == "uma":
@@ -76,7 +82,10 @@ def losses(model: str, path: Geometry, uniform: Annotated[Floats, "*path"]) -> L
 def los_probability(
     model: str, outdoors_m: Annotated[Floats, "*path"], rx_height_m: Annotated[Floats, "*path"]
 ) -> Annotated[Floats, "*path"]:
-    """`outdoors_m` is the part of the ground distance that lies outside the receiver's building."""
+    """Return the probability of a line of sight (table 7.4.2-1).
+
+    `outdoors_m` is the part of the ground distance that lies outside the receiver's building.
+    """
     d = np.maximum(outdoors_m, 1e-9)
     if model == "rma":
         chance = np.exp(-(d - 10) / 1000)
@@ -88,19 +97,22 @@ def los_probability(
         near = np.minimum(18 / d, 1)
         chance = near + (1 - near) * np.exp(-d / (63 if model == "uma" else 36))
         if model == "uma":
-            chance *= 1 + _above_the_roofs(d, rx_height_m)
+            chance *= 1 + _height_term(d, rx_height_m)
     return np.asarray(np.minimum(chance, 1))
 
 
-def _above_the_roofs(distance_m: Floats, rx_height_m: Floats) -> Floats:
-    """UMa's C(d, h), which is 0 up to 13 m."""
+def _height_term(distance_m: Floats, rx_height_m: Floats) -> Floats:
+    """Return UMa's height term C(d, h), which is 0 for receiver heights up to 13 m."""
     by_distance = (distance_m > 18) * 1.25 * (distance_m / 100) ** 3 * np.exp(-distance_m / 150)
     return np.asarray((np.maximum(rx_height_m - 13, 0) / 10) ** 1.5 * by_distance)
 
 
 def _environment_height_m(path: Geometry, uniform: Floats) -> Floats:
-    """Note 1 of table 7.4.1-1: 1 m with chance 1 / (1 + C), or else one of 12, 15, ... h - 1.5."""
-    low_chance = 1 / (1 + _above_the_roofs(path.distance_m, path.rx_height_m))
+    """Return UMa's effective environment height, by note 1 of table 7.4.1-1.
+
+    It is 1 m with probability 1 / (1 + C), or else one of 12, 15, ... h - 1.5.
+    """
+    low_chance = 1 / (1 + _height_term(path.distance_m, path.rx_height_m))
     choices = np.maximum((np.minimum(path.rx_height_m, path.tx_height_m) - 13.5) // 3 + 1, 0)
     rest = (uniform - low_chance) / np.maximum(1 - low_chance, 1e-12)
     is_low = (uniform <= low_chance) | (choices == 0)
@@ -110,7 +122,7 @@ def _environment_height_m(path: Geometry, uniform: Floats) -> Floats:
 def _two_slopes(
     path: Geometry, environment_m: Floats | float, at_1m_db: float, db_a_decade: float
 ) -> Floats:
-    """Line of sight in a city. Past the break point it falls by 40 dB a decade."""
+    """Return the LOS path loss of UMa or UMi, which grows 40 dB per decade past the breakpoint."""
     tx_m, rx_m = path.tx_height_m - environment_m, path.rx_height_m - environment_m
     break_m = 4 * tx_m * rx_m * path.carrier_ghz * 1e9 / SPEED_OF_LIGHT_M_S
     beyond = np.maximum(path.slant_m / np.hypot(break_m, tx_m - rx_m), 1)

@@ -1,4 +1,4 @@
-"""How some paths change as their ends move: what the fading needs to know of motion."""
+"""The trajectories of the ends of paths, and their mean powers: the motion that fading needs."""
 
 from typing import Annotated, NamedTuple
 
@@ -9,18 +9,18 @@ from ..scenario import movers
 from ..scenario.scenario import Scenario
 
 COORDINATES = 5  # the receiver's x and y, the source's, and the distance between them
-DIRECT_RAY = (0.0, 0.0, 0.0, 0.0, -1.0)  # its directions: its phase follows that distance
+DIRECT_RAY = (0.0, 0.0, 0.0, 0.0, -1.0)  # weights of the coordinates: only the distance counts
 
 
 class Snapshots(NamedTuple):
-    """Those that some arrays hold. A leg leads from one to the next."""
+    """A range of consecutive snapshots. A segment is the time from one snapshot to the next."""
 
     numbers: range
     segment_s: float
 
     @classmethod
     def of(cls, scenario: Scenario, slots: range | None = None) -> "Snapshots":
-        """All, or those that a block of slots and its earlier reports need."""
+        """Select all snapshots, or those needed for a block of slots and its delayed CSI."""
         count, length = movers.snapshots(scenario), movers.segment_slots(scenario)
         numbers = range(count)
         if slots is not None:
@@ -31,26 +31,28 @@ class Snapshots(NamedTuple):
     def locate(
         self, times_s: Annotated[Floats, "time"]
     ) -> tuple[Annotated[Ints, "time"], Annotated[Floats, "time"]]:
-        """The nearest leg, by its place here, and the share of it that has been gone."""
+        """Return each time's nearest segment, as an index here, and the fraction of it elapsed."""
         segments = times_s / self.segment_s
         segment = np.clip(np.floor(segments), self.numbers[0], self.numbers[-2])
         return segment.astype(np.int64) - self.numbers[0], segments - segment
 
 
 class Trajectories(NamedTuple):
-    """The sources are the links' own transmitters, each interferer, and then any cross path's."""
+    """The end positions and the mean power of a set of paths at each snapshot.
+
+    The sources are the links' own transmitters, then each interferer, then the transmitters of any
+    cross paths.
+    """
 
     snapshots: Snapshots
     links: range
-    ends_m: Annotated[
-        Floats, "snapshot source link 4"
-    ]  # x and y of the receiver, and of the source
+    ends_m: Annotated[Floats, "snapshot source link 4"]  # the receiver's x and y, then the source's
     start_m: Annotated[Floats, "source link 4"]
-    rise_m: Annotated[Floats, "link"]  # from the receiver up to any source
+    rise_m: Annotated[Floats, "link"]  # the height of any source above the receiver
     change_db: Annotated[Floats, "snapshot source link"]  # of the mean power, since the start
 
     def part(self, snapshots: Snapshots, links: range) -> "Trajectories":
-        """Of a whole realization's."""
+        """Select some snapshots and links from the trajectories of a whole realization."""
         times, rows = as_slice(snapshots.numbers), as_slice(links)
         ends_m, change_db = self.ends_m[times, :, rows], self.change_db[times, :, rows]
         return Trajectories(
@@ -60,7 +62,10 @@ class Trajectories(NamedTuple):
     def amplitude(
         self, source: int, link: int, times_s: Annotated[Floats, "time"]
     ) -> Annotated[Floats, "time"]:
-        """Over that at the start. It is linear in dB along a leg."""
+        """Return a path's mean amplitude relative to its value at the start.
+
+        The amplitude is interpolated linearly in dB within a segment.
+        """
         segment, share = self.snapshots.locate(times_s)
         change_db = self.change_db[:, source, link - self.links.start]
         now_db = change_db[segment] + np.clip(share, 0, 1) * np.diff(change_db)[segment]
@@ -69,7 +74,7 @@ class Trajectories(NamedTuple):
     def moved_m(
         self, source: int, link: int, times_s: Annotated[Floats, "time"]
     ) -> Annotated[Floats, "coordinate time"]:
-        """How far each of the `COORDINATES` is from where it started."""
+        """Return the change since the start in each of a path's `COORDINATES`."""
         (segment, share), row = self.snapshots.locate(times_s), link - self.links.start
         ends_m = self.ends_m[:, source, row].T
         now_m = ends_m.take(segment, axis=1) + share * np.diff(ends_m).take(segment, axis=1)

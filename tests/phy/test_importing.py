@@ -1,4 +1,4 @@
-"""Rays and impulse responses from elsewhere, against the sum written out in NumPy."""
+"""Imported rays and impulse responses, compared with the sum written out in NumPy."""
 
 import numpy as np
 import pytest
@@ -30,7 +30,7 @@ def normal(*shape):
 
 
 def rates(taps, delays_s):
-    """From [link, rx, tx, ray, slot], at 10 dB on the strongest eigenmode."""
+    """Return the rates of taps [link, rx, tx, ray, slot], at 10 dB on the strongest eigenmode."""
     turned = np.exp(-2j * np.pi * FINE.frequencies_hz[..., None, None] * delays_s)
     h = np.einsum("nijpt,ksnp->nktsij", taps, turned)
     return np.log2(1 + 10 * np.linalg.svd(h, compute_uv=False)[..., 0] ** 2).mean(axis=3)
@@ -144,7 +144,7 @@ def test_a_data_set_as_a_channel_model_is_said_to_drop_and_shuffle(generate):
 
 @pytest.mark.parametrize("rx", [1, 4])
 @pytest.mark.parametrize("engine", ["fast", "sionna"])
-def test_an_array_gains_nothing_over_the_leakage_of_a_given_ray(imported, rx, engine):
+def test_an_array_gains_nothing_over_the_ici_of_a_given_ray(imported, rx, engine):
     turns, carriers = 0.1, np.arange(12)  # a shift of a tenth of the subcarrier spacing
     shares = np.sinc(np.subtract.outer(carriers, carriers) + turns) ** 2
     kept = np.sinc(turns) ** 2

@@ -1,4 +1,4 @@
-"""Mesh files whose coordinates are large, as UTM's are.
+"""Handling of mesh files with large coordinates, such as UTM coordinates.
 
 Mitsuba reads a vertex in single precision, which at 5,000 km is half a metre. So it is given a
 copy of such a file, with the vertices moved to the origin.
@@ -21,15 +21,18 @@ _PLY_TYPES |= {"uint": "u4", "float": "f4", "double": "f8"}
 
 class Moved(NamedTuple):
     data: bytes  # the copy
-    offset_m: Floats  # what was taken from each vertex
+    offset_m: Floats  # what was subtracted from each vertex
     rounding_m: float = 0  # the step between the coordinates that the file itself can hold
 
 
 def moved_to_origin(path: Path, kind: str) -> Moved | None:
-    """None for a mesh that is near the origin, or is no plain `obj` or `ply` file."""
+    """Return a copy of a mesh file with its vertices moved to the origin.
+
+    The result is None for a mesh that is near the origin, or is not a plain `obj` or `ply` file.
+    """
     try:
         return {"obj": _obj, "ply": _ply}[kind](path.read_bytes())
-    except (KeyError, IndexError, TypeError, ValueError):  # Mitsuba will name any fault
+    except (KeyError, IndexError, TypeError, ValueError):  # Mitsuba will report any fault
         return None
 
 

@@ -1,6 +1,6 @@
-"""The gain of each path between vertical isotropic antennas, in double precision.
+"""The gain of each path between vertically polarized isotropic antennas, in double precision.
 
-The electric field is a complex vector, which each reflection, wall and edge turns and weakens.
+The electric field is a complex vector, which each reflection, wall and edge rotates and attenuates.
 """
 
 from typing import Annotated
@@ -18,7 +18,7 @@ _ASKEW = 1e-12 * np.array([1, 2, 3])  # so that a ray along a normal still has a
 
 
 def gains(mesh: Triangles, materials: Materials, paths: RealPaths) -> Annotated[Complexes, "path"]:
-    """Without the phase of the path's length."""
+    """Compute the complex gain of each path, without the phase due to its length."""
     chains, ways = paths.chains, paths.chains.directions
     lengths_m = chains.lengths_m
     field, spreading = _vertical(ways[:, 0]).astype(complex), 1 / lengths_m.sum(axis=1)
@@ -41,7 +41,7 @@ def gains(mesh: Triangles, materials: Materials, paths: RealPaths) -> Annotated[
 
 
 def _vertical(way: Floats) -> Floats:
-    """The unit vector of the zenith angle, which is the same for a direction and its opposite."""
+    """Return the zenith unit vector, which is the same for a direction and its opposite."""
     return unit(np.cross(unit(np.cross([0, 0, 1], way) + _ASKEW), way))
 
 
@@ -57,7 +57,7 @@ def _at_slab(
     normal: Floats,
     passes: bool = False,
 ) -> Complexes:
-    """The field that a wall reflects, or else lets pass, of one that travels along `way`."""
+    """Return the field that a wall reflects, or transmits if `passes`, of a wave along `way`."""
     cosine = dot(way, normal)
     te, tm = materials.slab(material, np.abs(cosine))[passes][..., None]
     onward = way if passes else way - 2 * cosine[:, None] * normal
@@ -75,25 +75,26 @@ def _at_wedge(
     material: Annotated[Ints, "path 2"],
     wedges: Wedges,
 ) -> Complexes:
-    """The uniform theory of diffraction of Kouyoumjian and Pathak, with Luebbers' lossy faces.
+    """Return the field diffracted at a wedge, by the uniform theory of diffraction (UTD).
 
-    Two terms make up for the direct ray where it ends, and one for each face's reflection. The
-    face that is nearer the incoming ray reflects that ray, and the other face the outgoing one, so
-    that a path is the same both ways.
+    The theory is that of Kouyoumjian and Pathak, with Luebbers' lossy faces. Two terms compensate
+    for the direct ray at its shadow boundary, and one term for each face's reflection. The face
+    nearer to the incoming ray reflects that ray, and the other face reflects the outgoing ray, so
+    that a path is reciprocal.
     """
     axis, opening_rad, k = wedges.axis, wedges.opening_rad, materials.wavenumber_rad_m
     in_rad, out_rad = wedges.angle_rad(-way), wedges.angle_rad(onward)
     n, sine = opening_rad / np.pi, norm(across(way, axis))
 
     def term(angle_rad: Floats) -> Complexes:
-        """cot(angle / 2n) F(k L a), by the angle from the term's nearest shadow boundary."""
+        """Return cot(angle / 2n) F(k L a), using the angle from the nearest shadow boundary."""
         off_rad = (angle_rad + opening_rad) % (2 * opening_rad) - opening_rad
         off_rad = np.where(off_rad == 0, 1e-12, off_rad)
         root = np.sqrt(2j * k * reduced_m) * sine * np.abs(np.sin(off_rad / 2))
         return np.asarray(np.sqrt(np.pi) * root * erfcx(root) / np.tan(off_rad / (2 * n)))[:, None]
 
     def turned(field: Complexes, start: Floats, end: Floats) -> Complexes:
-        """About the edge, from one ray of Keller's cone to another."""
+        """Rotate a field about the edge, from one ray of Keller's cone to another."""
         old, new = unit(np.cross(axis, start)), unit(np.cross(axis, end))
         in_plane = _part(field, np.cross(old, start)) * np.cross(new, end)
         return np.asarray(_part(field, old) * new + in_plane)

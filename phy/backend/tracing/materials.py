@@ -1,4 +1,4 @@
-"""A scene's radio materials at the carrier, and what a wall of them does to a wave."""
+"""A scene's radio materials at the carrier frequency, and their reflection and transmission."""
 
 import re
 from collections.abc import Sequence
@@ -13,14 +13,17 @@ from ....common.errors import InputError
 from ...scenario.settings import SPEED_OF_LIGHT_M_S
 from ..types import SionnaObject
 
-_OWN_MATERIAL = (  # Sionna makes an ITU material of any whose id looks like one
+_OWN_MATERIAL = (  # Sionna treats a material as ITU's if its id looks like an ITU one
     '<bsdf type="radio-material"> with a relative_permittivity, a conductivity and no "itu" in '
     "its id"
 )
 
 
 class Materials(NamedTuple):
-    """Each is a slab, whose two sides are one surface of the scene."""
+    """The radio materials of a scene.
+
+    Each is a slab, whose two sides are one surface of the mesh.
+    """
 
     carrier_hz: float
     names: list[str]
@@ -36,9 +39,10 @@ class Materials(NamedTuple):
     def slab(
         self, material: Annotated[Ints, "ray"], cosine: Annotated[Floats, "ray"]
     ) -> tuple[Annotated[Complexes, "2 ray"], Annotated[Complexes, "2 ray"]]:
-        """The factors of reflection and of transmission, each for TE and then TM polarization.
+        """Return the reflection and transmission coefficients, each for TE and TM polarization.
 
-        It is ITU-R P.2040's single-layer slab. `cosine` is that of the angle to the normal.
+        The model is the single-layer slab of ITU-R P.2040. `cosine` is the cosine of the angle to
+        the normal.
         """
         loss = self.conductivity_s_m / (2 * np.pi * self.carrier_hz * epsilon_0)
         eta, cosine = (self.relative_permittivity - 1j * loss)[material], np.maximum(cosine, 1e-9)
@@ -69,7 +73,10 @@ def name_itu_materials(scene: Element, rt: SionnaObject) -> None:
 
 
 def at_carrier(bsdfs: Sequence[SionnaObject], carrier_ghz: float, rt: SionnaObject) -> Materials:
-    """From Sionna's materials, whose ITU types hold only within their tables' frequencies."""
+    """Evaluate Sionna's materials at the carrier frequency.
+
+    An ITU material is refused outside the frequency range of its table.
+    """
     table, rows = rt.radio_materials.itu.ITU_MATERIALS_PROPERTIES, []
     for bsdf in bsdfs:
         if not isinstance(bsdf, rt.RadioMaterial):

@@ -1,7 +1,7 @@
-"""From the surfaces and edges that a search met, to the paths that exist, each once.
+"""Turn the candidates of a path search into the valid paths, without duplicates.
 
-This is the method of images. A candidate names triangles and an edge, but stands for their planes
-and its line: it is moved to whichever triangles lie where the path really touches.
+This is the image method. A candidate names triangles and an edge, but represents their planes and
+the edge's line. It is reassigned to the triangles that lie where the path really touches.
 """
 
 from typing import Annotated, NamedTuple
@@ -40,11 +40,11 @@ class Chains(NamedTuple):
 
 
 class RealPaths(NamedTuple):
-    """Chains that touch the scene wherever they turn."""
+    """Valid paths: chains that touch the scene at every interaction point."""
 
     chains: Chains
     touched: Annotated[Ints, "path step"]  # the steps, with the triangles that are really there
-    walls: Annotated[Ints, "path segment wall"]  # the triangles passed through, among -1s
+    walls: Annotated[Ints, "path segment wall"]  # triangles passed through; -1 is none
     wedges: Wedges | None
 
     def where(self, kept: Bools) -> "RealPaths":
@@ -53,7 +53,10 @@ class RealPaths(NamedTuple):
 
 
 def real_paths(mesh: Triangles, candidates: Chains, most_walls: int) -> RealPaths:
-    """The candidates that are paths, without copies. Of their points only the ends are needed."""
+    """Select the candidates that are valid paths, without duplicates.
+
+    Only the first and the last point of each candidate need to be set.
+    """
     chains, touched = _on_surfaces(mesh, _unfolded(mesh, candidates))
     chains = _on_edges(mesh, chains._replace(steps=touched))
     firsts = np.unique(np.column_stack([chains.target, chains.steps]), axis=0, return_index=True)[1]
@@ -68,7 +71,10 @@ def real_paths(mesh: Triangles, candidates: Chains, most_walls: int) -> RealPath
 
 
 def _unfolded(mesh: Triangles, chains: Chains) -> Chains:
-    """With the points at which whole planes and lines would turn each path, where they can."""
+    """Compute each path's interaction points on unbounded planes and lines, if they exist.
+
+    Paths that have no such points are dropped.
+    """
     bend, points_m, count = chains.bend, chains.points_m.copy(), chains.steps.shape[1]
     can = np.ones(len(points_m), bool)
     runs = [range(count)]
@@ -101,7 +107,10 @@ def _images_m(mesh: Triangles, start_m: Floats, planes: Ints) -> list[Floats]:
 
 
 def _on_surfaces(mesh: Triangles, chains: Chains) -> tuple[Chains, Annotated[Ints, "path step"]]:
-    """Those that have a surface in the plane of each reflection, and their steps with those."""
+    """Keep the paths that have a surface at each reflection point, in the plane of reflection.
+
+    Also return their steps, with the triangles that are found at those points.
+    """
     touched = chains.steps.copy()
     for step in chains.reflections:
         plane, point_m = chains.steps[:, step], chains.points_m[:, step + 1]
@@ -119,7 +128,7 @@ def _is_within_edge(mesh: Triangles, edge: Ints, points_m: Floats) -> Bools:
 
 
 def _on_edges(mesh: Triangles, chains: Chains) -> Chains:
-    """A path that bends past the end of its edge takes the edge that goes on there, if any."""
+    """Move a diffraction past the end of its edge to the edge that continues there, or drop it."""
     if chains.bend is None:
         return chains
     steps, points_m = chains.steps.copy(), chains.points_m[:, chains.bend + 1]
@@ -138,7 +147,7 @@ def _diffracts(mesh: Triangles, chains: Chains, bend: int, wedges: Wedges) -> Bo
     before_m, point_m, after_m = chains.points_m[:, bend : bend + 3].swapaxes(0, 1)
     can = _is_within_edge(mesh, chains.steps[:, bend], point_m)
     can &= wedges.joins(before_m - point_m, after_m - point_m)
-    # The diffraction coefficient holds the reflections from the wedge's own faces.
+    # The diffraction coefficient includes the reflections from the wedge's own faces.
     for step in {bend - 1, bend + 1} & set(chains.reflections):
         plane = chains.steps[:, step]
         is_parallel = np.abs(dot(mesh.normal[plane], wedges.axis)) < 2 * FLAT_RAD
@@ -147,7 +156,7 @@ def _diffracts(mesh: Triangles, chains: Chains, bend: int, wedges: Wedges) -> Bo
 
 
 def _pieces_m(mesh: Triangles, paths: RealPaths) -> Annotated[Floats, "path segment 4 xyz"]:
-    """Each segment as three lines that keep clear of the surfaces at its ends.
+    """Split each segment of a path into three lines that keep clear of the surfaces at its ends.
 
     The first and the last run just above a reflecting surface. The one between them is on the
     true ray, so that it is blocked exactly where the diffracted field takes over.
@@ -173,7 +182,10 @@ def _pieces_m(mesh: Triangles, paths: RealPaths) -> Annotated[Floats, "path segm
 
 
 def _walls(mesh: Triangles, paths: RealPaths, most: int) -> Annotated[Ints, "path segment wall"]:
-    """The triangles in each segment's way, among -1s. Counting stops past `most`."""
+    """Return the triangles that each segment crosses, padded with -1.
+
+    Counting stops past `most`.
+    """
     pieces_m = _pieces_m(mesh, paths)
     starts_m, ends_m = pieces_m[:, :, :-1].copy(), pieces_m[:, :, 1:]
     walls, goes_on = np.full((*ends_m.shape[:3], most + 1), -1), (starts_m != ends_m).any(axis=-1)
@@ -186,7 +198,10 @@ def _walls(mesh: Triangles, paths: RealPaths, most: int) -> Annotated[Ints, "pat
 
 
 def _is_copy(mesh: Triangles, paths: RealPaths) -> Annotated[Bools, "path"]:
-    """Paths to one target by the same planes and line are copies, of which the truest is kept."""
+    """Mark the duplicates among paths that go to one target by the same planes and edge line.
+
+    The path that is kept has the fewest steps that touch another triangle than the one they name.
+    """
     chains, strays = paths.chains, (paths.touched != paths.chains.steps).sum(axis=1)
     length_m, count = chains.lengths_m.sum(axis=1), chains.steps.shape[1]
     order, is_copy = np.lexsort([length_m, chains.target]), np.zeros(len(length_m), bool)

@@ -1,4 +1,4 @@
-"""A Mitsuba scene as triangles in double precision, each with its material."""
+"""Read a Mitsuba scene as triangles in double precision, each with its material."""
 
 import re
 import tempfile
@@ -26,7 +26,7 @@ class SceneContents(NamedTuple):
 
 
 def read(path: str | None, carrier_ghz: float, rt: SionnaObject, mi: SionnaObject) -> SceneContents:
-    """The scene in the file `path`, or empty space. An error speaks of the scene as "it"."""
+    """Read the scene in the file `path`, or empty space. Error messages call the scene "it"."""
     scene = scene_files.flattened(path) if path else Element("scene", version="2.1.0")
     materials.name_itu_materials(scene, rt)
     shapes = [shape for shape in scene.iter("shape") if shape.get("type") != "merge"]
@@ -65,7 +65,10 @@ def _warnings(used: materials.Materials, rounding_m: float) -> list[str]:
 
 
 def _use_near_copy(shape: Element, copy: Path) -> float:
-    """Let a shape that is far from the origin read `copy`. Returns its file's rounding, in m."""
+    """Point a shape that is far from the origin at a centred copy of its mesh, written to `copy`.
+
+    Return the coordinate resolution of the original file, in m.
+    """
     name = shape.find("string[@name='filename']")
     if name is None:
         return 0
@@ -79,7 +82,7 @@ def _use_near_copy(shape: Element, copy: Path) -> float:
 
 
 def _placement(shape: Element) -> Element:
-    """Its `to_world`, whose steps Mitsuba multiplies in double precision."""
+    """Return a shape's `to_world` transform, whose steps Mitsuba multiplies in double precision."""
     found = shape.find("transform")
     return SubElement(shape, "transform", name="to_world") if found is None else found
 
@@ -95,7 +98,7 @@ def _loaded(
         text = rt.scene_utils.process_xml(ElementTree.tostring(scene, "unicode"))
         meshes = list(mi.load_string(text, optimize=False).shapes())
     except Exception as error:  # Mitsuba and Sionna raise many kinds
-        # The cause comes last, after any traceback. A position would be that in our own text.
+        # The cause comes last, after any traceback. Line numbers refer to our generated XML.
         cause = str(error).strip()
         cause = cause.rpartition("\n")[2] if "Traceback" in cause else " ".join(cause.split())
         raise InputError(

@@ -1,4 +1,4 @@
-"""A user's Mitsuba file as one XML tree. The digest and the loader both start from that tree."""
+"""Flatten a user's Mitsuba file into one XML tree, which both the digest and the loader use."""
 
 import hashlib
 import re
@@ -15,7 +15,7 @@ _ONLY_FOR_PICTURES = ("integrator", "sensor", "emitter")
 
 
 def flattened(path: str | Path) -> Element:
-    """The scene with each `<include>`, `<default>` and `<path>` applied, and whole file names."""
+    """Return the scene with each `<include>`, `<default>` and `<path>` applied, and full paths."""
     path, scene = Path(path), Element("scene")
     root = _parsed(path)
     scene.attrib.update(root.attrib)
@@ -25,12 +25,12 @@ def flattened(path: str | Path) -> Element:
 
 
 def file_names(node: Element) -> list[Element]:
-    """The elements under `node` whose value names a file."""
+    """Return the elements under `node` whose value names a file."""
     return node.findall(".//string[@name='filename']")
 
 
 def digest(path: str | Path) -> str:
-    """Of the flattened scene and of every file that it names, wherever they are stored."""
+    """Return a digest of the flattened scene and the files that it names, wherever they are."""
     scene = flattened(path)
     for name in file_names(scene):
         file = Path(name.attrib["value"])
@@ -52,7 +52,10 @@ def _content(root: Element) -> list[Element]:
 def _applied(
     nodes: list[Element], path: Path, folders: list[Path], defaults: dict[str, str], nesting: int
 ) -> Iterator[Element]:
-    """Copies of `nodes`. A `<path>` adds to `folders`, and a `<default>` to `defaults`."""
+    """Yield copies of `nodes` with each `<include>`, `<default>` and `<path>` applied.
+
+    A `<path>` adds to `folders`, and a `<default>` adds to `defaults`.
+    """
 
     def found(name: str) -> Path:
         choices = [folder / name for folder in (*folders, path.parent)]

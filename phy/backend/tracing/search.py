@@ -1,4 +1,4 @@
-"""Sionna's search: it shoots rays, and notes each chain of planes and edges that sees a target."""
+"""Sionna's path search, which launches rays and records the planes and edges on each path."""
 
 import gc
 import importlib
@@ -16,8 +16,8 @@ from ..types import SionnaObject
 from .paths import Chains
 from .triangles import TOUCH_M, Triangles, norm
 
-# Sionna drops a chain whose hash it has seen. Its table of 10^6 entries so loses 2 to 7 % of the
-# power in Munich, and other paths at each position. This size is a prime, which spreads them too.
+# Sionna drops a chain whose hash it has seen. With its 10^6 entries, hash collisions lose 2 to 7 %
+# of the power in Munich, by different paths at each position. A prime size also spreads the hashes.
 _HASH_ENTRIES = 20_000_003
 _REFLECTION, _DIFFRACTION = 1, 8  # Sionna's types of interaction
 _SEED = 42
@@ -26,15 +26,16 @@ _MOST_EDGES_IN_SIGHT = 2000
 
 
 def half_mirror(rt: SionnaObject) -> SionnaObject:
-    """The material of the search. It reflects about half of the rays and lets the others pass."""
+    """Return the search's material, which reflects about half of the rays and passes the rest."""
     return rt.RadioMaterial("half-mirror", thickness=0.009, relative_permittivity=6.0)
 
 
 @contextmanager
 def no_garbage_collection() -> Iterator[None]:
-    """For code that builds and runs a Dr.Jit kernel, which has a branch for every living mesh.
+    """Suspend garbage collection around code that builds and runs a Dr.Jit kernel.
 
-    If an earlier scene is collected halfway through, Dr.Jit 1.3 aborts the process.
+    The kernel has a branch for every mesh that exists. If an earlier scene is collected halfway
+    through, Dr.Jit 1.3 aborts the process.
     """
     was_enabled = gc.isenabled()
     gc.disable()
@@ -46,10 +47,11 @@ def no_garbage_collection() -> Iterator[None]:
 
 
 def _stand_ins(mesh: Triangles) -> tuple[Ints, Ints, Ints]:
-    """A list of triangles, and for each triangle the start and the length of its part of it.
+    """List, for each triangle, the triangles whose edges are tried when a ray hits it.
 
-    A triangle that has an edge stands for itself. One in the middle of a flat surface has none,
-    and the triangles at that surface's rim stand for it.
+    Return one list of triangles, and the start and length of each triangle's part of that list. A
+    triangle that has an edge represents itself. One in the middle of a flat surface has none, and
+    is represented by the triangles at the rim of that surface.
     """
     count = len(mesh.normal)
     graph = sparse.coo_array((np.ones(mesh.seams.shape[1]), mesh.seams // 3), (count, count))
@@ -80,9 +82,10 @@ class Search:
         targets_m: Annotated[Floats, "target xyz"],
         most: int,
     ) -> list[Chains] | None:
-        """Grouped by their kinds of interaction, or None if Sionna finds `most` or more.
+        """Search for candidate paths, and group them by their kinds of interaction.
 
-        Walls that a ray passes through are left out, since they do not turn it.
+        The result is None if Sionna finds `most` or more. Walls that a ray passes through are left
+        out, since they do not change its direction.
         """
 
         def chains(bend: int | None, target: Ints, steps: Ints) -> Chains:
@@ -114,7 +117,10 @@ class Search:
         return groups
 
     def _edges_in_sight(self, source_m: Floats) -> Ints:
-        """Those that look longest. Few of Sionna's rays meet an edge whose triangles are small."""
+        """Return the edges that the source sees, keeping those that look longest from there.
+
+        They are added to the search because few of Sionna's rays hit an edge of small triangles.
+        """
         mesh = self._mesh
         edge = np.flatnonzero(~mesh.is_seam)
         length_m = mesh.edge_length_m[edge]
@@ -127,10 +133,11 @@ class Search:
     def _point_off_edge(
         self, hit: SionnaObject, *arguments: SionnaObject
     ) -> tuple[SionnaObject, ...]:
-        """Sionna's choice of where a ray that has hit a triangle may diffract, with two changes.
+        """Choose where a ray that has hit a triangle may diffract, with two changes to Sionna.
 
-        Sionna tries only that triangle's edges, so it would seldom try a finely cut wall's. And
-        from a point right on an edge its rays hit the other face, and so miss the shadow.
+        Sionna tries only that triangle's edges, so it would seldom try the edges of a finely meshed
+        wall. Also, its rays from a point exactly on an edge hit the other face, and so miss the
+        shadow region.
         """
         drjit, mi, (*_, uniform, _, active) = self._drjit, self._mi, arguments
         listed, *parts = self._stand_ins
@@ -173,7 +180,7 @@ class Search:
         return found
 
     def _read(self, found: SionnaObject) -> tuple[Ints, Ints, Ints]:
-        """Each chain's target, its triangles or edges, and their types of interaction."""
+        """Return each chain's target, its triangles or edges, and their types of interaction."""
         if not found.paths_counter[0]:
             none = np.empty((0, self._settings.max_depth), int)
             return none[:, 0], none, none
@@ -186,7 +193,7 @@ class Search:
         return target, steps, types
 
     def _edges(self, wedges: SionnaObject, rows: Bools, triangle: Ints) -> Ints:
-        """Our numbers for Sionna's edges, which it gives by their ends."""
+        """Return our numbers for the edges that Sionna gives by their end points."""
         # Sionna leaves the other rows unset, and casting such memory can raise a warning.
         start_m, axis = (np.array(x).T[rows].astype(float) for x in (wedges.o, wedges.e_hat))
         middle_m = self._mesh.origin_m + start_m + axis * np.array(wedges.length)[rows, None] / 2

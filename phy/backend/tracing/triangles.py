@@ -1,4 +1,4 @@
-"""A scene's triangles in double precision, and Mitsuba's copy of them, which rays are cast at.
+"""A scene's triangles in double precision, and Mitsuba's copy of them for ray casting.
 
 That copy is in single precision, so it is moved to put the origin where the rays start. Edge k of
 triangle t has the number 3 t + k, and runs from its corner k to the next.
@@ -18,7 +18,7 @@ _WELD_M = 1e-4
 
 
 def dot(a: Floats, b: Floats) -> Floats:
-    """Along the last axis."""
+    """Return the dot product along the last axis."""
     return np.asarray(np.einsum("...i,...i->...", a, b))
 
 
@@ -27,12 +27,12 @@ def norm(vectors: Floats) -> Floats:
 
 
 def unit(vectors: Floats) -> Floats:
-    """A vector of length 0 stays as it is."""
+    """Normalize vectors to length 1. A vector of length 0 stays as it is."""
     return np.asarray(vectors / np.maximum(norm(vectors), 1e-300)[..., None])
 
 
 def across(vectors: Floats, axis: Floats) -> Floats:
-    """The part of each vector that is at right angles to the unit vector `axis`."""
+    """Return the component of each vector that is perpendicular to the unit vector `axis`."""
     return np.asarray(vectors - dot(vectors, axis)[..., None] * axis)
 
 
@@ -44,7 +44,7 @@ class Triangles:
         bsdf: SionnaObject,
         mi: SionnaObject,
     ) -> None:
-        """Mitsuba's copy is one mesh, all of `bsdf`, whose faces share their common vertices."""
+        """Merge common vertices, and build Mitsuba's copy as one mesh of the material `bsdf`."""
         self._mi, points_m = mi, corners_m.reshape(-1, 3)
         _, first, vertex = np.unique(
             np.round(points_m / _WELD_M).astype(int), axis=0, return_index=True, return_inverse=True
@@ -68,7 +68,7 @@ class Triangles:
         )
 
     def mesh(self, name: str, bsdf: SionnaObject, material: int | None = None) -> SionnaObject:
-        """A Mitsuba mesh about `origin_m`, of all triangles or of one material's."""
+        """Build a Mitsuba mesh relative to `origin_m`, of all triangles or of one material's."""
         mi, faces = self._mi, self._faces
         if material is not None:
             faces = faces[self.material == material]
@@ -96,13 +96,13 @@ class Triangles:
             values.update()
 
     def local(self, points_m: Annotated[Floats, "point xyz"]) -> SionnaObject:
-        """Mitsuba's points, about `origin_m`."""
+        """Convert points to Mitsuba's type, relative to `origin_m`."""
         return self._mi.Point3f(np.array((points_m - self.origin_m).T, np.float32, order="C"))
 
     def cast(
         self, starts_m: Annotated[Floats, "*ray xyz"], ends_m: Annotated[Floats, "*ray xyz"]
     ) -> tuple[Annotated[Ints, "*ray"], Annotated[Floats, "*ray xyz"]]:
-        """The first triangle that each line meets, or -1, and the point where it does."""
+        """Return the first triangle that each line hits, or -1, and the point where it does."""
         mi, shape, count = self._mi, starts_m.shape[:-1], starts_m.size // 3
         if not (count and len(self._faces)):
             return np.full(shape, -1), ends_m
@@ -119,7 +119,7 @@ class Triangles:
         return triangle.reshape(shape), starts_m + share.reshape(*shape, 1) * ways_m
 
     def height_m(self, points_m: Floats, triangle: Ints) -> Floats:
-        """How far each point is from its triangle's plane, along the normal."""
+        """Return the signed distance of each point from its triangle's plane, along the normal."""
         return dot(points_m - self.corners_m[triangle, 0], self.normal[triangle])
 
     def mirrored_m(self, points_m: Floats, triangle: Ints) -> Floats:
@@ -127,18 +127,18 @@ class Triangles:
         return np.asarray(points_m - 2 * height_m[..., None] * self.normal[triangle])
 
     def lifted_m(self, points_m: Floats, triangle: Ints, towards_m: Floats) -> Floats:
-        """Each point just off its triangle, on the side of `towards_m`: a ray can start there."""
+        """Move each point just off its triangle, towards `towards_m`, so a ray can start there."""
         lift_m = np.copysign(self.rounding_m(triangle), self.height_m(towards_m, triangle))
         lift_m -= self.height_m(points_m, triangle)
         return np.asarray(points_m + lift_m[..., None] * self.normal[triangle])
 
     def rounding_m(self, triangle: Ints) -> Floats:
-        """A bound on how far single precision moves each triangle of Mitsuba's copy."""
-        reach_m = np.abs(self.corners_m[triangle] - self.origin_m).max(axis=(-2, -1))
-        return np.asarray(5e-5 + 4e-7 * reach_m)
+        """Return a bound on how far single precision moves each triangle of Mitsuba's copy."""
+        extent_m = np.abs(self.corners_m[triangle] - self.origin_m).max(axis=(-2, -1))
+        return np.asarray(5e-5 + 4e-7 * extent_m)
 
     def nearest_edge(self, triangle: Ints, points_m: Floats, axis: Floats) -> tuple[Ints, Floats]:
-        """Each triangle's edge that is most like a line, and how far apart they are within 1 m."""
+        """Return each triangle's edge that is closest to a line, and their distance within 1 m."""
         edges = 3 * triangle[..., None] + np.arange(3)
         off_m = norm(
             across(points_m[..., None, :] - self.edge_start_m[edges], self.edge_axis[edges])
@@ -150,7 +150,7 @@ class Triangles:
         return self._mi.Float((self._vertices_m - self.origin_m).astype(np.float32).ravel())
 
     def _seams(self) -> Annotated[Ints, "2 seam"]:
-        """The pairs of edges at which one triangle goes on into another, in the same plane."""
+        """Find the seams: pairs of edges at which one triangle continues into a coplanar one."""
         ends = np.sort(np.stack([self._faces, np.roll(self._faces, -1, axis=1)], -1), axis=-1)
         key = ends.reshape(-1, 2) @ [len(self._vertices_m), 1]
         order = np.argsort(key)

@@ -1,8 +1,8 @@
-"""The wedge at a point of an edge, from all the surfaces that are there.
+"""Find the diffracting wedge at a point of an edge, from all the surfaces that meet there.
 
-A mesh cannot tell: a wall's top edge looks free where the roof is another mesh, and so does its
-foot on the ground. So short rays go round the edge, and note each face that they meet. Rays
-diffract in the opening between two faces that is wider than half a turn, if there is one.
+A single mesh does not show the wedge. A wall's top edge looks free where the roof is another mesh,
+and so does its foot on the ground. So short rays are cast around the edge, to find each face there.
+Rays diffract in the opening between two faces that is wider than 180 degrees, if there is one.
 """
 
 from typing import Annotated, NamedTuple
@@ -25,14 +25,14 @@ class Wedges(NamedTuple):
         return Wedges._make(values[kept] for values in self)
 
     def angle_rad(self, direction: Annotated[Floats, "path xyz"]) -> Annotated[Floats, "path"]:
-        """Anticlockwise about the axis from the first face, from 0 to 2 pi."""
+        """Return the angle about the axis from the first face, anticlockwise, from 0 to 2 pi."""
         return _angle_rad(direction, self.tangent, self.axis)
 
     def direction(self, angle_rad: Annotated[Floats, "path"]) -> Annotated[Floats, "path xyz"]:
         return _direction(angle_rad, self.tangent, self.axis)
 
     def joins(self, one: Floats, other: Floats) -> Annotated[Bools, "path"]:
-        """Whether each wedge diffracts, and has both directions in its opening."""
+        """Return whether each wedge diffracts, and has both directions in its opening."""
         widest_rad = np.maximum(self.angle_rad(one), self.angle_rad(other))
         return np.asarray((self.opening_rad > np.pi + FLAT_RAD) & (widest_rad < self.opening_rad))
 
@@ -43,7 +43,10 @@ def faces_round(
     points_m: Annotated[Floats, "path xyz"],
     both_ways: bool = False,
 ) -> tuple[Annotated[Ints, "path side"], Annotated[Floats, "path side xyz"]]:
-    """What the sides of a small square round each point of an edge's line meet, and where."""
+    """Cast rays along a small square around each point of an edge.
+
+    Return the triangle that each side of the square hits, and where.
+    """
     axis, normal = mesh.edge_axis[edge, None], mesh.normal[edge // 3, None]
     starts_m = points_m[:, None] + np.sqrt(2) * TOUCH_M * _direction(_CORNERS_RAD, normal, axis)
     ends_m = np.roll(starts_m, -1, axis=1)
@@ -55,7 +58,7 @@ def faces_round(
 def wedges_at(
     mesh: Triangles, edge: Annotated[Ints, "path"], points_m: Annotated[Floats, "path xyz"]
 ) -> Wedges:
-    """The widest opening between the faces at each point, of which the edge's own is one."""
+    """Find the widest opening between the faces at each point, including the edge's own face."""
     met, where_m = faces_round(mesh, edge, points_m, both_ways=True)
     axis, own = mesh.edge_axis[edge], edge // 3
     inward = np.cross(mesh.normal[own], axis)

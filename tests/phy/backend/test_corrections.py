@@ -1,4 +1,4 @@
-"""Each correction to Sionna 1.2.2, against a value that Sionna did not give."""
+"""Check each correction to Sionna 1.2.2 against a value obtained without Sionna."""
 
 import math
 from fractions import Fraction
@@ -20,7 +20,7 @@ from slotwave.phy.network.link_budget import link_budget
 from slotwave.study.validation import standards
 
 LIGHT_M_S = 299_792_458
-ONE_CELL = {"network": {"links": 1, "channels": 1}, "radio": {"subcarriers": 1}}
+ONE_SUBCARRIER = {"network": {"links": 1, "channels": 1}, "radio": {"subcarriers": 1}}
 
 
 def gaussian(rng, *shape):
@@ -68,7 +68,7 @@ def test_a_static_fraction_leaves_tdl_d_rician(generate, engine, time):
     fading = {"profile": "tdl-d", "time": time, "static_fraction": 0.5}
     fading |= {"speed_kmh": 500} if time == "doppler" else {}
     network, qos = {"links": links, "channels": 1}, {"step_bps_hz": 0.001, "max_bps_hz": 24}
-    settings = ONE_CELL | {"network": network, "fading": fading, "qos": qos}
+    settings = ONE_SUBCARRIER | {"network": network, "fading": fading, "qos": qos}
     trace = generate(phy.Scenario(slots=100, realizations=1, **settings), engine=engine)
     snr = 10 ** (trace.link_budget["snr_db"][0] / 10)
     power = (2 ** trace.levels[trace.read()[:, 0]] - 1) / snr[:, None]
@@ -103,7 +103,7 @@ def test_a_static_fraction_leaves_one_geometric_direct_ray():
 @pytest.mark.parametrize("profile", ["rayleigh", "epa"])
 def test_antennas_are_as_uncorrelated_as_separate_draws(profile):
     fading = {"profile": profile, "time": "doppler", "speed_kmh": 300}
-    scenario = phy.Scenario(slots=20_000, fading=fading, antennas={"rx": 2}, **ONE_CELL)
+    scenario = phy.Scenario(slots=20_000, fading=fading, antennas={"rx": 2}, **ONE_SUBCARRIER)
     h = np.array([phy.frequency_response(scenario, 0, r)[0, :, 0, :, 0] for r in range(30)])
     antennas, draws = (
         np.abs((h[..., 0] * other.conj()).mean(axis=1)) ** 2
@@ -125,7 +125,7 @@ def strongest_shift_hz(scenario):
 
 def test_a_delay_lines_direct_ray_is_at_seven_tenths_of_the_doppler_shift():
     fading = {"profile": "tdl-e", "time": "doppler", "speed_kmh": 100}
-    shift_hz = strongest_shift_hz(phy.Scenario(slots=20_000, fading=fading, **ONE_CELL))
+    shift_hz = strongest_shift_hz(phy.Scenario(slots=20_000, fading=fading, **ONE_SUBCARRIER))
     assert shift_hz == pytest.approx(0.7 * 100 / 3.6 * 2e9 / LIGHT_M_S, abs=0.1)
 
 

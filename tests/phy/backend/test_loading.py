@@ -1,4 +1,4 @@
-"""slotwave beside the user's own Sionna, TensorFlow and settings."""
+"""slotwave coexists with the user's own Sionna, TensorFlow and settings."""
 
 import os
 import re
@@ -19,7 +19,7 @@ from slotwave.phy.backend.loading import sionna
         {"fading.speed_kmh": 4.321},
     ],
 )
-@pytest.mark.filterwarnings("ignore:leakage")  # drawn delay spreads can outlast the prefix
+@pytest.mark.filterwarnings("ignore:.*radio.leakage")  # drawn delays can outlast the prefix
 def test_another_thread_that_uses_sionna_is_not_noticed_and_notices_nothing(generate, changes):
     def noise():
         return sionna.phy.channel.AWGN()(np.zeros(4, np.complex64), 1.0).numpy()
@@ -48,7 +48,7 @@ def test_another_thread_that_uses_sionna_is_not_noticed_and_notices_nothing(gene
 
 
 def with_packages(folder, **files):
-    """An environment in which these files stand in front of the installed packages."""
+    """Return an environment in which these files take precedence over the installed packages."""
     for name, text in files.items():
         (folder / name).mkdir(parents=True)
         (folder / name / ("METADATA" if "dist-info" in name else "__init__.py")).write_text(text)
@@ -56,7 +56,7 @@ def with_packages(folder, **files):
 
 
 @pytest.mark.long
-def test_deterministic_ops_and_the_ray_tracers_wheel_change_no_cell(generate, tmp_path):
+def test_deterministic_ops_and_the_ray_tracers_wheel_change_no_sample(generate, tmp_path):
     scenario = small("umi-sc", {"fading.profile": "geometric"}, slots=20)
     (tmp_path / "s.toml").write_text(scenario.to_toml())
     # As that wheel leaves it on a machine without LLVM: no version, and an import of it that fails.
@@ -83,7 +83,7 @@ def test_deterministic_ops_and_the_ray_tracers_wheel_change_no_cell(generate, tm
         ({"tensorflow": "import not_there"}, "needs tensorflow.*not_there"),
     ],
 )
-def test_a_library_that_cannot_serve_gets_one_line(tmp_path, files, message):
+def test_a_library_that_is_unusable_gets_one_line(tmp_path, files, message):
     env = with_packages(tmp_path / "site", **files)
     line = refusal(slotwave("generate", "uma", "-o", tmp_path / "t.h5", "--slots", 9, env=env))
     assert re.search(message + ".*fresh environment", line)

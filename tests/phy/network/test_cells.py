@@ -73,7 +73,7 @@ def test_a_sectors_gain_against_a_sum_over_its_elements(azimuth_deg, below_deg):
 
 
 def test_uma_cells_meets_the_calibration_and_the_strongest_cell_serves():
-    """The quick half of `study.validate("calibration")`, which goes through trace files."""
+    """Run a quick version of `study.validate("calibration")`, without its trace files."""
     each = [gains_of(CELLS, realization) for realization in range(10)]
     percent = standards.CALIBRATION_PERCENTILES
     sinr_db = np.percentile([gains.full_load_sinr_db() for gains in each], percent)
@@ -170,11 +170,11 @@ def test_no_receiver_has_one_series_twice_and_a_large_pool_has_none_twice(layout
         ({"network.tx_positions_m": [[0, 0]]}, "places the transmitters"),
         ({"network.rx_positions_m": [[0, 0]]}, "each of the 570"),
         ({"path_loss.model": "rma"}, "only low-loss"),
-        ({"path_loss.model": "inh-open"}, "outdoor mast"),
+        ({"path_loss.model": "inh-open"}, "outdoor base station"),
         ({"path_loss.rx_height_m": 3}, "top floor"),
         ({"antennas.rx": 2}, "does not support antenna arrays"),
         ({"rate.model": "nr", "radio.symbols_per_slot": 14}, "does not support the NR rate"),
-        ({"radio.leakage": True}, "does not support leakage"),
+        ({"radio.leakage": True}, "does not support ISI and ICI"),
         ({"fading.profile": "cdl-a"}, "does not support cdl-a"),
         ({"fading.profile": "geometric", "network.coupling": "collision"}, "outdoor rays"),
         ({"radio.slot_interval_ms": 0.02}, "shorter than a slot's symbols"),
@@ -192,7 +192,7 @@ def test_a_user_that_is_placed_outside_the_models_range_is_refused(x_m):
         link_budget(CELLS.replace(network=network), range(1))
 
 
-def test_the_sectors_of_one_base_station_hear_each_other_alike():
+def test_the_sectors_of_one_base_station_sense_each_other_equally():
     heard_db = gains_of(CELLS.replace({"network": {"sites": 3, "links": 3}})).heard_db
     assert np.ptp(heard_db[3:6, 3:6]) == 0
 

@@ -60,6 +60,6 @@ def test_a_trace_names_its_walls_and_stores_the_key_only_if_it_is_set(generate):
     ("changes", "cause"),
     [({"radio.carrier_ghz": 6}, "only below 6 GHz"), ({"path_loss.model": "rma"}, "rma has no")],
 )
-def test_they_are_refused_where_the_standard_has_none(changes, cause):
+def test_legacy_walls_are_refused_where_the_standard_has_none(changes, cause):
     with pytest.raises(InputError, match=cause):
         INDOORS.replace(LEGACY | changes)

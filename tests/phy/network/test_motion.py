@@ -1,4 +1,4 @@
-"""Who goes where, and how the link budget and the fading follow."""
+"""The mobility models, and how the link budget and the fading change with motion."""
 
 import h5py
 import numpy as np
@@ -119,7 +119,7 @@ def test_a_user_keeps_its_cell_and_every_cross_gain_follows_it(generate):
     )
 
 
-def test_the_line_of_sight_comes_and_goes_by_degrees_and_as_often_as_the_standard_says():
+def test_the_line_of_sight_changes_gradually_and_as_often_as_the_standard_says():
     ends = {"links": 200, "radius_m": 1e5, "min_distance_m": 60, "max_distance_m": 60}
     mobility = {"model": "line", "rx_heading_deg": 0, "tx_heading_deg": 0, "tx_speed_kmh": 100}
     changes = LINE | {"path_loss": {"los": "probability", "shadowing_db": 0}}
@@ -175,22 +175,22 @@ TURNING = {
     "path_loss.los": "probability",
     "qos": {"step_bps_hz": 1 / 256, "max_bps_hz": 24},
 }
-ALIENS = {"interferers": {"count": 2, "duty_cycle": 0.5}, "mobility.interferer_speed_kmh": 90}
+INTERFERERS = {"interferers": {"count": 2, "duty_cycle": 0.5}, "mobility.interferer_speed_kmh": 90}
 NR = {"rate": {"model": "nr", "csi_delay_slots": 3}, "radio.symbols_per_slot": 14}
 
 
 @pytest.mark.parametrize(
     ("changes", "slots"),
     [
-        (ALIENS, 1200),
-        ({"fading": {"profile": "rician", "k_factor_db": 3}} | ALIENS, 600),
+        (INTERFERERS, 1200),
+        ({"fading": {"profile": "rician", "k_factor_db": 3}} | INTERFERERS, 600),
         ({"fading": {"profile": "tdl-d", "static_fraction": 0.5}}, 300),
         ({"radio": {"symbols_per_slot": 3, "slot_interval_ms": 0.2}}, 100),
         *(
             pytest.param(changes, slots, marks=pytest.mark.long)
             for changes, slots in (
-                ({"antennas": {"rx": 2, "tx": 2, "correlation": "medium"}} | ALIENS, 400),
-                ({"fading.profile": "geometric"} | ALIENS, 400),
+                ({"antennas": {"rx": 2, "tx": 2, "correlation": "medium"}} | INTERFERERS, 400),
+                ({"fading.profile": "geometric"} | INTERFERERS, 400),
                 ({"fading.profile": "cdl-d"}, 400),
                 (NR, 70),
             )
@@ -205,8 +205,8 @@ def test_both_engines_see_the_same_moving_channel(generate, changes, slots):
     assert np.mean(fast != plain) < 0.05
 
 
-def test_no_cell_depends_on_where_a_block_ends(generate, monkeypatch):
-    scenario = small("umi-sc", TURNING, slots=3000).replace(ALIENS)
+def test_no_sample_depends_on_where_a_block_ends(generate, monkeypatch):
+    scenario = small("umi-sc", TURNING, slots=3000).replace(INTERFERERS)
     whole = cells(generate(scenario))
     monkeypatch.setattr("slotwave.phy.engines.fast.engine.block_slots", lambda _: 256)
     in_blocks = cells(generate(scenario))
@@ -262,12 +262,12 @@ def test_motion_past_the_model_or_past_a_track_gets_a_warning():
 @pytest.mark.parametrize(
     ("preset", "changes", "message"),
     [
-        ("nr", {}, "does not support leakage"),
+        ("nr", {}, "does not support ISI and ICI"),
         ("uma", {"mobility.rx_speed_kmh": [1, 2]}, "2 entries, but network.links is 10"),
-        ("uma", {"path_loss.correlated": False}, "follow the place"),
-        ("uma", {"slots": 10**9, "mobility.step_m": 0.01}, "paths x fixes.*past the limit"),
+        ("uma", {"path_loss.correlated": False}, "spatially correlated"),
+        ("uma", {"slots": 10**9, "mobility.step_m": 0.01}, "paths x snapshots.*past the limit"),
         ("uma", {"network.coupling": "sinr", "mobility.tx_speed_kmh": 3}, "moving transmitters"),
-        ("subbands", {"mobility.tx_speed_kmh": 3}, "masts.*cannot move"),
+        ("subbands", {"mobility.tx_speed_kmh": 3}, "base stations.*cannot move"),
     ],
 )
 def test_what_cannot_move_is_refused(preset, changes, message):

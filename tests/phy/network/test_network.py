@@ -24,11 +24,11 @@ def test_log_distance_and_abg_by_hand(generate):
 def test_positions_are_uniform():
     scenario = phy.Scenario(network={"links": 1000}, interferers={"count": 250})
     tx_m, rx_m = positions.link_positions_m(scenario, 0)
-    aliens_m = positions.interferer_positions_m(scenario, 0)
+    interferers_m = positions.interferer_positions_m(scenario, 0)
     uniforms = (
         (rx_m**2).sum(axis=1) / 500**2,
         (np.linalg.norm(tx_m - rx_m, axis=1) - 20) / 40,
-        ((aliens_m**2).sum(axis=1) - 500**2) / (1000**2 - 500**2),
+        ((interferers_m**2).sum(axis=1) - 500**2) / (1000**2 - 500**2),
     )
     assert all(stats.kstest(values, "uniform").pvalue > 1e-5 for values in uniforms)
     assert np.linalg.norm(tx_m, axis=1).max() <= 500

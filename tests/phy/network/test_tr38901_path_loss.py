@@ -1,4 +1,4 @@
-"""Our formulas against Sionna's, and the indoor office against sums by hand."""
+"""Compare the TR 38.901 formulas with Sionna's, and the indoor office with values by hand."""
 
 import numpy as np
 import pytest
@@ -60,7 +60,7 @@ def test_the_indoor_office_by_hand():
 
 
 def test_a_high_floor_in_uma():
-    """At 100 m and 22.5 m, C = 0.95^1.5 x 1.25 / e^(2/3) = 0.5942."""
+    """Check UMa at 100 m and a height of 22.5 m, where C = 0.95^1.5 x 1.25 / e^(2/3) = 0.5942."""
     count, path = 4000, geometry(2, [100] * 4000, 25, 22.5)
     chance = ours.los_probability("uma", path.distance_m, path.rx_height_m)
     assert chance[0] == pytest.approx(0.34767 * 1.5942, abs=1e-4)

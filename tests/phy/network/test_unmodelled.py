@@ -1,4 +1,4 @@
-"""The warnings of what the network leaves out: oxygen, and handover."""
+"""The warnings about what is not modelled: oxygen absorption and handover."""
 
 import numpy as np
 import pytest

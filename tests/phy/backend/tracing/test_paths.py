@@ -59,7 +59,7 @@ def sionnas_paths(path, source_m, target_m):
 
 
 def worst_error(rays, expected):
-    """Of H, over the root of the power of the expected rays."""
+    """Return the largest error of H, relative to the root of the power of the expected rays."""
     return np.max(abs(channel(rays) - channel(expected)) / np.linalg.norm(expected.gain, axis=1))
 
 
@@ -167,7 +167,7 @@ def test_a_metal_corner_has_the_field_of_the_exact_series(scene_of, is_upright):
 
 
 def test_a_screen_on_a_metal_floor_gives_the_sum_over_the_mirrored_ends(scene_of):
-    """Each of the four rays over its top is Keller's, with the length of the unfolded path."""
+    """Each of the four rays over the screen is Keller's, with the length of the unfolded path."""
     screen = sheet([20, -60, 0], [0, 120, 0], [0, 0, 8])
     scene = scene_of(screen, ground(), kind="metal")
     ends_m = np.array([[0, 0, 3], [45, 0, 1]])
@@ -189,7 +189,7 @@ def test_a_screen_on_a_metal_floor_gives_the_sum_over_the_mirrored_ends(scene_of
 
 
 def test_a_ray_round_a_concrete_corner_is_the_same_both_ways(scene_of):
-    """It is alone in the shadow, so no stronger ray hides how the two faces reflect."""
+    """The ray is alone in the shadow, so no stronger ray hides how the two faces reflect."""
     faces = [sheet([0, 0, -500], along, [0, 0, 1000]) for along in ([500, 0, 0], [0, -500, 0])]
     scene, ends_m = scene_of(*faces, max_depth=1), ([20, 9, 10], [-3, -25, 1.5])
     there, back = (solve(scene, a, [b]).gain[0, 0] for a, b in (ends_m, ends_m[::-1]))
@@ -237,8 +237,8 @@ def test_a_room_has_each_image_once_also_where_rays_hit_its_corners(scene_of):
     scene = scene_of(walls, ceiling, ceiling - [0, 0, 4], kind="metal")
     rays = solve(scene, [2, 2, 2], [[4, 4, 2], [6, 6, 3]])
     for target, lengths_m, gains in zip([[4, 4, 2], [6, 6, 3]], *rays[1::-1], strict=True):
-        cells = np.array([c for c in np.ndindex(7, 7, 7) if abs(np.subtract(c, 3)).sum() <= 3]) - 3
-        images_m = cells * [8, 8, 4] + np.where(cells % 2, [6, 6, 2], 2)
+        rooms = np.array([c for c in np.ndindex(7, 7, 7) if abs(np.subtract(c, 3)).sum() <= 3]) - 3
+        images_m = rooms * [8, 8, 4] + np.where(rooms % 2, [6, 6, 2], 2)
         expected_m = np.sort(np.linalg.norm(images_m - target, axis=1))
         assert np.sort(lengths_m[gains != 0]) == pytest.approx(expected_m, abs=1e-5)
 
