@@ -1,7 +1,7 @@
-"""The policies that ship with slotwave: one protocol a file or a folder.
+"""The built-in policies, with one protocol in each file or folder.
 
 In:  a `Radio`, or one `Link` at a time.
-Out: every link's channel in every slot,.
+Out: every link's channel in every slot.
 
 It may import `common`, `datasets`, `medium` and `interfaces`.
 """

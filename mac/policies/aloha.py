@@ -1,4 +1,4 @@
-"""Slotted ALOHA on K channels. Without TDMA, N p (1 - p / K)^(N - 1) frames a slot get through."""
+"""Slotted ALOHA on K channels. Without TDMA, N p (1 - p / K)^(N - 1) frames succeed per slot."""
 
 from typing import ClassVar
 
@@ -9,12 +9,15 @@ from ..interfaces.per_link.protocol import LinkProtocol, LinkState
 
 
 class Aloha(LinkProtocol):
-    """Slotted ALOHA: in each slot, send with the chance p on a uniform channel."""
+    """Slotted ALOHA: in each slot, transmit with probability p on a random channel."""
 
-    needs: ClassVar[str] = "K, and N unless p is set; no sensing"
+    needs: ClassVar[str] = "the number of channels K, and of links N unless p is set; no sensing"
 
     p: float | None = Field(
-        None, ge=0, le=1, description="the chance of sending in a slot; K / N if unset, at most 1"
+        None,
+        ge=0,
+        le=1,
+        description="probability of transmitting in a slot; min(K / N, 1) if unset",
     )
 
     def start(self, link: Link, state: LinkState) -> None:

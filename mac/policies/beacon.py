@@ -1,6 +1,8 @@
-"""BEACON of Shi, Xiong, Shen and Yang, "Heterogeneous Multi-player Multi-armed Bandits: Closing
-the Gap and Generalization". The bonus is that of the authors' code. The framing of messages is
-ours, and so are the 256 first samples of each channel, where their code takes 300.
+"""The BEACON policy for multi-player multi-armed bandits.
+
+The source is Shi, Xiong, Shen and Yang, "Heterogeneous Multi-player Multi-armed Bandits: Closing
+the Gap and Generalization". The exploration bonus is that of the authors' code. The framing of
+messages is ours, and so are the 256 initial samples of each channel, where their code takes 300.
 """
 
 import math
@@ -19,14 +21,14 @@ from .estimates import Estimates, cyclic_shifts, scaled
 
 
 class _Reports(NamedTuple):
-    """The rounded estimates, from 0 to 1."""
+    """The quantized estimates that followers report to the leader, from 0 to 1."""
 
     sent: Annotated[Floats, "link channel"]  # by each follower
     known: Annotated[Floats, "link channel"]  # as the leader heard them
 
 
 class _Change(NamedTuple):
-    """Where the digits of one estimate's change stand in a script."""
+    """The position in a script of the digits that report the change of one estimate."""
 
     link: int
     channel: int
@@ -35,24 +37,40 @@ class _Change(NamedTuple):
 
 
 class Beacon(Policy):
-    """A leader gathers estimates by deliberate collisions, and assigns the channels."""
+    """BEACON: a leader collects estimates through deliberate collisions, and assigns channels."""
 
-    needs: ClassVar[str] = "K; its own collisions, through which it sends messages to a leader"
+    needs: ClassVar[str] = (
+        "the number of channels K; detection of the link's own collisions, which carry messages "
+        "to a leader"
+    )
     _traits: ClassVar[Traits] = Traits(
-        unfit_for_sinr="its messages are collisions, which every link must sense",
-        ideal_signalling="its ranks, framing and assignments arrive intact",
+        unfit_for_sinr="it sends messages as collisions, which every link must sense",
+        ideal_signalling="its link ranks, message framing and channel assignments are received "
+        "without error",
         needs_a_channel_each=True,
     )
 
     first_samples: int = Field(
-        256, ge=1, le=10**9, description="samples of each channel, at the start"
+        256, ge=1, le=10**9, description="initial samples of each channel by each link"
     )
-    alpha: float = Field(3, ge=0, le=100, description="the bonus is sqrt(alpha ln t / 2^(p+1))")
-    extra_bits: int = Field(0, ge=0, le=16, description="binary places beyond 1 + p/2 in a report")
+    alpha: float = Field(
+        3,
+        ge=0,
+        le=100,
+        description="weight of the exploration bonus sqrt(alpha ln t / 2^(p+1)) at slot t, where "
+        "p = floor(log2 samples)",
+    )
+    extra_bits: int = Field(
+        0,
+        ge=0,
+        le=16,
+        description="extra binary places in a reported estimate, beyond 1 + p/2, where p = "
+        "floor(log2 samples)",
+    )
 
     def run(self, radio: Radio) -> None:
         radio.phase("seat")
-        home = _seat(radio)
+        home = _assign_initial_channels(radio)
         leader, *followers = (int(link) for link in np.argsort(ranks(radio, home)))
         estimates = Estimates(radio)
         estimates.explore(radio, cyclic_shifts(radio, home, self.first_samples))
@@ -95,10 +113,11 @@ class Beacon(Policy):
         mean: Annotated[Floats, "link channel"],
         reports: _Reports,
     ) -> tuple[Script, list[_Change]]:
-        """Followers send the change in the rounded estimate of each (link, channel) in `pairs`.
+        """Build the bits that report the change in the estimate of each (link, channel) in `pairs`.
 
-        The leader's wake-up comes first. Each digit follows a 1 that says "more", and the sign is
-        the first digit, so an unchanged estimate costs one free 0.
+        The leader's wake-up bit comes first. Each digit follows a 1 that means "more", and the
+        first digit is the sign. So an unchanged estimate takes a single 0, which causes no
+        collision.
         """
         script = Script()
         changes = []
@@ -110,7 +129,7 @@ class Beacon(Policy):
             script.add(leader, link, [1])
             if change:
                 first = len(script.bits) + 1
-                magnitude = f"{abs(change):b}"[1:]  # its leading 1 goes without saying
+                magnitude = f"{abs(change):b}"[1:]  # the leading 1 is implicit
                 for digit in (int(change < 0), *map(int, magnitude)):
                     script.add(link, leader, [1, digit])
                 changes.append(_Change(link, channel, unit, slice(first, len(script.bits), 2)))
@@ -131,10 +150,11 @@ def _assign(
     followers: list[int],
     matching: Annotated[Ints, "link"],
 ) -> Annotated[Ints, "link"]:
-    """The leader tells each follower both of their next channels. Returns where every link goes.
+    """Send each follower its next channel and the leader's. Return every link's new channel.
 
-    Frames have one length and come in order of rank, so all links switch together. A frame is a
-    wake-up, and for each channel a flag for "changed" and its number. Zeros collide with nobody.
+    Frames have equal length and are sent in order of rank, so all links switch together. A frame
+    has a wake-up bit, and for each of the two channels a "changed" flag and the channel's number. A
+    0 causes no collision.
     """
     width = (radio.channels - 1).bit_length()
     new, changed = matching.tolist(), (matching != home).tolist()
@@ -149,7 +169,7 @@ def _assign(
         script.add(leader, link, [1, *field(link), *leaders_field])
     heard = send(radio, home, script)
     if not senses_perfectly(radio):
-        return matching  # a follower that went astray could never be called back
+        return matching  # a follower on a wrong channel could never be contacted again
     frame_bits = 1 + 2 * (1 + width)
     moved = home.copy()
     moved[leader] = new[leader]
@@ -160,17 +180,22 @@ def _assign(
     return moved
 
 
-def _seat(radio: Radio) -> Annotated[Ints, "link"]:
-    """Musical chairs. Unseated links then sweep all channels, which tells the seated to wait."""
+def _assign_initial_channels(radio: Radio) -> Annotated[Ints, "link"]:
+    """Make the initial channel assignment (orthogonalization), by musical chairs.
+
+    After each try, links without a channel sweep all channels, which tells the others to wait.
+    """
     if radio.false_alarm == 1 and radio.mini_slot_share == 0:
         raise InputError(
             "beacon would never end: it waits for an idle channel, which no link ever senses, in "
             "mini-slots that take no time. Set false_alarm (--false-alarm) below 1, or give "
             "mini-slots a duration"
         )
-    seats, seated = np.zeros(radio.links, dtype=np.int64), np.zeros(radio.links, dtype=bool)
-    while not seated.all():
-        seats = np.where(seated, seats, radio.rng.integers(radio.channels, size=radio.links))
-        seated |= ~probe(radio, seats)
-        probe(radio, np.where(seated, seats, np.arange(radio.channels)[:, None]))
-    return seats
+    assigned, has_channel = np.zeros(radio.links, dtype=np.int64), np.zeros(radio.links, dtype=bool)
+    while not has_channel.all():
+        assigned = np.where(
+            has_channel, assigned, radio.rng.integers(radio.channels, size=radio.links)
+        )
+        has_channel |= ~probe(radio, assigned)
+        probe(radio, np.where(has_channel, assigned, np.arange(radio.channels)[:, None]))
+    return assigned

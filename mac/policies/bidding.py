@@ -1,4 +1,4 @@
-"""The step that every auction shares."""
+"""The choice of a channel to bid for, which all the auctions share."""
 
 from typing import Annotated
 
@@ -12,7 +12,7 @@ from ...common.kernels import kernel
 def best_offer(
     values: Annotated[Floats, "channel"], prices: Annotated[Floats, "channel"]
 ) -> tuple[int, float]:
-    """A link's most profitable channel, and by how much it beats the next (0 if there is none)."""
+    """A link's most profitable channel, and its margin over the second best (0 if K = 1)."""
     choice, best, second = 0, -np.inf, -np.inf
     for channel in range(len(values)):
         profit = values[channel] - prices[channel]

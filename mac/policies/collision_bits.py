@@ -1,4 +1,4 @@
-"""Messages sent by colliding, a bit at a time, as BEACON and SIC-MMAB do."""
+"""Messages sent through deliberate collisions, one bit at a time, as in BEACON and SIC-MMAB."""
 
 from typing import Annotated
 
@@ -9,7 +9,7 @@ from ..interfaces.radio import Radio
 
 
 class Script:
-    """Bits in the order in which they are sent. For a 1 the sender visits the receiver's home."""
+    """A sequence of bits to send. For a 1, the sender transmits on the receiver's home channel."""
 
     def __init__(self) -> None:
         self.senders: list[int] = []
@@ -23,9 +23,9 @@ class Script:
 
 
 def send(radio: Radio, home: Annotated[Ints, "link"], script: Script) -> list[int]:
-    """Play a script. Returns the bits as their receivers heard them.
+    """Send the bits of a script, and return them as their receivers heard them.
 
-    As published, a 0 is the absence of a collision, so only a 1 costs its two links their data.
+    As in the papers, a 0 is the absence of a collision, so the two links lose data only for a 1.
     """
     if not script.bits:
         return []
@@ -37,7 +37,10 @@ def send(radio: Radio, home: Annotated[Ints, "link"], script: Script) -> list[in
 
 
 def probe(radio: Radio, channels: Annotated[Ints, "*time link"]) -> Annotated[Bools, "*time link"]:
-    """Send data to learn who collides: for a slot each, or under a price a mini-slot."""
+    """Send data, and return which links sensed a collision.
+
+    Each row of `channels` takes a slot, or a mini-slot if signalling is charged.
+    """
     if radio.mini_slot_share is not None:
         return radio.contend(channels)
     collided = radio.transmit(channels).collided
@@ -50,17 +53,21 @@ def senses_perfectly(radio: Radio) -> bool:
 
 
 def number(bits: list[int]) -> int:
-    """The value of bits that start with the highest."""
+    """Convert bits to an integer, with the most significant bit first."""
     value = 0
     for bit in bits:
         value = 2 * value + bit
     return value
 
 
-def ranks(radio: Radio, seats: Annotated[Ints, "link"]) -> Annotated[Ints, "link"]:
-    """Seat s waits 2s turns and then moves on. Its rank is the collisions it sees while waiting."""
-    moves = np.arange(2 * radio.channels)[:, None] - 2 * seats + 1
-    collided = probe(radio, (seats + np.maximum(moves, 0)) % radio.channels)
+def ranks(radio: Radio, assigned: Annotated[Ints, "link"]) -> Annotated[Ints, "link"]:
+    """Give each link a rank, from the order of the links' channels.
+
+    The link on channel s waits for 2s turns, and then hops through the channels. Its rank is the
+    number of collisions that it senses while it waits.
+    """
+    moves = np.arange(2 * radio.channels)[:, None] - 2 * assigned + 1
+    collided = probe(radio, (assigned + np.maximum(moves, 0)) % radio.channels)
     if not senses_perfectly(radio):
-        return seats.argsort(kind="stable").argsort()  # a miscount could never be put right
+        return assigned.argsort(kind="stable").argsort()  # a miscount could never be corrected
     return np.asarray((collided & (moves <= 0)).sum(axis=0))

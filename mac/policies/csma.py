@@ -31,37 +31,65 @@ _BY_PRIORITY_CLASS = {
 
 
 class Csma(LinkProtocol):
-    """802.11's DCF: back off for random idle mini-slots, and double their range after a loss."""
+    """CSMA/CA as in 802.11's DCF: random back-off, in a window that doubles after a lost frame."""
 
-    needs: ClassVar[str] = "K; senses its own channel; learns whether its frame arrived"
+    needs: ClassVar[str] = (
+        "the number of channels K; sensing of the link's own channel; acknowledgement of its frames"
+    )
 
     priority_class: int | None = Field(
         None,
         ge=1,
         le=4,
-        description="listen-before-talk: the deferral and windows of this downlink class of "
-        "TS 37.213, and no ACK on the channel",
+        description="use listen-before-talk, with the defer time and contention windows of this "
+        "downlink priority class of TS 37.213, and no ACK on the channel",
     )
     defer_us: float | None = Field(
-        None, gt=0, le=1e4, description="idle time before the count goes on; DIFS if unset"
+        None,
+        gt=0,
+        le=1e4,
+        description="time that the channel must be idle before the back-off counts down; if "
+        "unset, DIFS or the priority class's value",
     )
     cw_min: int | None = Field(
-        None, ge=0, le=_MOST_WINDOW, description="the first contention window; 15 if unset"
+        None,
+        ge=0,
+        le=_MOST_WINDOW,
+        description="initial contention window; if unset, 15 or the priority class's value",
     )
     cw_max: int | None = Field(
-        None, ge=0, le=_MOST_WINDOW, description="the largest contention window; 1023 if unset"
+        None,
+        ge=0,
+        le=_MOST_WINDOW,
+        description="largest contention window; if unset, 1023 or the priority class's value",
     )
     tries: int | None = Field(
-        None, ge=1, le=10**9, description="a frame is dropped after so many; never if unset"
+        None,
+        ge=1,
+        le=10**9,
+        description="a frame is dropped after this many failed attempts; never if unset",
     )
-    frame_us: float = Field(248, gt=0, le=_MOST_US, description="air time of a data frame")
+    frame_us: float = Field(
+        248,
+        gt=0,
+        le=_MOST_US,
+        description="air time of a data frame, including its preamble and headers",
+    )
     header_us: float = Field(
-        25.78, ge=0, le=_MOST_US, description="the part of that which is preamble and headers"
+        25.78, ge=0, le=_MOST_US, description="air time of a data frame's preamble and headers"
     )
     ack_us: float | None = Field(
-        None, ge=0, le=_MOST_US, description="SIFS and ACK after a frame that arrives; 44 if unset"
+        None,
+        ge=0,
+        le=_MOST_US,
+        description="time for the SIFS and ACK after a successful frame; if unset, 44, or 0 with "
+        "a priority class",
     )
-    hop: bool = Field(True, description="draw a channel for each try, or else once and for all")
+    hop: bool = Field(
+        True,
+        description="draw a new random channel for each attempt; if false, each link draws one "
+        "channel and keeps it",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -97,7 +125,7 @@ class Csma(LinkProtocol):
             if takes_time:
                 link.send(state.channel, mini_slots=state.payload)
             else:
-                link.send(state.channel)  # contention is free, and a frame is a slot
+                link.send(state.channel)  # contention takes no time, and a frame takes a slot
             return
         if link.sent:
             has_arrived = link.reward != 0

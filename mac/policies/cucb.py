@@ -1,4 +1,4 @@
-"""Combinatorial UCB: the centralized reference."""
+"""Combinatorial UCB (upper confidence bound), the centralized reference that learns."""
 
 import itertools
 import math
@@ -16,12 +16,17 @@ from .estimates import Estimates, cyclic_shifts
 
 
 class Cucb(Policy):
-    """A controller plays the best matching on optimistic estimates, slot by slot."""
+    """Combinatorial UCB: a controller matches links to channels on optimistic estimates."""
 
-    needs: ClassVar[str] = "a central controller that sees every reward"
+    needs: ClassVar[str] = "a central controller that observes every link's reward"
     _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
 
-    alpha: float = Field(1.5, ge=0, le=100, description="the bonus is sqrt(alpha ln t / samples)")
+    alpha: float = Field(
+        1.5,
+        ge=0,
+        le=100,
+        description="weight of the exploration bonus sqrt(alpha ln t / samples) at slot t",
+    )
 
     def run(self, radio: Radio) -> None:
         estimates = Estimates(radio)

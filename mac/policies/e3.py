@@ -1,5 +1,8 @@
-"""dE3 of Nayyar, Kalathil and Jain, "On Regret-Optimal Learning in Decentralized Multi-player
-Multi-armed Bandits", and its Thompson variant."""
+"""The dE3 policy and its Thompson sampling variant.
+
+The source is Nayyar, Kalathil and Jain, "On Regret-Optimal Learning in Decentralized Multi-player
+Multi-armed Bandits".
+"""
 
 import math
 from collections.abc import Iterator
@@ -19,14 +22,16 @@ from .estimates import Estimates, at_random, cyclic_shifts, scaled
 
 class _Rules(NamedTuple):
     increment: float
-    most_increments: float  # in a margin, if it is sent as a whole number of them
+    most_increments: float  # the limit of a margin that is sent as a whole number of increments
     whole_increments: bool
 
 
 class E3(Policy):
-    """Explore in turns, hold Bertsekas's auction with public bids, exploit for doubling lengths."""
+    """Explore in turns, run Bertsekas's auction with public bids, exploit for doubling times."""
 
-    needs: ClassVar[str] = "N, K and its rank; decodes every link's bids"
+    needs: ClassVar[str] = (
+        "the numbers of links N and channels K; the link's own rank; decoding of every link's bids"
+    )
     _traits: ClassVar[Traits] = Traits(
         unfit_for_sinr="every link must decode every bid",
         ideal_signalling="every bid is decoded",
@@ -34,17 +39,30 @@ class E3(Policy):
     )
 
     c1: int = Field(
-        800, ge=1, le=10**15, description="slots of exploration; in turns, whole sweeps"
+        800,
+        ge=1,
+        le=10**15,
+        description="slots of exploration in each epoch, rounded up to a multiple of K if links "
+        "explore in turns",
     )
-    c2: int = Field(1000, ge=1, le=10**15, description="epoch l exploits for c2 2^l slots")
+    c2: int = Field(1000, ge=1, le=10**15, description="epoch l exploits for c2 x 2^l slots")
     auction_rounds: int = Field(
-        500, ge=0, le=10**15, description="least slots an auction; it runs until all are matched"
+        500,
+        ge=0,
+        le=10**15,
+        description="minimum length of an auction, in slots; an auction always runs until every "
+        "link has a channel",
     )
     epsilon: float | None = Field(
-        None, gt=0, le=1e9, description="a bid rises by at least epsilon / N; delta_min if unset"
+        None,
+        gt=0,
+        le=1e9,
+        description="the minimum bid increment is epsilon / N; epsilon is delta_min if unset",
     )
     explore: Literal["turns", "random"] = Field(
-        "turns", description="in turns, as its authors do, or at random, as Algorithm 1 does"
+        "turns",
+        description="how links explore: in turns without collisions, as in dE3, or at random, as "
+        "in Algorithm 1",
     )
 
     def run(self, radio: Radio) -> None:
@@ -58,7 +76,7 @@ class E3(Policy):
         return cyclic_shifts(radio, np.arange(radio.links), ceil_div(self.c1, radio.channels))
 
     def _indices(self, radio: Radio) -> Iterator[Annotated[Floats, "link channel"]]:
-        """Explore, and yield the index, epoch after epoch."""
+        """Explore once in each epoch, and yield the indices to bid on."""
         estimates = Estimates(radio)
         while True:
             estimates.explore(radio, self._exploration(radio))
@@ -67,17 +85,18 @@ class E3(Policy):
     def _auction(
         self, radio: Radio, index: Annotated[Floats, "link channel"]
     ) -> tuple[Annotated[Ints, "link"], int]:
-        """Without a price a round takes a slot, in which the holders send data.
+        """Run an auction until every link has a channel. Return the allocation and the rounds.
 
-        Under one, the unmatched links in turn send a channel and a raise, a bit in each mini-slot.
-        Every link needs every price, so all the others listen.
+        If signalling is not charged, a round takes a slot, in which the holders send data. If it is
+        charged, each unmatched link in turn sends a channel and a price increase, one bit in each
+        mini-slot. Every link needs every price, so all the others listen.
         """
         radio.phase("auction")
         increment = (self.epsilon or radio.delta_min) / radio.links
         most_increments = math.ceil((radio.qos_max - radio.qos_min) / increment)
         bid_bits = (radio.channels - 1).bit_length() + most_increments.bit_length()
-        priced = radio.mini_slot_share is not None
-        rules = _Rules(increment, float(most_increments), whole_increments=priced)
+        is_charged = radio.mini_slot_share is not None
+        rules = _Rules(increment, float(most_increments), whole_increments=is_charged)
         prices, allocation = np.zeros(radio.channels), np.full(radio.links, SILENT)
         start, rounds = radio.slot, 0
         while (allocation == SILENT).any():
@@ -85,7 +104,7 @@ class E3(Policy):
             unmatched = allocation == SILENT
             count = _bid(index, rules, prices, allocation, holders)
             bidders = np.nonzero(np.vstack([unmatched, holders[: count - 1] == SILENT]))[1]
-            if priced:
+            if is_charged:
                 _send_bids(radio, bidders, bid_bits)
             else:
                 radio.count_bits(len(bidders) * bid_bits)
@@ -96,10 +115,10 @@ class E3(Policy):
 
 
 class E3Thompson(E3):
-    """E3 on indices drawn from a Beta posterior."""
+    """Run e3 with Thompson sampling: links bid on indices drawn from a Beta posterior."""
 
-    c1: int = Field(1600, ge=1, le=10**15, description="slots of exploration")
-    c2: int = Field(10_000, ge=1, le=10**15, description="epoch l exploits for c2 2^l slots")
+    c1: int = Field(1600, ge=1, le=10**15, description="slots of exploration in each epoch")
+    c2: int = Field(10_000, ge=1, le=10**15, description="epoch l exploits for c2 x 2^l slots")
 
     def _indices(self, radio: Radio) -> Iterator[Annotated[Floats, "link channel"]]:
         flips = Estimates(radio)
@@ -114,7 +133,7 @@ class E3Thompson(E3):
 
 
 def _send_bids(radio: Radio, bidders: Annotated[Ints, "bid"], bits: int) -> None:
-    """Each bidder in turn signals on the first channel, while all the others listen there."""
+    """Let each bidder in turn signal on channel 0, while all other links listen there."""
     for batch in split(range(len(bidders)), BATCH_SLOTS):
         signals = bidders[batch.start : batch.stop, None] == np.arange(radio.links)
         channels = np.zeros(signals.shape, np.int64)
@@ -129,7 +148,7 @@ def _bid(
     allocation: Annotated[Ints, "link"],
     holders: Annotated[Ints, "round link"],
 ) -> int:
-    """Run rounds until all links are matched or `holders` is full. Returns how many."""
+    """Run rounds until all links are matched or `holders` is full. Return the number of rounds."""
     increment = rules.increment
     winners = np.empty(len(prices), np.int64)
     for now in range(len(holders)):

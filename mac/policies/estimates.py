@@ -1,4 +1,4 @@
-"""Each link's running estimates of its own channels, and the two ways to explore for them."""
+"""Each link's running estimates of its own channels, and two exploration patterns."""
 
 from collections.abc import Iterator
 from typing import Annotated
@@ -21,15 +21,15 @@ class Estimates:
 
     @property
     def mean(self) -> Annotated[Floats, "link channel"]:
-        """A channel never sampled counts as the lowest QoS."""
+        """The mean QoS of each channel. A channel that was never sampled has the lowest QoS."""
         return np.where(self.samples > 0, self.reward / np.maximum(self.samples, 1), self._lowest)
 
     def add(self, channels: Annotated[Ints, "slot link"], feedback: Feedback) -> None:
-        """Slots from `radio.transmit`."""
+        """Add the samples of the slots that `radio.transmit` played."""
         _add(channels, feedback.reward, feedback.collided, self.samples, self.reward, self.squares)
 
     def add_totals(self, channels: Annotated[Ints, "link"], totals: Totals) -> None:
-        """A stretch from `radio.hold`. A silent link has totals of zero."""
+        """Add the totals that `radio.hold` returned. A silent link has totals of zero."""
         played = np.arange(len(channels)), channels
         self.samples[played] += totals.samples
         self.reward[played] += totals.reward
@@ -59,20 +59,20 @@ def _add(
 
 
 def at_random(radio: Radio, slots: int) -> Iterator[Annotated[Ints, "slot link"]]:
-    """Batches in which every link draws a uniform channel."""
+    """Yield batches of slots in which every link draws a channel uniformly at random."""
     for batch in split(range(slots), BATCH_SLOTS):
         yield radio.rng.integers(radio.channels, size=(len(batch), radio.links))
 
 
 def cyclic_shifts(
-    radio: Radio, seats: Annotated[Ints, "link"], sweeps: int
+    radio: Radio, assigned: Annotated[Ints, "link"], sweeps: int
 ) -> Iterator[Annotated[Ints, "slot link"]]:
-    """Batches that visit each channel `sweeps` times, without collisions."""
+    """Yield batches of slots that visit each channel `sweeps` times, without collisions."""
     for batch in split(range(sweeps * radio.channels), BATCH_SLOTS):
-        yield (seats + np.arange(batch.start, batch.stop)[:, None]) % radio.channels
+        yield (assigned + np.arange(batch.start, batch.stop)[:, None]) % radio.channels
 
 
 def scaled(radio: Radio, qos: Annotated[Floats, "*shape"]) -> Annotated[Floats, "*shape"]:
-    """QoS on the scale from 0 to 1 that bandit formulas assume."""
+    """Convert QoS to the scale from 0 to 1 that multi-armed bandit formulas assume."""
     lowest = min(radio.qos_min, 0)
     return (qos - lowest) / (radio.qos_max - lowest)

@@ -1,4 +1,8 @@
-"""Bistritz and Leshem, "Game of Thrones: Fully Distributed Learning for Multi-Player Bandits"."""
+"""The Game of Thrones policy.
+
+The source is Bistritz and Leshem, "Game of Thrones: Fully Distributed Learning for Multi-Player
+Bandits".
+"""
 
 import itertools
 import math
@@ -20,7 +24,7 @@ _FEWEST_EXPERIMENTS = 1e-3  # by a link in a negotiation
 
 
 class _Players(NamedTuple):
-    """What each link keeps during one negotiation. Row n is link n's alone."""
+    """The state of all links in one negotiation. Row n is read by link n alone."""
 
     utility: Annotated[Floats, "link channel"]  # from 0 to 1
     baseline: Annotated[Ints, "link"]  # the channel that it keeps to while it is content
@@ -29,35 +33,53 @@ class _Players(NamedTuple):
 
 
 class GameOfThrones(Policy):
-    """Explore at random, negotiate by trial and error, exploit the channel most often kept."""
+    """Explore at random, negotiate by trial and error, then exploit the channel most often kept."""
 
-    needs: ClassVar[str] = "K; its own collisions"
+    needs: ClassVar[str] = "the number of channels K; detection of the link's own collisions"
     _traits: ClassVar[Traits] = Traits(
-        unfit_for_sinr="it negotiates on rewards that a collision makes 0"
+        unfit_for_sinr="its negotiation assumes that a collision gives a reward of 0"
     )
     remedy: ClassVar[str] = "with many links and no spare channel it needs a far larger c2"
 
-    c1: int = Field(500, ge=1, le=10**12, description="epoch k explores for c1 k^delta slots")
-    c2: int = Field(12_000, ge=1, le=10**12, description="it negotiates for c2 k^delta slots")
-    c3: int = Field(6000, ge=1, le=10**12, description="it exploits for c3 2^k slots")
-    delta: float = Field(0, ge=0, le=2, description="growth of the first two phases")
-    epsilon: float = Field(0.9, gt=0, lt=1, description="how choosy a link is")
-    c: float = Field(100, gt=0, description="a content link experiments with chance epsilon^c")
+    c1: int = Field(500, ge=1, le=10**12, description="epoch k explores for c1 x k^delta slots")
+    c2: int = Field(
+        12_000, ge=1, le=10**12, description="epoch k negotiates for c2 x k^delta slots"
+    )
+    c3: int = Field(6000, ge=1, le=10**12, description="epoch k exploits for c3 x 2^k slots")
+    delta: float = Field(
+        0,
+        ge=0,
+        le=2,
+        description="exponent with which exploration and negotiation grow from epoch to epoch",
+    )
+    epsilon: float = Field(
+        0.9,
+        gt=0,
+        lt=1,
+        description="a smaller value makes a link less likely to accept a channel worse than its "
+        "best, and to experiment",
+    )
+    c: float = Field(
+        100,
+        gt=0,
+        description="a link that is content with its channel tries another with probability "
+        "epsilon^c in each slot",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.epsilon**self.c * self.c2 < _FEWEST_EXPERIMENTS:
             warn(
-                f"game-of-thrones: at a chance of epsilon^c = {self.epsilon**self.c:.1g} its links "
-                "all but never experiment, so this is not the authors' algorithm; "
+                f"game-of-thrones: with probability epsilon^c = {self.epsilon**self.c:.1g} its "
+                "links almost never experiment, so this is not the authors' algorithm; "
                 f"c = {math.log(self.c2) / -math.log(self.epsilon):.3g} gives each link one "
                 "experiment in a negotiation"
             )
         return self
 
     def run(self, radio: Radio) -> None:
-        estimates, door = Estimates(radio), PrecomputedContention(radio)
-        air, detector = door.air, door.sensing.detector
+        estimates, contention = Estimates(radio), PrecomputedContention(radio)
+        air, detector = contention.air, contention.sensing.detector
         last_played: dict[int, Ints] = {}  # by epoch
         content_slots: dict[int, Ints] = {}
         for k in itertools.count(1):
@@ -112,8 +134,8 @@ def _negotiate(
                 played[link] = baseline[link]
         resolve(air, played)
         for link, channel in enumerate(played):
-            earning = not sense(detector, air.busy[link], 1) and utility[link, channel] > 0
-            if not (content[link] and channel == baseline[link] and earning):
+            is_rewarded = not sense(detector, air.busy[link], 1) and utility[link, channel] > 0
+            if not (content[link] and channel == baseline[link] and is_rewarded):
                 baseline[link] = channel
-                content[link] = earning and rng.random() < accept[link, channel]
+                content[link] = is_rewarded and rng.random() < accept[link, channel]
             players.content_slots[link, channel] += content[link]

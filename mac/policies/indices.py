@@ -1,4 +1,4 @@
-"""The UCB and kl-UCB indices, for policies whose links each run a bandit of their own.
+"""The UCB and kl-UCB indices, for policies in which each link runs its own multi-armed bandit.
 
 Rewards run from 0 to 1. With a `budget` of alpha ln t, UCB is mean + sqrt(budget / samples), and
 kl-UCB is the largest q with samples kl(mean, q) <= 2 budget. So alpha = 1/2 gives the usual form
@@ -16,25 +16,25 @@ from ..interfaces.per_link.protocol import LinkState
 
 Index = Literal["kl-ucb", "ucb"]
 
-ROUNDING = 1e-9  # equal indices can differ by less, with the order of their samples
+ROUNDING = 1e-9  # equal indices can differ by less than this, if their samples' order differs
 _NEWTON_STEPS = 50
 
 
 def start_bandit(link: Link, state: LinkState, index: Index) -> None:
-    """Give a link's state the sums that the indices are made of, each [channel]."""
+    """Add to a link's state the sums from which the indices are computed, each [channel]."""
     state.is_kl = index == "kl-ucb"
     # The scale includes 0, which is what a collision gives.
     state.lowest = min(link.qos_min, 0.0)
     state.span = max(link.qos_max, 0.0) - state.lowest
-    # The entropy is that of a coin with this mean, and is for kl-UCB alone.
+    # Only kl-UCB uses the entropy, which is that of a Bernoulli variable with this mean.
     state.samples, state.total, state.mean, state.entropy = np.zeros((4, link.channels))
 
 
 def count(state: LinkState, channel: int, reward: float, weight: int) -> None:
-    """Add a sample with a weight of 1, or take it back with -1."""
+    """Add a sample if `weight` is 1, or remove it if `weight` is -1."""
     samples = state.samples[channel] + weight
     total = state.total[channel] + weight * (reward - state.lowest) / state.span
-    total = min(max(total, 0.0), samples)  # taking samples back leaves rounding errors
+    total = min(max(total, 0.0), samples)  # removing samples leaves rounding errors
     mean = total / max(samples, 1.0)
     state.samples[channel], state.total[channel], state.mean[channel] = samples, total, mean
     if state.is_kl:
@@ -51,24 +51,25 @@ def index_of(state: LinkState, channel: int, budget: float) -> float:
     return float(mean + math.sqrt(budget / samples))
 
 
-def rivals(state: LinkState, held: int, index: float, budget: float) -> int:
-    """No fewer than the other channels whose index reaches `index`, that of the channel `held`.
+def competing_channels(state: LinkState, held: int, index: float, budget: float) -> int:
+    """An upper bound on the number of other channels whose index is at least `index`.
 
-    It solves for no index, and so spares a link most of the work in a slot in which it stays.
+    `index` is that of the channel `held`. The bound needs no index to be computed, which saves most
+    of the work in a slot in which the link keeps its channel.
     """
-    bar = index - ROUNDING
-    if not 0 < bar < math.inf:
+    threshold = index - ROUNDING
+    if not 0 < threshold < math.inf:
         return len(state.mean) - 1
     means, samples, found = state.mean, state.samples, 0
     if not state.is_kl:
         for channel in range(len(means)):
-            gap = max(bar - means[channel], 0.0)
+            gap = max(threshold - means[channel], 0.0)
             found += (samples[channel] * gap * gap <= budget) & (channel != held)
         return found
-    log_bar, log_rest = math.log(bar), math.log(1 - bar)
+    log_bar, log_rest = math.log(threshold), math.log(1 - threshold)
     for channel, mean in enumerate(means):
         distance = (-mean * log_bar - (1 - mean) * log_rest - state.entropy[channel]) / 2
-        found += (mean >= bar or samples[channel] * distance <= budget) and channel != held
+        found += (mean >= threshold or samples[channel] * distance <= budget) and channel != held
     return found
 
 
@@ -81,7 +82,7 @@ def _cross_entropy(p: float, q: float) -> float:
 
 @inplace_kernel
 def _kl_ucb(mean: float, entropy: float, divergence: float) -> float:
-    """Solve kl(mean, q) = divergence. It is convex in q, so Newton's steps fall to the root."""
+    """Solve kl(mean, q) = divergence for q. kl is convex in q, so Newton's method converges."""
     if mean == 1 or divergence < 1e-14:  # less is lost in the rounding of the entropy
         return mean
     # Three upper bounds: Pinsker's, one for small means, and one that stays below 1.

@@ -1,6 +1,7 @@
-"""MCTopM of Besson and Kaufmann, "Multi-Player Bandits Revisited".
+"""The MCTopM policy of Besson and Kaufmann, "Multi-Player Bandits Revisited".
 
-Their links see a channel's QoS even in a collision. Ours cannot, so a collision gives no sample.
+In the paper, a link observes a channel's QoS even in a collision. Here it cannot, so a collision
+gives no sample.
 """
 
 import math
@@ -12,23 +13,34 @@ from pydantic import Field
 from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkProtocol, LinkState
 from ..interfaces.policy import Traits
-from .indices import ROUNDING, Index, count, index_of, rivals, start_bandit
+from .indices import ROUNDING, Index, competing_channels, count, index_of, start_bandit
 
 
 class MCTopM(LinkProtocol):
-    """Keep a seat while its kl-UCB index is among the N best. Assumes that links are alike."""
+    """Keep a channel while its kl-UCB index is among the N best. Assumes identical links."""
 
-    needs: ClassVar[str] = "N and K; its own collisions; the same means for all links"
+    needs: ClassVar[str] = (
+        "the numbers of links N and channels K; detection of the link's own collisions; the same "
+        "mean QoS for all links"
+    )
     _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True)
     _shares_a_stream: ClassVar[bool] = True
 
-    index: Index = Field("kl-ucb", description="the index; kl-ucb explores with 2 alpha ln t")
-    alpha: float = Field(0.5, ge=0, le=100, description="UCB adds sqrt(alpha ln t / samples)")
+    index: Index = Field(
+        "kl-ucb", description="type of index that ranks the channels: kl-ucb or ucb"
+    )
+    alpha: float = Field(
+        0.5,
+        ge=0,
+        le=100,
+        description="weight of exploration at slot t: ucb adds sqrt(alpha ln t / samples), and "
+        "kl-ucb allows a divergence of 2 alpha ln t / samples",
+    )
 
     def start(self, link: Link, state: LinkState) -> None:
         start_bandit(link, state, self.index)
         state.channel = link.rng.integers(link.channels)
-        state.last_index = math.inf  # that channel's, when the link last chose it
+        state.last_index = math.inf  # that channel's index when the link last chose it
         state.is_fixed = False  # whether it keeps that channel in a collision
         state.indices, state.ranking = np.zeros(link.channels), np.zeros(link.channels, np.int64)
 
@@ -54,8 +66,11 @@ class MCTopM(LinkProtocol):
 
 
 def _has_dropped(link: Link, state: LinkState, index: float, budget: float) -> bool:
-    """Whether N channels have a higher index than the link's own. A tie moves nobody."""
-    if link.links == link.channels or rivals(state, state.channel, index, budget) < link.links:
+    """Whether N channels have a higher index than the link's own. An equal index does not count."""
+    if (
+        link.links == link.channels
+        or competing_channels(state, state.channel, index, budget) < link.links
+    ):
         return False
     higher = 0
     for channel in range(link.channels):
@@ -64,7 +79,7 @@ def _has_dropped(link: Link, state: LinkState, index: float, budget: float) -> b
 
 
 def _rank(link: Link, state: LinkState, budget: float) -> None:
-    """Fill in the indices, and the channels from the highest down, with ties in random order."""
+    """Compute all indices, and sort the channels by falling index, with ties in random order."""
     indices, ranking = state.indices, state.ranking
     for channel in range(link.channels):
         indices[channel] = index_of(state, channel, budget)
@@ -79,7 +94,10 @@ def _rank(link: Link, state: LinkState, budget: float) -> None:
 
 
 def _successor(link: Link, state: LinkState, last_budget: float) -> int:
-    """Any of the N best that a slot ago stood no higher than the channel that is given up."""
+    """Draw a new channel among the N best, from those whose index did not exceed the old one's.
+
+    The indices that are compared are those of the previous slot.
+    """
     chosen, candidates = state.ranking[link.links - 1], 0
     for place in range(link.links):
         if index_of(state, state.ranking[place], last_budget) <= state.last_index:

@@ -1,4 +1,7 @@
-"""Rosenski, Shamir and Szlak, "Multi-Player Bandits: a Musical Chairs Approach"."""
+"""The Musical Chairs policy.
+
+The source is Rosenski, Shamir and Szlak, "Multi-Player Bandits: a Musical Chairs Approach".
+"""
 
 from typing import Annotated, ClassVar
 
@@ -14,47 +17,57 @@ from .estimates import Estimates, at_random
 
 
 class MusicalChairs(Policy):
-    """Explore at random, then sit on one of the N best channels. Assumes that links are alike."""
+    """Explore at random, then keep a free one of the N best channels. Assumes identical links."""
 
-    needs: ClassVar[str] = "K; its own collisions; the same means for all links"
+    needs: ClassVar[str] = (
+        "the number of channels K; detection of the link's own collisions; the same mean QoS for "
+        "all links"
+    )
 
-    t0: int = Field(3000, ge=1, le=10**12, description="slots of exploration")
+    t0: int = Field(3000, ge=1, le=10**12, description="slots of random exploration at the start")
     patience: int | None = Field(
         None,
         ge=1,
         le=10**12,
-        description="slots without a seat, for each further channel tried; never if unset",
+        description="a link that has no channel tries one more of its next-best channels after "
+        "each wait of this many slots; never if unset",
     )
 
     def run(self, radio: Radio) -> None:
         estimates = Estimates(radio)
         estimates.explore(radio, at_random(radio, self.t0))
 
-        # Ties fall at random, or all links would want the same channels of those never sampled.
-        lots = radio.rng.random(estimates.mean.shape)
-        _Seating(
+        # Break ties at random, or all links would prefer the same channels of those never sampled.
+        tie_breakers = radio.rng.random(estimates.mean.shape)
+        _ChannelSelection(
             t0=self.t0,
             patience=self.patience or 0,
-            rankings=np.lexsort((lots, -estimates.mean)).tolist(),
-            chairs=_estimate_links(
+            rankings=np.lexsort((tie_breakers, -estimates.mean)).tolist(),
+            candidates=_estimate_links(
                 estimates.samples.sum(axis=1) / self.t0, radio.channels
             ).tolist(),
         ).run(radio)
 
 
-class _Seating(LinkProtocol):
-    """A link tries its best channels at random, and keeps the first on which it senses nobody."""
+class _ChannelSelection(LinkProtocol):
+    """The phase after exploration, in which links find their channels.
+
+    A link tries its best channels at random, and keeps the first on which it senses no collision.
+    """
 
     _shares_a_stream: ClassVar[bool] = True
     _phase: ClassVar[str] = "seat"
 
     t0: int
-    patience: int  # 0 has no end
+    patience: int  # 0 means that a link never tries further channels
     rankings: list[list[int]]  # each link's channels, from its best
-    chairs: list[int]  # how many of those it tries
+    candidates: list[int]  # how many of those it tries
 
     def start(self, link: Link, state: LinkState) -> None:
-        state.ranking, state.tried = np.array(self.rankings[link.index]), self.chairs[link.index]
+        state.ranking, state.tried = (
+            np.array(self.rankings[link.index]),
+            self.candidates[link.index],
+        )
 
     def act(self, link: Link, state: LinkState) -> None:
         if link.sent and not link.busy:
@@ -68,7 +81,10 @@ class _Seating(LinkProtocol):
 def _estimate_links(
     clean_share: Annotated[Floats, "link"], channels: int
 ) -> Annotated[Ints, "link"]:
-    """A link is alone with chance (1 - 1/K)^(N - 1). The estimate of N is from 1 to K."""
+    """Estimate the number of links N, from 1 to K, from each link's share of collision-free slots.
+
+    A link is alone on its channel with probability (1 - 1/K)^(N - 1).
+    """
     if channels == 1:
         return np.ones(len(clean_share), dtype=np.int64)
     with np.errstate(divide="ignore"):  # a link that was never alone takes K

@@ -1,4 +1,4 @@
-"""References that do not learn. With more links than channels, the central ones serve K links."""
+"""Reference policies that do not learn. If N > K, the centralized ones serve K links."""
 
 from typing import ClassVar
 
@@ -10,14 +10,14 @@ from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import BATCH_SLOTS, Radio
 from ..medium.air import SILENT
 
-_BATCH_CELLS = 2**18
+_BATCH_SAMPLES = 2**18
 
 
 class Hungarian(Policy):
-    """The best fixed assignment, from the true means."""
+    """Keep the optimal static allocation, computed from the true mean QoS (an oracle)."""
 
     knows_means: ClassVar[bool] = True
-    needs: ClassVar[str] = "a central controller that knows the true means"
+    needs: ClassVar[str] = "a central controller that knows the true mean QoS"
     _traits: ClassVar[Traits] = Traits(is_central=True)
 
     def run(self, radio: Radio) -> None:
@@ -25,23 +25,23 @@ class Hungarian(Policy):
 
 
 class Clairvoyant(Policy):
-    """The best assignment of each slot, from that slot's true QoS."""
+    """Use the optimal allocation of each slot, computed from that slot's true QoS (an oracle)."""
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "a central controller that knows every link's QoS before each slot"
     _traits: ClassVar[Traits] = Traits(is_central=True)
 
     def run(self, radio: Radio) -> None:
-        batch_slots = ceil_div(_BATCH_CELLS, radio.links * radio.channels)
+        batch_slots = ceil_div(_BATCH_SAMPLES, radio.links * radio.channels)
         while True:
             radio.transmit(np.array([match(qos) for qos in radio.qos_ahead(batch_slots)]))
 
 
 class Greedy(Policy):
-    """The stable matching on the true means: the largest entry first."""
+    """Assign channels greedily, highest true mean QoS first, which gives the stable matching."""
 
     knows_means: ClassVar[bool] = True
-    needs: ClassVar[str] = "its own true means; opportunistic carrier sensing"
+    needs: ClassVar[str] = "the link's own true mean QoS; opportunistic carrier sensing"
     _traits: ClassVar[Traits] = Traits(is_central=True)
 
     def run(self, radio: Radio) -> None:
@@ -54,9 +54,9 @@ class Greedy(Policy):
 
 
 class Random(Policy):
-    """A uniform channel in every slot, collisions and all."""
+    """Choose a channel uniformly at random in every slot, so that links may collide."""
 
-    needs: ClassVar[str] = "K"
+    needs: ClassVar[str] = "the number of channels K"
 
     def run(self, radio: Radio) -> None:
         while True:
@@ -64,7 +64,7 @@ class Random(Policy):
 
 
 class RandomOrthogonal(Policy):
-    """One random collision-free allocation, held throughout."""
+    """Draw one random collision-free allocation, and keep it for the whole realization."""
 
     needs: ClassVar[str] = "a central controller"
     _traits: ClassVar[Traits] = Traits(is_central=True)

@@ -1,4 +1,4 @@
-"""Policies by name: ours, and the user's as `module:Class`."""
+"""The lookup of policies by name: the built-in ones, and the user's as `module:Class`."""
 
 from __future__ import annotations
 
@@ -73,12 +73,12 @@ def default_policies(coupling: str) -> tuple[str, ...]:
 
 
 def make_policy(name: PolicyLike, /, **options: object) -> Policy:
-    """A policy with some options set, ready for `replay`.
+    """Create a policy with some options set, ready for `replay`.
 
     Args:
-        name: One of `POLICIES`; a `Policy` or its class; or "module:Class" for a module that Python
-            can import or that is in the current directory. That name may also be a `Policy` object.
-        options: Those that differ from their defaults. `slotwave list NAME` shows them.
+        name: A name in `POLICIES`, a `Policy` or its class, or "module:Class". The module must be
+            importable or in the current directory. "Class" may also name a `Policy` object.
+        options: The options to change from their defaults. `slotwave list NAME` shows them.
 
     >>> from slotwave import mac
     >>> list(mac.POLICIES)[:4]
@@ -104,7 +104,7 @@ def make_policy(name: PolicyLike, /, **options: object) -> Policy:
 
 
 def labelled(policies: Policies) -> dict[str, Policy]:
-    """Any of the ways to name policies, as a mapping from label to policy."""
+    """Convert any accepted way of naming policies to a mapping from label to policy."""
     if isinstance(policies, Mapping):
         pairs = [(str(label), make_policy(policy)) for label, policy in policies.items()]
     else:
@@ -122,7 +122,7 @@ def labelled(policies: Policies) -> dict[str, Policy]:
 
 
 def configured(names: Iterable[str], settings: Mapping[str, object]) -> dict[str, Policy]:
-    """Named policies with the options in `settings`, whose keys are `POLICY.option`."""
+    """Create the named policies with the options in `settings`, whose keys are `POLICY.option`."""
     policies = labelled(names)
     options: dict[str, dict[str, object]] = {label: {} for label in policies}
     for key, value in settings.items():
@@ -137,7 +137,7 @@ def configured(names: Iterable[str], settings: Mapping[str, object]) -> dict[str
 
 
 def require_fit(policy: Policy, conditions: Conditions, links: int, channels: int) -> None:
-    """Refuse a policy that cannot run under these conditions, whose coupling must be settled."""
+    """Refuse a policy that cannot run under these conditions, whose coupling must be resolved."""
     traits, name, crowded = traits_of(policy), name_of(policy), ""
     if traits.needs_a_channel_each and links > channels * conditions.frame_slots(links, channels):
         crowded = f"it gives each link a channel of its own, and {links} links have {channels}"
@@ -186,7 +186,10 @@ def _find(name: str) -> object:
 
 
 def _warn_if_edited(module: ModuleType) -> None:
-    """Python loads a module once, so in a notebook an edit would silently have no effect."""
+    """Warn if a module's file has changed since it was imported.
+
+    Python loads a module once, so in a notebook an edit would silently have no effect.
+    """
     file = Path(getattr(module, "__file__", None) or "")
     if not file.is_file():
         return

@@ -1,4 +1,4 @@
-"""Running one policy on one realization, and saying where it went wrong."""
+"""The run of one policy on one realization, with errors that say where the policy failed."""
 
 import functools
 import linecache
@@ -21,7 +21,8 @@ from ..medium.medium import Medium, TimeUp
 def play(policy: Policy, medium: Medium, failure: str = "the policy fails") -> Log:
     """Run a policy until the medium's realization ends.
 
-    If it ends in another way, the error starts with `failure`, and gives the slot and its line.
+    If the run ends in another way, the error message starts with `failure`, and gives the slot and
+    the line of the user's code.
     """
     log = Log(medium)
     rng = medium.conditions.policy_rng(medium.windows.realization)
@@ -43,7 +44,7 @@ def play(policy: Policy, medium: Medium, failure: str = "the policy fails") -> L
             slot = radio.slot + getattr(error, "slots_ahead", 0)
             message = f"{failure}: in slot {slot:,}, {cause}{_users_line(policy, error)}"
             raise InputError(message).with_traceback(error.__traceback__) from None
-        if not isinstance(error, InputError):  # which is the trace's fault, or says enough
+        if not isinstance(error, InputError):  # an InputError is about the trace, or is complete
             error.add_note(f"{failure}, in slot {radio.slot:,}")
         raise
     remedy = "end it with a `while True` loop or radio.hold(channels)"
@@ -56,7 +57,7 @@ def play(policy: Policy, medium: Medium, failure: str = "the policy fails") -> L
 
 
 def _cause(error: BaseException) -> str:
-    """Empty for an ordinary exception, which the user gets as it is."""
+    """Describe why a policy stopped, or return "" for an ordinary exception, which is re-raised."""
     if isinstance(error, MisuseError | Stalled):
         return str(error)
     if isinstance(error, Exception):
@@ -67,7 +68,7 @@ def _cause(error: BaseException) -> str:
 
 
 def _users_line(policy: Policy, error: BaseException) -> str:
-    """The innermost line of the user's own code that led to `error`, in brackets, if any did."""
+    """Quote the innermost line of the user's code that led to `error`, or return "" if none did."""
     package = type(policy).__module__.partition(".")[0]
     for frame, number in reversed(list(traceback.walk_tb(error.__traceback__))):
         if users_modules.is_users(str(frame.f_globals.get("__name__")), package):

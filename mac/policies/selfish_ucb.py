@@ -1,7 +1,7 @@
 """The Selfish heuristic of Besson and Kaufmann, "Multi-Player Bandits Revisited".
 
 The sliding window is that of Garivier and Moulines, "On Upper-Confidence Bound Policies for
-Switching Bandit Problems". The coin that delays the return to a forgotten channel is ours.
+Switching Bandit Problems". The random delay before a return to a forgotten channel is ours.
 """
 
 import math
@@ -12,28 +12,35 @@ from pydantic import Field
 
 from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkProtocol, LinkState
-from .indices import Index, count, index_of, rivals, start_bandit
+from .indices import Index, competing_channels, count, index_of, start_bandit
 
 
 class SelfishUcb(LinkProtocol):
-    """Each link runs UCB on its own rewards, in which a collision is just a 0."""
+    """Run UCB on each link's own rewards, independently, with a collision as a reward of 0."""
 
-    needs: ClassVar[str] = "K; no sensing"
+    needs: ClassVar[str] = "the number of channels K; no sensing"
     _shares_a_stream: ClassVar[bool] = True
 
-    index: Index = Field("ucb", description="the index; kl-ucb explores with 2 alpha ln t")
-    alpha: float = Field(0.5, ge=0, le=100, description="the bonus is sqrt(alpha ln t / samples)")
+    index: Index = Field("ucb", description="type of index that ranks the channels: ucb or kl-ucb")
+    alpha: float = Field(
+        0.5,
+        ge=0,
+        le=100,
+        description="weight of exploration at slot t: ucb adds sqrt(alpha ln t / samples), and "
+        "kl-ucb allows a divergence of 2 alpha ln t / samples",
+    )
     window: int | None = Field(
         None,
         ge=1,
         le=10**6,
-        description="the slots that a link remembers, and the most that t is; all if unset",
+        description="length of the sliding window of samples, in slots, which also limits t in "
+        "the index; all samples are kept if unset",
     )
 
     def start(self, link: Link, state: LinkState) -> None:
         start_bandit(link, state, self.index)
         state.channel = 0
-        # The window, as a ring. Without a window it is empty.
+        # The window, as a ring buffer. Without a window it is empty.
         state.channels = np.zeros(self.window or 0, np.int64)
         state.rewards = np.zeros(self.window or 0)
 
@@ -45,13 +52,16 @@ class SelfishUcb(LinkProtocol):
             count(state, state.channel, link.reward, 1)
         remembered = min(link.slot, window) if window else link.slot
         budget = self.alpha * math.log(max(remembered, 1))
-        if rivals(state, state.channel, index_of(state, state.channel, budget), budget):
+        if competing_channels(state, state.channel, index_of(state, state.channel, budget), budget):
             state.channel = _highest(link, state, budget, 0 < window <= link.slot)
         link.send(state.channel)
 
 
 def _highest(link: Link, state: LinkState, budget: float, forgets: bool) -> int:
-    """Ties fall at random, or links that have collided would move in step for ever."""
+    """Find the channel with the highest index.
+
+    Ties are broken at random, or links that have collided would make the same choices for ever.
+    """
     best, highest, ties = 0, -math.inf, 0
     for channel in range(link.channels):
         # Links that collided on a channel forget it together, and would all return to it together.
@@ -68,7 +78,7 @@ def _highest(link: Link, state: LinkState, budget: float, forgets: bool) -> int:
 
 
 def _slide(state: LinkState, slot: int, reward: float) -> None:
-    """The newest sample takes the place of the oldest, which the link forgets."""
+    """Put the newest sample in the window, and remove the oldest from the link's sums."""
     place = slot % len(state.rewards)
     if slot >= len(state.rewards):
         count(state, state.channels[place], state.rewards[place], -1)

@@ -1,5 +1,7 @@
-"""Boursier and Perchet, "SIC-MMAB: Synchronisation Involves Communication in Multiplayer
-Multi-Armed Bandits". The constants are those of the authors' code.
+"""The SIC-MMAB policy, with the constants of its authors' code.
+
+The source is Boursier and Perchet, "SIC-MMAB: Synchronisation Involves Communication in Multiplayer
+Multi-Armed Bandits".
 """
 
 import itertools
@@ -17,30 +19,45 @@ from .estimates import scaled
 
 
 class SicMmab(Policy):
-    """Pool samples by collisions, and keep the N best channels. Assumes that links are alike."""
+    """Share samples through collisions, and keep the N best channels. Assumes identical links."""
 
     needs: ClassVar[str] = (
-        "K and the horizon; its own collisions, through which it sends messages to every link; "
-        "the same means for all links"
+        "the number of channels K and the time horizon; detection of the link's own collisions, "
+        "which carry messages to every link; the same mean QoS for all links"
     )
     _traits: ClassVar[Traits] = Traits(
-        unfit_for_sinr="its messages are collisions, which every link must sense",
-        ideal_signalling=("its ranks and count of links are right, and all act on what one heard"),
+        unfit_for_sinr="it sends messages as collisions, which every link must sense",
+        ideal_signalling=(
+            "its link ranks and count of links are always right, and all links act "
+            "on what one of them received"
+        ),
         needs_a_channel_each=True,
     )
 
-    horizon: int = Field(100_000, ge=2, le=10**18, description="the T that links are told")
-    alpha: float = Field(2, ge=0, le=100, description="the radius is sqrt(alpha ln T / samples)")
+    horizon: int = Field(
+        100_000, ge=2, le=10**18, description="time horizon T that links assume, in slots"
+    )
+    alpha: float = Field(
+        2,
+        ge=0,
+        le=100,
+        description="weight of the confidence radius sqrt(alpha ln T / samples), where T is the "
+        "horizon",
+    )
     first_phase: int | None = Field(
-        None, ge=0, le=40, description="phase p has 2^p sweeps; by default 1 + ceil(log2 N)"
+        None,
+        ge=0,
+        le=40,
+        description="number p of the first phase, where phase p sweeps the channels 2^p times; 1 "
+        "+ ceil(log2 N) if unset",
     )
 
     def run(self, radio: Radio) -> None:
         radio.phase("seat")
         log_horizon = math.log(self.horizon)
-        seats = _seat(radio, math.ceil(math.e * radio.channels * log_horizon))
+        assigned = _assign_initial_channels(radio, math.ceil(math.e * radio.channels * log_horizon))
         # The links still learning, by rank. The collisions that rank them also tell them N.
-        learners = np.argsort(ranks(radio, seats))
+        learners = np.argsort(ranks(radio, assigned))
         undecided = np.arange(radio.channels)
         home = np.empty(radio.links, dtype=np.int64)
         pooled, samples = np.zeros(radio.channels), 0
@@ -50,7 +67,7 @@ class SicMmab(Policy):
             radio.phase("explore")
             sums = _explore(radio, home, learners, undecided, sweeps=2**p)
             radio.phase("signal")
-            # Links that stop agreeing could never meet again, so one link's hearing counts for all.
+            # Links that disagree could never resynchronize, so all use what one link received.
             pooled[undecided] += _exchange(radio, home, learners, sums, p)[0]
             samples += len(learners) * 2**p
 
@@ -63,17 +80,21 @@ class SicMmab(Policy):
         radio.exploit(home)
 
 
-def _seat(radio: Radio, turns: int) -> Annotated[Ints, "link"]:
-    """Musical chairs for a set time, which leaves a link without a seat once in T / N runs.
+def _assign_initial_channels(radio: Radio, turns: int) -> Annotated[Ints, "link"]:
+    """Make the initial channel assignment (orthogonalization), by musical chairs for `turns` turns.
 
-    The authors then give up, and we play on. Under sensing errors `ranks` needs no proper seats.
+    That time leaves a link without a channel once in T / N runs. The authors' algorithm then fails,
+    whereas ours continues until every link has one. Under sensing errors it does not continue,
+    since `ranks` then needs no distinct channels.
     """
-    seats, seated = np.zeros(radio.links, dtype=np.int64), np.zeros(radio.links, dtype=bool)
-    while turns > 0 or (senses_perfectly(radio) and not seated.all()):
-        seats = np.where(seated, seats, radio.rng.integers(radio.channels, size=radio.links))
-        seated |= ~probe(radio, seats)
+    assigned, has_channel = np.zeros(radio.links, dtype=np.int64), np.zeros(radio.links, dtype=bool)
+    while turns > 0 or (senses_perfectly(radio) and not has_channel.all()):
+        assigned = np.where(
+            has_channel, assigned, radio.rng.integers(radio.channels, size=radio.links)
+        )
+        has_channel |= ~probe(radio, assigned)
         turns -= 1
-    return seats
+    return assigned
 
 
 def _explore(
@@ -83,7 +104,10 @@ def _explore(
     undecided: Annotated[Ints, "undecided"],
     sweeps: int,
 ) -> Annotated[Ints, "learner undecided"]:
-    """Learners hop in step. Returns their sums of rewards from 0 to 1, as whole numbers."""
+    """Hop the learners through the undecided channels in step, and return their sums of rewards.
+
+    Rewards are scaled from 0 to 1, and the sums are rounded to whole numbers.
+    """
     rank = np.arange(len(learners))
     total = np.zeros((len(learners), len(undecided)))
     for batch in split(range(sweeps * len(undecided)), BATCH_SLOTS):
@@ -103,7 +127,7 @@ def _exchange(
     sums: Annotated[Ints, "learner undecided"],
     p: int,
 ) -> Annotated[Ints, "learner undecided"]:
-    """Each learner sends each other its sums, in p + 1 bits each. Returns the totals they reach."""
+    """Send each learner's sums to every other, in p + 1 bits each. Return each learner's totals."""
     places = np.arange(p + 1)
     totals = sums.copy()
     # A script for each pair, since a whole phase's N^2 K (p + 1) bits would fill the memory.
@@ -112,13 +136,13 @@ def _exchange(
         script = Script()
         script.add(int(learners[sender]), int(learners[receiver]), bits.ravel().tolist())
         heard = np.reshape(send(radio, home, script), bits.shape)
-        totals[receiver] += np.minimum(heard @ 2**places, 2**p)  # more can only be misheard
+        totals[receiver] += np.minimum(heard @ 2**places, 2**p)  # a larger sum must be an error
     return totals
 
 
 def _decide(
     mean: Annotated[Floats, "undecided"], radius: float, learners: int
 ) -> tuple[Annotated[Bools, "undecided"], Annotated[Bools, "undecided"]]:
-    """The channels that are surely among the best `learners`, and those that surely are not."""
-    beats = mean[:, None] - radius > mean + radius
-    return beats.sum(axis=1) >= len(mean) - learners, beats.sum(axis=0) >= learners
+    """Find the channels that are surely among the best `learners`, and those surely not."""
+    is_better = mean[:, None] - radius > mean + radius
+    return is_better.sum(axis=1) >= len(mean) - learners, is_better.sum(axis=0) >= learners

@@ -27,22 +27,22 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, PureP
 _DEFINITIONS = (ModuleType, type, FunctionType)
 _METHODS = (staticmethod, classmethod, property, cached_property)
 _GENERATORS = (np.random.RandomState, np.random.Generator, random.Random)
-_MAX_OBJECTS = 10**6  # a library's object may lead to all of its world
-# Where pydantic notes all local variables of the function that defined a class. They are no part
-# of the class, and change as that function goes on or as they are collected.
-_NEIGHBOURS = "__pydantic_parent_namespace__"
+_MAX_OBJECTS = 10**6  # a library's object may refer to everything in that library
+# Pydantic stores here all local variables of the function that defined a class. They are no part
+# of the class, and they change as that function runs or as they are garbage-collected.
+_PARENT_NAMESPACE = "__pydantic_parent_namespace__"
 
 
 class PolicyCode(NamedTuple):
     digest: str
-    modules: set[str]  # the user's own
+    modules: set[str]  # the user's own modules
     imports_late: bool  # whether a function imports one of them when it runs
-    libraries: set[str]  # that it refers to
-    names: set[str]  # of all globals and attributes in the user's functions
+    libraries: set[str]  # the libraries that the policy refers to
+    names: set[str]  # the names of all globals and attributes in the user's functions
 
 
 def inspect_policy(policy: Policy) -> PolicyCode:
-    """Follow all that a policy refers to, as far as the libraries, which count by their version."""
+    """Find and digest everything that a policy refers to. A library counts only by its version."""
     walk = _Walk(type(policy).__module__.partition(".")[0])
     digest = hashlib.sha256()
     for word in itertools.islice(walk.describe(policy), _MAX_OBJECTS):
@@ -60,7 +60,7 @@ def inspect_policy(policy: Policy) -> PolicyCode:
 
 
 def shippable(policy: Policy) -> bytes | None:
-    """The policy pickled together with the user's code, or None if it cannot travel so."""
+    """Pickle a policy together with the user's code, or return None if that is not possible."""
     with suppress(Exception):  # whatever the user's objects raise
         code = inspect_policy(policy)
         return None if code.imports_late else _pickled(policy, code.modules)
@@ -68,9 +68,10 @@ def shippable(policy: Policy) -> bytes | None:
 
 
 def state_digest(policy: Policy, modules: set[str]) -> bytes | None:
-    """Of what a policy could leave for its next run, for comparing within one process.
+    """Digest the state that a policy could leave for its next run, to compare within one process.
 
-    That is all that it refers to, with the user's `modules`, and NumPy's and PyTorch's generators.
+    The state is everything that the policy refers to, the user's `modules`, and the global random
+    generators of NumPy and PyTorch.
     """
     torch = sys.modules.get("torch")
     torch_state = torch.get_rng_state().numpy() if torch else None
@@ -84,7 +85,10 @@ def _pickled(root: object, modules: set[str]) -> bytes | None:
 
     class ByValue(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, value: object) -> object:
-            """A cached function, say, goes by name, and a worker would import what it has."""
+            """Refuse a user's object that is pickled by name, such as a cached function.
+
+            A worker would import its own version of that object.
+            """
             is_users = getattr(value, "__module__", None) in modules
             if (
                 is_users
@@ -95,8 +99,8 @@ def _pickled(root: object, modules: set[str]) -> bytes | None:
             reduced = super().reducer_override(value)
             if isinstance(value, type) and isinstance(reduced, tuple) and len(reduced) > 2:
                 members, _ = reduced[2]  # a copy of them
-                if _NEIGHBOURS in members:
-                    members[_NEIGHBOURS] = None
+                if _PARENT_NAMESPACE in members:
+                    members[_PARENT_NAMESPACE] = None
             return reduced
 
     packed = io.BytesIO()
@@ -119,7 +123,7 @@ class _Walk:
         self.names: set[str] = set()
 
     def describe(self, root: object) -> Iterator[str]:
-        """A word for each object that `root` leads to, the same in every process."""
+        """Yield a string for each object reachable from `root`, the same in every process."""
         queue = deque([root])
         seen: dict[int, tuple[int, object]] = {}  # holds each object, so that no id is used again
         while queue:
@@ -152,7 +156,7 @@ class _Walk:
             return type(value), vars(value), value.__pydantic_private__
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return value.shape, str(value.dtype), hashlib.sha256(value.tobytes()).digest()
-        if isinstance(value, _GENERATORS):  # a policy draws from its radio's, so these are idle
+        if isinstance(value, _GENERATORS):  # unused: a policy draws from its radio's generator
             return ()
         if _is_function_like(value):
             return [getattr(value, name, None) for name in ("__wrapped__", "fget", "func")]
@@ -179,7 +183,7 @@ class _Walk:
         else:
             yield value.__bases__ if isinstance(value, type) else ()
             members = {k: v for k, v in vars(value).items() if not _is_bookkeeping(k, v)}
-        # Where a file says how they start, a cache or a counter may change as the policy runs.
+        # A cache or counter may change as the policy runs. A file already gives its initial value.
         has_file = home != "__main__" and hasattr(sys.modules.get(home), "__file__")
         yield {k: v for k, v in members.items() if not has_file or _is_code_or_constant(v)}
 
@@ -199,7 +203,7 @@ def _globals(function: FunctionType) -> dict[str, object]:
 
 
 def _is_bookkeeping(name: str, member: object) -> bool:
-    """Python's and pydantic's."""
+    """Whether a member of a class or module is internal to Python or pydantic."""
     is_special = name.startswith("__") and name.endswith("__")
     return name.startswith(("_abc_", "model_config")) or (
         is_special and not isinstance(member, FunctionType)
@@ -207,7 +211,7 @@ def _is_bookkeeping(name: str, member: object) -> bool:
 
 
 def _is_function_like(value: object) -> bool:
-    """A function under a decorator: static, cached, compiled, a property."""
+    """Whether a value is a decorated function: static, cached, compiled or a property."""
     return isinstance(value, _METHODS) or (callable(value) and "__wrapped__" in dir(value))
 
 
@@ -216,7 +220,7 @@ def _is_code_or_constant(value: object) -> bool:
 
 
 def _reduced(value: object) -> object:
-    """What pickle would take an object apart into: a name, a tuple, or here None."""
+    """The name or tuple that pickle reduces an object to, or None if it cannot be reduced."""
     with suppress(Exception):
         registered = copyreg.dispatch_table.get(type(value))
         return registered(value) if registered else value.__reduce_ex__(4)

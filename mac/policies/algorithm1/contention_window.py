@@ -1,4 +1,4 @@
-"""Algorithm 1's rounds on the air, under a price: a window of back-offs, and then a vote."""
+"""The mini-slots of Algorithm 1's rounds when signalling is charged: back-offs, then a vote."""
 
 from typing import Annotated
 
@@ -9,20 +9,23 @@ from ...interfaces.precomputed.door import PrecomputedContention
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 from .csma_auction import Rounds
 
-_ACTION_LOG_CELLS = 2**18
+_ACTION_LOG_ENTRIES = 2**18
 
 
-def play_windows(door: PrecomputedContention, rounds: Rounds, window: int) -> None:
-    """Each link listens through its back-off. If it heard nobody, it sends data until the vote."""
+def play_windows(contention: PrecomputedContention, rounds: Rounds, window: int) -> None:
+    """Play the contention window and the vote of each round on the medium.
+
+    Each link listens during its back-off. If it heard no other link, it sends data until the vote.
+    """
     count, links = rounds.sending.shape
     rows_a_round = links + 2
-    batch_rounds = min(count, ceil_div(_ACTION_LOG_CELLS, rows_a_round * links))
-    action_log = door.action_log(batch_rounds * rows_a_round)
+    batch_rounds = min(count, ceil_div(_ACTION_LOG_ENTRIES, rows_a_round * links))
+    action_log = contention.action_log(batch_rounds * rows_a_round)
     for batch in split(range(count), batch_rounds):
         part = as_slice(batch)
         played = rounds.channel[part], rounds.sending[part], rounds.back_off[part]
         _write(action_log, *played, rounds.voting[part], window)
-        door.play(action_log.rewind())
+        contention.play(action_log.rewind())
 
 
 @inplace_kernel

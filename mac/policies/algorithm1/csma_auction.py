@@ -14,14 +14,14 @@ MAX_BITS = 48  # a bid in double precision resolves little more
 
 
 class CsmaRules(NamedTuple):
-    """What every link knows before an auction."""
+    """The rules that every link knows before an auction."""
 
     top_bid: float  # the bid that gets no delay
-    listen: bool  # a loser takes its price from the back-off that it heard
+    listen: bool  # whether a loser takes its price from the back-off that it heard
 
 
 class CsmaBidders(NamedTuple):
-    """What each link keeps during one auction. Row n is link n's, and no other link reads it."""
+    """The state of all links in one auction. Row n is link n's, and no other link reads it."""
 
     values: Annotated[Floats, "link channel"]  # Q^k
     epsilon: Annotated[Floats, "link"]
@@ -59,9 +59,9 @@ class CsmaBidders(NamedTuple):
 
 
 class Rounds(NamedTuple):
-    """An observer's record."""
+    """The record of an auction's rounds, as an outside observer sees them."""
 
-    channel: Annotated[Ints, "round link"]  # contended for, or -1
+    channel: Annotated[Ints, "round link"]  # the channel that it contended for, or -1
     bid: Annotated[Floats, "round link"]
     back_off: Annotated[Ints, "round link"]  # in mini-slots
     sending: Annotated[Ints, "round link"]  # the channel of a link that went on to transmit, or -1
@@ -72,7 +72,7 @@ class Rounds(NamedTuple):
 def run_rounds(
     bidders: CsmaBidders, count: int, rules: CsmaRules, rng: np.random.Generator, sensing: Sensing
 ) -> Rounds:
-    """Move `bidders` on by `count` rounds."""
+    """Run `count` more rounds of an auction, which update `bidders`, and return their record."""
     shape = (count, len(bidders.values))
     record = Rounds(
         channel=np.zeros(shape, np.int64),
@@ -106,8 +106,8 @@ def _run(
         tied = record.voting[now]
         back_off(sensing, record.channel[now], record.back_off[now], scratch, heard_at, tied)
         _assign(bidders, rules, heard_at, tied, record, now)
-        _stand_by_tied_bids(bidders, rng, sensing, tied, record, now)
-        # Links that tied say so in the voting slot.
+        _keep_tied_bids(bidders, rng, sensing, tied, record, now)
+        # Links that tied signal in the voting mini-slot.
         vote(sensing, tied, heard_vote, mini_slots=1)
         for link in range(links):
             bidders.heard_vote[link] |= heard_vote[link]
@@ -116,7 +116,10 @@ def _run(
 
 @inplace_kernel
 def _bid(bidders: CsmaBidders, rules: CsmaRules, record: Rounds, now: int) -> None:
-    """An unassigned link raises its own price of its best channel. A higher bid waits less."""
+    """Let each unassigned link raise its own price of its best channel, and set all back-offs.
+
+    A higher bid has a shorter back-off.
+    """
     for link in range(len(bidders.values)):
         if not bidders.assigned[link] and not bidders.undecided[link]:
             best, margin = best_offer(bidders.values[link], bidders.prices[link])
@@ -140,7 +143,7 @@ def _assign(
     record: Rounds,
     now: int,
 ) -> None:
-    """The first link to transmit on a channel is assigned to it."""
+    """Assign each channel to the first link that transmits on it."""
     for link, channel in enumerate(bidders.channel):
         first = record.channel[now, link] != SILENT and heard_at[link] == NOTHING
         # After a tie only the holder stays, so no two links are ever assigned to one channel.
@@ -154,7 +157,7 @@ def _assign(
 
 
 @kernel
-def _stand_by_tied_bids(
+def _keep_tied_bids(
     bidders: CsmaBidders,
     rng: np.random.Generator,
     sensing: Sensing,
@@ -162,9 +165,10 @@ def _stand_by_tied_bids(
     record: Rounds,
     now: int,
 ) -> None:
-    """A tied link stands by its bid until it hears that another link has the channel.
+    """Make each tied link keep its bid until it senses that another link has the channel.
 
-    If all gave way, the channel could stay empty at a price that keeps them from coming back.
+    If all tied links withdrew, the channel could stay unused, at a price too high for them to
+    return.
     """
     sending, delays = record.sending[now], record.back_off[now]
     for link, channel in enumerate(bidders.channel):
@@ -195,7 +199,7 @@ def _taken(
     sending: Annotated[Ints, "link"],
     delays: Annotated[Ints, "link"],
 ) -> bool:
-    """Whether others within reach have started to send on `channel` by the link's own mini-slot."""
+    """Whether the link can sense others that started on `channel` by the end of its back-off."""
     started = sending.copy()
     for other, delay in enumerate(delays):
         if delay > delays[link]:

@@ -1,4 +1,4 @@
-"""One auction of Algorithm 1 on known values, with every round on record."""
+"""One auction of Algorithm 1 on known values, with a record of every round."""
 
 from __future__ import annotations
 
@@ -17,28 +17,28 @@ from ...medium.air import Detector
 from .csma_auction import CsmaBidders, CsmaRules, run_rounds
 from .protocol import Algorithm1, set_up
 
-MAX_RECORD_CELLS = 10**7
+MAX_RECORD_ENTRIES = 10**7
 
 
 @dataclass(frozen=True, eq=False)
 class Auction:
-    """An auction's course, as `auction` returns it. A channel of -1 is none.
+    """The history of an auction, as `auction` returns it. A channel of -1 means no channel.
 
     Attributes:
-        values: What each link bid on [link, channel], before dither.
-        channel: Where it contended [round, link].
-        bid: At what price [round, link], in the unit of `values`.
-        back_off: After how many mini-slots [round, link].
-        assigned: Whether it held that channel after the round [round, link].
+        values: Each link's value of each channel [link, channel], before dither.
+        channel: The channel that each link contended for [round, link].
+        bid: Each link's bid [round, link], in the unit of `values`.
+        back_off: Each link's back-off [round, link], in mini-slots.
+        assigned: Whether each link held its channel after the round [round, link].
 
     >>> from slotwave import mac
-    >>> course = mac.auction([[9, 5], [8, 6]])
-    >>> course.channel  # both try channel 0 first
+    >>> history = mac.auction([[9, 5], [8, 6]])
+    >>> history.channel  # both try channel 0 first
     array([[0, 0],
            [0, 1]])
-    >>> course.bid[0].round()  # by how much each prefers it
+    >>> history.bid[0].round()  # each link's margin over its second-best channel
     array([4., 2.])
-    >>> course.finished, course.rounds, course.allocation, course.total
+    >>> history.finished, history.rounds, history.allocation, history.total
     (True, 2, array([0, 1]), 15.0)
     """
 
@@ -50,7 +50,7 @@ class Auction:
 
     @property
     def rounds(self) -> int:
-        """How many it took, or the most that were allowed if it did not finish."""
+        """The number of rounds that the auction took, or the limit if it did not finish."""
         return len(self.channel)
 
     @property
@@ -84,31 +84,34 @@ def auction(
     rounds: int = 500,
     seed: int = 0,
 ) -> Auction:
-    """Run Algorithm 1's auction on known values, until it finishes or `rounds` are up.
+    """Run Algorithm 1's auction on known values, until it finishes or has run `rounds` rounds.
 
-    N links bid for K channels. A link without one raises its own price of its best channel: by its
-    margin over the second best, plus its increment. A higher bid backs off less, and the first to
-    transmit holds the channel. A finished auction is short of the optimum by at most
+    N links bid for K channels. A link without a channel raises its own price of its best channel,
+    by its margin over the second best plus its bid increment. A higher bid has a shorter back-off,
+    and the first link to transmit is assigned the channel.
+
+    The total of a finished auction is below the optimum by at most
     N (epsilon + top bid / 2^bits + delta_min / 4K), where the top bid is about the range of
-    `values`: see docs/policies.md.
+    `values`. See docs/policies.md.
 
     Args:
-        values: What each channel is worth to each link [link, channel], with N <= K.
+        values: The value of each channel to each link [link, channel], with N <= K.
         delta_min: The resolution of `values`. It sets the dither that breaks ties.
-        epsilon: Increments are drawn from epsilon / 2 to epsilon; by default delta_min / 4K.
-        bits: Back-offs run from 0 to 2^bits - 1 mini-slots.
-        listen: A loser takes its price from the back-off that it heard.
-        rounds: The most to run.
-        seed: Of the dither and of each link's own increment.
+        epsilon: The largest bid increment, by default delta_min / 4K. Each link draws its own
+            from epsilon / 2 to epsilon.
+        bits: The resolution of the back-offs, which run from 0 to 2^bits - 1 mini-slots.
+        listen: Whether a loser takes its price from the back-off that it heard.
+        rounds: The maximum number of rounds.
+        seed: The seed of the dither and of each link's bid increment.
 
     >>> from slotwave import mac
-    >>> mac.auction([[9, 8], [9, 2]])  # link 0 gives way, as that costs it less
+    >>> mac.auction([[9, 8], [9, 2]])  # link 0 gives way, because it loses less by moving
     Auction(finished after 2 rounds, allocation [1, 0], total 17)
     """
     table = _checked(values)
     if not 0 < delta_min < np.inf:
         raise InputError(f"delta_min must be positive, not {delta_min}")
-    require_count("rounds", rounds, 1, MAX_RECORD_CELLS // len(table))
+    require_count("rounds", rounds, 1, MAX_RECORD_ENTRIES // len(table))
     require_count("seed", seed, 0, MAX_SEED)
     options = Algorithm1(epsilon=epsilon, bits=bits, listen=listen)
     rng = np.random.default_rng(seed)

@@ -1,4 +1,4 @@
-"""The packets of Algorithm 1, and what links fix before the first."""
+"""The options and epochs of Algorithm 1. The paper calls an epoch a "packet"."""
 
 import itertools
 import math
@@ -19,7 +19,7 @@ Length = Annotated[int, Field(ge=1, le=10**15)]
 
 
 class LinkSetup(NamedTuple):
-    """What links fix once, before the first packet."""
+    """The values that links set once, before the first epoch."""
 
     dither: Annotated[Floats, "link channel"]  # u
     epsilon: Annotated[Floats, "link"]
@@ -45,11 +45,11 @@ def set_up(
 
 
 class Algorithm1(Policy):
-    """Explore at random, hold a CSMA auction, exploit for twice as long each time."""
+    """Explore at random, run a CSMA auction, then exploit for twice as long in each epoch."""
 
-    needs: ClassVar[str] = "K; senses its own channel"
+    needs: ClassVar[str] = "the number of channels K; sensing of the link's own channel"
     _traits: ClassVar[Traits] = Traits(
-        ideal_signalling="its rounds stay in step after a missed vote"
+        ideal_signalling="its auction rounds stay synchronized after a missed vote"
     )
     remedy: ClassVar[str] = (
         "set algorithm1.listen=true, a larger algorithm1.epsilon (such as half of delta_min), "
@@ -57,38 +57,46 @@ class Algorithm1(Policy):
     )
 
     c1: Length | Literal["theorem"] = Field(
-        800, description="slots of exploration a packet, or the paper's equation (6)"
+        800,
+        description="slots of exploration in each epoch (the paper's packet), or theorem for the "
+        "length in the paper's equation (6)",
     )
-    c2: Length = Field(1000, description="packet k exploits for c2 2^k slots")
+    c2: Length = Field(1000, description="epoch k exploits for c2 x 2^k slots")
     auction_rounds: Length | Literal["theorem"] = Field(
-        500, description="rounds an auction, or the length in the paper's box"
+        500,
+        description="rounds in each auction, or theorem for the number in the paper's listing of "
+        "the algorithm",
     )
     epsilon: float | None = Field(
         None,
         gt=0,
         le=1e9,
-        description="each link draws its bid increment once, from the upper half below this; "
-        "delta_min / 4K if unset",
+        description="largest bid increment: each link draws its own once, from epsilon / 2 to "
+        "epsilon; delta_min / 4K if unset",
     )
     bits: int = Field(
         8,
         ge=1,
         le=MAX_BITS,
-        description="b in the first packet, for 2^b back-offs; it rises by one after a packet "
-        "with a tie",
+        description="back-off resolution b in the first epoch, which gives 2^b back-off values; b "
+        "rises by one after an epoch with a tie",
     )
     listen: bool = Field(
         False,
-        description="our addition: a loser raises its price to the lower edge of the back-off bin "
-        "that it heard",
+        description="a link that loses a round raises its price to the lowest bid that gives the "
+        "back-off it heard; this is not in the paper",
     )
-    clock: Clock = Field("frame", description="without a price, a round takes one slot, or 2^b + 1")
+    clock: Clock = Field(
+        "frame",
+        description="timing if no mini-slot duration is set: an auction round takes one slot with "
+        "frame, and 2^b + 1 slots with slot",
+    )
 
     def run(self, radio: Radio) -> None:
         shape, qos_range = (radio.links, radio.channels), radio.qos_max - radio.qos_min
         setup = set_up(radio.rng, shape, qos_range, radio.delta_min, self.epsilon)
         c1, auction_rounds = self._lengths(radio)
-        estimates, door = Estimates(radio), PrecomputedContention(radio)
+        estimates, contention = Estimates(radio), PrecomputedContention(radio)
         rules = CsmaRules(setup.top_bid, self.listen)
         bits: Ints = np.full(radio.links, self.bits)
         for k in itertools.count(1):
@@ -97,7 +105,7 @@ class Algorithm1(Policy):
 
             # B. Auction
             bidders = CsmaBidders.start(estimates.mean + setup.dither, setup.epsilon, bits)
-            rounds = self._auction(radio, door, bidders, rules, auction_rounds)
+            rounds = self._auction(radio, contention, bidders, rules, auction_rounds)
 
             # C. Exploitation. A link that is still unassigned stays silent.
             finished = bool(bidders.assigned.all())
@@ -113,30 +121,33 @@ class Algorithm1(Policy):
     def _auction(
         self,
         radio: Radio,
-        door: PrecomputedContention,
+        contention: PrecomputedContention,
         bidders: CsmaBidders,
         rules: CsmaRules,
         length: int,
     ) -> int:
-        """Run all `length` rounds. Returns how many it took until every link was assigned."""
+        """Run all `length` rounds. Return how many it took until every link was assigned."""
         radio.phase("auction")
         window = 2 ** int(bidders.bits.max())
         open_rounds = 0
         for batch in split(range(length), BATCH_SLOTS):
-            record = run_rounds(bidders, len(batch), rules, radio.rng, door.sensing)
+            record = run_rounds(bidders, len(batch), rules, radio.rng, contention.sensing)
             still_open = np.flatnonzero(~record.assigned.all(axis=1))
             if still_open.size:
                 open_rounds = batch.start + int(still_open[-1]) + 1
             if radio.mini_slot_share is not None:
-                play_windows(door, record, window)
+                play_windows(contention, record, window)
                 continue
-            door.spend(len(batch) * (window + 1), self.clock, len(batch))
+            contention.spend(len(batch) * (window + 1), self.clock, len(batch))
             if self.clock == "frame":
                 radio.transmit(record.sending)
         return min(open_rounds + 1, length)
 
     def _lengths(self, radio: Radio) -> tuple[int, int]:
-        """c1 and the rounds. The theorem's are in equation (6) and the listing, with K for N."""
+        """The exploration length c1 and the number of auction rounds.
+
+        The values for "theorem" are from the paper's equation (6) and its listing, with K for N.
+        """
         k, delta_min = radio.channels, radio.delta_min
         c1 = k * max(81 / 2 * k, 128 / 9 * ((radio.qos_max - radio.qos_min) / delta_min * k) ** 2)
         rounds = 4 * k**3 * ((radio.qos_max - min(radio.qos_min, 0)) / delta_min + 1 / k)

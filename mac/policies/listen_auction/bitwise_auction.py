@@ -12,43 +12,43 @@ from ...interfaces.precomputed.exchanges import Sensing, arbitrate, vote
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT, sense
 from ..bidding import best_offer
 
-# A missed knock or vote can leave two links on one channel, so each is sent twice.
+# A missed busy tone or vote can leave two links on one channel, so each is sent twice.
 REPEATS = 2
 _ACTION_LOG_ROUNDS = 256
 
 
 class BitwiseRules(NamedTuple):
-    """What every link knows before an auction. Prices are whole numbers of price units."""
+    """The rules that every link knows before an auction. Prices are whole numbers of units."""
 
-    epsilon: float  # the least that a bid rises in the first round, in price units
-    growth: float  # of epsilon, each round
+    epsilon: float  # the minimum bid increment in the first round, in price units
+    growth: float  # the factor on epsilon after each round
     price_bits: int
-    key_bits: int  # of the key that follows a price, and breaks ties
+    key_bits: int  # the length of the key, which follows a price and breaks ties
     max_rounds: int
 
     @property
     def round_mini_slots(self) -> int:
-        """A knock, a price, a key and a vote."""
+        """The length of a round: a busy tone, a price, a key and a vote."""
         return REPEATS + self.price_bits + self.key_bits + REPEATS
 
 
 class _Bidders(NamedTuple):
-    """What each link keeps during one auction. Row n is link n's, and no other link reads it."""
+    """The state of all links in one auction. Row n is link n's, and no other link reads it."""
 
     values: Annotated[Floats, "link channel"]  # in price units
     keys: Annotated[Ints, "link"]
     prices: Annotated[Floats, "link channel"]
     channel: Annotated[Ints, "link"]  # where it last bid
     word: Annotated[Ints, "link"]  # that bid, followed by its key
-    wanting: Annotated[Bools, "link"]  # it holds no channel
-    active: Annotated[Bools, "link"]  # it has not yet heard the auction end
+    unassigned: Annotated[Bools, "link"]  # whether it has no channel
+    active: Annotated[Bools, "link"]  # whether it has yet to hear the auction end
 
 
 class _Round(NamedTuple):
-    """What happens on the air in one round. Each round overwrites the last."""
+    """The signals on the air in one round. Each round overwrites those of the last."""
 
-    knocking: Annotated[Ints, "link"]  # the channel, or SILENT
-    contending: Annotated[Ints, "link"]  # likewise
+    busy_tone: Annotated[Ints, "link"]  # the channel of its busy tone, or SILENT
+    contending: Annotated[Ints, "link"]  # the channel on which it arbitrates, or SILENT
     heard_word: Annotated[Ints, "link"]
     won: Annotated[Bools, "link"]
     heard_vote: Annotated[Bools, "link"]
@@ -61,11 +61,12 @@ def run_auction(
     rules: BitwiseRules,
     sensing: Sensing,
     allocation: Annotated[Ints, "link"],
-    door: PrecomputedContention | None = None,
+    contention: PrecomputedContention | None = None,
 ) -> tuple[int, bool]:
-    """Update `allocation`. Returns the rounds taken, and whether every link saw the end.
+    """Run an auction, and update `allocation`.
 
-    With a `door`, the medium plays what the links did in those rounds.
+    Return the number of rounds, and whether every link heard the end. If `contention` is given, the
+    medium also plays the links' actions in those rounds.
     """
     links, channels = values.shape
     bidders = _Bidders(
@@ -74,21 +75,21 @@ def run_auction(
         prices=np.zeros((links, channels)),
         channel=np.full(links, SILENT),
         word=np.zeros(links, np.int64),
-        wanting=np.ones(links, bool),
+        unassigned=np.ones(links, bool),
         active=np.ones(links, bool),
     )
     air = _Round(
-        knocking=np.empty(links, np.int64),
+        busy_tone=np.empty(links, np.int64),
         contending=np.empty(links, np.int64),
         heard_word=np.empty(links, np.int64),
         won=np.empty(links, bool),
         heard_vote=np.empty(links, bool),
         scratch=np.empty(channels, np.int64),
     )
-    by_bit = bool(door and door.is_recorded)  # else one row has the same totals
+    by_bit = bool(contention and contention.is_recorded)  # otherwise one row gives the same totals
     action_log = (
-        door.action_log(_ACTION_LOG_ROUNDS * (rules.round_mini_slots if by_bit else 3))
-        if door
+        contention.action_log(_ACTION_LOG_ROUNDS * (rules.round_mini_slots if by_bit else 3))
+        if contention
         else None
     )
     rounds, epsilon = 0, rules.epsilon
@@ -98,8 +99,8 @@ def run_auction(
         )
         taken, epsilon = _run(bidders, air, part, sensing, allocation, action_log, by_bit)
         rounds += taken
-        if door and action_log:
-            door.play(action_log.rewind())
+        if contention and action_log:
+            contention.play(action_log.rewind())
     return rounds, not bidders.active.any()
 
 
@@ -113,14 +114,14 @@ def _run(
     action_log: ActionLog | None,
     by_bit: bool,
 ) -> tuple[int, float]:
-    """Returns the rounds taken, and the next one's epsilon."""
+    """Run rounds until the auction ends or `max_rounds`. Return their number and next epsilon."""
     epsilon = rules.epsilon
     for rounds in range(1, rules.max_rounds + 1):
-        _bid_and_knock(bidders, air, rules, epsilon)
+        _bid_and_signal(bidders, air, rules, epsilon)
         _contend(bidders, air, rules, sensing)
         if action_log is not None:
             _write_round(bidders, air, rules, action_log, by_bit)
-        _vote_on_going_on(bidders, air, sensing, allocation)
+        _vote_to_continue(bidders, air, sensing, allocation)
         if not bidders.active.any():
             return rounds, epsilon
         epsilon *= rules.growth
@@ -128,52 +129,59 @@ def _run(
 
 
 @inplace_kernel
-def _bid_and_knock(bidders: _Bidders, air: _Round, rules: BitwiseRules, epsilon: float) -> None:
-    """A link without a channel bids for its best one, and knocks there."""
-    values, prices, knocking = bidders.values, bidders.prices, air.knocking
+def _bid_and_signal(bidders: _Bidders, air: _Round, rules: BitwiseRules, epsilon: float) -> None:
+    """Let each link without a channel bid for its best one, and send a busy tone there."""
+    values, prices, busy_tone = bidders.values, bidders.prices, air.busy_tone
     top_price = (1 << rules.price_bits) - 1
-    for link, wanting in enumerate(bidders.wanting):
-        knocking[link] = SILENT
-        if wanting:
+    for link, unassigned in enumerate(bidders.unassigned):
+        busy_tone[link] = SILENT
+        if unassigned:
             channel, margin = best_offer(values[link], prices[link])
             bid = np.int64(min(prices[link, channel] + max(margin + epsilon, 1.0), top_price))
             prices[link, channel] = bid
             bidders.word[link] = (bid << rules.key_bits) | bidders.keys[link]
-            bidders.channel[link] = knocking[link] = channel
+            bidders.channel[link] = busy_tone[link] = channel
 
 
 @inplace_kernel
 def _contend(bidders: _Bidders, air: _Round, rules: BitwiseRules, sensing: Sensing) -> None:
-    """A holder that hears a knock defends its channel with its old bid. All learn the price."""
-    wanting, active, prices = bidders.wanting, bidders.active, bidders.prices
+    """Arbitrate the bids on each channel, so that all contenders learn the price.
+
+    A holder that senses a busy tone defends its channel with its old bid.
+    """
+    unassigned, active, prices = bidders.unassigned, bidders.active, bidders.prices
     contending, heard_word, won = air.contending, air.heard_word, air.won
-    knocks = air.scratch
-    knocks[:] = 0
-    for channel in air.knocking:
-        knocks[channel] += channel != SILENT
+    tones = air.scratch
+    tones[:] = 0
+    for channel in air.busy_tone:
+        tones[channel] += channel != SILENT
     for link, channel in enumerate(bidders.channel):
-        is_knocked = knocks[channel] > 0
-        contends = wanting[link] or (active[link] and sense(sensing.detector, is_knocked, REPEATS))
+        has_tone = tones[channel] > 0
+        contends = unassigned[link] or (active[link] and sense(sensing.detector, has_tone, REPEATS))
         contending[link] = channel if contends else SILENT
 
     word_bits, top_price = rules.price_bits + rules.key_bits, (1 << rules.price_bits) - 1
     arbitrate(sensing, contending, bidders.word, word_bits, air.scratch, heard_word, won)
     for link, channel in enumerate(contending):
         if channel != SILENT:
-            wanting[link] = not won[link]
+            unassigned[link] = not won[link]
             price = heard_word[link] >> rules.key_bits
             # A channel lost at the top price cannot be outbid.
-            prices[link, channel] = np.inf if wanting[link] and price == top_price else price
+            prices[link, channel] = np.inf if unassigned[link] and price == top_price else price
 
 
 @inplace_kernel
 def _write_round(
     bidders: _Bidders, air: _Round, rules: BitwiseRules, action_log: ActionLog, by_bit: bool
 ) -> None:
-    """All take part in the knock and the vote. Between them, a holder left in peace sends data."""
+    """Write one round to the action log.
+
+    All links take part in the busy tone and the vote. Between the two, a holder that sensed no busy
+    tone sends data.
+    """
     for link, channel in enumerate(bidders.channel):
         action_log.channel[link] = channel
-        action_log.action[link] = LISTEN if air.knocking[link] == SILENT else SIGNAL
+        action_log.action[link] = LISTEN if air.busy_tone[link] == SILENT else SIGNAL
     write(action_log, REPEATS)
     for link, channel in enumerate(air.contending):
         action_log.action[link] = DATA if channel == SILENT else LISTEN
@@ -182,17 +190,17 @@ def _write_round(
         _write_bits(bidders, air, bits, action_log)
     else:
         write(action_log, bits)
-    for link, wanting in enumerate(bidders.wanting):
-        action_log.channel[link], action_log.action[link] = 0, SIGNAL if wanting else LISTEN
+    for link, unassigned in enumerate(bidders.unassigned):
+        action_log.channel[link], action_log.action[link] = 0, SIGNAL if unassigned else LISTEN
     write(action_log, REPEATS)
 
 
 @inplace_kernel
 def _write_bits(bidders: _Bidders, air: _Round, bits: int, action_log: ActionLog) -> None:
-    """A link signals its ones for as long as it has heard no higher word.
+    """Write the arbitration bit by bit: a link signals its ones until it hears a higher word.
 
-    The released results let a holder that missed a knock send data beside the bids, unharmed and
-    unheard. So the bids on that channel are left out.
+    In the released results, a holder that missed a busy tone sends data during the bids, and
+    neither disturbs the other. To keep those results, the bids on that channel are left out.
     """
     has_data = air.scratch
     has_data[:] = 0
@@ -207,12 +215,15 @@ def _write_bits(bidders: _Bidders, air: _Round, bits: int, action_log: ActionLog
 
 
 @inplace_kernel
-def _vote_on_going_on(
+def _vote_to_continue(
     bidders: _Bidders, air: _Round, sensing: Sensing, allocation: Annotated[Ints, "link"]
 ) -> None:
-    """Links without a channel vote. One that hears silence moves to its new channel."""
+    """Let links without a channel vote to continue the auction.
+
+    A link that hears no vote moves to its new channel.
+    """
     active, heard_vote = bidders.active, air.heard_vote
-    vote(sensing, bidders.wanting, heard_vote, REPEATS)
+    vote(sensing, bidders.unassigned, heard_vote, REPEATS)
     for link, channel in enumerate(bidders.channel):
         if active[link] and not heard_vote[link]:
             active[link], allocation[link] = False, channel

@@ -1,4 +1,4 @@
-"""Seating, estimates and epochs: all of `listen-auction` but the auction itself."""
+"""The options, initial channel assignment, estimates and epochs of `listen-auction`."""
 
 import math
 from typing import Annotated, ClassVar
@@ -15,49 +15,79 @@ from ..estimates import Estimates, cyclic_shifts
 from .bitwise_auction import BitwiseRules, run_auction
 
 FRAME_MINI_SLOTS = 256
-SEATING_KEY_BITS = 16
-PRICE_SPAN = 2  # prices and indices reach this many times the range of QoS
-LEAST_PATIENCE = 10  # rounds a channel before epsilon has doubled
+INITIAL_KEY_BITS = 16
+PRICE_SPAN = 2  # the upper limit of prices and indices, in normalized QoS
+LEAST_PATIENCE = 10  # the fewest rounds per channel in which epsilon doubles
 DOUBLINGS = 16  # of epsilon, after which an auction is given up
 
 
 class ListenAuction(Policy):
-    """Bid optimistic indices bit by bit, again and again, in very many mini-slots."""
+    """Repeat a bitwise auction on optimistic estimates. Uses very many mini-slots."""
 
-    needs: ClassVar[str] = "K; senses its own channel"
+    needs: ClassVar[str] = "the number of channels K; sensing of the link's own channel"
     _traits: ClassVar[Traits] = Traits(
-        unfit_for_sinr="its auction ends only on a vote that every link hears",
-        ideal_signalling="its links are told when the last has left an auction",
+        unfit_for_sinr="its auction ends with a vote that every link must hear",
+        ideal_signalling="all links are told when the last one has left an auction",
         needs_a_channel_each=True,
     )
-    remedy: ClassVar[str] = "its bids are being misheard: lower the miss and false-alarm rates"
+    remedy: ClassVar[str] = "sensing errors corrupt its bids: lower the miss and false-alarm rates"
 
-    sweeps: int = Field(8, ge=1, le=10**9, description="first samples of each channel")
-    optimism: float = Field(0.5, ge=0, le=100, description="alpha, the weight of the bonus")
-    prior: float = Field(0.01, ge=0, le=100, description="w, the doubt added to a variance")
-    epoch: float = Field(3, gt=0, le=1e6, description="an epoch exploits for epoch x sqrt(t) slots")
-    epsilon: float = Field(0.4, gt=0, le=1e3, description="bids rise by epsilon x range / sqrt(t)")
-    patience: float = Field(
-        0.2, gt=0, le=10, description="epsilon doubles every K x patience x sqrt(t) rounds"
+    sweeps: int = Field(
+        8, ge=1, le=10**9, description="initial sweeps, each of which samples every channel once"
     )
-    price_bits: int = Field(12, ge=4, le=32, description="bits of a bid")
+    optimism: float = Field(
+        0.5, ge=0, le=100, description="weight of the exploration bonus in a channel's index"
+    )
+    prior: float = Field(
+        0.01,
+        ge=0,
+        le=100,
+        description="prior variance in the exploration bonus: prior / samples is added to the "
+        "measured variance of the normalized QoS",
+    )
+    epoch: float = Field(
+        3,
+        gt=0,
+        le=1e6,
+        description="an epoch that starts at slot t exploits for epoch x sqrt(t) slots",
+    )
+    epsilon: float = Field(
+        0.4,
+        gt=0,
+        le=1e3,
+        description="the minimum bid increment at slot t starts at epsilon x QoS range / sqrt(t)",
+    )
+    patience: float = Field(
+        0.2,
+        gt=0,
+        le=10,
+        description="the bid increment doubles every K x max(10, patience x sqrt(t)) rounds, in "
+        "an auction that starts at slot t",
+    )
+    price_bits: int = Field(12, ge=4, le=32, description="number of bits in a bid")
     duty: int = Field(
-        10, ge=0, le=10**9, description="exploit for at least duty x the slots that an auction took"
+        10,
+        ge=0,
+        le=10**9,
+        description="if auctions take time, an epoch exploits for at least duty times as long as "
+        "its auction took",
     )
     clock: Clock = Field(
-        "frame", description="without a price, mini-slots are free or each takes a slot"
+        "frame",
+        description="timing if no mini-slot duration is set: with frame, data is sent in the same "
+        "slots as the auction; with slot, each mini-slot takes a whole slot",
     )
 
     def run(self, radio: Radio) -> None:
         qos_range = radio.qos_max - radio.qos_min
         allocation = np.full(radio.links, SILENT)
-        estimates, door = Estimates(radio), PrecomputedContention(radio)
+        estimates, contention = Estimates(radio), PrecomputedContention(radio)
 
-        # Take seats, by an auction on tiny random values. From there cyclic shifts never collide.
-        tastes = radio.rng.random(estimates.samples.shape) * 2.0**-self.price_bits
-        keys = radio.rng.integers(2**SEATING_KEY_BITS, size=radio.links)
-        rules = self._rules(radio, epsilon=1.0, key_bits=SEATING_KEY_BITS)
-        self._auction(radio, door, estimates, allocation, tastes, keys, rules)
+        # Assign initial channels by an auction on tiny random values, so that sweeps never collide.
+        random_values = radio.rng.random(estimates.samples.shape) * 2.0**-self.price_bits
+        keys = radio.rng.integers(2**INITIAL_KEY_BITS, size=radio.links)
+        rules = self._rules(radio, epsilon=1.0, key_bits=INITIAL_KEY_BITS)
+        self._auction(radio, contention, estimates, allocation, random_values, keys, rules)
         estimates.explore(radio, cyclic_shifts(radio, allocation, self.sweeps))
 
         key_bits = (radio.channels - 1).bit_length()
@@ -68,7 +98,9 @@ class ListenAuction(Policy):
             # A link's channel is a key that no other link has, unless they collide there.
             keys = np.where(unsure, radio.rng.integers(2**key_bits, size=radio.links), allocation)
             rules = self._rules(radio, self.epsilon / math.sqrt(start), key_bits)
-            rounds, finished = self._auction(radio, door, estimates, allocation, index, keys, rules)
+            rounds, finished = self._auction(
+                radio, contention, estimates, allocation, index, keys, rules
+            )
 
             idle = radio.slot - start if self._takes_time(radio) else 0
             length = max(math.ceil(self.epoch * math.sqrt(start)), self.duty * idle)
@@ -81,7 +113,7 @@ class ListenAuction(Policy):
     def _index(
         self, estimates: Estimates, qos_min: float, qos_range: float, slot: int
     ) -> Annotated[Floats, "link channel"]:
-        """Mean plus a bonus that follows the measured variance, in ranges above the lowest QoS."""
+        """Each channel's mean plus a bonus that grows with its variance, in normalized QoS."""
         mean, samples = estimates.mean, np.maximum(estimates.samples, 1)
         variance = np.maximum(estimates.squares / samples - mean**2, 0) / qos_range**2
         bonus = np.sqrt(
@@ -94,11 +126,11 @@ class ListenAuction(Policy):
 
     @property
     def _price_units(self) -> float:
-        """In one range of QoS."""
+        """The number of price units in the QoS range."""
         return float(2**self.price_bits / PRICE_SPAN)
 
     def _rules(self, radio: Radio, epsilon: float, key_bits: int) -> BitwiseRules:
-        """Of an auction that starts now. `epsilon` is in ranges of QoS."""
+        """The rules of an auction that starts now. `epsilon` is in normalized QoS."""
         patience = max(LEAST_PATIENCE, self.patience * math.sqrt(radio.slot))
         doubling_rounds = radio.channels * patience
         return BitwiseRules(
@@ -112,23 +144,28 @@ class ListenAuction(Policy):
     def _auction(
         self,
         radio: Radio,
-        door: PrecomputedContention,
+        contention: PrecomputedContention,
         estimates: Estimates,
         allocation: Annotated[Ints, "link"],
         values: Annotated[Floats, "link channel"],
         keys: Annotated[Ints, "link"],
         rules: BitwiseRules,
     ) -> tuple[int, bool]:
-        """Update `allocation`. Under the frame clock, links meanwhile use their old channels."""
+        """Run an auction, and update `allocation`. Return its rounds, and whether it finished.
+
+        Under the frame clock, links send data on their old channels during the auction.
+        """
         radio.phase("auction")
-        old, priced = allocation.copy(), values * self._price_units
-        on_air = None if radio.mini_slot_share is None else door
-        rounds, finished = run_auction(priced, keys, rules, door.sensing, allocation, on_air)
+        old, in_units = allocation.copy(), values * self._price_units
+        on_air = None if radio.mini_slot_share is None else contention
+        rounds, finished = run_auction(
+            in_units, keys, rules, contention.sensing, allocation, on_air
+        )
         if on_air:
             radio.hold(allocation, 0)  # the rest of the slot
             return rounds, finished
         frames = ceil_div(rounds, FRAME_MINI_SLOTS // rules.round_mini_slots)
-        door.spend(rounds * rules.round_mini_slots, self.clock, frames)
+        contention.spend(rounds * rules.round_mini_slots, self.clock, frames)
         if self.clock == "frame":
             estimates.add_totals(old, radio.hold(old, frames))
         return rounds, finished

@@ -1,4 +1,6 @@
-"""`tracking-auction`, slotwave's own protocol. docs/tracking-auction.md describes it in full.
+"""The policy `tracking-auction`, slotwave's own protocol for slow fading.
+
+docs/tracking-auction.md describes it in full, with the same terms as this code.
 
 In:  a `Radio`.
 Out: channels played on that radio.

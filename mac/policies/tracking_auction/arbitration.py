@@ -1,4 +1,4 @@
-"""Bitwise arbitration on a tape, beside links that go on with their data."""
+"""Bitwise arbitration, written to an action log, while the other links go on sending data."""
 
 from typing import Annotated, NamedTuple
 
@@ -13,13 +13,13 @@ COMMON_CHANNEL = 0
 
 
 class Contest(NamedTuple):
-    """Row n is link n's, and no other link reads it."""
+    """The state of all links in one arbitration. Row n is link n's, and no other link reads it."""
 
     channel: Annotated[Ints, "link"]  # where it takes part, or SILENT
     word: Annotated[Ints, "link"]
-    leading: Annotated[Bools, "link"]  # it has heard no higher word
-    heard: Annotated[Ints, "link"]  # the highest word
-    claims: Annotated[Ints, "link"]  # what it sensed after an auction's round, a bit a mini-slot
+    leading: Annotated[Bools, "link"]  # whether it has heard no higher word
+    heard: Annotated[Ints, "link"]  # the highest word, as it heard it
+    claims: Annotated[Ints, "link"]  # what it sensed in a round's claim, one bit per mini-slot
 
     @classmethod
     def blank(cls, links: int) -> "Contest":
@@ -28,36 +28,39 @@ class Contest(NamedTuple):
 
 
 @kernel
-def seated_apart(seat: Annotated[Ints, "link"]) -> bool:
-    """Whether every link's data would get through. It only tells us what we may skip."""
-    for link in range(len(seat)):
-        if seat[link] == SILENT:
+def is_orthogonal(assigned: Annotated[Ints, "link"]) -> bool:
+    """Whether every link has a channel of its own. The simulation uses this only to skip work."""
+    for link in range(len(assigned)):
+        if assigned[link] == SILENT:
             return False
         for other in range(link):
-            if seat[other] == seat[link]:
+            if assigned[other] == assigned[link]:
                 return False
     return True
 
 
 @inplace_kernel
-def send_data(action_log: ActionLog, seat: Annotated[Ints, "link"]) -> None:
-    for link in range(len(seat)):
-        action_log.channel[link], action_log.action[link] = seat[link], DATA
+def send_data(action_log: ActionLog, assigned: Annotated[Ints, "link"]) -> None:
+    for link in range(len(assigned)):
+        action_log.channel[link], action_log.action[link] = assigned[link], DATA
 
 
 @inplace_kernel
-def carry_on(action_log: ActionLog, seat: Annotated[Ints, "link"], mini_slots: int) -> None:
-    """Mini-slots in which all links send data, and none acts on what it senses."""
-    send_data(action_log, seat)
+def write_data(action_log: ActionLog, assigned: Annotated[Ints, "link"], mini_slots: int) -> None:
+    """Write mini-slots in which all links send data, and none acts on what it senses."""
+    send_data(action_log, assigned)
     write(action_log, mini_slots)
 
 
 @inplace_kernel
 def arbitrate(
-    action_log: ActionLog, seat: Annotated[Ints, "link"], contest: Contest, bits: int
+    action_log: ActionLog, assigned: Annotated[Ints, "link"], contest: Contest, bits: int
 ) -> None:
-    """From the top bit: signal for a 1, and listen for a 0. Who hears a 1 only listens on."""
-    send_data(action_log, seat)
+    """Find the highest word on each channel, bit by bit from the most significant.
+
+    A link signals for a 1 and listens for a 0. After it has heard a 1, it only listens.
+    """
+    send_data(action_log, assigned)
     for link, channel in enumerate(contest.channel):
         contest.leading[link], contest.heard[link] = channel != SILENT, 0
     for place in range(bits - 1, -1, -1):

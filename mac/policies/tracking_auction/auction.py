@@ -1,4 +1,4 @@
-"""The auction for steady channels. It has no end: a link that would rather move bids again."""
+"""The auction for steady channels. It never ends: a link that wants to move bids again."""
 
 from typing import Annotated, NamedTuple
 
@@ -9,10 +9,10 @@ from ....common.kernels import inplace_kernel, kernel
 from ...interfaces.precomputed.action_log import ActionLog, sound
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 from ..bidding import best_offer
-from .arbitration import Contest, arbitrate, carry_on, seated_apart
+from .arbitration import Contest, arbitrate, is_orthogonal, write_data
 
-_EPSILON_GROWTH = 1.02  # with each of a link's bids, so that a price war ends
-_OUT_OF_REACH = 4  # times the top price, for a channel that was lost at the top price
+_EPSILON_GROWTH = 1.02  # the factor after each bid of a link, so that a price war ends
+_TOP_PRICE_FACTOR = 4  # times the top price, for a channel that was lost at the top price
 
 
 class TrackingRules(NamedTuple):
@@ -21,29 +21,32 @@ class TrackingRules(NamedTuple):
 
 
 class TrackingBidders(NamedTuple):
-    """Row n is link n's, and no other link reads it. All amounts are in price units."""
+    """The auction state of all links, in price units. Row n is read by link n alone."""
 
-    seat: Annotated[Ints, "link"]  # the channel that it holds, or SILENT
-    old_seat: Annotated[Ints, "link"]  # one that it left, and whose price it still defends
+    assigned: Annotated[Ints, "link"]  # the channel that it holds, or SILENT
+    previous: Annotated[Ints, "link"]  # released, but it still defends the price
     values: Annotated[Floats, "link channel"]
-    prices: Annotated[Floats, "link channel"]  # as it last heard them: never above the true ones
+    prices: Annotated[Floats, "link channel"]  # as last heard: seldom above the true ones
     epsilon: Annotated[Floats, "link"]
 
     @classmethod
-    def start(cls, seat: Annotated[Ints, "link"], channels: int) -> "TrackingBidders":
-        values, prices = np.zeros((2, len(seat), channels))
-        return cls(seat, np.full(len(seat), SILENT), values, prices, np.ones(len(seat)))
+    def start(cls, assigned: Annotated[Ints, "link"], channels: int) -> "TrackingBidders":
+        values, prices = np.zeros((2, len(assigned), channels))
+        return cls(assigned, np.full(len(assigned), SILENT), values, prices, np.ones(len(assigned)))
 
 
-def leave_seats(bidders: TrackingBidders, who: Annotated[Bools, "link"], patience: float) -> None:
-    """A link leaves its seat if another channel's profit is higher by enough for an auction.
+def release_channels(
+    bidders: TrackingBidders, who: Annotated[Bools, "link"], hysteresis: float
+) -> None:
+    """Make links release their channel if another one's profit is enough higher to justify bids.
 
-    It will defend the old seat: if that went for less, others would shun it at the old price.
+    A link goes on defending the price of its previous channel. If that channel were sold for less,
+    other links would still avoid it, because they know only the old price.
     """
-    seat, profit = bidders.seat, bidders.values - bidders.prices
-    forgone = profit.max(axis=1) - profit[np.arange(len(seat)), seat]
-    leaving = who & (seat != SILENT) & (forgone > 2 * bidders.epsilon + 1 + patience)
-    bidders.old_seat[leaving], seat[leaving] = seat[leaving], SILENT
+    assigned, profit = bidders.assigned, bidders.values - bidders.prices
+    forgone = profit.max(axis=1) - profit[np.arange(len(assigned)), assigned]
+    releasing = who & (assigned != SILENT) & (forgone > 2 * bidders.epsilon + 1 + hysteresis)
+    bidders.previous[releasing], assigned[releasing] = assigned[releasing], SILENT
 
 
 @kernel
@@ -54,20 +57,20 @@ def run_rounds(
     contest: Contest,
     rules: TrackingRules,
 ) -> None:
-    seat = bidders.seat
+    assigned = bidders.assigned
     for _ in range(rules.rounds):
         if (
             action_log.detector.false_alarm == 0
-            and bidders.old_seat.max() == SILENT
-            and seated_apart(seat)
+            and bidders.previous.max() == SILENT
+            and is_orthogonal(assigned)
         ):
-            return  # in the other rounds all links would send data, and hear nothing
+            return  # in the remaining rounds all links would send data, and sense nothing
         _choose(action_log, rng, bidders, contest, rules)
-        _knock(action_log, bidders, contest, rules)
+        _busy_tones(action_log, bidders, contest, rules)
         if contest.channel.max() == SILENT:
-            carry_on(action_log, seat, rules.price_bits + 3)
+            write_data(action_log, assigned, rules.price_bits + 3)
         else:
-            arbitrate(action_log, seat, contest, rules.price_bits + 1)
+            arbitrate(action_log, assigned, contest, rules.price_bits + 1)
             _claim(action_log, bidders, contest, rules)
 
 
@@ -79,45 +82,46 @@ def _choose(
     contest: Contest,
     rules: TrackingRules,
 ) -> None:
-    """A link without a seat picks its best channel, and its bid."""
+    """Let each link without a channel choose its most profitable channel, and its bid."""
     top_price = (1 << rules.price_bits) - 1
-    for link, seat in enumerate(bidders.seat):
-        if seat == SILENT:
+    for link, assigned in enumerate(bidders.assigned):
+        if assigned == SILENT:
             channel, margin = best_offer(bidders.values[link], bidders.prices[link])
-            rise = margin + bidders.epsilon[link] + rng.random()  # rounded at random, to part ties
+            rise = margin + bidders.epsilon[link] + rng.random()  # random rounding breaks ties
             bidders.epsilon[link] = min(bidders.epsilon[link] * _EPSILON_GROWTH, top_price)
             contest.word[link] = 2 * int(min(bidders.prices[link, channel] + rise, top_price))
             action_log.channel[link], action_log.action[link] = channel, SIGNAL
         else:
-            old_seat = bidders.old_seat[link]
+            previous = bidders.previous[link]
             action_log.channel[link], action_log.action[link] = (
-                seat if old_seat == SILENT else old_seat,
+                assigned if previous == SILENT else previous,
                 DATA,
             )
 
 
 @inplace_kernel
-def _knock(
+def _busy_tones(
     action_log: ActionLog, bidders: TrackingBidders, contest: Contest, rules: TrackingRules
 ) -> None:
-    """A bidder signals twice, and a holder whose data is hit both times defends its seat.
+    """Send the bidders' two busy tones. A holder that senses both defends its channel.
 
-    A holder with an old seat sends there the first time, so one hit on either must do.
+    A holder with a previous channel transmits there in the first mini-slot. It can sense only one
+    tone on each of its two channels, so one is enough.
     """
     sound(action_log)
-    for link, seat in enumerate(bidders.seat):
+    for link, assigned in enumerate(bidders.assigned):
         contest.channel[link] = (
-            action_log.channel[link] if seat == SILENT or action_log.heard[link] else SILENT
+            action_log.channel[link] if assigned == SILENT or action_log.heard[link] else SILENT
         )
-        if seat != SILENT:
-            action_log.channel[link] = seat
+        if assigned != SILENT:
+            action_log.channel[link] = assigned
     sound(action_log)
-    for link, seat in enumerate(bidders.seat):
-        if seat == SILENT:
+    for link, assigned in enumerate(bidders.assigned):
+        if assigned == SILENT:
             continue
-        if bidders.old_seat[link] != SILENT and action_log.heard[link]:
-            contest.channel[link] = seat
-        elif bidders.old_seat[link] == SILENT and not action_log.heard[link]:
+        if bidders.previous[link] != SILENT and action_log.heard[link]:
+            contest.channel[link] = assigned
+        elif bidders.previous[link] == SILENT and not action_log.heard[link]:
             contest.channel[link] = SILENT
         if contest.channel[link] != SILENT:
             price = min(bidders.prices[link, contest.channel[link]], (1 << rules.price_bits) - 1)
@@ -128,11 +132,12 @@ def _knock(
 def _claim(
     action_log: ActionLog, bidders: TrackingBidders, contest: Contest, rules: TrackingRules
 ) -> None:
-    """Who still leads sends data in one of two mini-slots, by the parity of its word.
+    """Confirm the result of the arbitration, in two mini-slots.
 
-    It has won if it senses nobody in either. The others believe a price only if its parity fits.
+    A link that still leads sends data in one of them, chosen by the parity of its word. It has won
+    if it senses no other link in either. The others accept a price only if its parity matches.
     """
-    for link in range(len(bidders.seat)):
+    for link in range(len(bidders.assigned)):
         contest.claims[link] = 0
     for turn in range(2):
         for link, channel in enumerate(contest.channel):
@@ -147,23 +152,28 @@ def _claim(
             continue
         if not contest.leading[link] and contest.claims[link]:
             _lose(bidders, contest, link, rules)
-        elif contest.leading[link] and not contest.claims[link] and bidders.seat[link] == SILENT:
-            bidders.seat[link], bidders.prices[link, channel] = channel, contest.heard[link] >> 1
-            if bidders.old_seat[link] == channel:
-                bidders.old_seat[link] = SILENT
+        elif (
+            contest.leading[link] and not contest.claims[link] and bidders.assigned[link] == SILENT
+        ):
+            bidders.assigned[link], bidders.prices[link, channel] = (
+                channel,
+                contest.heard[link] >> 1,
+            )
+            if bidders.previous[link] == channel:
+                bidders.previous[link] = SILENT
 
 
 @inplace_kernel
 def _lose(bidders: TrackingBidders, contest: Contest, link: int, rules: TrackingRules) -> None:
     channel, price = contest.channel[link], contest.heard[link] >> 1
-    if channel == bidders.seat[link]:
-        bidders.seat[link] = SILENT
-    if channel == bidders.old_seat[link]:
-        bidders.old_seat[link] = SILENT
+    if channel == bidders.assigned[link]:
+        bidders.assigned[link] = SILENT
+    if channel == bidders.previous[link]:
+        bidders.previous[link] = SILENT
     if contest.claims[link] != 1 << _parity(contest.heard[link]):
         price = 0  # too low a price costs a bid, and too high a one may cost the channel
     elif price == (1 << rules.price_bits) - 1:
-        price *= _OUT_OF_REACH
+        price *= _TOP_PRICE_FACTOR
     bidders.prices[link, channel] = price
 
 

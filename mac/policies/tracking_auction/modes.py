@@ -1,4 +1,4 @@
-"""How each link takes its channels to behave, and what it asks of the others at a check-in."""
+"""Each link's mode (steady or fading channels), and its requests in a control period."""
 
 from typing import Annotated
 
@@ -6,96 +6,116 @@ import numpy as np
 
 from ....common.arrays import Bools, Ints
 from ....common.kernels import kernel
-from .calls import CHANGE, FASTEST_TRACK, NOTHING, SLOWEST_TRACK, SURVEY
+from .control_period import CHANGE, FASTEST_TRACK, NOTHING, SLOWEST_TRACK, SURVEY
 from .forecasts import Sweeps, decorrelation
-from .timetable import Beat, Timetable
+from .timetable import Superframe, Timetable
 
-_RENEWAL_CHECK_INS = 8  # a moving mode lapses unless it is called again this often
-_REPEAT_CHECK_INS = 4  # a surprise this soon after a call means that the channels keep moving
-_FEWEST_SWEEPS = 12  # that tell how fast they move
-_SWEEPS_AFTER_A_CHANGE = 4  # in each beat, as far as they fit
-_TOO_FAST = 0.4  # the decorrelation across a beat at which tracking stops paying
+_RENEWAL_INTERVALS = 8  # a fading mode expires unless it is requested again this often
+_REPEAT_INTERVALS = 4  # a change this soon after a request means that the channels are fading
+_FEWEST_SWEEPS = 12  # needed to estimate the fading rate
+_SWEEPS_AFTER_A_CHANGE = 4  # in each superframe, as far as they fit
+_TOO_FAST = 0.4  # the decorrelation over a superframe above which tracking gains nothing
 
 
 class Modes:
-    """Entry n of each array is link n's, and no other link reads it.
+    """The modes of all links. Entry n of each array is link n's, and no other link reads it.
 
     Attributes:
-        mode: The last wish that it heard. NOTHING and CHANGE mean steady channels.
-        moving, tracking: Whether that is SURVEY or above, and whether it is above.
-        period: Beats from one of its sweeps to the next.
+        mode: The last request that the link heard. NOTHING and CHANGE mean steady channels.
+        fading: Whether the mode is SURVEY or higher.
+        tracking: Whether the mode is higher than SURVEY.
+        period: The number of superframes from one of the link's sweeps to the next.
     """
 
     def __init__(self, links: int, table: Timetable, drift: float) -> None:
         self._table, self._drift = table, drift
-        self._called_at = np.zeros(links, np.int64)  # the slot of that wish
-        self._moved = np.zeros(
-            links, bool
-        )  # a surprise since its channels began to move, or renewal
+        self._requested_at = np.zeros(links, np.int64)  # the slot of the last request heard
+        # Whether it has detected a change since the fading began, or since the last renewal.
+        self._has_changed = np.zeros(links, bool)
         self._set(np.full(links, NOTHING))
 
-    def wishes(
+    def requests(
         self,
-        beat: Beat,
-        surprised: Annotated[Bools, "link"],
+        superframe: Superframe,
+        detects_change: Annotated[Bools, "link"],
         stuck: Annotated[Bools, "link"],
         sweeps: Sweeps,
     ) -> Annotated[Ints, "link"]:
-        """A link is `stuck` if it cannot bid well without new sweeps and new prices."""
-        if beat.check_in == 0:
-            self._called_at[:] = beat.start
-        self._moved |= surprised
-        wishes = np.where((surprised | stuck) & ~self.moving, CHANGE, NOTHING)
-        again = beat.start - self._called_at <= _REPEAT_CHECK_INS * self._table.check_in_slots
-        keep_moving = np.where(self.moving, self._moved & renews(beat), surprised & again)
-        return np.where(keep_moving, self._pace(sweeps), wishes) if keep_moving.any() else wishes
+        """Choose each link's request for this control period.
 
-    def follow(self, beat: Beat, heard: Annotated[Ints, "link"]) -> Annotated[Bools, "link"]:
-        """Take up what each link heard. Returns which links must start their prices afresh."""
-        lapsed = self.moving & (heard == NOTHING) & renews(beat)
-        heard = np.where(lapsed, CHANGE, heard)
-        called = heard != NOTHING
-        afresh = called & ((heard != SURVEY) | (self.mode != SURVEY))
-        self._moved[called & (self.moving | (heard == CHANGE))] = False
-        self._called_at[called] = beat.start
-        self._set(np.where(called, heard, self.mode))
-        return np.asarray(afresh)
+        A link is `stuck` if it cannot bid well without new sweeps and new prices.
+        """
+        if superframe.control_period == 0:
+            self._requested_at[:] = superframe.start
+        self._has_changed |= detects_change
+        requests = np.where((detects_change | stuck) & ~self.fading, CHANGE, NOTHING)
+        again = (
+            superframe.start - self._requested_at
+            <= _REPEAT_INTERVALS * self._table.control_interval
+        )
+        keeps_fading = np.where(
+            self.fading, self._has_changed & renews(superframe), detects_change & again
+        )
+        return (
+            np.where(keeps_fading, self._preferred_mode(sweeps), requests)
+            if keeps_fading.any()
+            else requests
+        )
 
-    def sweeps_due(self, beat: Beat) -> Annotated[Ints, "link"]:
-        """CHANGE and SURVEY ask for some in each beat until the next check-in."""
-        asked_since = beat.start - self._table.check_in_slots
-        number = beat.start // self._table.beat_slots
-        return _sweeps_due(self.mode, self.period, self._called_at, asked_since, number)
+    def follow(
+        self, superframe: Superframe, heard: Annotated[Ints, "link"]
+    ) -> Annotated[Bools, "link"]:
+        """Set each link's mode from the request that it heard. Return which links must reset."""
+        expired = self.fading & (heard == NOTHING) & renews(superframe)
+        heard = np.where(expired, CHANGE, heard)
+        notified = heard != NOTHING
+        resets = notified & ((heard != SURVEY) | (self.mode != SURVEY))
+        self._has_changed[notified & (self.fading | (heard == CHANGE))] = False
+        self._requested_at[notified] = superframe.start
+        self._set(np.where(notified, heard, self.mode))
+        return np.asarray(resets)
+
+    def sweeps_due(self, superframe: Superframe) -> Annotated[Ints, "link"]:
+        """The number of sweeps that each link makes in this superframe.
+
+        CHANGE and SURVEY have sweeps in every superframe until the next control period.
+        """
+        asked_since = superframe.start - self._table.control_interval
+        number = superframe.start // self._table.superframe_slots
+        return _sweeps_due(self.mode, self.period, self._requested_at, asked_since, number)
 
     def _set(self, mode: Annotated[Ints, "link"]) -> None:
-        self.mode, self.moving, self.tracking = mode, mode >= SURVEY, mode >= SLOWEST_TRACK
+        self.mode, self.fading, self.tracking = mode, mode >= SURVEY, mode >= SLOWEST_TRACK
         self.period = 1 << np.where(self.tracking, FASTEST_TRACK - mode, 0)
 
-    def _pace(self, sweeps: Sweeps) -> Annotated[Ints, "link"]:
-        """The wish for the period over which the channels decorrelate by about `drift`."""
-        across_a_beat = np.maximum(decorrelation(sweeps), 1e-9)
-        doublings = np.round(np.log2(self._drift / across_a_beat) / 2)
+    def _preferred_mode(self, sweeps: Sweeps) -> Annotated[Ints, "link"]:
+        """The mode whose sweep period lets the channels decorrelate by about `drift`."""
+        per_superframe = np.maximum(decorrelation(sweeps), 1e-9)
+        doublings = np.round(np.log2(self._drift / per_superframe) / 2)
         track = np.clip(FASTEST_TRACK - doublings, SLOWEST_TRACK, FASTEST_TRACK).astype(np.int64)
-        measured = np.where(across_a_beat > _TOO_FAST, SURVEY, track)
+        measured = np.where(per_superframe > _TOO_FAST, SURVEY, track)
         return np.where(sweeps.taken < _FEWEST_SWEEPS, FASTEST_TRACK, measured)
 
 
-def renews(beat: Beat) -> bool:
-    return beat.check_in is not None and beat.check_in % _RENEWAL_CHECK_INS == 0
+def renews(superframe: Superframe) -> bool:
+    return (
+        superframe.control_period is not None
+        and superframe.control_period % _RENEWAL_INTERVALS == 0
+    )
 
 
 @kernel
 def _sweeps_due(
     mode: Annotated[Ints, "link"],
     period: Annotated[Ints, "link"],
-    called_at: Annotated[Ints, "link"],
+    requested_at: Annotated[Ints, "link"],
     asked_since: int,
-    beat_number: int,
+    superframe_number: int,
 ) -> Annotated[Ints, "link"]:
     due = np.zeros(len(mode), np.int64)
-    for link, wish in enumerate(mode):
-        if wish >= SLOWEST_TRACK:
-            due[link] = beat_number % period[link] == 0
-        elif wish != NOTHING and called_at[link] > asked_since:
-            due[link] = _SWEEPS_AFTER_A_CHANGE if wish == CHANGE else 1
+    for link, request in enumerate(mode):
+        if request >= SLOWEST_TRACK:
+            due[link] = superframe_number % period[link] == 0
+        elif request != NOTHING and requested_at[link] > asked_since:
+            due[link] = _SWEEPS_AFTER_A_CHANGE if request == CHANGE else 1
     return due

@@ -1,4 +1,4 @@
-"""The options of `tracking-auction`, and its course."""
+"""The options of `tracking-auction`, and the order of its phases."""
 
 import math
 from typing import Annotated, ClassVar
@@ -14,63 +14,92 @@ from ..estimates import cyclic_shifts
 from .links import LinkStates, Tuning
 from .timetable import Timetable
 
-_SEATING_TRIES_A_CHANNEL = 6
-_MOVE_ON = 0.75  # the chance of trying the next channel after a collision
+_INITIAL_TRIES_PER_CHANNEL = 6
+_MOVE_ON = 0.75  # the probability of trying the next channel after a collision
 
 
 class TrackingAuction(Policy):
-    """Auction steady channels, and trade fading ones in pairs, as often as the price allows."""
+    """Allocate steady channels by auction, and track slow fading by swapping channels in pairs."""
 
-    needs: ClassVar[str] = "K and the price; senses its own channel"
+    needs: ClassVar[str] = (
+        "the number of channels K and the mini-slot duration; sensing of the link's own channel"
+    )
 
     sweeps: float = Field(
-        80, ge=0, le=1e6, description="the first sweeps are about this x sqrt(price)"
+        80,
+        ge=0,
+        le=1e6,
+        description="scales the number of initial sweeps over all channels, which is about sweeps "
+        "x sqrt(p) for a mini-slot duration of p slots",
     )
     optimism: float = Field(
         3,
         ge=0,
         le=100,
-        description="the bonus on a channel's mean, in standard errors at a price of 0",
+        description="exploration bonus on a channel's mean, in standard errors; it is smaller for "
+        "longer mini-slots, and falls with time",
     )
     epsilon: float = Field(
-        0.05, ge=0, le=100, description="a bid's least rise, in standard errors at a price of 0"
+        0.05,
+        ge=0,
+        le=100,
+        description="minimum bid increment, in standard errors of a channel's mean; it is larger "
+        "for longer mini-slots",
     )
-    drift: float = Field(0.2, gt=0, le=100, description="the more, the rarer its sweeps")
-    knock_cost: float = Field(5, ge=0, le=1e6, description="the more, the rarer its trades")
+    drift: float = Field(
+        0.2,
+        gt=0,
+        le=100,
+        description="scales the decorrelation allowed between two sweeps of fading channels; a "
+        "larger value gives fewer sweeps",
+    )
+    knock_cost: float = Field(
+        5,
+        ge=0,
+        le=1e6,
+        description="scales the gain that a link needs to request a swap of channels; a larger "
+        "value gives fewer swaps",
+    )
 
     def run(self, radio: Radio) -> None:
         table = Timetable(radio.channels, radio.mini_slot_share or 0.0)
         radio.phase("seat")
-        seat = _take_seats(radio)
-        links = LinkStates(radio, table, self._tuning(table), seat)
+        assigned = _assign_initial_channels(radio)
+        links = LinkStates(radio, table, self._tuning(table), assigned)
         radio.phase("explore")
-        price = min(table.price, 1)
-        sweeps = 2 + math.floor(self.sweeps * math.sqrt(price) * (1 + price / 2))
-        for channels in cyclic_shifts(radio, seat, sweeps):
-            links.read(np.where(seat == SILENT, SILENT, channels))
-        for beat in table.beats(radio.slot):
-            links.play(beat)
+        share = min(table.mini_slot_share, 1)
+        sweeps = 2 + math.floor(self.sweeps * math.sqrt(share) * (1 + share / 2))
+        for channels in cyclic_shifts(radio, assigned, sweeps):
+            links.measure(np.where(assigned == SILENT, SILENT, channels))
+        for superframe in table.superframes(radio.slot):
+            links.play(superframe)
 
     def _tuning(self, table: Timetable) -> Tuning:
-        """The dearer the mini-slots, the fewer and the coarser the changes of seat."""
-        price = table.price
+        """Scale the options, so that longer mini-slots give fewer and coarser channel changes."""
+        mini_slot_share = table.mini_slot_share
         return Tuning(
-            optimism=self.optimism / (1 + 15 * price),
-            epsilon=self.epsilon * (1 + 8 * min(price, 1)),
-            review=min(0.1 + 6 * price, 2),
-            patience=min(0.12 * price**2, 0.04),
-            drift=self.drift * math.sqrt(0.5 + price),
-            knock_cost=self.knock_cost * (0.05 + 2 * price) / table.beat_slots,
+            optimism=self.optimism / (1 + 15 * mini_slot_share),
+            epsilon=self.epsilon * (1 + 8 * min(mini_slot_share, 1)),
+            update_wait=min(0.1 + 6 * mini_slot_share, 2),
+            hysteresis=min(0.12 * mini_slot_share**2, 0.04),
+            drift=self.drift * math.sqrt(0.5 + mini_slot_share),
+            swap_cost=self.knock_cost * (0.05 + 2 * mini_slot_share) / table.superframe_slots,
         )
 
 
-def _take_seats(radio: Radio) -> Annotated[Ints, "link"]:
-    """A link sits down after two mini-slots in a row alone. One left over will bid for a seat."""
+def _assign_initial_channels(radio: Radio) -> Annotated[Ints, "link"]:
+    """Make the initial channel assignment, by random access.
+
+    A link keeps a channel after two mini-slots in a row without a collision. A link that finds none
+    will bid for one in the auction.
+    """
     tried = (radio.rng.random(radio.links) * radio.channels).astype(np.int64)
     alone_for = np.zeros(radio.links, np.int64)
-    for _ in range(_SEATING_TRIES_A_CHANNEL * radio.channels):
+    for _ in range(_INITIAL_TRIES_PER_CHANNEL * radio.channels):
         seeking = alone_for < 2
-        hit = seeking & radio.contend(tried, signal=seeking)
-        alone_for = np.where(hit, 0, alone_for + 1)
-        tried[hit] = (tried[hit] + (radio.rng.random(hit.sum()) < _MOVE_ON)) % radio.channels
+        collided = seeking & radio.contend(tried, signal=seeking)
+        alone_for = np.where(collided, 0, alone_for + 1)
+        tried[collided] = (
+            tried[collided] + (radio.rng.random(collided.sum()) < _MOVE_ON)
+        ) % radio.channels
     return np.where(alone_for < 2, SILENT, tried)

@@ -1,4 +1,4 @@
-"""What a link believes while its channels are steady, and how it notices that they are not."""
+"""A link's estimates of steady channels, and its test for a change in them."""
 
 from typing import Annotated, NamedTuple
 
@@ -9,55 +9,59 @@ from ....common.kernels import kernel
 from ...medium.air import SILENT
 
 COUNT, SUM, SQUARES = range(3)
-_JITTER_MEMORY = 0.9  # from one beat to the next
-_ONE_FULL_STEP = 0.5  # added to its sum, since a run of equal readings may be luck
-_FEWEST_TO_COMPARE = 16  # readings
-_SURPRISE_SIGMAS, _SURPRISE_RANGES = 6, 0.03
+_NOISE_MEMORY = 0.9  # the forgetting factor, from one superframe to the next
+_NOISE_PRIOR = 0.5  # added to the sum of differences, since equal measurements may be chance
+_FEWEST_TO_COMPARE = 16  # measurements
+_CHANGE_SIGMAS, _LEAST_CHANGE = 6, 0.03
 _FORGOTTEN_COUNT = 0.25
-_LEAST_VARIANCE = 2e-5  # a few equal readings do not prove a channel constant
+_LEAST_VARIANCE = 2e-5  # a few equal measurements do not prove that a channel is constant
 
 
-class Readings(NamedTuple):
-    """Sums of clean readings, in ranges of QoS above the lowest. Row n is link n's alone."""
+class Measurements(NamedTuple):
+    """Sums of collision-free measurements, in normalized QoS. Row n is read by link n alone."""
 
-    earlier: Annotated[Floats, "link channel 3"]  # up to the last `turn_over`
+    earlier: Annotated[Floats, "link channel 3"]  # up to the last `detect_change`
     recent: Annotated[Floats, "link channel 3"]
-    jitter: Annotated[Floats, "link 2"]  # COUNT and SUM of half the squared step from slot to slot
+    differences: Annotated[Floats, "link 2"]  # COUNT and SUM of (change between slots)^2 / 2
 
     @classmethod
-    def start(cls, links: int, channels: int) -> "Readings":
+    def start(cls, links: int, channels: int) -> "Measurements":
         earlier, recent = np.zeros((2, links, channels, 3))
         return cls(earlier, recent, np.zeros((links, 2)))
 
 
 @kernel
 def add(
-    readings: Readings,
+    measurements: Measurements,
     channels: Annotated[Ints, "slot link"],
     qos: Annotated[Floats, "slot link"],
     collided: Annotated[Bools, "slot link"],
 ) -> None:
-    for jitter in readings.jitter:
-        jitter[COUNT] *= _JITTER_MEMORY
-        jitter[SUM] *= _JITTER_MEMORY
+    for differences in measurements.differences:
+        differences[COUNT] *= _NOISE_MEMORY
+        differences[SUM] *= _NOISE_MEMORY
     for slot in range(len(channels)):
         for link, channel in enumerate(channels[slot]):
             if channel == SILENT or collided[slot, link]:
                 continue
             value = qos[slot, link]
-            readings.recent[link, channel, COUNT] += 1
-            readings.recent[link, channel, SUM] += value
-            readings.recent[link, channel, SQUARES] += value**2
+            measurements.recent[link, channel, COUNT] += 1
+            measurements.recent[link, channel, SUM] += value
+            measurements.recent[link, channel, SQUARES] += value**2
             if slot and channels[slot - 1, link] == channel and not collided[slot - 1, link]:
-                readings.jitter[link, COUNT] += 1
-                readings.jitter[link, SUM] += (value - qos[slot - 1, link]) ** 2 / 2
+                measurements.differences[link, COUNT] += 1
+                measurements.differences[link, SUM] += (value - qos[slot - 1, link]) ** 2 / 2
 
 
 def means_and_errors(
-    readings: Readings,
+    measurements: Measurements,
 ) -> tuple[Annotated[Floats, "link channel"], Annotated[Floats, "link channel"]]:
-    """The errors rest on a link's mean variance over its channels, as most have few readings."""
-    sums = readings.earlier + readings.recent
+    """Each channel's mean and its standard error.
+
+    The errors use a link's average variance over its channels, since most channels have few
+    measurements.
+    """
+    sums = measurements.earlier + measurements.recent
     count = np.maximum(sums[..., COUNT], _FORGOTTEN_COUNT)
     mean = sums[..., SUM] / count
     scatter = np.maximum(sums[..., SQUARES] - count * mean**2, 0)
@@ -65,25 +69,28 @@ def means_and_errors(
     return mean, np.sqrt((variance + _LEAST_VARIANCE) / count)
 
 
-def turn_over(readings: Readings, moving: Annotated[Bools, "link"]) -> Annotated[Bools, "link"]:
-    """Whether some channel's recent mean is a surprise. The recent readings then become earlier.
+def detect_change(
+    measurements: Measurements, fading: Annotated[Bools, "link"]
+) -> Annotated[Bools, "link"]:
+    """Tell which links find a significant change in the recent mean of some channel.
 
-    A link that takes its channels to be moving compares only with their last stretch.
+    The recent measurements then become earlier ones. A link in a fading mode compares only with the
+    previous time window, and not with all earlier measurements.
     """
-    earlier, recent, jitter = readings
-    noise = (jitter[:, SUM] + _ONE_FULL_STEP) / np.maximum(jitter[:, COUNT], 1)
+    earlier, recent, differences = measurements
+    noise = (differences[:, SUM] + _NOISE_PRIOR) / np.maximum(differences[:, COUNT], 1)
     old, new = np.maximum(earlier[..., COUNT], 1), np.maximum(recent[..., COUNT], 1)
     error = np.sqrt(noise[:, None] * (1 / old + 1 / new))
     change = np.abs(recent[..., SUM] / new - earlier[..., SUM] / old)
-    is_large = change > np.maximum(_SURPRISE_SIGMAS * error, _SURPRISE_RANGES)
-    surprised = (is_large & (np.minimum(old, new) >= _FEWEST_TO_COMPARE)).any(axis=1)
-    earlier[moving[:, None] & (new >= _FEWEST_TO_COMPARE)] = 0
+    is_large = change > np.maximum(_CHANGE_SIGMAS * error, _LEAST_CHANGE)
+    detects_change = (is_large & (np.minimum(old, new) >= _FEWEST_TO_COMPARE)).any(axis=1)
+    earlier[fading[:, None] & (new >= _FEWEST_TO_COMPARE)] = 0
     earlier += recent
     recent[:] = 0
-    return np.asarray(surprised)
+    return np.asarray(detects_change)
 
 
-def forget(readings: Readings, who: Annotated[Bools, "link"]) -> None:
-    """Keep each mean, at the weight of a quarter of a reading."""
-    count = np.maximum(readings.earlier[who, :, COUNT], _FORGOTTEN_COUNT)
-    readings.earlier[who] *= (_FORGOTTEN_COUNT / count)[..., None]
+def forget(measurements: Measurements, who: Annotated[Bools, "link"]) -> None:
+    """Reduce the weight of each earlier mean to a quarter of one measurement."""
+    count = np.maximum(measurements.earlier[who, :, COUNT], _FORGOTTEN_COUNT)
+    measurements.earlier[who] *= (_FORGOTTEN_COUNT / count)[..., None]

@@ -1,6 +1,7 @@
 """One link of tracking-auction, as docs/tracking-auction.md describes it.
 
-It imports nothing of slotwave, and acts in every mini-slot of its timetable, idle or not.
+This plain version imports nothing from slotwave. It acts in every mini-slot of its timetable, idle
+or not.
 """
 
 import math
@@ -8,31 +9,39 @@ import statistics
 
 from plain_air import DATA, LISTEN, MINI_SLOT, REST, SIGNAL, SLOT, TICKS, WAIT, Action
 
-from .plain_tracking_parts import DRIFT, EPSILON, KNOCK_COST, OPTIMISM, Readings, Sweeps, Timetable
+from .plain_tracking_parts import (
+    DRIFT,
+    EPSILON,
+    KNOCK_COST,
+    OPTIMISM,
+    Measurements,
+    Sweeps,
+    Timetable,
+)
 
 CHANGE, SURVEY = 1, 2
 
 
 class Link:
-    def __init__(self, channels, price, qos_min, qos_max, random):
-        self.k, self.p, self.random = channels, price, random
+    def __init__(self, channels, mini_slot_share, qos_min, qos_max, random):
+        self.k, self.p, self.random = channels, mini_slot_share, random
         self.qos_min, self.qos_range = qos_min, qos_max - qos_min
-        self.table = Timetable(channels, price)
+        self.table = Timetable(channels, mini_slot_share)
         self.unit, self.top = 2 ** (self.table.bits - 1), 2**self.table.bits - 1
-        self.readings, self.sweeps = Readings(channels), Sweeps(channels)
+        self.measurements, self.sweeps = Measurements(channels), Sweeps(channels)
         self.ticks = 0
-        self.seat = self.old_seat = None
-        self.values, self.prices, self.tolls = ([0.0] * channels for _ in range(3))
-        self.epsilon, self.next_review, self.born = 0.04 * self.unit, math.inf, 0
-        self.mode, self.moved, self.sweeps_due = 0, False, 0
-        self.sees_spare = self.trade_is_due = False
-        self.opens_at = self.table.early_from
-        self.last_wish_at = self.table.regular_from
-        # For the tests alone: the seat as each beat's whole slots start, and what has happened.
-        self.seats, self.events = {}, set()
+        self.assigned = self.previous = None
+        self.values, self.prices, self.penalties = ([0.0] * channels for _ in range(3))
+        self.epsilon, self.next_update, self.reset_at = 0.04 * self.unit, math.inf, 0
+        self.mode, self.has_changed, self.sweeps_due = 0, False, 0
+        self.sees_spare = self.swap_is_due = False
+        self.opens_at = self.table.start_up_from
+        self.last_request_at = self.table.regular_from
+        # Only for the tests: the channel as each superframe's measurements start, and the events.
+        self.assignments, self.events = {}, set()
 
     @property
-    def moving(self):
+    def fading(self):
         return self.mode >= SURVEY
 
     @property
@@ -44,10 +53,10 @@ class Link:
         return 2 ** (6 - self.mode) if self.tracking else 1
 
     def run(self):
-        yield from self.seating()
-        yield from self.first_sweeps()
-        for beat in self.table.beats(self.ticks // TICKS):
-            yield from self.beat(beat)
+        yield from self.initial_assignment()
+        yield from self.initial_sweeps()
+        for superframe in self.table.superframes(self.ticks // TICKS):
+            yield from self.superframe(superframe)
 
     def act(self, kind, channel, span=MINI_SLOT):
         sensed = yield Action(WAIT if channel is None else kind, channel, span)
@@ -57,28 +66,28 @@ class Link:
     def mini_slot(self, kind, channel):
         return (yield from self.act(kind, channel)).busy
 
-    def sit(self, mini_slots):
+    def send_data(self, mini_slots):
         for _ in range(mini_slots):
-            yield from self.act(DATA, self.seat)
+            yield from self.act(DATA, self.assigned)
 
-    def sit_until(self, slot):
-        yield from self.act(DATA, self.seat, REST)
+    def send_data_until(self, slot):
+        yield from self.act(DATA, self.assigned, REST)
         assert self.ticks <= slot * TICKS, "the timetable has overrun"
         while self.ticks < slot * TICKS:
-            yield from self.act(DATA, self.seat, SLOT)
+            yield from self.act(DATA, self.assigned, SLOT)
 
-    def read(self, channel):
-        """A whole slot's QoS from 0 to 1, or None if it was hit or had no channel."""
+    def measure(self, channel):
+        """Measure a whole slot's QoS from 0 to 1, or None after a collision or with no channel."""
         busy, qos, _ = yield from self.act(DATA, channel, SLOT)
         if busy or channel is None:
-            self.readings.skip()
+            self.measurements.skip()
             return None
-        reading = (qos - self.qos_min) / self.qos_range
-        self.readings.add(channel, reading)
-        return reading
+        measurement = (qos - self.qos_min) / self.qos_range
+        self.measurements.add(channel, measurement)
+        return measurement
 
-    def beside_seat(self, offset):
-        return None if self.seat is None else (self.seat + offset) % self.k
+    def shifted_channel(self, offset):
+        return None if self.assigned is None else (self.assigned + offset) % self.k
 
     def arbitrate(self, channel, word, bits):
         leads, heard = True, 0
@@ -90,83 +99,83 @@ class Link:
                 leads, heard = False, heard | 1 << place
         return leads, heard
 
-    def seating(self):
-        channel, unhit = int(self.random() * self.k), 0
+    def initial_assignment(self):
+        channel, clear = int(self.random() * self.k), 0
         for _ in range(6 * self.k):
-            if self.seat is not None:
-                yield from self.sit(1)
+            if self.assigned is not None:
+                yield from self.send_data(1)
             elif (yield from self.mini_slot(SIGNAL, channel)):
-                unhit = 0
+                clear = 0
                 if self.random() < 3 / 4:
                     channel = (channel + 1) % self.k
-            elif (unhit := unhit + 1) == 2:
-                self.seat = channel
-        yield from self.act(DATA, self.seat, REST)
+            elif (clear := clear + 1) == 2:
+                self.assigned = channel
+        yield from self.act(DATA, self.assigned, REST)
 
-    def first_sweeps(self):
-        for i in range(self.table.first_sweeps * self.k):
+    def initial_sweeps(self):
+        for i in range(self.table.initial_sweeps * self.k):
             if i % 4096 == 0:
-                self.readings.start_batch()
-            yield from self.read(self.beside_seat(i))
+                self.measurements.start_batch()
+            yield from self.measure(self.shifted_channel(i))
 
-    def beat(self, beat):
-        t = beat.start
-        if beat.early:
-            self.readings.turn_over(self.moving)
-        if beat.check_in is not None:
-            yield from self.check_in(t, renewal=beat.check_in % 8 == 0)
-        if beat.has_opening:
-            yield from self.opening(t) if t == self.opens_at else self.sit(9 * self.k)
-        if t >= self.next_review:
-            self.review(t)
+    def superframe(self, superframe):
+        t = superframe.start
+        if superframe.is_start_up:
+            self.measurements.detect_change(self.fading)
+        if superframe.control_period is not None:
+            yield from self.control_period(t, renewal=superframe.control_period % 8 == 0)
+        if superframe.has_opening:
+            yield from self.opening(t) if t == self.opens_at else self.send_data(9 * self.k)
+        if t >= self.next_update:
+            self.update_values(t)
             if self.sees_spare:
-                self.trade_is_due = True
+                self.swap_is_due = True
             else:
-                self.consider_leaving()
-        for _ in range(beat.rounds):
+                self.consider_release()
+        for _ in range(superframe.rounds):
             yield from self.round()
-        yield from self.sit_until(beat.whole_from)
-        yield from self.whole_slots(beat)
-        if not beat.early:
-            yield from self.tournament(t)
-        yield from self.sit_until(beat.end)
+        yield from self.send_data_until(superframe.measure_from)
+        yield from self.measurement_slots(superframe)
+        if not superframe.is_start_up:
+            yield from self.swap_phase(t)
+        yield from self.send_data_until(superframe.end)
 
-    def check_in(self, t, renewal):
-        surprised = self.readings.turn_over(self.moving)
-        self.moved |= surprised
-        wish = self.wish(t, renewal, surprised)
-        heard = yield from self.call(wish)
-        if renewal and self.moving and not heard:
+    def control_period(self, t, renewal):
+        detects_change = self.measurements.detect_change(self.fading)
+        self.has_changed |= detects_change
+        request = self.request(t, renewal, detects_change)
+        heard = yield from self.exchange_requests(request)
+        if renewal and self.fading and not heard:
             heard = CHANGE
-            self.events.add("lapse")
+            self.events.add("expiry")
         self.sweeps_due = {CHANGE: 4, SURVEY: 1}.get(heard, 0)
         if not heard:
             return
         self.events.add({CHANGE: "change", SURVEY: "survey"}.get(heard, "track"))
-        if self.moving or heard == CHANGE:
-            self.moved = False
+        if self.fading or heard == CHANGE:
+            self.has_changed = False
         repeated = heard == self.mode == SURVEY
-        self.mode, self.last_wish_at = heard, t
+        self.mode, self.last_request_at = heard, t
         if self.period > 1:
             self.events.add("rarer sweeps")
         if heard == SURVEY:
-            self.next_review = t + self.table.check_in
+            self.next_update = t + self.table.control_interval
         if not repeated:
-            self.prices, self.epsilon, self.born = [0.0] * self.k, 0.04 * self.unit, t
-            self.old_seat, self.next_review = None, math.inf
-            self.opens_at = None if self.tracking else t + self.table.check_in
+            self.prices, self.epsilon, self.reset_at = [0.0] * self.k, 0.04 * self.unit, t
+            self.previous, self.next_update = None, math.inf
+            self.opens_at = None if self.tracking else t + self.table.control_interval
         if heard == CHANGE:
-            self.readings.fade_earlier()
+            self.measurements.fade_earlier()
 
-    def wish(self, t, renewal, surprised):
-        if self.moving:
-            return self.pace() if self.moved and renewal else 0
-        if surprised and t - self.last_wish_at <= 4 * self.table.check_in:
-            return self.pace()
-        unread = any(self.readings.both(channel)[0] == 0 for channel in range(self.k))
-        return CHANGE if surprised or unread or max(self.prices) >= self.top else 0
+    def request(self, t, renewal, detects_change):
+        if self.fading:
+            return self.preferred_mode() if self.has_changed and renewal else 0
+        if detects_change and t - self.last_request_at <= 4 * self.table.control_interval:
+            return self.preferred_mode()
+        unmeasured = any(self.measurements.both(channel)[0] == 0 for channel in range(self.k))
+        return CHANGE if detects_change or unmeasured or max(self.prices) >= self.top else 0
 
-    def pace(self):
+    def preferred_mode(self):
         if self.sweeps.count < 12:
             return 6
         d = max(1e-9, self.sweeps.decorrelation)
@@ -174,39 +183,39 @@ class Link:
             return SURVEY
         return min(6, max(3, 6 - round(math.log2(DRIFT * math.sqrt(0.5 + self.p) / d) / 2)))
 
-    def call(self, wish):
-        called = bool(wish) or self.seat is None
+    def exchange_requests(self, request):
+        notified = bool(request) or self.assigned is None
         for channel in range(self.k):
-            if wish:
+            if request:
                 yield from self.act(SIGNAL, channel)
-            elif (yield from self.mini_slot(DATA, self.seat)) and channel == self.seat:
-                called = True
-        if not called:
-            yield from self.sit(3)
+            elif (yield from self.mini_slot(DATA, self.assigned)) and channel == self.assigned:
+                notified = True
+        if not notified:
+            yield from self.send_data(3)
             return 0
-        _, heard = yield from self.arbitrate(0, wish, 3)
+        _, heard = yield from self.arbitrate(0, request, 3)
         return 0 if heard == 7 else heard
 
-    def review(self, t):
-        self.old_seat, age = None, t - self.born
+    def update_values(self, t):
+        self.previous, age = None, t - self.reset_at
         if self.mode == SURVEY:
             self.values = [self.unit * min(2, mean) for mean in self.sweeps.means]
             error = 8 * math.sqrt(self.sweeps.variance / max(1, self.sweeps.count))
-            self.next_review = math.inf
+            self.next_update = math.inf
         else:
-            means, errors = self.readings.means_and_errors()
-            hope = OPTIMISM / (1 + 15 * self.p) / (1 + (age / 2000) ** 2)
-            hopes = [mean + error * hope for mean, error in zip(means, errors, strict=True)]
-            self.values = [self.unit * min(2, each) for each in hopes]
+            means, errors = self.measurements.means_and_errors()
+            bonus = OPTIMISM / (1 + 15 * self.p) / (1 + (age / 2000) ** 2)
+            optimistic = [mean + error * bonus for mean, error in zip(means, errors, strict=True)]
+            self.values = [self.unit * min(2, each) for each in optimistic]
             error = statistics.median(errors)
-            self.next_review = t + 1 + math.floor(age * min(0.1 + 6 * self.p, 2))
+            self.next_update = t + 1 + math.floor(age * min(0.1 + 6 * self.p, 2))
         self.epsilon = max(1, self.unit * error * EPSILON * (1 + 8 * min(self.p, 1)))
 
     def opening(self, t):
-        self.review(t)
+        self.update_values(t)
         links = 0
         for channel in range(self.k):
-            links += (yield from self.arbitrate(0, channel == self.seat, 1))[1]
+            links += (yield from self.arbitrate(0, channel == self.assigned, 1))[1]
         self.sees_spare = links < self.k
         last_needed = sorted(self.values, reverse=True)[max(1, links) - 1]
         for channel, value in enumerate(self.values):
@@ -214,17 +223,17 @@ class Link:
             _, first = yield from self.arbitrate(0, 15 - surplus, 4)
             _, second = yield from self.arbitrate(0, 15 - surplus, 4)
             self.prices[channel] = self.unit * (15 - max(first, second)) // 15
-        self.seat = None
+        self.assigned = None
 
     def profits(self):
         return [value - price for value, price in zip(self.values, self.prices, strict=True)]
 
-    def consider_leaving(self):
+    def consider_release(self):
         profits = self.profits()
         enough = 2 * self.epsilon + 1 + self.unit * min(0.12 * self.p**2, 0.04)
-        if self.seat is not None and max(profits) - profits[self.seat] > enough:
-            self.seat, self.old_seat = None, self.seat
-            self.events.add("leave")
+        if self.assigned is not None and max(profits) - profits[self.assigned] > enough:
+            self.assigned, self.previous = None, self.assigned
+            self.events.add("release")
 
     def bid(self):
         profits = self.profits()
@@ -234,26 +243,26 @@ class Link:
         self.epsilon = min(self.top, self.epsilon * 1.02)
         return channel, math.floor(bid)
 
-    def knocked_on(self):
-        """The channel that a holder must defend, if any."""
-        has_old = self.old_seat is not None
-        first = yield from self.mini_slot(DATA, self.old_seat if has_old else self.seat)
-        second = yield from self.mini_slot(DATA, self.seat)
+    def channel_to_defend(self):
+        """Sense the busy tones, and return the channel that a holder must defend, if any."""
+        has_old = self.previous is not None
+        first = yield from self.mini_slot(DATA, self.previous if has_old else self.assigned)
+        second = yield from self.mini_slot(DATA, self.assigned)
         if second and (first or has_old):
-            return self.seat
-        return self.old_seat if first else None
+            return self.assigned
+        return self.previous if first else None
 
     def round(self):
-        bits, bidding = self.table.bits + 1, self.seat is None
+        bits, bidding = self.table.bits + 1, self.assigned is None
         if bidding:
             channel, bid = self.bid()
             word = 2 * bid
             for _ in range(2):
                 yield from self.act(SIGNAL, channel)
-        elif (channel := (yield from self.knocked_on())) is not None:
+        elif (channel := (yield from self.channel_to_defend())) is not None:
             word = 2 * int(min(self.prices[channel], self.top)) + 1
         else:
-            yield from self.sit(bits + 2)
+            yield from self.send_data(bits + 2)
             return
         leads, heard = yield from self.arbitrate(channel, word, bits)
         sensed = []
@@ -261,75 +270,80 @@ class Link:
             claims = leads and word.bit_count() % 2 == parity
             sensed.append((yield from self.mini_slot(DATA if claims else LISTEN, channel)))
         if leads and bidding and not any(sensed):
-            self.seat, self.prices[channel] = channel, bid
+            self.assigned, self.prices[channel] = channel, bid
         elif not leads and any(sensed):
             price = heard // 2 if not sensed[1 - heard.bit_count() % 2] else 0
             self.prices[channel] = 4 * price if price == self.top else price
-            if channel == self.seat:
-                self.seat = None
+            if channel == self.assigned:
+                self.assigned = None
         else:
             return
-        if channel == self.old_seat:
-            self.old_seat = None
+        if channel == self.previous:
+            self.previous = None
 
-    def whole_slots(self, beat):
-        self.seats[beat.whole_from] = self.seat
-        slots, number = beat.whole_to - beat.whole_from, beat.start // self.table.beat
+    def measurement_slots(self, superframe):
+        self.assignments[superframe.measure_from] = self.assigned
+        slots, number = (
+            superframe.measure_to - superframe.measure_from,
+            superframe.start // self.table.superframe_slots,
+        )
         sweeps = number % self.period == 0 if self.tracking else self.sweeps_due
         sweeping = sweeps * self.k
-        self.readings.start_batch()
-        readings = []
+        self.measurements.start_batch()
+        measurements = []
         for left in range(slots, 0, -1):
-            channel = self.beside_seat(-left if left <= sweeping else 0)
-            readings.append((yield from self.read(channel)))
-        if self.seat is not None and self.moving and sweeping:
-            last = {self.beside_seat(-r): readings[-r] for r in range(1, self.k + 1)}
+            channel = self.shifted_channel(-left if left <= sweeping else 0)
+            measurements.append((yield from self.measure(channel)))
+        if self.assigned is not None and self.fading and sweeping:
+            last = {self.shifted_channel(-r): measurements[-r] for r in range(1, self.k + 1)}
             self.sweeps.learn([last[channel] for channel in range(self.k)], number, self.period)
-        if self.seat is not None and 2 * readings[:8].count(None) > len(readings[:8]):
+        if self.assigned is not None and 2 * measurements[:8].count(None) > len(measurements[:8]):
             self.events.add("shared")
             if self.random() < 1 / 2:
-                self.prices[self.seat], self.seat = 0, None
+                self.prices[self.assigned], self.assigned = 0, None
         # This takes no time, and keeps these draws ahead of every link's next bid.
-        yield from self.act(DATA, self.seat, REST)
+        yield from self.act(DATA, self.assigned, REST)
 
-    def tournament(self, t):
+    def swap_phase(self, t):
         if self.tracking:
-            forecast = self.sweeps.forecast(t // self.table.beat, self.period)
+            forecast = self.sweeps.forecast(t // self.table.superframe_slots, self.period)
             self.values = [self.unit * value for value in forecast]
-        trading, self.trade_is_due = self.tracking or self.trade_is_due, False
+        swapping, self.swap_is_due = self.tracking or self.swap_is_due, False
         for pairing in range(self.table.pairings):
-            other = self.table.paired(self.seat, pairing) if trading else None
-            yield from self.sit(8) if other is None else self.duel(other)
-        if trading:
-            self.tolls = [0.85 * toll for toll in self.tolls]
+            other = self.table.paired(self.assigned, pairing) if swapping else None
+            yield from self.send_data(8) if other is None else self.contend_for_swap(other)
+        if swapping:
+            self.penalties = [0.85 * penalty for penalty in self.penalties]
 
-    def duel(self, other):
-        home, forecast = self.seat, [value / self.unit for value in self.values]
+    def contend_for_swap(self, other):
+        home, forecast = self.assigned, [value / self.unit for value in self.values]
         gain = forecast[other] - forecast[home]
-        cost = KNOCK_COST * (0.05 + 2 * self.p) / self.table.beat * abs(forecast[home])
-        knocks = gain > cost * self.tracking + max(0, self.tolls[other] - self.tolls[home])
-        if knocks:
-            self.seat = other
-            self.events.add("knock")
+        cost = KNOCK_COST * (0.05 + 2 * self.p) / self.table.superframe_slots * abs(forecast[home])
+        requests_swap = gain > cost * self.tracking + max(
+            0, self.penalties[other] - self.penalties[home]
+        )
+        if requests_swap:
+            self.assigned = other
+            self.events.add("swap request")
 
         def give_way():
-            self.seat = home if knocks else other
-            if knocks:
-                self.tolls[other] = self.tolls[home] + gain
+            self.assigned = home if requests_swap else other
+            if requests_swap:
+                self.penalties[other] = self.penalties[home] + gain
 
-        undecided = yield from self.mini_slot(DATA, self.seat)
-        stake = gain if knocks else -gain
-        if undecided and stake <= 0:
+        undecided = yield from self.mini_slot(DATA, self.assigned)
+        priority = gain if requests_swap else -gain
+        if undecided and priority <= 0:
             undecided = False
             give_way()
-        word = math.floor(min(127, 128 * stake**0.4)) if undecided else 0
+        word = math.floor(min(127, 128 * priority**0.4)) if undecided else 0
         for place in reversed(range(7)):
             if not undecided:
-                yield from self.sit(1)
+                yield from self.send_data(1)
             elif word >> place & 1:
-                undecided = yield from self.mini_slot(DATA, self.seat)
-            elif (yield from self.mini_slot(LISTEN, self.seat)):
+                undecided = yield from self.mini_slot(DATA, self.assigned)
+            elif (yield from self.mini_slot(LISTEN, self.assigned)):
                 undecided = False
                 give_way()
-        if undecided and knocks:
+        if undecided and requests_swap:
             give_way()

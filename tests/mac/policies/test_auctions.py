@@ -68,7 +68,7 @@ def test_the_stated_bound_holds_with_spare_channels_ties_and_few_bits(
     top_bid = np.ptp(values) + dither + epsilon
     assert result.finished
     assert result.total >= optimum(values) - links * (epsilon + top_bid / 2**bits + dither)
-    # What the bound rests on, and which can fail at any number of bits:
+    # The bound assumes that no channel that was bid for ends unused, at any number of bits.
     assert set(result.channel[result.channel >= 0]) == set(result.allocation)
 
 

@@ -46,7 +46,7 @@ def plain_index(kind, rewards, t, alpha=0.5):
 
 
 def history(qos, plays, link):
-    """For each slot: the link's channel, whether it was alone, and its reward from 0 to 1."""
+    """Yield for each slot the link's channel, whether it was alone, and its reward from 0 to 1."""
     for slot, channels in enumerate(plays.tolist()):
         channel = channels[link]
         alone = channels.count(channel) == 1
@@ -83,7 +83,7 @@ def test_selfish_always_plays_a_highest_index(plain, kind, window):
 
 
 def test_selfish_breaks_ties_evenly(plain):
-    """With a window of one slot a link has forgotten all channels but the last."""
+    """A link with a window of one slot has forgotten all channels but the last."""
     slots = 20_000
     plays = plays_of(plain(np.ones((2, 5, slots), int), LEVELS), "selfish-ucb", window=1)
     within = SIGMAS * 0.4 / math.sqrt(slots)
@@ -93,7 +93,7 @@ def test_selfish_breaks_ties_evenly(plain):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_window_follows_an_abrupt_change(plain, seed):
-    """Only a link that looks again finds the better channel, and not if both look in step."""
+    """A link finds the better channel only if it explores again, and not in step with the other."""
     rng = np.random.default_rng(seed)
     before, after = [[5, 1, 1, 1], [1, 5, 1, 1]], [[5, 1, 8, 1], [1, 5, 1, 8]]
     trace = plain(np.concatenate([noisy(rng, before, 20_000), noisy(rng, after, 2000)], 2), LEVELS)
@@ -113,7 +113,7 @@ def test_mctopm_makes_only_its_authors_transitions(plain, kind):
     plays = plays_of(plain(qos, LEVELS), "mctopm", index=kind)
     seen = set()
     for link in range(3):
-        rewards, index, seated = [[] for _ in range(6)], [math.inf] * 6, False
+        rewards, index, is_fixed = [[] for _ in range(6)], [math.inf] * 6, False
         for slot, (held, alone, reward) in enumerate(history(qos, plays[:-1], link)):
             if alone:
                 rewards[held].append(reward)
@@ -122,11 +122,11 @@ def test_mctopm_makes_only_its_authors_transitions(plain, kind):
             assert index[chosen] >= third - TIE
             if index[held] < third - TIE:
                 assert before[chosen] <= before[held] + TIE
-                seated = False
+                is_fixed = False
                 seen.add("dropped")
-            elif alone or seated:
+            elif alone or is_fixed:
                 assert chosen == held
-                seated = True
+                is_fixed = True
                 seen.add("stayed" if alone else "stayed in a collision")
             elif chosen != held:
                 seen.add("drew again")
@@ -162,7 +162,7 @@ def test_musical_chairs_counts_from_one_to_k():
     assert musical_chairs._estimate_links(np.array([0, 1e-3, 1]), 4).tolist() == [4, 4, 1]
 
 
-def test_patience_seats_a_link_that_counted_too_few(plain):
+def test_patience_finds_a_channel_for_a_link_that_counted_too_few(plain):
     trace = plain(np.tile(np.arange(1, 5)[:, None], (60, 4, 1, 2000)), LEVELS)
     assert replay(trace, "musical-chairs", {"t0": 20}).final_efficiency.min() < 0.9
     assert replay(trace, "musical-chairs", {"t0": 20, "patience": 20}).final_efficiency.min() == 1
@@ -194,11 +194,11 @@ def test_sic_mmabs_messages_arrive_intact(plain, share):
     assert found["slots"] == math.ceil(3 * 2 * 4 * (3 + 1) * (share or 1))
 
 
-def test_sic_mmab_pays_more_at_a_higher_price(plain):
+def test_sic_mmab_has_more_overhead_with_longer_mini_slots(plain):
     trace = plain(noisy(np.random.default_rng(6), ALIKE, 20_000), LEVELS)
-    cheap, dear = (replay(trace, "sic-mmab", mini_slot_share=share) for share in (0.1, 0.5))
-    assert cheap.final_efficiency == dear.final_efficiency == pytest.approx(1, abs=0.005)
-    assert dear.phase_regret["signal"] > 3 * cheap.phase_regret["signal"] > 0
+    short, long = (replay(trace, "sic-mmab", mini_slot_share=share) for share in (0.1, 0.5))
+    assert short.final_efficiency == long.final_efficiency == pytest.approx(1, abs=0.005)
+    assert long.phase_regret["signal"] > 3 * short.phase_regret["signal"] > 0
 
 
 @pytest.mark.parametrize("name", NAMES)

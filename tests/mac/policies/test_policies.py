@@ -8,7 +8,7 @@ from slotwave.mac.policies import beacon, collision_bits
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 LEVELS = np.arange(10.0)
-# Greedy choice earns 19 here, and the optimum 25.
+# Greedy choice achieves 19 here, and the optimum 25.
 MEANS = np.array([[8, 7, 1, 1, 2], [7, 1, 2, 1, 1], [1, 2, 1, 4, 1], [1, 1, 7, 6, 1]])
 
 
@@ -67,8 +67,8 @@ def test_listen_auction_never_collides_and_keeps_to_256_mini_slots(trace):
     ours = mac.replay(trace, "listen-auction", progress=False)["listen-auction"]
     assert not ours.collisions.any()
     assert not ours.unserved_links.any()
-    packets = ours.packets.query("realization == 0")
-    start, frames = packets.slot.to_numpy(), np.ceil(packets.rounds.to_numpy() / (256 // 19))
+    epochs = ours.packets.query("realization == 0")
+    start, frames = epochs.slot.to_numpy(), np.ceil(epochs.rounds.to_numpy() / (256 // 19))
     # A round here has 2 + 12 + 3 + 2 mini-slots, and an epoch is as the manual describes it.
     assert np.array_equal(np.diff(start), np.ceil(3 * np.sqrt(start - frames))[:-1] + frames[1:])
 
@@ -92,7 +92,7 @@ def test_game_of_thrones_experiments_and_so_leaves_a_poor_allocation(plain):
 
 
 @pytest.mark.long
-def test_game_of_thrones_beats_random_choice_among_interferers(generate):
+def test_game_of_thrones_outperforms_random_choice_among_interferers(generate):
     scenario = phy.Scenario.preset("epa-alien").replace(realizations=30)
     results = mac.replay(generate(scenario), ["game-of-thrones", "random"], progress=False)
     lead = results["game-of-thrones"].efficiency - results["random"].efficiency
@@ -101,7 +101,7 @@ def test_game_of_thrones_beats_random_choice_among_interferers(generate):
 
 
 @pytest.mark.long
-def test_rivals_reach_what_a_search_of_all_their_options_finds(generate):
+def test_baselines_achieve_what_a_search_of_all_their_options_finds(generate):
     """A search of epsilon alone leaves Algorithm 1 at 3,400 slots."""
     tuned = {
         "algorithm1": mac.make_policy("algorithm1", c1=200, c2=3000, epsilon=0.1, listen=True),
@@ -122,21 +122,21 @@ def test_e3_explores_in_turns_or_at_random(plain):
     )
 
 
-def test_beacons_seats_ranks_and_messages(plain):
+def test_beacons_initial_channels_ranks_and_messages(plain):
     found = {}
 
     class Probe(mac.Policy):
         def run(self, radio):
-            seats = found["seats"] = beacon._seat(radio)
-            found["ranks"] = collision_bits.ranks(radio, seats)
+            assigned = found["assigned"] = beacon._assign_initial_channels(radio)
+            found["ranks"] = collision_bits.ranks(radio, assigned)
             found["moved"] = beacon._assign(
-                radio, seats, 0, [1, 2, 3, 4], np.array([6, 5, 0, 3, 1])
+                radio, assigned, 0, [1, 2, 3, 4], np.array([6, 5, 0, 3, 1])
             )
-            radio.hold(seats)
+            radio.hold(assigned)
 
     mac.replay(plain(np.ones((5, 7, 500), int), LEVELS), Probe, progress=False)
-    assert len(set(found["seats"])) == 5
-    assert found["ranks"].tolist() == found["seats"].argsort().argsort().tolist()
+    assert len(set(found["assigned"])) == 5
+    assert found["ranks"].tolist() == found["assigned"].argsort().argsort().tolist()
     assert found["moved"].tolist() == [6, 5, 0, 3, 1]
 
 

@@ -1,4 +1,4 @@
-"""A policy that does not run to the end gets one line: its name, the slot and its own line."""
+"""A policy that stops early gives a one-line error: its name, the slot and the line of code."""
 
 import subprocess
 import sys
@@ -175,7 +175,7 @@ def test_a_failure_in_a_helper_process_is_the_same_error(refusal, trace, code):
 @pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 @pytest.mark.parametrize("name", mac.POLICIES)
 def test_every_policy_ends_under_extreme_conditions(plain, monkeypatch, name):
-    """Only `beacon` waits, in mini-slots, for a silence that never comes."""
+    """The one policy that is refused is `beacon`, which would wait for ever for an idle channel."""
     monkeypatch.setattr(watchdog, "MAX_CONTENTIONS", 1000)
     stopped = set()
     for shape in ((1, 1), (3, 3), (3, 2)):

@@ -1,4 +1,7 @@
-"""What `tracking-auction` is for, with all its signalling charged. The league has the full runs."""
+"""Tests of what `tracking-auction` achieves with all its signalling charged.
+
+docs/comparison.md has the full runs.
+"""
 
 import itertools
 
@@ -10,8 +13,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 from slotwave import mac, phy
+from slotwave.mac.policies.tracking_auction.swaps import partner
 from slotwave.mac.policies.tracking_auction.timetable import Timetable
-from slotwave.mac.policies.tracking_auction.trades import partner
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 LEVELS = np.arange(13.0)
@@ -28,7 +31,7 @@ def optimum(means):
 
 @pytest.mark.long
 @pytest.mark.parametrize("preset", ["uma", "epa-alien"])
-def test_it_gets_over_half_way_from_the_best_fixed_allocation_to_each_slots_best(generate, preset):
+def test_it_gets_over_half_way_from_the_static_optimum_to_each_slots_optimum(generate, preset):
     trace = generate(phy.Scenario.preset(preset).replace(realizations=2, seed=7))
     results = mac.replay(trace, [OURS, "clairvoyant"], mini_slot_us=9, progress=False)
     gain, most = (results[name].efficiency - 1 for name in results)
@@ -36,43 +39,43 @@ def test_it_gets_over_half_way_from_the_best_fixed_allocation_to_each_slots_best
     assert (gain < most).all()
 
 
-def test_it_stops_tracking_where_that_does_not_pay(generate):
+def test_it_stops_tracking_where_that_gains_nothing(generate):
     scenario = phy.Scenario.preset("uma").replace({"fading.speed_kmh": 120}, realizations=1, seed=7)
     outcome = ours(generate(scenario), mini_slot_us=9)
-    seats = outcome.packet_columns["allocation"]
+    allocations = outcome.packet_columns["allocation"]
     assert outcome.efficiency[0] > 0.98
-    assert (seats[1:] == seats[:-1]).all(axis=1).mean() > 0.8
+    assert (allocations[1:] == allocations[:-1]).all(axis=1).mean() > 0.8
 
 
 @settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.integers(1, 6), st.integers(0, 3), st.sampled_from([0, 0.01, 0.5, 2]), st.integers(0, 99))
-def test_on_constant_channels_it_settles_on_scipys_optimum(plain, links, spare, price, seed):
+def test_on_constant_channels_it_settles_on_scipys_optimum(plain, links, spare, share, seed):
     means = np.random.default_rng(seed).integers(1, 13, (links, links + spare))
-    outcome = ours(plain(np.tile(means[..., None], 20_000), LEVELS), mini_slot_share=price)
+    outcome = ours(plain(np.tile(means[..., None], 20_000), LEVELS), mini_slot_share=share)
     last = outcome.packet_columns["allocation"][-1]
     assert len(set(last) - {-1}) == links
     assert means[range(links), last].sum() == optimum(means)
 
 
-@pytest.mark.parametrize("price", [0.01, 0.126, 0.504])
-def test_it_recovers_from_each_abrupt_change_within_3000_slots(plain, price):
-    rng, stretch = np.random.default_rng(3), 10_000
+@pytest.mark.parametrize("share", [0.01, 0.126, 0.504])
+def test_it_recovers_from_each_abrupt_change_within_3000_slots(plain, share):
+    rng, window = np.random.default_rng(3), 10_000
     means = rng.integers(1, 12, (4, 10, 10))
-    qos = np.concatenate([noisy(rng, table, stretch) for table in means], axis=2)
-    outcome = ours(plain(qos, LEVELS), mini_slot_share=price)
-    earned = dict(zip(outcome.slots, outcome.reward[0], strict=True))
+    qos = np.concatenate([noisy(rng, table, window) for table in means], axis=2)
+    outcome = ours(plain(qos, LEVELS), mini_slot_share=share)
+    reward = dict(zip(outcome.slots, outcome.reward[0], strict=True))
     for number, table in enumerate(means):
-        start = number * stretch + 3000
-        assert (earned[start + 1000] - earned[start]) / 1000 > 0.95 * optimum(table)
+        start = number * window + 3000
+        assert (reward[start + 1000] - reward[start]) / 1000 > 0.95 * optimum(table)
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("price", [0.01, 0.504])
+@pytest.mark.parametrize("share", [0.01, 0.504])
 @pytest.mark.parametrize(("miss", "false_alarm"), [(0.01, 0), (0, 0.01), (0.01, 0.01)])
-def test_links_find_their_way_back_after_sensing_errors(plain, price, miss, false_alarm):
+def test_links_recover_after_sensing_errors(plain, share, miss, false_alarm):
     rng = np.random.default_rng(4)
     trace = plain(noisy(rng, rng.integers(1, 12, (4, 10, 10)), 40_000).astype("u1"), LEVELS)
-    outcome = ours(trace, mini_slot_share=price, miss=miss, false_alarm=false_alarm)
+    outcome = ours(trace, mini_slot_share=share, miss=miss, false_alarm=false_alarm)
     assert outcome.efficiency.mean() > 0.97
     assert not outcome.unserved_links.any()
     assert outcome.spared == ""
@@ -91,7 +94,7 @@ def test_no_link_is_left_out(plain, links, channels):
 
 
 @given(st.integers(1, 40))
-def test_a_tournament_pairs_each_two_channels_once(channels):
+def test_a_swap_phase_pairs_each_two_channels_once(channels):
     pairings = Timetable(channels, 0.1).pairings
     pairs = [(k, partner(k, i, pairings)) for i in range(pairings) for k in range(channels)]
     real = sorted(pair for pair in pairs if pair[1] < channels)
@@ -99,17 +102,24 @@ def test_a_tournament_pairs_each_two_channels_once(channels):
 
 
 @given(st.integers(1, 300), st.floats(1e-6, 100) | st.just(0.0), st.integers(1, 10**5))
-def test_every_part_of_a_beat_fits_in_its_time(channels, price, first):
-    table, start = Timetable(channels, price), first
-    later_beats = (beat for beat in table.beats(first) if not beat.early)
-    last_start = next(itertools.islice(later_beats, 5, None)).start
-    for beat in itertools.takewhile(lambda beat: beat.start < last_start, table.beats(first)):
-        mini_slots = beat.rounds * table.round_mini_slots + beat.opening * table.opening_mini_slots
-        mini_slots += table.call_mini_slots * (beat.check_in is not None)
-        assert start == beat.start
-        assert beat.start + mini_slots * price < beat.reading < beat.trading
-        assert beat.rounds > 0
-        if not beat.early:
-            assert beat.trading - beat.reading >= channels + 8
-            assert beat.trading + table.trade_mini_slots * price < beat.stop
-        start = beat.stop
+def test_every_part_of_a_superframe_fits_in_its_time(channels, share, first):
+    table, start = Timetable(channels, share), first
+    regular = (superframe for superframe in table.superframes(first) if not superframe.is_start_up)
+    last_start = next(itertools.islice(regular, 5, None)).start
+    for superframe in itertools.takewhile(
+        lambda superframe: superframe.start < last_start, table.superframes(first)
+    ):
+        mini_slots = (
+            superframe.rounds * table.round_mini_slots
+            + superframe.opening * table.opening_mini_slots
+        )
+        mini_slots += table.control_mini_slots * (superframe.control_period is not None)
+        assert start == superframe.start
+        assert (
+            superframe.start + mini_slots * share < superframe.measure_from < superframe.swap_from
+        )
+        assert superframe.rounds > 0
+        if not superframe.is_start_up:
+            assert superframe.swap_from - superframe.measure_from >= channels + 8
+            assert superframe.swap_from + table.swap_mini_slots * share < superframe.stop
+        start = superframe.stop

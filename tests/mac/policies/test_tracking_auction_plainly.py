@@ -1,4 +1,4 @@
-"""The fast tracking-auction against links that are kept apart, and skip no mini-slot."""
+"""Compare the fast tracking-auction with separate plain links, which skip no mini-slot."""
 
 import warnings
 
@@ -22,7 +22,7 @@ def steady(rng, shape):
 
 
 def abrupt(rng, shape):
-    """The change is too long after check-in 0 to be taken for fading."""
+    """Channels that change once, too long after control period 0 to be taken for fading."""
     return np.where(np.arange(shape[2]) < 3400, steady(rng, shape), steady(rng, shape))
 
 
@@ -45,27 +45,29 @@ def calming(rng, shape):
     return fading(rng, shape, period=3000, until=3000)
 
 
-def compare(plain, channel, shape, price, errors, seed=0):
-    """Asserts that the two simulations agree. Returns what happened to the plain links."""
+def compare(plain, channel, shape, share, errors, seed=0):
+    """Assert that the two simulations agree. Return the events that the plain links saw."""
     qos = np.rint(200 * channel(np.random.default_rng(seed), shape).clip(0, 1)).astype(int)
     miss, false_alarm = errors
-    conditions = {"seed": seed, "miss": miss, "false_alarm": false_alarm, "mini_slot_share": price}
-    with noted_luck() as luck, warnings.catch_warnings():
-        warnings.simplefilter("ignore", SlotwaveWarning)  # a run may well end with a link unseated
+    conditions = {"seed": seed, "miss": miss, "false_alarm": false_alarm, "mini_slot_share": share}
+    with noted_luck() as draws, warnings.catch_warnings():
+        warnings.simplefilter("ignore", SlotwaveWarning)  # a link may end without a channel
         results = mac.replay(plain(qos, LEVELS), "tracking-auction", progress=False, **conditions)
     outcome = results["tracking-auction"]
 
-    air = Air(LEVELS[qos].tolist(), price, miss, false_alarm, luck)
+    air = Air(LEVELS[qos].tolist(), share, miss, false_alarm, draws)
     random = Conditions(seed).policy_rng(0).random
-    links = [Link(air.channels * air.frame, price, 1, 5, random) for _ in range(air.links)]
+    links = [Link(air.channels * air.frame, share, 1, 5, random) for _ in range(air.links)]
     air.run([link.run() for link in links])
 
-    seats = zip(*(link.seats.values() for link in links), strict=True)
-    allocations = [[-1 if seat is None else seat for seat in row] for row in seats]
-    packets = [list(row) for row in outcome.packets["allocation"]]
-    # The trace may end in a last beat before its whole slots.
-    assert len(packets) - len(allocations) in (-1, 0, 1)
-    assert packets[: len(allocations)] == allocations[: len(packets)]
+    assignments = zip(*(link.assignments.values() for link in links), strict=True)
+    allocations = [
+        [-1 if assigned is None else assigned for assigned in row] for row in assignments
+    ]
+    epochs = [list(row) for row in outcome.packets["allocation"]]
+    # The trace may end in a last superframe before its measurement slots.
+    assert len(epochs) - len(allocations) in (-1, 0, 1)
+    assert epochs[: len(allocations)] == allocations[: len(epochs)]
     rates = np.array(air.reward) / (air.slots * air.frame)
     assert outcome.link_rate[0] == pytest.approx(rates, rel=1e-9)
     assert outcome.collisions[0] == pytest.approx(air.collisions, rel=1e-9)
@@ -78,34 +80,34 @@ def compare(plain, channel, shape, price, errors, seed=0):
     "errors", [PERFECT, BOTH, MISSES], ids=["perfect", "misses and false alarms", "misses"]
 )
 @pytest.mark.parametrize(
-    ("channel", "shape", "price", "seed", "reached"),
+    ("channel", "shape", "share", "seed", "reached"),
     [
-        (steady, (4, 4, 3000), 0.05, 0, {"leave"}),
+        (steady, (4, 4, 3000), 0.05, 0, {"release"}),
         (steady, (5, 5, 3000), 0.504, 1, set()),
         (abrupt, (3, 5, 6000), 0.504, 0, {"change"}),
         (abrupt, (4, 4, 5000), 0.05, 3, {"change"}),
-        (slow, (4, 5, 6000), 0.05, 6, {"track", "knock"}),
-        (slow, (5, 5, 10_000), 0.504, 0, {"track", "knock", "rarer sweeps"}),
+        (slow, (4, 5, 6000), 0.05, 6, {"track", "swap request"}),
+        (slow, (5, 5, 10_000), 0.504, 0, {"track", "swap request", "rarer sweeps"}),
         (fast, (3, 4, 7000), 1.3, 0, {"survey"}),
         (fast, (4, 4, 7000), 0.504, 10, {"survey"}),
-        (calming, (3, 3, 10_000), 1.3, 14, {"track", "lapse"}),
-        (slow, (5, 3, 6000), 0.504, 0, {"track", "knock"}),  # in TDMA frames
+        (calming, (3, 3, 10_000), 1.3, 14, {"track", "expiry"}),
+        (slow, (5, 3, 6000), 0.504, 0, {"track", "swap request"}),  # in TDMA frames
     ],
 )
-def test_every_mode_against_plain_links(plain, channel, shape, price, seed, reached, errors):
-    events = compare(plain, channel, shape, price, errors, seed)
-    if errors != MISSES:  # under so many, any mode may come about
+def test_every_mode_against_plain_links(plain, channel, shape, share, seed, reached, errors):
+    events = compare(plain, channel, shape, share, errors, seed)
+    if errors != MISSES:  # with so many misses, any mode may occur
         assert events >= reached
     if channel is steady and errors == PERFECT:
-        assert events <= {"leave"}
+        assert events <= {"release"}
 
 
-@pytest.mark.parametrize("price", [0, 0.009, 9])
-def test_free_cheap_and_dear_mini_slots(plain, price):
-    assert "track" in compare(plain, slow, (3, 4, 2500 if price < 1 else 20_000), price, PERFECT)
+@pytest.mark.parametrize("share", [0, 0.009, 9])
+def test_zero_short_and_long_mini_slot_durations(plain, share):
+    assert "track" in compare(plain, slow, (3, 4, 2500 if share < 1 else 20_000), share, PERFECT)
 
 
 @pytest.mark.parametrize("errors", [(0.4, 0), (0.3, 0.3)])
-def test_links_that_come_to_share_a_seat(plain, errors):
-    """The rounds part most such links, so it takes many errors to reach the toss of a coin."""
+def test_links_that_come_to_share_a_channel(plain, errors):
+    """The auction separates most such links, so the random release takes many errors to occur."""
     assert "shared" in compare(plain, slow, (5, 5, 4000), 1.3, errors)

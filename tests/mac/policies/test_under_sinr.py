@@ -1,4 +1,4 @@
-"""Policies on a coupled trace: the old ones unchanged or refused, and those made for it."""
+"""Tests of policies under SINR: those made for it, and the others, unchanged or refused."""
 
 import numpy as np
 import pytest
@@ -30,7 +30,7 @@ def test_a_policy_that_does_not_fit_is_refused_with_its_reason(name):
 @pytest.mark.parametrize(
     "name", ["algorithm1", "tracking-auction", "selfish-ucb", "hungarian", "clairvoyant", "random"]
 )
-def test_where_all_hear_and_drown_each_other_nothing_changes(fresh, name):
+def test_where_all_sense_and_jam_each_other_nothing_changes(fresh, name):
     gains_db = np.where(np.eye(3), 10, 150)
     trace = by_hand(fresh(), gains_db, channels=4, slots=2500, rng=np.random.default_rng(0))
     policy = mac.make_policy(name, **SHORT.get(name, {}))
@@ -44,7 +44,7 @@ def test_where_all_hear_and_drown_each_other_nothing_changes(fresh, name):
 
 
 @pytest.mark.parametrize("name", ["algorithm1", "tracking-auction"])
-def test_links_out_of_reach_reuse_a_channel_for_better_or_worse(fresh, name):
+def test_links_out_of_sensing_range_reuse_a_channel_for_better_or_worse(fresh, name):
     def last_rates(cross_db, heard_db):
         trace = by_hand(fresh(), np.where(np.eye(2), 30, cross_db), heard_db, slots=3000)
         outcome = replay(trace, name, **SHORT.get(name, {}))
@@ -57,7 +57,7 @@ def test_links_out_of_reach_reuse_a_channel_for_better_or_worse(fresh, name):
 
 
 @given(st.data())
-def test_back_off_within_reach_against_playing_every_mini_slot(data):
+def test_back_off_within_sensing_range_against_playing_every_mini_slot(data):
     def draw(values, count):
         return np.array(data.draw(st.lists(values, min_size=count, max_size=count)))
 
@@ -103,7 +103,7 @@ def subbands(tmp_path_factory):
 
 @pytest.mark.long
 def test_polite_reuse_doubles_the_random_rate_and_can_serve_everyone(subbands):
-    """Ratios on the same layouts. A long test holds the rates themselves."""
+    """Compare ratios of rates on the same layouts. Another test checks the rates themselves."""
     serving = mac.make_policy("polite-reuse", serve_all=True)
     policies = {"random": "random-power", "polite": "polite-reuse", "serving": serving}
     table = mac.replay(subbands, policies, progress=False).summary()
@@ -167,7 +167,7 @@ def test_the_rules_are_kept_under_sinr(name):
     mac.check_policy(mac.make_policy(name, **SHORT.get(name, {})), slots=450, coupling="sinr")
 
 
-def test_the_check_sees_a_power_that_comes_from_an_unobserved_cell():
+def test_the_check_sees_a_power_that_comes_from_an_unobserved_sample():
     class Peeks(mac.Policy):
         def run(self, radio):
             hidden = radio._medium.open_window().fading[0, -1, 0, 0]
