@@ -1,4 +1,4 @@
-"""From each realization's world to the trace file: blocks, workers and the one writer."""
+"""Producing a trace file from each realization's drop: workers compute blocks for one writer."""
 
 import functools
 import json
@@ -24,7 +24,7 @@ from ...datasets.layout import stored_axes
 from ..backend.types import ChannelModel
 from ..fading.drops import Drop
 from ..fading.radio_paths import GROUP_LINKS
-from ..fading.scenes.store import Kept
+from ..fading.scenes.store import StoredRays
 from ..scenario import movers
 from ..scenario.motion_keys import CITIES
 from ..scenario.scenario import Scenario
@@ -32,19 +32,19 @@ from ..scenario.settings import is_traced, moves
 from . import choosing, coupled_fading, tasks
 from .interface import EngineName
 
-# Paths, each at one fix, whose worlds are held in memory at a time.
+# How many paths x snapshots of drops are held in memory at a time.
 _HELD_PATHS, _HELD_MOVING_PATHS = 2**14, 2**20
-_TIME_WINDOW_M = 10  # about the shortest distance over which TR 38.901's shadowing stays alike
+_TIME_WINDOW_M = 10  # about the shortest distance over which TR 38.901's shadowing is correlated
 _CREDIT = "Buildings from OpenStreetMap (openstreetmap.org/copyright), under the ODbL"
 
 
 class GenerationJob(NamedTuple):
-    scenario: Scenario  # as the engines take it
-    drop: Callable[[int], Drop]  # of a realization
+    scenario: Scenario  # in the form that the engines take
+    drop: Callable[[int], Drop]  # returns the drop of a realization
     engine: EngineName
     about: Mapping[str, str]  # for the trace's attributes
     channel_model: ChannelModel | None = None
-    solved: Sequence[Kept] = ()
+    solved: Sequence[StoredRays] = ()
     resumable: bool = True
     has_places: bool = True
 
@@ -52,7 +52,7 @@ class GenerationJob(NamedTuple):
 def announce(
     scenario: Scenario, path: Path, compress: bool, progress: bool
 ) -> AbstractContextManager[object]:
-    """Say how large the trace will be, or refuse it if the disk has no room."""
+    """Report how large the trace will be, or refuse it if the disk has too little space."""
     shape = scenario.shape
     size_bytes = contents.file_size(
         shape, scenario.qos.levels, shape.window_slots, _coupling(scenario)
@@ -60,7 +60,7 @@ def announce(
     size_bytes += _motion_bytes(scenario)
     writer.check_room(path, size_bytes)
     size = files.human_size(size_bytes) + (" before compression" if compress else "")
-    return stage(f"Generating {path}: {size}, {shape.cells:,} cells", progress)
+    return stage(f"Generating {path}: {size}, {shape.cells:,} samples", progress)
 
 
 def produce(
@@ -87,8 +87,8 @@ def produce(
     def attach(file: h5py.File) -> None:
         if moves(scenario):
             hdf5.store(file, "motion/time_s", ("fix",), movers.snapshot_times_s(scenario))
-        for realization, kept in enumerate(job.solved):
-            kept.copy_to(file, realization)
+        for realization, rays in enumerate(job.solved):
+            rays.copy_to(file, realization)
 
     def task(block: Block) -> tasks.Task:
         paths = drop(block.realization).paths(block.links, block.slots, job.channel_model)
@@ -106,7 +106,7 @@ def produce(
         resumable=job.resumable,
         budgets=budgets,
         attach=attach,
-        attached_bytes=_motion_bytes(scenario) + sum(kept.size_bytes for kept in job.solved),
+        attached_bytes=_motion_bytes(scenario) + sum(rays.size_bytes for rays in job.solved),
         coupling=coupling,
         cross_gains=lambda: (
             drop(r).cross_gains(coupling) for r in range(scenario.realizations) if coupling
@@ -115,8 +115,8 @@ def produce(
     with cluster.connect(scheduler) as client, ExitStack() as at_end:
 
         def made(blocks: Iterator[Block]) -> Iterator[Made]:
-            cells = parallel.ordered_map(tasks.run, map(task, blocks), workers, client)
-            return at_end.enter_context(closing(cells))
+            results = parallel.ordered_map(tasks.run, map(task, blocks), workers, client)
+            return at_end.enter_context(closing(results))
 
         with threadpool_limits(1, "blas"):  # the workers already fill the cores
             return writer.write_blocks(path, header, made, force, progress)
@@ -136,9 +136,9 @@ def _budgets(drops: list[Drop], has_places: bool) -> dict[str, hdf5.Labelled]:
 
 
 def _as_datasets(group: str, records: Sequence[object]) -> dict[str, hdf5.Labelled]:
-    """Each field of some realizations' records, by its path in a trace.
+    """Stack each field of some realizations' records, keyed by its HDF5 path in a trace.
 
-    Flags become bytes, which every HDF5 reader knows.
+    Booleans become bytes, which every HDF5 reader supports.
     """
     stored = {}
     for name, axes in stored_axes(type(records[0])).items():
@@ -156,7 +156,7 @@ def _motion_bytes(scenario: Scenario) -> int:
 
 
 def _peaks_bps_hz(scenario: Scenario) -> list[float]:
-    """The highest NR rate at each rank, from 1."""
+    """Return the highest NR rate at each rank, starting from rank 1."""
     from ..link.nr_adaptation import slot_schemes
 
     antennas, links = scenario.antennas, range(scenario.network.links)
@@ -187,7 +187,7 @@ def _provenance(job: GenerationJob) -> dict[str, str | int | float]:
     if scenario.rate.model == "nr":
         about["peak_bps_hz"] = json.dumps(_peaks_bps_hz(scenario))
     if job.solved:
-        about["rays_digest"] = short_digest([kept.digest for kept in job.solved])
+        about["rays_digest"] = short_digest([rays.digest for rays in job.solved])
     if scenario.ray_tracing.scene in CITIES:
         about["credit"] = _CREDIT
     return about

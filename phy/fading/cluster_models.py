@@ -1,4 +1,4 @@
-"""Sionna's two cluster models of TR 38.901, able to give their rays in place of the rays' sums."""
+"""Sionna's two cluster models of TR 38.901, extended to return single rays as well as taps."""
 
 from typing import Annotated, Literal, NamedTuple
 
@@ -15,7 +15,10 @@ _SUB_CLUSTER_DELAYS = 1.28 * corrections.SUB_CLUSTER  # in cluster delay spreads
 
 
 class Coefficients(corrections.CorrectedCoefficients):
-    """Step 11, with or without the direct ray. The scattered power alone is 1."""
+    """The channel coefficients of TR 38.901's step 11, with or without the direct ray.
+
+    Without the direct ray, the scattered rays have a total power of 1.
+    """
 
     direct_ray = True
     gives: Literal["taps", "rays"] = "taps"
@@ -45,8 +48,10 @@ class Coefficients(corrections.CorrectedCoefficients):
         rays: SionnaObject,
         spread_s: Tensor,
     ) -> tuple[Tensor, Tensor]:
-        """Every ray as a tap at time 0. On the delays' axis follow the Doppler shifts, and then
-        the x and y of the arrivals and of the departures.
+        """Return the gain and the delay of every ray, as if each were a tap at time 0.
+
+        The axis of the delays continues with the Doppler shifts, then the x and y of the arrival
+        directions, and then the x and y of the departure directions.
         """
         paths, start_s = tf.shape(k_factor)[0], tf.zeros(1, tf.float64)
 
@@ -84,7 +89,10 @@ class Coefficients(corrections.CorrectedCoefficients):
 
 
 class GeometricModel(_models.SystemLevelChannel):  # type: ignore[misc, name-defined]
-    """Clusters and rays (section 7.5), with no path loss or shadowing: the budget has those."""
+    """The clusters and rays of TR 38.901 section 7.5.
+
+    Path loss and shadowing are left out, because the link budget has them.
+    """
 
     def __init__(self, scenario: SionnaObject, direct_ray: bool) -> None:
         super().__init__(scenario)
@@ -96,7 +104,10 @@ class GeometricModel(_models.SystemLevelChannel):  # type: ignore[misc, name-def
 
     @property
     def direct_share(self) -> Annotated[Floats, "path"]:
-        """K / (K + 1) of each path of the present topology, or 0 without a line of sight."""
+        """The direct ray's share of each path's power, in the topology that was set last.
+
+        The share is K / (K + 1), or 0 without a line of sight.
+        """
         k_factor = np.asarray(self._lsp.k_factor) * np.asarray(self._scenario.los)
         return np.asarray(k_factor / (k_factor + 1)).ravel()
 
@@ -111,10 +122,10 @@ class LineKind(NamedTuple):
 
 
 class ClusteredLine(_models.CDL):  # type: ignore[misc, name-defined]
-    """A CDL model whose receivers move on the ground, and whose arrivals can be turned.
+    """A clustered delay line (CDL) with horizontal motion, and arrival angles that can be rotated.
 
-    Sionna's receivers head anywhere in space, which narrows the Doppler spectrum, and all its
-    paths arrive from one side, so that nulling an interferer would null the signal.
+    Sionna's own receivers move in any 3D direction, which narrows the Doppler spectrum. All of
+    Sionna's paths also arrive from one side, so nulling an interferer would null the signal.
     """
 
     def __init__(self, kind: LineKind) -> None:
@@ -126,7 +137,7 @@ class ClusteredLine(_models.CDL):  # type: ignore[misc, name-defined]
         self._cir_sampler = self._steered
 
     def steer(self, velocity_m_s: Tensor, turn_rad: Tensor) -> None:
-        """For the next draws: each path's velocity in x and y, and the turn of its arrivals."""
+        """Set each path's velocity in x and y, and its arrivals' rotation, for the next draws."""
         self._velocity_m_s, self._turn_rad = velocity_m_s, turn_rad
 
     @property

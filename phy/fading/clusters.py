@@ -33,7 +33,7 @@ def draw_clusters(
     with seeded(seed):
         if scenario.fading.profile != "geometric":
             line = _clustered_line(_line_kind(paths, direct_ray))
-            line.steer(*_steering(paths, links))  # the lock of `seeded` guards the shared line
+            line.steer(*_steering(paths, links))  # the lock of `seeded` guards the shared model
             drawn = sample(functools.partial(line, len(links)), times_s)
             return Draw(drawn, np.full(len(links), line.direct_share * direct_ray))
         model = _geometric_model(
@@ -50,7 +50,7 @@ def draw_clusters(
 
 
 def cluster_rays(paths: Paths, links: Annotated[Ints, "path"], seed: int, direct_ray: bool) -> Rays:
-    """The sinusoids that `draw_clusters` has Sionna sum, from the same seed."""
+    """Return the sinusoids that Sionna sums in `draw_clusters`, given the same seed."""
     scenario = paths.scenario
     with seeded(seed, GRAPH_GENERATOR):
         if scenario.fading.profile != "geometric":
@@ -75,7 +75,10 @@ def cluster_rays(paths: Paths, links: Annotated[Ints, "path"], seed: int, direct
 def _by_state(
     los: Annotated[Bools, "path"], draw: Callable[[bool], tuple[Complexes, Floats]]
 ) -> tuple[Complexes, Floats]:
-    """Sionna takes one LOS state for a whole batch. Any draw with a line of sight comes last."""
+    """Draw once for each line-of-sight (LOS) state, and give each path the draw of its own state.
+
+    Sionna takes one LOS state for a whole batch. The draw with a line of sight, if any, comes last.
+    """
     drawn = {state: draw(bool(state)) for state in np.unique(los)}
     gains, delays_s = (
         np.stack([drawn[state][part][path] for path, state in enumerate(los)]) for part in (0, 1)
@@ -84,7 +87,7 @@ def _by_state(
 
 
 def _listed(gains: Tensor, both: Tensor) -> tuple[Complexes, Floats]:
-    """Of what `Coefficients` gives as rays: their gains, and all the rest on one axis."""
+    """Convert the rays of `Coefficients` to arrays: their gains, and all else on one axis."""
     return first_pair(gains)[..., 0], both.numpy()[:, 0, 0]
 
 
@@ -92,7 +95,7 @@ def _listed(gains: Tensor, both: Tensor) -> tuple[Complexes, Floats]:
 def _geometric_model(
     model: str, carrier_ghz: float, rx: int, tx: int, direct_ray: bool
 ) -> GeometricModel:
-    """Without `direct_ray` it has the same clusters, at unit power."""
+    """Return a cached model. Without `direct_ray` it has the same clusters, at unit power."""
     return GeometricModel(outdoor_scenario(model, carrier_ghz, rx, tx), direct_ray)
 
 
@@ -100,8 +103,11 @@ def _geometric_model(
 def _ray_graph(
     model: str, carrier_ghz: float, rx: int, tx: int, direct_ray: bool, los: bool, count: int
 ) -> Callable[[dict[str, Tensor]], tuple[Tensor, Tensor]]:
-    """A draw is thousands of small steps, and takes a twentieth of the time as a graph."""
-    # Tracing leaves its symbols in the scenario, which therefore cannot be the shared one.
+    """Return a TensorFlow graph that draws the rays of the geometric model.
+
+    A draw consists of thousands of small operations, and takes a twentieth of the time as a graph.
+    """
+    # Building the graph leaves symbolic tensors in Sionna's scenario, so it cannot be shared.
     scenario = new_outdoor_scenario(model, carrier_ghz, rx, tx)
     geometric = GeometricModel(scenario, direct_ray)
     scenario._carrier_frequency = np.float64(1e9 * carrier_ghz)  # Sionna branches on it
@@ -145,7 +151,7 @@ def _line_kind(paths: Paths, direct_ray: bool) -> LineKind:
 
 
 def _steering(paths: Paths, links: Annotated[Ints, "path"]) -> tuple[Tensor, Tensor]:
-    """For `ClusteredLine.steer`. An interferer's rays come from a random side."""
+    """Return the arguments of `ClusteredLine.steer`. An interferer's rays get a random rotation."""
     turns = paths.stream(Purpose.DIRECTION).random(paths.scenario.network.links)[links]
     turn_rad = 2 * np.pi * turns * (paths.source > 0)
     return tf.constant(_velocity_m_s(paths, links)), tf.constant(turn_rad)
@@ -153,7 +159,7 @@ def _steering(paths: Paths, links: Annotated[Ints, "path"]) -> tuple[Tensor, Ten
 
 @functools.lru_cache(maxsize=16)
 def _line_graph(kind: LineKind, count: int) -> Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]:
-    """As `_ray_graph`, for a CDL model."""
+    """Return a TensorFlow graph that draws the rays of a CDL model, which makes the draw faster."""
     line = ClusteredLine(kind)
     line.coefficients.gives = "rays"
 

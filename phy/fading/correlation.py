@@ -7,12 +7,15 @@ import numpy as np
 from ...common.arrays import Floats
 from .radio_paths import Paths
 
-# Between the outermost antennas, as (alpha at the transmitter, beta at the receiver).
+# The correlation of the outermost antennas, as (alpha at the transmitter, beta at the receiver).
 _COEFFICIENTS = {"medium": (0.3, 0.9), "high": (0.9, 0.9)}
 
 
 def mixing(paths: Paths) -> Annotated[Floats, "rx tx rx tx"] | None:
-    """What takes independent gains, on the last two axes, to correlated ones. None if they stay."""
+    """Return the linear map from independent gains, on its last two axes, to correlated gains.
+
+    The result is None if the antennas are uncorrelated.
+    """
     (rx, tx), level = paths.antennas, paths.scenario.antennas.correlation
     if level == "low" or rx * tx == 1:
         return None
@@ -21,7 +24,7 @@ def mixing(paths: Paths) -> Annotated[Floats, "rx tx rx tx"] | None:
 
 
 def _root(outermost: float, antennas: int) -> Annotated[Floats, "antenna antenna"]:
-    """The symmetric root of R[i, j] = outermost ^ ((i - j) / (antennas - 1))^2."""
+    """Return the symmetric square root of R[i, j] = outermost ^ ((i - j) / (antennas - 1))^2."""
     place = np.linspace(0, 1, antennas)
     strengths, modes = np.linalg.eigh(outermost ** (np.subtract.outer(place, place) ** 2))
     return np.asarray(modes * np.sqrt(np.maximum(strengths, 0)) @ modes.T)

@@ -17,12 +17,15 @@ from .radio_paths import Paths
 from .rays import Rays, joined
 from .taps import Draw, Taps, first_pair, sample
 
-# The order in which Sionna's delay line draws. The first draw is its speed.
+# Places in the sequence of random draws of Sionna's delay line. The first draw is its speed.
 _ANGLES, _PHASES, _DIRECT_PHASE = 2, 3, 4
 
 
 def draw_unfaded(paths: Paths, links: Annotated[Ints, "path"], steps: int) -> Draw:
-    """Gains of size 1. Own antennas see a Fourier matrix, as in TS 38.101-4's static channel."""
+    """Return constant gains of magnitude 1, for the profile `none`.
+
+    A link's own antennas see a Fourier matrix, as in the static channel of TS 38.101-4.
+    """
     rx, tx = paths.antennas
     sizes = np.array([max(paths.antennas_of(int(link))) for link in links])[:, None, None]
     fourier = np.exp(-2j * np.pi * np.outer(range(rx), range(tx)) / sizes)
@@ -54,7 +57,7 @@ def draw_delay_line(
 def delay_line_rays(
     paths: Paths, links: Annotated[Ints, "path"], seed: int, direct_ray: bool
 ) -> Rays:
-    """The sinusoids that `draw_delay_line` has Sionna sum, from the same random numbers."""
+    """Return the sinusoids that Sionna sums in `draw_delay_line`, from the same random numbers."""
     profile, (rx, tx) = delay_profiles.profile(paths.scenario.fading), paths.antennas
     count, largest_shift_hz = len(links), paths.scenario.max_doppler_hz
     lines = count * len(paths.channels) if paths.is_flat else count
@@ -62,13 +65,13 @@ def delay_line_rays(
     sector_rad = 2 * np.pi / RAYS_PER_TAP
     angles_rad = sector_rad * np.arange(1, RAYS_PER_TAP + 1)
     angles_rad = angles_rad + graph_draw(seed, _ANGLES, shape, sector_rad / 2)
-    # The shift, and under motion the directions.
+    # The Doppler shifts and, under motion, the directions.
     turning = [largest_shift_hz * np.cos(angles_rad), *_directions(paths, angles_rad)]
     powers = profile.diffuse_powers / profile.diffuse_powers.sum() / RAYS_PER_TAP
     gains = np.sqrt(powers)[:, None] * np.exp(1j * graph_draw(seed, _PHASES, shape, np.pi))
     if paths.is_flat:
         gains, *turning = (_channels_as_taps(values, count) for values in (gains, *turning))
-    if (mixing := correlation.mixing(paths)) is not None:  # each pair gets every pair's rays
+    if (mixing := correlation.mixing(paths)) is not None:  # each antenna pair gets all pairs' rays
         gains = np.einsum("ijkl,pkltr->pijtklr", mixing, gains).reshape(*gains.shape[:4], -1)
         pooled = (np.moveaxis(x, 3, 1).reshape(count, 1, 1, *gains.shape[3:]) for x in turning)
         turning = [np.broadcast_to(values, gains.shape) for values in pooled]
@@ -84,7 +87,11 @@ def delay_line_rays(
 
 
 def _directions(paths: Paths, arrivals_rad: Floats) -> list[Floats]:
-    """Sionna draws where rays arrive from. They leave all round too, in another order."""
+    """Return the rays' directions, one array for each coordinate of motion, or none if at rest.
+
+    Sionna draws the arrival angles. The departure angles also cover the whole circle, in a random
+    order.
+    """
     if paths.trajectories is None:
         return []
     rng = paths.stream(Purpose.DEPARTURES, paths.links.start)
@@ -136,7 +143,7 @@ def _direct_phases_rad(
 def _on_taps(
     paths: Paths, links: Annotated[Ints, "path"], ray: Annotated[Complexes, "path last"]
 ) -> Annotated[Complexes, "path rx tx tap last"]:
-    """A direct ray arrives with the first tap, which under a flat profile each channel has."""
+    """Put a direct ray on the first tap or, under a flat profile, on every channel's tap."""
     taps = _delays_s(paths, 1).shape[1]
     arrives = np.ones(taps) if paths.is_flat else np.eye(taps)[0]
     at_antennas = corrections.steer_direct_ray(ray, _direct_phases_rad(paths, links))

@@ -25,7 +25,10 @@ LTE_PROFILES = {
 
 
 class Profile(NamedTuple):
-    """The diffuse powers and the specular power, which arrives with the first tap, sum to 1."""
+    """A power delay profile. The diffuse powers and the specular power sum to 1.
+
+    The specular power is that of the direct ray, which arrives with the first tap.
+    """
 
     delays_s: Annotated[Floats, "tap"]
     diffuse_powers: Annotated[Floats, "tap"]
@@ -43,7 +46,7 @@ def profile(fading: Fading) -> Profile:
         return Profile(delays_s, diffuse, specular)
     k = 10 ** (fading.k_factor_db / 10)
     diffuse /= diffuse.sum() * (k + 1)
-    if fading.is_scaled:  # TR 38.901 section 7.7.6 restores the spread. The first delay is 0
+    if fading.is_scaled:  # restore the delay spread (TR 38.901, 7.7.6); the first delay is 0
         spread_s = np.sqrt(diffuse @ delays_s**2 - (diffuse @ delays_s) ** 2)
         delays_s = delays_s * 1e-9 * fading.delay_spread_ns / spread_s
     return Profile(delays_s, diffuse, k / (k + 1))
@@ -51,7 +54,7 @@ def profile(fading: Fading) -> Profile:
 
 @functools.lru_cache(maxsize=32)
 def scattered_line(fading: Fading, carrier_ghz: float) -> Graph:
-    """The line without its direct ray and at unit power, as a graph: see `as_graph`."""
+    """Return a delay line without its direct ray and at unit power, as a graph (see `as_graph`)."""
     line = _delay_line(fading, carrier_ghz)
     if line.los:
         line._los = False
@@ -61,7 +64,7 @@ def scattered_line(fading: Fading, carrier_ghz: float) -> Graph:
 
 @functools.lru_cache(maxsize=32)
 def direct_ray_line(speed_kmh: float, carrier_ghz: float) -> Graph:
-    """A direct ray alone and at unit power, likewise."""
+    """Return a delay line with only a direct ray of unit power, as a graph (see `as_graph`)."""
     line = _delay_line(Fading(profile="tdl-d", speed_kmh=speed_kmh), carrier_ghz, sinusoids=1)
     _set_taps(line, delays_ns=np.zeros(1), powers=np.zeros(1))
     line._los_power = tf.constant(1, tf.complex128)
@@ -92,7 +95,7 @@ def _delay_line(fading: Fading, carrier_ghz: float, sinusoids: int = RAYS_PER_TA
 def _set_taps(
     line: SionnaObject, delays_ns: Annotated[Floats, "tap"], powers: Annotated[Floats, "tap"]
 ) -> None:
-    """Sionna has no way to pass a profile in, so we set what its loader would have set."""
+    """Set the attributes that Sionna's loader would set, as it has no argument for a profile."""
     line._scale_delays = False
     line._num_clusters = tf.constant(len(powers), tf.int32)
     line._delays = tf.constant(delays_ns, tf.float64)

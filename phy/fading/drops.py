@@ -1,4 +1,4 @@
-"""A realization before any fading is summed: who is where, and any rays that are given."""
+"""Drops: a realization's positions, link budget and any given rays, before fading is summed."""
 
 import dataclasses
 from typing import Annotated, NamedTuple
@@ -25,16 +25,19 @@ from .scenes.solving import Solved, total_loss_db
 
 
 class Drop(NamedTuple):
-    scenario: Scenario  # as the engines take it
+    scenario: Scenario  # in the form that the engines take
     realization: int
-    budget: LinkBudget  # at the start
+    budget: LinkBudget  # at the first slot
     moving: MovingBudget | None = None
-    trajectories: Trajectories | None = None  # of drawn paths that move
+    trajectories: Trajectories | None = None  # if the fading is drawn and the ends move
     given: Listed | Traced | None = None
     cross: cross_gains.GivenCross | None = None
 
     def paths(self, links: range, slots: range, channel_model: ChannelModel | None = None) -> Paths:
-        """With no more than a block needs, since a worker may be far away."""
+        """Return the paths of some links, with only the data that a block of slots needs.
+
+        The result is kept small because it may be sent to a worker on another machine.
+        """
         scenario, trajectories, given = self.scenario, self.trajectories, self.given
         if trajectories:
             trajectories = trajectories.part(Snapshots.of(scenario, slots), links)
@@ -62,7 +65,7 @@ def stochastic_drop(scenario: Scenario, realization: int) -> Drop:
 
 
 def traced_drop(scenario: Scenario, realization: int, solved: Solved) -> Drop:
-    rays, aliens = solved.rays, slice(1, 1 + scenario.interferers.count)
+    rays, interferers = solved.rays, slice(1, 1 + scenario.interferers.count)
     losses_db = total_loss_db(rays, wavelength_m(scenario))
     los = ((rays.kind == 0) & (rays.gain != 0)).any(axis=-1)
     source_m, rx_m = solved.source_m[..., :2], solved.rx_m[..., :2]
@@ -70,7 +73,7 @@ def traced_drop(scenario: Scenario, realization: int, solved: Solved) -> Drop:
     base_stations_m = solved.source_m[0, 0]
     shares_base_station = (base_stations_m[:, None] == base_stations_m).all(axis=2)
     cross = cross_gains.GivenCross(
-        shares_base_station, losses_db[0, aliens.stop :], solved.mast_loss_db
+        shares_base_station, losses_db[0, interferers.stop :], solved.mast_loss_db
     )
     drop = Drop(scenario, realization, budget, cross=cross)
     if not moves(scenario):
@@ -86,8 +89,8 @@ def traced_drop(scenario: Scenario, realization: int, solved: Solved) -> Drop:
         path_loss_db=losses_db[:, 0],
         shadowing_db=np.zeros(rx_m.shape[:2]),
         snr_db=budget.snr_db + change_db[:, 0],
-        interferer_position_m=source_m[:, aliens, 0],
-        inr_db=budget.inr_db + change_db[:, aliens],
+        interferer_position_m=source_m[:, interferers, 0],
+        inr_db=budget.inr_db + change_db[:, interferers],
     )
     scaled = rays._replace(gain=rays.gain * 10 ** (losses_db[0, ..., None] / 20))
     traced = Traced(Snapshots.of(scenario), range(rx_m.shape[1]), solved._replace(rays=scaled))
@@ -111,11 +114,13 @@ def given_budget(
     losses_db: Annotated[Floats, "source link"],
     los: Annotated[Bools, "source link"],
 ) -> LinkBudget:
-    """Rays have one loss, which counts as path loss."""
+    """Build the link budget of given rays. Their whole loss counts as path loss."""
     distance_m, zeros = np.linalg.norm(source_m - rx_m, axis=-1), np.zeros(losses_db.shape)
     paths = (distance_m, losses_db, zeros, los, zeros)
-    aliens = slice(1, 1 + scenario.interferers.count)
-    own, alien_paths = (LargeScale._make(x[rows] for x in paths) for rows in (slice(1), aliens))
+    interferers = slice(1, 1 + scenario.interferers.count)
+    own, interferer_paths = (
+        LargeScale._make(x[rows] for x in paths) for rows in (slice(1), interferers)
+    )
     links = LinkGeometry(source_m[0], own, zeros[0], np.arange(len(rx_m)))
-    rx, alien_m = outdoors(scenario, rx_m), source_m[aliens, 0]
-    return budget_of(scenario, realization, links, rx, alien_m, alien_paths, source_m[0])
+    rx, interferer_m = outdoors(scenario, rx_m), source_m[interferers, 0]
+    return budget_of(scenario, realization, links, rx, interferer_m, interferer_paths, source_m[0])

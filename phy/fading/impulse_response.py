@@ -1,4 +1,4 @@
-"""Channel impulse responses, from every source of fading but a scene in which people move."""
+"""Channel impulse responses, from every source of fading except a scene with motion."""
 
 import functools
 from typing import Annotated, NamedTuple
@@ -25,14 +25,17 @@ _CALL_SINUSOIDS = 2**20
 
 
 class Frozen(NamedTuple):
-    """With a static fraction, H(t) = taps + moving_amplitude * what is drawn at time t."""
+    """The constant part of fading that has a static fraction.
+
+    H(t) = taps + moving_amplitude * (the fading drawn for time t).
+    """
 
     taps: Taps
     moving_amplitude: Annotated[Floats, "path"]
 
 
 def process(paths: Paths, times_s: Annotated[Floats, "time"]) -> Taps:
-    """The Doppler process of each of `paths.links`, at `times_s`, before any `drift`."""
+    """Sample the Doppler process of each of `paths.links` at `times_s`, without `Paths.drift`."""
     if isinstance(paths.given, Listed):
         return _listed_taps(paths, paths.given, times_s)
     if (
@@ -40,7 +43,7 @@ def process(paths: Paths, times_s: Annotated[Floats, "time"]) -> Taps:
         and paths.channel_model is None
         and paths.scenario.fading.profile != "none"
     ):
-        return _summed(paths, _unfrozen_rays(paths), times_s)  # Sionna has no model that turns
+        return _summed(paths, _unfrozen_rays(paths), times_s)  # Sionna models only straight motion
     seed = paths.sionna_seed(Purpose.FADING, paths.links.start)
     links = np.array(paths.links)
     per_time = len(links) * _sinusoids(paths)
@@ -52,7 +55,10 @@ def process(paths: Paths, times_s: Annotated[Floats, "time"]) -> Taps:
 
 
 def rays(paths: Paths) -> Rays:
-    """The sinusoids that `process` sums, with any frozen part. Under `iid` none of them moves."""
+    """Return the sinusoids that `process` sums, together with any frozen part.
+
+    Under `iid` fading all Doppler shifts are 0.
+    """
     fading, coordinates = paths.scenario.fading, COORDINATES if paths.trajectories else 0
     if isinstance(paths.given, Listed):
         gains, delays_s, shifts_hz = (values[paths.row] for values in paths.given[:3])
@@ -77,7 +83,7 @@ def _unfrozen_rays(paths: Paths) -> Rays:
 
 
 def _summed(paths: Paths, rays: Rays, times_s: Annotated[Floats, "time"]) -> Taps:
-    """Plainly, and in double precision."""
+    """Sum the rays into taps at `times_s`, directly and in double precision."""
     taps = np.empty((*rays.gains.shape[:-1], len(times_s)), complex)
     for path, link in enumerate(paths.links):
         if rays.directions:
@@ -101,9 +107,10 @@ def _listed_taps(paths: Paths, listed: Listed, times_s: Annotated[Floats, "time"
 
 
 def independent(paths: Paths, link: int, draws: range, wanted: int) -> Taps:
-    """Independent draws of one link's channel, along the path axis: at least the first `wanted`.
+    """Draw one link's channel independently for each of `draws`, or at least the first `wanted`.
 
-    They do not depend on `wanted`, so that a longer trace starts with the shorter one.
+    The draws lie along the path axis. Their values do not depend on `wanted`, so that a longer
+    trace starts with the shorter one.
     """
     seed = paths.sionna_seed(Purpose.FADING, link, draws.start)
     # A user's model may draw in any order, so it is always called for the whole batch.
@@ -113,7 +120,7 @@ def independent(paths: Paths, link: int, draws: range, wanted: int) -> Taps:
 
 
 def frozen(paths: Paths) -> Frozen:
-    """What never changes: the direct ray, and the static fraction of one more scattered draw."""
+    """Draw the constant part: the direct ray, and the static fraction of a scattered draw."""
     static = paths.scenario.fading.static_fraction
     seed = paths.sionna_seed(Purpose.FROZEN_FADING, paths.links.start)
     draw = functools.partial(_draw, paths, np.array(paths.links), np.zeros(1), seed)
@@ -123,14 +130,14 @@ def frozen(paths: Paths) -> Frozen:
     surplus = (1 - np.sqrt(static)) * np.sqrt(1 - direct_share)
     gains = whole.gains - surplus.reshape(-1, 1, 1, 1, 1) * scattered.gains
     if paths.channel_model is not None:
-        # Its direct ray cannot be taken out, and may have one phase in every draw.
+        # A user's direct ray cannot be removed, and may have the same phase in every draw.
         turns = paths.stream(Purpose.FROZEN_PHASE, paths.links.start).random(len(gains))
         gains = gains * np.exp(2j * np.pi * turns).reshape(-1, 1, 1, 1, 1)
     return Frozen(Taps(gains, whole.delays_s), np.sqrt((1 - static) * (1 - direct_share)))
 
 
 def _sinusoids(paths: Paths) -> int:
-    """About how many rays Sionna sums for one path at one time."""
+    """Estimate how many rays Sionna sums for one path at one time."""
     rx, tx = paths.antennas
     if paths.channel_model is not None or paths.scenario.fading.has_clusters:
         taps = STANDARD_TAPS
@@ -148,7 +155,7 @@ def _draw(
     seed: int,
     direct_ray: bool,
 ) -> Draw:
-    """One path for each entry of `links`. No times means a single instant."""
+    """Draw one path for each entry of `links`. If `times_s` is None, draw a single instant."""
     if paths.channel_model is not None:
         with seeded(seed, generator_for(paths.channel_model)):
             return Draw(

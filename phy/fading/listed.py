@@ -1,4 +1,4 @@
-"""Rays that are given and not drawn: the user's, or those of a scene in which nobody moves."""
+"""Rays that are given instead of drawn: the user's own, or those of a scene without motion."""
 
 from typing import Annotated, NamedTuple
 
@@ -11,21 +11,25 @@ _FAINT = 1e-6
 
 
 class Listed(NamedTuple):
-    """The sources are the links' own transmitters, each interferer, and then any cross path's."""
+    """The gains, delays and Doppler shifts of given rays, for each source and link.
 
-    gains: Annotated[Complexes, "source link rx tx ray _slot"]  # of one slot, if that is all
+    The sources are each link's own transmitter, then each interferer, and then the transmitters of
+    any cross paths.
+    """
+
+    gains: Annotated[Complexes, "source link rx tx ray _slot"]  # one slot unless `is_sampled`
     delays_s: Annotated[Floats, "source link ray"]
     shifts_hz: Annotated[Floats, "source link ray"]
     first_slot: int = 0
 
     @property
     def is_sampled(self) -> bool:
-        """An impulse response for each slot."""
+        """Whether the gains hold a separate impulse response for each slot."""
         return bool(self.gains.shape[-1] > 1)
 
     def part(self, links: range, slots: range) -> "Listed":
         rows = as_slice(links)
-        # With a slot to spare, a block of one is still seen to be sampled.
+        # An extra slot keeps `is_sampled` true for a block of one slot.
         first = max(slots.start - 1, 0) if self.is_sampled else 0
         gains = self.gains[:, rows, ..., first : max(slots.stop, first + 2)]
         return Listed(gains, self.delays_s[:, rows], self.shifts_hz[:, rows], first)
@@ -33,9 +37,10 @@ class Listed(NamedTuple):
     def at_unit_power(
         self, losses_db: Annotated[Floats, "source link"] | None = None
     ) -> tuple["Listed", Annotated[Floats, "source link"]]:
-        """With the losses that this takes out, in dB: by default, those of the rays' powers.
+        """Scale each path to unit power, and return the scaled rays and the removed losses in dB.
 
-        Every path keeps a ray, however faint.
+        By default the losses follow from the rays' powers. A path without power gets one very weak
+        ray, so that every path has a ray.
         """
         power = (np.abs(self.gains).astype(float) ** 2).sum(axis=4).mean(axis=(2, 3, 4))
         losses_db = loss_db(power) if losses_db is None else losses_db

@@ -1,4 +1,4 @@
-"""The unit of fading: the paths from one kind of source to a group of receivers."""
+"""`Paths`, the unit in which fading is drawn: from one source to a group of receivers."""
 
 import dataclasses
 from typing import Annotated
@@ -14,17 +14,18 @@ from ..scenario.scenario import Scenario
 from .listed import Listed
 from .scenes.segments import Traced
 
-# Sionna draws this many links in one call. It is part of every trace's identity.
+# Sionna draws this many links in one call. Changing it would change every trace.
 GROUP_LINKS = 16
-_FIRST_POOL_SOURCE = 1000  # past every interferer's, and likewise
+# Above every interferer's source number. It enters the seeds, so changing it would change traces.
+_FIRST_POOL_SOURCE = 1000
 
 
 @dataclasses.dataclass(frozen=True)
 class Paths:
-    """The radio paths from one source to the receivers of `links`, a path for each.
+    """The radio paths from one source to the receivers of `links`, one path for each link.
 
-    Source 0 is each link's own transmitter, and source j + 1 is interferer j. Those of the
-    `pool` lend their fading to the paths from other links' transmitters.
+    Source 0 is each link's own transmitter, and source j + 1 is external interferer j. The sources
+    of the `pool` supply the fading of cross paths, which come from other links' transmitters.
     """
 
     scenario: Scenario
@@ -45,13 +46,13 @@ class Paths:
 
     @property
     def row(self) -> int:
-        """The source's place in `course` and in `given`."""
+        """The index of this source in `trajectories` and in `given`."""
         if self.source < _FIRST_POOL_SOURCE:
             return self.source
         return 1 + self.scenario.interferers.count + self.source - _FIRST_POOL_SOURCE
 
     def drift(self, link: int, times_s: Annotated[Floats, "time"]) -> Annotated[Floats, "time"]:
-        """The mean amplitude of a drawn path, over that at the start."""
+        """Return the mean amplitude of a drawn path, relative to its value at the start."""
         assert self.trajectories is not None
         return self.trajectories.amplitude(self.row, link, times_s)
 
@@ -71,23 +72,27 @@ class Paths:
 
     @property
     def frequencies_hz(self) -> Annotated[Floats, "channel subcarrier"]:
-        """Of `channels`."""
+        """The subcarrier frequencies of the channels that the source transmits on."""
         return self.scenario.frequencies_hz[self.channels.start : self.channels.stop]
 
     @property
     def antennas(self) -> tuple[int, int]:
-        """The (rx, tx) counts that are drawn. A link with fewer uses the first ones."""
+        """The (rx, tx) antenna counts that are drawn. A link with fewer uses the first antennas."""
         rx, tx = self.scenario.antennas.most
         return rx, tx if self.source == 0 else 1
 
     @property
     def is_flat(self) -> bool:
-        """Flat within a channel and independent between channels."""
+        """Whether the fading is flat within a channel and independent between channels."""
         return self.channel_model is None and self.scenario.fading.is_flat
 
     @property
     def direct_ray_moves(self) -> bool:
-        """A path has one direct ray, since two would beat. Under a static fraction it is frozen."""
+        """Whether the direct ray is in the time-varying part of the fading.
+
+        Under a static fraction it is only in the frozen part, because two direct rays would beat
+        against each other.
+        """
         return not self.scenario.fading.static_fraction
 
     def antennas_of(self, link: int) -> tuple[int, int]:
@@ -95,7 +100,7 @@ class Paths:
         return rx, tx if self.source == 0 else 1
 
     def amplitude(self, link: int) -> Annotated[Floats, "subcarrier"]:
-        """The root of the mean received power over the noise."""
+        """Return the square root of the mean SNR, or of an interferer's INR, on each subcarrier."""
         amplitude = np.zeros(self.scenario.radio.subcarriers)
         if self.source == 0:
             amplitude[:] = 10 ** (self.budget.snr_db[link] / 20)
@@ -109,11 +114,11 @@ class Paths:
     ) -> tuple[
         Annotated[Floats, "path xy"], Annotated[Floats, "path xy"], Annotated[Bools, "path"]
     ]:
-        """For each of `links`: where the path starts and ends, and its LOS state."""
+        """Return the start, the end and the line-of-sight state of the path to each of `links`."""
         budget, j = self.budget, self.source - 1
         if self.source == 0:
             return budget.tx_position_m[links], budget.rx_position_m[links], budget.los[links]
-        # Along the true bearing, at the distance that the budget used.
+        # Place the interferer on its true bearing, at the distance that the link budget used.
         offset_m = budget.interferer_position_m[j] - budget.rx_position_m
         bearing = np.arctan2(offset_m[:, 1], offset_m[:, 0])
         unit = np.stack([np.cos(bearing), np.sin(bearing)], axis=1)
@@ -121,9 +126,10 @@ class Paths:
         return start_m[links], budget.rx_position_m[links], budget.interferer_los[j, links]
 
     def direct_ray_phases_rad(self, link: int) -> Annotated[Floats, "rx"]:
-        """The phase of a delay line's direct ray on each rx antenna, less that of the link's own.
+        """Return the phase of a delay line's direct ray on each receive antenna.
 
-        The antennas stand in a line, half a wavelength apart, and each source has a random bearing.
+        The phases are relative to those of the link's own direct ray. The antennas form a linear
+        array with half-wavelength spacing, and each source has a random bearing.
         """
         own, this = (
             stream(self.scenario.seed, self.realization, Purpose.DIRECTION, source, link).random()

@@ -4,7 +4,7 @@ Sionna's delay lines and clusters are sums of such sinusoids. Rays of one delay 
 
     tap(t) = sum over its rays of gain * exp(j 2 pi shift t)
 
-Where the ends move, a ray is a plane wave that they move through, and its shift follows from that:
+If the ends of a path move, each ray is a plane wave, and the motion gives its Doppler shift:
 
     tap(t) = sum over its rays of gain * exp(j 2 pi directions . moved(t) / wavelength)
 """
@@ -19,21 +19,24 @@ from .taps import Taps
 
 
 class Rays(NamedTuple):
-    """Gains of 0 pad the taps and the rays. Under a flat profile tap k is the k-th channel's."""
+    """The rays of some paths, grouped into taps. Gains of 0 pad the tap and ray axes.
+
+    Under a flat profile, tap k belongs to the k-th channel.
+    """
 
     gains: Annotated[Complexes, "*path rx tx tap ray"]
     shifts_hz: Annotated[Floats, "*path rx tx tap ray"]
     delays_s: Annotated[Floats, "*path tap"]
-    # Under motion, one like `gains` for each of a course's coordinates, in place of the shifts.
+    # Under motion these replace the shifts: an array like `gains` for each trajectory coordinate.
     directions: tuple[Floats, ...] = ()
 
     def of(self, path: int, rx: int, tx: int) -> "Rays":
-        """One path's, between its first antennas."""
+        """Select the rays of one path, between its first `rx` and `tx` antennas."""
         return _each(lambda values: values[path, :rx, :tx], self.delays_s[path], self)
 
 
 def _each(change: Callable[..., Array], delays_s: Floats, *rays: Rays) -> Rays:
-    """The same change to all that a ray has for itself."""
+    """Apply `change` to the gains, the Doppler shifts and each array of directions."""
     fields = zip(*((one.gains, one.shifts_hz, *one.directions) for one in rays), strict=True)
     gains, shifts_hz, *directions = (change(*values) for values in fields)
     return Rays(gains, shifts_hz, delays_s, tuple(directions))
@@ -42,18 +45,18 @@ def _each(change: Callable[..., Array], delays_s: Floats, *rays: Rays) -> Rays:
 def steering(
     frequencies_hz: Annotated[Floats, "*grid"], delays_s: Annotated[Floats, "tap"]
 ) -> Annotated[Complexes, "*grid tap"]:
-    """What takes taps to a frequency response."""
+    """Return the matrix that converts taps to a frequency response."""
     return np.exp(-2j * np.pi * frequencies_hz[..., None] * delays_s)
 
 
 def still(taps: Taps, coordinates: int = 0) -> Rays:
-    """Taps of one instant, held for ever."""
+    """Convert the taps of one instant to rays that never change."""
     zeros = np.zeros(taps.gains.shape)
     return Rays(taps.gains, zeros, taps.delays_s, (zeros,) * coordinates)
 
 
 def joined(first: Rays, second: Rays) -> Rays:
-    """The sum of two channels."""
+    """Return the rays of the sum of two channels."""
     if np.array_equal(first.delays_s, second.delays_s):
         return _each(lambda *both: np.concatenate(both, axis=-1), first.delays_s, first, second)
     most = max(first.gains.shape[-1], second.gains.shape[-1])
@@ -63,7 +66,7 @@ def joined(first: Rays, second: Rays) -> Rays:
 
 
 def padded(rays: Rays, taps: int, each: int) -> Rays:
-    """With so many taps, and so many rays in each."""
+    """Pad the rays with zeros, to `taps` taps of `each` rays."""
     *outer, has_taps, has_each = rays.gains.shape
     if (has_taps, has_each) == (taps, each):
         return rays
@@ -77,7 +80,7 @@ def by_delay(
     delays_s: Annotated[Floats, "path ray"],
     directions: tuple[Floats, ...] = (),
 ) -> Rays:
-    """Gathers a list of rays into taps, and drops those without power."""
+    """Group a list of rays into taps by their delay, and drop the rays that have no power."""
     places = []
     for path, delays in enumerate(delays_s):
         kept = np.flatnonzero(gains[path].any(axis=(0, 1)))

@@ -1,9 +1,9 @@
-"""The taps of a Sionna channel model, at any times.
+"""Sampling the taps of a Sionna channel model at arbitrary times.
 
-A Sionna model redraws its channel at every call, and samples it at `range(n) / frequency`.
-With the same seed and a *vector* of frequencies it evaluates one process at any times, which is
-what keeps a Doppler process continuous from block to block. Sionna does not document this, so
-the tests guard it.
+A Sionna model redraws its channel at every call, and samples it at `range(n) / frequency`. With the
+same seed and a *vector* of frequencies, it evaluates one process at any times. That keeps a Doppler
+process continuous from block to block. Sionna does not document this behaviour, so the tests check
+it.
 """
 
 from collections.abc import Callable
@@ -18,14 +18,17 @@ from ..backend.types import SionnaObject, Tensor
 
 
 class Taps(NamedTuple):
-    """Under a flat profile, tap k is the flat gain of the k-th channel."""
+    """The complex gains and the delays of some paths' taps.
+
+    Under a flat profile, tap k is the flat gain of the k-th channel.
+    """
 
     gains: Annotated[Complexes, "path rx tx tap time"]
     delays_s: Annotated[Floats, "path tap"]
 
 
 class Draw(NamedTuple):
-    """Taps of unit mean power, and the share of that which is in each path's direct ray."""
+    """Taps of unit mean power, and the direct ray's share of each path's power."""
 
     taps: Taps
     direct_share: Annotated[Floats, "path"]
@@ -36,7 +39,7 @@ def sample(
     times_s: Annotated[Floats, "time"] | None,
     dtype: SionnaObject = tf.float64,
 ) -> Taps:
-    """Call `model(time steps, sampling frequencies)`. No times means a single instant."""
+    """Sample `model(time steps, sampling frequencies)` at `times_s`, or at one instant if None."""
     if times_s is None:
         gains, delays_s = model(1, tf.ones(1, dtype))
         return Taps(first_pair(gains), _first_delays(delays_s))

@@ -1,4 +1,4 @@
-"""A Sionna channel model that the user passes in: vetting it, and drawing from it."""
+"""Checking a Sionna channel model that the user passes in, and drawing taps from it."""
 
 import functools
 import itertools
@@ -20,16 +20,16 @@ from .radio_paths import Paths
 from .taps import Taps, first_pair, sample
 
 _DRAWS = 64
-_POWER_DRAWS, _POWER_CALLS = 512, 24  # some models fix their own batch size
+_POWER_DRAWS, _POWER_CALLS = 512, 24  # some models have a fixed batch size
 _POWER_SLACK, _SIGMAS = 0.05, 4.5
 _MOST_ROUNDING_DB = -40  # about half a QoS level
 _MODEL_FAULTS = (tf.errors.OpError, AssertionError, AttributeError, TypeError, ValueError)
 
 
 def vet(model: ChannelModel, scenario: Scenario) -> str | None:
-    """Refuse a model that cannot serve, and warn of one that would mislead.
+    """Refuse a channel model that cannot be used, and warn if it would give misleading results.
 
-    Returns a digest that tells models apart, or None if the seed does not decide its draws.
+    Returns a digest that tells models apart, or None if the seed does not determine the draws.
     """
     name, doppler = type(model).__name__, scenario.fading.time == "doppler"
     if not isinstance(model, sionna.phy.channel.ChannelModel):
@@ -62,13 +62,13 @@ def _draw(
 
 
 def _link_faults(model: ChannelModel) -> Iterator[str]:
-    """A model is a source of independent draws, and knows no link."""
+    """Report a model that holds links of its own, since it is used only for independent draws."""
     with seeded(0, generator_for(model)):
         _, receivers, _, transmitters, *_ = model(_DRAWS, 1, 1e3)[0].shape
     remedy = "to keep link n as link n, use phy.import_rays"
     if receivers * transmitters > 1:
         yield (
-            f"has {receivers} receivers and {transmitters} transmitters, and every link draws on "
+            f"has {receivers} receivers and {transmitters} transmitters, and every link uses "
             f"only the first of each: {remedy}"
         )
     if isinstance(model, sionna.phy.channel.CIRDataset):
@@ -76,7 +76,7 @@ def _link_faults(model: ChannelModel) -> Iterator[str]:
 
 
 def _power_faults(model: ChannelModel, scenario: Scenario) -> Iterator[str]:
-    """The mean power must be 1 on the antennas that the scenario uses."""
+    """Report a model whose mean power is not 1 on the antennas that the scenario uses."""
     rx, tx = scenario.antennas.most
     powers: list[float] = []
     for call in range(_POWER_CALLS):
@@ -102,14 +102,17 @@ def _model_faults(model: SionnaObject, scenario: Scenario) -> Iterator[str]:
     has_direct_ray = np.any(getattr(model._scenario if is_system_level else model, "los", False))
     if has_direct_ray and 0 < scenario.fading.static_fraction < 1:
         yield (
-            "has a direct ray, which fading.static_fraction draws twice, and two such rays beat "
-            "into deep fades: use the profile tdl-d, tdl-e or geometric"
+            "has a direct ray, which fading.static_fraction draws twice, and the two rays beat "
+            "against each other, which causes deep fades: use the profile tdl-d, tdl-e or geometric"
         )
     yield from uncorrected_faults(model, scenario)
 
 
 def _vet_precision(model: ChannelModel, name: str, duration_s: float) -> None:
-    """A ray's phase is its Doppler shift times the time, so its rounding error grows with both."""
+    """Refuse a model whose floating-point precision is too low for the duration of the trace.
+
+    A ray's phase is its Doppler shift times the time, so its rounding error grows with both.
+    """
     step_s = 1e-6
     gains = _draw(model, _DRAWS, 2, rate_hz=1 / step_s)
     size = np.linalg.norm(gains[..., 0]) or 1.0
@@ -144,7 +147,10 @@ def _vet_process(model: ChannelModel, name: str) -> None:
 def draw_users_model(
     model: ChannelModel, paths: Paths, count: int, times_s: Annotated[Floats, "time"] | None
 ) -> Taps:
-    """Batch entries of the user's model are paths. Some models fix their own batch size."""
+    """Draw `count` paths from the user's model, one path from each batch entry.
+
+    Some models have a fixed batch size, so several calls may be needed.
+    """
     rx, tx = paths.antennas
     parts: list[Taps] = []
     while (missing := count - sum(len(part.gains) for part in parts)) > 0:

@@ -1,4 +1,4 @@
-"""The user's own rays or impulse responses: checked, and put in the order of links."""
+"""Checking the user's own rays or impulse responses, and arranging them by link."""
 
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
@@ -17,7 +17,7 @@ from ..scenario.keys import MAX_ANTENNAS
 AXES = ("realization", "link", "transmitter", "rx", "tx", "ray", "slot")
 _PER_RAY = ("realization", "link", "transmitter", "ray")  # the axes that a delay may have
 _LONGEST_DELAY_S, _WIDEST_DELAYS_S, _LARGEST_SHIFT_HZ = 1, 1e-3, 1e6
-_COPY_S, _COPY_RAD = 3.3e-11, 1e-3  # the delay is that of 1 cm
+_COPY_S, _COPY_RAD = 3.3e-11, 1e-3  # tolerances for duplicates; the delay is that of 1 cm
 _DIFFUSE = 2  # Sionna's type of interaction
 
 
@@ -35,10 +35,10 @@ def from_arrays(
     values = _numbers("gains", gains, "biufc")
     names = axis_names(axes, AXES, values.shape, "axes")
     if "link" not in names:
-        raise InputError("axes must name one as link")
+        raise InputError("axes must name one axis as link")
     ordered = in_order(values, names, AXES).astype(complex, copy=False)
     if "slot" in names and shifts_hz is not None:
-        raise InputError("gains for each slot have their Doppler in them: leave out shifts_hz")
+        raise InputError("gains for each slot already include the Doppler: leave out shifts_hz")
     if delays_s is None and shifts_hz is None and ordered.shape[5] > 1:
         raise InputError("several rays need delays_s, or shifts_hz")
     own = [name for name in names if name in _PER_RAY]
@@ -55,7 +55,10 @@ def is_sionna_paths(value: object) -> bool:
 
 
 def from_sionna(paths: SionnaObject) -> UsersRays:
-    """Receiver n is link n, in the order in which they were added to the scene."""
+    """Convert the `Paths` of Sionna's ray tracer.
+
+    Receiver n becomes link n, in the order in which the receivers were added to the scene.
+    """
     if not paths.synthetic_array:
         raise InputError("the antennas of a link must share its rays: use synthetic_array=True")
     if not paths.tau.shape[-1]:
@@ -77,7 +80,7 @@ def from_sionna(paths: SionnaObject) -> UsersRays:
 
 
 def _copies(paths: SionnaObject, is_there: Bools, delays_s: Floats) -> Bools:
-    """The paths [rx, tx, path] that repeat an earlier one in kind, length and both directions."""
+    """Mark each path [rx, tx, path] that repeats an earlier one in kind, length and directions."""
     types = np.array(paths.interactions, int)
     kind, is_exact = (types**4).sum(axis=0), is_there & (types != _DIFFUSE).all(axis=0)
     ways = []
@@ -96,7 +99,10 @@ def _copies(paths: SionnaObject, is_there: Bools, delays_s: Floats) -> Bools:
 
 
 def own_transmitters(rays: UsersRays, given: Sequence[int] | None) -> Annotated[Ints, "link"]:
-    """Each link's. Without a list there must be one for all, or one each."""
+    """Return the index of each link's transmitter.
+
+    Without the list `given`, there must be one transmitter for all links, or one for each link.
+    """
     links, count = rays.gains.shape[1:3]
     if given is None:
         if count not in (1, links):
@@ -129,7 +135,11 @@ def _numbers(name: str, values: ArrayLike, kinds: str) -> Array:
 def _broadcast(
     name: str, given: ArrayLike | None, axes: list[str], shape: tuple[int, ...]
 ) -> Floats:
-    """A short array could fit along the wrong axis, so only a list for all links' rays may be."""
+    """Broadcast delays or Doppler shifts to `shape`, and refuse an array with too few axes.
+
+    Such an array could match the wrong axis. The exceptions are a single number, and a list with
+    one value for each ray, which all links share.
+    """
     values = _numbers(name, 0 if given is None else given, "iuf").astype(float)
     if values.ndim == 1 and "ray" in axes:
         values = values.reshape([-1 if axis == "ray" else 1 for axis in axes])

@@ -1,4 +1,4 @@
-"""What a user must be told of paths that have no ray, and of places under or outside the scene."""
+"""Warnings about paths that have no ray, and about positions under or outside the scene."""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -19,7 +19,7 @@ _REMEDY = ". An end may be indoors, or need more ray_tracing.samples or max_dept
 
 
 def lost_shares(scenario: Scenario, solved: Solved) -> Annotated[Floats, "source link"]:
-    """Of the fixes within the trace, those at which a path has no ray."""
+    """Return, for each path, the share of the trace's snapshots at which the path has no ray."""
     return np.asarray((~_has_path(scenario, solved)).mean(axis=0))
 
 
@@ -29,10 +29,11 @@ def _has_path(scenario: Scenario, solved: Solved) -> Annotated[Bools, "snapshot 
 
 
 def warnings_of_solve(scenario: Scenario, scene: Scene, solved: Solved) -> list[str]:
-    """Of the scene itself, and of ends that are under a surface.
+    """Return the scene's own warnings, and one about transmitters or receivers under a surface.
 
-    An end without a path gets another warning. A scenario whose ends are all in rooms is taken to
-    be indoors on purpose, unless the rooms are a city's empty buildings.
+    An end without a path is skipped here, because it gets another warning. If all ends are in
+    rooms, the scenario is taken to be indoors on purpose, unless the rooms are a city's empty
+    buildings.
     """
     has_path = _has_path(scenario, solved)[:, : 1 + scenario.interferers.count]
     source_m = solved.source_m[: len(has_path)]
@@ -41,12 +42,14 @@ def warnings_of_solve(scenario: Scenario, scene: Scene, solved: Solved) -> list[
         "the receiver of link": (solved.rx_m[: len(has_path)], has_path[:, 0]),
         "interferer": (source_m[:, 1 : has_path.shape[1], 0], has_path[:, 1:].any(axis=2)),
     }
-    places_m = np.concatenate([way_m[is_heard] for way_m, is_heard in ends.values()])
+    places_m = np.concatenate(
+        [trajectory_m[is_connected] for trajectory_m, is_connected in ends.values()]
+    )
     is_indoors = (scene.is_covered(places_m) & scene.is_walled_in(places_m)).all()
     under = [
         f"{end} {mover}"
-        for end, (way_m, is_heard) in ends.items()
-        for mover in np.flatnonzero((scene.is_covered(way_m) & is_heard).any(axis=0))
+        for end, (trajectory_m, is_connected) in ends.items()
+        for mover in np.flatnonzero((scene.is_covered(trajectory_m) & is_connected).any(axis=0))
     ]
     if not under or (is_indoors and scenario.ray_tracing.scene not in CITIES):
         return scene.warnings
@@ -61,12 +64,13 @@ def warnings_of_solve(scenario: Scenario, scene: Scene, solved: Solved) -> list[
 
 def warn_of_scene(scenario: Scenario, shares: Annotated[Floats, "realization source link"]) -> None:
     warn_of_lost_links(shares[:, 0], _REMEDY)
-    is_unheard = (shares[:, 1 : 1 + scenario.interferers.count] == 1).all(axis=2)
-    if is_unheard.any():
-        realization, alien = np.argwhere(is_unheard)[0]
+    has_no_path = (shares[:, 1 : 1 + scenario.interferers.count] == 1).all(axis=2)
+    if has_no_path.any():
+        realization, interferer = np.argwhere(has_no_path)[0]
         warn(
-            f"there is no path to any receiver from {is_unheard.sum():,} of {is_unheard.size:,} "
-            f"interferers, such as interferer {alien} of realization {realization}"
+            f"there is no path to any receiver from {has_no_path.sum():,} of "
+            f"{has_no_path.size:,} interferers, such as interferer {interferer} of realization "
+            f"{realization}"
         )
 
 
@@ -76,7 +80,7 @@ def warn_of_lost_links(shares: Annotated[Floats, "realization link"], remedy: st
         return
     named = [
         f"link {link} of realization {realization}"
-        + ("" if (share := shares[realization, link]) == 1 else f" for {share:.0%} of its way")
+        + ("" if (share := shares[realization, link]) == 1 else f" for {share:.0%} of the time")
         for realization, link in worst[:_NAMED]
     ]
     warn(
@@ -86,7 +90,10 @@ def warn_of_lost_links(shares: Annotated[Floats, "realization link"], remedy: st
 
 
 def warnings_if_far_out(solved: Solved, span_m: Sequence[float]) -> list[str]:
-    """`span_m` is the scene's least x and y, and then its greatest."""
+    """Return a warning if a position lies far outside the scene.
+
+    `span_m` holds the scene's smallest x and y, and then its largest x and y.
+    """
     if not span_m:
         return []
     left, bottom, right, top = span_m

@@ -1,8 +1,8 @@
-"""Joining one solve to the next, so that a moving channel neither jumps nor beats.
+"""Interpolating the rays between snapshots, so that a moving channel has no jumps or false fades.
 
-A ray that both fixes have keeps its identity. Its length follows the cubic that has the right value
-and slope at both, which gives its phase, its delay and its Doppler shift, and its gain goes
-straight from one to the other. A ray that only one of them has fades in or out.
+A ray that is found at both snapshots is treated as one ray. Its length follows the cubic that has
+the right value and slope at both, and that length gives its phase, delay and Doppler shift. Its
+gain is interpolated linearly. A ray that is found at only one snapshot fades in or out.
 """
 
 import functools
@@ -16,19 +16,22 @@ from ...backend.ray_tracer import Found
 from ...network.trajectories import Snapshots
 from .solving import Solved
 
-_ROUNDING_M = 2e-3  # of lengths in single precision
-_MOST_TURN = 1.0  # of a ray's directions along a leg, in about radians
+_ROUNDING_M = 2e-3  # the rounding error of lengths in single precision
+_MOST_TURN = 1.0  # the largest change of a ray's direction in a segment, in about radians
 
 
 class Segment(NamedTuple):
-    """At the share w of the leg, H(f) is the sum of gain(w) exp(-j 2 pi f length(w) / c)."""
+    """The rays of one path between two consecutive snapshots.
+
+    At the fraction w of the segment, H(f) is the sum of gain(w) exp(-j 2 pi f length(w) / c).
+    """
 
     gains: Annotated[Complexes, "2 ray"]  # at its start and its end
-    lengths_m: Annotated[Floats, "rx tx 4 ray"]  # the factors of 1, w, w^2 and w^3
+    lengths_m: Annotated[Floats, "rx tx 4 ray"]  # the coefficients of 1, w, w^2 and w^3
 
 
 class Traced(NamedTuple):
-    """A realization's solves, or a block's part of them, at unit power where each path starts."""
+    """The solved snapshots of a realization or a block. Each path starts at unit power."""
 
     snapshots: Snapshots
     links: range
@@ -67,14 +70,17 @@ class Traced(NamedTuple):
 
 
 def _slopes_m(rays: Found, steps_m: Annotated[Floats, "2 xyz"]) -> Annotated[Floats, "2 ray"]:
-    """What the receiver's step and the source's add to each length, to first order."""
+    """Return what the receiver's and the source's steps add to each length, to first order."""
     return -np.array([rays.arrival @ steps_m[0], rays.departure @ steps_m[1]])
 
 
 def _end(
     rays: Found, segments_on: int, steps_m: Floats, rx: int, tx: int, wavelength_m: float
 ) -> Annotated[Floats, "2 rx tx ray"]:
-    """Lengths and their slopes, so many legs from the rays' solve, as spherical waves."""
+    """Return the rays' lengths and slopes, `segments_on` segments after their snapshot.
+
+    The rays are extrapolated as spherical waves.
+    """
     slopes_m = _slopes_m(rays, steps_m)
     slope_m, across_m2 = slopes_m.sum(axis=0), (steps_m**2).sum() - (slopes_m**2).sum(axis=0)
     along_m = rays.length_m + segments_on * slope_m
@@ -87,7 +93,11 @@ def _end(
 def extra_lengths_m(
     rays: Found, rx: int, tx: int, wavelength_m: float
 ) -> Annotated[Floats, "*pair rx tx ray"]:
-    """To each antenna of a line along y, half a wavelength apart, the first at the position."""
+    """Return the length that each antenna pair adds to each ray.
+
+    The antennas form a line along y with half-wavelength spacing, and the first is at the position
+    of the transmitter or receiver.
+    """
     at_rx = np.arange(rx)[:, None, None] * rays.arrival[..., None, None, :, 1].astype(float)
     at_tx = np.arange(tx)[:, None] * rays.departure[..., None, None, :, 1].astype(float)
     return np.asarray(-wavelength_m / 2 * (at_rx + at_tx))
@@ -100,7 +110,11 @@ def _present(rays: Found, pair: tuple[int, int, int]) -> Found:
 def _same_rays(
     first: Found, last: Found, steps_m: Annotated[Floats, "2 xyz"]
 ) -> tuple[Annotated[Ints, "match"], Annotated[Ints, "match"]]:
-    """A ray's length changes by the mean of its slopes, but for a term in its turn squared."""
+    """Match the rays of two consecutive snapshots, and return the indices of the matched pairs.
+
+    A ray's length changes by the mean of its two slopes, apart from a term in the square of its
+    change of direction.
+    """
     slopes_m = [_slopes_m(rays, steps_m).sum(axis=0) for rays in (first, last)]
     step_m = np.linalg.norm(steps_m, axis=1).sum()
     change_m = last.length_m - first.length_m[:, None]
@@ -111,7 +125,7 @@ def _same_rays(
     )
     allowed_m = _ROUNDING_M + step_m * turn**2 / 4
     fits = (first.kind[:, None] == last.kind) & (turn < _MOST_TURN) & (miss_m < allowed_m)
-    # The strong rays choose first: a weak one must not take the partner of one of them.
+    # Strong rays have priority, so that a weak ray cannot take a strong ray's match.
     weight = np.minimum(np.abs(first.gain[:, None]), np.abs(last.gain))
     likeness = fits * weight / (0.01 + turn + miss_m / (_ROUNDING_M + step_m / 10))
     i, j = linear_sum_assignment(likeness, maximize=True)

@@ -1,4 +1,4 @@
-"""Finding the rays of every path of a realization, at every fix, in as few solves as may be."""
+"""Finding the rays of every path of a realization at every snapshot, with few ray tracer calls."""
 
 import functools
 from typing import Annotated, NamedTuple
@@ -15,17 +15,21 @@ from ...scenario import movers
 from ...scenario.scenario import Scenario
 from ...scenario.track_files import ENDS
 
-_MOST_TARGETS = 128  # of one solve
+_MOST_TARGETS = 128  # in one call of the ray tracer
 _COHERENT_WAVES, _COHERENT_RAD = 0.5, 0.05  # differences at which two rays' coherence is 1 / e
 
 
 class Solved(NamedTuple):
-    """The sources are the links' own transmitters, each interferer, and then any cross path's."""
+    """The positions and the rays of every path of a realization, at every snapshot.
+
+    The sources are each link's own transmitter, then each interferer, and then the transmitters of
+    any cross paths.
+    """
 
     source_m: Annotated[Floats, "snapshot source link xyz"]
     rx_m: Annotated[Floats, "snapshot link xyz"]
-    rays: Found  # its pairs are [fix, source, link]
-    # Between transmitters, under SINR. Trace files store it under this name.
+    rays: Found  # its pair axes are [snapshot, source, link]
+    # The loss between transmitters, under SINR coupling. Trace files store it under this name.
     mast_loss_db: Annotated[Floats, "_link _listener"]
 
 
@@ -34,10 +38,11 @@ def loss_db(power: Annotated[Floats, "*path"]) -> Annotated[Floats, "*path"]:
 
 
 def total_loss_db(rays: Found, wavelength_m: float) -> Floats:
-    """Of the mean power over the fading, which is nearly the rays' powers added up.
+    """Return the loss of the mean power over the fading, which is nearly the sum of the ray powers.
 
-    But two rays of almost the same length and directions do not fade against each other, so their
-    fields add. At the boundary of a shadow such a pair has a fifth of the power of its two rays.
+    The exception is two rays of almost the same length and directions. They do not fade against
+    each other, so their fields add. At a shadow boundary, such a pair has a fifth of the power of
+    its two rays.
     """
     count = rays.gain.shape[-1]
     gain, pair = rays.gain.ravel().astype(complex), np.arange(rays.gain.size) // count
@@ -61,7 +66,7 @@ def total_loss_db(rays: Found, wavelength_m: float) -> Floats:
 
 
 class Solver:
-    """It loads the scene when it first solves."""
+    """The ray tracing of a scenario's realizations. The scene is loaded when it is first needed."""
 
     def __init__(self, scenario: Scenario, progress: bool) -> None:
         self._scenario, self._progress = scenario, progress
@@ -72,7 +77,7 @@ class Solver:
 
     @property
     def span_m(self) -> list[float]:
-        """The scene's least x and y, and then its greatest. Empty space has none."""
+        """The scene's smallest x and y, and then its largest. The list is empty for empty space."""
         bounds_m = self.scene.bounds_m
         return [] if bounds_m is None else bounds_m[:, :2].ravel().tolist()
 
@@ -85,14 +90,16 @@ class Solver:
 
     def solve(self, realization: int) -> Solved:
         scenario, links = self._scenario, np.arange(self._scenario.network.links)
-        tx_m, rx_m, alien_m = self._raised(streets.in_scene_m(scenario, realization, self._streets))
-        rows_m = [tx_m[:, None], np.repeat(alien_m[:, :, None], len(links), axis=2)]
+        tx_m, rx_m, interferer_m = self._raised(
+            streets.in_scene_m(scenario, realization, self._streets)
+        )
+        rows_m = [tx_m[:, None], np.repeat(interferer_m[:, :, None], len(links), axis=2)]
         is_coupled = scenario.network.coupling == "sinr"
         if is_coupled:
             rows_m.append(tx_m[:, other_transmitters(scenario, links)])
         source_m = np.concatenate(rows_m, axis=1)
         target_m = np.broadcast_to(rx_m[:, None], source_m.shape)
-        # A path is the same both ways, and one solve serves all that a still end reaches.
+        # Paths are reciprocal, so trace from a stationary end: one solve covers all its targets.
         backwards = np.ptp(source_m, axis=0).any(axis=-1) & ~np.ptp(target_m, axis=0).any(axis=-1)
         starts_m = np.where(backwards[..., None], target_m, source_m)
         ends_m = np.where(backwards[..., None], source_m, target_m)
@@ -146,7 +153,7 @@ class Solver:
 
 
 def is_random(scenario: Scenario) -> bool:
-    """Whether realizations differ in who is where."""
+    """Return whether the positions or trajectories differ between realizations."""
     mobility = scenario.mobility
     has_free_heading = mobility.model == "line" and any(
         movers.top_speed_kmh(scenario, end) and getattr(mobility, f"{end}_heading_deg") is None

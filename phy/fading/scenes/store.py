@@ -1,7 +1,8 @@
-"""Keeping solved rays. Two solves differ in their last digits and weakest paths, so there is one.
+"""Storing solved rays, so that each realization is solved only once.
 
-Each realization's rays are a file in the user's cache, named after what decides them. A trace
-holds a copy of each, which can serve in the cache's place.
+Two solves would differ in their last digits and weakest paths. The rays of each realization are a
+file in the user's cache, named by a digest of all that determines them. A trace holds a copy of
+each file, which can be used in place of the cache.
 """
 
 import io
@@ -30,7 +31,7 @@ from ...scenario.track_files import ENDS
 from .reports import warnings_if_far_out, warnings_of_solve
 from .solving import Solved, Solver, is_random
 
-_WAIT_S = 0.2  # between looks at rays that another process is solving
+_WAIT_S = 0.2  # between checks for rays that another process is solving
 _OTHER_CACHE = "set XDG_CACHE_HOME to a place for the rays"
 _PLACING = {"links", "coupling", "radius_m", "min_distance_m", "max_distance_m"}
 _PLACING |= {"tx_positions_m", "rx_positions_m", "count", "min_radius_m", "max_radius_m"}
@@ -41,14 +42,14 @@ _AXES = stored_axes(Solved) | {
 _AXES["gain"] += ("real_and_imaginary",)
 
 
-class Kept(NamedTuple):
-    """Where one realization's rays are."""
+class StoredRays(NamedTuple):
+    """The location and the metadata of one realization's stored rays."""
 
     path: Path
     group: str
     digest: str
     size_bytes: int
-    scene: str  # its digest
+    scene: str  # the scene's digest
     is_outdated: bool  # solved by a method that has since been corrected
     warnings: list[str]  # of the solve
 
@@ -60,7 +61,11 @@ class Kept(NamedTuple):
         return _solved(arrays)
 
     def copy_to(self, trace: h5py.File, realization: int) -> None:
-        """Array by array, since HDF5's own copy would point at the other file's dimensions."""
+        """Copy the rays into a trace file.
+
+        Each array is copied separately, because HDF5's own copy would refer to the dimensions in
+        the source file.
+        """
         with hdf5.reading(self.path) as file:
             arrays, about = _arrays(file[self.group]), hdf5.attributes(file[self.group])
         _store(trace.create_group(f"rays/{realization}"), arrays, about)
@@ -75,38 +80,41 @@ def _cached(settings: str, scene: str) -> Path:
 
 
 def require_solver(scenario: Scenario) -> None:
-    """Refuse at once if the ray tracer will be needed, and is not there."""
+    """Raise an error at once if the ray tracer will be needed and is not available."""
     scene = scene_digest(str(scenario.ray_tracing.scene))
     if not _cached(_settings_digest(scenario, scenario.realizations - 1), scene).exists():
         load()
 
 
-def from_cache(scenario: Scenario, realizations: range, progress: bool) -> list[Kept]:
-    """Solves those that are not there, or are damaged."""
+def from_cache(scenario: Scenario, realizations: range, progress: bool) -> list[StoredRays]:
+    """Return the cached rays of some realizations, and solve any that are missing or damaged."""
     solver, scene = Solver(scenario, progress), scene_digest(str(scenario.ray_tracing.scene))
     return _with_warnings([_solved_once(scenario, solver, scene, r) for r in realizations])
 
 
-def _solved_once(scenario: Scenario, solver: Solver, scene: str, realization: int) -> Kept:
-    """While another process solves the same rays, this one waits, and then takes them."""
+def _solved_once(scenario: Scenario, solver: Solver, scene: str, realization: int) -> StoredRays:
+    """Return one realization's cached rays, and solve them first if necessary.
+
+    If another process is solving the same rays, wait for it and use its result.
+    """
     settings = _settings_digest(scenario, realization)
     path = _cached(settings, scene)
-    while not (kept := _if_whole(path, settings)):
+    while not (stored := _if_intact(path, settings)):
         try:
             files.output_directory(path.parent)
         except InputError as error:
             raise InputError(f"{error}; {_OTHER_CACHE}") from None
         try:
             with files.locked(path.with_suffix(".lock"), path, needs_lock=False):
-                if not _if_whole(path, settings):  # it may have come just before our turn
+                if not _if_intact(path, settings):  # another process may have just written it
                     solved = solver.solve(realization)
                     about = {"settings": settings, "scene": scene, "span_m": solver.span_m}
                     warnings = json.dumps(warnings_of_solve(scenario, solver.scene, solved))
                     _save(_as_file(solved, about | {"warnings": warnings}), path)
-                return _kept(path, "rays", settings)
+                return _stored_rays(path, "rays", settings)
         except files.BusyError:
             sleep(_WAIT_S)
-    return kept
+    return stored
 
 
 def _save(data: bytes, path: Path) -> None:
@@ -120,40 +128,43 @@ def _save(data: bytes, path: Path) -> None:
         ) from None
 
 
-def _if_whole(path: Path, settings: str) -> Kept | None:
+def _if_intact(path: Path, settings: str) -> StoredRays | None:
     try:
-        return _kept(path, "rays", settings)
+        return _stored_rays(path, "rays", settings)
     except InputError:
         return None
 
 
-def _with_warnings(kept: list[Kept]) -> list[Kept]:
-    for message in dict.fromkeys(message for each in kept for message in each.warnings):
+def _with_warnings(stored: list[StoredRays]) -> list[StoredRays]:
+    for message in dict.fromkeys(message for each in stored for message in each.warnings):
         warn(message)
-    return kept
+    return stored
 
 
-def from_trace(scenario: Scenario, source: Trace | str | Path) -> list[Kept]:
+def from_trace(scenario: Scenario, source: Trace | str | Path) -> list[StoredRays]:
     path = source.path if isinstance(source, Trace) else existing_file(source)
-    Trace(path)  # which refuses what is none, or leads to other files
-    kept = [
-        _kept(path.resolve(), f"rays/{realization}", _settings_digest(scenario, realization))
+    Trace(path)  # refuses a file that is not a trace, or that refers to other files
+    stored = [
+        _stored_rays(path.resolve(), f"rays/{realization}", _settings_digest(scenario, realization))
         for realization in range(scenario.realizations)
     ]
     scene = str(scenario.ray_tracing.scene)
-    if kept[0].is_outdated:
+    if stored[0].is_outdated:
         warn(
             f"the rays in {path} were solved by a release that counted some paths several times "
             "and let others through walls, so the new trace repeats its wrong rates: generate "
             "without stored rays to solve them again"
         )
-    elif Path(scene).is_file() and kept[0].scene != scene_digest(scene):
+    elif Path(scene).is_file() and stored[0].scene != scene_digest(scene):
         raise InputError(f"{scene} has changed since the rays in {path} were solved")
-    return _with_warnings(kept)
+    return _with_warnings(stored)
 
 
 def _settings_digest(scenario: Scenario, realization: int) -> str:
-    """Of all that decides the rays, but for the scene's contents. Powers and antennas do not."""
+    """Return a digest of all that determines the rays, except the contents of the scene.
+
+    Powers and antennas do not affect the rays.
+    """
     snapshots, tracing = Snapshots.of(scenario), scenario.ray_tracing
     return short_digest(
         [
@@ -169,12 +180,12 @@ def _settings_digest(scenario: Scenario, realization: int) -> str:
     )
 
 
-def _kept(path: Path, name: str, settings: str) -> Kept:
+def _stored_rays(path: Path, name: str, settings: str) -> StoredRays:
     with hdf5.reading(path) as file:
         if name not in file or hdf5.attribute(file[name], "settings") != settings:
             raise InputError(
                 f"{path} holds no /{name} for this scenario: the scene, the carrier, the seed, the "
-                "duration and who is where must be the same"
+                "duration and the positions must be the same"
             )
         arrays = _arrays(file[name])
         digest = _digest(arrays)
@@ -186,7 +197,7 @@ def _kept(path: Path, name: str, settings: str) -> Kept:
     warnings += warnings_if_far_out(_solved(arrays), span_m)
     is_outdated = about.get("method") != METHOD and about.get("span_m") != []  # empty space
     size_bytes = sum(x.nbytes for x in arrays.values())
-    return Kept(path, name, digest, size_bytes, scene, is_outdated, warnings)
+    return StoredRays(path, name, digest, size_bytes, scene, is_outdated, warnings)
 
 
 def _arrays(group: h5py.Group) -> dict[str, Array]:
@@ -210,7 +221,7 @@ def _digest(arrays: dict[str, Array]) -> str:
 
 
 def _as_file(solved: Solved, about: Mapping[str, object]) -> bytes:
-    """It is made in memory, since HDF5 crashes after a write that fails."""
+    """Build a cache file in memory, because HDF5 crashes after a failed write to disk."""
     arrays, image = solved._asdict() | solved.rays._asdict(), io.BytesIO()
     arrays["gain"] = np.stack([solved.rays.gain.real, solved.rays.gain.imag], axis=-1)
     with h5py.File(image, "w", libver=hdf5.LIBVER) as file:

@@ -26,7 +26,7 @@ def rays_of(changes, links):
 
 @pytest.mark.parametrize(("name", "last_ns"), [("a30", 290), ("b100", 480), ("c300", 2595)])
 def test_the_fixed_tdls_have_12_taps_and_the_spread_in_their_name(name, last_ns):
-    """TS 38.101-4 tables B.2.1.1-2 to 4."""
+    """The expected values are from TS 38.101-4 tables B.2.1.1-2 to 4."""
     delays_s, powers, _ = delay_profiles.profile(
         phy.Scenario(fading={"profile": f"tdl-{name}"}).fading
     )

@@ -25,7 +25,7 @@ def test_the_frozen_part_holds_its_share_of_the_power():
 
 
 def test_sionna_evaluates_one_process_at_any_times():
-    """Continuity rests on this behaviour, which Sionna does not document."""
+    """Continuity between blocks needs this behaviour, which Sionna does not document."""
     line = sionna.phy.channel.tr38901.TDL("A", 1e-7, 6e9, min_speed=10, precision="double")
     with seeded(3):
         whole = line(2, 50, 1e3)[0].numpy()[:, 0, :, 0]

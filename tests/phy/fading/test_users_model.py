@@ -23,7 +23,7 @@ def test_a_users_model_replaces_the_profile(generate):
     antenna = models.Antenna("single", "V", "omni", 6e9)
     scenario = small("tdl-a", {"network.links": 1}, slots=2100)
     cdl = models.CDL("A", 1e-7, 6e9, antenna, antenna, "downlink", min_speed=1.0)
-    with pytest.warns(SlotwaveWarning, match="hands over"):
+    with pytest.warns(SlotwaveWarning, match="falls back"):
         trace = generate(scenario, channel_model=cdl)
     assert trace.provenance["channel_model"].startswith("CDL")
     assert 0 < np.abs(np.diff(cells(trace))).max() <= 2

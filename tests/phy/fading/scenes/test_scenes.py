@@ -1,4 +1,4 @@
-"""Sionna's ray tracer, run for real."""
+"""Ray-traced scenes, with Sionna's real ray tracer."""
 
 import os
 import shutil
@@ -41,20 +41,20 @@ def in_scene(scene, tx_m, rx_m, changes=None):
 
 
 def absolute(scenario, trace, link, **options):
-    """H with its path loss."""
+    """Return a link's H with its path loss included."""
     h = phy.frequency_response(scenario, link, **options)
     return h * 10 ** (-trace.link_budget["path_loss_db"][0, link] / 20)
 
 
 def wave(scenario, length_m):
-    """Friis, on [channel, ..., subcarrier]."""
+    """Return the free-space (Friis) response, with axes [channel, ..., subcarrier]."""
     frequencies_hz = 3.5e9 + scenario.frequencies_hz[:, None]
     length_m = np.reshape(length_m, (-1, 1))
     return C / 3.5e9 / (4 * np.pi * length_m) * np.exp(-2j * np.pi * frequencies_hz * length_m / C)
 
 
 def two_rays(scenario, ground_m):
-    """Vertical antennas at 10 m and 1.5 m over ITU-R P.2040's concrete."""
+    """Return the two-ray H of vertical antennas at 10 m and 1.5 m over ITU-R P.2040's concrete."""
     permittivity = 5.24 - 1j * 0.0462 * 3.5**0.7822 / (2 * np.pi * 3.5e9 * 8.854e-12)
     direct_m, bounced_m = np.hypot(ground_m, 8.5), np.hypot(ground_m, 11.5)
     sine = np.reshape(11.5 / bounced_m, (-1, 1))
@@ -76,8 +76,10 @@ def floor(tmp_path):
 
 def test_empty_space_is_friis_for_links_interferers_and_cross_paths(generate):
     tx_m, rx_m = np.array([[0, 0], [300, 0]]), np.array([[30, 0], [300, 100]])
-    aliens = {"count": 1, "positions_m": [[0, 200]], "channels": [1], "power_dbm": 0}
-    scenario = in_scene("empty", tx_m, rx_m, {"interferers": aliens, "network.coupling": "sinr"})
+    interferers = {"count": 1, "positions_m": [[0, 200]], "channels": [1], "power_dbm": 0}
+    scenario = in_scene(
+        "empty", tx_m, rx_m, {"interferers": interferers, "network.coupling": "sinr"}
+    )
     trace = generate(scenario)
 
     def over_noise_db(power_dbm, from_m, to_m, rise_m=8.5):
@@ -201,8 +203,8 @@ def test_stored_rays_give_the_trace_again_without_a_ray_tracer(generate, monkeyp
     monkeypatch.setattr(ray_tracer, "load", gone)
     monkeypatch.setattr(store, "load", gone)
     assert np.array_equal(cells(generate(scenario)), cells(first))
-    louder = generate(scenario.replace({"radio.tx_power_dbm": 15}))
-    assert louder.motion["snr_db"] == pytest.approx(first.motion["snr_db"] + 3)
+    stronger = generate(scenario.replace({"radio.tx_power_dbm": 15}))
+    assert stronger.motion["snr_db"] == pytest.approx(first.motion["snr_db"] + 3)
     shutil.rmtree(store.cache_directory())
     with pytest.raises(InputError, match="no ray tracer"):
         generate(scenario)
@@ -247,7 +249,7 @@ def test_people_start_and_stay_in_the_streets():
     assert roofed(np.linspace(places.rx[:-40], places.rx[40:], 10)).any()  # so they went round
 
 
-def test_a_link_without_a_path_is_reported_and_earns_nothing(generate):
+def test_a_link_without_a_path_is_reported_and_has_a_rate_of_0(generate):
     scenario = in_scene("simple_street_canyon", STREET[0], [[20, -3], [0, 25]])
     with pytest.warns(SlotwaveWarning, match="no path for 1 of 2 links.*link 1 of realization 0"):
         trace = generate(scenario)
@@ -259,12 +261,12 @@ def test_a_link_without_a_path_is_reported_and_earns_nothing(generate):
 
 def test_a_snapshot_past_the_end_is_no_lost_path_but_a_stray_interferer_is_reported(generate):
     mobility = {"model": "line", "rx_heading_deg": 90}
-    aliens = {"count": 1, "positions_m": [[0, 25]]}
+    interferers = {"count": 1, "positions_m": [[0, 25]]}
     scenario = in_scene(
         "simple_street_canyon", STREET[0], [[0, 8], [45, 4]], {"mobility": mobility}
     )
     with pytest.warns(SlotwaveWarning, match="no path to any receiver from 1 of 1 interferers"):
-        generate(scenario.replace(interferers=aliens))
+        generate(scenario.replace(interferers=interferers))
 
 
 @pytest.mark.parametrize(
