@@ -10,7 +10,10 @@ from .interface import Engine, EngineName
 
 
 def choose(scenario: Scenario, name: EngineName, channel_model: ChannelModel | None) -> EngineName:
-    """The engine that will run. `fast` hands over, with a warning, what it cannot do exactly."""
+    """Return the name of the engine that will run.
+
+    If `fast` cannot compute the scenario exactly, warn and fall back to `sionna`.
+    """
     if name not in get_args(EngineName):
         raise unknown("engine", name, get_args(EngineName))
     if channel_model is not None and scenario.radio.leakage:
@@ -27,12 +30,12 @@ def choose(scenario: Scenario, name: EngineName, channel_model: ChannelModel | N
         reason = f"i.i.d. {scenario.fading.profile} fading has new rays in every slot"
     else:
         return name
-    warn(f"the fast engine hands over to the much slower sionna engine: {reason}")
+    warn(f"the fast engine falls back to the much slower sionna engine: {reason}")
     return "sionna"
 
 
 def load(name: EngineName) -> Engine:
-    """Importing an engine loads TensorFlow and Sionna, so it waits until here."""
+    """Import an engine. The import is delayed until now because it loads TensorFlow and Sionna."""
     if name == "fast":
         from .fast import engine
 

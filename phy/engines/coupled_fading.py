@@ -1,7 +1,8 @@
-"""The fading that a coupled trace keeps: power gains at a few points of each cell.
+"""The fading that an SINR-coupled trace stores: power gains at a few points of each sample.
 
-A point is one subcarrier in one symbol, as it is and not averaged. So the mean rate over the points
-is right for any allocation that does not follow the fading, and close for one that does.
+A sample is one link, channel and slot. A point is one subcarrier in one symbol, without averaging.
+So the mean rate over the points is right for any allocation that does not depend on the fading, and
+close for one that does.
 """
 
 import math
@@ -21,7 +22,7 @@ from ..scenario.scenario import Scenario
 from ..scenario.settings import samples_per_slot
 from .interface import Engine
 
-# The most that a point stands for: bandwidth x RMS delay spread, or time x RMS Doppler spread.
+# The widest span of one point: bandwidth x RMS delay spread, or time x RMS Doppler spread.
 _POINT_SPAN = 0.04
 _BLOCK_VALUES = 2**24
 
@@ -35,14 +36,14 @@ def points(scenario: Scenario) -> Points:
     radio, fading, samples = scenario.radio, scenario.fading, samples_per_slot(scenario)
     across = radio.subcarriers * radio.subcarrier_spacing_khz * 1e3 * _delay_spread_s(fading)
     if (scenario.interferers.overlaps(radio) != [0, radio.subcarriers]).any():
-        across = math.inf  # an interferer's edge can lie anywhere
+        across = math.inf  # an interferer's band edge can lie on any subcarrier
     doppler_spread_hz = (fading.profile != "none") * scenario.max_doppler_hz / math.sqrt(2)
     along = samples * radio.symbol_duration_s * doppler_spread_hz
     return Points(_midpoints(samples, along), _midpoints(radio.subcarriers, across))
 
 
 def _delay_spread_s(fading: Fading) -> float:
-    if fading.is_given:  # it can be any, and rays that stand still would average no error out
+    if fading.is_given:  # the spread is unknown, and static rays would not average the error out
         return math.inf
     from ..fading import delay_profiles  # which loads Sionna
 
@@ -78,7 +79,10 @@ def block_slots(scenario: Scenario, coupling: Coupling, most: int) -> int:
 def stored_fading(
     engine: Engine, own: Paths, slots: range, lead: int
 ) -> Annotated[Ints, "link series channel point slot"]:
-    """A group of links' rows of `/coupling/fading`. The engine starts `lead` slots early."""
+    """Return the rows of `/coupling/fading` for a group of links.
+
+    The engine starts `lead` slots before `slots`, and those extra slots are dropped.
+    """
     scenario, coupling = own.scenario, planned_coupling(own.scenario)
     shape = (len(own.links), coupling.series, len(own.channels), coupling.points, len(slots))
     stored = np.empty(shape, np.int16)

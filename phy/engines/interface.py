@@ -1,4 +1,4 @@
-"""What every engine offers. An engine is a module with these four functions."""
+"""The interface of an engine, which is a module with the four functions of `Engine`."""
 
 from collections.abc import Iterator
 from typing import Annotated, Literal, Protocol
@@ -12,15 +12,18 @@ EngineName = Literal["fast", "sionna"]
 
 class Engine(Protocol):
     def block_slots(self, scenario: Scenario) -> int:
-        """How many slots to ask for at a time: a power of two."""
+        """Return how many slots to request from the engine at a time, which is a power of two."""
 
     def piece_slots(self, scenario: Scenario) -> int:
-        """A power of two. Under i.i.d. fading, what is asked for starts at a multiple of it."""
+        """Return how many slots the engine computes at once (a piece), which is a power of two.
 
-    def cells(self, own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
-        """The level indices of a group of links, with their interferers counted."""
+        Under i.i.d. fading, the requested slots must start at a multiple of this number.
+        """
+
+    def level_indices(self, own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
+        """Return the QoS level indices of a group of links, with external interference included."""
 
     def link_responses(
         self, paths: Paths, links: range, slots: range, subcarriers: Annotated[Ints, "subcarrier"]
     ) -> Iterator[tuple[int, range, Annotated[Complexes, "channel sample subcarrier rx tx"]]]:
-        """Each of `links` in each piece of `slots`, with its H on some subcarriers."""
+        """Yield (link, piece, H on `subcarriers`) for each of `links` and each piece of `slots`."""

@@ -32,19 +32,21 @@ def frequency_response(
     engine: EngineName = "fast",
     channel_model: ChannelModel | None = None,
 ) -> Annotated[Complexes, "channel sample subcarrier rx tx"]:
-    """A link's fading H [channel, sample, subcarrier, rx antenna, tx antenna], of unit mean power.
+    """Return a link's frequency response H [channel, sample, subcarrier, rx antenna, tx antenna].
 
-    It is the very response behind that link in the scenario's trace, before path loss and
-    shadowing. There is one sample a slot under `iid`, and one an OFDM symbol under `doppler`.
-    `scenario.frequencies_hz` is its grid. A response of more than 2 GiB is refused.
+    H is the same fading that the link has in the scenario's trace. It has unit mean power, since
+    path loss and shadowing are left out. There is one time sample per slot under `iid` fading, and
+    one per OFDM symbol under `doppler`. The frequencies are `scenario.frequencies_hz`. A response
+    of more than 2 GiB is refused.
 
-    Under `[mobility]` its mean power is 1 at the start, and then follows the path loss and the
-    shadowing. So the SNR to go with it is always the one in `trace.link_budget`.
+    Under `[mobility]` the mean power of H is 1 at the start, and then follows the changes in path
+    loss and shadowing. So always use H with the SNR in `trace.link_budget`.
 
     Args:
         scenario: A `Scenario`, the name of a preset, or a TOML file.
-        link, realization: Which, counted from 0.
-        engine, channel_model: As in `generate`.
+        link, realization: The indices of the link and of the realization, counted from 0.
+        engine, channel_model: The engine (`fast` or `sionna`), and any Sionna channel model to use
+            in place of the fading profile. Both work as in `generate`.
 
     >>> from slotwave import phy
     >>> h = phy.frequency_response(phy.Scenario.preset("rayleigh").replace(slots=5000))
@@ -72,12 +74,12 @@ def frequency_response(
 
     group = list(split(range(scenario.network.links), GROUP_LINKS))[link // GROUP_LINKS]
     if is_traced(scenario):
-        (kept,) = store.from_cache(scenario, range(realization, realization + 1), progress=False)
-        drop = traced_drop(scenario, realization, kept.read())
+        (stored,) = store.from_cache(scenario, range(realization, realization + 1), progress=False)
+        drop = traced_drop(scenario, realization, stored.read())
         if drop.budget.path_loss_db[link] == NO_PATH_DB:
             warn(
-                f"link {link} has no path at its start, so its H is 0 there, and elsewhere is over "
-                f"the path loss of {NO_PATH_DB} dB that stands for none"
+                f"link {link} has no path at its start, so its H is 0 there. Elsewhere H is "
+                f"relative to a path loss of {NO_PATH_DB} dB, the value that means no path"
             )
     else:
         drop = stochastic_drop(scenario, realization)

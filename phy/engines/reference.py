@@ -1,4 +1,4 @@
-"""The `sionna` engine: sample by sample, through Sionna's and TensorFlow's own blocks."""
+"""The `sionna` engine, which computes every sample with Sionna's and TensorFlow's own functions."""
 
 from collections.abc import Iterator
 from typing import Annotated, NamedTuple
@@ -13,7 +13,7 @@ from ..backend.loading import tf
 from ..backend.types import Tensor
 from ..fading import impulse_response
 from ..fading.radio_paths import Paths
-from ..link.isi_ici import IsiIci, leakage
+from ..link.isi_ici import IsiIci, isi_ici_model
 from ..network.interferers import activity
 from ..scenario.scenario import Scenario
 from .reference_nr import nr_rate
@@ -21,8 +21,8 @@ from .reference_response import piece_slots as piece_slots
 from .reference_response import responses
 
 
-class _Heard(NamedTuple):
-    """One interferer at one receiver, scaled to unit noise."""
+class _Interference(NamedTuple):
+    """The channel and the response of one interferer at one receiver, scaled to unit noise."""
 
     channel: int
     response: Annotated[Tensor, "1 slot symbol subcarrier rx 1"]
@@ -32,8 +32,8 @@ def block_slots(scenario: Scenario) -> int:
     return max(piece_slots(scenario), 1024)
 
 
-def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
-    """The level indices of a group of links, with their interferers counted."""
+def level_indices(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
+    """Return the QoS level indices of a group of links, with external interference included."""
     scenario, isi_ici_models = own.scenario, _isi_ici_models(own)
     levels, is_nr = scenario.qos.levels, scenario.rate.model == "nr"
     qos = np.empty((len(own.links), len(own.channels), len(slots)), index_type(levels))
@@ -53,19 +53,19 @@ def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
 def link_responses(
     paths: Paths, links: range, slots: range, subcarriers: Annotated[Ints, "subcarrier"]
 ) -> Iterator[tuple[int, range, Annotated[Complexes, "channel _sample subcarrier _rx _tx"]]]:
-    """Each of `links` in each piece of `slots`, with its H on some subcarriers."""
+    """Yield (link, piece, H on `subcarriers`) for each of `links` and each piece of `slots`."""
     for piece in split(slots, piece_slots(paths.scenario)):
         for link, (h,) in zip(links, responses(paths, links, piece, {}), strict=True):
             yield link, piece, h.numpy().reshape(h.shape[0], -1, *h.shape[3:])[:, :, subcarriers]
 
 
 def _isi_ici_models(paths: Paths) -> dict[int, IsiIci]:
-    """By link, if leakage is on."""
+    """Return the ISI and ICI model of each link, or no models if `radio.leakage` is off."""
     if not paths.scenario.radio.leakage:
         return {}
     rays = impulse_response.rays(paths)
     return {
-        link: leakage(paths.scenario, rays.of(path, *paths.antennas_of(link)))
+        link: isi_ici_model(paths.scenario, rays.of(path, *paths.antennas_of(link)))
         for path, link in enumerate(paths.links)
     }
 
@@ -73,34 +73,36 @@ def _isi_ici_models(paths: Paths) -> dict[int, IsiIci]:
 def _whitened(
     own: Paths, isi_ici_models: dict[int, IsiIci], piece: range
 ) -> Iterator[Annotated[Tensor, "channel slot symbol subcarrier _rx _tx"]]:
-    """For each link, H against white noise of unit power."""
-    scenario, aliens = own.scenario, own.interferers()
-    on = [activity(scenario, own.realization, j, piece) for j in range(len(aliens))]
+    """Yield each link's H, whitened so that noise plus interference is white with unit power."""
+    scenario, interferers = own.scenario, own.interferers()
+    on = [activity(scenario, own.realization, j, piece) for j in range(len(interferers))]
     each_source = [responses(own, own.links, piece, isi_ici_models)]
-    each_source += [responses(paths, own.links, piece, {}) for paths in aliens]
+    each_source += [responses(paths, own.links, piece, {}) for paths in interferers]
     for link, (layers, *unwanted) in zip(own.links, zip(*each_source, strict=True), strict=True):
-        leak = isi_ici_models.get(link)
-        heard = [
-            _Heard(paths.channels.start, _on_beams(h, leak) * _scale(paths, link, active))
-            for paths, (h,), active in zip(aliens, unwanted, on, strict=True)
+        isi_ici = isi_ici_models.get(link)
+        interference = [
+            _Interference(paths.channels.start, _on_beams(h, isi_ici) * _scale(paths, link, active))
+            for paths, (h,), active in zip(interferers, unwanted, on, strict=True)
         ]
-        signal, *modes = (_on_beams(h, leak) * _scale(own, link, np.ones(1)) for h in layers)
+        signal, *modes = (_on_beams(h, isi_ici) * _scale(own, link, np.ones(1)) for h in layers)
         noise = tf.ones(signal.shape[:-1], tf.float64)
-        if leak:
-            noise += (own.amplitude(link) ** 2 * leak.steady).T
-            for h, mode in zip(modes, leak.modes, strict=True):
-                noise += np.outer(mode.powers, leak.precoder_gains) * tf.reduce_mean(_power(h), -1)
-        yield _whiten(signal, noise, heard)
+        if isi_ici:
+            noise += (own.amplitude(link) ** 2 * isi_ici.steady).T
+            for h, mode in zip(modes, isi_ici.modes, strict=True):
+                noise += np.outer(mode.powers, isi_ici.precoder_gains) * tf.reduce_mean(
+                    _power(h), -1
+                )
+        yield _whiten(signal, noise, interference)
 
 
-def _on_beams(h: Tensor, leak: IsiIci | None) -> Tensor:
-    return h if leak is None or leak.combiner is None else tf.matmul(leak.combiner, h)
+def _on_beams(h: Tensor, isi_ici: IsiIci | None) -> Tensor:
+    return h if isi_ici is None or isi_ici.combiner is None else tf.matmul(isi_ici.combiner, h)
 
 
 def _scale(
     paths: Paths, link: int, on: Annotated[Array, "slot"]
 ) -> Annotated[Tensor, "slot 1 subcarrier 1 1"]:
-    """Amplitude over the noise, broadcast against H."""
+    """Return a source's amplitude relative to the noise, in a shape that broadcasts against H."""
     return tf.constant(
         np.multiply.outer(on, paths.amplitude(link))[:, None, :, None, None], tf.complex128
     )
@@ -109,12 +111,12 @@ def _scale(
 def _whiten(
     h: Annotated[Tensor, "channel slot symbol subcarrier rx tx"],
     noise: Annotated[Tensor, "channel slot symbol subcarrier rx"],
-    heard: list[_Heard],
+    interference: list[_Interference],
 ) -> Annotated[Tensor, "channel slot symbol subcarrier rx tx"]:
     rx = h.shape[-2]
     # Rows whose Gram matrix is the covariance of noise and interference, on each channel.
     rows = tf.unstack(tf.linalg.diag(tf.cast(tf.sqrt(noise), h.dtype)))
-    for channel, g in heard:
+    for channel, g in interference:
         rows[channel] = tf.concat([tf.linalg.adjoint(g[0]), rows[channel]], axis=-2)
     if rx == 1:
         total = tf.stack([tf.reduce_sum(_power(part), axis=-2, keepdims=True) for part in rows])
@@ -131,7 +133,7 @@ def _power(values: Tensor) -> Tensor:
 def _shannon_rate(
     scenario: Scenario, h: Annotated[Tensor, "channel slot symbol subcarrier rx tx"]
 ) -> Annotated[Tensor, "channel slot"]:
-    """In bit/s/Hz, from the whitened response."""
+    """Return Shannon's rate in bit/s/Hz, from the whitened response."""
     rate, (rx, tx) = scenario.rate, h.shape[-2:]
     if rx == tx == 1:
         sinr = _power(h[..., 0])

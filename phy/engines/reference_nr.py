@@ -1,4 +1,4 @@
-"""The `sionna` engine's NR rate, in double precision and by the plain formulas of `link`."""
+"""The `sionna` engine's NR rate, computed in double precision with the NumPy formulas of `link`."""
 
 from typing import Annotated
 
@@ -15,11 +15,11 @@ def nr_rate(
     old: Annotated[Complexes, "channel slot symbol subcarrier rx tx"],
     now: Annotated[Complexes, "channel slot symbol subcarrier rx tx"],
 ) -> Annotated[Floats, "channel slot"]:
-    """The goodput in bit/s/Hz, from whitened responses: the one reported, and the one met."""
+    """Return the goodput in bit/s/Hz, from the reported (`old`) and actual (`now`) whitened H."""
     channels, slots, symbols, _, rx, tx = now.shape
     data = data_symbols(scenario.rate, symbols) if symbols > 1 else np.zeros(1, int)
     ranks = min(rx, tx) if scenario.antennas.mode == "multiplexing" else 1
     old, now = (h[:, :, data].reshape(channels, slots, -1, rx, tx) for h in (old, now))
-    reported, met, _ = slot_information(old, now, ranks)
+    reported, actual, _ = slot_information(old, now, ranks)
     table = slot_schemes(scenario.radio, scenario.rate, ranks)
-    return goodput_bps_hz(reported, met, table, scenario.rate.bler_target)
+    return goodput_bps_hz(reported, actual, table, scenario.rate.bler_target)

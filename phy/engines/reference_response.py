@@ -31,7 +31,10 @@ def piece_slots(scenario: Scenario) -> int:
 def responses(
     paths: Paths, links: range, piece: range, isi_ici_models: dict[int, IsiIci]
 ) -> Iterator[list[Annotated[Tensor, "channel slot symbol subcarrier _rx _tx"]]]:
-    """For each link over one piece of slots: H, or with leakage each of its layers."""
+    """Yield each link's response over one piece of slots, as a list of layers.
+
+    The list holds only H, or with ISI and ICI each layer of the link's `IsiIci`.
+    """
     scenario, per_slot = paths.scenario, samples_per_slot(paths.scenario)
     times_s = sample_times_s(scenario, np.arange(piece.start * per_slot, piece.stop * per_slot))
     if isinstance(paths.given, Traced):
@@ -43,17 +46,17 @@ def responses(
     is_process = scenario.fading.time == "doppler"
     by_moment = _process(paths, times_s, bool(isi_ici_models)) if is_process else []
     for link in links:
-        path, leakage = link - paths.links.start, isi_ici_models.get(link)
+        path, isi_ici = link - paths.links.start, isi_ici_models.get(link)
         layers = []
-        for layer, moment in enumerate(leakage.moments if leakage else [0]):
+        for layer, moment in enumerate(isi_ici.moments if isi_ici else [0]):
             if by_moment:
-                h = _to_ofdm(paths, by_moment[moment], slice(path, path + 1), leakage, layer)
+                h = _to_ofdm(paths, by_moment[moment], slice(path, path + 1), isi_ici, layer)
             else:
                 whole = range(piece.start, piece.start + piece_slots(scenario))
                 drawn = impulse_response.independent(paths, link, whole, len(piece))
-                h = _to_ofdm(paths, drawn, slice(len(piece)), leakage, layer)
+                h = _to_ofdm(paths, drawn, slice(len(piece)), isi_ici, layer)
             if frozen is not None:
-                still = _to_ofdm(paths, frozen.taps, slice(path, path + 1), leakage, layer)
+                still = _to_ofdm(paths, frozen.taps, slice(path, path + 1), isi_ici, layer)
                 h = (1 - moment) * still + float(frozen.moving_amplitude[path]) * h
             if paths.trajectories:
                 h *= paths.drift(link, times_s)[:, None, None, None].astype(complex)
@@ -66,7 +69,10 @@ def responses(
 def _along_segments(
     paths: Paths, traced: Traced, link: int, times_s: Annotated[Floats, "time"]
 ) -> Annotated[Tensor, "channel time subcarrier rx tx"]:
-    """Each sample has delays of its own, and so is a batch entry to Sionna."""
+    """Return H of a ray-traced path with motion.
+
+    Each time sample has its own delays, so it is passed to Sionna as a separate batch entry.
+    """
     lambda_m, (segments, shares) = wavelength_m(paths.scenario), traced.snapshots.locate(times_s)
     parts = []
     for number in np.unique(segments):
@@ -86,7 +92,10 @@ def _along_segments(
 
 
 def _process(paths: Paths, times_s: Annotated[Floats, "time"], has_isi_ici: bool) -> list[Taps]:
-    """The taps at each symbol. With leakage: their mean over the FFT window, and their slope."""
+    """Return the taps at each symbol.
+
+    With ISI and ICI, return their mean and their slope over the FFT window instead.
+    """
     radio = paths.scenario.radio
     if not has_isi_ici:
         return [impulse_response.process(paths, times_s)]
@@ -99,12 +108,12 @@ def _process(paths: Paths, times_s: Annotated[Floats, "time"], has_isi_ici: bool
 
 
 def _to_ofdm(
-    paths: Paths, drawn: Taps, rows: slice, leakage: IsiIci | None, layer: int
+    paths: Paths, drawn: Taps, rows: slice, isi_ici: IsiIci | None, layer: int
 ) -> Annotated[Tensor, "channel time subcarrier rx tx"]:
-    """H, where time runs over the rows and then their samples."""
+    """Convert some rows of taps to H, whose time axis runs over the rows, then their samples."""
     gains, delays_s = (tf.constant(array[rows]) for array in drawn)
-    if leakage:
-        gains *= leakage.tap_weights(drawn.delays_s[rows][0])[layer, :, None]
+    if isi_ici:
+        gains *= isi_ici.tap_weights(drawn.delays_s[rows][0])[layer, :, None]
     channels, subcarriers = paths.frequencies_hz.shape
     if paths.is_flat:
         h = tf.repeat(tf.transpose(gains, [0, 1, 2, 4, 3]), subcarriers, axis=-1)

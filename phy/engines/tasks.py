@@ -1,4 +1,4 @@
-"""What a worker runs: one block, on one engine."""
+"""A worker's task: computing one block of a trace with one engine."""
 
 from typing import NamedTuple
 
@@ -19,8 +19,8 @@ def run(task: Task) -> Made:
     engine, (_, paths, slots) = load(task.engine), task
     scenario = paths.scenario
     if scenario.network.coupling == "collision":
-        return Made.of(engine.cells(paths, slots), None, scenario.qos.levels)
-    # A coupled block can be shorter than a piece, and i.i.d. draws begin where that does.
+        return Made.of(engine.level_indices(paths, slots), None, scenario.qos.levels)
+    # A coupled block can be shorter than a piece, but i.i.d. draws must start with a piece.
     lead = slots.start % engine.piece_slots(scenario) if scenario.fading.time == "iid" else 0
-    qos = engine.cells(paths, range(slots.start - lead, slots.stop))[..., lead:]
+    qos = engine.level_indices(paths, range(slots.start - lead, slots.stop))[..., lead:]
     return Made.of(qos, stored_fading(engine, paths, slots, lead), scenario.qos.levels)

@@ -1,7 +1,8 @@
-"""From a transport block's bits to QAM symbols and back, through Sionna's blocks.
+"""Encoding a transport block's bits as QAM symbols, and decoding them, with Sionna's components.
 
-Sionna's own `TBEncoder` stops at a code rate of 1/5, and so lacks the lowest MCSs. Here its CRC,
-LDPC code, scrambler and mapper are joined by the circular buffer of TS 38.212 section 5.4.2.
+Sionna's own `TBEncoder` has no code rate below 1/5, and so lacks the lowest modulation and coding
+schemes (MCSs). This module joins Sionna's CRC, LDPC code, scrambler and mapper with the circular
+buffer of TS 38.212 section 5.4.2.
 """
 
 import functools
@@ -41,11 +42,11 @@ class Coder:
         scrambler = _fec.scrambling.TB5GScrambler(channel_type="PDSCH")
         self._flipped = scrambler(tf.zeros([1, count])).numpy()[0] == 1
         self._mapper = sionna.phy.mapping.Mapper("qam", block.order)
-        # Gray-coded QAM is two PAM signals, and demapping them apart is exact and far cheaper.
+        # Gray-coded QAM is two PAM signals, and demapping them separately is exact and far cheaper.
         self._demapper = sionna.phy.mapping.Demapper("app", "pam", block.order // 2)
 
     def encode(self, bits: Annotated[Ints, "block bit"]) -> Annotated[Complexes, "block symbol"]:
-        """QAM symbols of unit mean power."""
+        """Encode blocks of bits as QAM symbols of unit mean power."""
         protected = self._crc(tf.cast(bits, tf.float32))
         parts = tf.reshape(protected, [len(bits) * self.block.code_blocks, -1])
         if self.block.code_blocks > 1:
@@ -59,7 +60,10 @@ class Coder:
         symbols: Annotated[Complexes, "block symbol"],
         noise: Annotated[Floats, "block symbol"],
     ) -> Annotated[Bools, "block"]:
-        """Whether equalized symbols, of this noise variance, pass the CRC and decode to `bits`."""
+        """Return whether the equalized `symbols` of each block pass the CRC and decode to `bits`.
+
+        `noise` is the noise variance of each symbol.
+        """
         axes = np.sqrt(2) * np.stack([symbols.real, symbols.imag], axis=-1)
         variance = np.repeat(2 * noise[..., None], 2, axis=-1)
         by_axis = self._demapper(tf.cast(axes, tf.complex64), tf.cast(variance, tf.float32)).numpy()
@@ -74,19 +78,22 @@ class Coder:
 
 @functools.lru_cache(maxsize=128)
 def coder(block: TransportBlock, layers: int) -> Coder:
-    """Building one, with its first call, takes about a second."""
+    """Return a cached `Coder`. Building one and calling it for the first time takes about 1 s."""
     return Coder(block, layers)
 
 
 def _code_word_lengths(block: TransportBlock, layers: int) -> list[int]:
-    """E of section 5.4.2.1: the code blocks share out whole resource elements."""
+    """Return E of TS 38.212 section 5.4.2.1: the bits sent of each code block.
+
+    Each code block gets a whole number of resource elements.
+    """
     each, longer = divmod(block.symbols // layers, block.code_blocks)
     elements = [each] * (block.code_blocks - longer) + [each + 1] * longer
     return [count * layers * block.order for count in elements]
 
 
 def _rate_matching(lengths: list[int], buffer_bits: int, order: int) -> Annotated[Ints, "sent_bit"]:
-    """Where each bit that is sent lies in the code blocks' buffers, laid end to end."""
+    """Return the index of each transmitted bit in the code blocks' concatenated buffers."""
     parts = []
     for index, length in enumerate(lengths):
         selected = index * buffer_bits + np.arange(length) % buffer_bits

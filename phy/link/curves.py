@@ -1,4 +1,4 @@
-"""BLER and throughput against SNR: sending slots until each point may stop, and its intervals."""
+"""Measuring BLER and throughput against SNR, with a stopping rule and confidence intervals."""
 
 import dataclasses
 import math
@@ -18,20 +18,20 @@ from .fading_slots import FadingSlots, fft_size
 
 CONFIDENCE = 0.95
 _MOST_BATCH_SLOTS = 100
-_BATCH_GAINS = 2**25  # of taps at time samples
-_STEPS = 20  # of the progress, in a batch
+_BATCH_GAINS = 2**25  # the most tap gains in a batch, over all its time samples
+_STEPS = 20  # progress updates in a batch
 
 
 @dataclasses.dataclass
 class Point:
-    """One MCS, or adaptation, at one SNR, with an entry for each slot so far."""
+    """The results of each slot so far, for one MCS (or link adaptation) at one SNR."""
 
     mcs: int | None
     snr_db: float
     ranks: list[int] = dataclasses.field(default_factory=list)  # 0 if no block was sent
     received: list[bool] = dataclasses.field(default_factory=list)
     bps_hz: list[float] = dataclasses.field(default_factory=list)  # of the block that was sent
-    chances: list[float] = dataclasses.field(default_factory=list)  # that the trace gives it
+    chances: list[float] = dataclasses.field(default_factory=list)  # of success, by the NR rate
 
     @property
     def errors(self) -> int:
@@ -54,7 +54,7 @@ class LinkRun:
     max_errors: int
 
     def measure(self, points: list[Point], progress: bool) -> None:
-        """All points see the same channels, so that their differences are the less noisy."""
+        """Simulate all points on the same channels, to reduce the noise in their differences."""
         radio, pairs = self.scenario.radio, math.prod(self.scenario.antennas.of(0))
         slot_gains = STANDARD_TAPS * pairs * radio.symbols_per_slot * fft_size(radio)
         size = min(max(1, _BATCH_GAINS // slot_gains), _MOST_BATCH_SLOTS)
@@ -63,25 +63,25 @@ class LinkRun:
             pass
 
     def _send(self, points: list[Point], size: int) -> Iterator[None]:
-        """Batches of `size` slots. It yields `_STEPS` times in each."""
+        """Transmit batches of `size` slots, and yield `_STEPS` times in each to show progress."""
         for batch, slots in enumerate(split(range(self.max_slots), size)):
-            going = [point for point in points if point.errors < self.max_errors]
-            if not going:
+            unfinished = [point for point in points if point.errors < self.max_errors]
+            if not unfinished:
                 return
-            air = FadingSlots(self.scenario, batch, len(slots))
-            plans = [plan(air, point.snr_db, point.mcs, self.ranks) for point in going]
-            noise = 10 ** (-np.array([point.snr_db for point in going]) / 10)
-            received, groups = np.zeros((len(going), len(slots)), bool), _alike(plans)
+            fading = FadingSlots(self.scenario, batch, len(slots))
+            plans = [plan(fading, point.snr_db, point.mcs, self.ranks) for point in unfinished]
+            noise = 10 ** (-np.array([point.snr_db for point in unfinished]) / 10)
+            received, groups = np.zeros((len(unfinished), len(slots)), bool), _alike(plans)
             rng = stream(self.scenario.seed, batch, Purpose.CODED_LINK)
             for step in np.array_split(range(len(groups)), _STEPS):
                 for rank, mcs, which, when in (groups[index] for index in step):
                     pairs = zip(which, when, strict=True)
                     precoders = np.array([plans[i].precoders[j, ..., :rank] for i, j in pairs])
                     received[which, when] = transmit(
-                        air, when, mcs, precoders, noise[which], self.is_estimated, rng
+                        fading, when, mcs, precoders, noise[which], self.is_estimated, rng
                     )
                 yield
-            for point, planned, passed in zip(going, plans, received, strict=True):
+            for point, planned, passed in zip(unfinished, plans, received, strict=True):
                 point.ranks += planned.choice.rank.tolist()
                 point.received += passed.tolist()
                 point.bps_hz += planned.bps_hz.tolist()
@@ -89,7 +89,7 @@ class LinkRun:
 
 
 def _alike(plans: list[TransmissionPlan]) -> list[_Group]:
-    """Blocks of one kind go together, from whichever point, as each call of Sionna is slow."""
+    """Group the blocks of all points by rank and MCS, because each call to Sionna is slow."""
     ranks, mcss = np.array([planned.choice for planned in plans]).swapaxes(0, 1)
     groups = []
     for rank, mcs in sorted(set(zip(ranks[ranks > 0], mcss[ranks > 0], strict=True))):
@@ -100,31 +100,31 @@ def _alike(plans: list[TransmissionPlan]) -> list[_Group]:
 
 
 def summary(point: Point) -> dict[str, float]:
-    """A row of `simulate_link`'s table."""
+    """Return one point's row of the table of `simulate_link`."""
     sent, chances = np.array(point.ranks) > 0, np.array(point.chances)
-    blocks, earned = int(sent.sum()), np.array(point.bps_hz) * point.received
+    blocks, achieved = int(sent.sum()), np.array(point.bps_hz) * point.received
     bler = low = high = predicted = rank = math.nan
     half_width = 0.0
     if blocks:
         interval = stats.binomtest(point.errors, blocks).proportion_ci(CONFIDENCE, "wilson")
         bler, low, high = point.errors / blocks, interval.low, interval.high
         predicted, rank = 1 - chances[sent].mean(), sum(point.ranks) / blocks
-    if point.mcs is None and len(earned) > 1:
-        half_width = stats.sem(earned) * stats.t.ppf((1 + CONFIDENCE) / 2, len(earned) - 1)
-    # With few errors the spread of the slots understates the doubt, and the BLER's interval rules.
+    if point.mcs is None and len(achieved) > 1:
+        half_width = stats.sem(achieved) * stats.t.ppf((1 + CONFIDENCE) / 2, len(achieved) - 1)
+    # With few errors the slots' variance understates the uncertainty, so use the BLER's interval.
     offered = np.mean(point.bps_hz)
     below, above = np.nan_to_num([offered * (high - bler), offered * (bler - low)])
     return {
         "snr_db": point.snr_db,
-        "slots": len(earned),
+        "slots": len(achieved),
         "blocks": blocks,
         "errors": point.errors,
         "bler": bler,
         "bler_low": low,
         "bler_high": high,
-        "bps_hz": earned.mean(),
-        "bps_hz_low": max(earned.mean() - max(half_width, below), 0.0),
-        "bps_hz_high": earned.mean() + max(half_width, above),
+        "bps_hz": achieved.mean(),
+        "bps_hz_low": max(achieved.mean() - max(half_width, below), 0.0),
+        "bps_hz_high": achieved.mean() + max(half_width, above),
         "mean_rank": rank,
         "trace_bler": predicted,
         "trace_bps_hz": np.mean(chances * point.bps_hz),

@@ -1,6 +1,6 @@
-"""The mutual information that Gray-coded QAM carries to a binary decoder (BICM).
+"""The mutual information of Gray-coded QAM under bit-interleaved coded modulation (BICM).
 
-Its mean over a block's symbols says whether the block decodes, whatever the fading that made it.
+Its mean over a block's symbols predicts whether the block decodes, whatever the fading is.
 """
 
 import functools
@@ -12,18 +12,21 @@ from scipy.special import logsumexp
 
 from ...common.arrays import Array, Floats
 
-ORDERS = (2, 4, 6, 8)  # bits a symbol
+ORDERS = (2, 4, 6, 8)  # bits per symbol
 DEGREE = 7
-# A symbol is full once log2(1 + SINR) is this far above its order.
+# A symbol's information saturates once log2(1 + SINR) is this far above its order.
 _HEADROOM_BITS = 1.9
-LEAST_BITS = 1e-4  # of information, and of what is missing, that `log_odds` tells from none
-# A code word alternates between the layers, and with about half of NR's lifting sizes the weak bits
-# then crowd into the same parity checks. This is the mean loss, fitted to real blocks on TDL-C.
+LEAST_BITS = 1e-4  # the floor on both `bits` and `order - bits` in `log_odds`
+# A code word alternates between the layers. With about half of NR's lifting sizes, the weak bits
+# then fall in the same parity checks. This is the mean loss, fitted to decoded blocks on TDL-C.
 UNEVEN_LAYERS = 0.17
 
 
 def exact_information(order: int, sinr: Annotated[Floats, "point"]) -> Annotated[Floats, "point"]:
-    """In bits a symbol, by Gauss-Hermite quadrature over the noise of each of QAM's two axes."""
+    """Return the mutual information in bits per symbol, by numerical integration.
+
+    Gauss-Hermite quadrature integrates over the noise on each of QAM's two axes.
+    """
     index = np.arange(2 ** (order // 2))
     levels = (2 * index - index[-1]) / np.sqrt(2 / 3 * (2**order - 1))
     labels = (index ^ (index >> 1)) >> np.arange(order // 2)[:, None] & 1  # [bit, level]
@@ -39,9 +42,11 @@ def exact_information(order: int, sinr: Annotated[Floats, "point"]) -> Annotated
 
 @functools.cache
 def curves() -> Annotated[Floats, "order 9"]:
-    """For each order its top, and then a polynomial in min(log2(1 + SINR), top).
+    """Return a polynomial fit of the mutual information, with a row for each modulation order.
 
-    It starts at 0, levels off at the order, and stays within 0.02 bit of the exact curve.
+    A row holds a limit `top`, and then the coefficients of a polynomial in min(log2(1 + SINR),
+    top). The fit starts at 0, levels off at the order, and stays within 0.02 bit of the exact
+    curve.
     """
     rows, u = [], np.linspace(0, 1, 60)
     for order in ORDERS:
@@ -56,14 +61,17 @@ def curves() -> Annotated[Floats, "order 9"]:
 
 
 def information(sinr: Annotated[Array, "*batch"]) -> Annotated[Floats, "*batch order"]:
-    """In bits a symbol, for each of `ORDERS`."""
+    """Return the fitted mutual information in bits per symbol, for each of `ORDERS`."""
     bits = np.log2(1 + np.asarray(sinr, dtype=float))
     by_order = [polynomial.polyval(np.minimum(bits, row[0]), row[1:]) for row in curves()]
     return np.stack(by_order, axis=-1)
 
 
 def layer_information(sinr: Annotated[Array, "*batch layer"]) -> Annotated[Floats, "*batch order"]:
-    """The mean over an element's layers, less `UNEVEN_LAYERS` x their variance / order."""
+    """Return the mean information of a resource element's layers, less a loss for unequal layers.
+
+    The loss is `UNEVEN_LAYERS` x the variance of the layers' information / order.
+    """
     bits = information(sinr)
     return np.asarray(bits.mean(axis=-2) - UNEVEN_LAYERS * bits.var(axis=-2) / ORDERS)
 
@@ -71,5 +79,5 @@ def layer_information(sinr: Annotated[Array, "*batch layer"]) -> Annotated[Float
 def log_odds(
     bits: Annotated[Floats, "*#batch"], order: Annotated[Array, "*#batch"]
 ) -> Annotated[Floats, "*batch"]:
-    """log2 of what a symbol carries over what it lacks. It is about linear in the SINR in dB."""
+    """Return log2(bits / (order - bits)), which is about linear in the SINR in dB."""
     return np.asarray(np.log2(np.maximum(bits, LEAST_BITS) / np.maximum(order - bits, LEAST_BITS)))

@@ -1,4 +1,4 @@
-"""5G NR link adaptation: the rank and MCS that a report asks for, and what the block then earns."""
+"""5G NR link adaptation: the rank and MCS that a CSI report selects, and the resulting goodput."""
 
 from typing import Annotated, NamedTuple
 
@@ -11,8 +11,8 @@ from .information import ORDERS, layer_information, log_odds
 from .nr_error_rates import Schemes, schemes
 from .slot_format import data_symbols
 
-# Above this, chances count as equal. Of two sure blocks of one size the lower rank is then chosen,
-# and not whichever rounding favours.
+# Success probabilities above this count as equal. Between two such blocks of one size, the lower
+# rank is then chosen, whatever the rounding errors are.
 SURE = 1 - 1e-6
 
 
@@ -30,9 +30,9 @@ def slot_schemes(radio: RadioSettings, rate: Rate, ranks: int) -> Schemes:
 def mode_information(
     modes: Annotated[Array, "*batch element rank"],
 ) -> Annotated[Floats, "*batch element rank order"]:
-    """A symbol's information at each rank, where the strongest modes share the power.
+    """Return a symbol's mutual information at each rank, if the strongest modes share the power.
 
-    `modes` holds the SINR that each would have with all of it, strongest first.
+    `modes` holds the SINR that each eigenmode would have with all the power, strongest first.
     """
     ranks = range(1, modes.shape[-1] + 1)
     by_rank = [layer_information(modes[..., :rank] / rank) for rank in ranks]
@@ -42,7 +42,10 @@ def mode_information(
 def precoded_information(
     precoded: Annotated[Complexes, "*batch element rx rank"],
 ) -> Annotated[Floats, "*batch element rank order"]:
-    """The same after an LMMSE receiver, from the whitened channel times any unit precoders."""
+    """Return a symbol's mutual information at each rank, after an LMMSE receiver.
+
+    `precoded` is the whitened channel times any precoders of unit norm.
+    """
     by_rank = []
     for rank in range(1, precoded.shape[-1] + 1):
         layers = precoded[..., :rank]
@@ -61,7 +64,11 @@ def slot_information(
     Annotated[Floats, "*batch element rank order"],
     Annotated[Complexes, "*batch element tx rank"],
 ]:
-    """What the report of a whitened channel promises, what is then met, and the precoders."""
+    """Return the reported information, the actual information, and the precoders.
+
+    The report and the precoders come from the whitened channel `old`. The actual information is
+    that of the whitened channel `now` with those precoders.
+    """
     _, strengths, directions = np.linalg.svd(old, full_matrices=False)
     precoders = directions[..., :ranks, :].conj().swapaxes(-1, -2)
     reported = mode_information(strengths[..., :ranks] ** 2)
@@ -71,9 +78,9 @@ def slot_information(
 def success(
     carried: Annotated[Floats, "*batch element rank order"], table: Schemes
 ) -> Annotated[Floats, "*batch rank mcs"]:
-    """The chance that all of a block's code blocks are received: 1 - BLER.
+    """Return the probability that all of a block's code blocks are received, which is 1 - BLER.
 
-    If there are fewer elements than the block has, they repeat.
+    If `carried` has fewer resource elements than the block, they are repeated.
     """
     before = np.cumsum(np.moveaxis(carried, -3, -1), axis=-1)
     repeats, last = np.divmod(table.edges - 1, before.shape[-1])
@@ -90,7 +97,10 @@ def success(
 def choose(
     reported: Annotated[Floats, "*batch element rank order"], table: Schemes, bler_target: float
 ) -> Choice:
-    """Of all that meet the target, the one with the most goodput. So more SINR never earns less."""
+    """Choose the rank and MCS with the highest goodput among those that meet the BLER target.
+
+    A higher SINR therefore never gives a lower goodput.
+    """
     chance = success(reported, table)
     goodput = np.where(chance >= 1 - bler_target, np.minimum(chance, SURE) * table.bps_hz, 0)
     goodput = goodput.reshape(*goodput.shape[:-2], -1)
@@ -99,10 +109,13 @@ def choose(
 
 
 def chance_of(
-    choice: Choice, met: Annotated[Floats, "*batch element rank order"], table: Schemes
+    choice: Choice, actual: Annotated[Floats, "*batch element rank order"], table: Schemes
 ) -> Annotated[Floats, "*batch"]:
-    """That the chosen block is received on the channel that it meets. 0 if none is sent."""
-    chance = success(met, table)
+    """Return the probability that the chosen block is received on the actual channel.
+
+    The probability is 0 if no block is sent.
+    """
+    chance = success(actual, table)
     which = np.maximum(choice.rank - 1, 0) * chance.shape[-1] + choice.mcs
     chosen = np.take_along_axis(chance.reshape(*which.shape, -1), which[..., None], axis=-1)
     return np.where(choice.rank > 0, chosen[..., 0], 0)
@@ -110,10 +123,10 @@ def chance_of(
 
 def goodput_bps_hz(
     reported: Annotated[Floats, "*batch element rank order"],
-    met: Annotated[Floats, "*batch element rank order"],
+    actual: Annotated[Floats, "*batch element rank order"],
     table: Schemes,
     bler_target: float,
 ) -> Annotated[Floats, "*batch"]:
-    """The mean over a block's luck, when it is chosen on one channel and meets another."""
+    """Return the expected goodput on the `actual` channel of a block chosen from the report."""
     choice = choose(reported, table, bler_target)
-    return np.asarray(table.bps_hz[choice.rank - 1, choice.mcs] * chance_of(choice, met, table))
+    return np.asarray(table.bps_hz[choice.rank - 1, choice.mcs] * chance_of(choice, actual, table))

@@ -1,8 +1,9 @@
-"""The error rates of 5G NR's modulation and coding schemes, from our own table of Sionna's chain.
+"""The error rates of 5G NR's modulation and coding schemes (MCSs), measured with Sionna's coding.
 
-A code block is received with the chance Phi((x - middle) / spread), where x is the `log_odds` of
-its symbols' mean information. benchmarks/bler_table.py measured those of each MCS at several
-sizes. What carries over to another size is the middle's distance from the block's own code rate.
+A code block is received with the probability Phi((x - middle) / spread), where x is the `log_odds`
+of its symbols' mean information. benchmarks/bler_table.py measured the middle and the spread of
+each MCS at several block sizes, for our own table. For other sizes, the middle is interpolated as
+its distance from the log odds of the block's own code rate.
 """
 
 import functools
@@ -21,10 +22,10 @@ _TENTH = float(ndtri(0.9))  # spreads from the middle to a BLER of 0.1
 
 
 class Schemes(NamedTuple):
-    """Every MCS of a table at every rank from 1, for one allocation.
+    """The rates and error curves of every MCS of a table, at every rank from 1, for one allocation.
 
-    Code blocks fill the data elements in turn, symbol by symbol. Block c of a scheme lies between
-    `edges[cuts[rank, mcs, c]]` and the next such edge.
+    Code blocks fill the data resource elements in turn, symbol by symbol. Code block c of a scheme
+    lies between `edges[cuts[rank, mcs, c]]` and `edges[cuts[rank, mcs, c + 1]]`.
     """
 
     order_index: Annotated[Ints, "mcs"]  # in `ORDERS`
@@ -38,7 +39,7 @@ class Schemes(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def schemes(table: int, subcarriers: int, data_symbols: int, symbols: int, ranks: int) -> Schemes:
-    """For blocks on `data_symbols` of a slot's `symbols`."""
+    """Build the `Schemes` for blocks that occupy `data_symbols` of a slot's `symbols`."""
     elements = subcarriers * data_symbols
     by_rank = [transport_blocks(table, rank * elements) for rank in range(1, ranks + 1)]
     bits = np.array([[block.bits * block.is_decodable for block in row] for row in by_rank])
@@ -60,7 +61,7 @@ def schemes(table: int, subcarriers: int, data_symbols: int, symbols: int, ranks
 
 
 def _waterfall(block: TransportBlock) -> tuple[float, float]:
-    """The middle and the spread of one of its code blocks."""
+    """Return the middle and the spread of the error curve of one code block of `block`."""
     sizes, gaps, log_spreads = _measured()[block.order, block.code_rate, block.base_graph].T
     size = np.log(block.code_block_bits)
     middle = _least_odds(block) + np.interp(size, sizes, gaps)
@@ -68,13 +69,16 @@ def _waterfall(block: TransportBlock) -> tuple[float, float]:
 
 
 def _least_odds(block: TransportBlock) -> float:
-    """What a perfect code of this rate would need."""
+    """Return the log odds that a perfect code would need at the block's effective code rate."""
     return float(log_odds(np.array(block.effective_code_rate), np.array(1)))
 
 
 @functools.cache
 def _measured() -> dict[tuple[int, float, int], Annotated[Floats, "_size 3"]]:
-    """By order, code rate and base graph: ln bits, the middle's gap, and ln spread."""
+    """Read the measured error curves, keyed by modulation order, code rate and base graph.
+
+    Each row holds ln(code block bits), the middle's distance from `_least_odds`, and ln(spread).
+    """
     with (resources.files(__package__) / "bler_table.csv").open() as file:
         rows = np.loadtxt(file, delimiter=",", skiprows=1)
     found: dict[tuple[int, float, int], list[tuple[float, float, float]]] = {}

@@ -1,4 +1,4 @@
-"""From SINR to spectral efficiency: Shannon's formula, or NR link adaptation."""
+"""Spectral efficiency from SINR, by Shannon's formula or by NR link adaptation."""
 
 from __future__ import annotations
 
@@ -16,18 +16,21 @@ from ..scenario.keys import Rate
 def spectral_efficiency(
     sinr: Annotated[ArrayLike, "*batch element stream"], **rate: str | float | None
 ) -> Annotated[Floats, "*batch"]:
-    """The rate in bit/s/Hz [...], from linear SINR [..., resource element, stream].
+    """Compute the rate in bit/s/Hz [...] from the linear SINR [..., resource element, stream].
 
-    By Shannon's formula it is the mean over the elements of the sum over the streams of
-    min(log2(1 + SINR / gap), cap). Under `model="nr"` it is the goodput of the best rank and MCS
-    that meet the BLER target, where a stream that is dropped leaves its power to the others. That
-    needs at least 144 elements, and loads Sionna.
+    By default the rate follows Shannon's formula: min(log2(1 + SINR / gap), cap) is summed over
+    the streams and averaged over the resource elements.
+
+    With `model="nr"` the rate is the goodput of 5G NR link adaptation. It uses the best rank and
+    modulation and coding scheme (MCS) that meet the target block error rate (BLER). The power of
+    an unused stream goes to the other streams. The NR model needs at least 144 resource elements,
+    and loads Sionna.
 
     Args:
-        sinr: All of a slot's subcarriers and symbols must lie on the element axis, one symbol
-            after another.
-        rate: The keys of a scenario's `[rate]` table: `model`; for Shannon's formula `gap_db` and
-            `cap_bps_hz`; for NR `bler_target` and `mcs_table`.
+        sinr: The linear SINR (not dB). All of a slot's subcarriers and symbols must lie on the
+            resource element axis, one symbol after another.
+        rate: Keys of a scenario's `[rate]` table. `model` selects the model. Shannon's formula
+            takes `gap_db` and `cap_bps_hz`, and the NR model takes `bler_target` and `mcs_table`.
 
     >>> from slotwave import phy
     >>> float(phy.spectral_efficiency([[3], [15]]))  # the mean of 2 and 4
@@ -35,7 +38,7 @@ def spectral_efficiency(
     >>> float(phy.spectral_efficiency([[3], [15]], cap_bps_hz=3))
     2.5
 
-    A Doppler response has a sample for each symbol, so gather them into slots:
+    Under Doppler fading a response has a sample for each symbol, so group the samples into slots:
 
     >>> scenario = phy.Scenario.preset("uma").replace({"radio.symbols_per_slot": 14}, slots=20)
     >>> streams = phy.sinr(phy.frequency_response(scenario), snr_db=10)

@@ -1,4 +1,4 @@
-"""`simulate_link`: what it takes and refuses, and the table that it returns."""
+"""`simulate_link`: the checks of its arguments, and the table that it returns."""
 
 from __future__ import annotations
 
@@ -32,24 +32,33 @@ def simulate_link(
     max_errors: int = 100,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """BLER and throughput of a real NR link over a scenario's fading, beside its trace's.
+    """Simulate a coded 5G NR link, and return its block error rate (BLER) and throughput by SNR.
 
-    Each slot has a new draw of the fading, and carries a transport block through Sionna's CRC,
-    LDPC code, QAM and OFDM, an LMMSE receiver and 20 decoder iterations. There is no HARQ, path
-    loss or interferer. `radio`, `antennas`, `fading`, `rate` and `seed` apply.
+    Each slot has a new draw of the scenario's fading, and carries one transport block. The block
+    passes through Sionna's CRC, LDPC code, QAM and OFDM, an LMMSE receiver and 20 decoder
+    iterations. There is no HARQ, path loss or interferer. The scenario's `radio`, `antennas`,
+    `fading`, `rate` and `seed` apply.
 
-    The table has a row for each MCS and SNR. `bler` is `errors` over `blocks`. `bps_hz` is the bits
-    received over all resource elements of the `slots`, and `mbps` the same over their time.
-    `_low` and `_high` bound a 95 % interval. `trace_bler` and `trace_bps_hz` are what the NR rate
-    expects of the same slots, which takes the channel as known. Under adaptation `mcs` is NA.
+    The table has a row for each modulation and coding scheme (MCS) and SNR. Its main columns are:
+
+    - `mcs`: the MCS index, or NA under link adaptation.
+    - `bler`: `errors` divided by `blocks`.
+    - `bps_hz`: the received bits divided by all resource elements of the `slots`.
+    - `mbps`: the received bits divided by the duration of the `slots`, in Mbit/s.
+    - Names that end in `_low` and `_high`: the bounds of a 95 % confidence interval.
+    - `trace_bler` and `trace_bps_hz`: what a trace's NR rate model predicts for the same slots.
+      That model assumes that the receiver knows the channel.
 
     Args:
         scenario: A `Scenario`, the name of a preset, or a TOML file.
         snr_db: The mean SNR of a subcarrier at one receive antenna: one value or several.
-        mcs: One index of `rate.mcs_table` or several. Without it the link adapts as a trace does.
-        rank: Layers under `multiplexing`. By default all, or under adaptation the best.
-        estimate: Estimate the channel from `rate.pilot_symbols`, in place of knowing it.
-        max_slots, max_errors: A point stops at either, looking after every 100 slots or fewer.
+        mcs: One or several indices into `rate.mcs_table`. By default, link adaptation chooses the
+            MCS as it does in a trace.
+        rank: The number of layers under `multiplexing`. By default a fixed MCS uses all layers,
+            up to 4, and link adaptation chooses the best rank.
+        estimate: Estimate the channel from `rate.pilot_symbols`, instead of assuming it known.
+        max_slots, max_errors: Each MCS and SNR stops after this many slots or this many block
+            errors. The errors are checked after each batch of at most 100 slots.
         progress: Report the progress on standard error.
 
     >>> from slotwave import phy
@@ -76,8 +85,8 @@ def simulate_link(
     for index in mcss:
         if index is not None and not bps_hz[index]:
             raise InputError(
-                f"in so small a slot MCS {index} has a code rate above 0.95, which NR does not "
-                "decode: take a lower one, or more radio.subcarriers"
+                f"in a slot this small, MCS {index} has a code rate above 0.95, which NR does not "
+                "decode: use a lower MCS, or more radio.subcarriers"
             )
     points = [Point(index, value) for index in mcss for value in snrs_db]
     LinkRun(scenario, ranks, estimate, max_slots, max_errors).measure(points, progress)
@@ -92,7 +101,10 @@ def simulate_link(
 def with_nr_rate(
     source: Scenario | str | Path, more: Mapping[str, object] | None = None
 ) -> Scenario:
-    """A scenario on the NR rate, with `more` changes. Too small a slot gets NR's 14 symbols."""
+    """Return the scenario with the NR rate model, and with the changes in `more`.
+
+    A slot with too few resource elements is lengthened to NR's 14 symbols.
+    """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* has no effect on the shannon rate")
         scenario = as_scenario(source)

@@ -1,4 +1,4 @@
-"""From a frequency response to the SINR of each spatial stream."""
+"""Computing the SINR of each spatial stream from a frequency response."""
 
 from __future__ import annotations
 
@@ -19,17 +19,18 @@ def sinr(
     interference: Annotated[ArrayLike, "*#batch rx interferer"] | None = None,
     mode: Literal["beamforming", "multiplexing"] = "beamforming",
 ) -> Annotated[Floats, "*batch stream"]:
-    """The linear SINR of each spatial stream [..., stream], strongest first.
+    """Compute the linear SINR of each spatial stream [..., stream], strongest first.
 
-    With R = I + G G^H these are the eigenvalues of snr H^H R^-1 H: the largest under
-    `beamforming`, and min(rx, tx) of them, over tx, under `multiplexing`. With one antenna at each
-    end that is `snr |H|^2 / (1 + sum |G|^2)`.
+    The SINRs come from the eigenvalues of snr H^H R^-1 H, where R = I + G G^H. `beamforming` gives
+    the largest eigenvalue. `multiplexing` gives min(rx, tx) eigenvalues, each divided by tx. With
+    one antenna at each end, the SINR is `snr |H|^2 / (1 + sum |G|^2)`.
 
     Args:
-        response: H [..., rx antenna, tx antenna], of unit mean power.
+        response: The channel H [..., rx antenna, tx antenna], of unit mean power.
         snr_db: The mean SNR, broadcast against the leading axes.
-        interference: G [..., rx antenna, interferer], scaled so that `|G|^2` is the INR.
-        mode: How several antennas are used.
+        interference: The interferers' channels G [..., rx antenna, interferer], scaled so that
+            `|G|^2` is the interference-to-noise ratio (INR).
+        mode: The MIMO mode, `beamforming` (one stream) or `multiplexing` (several streams).
 
     >>> from slotwave import phy
     >>> phy.sinr([[1]], snr_db=20, interference=[[3]])  # 100 / (1 + 9)
@@ -96,14 +97,14 @@ def _whiten(
 def _shrink_along(
     g: Annotated[Complexes, "*#batch rx 1"], columns: Annotated[Complexes, "*#batch rx column"]
 ) -> Annotated[Complexes, "*batch rx column"]:
-    """(I + g g^H)^(-1/2) columns, for one interferer g."""
+    """Multiply `columns` by (I + g g^H)^(-1/2), which whitens one interferer g."""
     root = np.sqrt(1 + _power(g).sum(axis=-2, keepdims=True))
     along = (g.conj() * columns).sum(axis=-2, keepdims=True)
     return np.asarray(columns - g * (along / (root * (root + 1))))
 
 
 def _eigenmodes(h: Annotated[Array, "*batch rx tx"]) -> Annotated[Floats, "*batch stream"]:
-    """The squared singular values. Up to two have closed forms, which are far faster."""
+    """Return the squared singular values. Up to two have closed forms, which are far faster."""
     if h.shape[-2] > h.shape[-1]:
         h = h.swapaxes(-1, -2)
     if h.shape[-2] == 1:
@@ -111,7 +112,7 @@ def _eigenmodes(h: Annotated[Array, "*batch rx tx"]) -> Annotated[Floats, "*batc
     h = h.astype(complex)
     if h.shape[-2] > 2:
         return np.maximum(np.linalg.eigvalsh(h @ h.conj().swapaxes(-1, -2))[..., ::-1], 0)
-    # Of the Gram matrix [[a, c], [c*, b]]. A sum over so short an axis is faster as a loop.
+    # The Gram matrix is [[a, c], [c*, b]]. A sum over such a short axis is faster as a loop.
     a = b = c = np.zeros(())
     for column in np.moveaxis(h, -1, 0):
         a = a + _power(column[..., 0])

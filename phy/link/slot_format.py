@@ -1,4 +1,4 @@
-"""Which symbols of a slot carry control, pilots and data."""
+"""The slot format: which OFDM symbols carry control, pilots and data."""
 
 from typing import Annotated
 
@@ -12,7 +12,10 @@ _LATER_PILOTS = {1: (), 2: (11,), 3: (7, 11), 4: (5, 8, 11)}
 
 
 def pilot_symbols(rate: Rate, symbols: int) -> Annotated[Ints, "pilot"]:
-    """As in NR where it has a pattern, and otherwise evenly spread behind the control."""
+    """Return the indices of the pilot symbols in a slot.
+
+    They follow NR's pattern if it has one, and are otherwise spread evenly after the control.
+    """
     count, control = rate.pilot_symbols, rate.control_symbols
     if symbols == 14 and control <= 3 and count in _LATER_PILOTS:
         return np.array([max(control, 2), *_LATER_PILOTS[count]])

@@ -10,14 +10,14 @@ from ..scenario.keys import MCS_COUNT
 
 CODE_BLOCK_CRC_BITS = 24
 _MOST_CODE_BLOCK_BITS = {1: 8448, 2: 3840}  # by base graph
-_MOST_CODE_RATE = 0.95  # above it a terminal need not decode
+_MOST_CODE_RATE = 0.95  # above it a UE need not decode
 
 
 class TransportBlock(NamedTuple):
-    order: int  # bits a QAM symbol
-    code_rate: float  # the MCS's own
+    order: int  # bits per QAM symbol
+    code_rate: float  # the nominal code rate of the MCS
     symbols: int  # QAM symbols: resource elements times layers
-    bits: int  # of data
+    bits: int  # data bits, without CRCs
 
     @property
     def crc_bits(self) -> int:
@@ -35,13 +35,13 @@ class TransportBlock(NamedTuple):
 
     @property
     def code_block_bits(self) -> int:
-        """What the LDPC encoder takes, with all CRCs."""
+        """The number of bits that the LDPC encoder takes for one code block, including all CRCs."""
         own_crc_bits = CODE_BLOCK_CRC_BITS if self.code_blocks > 1 else 0
         return (self.bits + self.crc_bits) // self.code_blocks + own_crc_bits
 
     @property
     def effective_code_rate(self) -> float:
-        """Rounding and the CRCs take it well away from `code_rate` in a short block."""
+        """The code rate after rounding and CRCs, which is far from `code_rate` in a short block."""
         return self.code_blocks * self.code_block_bits / (self.order * self.symbols)
 
     @property
@@ -51,7 +51,7 @@ class TransportBlock(NamedTuple):
 
 @functools.lru_cache(maxsize=256)
 def transport_blocks(table: int, symbols: int) -> tuple[TransportBlock, ...]:
-    """The block of each MCS of a table, in `symbols` QAM symbols."""
+    """Return the transport block of each MCS of a table, for `symbols` QAM symbols."""
     index = tf.range(MCS_COUNT[table])
     order, code_rate = sionna.phy.nr.utils.decode_mcs_index(index, table, is_pusch=False)
     sizes = corrections.transport_block_bits(order, code_rate, symbols)

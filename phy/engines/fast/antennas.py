@@ -1,8 +1,9 @@
-"""Small complex matrices, one in each lane: whitening, eigenmodes and linear receivers.
+"""Small complex matrices, one in each SIMD lane: whitening, eigenmodes and linear receivers.
 
-They work on H itself and never on H^H H, which single precision could not hold at a high SNR.
-A set of vectors is an array with a row for each. An entry is its real lanes, then its imaginary
-ones. With one axis for all of these, the compiler knows their strides.
+The functions work on H itself and never on H^H H, which single precision could not hold at a high
+SNR. A set of vectors is an array with a row for each vector. Each entry of a vector is stored as
+its real lanes, and then its imaginary lanes. These all lie on one axis, so that the compiler knows
+their strides.
 """
 
 from ....common.arrays import Floats
@@ -12,7 +13,7 @@ from .functions import maximum
 
 TINY = 1e-30
 _MOST_SWEEPS = 12
-_SETTLED = 1e-5  # a squared cosine between vectors; the sweep that finds it so squares it again
+_SETTLED = 1e-5  # stop at this squared cosine between vectors; the last sweep squares it again
 
 
 def empty(count: int, entries: int) -> Floats:
@@ -32,7 +33,7 @@ def put(vectors: Floats, i: int, k: int, real: Lanes, imag: Lanes) -> None:
 
 @inlined
 def power(vectors: Floats, i: int, entries: int) -> Lanes:
-    """The squared length of vector i."""
+    """Return the squared norm of vector i."""
     of_real = of_imag = full(0)
     for k in range(entries):
         real, imag = get(vectors, i, k)
@@ -42,7 +43,7 @@ def power(vectors: Floats, i: int, entries: int) -> Lanes:
 
 @inlined
 def _inner(vectors: Floats, i: int, j: int, entries: int) -> tuple[Lanes, Lanes]:
-    """Vector i, conjugated, times vector j."""
+    """Return the inner product of vector i, conjugated, and vector j."""
     real_real = imag_imag = real_imag = imag_real = full(0)
     for k in range(entries):
         (a, b), (c, d) = get(vectors, i, k), get(vectors, j, k)
@@ -53,7 +54,7 @@ def _inner(vectors: Floats, i: int, j: int, entries: int) -> tuple[Lanes, Lanes]
 
 @inlined
 def _remove_along(vectors: Floats, i: int, j: int, scale: Lanes, entries: int) -> None:
-    """From vector j take `scale` times (i^H j) i."""
+    """Subtract `scale` times (i^H j) i from vector j."""
     real, imag = _inner(vectors, i, j, entries)
     real, imag = real * scale, imag * scale
     for k in range(entries):
@@ -63,7 +64,10 @@ def _remove_along(vectors: Floats, i: int, j: int, scale: Lanes, entries: int) -
 
 @inplace_kernel
 def whiten(vectors: Floats, wanted: int, interferers: int, entries: int) -> None:
-    """Multiply the `wanted` vectors by a root of (I + G G^H)^-1. The vectors after them are G."""
+    """Multiply the first `wanted` vectors by a square root of (I + G G^H)^-1.
+
+    The vectors after them are the columns of G.
+    """
     for i in range(wanted + interferers - 1, wanted - 1, -1):
         root = sqrt(1 + power(vectors, i, entries))
         scale = 1 / (root * (root + 1))
@@ -80,7 +84,7 @@ def append_identity(vectors: Floats, count: int, entries: int, diagonal: float) 
 
 @inlined
 def orthogonalize(vectors: Floats, count: int, entries: int, powers: Floats) -> None:
-    """Gram and Schmidt's method, after `append_identity`. Each squared length goes to `powers`."""
+    """Apply Gram-Schmidt after `append_identity`, and store squared norms in `powers`."""
     for i in range(count):
         squared = power(vectors, i, entries + i + 1)  # the rest of it is still 0
         store(powers, (i, 0), squared)
@@ -94,7 +98,7 @@ def orthogonalize(vectors: Floats, count: int, entries: int, powers: Floats) -> 
 def to_eigenmodes(vectors: Floats, count: int, entries: int, carried: int) -> None:
     """Rotate the vectors until they are orthogonal, longest first: Hestenes's Jacobi method.
 
-    `carried` more entries turn with them, and are not measured.
+    `carried` further entries of each vector are rotated too, but do not count in norms or angles.
     """
     for _ in range(_MOST_SWEEPS):
         unsettled = full(-1)
@@ -107,7 +111,7 @@ def to_eigenmodes(vectors: Floats, count: int, entries: int, carried: int) -> No
 
 @inlined
 def _rotate(vectors: Floats, i: int, j: int, entries: int, carried: int) -> Lanes:
-    """Make two vectors orthogonal. Returns a positive number if they were far from it."""
+    """Make two vectors orthogonal. Returns a positive number if they were far from orthogonal."""
     first, second = power(vectors, i, entries), power(vectors, j, entries)
     real, imag = _inner(vectors, i, j, entries)
     unit = 1 / (first + second + TINY)  # so that no square overflows
@@ -128,7 +132,7 @@ def _rotate(vectors: Floats, i: int, j: int, entries: int, carried: int) -> Lane
 
 @inlined
 def multiply(columns: Floats, vectors: Floats, sizes: tuple[int, int, int], out: Floats) -> None:
-    """A matrix of rows x columns times some vectors, where `sizes` counts those three."""
+    """Multiply a matrix by some vectors. `sizes` counts its rows, its columns and the vectors."""
     rows, inner, count = sizes
     for i in range(count):
         for row in range(rows):
@@ -141,9 +145,9 @@ def multiply(columns: Floats, vectors: Floats, sizes: tuple[int, int, int], out:
 
 @inplace_kernel
 def linear_sinr(vectors: Floats, layers: int, entries: int, sinr: Floats) -> None:
-    """Each layer's SINR after an LMMSE receiver, if the layers share unit power.
+    """Compute each layer's SINR after an LMMSE receiver, if the layers share unit power.
 
-    That is 1 / [(I + A^H A / layers)^-1]_kk - 1, where the columns of A are the vectors.
+    The SINR is 1 / [(I + A^H A / layers)^-1]_kk - 1, where the columns of A are the vectors.
     """
     append_identity(vectors, layers, entries, layers**0.5)
     orthogonalize(vectors, layers, entries, sinr)

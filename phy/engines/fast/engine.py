@@ -1,4 +1,4 @@
-"""The `fast` engine's four functions, and the two ways from a scene to its rate."""
+"""The `fast` engine's four functions, which apply Shannon's or the NR rate to a `LinkChannel`."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from ...fading.radio_paths import GROUP_LINKS, Paths
 from ...scenario.scenario import Scenario
 from ...scenario.settings import samples_per_slot
 from . import response, shannon
-from .link_channels import Group, SceneOf
+from .link_channels import Group, LinkChannelOf
 from .nr import nr_rate
 from .quantizer import round_down
 from .receiver import SPOT_SUBCARRIERS, scratch
@@ -28,17 +28,21 @@ _BLOCK_GAINS = 2**31  # about a second's work
 
 
 def block_slots(scenario: Scenario) -> int:
-    """Long enough to make Sionna's calls few, and short enough to show progress and to resume."""
-    cells = min(scenario.network.links, GROUP_LINKS) * scenario.network.channels
+    """Return how many slots to request at a time.
+
+    A block is long enough to need few calls to Sionna, and short enough to show progress and to
+    resume.
+    """
+    per_slot = min(scenario.network.links, GROUP_LINKS) * scenario.network.channels
     gains = (
         samples_per_slot(scenario) * scenario.radio.subcarriers * math.prod(scenario.antennas.most)
     )
-    slots = min(WINDOW_SAMPLES, _BLOCK_GAINS / gains) / cells
+    slots = min(WINDOW_SAMPLES, _BLOCK_GAINS / gains) / per_slot
     return power_of_two(slots, piece_slots(scenario), 2**17)
 
 
-def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
-    """The level indices of a group of links, with their interferers counted."""
+def level_indices(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
+    """Return the QoS level indices of a group of links, with external interference included."""
     scenario, group = own.scenario, Group(own, slots)
     levels, pieces = scenario.qos.levels, list(split(slots, piece_slots(scenario)))
     step, top = uniform_step(levels), len(levels) - 1
@@ -46,10 +50,13 @@ def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
     qos = np.empty((len(own.links), len(own.channels), len(slots)), index_type(levels))
     for row, link in enumerate(own.links):
         for channels in split(own.channels, response.group_channels(scenario)):
-            scenes, out = group.scenes(link, channels), qos[row, as_slice(channels)]
+            link_channel_of, out = (
+                group.link_channel_of(link, channels),
+                qos[row, as_slice(channels)],
+            )
             for piece in pieces:
                 stop_if_abandoned()
-                bps_hz, first = rate(scenario, scenes, piece)
+                bps_hz, first = rate(scenario, link_channel_of, piece)
                 here = as_slice(piece, slots.start)
                 if step is None:
                     out[:, here] = quantize(bps_hz[:, first : first + len(piece)], levels)
@@ -61,7 +68,7 @@ def cells(own: Paths, slots: range) -> Annotated[Ints, "link channel slot"]:
 def link_responses(
     paths: Paths, links: range, slots: range, subcarriers: Annotated[Ints, "subcarrier"]
 ) -> Iterator[tuple[int, range, Annotated[Complexes, "channel _sample subcarrier _rx _tx"]]]:
-    """Each of `links` in each piece of `slots`, with its H on some subcarriers."""
+    """Yield (link, piece, H on `subcarriers`) for each of `links` and each piece of `slots`."""
     scenario, drawn = paths.scenario, response.Channels(paths)
     groups = list(split(paths.channels, response.group_channels(scenario)))
     rows = np.add.outer(2 * subcarriers, [0, 1]).ravel()
@@ -83,26 +90,30 @@ def link_responses(
 
 
 def _shannon_rate(
-    scenario: Scenario, scenes: SceneOf, piece: range
+    scenario: Scenario, link_channel_of: LinkChannelOf, piece: range
 ) -> tuple[Annotated[Floats, "channel padded_slot"], int]:
-    """In bit/s/Hz, and where the piece starts in it."""
-    scene, rate, samples = scenes(piece, 0), scenario.rate, samples_per_slot(scenario)
+    """Return Shannon's rate in bit/s/Hz, and the index in that array of the piece's first slot."""
+    link_channel, rate, samples = (
+        link_channel_of(piece, 0),
+        scenario.rate,
+        samples_per_slot(scenario),
+    )
     is_multiplexed = scenario.antennas.mode == "multiplexing"
-    streams = min(scene.rx, scene.tx) if is_multiplexed else 1
-    scale = 10 ** (-rate.gap_db / 10) / (scene.tx if is_multiplexed else 1)
+    streams = min(link_channel.rx, link_channel.tx) if is_multiplexed else 1
+    scale = 10 ** (-rate.gap_db / 10) / (link_channel.tx if is_multiplexed else 1)
     formula = shannon.Formula(
         streams,
         scale,
         most=2.0 ** (rate.cap_bps_hz * _CAP_MARGIN if rate.cap_bps_hz else shannon.MAX_BITS),
         root_noise=scale**-0.5,
-        is_determinant=streams == min(scene.rx, scene.tx) and not rate.cap_bps_hz,
+        is_determinant=streams == min(link_channel.rx, link_channel.tx) and not rate.cap_bps_hz,
     )
-    own, width = scene.own, scene.own.right.shape[4]
+    own, width = link_channel.own, link_channel.own.right.shape[4]
     out = aligned((len(own.left), own.tiles * width))
-    if scene.rx * scene.tx == 1:
-        shannon.single_antennas(scene, formula, aligned((4, SPOT_SUBCARRIERS, width)), out)
+    if link_channel.rx * link_channel.tx == 1:
+        shannon.single_antennas(link_channel, formula, aligned((4, SPOT_SUBCARRIERS, width)), out)
     else:
-        shannon.antenna_arrays(scene, formula, scratch(scene), out)
+        shannon.antenna_arrays(link_channel, formula, scratch(link_channel), out)
     if samples == 1:
         return out, own.skip
     by_slot = out[:, own.skip :][:, : len(piece) * samples].reshape(len(out), -1, samples)

@@ -1,4 +1,4 @@
-"""Elementary functions on lanes, in single precision. The C library's do not vectorize."""
+"""Elementary functions on SIMD lanes, in single precision. The C library's do not vectorize."""
 
 import numpy as np
 
@@ -18,7 +18,10 @@ def maximum(x: Lanes, y: Lanes | float) -> Lanes:
 
 @inlined
 def log2(x: Lanes) -> Lanes:
-    """Of a positive x, to 1e-7: the series of 2 artanh((m - 1) / (m + 1)) for its mantissa m."""
+    """Return log2 of a positive x, to within 1e-7.
+
+    The logarithm of the mantissa m comes from the series of 2 artanh((m - 1) / (m + 1)).
+    """
     mantissa, exponent = split_exponent(x)
     s = (mantissa - 1) / (mantissa + 1)
     q, c = s * s, 2 / float(np.log(2))
@@ -27,7 +30,7 @@ def log2(x: Lanes) -> Lanes:
 
 @inlined
 def phasor(turns: Lanes) -> tuple[Lanes, Lanes]:
-    """The cosine and sine of 2 pi `turns`, which lie within +-1/2."""
+    """Return the cosine and sine of 2 pi `turns`, for `turns` within +-1/2."""
     # Taylor series for half the angle, which is then doubled.
     x = turns * np.pi
     q = x * x
@@ -40,7 +43,7 @@ def phasor(turns: Lanes) -> tuple[Lanes, Lanes]:
 
 @inlined
 def normal_cdf(z: Lanes) -> Lanes:
-    """To 1e-6, by Abramowitz and Stegun's 26.2.19."""
+    """Return the standard normal CDF to within 1e-6, by Abramowitz and Stegun's formula 26.2.19."""
     x = minimum(maximum(z, 0 - z), 8.0)
     power = 3.80036e-5 + x * (4.88906e-5 + x * 5.383e-6)
     power = 1 + x * (0.049867347 + x * (0.0211410061 + x * (0.0032776263 + x * power)))

@@ -15,7 +15,10 @@ from .functions import log2, maximum, phasor
 
 @kernel
 def splitmix(key: np.uint64, index: int) -> np.uint64:
-    """Word `index` of Steele, Lea and Flood's SplitMix64. It has no state, so it vectorizes."""
+    """Return word `index` of Steele, Lea and Flood's SplitMix64 generator.
+
+    The generator needs no state, so it vectorizes.
+    """
     z = key + u64(index + 1) * u64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> u64(30))) * u64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> u64(27))) * u64(0x94D049BB133111EB)
@@ -30,9 +33,10 @@ def complex_normals(
     slots: int,
     out: Annotated[Floats, "channel tile row sample"],
 ) -> None:
-    """From row `first` on, write `rank` rows of real parts, and then as many of imaginary ones.
+    """Write complex Gaussians of unit power into `out`, by the Box-Muller method.
 
-    They have unit power, by Box and Muller. A tile has `slots` draws, and the rest pads its lanes.
+    From row `first` on come `rank` rows of real parts, and then `rank` rows of imaginary parts. A
+    tile has `slots` draws, and its remaining samples only pad the lanes.
     """
     channels, tiles, _, width = out.shape
     uniforms = aligned((2, width))

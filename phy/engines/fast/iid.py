@@ -1,4 +1,4 @@
-"""A new channel in every slot: Gaussian draws on a low-rank basis of the delay profile."""
+"""The fast engine's i.i.d. fading: Gaussian draws on a low-rank basis of the delay profile."""
 
 import functools
 import itertools
@@ -23,7 +23,10 @@ RANK_POWER_ERROR = 1e-7  # the most power that any subcarrier may lose to the re
 
 
 def iid_piece_slots(scenario: Scenario) -> int:
-    """Each piece has its own random stream, so this is part of every trace's identity."""
+    """Return the number of slots in a piece of i.i.d. fading.
+
+    Each piece has its own random stream, so changing this number would change the traces.
+    """
     rx, tx = scenario.antennas.most
     per_slot = scenario.frequencies_hz.size * rx * tx
     return power_of_two((2**24 if rx * tx == 1 else 2**22) / per_slot, 1, 8192)
@@ -32,8 +35,12 @@ def iid_piece_slots(scenario: Scenario) -> int:
 def iid_source(
     views: list[View], each_frozen: list[Frozen | None], link: int, slots: range
 ) -> ResponseSource:
-    """The terms are a constant 1 for any frozen part, the Gaussians, and any direct ray's phase."""
-    paths = views[0].paths  # all have its antennas, and as many channels
+    """Return the source of the views' responses, with a new channel in every slot.
+
+    The terms of the right factor are a constant 1 for any frozen part, the Gaussians, and the phase
+    of any direct ray.
+    """
+    paths = views[0].paths  # all views have the same antennas and number of channels
     (rx, tx), length = paths.antennas_of(link), iid_piece_slots(paths.scenario)
     left = np.concatenate(
         [_left(view, frozen, link) for view, frozen in zip(views, each_frozen, strict=True)]
@@ -42,7 +49,7 @@ def iid_source(
     rank, mixing = (terms - first) // 2 - has_ray, correlation.mixing(paths)
     tile = min(TILE, length)
     width, independent = max(tile, MOST_LANES), len(paths.channels) if paths.is_flat else 1
-    # Between the kernels, whose data fill the caches, these would take four times as long.
+    # Draw all keys now: between kernels, whose data fill the caches, it takes four times as long.
     keys = {
         (k, i, j, start): view.paths.stream(
             Purpose.FADING, link, i, j, start
@@ -78,7 +85,7 @@ def iid_source(
 
 
 def _specular_power(paths: Paths) -> float:
-    """Of the direct ray, unless that is frozen."""
+    """Return the power of the direct ray, or 0 if that ray is in the frozen part."""
     return delay_profiles.profile(paths.scenario.fading).specular_power * paths.direct_ray_moves
 
 
@@ -103,15 +110,18 @@ def _left(
 
 
 def _scattered_basis(view: View) -> Annotated[Complexes, "layer channel subcarrier rank"]:
-    """For all of the source's channels. Unit Gaussians on it have the profile's diffuse power."""
+    """Return a basis of the scattered fading, on all of the source's channels.
+
+    Unit Gaussians times this basis have the profile's diffuse power.
+    """
     paths = view.paths
     fading, profile = paths.scenario.fading, delay_profiles.profile(paths.scenario.fading)
-    if paths.is_flat or paths.scenario.radio.leakage:  # leakage needs each tap
+    if paths.is_flat or paths.scenario.radio.leakage:  # ISI and ICI need each tap
         whole = view._replace(channels=paths.channels)
         return np.asarray(
             _on_subcarriers(whole, profile.delays_s) * np.sqrt(profile.diffuse_powers)
         )
-    # Gaussian taps look the same from any channel, so all interferers share the first one's basis.
+    # Gaussian taps have the same statistics on any channel, so interferers use channel 0's basis.
     frequencies_hz = paths.scenario.frequencies_hz[: len(paths.channels)]
     return low_rank_basis(fading, frequencies_hz.tobytes(), len(frequencies_hz)).swapaxes(1, 2)[
         None
@@ -121,7 +131,7 @@ def _scattered_basis(view: View) -> Annotated[Complexes, "layer channel subcarri
 def _on_subcarriers(
     view: View, delays_s: Annotated[Floats, "tap"]
 ) -> Annotated[Complexes, "layer channel subcarrier tap"]:
-    weights = view.leakage.tap_weights(delays_s) if view.leakage else np.ones((1, len(delays_s)))
+    weights = view.isi_ici.tap_weights(delays_s) if view.isi_ici else np.ones((1, len(delays_s)))
     frequencies_hz = view.paths.scenario.frequencies_hz[as_slice(view.channels)]
     return np.asarray(weights[:, None, None] * steering(frequencies_hz, delays_s))
 
@@ -145,7 +155,7 @@ def _frozen_column(
 def low_rank_basis(
     fading: Fading, frequencies_hz: bytes, channels: int
 ) -> Annotated[Complexes, "channel rank subcarrier"]:
-    """Unit Gaussians times this have the profile's covariance."""
+    """Return a low-rank basis that gives unit Gaussians the profile's covariance in frequency."""
     delays_s, powers, _ = delay_profiles.profile(fading)
     full = np.sqrt(powers)[:, None] * np.exp(
         -2j * np.pi * np.outer(delays_s, np.frombuffer(frequencies_hz))
@@ -154,6 +164,6 @@ def low_rank_basis(
     basis = strength[:, None] * modes
     power_from_here = np.cumsum(np.abs(basis[::-1]) ** 2, axis=0)[::-1].max(axis=1)
     basis = basis[power_from_here > RANK_POWER_ERROR]
-    # A singular vector's phase is LAPACK's whim. Fixing it makes traces agree between machines.
+    # LAPACK gives a singular vector an arbitrary phase. Set it, so that all machines agree.
     basis = basis * np.exp(-1j * np.angle(basis[:, :1]))
     return np.asarray(basis.reshape(len(basis), channels, -1).swapaxes(0, 1))

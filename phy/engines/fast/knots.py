@@ -1,8 +1,8 @@
-"""Interpolating a Doppler process from a few samples of each tile of time: its knots.
+"""Interpolating a Doppler process from a few samples of each tile of time, called its knots.
 
-The process has no content beyond its largest Doppler shift. Within a tile, all such sinusoids lie
-close to a space of few dimensions, so that as many samples fix them. The error of any one
-sinusoid, and so of any sum, stays under -100 dB.
+The process is band-limited to its largest Doppler shift. Within a tile, all sinusoids in that band
+lie close to a space of few dimensions, so one sample per dimension determines them. The error of
+any one sinusoid, and so of any sum, stays under -100 dB.
 """
 
 import functools
@@ -16,12 +16,12 @@ from ....common.lanes import MOST_LANES, aligned
 from .tiles import TILE
 
 MOST_ERROR_DB = -103  # of the worst sinusoid, over a tile
-# A knot's sum over rays and taps costs as much as weighing it into this many samples.
+# A knot's sum over rays and taps costs as much as interpolating from it to this many samples.
 KNOT_COST = 55
 
 
 class Interpolator(NamedTuple):
-    knots: Annotated[Ints, "knot"]  # samples of a tile
+    knots: Annotated[Ints, "knot"]  # sample indices within a tile
     weights: Annotated[Floats, "knot sample"]
 
     @property
@@ -33,7 +33,7 @@ class Interpolator(NamedTuple):
 def interpolator(
     cycles_per_sample: float, longest_tile: int = TILE, knot_cost: int = KNOT_COST
 ) -> Interpolator:
-    """The cheapest one for Doppler shifts up to `cycles_per_sample`."""
+    """Return the cheapest interpolator for Doppler shifts up to `cycles_per_sample`."""
     tiles = (MOST_LANES, 64, 128, TILE)
     fits = [_fit(min(cycles_per_sample, 0.5), tile) for tile in tiles if tile <= longest_tile]
     return min(fits, key=lambda fit: len(fit.knots) * (1 + knot_cost / fit.tile))
@@ -41,7 +41,7 @@ def interpolator(
 
 @functools.cache
 def every_sample() -> Interpolator:
-    """For samples that are unevenly spaced: each is a knot."""
+    """Return the interpolator in which every sample is a knot, for unevenly spaced samples."""
     weights = aligned((MOST_LANES, MOST_LANES))
     weights[:] = np.eye(MOST_LANES)
     return Interpolator(np.arange(MOST_LANES), weights)

@@ -1,4 +1,4 @@
-"""Channels that are no steady sum of sinusoids: H at the knots of each tile."""
+"""H at the knots of each tile, for channels that are not a sum of constant sinusoids."""
 
 import functools
 import math
@@ -43,7 +43,7 @@ def moving_source(views: list[View], responders: list[Respond], link: int) -> Re
 
 
 def along_trajectories(view: View, rays: Rays, link: int) -> Respond:
-    """Drawn rays: plane waves that the ends move through."""
+    """Return a function that computes H of drawn rays: plane waves that the ends move through."""
     paths, gains = view.paths, in_series(rays.gains[None], view)
     directions = np.array([in_series(each[None], view).ravel() for each in rays.directions])
     sizes, turns = np.abs(gains).astype(np.float32), np.angle(gains).ravel() / (2 * np.pi)
@@ -94,7 +94,10 @@ def along_segments(view: View, traced: Traced, link: int) -> Respond:
 
 
 def from_samples(view: View, listed: Listed, link: int) -> Respond:
-    """An impulse response for each slot, which holds for all its symbols."""
+    """Return the function that computes H from an impulse response for each slot.
+
+    A slot's response applies to all of its symbols.
+    """
     paths, per_slot = view.paths, samples_per_slot(view.paths.scenario)
     (rx, tx), row = paths.antennas_of(link), link - paths.links.start
     gains = listed.gains[paths.row, row, :rx, :tx].swapaxes(0, 1)
@@ -110,7 +113,7 @@ def from_samples(view: View, listed: Listed, link: int) -> Respond:
 
 
 def drifting(source: ResponseSource, views: list[View], link: int) -> ResponseSource:
-    """I.i.d. draws, scaled slot by slot to the mean power that motion leaves them."""
+    """Scale a source of i.i.d. draws, slot by slot, to follow the mean power under motion."""
     slot_s = views[0].paths.scenario.radio.slot_duration_s
 
     def factors(piece: range, lag_slots: int) -> Factors:

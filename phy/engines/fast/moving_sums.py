@@ -1,4 +1,4 @@
-"""Sums of rays whose ends move. Each ray's phase is worked out anew at every knot."""
+"""Sums of rays under motion. Each ray's phase is recomputed at every knot."""
 
 from typing import Annotated
 
@@ -10,7 +10,7 @@ from ....common.lanes import LANES, Lanes, aligned, entry, full, load, rint, sto
 from ...network.trajectories import COORDINATES
 from .functions import phasor
 
-_RUN_SUBCARRIERS = 32  # a phasor is turned from one to the next, and then made afresh
+_RUN_SUBCARRIERS = 32  # a phasor is rotated across this many subcarriers, and then recomputed
 
 
 @kernel
@@ -22,9 +22,10 @@ def sum_along(
     amplitude: Annotated[Floats, "knot"],
     out: Annotated[Floats, "series 2*tap knot"],
 ) -> None:
-    """Each tap: the sum of size exp(j 2 pi (turns + direction . moved)), `moved` in wavelengths.
+    """Compute each tap as the sum of size exp(j 2 pi (turns + direction . moved)) over its rays.
 
-    The way to the first of some lanes of knots goes in double precision, and the rest in single.
+    `moved` is in wavelengths. The phase at the first knot of each group of lanes is computed in
+    double precision, and the change from there in single precision.
     """
     series, taps, rays = sizes.shape
     near, begun = aligned((COORDINATES, LANES)), np.empty(len(turns), np.float32)
@@ -55,7 +56,7 @@ def sum_along(
 
 @inlined
 def _turned(per_m: float, lengths_m: Floats, work: Floats) -> tuple[Lanes, Lanes]:
-    """exp(-j 2 pi per_m length). Whole turns go in double precision."""
+    """Return exp(-j 2 pi per_m length). Whole cycles are removed in double precision."""
     for lane in range(LANES):
         turns = per_m * lengths_m[lane]
         work[lane] = np.rint(turns) - turns
@@ -70,7 +71,10 @@ def sum_segment(
     waves_per_m: Annotated[Floats, "channel subcarrier"],
     out: Annotated[Floats, "channel 2*subcarrier knot"],
 ) -> None:
-    """One antenna pair's H along a `Leg`. Each delay drifts, so no fixed taps could carry it."""
+    """Compute one antenna pair's H along a `Segment`.
+
+    Each ray's delay drifts, so taps with fixed delays cannot be used.
+    """
     channels, subcarriers = waves_per_m.shape
     spacing_per_m = waves_per_m[0, min(1, subcarriers - 1)] - waves_per_m[0, 0]
     h, work, now_m = aligned((channels, 2 * subcarriers, LANES)), aligned((LANES,)), np.empty(LANES)

@@ -1,4 +1,4 @@
-"""The NR rate of a scene. `link/nr_adaptation.py` is the same in plain NumPy."""
+"""The NR rate of a `LinkChannel`. `link/nr_adaptation.py` computes the same in plain NumPy."""
 
 import functools
 from typing import Annotated
@@ -17,17 +17,17 @@ from ...scenario.keys import RadioSettings, Rate
 from ...scenario.scenario import Scenario
 from ...scenario.settings import samples_per_slot
 from .functions import log2, maximum, minimum, normal_cdf
-from .link_channels import SceneOf
-from .nr_information import Layout, antenna_arrays, make_room, single_antennas
+from .link_channels import LinkChannelOf
+from .nr_information import Layout, antenna_arrays, information_buffers, single_antennas
 from .receiver import SPOT_SUBCARRIERS, scratch
 
 
 def nr_rate(
-    scenario: Scenario, scenes: SceneOf, piece: range
+    scenario: Scenario, link_channel_of: LinkChannelOf, piece: range
 ) -> tuple[Annotated[Floats, "channel padded_slot"], int]:
-    """In bit/s/Hz, and where the piece starts in it."""
-    rate, now = scenario.rate, scenes(piece, 0)
-    seen = [scenes(piece, rate.csi_delay_slots), now] if rate.csi_delay_slots else [now]
+    """Return the NR goodput in bit/s/Hz, and the index in that array of the piece's first slot."""
+    rate, now = scenario.rate, link_channel_of(piece, 0)
+    seen = [link_channel_of(piece, rate.csi_delay_slots), now] if rate.csi_delay_slots else [now]
     ranks = min(now.rx, now.tx) if scenario.antennas.mode == "multiplexing" else 1
     table = slot_schemes(scenario.radio, rate, ranks)
     layout = _layout(scenario.radio, rate, ranks, samples_per_slot(scenario), len(piece))
@@ -38,11 +38,11 @@ def nr_rate(
         width = now.own.right.shape[4]
         work = aligned((3, SPOT_SUBCARRIERS, width))
         sums = np.zeros((width // LANES, 1, len(layout.curves), LANES), np.float32)
-        for scene, out in zip(seen, carried, strict=True):
-            single_antennas(scene, layout, work, sums, out)
+        for link_channel, out in zip(seen, carried, strict=True):
+            single_antennas(link_channel, layout, work, sums, out)
     else:
-        room = make_room(len(seen), ranks, len(layout.curves))
-        antenna_arrays(seen[0], now, layout, scratch(now), scratch(now), room, carried)
+        buffers = information_buffers(len(seen), ranks, len(layout.curves))
+        antenna_arrays(seen[0], now, layout, scratch(now), scratch(now), buffers, carried)
     _adapt(carried, table, 1 - rate.bler_target, bps_hz)
     return bps_hz, 0
 
@@ -56,13 +56,13 @@ def _layout(radio: RadioSettings, rate: Rate, ranks: int, samples: int, slots: i
     runs, first_run = [], [0]
     for start in starts:
         elements = start + radio.subcarriers * np.arange(len(data))
-        stretches = np.searchsorted(table.edges, elements, side="right") - 1
-        breaks = np.flatnonzero((np.diff(stretches) > 0) | (np.diff(data) > 1)) + 1
+        sections = np.searchsorted(table.edges, elements, side="right") - 1
+        breaks = np.flatnonzero((np.diff(sections) > 0) | (np.diff(data) > 1)) + 1
         for run in np.split(np.arange(len(data)), breaks):
             if samples > 1:
-                runs.append((data[run[0]], data[run[-1]] + 1, stretches[run[0]], 1))
-            else:  # an i.i.d. draw holds for its slot
-                runs.append((0, 1, stretches[run[0]], len(run)))
+                runs.append((data[run[0]], data[run[-1]] + 1, sections[run[0]], 1))
+            else:  # one i.i.d. draw applies to the whole slot
+                runs.append((0, 1, sections[run[0]], len(run)))
         first_run.append(len(runs))
     curves = information.curves()[: table.order_index.max() + 1].astype(np.float32)
     return Layout(slots, samples, ends_part, np.array(first_run), np.array(runs), curves)
@@ -70,14 +70,17 @@ def _layout(radio: RadioSettings, rate: Rate, ranks: int, samples: int, slots: i
 
 @kernel
 def _adapt(
-    carried: Annotated[Floats, "when channel rank order stretch padded_slot"],
+    carried: Annotated[Floats, "when channel rank order section padded_slot"],
     table: Schemes,
     least_chance: float,
     out: Annotated[Floats, "channel padded_slot"],
 ) -> None:
-    """The goodput, at the last `when`, of the scheme that promises the most at the first."""
-    whens, channels, ranks, orders, stretches, slots = carried.shape
-    before = aligned((whens, ranks, orders, stretches + 1, LANES))
+    """Write to `out` the actual goodput of the scheme that is best on the reported channel.
+
+    The first entry of the `when` axis is the reported channel, and the last is the actual channel.
+    """
+    whens, channels, ranks, orders, sections, slots = carried.shape
+    before = aligned((whens, ranks, orders, sections + 1, LANES))
     whole = aligned((whens, ranks, orders, LANES))
     for channel in range(channels):
         for slot in range(0, slots, LANES):
@@ -86,26 +89,26 @@ def _adapt(
             best = goodput = full(0)
             for rank in range(ranks):
                 for mcs in range(len(table.order_index)):
-                    chance = met = _chance(before[0], whole[0], table, rank, mcs)
+                    chance = actual = _chance(before[0], whole[0], table, rank, mcs)
                     if whens > 1:
-                        met = _chance(before[1], whole[1], table, rank, mcs)
+                        actual = _chance(before[1], whole[1], table, rank, mcs)
                     bps_hz = full(table.bps_hz[rank, mcs])
-                    promise = if_less(chance, least_chance, 0, bps_hz * minimum(chance, SURE))
-                    goodput = if_less(best, promise, bps_hz * met, goodput)
-                    best = maximum(promise, best)
+                    predicted = if_less(chance, least_chance, 0, bps_hz * minimum(chance, SURE))
+                    goodput = if_less(best, predicted, bps_hz * actual, goodput)
+                    best = maximum(predicted, best)
             store(out, (channel, slot), goodput)
 
 
 @inlined
 def _add_up(carried: Floats, slot: int, table: Schemes, before: Floats, whole: Floats) -> None:
-    """A layer's information before each edge, and the log odds of the whole slot."""
+    """Compute a layer's cumulative information up to each edge, and the whole slot's log odds."""
     for rank in range(len(carried)):
         for order in range(carried.shape[1]):
             total = full(0)
             store(before, (rank, order, 0, 0), total)
-            for stretch in range(carried.shape[2]):
-                total = total + load(carried, (rank, order, stretch, slot)) * (1 / (rank + 1))
-                store(before, (rank, order, stretch + 1, 0), total)
+            for section in range(carried.shape[2]):
+                total = total + load(carried, (rank, order, section, slot)) * (1 / (rank + 1))
+                store(before, (rank, order, section + 1, 0), total)
             store(whole, (rank, order, 0), _log_odds(total * (1 / table.edges[-1]), order))
 
 
@@ -117,7 +120,7 @@ def _log_odds(bits: Lanes, order_index: int) -> Lanes:
 
 @inlined
 def _chance(before: Floats, whole: Floats, table: Schemes, rank: int, mcs: int) -> Lanes:
-    """That all of a scheme's code blocks are received."""
+    """Return the probability that all of a scheme's code blocks are received."""
     order, count = table.order_index[mcs], table.code_blocks[rank, mcs]
     chance, odds = full(1), load(whole, (rank, order, 0))
     for block in range(count):

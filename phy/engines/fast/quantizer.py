@@ -19,7 +19,10 @@ def round_down(
     start: int,
     slots: int,
 ) -> None:
-    """Level indices on an even grid from 0, from rate[:, first:] to out[:, start:]."""
+    """Round rate[:, first:] down to evenly spaced levels that start at 0.
+
+    The level indices are written to out[:, start:].
+    """
     per_step, highest = f32(1 / step), f32(top)
     for channel in range(len(out)):
         values, indices = rate[channel, first:], out[channel, start:]

@@ -1,4 +1,4 @@
-"""From rays to taps, and from taps to subcarriers, at many times at once."""
+"""Summing rays into taps, and converting taps to subcarriers, for many times at once."""
 
 from typing import Annotated
 
@@ -13,7 +13,10 @@ from .tiles import product
 
 @inlined
 def _phasors(scale: float, values: Annotated[Floats, "_value"], out: Floats, row: int) -> None:
-    """exp(j 2 pi scale values) into `row` and the next. Whole turns go in double precision."""
+    """Write exp(j 2 pi scale values) to `row` (real parts) and the next row (imaginary parts).
+
+    Whole cycles are removed in double precision.
+    """
     for i in range(len(values)):
         turns = scale * values[i]
         out[row, i] = turns - np.rint(turns)
@@ -31,10 +34,10 @@ def sum_rays(
     offsets_s: Annotated[Floats, "offset"],
     out: Annotated[Floats, "series 2*tap start*offset"],
 ) -> None:
-    """Each tap at every start plus offset: all real parts, and then all imaginary ones.
+    """Compute each tap at every start plus offset: all real parts, and then all imaginary parts.
 
-    A sinusoid is its value at the start times its turn over the offset, so it costs one complex
-    multiply-add. The offsets fill whole lanes.
+    A sinusoid is its value at the start times its rotation over the offset, so it costs one complex
+    multiply-add. The offsets must fill whole lanes.
     """
     (series, taps, rays), offsets = gains.shape, len(offsets_s)
     turned = aligned((2 * rays, offsets))
@@ -68,9 +71,12 @@ def to_subcarriers(
     times: int,
     out: Annotated[Floats, "channel pair row _padded_time"],
 ) -> None:
-    """`steering` @ `taps`, at `times` from `first` on. The layers share out the pairs in order."""
+    """Compute `steering` @ `taps` for `times` time samples from `first` on.
+
+    The pairs are divided evenly among the layers, in order.
+    """
     channels, pairs, rows, _ = out.shape
-    near = aligned((taps.shape[2], LANES))  # a long row's stride would crowd one set of the cache
+    near = aligned((taps.shape[2], LANES))  # a copy, as a long stride would cause cache conflicts
     for pair in range(pairs):
         layer = pair * steering.shape[1] // pairs
         for t in range(0, times, LANES):

@@ -1,4 +1,4 @@
-"""A link's frequency response as tiles, under either time model."""
+"""A link's frequency response as tiles, under i.i.d. or Doppler fading."""
 
 import functools
 import math
@@ -10,7 +10,7 @@ from ...fading import impulse_response
 from ...fading.radio_paths import Paths
 from ...fading.rays import Rays
 from ...fading.scenes.segments import Traced
-from ...link.isi_ici import IsiIci, leakage
+from ...link.isi_ici import IsiIci, isi_ici_model
 from ...scenario.scenario import Scenario
 from ...scenario.settings import samples_per_slot
 from . import moving
@@ -18,7 +18,7 @@ from .doppler import doppler_interpolator, doppler_source
 from .iid import iid_piece_slots, iid_source
 from .tiles import ResponseSource, View
 
-_LEFT_ENTRIES = 2**21  # of a piece's left factor, which then stays in the last cache
+_LEFT_ENTRIES = 2**21  # of a piece's left factor, which then stays in the last-level cache
 _GROUP_GAINS = 2**14  # subcarriers times antenna pairs that are worked on at once
 
 
@@ -27,13 +27,13 @@ def _is_iid(scenario: Scenario) -> bool:
 
 
 def group_channels(scenario: Scenario) -> int:
-    """Channels worked on at once."""
+    """Return how many channels are computed at once."""
     per_channel = scenario.radio.subcarriers * math.prod(scenario.antennas.most)
     return min(max(1, _GROUP_GAINS // per_channel), scenario.network.channels)
 
 
 def piece_slots(scenario: Scenario) -> int:
-    """Slots worked on at once."""
+    """Return how many slots are computed at once."""
     if _is_iid(scenario):
         return iid_piece_slots(scenario)
     fit, channels = doppler_interpolator(scenario), group_channels(scenario)
@@ -48,11 +48,11 @@ class Channels:
     def __init__(self, paths: Paths) -> None:
         self.paths = paths
 
-    def leakage(self, link: int) -> IsiIci:
-        return leakage(self.paths.scenario, self.rays(link))
+    def isi_ici_model(self, link: int) -> IsiIci:
+        return isi_ici_model(self.paths.scenario, self.rays(link))
 
     def plain_view(self, channels: range, amplitude: Floats | float) -> View:
-        """Without leakage."""
+        """Return a view of some channels without ISI and ICI."""
         amplitudes = amplitude * np.ones((1, self.paths.scenario.radio.subcarriers))
         return View(self.paths, channels, amplitudes, None)
 
@@ -70,7 +70,7 @@ class Channels:
 
 
 def source(fadings: list[Channels], views: list[View], link: int, slots: range) -> ResponseSource:
-    """A view of each fading, at one link, for the pieces of `slots`."""
+    """Return the source of one link's responses over the pieces of `slots`, one view per fading."""
     paths = views[0].paths
     if _is_iid(paths.scenario):
         drawn = iid_source(views, [fading.frozen for fading in fadings], link, slots)

@@ -1,4 +1,4 @@
-"""Shannon's rate, fused with the response: H never leaves the first cache."""
+"""Shannon's rate, fused with the computation of the response, so that H stays in the L1 cache."""
 
 from typing import Annotated, NamedTuple
 
@@ -12,7 +12,7 @@ from .receiver import (
     LinkChannel,
     ReceiverBuffers,
     eigenmodes,
-    listen,
+    receive,
     take_rows,
     tile_sinrs,
     whitened_columns,
@@ -21,11 +21,11 @@ from .receiver import (
 from .tiles import Spot
 
 MAX_BITS = 60  # of one stream: two such terms, times a mantissa, stay within single precision
-_RUN_SAMPLES = 2048  # all channels share their Gaussian draws, which so stay in the second cache
+_RUN_SAMPLES = 2048  # few enough that the Gaussians, which all channels share, stay in L2 cache
 
 
 class Formula(NamedTuple):
-    """A stream carries log2(min(1 + scale * eigenvalue, most))."""
+    """The constants of a stream's rate, which is log2(min(1 + scale * eigenvalue, most))."""
 
     streams: int
     scale: float
@@ -36,19 +36,22 @@ class Formula(NamedTuple):
 
 @inplace_kernel
 def single_antennas(
-    scene: LinkChannel,
+    link: LinkChannel,
     formula: Formula,
     work: Annotated[Floats, "4 subcarrier _sample"],
     out: Annotated[Floats, "channel sample"],
 ) -> None:
-    """Each sample's mean rate over the subcarriers. The terms are multiplied, to take one log."""
-    subcarriers, width, so_far = scene.floor.shape[1], scene.own.right.shape[4], work[3]
-    for run in range(0, scene.own.tiles, _RUN_SAMPLES // width):
+    """Write each sample's mean rate over the subcarriers to `out`, with one antenna at each end.
+
+    The terms (the arguments of log2) are multiplied, so that only one logarithm is needed.
+    """
+    subcarriers, width, so_far = (link.floor.shape[1], link.own.right.shape[4], work[3])
+    for run in range(0, link.own.tiles, _RUN_SAMPLES // width):
         for channel in range(len(out)):
-            for tile in range(run, min(run + _RUN_SAMPLES // width, scene.own.tiles)):
+            for tile in range(run, min(run + _RUN_SAMPLES // width, link.own.tiles)):
                 for first in range(0, subcarriers, SPOT_SUBCARRIERS):
                     count = min(SPOT_SUBCARRIERS, subcarriers - first)
-                    tile_sinrs(scene, Spot(channel, tile, 0, first, count), work)
+                    tile_sinrs(link, Spot(channel, tile, 0, first, count), work)
                     for t in range(0, width, LANES):
                         product, bits = _single_terms(work[0], count, t, formula)
                         if first:
@@ -63,7 +66,7 @@ def single_antennas(
 
 @inlined
 def _single_terms(sinrs: Floats, count: int, t: int, formula: Formula) -> tuple[Lanes, Lanes]:
-    """The product of `count` subcarriers' terms, as a mantissa and an exponent."""
+    """Return the product of `count` subcarriers' terms, as a mantissa and an exponent."""
     scale, most = full(formula.scale), full(formula.most)
     product, bits = full(1), full(0)
     for s in range(0, count, 2):
@@ -77,28 +80,30 @@ def _single_terms(sinrs: Floats, count: int, t: int, formula: Formula) -> tuple[
 
 @inplace_kernel
 def antenna_arrays(
-    scene: LinkChannel,
+    link: LinkChannel,
     formula: Formula,
     work: ReceiverBuffers,
     out: Annotated[Floats, "channel sample"],
 ) -> None:
-    """The same with several antennas, summed over the streams."""
-    subcarriers, width = scene.floor.shape[1], scene.own.right.shape[4]
+    """Write each sample's mean rate over the subcarriers to `out`, summed over the MIMO streams."""
+    subcarriers, width = link.floor.shape[1], link.own.right.shape[4]
     for channel in range(len(out)):
-        for time in range(0, scene.own.tiles * width, LANES):
+        for time in range(0, link.own.tiles * width, LANES):
             product, bits = full(1), full(0)
             for first in range(0, subcarriers, SPOT_SUBCARRIERS):
                 count = min(SPOT_SUBCARRIERS, subcarriers - first)
                 spot = Spot(channel, time // width, time % width, first, count)
-                is_noisy, heard = listen(scene, spot, work)
+                is_noisy, interferers = receive(link, spot, work)
                 for s in range(count):
-                    if scene.rx == scene.tx == 2:
-                        terms = _square_terms(whitened_square(work, s, is_noisy, heard), formula)
+                    if link.rx == link.tx == 2:
+                        terms = _square_terms(
+                            whitened_square(work, s, is_noisy, interferers), formula
+                        )
                         product, exponent = split_exponent(product * terms)
                         bits = bits + exponent
                         continue
-                    whitened_columns(work, scene.tx, s, is_noisy, heard)
-                    offset = _stream_powers(work, scene.rx, scene.tx, formula)
+                    whitened_columns(work, link.tx, s, is_noisy, interferers)
+                    offset = _stream_powers(work, link.rx, link.tx, formula)
                     for stream in range(formula.streams):
                         term = offset + formula.scale * load(work.powers, (stream, 0))
                         product, exponent = split_exponent(product * minimum(term, formula.most))
@@ -108,7 +113,7 @@ def antenna_arrays(
 
 @inlined
 def _square_terms(h: two_by_two.Matrix, formula: Formula) -> Lanes:
-    """The product of a 2 x 2 link's terms."""
+    """Return the product of the terms of a 2 x 2 link's streams."""
     if formula.is_determinant:
         first, second = two_by_two.stream_terms(h, formula.scale)
     else:
@@ -120,7 +125,7 @@ def _square_terms(h: two_by_two.Matrix, formula: Formula) -> Lanes:
 
 @inlined
 def _stream_powers(work: ReceiverBuffers, rx: int, tx: int, formula: Formula) -> float:
-    """Fills `work.powers`, so that a stream's term is the result plus `scale` times its power."""
+    """Fill `work.powers`, and return an offset: a stream's term is offset + `scale` * its power."""
     if not formula.is_determinant:
         eigenmodes(work, rx, tx, False)
         return 1.0

@@ -18,37 +18,41 @@ TILE = 256  # the most samples in a tile
 
 
 class Factors(NamedTuple):
-    """H = left @ right, for each channel, antenna pair and tile.
+    """The two factors of H = left @ right, for each channel, antenna pair and tile.
 
-    Pair `tx * antennas + rx` of each layer of leakage follows the last of the layer before. Row
-    `2 * subcarrier` is the real part, and the next the imaginary one. Where the factors of several
-    interferers are stacked, the first axis is the interferer.
+    Within a layer of `IsiIci`, the pair index is tx index * receive antennas + rx index. Each
+    layer's pairs follow those of the layer before. Row `2 * subcarrier` is the real part, and the
+    next row is the imaginary part. If the factors of several interferers are stacked, the first
+    axis is the interferer.
     """
 
-    left: Annotated[Floats, "channel _pair row column"]  # one pair stands for all
+    left: Annotated[Floats, "channel _pair row column"]  # a single pair applies to all
     right: Annotated[Floats, "#channel _pair #tile term sample"]  # the layers share it
-    first_column: int  # the first tile's terms in `left`
-    column_step: int  # from there to the next tile's: 0 if all share them
+    first_column: int  # where the first tile's terms start in `left`
+    column_step: int  # columns from one tile's terms to the next; 0 if all tiles share them
     tiles: int
     skip: int  # samples of the first tile that come before the piece
 
 
 class View(NamedTuple):
-    """Which part of one source's response at a link is wanted, and at what scale."""
+    """The channels that are wanted of one source's response at a link, and their amplitudes."""
 
     paths: Paths
     channels: range
     amplitudes: Annotated[Floats, "layer subcarrier"]
-    leakage: IsiIci | None  # without it there is one layer: H itself
+    isi_ici: IsiIci | None  # without it there is one layer: H itself
 
 
 class ResponseSource(Protocol):
     def __call__(self, piece: range, lag_slots: int) -> Factors:
-        """H over a piece of slots, as it was `lag_slots` earlier: one view after another."""
+        """Return H over a piece of slots, as it was `lag_slots` earlier, with the views stacked."""
 
 
 def real_matrix(values: Annotated[Complexes, "*batch m n"]) -> Annotated[Floats, "*batch 2*m 2*n"]:
-    """It takes n real and then n imaginary parts to m pairs of a real and an imaginary part."""
+    """Return the real form of a complex m x n matrix.
+
+    The result maps n real parts followed by n imaginary parts to m (real, imaginary) pairs.
+    """
     both = np.concatenate([values, 1j * values], axis=-1)
     rows = np.stack([both.real, both.imag], axis=-2).astype(np.float32)
     return rows.reshape(*values.shape[:-2], -1, both.shape[-1])
@@ -58,7 +62,10 @@ def real_matrix(values: Annotated[Complexes, "*batch m n"]) -> Annotated[Floats,
 def _six_rows(
     left: Floats, rows: tuple[int, int, int], column: int, right: Floats, sample: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Of the product, each of `rows` and the next. These sums fill a processor's 16 registers."""
+    """Return six rows of the matrix product: each of `rows`, and the row after each.
+
+    These sums fill a processor's 16 registers.
+    """
     a, b, c = rows
     real_a = imag_a = real_b = imag_b = real_c = imag_c = full(0)
     for term in range(len(right)):
@@ -82,7 +89,7 @@ def product(
     out: Floats,
     place: int,
 ) -> None:
-    """left[rows, column:] @ right[:, lanes from `sample`], into out[:, lanes from `place`]."""
+    """Write left[rows, column:] @ right[:, lanes from `sample`] to out[:, lanes from `place`]."""
     first, stop = rows
     row = first
     while row + 6 <= stop:
@@ -102,7 +109,7 @@ def product(
 
 
 class Spot(NamedTuple):
-    """What a kernel works on at once: some subcarriers of a channel, for `LANES` samples."""
+    """The unit of work of a kernel: some subcarriers of one channel, for `LANES` samples."""
 
     channel: int
     tile: int
@@ -113,7 +120,7 @@ class Spot(NamedTuple):
 
 @inlined
 def _matrices(factors: Factors, index: int, pair: int, tile: int) -> tuple[Floats, int, Floats]:
-    """The left factor, the tile's first column in it, and the right factor."""
+    """Return the left factor, the tile's first column in it, and the right factor."""
     left, right = factors.left, factors.right
     channel, drawn = min(index, right.shape[0] - 1), min(tile, right.shape[2] - 1)
     return (
@@ -127,7 +134,7 @@ def _matrices(factors: Factors, index: int, pair: int, tile: int) -> tuple[Float
 def respond(
     factors: Factors, index: int, pairs: int, spot: Spot, h: Annotated[Floats, "_pair _row lane"]
 ) -> None:
-    """H of the channel or interferer `index`, into the first `pairs` of `h`."""
+    """Write H of the channel or interferer `index` at a spot to the first `pairs` of `h`."""
     rows = (2 * spot.first, 2 * (spot.first + spot.subcarriers))
     for pair in range(pairs):
         left, column, right = _matrices(factors, index, pair, spot.tile)
@@ -138,14 +145,14 @@ def respond(
 def tile_powers(
     factors: Factors, index: int, pair: int, spot: Spot, out: Annotated[Floats, "_row _sample"]
 ) -> None:
-    """|H|^2 of one pair at the spot's subcarriers, over its whole tile.
+    """Write |H|^2 of one antenna pair to `out`, at the spot's subcarriers over its whole tile.
 
-    With few terms, finding the rows takes longer than their sums, and a tile does it only once.
+    With few terms, locating the rows takes longer than summing them, so it is done once per tile.
     """
     left, column, right = _matrices(factors, index, pair, spot.tile)
     last = spot.subcarriers - 1
     for p in range(0, spot.subcarriers, 3):
-        q, r = min(p + 1, last), min(p + 2, last)  # past the end, the last is worked out again
+        q, r = min(p + 1, last), min(p + 2, last)  # past the end, repeat the last subcarrier
         rows = (2 * (spot.first + p), 2 * (spot.first + q), 2 * (spot.first + r))
         for sample in range(0, right.shape[1], LANES):
             a, b, c, d, e, f = _six_rows(left, rows, column, right, sample)
@@ -158,7 +165,7 @@ def tile_powers(
 def multiply_out(
     factors: Factors, out: Annotated[Complexes, "channel sample subcarrier pair"]
 ) -> None:
-    """The complex response, into `out`."""
+    """Multiply the factors, and write the complex response to `out`."""
     (channels, samples, subcarriers, pairs), width = out.shape, factors.right.shape[4]
     h = aligned((pairs, 2 * subcarriers, LANES))
     for channel in range(channels):

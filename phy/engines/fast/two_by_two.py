@@ -1,6 +1,6 @@
-"""The commonest array, in closed form: a 2 x 2 matrix stays in registers from H to its SINR.
+"""Closed forms for 2 x 2 MIMO, the commonest array. The matrix stays in registers from H to SINR.
 
-It gives what `antennas` does at any size, without its loops and its trips to memory.
+The results are those that `antennas` gives at any size, without its loops and memory accesses.
 """
 
 from typing import TypeAlias
@@ -18,7 +18,7 @@ Matrix: TypeAlias = tuple[Vector, Vector]  # by columns
 
 @inlined
 def from_response(h: Floats, s: int) -> Matrix:
-    """At subcarrier `s` of a spot."""
+    """Load the 2 x 2 matrix at subcarrier `s` of a spot's response."""
     return (_gain(h, 0, s), _gain(h, 1, s)), (_gain(h, 2, s), _gain(h, 3, s))
 
 
@@ -29,7 +29,7 @@ def from_columns(columns: Floats) -> Matrix:
 
 @inlined
 def over_noise(h: Matrix, upper_noise: Lanes, lower_noise: Lanes) -> Matrix:
-    """With each row divided by the root of its antenna's noise."""
+    """Divide each row of H by the square root of its antenna's noise power."""
     (a, c), (b, d) = h
     upper, lower = 1 / sqrt(upper_noise), 1 / sqrt(lower_noise)
     return (_scaled(a, upper), _scaled(c, lower)), (_scaled(b, upper), _scaled(d, lower))
@@ -37,7 +37,7 @@ def over_noise(h: Matrix, upper_noise: Lanes, lower_noise: Lanes) -> Matrix:
 
 @inlined
 def stream_terms(h: Matrix, scale: float) -> tuple[Lanes, Lanes]:
-    """Two factors of det(I + scale H^H H), as the whole could overflow."""
+    """Return two factors of det(I + scale H^H H), because their product could overflow."""
     first = 1 + scale * (_length_squared(h[0]) + _length_squared(h[1]))
     real, imag = _determinant(h)
     weight = scale * scale / first
@@ -46,7 +46,7 @@ def stream_terms(h: Matrix, scale: float) -> tuple[Lanes, Lanes]:
 
 @inlined
 def eigenmodes(h: Matrix) -> tuple[Lanes, Lanes, Vector]:
-    """The eigenvalues of H^H H, the larger first, and its unit eigenvector."""
+    """Return the eigenvalues of H^H H, the larger first, and the unit eigenvector of the larger."""
     left, right = _length_squared(h[0]), _length_squared(h[1])
     total = left + right
     unit = 1 / (total + TINY)  # so that no square overflows
@@ -65,7 +65,11 @@ def eigenmodes(h: Matrix) -> tuple[Lanes, Lanes, Vector]:
 
 @inlined
 def precoded_sinr(h: Matrix, beam: Vector) -> tuple[Lanes, Lanes, Lanes]:
-    """Of one layer on `beam`. Then, after LMMSE, of two at half the power: on it, and across."""
+    """Return the SINR of one layer precoded with `beam`, and the SINRs of two layers after LMMSE.
+
+    The two layers have half the power each. The first uses `beam`, and the second the orthogonal
+    beam.
+    """
     (a, c), (b, d) = h
     (upper_real, upper_imag), (lower_real, lower_imag) = beam
     across = (0 - lower_real, lower_imag), (upper_real, 0 - upper_imag)
@@ -77,7 +81,7 @@ def precoded_sinr(h: Matrix, beam: Vector) -> tuple[Lanes, Lanes, Lanes]:
 
 @inlined
 def _linear_sinr(own: Lanes, other: Lanes, determinant: Number) -> Lanes:
-    """(own + |determinant|^2 / 2) / (2 + other), from the two columns' squared lengths."""
+    """Return (own + |determinant|^2 / 2) / (2 + other), from the two columns' squared norms."""
     (real, imag), share = determinant, 0.5 / (2 + other)
     return 2 * own * share + real * (real * share) + imag * (imag * share)
 
@@ -110,7 +114,7 @@ def _dot(x: Vector, y: Vector) -> Number:
 
 @inlined
 def _inner(x: Vector, y: Vector) -> Number:
-    """x^H y."""
+    """Return the inner product x^H y."""
     ((a, b), (c, d)), ((e, f), (g, h)) = x, y
     return a * e + b * f + c * g + d * h, a * f - b * e + c * h - d * g
 

@@ -13,7 +13,9 @@ from slotwave.phy.engines import coupled_fading
 
 pytestmark = IDEAL_SUBCARRIERS
 SINR = {"network.coupling": "sinr"}
-ALIENS = {"interferers": {"count": 3, "power_dbm": 65, "duty_cycle": 0.5, "mean_burst_slots": 9}}
+INTERFERERS = {
+    "interferers": {"count": 3, "power_dbm": 65, "duty_cycle": 0.5, "mean_burst_slots": 9}
+}
 
 
 def stored(trace):
@@ -23,9 +25,9 @@ def stored(trace):
 
 @pytest.mark.parametrize("engine", ["fast", "sionna"])
 @pytest.mark.parametrize("time", ["doppler", "iid"])
-def test_the_cells_are_those_of_collisions_and_follow_from_the_fading(generate, time, engine):
-    """An interferer on part of a channel has every subcarrier kept, so the rate is exact."""
-    changes = ALIENS | {"fading.time": time, "interferers.subcarriers": 5, "rate.gap_db": 2}
+def test_the_samples_are_those_of_collisions_and_follow_from_the_fading(generate, time, engine):
+    """An interferer on part of a channel forces all subcarriers to be stored: rates are exact."""
+    changes = INTERFERERS | {"fading.time": time, "interferers.subcarriers": 5, "rate.gap_db": 2}
     scenario = small("epa", changes, slots=40)
     trace = generate(scenario.replace(SINR), engine=engine)
     assert np.array_equal(cells(trace), cells(generate(scenario, engine=engine)))
@@ -38,7 +40,7 @@ def test_the_cells_are_those_of_collisions_and_follow_from_the_fading(generate, 
 
 @pytest.mark.parametrize("time", ["doppler", "iid"])
 def test_the_fading_depends_on_no_block_and_no_length(generate, monkeypatch, time):
-    scenario = small("selective", SINR | ALIENS | {"fading.time": time}, slots=300)
+    scenario = small("selective", SINR | INTERFERERS | {"fading.time": time}, slots=300)
     whole = generate(scenario, workers=1)
     monkeypatch.setattr(coupled_fading, "block_slots", lambda *_, most: 128)
     cut = generate(scenario.replace(slots=400), workers=2)

@@ -1,4 +1,4 @@
-"""`fast` against `sionna`, and both against the model written out by hand."""
+"""The `fast` engine against the `sionna` engine, and both against the model's formulas."""
 
 import numpy as np
 import pytest
@@ -95,7 +95,7 @@ DOPPLER = {
             "interferers.count": 1,
         },
     ),
-    "leakage of both kinds": (
+    "ISI and ICI of both kinds": (
         "tdl-a",
         {
             "radio": {"leakage": True, "carrier_ghz": 28, "subcarriers": 15},
@@ -104,7 +104,7 @@ DOPPLER = {
             "interferers": BURSTY,
         },
     ),
-    "leakage on 29 subcarriers of one antenna": (
+    "ISI and ICI on 29 subcarriers of one antenna": (
         "tdl-a",
         {
             "radio": {"leakage": True, "carrier_ghz": 28, "subcarriers": 29},
@@ -112,7 +112,7 @@ DOPPLER = {
             "interferers": BURSTY,
         },
     ),
-    "leakage on beams": (
+    "ISI and ICI on beams": (
         "tdl-a",
         {
             "radio": {"leakage": True, "carrier_ghz": 28, "tx_power_dbm": 30},
@@ -121,17 +121,17 @@ DOPPLER = {
             "interferers": BURSTY,
         },
     ),
-    "leakage under flat fading": (
+    "ISI and ICI under flat fading": (
         "rayleigh",
         {"radio.leakage": True, "fading": {"time": "doppler", "speed_kmh": 400}},
     ),
 }
-SLOW = ("geometric", "cdl", "4 x 4, correlated", "leakage on beams")
+SLOW = ("geometric", "cdl", "4 x 4, correlated", "ISI and ICI on beams")
 
 
 @IDEAL_SUBCARRIERS
 @pytest.mark.parametrize("case", long_among(DOPPLER, SLOW))
-def test_on_one_doppler_process_no_cell_differs_by_more_than_a_level(generate, case):
+def test_on_one_doppler_process_no_sample_differs_by_more_than_a_level(generate, case):
     scenario = small(*DOPPLER[case])
     fast, reference = (cells(generate(scenario, engine=engine)) for engine in ("fast", "sionna"))
     assert len(np.unique(reference)) > 2
@@ -200,10 +200,10 @@ def test_a_trace_is_the_model_applied_to_the_frequency_response(generate, engine
 
 
 def test_interference_against_the_closed_form(generate):
-    """Rayleigh signal and interferer, the second on a third of the subcarriers half of the time."""
+    """Signal and interferer are Rayleigh. The interferer uses 1/3 of the band, half of the time."""
     from scipy.special import exp1
 
-    aliens = {
+    interferers = {
         "count": 1,
         "channels": [1],
         "positions_m": [[0, 60]],
@@ -219,7 +219,7 @@ def test_interference_against_the_closed_form(generate):
             slots=200_000,
             realizations=1,
             network=network,
-            interferers=aliens,
+            interferers=interferers,
             qos={"step_bps_hz": 1 / 256},
         )
     )
@@ -238,11 +238,11 @@ def test_interference_against_the_closed_form(generate):
 
 
 @pytest.mark.long
-def test_fast_says_when_it_hands_over(generate):
+def test_fast_says_when_it_falls_back(generate):
     scenario = small(
         "uma", {"fading": {"profile": "geometric", "time": "iid"}, "network.links": 1}, slots=20
     )
-    with pytest.warns(SlotwaveWarning, match="hands over"):
+    with pytest.warns(SlotwaveWarning, match="falls back"):
         assert generate(scenario).provenance["engine"] == "sionna"
 
 

@@ -44,7 +44,7 @@ def test_the_symbols_are_those_of_sionnas_transport_block_encoder(mcs, symbols, 
 
 @pytest.mark.long
 @pytest.mark.parametrize(("mcs", "near_db"), [(0, -4), (14, 7.9), (25, 17.1)])
-def test_without_fading_the_tenth_lies_within_0_3_db_of_the_traces(mcs, near_db):
+def test_without_fading_a_bler_of_0_1_lies_within_0_3_db_of_the_traces(mcs, near_db):
     """No block of the error table has this size."""
     table = simulate(STILL, near_db + np.array([-0.3, 0, 0.3]), mcs, max_slots=300, max_errors=300)
     slope, level = np.polyfit(table["snr_db"], stats.norm.ppf(table["trace_bler"]), 1)
@@ -57,7 +57,7 @@ def test_without_fading_the_tenth_lies_within_0_3_db_of_the_traces(mcs, near_db)
 
 @pytest.mark.long
 @pytest.mark.parametrize("mcs", [None, 10])
-def test_on_2_x_2_with_fading_and_leakage_the_goodput_is_within_5_percent(mcs):
+def test_on_2_x_2_with_fading_and_isi_ici_the_goodput_is_within_5_percent(mcs):
     scenario = NR.replace({"radio.subcarriers": 24, "rate.mcs_table": 1}, seed=1)
     (point,) = simulate(scenario, 0 if mcs is None else 6, mcs, max_slots=100).itertuples()
     noise = np.sqrt(point.trace_bler / point.blocks)  # of the ratio, as both see the same slots
@@ -76,27 +76,30 @@ def test_on_2_x_2_with_fading_and_leakage_the_goodput_is_within_5_percent(mcs):
         {"fading.profile": "cdl-c"},
     ],
 )
-def test_each_beam_gets_the_leakage_that_the_model_says(changes):
-    """On the strongest mode, through Sionna's modulator, echoes in time and its demodulator."""
+def test_each_beam_gets_the_isi_and_ici_that_the_model_says(changes):
+    """Transmit on the strongest mode, through Sionna's OFDM blocks and a time-domain channel."""
     harsh = {"fading": {"delay_spread_ns": 1500, "speed_kmh": 400}, "radio.subcarriers": 24}
-    air, rng = FadingSlots(NR.replace(harsh).replace(changes), 0, 40), np.random.default_rng(0)
-    precoders = np.linalg.svd(air.now.h)[2][..., 0, :].conj()
+    fading, rng = FadingSlots(NR.replace(harsh).replace(changes), 0, 40), np.random.default_rng(0)
+    precoders = np.linalg.svd(fading.now.h)[2][..., 0, :].conj()
     sent, slots = 1j ** rng.integers(4, size=(40, 14, 24, 1)) * precoders, np.arange(40)
-    heard = air.on_beams(slots, air.send(slots, sent, np.zeros(40), rng)[..., None])
-    error, leaked = np.abs(heard - air.now.h @ sent[..., None])[..., 0] ** 2, air.now.leaked
-    assert leaked.mean() > 0.005
-    assert error.mean(axis=(0, 1, 2)) == pytest.approx(leaked.mean(axis=(0, 1, 2)), rel=0.2)
+    received = fading.on_beams(slots, fading.send(slots, sent, np.zeros(40), rng)[..., None])
+    error, isi_ici_power = (
+        np.abs(received - fading.now.h @ sent[..., None])[..., 0] ** 2,
+        fading.now.isi_ici_power,
+    )
+    assert isi_ici_power.mean() > 0.005
+    assert error.mean(axis=(0, 1, 2)) == pytest.approx(isi_ici_power.mean(axis=(0, 1, 2)), rel=0.2)
 
 
 def test_the_estimate_errs_by_as_much_as_it_says():
     scenario = NR.replace({"radio.leakage": False, "fading.speed_kmh": 120})
-    air, slots, noise = FadingSlots(scenario, 0, 60), np.arange(60), np.full(60, 0.1)
+    fading, slots, noise = FadingSlots(scenario, 0, 60), np.arange(60), np.full(60, 0.1)
     sent = np.zeros((60, 14, 48, 2), complex)
     sent[:, [2, 11]] = pilots(2, 48, 2)
     h, variance = estimate(
-        air, slots, air.send(slots, sent, noise, np.random.default_rng(0)), noise
+        fading, slots, fading.send(slots, sent, noise, np.random.default_rng(0)), noise
     )
-    errors = (np.abs(h - air.now.h) ** 2).mean(axis=(1, 2, 3, 4))
+    errors = (np.abs(h - fading.now.h) ** 2).mean(axis=(1, 2, 3, 4))
     assert errors.mean() == pytest.approx(variance.mean(), abs=SIGMAS * stats.sem(errors))
     assert errors.mean() < 0.1 / 3  # the raw pilots err by the noise
 

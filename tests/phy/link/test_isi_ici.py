@@ -1,4 +1,4 @@
-"""Leakage against a CP-OFDM link that is worked out in time, sample by sample."""
+"""The ISI and ICI model against a time-domain simulation of a CP-OFDM link, sample by sample."""
 
 import warnings
 
@@ -12,7 +12,7 @@ from slotwave.phy.fading import delay_profiles
 
 SNR_DB, SAMPLES, PREFIX = 30, 256, 144 / 2048
 FAST = {"radio.carrier_ghz": 28, "fading.delay_spread_ns": 30}
-# With what another time-domain link gave, in bit/s/Hz.
+# Each case has the rate that another time-domain simulation gave, in bit/s/Hz.
 CASES = {
     "30 ns": ({"fading.delay_spread_ns": 30}, 9.15),
     "300 ns": ({"fading.delay_spread_ns": 300}, 9.03),
@@ -31,7 +31,10 @@ def link(changes, **size):
 
 
 def time_domain_rate(scenario, timing, draws):
-    """With a one-tap receiver. Times are in FFT windows, and `timing` is the window's start."""
+    """Return the mean rate of a one-tap receiver.
+
+    Times are in FFT windows, and `timing` is the window's start.
+    """
     rng, spacing_hz = np.random.default_rng(0), 1e3 * scenario.radio.subcarrier_spacing_khz
     delays_s, powers, _ = delay_profiles.profile(scenario.fading)
     carriers, window = np.arange(scenario.radio.subcarriers), np.arange(SAMPLES) / SAMPLES
@@ -48,8 +51,8 @@ def time_domain_rate(scenario, timing, draws):
     rates = []
     for _ in range(draws // 50):
         gains = rng.normal(size=(16, 50, len(powers), 2)) @ [1, 1j] * np.sqrt(powers / 32)
-        heard = np.tensordot(turns, gains, 1).astype("c8") @ waves
-        power = np.abs(np.tensordot(fft, heard, 1)) ** 2  # [subcarrier, draw, source]
+        received = np.tensordot(turns, gains, 1).astype("c8") @ waves
+        power = np.abs(np.tensordot(fft, received, 1)) ** 2  # [subcarrier, draw, source]
         signal = power[carriers, :, carriers]
         rates.append(np.log2(1 + signal / (power.sum(axis=2) - signal + 10 ** (-SNR_DB / 10))))
     return np.mean(rates)
@@ -73,7 +76,7 @@ def test_the_mean_rate_is_a_time_domain_links(generate, case):
     ("tx", "rx", "mode"),
     [(1, 1, "beamforming"), (1, 4, "beamforming"), (4, 4, "beamforming"), (2, 2, "multiplexing")],
 )
-def test_an_array_gains_nothing_over_the_leakage_of_a_lone_ray(generate, tx, rx, mode):
+def test_an_array_gains_nothing_over_the_ici_of_a_lone_ray(generate, tx, rx, mode):
     changes = {
         "radio": {"leakage": True, "carrier_ghz": 6},
         "fading": {"profile": "rician", "k_factor_db": 60, "time": "doppler", "speed_kmh": 500},
@@ -87,15 +90,15 @@ def test_an_array_gains_nothing_over_the_leakage_of_a_lone_ray(generate, tx, rx,
     assert generate(scenario).mean_qos.item() == pytest.approx(np.log2(1 + sinr).mean(), abs=0.02)
 
 
-def test_without_echoes_past_the_prefix_or_motion_nothing_leaks(generate):
+def test_without_echoes_past_the_prefix_or_motion_there_is_no_isi_or_ici(generate):
     ideal = link({"fading.profile": "epa", "fading.speed_kmh": 0}, slots=5, realizations=8)
-    leaky = ideal.replace({"radio.leakage": True})
-    assert generate(leaky).mean_qos == pytest.approx(generate(ideal).mean_qos, abs=1 / 256)
+    with_isi_ici = ideal.replace({"radio.leakage": True})
+    assert generate(with_isi_ici).mean_qos == pytest.approx(generate(ideal).mean_qos, abs=1 / 256)
 
 
 @pytest.mark.parametrize("case", ["etu", "120 km/h"])
 @pytest.mark.parametrize("time", ["doppler", "iid"])
-def test_leaving_it_out_warns_where_that_costs_over_a_tenth(generate, case, time):
+def test_leaving_isi_ici_out_warns_where_that_costs_over_a_tenth(generate, case, time):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         generate(link(CASES[case][0], slots=4).replace({"fading.time": time}))
@@ -104,7 +107,7 @@ def test_leaving_it_out_warns_where_that_costs_over_a_tenth(generate, case, time
 
 
 @pytest.mark.long
-def test_leaving_it_out_warns_where_only_an_arrays_gain_makes_it_count(generate):
+def test_leaving_isi_ici_out_warns_where_only_an_arrays_gain_makes_it_count(generate):
     changes = CASES["120 km/h"][0] | {"fading.profile": "tdl-d", "antennas": {"tx": 8, "rx": 8}}
     scenario = link(changes, slots=4)
     weak = scenario.replace({"radio.tx_power_dbm": scenario.radio.tx_power_dbm - 18})
@@ -117,15 +120,17 @@ def test_leaving_it_out_warns_where_only_an_arrays_gain_makes_it_count(generate)
     ("preset", "changes"),
     [("nr", {}), ("uma", {"fading.profile": "cdl-d", "antennas.rx": 2, "radio.leakage": True})],
 )
-def test_an_array_warns_where_leakage_rules_and_its_model_is_rough(generate, preset, changes):
+def test_an_array_warns_where_isi_and_ici_dominate_and_their_model_is_rough(
+    generate, preset, changes
+):
     harsh = {"fading.speed_kmh": 500, "radio": {"carrier_ghz": 28, "tx_power_dbm": 50}}
-    with pytest.warns(SlotwaveWarning, match="leakage limits these links"):
+    with pytest.warns(SlotwaveWarning, match="ISI and ICI limit these links"):
         generate(small(preset, changes | harsh, slots=2))
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("preset", [name for name in phy.PRESETS if name != "city"])
-def test_no_preset_warns_and_only_nr_has_leakage(generate, preset):
+def test_no_preset_warns_and_only_nr_has_isi_and_ici(generate, preset):
     scenario = phy.Scenario.preset(preset).replace(slots=2)
     assert scenario.radio.leakage == (preset == "nr")
     with warnings.catch_warnings():
@@ -133,7 +138,7 @@ def test_no_preset_warns_and_only_nr_has_leakage(generate, preset):
         generate(scenario.replace(realizations=max(200 // scenario.network.links, 1)))
 
 
-def test_leakage_is_refused_where_the_delays_are_unknown(generate):
+def test_isi_and_ici_are_refused_where_the_delays_are_unknown(generate):
     with pytest.raises(InputError, match="new ones in every slot"):
         small("uma", {"radio.leakage": True, "fading": {"profile": "geometric", "time": "iid"}})
     with pytest.raises(InputError, match="not a channel_model"):

@@ -17,7 +17,7 @@ SQUARE = {"tx": 2, "rx": 2, "mode": "multiplexing"}
 
 
 def flat(snr_db, elements=672, **rate):
-    """The rate of streams at these SNRs, on the last axis."""
+    """Return the NR rate of flat streams, whose SNRs are on the last axis."""
     sinr = 10 ** (np.asarray(snr_db, dtype=float)[..., None, :] / 10) * np.ones((elements, 1))
     return phy.spectral_efficiency(sinr, model="nr", **rate)
 
@@ -33,7 +33,7 @@ def test_a_weak_stream_is_dropped():
 
 
 def test_mcs_14_loses_over_a_third_of_its_blocks_at_7_1_db():
-    """Sionna's chain loses 0.40 of 3,000. Here 0.05 is 0.03 dB."""
+    """Sionna's chain has a BLER of 0.40 over 3,000 blocks. The tolerance of 0.05 is 0.03 dB."""
     chance = success(mode_information(np.full((672, 1), 10**0.71)), schemes(1, 48, 14, 14, 1))
     assert 1 - chance[0, 14] == pytest.approx(0.4, abs=0.05)
 
@@ -54,7 +54,7 @@ def test_goodput_never_falls_as_the_snr_rises_nor_passes_shannons(table, element
 
 
 @given(st.lists(st.floats(-15, 35), min_size=1, max_size=4), st.floats(0.01, 5))
-def test_more_power_never_earns_less_on_any_streams(snr_db, more_db):
+def test_more_power_never_lowers_the_rate_on_any_streams(snr_db, more_db):
     assert flat(np.add(snr_db, more_db), 168) >= flat(snr_db, 168) - 1e-9
 
 
@@ -66,8 +66,8 @@ def test_the_information_curves_against_a_monte_carlo_of_qam(order):
     levels /= np.sqrt(2 * np.mean(levels**2))
     for sinr in 2.0 ** (order + np.array([-5, -2, 0, 1])):
         sent = rng.integers(side, size=100_000)
-        heard = levels[sent] + rng.normal(size=len(sent)) / np.sqrt(2 * sinr)
-        likely = np.exp(-sinr * (heard[:, None] - levels) ** 2)
+        received = levels[sent] + rng.normal(size=len(sent)) / np.sqrt(2 * sinr)
+        likely = np.exp(-sinr * (received[:, None] - levels) ** 2)
         lacking = sum(
             np.log2(
                 likely.sum(1) / (likely * ((labels ^ labels[sent, None]) >> bit & 1 == 0)).sum(1)
@@ -109,7 +109,7 @@ def test_the_engines_agree(generate, changes):
     )
     fast, reference = (cells(generate(scenario, engine=e)) for e in ("fast", "sionna"))
     assert len(np.unique(reference)) > 10
-    # The choice of MCS is a step, so rounding at its edge can move a cell by several levels.
+    # The choice of MCS is a step, so rounding at its edge can move a sample by several levels.
     assert (np.abs(fast - reference) > 1).mean() < 0.003
     assert (fast != reference).mean() < 0.01
 
@@ -134,7 +134,7 @@ def chances(snr_db, table):
 
 
 def test_a_block_is_as_good_as_its_worst_code_block():
-    """The same elements, first mixed and then with all the weak ones at one end."""
+    """Compare the same resource elements interleaved, and with all the weak ones at one end."""
     mixed = np.tile(10 ** (np.array([8.0, 25]) / 10), 20_000)[:, None]
     assert phy.spectral_efficiency(mixed, model="nr") > 3.3
     apart = phy.spectral_efficiency(np.sort(mixed, axis=0), model="nr")
