@@ -1,6 +1,7 @@
-"""The NR rate against real blocks: `python benchmarks/agreement.py`, in about 20 minutes.
+"""Compare the NR rate with coded transport blocks: `python benchmarks/agreement.py`.
 
-Prints two Markdown tables. Neither the error table nor any constant was fitted on these draws.
+It takes about 20 minutes, and prints two Markdown tables. Neither the error table nor any constant
+was fitted on these random draws.
 """
 
 import numpy as np
@@ -13,14 +14,18 @@ from slotwave.phy.link.nr_adaptation import mode_information, slot_schemes, succ
 SEED, SLOTS = 2718, amount(500, 10)
 NR = phy.Scenario.preset("nr").replace(seed=SEED)
 ONE = {"antennas": {"tx": 1, "rx": 1}}
-STILL = {"fading.profile": "none"}
+UNFADED = {"fading.profile": "none"}
 SMALL = {"radio.subcarriers": 12, "rate.mcs_table": 1}
-LEAKY = {"fading.speed_kmh": 500, "radio.subcarrier_spacing_khz": 15, "rate.csi_delay_slots": 0}
+STRONG_ICI = {
+    "fading.speed_kmh": 500,
+    "radio.subcarrier_spacing_khz": 15,
+    "rate.csi_delay_slots": 0,
+}
 WITHOUT_FADING = {
-    "1 x 1, 12 subcarriers, table 1": (STILL | ONE | SMALL, (0, 2, 9, 14, 20, 27)),
-    "1 x 1, 48 subcarriers, table 2": (STILL | ONE, (0, 5, 12, 20, 27)),
-    "1 x 1, 300 subcarriers, table 2": (STILL | ONE | {"radio.subcarriers": 300}, (3, 19)),
-    "2 x 2, 48 subcarriers, table 2": (STILL, (4, 14, 25)),
+    "1 x 1, 12 subcarriers, table 1": (UNFADED | ONE | SMALL, (0, 2, 9, 14, 20, 27)),
+    "1 x 1, 48 subcarriers, table 2": (UNFADED | ONE, (0, 5, 12, 20, 27)),
+    "1 x 1, 300 subcarriers, table 2": (UNFADED | ONE | {"radio.subcarriers": 300}, (3, 19)),
+    "2 x 2, 48 subcarriers, table 2": (UNFADED, (4, 14, 25)),
 }
 WITH_FADING = {
     "`nr`": {},
@@ -32,14 +37,18 @@ WITH_FADING = {
     "1 x 1, 300 subcarriers": ONE | {"radio.subcarriers": 300},
     "144 subcarriers": {"radio.subcarriers": 144},
     "1000 ns, high correlation": {"fading.delay_spread_ns": 1000, "antennas.correlation": "high"},
-    "500 km/h, 15 kHz, fresh report, 1 x 1": LEAKY | ONE,
-    "The same, 2 x 2 beamforming": LEAKY | {"antennas.mode": "beamforming"},
+    "500 km/h, 15 kHz, no CSI delay, 1 x 1": STRONG_ICI | ONE,
+    "500 km/h, 15 kHz, no CSI delay, 2 x 2 beamforming": STRONG_ICI
+    | {"antennas.mode": "beamforming"},
 }
 SNRS_DB = amount((0, 10, 20, 30), (10,))
 
 
 def predicted_tenth_db(scenario: phy.Scenario, mcs: int) -> float:
-    """Without fading each layer has the link's SNR."""
+    """Find the SNR at which the NR rate predicts a BLER of 0.1.
+
+    Without fading, each layer has the link's SNR.
+    """
     rank = scenario.antennas.most[0]
     table = slot_schemes(scenario.radio, scenario.rate, rank)
 
@@ -51,10 +60,10 @@ def predicted_tenth_db(scenario: phy.Scenario, mcs: int) -> float:
 
 
 def gap_db(scenario: phy.Scenario, mcs: int) -> float:
-    """The real link's SNR at a BLER of 0.1, by a probit fit, less the NR rate's."""
-    reach_db = 12 / np.sqrt(11 * scenario.radio.subcarriers * scenario.antennas.most[0])
+    """The coded link's SNR at a BLER of 0.1, by a probit fit, minus the NR rate's prediction."""
+    span_db = 12 / np.sqrt(11 * scenario.radio.subcarriers * scenario.antennas.most[0])
     offsets_db, tenth_db = (
-        reach_db * np.array([-1, -0.5, 0, 0.5]),
+        span_db * np.array([-1, -0.5, 0, 0.5]),
         predicted_tenth_db(scenario, mcs),
     )
     table = phy.simulate_link(
@@ -62,16 +71,19 @@ def gap_db(scenario: phy.Scenario, mcs: int) -> float:
     )
     lost, kept = table["errors"], table["blocks"] - table["errors"]
 
-    def surprise(x: np.ndarray) -> float:
+    def negative_log_likelihood(x: np.ndarray) -> float:
         z = special.ndtri(0.9) + (offsets_db - x[0]) / np.exp(x[1])
         return -(kept * special.log_ndtr(z) + lost * special.log_ndtr(-z)).sum()
 
-    return optimize.minimize(surprise, [0, np.log(reach_db)], method="Nelder-Mead").x[0]
+    return optimize.minimize(negative_log_likelihood, [0, np.log(span_db)], method="Nelder-Mead").x[
+        0
+    ]
 
 
 def main() -> None:
     print(
-        "| Without fading | MCS: what the real link needs more for a BLER of 0.1 [dB] |\n|---|---|"
+        "| Without fading | MCS: extra SNR that the coded link needs for a BLER of 0.1 [dB] |\n"
+        "|---|---|"
     )
     for name, (changes, indices) in WITHOUT_FADING.items():
         gaps = (
@@ -86,8 +98,8 @@ def main() -> None:
             NR.replace(changes), SNRS_DB, max_slots=SLOTS, max_errors=SLOTS, progress=False
         )
         pairs = zip(table["bps_hz"], table["trace_bps_hz"], strict=True)
-        cells = (f"{real:.2f} ({100 * (ours / real - 1):+.1f} %) |" for real, ours in pairs)
-        print(f"| {name} |", *cells, flush=True)
+        entries = (f"{real:.2f} ({100 * (ours / real - 1):+.1f} %) |" for real, ours in pairs)
+        print(f"| {name} |", *entries, flush=True)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""Measures the NR rate's error table: `python benchmarks/bler_table.py`, in about 30 minutes.
+"""Measure the NR rate's error table: `python benchmarks/bler_table.py`, in about 30 minutes.
 
-Each MCS sends code blocks of several sizes through Sionna's chain in white noise, each block at an
-SNR of its own near the waterfall. A probit fit then gives the SNR at a BLER of 0.5 and of 0.1.
+For each MCS, code blocks of several sizes pass through Sionna's coding chain in white noise. Each
+block has its own SNR near the waterfall. A probit fit then gives the SNR at a BLER of 0.5 and 0.1.
 """
 
 import csv
@@ -14,10 +14,10 @@ from slotwave.phy.link.coding import Coder
 from slotwave.phy.link.transport_blocks import TransportBlock, transport_blocks
 
 TABLE = ROOT / "phy" / "link" / "bler_table.csv"
-# Close together where the base graph changes, and up to the largest code block.
+# The sizes are close together where the base graph changes, and go up to the largest code block.
 SIZES_BITS = (24, 64, 160, 400, 900, 1900, 3700, 3900, 8300)
 FEWEST_SYMBOLS = 50
-# The waterfall steepens with the root of the length, so equal work gives equal precision.
+# The waterfall steepens with the square root of the length, so equal work gives equal precision.
 SYMBOLS_A_ROUND, FEWEST_BLOCKS, ROUNDS = amount((60_000, 32, 6), (0, 32, 1))
 
 
@@ -33,23 +33,25 @@ def blocks_to_measure() -> list[TransportBlock]:
 
 
 def is_lost(coder: Coder, snr_db: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Sends one block at each SNR."""
+    """Send one block at each SNR, and return which blocks were lost."""
     bits = rng.integers(2, size=(len(snr_db), coder.block.bits))
     sent = coder.encode(bits)
     noise = np.broadcast_to(10 ** (-snr_db[:, None] / 10), sent.shape)
-    heard = sent + np.sqrt(noise / 2) * (rng.normal(size=(*sent.shape, 2)) @ [1, 1j])
-    return ~coder.is_received(bits, heard, noise)
+    received = sent + np.sqrt(noise / 2) * (rng.normal(size=(*sent.shape, 2)) @ [1, 1j])
+    return ~coder.is_received(bits, received, noise)
 
 
 def fit(snr_db: np.ndarray, lost: np.ndarray, guess: tuple[float, float]) -> tuple[float, float]:
-    """The middle and spread in dB of the likeliest normal waterfall."""
+    """Fit a normal CDF to the block errors, and return its mean and standard deviation in dB."""
 
-    def surprise(x: np.ndarray) -> float:
+    def negative_log_posterior(x: np.ndarray) -> float:
         z = (snr_db - x[0]) / np.exp(x[1])
-        prior = (x[1] - np.log(guess[1])) ** 2  # keeps a first round's fit from being a step
+        prior = (x[1] - np.log(guess[1])) ** 2  # keeps the first fit from being a step function
         return prior - special.log_ndtr(np.where(lost, -z, z)).sum()
 
-    found = optimize.minimize(surprise, [guess[0], np.log(guess[1])], method="Nelder-Mead").x
+    found = optimize.minimize(
+        negative_log_posterior, [guess[0], np.log(guess[1])], method="Nelder-Mead"
+    ).x
     return found[0], np.exp(found[1])
 
 

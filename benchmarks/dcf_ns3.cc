@@ -1,7 +1,7 @@
 // Saturated 802.11a stations in ns-3, for benchmarks/protocols.py: `dcf_ns3 STATIONS SECONDS`.
 // It prints the throughput in Mbit/s, and the CPU seconds of the simulation alone.
 //
-// It spares ns-3 all work that it can: there is no IP and no application, and a station is given a
+// ns-3 does as little work as possible: there is no IP and no application, and a station is given a
 // new packet only when one of its own is acknowledged.
 
 #include <ctime>

@@ -1,4 +1,7 @@
-"""Redraw docs/figures, but for the league's: `python benchmarks/figures.py`. Takes five minutes."""
+"""Redraw docs/figures: `python benchmarks/figures.py`, in about five minutes.
+
+The figures of the policy comparison are left out, since comparison.py draws them.
+"""
 
 import shutil
 import subprocess

@@ -1,7 +1,7 @@
 """The traces that policies are tuned on and ranked on. Tuning and ranking use different seeds.
 
-Traces are kept in out/league, since several processes and scripts read them. Their names hold a
-digest of the code that made them, so that an old one is never taken for new.
+Traces are kept in out/comparison, since several processes and scripts read them. Their names hold a
+digest of the code that made them, so that an outdated trace is never used.
 """
 
 import warnings
@@ -31,7 +31,7 @@ TUNED = ROOT / "benchmarks" / "tuned.json"
 
 IID = {"fading.time": "iid"}
 SIZES = ((6, 10), (16, 10), (32, 32))
-# A preset, and what is changed in it.
+# Each instance's preset, and the keys that are changed in it.
 SCENARIOS = {
     "selective": ("selective", {}),
     "epa-alien i.i.d.": ("epa-alien", IID),
@@ -53,7 +53,7 @@ SCENARIOS = {
 
 
 class Case(NamedTuple):
-    """An instance at a price. Without a share, a mini-slot takes 9 us."""
+    """An instance with a mini-slot duration: `share` of a slot, or 9 us if `share` is None."""
 
     instance: str
     share: float | None = None
@@ -65,16 +65,16 @@ class Case(NamedTuple):
         return f"{self.instance} at {self.share or f'{WIFI_SLOT_US} us'}"
 
     def replay(self, policies: dict[str, mac.Policy], seed: int, realizations: int) -> mac.Results:
-        price = {"mini_slot_share": self.share} if self.share else {"mini_slot_us": WIFI_SLOT_US}
+        duration = {"mini_slot_share": self.share} if self.share else {"mini_slot_us": WIFI_SLOT_US}
         errors = {"miss": self.miss, "false_alarm": self.false_alarm}
         path = trace(self.instance, seed, realizations)
         with warnings.catch_warnings(action="ignore", category=datasets.SlotwaveWarning):
-            return mac.replay(path, policies, seed=seed, progress=False, **price, **errors)
+            return mac.replay(path, policies, seed=seed, progress=False, **duration, **errors)
 
 
 def trace(instance: str, seed: int, realizations: int) -> Path:
     name = f"{instance.replace('/', '')} {seed} {realizations} {generator_digest()}.h5"
-    path = output(ROOT / "out" / "league" / name)
+    path = output(ROOT / "out" / "comparison" / name)
     if path.exists():
         return path
     size = {"seed": seed, "realizations": realizations}
@@ -91,7 +91,7 @@ def trace(instance: str, seed: int, realizations: int) -> Path:
 
 
 def _splice(steady: datasets.Trace, path: Path) -> None:
-    """At CHANGE_SLOT, each realization turns into the next."""
+    """Write a trace in which each realization continues as the next one from CHANGE_SLOT on."""
     count = steady.shape.realizations
     with whole_file(path, force=False) as draft, h5py.File(draft, "w") as file:
         file.attrs.update(format="slotwave-trace", format_version=1)
@@ -106,6 +106,6 @@ def _splice(steady: datasets.Trace, path: Path) -> None:
 
 
 def in_parallel(job: Callable, tasks: Iterable) -> Iterator:
-    """Fresh processes, since TensorFlow does not survive a fork."""
+    """Map `job` over `tasks` in spawned processes, since TensorFlow does not work after a fork."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         yield from pool.map(job, tasks)

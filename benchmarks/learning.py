@@ -1,6 +1,7 @@
-"""The environments, a replay on all cores, and a large import: `python benchmarks/learning.py`.
+"""Time the learning environments, a replay on all cores, and a large import.
 
-Prints a Markdown table. It needs an idle machine, 3 GB of disk and about 5 minutes.
+`python benchmarks/learning.py` prints a Markdown table. It needs an idle machine, 3 GB of disk and
+about 5 minutes.
 """
 
 import statistics
@@ -29,7 +30,7 @@ for _ in range(int(sys.argv[2])):
 
 
 class SlotBySlot(mac.Policy):
-    """Each link hops after a collision."""
+    """A policy in which each link moves to a random channel after a collision."""
 
     def run(self, radio):
         channels = np.zeros(radio.links, int)
@@ -41,7 +42,7 @@ class SlotBySlot(mac.Policy):
 
 
 def steps_a_second(env, actions, steps: int) -> float:
-    """With the first reset, and all reading."""
+    """Measure an environment's steps per second, including its first reset and all reading."""
     start = time.perf_counter()
     env.reset(seed=0)
     for step in range(steps := amount(steps, min(steps, 50))):
@@ -66,18 +67,23 @@ def environments(folder: Path) -> None:
     short, powers = {"episode_steps": 100}, {"power_shares": [1, 0.1]}
     for what, trace, steps, options in (
         ("`uma` (1 GB), whole realizations", uma, 30_000, {}),
-        ("episodes of 100", uma, 30_000, short),
-        ("episodes of 1,000", uma, 30_000, {"episode_steps": 1000}),
+        ("`uma`, episodes of 100 steps", uma, 30_000, short),
+        ("`uma`, episodes of 1,000 steps", uma, 30_000, {"episode_steps": 1000}),
         (
-            "episodes of 100 on 20 realizations, which fit",
+            "`uma`, episodes of 100 steps on 20 realizations, which fit in memory",
             uma,
             30_000,
             short | {"realizations": range(amount(20, 1))},
         ),
-        ("`subbands` under SINR, with two powers", coupled, 2000, short | powers),
-        ("that in 50 MB, where it does not fit", coupled, 200, short | powers | {"memory_mb": 50}),
+        ("`subbands` under SINR, with two power levels", coupled, 2000, short | powers),
+        (
+            "`subbands` in 50 MB, where it does not fit",
+            coupled,
+            200,
+            short | powers | {"memory_mb": 50},
+        ),
     ):
-        vector(trace, 1, **options)  # it compiles
+        vector(trace, 1, **options)  # compiles the kernels
         pairs = [(vector(trace, steps, **options), single(trace)) for _ in range(3)]
         times = statistics.median(many / one for many, one in pairs)
         many, one = np.median(pairs, axis=0)

@@ -1,7 +1,7 @@
-"""How a benchmark reads its command line, takes a time or a peak of memory, and prints its table.
+"""Helpers for the benchmarks: read the command line, measure time and memory, and print tables.
 
-Every script takes `--quick`. It then runs all of its steps at a toy size, to show that it still
-works. Its figures then mean nothing, and the files that it would update go to out/quick.
+Every script takes `--quick`. It then runs all of its steps at a very small size, to show that it
+still works. Its figures then mean nothing, and the files that it would update go to out/quick.
 """
 
 import statistics
@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parent.parent
 QUICK = "--quick" in sys.argv
 ARGUMENTS = [word for word in sys.argv[1:] if word != "--quick"]
 
-# Linux hands a parent's peak on to its child, so a small process in between takes the reading.
+# On Linux a child inherits its parent's peak memory, so a small process in between measures it.
 PEAK = (
     "import resource as r, subprocess as s, sys;"
     "s.run(sys.argv[1:], check=True, capture_output=True);"
@@ -27,14 +27,14 @@ PEAK = (
 
 
 def amount(full, quick):
-    """How much of something a run takes."""
+    """Choose between the value for a full run and the value for a quick run."""
     return quick if QUICK else full
 
 
 def generate(
     scenario: phy.Scenario, path: Path, quick_slots: int = 200, **options
 ) -> datasets.Trace:
-    """A trace. In a quick run it has at most `quick_slots`, 2 realizations and 20 links."""
+    """Generate a trace. A quick run has at most `quick_slots`, 2 realizations and 20 links."""
     if QUICK:
         most = {"slots": quick_slots, "realizations": 2, "network.links": 20}
         full = (scenario.slots, scenario.realizations, scenario.network.links)
@@ -43,7 +43,7 @@ def generate(
 
 
 def output(path: Path) -> Path:
-    """Where a run writes one of the project's files. Quick runs of two scripts share none."""
+    """The path at which to write a project file. In a quick run each script has its own folder."""
     target = amount(path, ROOT / "out" / "quick" / Path(sys.argv[0]).stem / path.relative_to(ROOT))
     target.parent.mkdir(parents=True, exist_ok=True)
     return target
@@ -58,7 +58,7 @@ def report(what: str, measured: str, target: str = "", met: bool | None = None) 
 
 
 def seconds(function, repeats: int = 3, prepare=lambda: None) -> float:
-    """The median. `prepare` runs before each repeat, off the clock."""
+    """The median run time of `function`. `prepare` runs before each repeat, and is not timed."""
     times = []
     for _ in range(amount(repeats, 1)):
         prepare()
@@ -78,7 +78,7 @@ def peak_gb(*command) -> float:
 def run_parts(
     *parts, header: str = "| What | Measured | Target | Met |\n|---|---|---|---|"
 ) -> None:
-    """Those that the command line names, or all. Each gets an empty folder."""
+    """Run the parts that the command line names, or all parts. Each gets an empty folder."""
     by_name = {part.__name__: part for part in parts}
     warnings.simplefilter("ignore", datasets.SlotwaveWarning)
     if unknown := set(ARGUMENTS) - set(by_name):

@@ -1,7 +1,7 @@
-"""The rival: a plain Sionna script for the same cells, written as well as we know how.
+"""The baseline for speed: a plain Sionna script for the same samples, as fast as we can make it.
 
-It works in single precision, evaluates an interferer on its own channel only, and is given its
-link budget for free. Each call restarts its Doppler process, which a real script could not afford.
+It works in single precision, and evaluates an interferer on its own channel only. Its link budget
+is not timed. Each call restarts its Doppler process, which a real simulation could not accept.
 Its NR rate is slotwave's formula in TensorFlow, with slotwave's table.
 """
 
@@ -29,7 +29,7 @@ CHUNK_SLOTS = amount((250, 1000, 4000, 16_000), (4,))
 
 
 def script(scenario: phy.Scenario, slots: int):
-    """A function that returns the next level indices [link, channel, slot]."""
+    """Build a function that returns the next QoS level indices [link, channel, slot]."""
     fading, (links, channels) = scenario.fading, scenario.shape[1:3]
     antennas, symbols = scenario.antennas.most[0], scenario.radio.symbols_per_slot
     line = sionna.phy.channel.tr38901.TDL(
@@ -65,7 +65,7 @@ def script(scenario: phy.Scenario, slots: int):
         )
 
     def stream_sinrs():
-        """For each stream [link, time, channel, subcarrier], with all of the power."""
+        """Each stream's SINR [link, time, channel, subcarrier], if it had all of the power."""
         if antennas > 1:
             return [mode * linear(budget.snr_db) for mode in eigenvalues(matrices())]
         sinr = power(frequencies, budget.snr_db)
@@ -79,7 +79,7 @@ def script(scenario: phy.Scenario, slots: int):
     is_nr = scenario.rate.model == "nr"
     table = slot_schemes(scenario.radio, scenario.rate, antennas) if is_nr else None
 
-    def cells():
+    def samples():
         if is_nr:
             rate = nr_rate(stream_sinrs(), table, [links, slots, symbols, channels])
         else:
@@ -90,7 +90,7 @@ def script(scenario: phy.Scenario, slots: int):
             rate = tf.reduce_mean(nats, axis=-1) / np.log(2)
         return tf.transpose(tf.cast(tf.minimum(rate * 16, 192), tf.uint8), [0, 2, 1])
 
-    return cells
+    return samples
 
 
 def squared(values):
@@ -98,7 +98,7 @@ def squared(values):
 
 
 def eigenvalues(h):
-    """Of H^H H in closed form, the larger first, from a 2 x 2 H [link, rx, tx, ...]."""
+    """The eigenvalues of H^H H in closed form, larger first, for a 2 x 2 H [link, rx, tx, ...]."""
     half = tf.reduce_sum(squared(h), axis=[1, 2]) / 2
     product = squared(h[:, 0, 0] * h[:, 1, 1] - h[:, 0, 1] * h[:, 1, 0])
     larger = half + tf.sqrt(tf.nn.relu(half**2 - product))
@@ -106,7 +106,7 @@ def eigenvalues(h):
 
 
 def log_determinant(h, snr):
-    """ln det(I + snr H^H H) by elimination, entry by entry, so that XLA can fuse it."""
+    """Compute ln det(I + snr H^H H) by elimination, entry by entry, so that XLA can fuse it."""
     columns = tf.unstack(h * np.sqrt(snr)[:, None, None].astype("c8"), axis=2)
     gram = {
         (i, j): float(i == j) + tf.reduce_sum(tf.math.conj(columns[i]) * columns[j], axis=1)
@@ -137,18 +137,20 @@ def nr_rate(streams, table, slot_shape):
     return tf.reduce_max(tf.concat(goodputs, axis=-1), axis=-1)
 
 
-def cells_per_second(scenario: phy.Scenario, path: Path) -> dict[str, float]:
-    """Each mode at its best chunk size. Tracing and compiling are left out."""
+def samples_per_second(scenario: phy.Scenario, path: Path) -> dict[str, float]:
+    """Measure each TensorFlow mode at its best chunk size, without tracing and compiling."""
     best = dict.fromkeys(MODES, 0.0)
-    gains = scenario.radio.symbols_per_slot * scenario.antennas.most[0] ** 2  # a cell's subcarrier
+    # The channel gains of one subcarrier in one sample.
+    gains = scenario.radio.symbols_per_slot * scenario.antennas.most[0] ** 2
     for mode, wrap in MODES.items():
-        for slots in CHUNK_SLOTS if mode == "XLA" else CHUNK_SLOTS[:2]:  # the others only slow down
-            cells = wrap(script(scenario, max(slots // gains, 2)))
-            cells()
+        # Larger chunks only slow down the other modes.
+        for slots in CHUNK_SLOTS if mode == "XLA" else CHUNK_SLOTS[:2]:
+            samples = wrap(script(scenario, max(slots // gains, 2)))
+            samples()
             with h5py.File(path, "w") as file:
                 start, calls = time.perf_counter(), 0
                 while calls < 2 or time.perf_counter() - start < amount(1.5, 0):
-                    file[str(calls)] = qos = cells().numpy()
+                    file[str(calls)] = qos = samples().numpy()
                     calls += 1
             best[mode] = max(best[mode], calls * qos.size / (time.perf_counter() - start))
     return best

@@ -1,7 +1,7 @@
-"""Protocols for one link, against NumPy and against ns-3: `python benchmarks/protocols.py [PART]`.
+"""Time per-link protocols against NumPy and ns-3: `python benchmarks/protocols.py [PART]`.
 
-Prints a Markdown table. It needs an idle machine and 3 minutes. The part `ns3` also needs g++ and
-Debian's libns3-dev, and says so without them.
+It prints a Markdown table, and needs an idle machine and 3 minutes. The part `ns3` also needs g++
+and Debian's libns3-dev, and says so if they are missing.
 """
 
 import os
@@ -52,7 +52,7 @@ class EpsilonGreedyOnArrays(mac.Policy):
 
 
 class EpsilonGreedySlotBySlot(EpsilonGreedyOnArrays):
-    """The same as one would first write it, with its random numbers drawn in each slot."""
+    """The rule of examples/epsilon_greedy.py, with its random numbers drawn in each slot."""
 
     def run(self, radio):
         links, rng = np.arange(radio.links), radio.rng
@@ -70,10 +70,10 @@ def epsilon_greedy(folder: Path) -> None:
     shares = replay([EpsilonGreedy, EpsilonGreedyOnArrays]).summary()["efficiency"]
     for name, policy, least in (
         ("the same rule in NumPy, through `Radio`", EpsilonGreedySlotBySlot, 30),
-        ("that with its random numbers in batches", EpsilonGreedyOnArrays, 30),
+        ("NumPy with random numbers drawn in batches", EpsilonGreedyOnArrays, 30),
         ("itself uncompiled", EpsilonGreedy(compiled=False), None),
     ):
-        # In turns, since the machine's speed drifts.
+        # The two are timed in turns, since the machine's speed drifts.
         pairs = [
             (seconds(partial(replay, EpsilonGreedy), 5), seconds(partial(replay, policy), 1))
             for _ in range(amount(5 if least else 1, 1))
@@ -82,12 +82,18 @@ def epsilon_greedy(folder: Path) -> None:
         measured = f"{slow / compiled:.0f} times: {compiled:.3f} s against {slow:.2f}"
         target = (f"{least} times", slow >= least * compiled) if least else ()
         report(f"`EpsilonGreedy` on 10 x 10 x 100,000, against {name}", measured, *target)
-    report("The efficiency of the two", " and ".join(f"{share:.3f}" for share in shares))
+    report(
+        "Efficiency as a `LinkProtocol` and in NumPy",
+        " and ".join(f"{share:.3f}" for share in shares),
+    )
 
     env = os.environ | {"XDG_CACHE_HOME": str(folder), "PYTHONPATH": str(ROOT / "examples")}
     command = [sys.executable, "-c", FIRST_REPLAY, trace.path]
     cold, warm = (float(subprocess.check_output(command, env=env)) for _ in range(2))
-    report("Its first replay in a process", f"{cold:.1f} s, and {warm:.2f} s from the cache")
+    report(
+        "The first replay of `EpsilonGreedy` in a process",
+        f"{cold:.1f} s, and {warm:.2f} s from the cache",
+    )
 
 
 def ns3(folder: Path) -> None:
@@ -97,17 +103,17 @@ def ns3(folder: Path) -> None:
     program, source = folder / "dcf_ns3", ROOT / "benchmarks" / "dcf_ns3.cc"
     libraries = [f"-lns3-{name}" for name in NS3_LIBRARIES]
     subprocess.run(["g++", "-std=c++17", "-O2", source, "-o", program, *libraries], check=True)
-    theirs_s, ours_s = amount(10, 0.1), amount(2000, 1)  # simulated
+    theirs_s, ours_s = amount(10, 0.1), amount(2000, 1)  # simulated seconds
     for stations in amount((5, 10, 20, 50), (5,)):
         printed = subprocess.check_output([program, str(stations), str(theirs_s)])
         their_mbps, their_cpu_s = map(float, printed.split())
         trace = steady_trace(folder / "trace.h5", stations, ours_s)
-        csma_mbps(trace)  # it compiles
+        csma_mbps(trace)  # compiles the kernels
         start = time.process_time()
         our_mbps = csma_mbps(trace)
         ours, theirs = (time.process_time() - start) / ours_s, their_cpu_s / theirs_s
         measured = (
-            f"{theirs / ours:,.0f} times: {ours:.2g} CPU s a simulated second against "
+            f"{theirs / ours:,.0f} times: {ours:.2g} CPU s per simulated second against "
             f"{theirs:.2g}. {our_mbps:.2f} Mbit/s against {their_mbps:.2f}, and "
             f"{bianchi_mbps(stations):.2f} by Bianchi's model"
         )

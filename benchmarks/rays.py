@@ -1,6 +1,6 @@
-"""What the ray tracer's settings cost in accuracy, on `city`: `python benchmarks/rays.py`.
+"""Measure how the ray tracer's settings affect accuracy on `city`: `python benchmarks/rays.py`.
 
-Prints two Markdown tables. `--links N` keeps only the first N links, and takes less time.
+It prints two Markdown tables. `--links N` keeps only the first N links, which takes less time.
 `--quick` tries the script on a small scene, and its figures mean nothing.
 """
 
@@ -28,7 +28,7 @@ QUICK = {
     "mobility.roam_m": 20,
     "slots": 8000,
 }
-NOTABLE_LOSS_DB = 120  # past this a path of `city` arrives under the noise
+NOTABLE_LOSS_DB = 120  # with more loss, a path of `city` arrives below the noise
 
 
 def solved(scenario: phy.Scenario):
@@ -36,7 +36,10 @@ def solved(scenario: phy.Scenario):
 
 
 def settings(city: phy.Scenario) -> None:
-    """From every transmitter and interferer to every receiver at every tenth snapshot."""
+    """Print how much each setting changes the path loss.
+
+    The paths run from every transmitter and interferer to every receiver, at every tenth snapshot.
+    """
     rays = solved(city)
     sources_m, rx_m = rays.source_m[0], rays.rx_m[::10]
 
@@ -68,17 +71,22 @@ def settings(city: phy.Scenario) -> None:
         print(f"| {changes} | {np.mean(other_db < NO_PATH_DB):.0%} | {spread} |", flush=True)
 
 
-def joins(city: phy.Scenario) -> None:
-    """Each link's H in the middle of each leg, against a solve there."""
+def interpolation(city: phy.Scenario) -> None:
+    """Compare each link's interpolated H in the middle of each segment with rays traced there."""
     scene = Scene(city.ray_tracing, city.radio.carrier_ghz)
     waves_per_m = (1e9 * city.radio.carrier_ghz + city.frequencies_hz[:, 0]) / SPEED_OF_LIGHT_M_S
-    print("| Leg [m] | Error of H, median | 90th percentile | Mean rate |\n|---|--:|--:|--:|")
+    print(
+        "| Segment [m] | Error of H, median | 90th percentile | Error of the mean rate |\n"
+        "|---|--:|--:|--:|"
+    )
     for step_m in (3, 1):
         scenario = city.replace({"mobility.step_m": step_m, "interferers.count": 0})
         rays, ours, theirs, powers = solved(scenario), [], [], []
         drop = traced_drop(as_drawn(scenario), 0, rays)
-        for link, way_m in enumerate(rays.rx_m.swapaxes(0, 1)):
-            found = scene.solve(rays.source_m[0, 0, link], (way_m[1:] + way_m[:-1]) / 2)
+        for link, trajectory_m in enumerate(rays.rx_m.swapaxes(0, 1)):
+            found = scene.solve(
+                rays.source_m[0, 0, link], (trajectory_m[1:] + trajectory_m[:-1]) / 2
+            )
             start = 10 ** (-drop.budget.path_loss_db[link] / 20)
             snr = 10 ** (drop.budget.snr_db[link] / 20) / start
             for number, (gain, length_m) in enumerate(zip(found.gain, found.length_m, strict=True)):
@@ -93,7 +101,8 @@ def joins(city: phy.Scenario) -> None:
         median_db, high_db = np.percentile(error_db, [50, 90])
         segment_m = drop.given.snapshots.segment_s * city.mobility.rx_speed_kmh / 3.6
         print(
-            f"| {segment_m:.1f} | {median_db:.0f} dB | {high_db:.0f} dB | {rate / true_rate - 1:+.2%} |"
+            f"| {segment_m:.1f} | {median_db:.0f} dB | {high_db:.0f} dB | "
+            f"{rate / true_rate - 1:+.2%} |"
         )
 
 
@@ -106,6 +115,6 @@ if __name__ == "__main__":
     changes = QUICK if arguments.quick else {"network.links": arguments.links}
     scenario = phy.Scenario.preset("city").replace(changes)
     with tempfile.TemporaryDirectory() as cache:
-        os.environ["XDG_CACHE_HOME"] = cache  # where no rays are solved yet
-        joins(scenario)
+        os.environ["XDG_CACHE_HOME"] = cache  # an empty cache, so that the rays are solved
+        interpolation(scenario)
         settings(scenario)

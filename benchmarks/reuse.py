@@ -1,6 +1,6 @@
-"""Links that share channels, measured: `python benchmarks/reuse.py [PART]...`.
+"""Measure the rates of links that share channels: `python benchmarks/reuse.py [PART]...`.
 
-Prints the Markdown tables of docs/reuse.md and docs/cells.md. All take about an hour,
+It prints the Markdown tables of docs/reuse.md and docs/cells.md. All parts take about an hour,
 and 1 GB of disk.
 """
 
@@ -24,7 +24,7 @@ generate = partial(measuring.generate, quick_slots=50)
 SUBBANDS, CELLS = phy.Scenario.preset("subbands"), phy.Scenario.preset("uma-cells")
 SINR = {"network.coupling": "sinr"}
 SPACED = {"radio.slot_interval_ms": 20}  # so that a short trace sees many fades
-JUDGES = ("random-power", "polite-reuse", "local-search")
+PROBE_POLICIES = ("random-power", "polite-reuse", "local-search")
 # Nasir and Guo's table I, by (cells, links, subbands): random, and deep RL.
 PUBLISHED = {(5, 20, 1): (0.41, 1.51), (5, 20, 4): (2.12, 4.57), (10, 50, 10): (2.99, 5.71)}
 POLICIES = {
@@ -38,7 +38,7 @@ POLICIES = {
 
 
 def figures(replays: list[mac.Results], label: str) -> str:
-    """A link's mean rate with its interval, the fifth percentile, and the silent share."""
+    """Format a link's mean rate with its interval, the fifth percentile, and the silent share."""
     rates = np.concatenate([results[label].link_rate for results in replays])
     silent = np.mean([results[label].silent_share for results in replays])
     mean, half = mac.confidence_interval(rates.mean(axis=1))
@@ -46,7 +46,7 @@ def figures(replays: list[mac.Results], label: str) -> str:
 
 
 def layouts(size: dict, folder: Path):
-    """100 layouts of `subbands`, in traces of ten to spare the disk."""
+    """Generate 100 layouts of `subbands`, in traces of ten to save disk space."""
     for seed in range(amount(10, 1)):
         yield generate(SUBBANDS.replace(size, realizations=10, seed=seed), folder / "a.h5")
 
@@ -78,23 +78,23 @@ def rates_by_slot(trace: datasets.Trace, policy) -> np.ndarray:
     send, rates = radio.play, []
 
     def noting(medium, rows, observed):
-        left = medium.slots - medium.slot  # a batch may reach past the trace's end
+        left = medium.slots - medium.slot  # a batch may extend past the trace's end
         try:
             send(medium, rows, observed)
         finally:
             sends = (rows.channel >= 0) & (rows.power > 0)
             rates.append(np.where(sends, observed.reward, np.nan)[:left])
 
-    # A record would do, but it holds one realization of each replay.
+    # A record holds only one realization of each replay, so it cannot be used here.
     with mock.patch.object(radio, "play", noting):
         mac.replay(trace, {"it": policy}, workers=1, progress=False)
     return np.concatenate(rates).reshape(trace.shape.realizations, trace.shape.slots, -1)
 
 
 def delivered(rates: np.ndarray, margin_db: float) -> float:
-    """The mean rate if a link picks it from its SINR when it last sent, less a margin.
+    """The mean rate if each link chooses its rate from its last transmission's SINR minus a margin.
 
-    A slot whose own rate is lower delivers nothing.
+    A slot that supports less than the chosen rate delivers nothing.
     """
     last = np.stack([pd.DataFrame(own).ffill().shift() for own in rates])
     chosen = np.log2(1 + (2**last - 1) / 10 ** (margin_db / 10))
@@ -102,7 +102,7 @@ def delivered(rates: np.ndarray, margin_db: float) -> float:
 
 
 def fairness(folder: Path) -> None:
-    """What the mean rate hides, on 5 cells, 20 links and 4 subbands."""
+    """Print fairness and the rate under outdated CSI, on 5 cells, 20 links and 4 subbands."""
     labels = ("`random-power`", "`polite-reuse`", "`polite-reuse`, `serve_all`")
     parts = {label: [] for label in labels}
     for trace in layouts({}, folder):
@@ -118,7 +118,7 @@ def fairness(folder: Path) -> None:
 
 
 def starts(folder: Path) -> None:
-    """How much more the yardstick would earn with 30 times its starts, in per cent."""
+    """Print the reference allocation's gain from 30 times as many search starts, in per cent."""
     row("Cells, links, subbands", "Gain")
     for sites, links, channels in list(PUBLISHED)[1:]:
         size = {"sites": sites, "links": links, "channels": channels}
@@ -132,7 +132,7 @@ def starts(folder: Path) -> None:
 
 
 def exact_points():
-    """Within it, a trace keeps its fading on every subcarrier and symbol."""
+    """A context in which a generated trace keeps its fading on every subcarrier and symbol."""
     return mock.patch.object(coupled_fading, "_POINT_SPAN", 1e-12)
 
 
@@ -151,7 +151,7 @@ def replayed_choices(policy, trace, other) -> tuple[float, float]:
 
 
 def points(folder: Path) -> None:
-    """The error of the sum rate, in per cent, from keeping the fading at a few points."""
+    """Print the error of the sum rate, in per cent, from keeping the fading at a few points."""
     crowd = SINR | {"network": {"links": 20, "channels": 4, "radius_m": 150}}
     fast = {"radio.symbols_per_slot": 14, "fading.speed_kmh": 120}
     cases = {
@@ -167,15 +167,15 @@ def points(folder: Path) -> None:
         ),
         "`uma-cells`, 3 sites": CELLS.replace(SPACED, network={"sites": 3, "links": 45}),
     }
-    row("Points against every subcarrier and symbol", "Points", *JUDGES)
+    row("Points against every subcarrier and symbol", "Points", *PROBE_POLICIES)
     for name, scenario in cases.items():
-        sums = np.zeros((len(JUDGES), 2))
+        sums = np.zeros((len(PROBE_POLICIES), 2))
         for seed in range(amount(3, 1)):
             drop = scenario.replace(slots=1000, realizations=1, seed=seed)
             trace = generate(drop, folder / "a.h5")
             with exact_points():
                 exact = generate(drop, folder / "b.h5")
-            sums += [replayed_choices(policy, trace, exact) for policy in JUDGES]
+            sums += [replayed_choices(policy, trace, exact) for policy in PROBE_POLICIES]
         points = " of ".join(str(t.summary()["coupling"]["points"]) for t in (trace, exact))
         row(name, points, *(f"{100 * (ours / true - 1):+z.2f}" for ours, true in sums))
 
@@ -189,7 +189,7 @@ class Reseeded(mac.POLICIES["polite-reuse"]):
 
 
 def pool(folder: Path) -> None:
-    """The same, from cross paths that share their fading."""
+    """Print the error of the sum rate, in per cent, from cross paths that share their fading."""
     disk = phy.Scenario.preset("rayleigh").replace(SINR, network={"links": 100, "channels": 4})
     cases = {
         "100 links on a disk, i.i.d.": disk,
@@ -198,24 +198,27 @@ def pool(folder: Path) -> None:
         ),
         "`uma-cells`, 4 sites": CELLS.replace(SPACED, network={"sites": 4, "links": 120}),
     }
-    # Which links end up silent is a matter of luck, which takes many runs to average out.
-    policies = {name: name for name in JUDGES} | {n: Reseeded(skip=n) for n in range(1, 8)}
-    row("The pool against a series for each pair", "Series", *JUDGES)
+    # Which links end up silent depends on the random draws, so many runs are averaged.
+    policies = {name: name for name in PROBE_POLICIES} | {n: Reseeded(skip=n) for n in range(1, 8)}
+    row("The pool against a series for each pair", "Series", *PROBE_POLICIES)
     for name, scenario in cases.items():
         sums, series = [], []
         for most in (scenario.network.fading_pool, 2**20):
             pooled = scenario.replace({"network.fading_pool": most}, slots=500, realizations=8)
             trace = generate(pooled, folder / "a.h5")
             rows = mac.replay(trace, policies, progress=False).table()
-            rows.loc[~rows.policy.isin(JUDGES), "policy"] = "polite-reuse"
+            rows.loc[~rows.policy.isin(PROBE_POLICIES), "policy"] = "polite-reuse"
             sums.append(rows.groupby(["policy", "realization"]).sum_rate.mean())
             series.append(f"{trace.summary()['coupling']['pool_series']:,}")
-        errors = (mac.confidence_interval(100 * (sums[0] / sums[1] - 1)[n]) for n in JUDGES)
+        errors = (mac.confidence_interval(100 * (sums[0] / sums[1] - 1)[n]) for n in PROBE_POLICIES)
         row(name, " of ".join(series), *(f"{mean:+z.2f} ± {half:.2f}" for mean, half in errors))
 
 
 def hidden(folder: Path) -> None:
-    """The two auctions as links hear less and less, with a mini-slot of 9 us in slots of 1 ms."""
+    """Compare the two auctions as the sensing threshold rises and links become hidden.
+
+    A mini-slot takes 9 us, and a slot 1 ms.
+    """
     policies = {
         "`algorithm1`": mac.make_policy(
             "algorithm1", listen=True, epsilon=0.25, auction_rounds=100

@@ -1,8 +1,8 @@
-"""Where following the fading pays: `python benchmarks/slow_fading.py`, in about half an hour.
+"""Measure the gain from tracking the fading: `python benchmarks/slow_fading.py`, in half an hour.
 
-It prints the table of docs/comparison.md that sets `tracking-auction` beside the simplest protocol
-that was made for fading, also on the slots of 5G. For each case, the search of tune.py tunes all
-options of both, on a seed that is not reported.
+It prints the table of docs/comparison.md that compares `tracking-auction` with the simplest
+protocol that was designed for fading. Some cases have the slots of 5G. For each case, the search of
+tune.py tunes all options of both protocols, on a seed whose results are not reported.
 """
 
 import instances
@@ -21,7 +21,7 @@ class OpportunisticSensing(mac.Policy):
     """Measure every channel, then contend with a back-off that is shorter on a better channel.
 
     The idea is Leshem, Zehavi and Yaffe's opportunistic carrier sensing. Like `tracking-auction`,
-    a link needs only K and the common clock, and senses its channel while it sends.
+    a link needs only K and the common clock, and senses its channel while it transmits.
     """
 
     period: int = 320  # slots between measurements
@@ -42,9 +42,12 @@ class OpportunisticSensing(mac.Policy):
             assigned = self.contend(radio, forecast - forecast.mean(axis=1, keepdims=True))
 
     def contend(self, radio, advantage):
-        """Each link's channel, from its rate on each over its own mean [link, channel]."""
+        """Contend for channels, and return each link's channel.
+
+        `advantage` [link, channel] is a link's rate on each channel minus its mean over channels.
+        """
         links = np.arange(radio.links)
-        back_off = self.window * np.minimum(1 - advantage / 1.5, 1)  # none at 1.5 bit/s/Hz
+        back_off = self.window * np.minimum(1 - advantage / 1.5, 1)  # 0 at 1.5 bit/s/Hz
         choices, tried = np.argsort(-advantage, axis=1), np.zeros(radio.links, int)
         won = may_send = np.zeros(radio.links, bool)
         mini_slot = 0
@@ -59,7 +62,7 @@ class OpportunisticSensing(mac.Policy):
         return channel
 
 
-# Each protocol's kind, and its options as in `tune.LADDERS`.
+# Each protocol's name or class, and the options to tune, in the form of `tune.LADDERS`.
 TUNED = {
     "`tracking-auction`, tuned": (
         "tracking-auction",

@@ -1,6 +1,6 @@
-"""Speed and memory against their targets: `python benchmarks/speed.py [PART]...`.
+"""Measure speed and memory against their targets: `python benchmarks/speed.py [PART]...`.
 
-Prints a Markdown table. It needs an idle machine, 3 GB of disk and half an hour or more.
+It prints a Markdown table, and needs an idle machine, 3 GB of disk and half an hour or more.
 """
 
 import os
@@ -21,7 +21,7 @@ COMMAND = (sys.executable, "-m", "slotwave.cli")
 UMA = phy.Scenario.preset("uma")
 NR_RATE = {"rate.model": "nr", "radio.symbols_per_slot": 14}
 TWO, FOUR = ({"antennas": {"tx": n, "rx": n, "mode": "multiplexing"}} for n in (2, 4))
-# Each with the most time that a cell may take, in cells of `uma`. A run takes some seconds.
+# Each scenario with its target: the most time per sample, relative to `uma`. A run takes seconds.
 SETTINGS = {
     "30 km/h": (UMA.replace({"fading.speed_kmh": 30}), 1.5),
     "500 km/h": (UMA.replace({"fading.speed_kmh": 500}, realizations=30), 4),
@@ -29,7 +29,7 @@ SETTINGS = {
     "2 x 2 multiplexing": (UMA.replace(TWO, realizations=30), 8),
     "4 x 4 multiplexing": (UMA.replace(FOUR, realizations=4), 40),
     "NR rate on 14 symbols": (UMA.replace(NR_RATE, realizations=4), 30),
-    "The same on 2 x 2": (UMA.replace(NR_RATE | TWO, realizations=2, slots=65_536), 120),
+    "NR rate on 14 symbols, 2 x 2": (UMA.replace(NR_RATE | TWO, realizations=2, slots=65_536), 120),
     "`selective`": (phy.Scenario.preset("selective").replace(realizations=30), 4),
 }
 GENERATED = {
@@ -39,7 +39,7 @@ GENERATED = {
     "2 x 2 multiplexing": SETTINGS["2 x 2 multiplexing"][0],
     "4 x 4 multiplexing": SETTINGS["4 x 4 multiplexing"][0],
     "the NR rate": SETTINGS["NR rate on 14 symbols"][0],
-    "the NR rate on 2 x 2": SETTINGS["The same on 2 x 2"][0],
+    "the NR rate on 2 x 2": SETTINGS["NR rate on 14 symbols, 2 x 2"][0],
 }
 
 
@@ -52,7 +52,7 @@ def size_flags(slots: int, realizations: int) -> tuple:
 
 
 def rate(scenario: phy.Scenario, folder: Path, **options) -> float:
-    """Cells a second, on disk and synced, once everything is loaded and compiled."""
+    """Measure the samples per second that are generated and synced to disk, after compiling."""
     generate(scenario.replace(slots=1000, realizations=1), folder / "trace.h5")
     taken = seconds(
         lambda: generate(scenario, folder / "trace.h5", **options),
@@ -65,13 +65,13 @@ def generation(folder: Path) -> None:
     import plain_sionna
 
     for name, scenario in list(GENERATED.items())[:: amount(1, 2)]:
-        plain = plain_sionna.cells_per_second(scenario, folder / "plain.h5")
+        plain = plain_sionna.samples_per_second(scenario, folder / "plain.h5")
         ours = rate(scenario, folder)
         modes = ", ".join(f"{mode} {speed / 1e6:.2g}" for mode, speed in plain.items())
         times = ours / max(plain.values())
         report(
             f"Generating {name}",
-            f"{times:.0f} times: {ours / 1e6:.3g} M cells/s against {modes}",
+            f"{times:.0f} times: {ours / 1e6:.3g} M samples/s against {modes}",
             "100 times",
             times >= 100,
         )
@@ -84,13 +84,13 @@ def generation(folder: Path) -> None:
         )
     )
     report(
-        "Start-up, left out above",
+        "Start-up, which the rates of generating leave out",
         f"{seconds(tiny):.1f} s, of which importing Sionna takes {bare:.1f} s",
     )
 
 
 def settings(folder: Path) -> None:
-    def ns_a_cell(scenario: phy.Scenario, **options) -> float:
+    def ns_per_sample(scenario: phy.Scenario, **options) -> float:
         taken = seconds(
             lambda: generate(scenario, folder / "trace.h5", **options),
             1,
@@ -101,14 +101,14 @@ def settings(folder: Path) -> None:
     generate(UMA.replace(slots=1000, realizations=1), folder / "trace.h5")
     for name, (scenario, most) in SETTINGS.items():
         generate(scenario.replace(slots=1000, realizations=1), folder / "trace.h5")
-        # In turns, since the machine's speed drifts.
-        pairs = [(ns_a_cell(scenario), ns_a_cell(UMA)) for _ in range(3)]
+        # The two are timed in turns, since the machine's speed drifts.
+        pairs = [(ns_per_sample(scenario), ns_per_sample(UMA)) for _ in range(3)]
         times = statistics.median(ours / base for ours, base in pairs)
         taken = statistics.median(ours for ours, _ in pairs)
         measured = f"{times:.3g} times: {taken:.3g} ns"
-        report(f"{name}: time a cell, against `uma`", measured, f"{most} times", times <= most)
-    reference = ns_a_cell(UMA.replace(realizations=2, slots=2048), engine="sionna")
-    report("The `sionna` engine on `uma`", f"{reference:.0f} ns a cell")
+        report(f"{name}: time per sample, against `uma`", measured, f"{most} times", times <= most)
+    reference = ns_per_sample(UMA.replace(realizations=2, slots=2048), engine="sionna")
+    report("The `sionna` engine on `uma`", f"{reference:.0f} ns per sample")
 
 
 def workers(folder: Path) -> None:
@@ -141,9 +141,9 @@ def scaling(folder: Path) -> None:
         ):
             measured = f"{longer / base:.2f} and {wider / base:.2f} times"
             report(
-                f"Time a cell at 10 times the slots, and at N = K = 100: {what} {name}",
+                f"Time per sample at 10 times the slots, and at N = K = 100: {what} {name}",
                 measured,
-                "in step (under 1.25)",
+                "linear (under 1.25)",
                 max(longer, wider) < 1.25 * base,
             )
 
@@ -181,21 +181,28 @@ def policies(folder: Path) -> None:
     for preset in ("uma", "selective", "epa-alien"):
         trace = generate(phy.Scenario.preset(preset).replace(realizations=3), folder / "trace.h5")
         for name in slowest:
-            price = 9 if name == "tracking-auction" else None
-            taken = seconds(partial(mac.replay, trace, name, progress=False, mini_slot_us=price))
+            mini_slot_us = 9 if name == "tracking-auction" else None
+            taken = seconds(
+                partial(mac.replay, trace, name, progress=False, mini_slot_us=mini_slot_us)
+            )
             slowest[name] = max(slowest[name], taken / 3)
     slow = {name: slowest.pop(name) for name in ("cucb", "clairvoyant")}
     ours = slowest.pop("tracking-auction")
     measured = ", ".join(f"`{name}` {taken:.3f}" for name, taken in slowest.items())
     report(
-        "A realization, at worst of three presets",
+        "One realization, on the slowest of three presets",
         measured + " s",
         "0.2 s",
         max(slowest.values()) < 0.2,
     )
-    report("The same for `tracking-auction`", f"{ours:.2f} s", "0.3 s", ours < 0.3)
+    report("One realization of `tracking-auction`", f"{ours:.2f} s", "0.3 s", ours < 0.3)
     measured = ", ".join(f"`{name}` {taken:.2f}" for name, taken in slow.items())
-    report("The same for a matching a slot", measured + " s", "2 s", max(slow.values()) < 2)
+    report(
+        "One realization, with a matching in every slot",
+        measured + " s",
+        "2 s",
+        max(slow.values()) < 2,
+    )
 
 
 def memory(folder: Path) -> None:
@@ -228,7 +235,7 @@ def memory(folder: Path) -> None:
 
 
 def coupled(folder: Path) -> None:
-    """Whole processes, on one realization of 10 channels and 10,000 slots."""
+    """Time whole processes with coupled links, on one realization of 10 channels, 10,000 slots."""
     path = folder / "trace.h5"
 
     def generate_and_replay(preset: str, keys: dict) -> list[tuple[float, float]]:
@@ -249,7 +256,7 @@ def coupled(folder: Path) -> None:
     }
     for name, network in list(networks.items())[: amount(None, 1)]:
         totals_s = {}
-        for links in (10, 250, 1000, 500):  # the first compiles
+        for links in (10, 250, 1000, 500):  # the first run compiles the kernels
             preset, keys = network(amount(links, 10))
             costs = generate_and_replay(preset, keys | {"network.links": amount(links, 10)})
             totals_s[links] = sum(taken_s for taken_s, _ in costs)
@@ -262,10 +269,10 @@ def coupled(folder: Path) -> None:
         )
         growth = (totals_s[1000] - totals_s[500]) / (totals_s[500] - totals_s[250]) / 2
         report(
-            "The same at 250, 500 and 1,000 links",
+            "Generating and replaying 250, 500 and 1,000 coupled links",
             ", ".join(f"{totals_s[links]:.0f}" for links in (250, 500, 1000))
             + f" s: a further link takes {growth:.2f} times as long",
-            "in step (under 1.25)",
+            "linear (under 1.25)",
             growth < 1.25,
         )
 
@@ -274,14 +281,14 @@ def motion(folder: Path) -> None:
     drive = phy.Scenario.preset("drive").replace(realizations=4)
     unmoved = drive.replace({"mobility.model": "none"})
     for what, other in (
-        ("the same with `mobility.model = none`", unmoved),
-        ("that, with its fading frozen at 0 km/h too", unmoved.replace(fading={"speed_kmh": 0})),
+        ("`mobility.model = none`", unmoved),
+        ("no motion, with the fading frozen at 0 km/h", unmoved.replace(fading={"speed_kmh": 0})),
     ):
         ours, theirs = rate(drive, folder), rate(other, folder)
         measured = f"{theirs / ours:.2f} times: {1e9 / ours:.0f} ns against {1e9 / theirs:.0f}"
-        report(f"`drive`: time a cell, against {what}", measured, "2 times", theirs / ours <= 2)
-    command("generate", "drive", "-o", folder / "d.h5", "--slots", 1)()  # it compiles
-    os.environ["XDG_CACHE_HOME"] = str(folder)  # where no rays are solved yet
+        report(f"`drive`: time per sample, against {what}", measured, "2 times", theirs / ours <= 2)
+    command("generate", "drive", "-o", folder / "d.h5", "--slots", 1)()  # compiles the kernels
+    os.environ["XDG_CACHE_HOME"] = str(folder)  # an empty cache, so that the rays are solved
     toy = ("--set=network.links=2", *size_flags(1, 1))
     city = command("generate", "city", "-o", folder / "city.h5", "--force", *amount((), toy))
     first, again = seconds(city, 1), seconds(city, 1)
@@ -291,7 +298,9 @@ def motion(folder: Path) -> None:
 
 def commands(folder: Path) -> None:
     path = folder / "nr.h5"
-    command("generate", "nr", "-o", path, "--slots", 1, "--realizations", 1)()  # it compiles
+    command(
+        "generate", "nr", "-o", path, "--slots", 1, "--realizations", 1
+    )()  # compiles the kernels
     for what, arguments, toy, most_s in (
         ("generate nr", ("-o", path, "--force"), "--slots 10", 75),
         ("link nr --mcs 14", (), "--snr-db 10 --max-slots 2", 75),

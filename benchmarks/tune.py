@@ -1,9 +1,11 @@
-"""Tune every learner alike, for each instance and price: `python benchmarks/tune.py [NAME]...`.
+"""Tune every learning policy by the same search, for each instance and mini-slot duration.
 
-A name is a policy or an instance, and limits the search to it.
-Each option has a ladder of values. The search takes one option at a time to the best rung within
-two of its present one, until a pass over all options lowers the mean regret by less than 2 %.
-It writes `tuned.json`.
+`python benchmarks/tune.py [NAME]...` writes `tuned.json`. A name is a policy or an instance, and
+limits the search to it.
+
+Each option has an ordered list of values. The search sets one option at a time to the best value
+within two places of its present one. It stops when a pass over all options lowers the mean regret
+by less than 2 %.
 """
 
 import json
@@ -25,7 +27,7 @@ CASES = [
     Case("Bernoulli", 0.5),
     *(Case(name) for name in ("uma 3 km/h", "uma 30 km/h", "epa-alien 3 km/h", "drive")),
 ]
-REACH = 2  # rungs
+SEARCH_RADIUS = 2  # places in an option's list of values
 EXPLORE = (25, 50, 100, 200, 400, 800, 1600, 3200, 6400)
 EXPLOIT = (30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)
 EPSILONS = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 4)
@@ -35,7 +37,7 @@ E3 = {
     "epsilon": (0.5, EPSILONS),
     "auction_rounds": (0, (0,)),
 }
-# For each option, the rung to start from and the ladder.
+# For each option, the starting value and the ordered list of values.
 LADDERS = {
     "tracking-auction": {
         "sweeps": (80, (20, 40, 80, 160, 320)),
@@ -45,11 +47,11 @@ LADDERS = {
     "beacon": {
         "first_samples": (16, (2, 4, 8, 16, 32, 64, 128, 256, 512)),
         "extra_bits": (3, (0, 1, 2, 3, 4, 5, 6)),
-        # At 0 it would not be optimistic.
+        # With alpha = 0, the policy would have no exploration bonus.
         "alpha": (0.001, (1e-5, 0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3)),
     },
     "algorithm1": {
-        # From an auction that finishes: among those that do not, no single step helps.
+        # Start with an auction that finishes. From one that does not, no single step helps.
         "auction_rounds": (200, (12, 25, 50, 100, 150, 200, 400, 800)),
         "epsilon": (1, EPSILONS),
         "bits": (5, (2, 3, 4, 5, 6, 7, 8)),
@@ -82,17 +84,17 @@ LADDERS = {
     "musical-chairs": {"t0": (300, (30, 100, 300, 1000, 3000)), "patience": (10, (None, 10))},
     "mctopm": {"index": ("ucb", ("ucb", "kl-ucb")), "alpha": (0.5, (0.02, 0.1, 0.5))},
 }
-# They use no mini-slots, so one search serves every price.
+# These policies use no mini-slots, so one search serves every mini-slot duration.
 SILENT = ("selfish-ucb", "game-of-thrones", "musical-chairs", "mctopm")
 
 
 def key(name: str, case: Case) -> str:
-    """Under which a policy's options for a case stand in `tuned.json`."""
+    """The key under which `tuned.json` stores a policy's options for a case."""
     return case.instance if name in SILENT else case.name
 
 
-def is_itself(policy: mac.Policy) -> bool:
-    """Tuning must not turn Game of Thrones into another algorithm, by stopping its experiments."""
+def is_same_algorithm(policy: mac.Policy) -> bool:
+    """Reject options with which Game of Thrones never experiments, and so is another algorithm."""
     if not isinstance(policy, mac.POLICIES["game-of-thrones"]):
         return True
     return instances.LINKS * policy.c2 * policy.epsilon**policy.c >= 1
@@ -102,8 +104,8 @@ def realizations(case: Case) -> int:
     return amount(8 if case.share is None else 16, 2)
 
 
-def search(kind: str | type[mac.Policy], ladders: dict, case: Case) -> mac.Policy:
-    """The policy with the best options that the search finds, on the tuning seed."""
+def search(kind: str | type[mac.Policy], options: dict, case: Case) -> mac.Policy:
+    """Search on the tuning seed, and return the policy with the best options found."""
     warnings.simplefilter("ignore", datasets.SlotwaveWarning)
     regrets: dict[mac.Policy, float] = {}
 
@@ -113,15 +115,17 @@ def search(kind: str | type[mac.Policy], ladders: dict, case: Case) -> mac.Polic
             regrets.update({policy: table.regret_slots[label] for label, policy in new.items()})
         return min(policies, key=regrets.get)
 
-    best = best_of([mac.make_policy(kind, **{key: start for key, (start, _) in ladders.items()})])
+    best = best_of([mac.make_policy(kind, **{key: start for key, (start, _) in options.items()})])
     while True:
         before = regrets[best]
-        for option, (_, ladder) in ladders.items():
-            rung = ladder.index(getattr(best, option))
-            near = ladder[max(rung - REACH, 0) : rung + REACH + 1]
-            best = best_of([best, *filter(is_itself, (best.replace({option: x}) for x in near))])
+        for option, (_, values) in options.items():
+            place = values.index(getattr(best, option))
+            near = values[max(place - SEARCH_RADIUS, 0) : place + SEARCH_RADIUS + 1]
+            best = best_of(
+                [best, *filter(is_same_algorithm, (best.replace({option: x}) for x in near))]
+            )
         if before - regrets[best] <= 0.02 * abs(before):
-            print(f"{case.name}: {best!r} loses {regrets[best]:.0f} slots", flush=True)
+            print(f"{case.name}: {best!r} has a regret of {regrets[best]:.0f} slots", flush=True)
             return best
 
 
