@@ -11,7 +11,7 @@ policies, results, environments. It never loads TensorFlow.
 
 >>> from slotwave import mac
 >>> print(mac.POLICIES["greedy"].__doc__)
-The stable matching on the true means: the largest entry first.
+Assign channels greedily, highest true mean QoS first, which gives the stable matching.
 """
 
 from .conformance import check_policy

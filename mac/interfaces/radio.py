@@ -52,20 +52,18 @@ class Totals(NamedTuple):
 class Radio:
     """The radios of all N links, side by side. Entry n of every array belongs to link n.
 
-    `replay` passes a `Radio` to `Policy.run`. A distributed policy computes link n's channel from
-    entry n alone. The radio does not reveal the horizon T: when the trace ends, the call in
-    progress never returns. Under TDMA, a slot here is a frame.
+    `replay` passes one to `Policy.run`. A distributed policy computes link n's channel from entry n
+    alone. The radio does not reveal the horizon T: when the trace ends, the call in progress never
+    returns. Under TDMA, a slot here is a frame.
 
     Attributes:
         links: The number of links N. A policy that may not know N uses it only to size arrays.
         channels: The number of channels K, or of (channel, slot) pairs in a TDMA frame.
-        qos_min, qos_max, delta_min: The lowest and highest QoS level, and the resolution of means,
-            in the trace's unit.
+        qos_min, qos_max, delta_min: The QoS range and the resolution of means, in the trace's unit.
         mini_slot_share: The share of a slot that a mini-slot takes, or None if it takes no time.
         miss, false_alarm: The probabilities of a missed detection and of a false alarm.
         coupling: "collision", or "sinr" if links share channels and choose their power.
-        gap_db, cap_bps_hz: The SNR gap and the rate limit. Under SINR, a rate is
-            min(log2(1 + SINR / gap), cap).
+        gap_db, cap_bps_hz: The constants of the rate under SINR, min(log2(1 + SINR / gap), cap).
         rng: The policy's only source of randomness.
 
     >>> from slotwave import datasets, mac
@@ -113,8 +111,7 @@ class Radio:
     def qos_ahead(self, most_slots: int = 1) -> Annotated[Floats, "slot link channel"]:
         """Return the true QoS [slot, link, channel] of the next slots. This needs `knows_means`.
 
-        The result has from one to `most_slots` slots. Under SINR it is the QoS of a link that is
-        alone on its channel, at full power.
+        It gives 1 to `most_slots` slots. Under SINR the QoS is that of a link alone at full power.
 
         >>> from typing import ClassVar
         >>> from slotwave import datasets, mac
@@ -147,9 +144,8 @@ class Radio:
         link may transmit at a `power_share` of its full power.
 
         Returns:
-            `reward` and `collided`, both in the shape of `channels`. The reward is a link's QoS if
-            it was alone on its channel and otherwise 0, or under SINR its rate. `collided` says
-            whether the link sensed others on its channel.
+            Two arrays shaped like `channels`. `reward` is a link's QoS if it was alone and else 0,
+            or under SINR its rate. `collided` is whether the link sensed others on its channel.
         """
         chosen = self._checked(channels, ranks=(1, 2))
         plays = chosen.reshape(-1, self.links)
@@ -194,9 +190,7 @@ class Radio:
         *,
         power_share: ArrayLike | None = None,
     ) -> Totals:
-        """Transmit on `channels` [link] for some slots, by default until the trace ends.
-
-        This is far faster than `transmit`.
+        """Transmit on `channels` [link] for some slots, or to the end. Far faster than `transmit`.
 
         Returns:
             Three totals for each link, over the slots in which it sensed no collision: the number
@@ -235,15 +229,11 @@ class Radio:
         """Play one mini-slot [link], or several [mini_slot, link], of the replay's duration.
 
         A link sends a busy tone where `signal` is true, only senses where `listen` is true, and
-        waits if its channel is -1. Both masks broadcast against `channels`. Every other link sends
-        data at full power. If that link is alone, it achieves the mini-slot's share of the slot's
-        QoS, but does not observe this reward.
-
-        The next `transmit` or `hold` first fills the rest of the slot, and that part is not
-        observed either. A row may last several `mini_slots`, and sensing is then one decision for
-        the row. If `sense` is false, no link senses anything.
-
-        Returns whether each link sensed another on its channel, in the shape of `channels`.
+        waits on channel -1. Both masks broadcast against `channels`. Every other link sends data at
+        full power. If alone, it achieves the mini-slot's share of the slot's QoS, but does not
+        observe it. The next `transmit` or `hold` first fills the rest of the slot, unobserved. A
+        row may last several `mini_slots`, with one sensing decision. If `sense` is false, no link
+        senses. Returns whether each link sensed another on its channel, shaped like `channels`.
 
         >>> from slotwave import datasets, mac
         >>> class Tone(mac.Policy):
@@ -273,8 +263,7 @@ class Radio:
     def count_bits(self, bits: int) -> None:
         """Report signalling bits that took whole slots or no time, as mini-slots have no duration.
 
-        The signalling overhead `signalling_share` then counts one mini-slot for each bit. The
-        links' throughput does not change.
+        `signalling_share` then counts one mini-slot for each bit. The throughput does not change.
         """
         self._log.message_bits += int(bits)
 

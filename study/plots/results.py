@@ -69,7 +69,7 @@ def plot_regret(
         ax.set_ylim(lowest - 0.04 * highest, 1.25 * highest)
     ax.yaxis.set_major_formatter(EngFormatter(sep=""))
     against = f"\nagainst {reference_name(results)}" if is_sinr(results) else ""
-    unit = "slots at the reference rate" if relative else f"{results.unit} \u00d7 slots"
+    unit = "slots, normalized" if relative else f"{results.unit} \u00d7 slots"
     _finish(ax, f"Sum regret [{unit}]{against}", legend)
     return ax
 

@@ -31,17 +31,14 @@ def _refuse_free_mini_slots(message: str) -> None:
 class Link(Struct):
     """One link's radio in a `LinkProtocol`. Read what it observed, and then choose one action.
 
-    An action lasts for a number of `slots` or of `mini_slots`. An action in `slots` ends at a slot
-    boundary, and by default an action ends with the present slot. A length of 0 takes no time.
-    docs/own-policy.md has the rules.
+    An action lasts for `slots`, ending at a slot boundary, or for `mini_slots`. By default it ends
+    with the present slot. A length of 0 takes no time. docs/own-policy.md has the rules.
 
     Attributes:
         rng: This link's own NumPy generator, and its only source of randomness.
-        channels, links, index: The number of channels K, the number of links N, and this link's
-            number from 0. A real link knows only K.
+        channels, links, index: K, N, and this link's number from 0. A real link knows only K.
         qos_min, qos_max, delta_min: The lowest and highest QoS level, and the resolution of means.
-        mini_slot_share, mini_slot_us: The mini-slot duration in slots, and in microseconds. Each is
-            0 if mini-slots take no time, or if the value is unknown.
+        mini_slot_share, mini_slot_us: The mini-slot duration in both units. 0 if none or unknown.
         is_sinr: Whether links are coupled by SINR, and not by collisions.
         sent: Whether the latest action sent data.
         reward: The latest action's reward, in the trace's unit times slots. A collision makes it 0.
@@ -163,10 +160,7 @@ class Link(Struct):
 
     @property
     def inr(self) -> float:
-        """The mean interference-to-noise ratio at the link's receiver, linear. Only under SINR.
-
-        It covers the latest action, in which the link sent or listened.
-        """
+        """The mean interference-to-noise ratio of the latest send or listen, linear. SINR only."""
         return self._per_slot(self._interference)
 
     def _per_slot(self, integral: float) -> float:
@@ -223,10 +217,7 @@ class Link(Struct):
         self._last(slots, mini_slots)
 
     def back_off(self, channel: int, mini_slots: int, defer: float = 1.0) -> None:
-        """Count down idle mini-slots, as 802.11 does.
-
-        In each idle period, counting starts only after `defer` idle mini-slots.
-        """
+        """Count down idle mini-slots, as 802.11 does, after `defer` of them in each idle period."""
         if not (mini_slots >= 0 and mini_slots % 1 == 0):
             _refuse("a back-off counts a whole number of mini-slots from 0, not {}", mini_slots)
         if not 1 <= defer < math.inf:
