@@ -1,7 +1,7 @@
-"""The league: `python benchmarks/comparison.py`. It takes about 20 minutes, and 7 GB of disk.
+"""Compare the protocols: `python benchmarks/comparison.py`. It takes 20 minutes and 7 GB of disk.
 
 It writes docs/comparison.csv, draws its two pictures and prints its table. With `--draw` it only
-draws and prints, from that file. Given instances, such as `drive`, it plays only those anew.
+draws and prints, from that file. Given instances, such as `drive`, it replays only those.
 """
 
 import json
@@ -22,30 +22,30 @@ from slotwave.datasets.assignment import optimal_sum
 CSV = ROOT / "docs" / "comparison.csv"
 TUNED = json.loads(instances.TUNED.read_text())
 REFERENCES = ["hungarian", "clairvoyant", "greedy", "random-orthogonal", "random"]
-EVERYONE = [*tune.LADDERS, *REFERENCES]
-SIGNALLERS = [name for name in tune.LADDERS if name not in tune.SILENT]
-LEADERS = ["tracking-auction", "beacon", "e3", "listen-auction", "algorithm1"]
-OURS = LEADERS[:1]  # alone, where no rival was tuned for anything like the case
+ALL_POLICIES = [*tune.SEARCH_VALUES, *REFERENCES]
+SIGNALLERS = [name for name in tune.SEARCH_VALUES if name not in tune.SILENT]
+BEST_POLICIES = ["tracking-auction", "beacon", "e3", "listen-auction", "algorithm1"]
+OURS = BEST_POLICIES[:1]  # run alone where no baseline was tuned for a similar case
 RECOVERY_SLOTS = amount((3000, 4000), (30, 40))  # after a change
 
-# Each case, the one whose tuned options it takes, and who plays.
+# Each run is a case, the case whose tuned options it takes, and the policies.
 STEADY, SLOW, FAST = Case("selective", 0.5), Case("uma 3 km/h"), Case("uma 30 km/h")
 ALIEN = Case("epa-alien 3 km/h")
-MATCHES = [
-    # Policies without mini-slots fare alike at every price, and play at one.
+RUNS = [
+    # Policies without mini-slots do not depend on their duration, and so run at only one.
     *(
-        (case, case, [*EVERYONE, "cucb"] if case.share == 0.5 else SIGNALLERS)
+        (case, case, [*ALL_POLICIES, "cucb"] if case.share == 0.5 else SIGNALLERS)
         for case in tune.CASES
         if case.share
     ),
-    (SLOW, SLOW, [*EVERYONE, "cucb"]),
-    *((Case(f"uma {v} km/h"), SLOW if v < 30 else FAST, EVERYONE) for v in (1, 10, 30, 120)),
-    (Case("umi-sc 3 km/h"), SLOW, EVERYONE),
-    (ALIEN, ALIEN, EVERYONE),
-    (Case("drive"), Case("drive"), [*EVERYONE, "cucb"]),
-    *((Case(f"epa-alien {v} km/h"), ALIEN, LEADERS) for v in (30, 120)),
+    (SLOW, SLOW, [*ALL_POLICIES, "cucb"]),
+    *((Case(f"uma {v} km/h"), SLOW if v < 30 else FAST, ALL_POLICIES) for v in (1, 10, 30, 120)),
+    (Case("umi-sc 3 km/h"), SLOW, ALL_POLICIES),
+    (ALIEN, ALIEN, ALL_POLICIES),
+    (Case("drive"), Case("drive"), [*ALL_POLICIES, "cucb"]),
+    *((Case(f"epa-alien {v} km/h"), ALIEN, BEST_POLICIES) for v in (30, 120)),
     *(
-        (Case("selective", None, *errors), STEADY, LEADERS)
+        (Case("selective", None, *errors), STEADY, BEST_POLICIES)
         for errors in ((0.01, 0), (0, 0.01), (0.01, 0.01), (0.1, 0.1))
     ),
     *((Case(case.instance, None, 0.01, 0.01), case, OURS) for case in (SLOW, FAST)),
@@ -67,8 +67,8 @@ def realizations(case: Case) -> int:
     return amount(10 if " x " in case.instance else 40 if is_steady else 20, 2)
 
 
-def play(match: tuple[Case, Case, list[str]]) -> list[dict]:
-    case, tuned_on, names = match
+def play(run: tuple[Case, Case, list[str]]) -> list[dict]:
+    case, tuned_on, names = run
     warnings.simplefilter("ignore", datasets.SlotwaveWarning)
     policies = {f"{name} default": mac.make_policy(name) for name in names}
     for name in set(names) & set(TUNED):
@@ -108,17 +108,17 @@ def _new_optimum(case: Case) -> np.ndarray:
 
 def _rate_after_change(outcome: mac.Outcome) -> np.ndarray:
     first, last = np.searchsorted(outcome.slots, np.add(CHANGE_SLOT, RECOVERY_SLOTS))
-    earned = outcome.reward[:, last] - outcome.reward[:, first]
-    return earned / (outcome.slots[last] - outcome.slots[first])
+    reward = outcome.reward[:, last] - outcome.reward[:, first]
+    return reward / (outcome.slots[last] - outcome.slots[first])
 
 
 def play_all(chosen: list[str]) -> None:
-    matches = [match for match in MATCHES if match[0].instance in chosen or not chosen]
-    if not matches:
+    runs = [run for run in RUNS if run[0].instance in chosen or not chosen]
+    if not runs:
         sys.exit(f"no such instance: {', '.join(chosen)}")
-    for case, _, _ in matches:
+    for case, _, _ in runs:
         instances.trace(case.instance, RANKING_SEED, realizations(case))
-    table = pd.DataFrame([row for rows in instances.in_parallel(play, matches) for row in rows])
+    table = pd.DataFrame([row for rows in instances.in_parallel(play, runs) for row in rows])
     if chosen:
         table = pd.concat([pd.read_csv(CSV).query("instance not in @chosen"), table])
     table = table.sort_values([*Case._fields, "policy", "form"])

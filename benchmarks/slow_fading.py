@@ -62,11 +62,11 @@ class OpportunisticSensing(mac.Policy):
         return channel
 
 
-# Each protocol's name or class, and the options to tune, in the form of `tune.LADDERS`.
+# Each protocol's name or class, and the options to tune, in the form of `tune.SEARCH_VALUES`.
 TUNED = {
     "`tracking-auction`, tuned": (
         "tracking-auction",
-        tune.LADDERS["tracking-auction"]
+        tune.SEARCH_VALUES["tracking-auction"]
         | {
             "drift": (0.2, (0.003, 0.012, 0.05, 0.2, 0.8, 3.2, 12.8)),
             "knock_cost": (5, (0, 0.2, 1, 5, 25, 125, 625)),

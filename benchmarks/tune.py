@@ -38,7 +38,7 @@ E3 = {
     "auction_rounds": (0, (0,)),
 }
 # For each option, the starting value and the ordered list of values.
-LADDERS = {
+SEARCH_VALUES = {
     "tracking-auction": {
         "sweeps": (80, (20, 40, 80, 160, 320)),
         "optimism": (3, (1.5, 3, 6)),
@@ -131,11 +131,11 @@ def search(kind: str | type[mac.Policy], options: dict, case: Case) -> mac.Polic
 
 def tune(task: tuple[str, Case]) -> dict:
     name, case = task
-    return search(name, LADDERS[name], case).model_dump(exclude_defaults=True)
+    return search(name, SEARCH_VALUES[name], case).model_dump(exclude_defaults=True)
 
 
 def main(chosen: list[str]) -> None:
-    names = [name for name in LADDERS if name in chosen] or list(LADDERS)
+    names = [name for name in SEARCH_VALUES if name in chosen] or list(SEARCH_VALUES)
     cases = [case for case in CASES if case.instance in chosen] or amount(CASES, CASES[:1])
     if unknown := set(chosen) - {*names, *(case.instance for case in cases)}:
         sys.exit(f"neither a policy nor an instance: {', '.join(unknown)}")

@@ -30,19 +30,24 @@ def generate(
         str,
         Option(
             metavar="fast|sionna",
-            help="The tuned path, or the reference.",
+            help="The engine: fast, or the slow reference that calls Sionna.",
             autocompletion=lambda: ["fast", "sionna"],
         ),
     ] = "fast",
     workers: Workers = None,
     scheduler: Scheduler = None,
-    compress: Annotated[bool, Option("--compress", help="Store with gzip, which is slow.")] = False,
+    compress: Annotated[
+        bool, Option("--compress", help="Compress the trace with gzip, which is slow.")
+    ] = False,
     force: Force = False,
     rays: Annotated[
         Path | None, Option(metavar="TRACE", help="Use the solved rays of an earlier trace.")
     ] = None,
 ) -> None:
-    """Draw a scenario's channels into a trace. Run it again to resume."""
+    """Generate a trace from a preset or a scenario file.
+
+    If it is interrupted, run the same command again to resume.
+    """
     from .. import phy
     from ..common.files import output_path
     from ..common.settings import parse_assignments

@@ -20,28 +20,42 @@ def link(
     scenario: ScenarioSource,
     mcs: Annotated[
         list[str] | None,
-        Option(metavar="M", help="An MCS, or several as 4,14. Without it the link adapts."),
+        Option(
+            metavar="M",
+            help="The MCS index, or several as 4,14. By default the link adapts its MCS.",
+        ),
     ] = None,
     snr_db: Annotated[
         str,
-        Option(metavar="FROM:TO:STEP", help="With both ends. Or one value, or several as 0,10."),
+        Option(
+            metavar="FROM:TO:STEP",
+            help="The SNRs: a range with both ends, one value, or several as 0,10.",
+        ),
     ] = "0:30:5",
-    rank: Annotated[int | None, Option(help="Layers; by default all, or the best.")] = None,
+    rank: Annotated[
+        int | None,
+        Option(help="Number of MIMO layers; by default all, or the best if the link adapts."),
+    ] = None,
     estimate: Annotated[
         bool, Option("--estimate", help="Estimate the channel from pilots; by default it is known.")
     ] = False,
-    max_slots: Annotated[int, Option(help="Stop a point after so many slots.")] = 200,
-    max_errors: Annotated[int, Option(help="Or after so many lost blocks.")] = 100,
+    max_slots: Annotated[int, Option(help="Stop each SNR point after this many slots.")] = 200,
+    max_errors: Annotated[
+        int, Option(help="Stop each SNR point after this many block errors.")
+    ] = 100,
     seed: Seed = None,
     settings: ScenarioSettings = None,
     output: Annotated[
-        Path | None, Option("-o", "--output", metavar="FILE", help="Save them: .csv or .json.")
+        Path | None,
+        Option(
+            "-o", "--output", metavar="FILE", help="Save the results in this file: .csv or .json."
+        ),
     ] = None,
     plot: Plot = None,
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Send coded NR blocks over a scenario's fading: BLER and throughput against SNR."""
+    """Simulate a coded 5G NR link, for BLER and throughput against SNR."""
     from .. import phy
     from ..common.files import output_path, whole_file
     from ..common.settings import parse_assignments
@@ -119,9 +133,9 @@ _HEADER = [
     "SNR [dB]",
     "Blocks",
     "BLER (95 %)",
-    "Trace's",
+    "BLER in\na trace",
     "bit/s/Hz (95 %)",
-    "Trace's",
+    "bit/s/Hz in\na trace",
     "Mbit/s",
 ]
 

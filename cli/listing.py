@@ -26,7 +26,7 @@ def list_(
 ) -> None:
     """Show the presets and the policies.
 
-    With a name, show that preset as TOML to start from, or that policy's options.
+    Give a preset's name to print it as a TOML file to edit, or a policy's name to see its options.
     """
     from .. import mac, phy
     from ..phy.scenario.commented import commented_toml

@@ -1,4 +1,4 @@
-"""`slotwave info` and `plot`: a look at a trace or at a results file."""
+"""`slotwave info` and `plot`: describe or draw a trace or a results file."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -34,24 +34,34 @@ def plot(
     file: TraceOrResults,
     output: Annotated[
         Path | None,
-        Option("-o", "--output", metavar="FILE", help=".png, .pdf or .svg; by default NAME.png."),
+        Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="The picture to write: .png, .pdf or .svg; by default NAME.png.",
+        ),
     ] = None,
     realization: Annotated[
-        int | None, Option(help="Of a trace: the network to show, from 0.")
+        int | None, Option(help="The realization of a trace to draw, counted from 0.")
     ] = None,
-    link: Annotated[int | None, Option(help="Of a trace: the link to show, from 0.")] = None,
+    link: Annotated[int | None, Option(help="The link of a trace to draw, counted from 0.")] = None,
     policies: Annotated[
         list[str] | None,
         Option(
-            "-p", "--policy", metavar="LABEL", help="Of results: only these, against the first."
+            "-p",
+            "--policy",
+            metavar="LABEL",
+            help="Draw only this policy's results. May repeat; the first is the baseline.",
         ),
     ] = None,
     force: Force = False,
     record: Annotated[
-        bool, Option("--record", help="Of results with a record: draw who sent where and when.")
+        bool,
+        Option("--record", help="Draw the results' record: who sent on which channel, and when."),
     ] = False,
     record_slots: Annotated[
-        str | None, Option(metavar="START:STOP", help="That span, such as 10:12.5.")
+        str | None,
+        Option(metavar="START:STOP", help="The slots of the record to draw, such as 10:12.5."),
     ] = None,
 ) -> None:
     """Draw a trace or a results file."""
@@ -82,7 +92,7 @@ def plot(
 
 
 def _open(path: Path) -> "Trace | Results":
-    """By the format that the file names. `Trace` explains any other file."""
+    """Open a results file or a trace. For any other file, `Trace` raises the error."""
     from ..common import hdf5
     from ..datasets import Trace
 

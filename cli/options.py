@@ -25,7 +25,7 @@ def policy_names() -> list[str]:
 
 
 def _scenario_names(incomplete: str) -> list[str]:
-    """A shell offers no files where we offer names, so these hold the scenario files too."""
+    """List presets and scenario files for shell completion, since the shell then adds no files."""
     files = glob.glob(glob.escape(incomplete) + "*.toml")  # noqa: PTH207 (keeps a leading ./)
     return [*preset_names(), *files]
 
@@ -35,20 +35,28 @@ ScenarioSource = Annotated[
 ]
 ScenarioSettings = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Such as fading.speed_kmh=30. May repeat."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a scenario key, such as fading.speed_kmh=30. May repeat.",
+    ),
 ]
-Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw them: .png, .pdf or .svg.")]
+Plot = Annotated[
+    Path | None, Option(metavar="FILE", help="Draw the results in this file: .png, .pdf or .svg.")
+]
 TraceFile = Annotated[Path, Argument(metavar="TRACE.h5")]
 OutputTrace = Annotated[
     Path, Option("-o", "--output", metavar="TRACE.h5", help="The trace to write.")
 ]
-OutputDirectory = Annotated[Path, Option("-o", "--output", metavar="DIR", help="Where to write.")]
-Force = Annotated[bool, Option("--force", help="Overwrite what exists.")]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Slots = Annotated[int | None, Option(help="Slots a realization.")]
-Realizations = Annotated[int | None, Option(help="Independent realizations.")]
-Seed = Annotated[int | None, Option(help="Root of the random streams.")]
-Workers = Annotated[int | None, Option(help="Threads; by default one a core.")]
+OutputDirectory = Annotated[
+    Path, Option("-o", "--output", metavar="DIR", help="The folder to write into.")
+]
+Force = Annotated[bool, Option("--force", help="Overwrite existing output.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]
+Slots = Annotated[int | None, Option(help="Number of slots in each realization.")]
+Realizations = Annotated[int | None, Option(help="Number of independent realizations.")]
+Seed = Annotated[int | None, Option(help="Seed of all random draws.")]
+Workers = Annotated[int | None, Option(help="Number of cores to use; by default all.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Compute on this Dask scheduler.")]
 KeepTraces = Annotated[bool, Option("--keep-traces", help="Keep the traces in DIR/traces.")]
 Policies = Annotated[
@@ -57,7 +65,7 @@ Policies = Annotated[
         "-p",
         "--policy",
         metavar="POLICY",
-        help="A name from `list`, or module:Class. May repeat.",
+        help="A policy from `slotwave list`, or your own as module:Class. May repeat.",
         autocompletion=policy_names,
     ),
 ]
@@ -69,7 +77,7 @@ def check_plot(plot: Path | None, flag: str = "--plot") -> None:
 
 
 def parse_span(text: str) -> tuple[float, float]:
-    """The value of --record-slots, where a missing start is 0."""
+    """Read START:STOP, the value of --record-slots. A missing start is 0."""
     number = r" *(\d{1,18}(?:\.\d+)?)? *"
     found = re.fullmatch(f"{number}:{number}", text.replace("_", ""))
     if not found or float(found[1] or 0) >= float(found[2] or 0):

@@ -2,7 +2,9 @@
 
 import json
 import math
+import re
 import sys
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from ..mac import Results
 
 _GAP = 2  # between columns
+_NOTE_COLUMNS = 100  # the longest line of text under a table of results
+_SPACE_TO_KEEP = re.compile(r"(--[a-z-]+|\d) (?=\d|us\b|%)")  # as in "--mini-slot-us 9" and "9 us"
 
 
 def print_json(value: object) -> None:
@@ -28,18 +32,18 @@ def json_text(value: object) -> str:
 
 
 def _finite(value: object) -> object:
-    """JSON has no NaN."""
+    """Replace NaN and infinity by None, since JSON has neither."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_table(rows: Sequence[Sequence[str]], title: str = "", header: bool = False) -> None:
-    """With a header, the columns after the first hold numbers. Cells are never read as markup."""
+    """Print rows of plain text. With a header, the columns after the first are set as numbers."""
     console = _console()
     if title:
         console.print(_text(title), style="bold")
-    columns = [[_text(cell) for cell in column] for column in zip(*rows, strict=True)]
+    columns = [[_text(entry) for entry in column] for column in zip(*rows, strict=True)]
     for number, block in enumerate(_blocks(columns, console.width) if header else [columns]):
         table = Table(
             box=box.SIMPLE_HEAD if header else None,
@@ -58,18 +62,31 @@ def print_table(rows: Sequence[Sequence[str]], title: str = "", header: bool = F
 
 
 def print_results(results: "Results", as_json: bool) -> None:
-    from ..mac.results.results import describe
+    from ..mac.results.results import describe, labelled_notes
 
     if as_json:
         print_json(results.to_dict())
         return
     title, rows, key = describe(results)
-    print_table(rows, title, header=True)
-    print_lines("", key, *(f"Note: {note}" for note in results.notes))
+    print_table(rows, "\n".join(_wrapped(title)), header=True)
+    print_lines("", *_wrapped(key))
+    if notes := labelled_notes(results):
+        print_lines("", *(line for note in notes for line in _wrapped(note, indent="  ")))
+
+
+def _wrapped(text: str, indent: str = "") -> list[str]:
+    """Break text into lines, keeping each flag and name in one piece so that it can be copied."""
+    lines = textwrap.wrap(
+        _SPACE_TO_KEEP.sub("\\1\N{NO-BREAK SPACE}", printable(text)),
+        min(_console().width, _NOTE_COLUMNS),
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+    )
+    return [line.replace("\N{NO-BREAK SPACE}", " ") for line in lines]
 
 
 def print_lines(*lines: str) -> None:
-    """A terminal gets them wrapped between words."""
+    """Print lines of plain text. A terminal gets them wrapped between words."""
     console = _console()
     for line in lines:
         console.print(_text(line), soft_wrap=not console.is_terminal)
@@ -80,10 +97,10 @@ def _console() -> Console:
 
 
 def _blocks(columns: list[list[Text]], width: int) -> list[list[list[Text]]]:
-    """As many tables as the width takes, each with the first column, so that no number folds."""
+    """Split columns into tables that fit the width. Each table repeats the first column."""
 
     def needs(block: list[list[Text]]) -> int:
-        widths = [max(len(line) for cell in column for line in cell.split()) for column in block]
+        widths = [max(len(line) for entry in column for line in entry.split()) for column in block]
         return sum(widths) + _GAP * (len(block) - 1)
 
     blocks = [columns[:2]]

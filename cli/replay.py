@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from pathlib import Path
 from typing import Annotated, cast
 
@@ -27,53 +28,67 @@ def replay(
     settings: Annotated[
         list[str] | None,
         Option(
-            "--set", metavar="POLICY.KEY=VALUE", help="Such as algorithm1.listen=true. May repeat."
+            "--set",
+            metavar="POLICY.KEY=VALUE",
+            help="Set a policy's option, such as algorithm1.listen=true. May repeat.",
         ),
     ] = None,
-    seed: Annotated[int, Option(help="Root of the policies' randomness.")] = 0,
-    miss: Annotated[float, Option(help="Chance of not sensing a transmission.")] = 0.0,
-    false_alarm: Annotated[float, Option(help="Chance of sensing one that is not there.")] = 0.0,
+    seed: Annotated[int, Option(help="Seed of the policies' random choices.")] = 0,
+    miss: Annotated[
+        float, Option(help="Probability that a link does not sense a transmission.")
+    ] = 0.0,
+    false_alarm: Annotated[
+        float, Option(help="Probability that a link senses an idle channel as busy.")
+    ] = 0.0,
     output: Annotated[
-        Path | None, Option("-o", "--output", metavar="RESULTS.h5", help="Save the results.")
+        Path | None,
+        Option("-o", "--output", metavar="RESULTS.h5", help="Save the results in this file."),
     ] = None,
     plot: Plot = None,
     as_json: Json = False,
     force: Force = False,
     mini_slot_us: Annotated[
-        float | None, Option(help="Charge every policy this for a mini-slot. 802.11's is 9.")
+        float | None,
+        Option(help="Mini-slot duration, which sets the signalling overhead. 802.11's is 9."),
     ] = None,
     mini_slot_share: Annotated[
-        float | None, Option(help="That price as a share of a slot, as for an imported trace.")
+        float | None,
+        Option(help="Mini-slot duration as a share of a slot, as for an imported trace."),
     ] = None,
     coupling: Annotated[
-        str | None, Option(metavar="collision|sinr", help="By default the trace's own.")
+        str | None,
+        Option(metavar="collision|sinr", help="How links interfere; by default as the trace says."),
     ] = None,
     sensing_threshold_db: Annotated[
-        float | None, Option(help="Under SINR: sensed from this far over the noise (default 10).")
+        float | None,
+        Option(help="Carrier-sense threshold over the noise, under SINR (default 10)."),
     ] = None,
-    workers: Annotated[int | None, Option(help="Processes; by default one a core.")] = None,
+    workers: Annotated[
+        int | None, Option(help="Number of processes; by default one for each core.")
+    ] = None,
     scheduler: Scheduler = None,
     tdma: Annotated[
-        bool, Option(help="With more links than channels, share them in frames, or else contend.")
+        bool, Option(help="With more links than channels, use TDMA frames, or let links contend.")
     ] = True,
     record: Annotated[
         bool, Option("--record", help="Keep each link's actions: -o saves and --plot draws them.")
     ] = False,
     record_slots: Annotated[
-        str | None, Option(metavar="START:STOP", help="The span to record (default 0:1000).")
+        str | None, Option(metavar="START:STOP", help="The slots to record (default 0:1000).")
     ] = None,
     record_realization: Annotated[int, Option(help="The realization to record.")] = 0,
 ) -> None:
-    """Play a trace through policies.
+    """Run MAC policies on a trace, and print their throughput and efficiency.
 
-    By default these are Algorithm 1, E3 and four references.
-    Under SINR they are polite-reuse, local-search and random-power.
+    The default policies are algorithm1, e3 and four references. On a trace that is coupled by
+    SINR they are polite-reuse, local-search and random-power.
     """
     from .. import mac
     from ..common.settings import parse_assignments
     from ..datasets import Trace
     from ..mac.medium.conditions import CouplingName
     from ..mac.policies.registry import configured, default_policies
+    from ..mac.results.results import issue_warnings
     from .output import print_results
 
     if coupling == "collision" and sensing_threshold_db is not None:
@@ -103,6 +118,9 @@ def replay(
     )
     if output:
         results.save(output, force=force)
+    # The table has the warnings, but a person may not see it.
+    if as_json or (sys.stderr.isatty() and not sys.stdout.isatty()):
+        issue_warnings(results)
     print_results(results, as_json)
     if plot:
         from ..study.plots import style
@@ -115,12 +133,16 @@ def replay(
 
 def check(
     policy: Annotated[str, Argument(metavar="MODULE:CLASS")],
-    slots: Annotated[int, Option(help="How long to play.")] = 6000,
+    slots: Annotated[int, Option(help="Number of slots to play.")] = 6000,
     coupling: Annotated[
-        str, Option(metavar="collision|sinr", help="sinr, for a policy that chooses its power.")
+        str,
+        Option(
+            metavar="collision|sinr",
+            help="How links interfere. A policy that chooses its power needs sinr.",
+        ),
     ] = "collision",
 ) -> None:
-    """Check that your own policy keeps the rules."""
+    """Check that your own policy is reproducible and distributed."""
     from .. import mac
     from ..mac.conformance import verdict
     from ..mac.medium.conditions import CouplingName

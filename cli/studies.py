@@ -24,7 +24,10 @@ def sweep(
     keep_traces: KeepTraces = False,
     force: Force = False,
 ) -> None:
-    """Run a grid of scenarios and policies. Run it again to resume."""
+    """Run a grid of scenarios and policies, from a study file.
+
+    If it is interrupted, run the same command again to resume.
+    """
     from ..study import sweep
 
     sweep(
@@ -41,11 +44,11 @@ def sweep(
 
 def reproduce(
     output: OutputDirectory,
-    quick: Annotated[bool, Option("--quick", help="10 realizations in place of 100.")] = False,
+    quick: Annotated[bool, Option("--quick", help="Use 10 realizations in place of 100.")] = False,
     keep_traces: KeepTraces = False,
     force: Force = False,
 ) -> None:
-    """Run the paper's experiments into figures and a report."""
+    """Run the experiments of Algorithm 1's paper, and write figures and a report."""
     from ..study import reproduce
 
     realizations = 10 if quick else 100

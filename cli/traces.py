@@ -1,4 +1,4 @@
-"""`slotwave import` and `export`: a trace from another kind of file, and back."""
+"""`slotwave import` and `export`: convert other files to a trace, and back."""
 
 from pathlib import Path
 from typing import Annotated
@@ -20,66 +20,84 @@ def import_(
     file: Annotated[Path, Argument(metavar="FILE")],
     output: OutputTrace,
     quantity: Annotated[
-        str | None, Option(help="spectral_efficiency, sinr_db, sinr (linear), reward or response.")
+        str | None,
+        Option(
+            help="What the values are: spectral_efficiency, sinr_db, sinr (linear), reward or "
+            "response."
+        ),
     ] = None,
     axes: Annotated[
-        str | None, Option(help="An array's axes, or a table's rows and columns: slot,channel.")
+        str | None,
+        Option(help="The axes of an array, or a table's rows and columns, such as slot,channel."),
     ] = None,
     variable: Annotated[
         str | None, Option(help="The array, sheet or zipped file to take, if there are several.")
     ] = None,
     column: Annotated[
         list[str] | None,
-        Option(metavar="ROLE=NAME", help="Of slot, link, channel, realization, value. May repeat."),
+        Option(
+            metavar="ROLE=NAME",
+            help="The column for slot, link, channel, realization or value. May repeat.",
+        ),
     ] = None,
     where: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Take only these rows. May repeat.")
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="Take only the rows with this value. May repeat."),
     ] = None,
     labels: Annotated[
-        str | None, Option(help="Where a table's names stand: top, left, both or none.")
+        str | None, Option(help="Where a table has its labels: top, left, both or none.")
     ] = None,
     slot_width: Annotated[
-        float | None, Option(help="Bin times into slots so long, in their unit or in seconds.")
+        float | None,
+        Option(help="Group the times into slots of this length, in their unit or in seconds."),
     ] = None,
     time_format: Annotated[
         str | None, Option(help="How the times are written, such as '%d/%m/%Y %H:%M:%S'.")
     ] = None,
     missing: Annotated[
-        str | None, Option(help="Absent or NaN cells: refuse (default), zero or previous.")
+        str | None,
+        Option(help="What to do with missing or NaN samples: refuse (default), zero or previous."),
     ] = None,
     handover: Annotated[
-        str | None, Option(help="Of an ns-3 log: infer (default), or none if no user changes cell.")
+        str | None,
+        Option(help="Handovers in an ns-3 log: infer (default), or none if no UE changes cell."),
     ] = None,
-    step: Annotated[float | None, Option(help="Between QoS levels.")] = None,
+    step: Annotated[float | None, Option(help="The step between QoS levels.")] = None,
     max_level: Annotated[float | None, Option(help="The top QoS level.")] = None,
     delta_min: Annotated[
-        float | None, Option(help="Resolution of mean QoS that protocols assume.")
+        float | None,
+        Option(help="The smallest difference in mean QoS that protocols try to resolve."),
     ] = None,
     distribution: Annotated[
-        str | None, Option(help="Of slots drawn from means: bernoulli (default) or gaussian.")
+        str | None,
+        Option(help="How samples are drawn from means: bernoulli (default) or gaussian."),
     ] = None,
-    sigma: Annotated[float | None, Option(help="Standard deviation of Gaussian slots.")] = None,
+    sigma: Annotated[float | None, Option(help="Standard deviation of Gaussian samples.")] = None,
     links: Annotated[
-        str | None, Option(help="How many, of a .fad or K7 file; or K7 pairs such as 0-42,3-7.")
+        str | None,
+        Option(help="Number of links to take from a .fad or K7 file, or K7 pairs as 0-42,3-7."),
     ] = None,
     noise_dbm: Annotated[
-        float | None, Option(help="K7: the noise floor under the RSSI (default -100).")
+        float | None, Option(help="The noise floor for a K7 log's RSSI (default -100).")
     ] = None,
     snr_db: Annotated[
-        float | None, Option(help="Of a frequency response or .fad file: the SNR where |H| is 1.")
+        float | None,
+        Option(help="The SNR where |H| is 1, for a frequency response or a .fad file."),
     ] = None,
     signal_db: Annotated[
-        float | None, Option(help="Of a spectrum scan: the wanted signal's level, on its scale.")
+        float | None,
+        Option(help="The wanted signal's level for a spectrum scan, on the scan's scale."),
     ] = None,
     channels: Annotated[
-        int | None, Option(help="Share subcarriers or a scan's bins out among so many channels.")
+        int | None,
+        Option(help="Divide the subcarriers, or a scan's bins, into this many channels."),
     ] = None,
     slots: Slots = None,
     realizations: Realizations = None,
     seed: Seed = None,
     force: Force = False,
 ) -> None:
-    """Turn a table, an array, a K7 log, an ns-3 trace or a spectrum scan into a trace."""
+    """Make a trace from a table, an array, a K7 or ns-3 log, or a spectrum scan."""
     from ..common.progress import say
     from ..datasets import import_trace
     from ..datasets.summary import in_words
@@ -116,8 +134,12 @@ def import_(
 
 def export(
     trace: TraceFile,
-    output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="A .csv or .mat file.")],
-    realization: Annotated[int | None, Option(help="Only this one, counted from 0.")] = None,
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="FILE", help="The .csv or .mat file to write.")
+    ],
+    realization: Annotated[
+        int | None, Option(help="Export only this realization, counted from 0.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Write a trace as CSV in long form, or as a MATLAB file."""

@@ -43,13 +43,17 @@ def command_line() -> Iterator[None]:
         _on_command_line.clear()
 
 
+def is_command_line() -> bool:
+    return _on_command_line.is_set()
+
+
 def in_callers_words(message: str) -> str:
     """Rewrite the flags in a message as keyword arguments, if the caller is a Python program.
 
     For example, `--slot-width 0.5` becomes `slot_width=0.5`. A flag is left unchanged between
     quotes or backticks, and after a bracket, where it follows the Python name: "miss (--miss)".
     """
-    return message if _on_command_line.is_set() else _FLAG.sub(_as_keyword, message)
+    return message if is_command_line() else _FLAG.sub(_as_keyword, message)
 
 
 def _as_keyword(flag: re.Match[str]) -> str:
@@ -72,7 +76,7 @@ def killed_by_ctrl_c() -> Iterator[None]:
     the block must not write files. A Python program, such as a notebook, is never killed.
     """
     applies = (
-        _on_command_line.is_set()
+        is_command_line()
         and threading.current_thread() is threading.main_thread()
         and signal.getsignal(signal.SIGINT) is signal.default_int_handler
     )

@@ -45,8 +45,8 @@ def html_rows(rows: Sequence[Sequence[object]]) -> str:
     lines = []
     for number, row in enumerate(rows):
         tag = "td" if number else "th"
-        cells = "".join(f"<{tag}>{html_text(cell)}</{tag}>" for cell in row)
-        lines.append(f"<tr>{cells}</tr>")
+        entries = "".join(f"<{tag}>{html_text(entry)}</{tag}>" for entry in row)
+        lines.append(f"<tr>{entries}</tr>")
     return f"<table>{''.join(lines)}</table>"
 
 

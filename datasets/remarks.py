@@ -1,4 +1,4 @@
-"""What a reader of a trace must be told, in the same words wherever it is said."""
+"""Remarks on a trace that `info`, `import` and `replay` all make, in the same words."""
 
 from .assignment import empty_frame_share, frame_slots
 from .drift import TIME_WINDOW_SLOTS
@@ -13,25 +13,27 @@ def on_tdma(links: int, channels: int) -> str:
     text = f"{links} links share {channels} channels in TDMA frames of {frame} slots"
     if empty := empty_frame_share(links, channels):
         text += (
-            f"; a link sends once a frame, so {frame * channels - links} of its "
-            f"{frame * channels} places ({empty:.0%}) stay empty, under the optimum too"
+            f"; a link sends once in each frame, so {frame * channels - links} of the frame's "
+            f"{frame * channels} places ({empty:.0%}) stay empty, even in the optimal allocation"
         )
     return text
 
 
-def on_drift(
-    sampled_gain: float, time_window_gain: float | None, time_window_slots: int | None
-) -> str:
-    """What each stretch gains, or else what a sample of slow fading shows."""
-    if time_window_gain and time_window_gain >= _LEAST_GAIN:
-        better = f"the best one of each stretch of {time_window_slots:,} slots earns {time_window_gain:.1%}"
+def on_drift(sampled_gain: float, window_gain: float | None, window_slots: int | None) -> str:
+    """Say how much an allocation gains by changing with time, if it gains at all.
+
+    The gain over the trace's own time windows is preferred. `sampled_gain` is the estimate from a
+    few short windows, which also shows slow fading.
+    """
+    if window_gain and window_gain >= _LEAST_GAIN:
+        gain = f"{window_slots:,} slots achieves {window_gain:.1%}"
     elif sampled_gain:
-        better = f"one chosen anew every {TIME_WINDOW_SLOTS} slots or less earns about {sampled_gain:.0%}"
+        gain = f"{TIME_WINDOW_SLOTS} slots or less achieves about {sampled_gain:.0%}"
     else:
         return ""
     return (
-        "the channels drift with time, but the yardstick is the best fixed allocation: "
-        f"{better} more, so 100 % of the yardstick is not the most to be had"
+        "the channels drift with time, so an efficiency of 100 % is not the limit: a new "
+        f"allocation every {gain} more than the optimal static allocation"
     )
 
 
@@ -43,9 +45,9 @@ def on_motion(distance_m: float, duration_s: float) -> str:
 
 
 def on_dead_links(dead: int, links: int) -> str:
-    """`links` counts every link of every realization."""
+    """Say how many links never leave the lowest level. `links` counts over all realizations."""
     if dead == links:
-        return "every cell is at the lowest level, so there is nothing to earn or to learn"
+        return "every sample is at the lowest level, so there is nothing to learn"
     if dead:
         return (
             f"{dead:,} of {links:,} links, over all realizations, stay at the lowest level on "
@@ -64,4 +66,4 @@ def on_outdated_rays(are_outdated: bool) -> str:
 
 
 def on_standing_still(still: bool) -> str:
-    return "the cells never change with time, as at speed 0: one slot tells all" if still else ""
+    return "the samples never change with time, as at speed 0: all slots are equal" if still else ""

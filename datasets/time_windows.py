@@ -33,7 +33,7 @@ def time_window_slots(trace: TraceReader) -> int | None:
     return min(max(given if isinstance(given, int) else 0, TIME_WINDOW_SLOTS), trace.shape.slots)
 
 
-def stretch_optimum(trace: TraceReader, realization: int, frame: int) -> float:
+def time_window_optimum(trace: TraceReader, realization: int, frame: int) -> float:
     """The sum QoS per slot when each time window uses its own optimal assignment.
 
     The result is NaN if the means do not drift. Up to `frame` links share a channel by TDMA.

@@ -25,7 +25,7 @@ from ..common.parallel import ordered_map
 from ..common.processes import Declined, Pool, Sharing, one_thread
 from ..common.progress import say
 from ..datasets import Trace
-from ..datasets.time_windows import stretch_optimum
+from ..datasets.time_windows import time_window_optimum
 from .interfaces.per_link.protocol import LinkProtocol
 from .interfaces.policy import Policy
 from .medium.conditions import Conditions, slot_us
@@ -185,7 +185,7 @@ def _play_here(tasks: list[_Task]) -> Generator[Row, None, None]:
 def _opened(job: ReplayJob, realization: int) -> Windows:
     windows = Windows(job.trace, realization, job.conditions)
     if not windows.gains:  # both calls cache what they read
-        stretch_optimum(job.trace, realization, windows.frame)
+        time_window_optimum(job.trace, realization, windows.frame)
         windows.at(0)
     return windows
 

@@ -1,4 +1,4 @@
-"""Trace to results."""
+"""Replay a trace through policies, and gather their results."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from contextlib import closing
 from pathlib import Path
 
 from ..common import cluster
+from ..common.caller import is_command_line
 from ..common.cluster import Client
-from ..common.errors import warn
 from ..common.parallel import check_workers
 from ..common.processes import Pool
 from ..common.progress import track
@@ -29,8 +29,8 @@ from .policies.registry import (
     require_fit,
 )
 from .results.measuring import gather
-from .results.notes import notes_on, signalling_troubles, spared, troubles
-from .results.results import Results
+from .results.notes import notes_on, spared
+from .results.results import Results, issue_warnings
 
 
 def replay(
@@ -53,12 +53,13 @@ def replay(
 ) -> Results:
     """Play every realization of a trace through each policy.
 
-    In each slot every link picks a channel. Alone there, it earns its cell's QoS; links that
-    collide earn nothing. Policies are measured against the best fixed allocation. With more links
-    than channels, each link picks a channel and a slot in a TDMA frame.
+    In each slot every link picks a channel. A link that is alone there gets the trace's QoS as its
+    reward, and links that collide get 0. The reference allocation, which counts as an efficiency of
+    1, is the optimal static allocation. With more links than channels, each link picks a channel
+    and a slot in a TDMA frame.
 
-    On a trace that is coupled by SINR, links share channels, choose their power and earn the rate
-    of their SINR. The yardstick is then the fixed allocation that a local search finds.
+    On a trace that is coupled by SINR, links share channels, choose their power and get the rate
+    of their SINR. The reference allocation is then the static one that a local search finds.
 
     Args:
         trace: A `Trace`, or its path.
@@ -66,12 +67,12 @@ def replay(
             default is polite-reuse, local-search and random-power.
         seed: Root of the policies' randomness. A policy's result does not depend on the others.
         miss: The chance that a link does not sense a transmission.
-        false_alarm: The chance that it senses one that is not there.
+        false_alarm: The chance that a link senses a transmission that is not there.
         progress: Report progress on standard error.
-        mini_slot_us: How long a mini-slot takes: one price for every policy's back-offs, votes and
-            bits. 802.11's is 9. Without a price, signalling is not charged alike.
-        mini_slot_share: That price as a share of a slot, for a trace with no slot duration.
-        coupling: "collision" replays a coupled trace as the paper would. By default the trace's.
+        mini_slot_us: The mini-slot duration, which sets every policy's signalling overhead.
+            802.11's is 9. Without a duration, most signalling takes no time.
+        mini_slot_share: The mini-slot duration as a share of a slot, as for an imported trace.
+        coupling: How links interfere: by "collision" or by "sinr". By default as the trace says.
         sensing_threshold_db: Under SINR, the power over the noise from which a transmitter senses
             others. By default 10.
         workers: How many processes share the realizations. By default one a core, once the replay
@@ -106,12 +107,14 @@ def replay(
     job = job_on(trace, named, conditions)
     with cluster.connect(scheduler) as client, Pool(workers, at_once=bool(workers)) as pool:
         (results,) = replay_all([job], pool, client, progress)
+    if not is_command_line():  # which prints them under its table
+        issue_warnings(results)
     return results
 
 
 def job_on(trace: Trace, policies: Mapping[str, Policy], conditions: Conditions) -> ReplayJob:
     """Settle the conditions for a trace, and refuse a policy that cannot run under them."""
-    conditions = conditions.priced(slot_us(trace)).on(trace.coupling)
+    conditions = conditions.with_mini_slot_duration(slot_us(trace)).on(trace.coupling)
     conditions.require_record_within(*trace.shape)
     for policy in policies.values():
         require_fit(policy, conditions, trace.shape.links, trace.shape.channels)
@@ -141,26 +144,22 @@ def _results(job: ReplayJob, rows: list[Row]) -> Results:
     for label, policy in named.items():
         options = policy.model_dump(mode="json", fallback=repr)
         measured = [row[label] for row in rows]
-        outcome = gather(name_of(policy), options, measured, spared(policy, conditions))
-        outcomes[label] = outcome
-        for trouble in (
-            *troubles(policy, outcome, conditions, trace.shape.channels),
-            *signalling_troubles(outcome, conditions),
-        ):
-            warn(f"{label}: {trouble}")
+        outcomes[label] = gather(name_of(policy), options, measured, spared(policy, conditions))
+    notes = notes_on(trace, named, outcomes, conditions)
     return Results(
         policies=outcomes,
         name=trace.name,
         unit=trace.unit,
         conditions=conditions.given() | errors,
         provenance=trace.provenance,
-        notes=notes_on(trace, named, outcomes, conditions),
+        notes=(*notes.warnings, *notes.others),
+        _warning_count=len(notes.warnings),
         _trace_path=location(trace),
     )
 
 
 def _one_by_one(counts: Iterable[int]) -> Iterator[int]:
-    """The steps of a count that grows by leaps."""
+    """Turn rising totals into one item for each unit of progress, as a progress bar needs."""
     reached = 0
     for count in counts:
         yield from range(reached, count)

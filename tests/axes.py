@@ -35,7 +35,7 @@ class Claim(typing.NamedTuple):
 
 
 def claims(name, hint, value):
-    """Of every array in `value` whose axes `hint` gives."""
+    """Yield a claim for every array in `value` whose axes `hint` gives."""
     origin, parts = typing.get_origin(hint), typing.get_args(hint)
     if value is None:
         return
@@ -80,7 +80,7 @@ class Definition:
 
 
 def definitions(path):
-    """By where their code starts if they are functions, and by name if they are records."""
+    """Index the annotated functions by where their code starts, and the records by name."""
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.FunctionDef):
             if ast.get_docstring(node) and len(node.body) == 1:

@@ -187,8 +187,8 @@ def learn_all():
 def replay_all(trace):
     policies = {name: mac.make_policy(name, **SHORT.get(name, {})) for name in mac.POLICIES}
     mac.replay(trace, policies["listen-auction"], miss=0.1)
-    priced = {name: policies[name] for name in ("algorithm1", "e3", "beacon", "listen-auction")}
-    mac.replay(trace, priced, mini_slot_share=0.1, record=(0, 30))
+    charged = {name: policies[name] for name in ("algorithm1", "e3", "beacon", "listen-auction")}
+    mac.replay(trace, charged, mini_slot_share=0.1, record=(0, 30))
     mac.replay(trace, "hungarian", miss=0.1)
     mac.replay(
         trace, mac.make_policy("tracking-auction", sweeps=0), mini_slot_share=0.1, false_alarm=0.1

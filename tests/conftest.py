@@ -49,8 +49,8 @@ def generate(fresh):
 
 
 @pytest.fixture
-def no_leakage_probe(monkeypatch):
-    """For scenarios that leave out leakage on purpose."""
+def no_isi_ici_probe(monkeypatch):
+    """Silence the warning for scenarios that leave out ISI and ICI on purpose."""
     monkeypatch.setattr("slotwave.phy.engines.overstatement.warn_if_overstated", lambda *_: None)
 
 

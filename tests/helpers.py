@@ -23,7 +23,7 @@ LIBRARIES = sysconfig.get_path("purelib")
 DATA = ROOT / "tests" / "data"
 RELEASED = ROOT / "tests" / "released"
 SIGMAS = 4.5  # standard errors allowed in a statistical test
-IDEAL_SUBCARRIERS = pytest.mark.usefixtures("no_leakage_probe")
+IDEAL_SUBCARRIERS = pytest.mark.usefixtures("no_isi_ici_probe")
 COMMAND = (sys.executable, "-m", "slotwave.cli")
 STUDY = """
 preset = "epa"
@@ -95,13 +95,13 @@ def one_link(snr_db, changes, **size):
     return scenario.replace({"radio.tx_power_dbm": scenario.radio.tx_power_dbm + missing_db})
 
 
-def cells(trace):
+def samples(trace):
     with h5py.File(trace.path) as file:
         return file["qos"][()].astype(int)
 
 
 def values(trace):
-    return trace.levels[cells(trace)]
+    return trace.levels[samples(trace)]
 
 
 def zipped(members):

@@ -8,12 +8,12 @@ import pytest
 from plain_air import TICKS
 
 from slotwave.mac.interfaces import radio, rows
-from slotwave.mac.interfaces.precomputed import door
+from slotwave.mac.interfaces.precomputed import contention
 from slotwave.mac.interfaces.precomputed.action_log import ActionLog
 
 
 @contextlib.contextmanager
-def noted_luck():
+def recorded_draws():
     """Yield a function `(ticks, link)` that returns the sensing draws of a replay run inside.
 
     The replay's mini-slot duration must be above 0. Where the replay made no draw, the function
@@ -41,6 +41,6 @@ def noted_luck():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(radio, "play", noting_play)
-        patch.setattr(door, "play", noting_play)
+        patch.setattr(contention, "play", noting_play)
         patch.setattr(ActionLog, "rewind", noting_rewind)
         yield lambda ticks, link: noted[ticks][link] if ticks in noted else fresh.random()

@@ -23,7 +23,7 @@ def test_the_demo_warns_of_nothing_and_what_it_teaches_is_true(tmp_path):
         text=True,
         check=True,
     )
-    assert "warning" not in done.stderr.lower()
+    assert "warning" not in (done.stdout + done.stderr).lower()
     assert (tmp_path / "out/results.png").exists()
     table = mac.Results.load(tmp_path / "out/results.h5").summary()
     assert table.signalling_share["algorithm1"] > 0
@@ -40,4 +40,5 @@ def test_the_demo_warns_of_nothing_and_what_it_teaches_is_true(tmp_path):
     assert len(next_steps) == 3
     for arguments in next_steps:
         done = slotwave(*arguments, cwd=tmp_path)
-        assert (done.returncode, "warning" in done.stderr) == (0, False), done.stderr
+        printed = done.stdout + done.stderr
+        assert (done.returncode, "warning" in printed.lower()) == (0, False), printed

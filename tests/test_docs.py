@@ -15,18 +15,32 @@ from slotwave.common.settings import flatten
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These have tests of their own, or take minutes.
 SKIPPED = ("make ", "python benchmarks/", "slotwave reproduce")
+NUMBER = re.compile(r"[-+]?\d[\d,]*\.?\d*")
 
 
 def examples(page):
-    return re.findall(r"^```(sh|python|toml|csv)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+    return re.findall(
+        r"^```(sh|python|toml|csv|text)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M
+    )
 
 
-RUN = list(filter(examples, PAGES))
+def assert_shows(printed, shown):
+    """Hold the lines that a page shows to the output: the same words, and nearly its numbers."""
+    lines = {NUMBER.sub("#", " ".join(line.split())): line for line in printed.splitlines()}
+    for line in shown.splitlines():
+        real = lines[NUMBER.sub("#", " ".join(line.split()))]
+        for ours, theirs in zip(NUMBER.findall(line), NUMBER.findall(real), strict=True):
+            # Another processor may round a rare sample differently.
+            wanted = pytest.approx(float(theirs.replace(",", "")), rel=0.1, abs=1)
+            assert float(ours.replace(",", "")) == wanted, real
+
+
+RUN = [page for page in PAGES if any(language != "text" for language, _ in examples(page))]
 
 
 @pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 @pytest.mark.parametrize("page", long_among(RUN, RUN[1:]), ids=lambda page: page.stem)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     if page.stem == "ray-tracing":
         need_the_ray_tracer()
     monkeypatch.chdir(tmp_path)
@@ -35,8 +49,12 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             (tmp_path / named[1]).write_text(text)
         elif language == "python":
             exec(text, {})
+        elif language == "text":
+            if page.stem == "tutorial":
+                assert_shows(capsys.readouterr().out, text)
         else:
-            for line in (line for line in text.splitlines() if not line.startswith(SKIPPED)):
+            lines = text.replace("\\\n", " ").splitlines()
+            for line in (line for line in lines if not line.startswith(SKIPPED)):
                 monkeypatch.setattr(sys, "argv", shlex.split(line))
                 with pytest.raises(SystemExit) as stopped:
                     cli.main()

@@ -48,7 +48,7 @@ WITH_EXAMPLES = {
 
 @pytest.mark.parametrize("path", long_among(WITH_EXAMPLES, ["study.reproduce"]))
 def test_an_example_prints_what_it_shows(path, tmp_path, monkeypatch):
-    """It starts with no names and no files, as it does for a student who pastes it."""
+    """Each example starts with no names and no files, as it does for a student who pastes it."""
     if "ray_tracing" in code(WITH_EXAMPLES[path]):
         need_the_ray_tracer()
     monkeypatch.chdir(tmp_path)

@@ -8,7 +8,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from helpers import DATA, RELEASED, SIGMAS, cells, long_among, need_the_ray_tracer
+from helpers import DATA, RELEASED, SIGMAS, long_among, need_the_ray_tracer, samples
 from surface import surface
 
 from slotwave import datasets, phy
@@ -118,7 +118,7 @@ def test_a_bias_of_a_fiftieth_of_a_level_is_not_taken_for_rounding():
 
 
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore:the fast engine hands over", "ignore:.* has no effect")
+@pytest.mark.filterwarnings("ignore:the fast engine falls back", "ignore:.* has no effect")
 @pytest.mark.parametrize(
     "path",
     [*sorted(DATA.glob("trace-*.h5")), *sorted(RELEASED.glob("*/*.h5"))],
@@ -132,12 +132,12 @@ def test_a_stored_scenario_gives_its_trace_again(generate, path):
         need_the_ray_tracer()
         close = {"abs": 1e-3}
     again = generate(scenario, engine=stored.provenance["engine"])
-    assert len(np.unique(cells(stored))) > 10
+    assert len(np.unique(samples(stored))) > 10
     if path == RELEASED / "0.1.0" / "nr.h5":  # corrected, as docs/upgrading.md says
-        assert np.corrcoef(cells(again).ravel(), cells(stored).ravel())[0, 1] > 0.98
+        assert np.corrcoef(samples(again).ravel(), samples(stored).ravel())[0, 1] > 0.98
         assert again.mean_qos.mean() == pytest.approx(stored.mean_qos.mean(), rel=0.1)
     else:
-        assert is_rounding(cells(again) - cells(stored))
+        assert is_rounding(samples(again) - samples(stored))
     for name, values in stored.link_budget.items():
         assert again.link_budget[name] == pytest.approx(values, **close), name
     for name, values in stored.motion.items():

@@ -1,4 +1,4 @@
-"""What the site adds to the Markdown, which so stays plain enough for a git host."""
+"""The site's additions to the Markdown pages, so that those stay plain enough for a git host."""
 
 import base64
 import inspect
@@ -105,7 +105,7 @@ def _link_pages(
 
 
 def _write_formula(writer: HTML5Translator, node: nodes.Element) -> None:
-    """As MathML, which a browser sets by itself: the site loads nothing from elsewhere.
+    """Write a formula as MathML, which a browser sets itself, so the site needs no script.
 
     Without a mathematics font a root sign does not grow, so formulas write a power of 1/2.
     """

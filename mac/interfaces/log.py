@@ -25,7 +25,7 @@ class Log:
     """A policy's own reports. They label the medium's statistics, and cannot change them."""
 
     def __init__(self, medium: Medium) -> None:
-        self.packets: list[Epoch] = []
+        self.epochs: list[Epoch] = []
         self.mini_slots = 0.0  # counted under a policy's own `clock` option
         self.message_bits = 0  # bits that took a slot or no time, and would take a mini-slot each
         self.phases: dict[str, PhaseSpan] = {}  # the total time and reward of each phase

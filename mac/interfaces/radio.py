@@ -299,7 +299,7 @@ class Radio:
                 epoch = Epoch(
                     start * self._medium.windows.frame, chosen, rounds, finished, bits, power
                 )
-                self._log.packets.append(epoch)
+                self._log.epochs.append(epoch)
 
     def _power(
         self, power_share: ArrayLike, channels: Annotated[Ints, "*slot link"]

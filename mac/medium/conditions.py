@@ -120,7 +120,7 @@ class Conditions(NamedTuple):
                 f"the record starts at {span.start:,}, but the trace has {slots // frame:,} {unit}"
             )
 
-    def priced(self, slot_us: float | None) -> "Conditions":
+    def with_mini_slot_duration(self, slot_us: float | None) -> "Conditions":
         """Fill in the mini-slot duration in slots, and in microseconds if `slot_us` is known."""
         if self.mini_slot_us is not None:
             if slot_us is None:
@@ -145,8 +145,8 @@ class Conditions(NamedTuple):
     def exact_mini_slot(self, slot_us: float | None) -> tuple[float, float]:
         """Return the mini-slot duration in slots and in microseconds, each 0 if none or unknown.
 
-        This undoes two roundings: that of `priced`, on which released results depend, and that of a
-        fraction which a user typed with few digits.
+        This undoes two roundings: that of `with_mini_slot_duration`, on which released results
+        depend, and that of a fraction which a user typed with few digits.
         """
         share = float(self.mini_slot_share or 0)
         if share and slot_us and self.mini_slot_us:

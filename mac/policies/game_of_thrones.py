@@ -15,7 +15,7 @@ from ...common.arrays import Bools, Floats, Ints, ceil_div, split
 from ...common.errors import warn
 from ...common.kernels import kernel
 from ..interfaces.policy import Policy, Traits
-from ..interfaces.precomputed.door import PrecomputedContention
+from ..interfaces.precomputed.contention import PrecomputedContention
 from ..interfaces.radio import BATCH_SLOTS, Radio
 from ..medium.air import Air, Detector, resolve, sense
 from .estimates import Estimates, at_random, scaled

@@ -1,6 +1,6 @@
-"""What a replay measured: metrics, tables, notes, and the results file.
+"""The results of a replay: metrics, tables, notes, and the results file.
 
-In:  the medium's books and a policy's log, for each realization.
+In:  the medium's statistics and a policy's log, for each realization.
 Out: `Results`, with an `Outcome` for each policy.
 
 It may import `common`, `datasets`, `medium`, `interfaces` and `policies`.

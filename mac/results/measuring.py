@@ -1,4 +1,4 @@
-"""From the medium's statistics to an `Outcome`."""
+"""Turn the medium's statistics into an `Outcome`."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from .statistics import ratio
 
 
 class Measured(NamedTuple):
-    """One policy in one realization. `Outcome` says what each field is."""
+    """The results of one policy in one realization. `Outcome` describes each field."""
 
     steps: int
     frame: int
@@ -34,18 +34,18 @@ class Measured(NamedTuple):
     silent_share: float
     usual_channel: Annotated[Ints, "_link"]
     phase_regret: dict[str, float]
-    packets: list[Epoch]
-    packet_efficiency: Annotated[Floats, "packet"]
+    epochs: list[Epoch]
+    epoch_efficiency: Annotated[Floats, "epoch"]
     record: Record | None
 
 
 def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
     """Read the statistics of a realization that has been played to its end."""
     sums, frame, reference = medium.statistics, medium.windows.frame, reference_of(medium.windows)
-    expected = [reference.mean_sum_rate(packet.allocation, packet.power) for packet in log.packets]
-    if log.packets:
+    expected = [reference.mean_sum_rate(epoch.allocation, epoch.power) for epoch in log.epochs]
+    if log.epochs:
         final = expected[-1]
-        unserved = float((~reference.served(log.packets[-1].allocation)).sum())
+        unserved = float((~reference.served(log.epochs[-1].allocation)).sum())
     else:
         final = sums.final_mean / (medium.slots - sums.final_slot)
         unserved = math.nan
@@ -67,14 +67,14 @@ def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
             name: steps * reference.sum_rate - reward
             for name, (steps, reward) in log.phases.items()
         },
-        packets=log.packets,
-        packet_efficiency=ratio(expected, reference.sum_rate),
+        epochs=log.epochs,
+        epoch_efficiency=ratio(expected, reference.sum_rate),
         record=record_of(medium),
     )
 
 
 def _share(medium: Medium, ticks: Annotated[Ints, "link"]) -> float:
-    """A time of each link's, as a share of all their time."""
+    """Sum a duration over the links, and divide it by the total time of all links."""
     return float(sum(ticks.tolist()) / (medium.slots * TICKS * medium.links))
 
 
@@ -98,7 +98,7 @@ def _signalling_share(medium: Medium, log: Log, slot_us: float | None) -> float:
 def gather(
     policy: str, options: Mapping[str, JsonValue], rows: Sequence[Measured], spared: Spared
 ) -> Outcome:
-    """Stack the realizations."""
+    """Stack one policy's results from all realizations into an `Outcome`."""
     phases = dict.fromkeys(name for row in rows for name in row.phase_regret)
     return Outcome(
         policy=policy,
@@ -115,7 +115,7 @@ def gather(
         phase_regret={
             name: np.array([row.phase_regret.get(name, 0.0) for row in rows]) for name in phases
         },
-        packet_columns=_packet_columns(rows),
+        packet_columns=_epoch_columns(rows),
         signalling_share=np.array([row.signalling_share for row in rows]),
         spared=spared,
         usual_channel=np.array([row.usual_channel for row in rows]),
@@ -124,17 +124,17 @@ def gather(
     )
 
 
-def _packet_columns(rows: Sequence[Measured]) -> dict[str, Array]:
-    packets = [packet for row in rows for packet in row.packets]
-    counts = [len(row.packets) for row in rows]
-    allocations = np.array([packet.allocation for packet in packets], dtype=np.int16)
+def _epoch_columns(rows: Sequence[Measured]) -> dict[str, Array]:
+    epochs = [epoch for row in rows for epoch in row.epochs]
+    counts = [len(row.epochs) for row in rows]
+    allocations = np.array([epoch.allocation for epoch in epochs], dtype=np.int16)
     return {
         "realization": np.repeat(np.arange(len(rows)), counts),
         "packet": np.concatenate([np.arange(1, count + 1) for count in counts]),
-        "slot": np.array([packet.slot for packet in packets], dtype=np.int64),
-        "rounds": np.array([packet.rounds for packet in packets], dtype=np.int64),
-        "finished": np.array([packet.finished for packet in packets], dtype=bool),
-        "bits": np.array([packet.bits for packet in packets], dtype=np.int64),
-        "efficiency": np.concatenate([row.packet_efficiency for row in rows]),
+        "slot": np.array([epoch.slot for epoch in epochs], dtype=np.int64),
+        "rounds": np.array([epoch.rounds for epoch in epochs], dtype=np.int64),
+        "finished": np.array([epoch.finished for epoch in epochs], dtype=bool),
+        "bits": np.array([epoch.bits for epoch in epochs], dtype=np.int64),
+        "efficiency": np.concatenate([row.epoch_efficiency for row in rows]),
         "allocation": allocations.reshape(-1, len(rows[0].link_rate)),
     }

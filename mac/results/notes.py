@@ -1,11 +1,11 @@
-"""What a reader of results must be told: where a figure means less than it seems to."""
+"""The warnings and notes under a table of results: what to know before quoting its figures."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from pydantic_core import to_jsonable_python
 
-from ...common.errors import warn
 from ...datasets import Trace, remarks
 from ...datasets.drift import drift_gain
 from ...datasets.reader import has_motion, has_outdated_rays
@@ -17,10 +17,20 @@ from .outcome import WIFI_SLOT_US, Outcome, Spared
 from .statistics import ratio
 
 _COARSEST_STEP_BPS_HZ = 0.25
-_ON_THE_YARDSTICK = (
-    "the yardstick is the fixed channels and powers that a local search finds for the sum rate: a "
-    "better allocation may exist, and a policy that follows the fading can earn more"
+_HIGH_OVERHEAD = 0.5  # of the links' time
+_CHARGE_IT = f"`--mini-slot-us {WIFI_SLOT_US}` (in Python, mini_slot_us={WIFI_SLOT_US})"
+_ON_THE_LOCAL_SEARCH = (
+    "the reference allocation is the static channels and powers that a local search finds for the "
+    "sum rate; a better allocation may exist, and a policy that follows the fading can achieve more"
 )
+CHANGED_OPTIONS = "run with "
+
+
+class Notes(NamedTuple):
+    """The lines under a table, most important first. Each is said once, with any remedy."""
+
+    warnings: tuple[str, ...]  # a policy failed, or a figure can mislead
+    others: tuple[str, ...]
 
 
 def notes_on(
@@ -28,37 +38,139 @@ def notes_on(
     policies: Mapping[str, Policy],
     outcomes: Mapping[str, Outcome],
     conditions: Conditions,
-) -> tuple[str, ...]:
-    """The lines that go under a table of results, and into its file."""
-    price, is_sinr = conditions.mini_slot_share, conditions.coupling == "sinr"
-    first = next(iter(outcomes.values()))
+) -> Notes:
+    """Collect the lines that go under a table of results, and into its file."""
+    is_sinr = conditions.coupling == "sinr"
     _, links, channels, _ = trace.shape
-    on_sharing = remarks.on_tdma if conditions.tdma else _on_contention
-    notes = _on_the_local_search(trace) if is_sinr else [on_sharing(links, channels)]
-    notes = [
-        remarks.on_outdated_rays(has_outdated_rays(trace)),
-        _on_drift(trace, first, is_sinr),
-        *notes,
-    ]
-    if has_motion(trace):
-        notes.append("each link keeps its transmitter however far it goes: there is no handover")
-    frame = conditions.frame_slots(links, channels)
+    warnings, on_signalling, on_settings = [], [], []
     for label, policy in policies.items():
         outcome = outcomes[label]
-        fallback = traits_of(policy).under_collisions
-        shield = traits_of(policy).ideal_signalling if outcome.spared == "shielded" else ""
-        about = (
-            _changed_options(policy, outcome),
-            "" if price else _free_air_time(trace, outcome, frame),
-            f"under collisions it {fallback}" if fallback and not is_sinr else "",
-            f"shielded from sensing errors: {shield}" if shield else "",
-            *failures(policy, outcome, conditions, channels),
+        troubles = signalling_troubles(outcome, conditions.mini_slot_share is not None)
+        warnings += _about(label, *troubles, *_failures(policy, outcome, conditions, channels))
+        on_signalling += _about(label, *_on_signalling(trace, policy, outcome, conditions))
+        fallback = "" if is_sinr else traits_of(policy).under_collisions
+        fallback = fallback and f"under collisions it {fallback}"
+        on_settings += _about(label, fallback, _changed_options(policy, outcome))
+
+    on_sharing = remarks.on_tdma if conditions.tdma else _on_contention
+    on_trace = [_ON_THE_LOCAL_SEARCH if is_sinr else on_sharing(links, channels)]
+    drift = _on_drift(trace, next(iter(outcomes.values())), is_sinr)
+    # The author of a scenario knows of its drift. An imported file may hide it.
+    if is_sinr or "scenario" in trace.provenance:
+        on_trace.insert(0, drift)
+    else:
+        warnings.append(drift)
+    if is_sinr:
+        warnings.append(_on_coarse_levels(trace))
+    if has_motion(trace):
+        on_trace.append("each link keeps its transmitter however far it goes: there is no handover")
+
+    others = [
+        remarks.on_outdated_rays(has_outdated_rays(trace)),
+        *on_signalling,
+        *on_trace,
+        _on_references(policies, conditions),
+        *on_settings,
+    ]
+    return Notes(tuple(filter(None, warnings)), tuple(filter(None, others)))
+
+
+def spared(policy: Policy, conditions: Conditions) -> Spared:
+    """The value of `Outcome.spared`: which help, if any, the policy gets from the simulator."""
+    if traits_of(policy).is_central:
+        return "central"
+    can_mishear = conditions.miss or conditions.false_alarm or conditions.coupling == "sinr"
+    return "shielded" if traits_of(policy).ideal_signalling and can_mishear else ""
+
+
+def signalling_troubles(outcome: Outcome, is_charged: bool) -> Iterator[str]:
+    """Warn where the mini-slot duration, or the lack of one, changes what a result means."""
+    if is_charged and outcome.options.get("clock") == "slot":
+        yield "clock = slot has no effect, since the replay sets the mini-slot duration for all"
+    if _cannot_fit(outcome, is_charged):
+        yield (
+            f"its result is too good, because its signalling cannot fit: with mini-slots of "
+            f"{WIFI_SLOT_US} us it would take {outcome.signalling_share.mean():,.1f} times the "
+            f"duration of the trace; charge for it with {_CHARGE_IT}"
         )
-        notes += [f"{label}: {text}" for text in about if text]
+
+
+def _cannot_fit(outcome: Outcome, is_charged: bool) -> bool:
+    return not is_charged and bool(outcome.signalling_share.mean() > 1)
+
+
+def _about(label: str, *texts: str) -> list[str]:
+    return [f"{label}: {text}" for text in texts if text]
+
+
+def _failures(
+    policy: Policy, outcome: Outcome, conditions: Conditions, channels: int
+) -> Iterator[str]:
+    """Describe each way in which a policy failed, and its remedy."""
+    is_sinr = conditions.coupling == "sinr"  # where links may have no room, and silence is a choice
+    left_out = 0 if conditions.tdma else max(outcome.link_rate.shape[1] - channels, 0)
+    remedy = f"; {policy.remedy}" if policy.remedy and not (is_sinr or left_out) else ""
+    finished = outcome.packet_columns["finished"]
+    if outcome.phase_regret.keys() <= {"seat", "explore", "auction", "negotiate"}:
+        yield "the trace ended before its first exploitation phase; use more slots"
+    if not finished.all():
+        silent = (outcome.packet_columns["allocation"][~finished] < 0).sum(axis=1).mean()
+        yield (
+            f"{(~finished).sum():,} of {len(finished):,} auctions did not finish"
+            + (f", which left on average {silent:.1f} links silent" if silent else "")
+            + remedy
+        )
+    elif (unserved := outcome.unserved_links > left_out).any() and not is_sinr:
+        share = f"{unserved.sum():,} of {len(unserved):,} realizations"
+        # An auction that finished with links in collision was misheard, which no option cures.
+        advice = "" if outcome.packet_columns["rounds"].any() else remedy
+        yield f"in {share}, links collide or are silent in the last allocation{advice}"
+    if outcome._record and outcome._record.is_cut_short:
+        yield (
+            f"its record ends at slot {outcome._record.stop_slot:,.0f}, where it reached "
+            f"{MOST_ROWS:,} rows; record a shorter span"
+        )
+
+
+def _on_signalling(
+    trace: Trace, policy: Policy, outcome: Outcome, conditions: Conditions
+) -> Iterator[str]:
+    """Note signalling that was free, that took most of the time, or that was free of errors."""
+    if not conditions.mini_slot_share:
+        if not _cannot_fit(outcome, conditions.mini_slot_share is not None):
+            yield _on_free_mini_slots(trace, outcome, conditions)
+    elif (overhead := outcome.signalling_share.mean()) > _HIGH_OVERHEAD:
+        yield (
+            f"signalling took {overhead:.0%} of its time, so its options may not suit this "
+            "mini-slot duration; docs/tutorial.md shows how to shorten an auction"
+        )
+    if outcome.spared == "shielded":
+        yield f"ideal signalling despite sensing errors: {traits_of(policy).ideal_signalling}"
+
+
+def _on_free_mini_slots(trace: Trace, outcome: Outcome, conditions: Conditions) -> str:
+    mini_slots = outcome.mini_slots.mean()
+    if not mini_slots or outcome.options.get("clock") == "slot":
+        return ""
+    text = f"its {mini_slots:,.0f} mini-slots of contention were not charged"
+    if not (duration_us := slot_us(trace)):
+        return f"{text}; charge for them with `--mini-slot-share` (in Python, mini_slot_share)"
+    frame = conditions.frame_slots(trace.shape.links, trace.shape.channels)
+    taken_s = mini_slots * frame * WIFI_SLOT_US / 1e6
+    trace_s = outcome.slots[-1] * duration_us / 1e6
+    return (
+        f"{text}: at {WIFI_SLOT_US} us each they would take {taken_s:.2g} s, in a trace of "
+        f"{trace_s:.2g} s; charge for them with {_CHARGE_IT}"
+    )
+
+
+def _on_references(policies: Mapping[str, Policy], conditions: Conditions) -> str:
+    """Name the central references, where a reader could take them for protocols."""
     central = [label for label, policy in policies.items() if traits_of(policy).is_central]
-    if price is not None and central:
-        notes.append(f"{', '.join(central)}: central references pay nothing for signalling")
-    return tuple(filter(None, notes))
+    if not central or (len(central) == len(policies) and conditions.mini_slot_share is None):
+        return ""
+    kind = "central references" if len(central) > 1 else "a central reference"
+    return f"{', '.join(central)}: {kind}, with help from the simulator and no signalling overhead"
 
 
 def _on_contention(links: int, channels: int) -> str:
@@ -71,34 +183,29 @@ def _on_contention(links: int, channels: int) -> str:
     )
 
 
-def _on_the_local_search(trace: Trace) -> list[str]:
+def _on_coarse_levels(trace: Trace) -> str:
     step = np.diff(trace.levels).max()
     if step <= _COARSEST_STEP_BPS_HZ:
-        return [_ON_THE_YARDSTICK]
-    coarse = (
-        f"the local search does not round rates down, so with levels up to {step:g} apart it and "
-        "the yardstick can be far from the best"
+        return ""
+    return (
+        f"the local search does not round rates down, so with QoS levels up to {step:g} apart the "
+        "reference allocation can be far from the best; generate the trace with "
+        f"qos.step_bps_hz of {_COARSEST_STEP_BPS_HZ} or less"
     )
-    warn(f"{trace.path}: {coarse}")
-    return [_ON_THE_YARDSTICK, coarse]
 
 
 def _on_drift(trace: Trace, outcome: Outcome, is_sinr: bool) -> str:
     gain = float(ratio(outcome.stretch_optimum.sum(), outcome.optimum.sum())) - 1  # or NaN
     length = time_window_slots(trace)
-    if is_sinr:
-        by_stretch = f"a local search for each stretch of {length or 0:,} slots"
-        return "" if np.isnan(gain) else f"{by_stretch} earns {gain:.1%} more"
-    drift = remarks.on_drift(drift_gain(trace), gain, length)
-    # With a scenario its user knows of the drift. An imported file may hide it.
-    if drift and "scenario" not in trace.provenance:
-        warn(f"{trace.path}: {drift}")
-    return drift
+    if not is_sinr:
+        return remarks.on_drift(drift_gain(trace), gain, length)
+    search = f"a local search for each time window of {length or 0:,} slots"
+    return "" if np.isnan(gain) else f"{search} achieves {gain:.1%} more than the static one"
 
 
 def _changed_options(policy: Policy, outcome: Outcome) -> str:
-    """So that a tuned form does not pass for the algorithm whose name it bears."""
-    # As plain data, since a user's default may be an array, which `==` cannot compare.
+    """List the options that differ from their defaults, so that tuning is never hidden."""
+    # Compared as plain data, since a user's default may be an array, which `==` cannot compare.
     defaults = {
         name: to_jsonable_python(field.default, fallback=repr)
         for name, field in type(policy).model_fields.items()
@@ -108,74 +215,4 @@ def _changed_options(policy: Policy, outcome: Outcome) -> str:
         name: value for name, value in outcome.options.items() if value != defaults.get(name, value)
     }
     listed = ", ".join(f"{name} = {str(value)[:40]}" for name, value in changed.items())
-    return f"run with {listed}" if changed else ""
-
-
-def spared(policy: Policy, conditions: Conditions) -> Spared:
-    if traits_of(policy).is_central:
-        return "central"
-    can_mishear = conditions.miss or conditions.false_alarm or conditions.coupling == "sinr"
-    return "shielded" if traits_of(policy).ideal_signalling and can_mishear else ""
-
-
-def _free_air_time(trace: Trace, outcome: Outcome, frame: int) -> str:
-    mini_slots = outcome.mini_slots.mean()
-    if not mini_slots or outcome.options.get("clock") == "slot":
-        return ""
-    text = f"its {mini_slots:,.0f} mini-slots of contention were not charged"
-    if duration_us := slot_us(trace):
-        taken_s, trace_s = (
-            mini_slots * frame * WIFI_SLOT_US / 1e6,
-            outcome.slots[-1] * duration_us / 1e6,
-        )
-        text += (
-            f"; at {WIFI_SLOT_US} us each they would take "
-            f"{taken_s:.2g} s, in a trace of {trace_s:.2g} s"
-        )
-    return text
-
-
-def signalling_troubles(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
-    """Where the price, or the lack of one, makes a result mean something else."""
-    if conditions.mini_slot_share is not None:
-        if outcome.options.get("clock") == "slot":
-            yield "clock = slot has no effect, since the replay sets one price for all"
-    elif (share := outcome.signalling_share.mean()) > 1:
-        yield (
-            f"its signalling cannot fit: at {WIFI_SLOT_US} us a mini-slot it needs {share:,.0%} of "
-            f"the air; charge for it with mini_slot_us (--mini-slot-us {WIFI_SLOT_US})"
-        )
-
-
-def failures(policy: Policy, outcome: Outcome, conditions: Conditions, channels: int) -> list[str]:
-    """The `troubles` without their advice, since a warning does not stay with the results."""
-    return [text.partition(";")[0] for text in troubles(policy, outcome, conditions, channels)]
-
-
-def troubles(
-    policy: Policy, outcome: Outcome, conditions: Conditions, channels: int
-) -> Iterator[str]:
-    """The ways in which a policy failed, each worth a warning."""
-    is_sinr = conditions.coupling == "sinr"  # where links may have no room, and silence is a choice
-    left_out = 0 if conditions.tdma else max(outcome.link_rate.shape[1] - channels, 0)
-    remedy = f"; {policy.remedy}" if policy.remedy and not (is_sinr or left_out) else ""
-    finished = outcome.packet_columns["finished"]
-    if outcome._record and outcome._record.is_cut_short:
-        yield (
-            f"its record ends at slot {outcome._record.stop_slot:,.0f}, where it reached "
-            f"{MOST_ROWS:,} rows; record a shorter span"
-        )
-    if not finished.all():
-        silent = (outcome.packet_columns["allocation"][~finished] < 0).sum(axis=1).mean()
-        yield (
-            f"{(~finished).sum():,} of {len(finished):,} auctions did not finish"
-            + (f", leaving {silent:.1f} links silent on average" if silent else "")
-            + remedy
-        )
-    elif (unserved := outcome.unserved_links > left_out).any() and not is_sinr:
-        share = f"{unserved.sum():,} of {len(unserved):,} realizations"
-        # An auction that finished with links in collision was misheard, which no option cures.
-        advice = "" if outcome.packet_columns["rounds"].any() else remedy
-        yield f"in {share}, links collide or are silent in the last allocation{advice}"
-    if outcome.phase_regret.keys() <= {"seat", "explore", "auction", "negotiate"}:
-        yield "the trace ended before its first exploitation phase; use more slots"
+    return CHANGED_OPTIONS + listed if changed else ""

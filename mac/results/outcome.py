@@ -1,4 +1,4 @@
-"""How one policy did, and the metrics that follow from that."""
+"""The results of one policy, and the metrics that are computed from them."""
 
 from __future__ import annotations
 
@@ -26,30 +26,31 @@ class Outcome:
     """One policy's results. Arrays are [realization], unless other axes are given.
 
     Attributes:
-        policy, options: Its name, and the options that it ran with.
+        policy, options: The policy's name, and the options that it ran with.
         slots: The slots played so far [checkpoint].
-        optimum: The sum QoS a slot of the yardstick: the best fixed assignment, or under SINR the
-            fixed allocation that a local search finds, which is no optimum.
-        reward: The sum reward earned so far [realization, checkpoint].
-        link_rate: Each link's mean reward a slot [realization, link].
-        collisions: The share of the links' turns in which they collided; under SINR, sent while
-            they sensed others.
-        final_efficiency: Mean QoS of the allocation last exploited, over the optimum; for a policy
-            with no such phase, of what it played in the last 1 % of slots.
-        unserved_links: Links silent or colliding in that allocation; NaN if there is none.
-        mini_slots: Mini-slots of contention, whether they took air time or not.
+        optimum: The sum QoS per slot of the reference allocation. That is the optimal static
+            allocation, or under SINR the one that a local search finds, which may not be optimal.
+        reward: The sum of all links' rewards so far [realization, checkpoint].
+        link_rate: Each link's mean reward per slot [realization, link].
+        collisions: The share of the links' time in which they collided. Under SINR, the share in
+            which they sent while they sensed others.
+        final_efficiency: The mean sum QoS of the policy's last allocation, divided by `optimum`.
+            A policy with no exploitation phase is measured on its last 1 % of slots.
+        unserved_links: How many links are silent or collide in the last allocation; NaN if the
+            policy has no exploitation phase.
+        mini_slots: The number of mini-slots of contention, whether they were charged or not.
         phase_regret: The final regret, by the name of each phase.
         packet_columns: The columns of `packets`, as arrays.
-        signalling_share: The share of the links' time spent on contention. In a replay without a
-            price, the share of the air that its mini-slots and bits would have taken at 9 us each,
-            which can pass 1. NaN if the slot's duration is unknown, or the file is from 0.1.0.
-        spared: "central" for a reference that pays nothing, "shielded" for a protocol that was
-            spared some of the sensing errors, and otherwise "".
+        signalling_share: The signalling overhead, as a share of the links' time. Without a
+            mini-slot duration, it is the share that mini-slots of 9 us would have taken, which can
+            exceed 1. NaN if the slot's duration is unknown, or the file is from 0.1.0.
+        spared: The help that the policy got: "central" for a reference with no signalling overhead,
+            "shielded" for a protocol with ideal signalling despite sensing errors, or else "".
         silent_share: The share of the links that send no data, as a mean over time. NaN if the
             file lacks it.
         usual_channel: Under SINR, where each link sent most, or -1 if it was silent for over half
             of the time [realization, link]. Otherwise it is empty.
-        stretch_optimum: As `optimum`, with an allocation of its own for each stretch of time. NaN
+        stretch_optimum: The sum QoS per slot with the best allocation for each time window. NaN
             unless the trace's means drift.
 
     QoS, rewards and rates are in the trace's unit. A checkpoint is one of up to 1,000 evenly spaced
@@ -100,9 +101,9 @@ class Outcome:
 
     @property
     def regret(self) -> Annotated[Floats, "realization checkpoint"]:
-        """optimum x slots - reward [realization, checkpoint], in the trace's unit times slots.
+        """The regret, optimum x slots - reward [realization, checkpoint], in QoS times slots.
 
-        It is the paper's equation (4), on the rewards actually drawn: luck can make it negative.
+        It is the paper's equation (4), on the rewards actually drawn, so it can be negative.
         """
         return self.optimum[:, None] * self.slots - self.reward
 
@@ -114,7 +115,7 @@ class Outcome:
 
     @property
     def efficiency(self) -> Annotated[Floats, "realization"]:
-        """The reward earned over the optimum's, through the whole run."""
+        """The policy's total reward divided by that of the reference allocation [realization]."""
         return ratio(self.reward[:, -1], self.optimum * self.slots[-1])
 
     @property
@@ -124,11 +125,11 @@ class Outcome:
 
     @property
     def packets(self) -> pd.DataFrame:
-        """A row for each exploitation phase, which ends what Algorithm 1 calls a packet.
+        """A table with a row for each epoch (the paper's "packet") that reached exploitation.
 
-        The columns are `realization`, `packet` (from 1) and the `slot` where it starts; its
-        `allocation` and that one's `efficiency`; and of the auction before it, `rounds`, `finished`
-        and `bits`.
+        `packet` numbers the epochs of a `realization` from 1. `slot` is where exploitation starts,
+        `allocation` gives each link's channel, and `efficiency` is that of the allocation.
+        `rounds`, `finished` and `bits` describe the epoch's auction.
         """
         import pandas as pd
 
@@ -182,10 +183,10 @@ class Outcome:
         }
 
     def _auctions_finished(self) -> Annotated[Floats, "realization"]:
-        packets = self.packet_columns
-        held = packets["rounds"] > 0
-        realization, count = packets["realization"], len(self.optimum)
-        finished = np.bincount(realization[held & packets["finished"]], minlength=count)
+        epochs = self.packet_columns
+        held = epochs["rounds"] > 0
+        realization, count = epochs["realization"], len(self.optimum)
+        finished = np.bincount(realization[held & epochs["finished"]], minlength=count)
         return ratio(finished, np.bincount(realization[held], minlength=count))
 
     def __repr__(self) -> str:

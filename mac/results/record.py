@@ -21,7 +21,7 @@ _SMALL_TYPES = {"link": np.int16, "channel": np.int16} | dict.fromkeys(
 
 
 class Record(NamedTuple):
-    """It has every action that overlaps the span from `start_slot` to `stop_slot`."""
+    """Every action of one policy that overlaps the span from `start_slot` to `stop_slot`."""
 
     columns: Mapping[str, Array]  # the `COLUMNS`, with rows in the order in which actions ended
     realization: int
@@ -33,7 +33,7 @@ class Record(NamedTuple):
 
 
 def record_of(medium: Medium) -> Record | None:
-    """Of a realization that has been played to its end."""
+    """Take the record from a realization that has been played to its end, if one was wanted."""
     recorder, realization = medium.state.recorder, medium.windows.realization
     if not (wanted := medium.conditions.recorded(realization)):
         return None
@@ -49,7 +49,7 @@ def record_of(medium: Medium) -> Record | None:
 
 
 def as_frame(record: Record) -> pd.DataFrame:
-    """For `Outcome.record`, which describes the columns."""
+    """Turn a record into the table of `Outcome.record`, which describes the columns."""
     import pandas as pd
 
     columns, busy = record.columns, record.columns["busy"].astype(bool)

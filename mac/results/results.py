@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from pydantic import JsonValue
 
 from ...common.display import html_rows, html_text
-from ...common.errors import unknown
+from ...common.errors import unknown, warn
 from ...common.files import output_path
 from ...common.hdf5 import Attribute
 from . import results_file
@@ -22,20 +22,24 @@ from .throughput import Bandwidth, bandwidth_of
 if TYPE_CHECKING:
     import pandas as pd
 
+# Programs may compare these released values, so they keep their words.
+_JSON_REFERENCE_NAMES = ("the best fixed allocation", "a fixed allocation by local search")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """What `replay` measured. `results["algorithm1"]` is that policy's `Outcome`.
+    """The results of a replay. `results["algorithm1"]` is that policy's `Outcome`.
 
     Attributes:
         policies: The outcomes, by label.
         name, unit: The trace's name, and the unit of its QoS.
-        conditions: The replay's `seed`, `miss` and `false_alarm`. Under a price also its
-            `mini_slot_share`, and `mini_slot_us` if the trace says how long a slot is. On a
+        conditions: The replay's `seed`, `miss` and `false_alarm`. If signalling was charged, also
+            `mini_slot_share`, and `mini_slot_us` if the trace says how long a slot is. For a
             coupled trace also the `coupling`, and under SINR the `sensing_threshold_db`. `tdma` is
             there only if it is False.
         provenance: The trace's attributes, with its scenario.
         notes: What to know before quoting these figures, such as signalling that was not charged.
+            The most important come first, and they include the replay's warnings.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -61,6 +65,7 @@ class Results:
     provenance: Mapping[str, Attribute]
     notes: tuple[str, ...] = ()
     _trace_path: Path | None = None  # which `save` must not overwrite
+    _warning_count: int = 0  # so many of the first notes are warnings
 
     def __getitem__(self, label: str) -> Outcome:
         if label not in self.policies:
@@ -74,10 +79,11 @@ class Results:
         return len(self.policies)
 
     def summary(self) -> pd.DataFrame:
-        """A row a policy: means over realizations, with `*_ci95` as half-widths of intervals.
+        """A table with a row for each policy: its metrics, as means over the realizations.
 
-        Beside `Outcome.metrics` it has `mbps`, the links' throughput together, and
-        `efficiency_lead`, the efficiency less the first policy's on the same realization.
+        Beside `Outcome.metrics` it has `mbps`, the total throughput of all links, and
+        `efficiency_lead`, the efficiency minus the first policy's on the same realization. Each
+        `NAME_ci95` is the half-width of the 95 % confidence interval of `NAME`.
         """
         import pandas as pd
 
@@ -96,7 +102,7 @@ class Results:
         return pd.concat(frames, ignore_index=True)
 
     def to_dict(self) -> dict[str, JsonValue]:
-        """What `slotwave replay --json` prints. An undefined figure is None."""
+        """The results as plain data, as `slotwave replay --json` prints them. NaN becomes None."""
         first = next(iter(self.policies.values()))
         return {
             "trace": self.name,
@@ -104,7 +110,7 @@ class Results:
             "realizations": len(first.optimum),
             "slots": int(first.slots[-1]),
             **self.conditions,
-            "yardstick": reference_name(self),
+            "yardstick": _JSON_REFERENCE_NAMES[is_sinr(self)],
             "policies": {
                 label: as_json(self[label], row) for label, row in figures_of(self).items()
             },
@@ -114,21 +120,28 @@ class Results:
     def save(self, path: str | Path, *, force: bool = False) -> None:
         """Write an HDF5 results file: see docs/formats.md."""
         contents = results_file.ResultsContents(
-            self.policies, self.name, self.unit, self.conditions, self.provenance, self.notes
+            self.policies,
+            self.name,
+            self.unit,
+            self.conditions,
+            self.provenance,
+            self.notes,
+            self._warning_count,
         )
         results_file.save(contents, output_path(path, force, inputs=[self._trace_path]), force)
 
     @classmethod
     def load(cls, path: str | Path) -> Results:
         """Read a file that `save` or `slotwave replay -o` wrote."""
-        return cls(**results_file.load(path)._asdict())
+        fields = results_file.load(path)._asdict()
+        return cls(_warning_count=fields.pop("warning_count"), **fields)
 
     def __repr__(self) -> str:
         return f"Results({self.name!r}, policies={list(self.policies)})"
 
     def _repr_html_(self) -> str:
         title, rows, key = describe(self)
-        notes = "".join(f"<li>{html_text(note)}</li>" for note in self.notes)
+        notes = "".join(f"<li>{html_text(note)}</li>" for note in labelled_notes(self))
         table = f"<p><b>{html_text(title)}</b></p>{html_rows(rows)}<p>{html_text(key)}</p>"
         return f"{table}<ul>{notes}</ul>"
 
@@ -138,7 +151,19 @@ class Description(NamedTuple):
 
     title: str
     rows: list[list[str]]  # the first is the header
-    key: str  # how to read them
+    key: str  # how to read the rows
+
+
+def issue_warnings(results: Results) -> None:
+    for note in results.notes[: results._warning_count]:
+        warn(note)
+
+
+def labelled_notes(results: Results) -> list[str]:
+    return [
+        f"{'Warning' if place < results._warning_count else 'Note'}: {note}"
+        for place, note in enumerate(results.notes)
+    ]
 
 
 def is_sinr(results: Results) -> bool:
@@ -154,7 +179,9 @@ def has_intervals(results: Results) -> bool:
 
 
 def reference_name(results: Results) -> str:
-    return "a fixed allocation by local search" if is_sinr(results) else "the best fixed allocation"
+    if is_sinr(results):
+        return "a static allocation by local search"
+    return "the optimal static allocation"
 
 
 def _bandwidth(results: Results) -> Bandwidth:
@@ -181,17 +208,17 @@ def describe(results: Results) -> Description:
         is_sinr=is_sinr(results),
         is_signalling_charged=is_signalling_charged(results),
     )
-    key = [f"The yardstick is {reference_name(results)}."]
+    key = [f"An efficiency of 100 % is the throughput of {reference_name(results)}."]
     if has_intervals(results):
-        key.append("± is a 95 % interval, and comparisons are paired by realization.")
+        key.append("± is a 95 % confidence interval.")
     bandwidth = _bandwidth(results)
     if not math.isnan(bandwidth.useful_mhz):
-        key.append(f"Mbit/s is of all links together, at {bandwidth.rate}.")
+        key.append(f"Mbit/s is the total of all links, at {bandwidth.rate}.")
     return Description(title_of(results), rows, " ".join(key))
 
 
 def conditions_text(results: Results) -> str:
-    """Any coupling and sensing errors, and the price. A figure has no notes to say them."""
+    """Describe the coupling, sensing errors and mini-slot duration, for a title."""
     conditions, sentences = results.conditions, []
     if is_sinr(results):
         sentences.append("SINR, sensing from {sensing_threshold_db:g} dB.".format_map(conditions))
@@ -202,8 +229,8 @@ def conditions_text(results: Results) -> str:
     if conditions["miss"] or conditions["false_alarm"]:
         sentences.append("Miss {miss:g}, false alarm {false_alarm:g}.".format_map(conditions))
     if is_signalling_charged(results):
-        in_us = f" ({conditions['mini_slot_us']:.3g} us)" if "mini_slot_us" in conditions else ""
+        in_us = f" ({conditions['mini_slot_us']:.4g} us)" if "mini_slot_us" in conditions else ""
         sentences.append(f"A mini-slot takes {conditions['mini_slot_share']:.3g} slots{in_us}.")
     else:
-        sentences.append("Signalling has no price.")
+        sentences.append("No mini-slot duration is set.")
     return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""The results format. Labels are attributes, not HDF5 names, so any text is safe."""
+"""Write and read results files. Labels are attributes, not HDF5 names, so any text is safe."""
 
 import io
 import json
@@ -37,7 +37,7 @@ _ARRAYS = {
 }
 # Not in 0.1.0.
 _OPTIONAL = {"signalling_share", "silent_share", "usual_channel", "stretch_optimum"}
-_PACKET_COLUMNS = (
+_EPOCH_COLUMNS = (
     "realization",
     "packet",
     "slot",
@@ -50,7 +50,7 @@ _PACKET_COLUMNS = (
 
 
 class ResultsContents(NamedTuple):
-    """What a file holds. `Results` says what each field is."""
+    """The contents of a results file. `Results` describes each field."""
 
     policies: Mapping[str, Outcome]
     name: str
@@ -58,6 +58,7 @@ class ResultsContents(NamedTuple):
     conditions: Mapping[str, float | str]
     provenance: Mapping[str, hdf5.Attribute]
     notes: tuple[str, ...]
+    warning_count: int
 
 
 def save(contents: ResultsContents, path: str | Path, force: bool) -> None:
@@ -72,6 +73,7 @@ def save(contents: ResultsContents, path: str | Path, force: bool) -> None:
             conditions=json.dumps(dict(contents.conditions), default=int),
             provenance=json.dumps(dict(contents.provenance), default=str),
             notes=json.dumps(contents.notes),
+            warning_count=json.dumps(contents.warning_count),
         )
         for number, (label, outcome) in enumerate(contents.policies.items()):
             _save_outcome(file.create_group(f"policies/{number}"), label, outcome)
@@ -82,7 +84,10 @@ def save(contents: ResultsContents, path: str | Path, force: bool) -> None:
 
 
 def _version(contents: ResultsContents) -> int:
-    """An earlier release would drop a record, and misread `optimum` under SINR or without TDMA."""
+    """The lowest format version that can hold the contents.
+
+    An earlier release would drop a record, and misread `optimum` under SINR or without TDMA.
+    """
     if "tdma" in contents.conditions or any(o._record for o in contents.policies.values()):
         return 3
     return 2 if contents.conditions.get("coupling") == "sinr" else 1
@@ -124,11 +129,12 @@ def load(path: str | Path) -> ResultsContents:
             conditions=json.loads(hdf5.text(file, "conditions")),
             provenance=json.loads(hdf5.text(file, "provenance")),
             notes=tuple(json.loads(hdf5.text(file, "notes", default="[]"))),
+            warning_count=json.loads(hdf5.text(file, "warning_count", default="0")),
         )
 
 
 def _load_outcome(group: h5py.Group) -> Outcome:
-    packets = {name: hdf5.read_array(group, f"packets/{name}") for name in _PACKET_COLUMNS}
+    epochs = {name: hdf5.read_array(group, f"packets/{name}") for name in _EPOCH_COLUMNS}
     phases = json.loads(hdf5.text(group, "phases"))
     by_phase = hdf5.read_array(group, "phase_regret").T
     stored = [name for name in _ARRAYS if name in group or name not in _OPTIONAL]
@@ -137,7 +143,7 @@ def _load_outcome(group: h5py.Group) -> Outcome:
         options=json.loads(hdf5.text(group, "options")),
         **{name: hdf5.read_array(group, name) for name in stored},
         phase_regret=dict(zip(phases, by_phase, strict=True)),
-        packet_columns=packets | {"finished": packets["finished"].astype(bool)},
+        packet_columns=epochs | {"finished": epochs["finished"].astype(bool)},
         spared=cast(Spared, hdf5.text(group, "spared", default="")),
         _record=_load_record(group["record"]) if "record" in group else None,
     )

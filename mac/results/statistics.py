@@ -15,7 +15,7 @@ from ...common.errors import InputError
 def ratio(
     part: Annotated[ArrayLike, "*#shape"], whole: Annotated[ArrayLike, "*#shape"]
 ) -> Annotated[Floats, "*shape"]:
-    """NaN where the whole is not positive, as in a realization where every channel is dead."""
+    """Divide, giving NaN where `whole` is not positive, as when every channel has a QoS of 0."""
     return np.asarray(np.divide(part, np.where(np.greater(whole, 0), whole, np.nan)))
 
 

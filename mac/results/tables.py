@@ -1,4 +1,4 @@
-"""Outcomes as rows of figures."""
+"""Turn outcomes into the rows of a table of results, as numbers and as text."""
 
 import math
 from collections.abc import Mapping
@@ -7,10 +7,13 @@ from typing import NamedTuple
 from pydantic import JsonValue
 
 from ...common.arrays import Floats
-from .outcome import WIFI_SLOT_US, Outcome
+from .outcome import Outcome
 from .statistics import confidence_interval
 
 Figures = dict[str, float]
+
+IDEAL_MARK = " (ideal signalling)"
+_LONGEST_LABEL_IN_A_HEADER = 11  # the width of a gain with its interval
 
 
 class _Column(NamedTuple):
@@ -29,7 +32,7 @@ def metrics_with_mbps(outcome: Outcome, useful_mhz: float) -> dict[str, Floats]:
 def summarize(outcome: Outcome, baseline: Outcome, useful_mhz: float) -> Figures:
     """Each metric's mean over the realizations, and the half-width of its 95 % interval.
 
-    The lead over the `baseline` is taken in each realization, so what both owe to it cancels.
+    The gain over the `baseline` is taken in each realization, so its interval is a paired one.
     """
     metrics = metrics_with_mbps(outcome, useful_mhz)
     metrics["efficiency_lead"] = outcome.efficiency - baseline.efficiency
@@ -40,7 +43,7 @@ def summarize(outcome: Outcome, baseline: Outcome, useful_mhz: float) -> Figures
 
 
 def as_json(outcome: Outcome, figures: Figures) -> dict[str, JsonValue]:
-    """The figures, with None for NaN, and what does not fit in a row."""
+    """One policy's JSON object: its figures, with None for NaN, and its lists and options."""
     return {
         **{name: None if math.isnan(value) else value for name, value in figures.items()},
         "regret_by_phase": {name: float(row.mean()) for name, row in outcome.phase_regret.items()},
@@ -51,7 +54,7 @@ def as_json(outcome: Outcome, figures: Figures) -> dict[str, JsonValue]:
 
 
 def with_interval(mean: float, half_width: float, form: str) -> str:
-    """As in "0.95 ± 0.01". `form` is a format specification."""
+    """Format a mean and its interval, as in "0.95 ± 0.01". `form` is a format specification."""
     if math.isnan(mean):
         return "-"
     sign = "+" if form.startswith("+") else ""
@@ -61,8 +64,8 @@ def with_interval(mean: float, half_width: float, form: str) -> str:
 
 
 def marked(label: str, outcome: Outcome) -> str:
-    """The label, as a table or a legend shows it."""
-    return f"{label} (shielded)" if outcome.spared == "shielded" else label
+    """A policy's label as a table or a legend shows it, marked if its signalling was ideal."""
+    return label + IDEAL_MARK if outcome.spared == "shielded" else label
 
 
 def text_rows(
@@ -80,8 +83,8 @@ def text_rows(
     ]
     rows = [["Policy", *(column.header for column in columns)]]
     for label, outcome in outcomes.items():
-        cells = [_cell(column, outcome, figures[label]) for column in columns]
-        rows.append([marked(label, outcome), *cells])
+        entries = [_entry(column, outcome, figures[label]) for column in columns]
+        rows.append([marked(label, outcome), *entries])
     for place, column in enumerate(columns, start=1):
         if column.metric == "efficiency_lead":
             rows[1][place] = ""  # the first policy is the baseline
@@ -89,30 +92,34 @@ def text_rows(
 
 
 def _columns(labels: list[str], is_sinr: bool, is_signalling_charged: bool) -> list[_Column]:
-    """What an engineer reads comes first."""
+    """The columns of the table, most important first."""
     columns = [
         _Column("Mbit/s", "mbps", ",.2f"),
-        _Column("% of the\nyardstick", "efficiency", ".1f", 100, has_interval=True),
+        _Column("Efficiency\n[%]", "efficiency", ".1f", 100, has_interval=True),
     ]
     if len(labels) > 1:
-        lead = f"Points over\n{labels[0]}"
+        first = labels[0] if len(labels[0]) <= _LONGEST_LABEL_IN_A_HEADER else "first row"
+        lead = f"Gain over\n{first}\n[points]"
         columns.append(_Column(lead, "efficiency_lead", "+.1f", 100, has_interval=True))
-    air = "Signalling" if is_signalling_charged else f"Air at\n{WIFI_SLOT_US} us"
-    signalling = _Column(air, "signalling_share", ",.2%")
-    jain = _Column("Jain", "jain", ".2f")
-    by_stretch = _Column("% by\nstretch", "stretch_efficiency", ".1f", 100)
+    # Signalling that was not charged is in no other column, so a note gives it instead.
+    overhead = _Column("Signalling\noverhead", "signalling_share", ",.2%")
+    signalling = [overhead] if is_signalling_charged else []
+    jain = _Column("Jain\nindex", "jain", ".2f")
+    by_window = _Column("Efficiency\nby time\nwindow [%]", "stretch_efficiency", ".1f", 100)
     if is_sinr:  # where a sum rate can starve links, and so never stands alone
-        mean = _Column("A link\n[bit/s/Hz]", "spectral_efficiency", ".2f", has_interval=True)
-        weak = _Column("5th percentile\n[bit/s/Hz]", "rate_p5", ".2f")
+        mean = _Column(
+            "Mean\nlink rate\n[bit/s/Hz]", "spectral_efficiency", ".2f", has_interval=True
+        )
+        weak = _Column("5th\npercentile\n[bit/s/Hz]", "rate_p5", ".2f")
         silent = _Column("Silent", "silent_share", ".1%")
-        return [*columns, weak, silent, mean, signalling, jain, by_stretch]
+        return [*columns, weak, silent, mean, *signalling, jain, by_window]
     collided = _Column("Collided", "collisions", ".1%")
-    final = _Column("% by last\nallocation", "final_efficiency", ".1f", 100)
+    final = _Column("Final\neff. [%]", "final_efficiency", ".1f", 100)
     regret = _Column("Regret\n[slots]", "regret_slots", ",.0f")
-    return [*columns, signalling, collided, jain, by_stretch, final, regret]
+    return [*columns, *signalling, collided, jain, by_window, final, regret]
 
 
-def _cell(column: _Column, outcome: Outcome, figures: Figures) -> str:
+def _entry(column: _Column, outcome: Outcome, figures: Figures) -> str:
     if column.metric == "signalling_share" and outcome.spared == "central":
         return "central"
     half_width = figures[f"{column.metric}_ci95"] if column.has_interval else math.nan

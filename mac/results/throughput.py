@@ -1,4 +1,4 @@
-"""From bit/s/Hz to Mbit/s, where a trace says how wide its channels are."""
+"""Convert bit/s/Hz to Mbit/s, where a trace says how wide its channels are."""
 
 import math
 from collections.abc import Mapping
@@ -11,14 +11,14 @@ _USEFUL_SHARE = 14 / 15  # of a symbol's time; the rest is the normal cyclic pre
 
 
 class Bandwidth(NamedTuple):
-    """What turns a rate into a throughput: Mbit/s = bit/s/Hz x `useful_mhz`."""
+    """The factor that turns a rate into a throughput: Mbit/s = bit/s/Hz x `useful_mhz`."""
 
     useful_mhz: float = math.nan  # a channel's resource elements a microsecond
     rate: str = ""  # in words
 
 
 def bandwidth_of(unit: str, provenance: Mapping[str, Attribute]) -> Bandwidth:
-    """From the settings that a trace keeps. NaN for measurements and for rewards."""
+    """Read the bandwidth from a trace's settings. It is NaN for measurements and for rewards."""
     if unit != "bit/s/Hz":
         return Bandwidth()
     try:

@@ -20,7 +20,7 @@ from ...common.versions import short_digest
 from ...datasets import Trace, contents, layout, writer
 from ...datasets.blocks import Block, Made
 from ...datasets.coupling import Coupling
-from ...datasets.layout import stored_axes
+from ...datasets.layout import SNAPSHOT_AXIS, stored_axes
 from ..backend.types import ChannelModel
 from ..fading.drops import Drop
 from ..fading.radio_paths import GROUP_LINKS
@@ -86,7 +86,7 @@ def produce(
 
     def attach(file: h5py.File) -> None:
         if moves(scenario):
-            hdf5.store(file, "motion/time_s", ("fix",), movers.snapshot_times_s(scenario))
+            hdf5.store(file, "motion/time_s", (SNAPSHOT_AXIS,), movers.snapshot_times_s(scenario))
         for realization, rays in enumerate(job.solved):
             rays.copy_to(file, realization)
 

@@ -14,6 +14,7 @@ from ...common.arrays import Floats
 from ...common.display import plot_text
 from ...mac import confidence_interval
 from ...mac.policies.registry import name_of
+from ...mac.results.tables import IDEAL_MARK
 from ..plots import style
 from ..plots.results import frame_the_means
 from .plan import SweepPlan, SweepRun
@@ -47,10 +48,10 @@ def sweep_figures(plan: SweepPlan, table: pd.DataFrame) -> Iterator[Figure]:
         facets[title][", ".join([run.label, *options])].append(run)
     x_axis = _XAxis(x_key, [run.point[x_key] for run in plan.runs if x_key in run.point])
     by_run = dict(list(table.drop_duplicates(["run", "realization"]).groupby("run")))
-    shielded = set(table["run"][table["spared"] == "shielded"])  # from some sensing errors
+    ideal = set(table["run"][table["spared"] == "shielded"])  # the runs with ideal signalling
 
     is_coupled = any(run.scenario.network.coupling == "sinr" for run in plan.runs)
-    metrics = _SINR_METRICS if is_coupled else _METRICS  # the yardstick could differ along x
+    metrics = _SINR_METRICS if is_coupled else _METRICS  # the reference could differ along x
 
     for title, lines in list(facets.items())[:MAX_FIGURES]:
         figure, axes = style.figure(1, len(metrics), (5.2, 4.2))
@@ -63,7 +64,7 @@ def sweep_figures(plan: SweepPlan, table: pd.DataFrame) -> Iterator[Figure]:
                 mean, half = np.transpose(
                     [confidence_interval(by_run[along.get(at, runs[0]).id][metric]) for at in x]
                 )
-                name = plot_text(label + " (shielded)" * any(run.id in shielded for run in runs))
+                name = plot_text(label + IDEAL_MARK * any(run.id in ideal for run in runs))
                 marker = "o" if along else ""
                 ax.errorbar(x, mean, np.nan_to_num(half), marker=marker, ms=4, label=name, **look)
             x_axis.draw(style.axes(ax), quantity)
@@ -87,7 +88,7 @@ def _is_positive(ax: Axes) -> bool:
 
 
 class _XAxis:
-    """Numbers lie at their values. Anything else is evenly spaced, in the study file's order."""
+    """A sweep's x axis. Numbers lie at their values, and other values are evenly spaced."""
 
     def __init__(self, key: str, values: Sequence[object]) -> None:
         self._key = key

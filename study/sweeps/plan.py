@@ -37,7 +37,7 @@ class SweepRun(NamedTuple):
 
     @property
     def policy_id(self) -> str:
-        """An option that is no plain value, such as a function, counts as the policy's code."""
+        """A digest of the policy's label, class and options. A function counts by its type only."""
         options = self.policy.model_dump(mode="json", fallback=lambda value: type(value).__name__)
         return short_digest([self.label, type(self.policy).__name__, options])
 
@@ -50,12 +50,12 @@ class SweepRun(NamedTuple):
 
 
 class SweepPlan(NamedTuple):
-    keys: list[str]  # of the grid, in the file's order
+    keys: list[str]  # the grid's keys, in the file's order
     runs: list[SweepRun]
 
 
 def load_plan(path: str | Path, own_policies: Policies = ()) -> SweepPlan:
-    """Every point is checked here, so that a mistake in the last one costs no work."""
+    """Read a study file and check every grid point, so that no mistake is found after the work."""
     table = read_toml(path, "a study: give a TOML file with policies and a [grid]")
     try:
         return _expand(
@@ -93,7 +93,9 @@ def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -
             if (name := key.partition(".")[0]) in mac.POLICIES:
                 raise InputError(f"{key} is set, but {name} is not among the policies")
         scenario = _base(settings, folder).replace(beside(folder, settings))
-        conditions.priced(scenario.radio.slot_duration_s * 1e6)  # refuses a price past the limits
+        conditions.with_mini_slot_duration(
+            scenario.radio.slot_duration_s * 1e6
+        )  # checks the mini-slot duration
         settled = conditions.on(scenario.network.coupling)
         settled.require_record_within(*scenario.shape)
         for label, policy in policies.items():

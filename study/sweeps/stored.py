@@ -23,7 +23,7 @@ _LIBRARIES = ("sionna-no-rt", "tensorflow", "numpy")
 
 
 def code_digests(plan: SweepPlan) -> dict[str, str]:
-    """By run, what decides its results besides the settings: slotwave, libraries and the policy."""
+    """A digest for each run of the code behind its results: slotwave, libraries and the policy."""
     ours = [_trace_code(), source_digest("mac")]
     policies = {run.policy_id: run.policy for run in plan.runs}
     digests = {name: inspect_policy(policy).digest for name, policy in policies.items()}

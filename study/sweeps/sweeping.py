@@ -1,11 +1,9 @@
-"""Running a study. Each finished replay is a file, so an interrupted sweep loses little."""
+"""Run a study. Each finished replay is stored as a file, so an interrupted sweep loses little."""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
-import re
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
@@ -17,22 +15,21 @@ from ... import mac, phy
 from ...common import cluster, files, parallel
 from ...common.cluster import Client
 from ...common.display import write_csv
-from ...common.errors import warn
 from ...common.processes import Pool
-from ...common.progress import say, stage
-from ...datasets import InputError, SlotwaveWarning, Trace
+from ...common.progress import stage
+from ...datasets import InputError, Trace
 from ...mac.playing import is_ours
 from ...mac.policies.registry import Policies
 from ...mac.replaying import job_on, replay_all
-from ...mac.results.notes import failures, troubles
 from .. import workspace
 from ..plots import style
 from . import stored
 from .figures import sweep_figures
+from .notes import SweepNotes
 from .plan import SweepPlan, SweepRun, load_plan
 
-# Other processes work from the last run of a batch, and those runs are stored only when the caller
-# has met them. So this bounds what an interruption loses.
+# Other processes work backwards from the end of a batch, and their runs are stored only when this
+# process reaches them. So the size of a batch bounds what an interruption loses.
 _RUNS_A_PROCESS = 8
 
 
@@ -54,9 +51,10 @@ def sweep(
     Args:
         study: A TOML file with a `preset`, `policies`, fixed keys in `[set]` and lists in `[grid]`.
         directory: Where to write `results.csv`, the plots, and each run's results.
-        policies: Your own, to add to those in the file.
-        workers, scheduler: As in `phy.generate` and `mac.replay`. No result depends on them.
-        keep_traces: Keep them in `directory`/traces.
+        policies: Policies of your own, to add to those in the file.
+        workers: How many cores to use. By default all. No result depends on it.
+        scheduler: The address of a Dask scheduler, or a client, to compute on that cluster.
+        keep_traces: Keep the traces in `directory`/traces.
         force: Discard an earlier sweep in `directory`.
         progress: Report progress on standard error.
 
@@ -125,7 +123,7 @@ def sweep(
 def _trace(
     run: SweepRun, directory: Path, keep: bool, generate: Callable[[phy.Scenario, Path], Trace]
 ) -> Trace:
-    """The name holds the scenario and the code, so a trace that has it is the right one."""
+    """Open a run's trace, or generate it. Its file name is a digest of the scenario and code."""
     kept, wanted = (
         workspace.trace_path(directory, stored.trace_name(run), k) for k in (True, keep)
     )
@@ -147,38 +145,27 @@ def _replay_all(
     if client is not None and not cluster.all_workers_see(client, trace.path):
         client = None  # they need no shared disk to generate
     size = _RUNS_A_PROCESS * pool.processes if client is None else max(len(runs), 1)
-    with warnings.catch_warnings():
-        for label in {run.label for run in runs}:  # `_table` repeats these, with the grid point
-            warnings.filterwarnings("ignore", re.escape(f"{label}: "), SlotwaveWarning)
-        for batch in _batches(runs, size):
-            jobs = [job_on(trace, {run.label: run.policy}, run.conditions) for run in batch]
-            with closing(replay_all(jobs, pool, client, progress)) as replays:
-                for run, results in zip(batch, replays, strict=True):
-                    provenance = {**results.provenance, "code": codes[run.id]}
-                    signed = dataclasses.replace(results, provenance=provenance)
-                    signed.save(stored.run_path(directory, run))
+    for batch in _batches(runs, size):
+        jobs = [job_on(trace, {run.label: run.policy}, run.conditions) for run in batch]
+        with closing(replay_all(jobs, pool, client, progress)) as replays:
+            for run, results in zip(batch, replays, strict=True):
+                provenance = {**results.provenance, "code": codes[run.id]}
+                signed = dataclasses.replace(results, provenance=provenance)
+                signed.save(stored.run_path(directory, run))
 
 
 def _batches(runs: list[SweepRun], size: int) -> Iterator[list[SweepRun]]:
-    """The user's policies go apart from ours, since one of them can hold a batch to one core."""
+    """Split runs into batches. A user's policies go apart, as one can hold a batch to one core."""
     for ours in (True, False):
         group = [run for run in runs if is_ours(run.policy) == ours]
         yield from (group[first : first + size] for first in range(0, len(group), size))
 
 
 def _table(directory: Path, plan: SweepPlan, progress: bool) -> pd.DataFrame:
-    frames = []
-    notes: dict[str, None] = {}
+    frames, notes = [], SweepNotes(plan)
     for run in plan.runs:
         results = mac.Results.load(stored.run_path(directory, run))
-        point = ", ".join(f"{key} = {value}" for key, value in run.point.items())
-        conditions = run.conditions.on(run.scenario.network.coupling)
-        played = run.policy, results[run.label], conditions, run.scenario.network.channels
-        for trouble in troubles(*played):
-            warn(f"{run.label} ({point or 'every point'}): {trouble}")
-        # There is no need to repeat those, or the options, which the study file sets.
-        said = (": run with ", *failures(*played))
-        notes |= {note: None for note in results.notes if not any(x in note for x in said)}
+        notes.add(run, results)
         rows = results.table()
         for position, key in enumerate(plan.keys):
             value = run.point.get(key)
@@ -186,6 +173,5 @@ def _table(directory: Path, plan: SweepPlan, progress: bool) -> pd.DataFrame:
                 position, key, value if isinstance(value, str | int | float | None) else str(value)
             )
         frames.append(rows.assign(run=run.id, spared=results[run.label].spared or None))
-    for note in notes:
-        say(f"Note: {note}", progress)
+    notes.report(progress)
     return pd.concat(frames, ignore_index=True)

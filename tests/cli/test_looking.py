@@ -121,9 +121,9 @@ def test_a_shell_gets_completions(run, tmp_path, monkeypatch, words, offered):
 def test_a_narrow_terminal_gets_every_figure_whole(run, monkeypatch):
     wide = run("info results-v2.h5")
     monkeypatch.setattr(output, "_console", lambda: output.Console(width=50))
-    narrow = run("info results-v2.h5").partition("The yardstick")[0]
+    narrow = run("info results-v2.h5")
     assert max(map(len, narrow.splitlines())) <= 50
-    assert set(wide.partition("The yardstick")[0].split()) - set(narrow.split()) <= {
+    assert set(wide.split()) - set(narrow.split()) <= {
         word for word in wide.split() if word.startswith("─")
     }
     assert narrow.count("\nPolicy") > 1

@@ -17,7 +17,7 @@ from helpers import (
     USERS_HELPER,
     USERS_POLICY,
     assert_same,
-    cells,
+    samples,
     small,
     wait_for_blocks,
 )
@@ -153,15 +153,17 @@ def test_workers_that_are_threads_leave_the_users_class_alone(users_modules, swe
 
 
 def test_a_cluster_draws_the_same_doppler_process(client, generate):
-    assert np.array_equal(cells(generate(SCENARIO, scheduler=client)), cells(generate(SCENARIO)))
+    assert np.array_equal(
+        samples(generate(SCENARIO, scheduler=client)), samples(generate(SCENARIO))
+    )
 
 
 @pytest.mark.filterwarnings("ignore:the rays in .* were solved by a release")
 def test_workers_follow_a_walk_through_a_scene_without_the_ray_tracer(client, generate):
     stored = Trace(DATA / "trace-v2-motion.h5")
     scenario = phy.Scenario.from_toml(stored.provenance["scenario"])
-    at_home = cells(generate(scenario, rays=stored))
-    assert np.array_equal(cells(generate(scenario, rays=stored, scheduler=client)), at_home)
+    at_home = samples(generate(scenario, rays=stored))
+    assert np.array_equal(samples(generate(scenario, rays=stored, scheduler=client)), at_home)
     assert not any(client.run(lambda: "mitsuba" in sys.modules).values())
 
 

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, cells, small
+from helpers import DATA, samples, small
 
 from slotwave import datasets, mac, phy
 from slotwave.common.dimensions import name_dimensions
@@ -74,7 +74,9 @@ def test_results_whose_policies_have_different_numbers_of_epochs(traces, fresh, 
 def test_an_imports_names_are_coordinates(fresh, engine):
     trace = datasets.import_trace(DATA / "inputs" / "nfd_name.csv", fresh())
     with xr.open_dataset(trace.path, engine=engine) as data:
-        assert np.array_equal(data.qos.sel(link="Suloma\xe9", channel="12"), cells(trace)[:, 0, 1])
+        assert np.array_equal(
+            data.qos.sel(link="Suloma\xe9", channel="12"), samples(trace)[:, 0, 1]
+        )
 
 
 @engines
@@ -90,4 +92,4 @@ def test_naming_can_be_done_again_and_survives_an_edit(traces, fresh, engine):
 
 def test_a_file_without_scales_opens_with_the_option_that_the_manual_gives():
     with xr.open_dataset(DATA / "trace-v1.h5", engine="h5netcdf", phony_dims="sort") as data:
-        assert np.array_equal(data.qos, cells(datasets.Trace(DATA / "trace-v1.h5")))
+        assert np.array_equal(data.qos, samples(datasets.Trace(DATA / "trace-v1.h5")))

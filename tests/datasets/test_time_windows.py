@@ -48,8 +48,8 @@ def test_results_and_info_give_each_time_windows_optimum(generate, fresh, monkey
     gain = best.sum() / outcome.reward[:, -1].sum() - 1
     assert (summary["stretch_slots"], summary["stretch_gain"]) == (300, pytest.approx(gain))
     assert gain > 0.2
-    assert f"300 slots earns {gain:.1%} more" in results.notes[0]
-    assert "% by\nstretch" in results._repr_html_()
+    assert f"300 slots achieves {gain:.1%} more" in results.notes[0]
+    assert "by time\nwindow" in results._repr_html_()
     results.save(path := fresh())
     assert mac.Results.load(path).summary().stretch_efficiency.item() == pytest.approx(
         1 / (1 + gain), 1e-3
@@ -68,7 +68,7 @@ def test_steady_means_have_no_reference_by_time_window(generate):
     results = mac.replay(trace, "random", progress=False)
     assert trace.summary()["stretch_gain"] is None
     assert results.to_dict()["policies"]["random"]["stretch_regret"] is None
-    assert "Stretch" not in results._repr_html_()
+    assert "by time\nwindow" not in results._repr_html_()
 
 
 def test_people_at_a_standstill_are_not_said_to_drift(generate):

@@ -100,7 +100,7 @@ def test_regret_grows_by_a_constant_a_packet(plain):
         },
         progress=False,
     )
-    packets = results["it"].packets
+    epochs = results["it"].packets
     assert (packets.efficiency == 1).all()
     starts = np.unique(packets.slot)
     regret = results["it"].regret - results["best"].regret

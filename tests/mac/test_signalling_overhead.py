@@ -24,13 +24,13 @@ def play(trace, policy, **conditions):
 
 @pytest.fixture
 def uniform(plain):
-    """Every cell earns 1, so what is not earned is lost time."""
+    """Every sample is 1, so any missing reward is lost time."""
     return plain(np.ones((3, 4, 6000), int), [0, 1])
 
 
 @pytest.mark.parametrize("name", mac.POLICIES)
-def test_the_time_spent_signalling_is_not_earned_and_others_do_not_notice_the_price(uniform, name):
-    cheap, dear = (play(uniform, name, mini_slot_share=price) for price in (0.001, 0.5))
+def test_the_time_spent_signalling_is_lost_and_changes_nothing_else(uniform, name):
+    cheap, dear = (play(uniform, name, mini_slot_share=share) for share in (0.001, 0.5))
     if name in SIGNALLERS:
         assert 0 < cheap.signalling_share[0] < dear.signalling_share[0]
         assert dear.efficiency[0] <= 1 - dear.signalling_share[0] + 1e-9
@@ -72,13 +72,13 @@ def test_a_1_sent_by_collision_costs_its_two_links_and_no_other(uniform):
 
 
 @pytest.mark.parametrize("name", ["beacon", "sic-mmab"])
-def test_at_a_slot_a_bit_a_rival_pays_just_what_it_does_as_published(plain, name):
+def test_at_a_slot_a_bit_a_baseline_has_its_published_overhead(plain, name):
     trace = plain(noisy(np.random.default_rng(0), [[1, 5, 3], [6, 2, 4]], 6000), LEVELS)
     assert play(trace, name, mini_slot_share=1).reward == pytest.approx(play(trace, name).reward)
 
 
 @pytest.mark.parametrize(("links", "channels"), [(3, 4), (5, 2)])
-def test_clairvoyant_earns_each_slots_optimum(plain, links, channels):
+def test_clairvoyant_achieves_each_slots_optimum(plain, links, channels):
     qos = np.random.default_rng(0).integers(10, size=(links, channels, 300))
     frames = np.split(qos, 300 // -(links // -channels), axis=2)
     tables = [frame.reshape(links, -1) for frame in frames]
@@ -103,16 +103,16 @@ def test_a_trace_with_no_slot_duration_needs_a_share(uniform):
 
 
 @pytest.mark.parametrize(
-    ("prices", "message"),
+    ("durations", "message"),
     [
         ({"mini_slot_us": 9, "mini_slot_share": 0.5}, "not both"),
         *(({"mini_slot_share": bad}, "from 0") for bad in (-1, np.nan, np.inf, "9", True)),
         *(({"mini_slot_share": bad}, "1e-06 to 100 slots") for bad in (1e-9, 101)),
     ],
 )
-def test_bad_prices(uniform, prices, message):
+def test_bad_mini_slot_durations(uniform, durations, message):
     with pytest.raises(InputError, match=message):
-        play(uniform, "random", **prices)
+        play(uniform, "random", **durations)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_free_mini_slots_without_end_are_stopped(uniform, monkeypatch):
         play(uniform, Endless)
 
 
-def test_without_a_price_the_table_shows_the_air_at_9_us_and_warns_if_it_cannot_fit(generate):
+def test_without_a_duration_the_replay_warns_if_signalling_cannot_fit_at_9_us(generate):
     trace = generate(small("selective", {"interferers.count": 0}, slots=3000))
     with pytest.warns(SlotwaveWarning, match="cannot fit") as caught:
         results = mac.replay(trace, ["algorithm1", "e3", "greedy", "random"], progress=False)
@@ -152,32 +152,45 @@ def test_without_a_price_the_table_shows_the_air_at_9_us_and_warns_if_it_cannot_
     # One auction of 500 rounds of 257 mini-slots, each 0.504 of one of 3,000 slots.
     assert results["algorithm1"].signalling_share[0] == pytest.approx(500 * 257 * 0.504 / 3000)
     assert 0 < results["e3"].signalling_share[0] < 1
-    column = [row[4] for row in describe(results).rows]
-    assert column[:2] + column[3:] == ["Air at\n9 us", "2,158.80%", "central", "0.00%"]
+    assert "would take 21.6 times the duration of the trace" in results.notes[0]
+    assert "Signalling\noverhead" not in describe(results).rows[0]
 
 
-def test_a_price_overrides_the_slot_clock_and_says_so(uniform):
+def test_with_a_duration_the_table_shows_the_overhead_and_notes_a_high_one(uniform):
+    results = mac.replay(
+        uniform, ["algorithm1", "greedy", "e3"], mini_slot_share=0.5, progress=False
+    )
+    header, *rows = describe(results).rows
+    column = [row[header.index("Signalling\noverhead")] for row in rows]
+    high, low = (results[name].signalling_share.mean() for name in ("algorithm1", "e3"))
+    assert column == [f"{high:.2%}", "central", f"{low:.2%}"]
+    assert low < 0.5 < high
+    noted = [note.partition(",")[0] for note in results.notes if "signalling took" in note]
+    assert noted == [f"algorithm1: signalling took {high:.0%} of its time"]
+
+
+def test_a_duration_overrides_the_slot_clock_and_says_so(uniform):
     with pytest.warns(SlotwaveWarning, match="clock = slot has no effect"):
         slot = play(uniform, mac.make_policy("algorithm1", clock="slot"), mini_slot_share=0.001)
     assert np.array_equal(slot.reward, play(uniform, "algorithm1", mini_slot_share=0.001).reward)
 
 
-def test_a_shielded_rival_is_marked_only_under_sensing_errors(plain):
+def test_ideal_signalling_is_marked_only_under_sensing_errors(plain):
     trace = plain(noisy(np.random.default_rng(0), [[1, 5], [6, 2]], 3000), LEVELS)
-    for miss, mark in ((0, ""), (0.01, " (shielded)")):
+    for miss, mark in ((0, ""), (0.01, " (ideal signalling)")):
         results = mac.replay(trace, ["e3", "tracking-auction"], miss=miss, progress=False)
         assert [row[0] for row in describe(results).rows[1:]] == [f"e3{mark}", "tracking-auction"]
         assert study.plot_regret(results).lines[0].get_label() == f"e3{mark}"
         assert any("every bid is decoded" in note for note in results.notes) == bool(mark)
 
 
-def test_results_from_before_prices_have_no_signalling_share():
+def test_results_of_format_1_have_no_signalling_share():
     results = mac.Results.load(DATA / "results-v1.h5")
     assert results.summary().signalling_share.isna().all()
-    assert not any("Air at" in header for header in describe(results).rows[0])
+    assert not any("Signalling" in header for header in describe(results).rows[0])
 
 
-def test_a_sweep_over_the_price(tmp_path):
+def test_a_sweep_over_the_mini_slot_duration(tmp_path):
     (path := tmp_path / "study.toml").write_text(
         'preset = "rayleigh"\npolicies = ["e3"]\n[set]\nslots = 2000\nrealizations = 1\n'
         '[grid]\n"replay.mini_slot_us" = [0, 1, 2]'
@@ -188,7 +201,7 @@ def test_a_sweep_over_the_price(tmp_path):
     assert once > 0
 
 
-def test_a_sweep_refuses_a_price_past_the_limit_before_any_work(tmp_path):
+def test_a_sweep_refuses_a_duration_past_the_limit_before_any_work(tmp_path):
     (path := tmp_path / "study.toml").write_text(
         'preset = "uma"\npolicies = ["e3"]\n[grid]\n"replay.mini_slot_us" = [9, 9000]'
     )
@@ -197,7 +210,7 @@ def test_a_sweep_refuses_a_price_past_the_limit_before_any_work(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_a_price_of_0_says_how_many_mini_slots_were_free(uniform):
+def test_a_duration_of_0_says_how_many_mini_slots_were_free(uniform):
     (note,) = mac.replay(uniform, "e3", mini_slot_share=0, progress=False).notes
     assert "mini-slots of contention were not charged" in note
 

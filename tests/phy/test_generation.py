@@ -1,7 +1,7 @@
 import h5py
 import numpy as np
 import pytest
-from helpers import IDEAL_SUBCARRIERS, SIGMAS, cells, small
+from helpers import IDEAL_SUBCARRIERS, SIGMAS, samples, small
 
 from slotwave import phy
 
@@ -19,7 +19,7 @@ def test_presets_are_neither_dead_nor_saturated(generate, name):
     assert summary["dead_share"] < 0.15
     if name == "nr":  # near users reach the standard's top MCS, which no level may cut off
         assert summary["saturated_share"] < 0.3
-        assert cells(trace).max() < len(trace.levels) - 1
+        assert samples(trace).max() < len(trace.levels) - 1
     else:
         assert summary["saturated_share"] < 0.15 or name == "subbands"  # the authors' cap
 
@@ -39,9 +39,9 @@ def test_values_depend_on_no_size_and_no_worker_count(generate, time, engine, sl
     scenario = small("selective", changes, slots=slots, realizations=2)
     short = generate(scenario, engine=engine, workers=1)
     long = generate(scenario.replace(slots=2 * slots, realizations=3), engine=engine, workers=3)
-    assert np.array_equal(cells(long)[:2, ..., :slots], cells(short))
+    assert np.array_equal(samples(long)[:2, ..., :slots], samples(short))
     assert np.array_equal(long.link_budget["snr_db"][:2], short.link_budget["snr_db"])
-    assert (cells(short)[0] != cells(short)[1]).mean() > 0.5
+    assert (samples(short)[0] != samples(short)[1]).mean() > 0.5
 
 
 @pytest.mark.parametrize("time", ["iid", "doppler"])
@@ -51,9 +51,9 @@ def test_interferers_leave_the_links_as_they_were(generate, time):
     jammed = generate(
         scenario.replace({"interferers": {"count": 2, "power_dbm": 70, "channels": [0, 2]}})
     )
-    assert np.array_equal(cells(clean)[:, :, 1::2], cells(jammed)[:, :, 1::2])
-    assert (cells(jammed) <= cells(clean)).all()
-    assert cells(jammed).sum() < 0.9 * cells(clean).sum()
+    assert np.array_equal(samples(clean)[:, :, 1::2], samples(jammed)[:, :, 1::2])
+    assert (samples(jammed) <= samples(clean)).all()
+    assert samples(jammed).sum() < 0.9 * samples(clean).sum()
     for name in ("tx_position_m", "snr_db"):
         assert np.array_equal(clean.link_budget[name], jammed.link_budget[name])
 
@@ -63,7 +63,7 @@ def test_interferers_leave_the_links_as_they_were(generate, time):
 def test_links_fade_independently_also_across_groups(generate, time):
     changes = {"network.links": 34, "network.channels": 1, "fading.time": time}
     changes |= {"fading.speed_kmh": 1000} if time == "doppler" else {}
-    qos = cells(generate(small("rayleigh", changes, slots=4000)))[0, :, 0]
+    qos = samples(generate(small("rayleigh", changes, slots=4000)))[0, :, 0]
     # A sum of 20 sinusoids has fewer degrees of freedom than it has samples.
     limit = SIGMAS / np.sqrt(4000 if time == "iid" else 400)
     assert np.abs(np.corrcoef(qos) - np.eye(34)).max() < limit
@@ -72,9 +72,9 @@ def test_links_fade_independently_also_across_groups(generate, time):
 def test_the_stored_scenario_gives_the_same_trace(generate):
     first = generate(small("epa-alien", seed=7))
     again = generate(phy.Scenario.from_toml(first.provenance["scenario"]), compress=True)
-    assert np.array_equal(cells(first), cells(again))
+    assert np.array_equal(samples(first), samples(again))
     assert again.path.stat().st_size < first.path.stat().st_size
-    assert not np.array_equal(cells(first), cells(generate(small("epa-alien", seed=8))))
+    assert not np.array_equal(samples(first), samples(generate(small("epa-alien", seed=8))))
 
 
 def test_the_file_is_format_version_1(generate):

@@ -14,7 +14,7 @@ from ..rows import Rows
 class ActionLog(Struct):
     """The links' actions in a series of mini-slots, one row at a time.
 
-    A protocol sets `channel` and `action`, calls `sound`, and then reads `heard`.
+    A protocol sets `channel` and `action`, calls `write_and_sense`, and then reads `heard`.
     """
 
     channel: Annotated[Ints, "link"]
@@ -69,7 +69,7 @@ def write(action_log: ActionLog, mini_slots: int) -> None:
 
 
 @inplace_kernel
-def sound(action_log: ActionLog) -> None:
+def write_and_sense(action_log: ActionLog) -> None:
     """Write one mini-slot, and fill in `heard`: what each link senses, by the medium's rules."""
     write(action_log, 1)
     for link, channel in enumerate(action_log.channel):

@@ -16,26 +16,28 @@ NOTHING = -1
 class Sensing(Struct):
     """The links' detector, and which links are within carrier-sense range of each other.
 
-    Under SINR, `reach` is each sender's power at a link, divided by the carrier-sense threshold. A
-    link senses the senders if their entries add up to 1 or more. Under collisions the array is
+    Under SINR, `sensed_power` is each sender's power at a link, divided by the carrier-sense
+    threshold. A link senses the senders if their entries add up to 1 or more. Under collisions the array is
     empty, and every link senses every other.
     """
 
     detector: Detector
-    reach: Annotated[Floats, "_link _sender"]
+    sensed_power: Annotated[Floats, "_link _sender"]
 
     @classmethod
     def of(cls, detector: Detector, gains: Gains | None = None) -> "Sensing":
-        reach = np.zeros((0, 0), np.float32)
+        sensed_power = np.zeros((0, 0), np.float32)
         if gains:
-            reach = np.ascontiguousarray(gains.heard[np.ix_(gains.transmitter, gains.transmitter)])
-            np.fill_diagonal(reach, 0)
-        return cls(detector=detector, reach=reach)
+            sensed_power = np.ascontiguousarray(
+                gains.heard[np.ix_(gains.transmitter, gains.transmitter)]
+            )
+            np.fill_diagonal(sensed_power, 0)
+        return cls(detector=detector, sensed_power=sensed_power)
 
 
 @inplace_kernel
-def in_reach(
-    reach: Annotated[Floats, "_link _sender"],
+def is_in_range(
+    sensed_power: Annotated[Floats, "_link _sender"],
     link: int,
     channel: int,
     sending: Annotated[Ints, "link"],
@@ -47,7 +49,7 @@ def in_reach(
     total = 0.0
     for other in range(len(sending)):
         if sending[other] == channel and other != link:
-            total += reach[link, other] if len(reach) else 1
+            total += sensed_power[link, other] if len(sensed_power) else 1
             if total >= 1:
                 return True
     return False
@@ -67,7 +69,7 @@ def back_off(
     Fills in `collided` and `heard_at`. The latter is the mini-slot in which a link sensed another,
     or NOTHING if it transmitted.
     """
-    if len(sensing.reach):
+    if len(sensing.sensed_power):
         _back_off_under_sinr(sensing, channels, delays, heard_at, collided)
         return
     detector, earliest = sensing.detector, scratch
@@ -121,12 +123,14 @@ def _back_off_under_sinr(
         for link in range(links):
             is_later = waits[link] and delays[link] > delays[sender]
             if is_later and channels[link] == channels[sender] and sensed[link] < 1:
-                sensed[link] += sensing.reach[link, sender]
+                sensed[link] += sensing.sensed_power[link, sender]
                 if sensed[link] >= 1 and sense(detector, True):
                     heard_at[link], waits[link] = delays[sender], False
     for link, channel in enumerate(sending):
         sent = channel != SILENT
-        collided[link] = sent and sense(detector, in_reach(sensing.reach, link, channel, sending))
+        collided[link] = sent and sense(
+            detector, is_in_range(sensing.sensed_power, link, channel, sending)
+        )
 
 
 @kernel
@@ -141,7 +145,7 @@ def vote(
     for link, votes in enumerate(voters):
         sending[link] = 0 if votes else SILENT
     for link, votes in enumerate(voters):
-        busy = anyone and in_reach(sensing.reach, link, 0, sending)
+        busy = anyone and is_in_range(sensing.sensed_power, link, 0, sending)
         heard[link] = votes or sense(sensing.detector, busy, mini_slots)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
 from ....datasets.assignment import optimal_sum
-from ....datasets.time_windows import stretch_optimum
+from ....datasets.time_windows import time_window_optimum
 from ..air import DATA, Air, resolve
 from ..windows import Windows
 from .under_sinr import UnderSinr
@@ -25,7 +25,7 @@ class UnderCollisions:
     def __init__(self, windows: Windows) -> None:
         trace, realization, frame = windows.trace, windows.realization, windows.frame
         self.sum_rate = optimal_sum(trace.mean_qos[realization], frame) * frame
-        self.time_window_sum_rate = stretch_optimum(trace, realization, frame)
+        self.time_window_sum_rate = time_window_optimum(trace, realization, frame)
         self._means = np.tile(trace.mean_qos[realization], frame)
         self._air = Air.of(trace.shape.links, windows.channels, trace.levels)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from ....common.arrays import Bools, Ints, as_slice, ceil_div, split
 from ....common.kernels import inplace_kernel
 from ...interfaces.precomputed.action_log import ActionLog, write
-from ...interfaces.precomputed.door import PrecomputedContention
+from ...interfaces.precomputed.contention import PrecomputedContention
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 from .csma_auction import Rounds
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
 from ....common.kernels import inplace_kernel, kernel
-from ...interfaces.precomputed.exchanges import NOTHING, Sensing, back_off, in_reach, vote
+from ...interfaces.precomputed.exchanges import NOTHING, Sensing, back_off, is_in_range, vote
 from ...medium.air import SILENT, sense
 from ..bidding import best_offer
 
@@ -204,4 +204,4 @@ def _taken(
     for other, delay in enumerate(delays):
         if delay > delays[link]:
             started[other] = SILENT
-    return in_reach(sensing.reach, link, channel, started)
+    return is_in_range(sensing.sensed_power, link, channel, started)

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from ....common.arrays import Floats, Ints, split
 from ...interfaces.policy import Policy, Traits
-from ...interfaces.precomputed.door import Clock, PrecomputedContention
+from ...interfaces.precomputed.contention import Clock, PrecomputedContention
 from ...interfaces.radio import BATCH_SLOTS, Radio
 from ..estimates import Estimates, at_random
 from .contention_window import play_windows
@@ -52,8 +52,8 @@ class Algorithm1(Policy):
         ideal_signalling="its auction rounds stay synchronized after a missed vote"
     )
     remedy: ClassVar[str] = (
-        "set algorithm1.listen=true, a larger algorithm1.epsilon (such as half of delta_min), "
-        "or more algorithm1.auction_rounds"
+        "try its option listen=True (--set algorithm1.listen=true), a larger epsilon such as half "
+        "of delta_min, or more auction_rounds"
     )
 
     c1: Length | Literal["theorem"] = Field(

@@ -7,7 +7,7 @@ import numpy as np
 from ....common.arrays import Bools, Floats, Ints
 from ....common.kernels import inplace_kernel, kernel
 from ...interfaces.precomputed.action_log import ActionLog, write
-from ...interfaces.precomputed.door import PrecomputedContention
+from ...interfaces.precomputed.contention import PrecomputedContention
 from ...interfaces.precomputed.exchanges import Sensing, arbitrate, vote
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT, sense
 from ..bidding import best_offer

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ....common.arrays import Floats, Ints, ceil_div
 from ...interfaces.policy import Policy, Traits
-from ...interfaces.precomputed.door import Clock, PrecomputedContention
+from ...interfaces.precomputed.contention import Clock, PrecomputedContention
 from ...interfaces.radio import Radio
 from ...medium.air import SILENT
 from ..estimates import Estimates, cyclic_shifts

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....common.arrays import Bools, Ints
 from ....common.kernels import inplace_kernel, kernel
-from ...interfaces.precomputed.action_log import ActionLog, sound, write
+from ...interfaces.precomputed.action_log import ActionLog, write, write_and_sense
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 
 COMMON_CHANNEL = 0
@@ -71,7 +71,7 @@ def arbitrate(
                     channel,
                     SIGNAL if signals else LISTEN,
                 )
-        sound(action_log)
+        write_and_sense(action_log)
         for link, channel in enumerate(contest.channel):
             if channel != SILENT and action_log.action[link] == SIGNAL:
                 contest.heard[link] |= 1 << place

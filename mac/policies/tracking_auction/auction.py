@@ -6,7 +6,7 @@ import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
 from ....common.kernels import inplace_kernel, kernel
-from ...interfaces.precomputed.action_log import ActionLog, sound
+from ...interfaces.precomputed.action_log import ActionLog, write_and_sense
 from ...medium.air import DATA, LISTEN, SIGNAL, SILENT
 from ..bidding import best_offer
 from .arbitration import Contest, arbitrate, is_orthogonal, write_data
@@ -108,14 +108,14 @@ def _busy_tones(
     A holder with a previous channel transmits there in the first mini-slot. It can sense only one
     tone on each of its two channels, so one is enough.
     """
-    sound(action_log)
+    write_and_sense(action_log)
     for link, assigned in enumerate(bidders.assigned):
         contest.channel[link] = (
             action_log.channel[link] if assigned == SILENT or action_log.heard[link] else SILENT
         )
         if assigned != SILENT:
             action_log.channel[link] = assigned
-    sound(action_log)
+    write_and_sense(action_log)
     for link, assigned in enumerate(bidders.assigned):
         if assigned == SILENT:
             continue
@@ -144,7 +144,7 @@ def _claim(
             if channel != SILENT:
                 sends = contest.leading[link] and _parity(contest.heard[link]) == turn
                 action_log.action[link] = DATA if sends else LISTEN
-        sound(action_log)
+        write_and_sense(action_log)
         for link, heard in enumerate(action_log.heard):
             contest.claims[link] |= heard << turn
     for link, channel in enumerate(contest.channel):

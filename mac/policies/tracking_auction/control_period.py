@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Ints
-from ...interfaces.precomputed.action_log import ActionLog, sound
+from ...interfaces.precomputed.action_log import ActionLog, write_and_sense
 from ...medium.air import DATA, SIGNAL, SILENT
 from .arbitration import COMMON_CHANNEL, Contest, arbitrate
 from .timetable import REQUEST_BITS
@@ -31,7 +31,7 @@ def exchange_requests(
     action_log.action[:] = np.where(requesting, SIGNAL, DATA)
     for channel in range(len(action_log.air.senders)):
         action_log.channel[:] = np.where(requesting, channel, assigned)
-        sound(action_log)
+        write_and_sense(action_log)
         woken |= (assigned == channel) & action_log.heard
     contest.channel[:], contest.word[:] = np.where(woken, COMMON_CHANNEL, SILENT), request
     arbitrate(action_log, assigned, contest, REQUEST_BITS)

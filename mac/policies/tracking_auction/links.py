@@ -6,7 +6,7 @@ import numpy as np
 
 from ....common.arrays import Bools, Ints
 from ....common.kernels import kernel
-from ...interfaces.precomputed.door import PrecomputedContention
+from ...interfaces.precomputed.contention import PrecomputedContention
 from ...interfaces.radio import Feedback, Radio
 from ...medium.air import SILENT
 from . import auction, forecasts, steady, swaps

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints
 from ....common.kernels import inplace_kernel, kernel
-from ...interfaces.precomputed.action_log import ActionLog, sound
+from ...interfaces.precomputed.action_log import ActionLog, write_and_sense
 from ...medium.air import LISTEN, SILENT
 from .arbitration import send_data, write_data
 from .timetable import PRIORITY_BITS
@@ -49,7 +49,7 @@ def run_swap_phase(action_log: ActionLog, state: SwapState, pairings: int) -> No
     for pairing in range(pairings):
         _request_swaps(state, now, pairing, pairings)
         send_data(action_log, state.assigned)
-        sound(action_log)
+        write_and_sense(action_log)
         _set_priorities(action_log, state, now)
         _contend(action_log, state, now)
     for link, channel in np.ndindex(state.penalties.shape):
@@ -122,7 +122,7 @@ def _contend(action_log: ActionLog, state: SwapState, now: _Pairing) -> None:
         for link, contending in enumerate(now.contending):
             if contending and not (now.word[link] >> place) & 1:
                 action_log.action[link] = LISTEN
-        sound(action_log)
+        write_and_sense(action_log)
         for link, contending in enumerate(now.contending):
             listened, heard = action_log.action[link] == LISTEN, action_log.heard[link]
             is_tied_requester = place == 0 and now.requests_swap[link]

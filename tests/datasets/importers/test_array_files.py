@@ -1,7 +1,7 @@
 import h5py
 import numpy as np
 import pytest
-from helpers import DATA, cells, values
+from helpers import DATA, samples, values
 from scipy import io as matlab
 from scipy import sparse
 
@@ -26,7 +26,7 @@ def test_the_variable_is_found_and_named(fresh, capsys, file, taken):
     trace = datasets.import_trace(INPUTS / file, fresh(), **MEANS)
     assert taken in capsys.readouterr().err
     same = datasets.import_trace([[0.9, 0.5], [0.8, 0.7]], fresh(), **MEANS)
-    assert np.array_equal(cells(trace), cells(same))
+    assert np.array_equal(samples(trace), samples(same))
 
 
 def test_fields_of_nested_structs_in_every_version(fresh):

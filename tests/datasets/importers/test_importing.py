@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIGMAS, cells, values, zipped
+from helpers import SIGMAS, samples, values, zipped
 from scipy import io as matlab
 
 from slotwave import datasets
@@ -62,7 +62,7 @@ SAVED = {
 def test_files_as_people_save_them(load, how):
     assert np.array_equal(values(load(SAVED[how](LONG))), VALUES[None])
     size = {"slots": 50, "realizations": 1}
-    assert np.array_equal(cells(load(SAVED[how](MATRIX), **size)), cells(load(MATRIX, **size)))
+    assert np.array_equal(samples(load(SAVED[how](MATRIX), **size)), samples(load(MATRIX, **size)))
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_files_as_people_save_them(load, how):
     ],
 )
 def test_a_matrix_may_have_labels(load, text):
-    assert np.array_equal(cells(load(text, slots=50)), cells(load(MATRIX, slots=50)))
+    assert np.array_equal(samples(load(text, slots=50)), samples(load(MATRIX, slots=50)))
 
 
 def test_a_title_may_use_the_columns_words(load):
@@ -189,9 +189,9 @@ def test_slots_drawn_from_means(load):
     ).all()
     assert "Bernoulli" in bernoulli.provenance["resampled"]
     assert np.array_equal(
-        cells(load(MATRIX, slots=99, realizations=1)), cells(bernoulli)[:1, ..., :99]
+        samples(load(MATRIX, slots=99, realizations=1)), samples(bernoulli)[:1, ..., :99]
     )
-    assert not np.array_equal(cells(load(MATRIX, seed=1, **size)), cells(bernoulli))
+    assert not np.array_equal(samples(load(MATRIX, seed=1, **size)), samples(bernoulli))
     gaussian = values(load(MATRIX, distribution="gaussian", sigma=2, **size))
     assert np.abs(gaussian.mean(axis=3) - means).max() < SIGMAS * 2 / 200
     assert np.abs(gaussian.std(axis=3) - 2).max() < SIGMAS * 2 / np.sqrt(80_000)

@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, SIGMAS, cells, slotwave, values, zipped
+from helpers import DATA, SIGMAS, samples, slotwave, values, zipped
 from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
@@ -176,7 +176,7 @@ def test_one_links_time_series(load, text, options):
 def test_a_long_series_needs_no_flag_though_its_first_column_is_only_an_index(load):
     outcomes = np.random.default_rng(0).integers(2, size=(5200, 16))
     table = pd.DataFrame(outcomes).add_prefix("channel").rename_axis("index")
-    assert np.array_equal(cells(load(table.to_csv()))[0, 0], outcomes.T)
+    assert np.array_equal(samples(load(table.to_csv()))[0, 0], outcomes.T)
 
 
 @steady

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from plain_air import DATA, LISTEN, MINI_SLOT, REST, SIGNAL, SLOT, TICKS, WAIT, Action, Air
-from shared_draws import noted_luck
+from shared_draws import recorded_draws
 
 from slotwave import mac
 from slotwave.datasets import layout
@@ -102,7 +102,7 @@ def test_any_script_against_the_plain_air(plain, share, case, slots, errs):
             play_fast(radio, script, fast)
 
     trace = plain(qos, LEVELS)
-    with noted_luck() as draws:
+    with recorded_draws() as draws:
         results = mac.replay(trace, Scripted, mini_slot_share=share, progress=False, **errors)
     air = Air(qos.tolist(), share, draws=draws, **errors)
     air.run([play_plainly(link, script, slow[link]) for link in range(links)])

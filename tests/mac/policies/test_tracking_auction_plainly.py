@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from plain_air import Air
-from shared_draws import noted_luck
+from shared_draws import recorded_draws
 
 from slotwave import mac
 from slotwave.datasets import SlotwaveWarning
@@ -50,7 +50,7 @@ def compare(plain, channel, shape, share, errors, seed=0):
     qos = np.rint(200 * channel(np.random.default_rng(seed), shape).clip(0, 1)).astype(int)
     miss, false_alarm = errors
     conditions = {"seed": seed, "miss": miss, "false_alarm": false_alarm, "mini_slot_share": share}
-    with noted_luck() as draws, warnings.catch_warnings():
+    with recorded_draws() as draws, warnings.catch_warnings():
         warnings.simplefilter("ignore", SlotwaveWarning)  # a link may end without a channel
         results = mac.replay(plain(qos, LEVELS), "tracking-auction", progress=False, **conditions)
     outcome = results["tracking-auction"]

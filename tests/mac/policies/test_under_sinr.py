@@ -62,8 +62,8 @@ def test_back_off_within_sensing_range_against_playing_every_mini_slot(data):
         return np.array(data.draw(st.lists(values, min_size=count, max_size=count)))
 
     channels, delays = draw(st.integers(-1, 1), 6), draw(st.integers(0, 4), 6)
-    reach = draw(st.sampled_from([0, 0.5, 1]), 36).reshape(6, 6) * (1 - np.eye(6))
-    on_channel = reach * (channels[:, None] == channels)
+    sensed_power = draw(st.sampled_from([0, 0.5, 1]), 36).reshape(6, 6) * (1 - np.eye(6))
+    on_channel = sensed_power * (channels[:, None] == channels)
     sending, expected = np.zeros(6, bool), np.full(6, exchanges.NOTHING)
     for now in range(5):
         sending |= (channels >= 0) & (delays == now) & (expected == exchanges.NOTHING)
@@ -72,14 +72,14 @@ def test_back_off_within_sensing_range_against_playing_every_mini_slot(data):
 
     detector = exchanges.Sensing(
         detector=Detector(miss=0.0, false_alarm=0.0, rng=np.random.default_rng(0)),
-        reach=reach.astype(np.float32),
+        sensed_power=sensed_power.astype(np.float32),
     )
     heard_at, collided, voted = np.empty(6, int), np.empty(6, bool), np.empty(6, bool)
     exchanges.back_off(detector, channels, delays, np.empty(2, int), heard_at, collided)
     exchanges.vote(detector, sending, voted, 1)
     assert heard_at.tolist() == expected.tolist()
     assert collided.tolist() == (sending & (on_channel @ sending >= 1)).tolist()
-    assert voted.tolist() == (sending | (reach @ sending >= 1)).tolist()
+    assert voted.tolist() == (sending | (sensed_power @ sending >= 1)).tolist()
 
 
 def test_random_power_against_its_integral(fresh):

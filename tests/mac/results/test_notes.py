@@ -1,4 +1,7 @@
-"""Where a figure means less than it seems to, `info`, `import` and `replay` say so."""
+"""`info`, `import` and `replay` say where a figure means less than it seems to."""
+
+import json
+import re
 
 import numpy as np
 import pytest
@@ -22,11 +25,11 @@ def imported(values, path):
 @pytest.mark.parametrize("slots", [200, 20_000])
 def test_means_that_swap_halfway(fresh, slots):
     means = np.repeat(np.array([[[0.9, 0.1], [0.1, 0.9]], [[0.1, 0.9], [0.9, 0.1]]]), slots // 2, 2)
-    with pytest.warns(SlotwaveWarning, match="yardstick is the best fixed allocation"):
+    with pytest.warns(SlotwaveWarning, match="the channels drift with time"):
         trace = imported(means, fresh())
-    # Following the swap earns 0.9, and any fixed allocation 0.5.
+    # Following the swap achieves 0.9, and any fixed allocation 0.5.
     assert trace.summary()["drift_gain"] == pytest.approx(0.8, abs=0.04)
-    with pytest.warns(SlotwaveWarning, match="yardstick is the best fixed allocation"):
+    with pytest.warns(SlotwaveWarning, match="the channels drift with time"):
         results = mac.replay(trace, "hungarian", progress=False)
     results.save(path := fresh())
     assert mac.Results.load(path).notes == results.notes == (rows(trace)["Drift"],)
@@ -34,7 +37,7 @@ def test_means_that_swap_halfway(fresh, slots):
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.integers(1, 3), st.integers(1, 6), st.integers(1, 6), st.integers(1, 3000))
-def test_luck_is_not_taken_for_drift(plain, realizations, links, channels, slots):
+def test_noise_is_not_taken_for_drift(plain, realizations, links, channels, slots):
     qos = np.random.default_rng(slots).integers(2, size=(realizations, links, channels, slots))
     assert plain(qos, [0, 1]).summary()["drift_gain"] == 0
 
@@ -42,7 +45,7 @@ def test_luck_is_not_taken_for_drift(plain, realizations, links, channels, slots
 def test_slow_fading_gets_a_note_and_no_warning(generate):
     trace = generate(small("uma", slots=30_000, realizations=3))
     (note,) = mac.replay(trace, "hungarian", progress=False).notes
-    assert "best fixed allocation" in note
+    assert "more than the optimal static allocation" in note
 
 
 @pytest.mark.parametrize(
@@ -60,14 +63,44 @@ def test_the_empty_part_of_a_tdma_frame(plain, links, optimum, empty):
 
 def test_tuned_options_and_free_signalling_stand_under_the_table(generate):
     trace = generate(small("selective", {"interferers.count": 0}, slots=3000))
-    done = slotwave("replay", trace.path, "-p", "algorithm1", "-p", "e3", "--set", "e3.c1=40")
-    assert "The yardstick is the best fixed allocation" in done.stdout
-    # One auction of 500 rounds of 257 mini-slots, in 3,000 slots of 1/56 ms.
-    assert done.stdout.splitlines()[-2:] == [
-        "Note: algorithm1: its 128,500 mini-slots of contention were not charged; "
-        "at 9 us each they would take 1.2 s, in a trace of 0.054 s",
-        "Note: e3: run with c1 = 40",
+    options = ["--set", "e3.c1=40", "--set", "algorithm1.auction_rounds=5"]
+    done = slotwave("replay", trace.path, "-p", "algorithm1", "-p", "e3", *options)
+    assert "100 % is the throughput of the optimal static allocation" in done.stdout
+    # Two auctions of 5 rounds of 257 mini-slots, in 3,000 slots of 1/56 ms.
+    assert (
+        "Note: algorithm1: its 2,570 mini-slots of contention were not charged: at 9 us each they "
+        "would take 0.023 s, in a trace of 0.054 s; charge for them with `--mini-slot-us 9`"
+    ) in " ".join(done.stdout.split())
+    assert done.stdout.splitlines()[-1] == "Note: e3: run with c1 = 40"
+
+
+def test_a_first_replay_says_each_thing_once_in_100_columns(generate, fresh):
+    """The paper's auction cannot fit, and with interferers it does not finish."""
+    trace, path = generate(small("uma", {"interferers.count": 4}, slots=30_000)), fresh()
+    done = slotwave("replay", trace.path, "-o", path)
+    printed = done.stdout + done.stderr
+    assert max(map(len, printed.splitlines())) <= 100
+    assert printed.count("\nPolicy") == 1
+    assert "warning" not in done.stderr.lower()
+    notes = [" ".join(note.split()) for note in re.split(r"\n(?=Warning|Note)", done.stdout)[1:]]
+    wanted = [
+        "Warning: algorithm1: its result is too good.*`--mini-slot-us 9`",
+        "Warning: algorithm1: .* auctions did not finish.*--set algorithm1.listen=true",
+        "Note: the channels drift",
+        "Note: hungarian, greedy, random-orthogonal: central references",
     ]
+    for note, pattern in zip(notes, wanted, strict=True):
+        assert re.match(pattern, note)
+    assert slotwave("info", path).stdout == done.stdout
+
+    # A program gets the same warnings, and finds them first among the notes.
+    with pytest.warns(SlotwaveWarning) as caught:
+        results = mac.replay(trace, progress=False)
+    assert tuple(str(warning.message) for warning in caught) == results.notes[:2]
+    as_json = slotwave("replay", trace.path, "--json")
+    assert json.loads(as_json.stdout)["notes"] == list(results.notes)
+    warned = [line for line in as_json.stderr.splitlines() if line.startswith("warning")]
+    assert warned == [f"warning: {note}" for note in results.notes[:2]]
 
 
 def test_an_option_whose_default_is_an_array(plain):
@@ -95,8 +128,8 @@ def test_a_trace_at_speed_0_says_that_it_stands_still(generate, fresh):
 
 def test_dead_links_and_a_trace_of_zeros(fresh):
     values = np.zeros((3, 2, 5000))
-    with pytest.warns(SlotwaveWarning, match="every cell is at the lowest level"):
-        assert "nothing to earn" in rows(imported(values, fresh()))["Dead links"]
+    with pytest.warns(SlotwaveWarning, match="every sample is at the lowest level"):
+        assert "nothing to learn" in rows(imported(values, fresh()))["Dead links"]
     values[0], values[1, 1, 77] = 1, 1
     with pytest.warns(SlotwaveWarning, match="1 of 3 links"):
         assert imported(values, fresh()).summary()["dead_links"] == 1
@@ -106,5 +139,5 @@ def test_a_failure_stays_with_the_stored_results(plain, fresh):
     trace, path = plain(np.ones((1, 2, 2, 50), int), [0, 1]), fresh()
     with pytest.warns(SlotwaveWarning, match="use more slots"):
         mac.replay(trace, "algorithm1", progress=False).save(path)
-    note = "algorithm1: the trace ended before its first exploitation phase"
+    note = "algorithm1: the trace ended before its first exploitation phase; use more slots"
     assert note in mac.Results.load(path).notes

@@ -19,7 +19,7 @@ OPTIONS = {
     "beacon": {"first_samples": 2},
 }
 CASES = {
-    "priced": ("fading-4x4", {"mini_slot_share": 0.13}),
+    "charged": ("fading-4x4", {"mini_slot_share": 0.13}),
     "errors in frames": ("fading-5x3", {"mini_slot_share": 0.4, "miss": 0.1, "false_alarm": 0.02}),
     "free": ("steady-3x5", {}),
     "sinr": ("sinr-3x4", {"mini_slot_share": 0.13}),
@@ -31,7 +31,7 @@ def stored(name):
 
 
 def on_air_together(rows):
-    """For each row: whether another link was on the air on its channel, found from times alone."""
+    """Find from the times alone whether another link was on the air during each row's action."""
     start = rows["start_slot"].to_numpy()
     stop = start + rows["duration_slots"].to_numpy()
     is_on_air, shared = (

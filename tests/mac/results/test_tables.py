@@ -20,12 +20,12 @@ def test_mbps_counts_the_prefix(generate):
     assert describe(results).key.endswith("at Shannon's rate.")
 
 
-def test_the_table_names_a_gap_a_cap_and_a_missing_price(generate):
+def test_the_table_names_a_gap_a_cap_and_a_missing_mini_slot_duration(generate):
     trace = generate(one_link(15, {"rate": {"gap_db": 6, "cap_bps_hz": 3}}, slots=10))
     free, paid = (mac.replay(trace, "random", mini_slot_us=us, progress=False) for us in (None, 9))
     assert describe(free).key.endswith("with a gap of 6 dB and a cap of 3 bit/s/Hz.")
-    assert "Signalling has no price" in describe(free).title
-    assert "no price" not in describe(paid).title
+    assert "No mini-slot duration is set" in describe(free).title
+    assert describe(paid).title.endswith("A mini-slot takes 0.504 slots (9 us).")
 
 
 def test_mbps_follows_the_scenario_also_of_rays_and_of_a_released_file(generate, fresh):
@@ -46,11 +46,11 @@ def test_mbps_follows_the_scenario_also_of_rays_and_of_a_released_file(generate,
 
 
 @pytest.mark.parametrize("attributes", [{}, {"scenario": "my lab, 2024"}, {"settings": "[1]"}])
-def test_without_a_bandwidth_the_table_leads_with_the_yardstick(plain, attributes):
+def test_without_a_bandwidth_the_table_leads_with_the_efficiency(plain, attributes):
     trace = plain(np.ones((1, 1, 10), int), [0, 1], **attributes)
     results = mac.replay(trace, "hungarian", progress=False)
     header, row = describe(results).rows
-    assert (header[1], row[1]) == ("% of the\nyardstick", "100.0")
+    assert (header[1], row[1]) == ("Efficiency\n[%]", "100.0")
     assert json.loads(json.dumps(results.to_dict()))["policies"]["hungarian"]["mbps"] is None
 
 
@@ -64,5 +64,5 @@ def test_the_lead_has_the_interval_of_a_paired_t_test(plain):
     assert row.efficiency_lead == pytest.approx((low + high) / 2)
     assert row.efficiency_lead_ci95 == pytest.approx((high - low) / 2)
     header, *rows = describe(results).rows
-    shown = [cells[header.index("Points over\nrandom")] for cells in rows]
+    shown = [entries[header.index("Gain over\nrandom\n[points]")] for entries in rows]
     assert shown == ["", f"+{50 * (low + high):.1f} ± {50 * (high - low):.1f}"]

@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 import pytest
-from helpers import cells, refusal, slotwave, small
+from helpers import refusal, samples, slotwave, small
 
 from slotwave import datasets
 from slotwave.phy.backend.loading import sionna
@@ -33,15 +33,15 @@ def test_another_thread_that_uses_sionna_is_not_noticed_and_notices_nothing(gene
     user = threading.Thread(target=keep_drawing)
     user.start()
     try:
-        ours = cells(generate(scenario))
+        ours = samples(generate(scenario))
         while len(theirs) <= 5 and user.is_alive():  # one run can end before it has drawn enough
-            assert np.array_equal(ours, cells(generate(scenario)))
+            assert np.array_equal(ours, samples(generate(scenario)))
     finally:
         alive = user.is_alive()
         done.set()
         user.join()
     assert alive
-    assert np.array_equal(ours, cells(generate(scenario)))
+    assert np.array_equal(ours, samples(generate(scenario)))
     sionna.phy.config.seed = 5
     assert len(theirs) > 5
     assert np.array_equal(theirs, [noise() for _ in theirs])
@@ -72,7 +72,7 @@ def test_deterministic_ops_and_the_ray_tracers_wheel_change_no_sample(generate, 
     done = slotwave("generate", "s.toml", "-o", "t.h5", cwd=tmp_path, env=env)
     assert done.returncode == 0, done.stderr
     trace = datasets.Trace(tmp_path / "t.h5")
-    assert np.array_equal(cells(trace), cells(generate(scenario)))
+    assert np.array_equal(samples(trace), samples(generate(scenario)))
     assert [trace.provenance[f"{n}_version"] for n in ("sionna", "tr38901")] == ["1.2.2", "V16.1"]
 
 

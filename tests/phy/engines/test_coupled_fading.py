@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 import pytest
-from helpers import IDEAL_SUBCARRIERS, SIGMAS, cells, replay, small
+from helpers import IDEAL_SUBCARRIERS, SIGMAS, replay, samples, small
 from plain_sinr import PlainSinr
 from reuse import exact_points, replayed_choices
 from scipy import special
@@ -30,7 +30,7 @@ def test_the_samples_are_those_of_collisions_and_follow_from_the_fading(generate
     changes = INTERFERERS | {"fading.time": time, "interferers.subcarriers": 5, "rate.gap_db": 2}
     scenario = small("epa", changes, slots=40)
     trace = generate(scenario.replace(SINR), engine=engine)
-    assert np.array_equal(cells(trace), cells(generate(scenario, engine=engine)))
+    assert np.array_equal(samples(trace), samples(generate(scenario, engine=engine)))
     plain, values = PlainSinr(trace), trace.levels[trace.read()]
     for link, channel, slot in np.ndindex(values.shape):
         alone = np.where(np.arange(3) == link, channel, -1)
@@ -45,7 +45,7 @@ def test_the_fading_depends_on_no_block_and_no_length(generate, monkeypatch, tim
     monkeypatch.setattr(coupled_fading, "block_slots", lambda *_, most: 128)
     cut = generate(scenario.replace(slots=400), workers=2)
     assert np.abs(stored(cut)[..., :300] - stored(whole)).max() <= 1
-    assert np.array_equal(cells(cut)[..., :300], cells(whole))
+    assert np.array_equal(samples(cut)[..., :300], samples(whole))
 
 
 def test_all_series_are_independent_rayleigh_fading_at_the_published_correlation(generate):
@@ -103,5 +103,5 @@ def test_a_report_is_as_old_as_the_spaced_slots_make_it(generate):
     fast, reference = (
         generate(small("epa", changes, slots=60), engine=e) for e in ("fast", "sionna")
     )
-    assert (np.abs(cells(fast) - cells(reference)) > 1).mean() < 0.005
+    assert (np.abs(samples(fast) - samples(reference)) > 1).mean() < 0.005
     assert fast.provenance["slot_duration_s"] == 0.02

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import IDEAL_SUBCARRIERS, SIGMAS, cells, long_among, small
+from helpers import IDEAL_SUBCARRIERS, SIGMAS, long_among, samples, small
 from scipy import stats
 
 from slotwave import phy
@@ -133,7 +133,7 @@ SLOW = ("geometric", "cdl", "4 x 4, correlated", "ISI and ICI on beams")
 @pytest.mark.parametrize("case", long_among(DOPPLER, SLOW))
 def test_on_one_doppler_process_no_sample_differs_by_more_than_a_level(generate, case):
     scenario = small(*DOPPLER[case])
-    fast, reference = (cells(generate(scenario, engine=engine)) for engine in ("fast", "sionna"))
+    fast, reference = (samples(generate(scenario, engine=engine)) for engine in ("fast", "sionna"))
     assert len(np.unique(reference)) > 2
     assert np.abs(fast - reference).max() <= 1
     assert (fast != reference).mean() < 0.005
@@ -178,7 +178,7 @@ def test_interpolation_error_is_under_minus_100_db(speed_kmh):
 def test_iid_distributions_and_correlations_agree(generate, preset, changes):
     slots = 6000
     scenario = small(preset, changes | {"network.links": 1}, slots=slots)
-    fast, reference = (cells(generate(scenario, engine=e))[0, 0] for e in ("fast", "sionna"))
+    fast, reference = (samples(generate(scenario, engine=e))[0, 0] for e in ("fast", "sionna"))
     # Sionna's taps are sums of 20 sinusoids, whose distribution is up to 0.006 from Gaussian.
     limit = np.sqrt(-np.log(1e-5 / 2) / slots) + 0.006
     for ours, theirs in zip(fast, reference, strict=True):

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import cells, small
+from helpers import samples, small
 
 from slotwave import phy
 from slotwave.datasets import InputError, SlotwaveWarning
@@ -26,9 +26,9 @@ def test_a_users_model_replaces_the_profile(generate):
     with pytest.warns(SlotwaveWarning, match="falls back"):
         trace = generate(scenario, channel_model=cdl)
     assert trace.provenance["channel_model"].startswith("CDL")
-    assert 0 < np.abs(np.diff(cells(trace))).max() <= 2
+    assert 0 < np.abs(np.diff(samples(trace))).max() <= 2
     flat = sionna.phy.channel.RayleighBlockFading(1, 1, 1, 1)
-    qos = cells(
+    qos = samples(
         generate(small("tdl-a", {"fading.time": "iid"}), engine="sionna", channel_model=flat)
     )
     assert (qos == qos[:, :, :1]).all()

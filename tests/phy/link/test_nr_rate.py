@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import IDEAL_SUBCARRIERS, cells, one_link, small
+from helpers import IDEAL_SUBCARRIERS, one_link, samples, small
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -107,7 +107,7 @@ def test_the_engines_agree(generate, changes):
     scenario = small(
         "umi-sc", NR | {"fading.speed_kmh": 20, "qos.max_bps_hz": 24} | changes, slots=70
     )
-    fast, reference = (cells(generate(scenario, engine=e)) for e in ("fast", "sionna"))
+    fast, reference = (samples(generate(scenario, engine=e)) for e in ("fast", "sionna"))
     assert len(np.unique(reference)) > 10
     # The choice of MCS is a step, so rounding at its edge can move a sample by several levels.
     assert (np.abs(fast - reference) > 1).mean() < 0.003

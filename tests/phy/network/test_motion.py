@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 import pytest
-from helpers import IDEAL_SUBCARRIERS, cells, one_link, small
+from helpers import IDEAL_SUBCARRIERS, one_link, samples, small
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -199,7 +199,7 @@ NR = {"rate": {"model": "nr", "csi_delay_slots": 3}, "radio.symbols_per_slot": 1
 )
 def test_both_engines_see_the_same_moving_channel(generate, changes, slots):
     scenario = small("umi-sc", TURNING, slots=slots).replace(changes)
-    fast, plain = (cells(generate(scenario, engine=name)) for name in ("fast", "sionna"))
+    fast, plain = (samples(generate(scenario, engine=name)) for name in ("fast", "sionna"))
     assert plain.std() > 100
     assert np.mean(np.abs(fast - plain) > 1) <= (0.02 if changes is NR else 0)
     assert np.mean(fast != plain) < 0.05
@@ -207,9 +207,9 @@ def test_both_engines_see_the_same_moving_channel(generate, changes, slots):
 
 def test_no_sample_depends_on_where_a_block_ends(generate, monkeypatch):
     scenario = small("umi-sc", TURNING, slots=3000).replace(INTERFERERS)
-    whole = cells(generate(scenario))
+    whole = samples(generate(scenario))
     monkeypatch.setattr("slotwave.phy.engines.fast.engine.block_slots", lambda _: 256)
-    in_blocks = cells(generate(scenario))
+    in_blocks = samples(generate(scenario))
     assert np.abs(whole - in_blocks).max() <= 1
     assert np.mean(whole != in_blocks) < 0.002
 

@@ -48,7 +48,7 @@ def test_values_over_decades_get_a_logarithmic_axis_that_says_so(draw, values, s
 
 def test_the_legend_marks_a_policy_that_sensing_errors_do_not_reach(draw):
     _, labels = draw("replay.miss", [0, 0.1])[0].get_legend_handles_labels()
-    assert labels == ["algorithm1", "e3 (shielded)"]
+    assert labels == ["algorithm1", "e3 (ideal signalling)"]
 
 
 def test_names_keep_their_order_and_a_policy_without_the_key_is_drawn_across(draw):

@@ -8,7 +8,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from helpers import cells, need_the_ray_tracer, refusal, slotwave
+from helpers import need_the_ray_tracer, refusal, samples, slotwave
 from scenery import sheet, write_scene
 
 from slotwave import phy
@@ -202,14 +202,14 @@ def test_stored_rays_give_the_trace_again_without_a_ray_tracer(generate, monkeyp
 
     monkeypatch.setattr(ray_tracer, "load", gone)
     monkeypatch.setattr(store, "load", gone)
-    assert np.array_equal(cells(generate(scenario)), cells(first))
+    assert np.array_equal(samples(generate(scenario)), samples(first))
     stronger = generate(scenario.replace({"radio.tx_power_dbm": 15}))
     assert stronger.motion["snr_db"] == pytest.approx(first.motion["snr_db"] + 3)
     shutil.rmtree(store.cache_directory())
     with pytest.raises(InputError, match="no ray tracer"):
         generate(scenario)
     stored = phy.Scenario.from_toml(first.provenance["scenario"])
-    assert np.array_equal(cells(generate(stored, rays=first.path)), cells(first))
+    assert np.array_equal(samples(generate(stored, rays=first.path)), samples(first))
     with pytest.raises(InputError, match="holds no /rays/0 for this scenario"):
         generate(scenario.replace(seed=1), rays=first)
     with h5py.File(first.path, "r+") as file:
@@ -222,14 +222,14 @@ def test_an_edited_scene_or_a_damaged_cache_is_solved_again(generate, floor, mon
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     scenario = in_scene(floor, [[0, 0]], [[100, 0]])
     first = generate(scenario)
-    before = cells(first)
+    before = samples(first)
     (cached,) = store.cache_directory().iterdir()
     cached.write_bytes(cached.read_bytes()[:999])
-    assert np.abs(cells(generate(scenario)) - before).max() <= 1
+    assert np.abs(samples(generate(scenario)) - before).max() <= 1
     (tmp_path / "floor.obj").write_text(SQUARE.replace("500", "5"))
     with pytest.raises(InputError, match=r"floor\.xml has changed"):
         generate(scenario, rays=first)
-    assert np.abs(cells(generate(scenario)) - before).max() > 20
+    assert np.abs(samples(generate(scenario)) - before).max() > 20
 
 
 def test_people_start_and_stay_in_the_streets():

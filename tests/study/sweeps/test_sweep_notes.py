@@ -1,0 +1,54 @@
+"""A sweep says each warning and note once, and names the grid points where it holds."""
+
+import itertools
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from slotwave import study
+from slotwave.datasets import SlotwaveWarning
+from slotwave.study.sweeps.notes import grid_points
+from slotwave.study.sweeps.plan import SweepPlan, SweepRun
+
+POINTS = [{"a": a, "b": b} for a, b in itertools.product([1, 2, 3], [10, 20])]
+PLAN = SweepPlan(["a", "b"], [SweepRun(point, None, "p", None, None) for point in POINTS])
+
+
+def test_notes_and_warnings_name_their_grid_points(tmp_path, capsys):
+    (path := tmp_path / "study.toml").write_text("""
+        preset = "rayleigh"
+        policies = ["hungarian", "algorithm1"]
+        set = { realizations = 1, "network.channels" = 2, "replay.mini_slot_share" = 0.001 }
+        grid = { "network.links" = [2, 3], slots = [100, 4000, 5000] }
+    """)
+    with pytest.warns(SlotwaveWarning) as caught:
+        study.sweep(path, tmp_path / "out")
+    assert [str(warning.message) for warning in caught] == [
+        "[slots = 100] algorithm1: the trace ended before its first exploitation phase; "
+        "use more slots"
+    ]
+    notes = [line for line in capsys.readouterr().err.splitlines() if line.startswith("Note")]
+    assert [note[:56] for note in notes] == [
+        "Note: [every grid point] hungarian: a central reference,",
+        "Note: [network.links = 3] 3 links share 2 channels in TD",
+    ]
+
+
+@given(st.lists(st.sampled_from(range(len(POINTS))), min_size=1, unique=True))
+def test_the_name_selects_exactly_the_points(chosen):
+    def holds(point, clause):
+        pairs = (part.split(" = ") for part in clause.split(", "))
+        return all(str(point[key]) in values.split(" or ") for key, values in pairs)
+
+    name = grid_points([PLAN.runs[number] for number in chosen], PLAN)
+    selected = {
+        number
+        for number, point in enumerate(POINTS)
+        if name == "every grid point" or any(holds(point, clause) for clause in name.split("; "))
+    }
+    assert selected == set(chosen)
+
+
+def test_a_key_that_does_not_matter_is_left_out():
+    assert grid_points([run for run in PLAN.runs if run.point["a"] > 1], PLAN) == "a = 2 or 3"
