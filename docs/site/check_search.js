@@ -25,7 +25,6 @@ for (const [query, wanted] of Object.entries(FIRST_PAGES)) {
   // Sphinx lists the best result last.
   const search = `Search._performSearch(...Search._parseQuery(${JSON.stringify(query)})).reverse()`;
   const found = vm.runInContext(search, site);
-  if (process.argv[2]) console.log(query, found.slice(0,4).map(r=>[r[0],r[1],r[4]].join(" | ")));
   if (found[0]?.[0] !== wanted) {
     console.error(`A search for "${query}" finds ${found[0]?.[0]} first, and not ${wanted}`);
     process.exitCode = 1;

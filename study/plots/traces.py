@@ -163,7 +163,7 @@ def plot_time_frequency(
     The colours span all of the trace's QoS levels, so a colour means the same in every such map.
 
     Args:
-        trace: Any trace. Time is in ms if the trace has a slot duration, and otherwise in slots.
+        trace: The trace. Time is in ms if the trace has a slot duration, and otherwise in slots.
         ax: Where to draw. By default a new pyplot figure.
         link, realization: The link and the realization to draw, counted from 0.
         slots: The number of slots to show, from the first.
@@ -200,7 +200,7 @@ def plot_qos_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     """Draw the cumulative distribution (CDF) of a trace's QoS samples, in the trace's unit.
 
     Args:
-        trace: Any trace. If it is large, evenly spaced time windows of every realization are used.
+        trace: The trace. If it is large, evenly spaced time windows of every realization are used.
         ax: Where to draw. By default a new pyplot figure.
 
     >>> from slotwave import phy, study

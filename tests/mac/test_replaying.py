@@ -87,7 +87,7 @@ def test_the_replay_equals_a_plain_simulation(plain, monkeypatch, listen, bits, 
     assert sum(outcome.phase_regret.values()) == pytest.approx(outcome.regret[:, -1])
 
 
-def test_regret_grows_by_a_constant_a_packet(plain):
+def test_regret_grows_by_a_constant_an_epoch(plain):
     realizations, c1 = 20, 400
     qos = noisy(np.random.default_rng(2), np.tile(MEANS, (realizations, 1, 1)), 64_000).astype(
         np.uint8
@@ -101,8 +101,8 @@ def test_regret_grows_by_a_constant_a_packet(plain):
         progress=False,
     )
     epochs = results["it"].packets
-    assert (packets.efficiency == 1).all()
-    starts = np.unique(packets.slot)
+    assert (epochs.efficiency == 1).all()
+    starts = np.unique(epochs.slot)
     regret = results["it"].regret - results["best"].regret
     added = np.diff([np.interp(starts + 64, results["it"].slots, row) for row in regret])
     exploring = c1 * (19 - (3 / 4) ** 2 * MEANS.mean(axis=1).sum())

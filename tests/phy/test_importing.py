@@ -108,7 +108,7 @@ def test_a_link_without_a_path_is_kept_and_reported(imported):
     ("gains", "options", "message"),
     [
         ([1, 2], {}, "each of the 1 axes"),
-        ([[1, 2]], {"axes": "slot,ray"}, "one as link"),
+        ([[1, 2]], {"axes": "slot,ray"}, "one axis as link"),
         ([[1, 2]], {}, "several rays need delays_s"),
         ([[1, 2], [1]], {}, "ragged"),
         ([[np.nan]], {}, "finite"),

@@ -17,8 +17,8 @@ class Sensing(Struct):
     """The links' detector, and which links are within carrier-sense range of each other.
 
     Under SINR, `sensed_power` is each sender's power at a link, divided by the carrier-sense
-    threshold. A link senses the senders if their entries add up to 1 or more. Under collisions the array is
-    empty, and every link senses every other.
+    threshold. A link senses the senders if their entries add up to 1 or more. Under collisions
+    the array is empty, and every link senses every other.
     """
 
     detector: Detector

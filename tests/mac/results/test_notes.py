@@ -76,7 +76,8 @@ def test_tuned_options_and_free_signalling_stand_under_the_table(generate):
 
 def test_a_first_replay_says_each_thing_once_in_100_columns(generate, fresh):
     """The paper's auction cannot fit, and with interferers it does not finish."""
-    trace, path = generate(small("uma", {"interferers.count": 4}, slots=30_000)), fresh()
+    crowded = {"network.links": 10, "network.channels": 10, "interferers.count": 4}
+    trace, path = generate(small("uma", crowded, slots=30_000, realizations=3)), fresh()
     done = slotwave("replay", trace.path, "-o", path)
     printed = done.stdout + done.stderr
     assert max(map(len, printed.splitlines())) <= 100

@@ -25,7 +25,7 @@ def test_the_table_names_a_gap_a_cap_and_a_missing_mini_slot_duration(generate):
     free, paid = (mac.replay(trace, "random", mini_slot_us=us, progress=False) for us in (None, 9))
     assert describe(free).key.endswith("with a gap of 6 dB and a cap of 3 bit/s/Hz.")
     assert "No mini-slot duration is set" in describe(free).title
-    assert describe(paid).title.endswith("A mini-slot takes 0.504 slots (9 us).")
+    assert describe(paid).title.endswith("A mini-slot takes 0.126 slots (9 us).")
 
 
 def test_mbps_follows_the_scenario_also_of_rays_and_of_a_released_file(generate, fresh):

@@ -173,7 +173,7 @@ def test_an_old_report_costs_nothing_at_rest_and_much_at_speed(generate):
     ("changes", "cause"),
     [
         ({"rate": {"control_symbols": 3, "pilot_symbols": 6}}, "leave 60 resource elements"),
-        ({"rate.csi_delay_slots": 1, "fading.time": "iid"}, "an old report says nothing"),
+        ({"rate.csi_delay_slots": 1, "fading.time": "iid"}, "outdated CSI says nothing"),
     ],
 )
 def test_a_slot_that_cannot_work_is_refused(changes, cause):
