@@ -1,4 +1,4 @@
-"""`slotwave generate`."""
+"""The command `slotwave generate`, which makes a trace from a scenario."""
 
 from pathlib import Path
 from typing import Annotated, cast

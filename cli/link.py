@@ -1,4 +1,4 @@
-"""`slotwave link`."""
+"""The command `slotwave link`, which simulates a coded 5G NR link."""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -55,7 +55,7 @@ def link(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Simulate a coded 5G NR link, for BLER and throughput against SNR."""
+    """Simulate a coded 5G NR link: BLER and throughput against SNR."""
     from .. import phy
     from ..common.files import output_path, whole_file
     from ..common.settings import parse_assignments

@@ -1,4 +1,4 @@
-"""`slotwave list`."""
+"""The command `slotwave list`, which describes the presets and the policies."""
 
 import inspect
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""`slotwave replay`, and `check` for a policy of the user's own."""
+"""The commands `slotwave replay`, and `slotwave check` for a policy of the user's own."""
 
 import math
 import os
@@ -78,7 +78,7 @@ def replay(
     ] = None,
     record_realization: Annotated[int, Option(help="The realization to record.")] = 0,
 ) -> None:
-    """Run MAC policies on a trace, and print their throughput and efficiency.
+    """Run MAC policies on a trace, and print their throughput.
 
     The default policies are algorithm1, e3 and four references. On a trace that is coupled by
     SINR they are polite-reuse, local-search and random-power.

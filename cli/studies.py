@@ -48,7 +48,10 @@ def reproduce(
     keep_traces: KeepTraces = False,
     force: Force = False,
 ) -> None:
-    """Run the experiments of Algorithm 1's paper, and write figures and a report."""
+    """Repeat the experiments of Algorithm 1's paper.
+
+    It writes their figures, tables and a report.
+    """
     from ..study import reproduce
 
     realizations = 10 if quick else 100

@@ -97,7 +97,10 @@ def import_(
     seed: Seed = None,
     force: Force = False,
 ) -> None:
-    """Make a trace from a table, an array, a K7 or ns-3 log, or a spectrum scan."""
+    """Make a trace from your own data.
+
+    The file can be a table, an array, a K7 or ns-3 log, or a spectrum scan.
+    """
     from ..common.progress import say
     from ..datasets import import_trace
     from ..datasets.summary import in_words

@@ -41,7 +41,7 @@ def check_policy(
     *,
     progress: bool = True,
 ) -> None:
-    r"""Check that a policy follows these rules for `slots` slots, or raise `InputError`.
+    r"""Check that a policy follows the simulator's rules for `slots` slots, or raise `InputError`.
 
     - The policy runs to the end with as many links as channels, with fewer and with more. It also
       runs with one link, with one channel, with imperfect sensing, and with and without a

@@ -41,8 +41,8 @@ def _settings() -> Iterator[str]:
 def _options() -> Iterator[str]:
     yield "# Policy options"
     yield (
-        "Set one with `--set POLICY.OPTION=VALUE`, or with `mac.make_policy`. "
-        "[Policies](../policies.md) gives each one's source."
+        "Set a policy's option with `--set POLICY.OPTION=VALUE`, or with `mac.make_policy`. "
+        "[Policies](../policies.md) describes each policy and its source."
     )
     for name, kind in mac.POLICIES.items():
         yield f"## {name}"
@@ -63,7 +63,10 @@ def _keys(settings: Settings, prefix: str = "") -> str:
 
 def _commands() -> Iterator[str]:
     yield "# Commands"
-    yield "`slotwave COMMAND --help` prints the same. A mistake gets one line, and exit status 2."
+    yield (
+        "This page lists each command's flags, as `slotwave COMMAND --help` does. "
+        "A command that gets bad input prints one line with the cause, and exits with status 2."
+    )
     for name, command in typer.main.get_command(cli.app).commands.items():
         arguments = [p.metavar for p in command.params if p.param_type_name == "argument"]
         options = [p for p in command.params if p.param_type_name == "option"]
@@ -84,7 +87,7 @@ def _python() -> Iterator[str]:
     yield "# Python"
     yield "```python\nfrom slotwave import datasets, mac, phy, study\n```"
     yield (
-        "These names, with the attributes that their docstrings list, keep working in later "
+        "The names below, with the attributes that their docstrings list, keep working in later "
         "releases, as do the commands and their flags. Everything else is internal. `help(name)` "
         "gives the arguments, axes and units, and an example to paste. A pickle may not open in "
         "another release: keep results with `save`, and scenarios with `to_toml`."
@@ -93,15 +96,15 @@ def _python() -> Iterator[str]:
         yield f"## {prefix}"
         yield _summary(package)
         rows = [[f"`{prefix}.{name}`", _job(package, name)] for name in package.__all__]
-        yield _table(["Name", "Job"], rows)
+        yield _table(["Name", "Description"], rows)
 
 
 def _job(package: object, name: str) -> str:
-    """A constant has no docstring, and so a paragraph in its package's."""
+    """Summarize a public name. A constant has no docstring, so its package's describes it."""
     if callable(thing := getattr(package, name)):
         return _summary(thing)
     (paragraph,) = (p for p in inspect.getdoc(package).split("\n\n") if p.startswith(f"`{name}`"))
-    return f"It{paragraph.removeprefix(f'`{name}`').removesuffix(':')}."
+    return f"{paragraph.removesuffix(':')}."
 
 
 def _summary(thing: object) -> str:

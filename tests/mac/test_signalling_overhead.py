@@ -94,7 +94,10 @@ def test_microseconds_are_a_share_of_the_traces_slot(generate, fresh):
     assert (in_us["mini_slot_us"], in_us["mini_slot_share"]) == (9, 0.504)
     assert in_us["policies"]["beacon"] == as_share.to_dict()["policies"]["beacon"]
     assert in_us["policies"]["beacon"]["signalling_share"] > 0
-    assert in_us["notes"][-1] == "hungarian: a central reference, with help from the simulator and no signalling overhead"
+    assert (
+        in_us["notes"][-1]
+        == "hungarian: a central reference, with help from the simulator and no signalling overhead"
+    )
     assert mac.Results.load(path).to_dict() == in_us
 
 

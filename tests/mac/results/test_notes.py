@@ -66,10 +66,10 @@ def test_tuned_options_and_free_signalling_stand_under_the_table(generate):
     options = ["--set", "e3.c1=40", "--set", "algorithm1.auction_rounds=5"]
     done = slotwave("replay", trace.path, "-p", "algorithm1", "-p", "e3", *options)
     assert "100 % is the throughput of the optimal static allocation" in done.stdout
-    # Two auctions of 5 rounds of 257 mini-slots, in 3,000 slots of 1/56 ms.
+    # One auction of 5 rounds of 257 mini-slots, in 3,000 slots of 1/56 ms.
     assert (
-        "Note: algorithm1: its 2,570 mini-slots of contention were not charged: at 9 us each they "
-        "would take 0.023 s, in a trace of 0.054 s; charge for them with `--mini-slot-us 9`"
+        "Note: algorithm1: its 1,285 mini-slots of contention were not charged: at 9 us each they "
+        "would take 0.012 s, in a trace of 0.054 s; charge for them with `--mini-slot-us 9`"
     ) in " ".join(done.stdout.split())
     assert done.stdout.splitlines()[-1] == "Note: e3: run with c1 = 40"
 
