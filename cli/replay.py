@@ -68,7 +68,8 @@ def replay(
     ] = None,
     scheduler: Scheduler = None,
     tdma: Annotated[
-        bool, Option(help="With more links than channels, use TDMA frames, or let links contend.")
+        bool,
+        Option(help="With more links than channels: TDMA frames, or with --no-tdma contention."),
     ] = True,
     record: Annotated[
         bool, Option("--record", help="Keep each link's actions: -o saves and --plot draws them.")
@@ -142,7 +143,10 @@ def check(
         ),
     ] = "collision",
 ) -> None:
-    """Check that your own policy is reproducible and distributed."""
+    """Check your own policy.
+
+    It must be reproducible, and use only what links can observe.
+    """
     from .. import mac
     from ..mac.conformance import verdict
     from ..mac.medium.conditions import CouplingName

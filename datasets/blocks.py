@@ -39,9 +39,7 @@ class Tally(NamedTuple):
     sums: Annotated[Floats, "*realization link channel"]  # the QoS summed over slots
     dead: int  # samples at the lowest level
     saturated: int  # samples at the highest level
-    fading_sums: Annotated[Ints, "*realization"] | int = (
-        0  # sums of a coupled trace's stored fading
-    )
+    fading_sums: Annotated[Ints, "*realization"] | int = 0  # of a coupled trace's stored fading
 
     @property
     def digest(self) -> str:

@@ -28,7 +28,7 @@ _MOST_DB = 300  # past this a power would not fit single precision
 class CrossGains(NamedTuple):
     """One realization's mean powers, in dB over the noise, with a link at its full power."""
 
-    transmitter: Annotated[Ints, "link"]  # its base station; in a disk layout, its own transmitter
+    transmitter: Annotated[Ints, "link"]  # its serving cell; in a disk layout, its own transmitter
     snr_db: Annotated[Floats, "link"]  # of the wanted signal
     inr_db: Annotated[Floats, "transmitter link"]  # of any other signal, at each receiver
     series: Annotated[Ints, "transmitter link"]  # link * series per link + offset; -1 if idle

@@ -42,7 +42,7 @@ def quantize(
 def thresholds(levels: Annotated[Floats, "level"]) -> Annotated[Floats, "level-1"]:
     """The smallest value that is quantized to each level above the lowest.
 
-    Each is slightly below its level, so that a value typed as 0.3 gets the level computed as 3 *
-    0.1.
+    Each is slightly below its level, so that a value typed as 0.3 gets the level that was
+    computed as 3 * 0.1.
     """
     return np.asarray(levels[1:] - 1e-9 * np.diff(levels))

@@ -1,4 +1,4 @@
-"""Remarks on a trace that `info`, `import` and `replay` all make, in the same words."""
+"""Remarks on a trace, worded alike wherever `info`, `import` or `replay` makes them."""
 
 from .assignment import empty_frame_share, frame_slots
 from .drift import TIME_WINDOW_SLOTS

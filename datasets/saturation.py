@@ -43,7 +43,7 @@ def share_at_peak_rate(trace: TraceReader) -> float | None:
 
 
 def _peak_rates_bps_hz(trace: TraceReader) -> Annotated[Floats, "link"]:
-    """Each link's peak rate, from the settings stored in the trace. It is infinite with no cap."""
+    """Each link's peak rate, from the trace's settings. An uncapped Shannon rate gives infinity."""
     about = trace.provenance
     settings = stored_settings(about)
     rate, antennas = settings["rate"], settings["antennas"]

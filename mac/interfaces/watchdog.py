@@ -15,7 +15,7 @@ _MOST_LINES_SKIPPED = 32
 
 
 class Stalled(BaseException):
-    """The signal that stops a stalled policy. Policies do not catch it, as it is no `Exception`."""
+    """The signal that stops a stalled policy. `except Exception` in a policy does not catch it."""
 
 
 class Watchdog:

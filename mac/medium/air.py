@@ -73,7 +73,7 @@ class Air(Struct):
 
 @inlined
 def set_action(air: Air, link: int, action: int, channel: int, power: float) -> None:
-    """Set one link's action. On the channel SILENT the link is idle, and at power 0 it listens."""
+    """Set one link's action. On the channel SILENT it is idle. At power 0 a sender only listens."""
     action = min(action, DATA if power > 0 else LISTEN) * (channel != SILENT)
     air.action[link], air.channel[link] = action, max(channel, 0)
     if air.is_sinr:

@@ -22,7 +22,7 @@ CHECKPOINTS = 1000
 
 
 class TimeUp(BaseException):
-    """The signal that the trace has ended. Policies do not catch it, as it is no `Exception`."""
+    """The signal that the trace has ended. `except Exception` in a policy does not catch it."""
 
 
 def checkpoints(slots: int) -> Annotated[Ints, "checkpoint"]:

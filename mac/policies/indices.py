@@ -66,9 +66,9 @@ def competing_channels(state: LinkState, held: int, index: float, budget: float)
             gap = max(threshold - means[channel], 0.0)
             found += (samples[channel] * gap * gap <= budget) & (channel != held)
         return found
-    log_bar, log_rest = math.log(threshold), math.log(1 - threshold)
+    log_threshold, log_rest = math.log(threshold), math.log(1 - threshold)
     for channel, mean in enumerate(means):
-        distance = (-mean * log_bar - (1 - mean) * log_rest - state.entropy[channel]) / 2
+        distance = (-mean * log_threshold - (1 - mean) * log_rest - state.entropy[channel]) / 2
         found += (mean >= threshold or samples[channel] * distance <= budget) and channel != held
     return found
 

@@ -74,7 +74,7 @@ def _along(
 
 
 def _to_the_last_snapshot(scenario: Scenario, track: Track, last_snapshot_s: float) -> Track:
-    """Extend a track that covers the whole trace in a straight line, up to the last snapshot.
+    """Extend a track in a straight line to the last snapshot, if it lasts as long as the trace.
 
     Without the extension, the node would move too slowly in the last segment.
     """

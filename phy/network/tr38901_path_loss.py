@@ -141,13 +141,13 @@ def _rural_los_db(carrier_ghz: float, distance_m: Floats) -> Floats:
 
 
 def _rural_nlos_db(path: Geometry) -> Floats:
-    log_base_station = np.log10(path.tx_height_m)
+    log_tx_height = np.log10(path.tx_height_m)
     return np.asarray(
         161.04
         - 7.1 * np.log10(_STREET_WIDTH_M)
         + 7.5 * np.log10(_BUILDING_HEIGHT_M)
-        - (24.37 - 3.7 * (_BUILDING_HEIGHT_M / path.tx_height_m) ** 2) * log_base_station
-        + (43.42 - 3.1 * log_base_station) * (np.log10(path.slant_m) - 3)
+        - (24.37 - 3.7 * (_BUILDING_HEIGHT_M / path.tx_height_m) ** 2) * log_tx_height
+        + (43.42 - 3.1 * log_tx_height) * (np.log10(path.slant_m) - 3)
         + 20 * np.log10(path.carrier_ghz)
         - (3.2 * np.log10(11.75 * path.rx_height_m) ** 2 - 4.97)
     )

@@ -102,7 +102,7 @@ class RayTracing(Settings):
     scene: str | None = Field(
         None,
         description="scene to ray-trace: the name of a Sionna scene such as munich or etoile, "
-        "empty for free space, or a Mitsuba .xml file",
+        "the name empty for free space, or a Mitsuba .xml file",
     )
     centre_m: tuple[Coordinate, Coordinate] = Field(
         (0, 0),

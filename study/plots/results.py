@@ -123,8 +123,8 @@ def plot_packets(results: Results, ax: Axes | None = None, *, policy: str = "alg
     Each bar is split into exploration, auction and exploitation.
 
     Args:
-        results: The results of a replay of `algorithm1` with numeric phase lengths and the frame
-            clock, in which signalling is not charged.
+        results: The results of a replay of `algorithm1` with numeric phase lengths, the frame
+            clock and no mini-slot duration.
         ax: Where to draw. By default a new pyplot figure.
         policy: The policy's label in `results`.
 

@@ -100,8 +100,8 @@ def link_budget() -> Check:
         }
     distance_m = np.linalg.norm(stored["tx_position_m"] - stored["rx_position_m"], axis=1)
     tx_power_dbm, antenna_gain_db, noise_figure_db = 12, 25, 5
-    base_station_m, terminal_m, carrier_ghz, bandwidth_hz = 25, 1.5, 6, 720e3
-    distance_3d_m = np.hypot(distance_m, base_station_m - terminal_m)
+    tx_height_m, rx_height_m, carrier_ghz, bandwidth_hz = 25, 1.5, 6, 720e3
+    distance_3d_m = np.hypot(distance_m, tx_height_m - rx_height_m)
     loss_db = 13.54 + 39.08 * np.log10(distance_3d_m) + 20 * np.log10(carrier_ghz)  # UMa NLOS
     noise_dbm = 10 * np.log10(constants.Boltzmann * 290 * bandwidth_hz * 1e3) + noise_figure_db
     by_hand = tx_power_dbm + antenna_gain_db - loss_db - noise_dbm

@@ -38,7 +38,7 @@ class Link(Struct):
         rng: This link's own NumPy generator, and its only source of randomness.
         channels, links, index: K, N, and this link's number from 0. A real link knows only K.
         qos_min, qos_max, delta_min: The lowest and highest QoS level, and the resolution of means.
-        mini_slot_share, mini_slot_us: The mini-slot duration in both units. 0 if none or unknown.
+        mini_slot_share, mini_slot_us: A mini-slot's length in slots and us. 0 if none or unknown.
         is_sinr: Whether links are coupled by SINR, and not by collisions.
         sent: Whether the latest action sent data.
         reward: The latest action's reward, in the trace's unit times slots. A collision makes it 0.
@@ -160,7 +160,7 @@ class Link(Struct):
 
     @property
     def inr(self) -> float:
-        """The mean interference-to-noise ratio of the latest send or listen, linear. SINR only."""
+        """The latest action's mean INR while it sent or listened, linear. Only under SINR."""
         return self._per_slot(self._interference)
 
     def _per_slot(self, integral: float) -> float:

@@ -230,6 +230,5 @@ def _radiate(
             mean, path = more_power * gains.inr[other, sender], fading[gains.series[other, sender]]
             for sample in range(len(path)):
                 unwanted = work.unwanted[other, sample] + mean * path[sample]
-                work.unwanted[other, sample] = max(
-                    unwanted, 1
-                )  # never below the noise, despite rounding
+                # Rounding must not take it below the noise.
+                work.unwanted[other, sample] = max(unwanted, 1)

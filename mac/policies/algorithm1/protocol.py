@@ -58,14 +58,14 @@ class Algorithm1(Policy):
 
     c1: Length | Literal["theorem"] = Field(
         800,
-        description="slots of exploration in each epoch (the paper's packet), or theorem for the "
-        "length in the paper's equation (6)",
+        description="slots of exploration in each epoch (the paper's packet), or 'theorem' for "
+        "the length in the paper's equation (6)",
     )
     c2: Length = Field(1000, description="epoch k exploits for c2 x 2^k slots")
     auction_rounds: Length | Literal["theorem"] = Field(
         500,
-        description="rounds in each auction, or theorem for the number in the paper's listing of "
-        "the algorithm",
+        description="rounds in each auction, or 'theorem' for the number in the paper's listing "
+        "of the algorithm",
     )
     epsilon: float | None = Field(
         None,
@@ -89,7 +89,7 @@ class Algorithm1(Policy):
     clock: Clock = Field(
         "frame",
         description="timing if no mini-slot duration is set: an auction round takes one slot with "
-        "frame, and 2^b + 1 slots with slot",
+        "'frame', and 2^b + 1 slots with 'slot'",
     )
 
     def run(self, radio: Radio) -> None:

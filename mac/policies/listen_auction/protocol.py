@@ -74,8 +74,8 @@ class ListenAuction(Policy):
     )
     clock: Clock = Field(
         "frame",
-        description="timing if no mini-slot duration is set: with frame, data is sent in the same "
-        "slots as the auction; with slot, each mini-slot takes a whole slot",
+        description="timing if no mini-slot duration is set: with 'frame', data is sent in the "
+        "same slots as the auction; with 'slot', each mini-slot takes a whole slot",
     )
 
     def run(self, radio: Radio) -> None:

@@ -1,4 +1,4 @@
-"""The `fast` engine's four functions, which apply Shannon's or the NR rate to a `LinkChannel`."""
+"""The `fast` engine's four functions, and its choice between Shannon's rate and the NR rate."""
 
 import math
 from collections.abc import Iterator
