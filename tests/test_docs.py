@@ -31,7 +31,7 @@ def assert_shows(printed, shown):
         real = lines[NUMBER.sub("#", " ".join(line.split()))]
         for ours, theirs in zip(NUMBER.findall(line), NUMBER.findall(real), strict=True):
             # Another processor may round a rare sample differently.
-            wanted = pytest.approx(float(theirs.replace(",", "")), rel=0.1, abs=1)
+            wanted = pytest.approx(float(theirs.replace(",", "")), rel=0.1, abs=0.05)
             assert float(ours.replace(",", "")) == wanted, real
 
 

@@ -128,8 +128,8 @@ def test_results_name_their_reference_and_survive_a_file(fresh):
     assert np.array_equal(
         loaded["local-search"].usual_channel, results["local-search"].usual_channel
     )
-    page = " ".join(loaded._repr_html_().split())  # as a browser shows it
-    assert all(words in page for words in ("local search", "5th percentile", "Silent"))
+    page = loaded._repr_html_()
+    assert all(words in page for words in ("local search", "5th\npercentile", "Silent"))
     assert "optim" not in page + str(loaded.to_dict())
 
 

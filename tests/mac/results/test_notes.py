@@ -18,6 +18,11 @@ def rows(trace):
     return describe(trace.summary())
 
 
+def printed_notes(done):
+    """List the warnings and notes under a command's table, each joined into one line."""
+    return [" ".join(note.split()) for note in re.split(r"\n(?=Warning|Note)", done.stdout)[1:]]
+
+
 def imported(values, path):
     return datasets.import_trace(values, path, axes="link,channel,slot", quantity="reward")
 
@@ -67,11 +72,13 @@ def test_tuned_options_and_free_signalling_stand_under_the_table(generate):
     done = slotwave("replay", trace.path, "-p", "algorithm1", "-p", "e3", *options)
     assert "100 % is the throughput of the optimal static allocation" in done.stdout
     # One auction of 5 rounds of 257 mini-slots, in 3,000 slots of 1/56 ms.
-    assert (
+    assert printed_notes(done)[-3:] == [
         "Note: algorithm1: its 1,285 mini-slots of contention were not charged: at 9 us each they "
-        "would take 0.012 s, in a trace of 0.054 s; charge for them with `--mini-slot-us 9`"
-    ) in " ".join(done.stdout.split())
-    assert done.stdout.splitlines()[-1] == "Note: e3: run with c1 = 40"
+        "would take 0.012 s, in a trace of 0.054 s; charge for them with `--mini-slot-us 9` "
+        "(in Python, mini_slot_us=9)",
+        "Note: algorithm1: run with auction_rounds = 5",
+        "Note: e3: run with c1 = 40",
+    ]
 
 
 def test_a_first_replay_says_each_thing_once_in_100_columns(generate, fresh):
@@ -83,14 +90,13 @@ def test_a_first_replay_says_each_thing_once_in_100_columns(generate, fresh):
     assert max(map(len, printed.splitlines())) <= 100
     assert printed.count("\nPolicy") == 1
     assert "warning" not in done.stderr.lower()
-    notes = [" ".join(note.split()) for note in re.split(r"\n(?=Warning|Note)", done.stdout)[1:]]
     wanted = [
         "Warning: algorithm1: its result is too good.*`--mini-slot-us 9`",
         "Warning: algorithm1: .* auctions did not finish.*--set algorithm1.listen=true",
         "Note: the channels drift",
         "Note: hungarian, greedy, random-orthogonal: central references",
     ]
-    for note, pattern in zip(notes, wanted, strict=True):
+    for note, pattern in zip(printed_notes(done), wanted, strict=True):
         assert re.match(pattern, note)
     assert slotwave("info", path).stdout == done.stdout
 

@@ -19,7 +19,7 @@ from slotwave.phy.backend.loading import sionna
         {"fading.speed_kmh": 4.321},
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*radio.leakage")  # drawn delays can outlast the prefix
+@pytest.mark.filterwarnings("ignore:ISI and ICI")  # drawn delays can outlast the prefix
 def test_another_thread_that_uses_sionna_is_not_noticed_and_notices_nothing(generate, changes):
     def noise():
         return sionna.phy.channel.AWGN()(np.zeros(4, np.complex64), 1.0).numpy()
