@@ -15,6 +15,7 @@ from ...common.errors import unknown, warn
 from ...common.files import output_path
 from ...common.hdf5 import Attribute
 from . import results_file
+from .notes import Notes
 from .outcome import Outcome
 from .tables import Figures, as_json, metrics_with_mbps, summarize, text_rows
 from .throughput import Bandwidth, bandwidth_of
@@ -154,16 +155,19 @@ class Description(NamedTuple):
     key: str  # how to read the rows
 
 
+def split_notes(results: Results) -> Notes:
+    count = results._warning_count
+    return Notes(results.notes[:count], results.notes[count:])
+
+
 def issue_warnings(results: Results) -> None:
-    for note in results.notes[: results._warning_count]:
+    for note in split_notes(results).warnings:
         warn(note)
 
 
 def labelled_notes(results: Results) -> list[str]:
-    return [
-        f"{'Warning' if place < results._warning_count else 'Note'}: {note}"
-        for place, note in enumerate(results.notes)
-    ]
+    warnings, others = split_notes(results)
+    return [f"Warning: {note}" for note in warnings] + [f"Note: {note}" for note in others]
 
 
 def is_sinr(results: Results) -> bool:

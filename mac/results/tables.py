@@ -101,7 +101,7 @@ def _columns(labels: list[str], is_sinr: bool, is_signalling_charged: bool) -> l
         first = labels[0] if len(labels[0]) <= _LONGEST_LABEL_IN_A_HEADER else "first row"
         lead = f"Gain over\n{first}\n[points]"
         columns.append(_Column(lead, "efficiency_lead", "+.1f", 100, has_interval=True))
-    # Signalling that was not charged is in no other column, so a note gives it instead.
+    # Without a mini-slot duration the overhead is hypothetical, and would mislead beside the rest.
     overhead = _Column("Signalling\noverhead", "signalling_share", ",.2%")
     signalling = [overhead] if is_signalling_charged else []
     jain = _Column("Jain\nindex", "jain", ".2f")

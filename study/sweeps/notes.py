@@ -7,7 +7,7 @@ from ... import mac
 from ...common.errors import warn
 from ...common.progress import say
 from ...mac.results.notes import CHANGED_OPTIONS, signalling_troubles
-from ...mac.results.results import is_signalling_charged
+from ...mac.results.results import is_signalling_charged, split_notes
 from .plan import SweepPlan, SweepRun
 
 
@@ -23,8 +23,9 @@ class SweepNotes:
         # Free signalling stays a note here: a study may sweep over it on purpose.
         troubles = signalling_troubles(results[run.label], is_signalling_charged(results))
         on_signalling = {f"{run.label}: {text}" for text in troubles}
-        for place, note in enumerate(results.notes):
-            if place < results._warning_count and note not in on_signalling:
+        warnings = set(split_notes(results).warnings) - on_signalling
+        for note in results.notes:
+            if note in warnings:
                 self._warnings[note].append(run)
             elif not note.startswith(f"{run.label}: {CHANGED_OPTIONS}"):  # the study sets those
                 self._others[note].append(run)
