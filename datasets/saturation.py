@@ -12,6 +12,8 @@ from .quantizer import quantize
 from .reader import TraceReader
 
 _SAMPLES_READ = 2**27
+# An imported trace has no settings, and another program may use their names in its own way.
+_FOREIGN_SETTINGS = (LookupError, TypeError, ValueError)
 
 
 def share_at_peak_rate(trace: TraceReader) -> float | None:
@@ -23,7 +25,7 @@ def share_at_peak_rate(trace: TraceReader) -> float | None:
     """
     try:
         tops = quantize(_peak_rates_bps_hz(trace), trace.levels)
-    except (LookupError, TypeError, ValueError):  # another program uses these names its own way
+    except _FOREIGN_SETTINGS:
         return None
     if tops.min() == len(trace.levels) - 1:
         return None
@@ -40,6 +42,21 @@ def share_at_peak_rate(trace: TraceReader) -> float | None:
         saturated += int(np.count_nonzero(qos >= tops[:, None, None]))
         seen += qos.size
     return saturated / seen
+
+
+def clipped_share(trace: TraceReader) -> float:
+    """The share of samples at the highest QoS level, if `qos.max_bps_hz` is what limits them.
+
+    The result is 0 where the rate model ends at that level too, or the user listed the levels.
+    """
+    next_level = 2 * trace.levels[-1] - trace.levels[-2]
+    try:
+        is_listed = "levels_bps_hz" in stored_settings(trace.provenance)["qos"]
+        if is_listed or _peak_rates_bps_hz(trace).max() < next_level:
+            return 0.0
+    except _FOREIGN_SETTINGS:
+        return 0.0
+    return trace._extreme_samples()[1] / trace.shape.cells
 
 
 def _peak_rates_bps_hz(trace: TraceReader) -> Annotated[Floats, "link"]:
