@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _GAP = 2  # between columns
 _NOTE_COLUMNS = 100  # the longest line of text under a table of results
-_SPACE_TO_KEEP = re.compile(r"(--[a-z-]+|\d) (?=\d|us\b|%)")  # as in "--mini-slot-us 9" and "9 us"
+# A line must not break inside "--set e3.c1=40", "--mini-slot-us 9", "9 us" or "0.3 s".
+_SPACE_TO_KEEP = re.compile(r"(--set|--[a-z-]+(?= \d)|\d(?= (?:u?s\b|%|bit/))) ")
 
 
 def print_json(value: object) -> None:

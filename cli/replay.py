@@ -84,11 +84,11 @@ def replay(
     The default policies are algorithm1, e3 and four references. On a trace that is coupled by
     SINR they are polite-reuse, local-search and random-power.
     """
-    from .. import mac
     from ..common.settings import parse_assignments
     from ..datasets import Trace
-    from ..mac.medium.conditions import CouplingName
+    from ..mac.medium.conditions import Conditions, CouplingName
     from ..mac.policies.registry import configured, default_policies
+    from ..mac.replaying import replay_under
     from ..mac.results.results import issue_warnings
     from .output import print_results
 
@@ -101,28 +101,28 @@ def replay(
     names = policies or default_policies(coupling or Trace(trace).coupling)
     chosen = configured(names, parse_assignments(settings or []))
     _check_outputs(trace, output, plot, force)
-    results = mac.replay(
-        trace,
-        chosen,
+    conditions = Conditions(
         seed=seed,
         miss=miss,
         false_alarm=false_alarm,
         mini_slot_us=mini_slot_us,
         mini_slot_share=mini_slot_share,
-        coupling=cast(CouplingName | None, coupling),  # `replay` checks it
+        coupling=cast(CouplingName | None, coupling),  # `replay_under` checks it
         sensing_threshold_db=sensing_threshold_db,
-        workers=workers,
-        scheduler=scheduler,
         tdma=tdma,
         record=span,
         record_realization=record_realization,
     )
-    if output:
-        results.save(output, force=force)
-    # The table has the warnings, but a person may not see it.
-    if as_json or (sys.stderr.isatty() and not sys.stdout.isatty()):
-        issue_warnings(results)
-    print_results(results, as_json)
+    results = replay_under(conditions, trace, chosen, workers, scheduler, progress=True)
+    # The file comes first, since a closed pipe stops the table. A full disk must not stop it.
+    try:
+        if output:
+            results.save(output, force=force)
+    finally:
+        # The table has the warnings, but a person may not see it.
+        if as_json or (sys.stderr.isatty() and not sys.stdout.isatty()):
+            issue_warnings(results)
+        print_results(results, as_json)
     if plot:
         from ..study.plots import style
         from ..study.plots.overviews import results_figure

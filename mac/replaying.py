@@ -9,7 +9,6 @@ from contextlib import closing
 from pathlib import Path
 
 from ..common import cluster
-from ..common.caller import is_command_line
 from ..common.cluster import Client
 from ..common.parallel import check_workers
 from ..common.processes import Pool
@@ -95,20 +94,32 @@ def replay(
     algorithm1        0.91              1.00
     greedy            0.82              0.82
     """
-    named = labelled(policies)
     conditions = Conditions(
         seed, miss, false_alarm, mini_slot_us, mini_slot_share, coupling, sensing_threshold_db
     )._replace(tdma=tdma, record=record, record_realization=record_realization)
+    results = replay_under(conditions, trace, policies, workers, scheduler, progress)
+    issue_warnings(results)
+    return results
+
+
+def replay_under(
+    conditions: Conditions,
+    trace: Trace | str | Path,
+    policies: Policies,
+    workers: int | None,
+    scheduler: str | Client | None,
+    progress: bool,
+) -> Results:
+    """Check the input and replay one trace. The caller shows the warnings in the results."""
+    named = labelled(policies)
     conditions.check()
     check_workers(workers)
     trace = as_trace(trace)
     if policies is DEFAULT_POLICIES:
-        named = labelled(default_policies(coupling or trace.coupling))
+        named = labelled(default_policies(conditions.coupling or trace.coupling))
     job = job_on(trace, named, conditions)
     with cluster.connect(scheduler) as client, Pool(workers, at_once=bool(workers)) as pool:
         (results,) = replay_all([job], pool, client, progress)
-    if not is_command_line():  # which prints them under its table
-        issue_warnings(results)
     return results
 
 

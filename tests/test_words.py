@@ -22,6 +22,7 @@ PRIVATE_WORDS = re.compile(
 )
 RELEASED_NAMES = re.compile(
     r"""stretch_(regret|efficiency|optimum|slots|gain)|knock_cost|mast_loss_db|\.leakage"""
+    r"""|^_JSON_REFERENCE_NOTE = {[^}]*}"""  # `replay --json` prints it as released
     r"""|^ +leakage:|(?P<quote>[`"])(yardstick|shielded|seat|leakage)(?P=quote)""",
     re.MULTILINE,
 )

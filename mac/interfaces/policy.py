@@ -15,6 +15,7 @@ class Traits(NamedTuple):
 
     is_central: bool = False  # a centralized reference, whose coordination has no overhead
     ideal_signalling: str = ""  # which part of its signalling suffers no sensing errors
+    shorter_signalling: str = ""  # advice for when its signalling takes much of the time
     unfit_for_sinr: str = ""  # why it is refused where links share channels
     needs_a_channel_each: bool = False  # so it needs TDMA if N > K
     under_collisions: str = ""  # what a policy that is made for SINR does under collisions

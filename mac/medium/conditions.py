@@ -126,7 +126,9 @@ class Conditions(NamedTuple):
             if slot_us is None:
                 raise InputError(
                     "this trace does not say how long its slots are: give the mini-slot duration "
-                    "as a share of a slot, with mini_slot_share (--mini-slot-share)"
+                    "as a share of a slot, with mini_slot_share (--mini-slot-share), such as 0.009 "
+                    "for 9 us in slots of 1 ms; or import a table whose time column names its "
+                    "unit, such as time_s or time_ms"
                 )
             duration_us: float | None = float(self.mini_slot_us)
             share = round(float(self.mini_slot_us) / slot_us, 9)

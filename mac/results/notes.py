@@ -9,6 +9,7 @@ from pydantic_core import to_jsonable_python
 from ...datasets import Trace, remarks
 from ...datasets.drift import drift_gain
 from ...datasets.reader import has_motion, has_outdated_rays
+from ...datasets.saturation import clipped_share
 from ...datasets.time_windows import time_window_slots
 from ..interfaces.policy import Policy, traits_of
 from ..medium.conditions import Conditions, slot_us
@@ -17,9 +18,13 @@ from .outcome import WIFI_SLOT_US, Outcome, Spared
 from .statistics import ratio
 
 _COARSEST_STEP_BPS_HZ = 0.25
-_HIGH_OVERHEAD = 0.5  # of the links' time
-_CHARGE_IT = f"`--mini-slot-us {WIFI_SLOT_US}` (in Python, mini_slot_us={WIFI_SLOT_US})"
-_ON_THE_LOCAL_SEARCH = (
+_HIGH_OVERHEAD = 0.25  # of the links' time
+_MUCH_CLIPPING = 0.1  # of the samples, which lowers the throughput by about 5 %
+_COUNT_IT = (
+    f"to count that time, give `--mini-slot-us {WIFI_SLOT_US}` "
+    f"(in Python, mini_slot_us={WIFI_SLOT_US})"
+)
+ON_THE_LOCAL_SEARCH = (
     "the reference allocation is the static channels and powers that a local search finds for the "
     "sum rate; a better allocation may exist, and a policy that follows the fading can achieve more"
 )
@@ -45,7 +50,7 @@ def notes_on(
     warnings, on_signalling, on_settings = [], [], []
     for label, policy in policies.items():
         outcome = outcomes[label]
-        troubles = signalling_troubles(outcome, conditions.mini_slot_share is not None)
+        troubles = _signalling_troubles(outcome, conditions.mini_slot_share is not None)
         warnings += _about(label, *troubles, *_failures(policy, outcome, conditions, channels))
         on_signalling += _about(label, *_on_signalling(trace, policy, outcome, conditions))
         fallback = "" if is_sinr else traits_of(policy).under_collisions
@@ -53,7 +58,7 @@ def notes_on(
         on_settings += _about(label, fallback, _changed_options(policy, outcome))
 
     on_sharing = remarks.on_tdma if conditions.tdma else _on_contention
-    on_trace = [_ON_THE_LOCAL_SEARCH if is_sinr else on_sharing(links, channels)]
+    on_trace = [ON_THE_LOCAL_SEARCH if is_sinr else on_sharing(links, channels)]
     drift = _on_drift(trace, next(iter(outcomes.values())), is_sinr)
     # The author of a scenario knows of its drift. An imported file may hide it.
     if is_sinr or "scenario" in trace.provenance:
@@ -67,6 +72,7 @@ def notes_on(
 
     others = [
         remarks.on_outdated_rays(has_outdated_rays(trace)),
+        "" if is_sinr else _on_clipping(trace),  # under SINR the rates are below the samples
         *on_signalling,
         *on_trace,
         _on_references(policies, conditions),
@@ -83,15 +89,15 @@ def spared(policy: Policy, conditions: Conditions) -> Spared:
     return "shielded" if traits_of(policy).ideal_signalling and can_mishear else ""
 
 
-def signalling_troubles(outcome: Outcome, is_charged: bool) -> Iterator[str]:
+def _signalling_troubles(outcome: Outcome, is_charged: bool) -> Iterator[str]:
     """Warn where the mini-slot duration, or the lack of one, changes what a result means."""
     if is_charged and outcome.options.get("clock") == "slot":
         yield "clock = slot has no effect, since the replay sets the mini-slot duration for all"
     if _cannot_fit(outcome, is_charged):
         yield (
-            f"its result is too good, because its signalling cannot fit: with mini-slots of "
-            f"{WIFI_SLOT_US} us it would take {outcome.signalling_share.mean():,.1f} times the "
-            f"duration of the trace; charge for it with {_CHARGE_IT}"
+            "its throughput is higher than a real network's, because its signalling cannot fit: "
+            f"with mini-slots of {WIFI_SLOT_US} us, the signalling would take "
+            f"{outcome.signalling_share.mean():,.1f} times the duration of the trace; {_COUNT_IT}"
         )
 
 
@@ -135,32 +141,32 @@ def _failures(
 def _on_signalling(
     trace: Trace, policy: Policy, outcome: Outcome, conditions: Conditions
 ) -> Iterator[str]:
-    """Note signalling that was free, that took most of the time, or that was free of errors."""
+    """Note signalling that had no duration, that could be far shorter, or that had no errors."""
+    overhead, advice = outcome.signalling_share.mean(), traits_of(policy).shorter_signalling
     if not conditions.mini_slot_share:
         if not _cannot_fit(outcome, conditions.mini_slot_share is not None):
-            yield _on_free_mini_slots(trace, outcome, conditions)
-    elif (overhead := outcome.signalling_share.mean()) > _HIGH_OVERHEAD:
-        yield (
-            f"signalling took {overhead:.0%} of its time, so its options may not suit this "
-            "mini-slot duration; docs/tutorial.md shows how to shorten an auction"
-        )
+            yield _on_untimed_mini_slots(trace, outcome, conditions)
+    elif advice and overhead > _HIGH_OVERHEAD:
+        yield f"signalling took {overhead:.0%} of its time; {advice}"
     if outcome.spared == "shielded":
         yield f"ideal signalling despite sensing errors: {traits_of(policy).ideal_signalling}"
 
 
-def _on_free_mini_slots(trace: Trace, outcome: Outcome, conditions: Conditions) -> str:
-    mini_slots = outcome.mini_slots.mean()
-    if not mini_slots or outcome.options.get("clock") == "slot":
+def _on_untimed_mini_slots(trace: Trace, outcome: Outcome, conditions: Conditions) -> str:
+    if not (mini_slots := outcome.mini_slots.mean()):
         return ""
-    text = f"its {mini_slots:,.0f} mini-slots of contention were not charged"
+    text = f"its {mini_slots:,.0f} mini-slots of contention"
+    if outcome.options.get("clock") == "slot" and conditions.mini_slot_share is None:
+        return f"{text} each took a whole slot, because of its option clock = slot"
+    text += " were not charged"
     if not (duration_us := slot_us(trace)):
-        return f"{text}; charge for them with `--mini-slot-share` (in Python, mini_slot_share)"
+        return f"{text}; to count their time, give `--mini-slot-share` (in Python, mini_slot_share)"
     frame = conditions.frame_slots(trace.shape.links, trace.shape.channels)
     taken_s = mini_slots * frame * WIFI_SLOT_US / 1e6
     trace_s = outcome.slots[-1] * duration_us / 1e6
     return (
         f"{text}: at {WIFI_SLOT_US} us each they would take {taken_s:.2g} s, in a trace of "
-        f"{trace_s:.2g} s; charge for them with {_CHARGE_IT}"
+        f"{trace_s:.2g} s; {_COUNT_IT}"
     )
 
 
@@ -180,6 +186,16 @@ def _on_contention(links: int, channels: int) -> str:
         f"{links} links contend for {channels} channel{'s' * (channels > 1)} without TDMA; the "
         f"reference allocation serves the best {channels} and leaves the others silent, so read "
         "each efficiency beside Jain's index"
+    )
+
+
+def _on_clipping(trace: Trace) -> str:
+    if (share := clipped_share(trace)) <= _MUCH_CLIPPING:
+        return ""
+    return (
+        f"{share:.0%} of the samples are clipped at the highest QoS level, {trace.levels[-1]:g} "
+        f"{trace.unit}, so the throughput is too low; generate the trace with a larger "
+        "qos.max_bps_hz"
     )
 
 

@@ -15,7 +15,7 @@ from ...common.errors import unknown, warn
 from ...common.files import output_path
 from ...common.hdf5 import Attribute
 from . import results_file
-from .notes import Notes
+from .notes import ON_THE_LOCAL_SEARCH, Notes
 from .outcome import Outcome
 from .tables import Figures, as_json, metrics_with_mbps, summarize, text_rows
 from .throughput import Bandwidth, bandwidth_of
@@ -23,8 +23,13 @@ from .throughput import Bandwidth, bandwidth_of
 if TYPE_CHECKING:
     import pandas as pd
 
-# Programs may compare these released values, so they keep their words.
+# Programs may compare the JSON's released words for the reference allocation, so they stay.
 _JSON_REFERENCE_NAMES = ("the best fixed allocation", "a fixed allocation by local search")
+_JSON_REFERENCE_NOTE = {
+    ON_THE_LOCAL_SEARCH: "the yardstick is the fixed channels and powers that a local search finds "
+    "for the sum rate: a better allocation may exist, and a policy that follows the fading can "
+    "earn more"
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +120,7 @@ class Results:
             "policies": {
                 label: as_json(self[label], row) for label, row in figures_of(self).items()
             },
-            "notes": list(self.notes),
+            "notes": [_JSON_REFERENCE_NOTE.get(note, note) for note in self.notes],
         }
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
@@ -161,8 +166,10 @@ def split_notes(results: Results) -> Notes:
 
 
 def issue_warnings(results: Results) -> None:
+    """Issue a replay's warnings. Each begins with the policy or the trace that it is about."""
+    labels = tuple(f"{label}: " for label in results)
     for note in split_notes(results).warnings:
-        warn(note)
+        warn(note if note.startswith(labels) else f"{results._trace_path}: {note}")
 
 
 def labelled_notes(results: Results) -> list[str]:

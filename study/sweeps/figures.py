@@ -22,7 +22,7 @@ from .plan import SweepPlan, SweepRun
 MAX_FIGURES = 50
 _RATE = {"spectral_efficiency": "Mean rate of a link [bit/s/Hz]"}
 _METRICS = _RATE | {
-    "efficiency": "Throughput of the whole run\n[optimal static allocation = 1]",
+    "efficiency": "Efficiency of the whole run\n[optimal static allocation = 1]",
     "regret_slots": "Regret [slots of optimal throughput]",
 }
 _SINR_METRICS = _RATE | {

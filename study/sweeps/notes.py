@@ -1,13 +1,14 @@
 """The warnings and notes of a sweep: each is said once, with the grid points where it holds."""
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ... import mac
 from ...common.errors import warn
 from ...common.progress import say
-from ...mac.results.notes import CHANGED_OPTIONS, signalling_troubles
-from ...mac.results.results import is_signalling_charged, split_notes
+from ...mac.results.notes import CHANGED_OPTIONS
+from ...mac.results.results import split_notes
 from .plan import SweepPlan, SweepRun
 
 
@@ -15,46 +16,35 @@ class SweepNotes:
     """Collects the notes of all runs, and reports them when the sweep ends."""
 
     def __init__(self, plan: SweepPlan) -> None:
-        self._plan = plan
+        self._grid = {key: _values(plan.runs, key) for key in plan.keys}
         self._warnings: dict[str, list[SweepRun]] = defaultdict(list)
         self._others: dict[str, list[SweepRun]] = defaultdict(list)
 
     def add(self, run: SweepRun, results: mac.Results) -> None:
-        # Free signalling stays a note here: a study may sweep over it on purpose.
-        troubles = signalling_troubles(results[run.label], is_signalling_charged(results))
-        on_signalling = {f"{run.label}: {text}" for text in troubles}
-        warnings = set(split_notes(results).warnings) - on_signalling
-        for note in results.notes:
-            if note in warnings:
-                self._warnings[note].append(run)
-            elif not note.startswith(f"{run.label}: {CHANGED_OPTIONS}"):  # the study sets those
+        warnings, others = split_notes(results)
+        for note in warnings:
+            self._warnings[note].append(run)
+        for note in others:
+            if not note.startswith(f"{run.label}: {CHANGED_OPTIONS}"):  # the study sets those
                 self._others[note].append(run)
 
     def report(self, progress: bool) -> None:
         for note, runs in self._warnings.items():
-            warn(f"[{grid_points(runs, self._plan)}] {note}")
+            warn(f"[{grid_points(runs, self._grid)}] {note}")
         for note, runs in self._others.items():
-            say(f"Note: [{grid_points(runs, self._plan)}] {note}", progress)
+            say(f"Note: [{grid_points(runs, self._grid)}] {note}", progress)
 
 
-def grid_points(runs: Sequence[SweepRun], plan: SweepPlan) -> str:
+def grid_points(runs: Sequence[SweepRun], grid: Mapping[str, Sequence[object]]) -> str:
     """Name the grid points of some runs, leaving out each key whose value does not matter."""
-    labels = {run.label for run in runs}
-    candidates = [run for run in plan.runs if run.label in labels]
-    chosen = {
-        key: values
-        for key in plan.keys
-        if set(values := _values(runs, key)) != set(_values(candidates, key))
-    }
-    implied = [
-        run
-        for run in candidates
-        if all(str(run.point[key]) in chosen[key] for key in chosen.keys() & run.point.keys())
-    ]
-    if len(implied) > len(runs):  # they are no product of values, so each is named
+    chosen = {key: _values(runs, key) for key in grid}
+    keys_by_label = {run.label: run.point.keys() for run in runs}
+    implied = sum(math.prod(len(chosen[key]) for key in keys) for keys in keys_by_label.values())
+    if implied > len(runs):  # they are no product of values, so each is named
         points = (", ".join(f"{key} = {x}" for key, x in run.point.items()) for run in runs)
         return "; ".join(dict.fromkeys(points))
-    named = ", ".join(f"{key} = {' or '.join(values)}" for key, values in chosen.items() if values)
+    narrowed = (key for key in grid if 0 < len(chosen[key]) < len(grid[key]))
+    named = ", ".join(f"{key} = {' or '.join(chosen[key])}" for key in narrowed)
     return named or "every grid point"
 
 

@@ -49,11 +49,13 @@ class Algorithm1(Policy):
 
     needs: ClassVar[str] = "the number of channels K; sensing of the link's own channel"
     _traits: ClassVar[Traits] = Traits(
-        ideal_signalling="its auction rounds stay synchronized after a missed vote"
+        ideal_signalling="its auction rounds stay synchronized after a missed vote",
+        shorter_signalling="to shorten its auction, set fewer bits, a larger epsilon and fewer "
+        "auction_rounds, as in docs/tutorial.md",
     )
     remedy: ClassVar[str] = (
-        "try its option listen=True (--set algorithm1.listen=true), a larger epsilon such as half "
-        "of delta_min, or more auction_rounds"
+        "try its option listen=True (--set algorithm1.listen=true), or a larger epsilon, which "
+        "makes the bids rise faster"
     )
 
     c1: Length | Literal["theorem"] = Field(

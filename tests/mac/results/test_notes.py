@@ -1,15 +1,18 @@
 """`info`, `import` and `replay` say where a figure means less than it seems to."""
 
+import errno
 import json
 import re
 
 import numpy as np
 import pytest
-from helpers import slotwave, small
+from helpers import samples, slotwave, small
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from slotwave import datasets, mac
+from slotwave.cli.output import _wrapped
+from slotwave.cli.replay import replay as replay_command
 from slotwave.datasets import SlotwaveWarning
 from slotwave.datasets.summary import describe
 
@@ -34,7 +37,7 @@ def test_means_that_swap_halfway(fresh, slots):
         trace = imported(means, fresh())
     # Following the swap achieves 0.9, and any fixed allocation 0.5.
     assert trace.summary()["drift_gain"] == pytest.approx(0.8, abs=0.04)
-    with pytest.warns(SlotwaveWarning, match="the channels drift with time"):
+    with pytest.warns(SlotwaveWarning, match=f"{trace.path.name}: the channels drift with time"):
         results = mac.replay(trace, "hungarian", progress=False)
     results.save(path := fresh())
     assert mac.Results.load(path).notes == results.notes == (rows(trace)["Drift"],)
@@ -74,7 +77,7 @@ def test_tuned_options_and_free_signalling_stand_under_the_table(generate):
     # One auction of 5 rounds of 257 mini-slots, in 3,000 slots of 1/56 ms.
     assert printed_notes(done)[-3:] == [
         "Note: algorithm1: its 1,285 mini-slots of contention were not charged: at 9 us each they "
-        "would take 0.012 s, in a trace of 0.054 s; charge for them with `--mini-slot-us 9` "
+        "would take 0.012 s, in a trace of 0.054 s; to count that time, give `--mini-slot-us 9` "
         "(in Python, mini_slot_us=9)",
         "Note: algorithm1: run with auction_rounds = 5",
         "Note: e3: run with c1 = 40",
@@ -91,7 +94,7 @@ def test_a_first_replay_says_each_thing_once_in_100_columns(generate, fresh):
     assert printed.count("\nPolicy") == 1
     assert "warning" not in done.stderr.lower()
     wanted = [
-        "Warning: algorithm1: its result is too good.*`--mini-slot-us 9`",
+        "Warning: algorithm1: its throughput is higher than a real network's.*`--mini-slot-us 9`",
         "Warning: algorithm1: .* auctions did not finish.*--set algorithm1.listen=true",
         "Note: the channels drift",
         "Note: hungarian, greedy, random-orthogonal: central references",
@@ -148,3 +151,58 @@ def test_a_failure_stays_with_the_stored_results(plain, fresh):
         mac.replay(trace, "algorithm1", progress=False).save(path)
     note = "algorithm1: the trace ended before its first exploitation phase; use more slots"
     assert note in mac.Results.load(path).notes
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_clipped"),
+    [
+        ({"qos.max_bps_hz": 4}, True),
+        ({"qos.max_bps_hz": 4, "rate.cap_bps_hz": 6}, True),
+        ({"qos.max_bps_hz": 4, "rate.cap_bps_hz": 4.05}, False),  # more levels would stay empty
+        ({"qos.levels_bps_hz": [0, 2, 4]}, False),
+        ({"qos.max_bps_hz": 40}, False),
+    ],
+)
+def test_clipping_at_the_highest_level(generate, keys, is_clipped):
+    trace = generate(small("rayleigh", keys))
+    share = (samples(trace) == len(trace.levels) - 1).mean()
+    assert (share > 0.1) == (trace.levels[-1] == 4)
+    notes = mac.replay(trace, "hungarian", progress=False).notes
+    said = [note.partition(" of the samples")[0] for note in notes if "qos.max_bps_hz" in note]
+    assert said == [f"{share:.0%}"] * is_clipped
+
+
+@pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
+def test_only_algorithm1_is_told_to_shorten_its_auction(plain):
+    trace = plain(np.ones((1, 2, 2, 3000), int), [0, 1])
+    results = mac.replay(trace, ["algorithm1", "csma"], mini_slot_share=0.2, progress=False)
+    assert (results.summary()["signalling_share"] > 0.25).all()
+    assert [note.partition(":")[0] for note in results.notes if "shorten" in note] == ["algorithm1"]
+
+
+@pytest.mark.filterwarnings("ignore:.*clock = slot has no effect")
+@pytest.mark.parametrize("share", [None, 0])
+def test_mini_slots_take_whole_slots_only_without_a_duration(plain, share):
+    trace = plain(np.ones((1, 1, 2, 100), int), [0, 1])
+    policy = mac.make_policy("algorithm1").replace(clock="slot", c1=10, bits=2, auction_rounds=3)
+    notes = mac.replay(trace, policy, mini_slot_share=share, progress=False).notes
+    said = "its 15 mini-slots of contention each took a whole slot"  # 3 rounds of 2^2 + 1
+    assert any(said in note for note in notes) == (share is None)
+
+
+def test_the_table_and_its_warnings_survive_a_failed_save(plain, fresh, monkeypatch, capsys):
+    def save(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(mac.Results, "save", save)
+    trace = plain(np.ones((1, 2, 2, 50), int), [0, 1])
+    with pytest.raises(OSError, match="No space left"):
+        replay_command(trace.path, ["algorithm1"], output=fresh())
+    assert "Warning: algorithm1: the trace ended before" in capsys.readouterr().out
+
+
+@given(st.integers(0, 100))
+def test_wrapping_keeps_a_flag_or_a_unit_with_its_value(offset):
+    pieces = ["--set e3.c1=40", "--mini-slot-us 9", "9 us", "0.3 s", "100 %", "12 bit/s/Hz"]
+    lines = _wrapped("x" * offset + " " + " and ".join(pieces))
+    assert all(any(piece in line for line in lines) for piece in pieces)

@@ -9,15 +9,16 @@ from hypothesis import strategies as st
 from slotwave import study
 from slotwave.datasets import SlotwaveWarning
 from slotwave.study.sweeps.notes import grid_points
-from slotwave.study.sweeps.plan import SweepPlan, SweepRun
+from slotwave.study.sweeps.plan import SweepRun
 
-POINTS = [{"a": a, "b": b} for a, b in itertools.product([1, 2, 3], [10, 20])]
-PLAN = SweepPlan(["a", "b"], [SweepRun(point, None, "p", None, None) for point in POINTS])
+GRID = {"a": [1, 2, 3], "b": [10, 20]}
+POINTS = [{"a": a, "b": b} for a, b in itertools.product(*GRID.values())]
+RUNS = [SweepRun(point, None, "p", None, None) for point in POINTS]
 
 
 def test_notes_and_warnings_name_their_grid_points(tmp_path, capsys):
     (path := tmp_path / "study.toml").write_text("""
-        preset = "rayleigh"
+        preset = "tdl-a"
         policies = ["hungarian", "algorithm1"]
         set = { realizations = 1, "network.channels" = 2, "replay.mini_slot_share" = 0.001 }
         grid = { "network.links" = [2, 3], slots = [100, 4000, 5000] }
@@ -41,7 +42,7 @@ def test_the_name_selects_exactly_the_points(chosen):
         pairs = (part.split(" = ") for part in clause.split(", "))
         return all(str(point[key]) in values.split(" or ") for key, values in pairs)
 
-    name = grid_points([PLAN.runs[number] for number in chosen], PLAN)
+    name = grid_points([RUNS[number] for number in chosen], GRID)
     selected = {
         number
         for number, point in enumerate(POINTS)
@@ -51,4 +52,11 @@ def test_the_name_selects_exactly_the_points(chosen):
 
 
 def test_a_key_that_does_not_matter_is_left_out():
-    assert grid_points([run for run in PLAN.runs if run.point["a"] > 1], PLAN) == "a = 2 or 3"
+    assert grid_points([run for run in RUNS if run.point["a"] > 1], GRID) == "a = 2 or 3"
+
+
+def test_a_note_on_the_trace_covers_a_policy_that_lacks_a_key():
+    others = [SweepRun({"a": a}, None, "q", None, None) for a in GRID["a"]]
+    assert grid_points(RUNS + others, GRID) == "every grid point"
+    assert grid_points(RUNS[:2] + others[:1], GRID) == "a = 1"
+    assert grid_points(others, GRID) == "every grid point"
