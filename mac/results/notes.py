@@ -28,7 +28,10 @@ ON_THE_LOCAL_SEARCH = (
     "the reference allocation is the static channels and powers that a local search finds for the "
     "sum rate; a better allocation may exist, and a policy that follows the fading can achieve more"
 )
+# The first words of the lines that a sweep treats in its own way.
 CHANGED_OPTIONS = "run with "
+IDLE_CLOCK = "clock = slot has no effect"
+CANNOT_FIT = "its throughput is higher than a real network's, because its signalling cannot fit"
 
 
 class Notes(NamedTuple):
@@ -92,11 +95,10 @@ def spared(policy: Policy, conditions: Conditions) -> Spared:
 def _signalling_troubles(outcome: Outcome, is_charged: bool) -> Iterator[str]:
     """Warn where the mini-slot duration, or the lack of one, changes what a result means."""
     if is_charged and outcome.options.get("clock") == "slot":
-        yield "clock = slot has no effect, since the replay sets the mini-slot duration for all"
+        yield f"{IDLE_CLOCK}, since the replay sets the mini-slot duration for all"
     if _cannot_fit(outcome, is_charged):
         yield (
-            "its throughput is higher than a real network's, because its signalling cannot fit: "
-            f"with mini-slots of {WIFI_SLOT_US} us, the signalling would take "
+            f"{CANNOT_FIT}: with mini-slots of {WIFI_SLOT_US} us, the signalling would take "
             f"{outcome.signalling_share.mean():,.1f} times the duration of the trace; {_COUNT_IT}"
         )
 

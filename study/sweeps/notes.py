@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from ... import mac
 from ...common.errors import warn
 from ...common.progress import say
-from ...mac.results.notes import CHANGED_OPTIONS
+from ...mac.results.notes import CANNOT_FIT, CHANGED_OPTIONS, IDLE_CLOCK
 from ...mac.results.results import split_notes
 from .plan import SweepPlan, SweepRun
 
@@ -21,11 +21,13 @@ class SweepNotes:
         self._others: dict[str, list[SweepRun]] = defaultdict(list)
 
     def add(self, run: SweepRun, results: mac.Results) -> None:
-        warnings, others = split_notes(results)
-        for note in warnings:
-            self._warnings[note].append(run)
-        for note in others:
-            if not note.startswith(f"{run.label}: {CHANGED_OPTIONS}"):  # the study sets those
+        warnings = split_notes(results).warnings
+        for note in results.notes:
+            text = note.removeprefix(f"{run.label}: ")
+            # These two stay notes, since a study may vary the mini-slot duration on purpose.
+            if note in warnings and not text.startswith((CANNOT_FIT, IDLE_CLOCK)):
+                self._warnings[note].append(run)
+            elif not text.startswith(CHANGED_OPTIONS):  # the study sets those
                 self._others[note].append(run)
 
     def report(self, progress: bool) -> None:

@@ -168,7 +168,7 @@ def test_with_a_duration_the_table_shows_the_overhead_and_notes_a_high_one(unifo
     high, low = (results[name].signalling_share.mean() for name in ("algorithm1", "e3"))
     assert column == [f"{high:.2%}", "central", f"{low:.2%}"]
     assert low < 0.5 < high
-    noted = [note.partition(",")[0] for note in results.notes if "signalling took" in note]
+    noted = [note.partition(";")[0] for note in results.notes if "signalling took" in note]
     assert noted == [f"algorithm1: signalling took {high:.0%} of its time"]
 
 
