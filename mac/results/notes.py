@@ -19,8 +19,8 @@ from .statistics import ratio
 
 _COARSEST_STEP_BPS_HZ = 0.25
 _HIGH_OVERHEAD = 0.25  # of the links' time
-_MUCH_CLIPPING = 0.1  # of the samples, which lowers the throughput by about 5 %
-_COUNT_IT = (
+_MUCH_CLIPPING = 0.1  # of the samples, which lowers the throughput by about 8 %
+COUNT_IT = (
     f"to count that time, give `--mini-slot-us {WIFI_SLOT_US}` "
     f"(in Python, mini_slot_us={WIFI_SLOT_US})"
 )
@@ -99,7 +99,7 @@ def _signalling_troubles(outcome: Outcome, is_charged: bool) -> Iterator[str]:
     if _cannot_fit(outcome, is_charged):
         yield (
             f"{CANNOT_FIT}: with mini-slots of {WIFI_SLOT_US} us, the signalling would take "
-            f"{outcome.signalling_share.mean():,.1f} times the duration of the trace; {_COUNT_IT}"
+            f"{outcome.signalling_share.mean():,.1f} times the duration of the trace; {COUNT_IT}"
         )
 
 
@@ -168,7 +168,7 @@ def _on_untimed_mini_slots(trace: Trace, outcome: Outcome, conditions: Condition
     trace_s = outcome.slots[-1] * duration_us / 1e6
     return (
         f"{text}: at {WIFI_SLOT_US} us each they would take {taken_s:.2g} s, in a trace of "
-        f"{trace_s:.2g} s; {_COUNT_IT}"
+        f"{trace_s:.2g} s; {COUNT_IT}"
     )
 
 
@@ -196,8 +196,8 @@ def _on_clipping(trace: Trace) -> str:
         return ""
     return (
         f"{share:.0%} of the samples are clipped at the highest QoS level, {trace.levels[-1]:g} "
-        f"{trace.unit}, so the throughput is too low; generate the trace with a larger "
-        "qos.max_bps_hz"
+        f"{trace.unit}, so the table understates the throughput; generate the trace with a "
+        "larger qos.max_bps_hz"
     )
 
 

@@ -7,9 +7,12 @@ from collections.abc import Mapping, Sequence
 from ... import mac
 from ...common.errors import warn
 from ...common.progress import say
-from ...mac.results.notes import CANNOT_FIT, CHANGED_OPTIONS, IDLE_CLOCK
+from ...mac.results.notes import CANNOT_FIT, CHANGED_OPTIONS, COUNT_IT, IDLE_CLOCK
+from ...mac.results.outcome import WIFI_SLOT_US
 from ...mac.results.results import split_notes
 from .plan import SweepPlan, SweepRun
+
+_COUNT_IT_IN_A_STUDY = f'to count that time, add "replay.mini_slot_us" = {WIFI_SLOT_US} to [set]'
 
 
 class SweepNotes:
@@ -28,7 +31,7 @@ class SweepNotes:
             if note in warnings and not text.startswith((CANNOT_FIT, IDLE_CLOCK)):
                 self._warnings[note].append(run)
             elif not text.startswith(CHANGED_OPTIONS):  # the study sets those
-                self._others[note].append(run)
+                self._others[note.replace(COUNT_IT, _COUNT_IT_IN_A_STUDY)].append(run)
 
     def report(self, progress: bool) -> None:
         for note, runs in self._warnings.items():

@@ -54,8 +54,8 @@ class Algorithm1(Policy):
         "auction_rounds, as in docs/tutorial.md",
     )
     remedy: ClassVar[str] = (
-        "try its option listen=True (--set algorithm1.listen=true), or a larger epsilon, which "
-        "makes the bids rise faster"
+        "its option listen=True (--set algorithm1.listen=true) or a larger epsilon makes the bids "
+        "rise faster; more auction_rounds also help, but take more time"
     )
 
     c1: Length | Literal["theorem"] = Field(

@@ -60,3 +60,16 @@ def test_a_note_on_the_trace_covers_a_policy_that_lacks_a_key():
     assert grid_points(RUNS + others, GRID) == "every grid point"
     assert grid_points(RUNS[:2] + others[:1], GRID) == "a = 1"
     assert grid_points(others, GRID) == "every grid point"
+
+
+def test_advice_on_signalling_names_a_key_of_the_study(tmp_path, capsys):
+    (path := tmp_path / "study.toml").write_text("""
+        preset = "tdl-a"
+        policies = ["algorithm1"]
+        set = { realizations = 1, slots = 2000, "network.channels" = 2 }
+        grid = { "network.links" = [2] }
+    """)
+    study.sweep(path, tmp_path / "out")
+    (note,) = (line for line in capsys.readouterr().err.splitlines() if "cannot fit" in line)
+    assert note.startswith("Note")
+    assert note.endswith('add "replay.mini_slot_us" = 9 to [set]')
