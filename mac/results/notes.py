@@ -53,7 +53,7 @@ def notes_on(
     warnings, on_signalling, on_settings = [], [], []
     for label, policy in policies.items():
         outcome = outcomes[label]
-        troubles = _signalling_troubles(outcome, conditions.mini_slot_share is not None)
+        troubles = _signalling_troubles(outcome, conditions)
         warnings += _about(label, *troubles, *_failures(policy, outcome, conditions, channels))
         on_signalling += _about(label, *_on_signalling(trace, policy, outcome, conditions))
         fallback = "" if is_sinr else traits_of(policy).under_collisions
@@ -92,19 +92,19 @@ def spared(policy: Policy, conditions: Conditions) -> Spared:
     return "shielded" if traits_of(policy).ideal_signalling and can_mishear else ""
 
 
-def _signalling_troubles(outcome: Outcome, is_charged: bool) -> Iterator[str]:
+def _signalling_troubles(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
     """Warn where the mini-slot duration, or the lack of one, changes what a result means."""
-    if is_charged and outcome.options.get("clock") == "slot":
+    if conditions.mini_slot_share is not None and outcome.options.get("clock") == "slot":
         yield f"{IDLE_CLOCK}, since the replay sets the mini-slot duration for all"
-    if _cannot_fit(outcome, is_charged):
+    if _cannot_fit(outcome, conditions):
         yield (
             f"{CANNOT_FIT}: with mini-slots of {WIFI_SLOT_US} us, the signalling would take "
             f"{outcome.signalling_share.mean():,.1f} times the duration of the trace; {COUNT_IT}"
         )
 
 
-def _cannot_fit(outcome: Outcome, is_charged: bool) -> bool:
-    return not is_charged and bool(outcome.signalling_share.mean() > 1)
+def _cannot_fit(outcome: Outcome, conditions: Conditions) -> bool:
+    return conditions.mini_slot_share is None and bool(outcome.signalling_share.mean() > 1)
 
 
 def _about(label: str, *texts: str) -> list[str]:
@@ -146,7 +146,7 @@ def _on_signalling(
     """Note signalling that had no duration, that could be far shorter, or that had no errors."""
     overhead, advice = outcome.signalling_share.mean(), traits_of(policy).shorter_signalling
     if not conditions.mini_slot_share:
-        if not _cannot_fit(outcome, conditions.mini_slot_share is not None):
+        if not _cannot_fit(outcome, conditions):
             yield _on_untimed_mini_slots(trace, outcome, conditions)
     elif advice and overhead > _HIGH_OVERHEAD:
         yield f"signalling took {overhead:.0%} of its time; {advice}"
