@@ -31,7 +31,10 @@ ON_THE_LOCAL_SEARCH = (
 # The first words of the lines that a sweep treats in its own way.
 CHANGED_OPTIONS = "run with "
 IDLE_CLOCK = "clock = slot has no effect"
-CANNOT_FIT = "its throughput is higher than a real network's, because its signalling cannot fit"
+CANNOT_FIT = (
+    "its throughput is higher than a real network's, because its signalling cannot fit in the trace"
+)
+SIGNALLING_TOOK = "signalling took"
 
 
 class Notes(NamedTuple):
@@ -53,7 +56,7 @@ def notes_on(
     warnings, on_signalling, on_settings = [], [], []
     for label, policy in policies.items():
         outcome = outcomes[label]
-        troubles = _signalling_troubles(outcome, conditions)
+        troubles = _signalling_troubles(policy, outcome, conditions)
         warnings += _about(label, *troubles, *_failures(policy, outcome, conditions, channels))
         on_signalling += _about(label, *_on_signalling(trace, policy, outcome, conditions))
         fallback = "" if is_sinr else traits_of(policy).under_collisions
@@ -92,8 +95,11 @@ def spared(policy: Policy, conditions: Conditions) -> Spared:
     return "shielded" if traits_of(policy).ideal_signalling and can_mishear else ""
 
 
-def _signalling_troubles(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
+def _signalling_troubles(policy: Policy, outcome: Outcome, conditions: Conditions) -> Iterator[str]:
     """Warn where the mini-slot duration, or the lack of one, changes what a result means."""
+    if _should_be_shortened(policy, outcome, conditions):
+        overhead, advice = outcome.signalling_share.mean(), traits_of(policy).shorter_signalling
+        yield f"{SIGNALLING_TOOK} {overhead:.0%} of its time; {advice}"
     if conditions.mini_slot_share is not None and outcome.options.get("clock") == "slot":
         yield f"{IDLE_CLOCK}, since the replay sets the mini-slot duration for all"
     if _cannot_fit(outcome, conditions):
@@ -101,6 +107,11 @@ def _signalling_troubles(outcome: Outcome, conditions: Conditions) -> Iterator[s
             f"{CANNOT_FIT}: with mini-slots of {WIFI_SLOT_US} us, the signalling would take "
             f"{outcome.signalling_share.mean():,.1f} times the duration of the trace; {COUNT_IT}"
         )
+
+
+def _should_be_shortened(policy: Policy, outcome: Outcome, conditions: Conditions) -> bool:
+    can_be = bool(conditions.mini_slot_share and traits_of(policy).shorter_signalling)
+    return can_be and bool(outcome.signalling_share.mean() > _HIGH_OVERHEAD)
 
 
 def _cannot_fit(outcome: Outcome, conditions: Conditions) -> bool:
@@ -117,10 +128,15 @@ def _failures(
     """Describe each way in which a policy failed, and its remedy."""
     is_sinr = conditions.coupling == "sinr"  # where links may have no room, and silence is a choice
     left_out = 0 if conditions.tdma else max(outcome.link_rate.shape[1] - channels, 0)
-    remedy = f"; {policy.remedy}" if policy.remedy and not (is_sinr or left_out) else ""
+    # A remedy can lengthen the signalling, which would contradict the advice to shorten it.
+    is_unhelpful = is_sinr or left_out or _should_be_shortened(policy, outcome, conditions)
+    remedy = f"; {policy.remedy}" if policy.remedy and not is_unhelpful else ""
     finished = outcome.packet_columns["finished"]
     if outcome.phase_regret.keys() <= {"seat", "explore", "auction", "negotiate"}:
-        yield "the trace ended before its first exploitation phase; use more slots"
+        yield (
+            "the trace ended before its first exploitation phase; use more slots, or shorten the "
+            "earlier phases with the policy's options"
+        )
     if not finished.all():
         silent = (outcome.packet_columns["allocation"][~finished] < 0).sum(axis=1).mean()
         yield (
@@ -143,13 +159,9 @@ def _failures(
 def _on_signalling(
     trace: Trace, policy: Policy, outcome: Outcome, conditions: Conditions
 ) -> Iterator[str]:
-    """Note signalling that had no duration, that could be far shorter, or that had no errors."""
-    overhead, advice = outcome.signalling_share.mean(), traits_of(policy).shorter_signalling
-    if not conditions.mini_slot_share:
-        if not _cannot_fit(outcome, conditions):
-            yield _on_untimed_mini_slots(trace, outcome, conditions)
-    elif advice and overhead > _HIGH_OVERHEAD:
-        yield f"signalling took {overhead:.0%} of its time; {advice}"
+    """Note signalling that had no duration, or that had no errors."""
+    if not conditions.mini_slot_share and not _cannot_fit(outcome, conditions):
+        yield _on_untimed_mini_slots(trace, outcome, conditions)
     if outcome.spared == "shielded":
         yield f"ideal signalling despite sensing errors: {traits_of(policy).ideal_signalling}"
 
@@ -196,7 +208,7 @@ def _on_clipping(trace: Trace) -> str:
         return ""
     return (
         f"{share:.0%} of the samples are clipped at the highest QoS level, {trace.levels[-1]:g} "
-        f"{trace.unit}, so the table understates the throughput; generate the trace with a "
+        f"{trace.unit}, so the throughput is too low; generate the trace with a "
         "larger qos.max_bps_hz"
     )
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from ... import mac
 from ...common.errors import warn
 from ...common.progress import say
-from ...mac.results.notes import CANNOT_FIT, CHANGED_OPTIONS, COUNT_IT, IDLE_CLOCK
+from ...mac.results.notes import CANNOT_FIT, CHANGED_OPTIONS, COUNT_IT, IDLE_CLOCK, SIGNALLING_TOOK
 from ...mac.results.outcome import WIFI_SLOT_US
 from ...mac.results.results import split_notes
 from .plan import SweepPlan, SweepRun
@@ -27,8 +27,8 @@ class SweepNotes:
         warnings = split_notes(results).warnings
         for note in results.notes:
             text = note.removeprefix(f"{run.label}: ")
-            # These two stay notes, since a study may vary the mini-slot duration on purpose.
-            if note in warnings and not text.startswith((CANNOT_FIT, IDLE_CLOCK)):
+            # These stay notes, since a study may vary the mini-slot duration on purpose.
+            if note in warnings and not text.startswith((CANNOT_FIT, IDLE_CLOCK, SIGNALLING_TOOK)):
                 self._warnings[note].append(run)
             elif not text.startswith(CHANGED_OPTIONS):  # the study sets those
                 self._others[note.replace(COUNT_IT, _COUNT_IT_IN_A_STUDY)].append(run)

@@ -159,10 +159,11 @@ def test_without_a_duration_the_replay_warns_if_signalling_cannot_fit_at_9_us(ge
     assert "Signalling\noverhead" not in describe(results).rows[0]
 
 
-def test_with_a_duration_the_table_shows_the_overhead_and_notes_a_high_one(uniform):
-    results = mac.replay(
-        uniform, ["algorithm1", "greedy", "e3"], mini_slot_share=0.5, progress=False
-    )
+def test_with_a_duration_the_table_shows_the_overhead_and_warns_of_a_high_one(uniform):
+    with pytest.warns(SlotwaveWarning, match="signalling took"):
+        results = mac.replay(
+            uniform, ["algorithm1", "greedy", "e3"], mini_slot_share=0.5, progress=False
+        )
     header, *rows = describe(results).rows
     column = [row[header.index("Signalling\noverhead")] for row in rows]
     high, low = (results[name].signalling_share.mean() for name in ("algorithm1", "e3"))

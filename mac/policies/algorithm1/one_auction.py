@@ -91,13 +91,13 @@ def auction(
     and the first link to transmit is assigned the channel.
 
     The total of a finished auction is below the optimum by at most
-    N (epsilon + top bid / 2^bits + delta_min / 4K), where the top bid is about the range of
+    N (epsilon + top bid / 2^bits + delta_min / (4 K)), where the top bid is about the range of
     `values`. See docs/policies.md.
 
     Args:
         values: The value of each channel to each link [link, channel], with N <= K.
         delta_min: The resolution of `values`. It sets the dither that breaks ties.
-        epsilon: The largest bid increment, by default delta_min / 4K. Each link draws its own
+        epsilon: The largest bid increment, by default delta_min / (4 K). Each link draws its own
             from epsilon / 2 to epsilon.
         bits: The resolution of the back-offs, which run from 0 to 2^bits - 1 mini-slots.
         listen: Whether a loser takes its price from the back-off that it heard.

@@ -50,8 +50,9 @@ class Algorithm1(Policy):
     needs: ClassVar[str] = "the number of channels K; sensing of the link's own channel"
     _traits: ClassVar[Traits] = Traits(
         ideal_signalling="its auction rounds stay synchronized after a missed vote",
-        shorter_signalling="to shorten its auction, set fewer bits, a larger epsilon and fewer "
-        "auction_rounds, as in docs/tutorial.md",
+        shorter_signalling="to shorten its auction, set fewer bits and auction_rounds, and a "
+        "larger epsilon so that those rounds are enough: for rates in bit/s/Hz, try the options "
+        "bits=2, auction_rounds=50 and epsilon=4 (--set algorithm1.bits=2 and so on)",
     )
     remedy: ClassVar[str] = (
         "its option listen=True (--set algorithm1.listen=true) or a larger epsilon makes the bids "
@@ -74,7 +75,7 @@ class Algorithm1(Policy):
         gt=0,
         le=1e9,
         description="largest bid increment: each link draws its own once, from epsilon / 2 to "
-        "epsilon; delta_min / 4K if unset",
+        "epsilon; delta_min / (4 K) if unset",
     )
     bits: int = Field(
         8,

@@ -3,6 +3,7 @@
 import errno
 import json
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -113,6 +114,22 @@ def test_a_first_replay_says_each_thing_once_in_100_columns(generate, fresh):
     assert warned == [f"warning: {note}" for note in results.notes[:2]]
 
 
+def test_a_high_overhead_is_the_first_warning_and_its_advice_works(generate):
+    crowded = {"network.links": 10, "network.channels": 10, "interferers.count": 4}
+    trace = generate(small("uma", crowded, slots=100_000, realizations=2))
+    with pytest.warns(SlotwaveWarning):
+        default = mac.replay(trace, "algorithm1", mini_slot_us=9, progress=False)
+    assert default.notes[0].startswith("algorithm1: signalling took 9")
+    assert "more auction_rounds" not in " ".join(default.notes)
+
+    advice = {name: int(value) for name, value in re.findall(r" (\w+)=(\d+)", default.notes[0])}
+    with warnings.catch_warnings(action="ignore"):  # some auction may still not finish
+        policy = mac.make_policy("algorithm1", **advice)
+        advised = mac.replay(trace, policy, mini_slot_us=9, progress=False)
+    assert advised["algorithm1"].signalling_share.mean() < 0.1
+    assert advised["algorithm1"].efficiency.mean() > 5 * default["algorithm1"].efficiency.mean()
+
+
 def test_an_option_whose_default_is_an_array(plain):
     class Weighted(mac.Policy):
         weights: object = np.zeros(2)
@@ -150,7 +167,7 @@ def test_a_failure_stays_with_the_stored_results(plain, fresh):
     with pytest.warns(SlotwaveWarning, match="use more slots"):
         mac.replay(trace, "algorithm1", progress=False).save(path)
     note = "algorithm1: the trace ended before its first exploitation phase; use more slots"
-    assert note in mac.Results.load(path).notes
+    assert mac.Results.load(path).notes[0].startswith(note)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +194,9 @@ def test_only_algorithm1_is_told_to_shorten_its_auction(plain):
     trace = plain(np.ones((1, 2, 2, 3000), int), [0, 1])
     results = mac.replay(trace, ["algorithm1", "csma"], mini_slot_share=0.2, progress=False)
     assert (results.summary()["signalling_share"] > 0.25).all()
-    assert [note.partition(":")[0] for note in results.notes if "shorten" in note] == ["algorithm1"]
+    assert [note.partition(":")[0] for note in results.notes if "to shorten" in note] == [
+        "algorithm1"
+    ]
 
 
 @pytest.mark.filterwarnings("ignore:.*clock = slot has no effect")

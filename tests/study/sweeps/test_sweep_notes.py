@@ -27,7 +27,7 @@ def test_notes_and_warnings_name_their_grid_points(tmp_path, capsys):
         study.sweep(path, tmp_path / "out")
     assert [str(warning.message) for warning in caught] == [
         "[slots = 100] algorithm1: the trace ended before its first exploitation phase; "
-        "use more slots"
+        "use more slots, or shorten the earlier phases with the policy's options"
     ]
     notes = [line for line in capsys.readouterr().err.splitlines() if line.startswith("Note")]
     assert [note[:56] for note in notes] == [
@@ -73,3 +73,15 @@ def test_advice_on_signalling_names_a_key_of_the_study(tmp_path, capsys):
     (note,) = (line for line in capsys.readouterr().err.splitlines() if "cannot fit" in line)
     assert note.startswith("Note")
     assert note.endswith('add "replay.mini_slot_us" = 9 to [set]')
+
+
+def test_a_high_overhead_is_a_note_where_a_study_varies_the_mini_slot(tmp_path, capsys):
+    (path := tmp_path / "study.toml").write_text("""
+        preset = "tdl-a"
+        policies = ["algorithm1"]
+        set = { realizations = 1, slots = 20000, "network.links" = 2, "network.channels" = 2 }
+        grid = { "replay.mini_slot_share" = [0.001, 0.05] }
+    """)
+    study.sweep(path, tmp_path / "out")
+    (note,) = (line for line in capsys.readouterr().err.splitlines() if "to shorten" in line)
+    assert note.startswith("Note: [replay.mini_slot_share = 0.05] algorithm1: signalling took")
