@@ -30,8 +30,11 @@ def test_the_demo_warns_of_nothing_and_what_it_teaches_is_true(tmp_path):
     lead_at_most = table.efficiency_lead + table.efficiency_lead_ci95
     assert lead_at_most["hungarian"] < 0.05
     assert lead_at_most["random-orthogonal"] < -0.1
-    with pytest.warns(SlotwaveWarning, match="did not finish"):
+    with pytest.warns(SlotwaveWarning) as caught:
         paper = mac.replay(tmp_path / "out/trace.h5", "algorithm1", mini_slot_us=9, progress=False)
+    overhead, unfinished = (str(warning.message) for warning in caught)
+    assert "signalling took" in overhead
+    assert "did not finish" in unfinished
     assert paper["algorithm1"].signalling_share.mean() > 0.5
 
     next_steps = [
