@@ -34,7 +34,7 @@ def set_up(
     epsilon: float | None,
 ) -> LinkSetup:
     links, channels = shape
-    # The paper bounds the dither by delta_min / 8N. Links do not know N, but K is at least N.
+    # The paper bounds the dither by delta_min / (8 N). Links do not know N, but K is at least N.
     bound = delta_min / (8 * channels)
     most = delta_min / (4 * channels) if epsilon is None else epsilon
     dither = rng.uniform(-bound, bound, shape)

@@ -3,7 +3,6 @@
 import errno
 import json
 import re
-import warnings
 
 import numpy as np
 import pytest
@@ -16,6 +15,8 @@ from slotwave.cli.output import _wrapped
 from slotwave.cli.replay import replay as replay_command
 from slotwave.datasets import SlotwaveWarning
 from slotwave.datasets.summary import describe
+
+CROWDED = {"network.links": 10, "network.channels": 10, "interferers.count": 4}
 
 
 def rows(trace):
@@ -87,8 +88,7 @@ def test_tuned_options_and_free_signalling_stand_under_the_table(generate):
 
 def test_a_first_replay_says_each_thing_once_in_100_columns(generate, fresh):
     """The paper's auction cannot fit, and with interferers it does not finish."""
-    crowded = {"network.links": 10, "network.channels": 10, "interferers.count": 4}
-    trace, path = generate(small("uma", crowded, slots=30_000, realizations=3)), fresh()
+    trace, path = generate(small("uma", CROWDED, slots=30_000, realizations=3)), fresh()
     done = slotwave("replay", trace.path, "-o", path)
     printed = done.stdout + done.stderr
     assert max(map(len, printed.splitlines())) <= 100
@@ -114,18 +114,18 @@ def test_a_first_replay_says_each_thing_once_in_100_columns(generate, fresh):
     assert warned == [f"warning: {note}" for note in results.notes[:2]]
 
 
+@pytest.mark.filterwarnings("ignore:.*auctions did not finish")
 def test_a_high_overhead_is_the_first_warning_and_its_advice_works(generate):
-    crowded = {"network.links": 10, "network.channels": 10, "interferers.count": 4}
-    trace = generate(small("uma", crowded, slots=100_000, realizations=2))
+    trace = generate(small("selective", CROWDED, slots=100_000, realizations=2))
     with pytest.warns(SlotwaveWarning):
         default = mac.replay(trace, "algorithm1", mini_slot_us=9, progress=False)
     assert default.notes[0].startswith("algorithm1: signalling took 9")
+    assert "auctions did not finish" in default.notes[1]
     assert "more auction_rounds" not in " ".join(default.notes)
 
     advice = {name: int(value) for name, value in re.findall(r" (\w+)=(\d+)", default.notes[0])}
-    with warnings.catch_warnings(action="ignore"):  # some auction may still not finish
-        policy = mac.make_policy("algorithm1", **advice)
-        advised = mac.replay(trace, policy, mini_slot_us=9, progress=False)
+    policy = mac.make_policy("algorithm1", **advice)
+    advised = mac.replay(trace, policy, mini_slot_us=9, progress=False)
     assert advised["algorithm1"].signalling_share.mean() < 0.1
     assert advised["algorithm1"].efficiency.mean() > 5 * default["algorithm1"].efficiency.mean()
 
@@ -166,8 +166,11 @@ def test_a_failure_stays_with_the_stored_results(plain, fresh):
     trace, path = plain(np.ones((1, 2, 2, 50), int), [0, 1]), fresh()
     with pytest.warns(SlotwaveWarning, match="use more slots"):
         mac.replay(trace, "algorithm1", progress=False).save(path)
-    note = "algorithm1: the trace ended before its first exploitation phase; use more slots"
-    assert mac.Results.load(path).notes[0].startswith(note)
+    note = (
+        "algorithm1: the trace ended before its first exploitation phase; use more slots, or "
+        "shorten the earlier phases with the policy's options"
+    )
+    assert note in mac.Results.load(path).notes
 
 
 @pytest.mark.parametrize(
