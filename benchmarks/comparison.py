@@ -4,7 +4,6 @@ It writes docs/comparison.csv, draws its two pictures and prints its table. With
 draws and prints, from that file. Given instances, such as `drive`, it replays only those.
 """
 
-import json
 import sys
 import warnings
 
@@ -12,18 +11,17 @@ import comparison_report
 import instances
 import numpy as np
 import pandas as pd
-import tune
-from instances import CHANGE_SLOT, RANKING_SEED, Case
+from instances import CHANGE_SLOT, RANKING_SEED, SHIPPED, SHIPPED_CASES, SILENT, Case
 from measuring import ARGUMENTS, ROOT, amount, output
 
 from slotwave import datasets, mac
 from slotwave.datasets.assignment import optimal_sum
 
 CSV = ROOT / "docs" / "comparison.csv"
-TUNED = json.loads(instances.TUNED.read_text())
+TUNED = list(SHIPPED[SHIPPED_CASES[0]])
 REFERENCES = ["hungarian", "clairvoyant", "greedy", "random-orthogonal", "random"]
-ALL_POLICIES = [*tune.SEARCH_VALUES, *REFERENCES]
-SIGNALLERS = [name for name in tune.SEARCH_VALUES if name not in tune.SILENT]
+ALL_POLICIES = [*TUNED, *REFERENCES]
+SIGNALLERS = [name for name in TUNED if name not in SILENT]
 BEST_POLICIES = ["tracking-auction", "beacon", "e3", "listen-auction", "algorithm1"]
 OURS = BEST_POLICIES[:1]  # run alone where no baseline was tuned for a similar case
 RECOVERY_SLOTS = amount((3000, 4000), (30, 40))  # after a change
@@ -35,7 +33,7 @@ RUNS = [
     # Policies without mini-slots do not depend on their duration, and so run at only one.
     *(
         (case, case, [*ALL_POLICIES, "cucb"] if case.share == 0.5 else SIGNALLERS)
-        for case in tune.CASES
+        for case in SHIPPED_CASES
         if case.share
     ),
     (SLOW, SLOW, [*ALL_POLICIES, "cucb"]),
@@ -72,7 +70,7 @@ def play(run: tuple[Case, Case, list[str]]) -> list[dict]:
     warnings.simplefilter("ignore", datasets.SlotwaveWarning)
     policies = {f"{name} default": mac.make_policy(name) for name in names}
     for name in set(names) & set(TUNED):
-        policies[f"{name} tuned"] = mac.make_policy(name, **TUNED[name][tune.key(name, tuned_on)])
+        policies[f"{name} tuned"] = mac.make_policy(name, **SHIPPED[tuned_on][name])
     results = case.replay(policies, RANKING_SEED, realizations(case))
     new_optimum = _new_optimum(case) if case.instance.endswith("changing") else None
     rows = []
@@ -92,7 +90,8 @@ def play(run: tuple[Case, Case, list[str]]) -> list[dict]:
             figures["recovered"] = _rate_after_change(outcome) / new_optimum
         row = case._asdict() | {"share": round(results.conditions["mini_slot_share"], 3)}
         row |= {"policy": outcome.policy, "form": label.split()[1], "spared": outcome.spared}
-        row["tuned_on"] = tune.key(outcome.policy, tuned_on) if row["form"] == "tuned" else ""
+        where = tuned_on.instance if outcome.policy in SILENT else tuned_on.name
+        row["tuned_on"] = where if row["form"] == "tuned" else ""
         for name, values in figures.items():
             row[name], row[f"{name}_ci95"] = map(float, mac.confidence_interval(values))
         rows.append(row)

@@ -17,8 +17,20 @@ from measuring import ROOT, amount, generate, output
 
 from slotwave import datasets, mac, phy
 from slotwave.common.files import whole_file
+from slotwave.common.processes import Pool
 from slotwave.datasets.contents import generator_digest
+from slotwave.mac.interfaces.search import search_space
+from slotwave.mac.medium.conditions import Conditions
+from slotwave.mac.policies.tuned import read_cases
 from slotwave.mac.results.outcome import WIFI_SLOT_US
+from slotwave.study.tuning.trials import (
+    TRIALS,
+    TUNING_REALIZATIONS,
+    Bench,
+    Journal,
+    best_of,
+    search,
+)
 
 TUNING_SEED = 1000
 RANKING_SEED = 0
@@ -27,7 +39,6 @@ SHARES = (0.01, 0.1, 0.5, 1)
 SPEEDS_KMH = (1, 3, 10, 30, 120)
 SLOTS = amount(100_000, 1000)
 CHANGE_SLOT = SLOTS // 2
-TUNED = ROOT / "benchmarks" / "tuned.json"
 
 IID = {"fading.time": "iid"}
 SIZES = ((6, 10), (16, 10), (32, 32))
@@ -64,12 +75,49 @@ class Case(NamedTuple):
     def name(self) -> str:
         return f"{self.instance} at {self.share or f'{WIFI_SLOT_US} us'}"
 
-    def replay(self, policies: dict[str, mac.Policy], seed: int, realizations: int) -> mac.Results:
+    @property
+    def settings(self) -> dict[str, float]:
+        """The case's arguments for `mac.replay`."""
         duration = {"mini_slot_share": self.share} if self.share else {"mini_slot_us": WIFI_SLOT_US}
-        errors = {"miss": self.miss, "false_alarm": self.false_alarm}
+        return duration | {"miss": self.miss, "false_alarm": self.false_alarm}
+
+    def replay(self, policies: dict[str, mac.Policy], seed: int, realizations: int) -> mac.Results:
         path = trace(self.instance, seed, realizations)
         with warnings.catch_warnings(action="ignore", category=datasets.SlotwaveWarning):
-            return mac.replay(path, policies, seed=seed, progress=False, **duration, **errors)
+            return mac.replay(path, policies, seed=seed, progress=False, **self.settings)
+
+    def tuning_trace(self, realizations: int = TUNING_REALIZATIONS) -> datasets.Trace:
+        return datasets.Trace(trace(self.instance, TUNING_SEED, amount(realizations, 2)))
+
+    def tuned(
+        self,
+        policy: str | type[mac.Policy],
+        trials: int = TRIALS,
+        realizations: int = TUNING_REALIZATIONS,
+    ) -> mac.Policy:
+        """Run the search of `slotwave tune` on the tuning seed. A case may have no scenario."""
+        start, conditions = mac.make_policy(policy), Conditions(TUNING_SEED, **self.settings)
+        with Pool(1) as pool:
+            bench = Bench(
+                self.tuning_trace(realizations), conditions, "efficiency", pool, None, Journal()
+            )
+            space = search_space(type(start))
+            tried = list(search(bench, "it", start, space, amount(trials, 2)))
+        return mac.make_policy(start, **best_of(tried, "efficiency").options)
+
+
+# The cases for which slotwave ships tuned options, in the order of that file.
+SHIPPED_CASES = [
+    *(Case(name, share) for name in ("selective", "epa-alien i.i.d.") for share in SHARES),
+    Case("Bernoulli", 0.5),
+    *(Case(name) for name in ("uma 3 km/h", "uma 30 km/h", "epa-alien 3 km/h", "drive")),
+]
+SHIPPED = {
+    case: {entry.policy: entry.options for entry in stored.policies}
+    for case, stored in zip(SHIPPED_CASES, read_cases("tuned"), strict=True)
+}
+# These policies use no mini-slots, so one search serves every mini-slot duration.
+SILENT = ("selfish-ucb", "game-of-thrones", "musical-chairs", "mctopm")
 
 
 def trace(instance: str, seed: int, realizations: int) -> Path:

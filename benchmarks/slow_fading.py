@@ -2,19 +2,21 @@
 
 It prints the table of docs/comparison.md that compares `tracking-auction` with the simplest
 protocol that was designed for fading. Some cases have the slots of 5G. For each case, the search of
-tune.py tunes all options of both protocols, on a seed whose results are not reported.
+`slotwave tune` tunes all options of both protocols, on a seed that is not reported.
 """
+
+from typing import Annotated
 
 import instances
 import numpy as np
-import tune
-from instances import RANKING_SEED, TUNING_SEED, Case
+from instances import RANKING_SEED, Case
 from measuring import amount, row
 
 from slotwave import mac
 
 CASES = [Case(name) for name in ("uma 3 km/h", "uma 30 km/h", "uma 3 km/h, 14 symbols", "nr")]
 REALIZATIONS = amount(20, 2)
+TRIALS, TUNING_REALIZATIONS = 48, 4  # for each protocol. One on arrays is slow to replay
 
 
 class OpportunisticSensing(mac.Policy):
@@ -24,8 +26,8 @@ class OpportunisticSensing(mac.Policy):
     a link needs only K and the common clock, and senses its channel while it transmits.
     """
 
-    period: int = 320  # slots between measurements
-    window: int = 12  # the longest back-off, in mini-slots
+    period: Annotated[int, mac.Search(12, 1000)] = 320  # slots between measurements, which take 10
+    window: Annotated[int, mac.Search(1, 100)] = 12  # the longest back-off, in mini-slots
 
     def run(self, radio):
         links, shape = np.arange(radio.links), (radio.links, radio.channels)
@@ -62,29 +64,18 @@ class OpportunisticSensing(mac.Policy):
         return channel
 
 
-# Each protocol's name or class, and the options to tune, in the form of `tune.SEARCH_VALUES`.
 TUNED = {
-    "`tracking-auction`, tuned": (
-        "tracking-auction",
-        tune.SEARCH_VALUES["tracking-auction"]
-        | {
-            "drift": (0.2, (0.003, 0.012, 0.05, 0.2, 0.8, 3.2, 12.8)),
-            "knock_cost": (5, (0, 0.2, 1, 5, 25, 125, 625)),
-        },
-    ),
-    "Opportunistic sensing, tuned": (
-        OpportunisticSensing,
-        {
-            "period": (160, (12, 20, 40, 80, 160, 320, 640, 1280)),  # a measurement takes 10 slots
-            "window": (6, (1, 2, 3, 6, 12, 24, 48, 96)),
-        },
-    ),
+    "`tracking-auction`, tuned": "tracking-auction",
+    "Opportunistic sensing, tuned": OpportunisticSensing,
 }
 UNTUNED = ("tracking-auction", "random-orthogonal", "clairvoyant")
 
 
 def column(case: Case) -> dict[str, str]:
-    policies = {label: tune.search(*searched, case) for label, searched in TUNED.items()}
+    policies = {
+        label: case.tuned(kind, TRIALS, TUNING_REALIZATIONS) for label, kind in TUNED.items()
+    }
+    print(case.instance, *map(repr, policies.values()), flush=True)
     policies |= {f"`{name}`": name for name in UNTUNED}
     table = 100 * case.replay(policies, RANKING_SEED, REALIZATIONS).summary()
     return {
@@ -95,7 +86,7 @@ def column(case: Case) -> dict[str, str]:
 
 if __name__ == "__main__":
     for case in CASES:
-        instances.trace(case.instance, TUNING_SEED, tune.realizations(case))
+        case.tuning_trace(TUNING_REALIZATIONS)
         instances.trace(case.instance, RANKING_SEED, REALIZATIONS)
     columns = list(instances.in_parallel(column, CASES))
     row("Policy", *(case.instance for case in CASES))

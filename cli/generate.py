@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, cast
 
-from typer import Option
+from typer import Context, Option
 
 from .options import (
     Force,
@@ -43,8 +43,10 @@ def generate(
     rays: Annotated[
         Path | None, Option(metavar="TRACE", help="Use the solved rays of an earlier trace.")
     ] = None,
+    *,
+    context: Context,
 ) -> None:
-    """Generate a trace from a preset or a scenario file.
+    """Generate a trace from a preset, a scenario file, or the scenario that a trace stores.
 
     If it is interrupted, run the same command again to resume.
     """
@@ -52,12 +54,16 @@ def generate(
     from ..common.files import output_path
     from ..common.settings import parse_assignments
     from ..phy.engines.interface import EngineName
-    from ..phy.scenario.scenario import scenario_file
+    from ..phy.generation import engine_of
+    from ..phy.scenario.scenario import scenario_file, trace_at
 
     changes = parse_assignments(settings or [])
     changes |= given(slots=slots, realizations=realizations, seed=seed)
     loaded = phy.Scenario.load(scenario).replace(changes)
     output_path(output, force, inputs=[scenario_file(scenario)])
+    is_chosen = getattr(context.get_parameter_source("engine"), "name", "") != "DEFAULT"
+    if not is_chosen and (earlier := trace_at(scenario_file(scenario))):
+        engine = engine_of(earlier)
     trace = phy.generate(
         loaded,
         output,

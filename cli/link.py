@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ..common.errors import InputError
-from .options import Force, Json, Plot, ScenarioSettings, ScenarioSource, Seed, check_plot, given
+from .options import (
+    Force,
+    Json,
+    Plot,
+    ScenarioSettings,
+    ScenarioSource,
+    Seed,
+    Width,
+    check_plot,
+    given,
+)
 
 if TYPE_CHECKING:
     from ..phy import Scenario
@@ -54,6 +64,7 @@ def link(
     plot: Plot = None,
     as_json: Json = False,
     force: Force = False,
+    width: Width = None,
 ) -> None:
     """Simulate a coded 5G NR link: BLER and throughput against SNR."""
     from .. import phy
@@ -65,7 +76,7 @@ def link(
 
     changes = parse_assignments(settings or []) | given(seed=seed)
     loaded = with_nr_rate(scenario, changes)
-    check_plot(plot)
+    check_plot(plot, width)
     if output and output.suffix.lower() not in (".csv", ".json"):
         raise InputError(f"-o {output}: the name must end in .csv or .json")
     for path in filter(None, (output, plot)):
@@ -92,9 +103,10 @@ def link(
             is_csv = output.suffix.lower() == ".csv"
             draft.write_text(table.to_csv(index=False) if is_csv else text + "\n", "utf-8")
     if plot:
-        from ..study.plots import links, style
+        from ..study import save_figure
+        from ..study.plots.links import link_figure
 
-        style.save(links.link_figure(table, title), plot, force)
+        save_figure(link_figure(table, title), plot, width=width, force=force)
 
 
 def _snrs_db(text: str) -> list[float]:

@@ -9,8 +9,6 @@ from typer import Argument, Option
 
 from ..common.errors import InputError
 
-_PLOT_SUFFIXES = (".png", ".pdf", ".svg")
-
 
 def preset_names() -> list[str]:
     from ..phy import PRESETS
@@ -31,7 +29,7 @@ def _scenario_names(incomplete: str) -> list[str]:
 
 
 ScenarioSource = Annotated[
-    str, Argument(metavar="PRESET|FILE.toml", autocompletion=_scenario_names)
+    str, Argument(metavar="PRESET|FILE.toml|TRACE.h5", autocompletion=_scenario_names)
 ]
 ScenarioSettings = Annotated[
     list[str] | None,
@@ -43,6 +41,10 @@ ScenarioSettings = Annotated[
 ]
 Plot = Annotated[
     Path | None, Option(metavar="FILE", help="Draw the results in this file: .png, .pdf or .svg.")
+]
+Width = Annotated[
+    str | None,
+    Option(metavar="column|page|MM", help="Fit the picture to this width in a journal, for print."),
 ]
 TraceFile = Annotated[Path, Argument(metavar="TRACE.h5")]
 OutputTrace = Annotated[
@@ -65,15 +67,45 @@ Policies = Annotated[
         "-p",
         "--policy",
         metavar="POLICY",
-        help="A policy from `slotwave list`, or your own as module:Class. May repeat.",
+        help="A policy from `slotwave list`, or your own as module:Class. NAME@tuned takes "
+        "tuned options, and LABEL=NAME gives a label. May repeat.",
         autocompletion=policy_names,
     ),
 ]
+Miss = Annotated[float, Option(help="Probability that a link does not sense a transmission.")]
+FalseAlarm = Annotated[
+    float, Option(help="Probability that a link senses an idle channel as busy.")
+]
+MiniSlotUs = Annotated[
+    float | None,
+    Option(help="Mini-slot duration, which sets the signalling overhead. 802.11's is 9."),
+]
+MiniSlotShare = Annotated[
+    float | None, Option(help="Mini-slot duration as a share of a slot, as for an imported trace.")
+]
+Coupling = Annotated[
+    str | None,
+    Option(metavar="collision|sinr", help="How links interfere; by default as the trace says."),
+]
+SensingThreshold = Annotated[
+    float | None, Option(help="Carrier-sense threshold over the noise, under SINR (default 10).")
+]
+Tdma = Annotated[
+    bool, Option(help="With more links than channels: TDMA frames, or with --no-tdma contention.")
+]
 
 
-def check_plot(plot: Path | None, flag: str = "--plot") -> None:
-    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"{flag} {plot}: the name must end in {', '.join(_PLOT_SUFFIXES)}")
+def check_plot(plot: Path | None, width: str | None, flag: str = "--plot") -> None:
+    if not plot:
+        if width is not None:
+            raise InputError(f"--width is that of a picture: name its file with {flag}")
+        return
+    from ..study.plots.printing import SUFFIXES, width_mm
+
+    if plot.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{flag} {plot}: the name must end in {', '.join(SUFFIXES)}")
+    if width is not None:
+        width_mm(width)
 
 
 def parse_span(text: str) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..common.display import printable
+from ..common.table_formats import TextTable
 
 if TYPE_CHECKING:
     from ..mac import Results
@@ -39,13 +40,17 @@ def _finite(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_table(rows: Sequence[Sequence[str]], title: str = "", header: bool = False) -> None:
-    """Print rows of plain text. With a header, the columns after the first are set as numbers."""
+def print_table(
+    rows: Sequence[Sequence[str]], title: str = "", header: bool = False, label_columns: int = 1
+) -> None:
+    """Print rows of plain text. With a header, the columns after the labels are set as numbers."""
     console = _console()
     if title:
         console.print(_text(title), style="bold")
     columns = [[_text(entry) for entry in column] for column in zip(*rows, strict=True)]
-    for number, block in enumerate(_blocks(columns, console.width) if header else [columns]):
+    for number, block in enumerate(
+        _blocks(columns, label_columns, console.width) if header else [columns]
+    ):
         table = Table(
             box=box.SIMPLE_HEAD if header else None,
             show_header=header,
@@ -54,7 +59,11 @@ def print_table(rows: Sequence[Sequence[str]], title: str = "", header: bool = F
             show_edge=False,
         )
         for index, (name, *_) in enumerate(block):
-            table.add_column(name, justify="right" if header and index else "left", overflow="fold")
+            table.add_column(
+                name,
+                justify="right" if header and index >= label_columns else "left",
+                overflow="fold",
+            )
         for row in list(zip(*block, strict=True))[1 if header else 0 :]:
             table.add_row(*row)
         if number:
@@ -63,16 +72,23 @@ def print_table(rows: Sequence[Sequence[str]], title: str = "", header: bool = F
 
 
 def print_results(results: "Results", as_json: bool) -> None:
-    from ..mac.results.results import describe, labelled_notes
+    from ..mac.results.results import describe
 
     if as_json:
         print_json(results.to_dict())
-        return
-    title, rows, key = describe(results)
-    print_table(rows, "\n".join(_wrapped(title)), header=True)
-    print_lines("", *_wrapped(key))
-    if notes := labelled_notes(results):
-        print_lines("", *(line for note in notes for line in _wrapped(note, indent="  ")))
+    else:
+        print_text_table(describe(results))
+
+
+def print_text_table(table: TextTable) -> None:
+    print_table(table.rows, "\n".join(_wrapped(table.title)), True, table.label_columns)
+    print_lines("", *_wrapped(table.key))
+    if table.notes:
+        print_lines("", *(line for note in table.notes for line in _wrapped(note, indent="  ")))
+
+
+def print_wrapped(text: str) -> None:
+    print_lines(*_wrapped(text))
 
 
 def _wrapped(text: str, indent: str = "") -> list[str]:
@@ -97,17 +113,17 @@ def _console() -> Console:
     return Console(width=None if sys.stdout.isatty() else 250)
 
 
-def _blocks(columns: list[list[Text]], width: int) -> list[list[list[Text]]]:
-    """Split columns into tables that fit the width. Each table repeats the first column."""
+def _blocks(columns: list[list[Text]], labels: int, width: int) -> list[list[list[Text]]]:
+    """Split columns into tables that fit the width. Each table repeats the columns of labels."""
 
     def needs(block: list[list[Text]]) -> int:
         widths = [max(len(line) for entry in column for line in entry.split()) for column in block]
         return sum(widths) + _GAP * (len(block) - 1)
 
-    blocks = [columns[:2]]
-    for column in columns[2:]:
+    blocks = [columns[: labels + 1]]
+    for column in columns[labels + 1 :]:
         if needs([*blocks[-1], column]) > width:
-            blocks.append(columns[:1])
+            blocks.append(columns[:labels])
         blocks[-1].append(column)
     return blocks
 

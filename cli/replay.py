@@ -11,12 +11,20 @@ from typer import Argument, Option
 from ..common.errors import InputError, warn
 from ..common.files import output_path, same_file
 from .options import (
+    Coupling,
+    FalseAlarm,
     Force,
     Json,
+    MiniSlotShare,
+    MiniSlotUs,
+    Miss,
     Plot,
     Policies,
     Scheduler,
+    SensingThreshold,
+    Tdma,
     TraceFile,
+    Width,
     check_plot,
     parse_span,
 )
@@ -34,12 +42,8 @@ def replay(
         ),
     ] = None,
     seed: Annotated[int, Option(help="Seed of the policies' random choices.")] = 0,
-    miss: Annotated[
-        float, Option(help="Probability that a link does not sense a transmission.")
-    ] = 0.0,
-    false_alarm: Annotated[
-        float, Option(help="Probability that a link senses an idle channel as busy.")
-    ] = 0.0,
+    miss: Miss = 0.0,
+    false_alarm: FalseAlarm = 0.0,
     output: Annotated[
         Path | None,
         Option("-o", "--output", metavar="RESULTS.h5", help="Save the results in this file."),
@@ -47,30 +51,15 @@ def replay(
     plot: Plot = None,
     as_json: Json = False,
     force: Force = False,
-    mini_slot_us: Annotated[
-        float | None,
-        Option(help="Mini-slot duration, which sets the signalling overhead. 802.11's is 9."),
-    ] = None,
-    mini_slot_share: Annotated[
-        float | None,
-        Option(help="Mini-slot duration as a share of a slot, as for an imported trace."),
-    ] = None,
-    coupling: Annotated[
-        str | None,
-        Option(metavar="collision|sinr", help="How links interfere; by default as the trace says."),
-    ] = None,
-    sensing_threshold_db: Annotated[
-        float | None,
-        Option(help="Carrier-sense threshold over the noise, under SINR (default 10)."),
-    ] = None,
+    mini_slot_us: MiniSlotUs = None,
+    mini_slot_share: MiniSlotShare = None,
+    coupling: Coupling = None,
+    sensing_threshold_db: SensingThreshold = None,
     workers: Annotated[
         int | None, Option(help="Number of processes; by default one for each core.")
     ] = None,
     scheduler: Scheduler = None,
-    tdma: Annotated[
-        bool,
-        Option(help="With more links than channels: TDMA frames, or with --no-tdma contention."),
-    ] = True,
+    tdma: Tdma = True,
     record: Annotated[
         bool, Option("--record", help="Keep each link's actions: -o saves and --plot draws them.")
     ] = False,
@@ -78,6 +67,7 @@ def replay(
         str | None, Option(metavar="START:STOP", help="The slots to record (default 0:1000).")
     ] = None,
     record_realization: Annotated[int, Option(help="The realization to record.")] = 0,
+    width: Width = None,
 ) -> None:
     """Run MAC policies on a trace, and print their throughput.
 
@@ -87,7 +77,8 @@ def replay(
     from ..common.settings import parse_assignments
     from ..datasets import Trace
     from ..mac.medium.conditions import Conditions, CouplingName
-    from ..mac.policies.registry import configured, default_policies
+    from ..mac.policies.choosing import configured
+    from ..mac.policies.registry import default_policies
     from ..mac.replaying import replay_under
     from ..mac.results.results import issue_warnings
     from .output import print_results
@@ -100,6 +91,7 @@ def replay(
         warn("the record is not kept: save it with -o, or draw it with --plot")
     names = policies or default_policies(coupling or Trace(trace).coupling)
     chosen = configured(names, parse_assignments(settings or []))
+    check_plot(plot, width)
     _check_outputs(trace, output, plot, force)
     conditions = Conditions(
         seed=seed,
@@ -124,12 +116,12 @@ def replay(
             issue_warnings(results)
         print_results(results, as_json)
     if plot:
-        from ..study.plots import style
+        from ..study import save_figure
         from ..study.plots.overviews import results_figure
         from ..study.plots.record import record_figure
 
         figure = record_figure(results, slots=shown) if span else results_figure(results)
-        style.save(figure, plot, force)
+        save_figure(figure, plot, width=width, force=force)
 
 
 def check(
@@ -158,7 +150,6 @@ def check(
 
 def _check_outputs(trace: Path, output: Path | None, plot: Path | None, force: bool) -> None:
     """Refuse before the replay what would fail after it."""
-    check_plot(plot)
     if output and os.path.realpath(output).endswith(".py"):
         raise InputError(f"-o {output} is a Python file, and may be a policy's: end it in .h5")
     if output and plot and same_file(output, plot):

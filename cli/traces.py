@@ -11,7 +11,6 @@ from .options import (
     Realizations,
     Seed,
     Slots,
-    TraceFile,
     given,
 )
 
@@ -133,20 +132,3 @@ def import_(
     trace = import_trace(file, output, force=force, progress=True, **options)
     say(f"Imported {in_words(trace.shape)}")
     print(trace.path)
-
-
-def export(
-    trace: TraceFile,
-    output: Annotated[
-        Path, Option("-o", "--output", metavar="FILE", help="The .csv or .mat file to write.")
-    ],
-    realization: Annotated[
-        int | None, Option(help="Export only this realization, counted from 0.")
-    ] = None,
-    force: Force = False,
-) -> None:
-    """Write a trace as CSV in long form, or as a MATLAB file."""
-    from ..datasets import export_trace
-
-    export_trace(trace, output, realization=realization, force=force)
-    print(output)

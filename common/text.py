@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import json
 import re
 import tomllib
 import zlib
@@ -124,6 +125,19 @@ def read_toml(path: str | Path, wanted: str) -> dict[str, object]:
     """Read a TOML file. `wanted` names the expected kind of file, for use in an error."""
     with expecting(Path(path).expanduser(), (".toml",), wanted):
         return parse_toml(read_text(path, MAX_TOML_BYTES), str(path))
+
+
+def read_json(path: Path) -> dict[str, object]:
+    """Read a file that holds one JSON object."""
+    try:
+        table = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: it is not JSON ({error.msg})") from None
+    except RecursionError:
+        table = None
+    if not isinstance(table, dict):
+        raise InputError(f"{path} does not hold a JSON object")
+    return table
 
 
 def parse_toml(text: str, origin: str) -> dict[str, object]:

@@ -10,6 +10,7 @@ from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import CodeType
+from typing import cast
 
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
@@ -49,6 +50,16 @@ def sources(modules: set[str], own_package: str) -> dict[str, bytes]:
             with suppress(SyntaxError, ValueError):  # it is compiled, or half edited
                 todo |= set(imports(compile(found[name], name, "exec"), spec.parent)) - tried
     return dict(sorted(found.items()))
+
+
+def files(modules: set[str], own_package: str) -> dict[str, bytes]:
+    """The same texts as `sources`, by the relative paths from which they can be imported."""
+    found = {}
+    for name, text in sources(modules, own_package).items():
+        spec = cast(ModuleSpec, _find(name))
+        folders = name.split(".")[: None if spec.submodule_search_locations else -1]
+        found["/".join([*folders, Path(str(spec.origin)).name])] = text
+    return found
 
 
 def imports(code: CodeType, package: str | None) -> Iterator[str]:

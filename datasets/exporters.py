@@ -5,19 +5,19 @@ from __future__ import annotations
 import csv
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 
-from ..common.arrays import Ints, split
+from ..common.arrays import Array, Ints, split
 from ..common.display import spreadsheet_text
 from ..common.errors import InputError, require_count, warn
 from ..common.files import human_size, output_path, whole_file
 from .audit import Audit
-from .layout import AXES, DEFAULT_UNIT, index_type, names_along, require_space
-from .reader import location
+from .layout import AXES, DEFAULT_UNIT, channel_width_hz, index_type, names_along, require_space
+from .reader import coupling_of, location, slot_duration_s
 from .trace import Trace, as_trace
 
 MAX_MAT_BYTES = 2**29
@@ -33,7 +33,9 @@ def export_trace(
     """Write a trace as `.csv` in long form, or as `.mat` (version 5).
 
     The `.mat` file holds `qos` (level indices from 0, in the trace's order of axes), `levels`,
-    `mean_qos`, `unit` and `delta_min`, so the values are `levels(double(qos) + 1)`.
+    `mean_qos`, `unit` and `delta_min`, so the values are `levels(double(qos) + 1)`. If the trace
+    has them, the file also holds `slot_duration_s`, `bandwidth_hz`, the positions, `motion` and
+    `cross_gains`: see docs/importing.md.
 
     Args:
         trace: A `Trace`, or its path.
@@ -62,9 +64,12 @@ def export_trace(
         raise InputError(f"{path}: the name must end in .csv or .mat")
     path = output_path(path, force, inputs=[location(trace)])
     if trace.coupling == "sinr":
+        left = (
+            "the fading of the cross gains stays" if write is _write_mat else "the cross gains stay"
+        )
         warn(
-            f"{path} holds only each link's QoS without interference from other links: the cross "
-            f"gains stay in {trace.path}"
+            f"the QoS in {path} is that of each link without interference from other links: "
+            f"{left} in {trace.path}"
         )
     with whole_file(path, force) as draft:
         write(trace, chosen, path, draft)
@@ -114,6 +119,9 @@ def _write_mat(trace: Trace, realizations: range, path: Path, draft: Path) -> No
 
     sample_bytes = np.dtype(index_type(trace.levels)).itemsize
     size_bytes = len(realizations) * math.prod(trace.shape[1:]) * sample_bytes
+    if trace.coupling == "sinr":
+        transmitters = coupling_of(trace).transmitters
+        size_bytes += len(realizations) * 8 * transmitters * (trace.shape.links + transmitters)
     if size_bytes > MAX_MAT_BYTES:
         raise InputError(
             f"{human_size(size_bytes)} is past the limit of 512 MiB for a .mat file: export one "
@@ -127,4 +135,31 @@ def _write_mat(trace: Trace, realizations: range, path: Path, draft: Path) -> No
         "unit": trace.unit,
         "delta_min": trace.delta_min,
     }
-    savemat(str(draft), variables, appendmat=False)
+    savemat(str(draft), variables | _surroundings(trace, realizations), appendmat=False)
+
+
+def _surroundings(trace: Trace, realizations: range) -> dict[str, object]:
+    """Collect what a trace knows of time, bandwidth, positions and the gains between links."""
+
+    def positions(arrays: Mapping[str, Array]) -> dict[str, Array]:
+        return {
+            name: values[realizations].astype(float)
+            for name, values in arrays.items()
+            if name.endswith("_position_m")
+        }
+
+    scalars = {
+        "slot_duration_s": slot_duration_s(trace),
+        "bandwidth_hz": channel_width_hz(trace.provenance),
+    }
+    found: dict[str, object] = {name: value for name, value in scalars.items() if value}
+    found |= positions(trace.link_budget)
+    if trace.motion:
+        found["motion"] = {"time_s": trace.motion["time_s"], **positions(trace.motion)}
+    if trace.coupling == "sinr":
+        gains = [trace.cross_gains(realization) for realization in realizations]
+        found["cross_gains"] = {
+            name: np.array([getattr(each, name) for each in gains], float)
+            for name in ("transmitter", "snr_db", "inr_db", "heard_db")
+        }
+    return found

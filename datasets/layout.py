@@ -85,6 +85,15 @@ def stored_settings(provenance: Mapping[str, object]) -> dict[str, Any]:
     return dict(json.loads(str(provenance["settings"])))
 
 
+def channel_width_hz(provenance: Mapping[str, object]) -> float | None:
+    """The width of a channel's subcarriers, or None if the trace does not state it."""
+    try:
+        radio = stored_settings(provenance)["radio"]
+        return float(radio["subcarriers"]) * float(radio["subcarrier_spacing_khz"]) * 1e3
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
+        return None
+
+
 def chunk_slots(shape: Shape, block_slots: int) -> int:
     """Choose a chunk length that divides the blocks written and read, with little padding."""
     length = min(block_slots, shape.window_slots, 8192)

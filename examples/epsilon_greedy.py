@@ -5,6 +5,8 @@ Run it from the top folder:
     slotwave replay trace.h5 -p examples.epsilon_greedy:EpsilonGreedy
 """
 
+from typing import Annotated
+
 import numpy as np
 
 from slotwave import mac
@@ -13,8 +15,10 @@ from slotwave import mac
 class EpsilonGreedy(mac.LinkProtocol):
     """Send on the channel with the best recent rewards, and sometimes try a random one."""
 
-    epsilon: float = 0.01  # the probability of trying a random channel
-    step: float = 0.05  # the weight of the newest reward in a channel's value
+    # The probability of trying a random channel. `Search` gives `slotwave tune` a range.
+    epsilon: Annotated[float, mac.Search(1e-5, 0.1)] = 0.01
+    # The weight of the newest reward in a channel's value.
+    step: Annotated[float, mac.Search(0.003, 1)] = 0.05
 
     def start(self, link, state):
         # Optimistic initial values, so that every channel is tried. They are random, so that

@@ -21,6 +21,7 @@ from .interfaces.per_link.link import Link
 from .interfaces.per_link.protocol import LinkProtocol
 from .interfaces.policy import Policy
 from .interfaces.radio import Radio
+from .interfaces.search import Search
 from .policies.algorithm1.one_auction import Auction, auction
 from .policies.registry import POLICIES, make_policy
 from .replaying import replay
@@ -37,6 +38,7 @@ __all__ = [
     "Policy",
     "Radio",
     "Results",
+    "Search",
     "agent_policy",
     "auction",
     "check_policy",

@@ -49,6 +49,7 @@ class ReplayJob(NamedTuple):
     trace: Trace
     policies: Mapping[str, Policy]
     conditions: Conditions
+    origins: Mapping[str, str]  # by label: where any tuned options come from
 
 
 class _PackedJob(NamedTuple):
@@ -210,7 +211,7 @@ def _play_there(task: tuple[_PackedJob, int]) -> _Played | Declined:
         try:
             with captured(Filters()):  # the user has already seen what libraries print on import
                 policies = {label: pickle.loads(own) for label, own in packed_job.policies.items()}
-            job = ReplayJob(_loaded(packed_job.trace), policies, packed_job.conditions)
+            job = ReplayJob(_loaded(packed_job.trace), policies, packed_job.conditions, {})
             users = _users([job])
             before = _state(users, set())  # the user's code is in no module here
             with captured(packed_job.filters) as said, np.errstate(**packed_job.float_errors):

@@ -16,17 +16,11 @@ from ..common.progress import track
 from ..datasets import Trace
 from ..datasets.reader import location
 from ..datasets.trace import as_trace
-from .interfaces.policy import Policy
 from .medium.conditions import Conditions, CouplingName, slot_us
 from .playing import ReplayJob, Row, play_all
-from .policies.registry import (
-    DEFAULT_POLICIES,
-    Policies,
-    default_policies,
-    labelled,
-    name_of,
-    require_fit,
-)
+from .policies.cases import case_of
+from .policies.choosing import Chosen, Requests, labelled
+from .policies.registry import DEFAULT_POLICIES, Policies, default_policies, name_of, require_fit
 from .results.measuring import gather
 from .results.notes import notes_on, spared
 from .results.results import Results, issue_warnings
@@ -62,8 +56,9 @@ def replay(
 
     Args:
         trace: A `Trace`, or its path.
-        policies: Names or `Policy` objects, or a mapping from labels to them. Under SINR the
-            default is polite-reuse, local-search and random-power.
+        policies: Names or `Policy` objects, or a mapping from labels to them. "NAME@tuned" takes
+            the shipped options of the nearest case, and "LABEL=NAME" gives a label. Under SINR
+            the default is polite-reuse, local-search and random-power.
         seed: Root of the policies' randomness. A policy's result does not depend on the others.
         miss: The chance that a link does not sense a transmission.
         false_alarm: The chance that a link senses a transmission that is not there.
@@ -97,7 +92,8 @@ def replay(
     conditions = Conditions(
         seed, miss, false_alarm, mini_slot_us, mini_slot_share, coupling, sensing_threshold_db
     )._replace(tdma=tdma, record=record, record_realization=record_realization)
-    results = replay_under(conditions, trace, policies, workers, scheduler, progress)
+    requests = None if policies is DEFAULT_POLICIES else labelled(policies)
+    results = replay_under(conditions, trace, requests, workers, scheduler, progress)
     issue_warnings(results)
     return results
 
@@ -105,31 +101,39 @@ def replay(
 def replay_under(
     conditions: Conditions,
     trace: Trace | str | Path,
-    policies: Policies,
+    requests: Requests | None,
     workers: int | None,
     scheduler: str | Client | None,
     progress: bool,
 ) -> Results:
     """Check the input and replay one trace. The caller shows the warnings in the results."""
-    named = labelled(policies)
     conditions.check()
     check_workers(workers)
     trace = as_trace(trace)
-    if policies is DEFAULT_POLICIES:
-        named = labelled(default_policies(conditions.coupling or trace.coupling))
-    job = job_on(trace, named, conditions)
+    requests = requests or labelled(default_policies(conditions.coupling or trace.coupling))
+    case = case_of(trace, settled(trace, conditions))
+    seed = trace.provenance.get("seed")
+    chosen = {label: request.choose(case, seed) for label, request in requests.items()}
+    job = job_on(trace, chosen, conditions)
     with cluster.connect(scheduler) as client, Pool(workers, at_once=bool(workers)) as pool:
         (results,) = replay_all([job], pool, client, progress)
     return results
 
 
-def job_on(trace: Trace, policies: Mapping[str, Policy], conditions: Conditions) -> ReplayJob:
+def settled(trace: Trace, conditions: Conditions) -> Conditions:
+    """Resolve the mini-slot duration and the coupling for a trace."""
+    return conditions.with_mini_slot_duration(slot_us(trace)).on(trace.coupling)
+
+
+def job_on(trace: Trace, chosen: Mapping[str, Chosen], conditions: Conditions) -> ReplayJob:
     """Settle the conditions for a trace, and refuse a policy that cannot run under them."""
-    conditions = conditions.with_mini_slot_duration(slot_us(trace)).on(trace.coupling)
+    conditions = settled(trace, conditions)
     conditions.require_record_within(*trace.shape)
+    policies = {label: choice.policy for label, choice in chosen.items()}
     for policy in policies.values():
         require_fit(policy, conditions, trace.shape.links, trace.shape.channels)
-    return ReplayJob(trace, policies, conditions)
+    origins = {label: choice.origin for label, choice in chosen.items()}
+    return ReplayJob(trace, policies, conditions, origins)
 
 
 def replay_all(
@@ -149,14 +153,14 @@ def replay_all(
 
 
 def _results(job: ReplayJob, rows: list[Row]) -> Results:
-    trace, named, conditions = job
+    trace, named, conditions, origins = job
     errors = {"miss": float(conditions.miss), "false_alarm": float(conditions.false_alarm)}
     outcomes = {}
     for label, policy in named.items():
         options = policy.model_dump(mode="json", fallback=repr)
         measured = [row[label] for row in rows]
         outcomes[label] = gather(name_of(policy), options, measured, spared(policy, conditions))
-    notes = notes_on(trace, named, outcomes, conditions)
+    notes = notes_on(trace, named, outcomes, conditions, origins)
     return Results(
         policies=outcomes,
         name=trace.name,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..common import files, parallel
 from ..common.cluster import Client
 from ..common.errors import InputError
 from ..datasets import Trace
+from ..datasets.reader import location
 from .backend.types import ChannelModel
 from .engines import choosing
 from .engines.interface import EngineName
@@ -21,16 +23,23 @@ from .fading.scenes.reports import lost_shares, warn_of_scene
 from .network.oxygen import warn_of_oxygen
 from .scenario import track_files
 from .scenario.motion_keys import is_scene_file
-from .scenario.scenario import Scenario, as_scenario, scenario_file
+from .scenario.scenario import Scenario, as_scenario, scenario_file, stored_scenario, trace_at
 from .scenario.settings import is_traced
 from .scenario.variants import as_drawn
 
 
+class _Unchosen(str):
+    """A default that can be told, by its identity, from the same value given by the caller."""
+
+
+DEFAULT_ENGINE = cast(EngineName, _Unchosen("fast"))
+
+
 def generate(
-    scenario: Scenario | str | Path,
+    scenario: Scenario | Trace | str | Path,
     path: str | Path,
     *,
-    engine: EngineName = "fast",
+    engine: EngineName = DEFAULT_ENGINE,
     channel_model: ChannelModel | None = None,
     workers: int | None = None,
     scheduler: str | Client | None = None,
@@ -48,7 +57,8 @@ def generate(
     workers that compute it.
 
     Args:
-        scenario: A `Scenario`, the name of a preset, or a TOML file.
+        scenario: A `Scenario`, the name of a preset or a TOML file. Or a trace, whose stored
+            scenario is then generated again, by default on the engine that made it.
         path: The trace file to write.
         engine: `fast`, which is optimized for CPUs, or `sionna`, the reference implementation.
         channel_model: A Sionna `ChannelModel` of unit mean power, in place of `fading.profile`.
@@ -67,9 +77,14 @@ def generate(
     >>> print(f"{trace.mean_qos.mean():.1f} {trace.unit}")
     3.6 bit/s/Hz
     """
-    source, scenario = scenario_file(scenario), as_scenario(scenario)
+    scenario = location(scenario) if isinstance(scenario, Trace) else scenario
+    source = scenario_file(scenario)
+    if earlier := trace_at(source):
+        scenario = Scenario.from_toml(stored_scenario(earlier, channel_model is not None))
+        engine = engine_of(earlier) if engine is DEFAULT_ENGINE else engine
+    scenario = as_scenario(scenario)
     drawn = as_drawn(scenario)
-    chosen = choosing.choose(drawn, engine, channel_model)
+    chosen = choosing.choose(drawn, "fast" if engine is DEFAULT_ENGINE else engine, channel_model)
     parallel.check_workers(workers)
     if rays is not None and not is_traced(scenario):
         raise InputError("stored rays need a scenario with a ray_tracing.scene")
@@ -100,6 +115,10 @@ def generate(
         about = {"name": scenario.name, "scenario": scenario.to_toml(), **about_model}
         job = GenerationJob(drawn, drop, chosen, about, channel_model, kept, resumable=repeatable)
         return produce(job, path, workers, scheduler, compress, force, progress)
+
+
+def engine_of(trace: Trace) -> EngineName:
+    return "sionna" if trace.provenance.get("engine") == "sionna" else "fast"
 
 
 def _inputs(scenario: Scenario, output: Path, rays: Trace | str | Path | None) -> list[str | Path]:

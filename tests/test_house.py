@@ -45,7 +45,7 @@ ROOMS = {
         "replaying",
         "conformance",
     ],
-    "study": ["validation", "plots", "workspace", "paper", "sweeps"],
+    "study": ["validation", "plots", "workspace", "paper", "sweeps", "tuning"],
 }
 
 

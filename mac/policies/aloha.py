@@ -1,11 +1,12 @@
 """Slotted ALOHA on K channels. Without TDMA, N p (1 - p / K)^(N - 1) frames succeed per slot."""
 
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkProtocol, LinkState
+from ..interfaces.search import Search
 
 
 class Aloha(LinkProtocol):
@@ -13,7 +14,7 @@ class Aloha(LinkProtocol):
 
     needs: ClassVar[str] = "the number of channels K, and of links N unless p is set; no sensing"
 
-    p: float | None = Field(
+    p: Annotated[float | None, Search(0.001, 1, also=(None,))] = Field(
         None,
         ge=0,
         le=1,

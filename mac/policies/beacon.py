@@ -16,6 +16,7 @@ from ...common.errors import InputError
 from ...datasets.assignment import match
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import Radio
+from ..interfaces.search import Search
 from .collision_bits import Script, number, probe, ranks, send, senses_perfectly
 from .estimates import Estimates, cyclic_shifts, scaled
 
@@ -50,17 +51,17 @@ class Beacon(Policy):
         needs_a_channel_each=True,
     )
 
-    first_samples: int = Field(
+    first_samples: Annotated[int, Search(2, 500)] = Field(
         256, ge=1, le=10**9, description="initial samples of each channel by each link"
     )
-    alpha: float = Field(
+    alpha: Annotated[float, Search(1e-5, 3)] = Field(
         3,
         ge=0,
         le=100,
         description="weight of the exploration bonus sqrt(alpha ln t / 2^(p+1)) at slot t, where "
         "p = floor(log2 samples)",
     )
-    extra_bits: int = Field(
+    extra_bits: Annotated[int, Search(0, 6)] = Field(
         0,
         ge=0,
         le=16,

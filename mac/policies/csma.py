@@ -3,12 +3,13 @@
 The defaults are 802.11a's at 54 Mbit/s, with 1,500 bytes of payload. See docs/contention.md.
 """
 
-from typing import ClassVar, NamedTuple, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkProtocol, LinkState
+from ..interfaces.search import Search
 
 _SLOT_US, _SIFS_US, _ACK_US = 9, 16, 28
 _MOST_WINDOW, _MOST_US = 2**19 - 1, 1e7
@@ -51,7 +52,8 @@ class Csma(LinkProtocol):
         description="time that the channel must be idle before the back-off counts down; if "
         "unset, DIFS or the priority class's value",
     )
-    cw_min: int | None = Field(
+    # The timings are those of the radio, and so are not searched.
+    cw_min: Annotated[int | None, Search(1, 1023)] = Field(
         None,
         ge=0,
         le=_MOST_WINDOW,
@@ -85,7 +87,7 @@ class Csma(LinkProtocol):
         description="time for the SIFS and ACK after a successful frame; if unset, 44, or 0 with "
         "a priority class",
     )
-    hop: bool = Field(
+    hop: Annotated[bool, Search()] = Field(
         True,
         description="draw a new random channel for each attempt; if false, each link draws one "
         "channel and keeps it",

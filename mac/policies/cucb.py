@@ -12,6 +12,7 @@ from ...common.kernels import kernel
 from ...datasets.assignment import match
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import Radio
+from ..interfaces.search import Search
 from .estimates import Estimates, cyclic_shifts
 
 
@@ -21,7 +22,7 @@ class Cucb(Policy):
     needs: ClassVar[str] = "a central controller that observes every link's reward"
     _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
 
-    alpha: float = Field(
+    alpha: Annotated[float, Search(0.001, 3)] = Field(
         1.5,
         ge=0,
         le=100,

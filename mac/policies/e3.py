@@ -15,6 +15,7 @@ from ...common.arrays import Floats, Ints, ceil_div, split
 from ...common.kernels import kernel
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import BATCH_SLOTS, Feedback, Radio
+from ..interfaces.search import Search
 from ..medium.air import SILENT
 from .bidding import best_offer
 from .estimates import Estimates, at_random, cyclic_shifts, scaled
@@ -38,22 +39,24 @@ class E3(Policy):
         needs_a_channel_each=True,
     )
 
-    c1: int = Field(
+    c1: Annotated[int, Search(25, 7000)] = Field(
         800,
         ge=1,
         le=10**15,
         description="slots of exploration in each epoch, rounded up to a multiple of K if links "
         "explore in turns",
     )
-    c2: int = Field(1000, ge=1, le=10**15, description="epoch l exploits for c2 x 2^l slots")
-    auction_rounds: int = Field(
+    c2: Annotated[int, Search(30, 100_000)] = Field(
+        1000, ge=1, le=10**15, description="epoch l exploits for c2 x 2^l slots"
+    )
+    auction_rounds: Annotated[int, Search(100, 500, also=(0,))] = Field(
         500,
         ge=0,
         le=10**15,
         description="minimum length of an auction, in slots; an auction always runs until every "
         "link has a channel",
     )
-    epsilon: float | None = Field(
+    epsilon: Annotated[float | None, Search(0.02, 5)] = Field(
         None,
         gt=0,
         le=1e9,
@@ -117,8 +120,12 @@ class E3(Policy):
 class E3Thompson(E3):
     """Run e3 with Thompson sampling: links bid on indices drawn from a Beta posterior."""
 
-    c1: int = Field(1600, ge=1, le=10**15, description="slots of exploration in each epoch")
-    c2: int = Field(10_000, ge=1, le=10**15, description="epoch l exploits for c2 x 2^l slots")
+    c1: Annotated[int, Search(25, 7000)] = Field(
+        1600, ge=1, le=10**15, description="slots of exploration in each epoch"
+    )
+    c2: Annotated[int, Search(30, 100_000)] = Field(
+        10_000, ge=1, le=10**15, description="epoch l exploits for c2 x 2^l slots"
+    )
 
     def _indices(self, radio: Radio) -> Iterator[Annotated[Floats, "link channel"]]:
         flips = Estimates(radio)

@@ -17,6 +17,7 @@ from ...common.kernels import kernel
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.precomputed.contention import PrecomputedContention
 from ..interfaces.radio import BATCH_SLOTS, Radio
+from ..interfaces.search import Search
 from ..medium.air import Air, Detector, resolve, sense
 from .estimates import Estimates, at_random, scaled
 
@@ -41,25 +42,30 @@ class GameOfThrones(Policy):
     )
     remedy: ClassVar[str] = "with many links and no spare channel it needs a far larger c2"
 
-    c1: int = Field(500, ge=1, le=10**12, description="epoch k explores for c1 x k^delta slots")
-    c2: int = Field(
+    # Within the ranges of c2, epsilon and c, ten links still experiment in every negotiation.
+    c1: Annotated[int, Search(25, 7000)] = Field(
+        500, ge=1, le=10**12, description="epoch k explores for c1 x k^delta slots"
+    )
+    c2: Annotated[int, Search(4000, 30_000)] = Field(
         12_000, ge=1, le=10**12, description="epoch k negotiates for c2 x k^delta slots"
     )
-    c3: int = Field(6000, ge=1, le=10**12, description="epoch k exploits for c3 x 2^k slots")
+    c3: Annotated[int, Search(2000, 50_000)] = Field(
+        6000, ge=1, le=10**12, description="epoch k exploits for c3 x 2^k slots"
+    )
     delta: float = Field(
         0,
         ge=0,
         le=2,
         description="exponent with which exploration and negotiation grow from epoch to epoch",
     )
-    epsilon: float = Field(
+    epsilon: Annotated[float, Search(0.9, 0.99)] = Field(
         0.9,
         gt=0,
         lt=1,
         description="a smaller value makes a link less likely to accept a channel worse than its "
         "best, and to experiment",
     )
-    c: float = Field(
+    c: Annotated[float, Search(20, 100)] = Field(
         100,
         gt=0,
         description="a link that is content with its channel tries another with probability "

@@ -5,7 +5,7 @@ gives no sample.
 """
 
 import math
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,7 @@ from pydantic import Field
 from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkProtocol, LinkState
 from ..interfaces.policy import Traits
+from ..interfaces.search import Search
 from .indices import ROUNDING, Index, competing_channels, count, index_of, start_bandit
 
 
@@ -26,10 +27,10 @@ class MCTopM(LinkProtocol):
     _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True)
     _shares_a_stream: ClassVar[bool] = True
 
-    index: Index = Field(
+    index: Annotated[Index, Search()] = Field(
         "kl-ucb", description="type of index that ranks the channels: kl-ucb or ucb"
     )
-    alpha: float = Field(
+    alpha: Annotated[float, Search(0.02, 1)] = Field(
         0.5,
         ge=0,
         le=100,

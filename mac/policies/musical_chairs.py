@@ -13,6 +13,7 @@ from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkProtocol, LinkState
 from ..interfaces.policy import Policy
 from ..interfaces.radio import Radio
+from ..interfaces.search import Search
 from .estimates import Estimates, at_random
 
 
@@ -24,8 +25,10 @@ class MusicalChairs(Policy):
         "all links"
     )
 
-    t0: int = Field(3000, ge=1, le=10**12, description="slots of random exploration at the start")
-    patience: int | None = Field(
+    t0: Annotated[int, Search(30, 3000)] = Field(
+        3000, ge=1, le=10**12, description="slots of random exploration at the start"
+    )
+    patience: Annotated[int | None, Search(3, 100, also=(None,))] = Field(
         None,
         ge=1,
         le=10**12,

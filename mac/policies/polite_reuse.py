@@ -13,6 +13,7 @@ from pydantic import Field
 from ...common.arrays import Floats, Ints
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import Measurement, Radio
+from ..interfaces.search import Search
 from ..medium.air import SILENT
 
 _SENDING_STEP = 0.025  # a sender averages over 40 slots, to ignore fades and brief interference
@@ -73,26 +74,26 @@ class PoliteReuse(Policy):
         description="let links with a low mean rate transmit too, so that none is starved; this "
         "lowers the sum rate",
     )
-    worth: float = Field(
+    worth: Annotated[float, Search(0, 0.95)] = Field(
         0.5,
         ge=0,
         lt=1,
         description="a link transmits only if it expects more than this share of its "
         "interference-free rate",
     )
-    back_off: float = Field(
+    back_off: Annotated[float, Search(0, 1)] = Field(
         0.75,
         ge=0,
         le=1,
         description="power control: dB less transmit power for each dB of the link's own gain",
     )
-    push: float = Field(
+    push: Annotated[float, Search(0, 1)] = Field(
         0.5,
         ge=0,
         le=1,
         description="power control: dB more transmit power for each dB of interference",
     )
-    explore: float = Field(
+    explore: Annotated[float, Search(0.0001, 0.1)] = Field(
         0.002,
         ge=0,
         le=1,

@@ -103,39 +103,6 @@ def make_policy(name: PolicyLike, /, **options: object) -> Policy:
         raise InputError(f"{_name_of(kind)}: {error}") from None
 
 
-def labelled(policies: Policies) -> dict[str, Policy]:
-    """Convert any accepted way of naming policies to a mapping from label to policy."""
-    if isinstance(policies, Mapping):
-        pairs = [(str(label), make_policy(policy)) for label, policy in policies.items()]
-    else:
-        given = [policies] if isinstance(policies, str | Policy | type) else list(policies)
-        pairs = []
-        for item in given:
-            policy = make_policy(item)
-            pairs.append((item if isinstance(item, str) else name_of(policy), policy))
-    if not pairs:
-        raise InputError("name at least one policy")
-    labels = [label for label, _ in pairs]
-    if twice := {label for label in labels if labels.count(label) > 1}:
-        raise InputError(f"{min(twice)} is named twice: give each variant its own label")
-    return dict(pairs)
-
-
-def configured(names: Iterable[str], settings: Mapping[str, object]) -> dict[str, Policy]:
-    """Create the named policies with the options in `settings`, whose keys are `POLICY.option`."""
-    policies = labelled(names)
-    options: dict[str, dict[str, object]] = {label: {} for label in policies}
-    for key, value in settings.items():
-        label, _, option = key.rpartition(".")
-        if label not in policies:
-            raise InputError(
-                f"--set {key}: write POLICY.option, "
-                f"for one of the policies being replayed ({', '.join(policies)})"
-            )
-        options[label][option] = value
-    return {label: make_policy(policy, **options[label]) for label, policy in policies.items()}
-
-
 def require_fit(policy: Policy, conditions: Conditions, links: int, channels: int) -> None:
     """Refuse a policy that cannot run under these conditions, whose coupling must be resolved."""
     traits, name, crowded = traits_of(policy), name_of(policy), ""
@@ -161,6 +128,11 @@ def _name_of(kind: type[Policy]) -> str:
 def _find(name: str) -> object:
     if name in POLICIES:
         return POLICIES[name]
+    if "@" in name or "=" in name:
+        raise InputError(
+            f"{name!r}: a label or tuned options need a trace, so give this name to a replay or "
+            "a sweep"
+        )
     module_name, colon, class_name = name.partition(":")
     if not colon:
         raise unknown("policy", name, POLICIES)

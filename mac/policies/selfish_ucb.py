@@ -5,13 +5,14 @@ Switching Bandit Problems". The random delay before a return to a forgotten chan
 """
 
 import math
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkProtocol, LinkState
+from ..interfaces.search import Search
 from .indices import Index, competing_channels, count, index_of, start_bandit
 
 
@@ -21,15 +22,17 @@ class SelfishUcb(LinkProtocol):
     needs: ClassVar[str] = "the number of channels K; no sensing"
     _shares_a_stream: ClassVar[bool] = True
 
-    index: Index = Field("ucb", description="type of index that ranks the channels: ucb or kl-ucb")
-    alpha: float = Field(
+    index: Annotated[Index, Search()] = Field(
+        "ucb", description="type of index that ranks the channels: ucb or kl-ucb"
+    )
+    alpha: Annotated[float, Search(0.003, 1)] = Field(
         0.5,
         ge=0,
         le=100,
         description="weight of exploration at slot t: ucb adds sqrt(alpha ln t / samples), and "
         "kl-ucb allows a divergence of 2 alpha ln t / samples",
     )
-    window: int | None = Field(
+    window: Annotated[int | None, Search(300, 30_000, also=(None,))] = Field(
         None,
         ge=1,
         le=10**6,

@@ -14,6 +14,7 @@ from pydantic import Field
 from ...common.arrays import Bools, Floats, Ints, split
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import BATCH_SLOTS, Radio
+from ..interfaces.search import Search
 from .collision_bits import Script, probe, ranks, send, senses_perfectly
 from .estimates import scaled
 
@@ -34,7 +35,7 @@ class SicMmab(Policy):
         needs_a_channel_each=True,
     )
 
-    horizon: int = Field(
+    horizon: Annotated[int, Search(100, 100_000)] = Field(
         100_000, ge=2, le=10**18, description="time horizon T that links assume, in slots"
     )
     alpha: float = Field(
@@ -44,7 +45,7 @@ class SicMmab(Policy):
         description="weight of the confidence radius sqrt(alpha ln T / samples), where T is the "
         "horizon",
     )
-    first_phase: int | None = Field(
+    first_phase: Annotated[int | None, Search(0, 6)] = Field(
         None,
         ge=0,
         le=40,

@@ -43,12 +43,16 @@ class Notes(NamedTuple):
     warnings: tuple[str, ...]  # a policy failed, or a figure can mislead
     others: tuple[str, ...]
 
+    def labelled(self) -> list[str]:
+        return [f"Warning: {note}" for note in self.warnings] + [f"Note: {n}" for n in self.others]
+
 
 def notes_on(
     trace: Trace,
     policies: Mapping[str, Policy],
     outcomes: Mapping[str, Outcome],
     conditions: Conditions,
+    origins: Mapping[str, str],
 ) -> Notes:
     """Collect the lines that go under a table of results, and into its file."""
     is_sinr = conditions.coupling == "sinr"
@@ -61,7 +65,8 @@ def notes_on(
         on_signalling += _about(label, *_on_signalling(trace, policy, outcome, conditions))
         fallback = "" if is_sinr else traits_of(policy).under_collisions
         fallback = fallback and f"under collisions it {fallback}"
-        on_settings += _about(label, fallback, _changed_options(policy, outcome))
+        origin = origins.get(label, "")
+        on_settings += _about(label, fallback, origin, _changed_options(policy, outcome))
 
     on_sharing = remarks.on_tdma if conditions.tdma else _on_contention
     on_trace = [ON_THE_LOCAL_SEARCH if is_sinr else on_sharing(links, channels)]
@@ -208,7 +213,7 @@ def _on_clipping(trace: Trace) -> str:
         return ""
     return (
         f"{share:.0%} of the samples are clipped at the highest QoS level, {trace.levels[-1]:g} "
-        f"{trace.unit}, so the throughput is too low; generate the trace with a "
+        f"{trace.unit}, so the throughput is underestimated; generate the trace with a "
         "larger qos.max_bps_hz"
     )
 

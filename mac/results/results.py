@@ -6,14 +6,15 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from pydantic import JsonValue
 
-from ...common.display import html_rows, html_text
+from ...common.arrays import Floats
 from ...common.errors import unknown, warn
 from ...common.files import output_path
 from ...common.hdf5 import Attribute
+from ...common.table_formats import TextTable, as_html
 from . import results_file
 from .notes import ON_THE_LOCAL_SEARCH, Notes
 from .outcome import Outcome
@@ -99,12 +100,11 @@ class Results:
         """A row for each policy and realization, with its metrics, `mbps` and regret by phase."""
         import pandas as pd
 
-        frames, useful_mhz = [], _bandwidth(self).useful_mhz
+        frames = []
         for label, outcome in self.policies.items():
             keys = {"policy": label, "realization": range(len(outcome.optimum))}
             by_phase = {f"phase_regret_{name}": row for name, row in outcome.phase_regret.items()}
-            metrics = metrics_with_mbps(outcome, useful_mhz)
-            frames.append(pd.DataFrame({**keys, **metrics, **by_phase}))
+            frames.append(pd.DataFrame({**keys, **metrics_of(self, label), **by_phase}))
         return pd.concat(frames, ignore_index=True)
 
     def to_dict(self) -> dict[str, JsonValue]:
@@ -146,18 +146,7 @@ class Results:
         return f"Results({self.name!r}, policies={list(self.policies)})"
 
     def _repr_html_(self) -> str:
-        title, rows, key = describe(self)
-        notes = "".join(f"<li>{html_text(note)}</li>" for note in labelled_notes(self))
-        table = f"<p><b>{html_text(title)}</b></p>{html_rows(rows)}<p>{html_text(key)}</p>"
-        return f"{table}<ul>{notes}</ul>"
-
-
-class Description(NamedTuple):
-    """Results as text, for a terminal, a notebook or a report."""
-
-    title: str
-    rows: list[list[str]]  # the first is the header
-    key: str  # how to read the rows
+        return as_html(describe(self))
 
 
 def split_notes(results: Results) -> Notes:
@@ -170,11 +159,6 @@ def issue_warnings(results: Results) -> None:
     labels = tuple(f"{label}: " for label in results)
     for note in split_notes(results).warnings:
         warn(note if note.startswith(labels) else f"{results._trace_path}: {note}")
-
-
-def labelled_notes(results: Results) -> list[str]:
-    warnings, others = split_notes(results)
-    return [f"Warning: {note}" for note in warnings] + [f"Note: {note}" for note in others]
 
 
 def is_sinr(results: Results) -> bool:
@@ -199,6 +183,11 @@ def _bandwidth(results: Results) -> Bandwidth:
     return bandwidth_of(results.unit, results.provenance)
 
 
+def metrics_of(results: Results, label: str) -> dict[str, Floats]:
+    """One policy's metrics, each with a value for each realization."""
+    return metrics_with_mbps(results[label], _bandwidth(results).useful_mhz)
+
+
 def figures_of(results: Results) -> dict[str, Figures]:
     """Each policy's means and intervals, with the first policy as the baseline."""
     first, useful_mhz = next(iter(results.policies.values())), _bandwidth(results).useful_mhz
@@ -206,13 +195,18 @@ def figures_of(results: Results) -> dict[str, Figures]:
 
 
 def title_of(results: Results) -> str:
+    return " ".join(title_parts(results))
+
+
+def title_parts(results: Results) -> list[str]:
+    """Name the trace, its size and the replay's settings, in parts that each make sense alone."""
     first = next(iter(results.policies.values()))
     realizations = len(first.optimum)
-    size = f"{realizations:,} realization{'s' * (realizations > 1)} of {first.slots[-1]:,} slots"
-    return f"{results.name}: {size}. {conditions_text(results)}"
+    size = f"{realizations:,} realization{'s' * (realizations > 1)} of {first.slots[-1]:,} slots."
+    return [f"{results.name}:", size, *_condition_sentences(results)]
 
 
-def describe(results: Results) -> Description:
+def describe(results: Results) -> TextTable:
     rows = text_rows(
         results.policies,
         figures_of(results),
@@ -225,10 +219,10 @@ def describe(results: Results) -> Description:
     bandwidth = _bandwidth(results)
     if not math.isnan(bandwidth.useful_mhz):
         key.append(f"Mbit/s is the total of all links, at {bandwidth.rate}.")
-    return Description(title_of(results), rows, " ".join(key))
+    return TextTable(title_of(results), rows, " ".join(key), notes=split_notes(results).labelled())
 
 
-def conditions_text(results: Results) -> str:
+def _condition_sentences(results: Results) -> list[str]:
     """Describe the coupling, sensing errors and mini-slot duration, for a title."""
     conditions, sentences = results.conditions, []
     if is_sinr(results):
@@ -244,4 +238,4 @@ def conditions_text(results: Results) -> str:
         sentences.append(f"A mini-slot takes {conditions['mini_slot_share']:.3g} slots{in_us}.")
     else:
         sentences.append("No mini-slot duration is set.")
-    return " ".join(sentences)
+    return sentences

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ...common.hdf5 import Attribute
-from ...datasets.layout import stored_settings
+from ...datasets.layout import channel_width_hz, stored_settings
 
 _USEFUL_SHARE = 14 / 15  # of a symbol's time; the rest is the normal cyclic prefix
 
@@ -19,16 +19,13 @@ class Bandwidth(NamedTuple):
 
 def bandwidth_of(unit: str, provenance: Mapping[str, Attribute]) -> Bandwidth:
     """Read the bandwidth from a trace's settings. It is NaN for measurements and for rewards."""
-    if unit != "bit/s/Hz":
+    if unit != "bit/s/Hz" or (width_hz := channel_width_hz(provenance)) is None:
         return Bandwidth()
     try:
-        settings = stored_settings(provenance)
-        radio = settings["radio"]
-        width_mhz = float(radio["subcarriers"]) * float(radio["subcarrier_spacing_khz"]) / 1e3
-        rate = _rate_in_words(**settings["rate"])
+        rate = _rate_in_words(**stored_settings(provenance)["rate"])
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
         return Bandwidth()  # another program may use these names its own way
-    return Bandwidth(_USEFUL_SHARE * width_mhz, rate)
+    return Bandwidth(_USEFUL_SHARE * (width_hz / 1e6), rate)
 
 
 def _rate_in_words(

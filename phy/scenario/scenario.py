@@ -8,6 +8,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Self
 
+import h5py
 import tomli_w
 from pydantic import model_validator
 
@@ -15,6 +16,7 @@ from ...common.display import html_table, storable
 from ...common.errors import InputError, SlotwaveWarning, unknown, warn
 from ...common.settings import flatten
 from ...common.text import parse_toml, read_toml
+from ...datasets import Trace
 from . import checks, suspect_keys
 from .idle_keys import idle_keys
 from .motion_keys import beside
@@ -34,7 +36,7 @@ PRESETS = (
     "drive",
     "city",
 )
-_WANTED = "a scenario: give a preset's name, such as uma, or a TOML file of settings"
+_WANTED = "a scenario: give a preset's name, such as uma, a TOML file of settings, or a trace"
 
 
 class Scenario(ScenarioSettings):
@@ -90,7 +92,9 @@ class Scenario(ScenarioSettings):
 
     @classmethod
     def load(cls, source: str | Path) -> Self:
-        r"""Load a preset by its name, or a TOML file, which may start with `preset = "NAME"`.
+        r"""Load a preset by its name, a TOML file, or the scenario that a trace file stores.
+
+        A TOML file may start with `preset = "NAME"`.
 
         >>> from pathlib import Path
         >>> from slotwave import phy
@@ -101,6 +105,8 @@ class Scenario(ScenarioSettings):
         path = scenario_file(source)
         if path is None:
             return cls.preset(str(source))
+        if trace := trace_at(path):
+            return cls.from_toml(stored_scenario(trace))
         table = read_toml(path, _WANTED)
         try:
             return cls._from_table(beside(path.parent, flatten(table)), storable(path.stem))
@@ -194,6 +200,24 @@ def scenario_file(source: Scenario | str | Path) -> Path | None:
     path = Path(source)
     is_name = isinstance(source, str) and source == path.stem and not path.is_file()
     return None if is_name else path
+
+
+def trace_at(path: Path | None) -> Trace | None:
+    """Open a file that was given as a scenario, if it is an HDF5 file."""
+    is_hdf5 = path and path.expanduser().is_file() and h5py.is_hdf5(path.expanduser())
+    return Trace(path) if path and is_hdf5 else None
+
+
+def stored_scenario(trace: Trace, has_model: bool = False) -> str:
+    """Return the TOML of a trace's scenario, unless that would not give the trace's channels."""
+    if "scenario" not in trace.provenance:
+        raise InputError(f"{trace.path} stores no scenario: it was imported, and not generated")
+    if (model := trace.provenance.get("channel_model")) and not has_model:
+        raise InputError(
+            f"{trace.path} was made with a channel model of your own ({model}), which it does not "
+            "store: give that model to phy.generate again"
+        )
+    return str(trace.provenance["scenario"])
 
 
 def as_scenario(scenario: Scenario | str | Path) -> Scenario:

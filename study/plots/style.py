@@ -1,14 +1,19 @@
 """The colours, line styles and layout that all figures share."""
 
+import colorsys
+import itertools
+import math
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TypedDict
 
 import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation, Transform
 
 from ...common.display import plot_text
 from ...common.files import whole_file
@@ -38,7 +43,18 @@ POLICY_COLOURS = {
     "aloha": "#EE8866",
     "csma": "#225555",
 }
-_OTHER_COLOURS = ("#AA4499", "#117733", "#CC6677", "#44AA99")
+# For users' policies. No built-in policy has one of these.
+_OWN_COLOURS = (
+    "#AA4499",
+    "#117733",
+    "#CC6677",
+    "#44AA99",
+    "#7A4E00",
+    "#E7298A",
+    "#66A61E",
+    "#5E5EFF",
+)
+_GOLDEN_TURN = 0.618  # steps of this share of the colour wheel keep any number of hues apart
 PALETTE = (
     "#0072B2",
     "#E69F00",
@@ -60,16 +76,28 @@ class Look(TypedDict):
 
 
 def policy_styles(policies: Iterable[str]) -> list[Look]:
-    """Return each policy's line style. Its colour is fixed, and equal colours differ in dashes."""
-    colours = [
-        POLICY_COLOURS.get(policy)
-        or _OTHER_COLOURS[zlib.crc32(policy.encode()) % len(_OTHER_COLOURS)]
-        for policy in policies
-    ]
-    return [
-        {"color": colour, "linestyle": _DASHES[colours[:i].count(colour) % len(_DASHES)]}
-        for i, colour in enumerate(colours)
-    ]
+    """Return a line style for each of some policies, of which no two are the same.
+
+    A built-in policy has a fixed colour, and its variants differ in dashes. Any other policy gets
+    a colour of its own, which follows from its name unless that colour is taken.
+    """
+    looks: list[Look] = []
+    for policy in policies:
+        taken = [look["color"] for look in looks]
+        if (own := POLICY_COLOURS.get(policy)) and taken.count(own) < len(_DASHES):
+            looks.append({"color": own, "linestyle": _DASHES[taken.count(own)]})
+        else:
+            free = next(colour for colour in _own_colours(policy) if colour not in taken)
+            looks.append({"color": free, "linestyle": "-"})
+    return looks
+
+
+def _own_colours(policy: str) -> Iterator[str]:
+    first = zlib.crc32(policy.encode(errors="replace")) % len(_OWN_COLOURS)
+    yield from (*_OWN_COLOURS[first:], *_OWN_COLOURS[:first])
+    for number in itertools.count():
+        brightness = 0.45 + 0.4 * (number * math.sqrt(2) % 1)
+        yield to_hex(colorsys.hsv_to_rgb(number * _GOLDEN_TURN % 1, 0.8, brightness))
 
 
 def colour(index: int) -> str:
@@ -95,17 +123,20 @@ def label(ax: Axes, x: str, y: str, grid: bool = True) -> None:
 
 def legend_below(ax: Axes, columns: int = 3, handles: Sequence[Artist] | None = None) -> None:
     """Put the legend under the x axis label, where it hides nothing."""
-    inches = mpl.transforms.ScaledTranslation(0, -0.48, ax.figure.dpi_scale_trans)
     ax.legend(
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        bbox_transform=ax.transAxes + inches,
+        bbox_transform=ax.transAxes + inches_down(ax, 0.48),
         ncols=columns,
         frameon=False,
         fontsize="small",
         columnspacing=1.2,
     )
+
+
+def inches_down(ax: Axes, inches: float) -> Transform:
+    return ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
 
 
 def figure(
@@ -116,7 +147,7 @@ def figure(
     return made, list(made.subplots(rows, columns, squeeze=False).flat)
 
 
-def save(made: Figure, path: Path, force: bool = True) -> None:
+def save(made: Figure, path: Path, force: bool = True, dpi: int = 150) -> None:
     # TrueType, since publishers refuse matplotlib's default Type 3 fonts.
     with whole_file(path, force) as draft, mpl.rc_context({"pdf.fonttype": 42}):
-        made.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
+        made.savefig(draft, format=path.suffix[1:].lower(), dpi=dpi)

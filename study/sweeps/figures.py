@@ -1,127 +1,269 @@
-"""A sweep's figures: the grid's first key runs along x."""
+"""Plots that compare policies: a metric against a key of a sweep, and the CDF of links' rates."""
 
+from __future__ import annotations
+
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ...common.arrays import Floats
 from ...common.display import plot_text
+from ...common.errors import InputError, unknown
 from ...mac import confidence_interval
-from ...mac.policies.registry import name_of
-from ...mac.results.tables import IDEAL_MARK
+from ...mac.results.metrics import METRICS
 from ..plots import style
-from ..plots.results import frame_the_means
-from .plan import SweepPlan, SweepRun
+from .folder import Source, grid_of
+from .grid import Entry, Grid, Value, heading_of
+from .summary import chosen_metrics
+
+Scale = Literal["linear", "log"]
 
 MAX_FIGURES = 50
-_RATE = {"spectral_efficiency": "Mean rate of a link [bit/s/Hz]"}
-_METRICS = _RATE | {
-    "efficiency": "Efficiency of the whole run\n[optimal static allocation = 1]",
-    "regret_slots": "Regret [slots of optimal throughput]",
-}
-_SINR_METRICS = _RATE | {
-    "rate_p5": "5th percentile of all links' rates [bit/s/Hz],\npooled, with no interval",
-    "silent_share": "Share of silent links",
-}
+_MOST_LINES = 24
+_OVERVIEW = ("mbps", "efficiency", "regret_slots")
+_SINR_OVERVIEW = ("mbps", "rate_p5", "silent_share")  # the reference could differ along x
 _LOGARITHMIC_RATIO = 100  # of the largest value to the smallest positive one
 _LEAST_TICK_GAP = 1 / 15  # of the axis, so that the labels do not touch
 
 
-def sweep_figures(plan: SweepPlan, table: pd.DataFrame) -> Iterator[Figure]:
-    """A figure for each combination of the other scenario keys, a line for each policy variant."""
-    x_key, *others = plan.keys
-    prefixes = tuple(run.label.lower() + "." for run in plan.runs)
-    facets: dict[str, dict[str, list[SweepRun]]] = defaultdict(lambda: defaultdict(list))
-    for run in plan.runs:
-        title = ", ".join(f"{k} = {run.point[k]}" for k in others if not k.startswith(prefixes))
-        options = [
-            f"{k.rpartition('.')[2]} = {run.point[k]}"
-            for k in others
-            if k.startswith(prefixes) and k in run.point
-        ]
-        facets[title][", ".join([run.label, *options])].append(run)
-    x_axis = _XAxis(x_key, [run.point[x_key] for run in plan.runs if x_key in run.point])
-    by_run = dict(list(table.drop_duplicates(["run", "realization"]).groupby("run")))
-    ideal = set(table["run"][table["spared"] == "shielded"])  # the runs with ideal signalling
+def plot_sweep(
+    sweep: Source,
+    ax: Axes | None = None,
+    *,
+    metric: str = "mbps",
+    x: str | None = None,
+    policies: Sequence[str] | None = None,
+    where: Mapping[str, object] | None = None,
+    x_scale: Scale | None = None,
+    y_scale: Scale = "linear",
+) -> Axes:
+    """Draw a metric against a key of a sweep's grid, with 95 % confidence intervals.
 
-    is_coupled = any(run.scenario.network.coupling == "sinr" for run in plan.runs)
-    metrics = _SINR_METRICS if is_coupled else _METRICS  # the reference could differ along x
+    There is a line for each policy, and for each value of any other key that `where` leaves open.
 
-    for title, lines in list(facets.items())[:MAX_FIGURES]:
-        figure, axes = style.figure(1, len(metrics), (5.2, 4.2))
-        looks = style.policy_styles(name_of(runs[0].policy) for runs in lines.values())
-        for ax, (metric, quantity) in zip(axes, metrics.items(), strict=True):
-            for (label, runs), look in zip(lines.items(), looks, strict=True):
-                # A policy that the x key does not concern has one run, which is drawn across.
-                along = {x_axis.place(run): run for run in runs if x_key in run.point}
-                x = sorted(along or x_axis.places.values())
-                mean, half = np.transpose(
-                    [confidence_interval(by_run[along.get(at, runs[0]).id][metric]) for at in x]
-                )
-                name = plot_text(label + IDEAL_MARK * any(run.id in ideal for run in runs))
-                marker = "o" if along else ""
-                ax.errorbar(x, mean, np.nan_to_num(half), marker=marker, ms=4, label=name, **look)
-            x_axis.draw(style.axes(ax), quantity)
-            if metric == "regret_slots" and _is_positive(ax):
-                ax.set_yscale("log")
-            elif metric in _SINR_METRICS:  # rates and shares, which cannot be negative
-                frame_the_means(ax)
-        figure.suptitle(
-            plot_text(f"{title} (95 % intervals)" if title else "Means with 95 % intervals"),
-            fontsize="medium",
-        )
-        figure.legend(
-            *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
-        )
+    Args:
+        sweep: A `Sweep`, or its folder.
+        ax: Where to draw. By default a new pyplot figure.
+        metric: A metric of docs/replay.md. By default the total throughput in Mbit/s.
+        x: The key on the x axis. By default the first one that has several values.
+        policies: The labels of the policies to draw. By default all.
+        where: Values to keep for other keys, as in `{"fading.speed_kmh": 3}`.
+        x_scale, y_scale: "linear" or "log". By default x is logarithmic if its values are spread
+            over decades. A logarithmic axis that must show 0 is linear near 0.
+
+    >>> from pathlib import Path
+    >>> from slotwave import study
+    >>> _ = Path("example.toml").write_text('''
+    ... preset = "rayleigh"
+    ... policies = ["hungarian", "random"]
+    ... set = { slots = 1000, realizations = 3 }
+    ... grid = { "network.links" = [2, 4, 8] }
+    ... ''')
+    >>> _ = study.sweep("example.toml", "example-sweep", force=True, progress=False)
+    >>> ax = study.plot_sweep("example-sweep", metric="jain")
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('Number of links', "Jain's fairness index")
+    """
+    grid = grid_of(sweep).select(policies, where)
+    (metric,) = chosen_metrics(grid, [metric])
+    ax = draw_metric(grid, ax, metric, x_key(grid, x), x_scale, y_scale)
+    style.legend_below(ax)
+    return ax
+
+
+def plot_rate_cdf(
+    source: Source,
+    ax: Axes | None = None,
+    *,
+    policies: Sequence[str] | None = None,
+    where: Mapping[str, object] | None = None,
+    x_scale: Scale = "linear",
+) -> Axes:
+    """Draw the cumulative distribution (CDF) of the links' mean rates, for each policy.
+
+    Each link of each realization is one sample. A curve that starts high has starved links.
+
+    Args:
+        source: The `Results` of a replay or their file, or a `Sweep` or its folder.
+        ax: Where to draw. By default a new pyplot figure.
+        policies: The labels of the policies to draw. By default all.
+        where: The grid point of a sweep, as in `{"network.links": 8}`. By default every point
+            gets its own curves.
+        x_scale: "linear" or "log".
+
+    >>> from slotwave import datasets, mac, study
+    >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
+    >>> size = {"slots": 20_000, "realizations": 5}
+    >>> trace = datasets.import_trace(means, "example.h5", axes="link,channel", force=True, **size)
+    >>> ax = study.plot_rate_cdf(mac.replay(trace, ["hungarian", "random"], progress=False))
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('Mean rate of a link [reward]', 'CDF')
+    """
+    grid = grid_of(source).select(policies, where)
+    _check_scale(x_scale)
+    lines = _lines(grid, grid.varying())
+    ax, rates = (
+        style.axes(ax),
+        [np.sort(entries[0].link_rate.ravel()) for entries in lines.values()],
+    )
+    for (name, look), own in zip(_looks(lines), rates, strict=True):
+        shares = np.arange(len(own) + 1) / len(own)
+        ax.step([own[0], *own], shares, where="post", label=name, **look)
+    note = _set_scale(ax, "x", np.concatenate(rates)) if x_scale == "log" else ""
+    ax.set_ylim(0, 1.01)
+    style.label(ax, f"Mean rate of a link [{grid.entries[0].unit}]{note}", "CDF")
+    style.legend_below(ax)
+    return ax
+
+
+def overview_figures(grid: Grid) -> Iterator[Figure]:
+    """Draw the usual metrics against the first key, in a figure for each case of the other keys."""
+    others = [key for key in grid.case_keys if key != grid.keys[0]]
+    for values in itertools.islice(itertools.product(*map(grid.values, others)), MAX_FIGURES):
+        where = dict(zip(others, values, strict=True))
+        figure = metrics_figure(grid.select(where=where), None, grid.keys[0], most_lines=math.inf)
+        title = ", ".join(f"{key} = {value}" for key, value in where.items())
+        text = f"{title} (95 % intervals)" if title else "Means with 95 % intervals"
+        figure.suptitle(plot_text(text), fontsize="medium")
         yield figure
 
 
-def _is_positive(ax: Axes) -> bool:
-    means = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for line in ax.lines])
-    return bool(0 < np.nanmin(means, initial=np.inf) < np.inf)
+def metrics_figure(
+    grid: Grid,
+    metrics: Sequence[str] | None,
+    x: str | None,
+    x_scale: Scale | None = None,
+    y_scale: Scale | None = None,
+    most_lines: float = _MOST_LINES,
+) -> Figure:
+    """Draw each metric in its own panel, above one legend."""
+    usual = _SINR_OVERVIEW if any(entry.is_sinr for entry in grid.entries) else _OVERVIEW
+    names, key = chosen_metrics(grid, metrics) if metrics else usual, x_key(grid, x)
+    figure, axes = style.figure(1, len(names), (5.2 if len(names) > 1 else 6.4, 4.2))
+    for ax, name in zip(axes, names, strict=True):
+        scale = y_scale or ("log" if name == "regret_slots" and not metrics else "linear")
+        draw_metric(grid, ax, name, key, x_scale, scale, most_lines)
+    lines, labels = axes[0].get_legend_handles_labels()
+    columns = 3 if len(names) > 1 else 2
+    figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False)
+    return figure
+
+
+def x_key(grid: Grid, name: str | None) -> str:
+    if not grid.keys:
+        raise InputError("the results of one replay have no key to draw against: run a sweep")
+    key = (grid.varying() or grid.keys)[0] if name is None else grid.key_named(name)
+    if not grid.values(key):
+        raise InputError(f"{key} is an option of a policy that is not drawn")
+    return key
+
+
+def draw_metric(
+    grid: Grid,
+    ax: Axes | None,
+    metric: str,
+    key: str,
+    x_scale: Scale | None,
+    y_scale: Scale,
+    most_lines: float = _MOST_LINES,
+) -> Axes:
+    _check_scale(y_scale)
+    x_axis, shown = _XAxis(key, grid.values(key), x_scale), METRICS[metric]
+    lines = _lines(grid, [other for other in grid.varying() if other != key], most_lines)
+    ax, means = style.axes(ax), []
+    for (name, look), entries in zip(_looks(lines), lines.values(), strict=True):
+        # A policy that the key does not concern has one entry, which is drawn across.
+        along = {x_axis.places[str(e.point[key])]: e for e in entries if key in e.point}
+        x = sorted(along or x_axis.places.values())
+        values = (along.get(at, entries[0]).metrics[metric] for at in x)
+        mean, half_width = shown.scale * np.transpose(list(map(confidence_interval, values)))
+        ax.plot(x, mean, marker="o" if along else "", markersize=4, label=name, **look)
+        if shown.has_interval:
+            ax.vlines(x, mean - half_width, mean + half_width, look["color"], linewidth=0.8)
+        means += list(mean)
+    note = _set_scale(ax, "y", np.array(means)) if y_scale == "log" else ""
+    if y_scale == "linear" and not (np.array(means) < 0).any() and ax.get_ylim()[0] < 0:
+        ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])  # only a wide interval reaches below 0
+    style.label(ax, x_axis.draw(ax), shown.heading(grid.entries[0].unit) + note)
+    return ax
+
+
+def _lines(grid: Grid, keys: Sequence[str], most: float = _MOST_LINES) -> dict[str, list[Entry]]:
+    """Group the entries into lines, which differ in their label or in one of `keys`."""
+    lines = defaultdict(list)
+    for entry in grid.entries:
+        lines[entry.name(keys)].append(entry)
+    if len(lines) > most:
+        raise InputError(
+            f"this plot would have {len(lines)} lines, past the limit of {most}: choose policies, "
+            "or fix the value of a key with where (--where)"
+        )
+    return lines
+
+
+def _looks(lines: Mapping[str, list[Entry]]) -> Iterator[tuple[str, style.Look]]:
+    looks = style.policy_styles(entries[0].policy for entries in lines.values())
+    for (name, entries), look in zip(lines.items(), looks, strict=True):
+        yield plot_text(name + max(entry.mark for entry in entries)), look
+
+
+def _check_scale(scale: object) -> None:
+    if scale not in ("linear", "log"):
+        raise unknown("scale", str(scale), ("linear", "log"))
+
+
+def _set_scale(ax: Axes, axis: Literal["x", "y"], values: Floats) -> str:
+    """Make an axis logarithmic, without hiding any value. Returns what its label must add."""
+    set_scale = ax.set_xscale if axis == "x" else ax.set_yscale
+    sizes = np.abs(values[np.isfinite(values)])
+    sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]  # the rest is 0, but for rounding
+    if not len(sizes):
+        return ""
+    if not (values < sizes.min()).any():
+        set_scale("log")
+        return ""
+    start = sizes.min() if axis == "x" else 10.0 ** math.floor(math.log10(sizes.min()))
+    set_scale("symlog", linthresh=start)
+    return f" (logarithmic from {start:.3g})"
 
 
 class _XAxis:
     """A sweep's x axis. Numbers lie at their values, and other values are evenly spaced."""
 
-    def __init__(self, key: str, values: Sequence[object]) -> None:
+    def __init__(self, key: str, values: Sequence[Value], scale: Scale | None) -> None:
         self._key = key
-        numbers = {
-            str(value): float(value)
-            for value in values
-            if isinstance(value, int | float) and not isinstance(value, bool)
-            if math.isfinite(value)
-        }
-        names = dict.fromkeys(map(str, values))
-        self._is_numeric = len(numbers) == len(names)
-        self.places = numbers if self._is_numeric else {name: i for i, name in enumerate(names)}
+        self._is_numeric = all(type(x) in (int, float) and math.isfinite(float(x)) for x in values)
+        self.places = {str(x): float(x) if self._is_numeric else i for i, x in enumerate(values)}
+        self._x = x = np.unique(list(self.places.values()))
+        if scale is None:
+            positive = x[x > 0]
+            is_wide = x[0] >= 0 and len(positive) > 2 and x[-1] >= _LOGARITHMIC_RATIO * positive[0]
+            # A logarithm suits 1, 10, 100, whose median is near the geometric mean, not 1, 50, 100.
+            suits = self._is_numeric and is_wide and np.median(positive) < x[-1] / 4
+            scale = "log" if suits else "linear"
+        _check_scale(scale)
+        if scale == "log" and not self._is_numeric:
+            raise InputError(f"{key} has values that are no numbers, so its axis cannot be log")
+        self._scale = scale
 
-    def place(self, run: SweepRun) -> float:
-        return self.places[str(run.point[self._key])]
-
-    def draw(self, ax: Axes, quantity: str) -> None:
-        x = np.unique(list(self.places.values()))
-        positive, label = x[x > 0], self._key
-        is_wide = x[0] >= 0 and len(positive) > 2 and x[-1] >= _LOGARITHMIC_RATIO * positive[0]
-        # A logarithm suits 1, 10, 100, whose median is near the geometric mean, but not 1, 50, 100.
-        if self._is_numeric and is_wide and np.median(positive) < x[-1] / 4:
-            label += " (logarithmic" + f" from {positive[0]:g}" * int(x[0] == 0) + ")"
-            if x[0] == 0:
-                ax.set_xscale("symlog", linthresh=positive[0])
-            else:
-                ax.set_xscale("log")
+    def draw(self, ax: Axes) -> str:
+        """Set the scale and the ticks, and return the axis label."""
+        x, note = self._x, ""
+        if self._scale == "log":
+            note = _set_scale(ax, "x", x)
             ax.xaxis.set_minor_locator(NullLocator())
         if not self._is_numeric or not _is_crowded(ax.xaxis.get_transform().transform(x)):
             ax.set_xticks(list(self.places.values()), map(plot_text, self.places))
         elif ax.get_xscale() == "linear" and not (x % 1).any():
             ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-        style.label(ax, label, quantity)
+        return heading_of(self._key) + note
 
 
 def _is_crowded(x: Floats) -> bool:

@@ -9,11 +9,14 @@ from typing import NamedTuple
 from ... import mac, phy
 from ...common.errors import unknown
 from ...common.settings import flatten
-from ...common.text import read_toml
+from ...common.text import existing_file, read_bytes, read_toml
 from ...common.versions import short_digest
 from ...datasets import InputError
+from ...datasets.layout import DEFAULT_UNIT
 from ...mac.medium.conditions import Conditions
-from ...mac.policies.registry import Policies, labelled, require_fit
+from ...mac.policies.cases import TuningCase, describe_case
+from ...mac.policies.choosing import Request, labelled, parse_name
+from ...mac.policies.registry import Policies, require_fit
 from ...phy.backend.ray_tracer import scene_digest
 from ...phy.scenario.motion_keys import beside
 
@@ -29,11 +32,11 @@ class SweepRun(NamedTuple):
     label: str
     policy: mac.Policy
     conditions: Conditions
+    origin: str = ""  # where any tuned options come from
 
     @property
     def trace_id(self) -> str:
-        scene, text = self.scenario.ray_tracing.scene, self.scenario.to_toml()
-        return short_digest([text, scene_digest(scene)] if scene else text)
+        return scenario_digest(self.scenario)
 
     @property
     def policy_id(self) -> str:
@@ -52,20 +55,42 @@ class SweepRun(NamedTuple):
 class SweepPlan(NamedTuple):
     keys: list[str]  # the grid's keys, in the file's order
     runs: list[SweepRun]
+    study: bytes = b""  # the file, as it was read
+
+
+def scenario_digest(scenario: phy.Scenario) -> str:
+    scene, text = scenario.ray_tracing.scene, scenario.to_toml()
+    return short_digest([text, scene_digest(scene)] if scene else text)
+
+
+def checked_case(scenario: phy.Scenario, conditions: Conditions) -> tuple[Conditions, TuningCase]:
+    """Resolve conditions for a scenario whose trace does not exist yet, and describe the case."""
+    slot_s = scenario.radio.slot_duration_s
+    settled = conditions.with_mini_slot_duration(slot_s * 1e6).on(scenario.network.coupling)
+    settled.require_record_within(*scenario.shape)
+    tables = scenario.model_dump()
+    return settled, describe_case(
+        scenario.name, scenario.shape, DEFAULT_UNIT, tables, slot_s, settled
+    )
+
+
+def owner_of(key: str) -> str:
+    """The part of a key before its last dot: for a policy's option, the label in lower case."""
+    return key.rpartition(".")[0]
 
 
 def load_plan(path: str | Path, own_policies: Policies = ()) -> SweepPlan:
     """Read a study file and check every grid point, so that no mistake is found after the work."""
     table = read_toml(path, "a study: give a TOML file with policies and a [grid]")
     try:
-        return _expand(
-            flatten(table), Path(path).parent, labelled(own_policies) if own_policies else {}
-        )
+        own = labelled(own_policies) if own_policies else {}
+        plan = _expand(flatten(table), Path(path).parent, own)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return plan._replace(study=read_bytes(existing_file(path)))
 
 
-def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -> SweepPlan:
+def _expand(flat: dict[str, object], folder: Path, own: dict[str, Request]) -> SweepPlan:
     tables = {key.partition(".")[0] for key in flat}
     if tables & phy.Scenario.model_fields.keys() and not tables & {"policies", "set", "grid"}:
         raise InputError(
@@ -79,7 +104,7 @@ def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -
             )
     fixed = _take(flat, "set.") | {key: flat[key] for key in ("preset", "scenario") if key in flat}
     grid = _checked_grid(_take(flat, "grid."), fixed)
-    policies = _named_policies(flat.get("policies", [])) | own
+    policies = _named_policies(flat.get("policies", []), folder) | own
     if not policies:
         raise InputError('name at least one policy, as in policies = ["algorithm1"]')
 
@@ -87,24 +112,16 @@ def _expand(flat: dict[str, object], folder: Path, own: dict[str, mac.Policy]) -
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         settings = fixed | point
-        options = {label: _take(settings, label.lower() + ".") for label in policies}
-        conditions = _take_conditions(settings)
-        for key in settings:
-            if (name := key.partition(".")[0]) in mac.POLICIES:
-                raise InputError(f"{key} is set, but {name} is not among the policies")
+        options = options_from(settings, list(policies))
+        conditions = conditions_from(settings)
         scenario = _base(settings, folder).replace(beside(folder, settings))
-        conditions.with_mini_slot_duration(
-            scenario.radio.slot_duration_s * 1e6
-        )  # checks the mini-slot duration
-        settled = conditions.on(scenario.network.coupling)
-        settled.require_record_within(*scenario.shape)
-        for label, policy in policies.items():
-            others = tuple(other.lower() + "." for other in policies if other != label)
-            own_point = {key: value for key, value in point.items() if not key.startswith(others)}
-            run = SweepRun(
-                own_point, scenario, label, mac.make_policy(policy, **options[label]), conditions
-            )
-            require_fit(run.policy, settled, scenario.network.links, scenario.network.channels)
+        settled, case = checked_case(scenario, conditions)
+        for label, request in policies.items():
+            others = {other.lower() for other in policies if other != label}
+            own_point = {key: x for key, x in point.items() if owner_of(key) not in others}
+            policy, origin = request.with_options(options[label]).choose(case, scenario.seed)
+            require_fit(policy, settled, scenario.network.links, scenario.network.channels)
+            run = SweepRun(own_point, scenario, label, policy, conditions, origin)
             runs[short_digest([label, own_point])] = run
     return SweepPlan(list(grid), list(runs.values()))
 
@@ -126,13 +143,29 @@ def _checked_grid(
     return checked
 
 
-def _named_policies(names: object) -> dict[str, mac.Policy]:
+def _named_policies(names: object, folder: Path) -> dict[str, Request]:
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise InputError("policies must be a list of names")
     for name in names:
-        if ":" in name:
+        if ":" in parse_name(name).name:
             raise InputError(f"a study file cannot run code: pass your own policy with -p {name}")
-    return labelled(names) if names else {}
+    return labelled(names, folder) if names else {}
+
+
+def options_from(settings: dict[str, object], labels: list[str]) -> dict[str, dict[str, object]]:
+    """Remove the keys of the form LABEL.option, and return each label's options."""
+    options: dict[str, dict[str, object]] = {label: {} for label in labels}
+    for key in list(settings):
+        owners = [label for label in labels if label.lower() == owner_of(key)]
+        if len(owners) > 1:
+            raise InputError(f"{key} fits both {owners[0]} and {owners[1]}, since keys ignore case")
+        if owners:
+            options[owners[0]][key.rpartition(".")[2]] = settings.pop(key)
+        elif (name := key.partition(".")[0]).partition("@")[0] in mac.POLICIES:
+            raise InputError(
+                f"{key} is set, but {name} is not among the policies ({', '.join(labels)})"
+            )
+    return options
 
 
 def _take(settings: dict[str, object], prefix: str) -> dict[str, object]:
@@ -144,7 +177,8 @@ def _take(settings: dict[str, object], prefix: str) -> dict[str, object]:
     }
 
 
-def _take_conditions(settings: dict[str, object]) -> Conditions:
+def conditions_from(settings: dict[str, object]) -> Conditions:
+    """Remove the keys of the form replay.KEY from the settings, and check them."""
     known = [f"replay.{name}" for name in Conditions._fields]
     for key in settings:
         if key.partition(".")[0] == "replay" and key not in known:

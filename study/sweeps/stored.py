@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from ... import mac
+from ... import mac, phy
 from ...common import files
 from ...common.hdf5 import Attribute
 from ...common.versions import installed_version, short_digest, source_digest
@@ -16,30 +16,36 @@ from ...datasets import InputError
 from ...datasets.contents import generator_digest
 from ...mac.policies.users_code import inspect_policy
 from .. import workspace
-from .plan import SweepPlan, SweepRun
+from .plan import SweepPlan, scenario_digest
 
 ID = "[0-9a-f]" * 16
+TABLE = "results.csv"
 _LIBRARIES = ("sionna-no-rt", "tensorflow", "numpy")
 
 
 def code_digests(plan: SweepPlan) -> dict[str, str]:
     """A digest for each run of the code behind its results: slotwave, libraries and the policy."""
-    ours = [_trace_code(), source_digest("mac")]
+    ours = replay_code()
     policies = {run.policy_id: run.policy for run in plan.runs}
     digests = {name: inspect_policy(policy).digest for name, policy in policies.items()}
     return {run.id: short_digest([ours, digests[run.policy_id]]) for run in plan.runs}
+
+
+def replay_code() -> list[object]:
+    """The digests and versions of the code that generates and replays a trace."""
+    return [_trace_code(), source_digest("mac")]
 
 
 def _trace_code() -> list[str]:
     return [generator_digest(), *map(installed_version, _LIBRARIES)]
 
 
-def trace_name(run: SweepRun) -> str:
-    return short_digest([run.trace_id, _trace_code()])
+def trace_name(scenario: phy.Scenario) -> str:
+    return short_digest([scenario_digest(scenario), _trace_code()])
 
 
-def run_path(directory: Path, run: SweepRun) -> Path:
-    return directory / "runs" / f"{run.id}.h5"
+def run_path(directory: Path, run_id: str) -> Path:
+    return directory / "runs" / f"{run_id}.h5"
 
 
 def plot_paths(directory: Path) -> list[Path]:
@@ -62,8 +68,8 @@ def discard(directory: Path, table_path: Path) -> None:
 
 def require_own(directory: Path, plan: SweepPlan, codes: Mapping[str, str]) -> None:
     """Refuse to go on from work that this study and this code did not do."""
-    own_runs = {run_path(directory, run) for run in plan.runs}
-    own_traces = {trace_name(run) for run in plan.runs}
+    own_runs = {run_path(directory, run.id) for run in plan.runs}
+    own_traces = {trace_name(run.scenario) for run in plan.runs}
     runs = list(directory.glob(f"runs/{ID}.h5"))
     if not runs and (plots := plot_paths(directory)):
         files.output_path(plots[0], force=False)

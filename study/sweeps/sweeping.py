@@ -15,18 +15,22 @@ from ... import mac, phy
 from ...common import cluster, files, parallel
 from ...common.cluster import Client
 from ...common.display import write_csv
+from ...common.errors import warn
 from ...common.processes import Pool
-from ...common.progress import stage
+from ...common.progress import say, stage
 from ...datasets import InputError, Trace
 from ...mac.playing import is_ours
+from ...mac.policies.choosing import Chosen
 from ...mac.policies.registry import Policies
 from ...mac.replaying import job_on, replay_all
 from .. import workspace
 from ..plots import style
 from . import stored
-from .figures import sweep_figures
-from .notes import SweepNotes
+from .figures import overview_figures
+from .grid import Grid, as_value, entry_of
+from .notes import notes_of
 from .plan import SweepPlan, SweepRun, load_plan
+from .provenance import write_provenance
 
 # Other processes work backwards from the end of a batch, and their runs are stored only when this
 # process reaches them. So the size of a batch bounds what an interruption loses.
@@ -50,8 +54,9 @@ def sweep(
 
     Args:
         study: A TOML file with a `preset`, `policies`, fixed keys in `[set]` and lists in `[grid]`.
-        directory: Where to write `results.csv`, the plots, and each run's results.
-        policies: Policies of your own, to add to those in the file.
+        directory: Where to write `results.csv`, the plots, each run's results, and all that is
+            needed to `repeat` the sweep. `Sweep(directory)` then gives a table of means.
+        policies: Further policies, such as your own, as `mac.replay` takes them.
         workers: How many cores to use. By default all. No result depends on it.
         scheduler: The address of a Dask scheduler, or a client, to compute on that cluster.
         keep_traces: Keep the traces in `directory`/traces.
@@ -75,9 +80,34 @@ def sweep(
     {0: 4.4, 10: 7.5}
     """
     plan = load_plan(study, policies)
+    table, grid, left_out = run_plan(
+        plan, directory, workers, scheduler, keep_traces, force, progress, study
+    )
+    warnings, others = notes_of(grid)
+    for warning in warnings:
+        warn(warning)
+    for note in (*others, *left_out):
+        say(f"Note: {note}", progress)
+    return table
+
+
+def run_plan(
+    plan: SweepPlan,
+    directory: str | Path,
+    workers: int | None,
+    scheduler: str | Client | None,
+    keep_traces: bool,
+    force: bool,
+    progress: bool,
+    study: str | Path | None = None,
+) -> tuple[pd.DataFrame, Grid, list[str]]:
+    """Run what a directory lacks of a plan. The caller shows the notes.
+
+    Returns the rows of `results.csv`, their figures, and notes on what the folder could not store.
+    """
     parallel.check_workers(workers)
     directory = files.output_directory(directory)
-    table_path = files.output_path(directory / "results.csv", force=True, inputs=[study])
+    table_path = files.output_path(directory / stored.TABLE, force=True, inputs=[study])
     if table_path.exists() and not force:
         raise InputError(
             f"{table_path} exists: delete that file to extend its sweep, choose another "
@@ -96,28 +126,29 @@ def sweep(
             stored.discard(directory, table_path)
         else:
             stored.require_own(directory, plan, codes)
+        left_out = write_provenance(directory, plan, force)
         generate = functools.partial(
             phy.generate, workers=workers, scheduler=client, progress=progress
         )
         by_trace: dict[str, dict[str, SweepRun]] = defaultdict(dict)
         for run in plan.runs:
-            by_trace[stored.trace_name(run)][run.id] = run
+            by_trace[stored.trace_name(run.scenario)][run.id] = run
         for number, (name, runs) in enumerate(by_trace.items(), start=1):
-            todo = [run for run in runs.values() if not stored.run_path(directory, run).exists()]
+            todo = [run for run in runs.values() if not stored.run_path(directory, run.id).exists()]
             title = f"[{number}/{len(by_trace)}] {len(todo)} of {len(runs)} replays to run"
             with stage(title, progress):
                 if todo or keep_traces:
                     trace = _trace(next(iter(runs.values())), directory, keep_traces, generate)
                     _replay_all(trace, todo, directory, codes, pool, client, progress)
             workspace.release(directory, name)
-        table = _table(directory, plan, progress)
-        for number, figure in enumerate(sweep_figures(plan, table), start=1):
+        table, grid = _gather(directory, plan)
+        for number, figure in enumerate(overview_figures(grid), start=1):
             style.save(figure, directory / f"plot-{number}.png")
         write_csv(table, table_path)  # last: its presence is what marks the sweep as finished
         for path in filter(Path.exists, modes):
             with suppress(OSError):  # the file system has no modes
                 path.chmod(modes[path])
-    return table
+    return table, grid, left_out
 
 
 def _trace(
@@ -125,7 +156,7 @@ def _trace(
 ) -> Trace:
     """Open a run's trace, or generate it. Its file name is a digest of the scenario and code."""
     kept, wanted = (
-        workspace.trace_path(directory, stored.trace_name(run), k) for k in (True, keep)
+        workspace.trace_path(directory, stored.trace_name(run.scenario), k) for k in (True, keep)
     )
     for path in (kept, wanted):
         if path.exists():
@@ -146,12 +177,15 @@ def _replay_all(
         client = None  # they need no shared disk to generate
     size = _RUNS_A_PROCESS * pool.processes if client is None else max(len(runs), 1)
     for batch in _batches(runs, size):
-        jobs = [job_on(trace, {run.label: run.policy}, run.conditions) for run in batch]
+        jobs = [
+            job_on(trace, {run.label: Chosen(run.policy, run.origin)}, run.conditions)
+            for run in batch
+        ]
         with closing(replay_all(jobs, pool, client, progress)) as replays:
             for run, results in zip(batch, replays, strict=True):
                 provenance = {**results.provenance, "code": codes[run.id]}
                 signed = dataclasses.replace(results, provenance=provenance)
-                signed.save(stored.run_path(directory, run))
+                signed.save(stored.run_path(directory, run.id))
 
 
 def _batches(runs: list[SweepRun], size: int) -> Iterator[list[SweepRun]]:
@@ -161,17 +195,14 @@ def _batches(runs: list[SweepRun], size: int) -> Iterator[list[SweepRun]]:
         yield from (group[first : first + size] for first in range(0, len(group), size))
 
 
-def _table(directory: Path, plan: SweepPlan, progress: bool) -> pd.DataFrame:
-    frames, notes = [], SweepNotes(plan)
+def _gather(directory: Path, plan: SweepPlan) -> tuple[pd.DataFrame, Grid]:
+    frames, entries = [], []
     for run in plan.runs:
-        results = mac.Results.load(stored.run_path(directory, run))
-        notes.add(run, results)
+        results = mac.Results.load(stored.run_path(directory, run.id))
+        point = {key: as_value(value) for key, value in run.point.items()}
+        entries.append(entry_of(results, run.label, point))
         rows = results.table()
         for position, key in enumerate(plan.keys):
-            value = run.point.get(key)
-            rows.insert(
-                position, key, value if isinstance(value, str | int | float | None) else str(value)
-            )
+            rows.insert(position, key, point.get(key))
         frames.append(rows.assign(run=run.id, spared=results[run.label].spared or None))
-    notes.report(progress)
-    return pd.concat(frames, ignore_index=True)
+    return pd.concat(frames, ignore_index=True), Grid(plan.keys, entries)

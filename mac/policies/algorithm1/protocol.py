@@ -11,6 +11,7 @@ from ....common.arrays import Floats, Ints, split
 from ...interfaces.policy import Policy, Traits
 from ...interfaces.precomputed.contention import Clock, PrecomputedContention
 from ...interfaces.radio import BATCH_SLOTS, Radio
+from ...interfaces.search import Search
 from ..estimates import Estimates, at_random
 from .contention_window import play_windows
 from .csma_auction import MAX_BITS, CsmaBidders, CsmaRules, run_rounds
@@ -59,32 +60,34 @@ class Algorithm1(Policy):
         "rise faster; more auction_rounds also help, but take more time"
     )
 
-    c1: Length | Literal["theorem"] = Field(
+    c1: Annotated[Length | Literal["theorem"], Search(25, 7000)] = Field(
         800,
         description="slots of exploration in each epoch (the paper's packet), or 'theorem' for "
         "the length in the paper's equation (6)",
     )
-    c2: Length = Field(1000, description="epoch k exploits for c2 x 2^k slots")
-    auction_rounds: Length | Literal["theorem"] = Field(
+    c2: Annotated[Length, Search(1000, 100_000)] = Field(
+        1000, description="epoch k exploits for c2 x 2^k slots"
+    )
+    auction_rounds: Annotated[Length | Literal["theorem"], Search(10, 1000)] = Field(
         500,
         description="rounds in each auction, or 'theorem' for the number in the paper's listing "
         "of the algorithm",
     )
-    epsilon: float | None = Field(
+    epsilon: Annotated[float | None, Search(0.02, 5)] = Field(
         None,
         gt=0,
         le=1e9,
         description="largest bid increment: each link draws its own once, from epsilon / 2 to "
         "epsilon; delta_min / (4 K) if unset",
     )
-    bits: int = Field(
+    bits: Annotated[int, Search(2, 8)] = Field(
         8,
         ge=1,
         le=MAX_BITS,
         description="back-off resolution b in the first epoch, which gives 2^b back-off values; b "
         "rises by one after an epoch with a tie",
     )
-    listen: bool = Field(
+    listen: Annotated[bool, Search()] = Field(
         False,
         description="a link that loses a round raises its price to the lowest bid that gives the "
         "back-off it heard; this is not in the paper",

@@ -10,6 +10,7 @@ from ....common.arrays import Floats, Ints, ceil_div
 from ...interfaces.policy import Policy, Traits
 from ...interfaces.precomputed.contention import Clock, PrecomputedContention
 from ...interfaces.radio import Radio
+from ...interfaces.search import Search
 from ...medium.air import SILENT
 from ..estimates import Estimates, cyclic_shifts
 from .bitwise_auction import BitwiseRules, run_auction
@@ -32,10 +33,10 @@ class ListenAuction(Policy):
     )
     remedy: ClassVar[str] = "sensing errors corrupt its bids: lower the miss and false-alarm rates"
 
-    sweeps: int = Field(
+    sweeps: Annotated[int, Search(2, 300)] = Field(
         8, ge=1, le=10**9, description="initial sweeps, each of which samples every channel once"
     )
-    optimism: float = Field(
+    optimism: Annotated[float, Search(0.01, 1, also=(0,))] = Field(
         0.5, ge=0, le=100, description="weight of the exploration bonus in a channel's index"
     )
     prior: float = Field(
@@ -51,7 +52,7 @@ class ListenAuction(Policy):
         le=1e6,
         description="an epoch that starts at slot t exploits for epoch x sqrt(t) slots",
     )
-    epsilon: float = Field(
+    epsilon: Annotated[float, Search(0.05, 3)] = Field(
         0.4,
         gt=0,
         le=1e3,
@@ -64,8 +65,10 @@ class ListenAuction(Policy):
         description="the bid increment doubles every K x max(10, patience x sqrt(t)) rounds, in "
         "an auction that starts at slot t",
     )
-    price_bits: int = Field(12, ge=4, le=32, description="number of bits in a bid")
-    duty: int = Field(
+    price_bits: Annotated[int, Search(5, 12)] = Field(
+        12, ge=4, le=32, description="number of bits in a bid"
+    )
+    duty: Annotated[int, Search(3, 3000)] = Field(
         10,
         ge=0,
         le=10**9,

@@ -9,6 +9,7 @@ from pydantic import Field
 from ....common.arrays import Ints
 from ...interfaces.policy import Policy
 from ...interfaces.radio import Radio
+from ...interfaces.search import Search
 from ...medium.air import SILENT
 from ..estimates import cyclic_shifts
 from .links import LinkStates, Tuning
@@ -25,35 +26,35 @@ class TrackingAuction(Policy):
         "the number of channels K and the mini-slot duration; sensing of the link's own channel"
     )
 
-    sweeps: float = Field(
+    sweeps: Annotated[float, Search(20, 300)] = Field(
         80,
         ge=0,
         le=1e6,
         description="scales the number of initial sweeps over all channels, which is about sweeps "
         "x sqrt(p) for a mini-slot duration of p slots",
     )
-    optimism: float = Field(
+    optimism: Annotated[float, Search(1.5, 6)] = Field(
         3,
         ge=0,
         le=100,
         description="exploration bonus on a channel's mean, in standard errors; it is smaller for "
         "longer mini-slots, and falls with time",
     )
-    epsilon: float = Field(
+    epsilon: Annotated[float, Search(0.02, 0.2)] = Field(
         0.05,
         ge=0,
         le=100,
         description="minimum bid increment, in standard errors of a channel's mean; it is larger "
         "for longer mini-slots",
     )
-    drift: float = Field(
+    drift: Annotated[float, Search(0.003, 15)] = Field(
         0.2,
         gt=0,
         le=100,
         description="scales the decorrelation allowed between two sweeps of fading channels; a "
         "larger value gives fewer sweeps",
     )
-    knock_cost: float = Field(
+    knock_cost: Annotated[float, Search(0.2, 700, also=(0,))] = Field(
         5,
         ge=0,
         le=1e6,

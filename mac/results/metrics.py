@@ -1,0 +1,48 @@
+"""The name, unit and direction of each metric, for tables, plots and tuning."""
+
+from typing import NamedTuple
+
+from ...common.errors import unknown
+
+
+class Metric(NamedTuple):
+    """The way to show a metric. `{unit}` stands for the trace's unit."""
+
+    name: str
+    unit: str
+    is_higher_better: bool
+    form: str  # a format specification
+    scale: float = 1  # from the stored value to the unit
+    has_interval: bool = True
+
+    def heading(self, trace_unit: str) -> str:
+        return f"{self.name} [{self.unit.format(unit=trace_unit)}]" if self.unit else self.name
+
+
+METRICS = {
+    "efficiency": Metric("Efficiency", "%", True, ".1f", 100),
+    "mbps": Metric("Throughput", "Mbit/s", True, ",.2f"),
+    "sum_rate": Metric("Sum rate", "{unit}", True, ",.2f"),
+    "spectral_efficiency": Metric("Mean link rate", "{unit}", True, ".2f"),
+    "rate_p5": Metric("5th percentile of the link rates", "{unit}", True, ".2f", 1, False),
+    "jain": Metric("Jain's fairness index", "", True, ".3f"),
+    "regret": Metric("Regret", "{unit} \N{MULTIPLICATION SIGN} slots", False, ",.0f"),
+    "regret_slots": Metric("Regret", "slots", False, ",.0f"),
+    "stretch_efficiency": Metric("Efficiency by time window", "%", True, ".1f", 100),
+    "stretch_regret": Metric(
+        "Regret by time window", "{unit} \N{MULTIPLICATION SIGN} slots", False, ",.0f"
+    ),
+    "final_efficiency": Metric("Final efficiency", "%", True, ".1f", 100),
+    "collisions": Metric("Time in collision", "%", False, ".2f", 100),
+    "silent_share": Metric("Time silent", "%", False, ".1f", 100),
+    "unserved_links": Metric("Unserved links", "", False, ".2f"),
+    "signalling_share": Metric("Signalling overhead", "%", False, ",.2f", 100),
+    "mini_slots": Metric("Mini-slots of signalling", "", False, ",.0f"),
+    "auctions_finished": Metric("Auctions finished", "%", True, ".1f", 100),
+}
+
+
+def metric_named(name: str) -> Metric:
+    if name not in METRICS:
+        raise unknown("metric", str(name), METRICS)
+    return METRICS[name]

@@ -1,0 +1,83 @@
+"""Give the lines of a figure dashes and markers, so that they differ without their colours."""
+
+from collections.abc import Sequence
+
+from matplotlib.collections import PathCollection
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+
+# The two counts have no common factor, so the first 56 pairs of dashes and markers all differ.
+_DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (2, 2), (5, 1, 1, 1, 1, 1))
+_MARKERS = "os^DvPX*"
+_LINE_PT, _MARKER_PT = 1.0, 3.5
+_MARKER_SPACING = 0.2  # of the axes' diagonal, on a curve that had no markers
+
+
+def tell_lines_apart(figure: Figure, legends: Sequence[Legend]) -> None:
+    """Restyle the lines and the dots that legends name. Other lines, as on a map, stay."""
+    drawn: list[Line2D | PathCollection] = [line for ax in figure.axes for line in ax.lines]
+    drawn += [
+        item
+        for ax in figure.axes
+        for item in ax.collections
+        if isinstance(item, PathCollection) and len(item.get_facecolor()) == 1
+    ]
+    handles = [handle for legend in legends for handle in legend.legend_handles]
+    named = [handle for handle in handles if isinstance(handle, Line2D | PathCollection)]
+    # A key in black or grey, with no line of its own, only explains a symbol.
+    colours = {_colour(item) for item in drawn}
+    series = list(dict.fromkeys(_look(item) for item in named if _colour(item) in colours))
+    if len(series) < 2:
+        return
+    by_colour = [colour for colour, _ in series]
+    for item in (*drawn, *named):
+        if by_colour.count(_colour(item)) == 1:  # such as a line, and the dots that belong to it
+            place = by_colour.index(_colour(item))
+        elif _look(item) in series:
+            place = series.index(_look(item))
+        else:
+            continue
+        if isinstance(item, PathCollection):
+            _restyle_dots(item, place)
+        else:
+            has_dots = any(_colour(x) == _colour(item) and _is_dots(x) for x in drawn)
+            _restyle_line(item, place, len(series), item in named, has_dots)
+
+
+def _restyle_line(line: Line2D, place: int, count: int, is_key: bool, has_dots: bool) -> None:
+    if line.get_transform() != getattr(line.axes, "transData", None) and not is_key:
+        return  # it marks a level, such as zero
+    if not _is_dots(line):
+        dashes = _DASHES[place % len(_DASHES)]
+        line.set_linestyle((0, dashes) if dashes else "-")
+        line.set_linewidth(_LINE_PT)
+    if line.get_marker() in ("", "None"):
+        if has_dots and not is_key:
+            return
+        if not is_key:
+            line.set_markevery((_MARKER_SPACING * (place + 0.5) / count, _MARKER_SPACING))
+    elif line.get_fillstyle() == "none":  # a symbol with a meaning of its own
+        return
+    line.set_marker(_MARKERS[place % len(_MARKERS)])
+    line.set_markersize(_MARKER_PT)
+
+
+def _restyle_dots(dots: PathCollection, place: int) -> None:
+    marker = MarkerStyle(_MARKERS[place % len(_MARKERS)])
+    dots.set_paths([marker.get_path().transformed(marker.get_transform())])
+
+
+def _is_dots(item: Line2D | PathCollection) -> bool:
+    return isinstance(item, PathCollection) or item.get_linestyle() == "None"
+
+
+def _colour(item: Line2D | PathCollection) -> str:
+    colour = item.get_color() if isinstance(item, Line2D) else item.get_facecolor()[0]
+    return to_hex(colour)  # type: ignore[arg-type]
+
+
+def _look(item: Line2D | PathCollection) -> tuple[str, str]:
+    return _colour(item), str(item.get_linestyle()) if isinstance(item, Line2D) else "None"

@@ -1,0 +1,267 @@
+"""Fit any figure to the width of a journal's column or page, and save it."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import math
+import numbers
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
+from matplotlib.legend import Legend
+from matplotlib.text import Text
+
+from ...common.errors import InputError
+from ...common.files import output_path
+from . import style
+from .greyscale import tell_lines_apart
+
+SUFFIXES = (".png", ".pdf", ".svg")
+WIDTHS_MM = {"column": 88.9, "page": 181.9}  # IEEE's 3.5 and 7.16 inches
+_LEAST_MM, _MOST_MM = 60, 400
+_MM_PER_INCH = 25.4
+_LABEL_PT, _SMALL_PT = 8, 7
+_LEAST_PANEL_IN, _MOST_HEIGHT_IN = 2.2, 9.0
+_PANEL_SHAPE, _MAP_SHAPE = 0.68, 0.9  # height over width
+_MOST_PANEL_HEIGHT_IN = 2.9
+_PRINT_DPI = 600  # for a PNG, and for the heat maps in a vector file
+_DOLLAR = "\ue000"  # stands for an escaped dollar sign, which a line break must not split
+
+
+def save_figure(
+    figure: Figure | Axes,
+    path: str | Path,
+    *,
+    width: str | float | None = "column",
+    force: bool = False,
+) -> Figure:
+    """Save a figure for a paper: at its printed size, with legible type, and fit for greyscale.
+
+    Panels are stacked if they do not fit side by side, long text is wrapped, and the legend goes
+    under the axes. The type has 7 or 8 points, and each line of the legend gets its own dashes and
+    markers. Include the file without scaling it.
+
+    Args:
+        figure: A figure, or the axes that a `plot_` function returned. It is not changed.
+        path: The file to write: .pdf or .svg, which are vector files, or .png.
+        width: "column" (88.9 mm), "page" (181.9 mm, across two columns), or a number of
+            millimetres. None saves the figure as it is.
+        force: Overwrite `path` if it exists.
+
+    Returns:
+        The figure as it was saved.
+
+    >>> from slotwave import mac, study
+    >>> ax = study.plot_auction(mac.auction([[9, 5, 1], [8, 6, 1], [9, 6, 0]]))
+    >>> printed = study.save_figure(ax, "example.pdf", width="column", force=True)
+    >>> print(printed.get_figwidth())  # in inches
+    3.5
+    """
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path}: the name must end in {', '.join(SUFFIXES)}")
+    whole = figure.get_figure(root=True) if isinstance(figure, Axes) else figure
+    if not isinstance(whole, Figure):
+        raise InputError(f"give a figure or its axes, not a {type(figure).__name__}")
+    width_in = None if width is None else round(width_mm(width) / _MM_PER_INCH, 6)
+    output_path(path, force)
+    if width_in is None:
+        style.save(whole, Path(path), force)
+        return whole
+    fitted = _fitted(whole, width_in)
+    style.save(fitted, Path(path), force, _PRINT_DPI)
+    return fitted
+
+
+def width_mm(width: str | float) -> float:
+    """Read a width: a name, or millimetres as a number or as text such as "84mm"."""
+    try:
+        number = WIDTHS_MM.get(str(width).lower()) or float(str(width).lower().removesuffix("mm"))
+    except ValueError:
+        number = math.nan
+    if not (isinstance(width, str | numbers.Real) and _LEAST_MM <= number <= _MOST_MM):
+        raise InputError(
+            f"the width must be column, page, or millimetres from {_LEAST_MM} to {_MOST_MM}, "
+            f"not {width!r}"
+        )
+    return number
+
+
+def _fitted(original: Figure, width_in: float) -> Figure:
+    figure = _copied(original)
+    panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>" and ax.get_subplotspec()]
+    tell_lines_apart(figure, _legends(figure))
+    _set_type(figure)
+    rows, columns = _arrange(figure, panels, width_in)
+    is_map = any(ax.get_aspect() == 1 for ax in panels)
+    panel_in = width_in / columns * (_MAP_SHAPE if is_map else _PANEL_SHAPE)
+    height_in = rows * min(panel_in, math.inf if is_map else _MOST_PANEL_HEIGHT_IN)
+    figure.set_size_inches(width_in, height_in)
+    figure.set_layout_engine("constrained", w_pad=0.03, h_pad=0.03)
+
+    extra_px = _place_legends(figure, width_in * figure.dpi, columns)
+    for text in figure.texts:  # the title of the figure
+        _wrap(text, _width_px, 0.96 * width_in * figure.dpi)
+        extra_px += text.get_window_extent().height
+    most_in = max(_MOST_HEIGHT_IN, 0.75 * height_in + extra_px / figure.dpi)
+    figure.set_size_inches(width_in, min(height_in + extra_px / figure.dpi, most_in))
+    for ax in figure.axes:  # or a long one would squeeze the axes to nothing in the first layout
+        for label in ax.get_yticklabels():
+            _wrap_tick(ax, label, 0.3 * width_in / columns * figure.dpi)
+    for _ in range(3):  # wrapping moves the axes, which changes the room for text
+        figure.draw_without_rendering()
+        for ax in figure.axes:
+            _fit_text(ax)
+    figure.draw_without_rendering()
+    return figure
+
+
+def _copied(figure: Figure) -> Figure:
+    """Copy a figure, without adding the copy to pyplot's open figures."""
+    manager, figure.canvas.manager = figure.canvas.manager, None
+    try:
+        copied = copy.deepcopy(figure)
+    finally:
+        figure.canvas.manager = manager
+    FigureCanvasAgg(copied)
+    copied.set_dpi(200)  # at a screen's resolution, hinting makes small type measure wrongly
+    return copied
+
+
+def _legends(figure: Figure) -> list[Legend]:
+    return [*figure.legends, *filter(None, (ax.get_legend() for ax in figure.axes))]
+
+
+def _set_type(figure: Figure) -> None:
+    for text in figure.findobj(Text):
+        text.set_fontsize(_SMALL_PT)
+    for text in figure.texts:
+        text.set_fontsize(_LABEL_PT)
+    for ax in figure.findobj(lambda artist: hasattr(artist, "tick_params")):
+        ax.tick_params(which="both", labelsize=_SMALL_PT, pad=2)  # type: ignore[attr-defined]
+        for axis in (ax.xaxis, ax.yaxis):  # type: ignore[attr-defined]
+            axis.label.set_fontsize(_LABEL_PT)
+            axis.labelpad = 2
+
+
+def _arrange(figure: Figure, panels: Sequence[Axes], width_in: float) -> tuple[int, int]:
+    """Move the panels to fewer columns if they would be too narrow. Returns rows and columns."""
+    specs = list(filter(None, (ax.get_subplotspec() for ax in panels)))
+    if not specs:
+        return 1, 1
+    rows, columns = specs[0].get_topmost_subplotspec().get_gridspec().get_geometry()
+    most = max(int(width_in / _LEAST_PANEL_IN), 1)
+    if columns <= most:
+        return rows, columns
+    places = list(dict.fromkeys(specs))  # twin axes share one
+    rows = math.ceil(len(places) / most)
+    grid = GridSpec(rows, most, figure)
+    for ax, spec in zip(panels, specs, strict=True):
+        ax.set_subplotspec(grid[places.index(spec)])
+    return rows, most
+
+
+def _place_legends(figure: Figure, width_px: float, columns: int) -> float:
+    """Put the legend under the figure, or each under its axes. Returns the height that they add."""
+    legends = _legends(figure)
+    distinct = {tuple(text.get_text() for text in legend.texts) for legend in legends}
+    heights = []
+    for number, legend in enumerate(legends):
+        ax, handles = legend.axes, list(filter(None, legend.legend_handles))
+        labels = [text.get_text() for text in legend.texts]
+        legend.remove()
+        if not labels or (len(distinct) == 1 and number):
+            continue
+        if len(distinct) == 1 or ax is None:
+            place = {"loc": "outside lower center"}
+            made = _legend(figure.legend, handles, labels, 0.98 * width_px, place)
+        else:
+            made = _legend(ax.legend, handles, labels, 0.75 * width_px / columns, _under(ax))
+        heights.append(made.get_window_extent().height + 0.05 * figure.dpi)
+    return sum(heights) / (columns if len(heights) > 1 else 1)
+
+
+def _under(ax: Axes) -> dict[str, object]:
+    below = ax.transAxes + style.inches_down(ax, 0.3)
+    return {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+
+
+def _legend(
+    make: Callable[..., Legend],
+    handles: Sequence[Artist],
+    labels: Sequence[str],
+    most_px: float,
+    place: Mapping[str, object],
+) -> Legend:
+    """Make a legend with as many columns as fit, and wrap its labels if one column does not."""
+    look: dict[str, float] = {
+        "frameon": False,
+        "fontsize": _SMALL_PT,
+        "handlelength": 3,
+        "columnspacing": 1,
+    }
+    look |= {"borderpad": 0.2, "labelspacing": 0.3, "handletextpad": 0.5}
+    for rows in range(1, len(labels) + 1):
+        legend = make(handles, labels, ncols=math.ceil(len(labels) / rows), **look, **place)
+        if legend.get_window_extent().width <= most_px or rows == len(labels):
+            break
+        legend.remove()
+    beside_px = legend.get_window_extent().width - max(map(_width_px, legend.texts))
+    for text in legend.texts:
+        _wrap(text, _width_px, most_px - beside_px)
+    return legend
+
+
+def _fit_text(ax: Axes) -> None:
+    """Wrap the titles and labels that are longer than their axes, and tilt ticks that touch."""
+    box, page = ax.get_window_extent(), ax.figure.bbox
+    for text in ax.get_children():
+        if isinstance(text, Text) and text not in ax.texts:  # its titles
+            _wrap(text, _width_px, box.width)
+    middle = (box.x0 + box.x1) / 2
+    room_px = min(1.15 * box.width, 1.96 * (page.x1 - middle), 1.96 * middle)
+    if ax.get_label() != "<colorbar>" or box.width > box.height:
+        _wrap(ax.xaxis.label, _width_px, room_px)
+    _wrap(ax.yaxis.label, lambda text: text.get_window_extent().height, 1.05 * box.height)
+    low, high = sorted(ax.get_xlim())
+    ticks = [t for t in ax.get_xticklabels() if t.get_text() and low <= t.get_position()[0] <= high]
+    boxes = sorted((tick.get_window_extent() for tick in ticks), key=lambda box: box.x0)
+    if any(a.x1 + 2 > b.x0 for a, b in itertools.pairwise(boxes)) and not ticks[0].get_rotation():
+        ax.tick_params(axis="x", labelrotation=90)
+
+
+def _wrap_tick(ax: Axes, label: Text, most_px: float) -> None:
+    """Wrap a long name on the y axis. The axis sets its text again at each drawing."""
+    if _width_px(label) > most_px:
+        labels = ax.get_yticklabels()
+        for each in labels:
+            _wrap(each, _width_px, most_px)
+        ax.set_yticks(ax.get_yticks(), [each.get_text() for each in labels])
+
+
+def _width_px(text: Text) -> float:
+    return float(text.get_window_extent().width)
+
+
+def _wrap(text: Text, length_px: Callable[[Text], float], most_px: float) -> None:
+    """Break a text into the fewest lines that are short enough, of about equal length."""
+    text.set_wrap(False)
+    if not text.get_text() or length_px(text) <= most_px:
+        return
+    words = text.get_text().replace(r"\$", _DOLLAR).replace("\n", " ")
+    if "$" in words:  # mathematics cannot be broken
+        return
+    longest = max(map(len, words.split()))
+    for may_split_words in (False, True):
+        least = 8 if may_split_words else longest
+        for columns in range(max(len(words) // 2 + longest, least), least - 1, -1):
+            lines = textwrap.wrap(words, columns, break_on_hyphens=may_split_words)
+            text.set_text("\n".join(lines).replace(_DOLLAR, r"\$"))
+            if length_px(text) <= most_px:
+                return
