@@ -36,7 +36,7 @@ test-oldest: | $(BIN)/uv
 	NUMBA_CACHE_DIR="$(CURDIR)/$(OLDEST)/kernels" \
 		$(OLDEST)/bin/python -m pytest --numprocesses 2 --dist loadfile \
 		tests/test_promises.py tests/test_docstrings.py tests/cli tests/datasets/importers \
-		tests/common/test_cluster.py tests/mac/environments tests/study/plots
+		tests/common/test_cluster.py tests/mac/environments tests/study/plots tests/study/tuning
 
 # mypy cannot follow the package-dir mapping, so it reads the packages through links.
 lint: .venv/.dev

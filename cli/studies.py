@@ -48,9 +48,7 @@ def tune(
     metric: Annotated[
         str, Option(metavar="NAME", help="The metric to improve, such as mbps or jain.")
     ] = "efficiency",
-    trials: Annotated[
-        int, Option(help="The budget: sets of options to try for each policy.")
-    ] = 100,
+    trials: Annotated[int, Option(help="The budget: replays to spend on each policy.")] = 100,
     tuning_realizations: Annotated[int, Option(help="Realizations that each trial replays.")] = 16,
     tuning_seed: Annotated[
         int | None, Option(help="Seed of the search's channels; by default the seed plus 1000.")

@@ -19,7 +19,7 @@ from ..datasets.trace import as_trace
 from .medium.conditions import Conditions, CouplingName, slot_us
 from .playing import ReplayJob, Row, play_all
 from .policies.cases import case_of
-from .policies.choosing import Chosen, Requests, labelled
+from .policies.choosing import PolicyChoice, Requests, labelled
 from .policies.registry import DEFAULT_POLICIES, Policies, default_policies, name_of, require_fit
 from .results.measuring import gather
 from .results.notes import notes_on, spared
@@ -125,7 +125,7 @@ def settled(trace: Trace, conditions: Conditions) -> Conditions:
     return conditions.with_mini_slot_duration(slot_us(trace)).on(trace.coupling)
 
 
-def job_on(trace: Trace, chosen: Mapping[str, Chosen], conditions: Conditions) -> ReplayJob:
+def job_on(trace: Trace, chosen: Mapping[str, PolicyChoice], conditions: Conditions) -> ReplayJob:
     """Settle the conditions for a trace, and refuse a policy that cannot run under them."""
     conditions = settled(trace, conditions)
     conditions.require_record_within(*trace.shape)

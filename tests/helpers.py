@@ -1,5 +1,6 @@
 import io
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -60,6 +61,12 @@ def need_the_ray_tracer():
         if os.environ.get("CI"):
             raise
         pytest.skip(str(error), allow_module_level=True)
+
+
+def need_program(name):
+    """Skips without it, but not in CI."""
+    if not shutil.which(name):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
 
 
 def write_plain(path, qos, levels, **attributes):

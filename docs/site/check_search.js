@@ -10,6 +10,8 @@ const FIRST_PAGES = {
   overhead: "docs/replay",
   ICI: "docs/scenarios",
   Doppler: "docs/motion",
+  tuning: "docs/tuning",
+  LaTeX: "docs/publishing",
   tutorial: "docs/tutorial",
   yardstick: "docs/glossary",
 };

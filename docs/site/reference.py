@@ -12,6 +12,7 @@ import typer
 from slotwave import cli, datasets, mac, phy, study
 from slotwave.common.keys import keys_of, tables_of
 from slotwave.common.settings import Settings
+from slotwave.mac.interfaces.search import search_space
 
 FOLDER = Path(__file__).parent.parent / "reference"
 PACKAGES = {"phy": phy, "datasets": datasets, "mac": mac, "study": study}
@@ -49,6 +50,15 @@ def _options() -> Iterator[str]:
         yield f"{_summary(kind)} Needs: {kind.needs}."
         if kind.model_fields:
             yield _keys(kind())
+        if space := search_space(kind):
+            ranges = (f"`{option}` ({_range(values)})" for option, values in space.items())
+            yield f"[Tuning](../tuning.md) searches {', '.join(ranges)}."
+
+
+def _range(values: Sequence[object]) -> str:
+    numbers = [value for value in values if type(value) in (int, float)]
+    others = ["unset" if x is None else str(x).lower() for x in values[len(numbers) :]]
+    return " or ".join([f"{numbers[0]:,g} to {numbers[-1]:,g}", *others] if numbers else others)
 
 
 def _keys(settings: Settings, prefix: str = "") -> str:

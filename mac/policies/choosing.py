@@ -18,7 +18,7 @@ DIFFERS = "; `slotwave tune` may find better ones, since this case differs in "
 _NEARLY_EQUAL = 0.01  # about 2 %
 
 
-class Chosen(NamedTuple):
+class PolicyChoice(NamedTuple):
     policy: Policy
     origin: str = ""  # a note that says where its tuned options come from
 
@@ -41,10 +41,10 @@ class Request(NamedTuple):
     def with_options(self, options: Mapping[str, object]) -> Request:
         return Request(make_policy(self.policy, **options), {**self.given, **options}, self.tuned)
 
-    def choose(self, case: TuningCase, seed: object) -> Chosen:
+    def choose(self, case: TuningCase, seed: object) -> PolicyChoice:
         """Choose the options for a case, whose trace was drawn with `seed`."""
         if not self.tuned:
-            return Chosen(self.policy)
+            return PolicyChoice(self.policy)
         nearest, found = min(self.tuned, key=lambda entry: distance(entry[0].case, case))
         given = {name.lower(): value for name, value in self.given.items()}
         options = {name.lower(): value for name, value in found.options.items()} | given
@@ -54,7 +54,7 @@ class Request(NamedTuple):
         origin += "; they were tuned on this seed, so report another" * (seed == nearest.seed)
         others = [name for size, name in differences(nearest.case, case) if size > _NEARLY_EQUAL]
         origin += _on_differences(others)
-        return Chosen(make_policy(self.policy, **options), origin)
+        return PolicyChoice(make_policy(self.policy, **options), origin)
 
 
 Requests = Mapping[str, Request]

@@ -88,7 +88,7 @@ class Scene:
                 f"cannot use the scene {name} at {carrier_ghz:g} GHz: {error}"
             ) from None
         self._mesh = Triangles(corners_m, material, search.half_mirror(self._rt), self._mi)
-        self._search = search.Search(self._mesh, settings, self._rt, self._mi)
+        self._search = search.PathSearch(self._mesh, settings, self._rt, self._mi)
 
     @functools.cached_property
     def bounds_m(self) -> Annotated[Floats, "2 xyz"] | None:

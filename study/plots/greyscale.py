@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.collections import PathCollection
 from matplotlib.colors import to_hex
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
@@ -13,15 +15,17 @@ from matplotlib.markers import MarkerStyle
 _DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (2, 2), (5, 1, 1, 1, 1, 1))
 _MARKERS = "os^DvPX*"
 _LINE_PT, _MARKER_PT = 1.0, 3.5
-_MARKER_SPACING = 0.2  # of the axes' diagonal, on a curve that had no markers
+_MARKERS_A_CURVE = 6  # on one that had none
 
 
 def tell_lines_apart(figure: Figure, legends: Sequence[Legend]) -> None:
     """Restyle the lines and the dots that legends name. Other lines, as on a map, stay."""
-    drawn: list[Line2D | PathCollection] = [line for ax in figure.axes for line in ax.lines]
+    # The lines of a bar chart are its error bars, and its ticks name the bars.
+    axes = [ax for ax in figure.axes if not any(isinstance(c, BarContainer) for c in ax.containers)]
+    drawn: list[Line2D | PathCollection] = [line for ax in axes for line in ax.lines]
     drawn += [
         item
-        for ax in figure.axes
+        for ax in axes
         for item in ax.collections
         if isinstance(item, PathCollection) and len(item.get_facecolor()) == 1
     ]
@@ -30,7 +34,8 @@ def tell_lines_apart(figure: Figure, legends: Sequence[Legend]) -> None:
     # A key in black or grey, with no line of its own, only explains a symbol.
     colours = {_colour(item) for item in drawn}
     series = list(dict.fromkeys(_look(item) for item in named if _colour(item) in colours))
-    if len(series) < 2:
+    symbols = {item.get_marker() for item in named if isinstance(item, Line2D) and _is_dots(item)}
+    if len(series) < 2 or len(symbols) == len(named):  # they differ already
         return
     by_colour = [colour for colour, _ in series]
     for item in (*drawn, *named):
@@ -58,7 +63,8 @@ def _restyle_line(line: Line2D, place: int, count: int, is_key: bool, has_dots: 
         if has_dots and not is_key:
             return
         if not is_key:
-            line.set_markevery((_MARKER_SPACING * (place + 0.5) / count, _MARKER_SPACING))
+            step = max(np.size(line.get_xdata()) // _MARKERS_A_CURVE, 1)
+            line.set_markevery((int(step * (place + 0.5) / count), step))  # staggered
     elif line.get_fillstyle() == "none":  # a symbol with a meaning of its own
         return
     line.set_marker(_MARKERS[place % len(_MARKERS)])

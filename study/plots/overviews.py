@@ -29,9 +29,10 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
         results = dataclasses.replace(results, policies={p: results[p] for p in policies})
     figures = figures_of(results)
     figure = Figure(figsize=(10.4, 6.4 + 0.2 * max(len(results) - 5, 0)), layout="constrained")
-    places = figure.add_gridspec(2, min(len(results), 2), height_ratios=(1.25, 1))
-    over_time = figure.add_subplot(places[0, :])
-    regret, *lead = (figure.add_subplot(places[1, column]) for column in range(places.ncols))
+    rows = figure.add_gridspec(2, height_ratios=(1.25, 1))  # each has margins of its own
+    over_time = figure.add_subplot(rows[0].subgridspec(1, 1)[0])
+    below = rows[1].subgridspec(1, min(len(results), 2))
+    regret, *lead = (figure.add_subplot(below[column]) for column in range(below.ncols))
     figure.suptitle(plot_text(title_of(results)), x=0.01, ha="left", wrap=True)
 
     # A share of a reference throughput that is zero or negative has no meaning.
@@ -45,7 +46,9 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
     key = f"The reference is {reference_name(results)}{bands}."
     over_time.set_title(key, loc="left", fontsize="small")
     labels = [_with_headlines(marked(p, results[p]), figures[p]) for p in results]
-    legend = figure.legend(over_time.lines, labels, loc="outside right center", frameon=False)
+    legend = over_time.legend(
+        over_time.lines, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
+    )
     for line in legend.get_lines():
         line.set_linewidth(2.5)
     if lead:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
 import numbers
+import pickle
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+import cloudpickle
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -24,11 +25,11 @@ from . import style
 from .greyscale import tell_lines_apart
 
 SUFFIXES = (".png", ".pdf", ".svg")
-WIDTHS_MM = {"column": 88.9, "page": 181.9}  # IEEE's 3.5 and 7.16 inches
+WIDTHS_MM = {"column": 88.5, "page": 181.3}  # just within the 21 and 43 picas of IEEE's journals
 _LEAST_MM, _MOST_MM = 60, 400
 _MM_PER_INCH = 25.4
 _LABEL_PT, _SMALL_PT = 8, 7
-_LEAST_PANEL_IN, _MOST_HEIGHT_IN = 2.2, 9.0
+_LEAST_PANEL_IN, _LEAST_ROW_IN, _MOST_HEIGHT_IN = 2.2, 1.6, 8.8
 _PANEL_SHAPE, _MAP_SHAPE = 0.68, 0.9  # height over width
 _MOST_PANEL_HEIGHT_IN = 2.9
 _PRINT_DPI = 600  # for a PNG, and for the heat maps in a vector file
@@ -51,7 +52,7 @@ def save_figure(
     Args:
         figure: A figure, or the axes that a `plot_` function returned. It is not changed.
         path: The file to write: .pdf or .svg, which are vector files, or .png.
-        width: "column" (88.9 mm), "page" (181.9 mm, across two columns), or a number of
+        width: "column" (88.5 mm), "page" (181.3 mm, across two columns), or a number of
             millimetres. None saves the figure as it is.
         force: Overwrite `path` if it exists.
 
@@ -61,15 +62,15 @@ def save_figure(
     >>> from slotwave import mac, study
     >>> ax = study.plot_auction(mac.auction([[9, 5, 1], [8, 6, 1], [9, 6, 0]]))
     >>> printed = study.save_figure(ax, "example.pdf", width="column", force=True)
-    >>> print(printed.get_figwidth())  # in inches
-    3.5
+    >>> print(f"{25.4 * printed.get_figwidth():.1f} mm")
+    88.5 mm
     """
     if Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: the name must end in {', '.join(SUFFIXES)}")
     whole = figure.get_figure(root=True) if isinstance(figure, Axes) else figure
     if not isinstance(whole, Figure):
         raise InputError(f"give a figure or its axes, not a {type(figure).__name__}")
-    width_in = None if width is None else round(width_mm(width) / _MM_PER_INCH, 6)
+    width_in = None if width is None else width_mm(width) / _MM_PER_INCH
     output_path(path, force)
     if width_in is None:
         style.save(whole, Path(path), force)
@@ -109,7 +110,7 @@ def _fitted(original: Figure, width_in: float) -> Figure:
     for text in figure.texts:  # the title of the figure
         _wrap(text, _width_px, 0.96 * width_in * figure.dpi)
         extra_px += text.get_window_extent().height
-    most_in = max(_MOST_HEIGHT_IN, 0.75 * height_in + extra_px / figure.dpi)
+    most_in = max(_MOST_HEIGHT_IN, rows * _LEAST_ROW_IN + extra_px / figure.dpi)
     figure.set_size_inches(width_in, min(height_in + extra_px / figure.dpi, most_in))
     for ax in figure.axes:  # or a long one would squeeze the axes to nothing in the first layout
         for label in ax.get_yticklabels():
@@ -126,7 +127,8 @@ def _copied(figure: Figure) -> Figure:
     """Copy a figure, without adding the copy to pyplot's open figures."""
     manager, figure.canvas.manager = figure.canvas.manager, None
     try:
-        copied = copy.deepcopy(figure)
+        # A deep copy would share the lists from which artists remove themselves.
+        copied: Figure = pickle.loads(cloudpickle.dumps(figure))
     finally:
         figure.canvas.manager = manager
     FigureCanvasAgg(copied)
@@ -155,16 +157,17 @@ def _arrange(figure: Figure, panels: Sequence[Axes], width_in: float) -> tuple[i
     specs = list(filter(None, (ax.get_subplotspec() for ax in panels)))
     if not specs:
         return 1, 1
-    rows, columns = specs[0].get_topmost_subplotspec().get_gridspec().get_geometry()
-    most = max(int(width_in / _LEAST_PANEL_IN), 1)
+    grids = list(dict.fromkeys(spec.get_gridspec() for spec in specs))
+    columns, most = max(grid.ncols for grid in grids), max(int(width_in / _LEAST_PANEL_IN), 1)
     if columns <= most:
-        return rows, columns
-    places = list(dict.fromkeys(specs))  # twin axes share one
-    rows = math.ceil(len(places) / most)
-    grid = GridSpec(rows, most, figure)
+        return max(specs[0].get_topmost_subplotspec().get_gridspec().nrows, grids[0].nrows), columns
+    old = list(dict.fromkeys(specs))  # twin axes share one
+    grid = GridSpec(math.ceil(len(old) / most), most, figure)
+    # Panels that had margins of their own keep them.
+    new = [grid[n].subgridspec(1, 1)[0] if len(grids) > 1 else grid[n] for n in range(len(old))]
     for ax, spec in zip(panels, specs, strict=True):
-        ax.set_subplotspec(grid[places.index(spec)])
-    return rows, most
+        ax.set_subplotspec(new[old.index(spec)])
+    return grid.nrows, most
 
 
 def _place_legends(figure: Figure, width_px: float, columns: int) -> float:
@@ -229,11 +232,18 @@ def _fit_text(ax: Axes) -> None:
     if ax.get_label() != "<colorbar>" or box.width > box.height:
         _wrap(ax.xaxis.label, _width_px, room_px)
     _wrap(ax.yaxis.label, lambda text: text.get_window_extent().height, 1.05 * box.height)
-    low, high = sorted(ax.get_xlim())
-    ticks = [t for t in ax.get_xticklabels() if t.get_text() and low <= t.get_position()[0] <= high]
-    boxes = sorted((tick.get_window_extent() for tick in ticks), key=lambda box: box.x0)
-    if any(a.x1 + 2 > b.x0 for a, b in itertools.pairwise(boxes)) and not ticks[0].get_rotation():
+    if _ticks_touch(ax):
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
+    if _ticks_touch(ax):
         ax.tick_params(axis="x", labelrotation=90)
+
+
+def _ticks_touch(ax: Axes) -> bool:
+    low, high = sorted(ax.get_xlim())
+    labels = [label for label in ax.get_xticklabels(which="both") if label.get_text()]
+    shown = (label for label in labels if low <= label.get_position()[0] <= high)
+    boxes = sorted((label.get_window_extent() for label in shown), key=lambda box: box.x0)
+    return any(left.x1 + 2 > right.x0 for left, right in itertools.pairwise(boxes))
 
 
 def _wrap_tick(ax: Axes, label: Text, most_px: float) -> None:

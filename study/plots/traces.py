@@ -143,7 +143,7 @@ def plot_link_budget(trace: Trace, ax: Axes | None = None) -> Axes:
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter(ScalarFormatter())
     ax.xaxis.set_minor_formatter(
-        NullFormatter() if np.ptp(np.log10(distance_m)) > 1 else ScalarFormatter()
+        NullFormatter() if np.ptp(np.log10(ax.dataLim.intervalx)) > 1 else ScalarFormatter()
     )
     style.label(ax, "Link length [m]", "Mean SNR per subcarrier [dB]")
     style.legend_below(ax)

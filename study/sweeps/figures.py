@@ -20,7 +20,7 @@ from ...mac import confidence_interval
 from ...mac.results.metrics import METRICS
 from ..plots import style
 from .folder import Source, grid_of
-from .grid import Entry, Grid, Value, heading_of
+from .grid import Entry, SweepGrid, Value, heading_of
 from .summary import chosen_metrics
 
 Scale = Literal["linear", "log"]
@@ -123,7 +123,7 @@ def plot_rate_cdf(
     return ax
 
 
-def overview_figures(grid: Grid) -> Iterator[Figure]:
+def overview_figures(grid: SweepGrid) -> Iterator[Figure]:
     """Draw the usual metrics against the first key, in a figure for each case of the other keys."""
     others = [key for key in grid.case_keys if key != grid.keys[0]]
     for values in itertools.islice(itertools.product(*map(grid.values, others)), MAX_FIGURES):
@@ -136,7 +136,7 @@ def overview_figures(grid: Grid) -> Iterator[Figure]:
 
 
 def metrics_figure(
-    grid: Grid,
+    grid: SweepGrid,
     metrics: Sequence[str] | None,
     x: str | None,
     x_scale: Scale | None = None,
@@ -156,7 +156,7 @@ def metrics_figure(
     return figure
 
 
-def x_key(grid: Grid, name: str | None) -> str:
+def x_key(grid: SweepGrid, name: str | None) -> str:
     if not grid.keys:
         raise InputError("the results of one replay have no key to draw against: run a sweep")
     key = (grid.varying() or grid.keys)[0] if name is None else grid.key_named(name)
@@ -166,7 +166,7 @@ def x_key(grid: Grid, name: str | None) -> str:
 
 
 def draw_metric(
-    grid: Grid,
+    grid: SweepGrid,
     ax: Axes | None,
     metric: str,
     key: str,
@@ -195,7 +195,9 @@ def draw_metric(
     return ax
 
 
-def _lines(grid: Grid, keys: Sequence[str], most: float = _MOST_LINES) -> dict[str, list[Entry]]:
+def _lines(
+    grid: SweepGrid, keys: Sequence[str], most: float = _MOST_LINES
+) -> dict[str, list[Entry]]:
     """Group the entries into lines, which differ in their label or in one of `keys`."""
     lines = defaultdict(list)
     for entry in grid.entries:

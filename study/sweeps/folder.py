@@ -16,7 +16,7 @@ from ...common.settings import parse_assignments
 from ...common.table_formats import as_html
 from ...common.text import read_text
 from . import stored
-from .grid import Entry, Grid, Value, as_value, entry_of
+from .grid import Entry, SweepGrid, Value, as_value, entry_of
 from .notes import notes_of
 from .provenance import read_manifest
 from .summary import summary_frame, text_table
@@ -90,7 +90,7 @@ class Sweep:
 Source = Sweep | mac.Results | str | Path
 
 
-def grid_of(source: Source) -> Grid:
+def grid_of(source: Source) -> SweepGrid:
     """Get the figures of a sweep or of one replay, or read them from a folder or a results file."""
     if isinstance(source, str | Path):
         source = Sweep(source) if Path(source).expanduser().is_dir() else mac.Results.load(source)
@@ -100,18 +100,18 @@ def grid_of(source: Source) -> Grid:
         raise InputError(
             f"give a Sweep, its folder or the Results of a replay, not a {type(source).__name__}"
         )
-    return Grid([], [entry_of(source, label, {}) for label in source])
+    return SweepGrid([], [entry_of(source, label, {}) for label in source])
 
 
 def grid_in(
     directory: Path, keys: Sequence[str], runs: Sequence[tuple[str, Mapping[str, Value]]]
-) -> Grid:
+) -> SweepGrid:
     """Read the runs of a sweep, each given by its ID and its grid point."""
     entries: list[Entry] = []
     for run_id, point in runs:
         results = mac.Results.load(stored.run_path(directory, run_id))
         entries += [entry_of(results, label, point) for label in results]
-    return Grid(keys, entries)
+    return SweepGrid(keys, entries)
 
 
 def _runs_of_an_old_folder(path: Path) -> tuple[list[str], list[tuple[str, dict[str, Value]]]]:

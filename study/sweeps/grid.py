@@ -74,7 +74,7 @@ class Entry(NamedTuple):
         return IDEAL_MARK * self.is_ideal
 
 
-class Grid(NamedTuple):
+class SweepGrid(NamedTuple):
     keys: Sequence[str]
     entries: Sequence[Entry]
 
@@ -93,7 +93,7 @@ class Grid(NamedTuple):
 
     def select(
         self, policies: Sequence[str] | None = None, where: Mapping[str, object] | None = None
-    ) -> Grid:
+    ) -> SweepGrid:
         """Keep some policies, in the given order, and the points at which keys have some values."""
         entries = list(self.entries)
         for given, wanted in (where or {}).items():
@@ -111,7 +111,7 @@ class Grid(NamedTuple):
             entries = [entry for label in labels for entry in entries if entry.label == label]
         if not entries:
             raise InputError("no run has these policies and these values of the keys")
-        return Grid(self.keys, entries)
+        return SweepGrid(self.keys, entries)
 
     def key_named(self, name: str) -> str:
         if str(name).lower() not in self.keys:

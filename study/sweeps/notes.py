@@ -15,13 +15,13 @@ from ...mac.results.notes import (
     Notes,
 )
 from ...mac.results.outcome import WIFI_SLOT_US
-from .grid import Entry, Grid
+from .grid import Entry, SweepGrid
 
 _COUNT_IT_IN_A_STUDY = f'to count that time, add "replay.mini_slot_us" = {WIFI_SLOT_US} to [set]'
 _NUMBER = re.compile(r"(?<![\w.])(\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)(?![\w])")
 
 
-def notes_of(grid: Grid) -> Notes:
+def notes_of(grid: SweepGrid) -> Notes:
     """Collect the notes of all entries. Notes that differ only in their figures become one."""
     if not grid.keys:
         return grid.entries[0].notes

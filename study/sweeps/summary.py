@@ -17,7 +17,7 @@ from ...common.table_formats import TextTable
 from ...mac import confidence_interval
 from ...mac.results.metrics import METRICS, Metric, metric_named
 from ...mac.results.tables import with_interval
-from .grid import Entry, Grid, heading_of
+from .grid import Entry, SweepGrid, heading_of
 from .notes import notes_of
 
 _HEADING_COLUMNS = 12
@@ -36,7 +36,7 @@ class _Row(NamedTuple):
         return interval(self.entry.metrics[metric] - self.baseline.metrics[metric], metric)
 
 
-def chosen_metrics(grid: Grid, metrics: str | Sequence[str] | None) -> list[str]:
+def chosen_metrics(grid: SweepGrid, metrics: str | Sequence[str] | None) -> list[str]:
     """Check the metrics that a user chose, or choose those that suit the traces."""
     if not metrics:
         is_sinr = any(entry.is_sinr for entry in grid.entries)  # where a sum can hide starved links
@@ -50,7 +50,7 @@ def chosen_metrics(grid: Grid, metrics: str | Sequence[str] | None) -> list[str]
     return names
 
 
-def summary_frame(grid: Grid, metrics: Sequence[str] = tuple(METRICS)) -> pd.DataFrame:
+def summary_frame(grid: SweepGrid, metrics: Sequence[str] = tuple(METRICS)) -> pd.DataFrame:
     """A row for each entry: its keys, its label, and four columns for each metric."""
     rows = []
     for row in _rows(grid):
@@ -63,7 +63,7 @@ def summary_frame(grid: Grid, metrics: Sequence[str] = tuple(METRICS)) -> pd.Dat
     return pd.DataFrame(rows)
 
 
-def as_json(grid: Grid, metrics: Sequence[str] | None) -> dict[str, object]:
+def as_json(grid: SweepGrid, metrics: Sequence[str] | None) -> dict[str, object]:
     """The rows of `summary_frame` and the notes as plain data, with None for NaN."""
     frame = summary_frame(grid, chosen_metrics(grid, metrics) if metrics else tuple(METRICS))
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
@@ -71,10 +71,13 @@ def as_json(grid: Grid, metrics: Sequence[str] | None) -> dict[str, object]:
     return {"keys": list(grid.keys), "rows": rows, "notes": [*warnings, *others]}
 
 
-def text_table(grid: Grid, metrics: str | Sequence[str] | None = None) -> TextTable:
+def text_table(grid: SweepGrid, metrics: str | Sequence[str] | None = None) -> TextTable:
     """Format the means. The first metric also gets its difference from the baseline."""
-    rows, keys, names = list(_rows(grid)), grid.case_keys, chosen_metrics(grid, metrics)
-    option_keys = [key for key in grid.keys if key not in keys]
+    rows, names, case_keys = list(_rows(grid)), chosen_metrics(grid, metrics), grid.case_keys
+    keys = [key for key in grid.varying() if key in case_keys]
+    option_keys = [key for key in grid.keys if key not in case_keys]
+    fixed = (f"{heading_of(key)}: {grid.values(key)[0]}." for key in case_keys if key not in keys)
+    title = " ".join([grid.title(), *fixed]).strip()
     columns = [
         [
             short_heading(heading_of(key)),
@@ -106,10 +109,10 @@ def text_table(grid: Grid, metrics: str | Sequence[str] | None = None) -> TextTa
     if "mbps" in names:
         key.append("The throughput is the total of all links.")
     body = [list(row) for row in zip(*columns, strict=True)]
-    return TextTable(grid.title(), body, " ".join(key), len(keys) + 1, notes_of(grid).labelled())
+    return TextTable(title, body, " ".join(key), len(keys) + 1, notes_of(grid).labelled())
 
 
-def _rows(grid: Grid) -> Iterator[_Row]:
+def _rows(grid: SweepGrid) -> Iterator[_Row]:
     by_case: dict[str, list[Entry]] = defaultdict(list)
     for entry in grid.entries:
         by_case[str(entry.case)].append(entry)
@@ -124,7 +127,7 @@ def interval(values: ArrayLike, metric: str) -> tuple[float, float]:
     return mean, half_width if METRICS[metric].has_interval else math.nan
 
 
-def _is_defined(grid: Grid, metric: str) -> bool:
+def _is_defined(grid: SweepGrid, metric: str) -> bool:
     return not all(np.isnan(entry.metrics[metric]).all() for entry in grid.entries)
 
 

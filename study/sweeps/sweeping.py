@@ -20,14 +20,14 @@ from ...common.processes import Pool
 from ...common.progress import say, stage
 from ...datasets import InputError, Trace
 from ...mac.playing import is_ours
-from ...mac.policies.choosing import Chosen
+from ...mac.policies.choosing import PolicyChoice
 from ...mac.policies.registry import Policies
 from ...mac.replaying import job_on, replay_all
 from .. import workspace
 from ..plots import style
 from . import stored
 from .figures import overview_figures
-from .grid import Grid, as_value, entry_of
+from .grid import SweepGrid, as_value, entry_of
 from .notes import notes_of
 from .plan import SweepPlan, SweepRun, load_plan
 from .provenance import write_provenance
@@ -100,7 +100,7 @@ def run_plan(
     force: bool,
     progress: bool,
     study: str | Path | None = None,
-) -> tuple[pd.DataFrame, Grid, list[str]]:
+) -> tuple[pd.DataFrame, SweepGrid, list[str]]:
     """Run what a directory lacks of a plan. The caller shows the notes.
 
     Returns the rows of `results.csv`, their figures, and notes on what the folder could not store.
@@ -178,7 +178,7 @@ def _replay_all(
     size = _RUNS_A_PROCESS * pool.processes if client is None else max(len(runs), 1)
     for batch in _batches(runs, size):
         jobs = [
-            job_on(trace, {run.label: Chosen(run.policy, run.origin)}, run.conditions)
+            job_on(trace, {run.label: PolicyChoice(run.policy, run.origin)}, run.conditions)
             for run in batch
         ]
         with closing(replay_all(jobs, pool, client, progress)) as replays:
@@ -195,7 +195,7 @@ def _batches(runs: list[SweepRun], size: int) -> Iterator[list[SweepRun]]:
         yield from (group[first : first + size] for first in range(0, len(group), size))
 
 
-def _gather(directory: Path, plan: SweepPlan) -> tuple[pd.DataFrame, Grid]:
+def _gather(directory: Path, plan: SweepPlan) -> tuple[pd.DataFrame, SweepGrid]:
     frames, entries = [], []
     for run in plan.runs:
         results = mac.Results.load(stored.run_path(directory, run.id))
@@ -205,4 +205,4 @@ def _gather(directory: Path, plan: SweepPlan) -> tuple[pd.DataFrame, Grid]:
         for position, key in enumerate(plan.keys):
             rows.insert(position, key, point.get(key))
         frames.append(rows.assign(run=run.id, spared=results[run.label].spared or None))
-    return pd.concat(frames, ignore_index=True), Grid(plan.keys, entries)
+    return pd.concat(frames, ignore_index=True), SweepGrid(plan.keys, entries)

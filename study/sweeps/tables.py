@@ -47,7 +47,7 @@ def save_table(
     >>> results = mac.replay(trace, ["hungarian", "greedy"], progress=False)
     >>> study.save_table(results, "example.md", force=True)
     >>> print(Path("example.md").read_text("utf-8").splitlines()[5])
-    | greedy | 82.3 ± 32.6 | -17.7 ± 32.6 |
+    | greedy | 82.5 ± 19.9 | -17.5 ± 19.9 |
     """
     if (suffix := Path(path).suffix.lower()) not in _SUFFIXES:
         raise InputError(f"{path}: the name of a table must end in .tex, .md or .csv")

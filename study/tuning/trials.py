@@ -1,8 +1,10 @@
 """Try a policy's options on one trace. Each trial is stored, so that a search can resume."""
 
+import functools
 import json
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from typing import IO, NamedTuple
@@ -15,21 +17,24 @@ from ...common.errors import InputError, SlotwaveWarning
 from ...common.processes import Pool
 from ...common.versions import short_digest
 from ...datasets import Trace
+from ...datasets.layout import MAX_SEED
 from ...mac.medium.conditions import Conditions
-from ...mac.policies.choosing import Chosen
+from ...mac.policies.choosing import PolicyChoice
 from ...mac.policies.users_code import inspect_policy
 from ...mac.replaying import job_on, replay_all
 from ...mac.results.metrics import METRICS
 from ...mac.results.results import metrics_of
-from .proposals import Space, propose
+from .proposals import Point, Space, propose
 
 Options = Mapping[str, object]
 
 TRIALS, TUNING_REALIZATIONS = 100, 16  # the default budget of each policy
+_FINAL_ROUNDS = 3
 
 
 class Trial(NamedTuple):
     options: Options  # the values of the options that are searched
+    replay: int  # 0 at first. A later number gives the policy other random draws
     value: float  # the metric's mean over the realizations, or NaN if the trial failed
     failure: str = ""
 
@@ -69,41 +74,65 @@ class Bench(NamedTuple):
 def search(
     bench: Bench, label: str, policy: mac.Policy, space: Space, budget: int
 ) -> Iterator[Trial]:
-    """Yield up to `budget` trials of a policy. The first has the options that it came with."""
-    code = inspect_policy(policy).digest
-    own = {name: getattr(policy, name) for name in space}
-    (first,) = _run(bench, label, policy, code, [own], may_fail=False)
+    """Yield up to `budget` trials of a policy. The first has the options that it came with.
+
+    The best of many trials has often just had good random draws. So the last quarter of the budget
+    replays the best options again with other draws, and halves their number in each round.
+    """
+    run = functools.partial(_run, bench, label, policy, inspect_policy(policy).digest)
+    most = budget // (4 * _FINAL_ROUNDS)
+    rounds = [(most >> n, 1 << n) for n in range(_FINAL_ROUNDS) if most >> n > 1]
+    (first,) = trials = run([{name: getattr(policy, name) for name in space}], may_fail=False)
+    if first.failure:
+        raise InputError(f"{label} cannot be tuned: {first.failure}")
     yield first
     start = None
     with suppress(ValueError):  # a default lies outside its range
-        start = tuple(list(space[name]).index(value) for name, value in own.items())
-    left = budget - 1
-    with (
-        closing(propose(space, start, score(first, bench.metric))) as proposals,
-        suppress(StopIteration),
-    ):
+        start = tuple(list(space[name]).index(value) for name, value in first.options.items())
+    left = budget - 1 - sum(finalists * replays for finalists, replays in rounds)
+    proposals = propose(space, start, _score(first, bench.metric))
+    with closing(proposals), suppress(StopIteration):  # which comes when every point was tried
         batch = next(proposals)
         while left > 0:
-            wanted = [
-                {name: space[name][place] for name, place in zip(space, point, strict=True)}
-                for point in batch[:left]
-            ]
-            trials = _run(bench, label, policy, code, wanted)
-            yield from trials
-            if left := left - len(trials):
-                batch = proposals.send([score(trial, bench.metric) for trial in trials])
+            new = run([_options_at(space, point) for point in batch[:left]])
+            trials += new
+            yield from new
+            if left := left - len(new):
+                batch = proposals.send([_score(trial, bench.metric) for trial in new])
+    for finalists, replays in rounds:
+        options = [trial.options for trial in _ranked(trials, bench.metric)[:finalists]]
+        for _ in range(replays):
+            trials += (new := run(options, replay=trials[-1].replay + 1))
+            yield from new
 
 
-def score(trial: Trial, metric: str) -> float:
-    """Rank a trial: a higher score is better, and a failed trial has the lowest."""
+def best_of(trials: Sequence[Trial], metric: str) -> Trial:
+    """Choose the first trial of the best options. A tie goes to the earliest, as the defaults."""
+    return _ranked(trials, metric)[0]
+
+
+def _ranked(trials: Sequence[Trial], metric: str) -> list[Trial]:
+    """Order the options that never failed by the final rounds that they reached, then by score."""
+    groups = defaultdict(list)
+    for trial in trials:
+        groups[repr(trial.options)].append(trial)
+
+    def rank(group: list[Trial]) -> tuple[bool, int, float]:
+        total = sum(_score(trial, metric) for trial in group)
+        return total > -math.inf, len(group), total
+
+    return [group[0] for group in sorted(groups.values(), key=rank, reverse=True)]
+
+
+def _score(trial: Trial, metric: str) -> float:
+    """Rate a trial: a higher score is better, and a failed trial has the lowest."""
     if math.isnan(trial.value):
         return -math.inf
     return trial.value if METRICS[metric].is_higher_better else -trial.value
 
 
-def best_of(trials: Sequence[Trial], metric: str) -> Trial:
-    """Choose the best trial. A tie goes to the earliest, so defaults change only for a gain."""
-    return max(trials, key=lambda trial: score(trial, metric))
+def _options_at(space: Space, point: Point) -> Options:
+    return {name: space[name][place] for name, place in zip(space, point, strict=True)}
 
 
 def _run(
@@ -112,12 +141,15 @@ def _run(
     policy: mac.Policy,
     code: str,
     wanted: Sequence[Options],
+    replay: int = 0,
     may_fail: bool = True,
 ) -> list[Trial]:
-    keys = [short_digest([bench.digest, bench.metric, code, options]) for options in wanted]
+    keys = [short_digest([bench.digest, bench.metric, code, replay, options]) for options in wanted]
     todo = {key: o for key, o in zip(keys, wanted, strict=True) if key not in bench.journal.known}
-    _play(bench, label, policy, todo, may_fail)
-    return [Trial(o, *bench.journal.known[key]) for key, o in zip(keys, wanted, strict=True)]
+    conditions = bench.conditions._replace(seed=(bench.conditions.seed + replay) % (MAX_SEED + 1))
+    _play(bench._replace(conditions=conditions), label, policy, todo, may_fail)
+    known = bench.journal.known
+    return [Trial(o, replay, *known[key]) for key, o in zip(keys, wanted, strict=True)]
 
 
 def _play(
@@ -128,7 +160,7 @@ def _play(
         return
     labels = dict(zip(todo, [label] if len(todo) == 1 else todo, strict=True))
     try:
-        chosen = {labels[key]: Chosen(mac.make_policy(policy, **todo[key])) for key in todo}
+        chosen = {labels[key]: PolicyChoice(mac.make_policy(policy, **todo[key])) for key in todo}
         job = job_on(bench.trace, chosen, bench.conditions)
         with warnings.catch_warnings(action="ignore", category=SlotwaveWarning):
             (results,) = replay_all([job], bench.pool, bench.client, progress=False)

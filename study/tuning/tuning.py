@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +23,7 @@ from ...datasets import Trace
 from ...datasets.layout import MAX_REALIZATIONS, MAX_SEED
 from ...mac.interfaces.search import search_space
 from ...mac.medium.conditions import Conditions
-from ...mac.policies.choosing import Chosen, Requests, labelled
+from ...mac.policies.choosing import PolicyChoice, Requests, labelled
 from ...mac.policies.registry import Policies, name_of, require_fit
 from ...mac.policies.tuned import FILE_NAME, TunedCase, TunedOptions, as_text
 from ...mac.replaying import job_on, replay_all
@@ -51,7 +50,7 @@ class Tuning:
         policies: The tuned policies by label, ready for `mac.replay` and `sweep`.
         results: Their `Results` on the reported seed. "LABEL (untuned)" is each before the search.
         trials: A row for each trial: its `policy`, its number, the metric on the tuning seed, any
-            `failure`, and the options as `option.NAME`.
+            `failure`, and the options as `option.NAME`. `replay` counts the replays of finalists.
         notes: What to know about the search, such as a best value at the end of its range.
 
     >>> from slotwave import phy, study
@@ -101,7 +100,7 @@ def tune(
         directory: Where to write the results. Later, "NAME@directory" names a tuned policy.
         metric: The metric of docs/replay.md whose mean to improve. A regret is minimized.
         conditions: Arguments of `mac.replay`, such as `{"mini_slot_us": 9, "miss": 0.01}`.
-        trials: The budget: how many sets of options to try for each policy.
+        trials: The budget: how many replays the search may spend on each policy.
         tuning_realizations: How many realizations each trial replays.
         tuning_seed: The seed of the search's channels. By default the scenario's plus 1000.
         workers: How many cores to use. By default all. No result depends on it.
@@ -200,7 +199,8 @@ def run_tuning(
             )
 
         chosen = {
-            label: Chosen(policies[label]) if label in tried else starts[label] for label in starts
+            label: PolicyChoice(policies[label]) if label in tried else starts[label]
+            for label in starts
         }
         chosen |= {label + UNTUNED_MARK: starts[label] for label in tried}
         trace, cluster_client = opened(scenario)
@@ -277,13 +277,8 @@ def _checked_directory(where: Where) -> Path:
 def _search(
     bench: Bench, label: str, policy: mac.Policy, space: Space, budget: int, progress: bool
 ) -> list[Trial]:
-    most = min(budget, 1 + math.prod(map(len, space.values())))
-    trials = list(
-        track(search(bench, label, policy, space, budget), most, f"Tuning {label}", progress)
-    )
-    if all(trial.failure for trial in trials):
-        raise InputError(f"{label} cannot be tuned: {trials[0].failure}")
-    return trials
+    trials = search(bench, label, policy, space, budget)
+    return list(track(trials, budget, f"Tuning {label}", progress))
 
 
 def _rows(tried: Mapping[str, Sequence[Trial]], metric: str) -> Iterator[dict[str, object]]:
@@ -292,6 +287,7 @@ def _rows(tried: Mapping[str, Sequence[Trial]], metric: str) -> Iterator[dict[st
             about = {
                 "policy": label,
                 "trial": number,
+                "replay": trial.replay,
                 metric: trial.value,
                 "failure": trial.failure,
             }

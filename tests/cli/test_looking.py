@@ -7,7 +7,7 @@ import sys
 import pytest
 from helpers import DATA
 
-from slotwave import cli, mac, phy
+from slotwave import cli, datasets, mac, phy
 from slotwave.cli import output
 from slotwave.common.settings import parse_assignments
 
@@ -127,3 +127,62 @@ def test_a_narrow_terminal_gets_every_figure_whole(run, monkeypatch):
         word for word in wide.split() if word.startswith("─")
     }
     assert narrow.count("\nPolicy") > 1
+
+
+PAPER = """
+preset = "epa"
+policies = ["a=aloha@tuning", "hungarian"]
+set = { slots = 200, realizations = 2, "network.channels" = 3 }
+grid = { "network.links" = [2, 3], "replay.seed" = [0, 1] }
+"""
+
+
+def test_from_tuning_to_a_figure_and_a_table(run, tmp_path, capsys):
+    size = "--slots 200 --realizations 2 --tuning-realizations 2 --set network.channels=3"
+    printed = run(f"tune epa -p aloha -p b=csma --set b.hop=false --trials 3 -o tuning {size}")
+    assert "budget of 3 trials, on 2 realizations of seed 1000" in printed
+    assert "Tuned b: cw_min" in printed
+    assert mac.Results.load(tmp_path / "tuning/results.h5")["b"].options["hop"] is False
+    assert "aloha (untuned)" in run("info tuning")
+
+    (tmp_path / "study.toml").write_text(PAPER)
+    sys.argv[1:] = ["sweep", "study.toml", "-o", "out"]
+    with pytest.raises(SystemExit):
+        cli.main()
+    printed = capsys.readouterr()
+    assert printed.out == "out/results.csv\n"  # as released
+    assert run("info out") in printed.err
+    assert "plot-1.png to plot-2.png" in " ".join(printed.err.split())
+    assert max(map(len, printed.err.splitlines())) <= 100
+
+    rows = json.loads(run("info out --json --metric jain --where replay.seed=1 -p hungarian"))[
+        "rows"
+    ]
+    assert [(row["network.links"], row["jain_lead"]) for row in rows] == [(2, 0), (3, 0)]
+    assert run("plot out") == "out.png\n"
+    run("plot out -o a.pdf --width column --metric jain --x replay.seed --y-scale log")
+    run("plot out -o b.svg --cdf --where network.links=3")
+    run("export out -o a.tex --metric mbps")
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+    assert r"\begin{tabular}{lllrr}" in (tmp_path / "a.tex").read_text("utf-8")
+    assert run("repeat out -o again").startswith("The numbers agree: 8 runs")
+    table = tmp_path / "out/results.csv"
+    table.write_text(table.read_text().replace(",hungarian,0,", ",hungarian,0,9"))
+    run("repeat out -o changed", status=1)
+    for line, message in (
+        ("plot out -o c.png --record", "--record is for a results file, and out is a sweep"),
+        ("plot out -o c.png --cdf --metric jain", "--metric does not go with --cdf"),
+        ("plot out -o c.png --x links", "unknown key of the grid"),
+        ("plot results-v1.h5 --metric jain", "--metric is for a sweep"),
+        ("export out -o c.mat", ".tex, .md or .csv"),
+        ("replay trace-v1.h5 --width column", "name its file with --plot"),
+    ):
+        assert message in run(line, status=2)
+
+
+def test_generate_takes_a_trace_with_its_engine(run, tmp_path):
+    run("generate tdl-a -o a.h5 --slots 20 --realizations 1 --engine sionna")
+    run("generate a.h5 -o b.h5 --slots 30")
+    run("generate a.h5 -o c.h5 --engine fast")
+    b, c = (datasets.Trace(tmp_path / name) for name in ("b.h5", "c.h5"))
+    assert (b.provenance["engine"], b.shape.slots, c.provenance["engine"]) == ("sionna", 30, "fast")

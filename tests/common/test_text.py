@@ -92,8 +92,9 @@ def test_what_strings_and_comments_hold_is_not_counted(text, multiline):
 )
 def test_a_file_of_another_kind_is_named_as_such(tmp_path, name, data, kind):
     (path := tmp_path / name).write_bytes(data)
-    with pytest.raises(InputError, match=f"is {kind}.*, not a scenario: give a preset"):
-        phy.generate(path, tmp_path / "out.h5")
+    if "HDF5" not in kind:  # a trace stands for its scenario
+        with pytest.raises(InputError, match=f"is {kind}.*, not a scenario: give a preset"):
+            phy.generate(path, tmp_path / "out.h5")
     with pytest.raises(InputError, match=f"is {kind}.*, not a study"):
         study.sweep(path, tmp_path / "out")
 

@@ -4,6 +4,7 @@ import pytest
 from helpers import IDEAL_SUBCARRIERS, SIGMAS, samples, small
 
 from slotwave import phy
+from slotwave.datasets import InputError
 
 
 @pytest.mark.long
@@ -94,3 +95,26 @@ def test_the_file_is_format_version_1(generate):
         assert file["mean_qos"][()] == pytest.approx(levels[()][qos[()]].mean(axis=3))
         assert file["link_budget/snr_db"].shape == (2, 3)
     assert generate(small("epa", {"qos.step_bps_hz": 0.01})).read().dtype == np.uint16
+
+
+@pytest.mark.parametrize("engine", ["fast", "sionna"])
+def test_a_trace_is_generated_again_from_itself_on_its_own_engine(generate, engine):
+    scenario = phy.Scenario.preset("tdl-a").replace(slots=50, realizations=1, seed=4, name="mine")
+    first = generate(scenario, engine=engine)
+    for again in (generate(first), generate(str(first.path))):
+        assert np.array_equal(again.read(), first.read())
+        assert (again.name, again.provenance["engine"]) == ("mine", engine)
+    assert generate(first, engine="fast").provenance["engine"] == "fast"
+    assert phy.Scenario.load(first.path) == scenario
+    with pytest.raises(InputError, match="overwrite the input"):
+        phy.generate(first, first.path, force=True)
+
+
+def test_a_trace_that_its_scenario_would_not_give_is_refused(generate, plain):
+    with pytest.raises(InputError, match="stores no scenario"):
+        generate(plain([0, 1], [0, 1]))
+    path = plain([0, 1], [0, 1]).path
+    with h5py.File(path, "a") as file:
+        file.attrs.update(scenario="slots = 2", channel_model="Mine 1234")
+    with pytest.raises(InputError, match=r"channel model of your own \(Mine 1234\)"):
+        generate(path)

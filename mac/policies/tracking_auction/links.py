@@ -24,7 +24,7 @@ _REPAIR_EPSILON = 0.04  # in normalized QoS, for a link that must bid between tw
 _WATCHED_SLOTS = 8  # the first measurement slots, in which a link checks for a shared channel
 
 
-class Tuning(NamedTuple):
+class ScaledOptions(NamedTuple):
     """The options, scaled for the mini-slot duration."""
 
     optimism: float  # the exploration bonus, in standard errors
@@ -39,7 +39,11 @@ class LinkStates:
     """The state of all links. Entry n of each array is link n's, and no other link reads it."""
 
     def __init__(
-        self, radio: Radio, table: Timetable, tuning: Tuning, assigned: Annotated[Ints, "link"]
+        self,
+        radio: Radio,
+        table: Timetable,
+        tuning: ScaledOptions,
+        assigned: Annotated[Ints, "link"],
     ) -> None:
         links, channels = radio.links, radio.channels
         self._radio, self._table, self._tuning, self._assigned = radio, table, tuning, assigned

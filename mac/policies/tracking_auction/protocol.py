@@ -12,7 +12,7 @@ from ...interfaces.radio import Radio
 from ...interfaces.search import Search
 from ...medium.air import SILENT
 from ..estimates import cyclic_shifts
-from .links import LinkStates, Tuning
+from .links import LinkStates, ScaledOptions
 from .timetable import Timetable
 
 _INITIAL_TRIES_PER_CHANNEL = 6
@@ -75,10 +75,10 @@ class TrackingAuction(Policy):
         for superframe in table.superframes(radio.slot):
             links.play(superframe)
 
-    def _tuning(self, table: Timetable) -> Tuning:
+    def _tuning(self, table: Timetable) -> ScaledOptions:
         """Scale the options, so that longer mini-slots give fewer and coarser channel changes."""
         mini_slot_share = table.mini_slot_share
-        return Tuning(
+        return ScaledOptions(
             optimism=self.optimism / (1 + 15 * mini_slot_share),
             epsilon=self.epsilon * (1 + 8 * min(mini_slot_share, 1)),
             update_wait=min(0.1 + 6 * mini_slot_share, 2),

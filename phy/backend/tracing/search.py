@@ -65,7 +65,7 @@ def _stand_ins(mesh: Triangles) -> tuple[Ints, Ints, Ints]:
     return np.append(rim, np.arange(count)), start, np.where(is_own, 1, length)
 
 
-class Search:
+class PathSearch:
     def __init__(
         self, mesh: Triangles, settings: RayTracing, rt: SionnaObject, mi: SionnaObject
     ) -> None:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from slotwave import study
 from slotwave.datasets import SlotwaveWarning
-from slotwave.study.sweeps.notes import grid_points
+from slotwave.study.sweeps.notes import grid_points, merged
 from slotwave.study.sweeps.plan import SweepRun
 
 GRID = {"a": [1, 2, 3], "b": [10, 20]}
@@ -85,3 +85,11 @@ def test_a_high_overhead_is_a_note_where_a_study_varies_the_mini_slot(tmp_path, 
     study.sweep(path, tmp_path / "out")
     (note,) = (line for line in capsys.readouterr().err.splitlines() if "to shorten" in line)
     assert note.startswith("Note: [replay.mini_slot_share = 0.05] algorithm1: signalling took")
+
+
+def test_notes_that_differ_in_their_figures_give_ranges():
+    texts = [
+        f"{n} of 1,200 auctions of e3 took {share}% of 9 us"
+        for n, share in (("1,000", 5), (20, 0.5), (3, 5))
+    ]
+    assert merged(texts) == "3 to 1,000 of 1,200 auctions of e3 took 0.5 to 5% of 9 us"

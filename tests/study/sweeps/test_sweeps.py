@@ -38,6 +38,7 @@ def test_a_sweep_shares_traces_and_equals_single_runs(sweep, generate, monkeypat
     assert {p.name for p in (tmp_path / "out").glob("[!.]*")} == {
         "results.csv",
         "plot-1.png",
+        "provenance",
         "runs",
     }
     with pytest.raises(InputError, match="exists"):
@@ -331,7 +332,12 @@ def test_the_next_run_clears_what_a_killed_sweep_left(sweep, tmp_path, monkeypat
             sweep()
     assert len(list((tmp_path / "out/traces").iterdir())) == 1
     sweep()
-    assert {p.name for p in (tmp_path / "out").iterdir()} == {"results.csv", "plot-1.png", "runs"}
+    assert {p.name for p in (tmp_path / "out").iterdir()} == {
+        "results.csv",
+        "plot-1.png",
+        "provenance",
+        "runs",
+    }
 
 
 SLOW = """
