@@ -16,6 +16,19 @@ from slotwave.study.plots import overviews, record, style
 from slotwave.study.validation import validating
 
 FIGURES = output(ROOT / "docs" / "figures" / "demo.png").parent
+STUDY = f"""
+preset = "selective"
+policies = ["Algorithm 1=algorithm1@tuned", "dE3=e3@tuned", "random-orthogonal"]
+set = {{ slots = {amount(20_000, 2000)}, realizations = 4, "replay.mini_slot_us" = 9 }}
+grid = {{ "network.links" = [2, 6, 10] }}
+"""
+
+
+def column(folder: Path) -> None:
+    (folder / "study.toml").write_text(STUDY)
+    study.sweep(folder / "study.toml", folder / "sweep")
+    printed = study.save_figure(study.plot_sweep(folder / "sweep"), folder / "column.pdf")
+    style.save(printed, FIGURES / "column.png")
 
 
 def main(folder: Path) -> None:
@@ -28,6 +41,8 @@ def main(folder: Path) -> None:
     crowd = phy.generate(phy.Scenario.preset("selective").replace(crowded), folder / "crowd.h5")
     results = mac.replay(crowd, ["csma", "aloha"], tdma=False, mini_slot_us=9, record=True)
     style.save(record.record_figure(results), FIGURES / "record.png")
+
+    column(folder)
 
     figure, axes = style.figure(4, 4, (5.6, 4))
     for name, ax in list(zip(validating.CHECKS, axes, strict=True))[: amount(None, 1)]:

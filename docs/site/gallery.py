@@ -1,5 +1,6 @@
 """Run notebooks and store their outputs, which the site shows: `make gallery`."""
 
+import re
 import sys
 import tempfile
 
@@ -7,6 +8,8 @@ import nbclient
 import nbformat
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
+# Python prints a warning between the path of a temporary file and the line that caused it.
+WARNING = re.compile(r"^\S*ipykernel_\S+ (.+\n)  .+\n", re.M)
 
 
 def store(path: str) -> None:
@@ -20,6 +23,8 @@ def store(path: str) -> None:
             cell.outputs = []  # a slider needs a live kernel
         elif cell.cell_type == "code":  # a finished progress bar is an output with no data
             cell.outputs = [output for output in cell.outputs if output.get("data") != {}]
+            for output in (output for output in cell.outputs if "text" in output):
+                output.text = WARNING.sub(r"\1", output.text)
     nbformat.write(notebook, path)
 
 

@@ -11,7 +11,7 @@ from typing import TypedDict
 import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation, Transform
 
@@ -54,6 +54,7 @@ _OWN_COLOURS = (
     "#66A61E",
     "#5E5EFF",
 )
+_FAR_APART = 0.4  # in the cube of red, green and blue
 _GOLDEN_TURN = 0.618  # steps of this share of the colour wheel keep any number of hues apart
 PALETTE = (
     "#0072B2",
@@ -79,17 +80,28 @@ def policy_styles(policies: Iterable[str]) -> list[Look]:
     """Return a line style for each of some policies, of which no two are the same.
 
     A built-in policy has a fixed colour, and its variants differ in dashes. Any other policy gets
-    a colour of its own, which follows from its name unless that colour is taken.
+    a colour of its own, which follows from its name unless another line has a similar colour.
     """
-    looks: list[Look] = []
-    for policy in policies:
+    names, looks = list(policies), list[Look]()
+    fixed = [POLICY_COLOURS[name] for name in names if name in POLICY_COLOURS]
+    for name in names:
         taken = [look["color"] for look in looks]
-        if (own := POLICY_COLOURS.get(policy)) and taken.count(own) < len(_DASHES):
+        if (own := POLICY_COLOURS.get(name)) and taken.count(own) < len(_DASHES):
             looks.append({"color": own, "linestyle": _DASHES[taken.count(own)]})
         else:
-            free = next(colour for colour in _own_colours(policy) if colour not in taken)
-            looks.append({"color": free, "linestyle": "-"})
+            looks.append({"color": _free_colour(name, [*fixed, *taken]), "linestyle": "-"})
     return looks
+
+
+def _free_colour(policy: str, taken: Sequence[str]) -> str:
+    """Choose the first colour that is far from all that are taken, or else the farthest."""
+    others = [to_rgb(colour) for colour in dict.fromkeys(taken)]
+
+    def distance(colour: str) -> float:
+        return min([_FAR_APART, *(math.dist(to_rgb(colour), other) for other in others)])
+
+    unused = (colour for colour in _own_colours(policy) if colour not in taken)
+    return max(itertools.islice(unused, 3 * len(_OWN_COLOURS)), key=distance)
 
 
 def _own_colours(policy: str) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Every plot at a journal's width: its size, its type, its edges, and its lines in greyscale."""
 
 import itertools
+import math
 import re
 import warnings
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 from helpers import DATA, long_among
 from matplotlib import pyplot
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -139,7 +141,10 @@ def test_users_policies_get_colours_of_their_own():
     names = [f"Mine{n}" for n in range(30)]
     colours = [look["color"].upper() for look in style.policy_styles([*names, *mac.POLICIES])]
     assert len(set(colours)) == len(colours)
-    assert style.policy_styles(["e3", "Mine"])[1] == style.policy_styles(["Mine"])[0]
+    for name in names:
+        baselines = ["algorithm1", "selfish-ucb", "e3", "hungarian"]
+        own, *others = (to_rgb(look["color"]) for look in style.policy_styles([name, *baselines]))
+        assert min(math.dist(own, other) for other in others) >= 0.4
 
 
 @pytest.mark.parametrize(
