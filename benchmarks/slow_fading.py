@@ -16,7 +16,7 @@ from slotwave import mac
 
 CASES = [Case(name) for name in ("uma 3 km/h", "uma 30 km/h", "uma 3 km/h, 14 symbols", "nr")]
 REALIZATIONS = amount(20, 2)
-TRIALS, TUNING_REALIZATIONS = 48, 4  # for each protocol. One on arrays is slow to replay
+TRIALS, TUNING_REALIZATIONS = 36, 3  # for each protocol. One on arrays is slow to replay
 
 
 class OpportunisticSensing(mac.Policy):
