@@ -217,8 +217,13 @@ _KINDS = {"trace": "is a trace: replay it first", "results": "holds results", "s
 def _kind(path: Path) -> str:
     from ..common import hdf5
 
-    if path.expanduser().is_dir():
-        return "results" if (path.expanduser() / "tuned.json").is_file() else "sweep"
+    if (folder := path.expanduser()).is_dir():
+        has_a_sweep = any((folder / name).exists() for name in ("results.csv", "provenance"))
+        if has_a_sweep or not (folder / "trials.journal").is_file():
+            return "sweep"
+        if not (folder / "tuned.json").is_file():
+            raise InputError(f"the search in {path} is not finished: run its command again")
+        return "results"
     try:
         with hdf5.reading(path.expanduser()) as file:
             return "results" if hdf5.attribute(file, "format") == "slotwave-results" else "trace"

@@ -84,6 +84,7 @@ def tune(
     from ..common.settings import flatten, parse_assignments
     from ..mac.medium.conditions import Conditions, CouplingName
     from ..mac.policies.choosing import labelled
+    from ..mac.policies.tuned import SHIPPED
     from ..phy.scenario.scenario import scenario_file
     from ..study.sweeps.plan import conditions_from, options_from
     from ..study.tuning.tuning import Budget, Where, run_tuning, table_of
@@ -111,7 +112,8 @@ def tune(
         Where(output, workers, scheduler, force, True, scenario_file(scenario)),
     )
     print_text_table(table_of(tuning))
-    print(f"\nTo use these options, give -p POLICY@{output} to `slotwave replay` or `sweep`.")
+    folder = "./" * (str(output) == SHIPPED) + str(output)
+    print(f"\nTo use these options, give -p POLICY@{folder} to `slotwave replay` or `sweep`.")
 
 
 def sweep(

@@ -32,13 +32,16 @@ class Search:
         also: Further values to try, such as 0 or None. Without a range, the only values.
 
     >>> from typing import Annotated
-    >>> from slotwave import mac
+    >>> from slotwave import mac, phy, study
     >>> class Persistent(mac.LinkProtocol):
     ...     p: Annotated[float, mac.Search(0.001, 1)] = 0.1
     ...
     ...     def act(self, link, state):
-    ...         link.send(0) if link.rng.random() < self.p else link.idle()
-    >>> Persistent(p=0.5).p
+    ...         link.send(0) if link.rng.random() < self.p else link.wait()
+    >>> size = {"slots": 5000, "realizations": 2, "network": {"links": 2, "channels": 1}}
+    >>> scenario = phy.Scenario.preset("rayleigh").replace(size)
+    >>> about = {"conditions": {"tdma": False}, "force": True, "progress": False}
+    >>> study.tune(scenario, Persistent, "example", **about).policies["Persistent"].p
     0.5
     """
 

@@ -10,11 +10,13 @@ from typing import NamedTuple
 from ...common.errors import InputError
 from ..interfaces.policy import Policy
 from .cases import TuningCase, differences, distance
-from .registry import Policies, PolicyLike, make_policy, name_of
+from .registry import POLICIES, Policies, PolicyLike, make_policy, name_of
 from .tuned import SHIPPED, TunedCase, TunedOptions, read_cases
+from .users_code import inspect_policy
 
 TUNED_FOR = "has the options that were tuned for"
 DIFFERS = "; `slotwave tune` may find better ones, since this case differs in "
+_NAME = re.compile(r"(?:(.*?)=)??([^=@]*)(?:@(.*))?", re.DOTALL)  # the shortest label that fits
 _NEARLY_EQUAL = 0.01  # about 2 %
 
 
@@ -37,9 +39,11 @@ class Request(NamedTuple):
     policy: Policy
     given: Mapping[str, object]  # the options that the user set, which replace tuned ones
     tuned: tuple[tuple[TunedCase, TunedOptions], ...] = ()
+    is_edited: bool = False  # whether its code has changed since it was tuned
 
     def with_options(self, options: Mapping[str, object]) -> Request:
-        return Request(make_policy(self.policy, **options), {**self.given, **options}, self.tuned)
+        policy = make_policy(self.policy, **options)
+        return self._replace(policy=policy, given={**self.given, **options})
 
     def choose(self, case: TuningCase, seed: object) -> PolicyChoice:
         """Choose the options for a case, whose trace was drawn with `seed`."""
@@ -52,6 +56,7 @@ class Request(NamedTuple):
         origin += f", by {nearest.metric}" * (nearest.metric != "efficiency")
         origin += f", the nearest of {len(self.tuned)} cases" * (len(self.tuned) > 1)
         origin += "; they were tuned on this seed, so report another" * (seed == nearest.seed)
+        origin += "; its code or a library has changed since, so tune it again" * self.is_edited
         others = [name for size, name in differences(nearest.case, case) if size > _NEARLY_EQUAL]
         origin += _on_differences(others)
         return PolicyChoice(make_policy(self.policy, **options), origin)
@@ -74,11 +79,12 @@ def _on_differences(names: Sequence[str]) -> str:
 
 def parse_name(text: str) -> PolicyName:
     """Split `LABEL=NAME@SOURCE`. Without a label, the label is the whole text."""
-    label, equals, rest = (part.strip() for part in text.rpartition("="))
-    name, at, source = (part.strip() for part in rest.partition("@"))
-    if not name or (equals and not label) or (at and not source):
+    found = _NAME.fullmatch(text)
+    parts = [part and part.strip() for part in found.groups()] if found else [""]
+    if "" in parts:
         raise InputError(f"{text!r} is not of the form NAME, NAME@{SHIPPED} or LABEL=NAME")
-    return PolicyName(label or text, name, source or None)
+    label, name, source = parts
+    return PolicyName(label or text, name, source)
 
 
 def labelled(policies: Policies, folder: Path = Path()) -> dict[str, Request]:
@@ -123,7 +129,14 @@ def _request(item: PolicyLike, folder: Path, label: str = "") -> tuple[str, Requ
     parts = parse_name(item)
     policy = make_policy(parts.name)
     tuned = _tuned(name_of(policy), label or parts.label, parts, folder) if parts.source else ()
-    return parts.label, Request(policy, _given(policy), tuned)
+    coded = [entry for _, entry in tuned if entry.code]
+    is_edited = any(code_digest(make_policy(policy, **x.options)) != x.code for x in coded)
+    return parts.label, Request(policy, _given(policy), tuned, is_edited)
+
+
+def code_digest(policy: Policy) -> str:
+    """Digest a user's policy, to store with its tuned options. A built-in one keeps its results."""
+    return "" if type(policy) in POLICIES.values() else inspect_policy(policy).digest
 
 
 def _given(policy: Policy) -> dict[str, object]:

@@ -9,7 +9,7 @@ from typing import Literal
 
 from pydantic import JsonValue
 
-from ...common.errors import InputError
+from ...common.errors import InputError, warn
 from ...common.settings import Settings
 from ...common.text import read_json
 from .cases import TuningCase
@@ -23,7 +23,8 @@ class TunedOptions(Settings):
 
     label: str
     policy: str  # its name in `POLICIES`, or that of its class
-    options: dict[str, JsonValue]  # those that differ from their defaults
+    options: dict[str, JsonValue]  # any other has its default
+    code: str = ""  # the digest of a user's policy
 
 
 class TunedCase(Settings):
@@ -44,6 +45,8 @@ class _TunedFile(Settings):
 def read_cases(source: str, folder: Path = Path()) -> tuple[TunedCase, ...]:
     """Read the shipped cases, or a file or a folder of `slotwave tune`, relative to `folder`."""
     if source == SHIPPED:
+        if (folder / SHIPPED / FILE_NAME).is_file():
+            warn(f"@{SHIPPED} takes the shipped options: for your folder, write @./{SHIPPED}")
         return _shipped()
     path = folder / Path(source).expanduser()
     if not (path := path / FILE_NAME if path.is_dir() else path).is_file():
@@ -58,8 +61,9 @@ def as_text(cases: Sequence[TunedCase]) -> str:
     """Format cases as a JSON file, with one line for each policy's options."""
     parts = []
     for case in cases:
-        plain = case.model_dump(mode="json")
-        policies = ",\n".join(f"    {json.dumps(entry)}" for entry in plain.pop("policies"))
+        plain = case.model_dump(mode="json", exclude={"policies"})
+        entries = (entry.model_dump(exclude_defaults=True) for entry in case.policies)
+        policies = ",\n".join(f"    {json.dumps(entry)}" for entry in entries)
         parts.append(f'  {json.dumps(plain)[:-1]}, "policies": [\n{policies}\n  ]}}')
     head = '{"format": "slotwave-tuned", "format_version": 1, "cases": [\n'
     return head + ",\n".join(parts) + "\n]}\n"

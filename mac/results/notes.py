@@ -1,5 +1,7 @@
 """The warnings and notes under a table of results: what to know before quoting its figures."""
 
+import re
+import shlex
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -20,6 +22,7 @@ from .statistics import ratio
 _COARSEST_STEP_BPS_HZ = 0.25
 _HIGH_OVERHEAD = 0.25  # of the links' time
 _MUCH_CLIPPING = 0.1  # of the samples, which lowers the throughput by about 8 %
+_SET_FLAG = re.compile(r"--set [\w-]+\.")
 COUNT_IT = (
     f"to count that time, give `--mini-slot-us {WIFI_SLOT_US}` "
     f"(in Python, mini_slot_us={WIFI_SLOT_US})"
@@ -124,7 +127,9 @@ def _cannot_fit(outcome: Outcome, conditions: Conditions) -> bool:
 
 
 def _about(label: str, *texts: str) -> list[str]:
-    return [f"{label}: {text}" for text in texts if text]
+    """Name the policy before each text. Advice to set an option must use its label too."""
+    flag = f"--set {shlex.quote(label)}."
+    return [f"{label}: {_SET_FLAG.sub(lambda _: flag, text)}" for text in texts if text]
 
 
 def _failures(

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.collections import PathCollection
 from matplotlib.colors import to_hex
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
+
+from .style import CAPS
 
 # The two counts have no common factor, so the first 56 pairs of dashes and markers all differ.
 _DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (2, 2), (5, 1, 1, 1, 1, 1))
@@ -18,8 +20,8 @@ _LINE_PT, _MARKER_PT = 1.0, 3.5
 _MARKERS_A_CURVE = 6  # on one that had none
 
 
-def tell_lines_apart(figure: Figure, legends: Sequence[Legend]) -> None:
-    """Restyle the lines and the dots that legends name. Other lines, as on a map, stay."""
+def tell_lines_apart(figure: Figure, handles: Sequence[Artist]) -> None:
+    """Restyle the lines and the dots that these keys name. Others, as on a map, stay."""
     # The lines of a bar chart are its error bars, and its ticks name the bars.
     axes = [ax for ax in figure.axes if not any(isinstance(c, BarContainer) for c in ax.containers)]
     drawn: list[Line2D | PathCollection] = [line for ax in axes for line in ax.lines]
@@ -29,7 +31,7 @@ def tell_lines_apart(figure: Figure, legends: Sequence[Legend]) -> None:
         for item in ax.collections
         if isinstance(item, PathCollection) and len(item.get_facecolor()) == 1
     ]
-    handles = [handle for legend in legends for handle in legend.legend_handles]
+    drawn = [item for item in drawn if not _is_a_cap(item)]
     named = [handle for handle in handles if isinstance(handle, Line2D | PathCollection)]
     # A key in black or grey, with no line of its own, only explains a symbol.
     colours = {_colour(item) for item in drawn}
@@ -74,6 +76,10 @@ def _restyle_line(line: Line2D, place: int, count: int, is_key: bool, has_dots: 
 def _restyle_dots(dots: PathCollection, place: int) -> None:
     marker = MarkerStyle(_MARKERS[place % len(_MARKERS)])
     dots.set_paths([marker.get_path().transformed(marker.get_transform())])
+
+
+def _is_a_cap(item: Line2D | PathCollection) -> bool:
+    return item.get_marker() in ("_", "|") if isinstance(item, Line2D) else item.get_gid() == CAPS
 
 
 def _is_dots(item: Line2D | PathCollection) -> bool:

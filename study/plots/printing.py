@@ -7,6 +7,7 @@ import math
 import numbers
 import pickle
 import textwrap
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -14,9 +15,11 @@ import cloudpickle
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
 from ...common.errors import InputError
@@ -75,7 +78,9 @@ def save_figure(
     if width_in is None:
         style.save(whole, Path(path), force)
         return whole
-    fitted = _fitted(whole, width_in)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # saving reports each one again
+        fitted = _fitted(whole, width_in)
     style.save(fitted, Path(path), force, _PRINT_DPI)
     return fitted
 
@@ -97,7 +102,7 @@ def width_mm(width: str | float) -> float:
 def _fitted(original: Figure, width_in: float) -> Figure:
     figure = _copied(original)
     panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>" and ax.get_subplotspec()]
-    tell_lines_apart(figure, _legends(figure))
+    tell_lines_apart(figure, [key for each in _legends(figure) for key in _keys(figure, each)])
     _set_type(figure)
     rows, columns = _arrange(figure, panels, width_in)
     is_map = any(ax.get_aspect() == 1 for ax in panels)
@@ -140,6 +145,18 @@ def _legends(figure: Figure) -> list[Legend]:
     return [*figure.legends, *filter(None, (ax.get_legend() for ax in figure.axes))]
 
 
+def _keys(figure: Figure, legend: Legend) -> list[Artist]:
+    """List a legend's keys. That of an error bar is only its bar, so its line takes its place."""
+    lines = {
+        container.get_label(): container.lines[0]
+        for ax in figure.axes
+        for container in ax.containers
+        if isinstance(container, ErrorbarContainer)
+    }
+    pairs = zip(legend.texts, legend.legend_handles, strict=True)
+    return [lines.get(text.get_text()) or key or Line2D([], [], ls="") for text, key in pairs]
+
+
 def _set_type(figure: Figure) -> None:
     for text in figure.findobj(Text):
         text.set_fontsize(_SMALL_PT)
@@ -176,16 +193,19 @@ def _place_legends(figure: Figure, width_px: float, columns: int) -> float:
     distinct = {tuple(text.get_text() for text in legend.texts) for legend in legends}
     heights = []
     for number, legend in enumerate(legends):
-        ax, handles = legend.axes, list(filter(None, legend.legend_handles))
+        ax, handles = legend.axes, _keys(figure, legend)
         labels = [text.get_text() for text in legend.texts]
+        title = {"title": legend.get_title().get_text(), "title_fontsize": _SMALL_PT}
         legend.remove()
         if not labels or (len(distinct) == 1 and number):
             continue
         if len(distinct) == 1 or ax is None:
-            place = {"loc": "outside lower center"}
+            place = {"loc": "outside lower center"} | title
             made = _legend(figure.legend, handles, labels, 0.98 * width_px, place)
         else:
-            made = _legend(ax.legend, handles, labels, 0.75 * width_px / columns, _under(ax))
+            made = _legend(
+                ax.legend, handles, labels, 0.75 * width_px / columns, _under(ax) | title
+            )
         heights.append(made.get_window_extent().height + 0.05 * figure.dpi)
     return sum(heights) / (columns if len(heights) > 1 else 1)
 

@@ -68,6 +68,7 @@ PALETTE = (
     "#882255",
     "#555555",
 )
+CAPS = "caps"  # the ID of the ends of interval bars, which are no data
 _DASHES = ("-", "--", ":", "-.")
 
 

@@ -4,6 +4,8 @@ The module holds the class and the names that it uses, and so nothing else of th
 when it is imported.
 """
 
+import __future__
+
 import ast
 import inspect
 import linecache
@@ -18,6 +20,7 @@ import numpy as np
 from ...common import users_modules
 
 _MOST_ARRAY_VALUES = 10**5
+_FUTURE = "from __future__ import annotations"
 
 
 class NoSourceError(Exception):
@@ -28,7 +31,8 @@ def module_text(kind: type) -> str:
     """Return the text of a module that defines `kind`. Raises `NoSourceError`."""
     writer = _Writer(kind.__module__)
     writer.define(kind.__name__, kind)
-    return "\n\n\n".join(filter(None, ["\n".join(sorted(writer.imports)), *writer.blocks])) + "\n"
+    imports = sorted(writer.imports, key=lambda line: (line != _FUTURE, line))
+    return "\n\n\n".join(filter(None, ["\n".join(imports), *writer.blocks])) + "\n"
 
 
 class _Writer:
@@ -58,9 +62,15 @@ class _Writer:
 
     def _define_own(self, name: str, value: type | FunctionType) -> None:
         text, functions = _source(value), list(_functions(value))
+        for member, method in vars(value).items() if isinstance(value, type) else ():
+            is_foreign = isinstance(method, FunctionType) and method not in functions
+            if is_foreign and method.__module__ == self._home and method.__name__ not in text:
+                raise NoSourceError(f"{value.__name__}.{member} was set outside its class")
         known = dict(vars(sys.modules[self._home])) if self._home in sys.modules else {}
         for function in functions:
             known |= function.__globals__
+            if function.__code__.co_flags & __future__.annotations.compiler_flag:
+                self.imports.add(_FUTURE)
             with suppress(ValueError):  # a variable of an enclosing function has no value yet
                 known |= inspect.getclosurevars(function).nonlocals
         known |= {base.__name__: base for base in getattr(value, "__bases__", ())}

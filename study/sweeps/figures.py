@@ -186,7 +186,11 @@ def draw_metric(
         mean, half_width = shown.scale * np.transpose(list(map(confidence_interval, values)))
         ax.plot(x, mean, marker="o" if along else "", markersize=4, label=name, **look)
         if shown.has_interval:
-            ax.vlines(x, mean - half_width, mean + half_width, look["color"], linewidth=0.8)
+            ends = mean - half_width, mean + half_width
+            ax.vlines(x, *ends, look["color"], linewidth=0.8)
+            # Caps show where a bar ends that another one covers.
+            colour = look["color"]
+            ax.scatter(x * 2, np.ravel(ends), 25, colour, marker="_", lw=0.8, gid=style.CAPS)
         means += list(mean)
     note = _set_scale(ax, "y", np.array(means)) if y_scale == "log" else ""
     if y_scale == "linear" and not (np.array(means) < 0).any() and ax.get_ylim()[0] < 0:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -104,7 +104,7 @@ def _expand(flat: dict[str, object], folder: Path, own: dict[str, Request]) -> S
             )
     fixed = _take(flat, "set.") | {key: flat[key] for key in ("preset", "scenario") if key in flat}
     grid = _checked_grid(_take(flat, "grid."), fixed)
-    policies = _named_policies(flat.get("policies", []), folder) | own
+    policies = _named_policies(flat.get("policies", []), folder, own) | own
     if not policies:
         raise InputError('name at least one policy, as in policies = ["algorithm1"]')
 
@@ -143,11 +143,14 @@ def _checked_grid(
     return checked
 
 
-def _named_policies(names: object, folder: Path) -> dict[str, Request]:
+def _named_policies(names: object, folder: Path, own: Collection[str]) -> dict[str, Request]:
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise InputError("policies must be a list of names")
     for name in names:
-        if ":" in parse_name(name).name:
+        # A plain name may be replaced, as by that policy with other options.
+        if (parts := parse_name(name)).label in own and parts.name != name:
+            raise InputError(f"{parts.label} is named both here and with the sweep: rename one")
+        if ":" in parts.name:
             raise InputError(f"a study file cannot run code: pass your own policy with -p {name}")
     return labelled(names, folder) if names else {}
 

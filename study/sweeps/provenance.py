@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path, PurePosixPath
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 import pydantic
@@ -26,6 +26,7 @@ from ...mac.policies.registry import name_of
 from ...mac.policies.users_code import inspect_policy
 from ...phy.scenario.motion_keys import is_scene_file
 from .definitions import NoSourceError, module_text
+from .edits import changed_names
 from .grid import Value, as_value
 from .plan import SweepPlan
 
@@ -93,9 +94,15 @@ def read_manifest(directory: Path) -> Manifest | None:
         raise InputError(f"{path} is damaged: {where} {fault['msg']}") from None
 
 
-def write_provenance(directory: Path, plan: SweepPlan, force: bool) -> list[str]:
-    """Store what is needed to repeat a sweep. Returns a note on each thing that is left out."""
-    manifest, contents = _collect(plan)
+class Provenance(NamedTuple):
+    manifest: Manifest
+    contents: dict[str, bytes]  # the other files, by their paths in the folder
+    notes: list[str]  # on each thing that the folder cannot hold
+
+
+def write_provenance(directory: Path, provenance: Provenance, force: bool) -> None:
+    """Store what is needed to repeat a sweep, in place of what an earlier sweep stored."""
+    manifest, contents, _ = provenance
     folder = directory / FOLDER
     old: list[str] = []
     with suppress(InputError):  # a damaged manifest is replaced
@@ -109,9 +116,23 @@ def write_provenance(directory: Path, plan: SweepPlan, force: bool) -> list[str]
     for name, content in {MANIFEST: text.encode(), **contents}.items():
         with files.whole_file(folder / name, force=True) as draft:
             draft.write_bytes(content)
+
+
+def _notes(plan: SweepPlan, manifest: Manifest, contents: dict[str, bytes]) -> list[str]:
+    changed = {}
+    for name, text in contents.items():
+        module = name.removeprefix(f"{CODE}/").removesuffix(".py").removesuffix("/__init__")
+        if name.endswith(".py") and (loaded := sys.modules.get(module.replace("/", "."))):
+            changed[name.removeprefix(f"{CODE}/")] = changed_names(loaded, text)
     reasons = {run.label: manifest.policies[run.policy].reason for run in manifest.runs}
     scenes = dict.fromkeys(run.scenario.ray_tracing.scene or "" for run in plan.runs)
     return [
+        *(
+            f"the folder holds the file {name}, but {', '.join(names)} ran in another form, so a "
+            "repetition will differ: put every change in the file, and restart Python"
+            for name, names in changed.items()
+            if names
+        ),
         *(
             f"{label} cannot be repeated from this folder, since {reason}: to store it, define it "
             "in a module, with options that are numbers or text"
@@ -136,7 +157,7 @@ def versions(libraries: Iterable[str] = ()) -> dict[str, str]:
     }
 
 
-def _collect(plan: SweepPlan) -> tuple[Manifest, dict[str, bytes]]:
+def provenance_of(plan: SweepPlan) -> Provenance:
     contents, policies, libraries = {"study.toml": plan.study}, {}, set()
     for key, policy in {run.policy_id: run.policy for run in plan.runs}.items():
         policies[key], code = _stored(policy)
@@ -171,7 +192,7 @@ def _collect(plan: SweepPlan) -> tuple[Manifest, dict[str, bytes]]:
         runs=runs,
         scenarios=scenarios,
     )
-    return manifest, contents
+    return Provenance(manifest, contents, _notes(plan, manifest, contents))
 
 
 def _stored(policy: mac.Policy) -> tuple[StoredPolicy, dict[str, bytes]]:
@@ -189,8 +210,9 @@ def _stored(policy: mac.Policy) -> tuple[StoredPolicy, dict[str, bytes]]:
             return StoredPolicy(name=f"{module}:{kind.__name__}", options=options), code
     try:
         text = module_text(kind)
-    except NoSourceError as error:
-        return StoredPolicy(name="", reason=str(error)), {}
+    except Exception as error:  # the sweep must run, whatever the user's code is like
+        cause = str(error) if isinstance(error, NoSourceError) else "its source cannot stand alone"
+        return StoredPolicy(name="", reason=cause), {}
     module = f"{kind.__name__.lower()}_{short_digest(text)[:6]}"
     imported = set(users_modules.imports(compile(text, module, "exec"), None))
     code = users_modules.files(imported, module) | {f"{module}.py": text.encode()}

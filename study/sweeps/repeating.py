@@ -172,7 +172,11 @@ def _run(manifest: Manifest, run: StoredRun) -> SweepRun:
     conditions = Conditions(**run.conditions)  # type: ignore[arg-type]
     conditions.check()
     checked_case(scenario, conditions)
-    made = mac.make_policy(policy.name, **policy.options)
+    try:
+        made = mac.make_policy(policy.name, **policy.options)
+    except Exception as error:  # whatever the stored code raises
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        raise InputError(f"the stored policy {run.label} does not load: {kind}{error}") from None
     return SweepRun(run.point, scenario, run.label, made, conditions, run.origin)
 
 

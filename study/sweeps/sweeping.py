@@ -30,7 +30,7 @@ from .figures import overview_figures
 from .grid import SweepGrid, as_value, entry_of
 from .notes import notes_of
 from .plan import SweepPlan, SweepRun, load_plan
-from .provenance import write_provenance
+from .provenance import provenance_of, write_provenance
 
 # Other processes work backwards from the end of a batch, and their runs are stored only when this
 # process reaches them. So the size of a batch bounds what an interruption loses.
@@ -113,7 +113,7 @@ def run_plan(
             f"{table_path} exists: delete that file to extend its sweep, choose another "
             "directory, or discard all its runs with --force"
         )
-    codes = stored.code_digests(plan)
+    codes, provenance = stored.code_digests(plan), provenance_of(plan)
     with (
         workspace.occupying(directory, [stored.ID]),
         cluster.connect(scheduler) as client,
@@ -126,7 +126,7 @@ def run_plan(
             stored.discard(directory, table_path)
         else:
             stored.require_own(directory, plan, codes)
-        left_out = write_provenance(directory, plan, force)
+        write_provenance(directory, provenance, force)
         generate = functools.partial(
             phy.generate, workers=workers, scheduler=client, progress=progress
         )
@@ -148,7 +148,7 @@ def run_plan(
         for path in filter(Path.exists, modes):
             with suppress(OSError):  # the file system has no modes
                 path.chmod(modes[path])
-    return table, grid, left_out
+    return table, grid, provenance.notes
 
 
 def _trace(

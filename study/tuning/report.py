@@ -9,7 +9,7 @@ from ...mac.interfaces.search import undeclared_options
 from ...mac.policies.choosing import Requests
 from ...mac.results.metrics import METRICS
 from ...mac.results.notes import CHANGED_OPTIONS
-from ...mac.results.results import metrics_of, split_notes, title_of
+from ...mac.results.results import has_intervals, metrics_of, split_notes, title_of
 from ...mac.results.tables import marked
 from ..sweeps.summary import formatted, interval, short_heading
 from .proposals import Space, is_ordered
@@ -56,7 +56,8 @@ def report_table(
         for line in split_notes(results).labelled()
         if UNTUNED_MARK + ": " not in line and f": {CHANGED_OPTIONS}" not in line
     ]
-    key = f"{method} ± is a 95 % confidence interval, which is paired for the change."
+    intervals = " ± is a 95 % confidence interval, which is paired for the change."
+    key = method + intervals * has_intervals(results)
     lines = [*found, *of_tuned, *(f"Note: {note}" for note in notes)]
     return TextTable(title_of(results), rows, key, notes=lines)
 

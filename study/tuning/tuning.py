@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
-from pydantic_core import to_jsonable_python
 
 from ... import mac, phy
 from ...common import cluster, files, parallel
 from ...common.cluster import Client
-from ...common.display import write_csv
-from ...common.errors import InputError, require_count
+from ...common.errors import InputError, require_count, warn
 from ...common.processes import Pool
 from ...common.progress import say, track
 from ...common.table_formats import TextTable, as_html
@@ -24,22 +22,22 @@ from ...datasets.layout import MAX_REALIZATIONS, MAX_SEED
 from ...mac.interfaces.search import search_space
 from ...mac.medium.conditions import Conditions
 from ...mac.policies.choosing import PolicyChoice, Requests, labelled
-from ...mac.policies.registry import Policies, name_of, require_fit
-from ...mac.policies.tuned import FILE_NAME, TunedCase, TunedOptions, as_text
+from ...mac.policies.registry import Policies, require_fit
+from ...mac.policies.tuned import FILE_NAME, TunedCase
 from ...mac.replaying import job_on, replay_all
 from ...mac.results.metrics import metric_named
+from ...mac.results.results import split_notes
 from ...phy.scenario.scenario import as_scenario, scenario_file
 from .. import workspace
 from ..sweeps import stored
 from ..sweeps.plan import checked_case, conditions_from
+from .outputs import JOURNAL, checked_directory, stored_options, trials_table, write_outputs
 from .proposals import Space
 from .report import UNTUNED_MARK, notes_on_search, report_table
 from .trials import TRIALS, TUNING_REALIZATIONS, Bench, Journal, Trial, best_of, search
 
-RESULTS, _TRIALS, _JOURNAL = "results.h5", "trials.csv", "trials.journal"
 _SEED_STEP = 1000  # from the reported seed to the default tuning seed
 _MOST_TRIALS = 10_000
-_OPAQUE = "<no plain data>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,6 +118,9 @@ def tune(
     budget = Budget(metric, trials, tuning_realizations, tuning_seed)
     where = Where(directory, workers, scheduler, force, progress, scenario_file(scenario))
     tuning = run_tuning(as_scenario(scenario), labelled(policies), replay, budget, where)
+    for warning in split_notes(tuning.results).warnings:
+        if UNTUNED_MARK + ": " not in warning:
+            warn(warning)
     for note in tuning.notes:
         say(f"Note: {note}", progress)
     return tuning
@@ -162,11 +163,11 @@ def run_tuning(
     own_seed = (conditions.seed + _SEED_STEP) % (MAX_SEED + 1)
     search_conditions = conditions._replace(seed=own_seed, record=False, record_realization=0)
     parallel.check_workers(where.workers)
-    directory = _checked_directory(where)
+    directory = checked_directory(where.directory, where.force, where.scenario_file)
 
     with (
         workspace.occupying(directory, [stored.ID]),
-        files.locked(directory / _JOURNAL, directory) as file,
+        files.locked(directory / JOURNAL, directory) as file,
         cluster.connect(where.scheduler) as client,
         Pool(where.workers) as pool,
     ):
@@ -207,13 +208,10 @@ def run_tuning(
         job = job_on(trace, chosen, conditions)
         (results,) = replay_all([job], pool, cluster_client, where.progress)
 
-        table = pd.DataFrame(_rows(tried, budget.metric))
-        results.save(directory / RESULTS, force=True)
-        write_csv(table, directory / _TRIALS)
-        options = [_stored(label, policies[label]) for label in tried]
-        found = TunedCase(case=case, metric=budget.metric, seed=seed, policies=tuple(options))
-        with files.whole_file(directory / FILE_NAME, force=True) as draft:  # last: it marks the end
-            draft.write_text(as_text([found]), "utf-8")
+        options = tuple(stored_options(label, policies[label]) for label in tried)
+        found = TunedCase(case=case, metric=budget.metric, seed=seed, policies=options)
+        table = trials_table(tried, budget.metric)
+        write_outputs(directory, results, table, found)
 
     notes = tuple(notes_on_search(requests, spaces, tried, budget.metric, results))
     size = f"{budget.realizations:,} realization{'s' * (budget.realizations > 1)} of seed {seed}"
@@ -261,47 +259,8 @@ def _spaces(requests: Requests) -> dict[str, Space]:
     return spaces
 
 
-def _checked_directory(where: Where) -> Path:
-    directory = files.output_directory(where.directory)
-    if (directory / FILE_NAME).exists() and not where.force:
-        raise InputError(
-            f"{directory / FILE_NAME} exists: delete that file to extend its search, choose "
-            "another directory, or discard the search with --force"
-        )
-    is_ours = where.force or (directory / _JOURNAL).exists()
-    for name in (RESULTS, _TRIALS, FILE_NAME):
-        files.output_path(directory / name, is_ours, inputs=[where.scenario_file])
-    return directory
-
-
 def _search(
     bench: Bench, label: str, policy: mac.Policy, space: Space, budget: int, progress: bool
 ) -> list[Trial]:
     trials = search(bench, label, policy, space, budget)
     return list(track(trials, budget, f"Tuning {label}", progress))
-
-
-def _rows(tried: Mapping[str, Sequence[Trial]], metric: str) -> Iterator[dict[str, object]]:
-    for label, trials in tried.items():
-        for number, trial in enumerate(trials):
-            about = {
-                "policy": label,
-                "trial": number,
-                "replay": trial.replay,
-                metric: trial.value,
-                "failure": trial.failure,
-            }
-            yield about | {f"option.{name}": value for name, value in trial.options.items()}
-
-
-def _stored(label: str, policy: mac.Policy) -> TunedOptions:
-    """Keep the options that differ from their defaults, but for those that are no plain data."""
-    options = {}
-    for name, field in type(policy).model_fields.items():
-        value, default = (
-            to_jsonable_python(x, fallback=lambda _: _OPAQUE)
-            for x in (getattr(policy, name), field.default)
-        )
-        if value != default and _OPAQUE not in str(value):
-            options[name] = value
-    return TunedOptions(label=label, policy=name_of(policy), options=options)

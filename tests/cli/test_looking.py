@@ -159,6 +159,8 @@ def test_from_tuning_to_a_figure_and_a_table(run, tmp_path, capsys):
         "rows"
     ]
     assert [(row["network.links"], row["jain_lead"]) for row in rows] == [(2, 0), (3, 0)]
+    shutil.copytree(tmp_path / "tuning", tmp_path / "out", dirs_exist_ok=True)
+    assert run("info out") in printed.err  # a folder with both stands for its sweep
     assert run("plot out") == "out.png\n"
     run("plot out -o a.pdf --width column --metric jain --x replay.seed --y-scale log")
     run("plot out -o b.svg --cdf --where network.links=3")

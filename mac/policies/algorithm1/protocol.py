@@ -54,7 +54,7 @@ class Algorithm1(Policy):
         shorter_signalling="to shorten its auction, set fewer bits and auction_rounds, and a "
         "larger epsilon so that those rounds are enough: for rates in bit/s/Hz, try the options "
         "bits=2, auction_rounds=50 and epsilon=4 (--set algorithm1.bits=2 and so on), "
-        "or name the policy algorithm1@tuned",
+        "or use tuned options (algorithm1@tuned, or `slotwave tune`)",
     )
     remedy: ClassVar[str] = (
         "its option listen=True (--set algorithm1.listen=true) or a larger epsilon makes the bids "

@@ -15,7 +15,7 @@ from slotwave.mac.interfaces.search import search_space, undeclared_options
 
 class Base(mac.LinkProtocol):
     def act(self, link, state):
-        link.idle()
+        link.wait()
 
 
 def policy(**fields):

@@ -101,9 +101,10 @@ def test_an_option_that_is_set_replaces_the_tuned_one_even_at_its_default():
     assert (policy.listen, policy.bits) == (False, 4)
 
 
-@given(st.text(min_size=1).map(str.strip).filter(bool))
+@given(st.text(st.characters(exclude_characters="@"), min_size=1).map(str.strip).filter(bool))
 def test_any_text_can_be_a_label(label):
-    assert parse_name(f"{label}=mine:P@folder") == (label, "mine:P", "folder")
+    assert parse_name(f"{label}=mine:P@runs/n=10") == (label, "mine:P", "runs/n=10")
+    assert parse_name("e3@runs/n=10") == ("e3@runs/n=10", "e3", "runs/n=10")
 
 
 @pytest.mark.parametrize(

@@ -158,3 +158,15 @@ def test_users_policies_get_colours_of_their_own():
 def test_a_bad_width_or_name_is_refused(tmp_path, name, width, message):
     with pytest.raises(InputError, match=message):
         study.save_figure(axes(), tmp_path / name, width=width)
+
+
+def test_a_users_error_bars_differ_too_and_keep_their_caps_and_title(tmp_path):
+    ax = axes()
+    for speed in (3, 30):
+        ax.errorbar([0, 1], [0, speed], 1, marker="o", capsize=2, label=str(speed))
+    ax.legend(title="Speed")
+    printed = study.save_figure(ax, tmp_path / "a.pdf")
+    (legend,) = printed.legends
+    assert [line.get_marker() for line in printed.axes[0].lines] == ["o", "_", "_", "s", "_", "_"]
+    keys = [(key.get_marker(), key.get_linestyle()) for key in legend.legend_handles]
+    assert (keys, legend.get_title().get_text()) == ([("o", "-"), ("s", "--")], "Speed")

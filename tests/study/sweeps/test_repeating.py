@@ -10,10 +10,12 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import COMMAND, USERS_HELPER, USERS_POLICY
+from helpers import COMMAND, STUDY, USERS_HELPER, USERS_POLICY
 
 from slotwave import mac, study
 from slotwave.datasets import InputError
+from slotwave.study.sweeps.plan import load_plan
+from slotwave.study.sweeps.provenance import provenance_of
 
 TEXT = """
 scenario = "base.toml"
@@ -85,6 +87,9 @@ def test_stored_code_runs_only_when_allowed_and_in_place_of_a_module_of_its_name
     assert not repetition.agrees
     assert set(repetition.differences.policy) == {"ours"}
     assert str(repetition).startswith("The numbers differ in 2 of 4 runs.")
+    (folder / "provenance/code/helper.py").write_text("1 / 0")
+    with pytest.raises(InputError, match="ours does not load: ZeroDivisionError"):
+        repeat(folder, "broken", run_code=True)
     (folder / "provenance/code/helper.py").unlink()
     with pytest.raises(InputError, match=r"helper\.py is missing"):
         repeat(folder, "lacking", run_code=True)
@@ -150,10 +155,13 @@ def test_a_new_sweep_replaces_only_its_own_provenance(sweep, users_modules, tmp_
 
 
 CELLS = [
+    "from __future__ import annotations",
     "from typing import Annotated\nimport numpy as np\nfrom slotwave import mac, study",
     "%env A=1\nFLOOR = 0.5\ndef best(values):\n    return np.argmax(values)",
     """class Greedy(mac.LinkProtocol):
     p: Annotated[float, mac.Search(0.01, 1)] = 0.1
+    def clone(self) -> Greedy:
+        return self
     def start(self, link, state):
         state.value = link.rng.random(link.channels)
     def act(self, link, state):
@@ -180,3 +188,49 @@ def test_a_protocol_of_a_notebook_or_a_script_repeats_from_the_command_line(tmp_
     done = subprocess.run(words, cwd=tmp_path / "far", capture_output=True, text=True, check=False)
     assert done.stdout.startswith("The numbers agree: 4 runs"), done.stderr
     assert (done.returncode, (tmp_path / "far/ran").exists()) == (0, False)
+
+
+def test_code_that_cannot_stand_alone_does_not_stop_a_sweep(moved):
+    calls = 0
+
+    class Counted(mac.Policy):
+        def run(self, radio):
+            nonlocal calls
+            calls += 1
+            radio.hold([0] * radio.links)
+
+    class Patched(mac.Policy):
+        def run(self, radio):
+            radio.hold(self.choose(radio.links))
+
+        def choose(self, links):
+            return [0] * links
+
+    Patched.choose = lambda _, links: np.arange(links)
+    assert repeat(moved([Counted, Patched])).left_out == {
+        "Counted": "its source cannot stand alone",
+        "Patched": "Patched.choose was set outside its class",
+    }
+
+
+def test_a_module_that_is_not_as_its_file_says_is_noted(users_modules, tmp_path):
+    def notes():
+        return provenance_of(load_plan(tmp_path / "study.toml", policy)).notes
+
+    (tmp_path / "study.toml").write_text(STUDY)
+    users_modules(mine=USERS_POLICY + "LIMIT = 1\n", helper=USERS_HELPER.format(1))
+    policy = mac.make_policy("mine:P")
+    (tmp_path / "helper.py").write_text("# a comment\n" + USERS_HELPER.format(1))
+    assert notes() == []
+    (tmp_path / "helper.py").write_text(USERS_HELPER.format(2))
+    sys.modules["mine"].LIMIT = 2
+    type(policy).run = sys.modules["helper"].shift
+    assert [note.partition(" ran ")[0] for note in notes()] == [
+        "the folder holds the file helper.py, but shift",
+        "the folder holds the file mine.py, but LIMIT, P.run",
+    ]
+
+
+def test_a_label_of_the_study_is_not_replaced_in_silence(sweep):
+    with pytest.raises(InputError, match="a is named both here and with the sweep"):
+        sweep(STUDY.replace('"random"', '"a=e3@tuned"'), policies="a=aloha")

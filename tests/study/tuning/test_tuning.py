@@ -9,7 +9,8 @@ from helpers import SIGMAS
 
 from slotwave import mac, phy, study
 from slotwave.common import processes
-from slotwave.datasets import InputError
+from slotwave.datasets import InputError, SlotwaveWarning
+from slotwave.mac.policies.choosing import labelled
 from slotwave.study.tuning import trials
 from slotwave.study.tuning.tuning import table_of
 
@@ -216,3 +217,31 @@ def test_no_result_depends_on_the_cores_or_the_cluster(tune, monkeypatch):
         pd.testing.assert_frame_equal(
             tune("aloha", "dask", scheduler=client, trials=9).trials, alone
         )
+
+
+STICKY = """
+from slotwave import mac
+
+class P(mac.Policy):
+    is_silent: bool = {}
+
+    def run(self, radio):
+        radio.hold([-1 if self.is_silent else 0, -1, -1, -1, -1])
+"""
+
+
+def test_stored_options_outlast_a_new_default_and_say_that_the_code_changed(
+    tune, users_modules, generate
+):
+    def replay(name):
+        results = mac.replay(trace, {"a": name}, tdma=False, progress=False)
+        return results["a"].options["is_silent"], "has changed since" in " ".join(results.notes)
+
+    users_modules(mine=STICKY.format(False))
+    tune("mine:P", "tuned", trials=2)
+    trace = generate(CROWD)
+    assert replay("mine:P@./tuned") == (False, False)
+    users_modules(mine=STICKY.format(True))
+    assert replay("mine:P@./tuned") == (False, True)
+    with pytest.warns(SlotwaveWarning, match=r"for your folder, write @\./tuned"):
+        labelled("e3@tuned")
