@@ -124,7 +124,7 @@ def test_import_and_export(tmp_path):
         ("replay 0.h5 -o 0.h5 --force", "overwrite the input"),
         ("replay 0.h5 -o a.png --plot x/../a.png", "different files"),
         ("replay 0.h5 --plot a.doc", ".png"),
-        ("info .", "not a file"),
+        ("info .", "not the folder of a sweep"),
         ("nonsense", "No such command"),
     ],
 )
