@@ -211,7 +211,7 @@ def test_no_result_depends_on_the_cores_or_the_cluster(tune, monkeypatch):
     monkeypatch.setattr(processes, "PATIENCE_S", 0)
     monkeypatch.setattr(processes, "_WORTH_S", 0)
     pd.testing.assert_frame_equal(tune("aloha", "two", workers=2, trials=9).trials, alone)
-    size = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    size = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(host="127.0.0.1", **size) as cluster, Client(cluster) as client:
         monkeypatch.setattr("slotwave.mac.playing._play", None)  # so none is played here
         pd.testing.assert_frame_equal(
