@@ -31,7 +31,7 @@ from .interfaces.policy import Policy
 from .medium.conditions import Conditions, slot_us
 from .medium.medium import Medium
 from .medium.windows import Windows
-from .policies.registry import POLICIES
+from .policies.registry import is_ours
 from .policies.running import play
 from .policies.users_code import inspect_policy, shippable, state_digest
 from .results.measuring import Measured, measure
@@ -230,10 +230,6 @@ def _loaded(trace: bytes) -> Trace:
     """Unpickle a trace. It is cached, since a trace keeps the values that were computed from it."""
     loaded: Trace = pickle.loads(trace)
     return loaded
-
-
-def is_ours(policy: Policy) -> bool:
-    return type(policy) in POLICIES.values()
 
 
 def _packed(policy: Policy) -> bytes:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...common.errors import InputError
 from ..interfaces.policy import Policy
 from .cases import TuningCase, differences, distance
-from .registry import POLICIES, Policies, PolicyLike, make_policy, name_of
+from .registry import Policies, PolicyLike, is_ours, make_policy, name_of
 from .tuned import SHIPPED, TunedCase, TunedOptions, read_cases
 from .users_code import inspect_policy
 
@@ -136,7 +136,7 @@ def _request(item: PolicyLike, folder: Path, label: str = "") -> tuple[str, Requ
 
 def code_digest(policy: Policy) -> str:
     """Digest a user's policy, to store with its tuned options. A built-in one keeps its results."""
-    return "" if type(policy) in POLICIES.values() else inspect_policy(policy).digest
+    return "" if is_ours(policy) else inspect_policy(policy).digest
 
 
 def _given(policy: Policy) -> dict[str, object]:

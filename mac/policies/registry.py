@@ -117,6 +117,10 @@ def require_fit(policy: Policy, conditions: Conditions, links: int, channels: in
         raise InputError(f"{name} cannot run without TDMA: {crowded}. Leave it out, or keep TDMA")
 
 
+def is_ours(policy: Policy) -> bool:
+    return type(policy) in POLICIES.values()
+
+
 def name_of(policy: Policy) -> str:
     return _name_of(type(policy))
 

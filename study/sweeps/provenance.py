@@ -21,8 +21,7 @@ from ...common import files, users_modules
 from ...common.errors import InputError
 from ...common.text import read_json
 from ...common.versions import installed_version, short_digest, source_digest
-from ...mac.playing import is_ours
-from ...mac.policies.registry import name_of
+from ...mac.policies.registry import is_ours, name_of
 from ...mac.policies.users_code import inspect_policy
 from ...phy.scenario.motion_keys import is_scene_file
 from .definitions import NoSourceError, module_text
@@ -35,17 +34,13 @@ _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "tensorflow", "sionna-no-rt
 _NO_PACKAGES = ("slotwave", "slotwave source", "Python", "machine")
 
 
-class _Stored(pydantic.BaseModel, frozen=True):
-    pass
-
-
-class StoredPolicy(_Stored, frozen=True):
+class StoredPolicy(pydantic.BaseModel, frozen=True):
     name: str  # in `POLICIES`, or module:Class; empty if it could not be stored
     options: dict[str, JsonValue] = {}
     reason: str = ""  # why it could not be stored
 
 
-class StoredRun(_Stored, frozen=True):
+class StoredRun(pydantic.BaseModel, frozen=True):
     id: Annotated[str, Field(pattern="^[0-9a-f]{16}$")]
     point: dict[str, Value]
     label: str
@@ -55,7 +50,7 @@ class StoredRun(_Stored, frozen=True):
     origin: str
 
 
-class Manifest(_Stored, frozen=True):
+class Manifest(pydantic.BaseModel, frozen=True):
     """The contents of `sweep.json`: every run with all of its settings."""
 
     format: Literal["slotwave-sweep"] = "slotwave-sweep"
@@ -77,6 +72,11 @@ class Manifest(_Stored, frozen=True):
             if path.is_absolute() or ".." in path.parts or re.search(r"[\\:]", name):
                 raise ValueError(f"{name} lies outside the folder")
         return self
+
+    def left_out(self) -> dict[str, str]:
+        """The reason for each label whose policy could not be stored."""
+        reasons = {run.label: self.policies[run.policy].reason for run in self.runs}
+        return {label: reason for label, reason in reasons.items() if reason}
 
 
 def read_manifest(directory: Path) -> Manifest | None:
@@ -124,7 +124,6 @@ def _notes(plan: SweepPlan, manifest: Manifest, contents: dict[str, bytes]) -> l
         module = name.removeprefix(f"{CODE}/").removesuffix(".py").removesuffix("/__init__")
         if name.endswith(".py") and (loaded := sys.modules.get(module.replace("/", "."))):
             changed[name.removeprefix(f"{CODE}/")] = changed_names(loaded, text)
-    reasons = {run.label: manifest.policies[run.policy].reason for run in manifest.runs}
     scenes = dict.fromkeys(run.scenario.ray_tracing.scene or "" for run in plan.runs)
     return [
         *(
@@ -136,8 +135,7 @@ def _notes(plan: SweepPlan, manifest: Manifest, contents: dict[str, bytes]) -> l
         *(
             f"{label} cannot be repeated from this folder, since {reason}: to store it, define it "
             "in a module, with options that are numbers or text"
-            for label, reason in reasons.items()
-            if reason
+            for label, reason in manifest.left_out().items()
         ),
         *(
             f"the folder does not hold the scene {scene}: a repetition needs it at that path"

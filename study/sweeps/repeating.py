@@ -130,8 +130,7 @@ def repeat(
             f"({', '.join(sorted(names))}): read that code, and then allow it with "
             "run_code=True (--run-code)"
         )
-    reasons = {run.label: manifest.policies[run.policy].reason for run in manifest.runs}
-    left_out = {label: reason for label, reason in reasons.items() if reason}
+    left_out = manifest.left_out()
     pairs = zip(manifest.runs, grid_of(original).entries, strict=True)
     kept = [(run, entry) for run, entry in pairs if run.label not in left_out]
     if not kept:

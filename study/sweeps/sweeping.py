@@ -19,9 +19,8 @@ from ...common.errors import warn
 from ...common.processes import Pool
 from ...common.progress import say, stage
 from ...datasets import InputError, Trace
-from ...mac.playing import is_ours
 from ...mac.policies.choosing import PolicyChoice
-from ...mac.policies.registry import Policies
+from ...mac.policies.registry import Policies, is_ours
 from ...mac.replaying import job_on, replay_all
 from .. import workspace
 from ..plots import style
