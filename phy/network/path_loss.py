@@ -109,9 +109,10 @@ def _fields(scenario: Scenario, rng: np.random.Generator) -> list[PathField]:
     settings = scenario.path_loss
     spreads = tr38901.SPREADS.get(settings.model, _NO_STANDARD)
     shadowing_m = [settings.correlation_distance_m or d for d in spreads.shadowing_distance_m]
-    fields = [PathField.draw(rng, d) for d in (*[spreads.los_distance_m] * 2, *shadowing_m)]
+    los_m = spreads.los_distance_m or settings.clutter.size_m / 2  # table 7.6.3.1-2
+    fields = [PathField.draw(rng, d) for d in (los_m, los_m, *shadowing_m)]
     if moves(scenario):  # a rough field would cross its threshold again and again within a metre
-        fields[:2] = [field.smoothed(spreads.los_distance_m / 4) for field in fields[:2]]
+        fields[:2] = [field.smoothed(los_m / 4) for field in fields[:2]]
     return fields
 
 
@@ -138,7 +139,7 @@ def large_scale(
         losses = tr38901.losses(settings.model, path, draws.environment)
         if settings.los == "probability":
             outdoors_m = distance_m - rx.depth_m - own_depth_m
-            chance = tr38901.los_probability(settings.model, outdoors_m, height_m)
+            chance = tr38901.los_probability(settings, outdoors_m, height_m)
             sight[:] = (
                 _soft_los(scenario, draws.los, chance) if moves(scenario) else draws.los < chance
             )

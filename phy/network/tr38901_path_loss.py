@@ -1,7 +1,7 @@
 """Path loss, shadowing and line of sight of 3GPP TR 38.901: tables 7.4.1-1 and 7.4.2-1.
 
-Sionna has no indoor office, and draws UMa's environment height from its own generator. So the
-formulas are implemented here, and the tests compare them with Sionna's.
+Sionna has no indoor office or factory, and draws UMa's environment height from its own generator.
+So the formulas are implemented here, and the tests compare them with Sionna's.
 """
 
 from typing import Annotated, NamedTuple
@@ -9,9 +9,17 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ...common.arrays import Floats
+from ..scenario.network_keys import PathLoss
 from ..scenario.settings import SPEED_OF_LIGHT_M_S
 
 _BUILDING_HEIGHT_M, _STREET_WIDTH_M = 5, 20  # RMa's defaults
+# The NLOS loss of a factory at 1 GHz is the largest of its lines: (dB at 1 m, dB per decade).
+_FACTORY_NLOS_DB = {
+    "inf-sl": [(33, 25.5)],
+    "inf-dl": [(33, 25.5), (18.6, 35.7)],
+    "inf-sh": [(32.4, 23)],
+    "inf-dh": [(33.63, 21.9)],
+}
 
 
 class Spreads(NamedTuple):
@@ -22,7 +30,7 @@ class Spreads(NamedTuple):
 
     shadowing_db: tuple[float, float, float]  # table 7.5-6
     shadowing_distance_m: tuple[float, float, float]  # table 7.5-6
-    los_distance_m: float  # table 7.6.3.1-2
+    los_distance_m: float | None  # table 7.6.3.1-2; in a factory it depends on the clutter
 
 
 _OFFICE = Spreads((3, 8.03, 8.03), (10, 6, 6), 10)
@@ -32,6 +40,10 @@ SPREADS = {
     "rma": Spreads((4, 8, 8), (37, 120, 120), 60),
     "inh-open": _OFFICE,
     "inh-mixed": _OFFICE,
+    "inf-sl": Spreads((4.3, 5.7, 5.7), (10, 10, 10), None),
+    "inf-dl": Spreads((4.3, 7.2, 7.2), (10, 10, 10), None),
+    "inf-sh": Spreads((4.3, 5.9, 5.9), (10, 10, 10), None),
+    "inf-dh": Spreads((4.3, 4, 4), (10, 10, 10), None),
 }
 
 
@@ -73,6 +85,10 @@ def losses(model: str, path: Geometry, uniform: Annotated[Floats, "*path"]) -> L
         los_db = np.where(is_far, far_db, _rural_los_db(path.carrier_ghz, path.slant_m))
         nlos_db = _rural_nlos_db(path)
         spread_db[is_far] = 6
+    elif model in _FACTORY_NLOS_DB:
+        los_db = 31.84 + 21.5 * log_d + 19 * log_f
+        lines_db = [at_1m_db + slope_db * log_d for at_1m_db, slope_db in _FACTORY_NLOS_DB[model]]
+        nlos_db = np.max(lines_db, axis=0) + 20 * log_f
     else:
         los_db = 32.4 + 17.3 * log_d + 20 * log_f
         nlos_db = 17.3 + 38.3 * log_d + 24.9 * log_f
@@ -80,14 +96,21 @@ def losses(model: str, path: Geometry, uniform: Annotated[Floats, "*path"]) -> L
 
 
 def los_probability(
-    model: str, outdoors_m: Annotated[Floats, "*path"], rx_height_m: Annotated[Floats, "*path"]
+    settings: PathLoss,
+    outdoors_m: Annotated[Floats, "*path"],
+    rx_height_m: Annotated[Floats, "*path"],
 ) -> Annotated[Floats, "*path"]:
     """Return the probability of a line of sight (table 7.4.2-1).
 
     `outdoors_m` is the part of the ground distance that lies outside the receiver's building.
     """
-    d = np.maximum(outdoors_m, 1e-9)
-    if model == "rma":
+    model, d = settings.model, np.maximum(outdoors_m, 1e-9)
+    if settings.is_factory:
+        density, size_m, height_m = settings.clutter
+        if settings.is_above_clutter:  # only the part of the path below the clutter's top counts
+            d = d * (height_m - rx_height_m) / (settings.heights_m[0] - rx_height_m)
+        chance = (1 - density) ** (d / size_m)
+    elif model == "rma":
         chance = np.exp(-(d - 10) / 1000)
     elif model == "inh-open":
         chance = np.where(d <= 49, np.exp(-(d - 5) / 70.8), 0.54 * np.exp(-(d - 49) / 211.7))

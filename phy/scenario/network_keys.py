@@ -1,7 +1,7 @@
 """The keys of the scenario tables `[network]` and `[path_loss]`."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -13,12 +13,39 @@ MAX_COORDINATE_M = 1e7  # the largest UTM northing, for a scene
 
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Positions = tuple[tuple[Coordinate, Coordinate], ...]
+PathLossModel = Literal[
+    "log-distance",
+    "abg",
+    "uma",
+    "umi-sc",
+    "rma",
+    "inh-open",
+    "inh-mixed",
+    "inf-sl",
+    "inf-dl",
+    "inf-sh",
+    "inf-dh",
+]
+
+
+class Clutter(NamedTuple):
+    """The machines and shelves that block a line of sight in TR 38.901's indoor factory (InF)."""
+
+    density: float  # the fraction of the floor that they cover
+    size_m: float
+    height_m: float
+
+
+_SPARSE, _DENSE = Clutter(0.2, 10, 2), Clutter(0.6, 2, 6)  # table 7.8-7
+_CLUTTER = {"inf-sl": _SPARSE, "inf-dl": _DENSE, "inf-sh": _SPARSE, "inf-dh": _DENSE}
 
 # For each TR 38.901 model: the default base station height, and the valid ground distances
 # (table 7.4.1-1).
 _BASE_STATION_HEIGHTS_M = {"uma": 25, "umi-sc": 10, "rma": 35, "inh-open": 3, "inh-mixed": 3}
 _RANGES_M = dict.fromkeys(("uma", "umi-sc", "rma"), (10, 5000))
 _RANGES_M |= dict.fromkeys(("inh-open", "inh-mixed"), (1, 150))
+_BASE_STATION_HEIGHTS_M |= {"inf-sl": 1.5, "inf-dl": 1.5, "inf-sh": 8, "inf-dh": 8}  # table 7.8-7
+_RANGES_M |= dict.fromkeys(_CLUTTER, (1, 600))
 
 
 def cluster_shift(sites: int) -> tuple[int, int] | None:
@@ -181,10 +208,11 @@ class Network(Settings):
 class PathLoss(Settings):
     """`[path_loss]`: path loss, line of sight, shadowing and building penetration loss."""
 
-    model: Literal["log-distance", "abg", "uma", "umi-sc", "rma", "inh-open", "inh-mixed"] = Field(
+    model: PathLossModel = Field(
         "log-distance",
         description="path loss model; all but log-distance and abg (alpha-beta-gamma) are from TR "
-        "38.901",
+        "38.901, whose indoor factory (inf) has sparse or dense clutter (s, d) and a low or high "
+        "transmitter (l, h)",
     )
     exponent: float = Field(
         4,
@@ -220,10 +248,11 @@ class PathLoss(Settings):
     )
     tx_height_m: float | None = Field(
         None,
-        ge=2,
+        ge=1,
         le=150,
         description="height of the base station or transmitter, in m; if unset, 25 for uma, 35 "
-        "for rma, 3 for inh-open and inh-mixed, and 10 for the others",
+        "for rma, 3 for inh-open and inh-mixed, 1.5 for inf-sl and inf-dl, 8 for inf-sh and "
+        "inf-dh, and 10 for the others; only the inf models allow less than 2",
     )
     rx_height_m: float = Field(
         1.5,
@@ -263,6 +292,27 @@ class PathLoss(Settings):
         description="whether indoor receivers are on random floors; if false, all are on the "
         "ground floor",
     )
+    clutter_density: float | None = Field(
+        None,
+        ge=0.01,
+        le=0.99,
+        description="fraction of a factory's floor that is covered by clutter, such as machines; "
+        "if unset, 0.2 for inf-sl and inf-sh, and 0.6 for inf-dl and inf-dh",
+    )
+    clutter_size_m: float | None = Field(
+        None,
+        ge=0.1,
+        le=100,
+        description="typical width of a piece of clutter in a factory, in m; if unset, 10 for "
+        "inf-sl and inf-sh, and 2 for inf-dl and inf-dh",
+    )
+    clutter_height_m: float | None = Field(
+        None,
+        gt=0,
+        le=10,
+        description="height of the clutter in a factory, in m; if unset, 2 for inf-sh, and 6 for "
+        "inf-dh",
+    )
 
     @property
     def is_38901(self) -> bool:
@@ -272,6 +322,25 @@ class PathLoss(Settings):
     def is_urban(self) -> bool:
         """Whether the model is UMa or UMi, which have clusters, floors and high-loss walls."""
         return self.model in ("uma", "umi-sc")
+
+    @property
+    def is_factory(self) -> bool:
+        return self.model in _CLUTTER
+
+    @property
+    def is_above_clutter(self) -> bool:
+        """Whether the model is a factory whose transmitters are higher than its clutter."""
+        return self.model in ("inf-sh", "inf-dh")
+
+    @property
+    def clutter(self) -> Clutter:
+        """The clutter of a factory model: the values that are set, or else the standard's."""
+        standard = _CLUTTER[self.model]
+        return Clutter(
+            self.clutter_density or standard.density,
+            self.clutter_size_m or standard.size_m,
+            self.clutter_height_m or standard.height_m,
+        )
 
     @property
     def is_shadowed(self) -> bool:
@@ -315,9 +384,23 @@ class PathLoss(Settings):
             raise ValueError(
                 "rma needs path_loss.rx_height_m up to 10, and path_loss.tx_height_m from 10"
             )
+        if self.heights_m[0] < 2 and not self.is_factory:
+            raise ValueError(f"path_loss.tx_height_m must be at least 2 under {self.model}")
+        if self.is_above_clutter and self.los == "probability":
+            self._check_clutter_height()
         if self.indoor_share:
             self._check_walls()
         return self
+
+    def _check_clutter_height(self) -> None:
+        """Refuse heights at which the probability of a line of sight has no meaning."""
+        (tx_m, rx_m), clutter_m = self.heights_m, self.clutter.height_m
+        if not rx_m < clutter_m <= tx_m:
+            raise ValueError(
+                f"{self.model} needs path_loss.clutter_height_m ({clutter_m:g}) above "
+                f"path_loss.rx_height_m ({rx_m:g}), and no higher than path_loss.tx_height_m "
+                f"({tx_m:g})"
+            )
 
     def _check_walls(self) -> None:
         if not (self.is_urban or self.model == "rma"):

@@ -27,17 +27,12 @@ def _budget(
 
 
 def path_loss() -> Check:
-    distances_m = np.array(standards.DISTANCES_M)
-    series = [
-        Series(
-            f"{model} {los}",
-            distances_m,
-            _budget(model, los, distances_m, 1)["path_loss_db"][0],
-            np.array(loss_db),
-            0.02,
-        )
-        for (model, los), loss_db in standards.PATH_LOSS_DB.items()
-    ]
+    series = []
+    for (model, los), loss_db in standards.PATH_LOSS_DB.items():
+        is_factory = model.startswith("inf-")
+        x_m = np.array(standards.FACTORY_DISTANCES_M if is_factory else standards.DISTANCES_M)
+        measured_db = _budget(model, los, x_m, 1)["path_loss_db"][0]
+        series.append(Series(f"{model} {los}", x_m, measured_db, np.array(loss_db), 0.02))
     return Check("TR 38.901 path loss at 3.5 GHz", "Distance [m]", "Path loss [dB]", series)
 
 
@@ -51,8 +46,11 @@ def shadowing() -> Check:
 
 
 def line_of_sight() -> Check:
-    distances_m, series = np.array([10, 30, 60, 100, 200, 400, 1000]), []
-    for model in ("uma", "umi-sc"):
+    cases = dict.fromkeys(("uma", "umi-sc"), np.array([10, 30, 60, 100, 200, 400, 1000]))
+    for model, k_m in standards.FACTORY_LOS_M.items():  # where a LOS is neither sure nor rare
+        cases[model] = np.geomspace(max(k_m / 10, 1), min(3 * k_m, 500), 5)
+    series = []
+    for model, distances_m in cases.items():
         los = _budget(model, "probability", np.tile(distances_m, 100), 20)["los"].reshape(
             -1, len(distances_m)
         )

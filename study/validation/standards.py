@@ -20,18 +20,32 @@ PROFILES = (*_LTE, "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e")
 
 # 3GPP TR 38.901, table 7.4.1-1, at 3.5 GHz with the terminal at 1.5 m.
 DISTANCES_M = (10, 100, 1000)
+FACTORY_DISTANCES_M = (10, 100, 500)  # its models end at 600 m
 PATH_LOSS_DB = {
     ("uma", "los"): (69.84, 83.14, 109.41),
     ("uma", "nlos"): (79.42, 103.04, 141.67),
     ("umi-sc", "los"): (66.76, 85.31, 119.15),
     ("umi-sc", "nlos"): (73.46, 104.64, 139.89),
+    ("inf-sl", "los"): (63.68, 85.18, 100.21),
+    ("inf-sl", "nlos"): (69.38, 94.88, 112.71),
+    ("inf-dl", "nlos"): (69.38, 100.88, 125.83),
+    ("inf-sh", "nlos"): (68.04, 89.30, 105.36),
+    ("inf-dh", "nlos"): (68.09, 88.33, 103.62),
 }
 SHADOWING_DB = {
     ("uma", "los"): 4,
     ("uma", "nlos"): 6,
     ("umi-sc", "los"): 4,
     ("umi-sc", "nlos"): 7.82,
+    ("inf-sl", "los"): 4.3,
+    ("inf-sl", "nlos"): 5.7,
+    ("inf-dl", "nlos"): 7.2,
+    ("inf-sh", "nlos"): 5.9,
+    ("inf-dh", "nlos"): 4,
 }
+# The distance k of a factory's LOS probability exp(-d / k), by table 7.4.2-1 with the clutter and
+# the heights of table 7.8-7.
+FACTORY_LOS_M = {"inf-sl": 44.81, "inf-dl": 2.183, "inf-sh": 582.6, "inf-dh": 3.153}
 
 # The mean of the companies' results in 3GPP R1-165974, as NVIDIA's Aerial distributes them at 6 GHz
 # and HandoverLab at 30 GHz.
@@ -52,6 +66,8 @@ CALIBRATION_30_GHZ_DB = {
 
 def los_probability(model: str, distance_m: Annotated[Array, "link"]) -> Annotated[Floats, "link"]:
     """Return the LOS probability of TR 38.901, table 7.4.2-1, for a terminal below 13 m."""
+    if model in FACTORY_LOS_M:
+        return np.asarray(np.exp(-distance_m / FACTORY_LOS_M[model]))
     near = np.minimum(18 / distance_m, 1)
     return np.asarray(near + (1 - near) * np.exp(-distance_m / (63 if model == "uma" else 36)))
 

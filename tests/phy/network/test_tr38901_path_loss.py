@@ -43,7 +43,7 @@ def test_against_sionna(model, carrier_ghz, rx_m):
             assert spread_db == pytest.approx(10 * theirs.lsp_log_std.numpy()[:, 0, 0, 3])
             distance_m = theirs.get_param("corrDistSF").numpy().flat[0]
             assert ours.SPREADS[model].shadowing_distance_m[not los] == distance_m
-    chance = ours.los_probability(model, DISTANCES_M, path.rx_height_m)
+    chance = ours.los_probability(settings, DISTANCES_M, path.rx_height_m)
     assert chance == pytest.approx(theirs.los_probability.numpy().ravel())
 
 
@@ -51,18 +51,18 @@ def test_the_indoor_office_by_hand():
     losses = ours.losses("inh-open", geometry(10, [1, 100], 3, 3), np.zeros(2))
     assert (*losses.los_db, *losses.nlos_db) == pytest.approx([52.4, 87.0, 52.4, 118.8])
     distances_m, heights_m = np.array([1, 5.9, 39.1, 75.8]), np.ones(4)
-    assert ours.los_probability("inh-mixed", distances_m, heights_m) == pytest.approx(
-        [1, 0.3679, 0.1177, 0.0382], abs=1e-4
-    )
-    assert ours.los_probability("inh-open", distances_m, heights_m) == pytest.approx(
-        [1, 0.9874, 0.6178, 0.4758], abs=1e-4
-    )
+    assert ours.los_probability(
+        PathLoss(model="inh-mixed"), distances_m, heights_m
+    ) == pytest.approx([1, 0.3679, 0.1177, 0.0382], abs=1e-4)
+    assert ours.los_probability(
+        PathLoss(model="inh-open"), distances_m, heights_m
+    ) == pytest.approx([1, 0.9874, 0.6178, 0.4758], abs=1e-4)
 
 
 def test_a_high_floor_in_uma():
     """Check UMa at 100 m and a height of 22.5 m, where C = 0.95^1.5 x 1.25 / e^(2/3) = 0.5942."""
     count, path = 4000, geometry(2, [100] * 4000, 25, 22.5)
-    chance = ours.los_probability("uma", path.distance_m, path.rx_height_m)
+    chance = ours.los_probability(PathLoss(model="uma"), path.distance_m, path.rx_height_m)
     assert chance[0] == pytest.approx(0.34767 * 1.5942, abs=1e-4)
     heights_m = ours._environment_height_m(path, np.random.default_rng(0).random(count))
     values, counts = np.unique(heights_m, return_counts=True)
