@@ -38,7 +38,8 @@ def replay(
         Option(
             "--set",
             metavar="POLICY.KEY=VALUE",
-            help="Set a policy's option, such as algorithm1.listen=true. May repeat.",
+            help="Set a policy's option, such as algorithm1.listen=true, or the traffic, such "
+            "as traffic.model=poisson. May repeat.",
         ),
     ] = None,
     seed: Annotated[int, Option(help="Seed of the policies' random choices.")] = 0,
@@ -72,15 +73,17 @@ def replay(
     """Run MAC policies on a trace, and print their throughput.
 
     The default policies are algorithm1, e3 and four references. On a trace that is coupled by
-    SINR they are polite-reuse, local-search and random-power.
+    SINR they are polite-reuse, local-search and random-power. With traffic they are maxweight, csma
+    and aloha.
     """
     from ..common.settings import parse_assignments
     from ..datasets import Trace
-    from ..mac.medium.conditions import Conditions, CouplingName
+    from ..mac.medium.conditions import Conditions, CouplingName, with_traffic_of
     from ..mac.policies.choosing import configured
     from ..mac.policies.registry import default_policies
-    from ..mac.replaying import replay_under
+    from ..mac.replaying import replay_under, settled
     from ..mac.results.results import issue_warnings
+    from ..mac.traffic.plan import take_traffic
     from .output import print_results
 
     if coupling == "collision" and sensing_threshold_db is not None:
@@ -89,10 +92,7 @@ def replay(
     span = (math.floor(shown[0]), math.ceil(shown[1])) if shown else record
     if span and not (output or plot):
         warn("the record is not kept: save it with -o, or draw it with --plot")
-    names = policies or default_policies(coupling or Trace(trace).coupling)
-    chosen = configured(names, parse_assignments(settings or []))
-    check_plot(plot, width)
-    _check_outputs(trace, output, plot, force)
+    options = parse_assignments(settings or [])
     conditions = Conditions(
         seed=seed,
         miss=miss,
@@ -104,7 +104,15 @@ def replay(
         tdma=tdma,
         record=span,
         record_realization=record_realization,
+        traffic=take_traffic(options),
     )
+    if not policies:
+        conditions.check()
+        conditions = with_traffic_of(opened := Trace(trace), conditions)
+        policies = list(default_policies(settled(opened, conditions)))
+    chosen = configured(policies, options)
+    check_plot(plot, width)
+    _check_outputs(trace, output, plot, force)
     results = replay_under(conditions, trace, chosen, workers, scheduler, progress=True)
     # The file comes first, since a closed pipe stops the table. A full disk must not stop it.
     try:

@@ -46,8 +46,13 @@ def tune(
     ],
     output: OutputDirectory,
     metric: Annotated[
-        str, Option(metavar="NAME", help="The metric to improve, such as mbps or jain.")
-    ] = "efficiency",
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The metric to improve, such as mbps or jain. By default efficiency, or with "
+            "packets packet_loss or backlog_packets.",
+        ),
+    ] = None,
     trials: Annotated[int, Option(help="The budget: replays to spend on each policy.")] = 100,
     tuning_realizations: Annotated[int, Option(help="Realizations that each trial replays.")] = 16,
     tuning_seed: Annotated[
@@ -61,7 +66,7 @@ def tune(
         Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Set a scenario key, or fix an option as POLICY.KEY=VALUE. May repeat.",
+            help="Set a scenario or traffic key, or fix an option as POLICY.KEY=VALUE. May repeat.",
         ),
     ] = None,
     mini_slot_us: MiniSlotUs = None,

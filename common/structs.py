@@ -112,7 +112,7 @@ def kind_of(value: object) -> _Kind:
     """
     if type(value) in _PLAIN_KINDS:
         return _PLAIN_KINDS[type(value)]
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biufc" and value.ndim:
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufcV" and value.ndim:
         return "array", value.dtype, value.ndim
     if isinstance(value, np.random.Generator):
         return ("generator",)

@@ -4,7 +4,7 @@ In:  a trace, and policies by which links choose their channels.
 Out: `Results`, with each policy's regret and efficiency (`replay`), or an environment for a
      learning agent (`parallel_env`, `vector_env`).
 
-It may import `common` and `datasets`. Its subpackages are, in order: medium, interfaces,
+It may import `common` and `datasets`. Its subpackages are, in order: traffic, medium, interfaces,
 policies, results, environments. It never loads TensorFlow.
 
 `POLICIES` maps each name that `make_policy` and `replay` know to its class:
@@ -28,6 +28,7 @@ from .replaying import replay
 from .results.outcome import Outcome
 from .results.results import Results
 from .results.statistics import confidence_interval
+from .results.traffic import TrafficOutcome
 
 __all__ = [
     "POLICIES",
@@ -39,6 +40,7 @@ __all__ = [
     "Radio",
     "Results",
     "Search",
+    "TrafficOutcome",
     "agent_policy",
     "auction",
     "check_policy",

@@ -50,6 +50,7 @@ class ReplayJob(NamedTuple):
     policies: Mapping[str, Policy]
     conditions: Conditions
     origins: Mapping[str, str]  # by label: where any tuned options come from
+    realizations: range
 
 
 class _PackedJob(NamedTuple):
@@ -94,7 +95,7 @@ def play_all(
     The caller may remove rows at any time. The generator yields the number of realizations that
     have been played so far, in all processes together.
     """
-    tasks = [(job, r) for job in jobs for r in range(job.trace.shape.realizations)]
+    tasks = [(job, r) for job in jobs for r in job.realizations]
     done, reason = _Done(rows), ""
     if client is not None and cluster.runs_here(client):
         client = None
@@ -103,7 +104,7 @@ def play_all(
         pairs = list(zip(jobs, packed_jobs, strict=True))
         reasons = (_why_not_elsewhere(j, p.policies, client is not None) for j, p in pairs)
         reason = next(filter(None, reasons), "")
-        sent = [(p, r) for job, p in pairs for r in range(job.trace.shape.realizations)]
+        sent = [(p, r) for job, p in pairs for r in job.realizations]
         if client is not None and not reason:
             replies = cluster.ordered_map(_play_there, sent, pool.workers, client)
             try:
@@ -186,7 +187,8 @@ def _play_here(tasks: list[_Task]) -> Generator[Row, None, None]:
 def _opened(job: ReplayJob, realization: int) -> Windows:
     windows = Windows(job.trace, realization, job.conditions)
     if not windows.gains:  # both calls cache what they read
-        time_window_optimum(job.trace, realization, windows.frame)
+        if not job.conditions.plan.is_on:
+            time_window_optimum(job.trace, realization, windows.frame)
         windows.at(0)
     return windows
 
@@ -211,7 +213,8 @@ def _play_there(task: tuple[_PackedJob, int]) -> _Played | Declined:
         try:
             with captured(Filters()):  # the user has already seen what libraries print on import
                 policies = {label: pickle.loads(own) for label, own in packed_job.policies.items()}
-            job = ReplayJob(_loaded(packed_job.trace), policies, packed_job.conditions, {})
+            one = range(realization, realization + 1)
+            job = ReplayJob(_loaded(packed_job.trace), policies, packed_job.conditions, {}, one)
             users = _users([job])
             before = _state(users, set())  # the user's code is in no module here
             with captured(packed_job.filters) as said, np.errstate(**packed_job.float_errors):

@@ -16,7 +16,7 @@ from ..common.progress import track
 from ..datasets import Trace
 from ..datasets.reader import location
 from ..datasets.trace import as_trace
-from .medium.conditions import Conditions, CouplingName, slot_us
+from .medium.conditions import Conditions, CouplingName, slot_us, with_traffic_of
 from .playing import ReplayJob, Row, play_all
 from .policies.cases import case_of
 from .policies.choosing import PolicyChoice, Requests, labelled
@@ -43,6 +43,7 @@ def replay(
     tdma: bool = True,
     record: bool | range | Sequence[int] = False,
     record_realization: int = 0,
+    traffic: Mapping[str, object] | None = None,
 ) -> Results:
     """Play every realization of a trace through each policy.
 
@@ -58,7 +59,8 @@ def replay(
         trace: A `Trace`, or its path.
         policies: Names or `Policy` objects, or a mapping from labels to them. "NAME@tuned" takes
             the shipped options of the nearest case, and "LABEL=NAME" gives a label. Under SINR
-            the default is polite-reuse, local-search and random-power.
+            the default is polite-reuse, local-search and random-power. With traffic it is
+            maxweight, csma and aloha.
         seed: Root of the policies' randomness. A policy's result does not depend on the others.
         miss: The chance that a link does not sense a transmission.
         false_alarm: The chance that a link senses a transmission that is not there.
@@ -77,6 +79,8 @@ def replay(
         record: Keep each link's actions, for `Outcome.record`: over the slots (start, stop), or
             with True over the first 1,000.
         record_realization: The one realization that is recorded.
+        traffic: The keys of docs/traffic.md, such as `{"model": "poisson", "load": 0.5}`. They
+            change the traffic of the trace's scenario, which by default is full buffers.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -91,7 +95,7 @@ def replay(
     """
     conditions = Conditions(
         seed, miss, false_alarm, mini_slot_us, mini_slot_share, coupling, sensing_threshold_db
-    )._replace(tdma=tdma, record=record, record_realization=record_realization)
+    )._replace(tdma=tdma, record=record, record_realization=record_realization, traffic=traffic)
     requests = None if policies is DEFAULT_POLICIES else labelled(policies)
     results = replay_under(conditions, trace, requests, workers, scheduler, progress)
     issue_warnings(results)
@@ -110,7 +114,8 @@ def replay_under(
     conditions.check()
     check_workers(workers)
     trace = as_trace(trace)
-    requests = requests or labelled(default_policies(conditions.coupling or trace.coupling))
+    conditions = with_traffic_of(trace, conditions)  # once, since it may read a table
+    requests = requests or labelled(default_policies(settled(trace, conditions)))
     case = case_of(trace, settled(trace, conditions))
     seed = trace.provenance.get("seed")
     chosen = {label: request.choose(case, seed) for label, request in requests.items()}
@@ -121,7 +126,8 @@ def replay_under(
 
 
 def settled(trace: Trace, conditions: Conditions) -> Conditions:
-    """Resolve the mini-slot duration and the coupling for a trace."""
+    """Resolve the mini-slot duration, the coupling and the traffic for a trace."""
+    conditions = with_traffic_of(trace, conditions)
     return conditions.with_mini_slot_duration(slot_us(trace)).on(trace.coupling)
 
 
@@ -133,7 +139,7 @@ def job_on(trace: Trace, chosen: Mapping[str, PolicyChoice], conditions: Conditi
     for policy in policies.values():
         require_fit(policy, conditions, trace.shape.links, trace.shape.channels)
     origins = {label: choice.origin for label, choice in chosen.items()}
-    return ReplayJob(trace, policies, conditions, origins)
+    return ReplayJob(trace, policies, conditions, origins, range(trace.shape.realizations))
 
 
 def replay_all(
@@ -144,16 +150,16 @@ def replay_all(
     The workers share the realizations of all jobs.
     """
     rows: deque[Row] = deque()
-    waiting, total = deque(jobs), sum(job.trace.shape.realizations for job in jobs)
+    waiting, total = deque(jobs), sum(len(job.realizations) for job in jobs)
     with closing(play_all(jobs, rows, pool, client, progress)) as counts:
         # One more pass, since the last rows may come after the last step.
         for _ in itertools.chain(track(_one_by_one(counts), total, "Replaying", progress), [None]):
-            while waiting and len(rows) >= (count := waiting[0].trace.shape.realizations):
+            while waiting and len(rows) >= (count := len(waiting[0].realizations)):
                 yield _results(waiting.popleft(), [rows.popleft() for _ in range(count)])
 
 
 def _results(job: ReplayJob, rows: list[Row]) -> Results:
-    trace, named, conditions, origins = job
+    trace, named, conditions, origins, _ = job
     errors = {"miss": float(conditions.miss), "false_alarm": float(conditions.false_alarm)}
     outcomes = {}
     for label, policy in named.items():

@@ -36,6 +36,7 @@ ROOMS = {
         "importing",
     ],
     "mac": [
+        "traffic",
         "medium",
         "interfaces",
         "policies",
@@ -45,7 +46,7 @@ ROOMS = {
         "replaying",
         "conformance",
     ],
-    "study": ["validation", "plots", "workspace", "paper", "sweeps", "tuning"],
+    "study": ["validation", "plots", "workspace", "paper", "sweeps", "tuning", "stability"],
 }
 
 

@@ -3,5 +3,5 @@
 In:  a trace, and each link's action.
 Out: observations and rewards, by PettingZoo's or by Gymnasium's conventions.
 
-It may import `common`, `datasets`, `medium`, `interfaces`, `policies` and `results`.
+It may import `common`, `datasets`, `traffic`, `medium`, `interfaces`, `policies` and `results`.
 """

@@ -10,17 +10,20 @@ from ...common.arrays import Bools, Floats, Ints
 from ...common.errors import InputError
 from ...common.kernels import inplace_kernel
 from ...common.settings import Settings
+from ..interfaces.own_queues import OwnQueues
 from ..interfaces.radio import Measurement
 from ..medium.air import SILENT
 
 _SIGNAL, _INTERFERENCE, _COLLIDED, _REWARD = range(-4, 0)  # the last entries of an observation
-_MOST_BITS = 128  # the cap on an observed log2(1 + power / noise)
+_MOST_BITS = 128  # the cap on an observed log2(1 + power / noise), which no queue reaches
+_QUEUE_ENTRIES = 3
 
 
 class Abilities(Settings):
     """The optional actions of an agent, beyond transmitting at full power and staying silent."""
 
     listen: bool = False
+    queues: bool = False  # whether it observes its own queue
     power_shares: tuple[Annotated[float, Field(gt=0, le=1)], ...] | None = Field(
         None, min_length=1, max_length=64, description="transmit powers, as shares of full power"
     )
@@ -51,7 +54,8 @@ class Actions:
         self.channel: Ints = np.concatenate([each, [SILENT], *[each] * len(shares)])
         self.power: Floats = np.concatenate([[first] * channels, [0], np.repeat(shares, channels)])
         self.count, self._measures = len(self.channel), bool(abilities.power_shares)
-        self.features = self.count + 2 + 2 * self._measures
+        self._queue = slice(self.count, self.count + _QUEUE_ENTRIES * abilities.queues)
+        self.features = self._queue.stop + 2 + 2 * self._measures
 
     def choose(self, actions: ArrayLike, shape: tuple[int, ...]) -> Chosen:
         """Check the actions, and look up their channels and powers.
@@ -82,8 +86,9 @@ class Actions:
     ) -> Annotated[Floats, "*copy link feature"]:
         """Build each link's observation.
 
-        It holds, in order: the action (one-hot), the measured signal and interference if there is a
-        choice of power, whether a collision was sensed, and the reward.
+        It holds, in order: the action (one-hot), room for the queue if that is observed, the
+        measured signal and interference if there is a choice of power, whether a collision was
+        sensed, and the reward.
         """
         observed = np.zeros((*chosen.action.shape, self.features), np.float32)
         _observe(chosen.action, seen.collided, seen.reward, observed.reshape(-1, self.features))
@@ -92,10 +97,19 @@ class Actions:
             observed[..., _INTERFERENCE] = np.minimum(np.log2(1 + seen.interference), _MOST_BITS)
         return observed
 
+    def add_queues(self, observed: Annotated[Floats, "*copy link feature"], own: OwnQueues) -> None:
+        """Fill in log2(1 + packets), log2(1 + slots waited), and whether the link is active."""
+        packets, waited, active = range(self._queue.start, self._queue.stop)
+        observed[..., packets] = np.log2(1 + own.packets, dtype=np.float32)
+        observed[..., waited] = np.log2(1 + own.waited_slots, dtype=np.float32)
+        observed[..., active] = own.active
+        observed[~own.active] = 0  # so a newcomer starts from nothing
+
     def bounds(self, levels: Annotated[Floats, "level"]) -> Annotated[Floats, "2 feature"]:
         """Return the lowest and the highest value of each entry of an observation."""
         low, high = bounds = np.repeat(np.array([[0], [1]], np.float32), self.features, axis=1)
         low[_REWARD], high[_REWARD] = min(levels[0], 0), max(levels[-1], 0)
+        high[self._queue][:2] = _MOST_BITS
         if self._measures:
             high[[_SIGNAL, _INTERFERENCE]] = _MOST_BITS
         return bounds

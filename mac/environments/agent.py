@@ -40,6 +40,8 @@ class Agent(Policy, Abilities):
                 act.reset()  # type: ignore[attr-defined]
             observed: Floats = np.zeros((radio.links, actions.features), np.float32)
             for _ in range(self.episode_steps) if self.episode_steps else itertools.count():
+                if self.queues:
+                    actions.add_queues(observed, radio.queues)
                 chosen = actions.choose(act(observed, radio.rng), (radio.links,))
                 _, channels, power = chosen
                 if self.power_shares:
@@ -56,6 +58,7 @@ def agent_policy(
     listen: bool = False,
     power_shares: Sequence[float] | None = None,
     episode_steps: int | None = None,
+    queues: bool = False,
 ) -> Policy:
     """Turn a trained agent into a policy, so that `replay` can compare it with other policies.
 
@@ -66,6 +69,7 @@ def agent_policy(
             Each realization uses a copy of that object, which is reset as each episode begins.
         listen, power_shares: The values that the agent's training environment had.
         episode_steps: The length of an episode, in steps. By default a realization is one episode.
+        queues: True for an agent that was trained with traffic, and so observes its own queue.
 
     >>> import numpy as np
     >>> from slotwave import datasets, mac
@@ -79,4 +83,10 @@ def agent_policy(
     >>> mac.replay(trace, policies, progress=False).summary()["collisions"].round(1).to_dict()
     {'mine': 0.0, 'random': 0.3}
     """
-    return Agent(act=act, listen=listen, power_shares=power_shares, episode_steps=episode_steps)
+    return Agent(
+        act=act,
+        listen=listen,
+        power_shares=power_shares,
+        episode_steps=episode_steps,
+        queues=queues,
+    )

@@ -11,9 +11,14 @@ from ...common.errors import InputError, require_count, warn
 from ...datasets import Trace
 from ..interfaces.batched import Copies
 from ..interfaces.blocks import Blocks
+from ..interfaces.radio import Measurement
 from ..medium.air import Detector
-from ..medium.conditions import Conditions
-from .actions import Abilities, Actions
+from ..medium.conditions import Conditions, with_traffic_of
+from ..medium.reference.capacity import offer_of
+from ..medium.windows import Windows
+from ..traffic.queues import Queues
+from ..traffic.starting import NO_QUEUES, require_room, start_queues
+from .actions import Abilities, Actions, Chosen
 
 MAX_COPIES = 65_536
 MEMORY_MB = 256
@@ -39,14 +44,18 @@ class Episodes:
         setup.conditions.check()
         require_count("copies", setup.copies, 1, MAX_COPIES)
         require_count("memory_mb", setup.memory_mb, 1, 10**7)
-        self._trace, self._conditions = trace, setup.conditions.on(trace.coupling)
+        self._trace = trace
+        self._conditions = with_traffic_of(trace, setup.conditions).on(trace.coupling)
+        self._traffic, self._rates = self._conditions.plan, dict[int, Floats]()
+        require_room(self._traffic, setup.copies * trace.shape.links)
         self._allowed = _allowed(setup.realizations, trace.shape.realizations)
         self.copies, self.links = int(setup.copies), trace.shape.links
         self._blocks = blocks = Blocks(
             trace, self._conditions, len(self._allowed), self.copies, setup.memory_mb * 10**6
         )
         self._medium = Copies(blocks)
-        self.actions = Actions(blocks.resources, setup.abilities, blocks.gains is not None)
+        abilities = setup.abilities.replace(queues=self._traffic.is_on)
+        self.actions = Actions(blocks.resources, abilities, blocks.gains is not None)
         self.length = blocks.steps if setup.episode_steps is None else setup.episode_steps
         require_count("episode_steps", self.length, 1, blocks.steps)
         self.has_starts = setup.episode_steps is not None
@@ -86,31 +95,29 @@ class Episodes:
             )
         self.start = self._chosen(options, "start", start, last_start)
         self.realization, self._played = realization, 0
-        self._medium.go_to(self.realization, self.start)
+        self._medium.go_to(self.realization, self.start, self._new_queues(rng))
         miss, false_alarm = float(self._conditions.miss), float(self._conditions.false_alarm)
         self._detector = Detector(miss=miss, false_alarm=false_alarm, rng=rng)
-        return np.zeros((self.copies, self.links, self.actions.features), np.float32)
+        self._latest: tuple[Chosen, Measurement] | None = None
+        return self._observations()
 
     def step(
         self, actions: ArrayLike
     ) -> tuple[Annotated[Floats, "copy link feature"], Annotated[Floats, "copy link"]]:
         """Play one step in every copy. Returns the observations and the rewards."""
         chosen = self.actions.choose(actions, (self.copies, self.links))
-        seen = self._medium.play(chosen.channel, chosen.power, self._detector)
+        seen, reward = self._medium.play(chosen.channel, chosen.power, self._detector)
         self._played += 1
         self._latest = chosen, seen
-        return self.actions.observations(chosen, seen), seen.reward.copy()
+        return self._observations(), reward
 
     def state(self) -> Annotated[Floats, "copy entry"]:
         """Return all observations, the latest step's QoS and the mean QoS, both [link, channel]."""
         self.require_reset()
         frame = self._blocks.resources // self._trace.shape.channels
         means = np.tile(self._trace.mean_qos[self.realization], frame)
-        observed: Floats = np.zeros((self.copies, self.links, self.actions.features))
-        latest: Floats = np.zeros(means.shape)
-        if self._played:
-            observed, latest = self.actions.observations(*self._latest), self._medium.latest_qos()
-        parts = [part.reshape(self.copies, -1) for part in (observed, latest, means)]
+        latest = self._medium.latest_qos() if self._played else np.zeros(means.shape)
+        parts = [part.reshape(self.copies, -1) for part in (self._observations(), latest, means)]
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
     def observation_bounds(self) -> Annotated[Floats, "2 feature"]:
@@ -124,6 +131,26 @@ class Episodes:
     def require_reset(self) -> None:
         if not len(self.start):
             raise InputError("there is no episode under way: call reset()")
+
+    def _observations(self) -> Annotated[Floats, "copy link feature"]:
+        if self._latest:
+            observed = self.actions.observations(*self._latest)
+        else:
+            observed = np.zeros((self.copies, self.links, self.actions.features), np.float32)
+        if self._traffic.is_on:
+            self.actions.add_queues(observed, self._medium.own_queues())
+        return observed
+
+    def _new_queues(self, rng: np.random.Generator) -> Queues:
+        if not self._traffic.is_on:
+            return NO_QUEUES
+        for number in set(self.realization.tolist()) - self._rates.keys():
+            windows = Windows(self._trace, number, self._conditions)
+            self._rates[number] = offer_of(windows, self._traffic).packets_per_slot
+        rates = np.array([self._rates[number] for number in self.realization.tolist()])
+        frame = self._blocks.resources // self._trace.shape.channels
+        slots = (self.length + 1) * frame  # the last observation shows its arrivals too
+        return start_queues(self._traffic, rates, slots, frame, rng, keeps_history=False)
 
     def _keep_most_in_their_blocks(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +31,7 @@ def parallel_env(
     listen: bool = False,
     power_shares: Sequence[float] | None = None,
     tdma: bool = True,
+    traffic: Mapping[str, object] | None = None,
 ) -> ChannelAccessEnv:
     """Make a PettingZoo `ParallelEnv` in which each link is an agent: see docs/learning.md.
 
@@ -58,6 +59,9 @@ def parallel_env(
             A link then also observes log2(1 + signal / noise) and log2(1 + interference / noise),
             placed before the collision entry.
         tdma: False lets any number of links contend for the K channels, as in `replay`.
+        traffic: The packets, as in `replay`. A link's reward is then the data that it delivers.
+            After its last action it observes log2(1 + packets) in its queue, log2(1 + steps) that
+            the oldest has waited, and whether it is active. Each episode starts with empty queues.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -81,6 +85,7 @@ def parallel_env(
         coupling=coupling,
         sensing_threshold_db=sensing_threshold_db,
         tdma=tdma,
+        traffic=traffic,
     )
     abilities = Abilities(listen=listen, power_shares=power_shares)
     setup = EnvSetup(conditions, abilities, episode_steps, realizations)
@@ -101,6 +106,7 @@ def vector_env(
     power_shares: Sequence[float] | None = None,
     memory_mb: int = MEMORY_MB,
     tdma: bool = True,
+    traffic: Mapping[str, object] | None = None,
 ) -> ChannelAccessVectorEnv:
     """Make a Gymnasium `VectorEnv` that steps many copies of the network: see docs/learning.md.
 
@@ -119,6 +125,7 @@ def vector_env(
         memory_mb: The memory limit for trace data, in MB. If the realizations do not fit, most
             copies draw a short episode near their last one, which saves reading.
         tdma: False lets any number of links contend for the K channels, as in `replay`.
+        traffic: The packets, as in `parallel_env`.
 
     >>> from slotwave import datasets, mac
     >>> means = [[1, 0.5, 1], [1, 1, 0.2]]  # each link's chance of success by channel
@@ -142,6 +149,7 @@ def vector_env(
         coupling=coupling,
         sensing_threshold_db=sensing_threshold_db,
         tdma=tdma,
+        traffic=traffic,
     )
     abilities = Abilities(listen=listen, power_shares=power_shares)
     setup = EnvSetup(conditions, abilities, episode_steps, realizations, copies, memory_mb)

@@ -6,8 +6,11 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.kernels import inplace_kernel
-from ..medium.air import DATA, Air, Detector, decode, propagate, sense_all, set_action
+from ..medium.air import DATA, TICKS, Air, Detector, decode, propagate, sense_all, set_action
+from ..medium.serving import allowed, queue_time
+from ..traffic.queues import Queues, serve
 from .blocks import Blocks
+from .own_queues import OwnQueues, queues_at
 from .radio import Measurement
 
 _RUN_BYTES, _MOST_RUN_STEPS = 2**19, 32  # so that a run of steps stays in the processor's cache
@@ -19,7 +22,10 @@ class Copies:
     def __init__(self, blocks: Blocks) -> None:
         self._blocks = blocks
 
-    def go_to(self, realizations: Annotated[Ints, "copy"], steps: Annotated[Ints, "copy"]) -> None:
+    def go_to(
+        self, realizations: Annotated[Ints, "copy"], steps: Annotated[Ints, "copy"], queues: Queues
+    ) -> None:
+        self._queues, self._steps = queues, 0  # the queues count time from the episode's start
         self._realizations, self._first_steps = realizations, steps  # of the present run of steps
         self._run_steps = self._played = self._steps_in_place = 0
         self._unmeasured = np.zeros((len(steps), self._blocks.links))
@@ -29,8 +35,11 @@ class Copies:
         channels: Annotated[Ints, "copy link"],
         power: Annotated[Floats, "copy link"],
         detector: Detector,
-    ) -> Measurement:
-        """Play one slot. At power 0 a link listens. Under collisions the measured powers are 0."""
+    ) -> tuple[Measurement, Annotated[Floats, "copy link"]]:
+        """Play one slot. Returns what links observe, and the data that they deliver.
+
+        At power 0 a link listens. Under collisions the measured powers are 0.
+        """
         if self._played == self._run_steps:
             self._next_run()
         blocks, shape, now = self._blocks, channels.shape, self._played
@@ -38,8 +47,14 @@ class Copies:
         powers = (np.zeros(shape), np.zeros(shape)) if blocks.gains else (self._unmeasured,) * 2
         seen = Measurement(np.empty(shape), np.empty(shape, bool), *powers)
         where = (self._run, now, blocks.fading, self._places, self._offsets)
-        _play(blocks.air, detector, *where, channels, power, *seen)
-        return seen
+        traffic, delivered = (self._queues, self._steps * TICKS), np.empty(shape)
+        _play(blocks.air, detector, *traffic, *where, channels, power, *seen, delivered)
+        self._steps += 1
+        return seen, delivered
+
+    def own_queues(self) -> OwnQueues:
+        slot = self._steps * self._queues.churn.frame
+        return queues_at(self._queues, slot, self._unmeasured.shape)
 
     def latest_qos(self) -> Annotated[Floats, "copy link channel"]:
         """Return each link's QoS in the latest slot, had it been alone on each channel."""
@@ -73,6 +88,8 @@ class Copies:
 def _play(
     air: Air,
     detector: Detector,
+    queues: Queues,
+    ticks: int,
     qos: Annotated[Ints, "copy step link channel"],
     now: int,
     fading: Annotated[Floats, "place block_step _channel _series _point"],
@@ -84,20 +101,27 @@ def _play(
     busy: Annotated[Bools, "copy link"],
     signal: Annotated[Floats, "copy link"],
     interference: Annotated[Floats, "copy link"],
+    delivered: Annotated[Floats, "copy link"],
 ) -> None:
     links = channels.shape[1]
     for copy, place in enumerate(places):
         air.sinr.place = place
         for link in range(links):
-            set_action(air, link, DATA, channels[copy, link], power[copy, link])
+            action, channel, share = DATA, channels[copy, link], power[copy, link]
+            if queues.is_on:
+                action = allowed(queues, air, copy * links + link, ticks, DATA, channel, share)
+            set_action(air, link, action, channel, share)
         propagate(air)
         decode(air, qos[copy, now], fading[place, offsets[copy] + now])
         for link in range(links):
-            reward[copy, link] = 0.0
+            reward[copy, link] = delivered[copy, link] = 0.0
         sense_all(detector, air, busy[copy])
         for index in range(air.measuring_count):
             link = air.measuring[index]
-            reward[copy, link] = air.rate[link]
+            reward[copy, link] = delivered[copy, link] = air.rate[link]
+            if queues.is_on and air.rate[link] > 0:
+                end = queue_time(queues, air, ticks + TICKS, air.channel[link], 1)
+                delivered[copy, link] = serve(queues, copy * links + link, end, air.rate[link])
             if air.is_sinr:
                 signal[copy, link], interference[copy, link] = (
                     air.signal[link],

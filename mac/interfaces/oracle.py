@@ -7,7 +7,9 @@ import numpy as np
 from ...common.arrays import Floats
 from ..medium.air import SILENT, TICKS
 from ..medium.medium import Medium
+from ..medium.reference.max_weight import MeanPowers
 from ..medium.reference.reference import Reference, reference_of
+from ..medium.reference.under_sinr import even_sample
 from ..medium.windows import Window
 from .rows import fill_slot
 
@@ -25,6 +27,14 @@ class Oracle:
     @property
     def reference(self) -> Reference:
         return reference_of(self._medium.windows)
+
+    def mean_powers(self, of_this_slot: bool = False) -> MeanPowers | None:
+        """Return the powers of all paths under SINR: their means, or those in the next slot."""
+        if self.gains is None:
+            return None
+        windows = self._medium.windows
+        sample = self.ahead(1) if of_this_slot else even_sample(windows)
+        return MeanPowers.of(self.gains, sample.fading, windows.trace.levels[-1])
 
     def ahead(self, most_slots: int) -> Window:
         """Return the samples of the next whole slots, at least one. Links are silent until then."""

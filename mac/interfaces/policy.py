@@ -18,6 +18,7 @@ class Traits(NamedTuple):
     shorter_signalling: str = ""  # advice for when its signalling takes much of the time
     unfit_for_sinr: str = ""  # why it is refused where links share channels
     needs_a_channel_each: bool = False  # so it needs TDMA if N > K
+    precomputes: bool = False  # its contention, which so cannot follow links that join or leave
     under_collisions: str = ""  # what a policy that is made for SINR does under collisions
 
 
@@ -31,6 +32,8 @@ class Policy(Settings):
     Attributes:
         knows_means: Set this `ClassVar` for an oracle, which may then read `radio.means` and
             `radio.qos_ahead`.
+        dummy_packets: Set this `ClassVar` if links learn or signal by sending. With traffic, a link
+            that has no packet then sends a dummy one, except within `radio.exploit`.
         needs: A `ClassVar` that says what links must know and sense.
         remedy: Not public.
 
@@ -51,6 +54,7 @@ class Policy(Settings):
     """
 
     knows_means: ClassVar[bool] = False
+    dummy_packets: ClassVar[bool] = False
     needs: ClassVar[str] = ""
     remedy: ClassVar[str] = ""  # advice for when its links do not settle
     _traits: ClassVar[Traits] = Traits()

@@ -17,6 +17,7 @@ from .arguments import as_channels, as_lengths, as_mask, as_shares, require_slot
 from .log import Epoch, Log
 from .misuse import NEEDS_SINR, MisuseError
 from .oracle import Oracle
+from .own_queues import OwnQueues, present_queues
 from .rows import NO_FLOATS, NO_INTS, Observed, Rows, fill_slot, play, play_held
 from .watchdog import Watchdog
 
@@ -42,7 +43,7 @@ class Measurement(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Each link's sums over several slots. Only slots in which it sensed no collision count."""
+    """Each link's sums over the slots in which it sent and sensed no collision."""
 
     samples: Annotated[Ints, "link"]
     reward: Annotated[Floats, "link"]
@@ -64,6 +65,7 @@ class Radio:
         miss, false_alarm: The probabilities of a missed detection and of a false alarm.
         coupling: "collision", or "sinr" if links share channels and choose their power.
         gap_db, cap_bps_hz: The constants of the rate under SINR, min(log2(1 + SINR / gap), cap).
+        deadline_slots: The deadline of a packet. It is inf if there is none.
         rng: The policy's only source of randomness.
 
     >>> from slotwave import datasets, mac
@@ -94,6 +96,7 @@ class Radio:
         self.coupling = "sinr" if is_sinr else "collision"
         self.gap_db = coupling_of(trace).gap_db if is_sinr else 0.0
         self.cap_bps_hz = coupling_of(trace).cap_bps_hz if is_sinr else math.inf
+        self.deadline_slots = medium.traffic.deadline_slots / medium.windows.frame
         self.rng = rng
         self._medium, self._log, self._watchdog = medium, log, Watchdog(medium)
         self._oracle = Oracle(medium) if oracle else None
@@ -102,6 +105,27 @@ class Radio:
     def slot(self) -> int:
         """The number of slots played so far, including a slot that mini-slots have only begun."""
         return self._medium.slot
+
+    @property
+    def queues(self) -> OwnQueues:
+        """Each link's queue now, as four arrays [link]: see docs/traffic.md.
+
+        They are its `packets`, their `size` in the trace's unit times slots, the `waited_slots` of
+        the oldest, and whether the link is `active`. A full buffer holds 10^9 packets.
+
+        >>> from slotwave import datasets, mac
+        >>> class Late(mac.Policy):
+        ...     def run(self, radio):
+        ...         radio.hold([-1], slots=4)
+        ...         print(radio.queues.packets, radio.queues.waited_slots)
+        ...         radio.hold([0])
+        >>> about = {"axes": "link,channel", "slots": 99, "realizations": 1, "force": True}
+        >>> trace = datasets.import_trace([[0.9]], "example.h5", **about)
+        >>> traffic = {"model": "periodic", "packets_per_slot": 0.5}
+        >>> results = mac.replay(trace, Late, traffic=traffic, progress=False)
+        [3] [4.]
+        """
+        return present_queues(self._medium)
 
     @property
     def means(self) -> Annotated[Floats, "link channel"]:
@@ -141,7 +165,8 @@ class Radio:
         """Play one slot [link], or several [slot, link]. A link on channel -1 stays silent.
 
         Where `listen` is true, a link senses its channel and does not transmit. Under SINR a
-        link may transmit at a `power_share` of its full power.
+        link may transmit at a `power_share` of its full power. With traffic, a link that has no
+        packet stays silent.
 
         Returns:
             Two arrays shaped like `channels`. `reward` is a link's QoS if it was alone and else 0,
@@ -181,7 +206,7 @@ class Radio:
         shape = power.shape
         seen = Observed(np.empty(shape), np.empty(shape, bool), np.empty(shape), np.empty(shape))
         play(self._medium, Rows(chosen.reshape(shape), power=power), seen)
-        return Measurement._make(seen if chosen.ndim == 2 else (rows[0] for rows in seen))
+        return Measurement._make(rows if chosen.ndim == 2 else rows[0] for rows in seen[:4])
 
     def hold(
         self,
@@ -193,8 +218,9 @@ class Radio:
         """Transmit on `channels` [link] for some slots, or to the end. Far faster than `transmit`.
 
         Returns:
-            Three totals for each link, over the slots in which it sensed no collision: the number
-            of slots (`samples`), the sum of its rewards (`reward`), and that of their `squares`.
+            Three totals for each link, over the slots in which it sent and sensed no collision: the
+            number of slots (`samples`), the sum of its rewards (`reward`), and that of their
+            `squares`.
         """
         chosen = self._checked(channels, ranks=(1,))
         if slots is not None:
@@ -205,17 +231,20 @@ class Radio:
         # One slot more than are left ends the run, just as any larger number would.
         steps = self._medium.slots - self.slot + 1
         steps = steps if slots is None else min(int(slots), steps)
-        sends = (chosen != SILENT) & (power is None or power > 0)
-        if self.coupling == "collision" and not (self.miss or self.false_alarm) and power is None:
+        is_plain = not (self.miss or self.false_alarm or self._medium.traffic.is_on)
+        if self.coupling == "collision" and is_plain and power is None:
             total, squares = play_held(self._medium, chosen, steps)
-            return Totals(steps * (sends & ~self._medium.air.busy), total, squares)
+            return Totals(steps * ((chosen != SILENT) & ~self._medium.air.busy), total, squares)
         samples = np.zeros(self.links, dtype=np.int64)
         total, squares = np.zeros(self.links), np.zeros(self.links)
         batch_slots = min(BATCH_SLOTS, _HELD_TURNS // self.links)
         for batch in split(range(steps), batch_slots) if steps else [range(0)]:
-            seen = self.transmit(np.tile(chosen, (len(batch), 1)), power_share=power)
-            _add_clean(*seen, samples, total, squares)
-        return Totals(samples * sends, total, squares)
+            plays = np.tile(chosen, (len(batch), 1))
+            shares = NO_FLOATS if power is None else self._power(power, plays)
+            reward, (busy, sent) = np.empty(plays.shape), np.empty((2, *plays.shape), bool)
+            play(self._medium, Rows(plays, power=shares), Observed(reward, busy, sent=sent))
+            _add_clean(reward, sent & ~busy, samples, total, squares)
+        return Totals(samples, total, squares)
 
     def contend(
         self,
@@ -291,10 +320,12 @@ class Radio:
         if power is not None:
             chosen[power == 0] = SILENT
         self.phase("exploit")
-        start = self.slot
+        start, queues = self.slot, self._medium.queues
+        sent_dummies, queues.sends_dummies = queues.sends_dummies, False
         try:
             return self.hold(chosen, slots, power_share=power)
         finally:
+            queues.sends_dummies = sent_dummies
             if self.slot > start:
                 epoch = Epoch(
                     start * self._medium.windows.frame, chosen, rounds, finished, bits, power
@@ -318,17 +349,17 @@ class Radio:
 @kernel
 def _add_clean(
     reward: Annotated[Floats, "slot link"],
-    collided: Annotated[Bools, "slot link"],
+    is_clean: Annotated[Bools, "slot link"],
     samples: Annotated[Ints, "link"],
     total: Annotated[Floats, "link"],
     squares: Annotated[Floats, "link"],
 ) -> None:
-    """Add to each link's totals the slots in which it sensed no collision."""
+    """Add to each link's totals the slots that are clean."""
     sums = np.zeros((2, len(samples)))
     for slot in range(len(reward)):
         for link in range(len(samples)):
-            value = 0.0 if collided[slot, link] else reward[slot, link]
-            samples[link] += not collided[slot, link]
+            value = reward[slot, link] if is_clean[slot, link] else 0.0
+            samples[link] += is_clean[slot, link]
             sums[0, link] += value
             sums[1, link] += value * value
     for link in range(len(samples)):

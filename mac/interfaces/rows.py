@@ -38,6 +38,7 @@ class Observed(NamedTuple):
     busy: Annotated[Bools, "_row _link"] = NO_BOOLS
     signal: Annotated[Floats, "_row _link"] = NO_FLOATS
     interference: Annotated[Floats, "_row _link"] = NO_FLOATS
+    sent: Annotated[Bools, "_row _link"] = NO_BOOLS
 
 
 _NOTHING = Observed()
@@ -107,6 +108,7 @@ def _play(
     busy: Annotated[Bools, "_row _link"],
     signal: Annotated[Floats, "_row _link"],
     interference: Annotated[Floats, "_row _link"],
+    sent: Annotated[Bools, "_row _link"],
     row: int,
     row_ticks: int,
 ) -> tuple[int, int]:
@@ -148,6 +150,8 @@ def _play(
                 own.signal[link],
                 own.interference[link],
             )
+        for link in range(len(air.action) if is_last_part and len(sent) else 0):
+            sent[place, link] = air.action[link] == DATA
         if is_last_part:
             row, row_ticks = row + 1, 0
         elif in_mini_slots:

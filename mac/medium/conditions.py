@@ -1,4 +1,4 @@
-"""The settings of a replay: seed, sensing errors, mini-slot duration, coupling, TDMA and record."""
+"""A replay's settings: seed, sensing errors, mini-slots, coupling, TDMA, traffic and record."""
 
 import math
 import numbers
@@ -12,10 +12,20 @@ from ...datasets import Trace
 from ...datasets.assignment import frame_slots
 from ...datasets.layout import MAX_REALIZATIONS, MAX_SEED, MAX_SLOTS
 from ...datasets.reader import slot_duration_s
+from ..traffic.plan import (
+    FULL_BUFFERS,
+    TraceFacts,
+    TrafficKeys,
+    TrafficPlan,
+    identified,
+    plain_keys,
+    resolve,
+)
+from ..traffic.starting import require_room
 from .air import Detector
 
 # Keys of the random streams, far from the PHY's keys, which start at 0.
-_POLICY_STREAM, _SENSING_STREAM = 1000, 1001
+_POLICY_STREAM, _SENSING_STREAM, _TRAFFIC_STREAM = 1000, 1001, 1002
 # Limits of a mini-slot's duration, in slots. Rounding a shorter one to ticks could err by 0.05 %.
 LEAST_SHARE, MOST_SHARE = 1e-6, 100
 _TYPING_ERROR = 1e-5  # relative error of a typed fraction, such as 0.0714286 for 1/14
@@ -36,6 +46,12 @@ class Conditions(NamedTuple):
     tdma: bool = True
     record: bool | range | Sequence[int] = False
     record_realization: int = 0
+    traffic: TrafficKeys | TrafficPlan | None = None  # keys, until `with_traffic` resolves them
+
+    @property
+    def plan(self) -> TrafficPlan:
+        """The resolved traffic."""
+        return self.traffic if isinstance(self.traffic, TrafficPlan) else FULL_BUFFERS
 
     def check(self) -> None:
         require_count("seed", self.seed, 0, MAX_SEED)
@@ -82,10 +98,22 @@ class Conditions(NamedTuple):
         threshold_db = SENSING_THRESHOLD_DB if threshold_db is None else float(threshold_db)
         return self._replace(coupling=coupling, sensing_threshold_db=threshold_db)
 
-    def given(self) -> dict[str, float | str]:
+    def with_traffic(self, trace: TraceFacts) -> "Conditions":
+        """Resolve the traffic for a trace, whose scenario may bring traffic of its own."""
+        if isinstance(self.traffic, TrafficPlan):
+            return self
+        plan = resolve(plain_keys(self.traffic), trace)
+        require_room(plan, trace.links)
+        return self._replace(traffic=plan)
+
+    def given(self) -> dict[str, Any]:
         """Return the settings that are set and that affect the metrics, as results store them."""
         named: dict[str, Any] = self._asdict() | {"tdma": None if self.tdma else False}
         del named["record"], named["record_realization"]
+        if isinstance(self.traffic, TrafficPlan):
+            named["traffic"] = self.traffic.described() if self.traffic.is_on else None
+        else:
+            named["traffic"] = identified(plain_keys(self.traffic)) or None
         return {name: value for name, value in named.items() if value is not None}
 
     def frame_slots(self, links: int, channels: int) -> int:
@@ -160,6 +188,9 @@ class Conditions(NamedTuple):
     def policy_rng(self, realization: int) -> np.random.Generator:
         return self._stream(realization, _POLICY_STREAM)
 
+    def traffic_rng(self, realization: int) -> np.random.Generator:
+        return self._stream(realization, _TRAFFIC_STREAM)
+
     def detector(self, realization: int) -> Detector:
         rng = self._stream(realization, _SENSING_STREAM)
         return Detector(miss=float(self.miss), false_alarm=float(self.false_alarm), rng=rng)
@@ -176,3 +207,13 @@ def _is_number(value: object) -> bool:
 def slot_us(trace: Trace) -> float | None:
     seconds = slot_duration_s(trace)
     return 1e6 * seconds if seconds else None
+
+
+def with_traffic_of(trace: Trace, conditions: Conditions) -> Conditions:
+    """Resolve the traffic for a trace that exists."""
+    _, links, _, slots = trace.shape
+    facts = TraceFacts(links, slots, slot_us(trace), trace.unit, trace.provenance)
+    conditions = conditions.with_traffic(facts)
+    if conditions.plan.is_on and trace.levels[0] < 0:
+        raise InputError(f"traffic needs rates from 0, but {trace.path} has a QoS below 0")
+    return conditions

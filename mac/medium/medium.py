@@ -12,9 +12,11 @@ import numpy as np
 
 from ...common.abandoning import stop_if_abandoned
 from ...common.arrays import Ints, ceil_div
+from ..traffic.starting import NO_QUEUES, start_queues
 from .air import TICKS, Air
 from .conditions import Conditions
 from .record import Recorder
+from .reference.capacity import offer_of
 from .step import MediumState, Progress, Statistics
 from .windows import Windows
 
@@ -47,6 +49,11 @@ class Medium:
         rows = min(CHECKPOINTS, self.slots)
         final_slot = ceil_div((rows - ceil_div(rows, 100)) * self.slots, rows)  # the last 1 %
         self.statistics = Statistics.blank(rows, self.links, self.channels, final_slot)
+        self.traffic, self.queues = conditions.plan, NO_QUEUES
+        if self.traffic.is_on:
+            rates = offer_of(windows, self.traffic).packets_per_slot[None]
+            slots, rng = self.slots * windows.frame, conditions.traffic_rng(realization)
+            self.queues = start_queues(self.traffic, rates, slots, windows.frame, rng)
         self._empty = windows.empty()
         self.state = MediumState(
             now=0,
@@ -60,9 +67,10 @@ class Medium:
             means=np.tile(trace.mean_qos[realization], windows.frame).astype(float),
             air=self.air,
             detector=self.detector,
+            queues=self.queues,
             progress=Progress.blank(rows, self.links),
             statistics=self.statistics,
-            recorder=Recorder.of(conditions.recorded(realization), self.links),
+            recorder=Recorder.of(conditions.recorded(realization), self.links, self.traffic.is_on),
         )
 
     @property

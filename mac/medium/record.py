@@ -24,6 +24,7 @@ COLUMNS = (
     "sensed",
     "signalling",
 )
+QUEUE_COLUMNS = ("queue_packets", "delivered_packets")  # which follow if there are packets
 
 
 class Recorder(Struct):
@@ -36,10 +37,11 @@ class Recorder(Struct):
     rows: Annotated[Floats, "row column"]
 
     @classmethod
-    def of(cls, slots: range, links: int) -> "Recorder":
+    def of(cls, slots: range, links: int, has_queues: bool) -> "Recorder":
         # Actions that are under way when the rows run out must still fit. The system gives the
         # array memory only as it is filled.
-        rows = np.empty((MOST_ROWS + links if slots else 0, len(COLUMNS)))
+        columns = len(COLUMNS) + has_queues * len(QUEUE_COLUMNS)
+        rows = np.empty((MOST_ROWS + links if slots else 0, columns))
         start, stop = slots.start * TICKS, slots.stop * TICKS
         return cls(start=start, stop=stop, most_rows=MOST_ROWS, count=0, rows=rows)
 
@@ -52,13 +54,13 @@ def write_row(
     start: int,
     ticks: int,
     outcome: tuple[float, int, bool, int, bool],
-) -> None:
-    """Record an action that has just ended, if it overlaps the recorded time.
+) -> bool:
+    """Record an action that has just ended, if it overlaps the recorded time. Returns whether so.
 
-    `outcome` holds the values of the last five columns.
+    `outcome` holds the values of the last five `COLUMNS`.
     """
     if start >= recorder.stop or (start < recorder.start and start + ticks <= recorder.start):
-        return
+        return False
     row, action = recorder.rows[recorder.count], air.action[link]
     row[0], row[1], row[2], row[3] = link, start / TICKS, ticks / TICKS, action
     row[4] = SILENT if action == IDLE else int(air.channel[link])
@@ -68,3 +70,13 @@ def write_row(
     recorder.count += 1
     if recorder.count == recorder.most_rows:
         recorder.stop = min(recorder.stop, start + ticks)
+    return True
+
+
+@inplace_kernel
+def write_queue(recorder: Recorder, queued: int, delivered: int, is_dummy: bool) -> None:
+    """Add the `QUEUE_COLUMNS` to the latest row. A dummy packet has no data, and so is a signal."""
+    row = recorder.rows[recorder.count - 1]
+    row[11], row[12] = queued, delivered
+    if is_dummy:
+        row[3] = SIGNAL

@@ -5,10 +5,13 @@
     advance     time passes, and `decode` (air.py) finds each link's rate in each slot
     sense       a link senses its channel, with its detector's errors (air.py)
     finish      a link's action ends, and enters the statistics and the record
+    serve       with traffic, a frame that has ended delivers packets (traffic/queues.py)
 
 A slot and a mini-slot differ only in their duration, and an action may last any number of either.
 Under collisions, data that overlaps another transmission at any time is lost entirely. Under SINR
 data achieves the instantaneous rate at each moment.
+
+With traffic, a reward is what a frame has room for, and the statistics count only what it delivers.
 """
 
 from typing import Annotated
@@ -18,8 +21,10 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...common.kernels import inlined, inplace_kernel
 from ...common.structs import Struct
+from ..traffic.queues import Queue, Queues, queue_at, serve
 from .air import DATA, TICKS, Air, Detector, decode, resolve, set_action
-from .record import Recorder, write_row
+from .record import Recorder, write_queue, write_row
+from .serving import allowed, queue_time
 
 
 class Statistics(Struct):
@@ -62,6 +67,7 @@ class Progress(Struct):
     interference: Annotated[Floats, "link"]  # the integral of `Air.interference`
     reward_by: Annotated[Floats, "checkpoint link"]  # `reward` as each checkpoint was passed
     final_mean: Annotated[Floats, "link"]  # what the action will add to `Statistics.final_mean`
+    queued: Annotated[Ints, "link"]  # with traffic: the packets in its queue when it began
 
     @classmethod
     def blank(cls, checkpoints: int, links: int) -> "Progress":
@@ -75,6 +81,7 @@ class Progress(Struct):
             interference=np.zeros(links),
             reward_by=np.empty((checkpoints, links)),
             final_mean=np.zeros(links),
+            queued=np.zeros(links, np.int64),
         )
 
 
@@ -92,6 +99,7 @@ class MediumState(Struct):
     means: Annotated[Floats, "link channel"]
     air: Air
     detector: Detector
+    queues: Queues
     progress: Progress
     statistics: Statistics
     recorder: Recorder
@@ -101,7 +109,13 @@ class MediumState(Struct):
 def begin(
     state: MediumState, link: int, action: int, channel: int, power: float, in_mini_slots: bool
 ) -> None:
-    """Start a link's next action. `propagate` must follow before time passes."""
+    """Start a link's next action. `propagate` must follow before time passes.
+
+    With traffic, a link stays idle if it is absent, or if it would send data and has none.
+    """
+    if state.queues.is_on:
+        action = allowed(state.queues, state.air, link, state.now, action, channel, power)
+        state.progress.queued[link] = state.queues.each[link].packets
     set_action(state.air, link, action, channel, power)
     own = state.progress
     own.start[link], own.in_mini_slots[link], own.was_busy[link] = state.now, in_mini_slots, False
@@ -135,9 +149,10 @@ def advance(state: MediumState, ticks: int, mini_slots: float) -> None:
                 own.busy_ticks[link] += part * air.busy[link]
                 own.signal[link] += share * air.signal[link]
                 own.interference[link] += share * air.interference[link]
-        sums.reward[state.checkpoint] += total
-        if slot >= sums.final_slot:
-            _add_final_means(state, share)
+        if not state.queues.is_on:
+            sums.reward[state.checkpoint] += total
+            if slot >= sums.final_slot:
+                _add_final_means(state, share)
         now += part
         if now == stop:
             break
@@ -151,14 +166,20 @@ def finish(state: MediumState, link: int, sensed: int) -> None:
     air, own, sums = state.air, state.progress, state.statistics
     ticks, sends = state.now - own.start[link], air.action[link] == DATA
     is_lost = own.was_busy[link] & (not air.is_sinr)
-    if is_lost & (own.reward[link] != 0):
-        _take_back(state, link)
-    if state.now > sums.final_slot * TICKS:
+    if state.queues.is_on:
+        sends &= not state.queues.each[link].is_dummy
+        own.reward[link] *= not is_lost
+        if sends & (own.reward[link] > 0):
+            _deliver(state, link)
+    else:
+        if is_lost & (own.reward[link] != 0):
+            _take_back(state, link)
+        sums.link_reward[link] += own.reward[link]
+    if not state.queues.is_on and state.now > sums.final_slot * TICKS:
         sums.final_mean += own.final_mean[link] * (not is_lost)
         own.final_mean[link] = 0.0
     collided_ticks = (own.busy_ticks[link] if air.is_sinr else ticks * is_lost) * sends
     is_signalling = own.in_mini_slots[link] & (is_lost | (not sends))
-    sums.link_reward[link] += own.reward[link]
     sums.sent_ticks[link] += ticks * sends
     sums.collided_ticks[link] += collided_ticks
     if own.in_mini_slots[link]:
@@ -168,7 +189,16 @@ def finish(state: MediumState, link: int, sensed: int) -> None:
     if own.start[link] < state.recorder.stop:
         busy = own.was_busy[link] | air.busy[link]
         outcome = own.reward[link], collided_ticks, busy, sensed, is_signalling
-        write_row(state.recorder, air, link, own.start[link], ticks, outcome)
+        is_written = write_row(state.recorder, air, link, own.start[link], ticks, outcome)
+        if state.queues.is_on and is_written:
+            queue = state.queues.each[link]
+            write_queue(state.recorder, own.queued[link], queue.just_delivered, queue.is_dummy)
+
+
+@inlined
+def present_queue(state: MediumState, link: int) -> Queue:
+    """Return a link's queue as it is now. Only with traffic, and between the link's actions."""
+    return queue_at(state.queues, link, queue_time(state.queues, state.air, state.now, 0, 0))
 
 
 @inplace_kernel
@@ -179,7 +209,7 @@ def hold(
     reward: Annotated[Floats, "link"],
     squares: Annotated[Floats, "link"],
 ) -> None:
-    """Play whole slots of data on one allocation: a fast path under collisions.
+    """Play whole slots of data on one allocation: a fast path under collisions and full buffers.
 
     The slots must lie within the trace window. The result equals that of the step run slot by slot,
     but the samples are read in memory order. Each link's rewards are added to `reward`, and their
@@ -215,6 +245,14 @@ def hold(
             rate = air.rate[link] if air.action[link] == DATA else 0.0
             write_row(span, air, link, slot * TICKS, TICKS, (rate, TICKS * busy, busy, busy, False))
     state.now += slots * TICKS
+
+
+@inlined
+def _deliver(state: MediumState, link: int) -> None:
+    end = queue_time(state.queues, state.air, state.now, state.air.channel[link], 1)
+    delivered = serve(state.queues, link, end, state.progress.reward[link])
+    state.statistics.link_reward[link] += delivered
+    state.statistics.reward[state.checkpoint] += delivered
 
 
 @inlined

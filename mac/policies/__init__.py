@@ -3,5 +3,5 @@
 In:  a `Radio`, or one `Link` at a time.
 Out: every link's channel in every slot.
 
-It may import `common`, `datasets`, `medium` and `interfaces`.
+It may import `common`, `datasets`, `traffic`, `medium` and `interfaces`.
 """

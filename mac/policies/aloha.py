@@ -25,7 +25,9 @@ class Aloha(LinkProtocol):
         state.chance = min(link.channels / link.links, 1.0) if self.p is None else self.p
 
     def act(self, link: Link, state: LinkState) -> None:
-        if link.rng.random() < state.chance:
+        if not link.queue_packets:
+            link.wait_for_packet(whole_slots=True)
+        elif link.rng.random() < state.chance:
             link.send(int(link.rng.integers(link.channels)))
         else:
             link.wait()

@@ -40,6 +40,7 @@ class _Change(NamedTuple):
 class Beacon(Policy):
     """BEACON: a leader collects estimates through deliberate collisions, and assigns channels."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = (
         "the number of channels K; detection of the link's own collisions, which carry messages "
         "to a leader"

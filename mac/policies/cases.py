@@ -33,6 +33,7 @@ class TuningCase(Settings):
     has_sensing_errors: bool = False
     is_sinr: bool = False
     tdma: bool = True
+    traffic: str = ""  # its keys; empty for full buffers at links that are always active
 
 
 def case_of(trace: Trace, conditions: Conditions) -> TuningCase:
@@ -72,6 +73,8 @@ def describe_case(
         name += f" with mini-slots of {conditions.mini_slot_us:g} us"
     else:
         name += f" with mini-slots of {conditions.mini_slot_share:.3g} slots"
+    traffic = conditions.plan.described() if conditions.plan.is_on else {}
+    name += f", under {traffic['model']} traffic" if traffic else ""
     _, links, channels, slots = shape
     return TuningCase(
         description=name,
@@ -83,6 +86,7 @@ def describe_case(
         has_sensing_errors=bool(conditions.miss or conditions.false_alarm),
         is_sinr=conditions.coupling == "sinr",
         tdma=conditions.tdma or links <= channels,
+        traffic=", ".join(f"{key} = {value}" for key, value in traffic.items()),
         **channel,
     )
 
@@ -113,5 +117,6 @@ def differences(tuned: TuningCase, case: TuningCase) -> Iterator[tuple[float, st
         "the sensing errors": 1.0 * (tuned.has_sensing_errors != case.has_sensing_errors),
         "the coupling": 3.0 * (tuned.is_sinr != case.is_sinr),
         "the TDMA frame": 1.0 * (tuned.tdma != case.tdma),
+        "the traffic": 1.0 * (tuned.traffic != case.traffic),
     }
     return ((size, name) for name, size in sizes.items())

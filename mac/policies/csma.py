@@ -139,6 +139,9 @@ class Csma(LinkProtocol):
                 overhead = state.after_success if has_arrived else state.after_loss
                 link.signal(state.channel, mini_slots=overhead)
                 return
+        if not link.queue_packets:
+            link.wait_for_packet()
+            return
         if self.hop:
             state.channel = link.rng.integers(link.channels)
         state.has_backed_off = True

@@ -19,6 +19,7 @@ from .estimates import Estimates, cyclic_shifts
 class Cucb(Policy):
     """Combinatorial UCB: a controller matches links to channels on optimistic estimates."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = "a central controller that observes every link's reward"
     _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True, is_central=True)
 

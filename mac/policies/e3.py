@@ -30,6 +30,7 @@ class _Rules(NamedTuple):
 class E3(Policy):
     """Explore in turns, run Bertsekas's auction with public bids, exploit for doubling times."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = (
         "the numbers of links N and channels K; the link's own rank; decoding of every link's bids"
     )

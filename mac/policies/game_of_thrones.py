@@ -36,9 +36,11 @@ class _Players(NamedTuple):
 class GameOfThrones(Policy):
     """Explore at random, negotiate by trial and error, then exploit the channel most often kept."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = "the number of channels K; detection of the link's own collisions"
     _traits: ClassVar[Traits] = Traits(
-        unfit_for_sinr="its negotiation assumes that a collision gives a reward of 0"
+        precomputes=True,
+        unfit_for_sinr="its negotiation assumes that a collision gives a reward of 0",
     )
     remedy: ClassVar[str] = "with many links and no spare channel it needs a far larger c2"
 

@@ -20,6 +20,7 @@ from .indices import ROUNDING, Index, competing_channels, count, index_of, start
 class MCTopM(LinkProtocol):
     """Keep a channel while its kl-UCB index is among the N best. Assumes identical links."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = (
         "the numbers of links N and channels K; detection of the link's own collisions; the same "
         "mean QoS for all links"
@@ -47,13 +48,13 @@ class MCTopM(LinkProtocol):
 
     def act(self, link: Link, state: LinkState) -> None:
         if link.sent:
-            budget = self.alpha * math.log(link.slot)
+            budget = self.alpha * math.log(link.slot - link.joined_slot)
             if not link.busy:
                 count(state, state.channel, link.reward, 1)
             index = index_of(state, state.channel, budget)
             if _has_dropped(link, state, index, budget):
                 _rank(link, state, budget)
-                last_budget = self.alpha * math.log(max(link.slot - 1, 1))
+                last_budget = self.alpha * math.log(max(link.slot - link.joined_slot - 1, 1))
                 state.channel = _successor(link, state, last_budget)
                 index, state.is_fixed = state.indices[state.channel], False
             elif link.busy and not state.is_fixed:

@@ -20,6 +20,7 @@ from .estimates import Estimates, at_random
 class MusicalChairs(Policy):
     """Explore at random, then keep a free one of the N best channels. Assumes identical links."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = (
         "the number of channels K; detection of the link's own collisions; the same mean QoS for "
         "all links"

@@ -61,6 +61,7 @@ class _ReceiverEstimates:
 class PoliteReuse(Policy):
     """Use the channel with the least interference, at no more power than needed, or stay silent."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = (
         "the number of channels K; the signal and interference power at the link's own receiver, "
         "on its own channel"

@@ -22,6 +22,7 @@ from .cucb import Cucb
 from .e3 import E3, E3Thompson
 from .game_of_thrones import GameOfThrones
 from .listen_auction.protocol import ListenAuction
+from .maxweight import MaxWeight
 from .mctopm import MCTopM
 from .musical_chairs import MusicalChairs
 from .polite_reuse import PoliteReuse
@@ -55,6 +56,7 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
         "random-power": RandomPower,
         "aloha": Aloha,
         "csma": Csma,
+        "maxweight": MaxWeight,
     }
 )
 DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")
@@ -66,8 +68,11 @@ PolicyLike = str | Policy | type[Policy]
 Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
 
 
-def default_policies(coupling: str) -> tuple[str, ...]:
-    if coupling == "sinr":
+def default_policies(conditions: Conditions) -> tuple[str, ...]:
+    """Choose the policies for a replay that names none. The conditions must have been resolved."""
+    if conditions.plan.is_on:
+        return ("maxweight", "csma", "aloha")
+    if conditions.coupling == "sinr":
         return ("polite-reuse", "local-search", "random-power")
     return DEFAULT_POLICIES
 
@@ -112,6 +117,11 @@ def require_fit(policy: Policy, conditions: Conditions, links: int, channels: in
         raise InputError(
             f"{name} cannot run where links are coupled by SINR: {reason}. Leave it "
             'out, or replay under collisions, with coupling = "collision" (--coupling collision)'
+        )
+    if traits.precomputes and conditions.plan.has_churn:
+        raise InputError(
+            f"{name} cannot run with links that join or leave: it computes the contention of all "
+            "links ahead. Leave it out"
         )
     if crowded:
         raise InputError(f"{name} cannot run without TDMA: {crowded}. Leave it out, or keep TDMA")

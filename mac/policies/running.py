@@ -27,6 +27,8 @@ def play(policy: Policy, medium: Medium, failure: str = "the policy fails") -> L
     log = Log(medium)
     rng = medium.conditions.policy_rng(medium.windows.realization)
     radio = Radio(medium, log, rng, policy.knows_means)
+    if medium.traffic.is_on:
+        medium.queues.sends_dummies = policy.dummy_packets
     try:
         stoppable(functools.partial(policy.run, radio))
     except TimeUp:

@@ -43,6 +43,7 @@ class SelfishUcb(LinkProtocol):
     def start(self, link: Link, state: LinkState) -> None:
         start_bandit(link, state, self.index)
         state.channel = 0
+        state.frames = 0  # its time, which counts only the slots in which it sent
         # The window, as a ring buffer. Without a window it is empty.
         state.channels = np.zeros(self.window or 0, np.int64)
         state.rewards = np.zeros(self.window or 0)
@@ -51,12 +52,16 @@ class SelfishUcb(LinkProtocol):
         window = len(state.rewards)
         if link.sent:
             if window:
-                _slide(state, link.slot - 1, link.reward)
+                _slide(state, state.frames, link.reward)
             count(state, state.channel, link.reward, 1)
-        remembered = min(link.slot, window) if window else link.slot
+            state.frames += 1
+        if not link.queue_packets:
+            link.wait_for_packet(whole_slots=True)
+            return
+        remembered = min(state.frames, window) if window else state.frames
         budget = self.alpha * math.log(max(remembered, 1))
         if competing_channels(state, state.channel, index_of(state, state.channel, budget), budget):
-            state.channel = _highest(link, state, budget, 0 < window <= link.slot)
+            state.channel = _highest(link, state, budget, 0 < window <= state.frames)
         link.send(state.channel)
 
 

@@ -22,6 +22,7 @@ from .estimates import scaled
 class SicMmab(Policy):
     """Share samples through collisions, and keep the N best channels. Assumes identical links."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = (
         "the number of channels K and the time horizon; detection of the link's own collisions, "
         "which carry messages to every link; the same mean QoS for all links"

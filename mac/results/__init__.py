@@ -3,5 +3,5 @@
 In:  the medium's statistics and a policy's log, for each realization.
 Out: `Results`, with an `Outcome` for each policy.
 
-It may import `common`, `datasets`, `medium`, `interfaces` and `policies`.
+It may import `common`, `datasets`, `traffic`, `medium`, `interfaces` and `policies`.
 """

@@ -12,9 +12,11 @@ from ..interfaces.log import Epoch, Log
 from ..medium.air import SILENT, TICKS
 from ..medium.medium import Medium, checkpoints
 from ..medium.reference.reference import reference_of
+from .counting import count_packets, joined
 from .outcome import WIFI_SLOT_US, Outcome, Spared
 from .record import Record, record_of
 from .statistics import ratio
+from .traffic import TrafficOutcome
 
 
 class Measured(NamedTuple):
@@ -36,39 +38,42 @@ class Measured(NamedTuple):
     phase_regret: dict[str, float]
     epochs: list[Epoch]
     epoch_efficiency: Annotated[Floats, "epoch"]
+    traffic: TrafficOutcome | None
     record: Record | None
 
 
 def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
     """Read the statistics of a realization that has been played to its end."""
-    sums, frame, reference = medium.statistics, medium.windows.frame, reference_of(medium.windows)
-    expected = [reference.mean_sum_rate(epoch.allocation, epoch.power) for epoch in log.epochs]
-    if log.epochs:
-        final = expected[-1]
-        unserved = float((~reference.served(log.epochs[-1].allocation)).sum())
-    else:
-        final = sums.final_mean / (medium.slots - sums.final_slot)
-        unserved = math.nan
+    sums, frame = medium.statistics, medium.windows.frame
+    optimum = by_time_window = final = unserved = math.nan
+    expected = [math.nan] * len(log.epochs)
+    if not medium.traffic.is_on:  # a static allocation is no reference for traffic
+        reference = reference_of(medium.windows)
+        optimum, by_time_window = reference.sum_rate, reference.time_window_sum_rate
+        expected = [reference.mean_sum_rate(epoch.allocation, epoch.power) for epoch in log.epochs]
+        final = expected[-1] if expected else sums.final_mean / (medium.slots - sums.final_slot)
+        if log.epochs:
+            unserved = float((~reference.served(log.epochs[-1].allocation)).sum())
     return Measured(
         steps=medium.slots,
         frame=frame,
-        optimum=reference.sum_rate / frame,
-        stretch_optimum=reference.time_window_sum_rate,
+        optimum=optimum / frame,
+        stretch_optimum=by_time_window,
         reward=sums.reward.cumsum(),
         link_rate=sums.link_reward / (medium.slots * frame),
         collisions=_share(medium, sums.collided_ticks),
-        final_efficiency=float(ratio(final, reference.sum_rate)),
+        final_efficiency=float(ratio(final, optimum)),
         unserved_links=unserved,
         mini_slots=sums.mini_slots + log.mini_slots,
         signalling_share=_signalling_share(medium, log, slot_us),
         silent_share=1 - _share(medium, sums.sent_ticks),
         usual_channel=_usual_channel(medium),
         phase_regret={
-            name: steps * reference.sum_rate - reward
-            for name, (steps, reward) in log.phases.items()
+            name: steps * optimum - reward for name, (steps, reward) in log.phases.items()
         },
         epochs=log.epochs,
-        epoch_efficiency=ratio(expected, reference.sum_rate),
+        epoch_efficiency=ratio(expected, optimum),
+        traffic=count_packets(medium, slot_us),
         record=record_of(medium),
     )
 
@@ -100,6 +105,7 @@ def gather(
 ) -> Outcome:
     """Stack one policy's results from all realizations into an `Outcome`."""
     phases = dict.fromkeys(name for row in rows for name in row.phase_regret)
+    packets = [row.traffic for row in rows if row.traffic]
     return Outcome(
         policy=policy,
         options=options,
@@ -120,6 +126,7 @@ def gather(
         spared=spared,
         usual_channel=np.array([row.usual_channel for row in rows]),
         silent_share=np.array([row.silent_share for row in rows]),
+        traffic=joined(packets) if packets else None,
         _record=next((row.record for row in rows if row.record), None),
     )
 

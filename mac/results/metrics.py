@@ -40,6 +40,33 @@ METRICS = {
     "mini_slots": Metric("Mini-slots of signalling", "", False, ",.0f"),
     "auctions_finished": Metric("Auctions finished", "%", True, ".1f", 100),
 }
+TRAFFIC_METRICS = {
+    "load": Metric("Load", "% of the capacity region", True, ".1f", 100),
+    "offered_mbps": Metric("Offered load", "Mbit/s", True, ",.2f"),
+    "offered_rate": Metric("Offered load", "{unit}", True, ",.3f"),
+    "offered_packets_per_slot": Metric("Offered load", "packets per slot", True, ",.3f"),
+    "delivered_packets_per_slot": Metric("Throughput", "packets per slot", True, ",.3f"),
+    "delay_slots_mean": Metric("Mean delay", "slots", False, ",.2f"),
+    "delay_ms_mean": Metric("Mean delay", "ms", False, ",.3f"),
+    "delay_slots_p50": Metric("Median delay", "slots", False, ",.1f", 1, False),
+    "delay_slots_p95": Metric("95th percentile of delay", "slots", False, ",.1f", 1, False),
+    "delay_slots_p99": Metric("99th percentile of delay", "slots", False, ",.1f", 1, False),
+    "delay_slots_p999": Metric("99.9th percentile of delay", "slots", False, ",.1f", 1, False),
+    "delay_ms_p99": Metric("99th percentile of delay", "ms", False, ",.3f", 1, False),
+    "packet_loss": Metric("Packet loss", "", False, ".3g"),
+    "packet_loss_low": Metric("Lower limit of the loss", "", False, ".3g", 1, False),
+    "packet_loss_high": Metric("Upper limit of the loss", "", False, ".3g", 1, False),
+    "deadline_loss": Metric("Loss at the deadline", "", False, ".3g"),
+    "buffer_loss": Metric("Loss at a full buffer", "", False, ".3g"),
+    "leaving_loss": Metric("Loss on leaving", "", False, ".3g"),
+    "backlog_packets": Metric("Mean backlog", "packets", False, ",.2f"),
+    "age_slots": Metric("Age of information", "slots", False, ",.1f"),
+    "least_served": Metric("Delivered on the least-served link", "%", True, ".1f", 100),
+    "unstable_links": Metric("Unstable queues", "", False, ".2f"),
+    "perceived_mbps": Metric("User-perceived throughput", "Mbit/s", True, ",.2f"),
+    "perceived_rate": Metric("User-perceived throughput", "{unit}", True, ",.3f"),
+}
+METRICS |= TRAFFIC_METRICS
 
 
 def metric_named(name: str) -> Metric:

@@ -16,6 +16,7 @@ from ...datasets.time_windows import time_window_slots
 from ..interfaces.policy import Policy, traits_of
 from ..medium.conditions import Conditions, slot_us
 from ..medium.record import MOST_ROWS
+from . import traffic_notes
 from .outcome import WIFI_SLOT_US, Outcome, Spared
 from .statistics import ratio
 
@@ -60,39 +61,62 @@ def notes_on(
     """Collect the lines that go under a table of results, and into its file."""
     is_sinr = conditions.coupling == "sinr"
     _, links, channels, _ = trace.shape
-    warnings, on_signalling, on_settings = [], [], []
+    warnings, on_packets, on_signalling, on_settings = [], [], [], []
     for label, policy in policies.items():
         outcome = outcomes[label]
         troubles = _signalling_troubles(policy, outcome, conditions)
         warnings += _about(label, *troubles, *_failures(policy, outcome, conditions, channels))
+        if outcome.traffic:
+            warnings += _about(label, *traffic_notes.warnings_on(outcome.traffic))
+        on_packets += _about(
+            label, *traffic_notes.notes_on_policy(policy, outcome.traffic, conditions)
+        )
         on_signalling += _about(label, *_on_signalling(trace, policy, outcome, conditions))
         fallback = "" if is_sinr else traits_of(policy).under_collisions
         fallback = fallback and f"under collisions it {fallback}"
         origin = origins.get(label, "")
         on_settings += _about(label, fallback, origin, _changed_options(policy, outcome))
 
-    on_sharing = remarks.on_tdma if conditions.tdma else _on_contention
-    on_trace = [ON_THE_LOCAL_SEARCH if is_sinr else on_sharing(links, channels)]
-    drift = _on_drift(trace, next(iter(outcomes.values())), is_sinr)
-    # The author of a scenario knows of its drift. An imported file may hide it.
-    if is_sinr or "scenario" in trace.provenance:
-        on_trace.insert(0, drift)
+    first = next(iter(outcomes.values()))
+    if conditions.plan.is_on:
+        warnings += traffic_notes.warnings_on_traffic(first.traffic, conditions)
+        on_trace = [_on_tdma_under_traffic(conditions.frame_slots(links, channels))]
     else:
-        warnings.append(drift)
-    if is_sinr:
-        warnings.append(_on_coarse_levels(trace))
+        on_reference = _on_reference(trace, first, conditions)
+        warnings, on_trace = [*warnings, *on_reference.warnings], list(on_reference.others)
     if has_motion(trace):
         on_trace.append("each link keeps its transmitter however far it goes: there is no handover")
 
     others = [
         remarks.on_outdated_rays(has_outdated_rays(trace)),
         "" if is_sinr else _on_clipping(trace),  # under SINR the rates are below the samples
+        *on_packets,
         *on_signalling,
         *on_trace,
         _on_references(policies, conditions),
         *on_settings,
     ]
     return Notes(tuple(filter(None, warnings)), tuple(filter(None, others)))
+
+
+def _on_reference(trace: Trace, outcome: Outcome, conditions: Conditions) -> Notes:
+    """Say what the reference allocation is, and where it misleads."""
+    is_sinr, (_, links, channels, _) = conditions.coupling == "sinr", trace.shape
+    drift = _on_drift(trace, outcome, is_sinr)
+    if is_sinr:
+        return Notes((_on_coarse_levels(trace),), (drift, ON_THE_LOCAL_SEARCH))
+    sharing = (remarks.on_tdma if conditions.tdma else _on_contention)(links, channels)
+    # The author of a scenario knows of its drift. An imported file may hide it.
+    if "scenario" in trace.provenance:
+        return Notes((), (drift, sharing))
+    return Notes((drift,), (sharing,))
+
+
+def _on_tdma_under_traffic(frame: int) -> str:
+    return (frame > 1) * (
+        f"links share the channels in TDMA frames of {frame} slots, so each sends at most once in "
+        "a frame; to let them contend in every slot, give `--no-tdma` (in Python, tdma=False)"
+    )
 
 
 def spared(policy: Policy, conditions: Conditions) -> Spared:

@@ -13,6 +13,7 @@ from ...common.arrays import Array, Floats, Ints
 from ...common.errors import InputError
 from .record import Record, as_frame
 from .statistics import ratio
+from .traffic import TrafficOutcome, traffic_metrics
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +53,10 @@ class Outcome:
             of the time [realization, link]. Otherwise it is empty.
         stretch_optimum: The sum QoS per slot with the best allocation for each time window. NaN
             unless the trace's means drift.
+        traffic: What became of the packets, as a `TrafficOutcome`. None under full buffers.
+
+    With traffic, `reward` and `link_rate` count only delivered packets. There is then no reference
+    allocation, so `optimum` and all that is measured against it are NaN.
 
     QoS, rewards and rates are in the trace's unit. A checkpoint is one of up to 1,000 evenly spaced
     times. `results[label]` gives an outcome:
@@ -92,6 +97,7 @@ class Outcome:
         default_factory=lambda: np.empty((0, 0), np.int16)
     )
     stretch_optimum: Annotated[Floats, "_realization"] = field(default_factory=lambda: np.empty(0))
+    traffic: TrafficOutcome | None = None
     _record: Record | None = None
 
     def __post_init__(self) -> None:
@@ -143,7 +149,8 @@ class Outcome:
         An action has its `link`, `start_slot`, `duration_slots`, `action` (idle, back-off, listen,
         signal or data), `channel` and `power_share`. Its outcome is its `reward`, whether its data
         `collided` and for how many `collided_slots`, whether its channel was `busy` and whether the
-        link `sensed` that, and whether its time counts as `signalling`.
+        link `sensed` that, and whether its time counts as `signalling`. With packets, it also has
+        the `queue_packets` at its start, and its `delivered_packets`.
 
         >>> from slotwave import datasets, mac
         >>> about = {"axes": "link,channel,slot", "quantity": "reward", "force": True}
@@ -162,6 +169,7 @@ class Outcome:
         """The headline figures of the whole run, each [realization]: see docs/replay.md.
 
         `rate_p5` is over the links of all realizations together, and so the same in each.
+        With packets, the figures of docs/traffic.md follow.
         """
         return {
             "regret": self.regret[:, -1],
@@ -180,7 +188,7 @@ class Outcome:
             "silent_share": self.silent_share,
             "stretch_regret": self.stretch_optimum * self.slots[-1] - self.reward[:, -1],
             "stretch_efficiency": ratio(self.reward[:, -1], self.stretch_optimum * self.slots[-1]),
-        }
+        } | (traffic_metrics(self.traffic) if self.traffic else {})
 
     def _auctions_finished(self) -> Annotated[Floats, "realization"]:
         epochs = self.packet_columns

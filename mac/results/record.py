@@ -10,14 +10,15 @@ import numpy as np
 from ...common.arrays import Array
 from ..medium.air import ACTION_NAMES, DATA, TICKS
 from ..medium.medium import Medium
-from ..medium.record import COLUMNS, UNSENSED
+from ..medium.record import COLUMNS, QUEUE_COLUMNS, UNSENSED
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SMALL_TYPES = {"link": np.int16, "channel": np.int16} | dict.fromkeys(
+_SMALL_TYPES: dict[str, type] = {"link": np.int16, "channel": np.int16} | dict.fromkeys(
     ("action", "busy", "sensed", "signalling"), np.int8
 )
+_SMALL_TYPES |= dict.fromkeys(QUEUE_COLUMNS, np.int64)
 
 
 class Record(NamedTuple):
@@ -40,7 +41,7 @@ def record_of(medium: Medium) -> Record | None:
     rows = recorder.rows[: recorder.count]
     columns = {
         name: rows[:, place].astype(_SMALL_TYPES.get(name, float))
-        for place, name in enumerate(COLUMNS)
+        for place, name in enumerate(COLUMNS + QUEUE_COLUMNS * medium.traffic.has_packets)
     }
     stop = min(recorder.stop / TICKS, medium.slots)
     is_cut_short = stop < min(wanted.stop, medium.slots)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pydantic import JsonValue
 
@@ -15,11 +15,12 @@ from ...common.errors import unknown, warn
 from ...common.files import output_path
 from ...common.hdf5 import Attribute
 from ...common.table_formats import TextTable, as_html
+from ...datasets.throughput import Bandwidth, bandwidth_of
 from . import results_file
 from .notes import ON_THE_LOCAL_SEARCH, Notes
 from .outcome import Outcome
 from .tables import Figures, as_json, metrics_with_mbps, summarize, text_rows
-from .throughput import Bandwidth, bandwidth_of
+from .traffic_notes import title_sentences
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +44,7 @@ class Results:
         conditions: The replay's `seed`, `miss` and `false_alarm`. If signalling was charged, also
             `mini_slot_share`, and `mini_slot_us` if the trace says how long a slot is. For a
             coupled trace also the `coupling`, and under SINR the `sensing_threshold_db`. `tdma` is
-            there only if it is False.
+            there only if it is False, and `traffic`, with its keys, only if there is any.
         provenance: The trace's attributes, with its scenario.
         notes: What to know before quoting these figures, such as signalling that was not charged.
             The most important come first, and they include the replay's warnings.
@@ -68,7 +69,7 @@ class Results:
     policies: Mapping[str, Outcome]
     name: str
     unit: str
-    conditions: Mapping[str, float | str]
+    conditions: Mapping[str, Any]
     provenance: Mapping[str, Attribute]
     notes: tuple[str, ...] = ()
     _trace_path: Path | None = None  # which `save` must not overwrite
@@ -116,7 +117,7 @@ class Results:
             "realizations": len(first.optimum),
             "slots": int(first.slots[-1]),
             **self.conditions,
-            "yardstick": _JSON_REFERENCE_NAMES[is_sinr(self)],
+            "yardstick": None if has_traffic(self) else _JSON_REFERENCE_NAMES[is_sinr(self)],
             "policies": {
                 label: as_json(self[label], row) for label, row in figures_of(self).items()
             },
@@ -163,6 +164,11 @@ def issue_warnings(results: Results) -> None:
 
 def is_sinr(results: Results) -> bool:
     return results.conditions.get("coupling") == "sinr"
+
+
+def has_traffic(results: Results) -> bool:
+    """Whether links had packets or came and went, so that there is no reference allocation."""
+    return "traffic" in results.conditions
 
 
 def is_signalling_charged(results: Results) -> bool:
@@ -212,8 +218,11 @@ def describe(results: Results) -> TextTable:
         figures_of(results),
         is_sinr=is_sinr(results),
         is_signalling_charged=is_signalling_charged(results),
+        has_traffic=has_traffic(results),
     )
     key = [f"An efficiency of 100 % is the throughput of {reference_name(results)}."]
+    if has_traffic(results):
+        key = _traffic_key(results)
     if has_intervals(results):
         key.append("± is a 95 % confidence interval.")
     bandwidth = _bandwidth(results)
@@ -222,8 +231,19 @@ def describe(results: Results) -> TextTable:
     return TextTable(title_of(results), rows, " ".join(key), notes=split_notes(results).labelled())
 
 
+def _traffic_key(results: Results) -> list[str]:
+    packets = next(iter(results.policies.values())).traffic
+    if packets is None:
+        return []
+    low, high = (f"{100 * pick(packets.load):,.1f}" for pick in (min, max))
+    share = low if low == high else f"{low} to {high}"
+    found = " that a local search finds" * is_sinr(results)
+    load = [f"The offered load is {share} % of the capacity region{found}."] * (high != "inf")
+    return [*load, "The least-served link has the lowest share of its packets delivered."]
+
+
 def _condition_sentences(results: Results) -> list[str]:
-    """Describe the coupling, sensing errors and mini-slot duration, for a title."""
+    """Describe the coupling, sensing errors, mini-slot duration and traffic, for a title."""
     conditions, sentences = results.conditions, []
     if is_sinr(results):
         sentences.append("SINR, sensing from {sensing_threshold_db:g} dB.".format_map(conditions))
@@ -238,4 +258,4 @@ def _condition_sentences(results: Results) -> list[str]:
         sentences.append(f"A mini-slot takes {conditions['mini_slot_share']:.3g} slots{in_us}.")
     else:
         sentences.append("No mini-slot duration is set.")
-    return sentences
+    return sentences + (title_sentences(conditions["traffic"]) if has_traffic(results) else [])

@@ -4,21 +4,23 @@ import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import h5py
 import numpy as np
 
 from ...common import hdf5
+from ...common.arrays import axes_of_fields
 from ...common.dimensions import name_dimensions
 from ...common.files import whole_file
 from ...common.text import existing_file
-from ..medium.record import COLUMNS
+from ..medium.record import COLUMNS, QUEUE_COLUMNS
 from .outcome import Outcome, Spared
 from .record import Record
+from .traffic import TrafficOutcome
 
 FORMAT = "slotwave-results"
-VERSION = 3  # the newest. A file has the lowest that can hold it
+VERSION = 4  # the newest. A file has the lowest that can hold it
 
 # The fields of `Outcome` that are stored as they are, and their axes.
 _ARRAYS = {
@@ -55,7 +57,7 @@ class ResultsContents(NamedTuple):
     policies: Mapping[str, Outcome]
     name: str
     unit: str
-    conditions: Mapping[str, float | str]
+    conditions: Mapping[str, Any]
     provenance: Mapping[str, hdf5.Attribute]
     notes: tuple[str, ...]
     warning_count: int
@@ -86,8 +88,11 @@ def save(contents: ResultsContents, path: str | Path, force: bool) -> None:
 def _version(contents: ResultsContents) -> int:
     """The lowest format version that can hold the contents.
 
-    An earlier release would drop a record, and misread `optimum` under SINR or without TDMA.
+    An earlier release would drop a record, and misread `optimum` under SINR or without TDMA. It
+    would take results under traffic for those of full buffers.
     """
+    if "traffic" in contents.conditions:
+        return 4
     if "tdma" in contents.conditions or any(o._record for o in contents.policies.values()):
         return 3
     return 2 if contents.conditions.get("coupling") == "sinr" else 1
@@ -110,11 +115,22 @@ def _save_outcome(group: h5py.Group, label: str, outcome: Outcome) -> None:
         axes = ("packet", "link") if name == "allocation" else ("packet",)
         stored = values.astype(np.uint8) if values.dtype == bool else values
         hdf5.store(group, f"packets/{name}", axes, stored)
+    if outcome.traffic:
+        _save_traffic(group, outcome.traffic)
     if outcome._record:
         about = outcome._record._asdict()
         for name, values in about.pop("columns").items():
             hdf5.store(group, f"record/{name}", ("row",), values)
         group["record"].attrs["about"] = json.dumps(about, default=int)
+
+
+def _save_traffic(group: h5py.Group, packets: TrafficOutcome) -> None:
+    about = vars(packets).copy()
+    for name, axes in axes_of_fields(TrafficOutcome).items():
+        values = about.pop(name)
+        stored = values.astype(np.uint8) if values.dtype == bool else values
+        hdf5.store(group, f"traffic/{name}", axes, stored)
+    group["traffic"].attrs.update({name: float(value) for name, value in about.items()})
 
 
 def load(path: str | Path) -> ResultsContents:
@@ -145,10 +161,19 @@ def _load_outcome(group: h5py.Group) -> Outcome:
         phase_regret=dict(zip(phases, by_phase, strict=True)),
         packet_columns=epochs | {"finished": epochs["finished"].astype(bool)},
         spared=cast(Spared, hdf5.text(group, "spared", default="")),
+        traffic=_load_traffic(group["traffic"]) if "traffic" in group else None,
         _record=_load_record(group["record"]) if "record" in group else None,
     )
 
 
+def _load_traffic(group: h5py.Group) -> TrafficOutcome:
+    fields: dict[str, Any] = {n: hdf5.read_array(group, n) for n in axes_of_fields(TrafficOutcome)}
+    fields |= {name: float(group.attrs[name]) for name in ("deadline_slots", "slot_ms")}
+    flags = {"is_unstable": fields["is_unstable"] > 0, "can_lose": bool(group.attrs["can_lose"])}
+    return TrafficOutcome(**fields | flags)
+
+
 def _load_record(group: h5py.Group) -> Record:
-    columns = {name: hdf5.read_array(group, name) for name in COLUMNS}
+    names = COLUMNS + QUEUE_COLUMNS * (QUEUE_COLUMNS[0] in group)
+    columns = {name: hdf5.read_array(group, name) for name in names}
     return Record(columns, **json.loads(hdf5.text(group, "about")))

@@ -19,13 +19,22 @@ def ratio(
     return np.asarray(np.divide(part, np.where(np.greater(whole, 0), whole, np.nan)))
 
 
+def paired_difference(
+    values: Annotated[Floats, "realization"], baseline: Annotated[Floats, "realization"]
+) -> Annotated[Floats, "realization"]:
+    """Subtract in each realization. An infinite delay on either side leaves no difference."""
+    if np.isinf([values, baseline]).any():
+        return np.full(len(values), np.nan)
+    return values - baseline
+
+
 def confidence_interval(
     values: Annotated[ArrayLike, "realization *shape"], level: float = 0.95
 ) -> tuple[Annotated[Floats, "*shape"], Annotated[Floats, "*shape"]]:
     """The mean over the first axis, and the half-width of Student's interval for it.
 
     The half-width is t s / sqrt(n), for n values with the sample standard deviation s. NaN entries
-    are left out. With fewer than two values the half-width is NaN.
+    are left out. With fewer than two values, or an infinite one, the half-width is NaN.
 
     Args:
         values: Independent samples [realization, ...], such as an `Outcome`'s arrays.
@@ -41,5 +50,7 @@ def confidence_interval(
     samples = np.asarray(values, dtype=float)
     count = (~np.isnan(samples)).sum(axis=0)
     mean = ratio(np.nansum(samples, axis=0), count)
-    error = np.sqrt(ratio(np.nansum((samples - mean) ** 2, axis=0), count * (count - 1)))
+    is_finite = np.isfinite(mean)
+    squares = np.nansum((samples - np.where(is_finite, mean, 0)) ** 2, axis=0)
+    error = np.sqrt(ratio(squares, count * (count - 1) * is_finite))
     return mean, stdtrit(count - 1, (1 + level) / 2) * error

@@ -7,8 +7,10 @@ from typing import NamedTuple
 from pydantic import JsonValue
 
 from ...common.arrays import Floats
+from .metrics import METRICS
 from .outcome import Outcome
 from .statistics import confidence_interval
+from .traffic import FATES
 
 Figures = dict[str, float]
 
@@ -26,7 +28,10 @@ class _Column(NamedTuple):
 
 def metrics_with_mbps(outcome: Outcome, useful_mhz: float) -> dict[str, Floats]:
     metrics = outcome.metrics()
-    return metrics | {"mbps": metrics["sum_rate"] * useful_mhz}
+    rates = {"mbps": "sum_rate", "offered_mbps": "offered_rate", "perceived_mbps": "perceived_rate"}
+    return metrics | {
+        name: metrics[rate] * useful_mhz for name, rate in rates.items() if rate in metrics
+    }
 
 
 def summarize(outcome: Outcome, baseline: Outcome, useful_mhz: float) -> Figures:
@@ -39,27 +44,41 @@ def summarize(outcome: Outcome, baseline: Outcome, useful_mhz: float) -> Figures
     row = {}
     for name, values in metrics.items():
         row[name], row[f"{name}_ci95"] = map(float, confidence_interval(values))
-    return row | {"rate_p5_ci95": math.nan}  # it is one figure, and no mean
+    pooled = (name for name in metrics if name in METRICS and not METRICS[name].has_interval)
+    return row | {f"{name}_ci95": math.nan for name in pooled}  # each is one figure, and no mean
 
 
 def as_json(outcome: Outcome, figures: Figures) -> dict[str, JsonValue]:
-    """One policy's JSON object: its figures, with None for NaN, and its lists and options."""
+    """One policy's JSON object: its figures, with None for NaN and inf, its lists and options."""
+    by_phase = {name: float(row.mean()) for name, row in outcome.phase_regret.items()}
+    packets: dict[str, JsonValue] = {}
+    if outcome.traffic:
+        packets["packet_counts"] = {n: int(getattr(outcome.traffic, n).sum()) for n in FATES}
+        packets["stable"] = not outcome.traffic.is_unstable.any()
     return {
-        **{name: None if math.isnan(value) else value for name, value in figures.items()},
-        "regret_by_phase": {name: float(row.mean()) for name, row in outcome.phase_regret.items()},
+        **_finite(figures),
+        **packets,
+        "regret_by_phase": _finite(by_phase),
         "link_rate": outcome.link_rate.mean(axis=0).tolist(),
         "options": dict(outcome.options),
         "spared": outcome.spared,
     }
 
 
+def _finite(figures: Figures) -> dict[str, JsonValue]:
+    return {name: value if math.isfinite(value) else None for name, value in figures.items()}
+
+
 def with_interval(mean: float, half_width: float, form: str) -> str:
     """Format a mean and its interval, as in "0.95 ± 0.01". `form` is a format specification."""
     if math.isnan(mean):
         return "-"
+    if math.isinf(mean):
+        return "unstable"
     sign = "+" if form.startswith("+") else ""
     digits = form.removeprefix("+")
-    interval = "" if math.isnan(half_width) else f" ± {half_width:{digits}}"
+    spread = ".2g" if digits.endswith("g") else digits
+    interval = "" if math.isnan(half_width) else f" ± {half_width:{spread}}"
     return f"{mean:{sign}z{digits}}{interval}"  # z: never "-0"
 
 
@@ -74,11 +93,15 @@ def text_rows(
     *,
     is_sinr: bool,
     is_signalling_charged: bool,
+    has_traffic: bool,
 ) -> list[list[str]]:
     """A header, and a row for each policy. A figure that no policy has gets no column."""
+    columns = _columns(list(outcomes), is_sinr, is_signalling_charged)
+    if has_traffic:
+        columns = _traffic_columns(outcomes, figures, is_signalling_charged)
     columns = [
         column
-        for column in _columns(list(outcomes), is_sinr, is_signalling_charged)
+        for column in columns
         if not all(math.isnan(row[column.metric]) for row in figures.values())
     ]
     rows = [["Policy", *(column.header for column in columns)]]
@@ -119,9 +142,37 @@ def _columns(labels: list[str], is_sinr: bool, is_signalling_charged: bool) -> l
     return [*columns, *signalling, collided, jain, by_window, final, regret]
 
 
+def _traffic_columns(
+    outcomes: Mapping[str, Outcome], figures: Mapping[str, Figures], is_signalling_charged: bool
+) -> list[_Column]:
+    """The columns of a table under traffic, most important first."""
+    packets = next(iter(outcomes.values())).traffic
+    has_mbps = not math.isnan(next(iter(figures.values()))["mbps"])
+    unit, form = ("\n[Mbit/s]", ",.2f") if has_mbps else ("\nsum rate", ",.3f")
+    columns = [_Column(f"Delivered{unit}", "mbps" if has_mbps else "sum_rate", form)]
+    if packets:
+        offered = "offered_mbps" if has_mbps else "offered_rate"
+        time, digits = ("slots", ",.2f") if math.isnan(packets.slot_ms) else ("ms", ",.3f")
+        columns = [
+            _Column(f"Offered{unit}", offered, form),
+            *columns,
+            *[_Column("Packet loss\n(95 % interval)", "packet_loss", ".3g")] * packets.can_lose,
+            _Column(f"Mean delay\n[{time}]", f"delay_{time}_mean", digits, has_interval=True),
+            _Column(f"99th\npercentile\n[{time}]", f"delay_{time}_p99", digits),
+            _Column("Least-\nserved\nlink", "least_served", ".1%"),
+            _Column("Age of\ninformation\n[slots]", "age_slots", ",.1f"),
+        ]
+    overhead = [_Column("Signalling\noverhead", "signalling_share", ",.2%")]
+    others = [_Column("Collided", "collisions", ".1%"), _Column("Jain\nindex", "jain", ".2f")]
+    return [*columns, *overhead * is_signalling_charged, *others]
+
+
 def _entry(column: _Column, outcome: Outcome, figures: Figures) -> str:
     if column.metric == "signalling_share" and outcome.spared == "central":
         return "central"
+    if column.metric == "packet_loss":
+        limits = "({packet_loss_low:.2g} to {packet_loss_high:.2g})".format_map(figures)
+        return f"{figures['packet_loss']:{column.form}} {limits}"
     half_width = figures[f"{column.metric}_ci95"] if column.has_interval else math.nan
     return with_interval(
         column.scale * figures[column.metric], column.scale * half_width, column.form

@@ -13,7 +13,7 @@ from slotwave import phy, study
 from slotwave.common.settings import parse_assignments
 from slotwave.common.text import parse_toml
 from slotwave.datasets import InputError
-from slotwave.mac.results.throughput import bandwidth_of
+from slotwave.datasets.throughput import bandwidth_of
 
 LONG_KEY = ".".join("a" * 3000)
 TOO_MUCH = {

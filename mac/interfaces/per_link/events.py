@@ -18,14 +18,15 @@ from ....common.arrays import Bools, Floats, Ints
 from ....common.kernels import inlined, inplace_kernel
 from ....common.structs import Struct, address_of
 from ....common.users_kernels.loading import call
-from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, TICKS, propagate, sense
+from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, SILENT, TICKS, propagate, sense
 from ...medium.record import UNSENSED
-from ...medium.step import MediumState, advance, begin, finish
-from .link import COUNT_DOWN, FIXED, REPEATED, UNTIL_BUSY, Link
+from ...medium.step import MediumState, advance, begin, finish, present_queue
+from ...traffic.queues import waited
+from .link import COUNT_DOWN, FIXED, REPEATED, UNTIL_BUSY, UNTIL_PACKET, Link
 from .state import State
 
 # Why `run_events` returned.
-PAUSED, ASKING, SETTLED, NO_ACTION, NO_PROGRESS, NO_DURATION = range(6)
+PAUSED, ASKING, SETTLED, JOINING, NO_ACTION, NO_PROGRESS, NO_DURATION = range(7)
 MOST_INSTANT_ACTIONS = 10_000  # consecutive actions of length 0 by one link
 FREE_MINI_SLOTS = 10**6  # per slot
 NEVER = 2**62
@@ -55,6 +56,7 @@ class Events(Struct):
     instant_actions: int  # consecutive actions of length 0 by `next_link`
     listeners: int  # how many links listen or back off
     settled: int  # how many links hold or wait until the trace ends
+    next_change: int  # when a link next joins or leaves
 
     end: Annotated[Ints, "link"]
     end_rest: Annotated[Floats, "link"]
@@ -91,6 +93,7 @@ class Events(Struct):
             instant_actions=0,
             listeners=0,
             settled=0,
+            next_change=medium.now if medium.queues.has_churn else NEVER,
             end=np.full(count, medium.now),
             end_rest=np.zeros(count),
             start=np.zeros(count, np.int64),
@@ -123,11 +126,14 @@ def run_events(events: Events, medium: MediumState, most_events: int) -> int:
             if reason != PAUSED:
                 return reason
         events.next_link = 0
-        if events.settled == len(end) and events.now % TICKS == 0:
+        if medium.queues.is_on and medium.queues.has_churn:
+            if events.now == events.next_change:
+                events.next_change = _next_change(medium)
+        elif events.settled == len(end) and events.now % TICKS == 0:
             return SETTLED
 
         propagate(air)
-        now, soonest = events.now, medium.window_stop_ticks
+        now, soonest = events.now, min(medium.window_stop_ticks, events.next_change)
         for link in range(len(end) if events.listeners else 0):
             is_due = (air.busy[link] != events.is_busy[link]) | (now >= next_decision[link])
             if is_due and BACK_OFF <= air.action[link] <= LISTEN:
@@ -143,6 +149,8 @@ def run_events(events: Events, medium: MediumState, most_events: int) -> int:
             stop, passed = soonest - soonest % TICKS, passed if soonest % TICKS else 0.0
         advance(medium, stop - medium.now, passed)
         events.now, events.slot_end = soonest, soonest - soonest % TICKS + TICKS
+        if medium.queues.is_on and soonest == events.next_change:
+            _interrupt(events, medium)
         if soonest == medium.window_stop_ticks:
             break
     return PAUSED
@@ -164,7 +172,17 @@ def _wake(events: Events, medium: MediumState, link: int) -> int:
     if events.is_answered:
         events.is_answered = False
     else:
-        if _observe(events, medium, link, own):
+        is_repeated = _observe(events, medium, link, own)
+        if medium.queues.is_on:
+            queue, presence = present_queue(medium, link), medium.queues.presence[link]
+            if not presence.is_active:
+                _stay_away(events, medium, link, own)
+                return PAUSED
+            if presence.joined_at != own.joined_slot * medium.queues.churn.frame:
+                return JOINING
+            own.queue_packets, own.queue_size = queue.packets, queue.backlog
+            own.waited_slots = waited(medium.queues, link)
+        if is_repeated:
             _start(events, medium, link, own)
             return PAUSED
         own._has_chosen = False
@@ -177,6 +195,8 @@ def _wake(events: Events, medium: MediumState, link: int) -> int:
         return NO_ACTION
     own.reward, own.busy, own._signal, own._interference = 0.0, False, 0.0, 0.0
     own._last_channel, own.sent = own._channel, (own._action == DATA) & (own._power > 0)
+    if medium.queues.is_on:  # the medium decides whether it sends
+        own.sent, own.delivered_packets = False, 0
     own._start = events.now
     if own._length == 0 and own._rule != COUNT_DOWN:
         events.instant_actions += 1
@@ -205,6 +225,9 @@ def _observe(events: Events, medium: MediumState, link: int, own: Link) -> bool:
     finish(medium, link, UNSENSED if action == IDLE else heard)
     own.reward += met.reward[link]
     own.busy |= heard
+    if medium.queues.is_on:
+        own.sent |= action == DATA
+        own.delivered_packets += medium.queues.each[link].just_delivered
     if medium.air.is_sinr:
         own._signal += met.signal[link]
         own._interference += met.interference[link]
@@ -218,7 +241,9 @@ def _observe(events: Events, medium: MediumState, link: int, own: Link) -> bool:
 def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
     now = events.now
     begin(medium, link, own._action, own._channel, own._power, own._in_mini_slots)
-    if not own._in_mini_slots:
+    if medium.queues.is_on and own._rule >= UNTIL_PACKET:
+        events.end[link], events.end_rest[link] = _next_packet(events, medium, link), 0.0
+    elif not own._in_mini_slots:
         is_one = own._rule == REPEATED or own._length == 1
         later = 0 if is_one else int(min((own._length - 1) * TICKS, _LONGEST_TICKS))
         events.end[link] = events.slot_end + later
@@ -234,6 +259,44 @@ def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
         events.is_alarm_next[link] = events.heard[link] = False
         events.next_decision[link] = NEVER if own._rule in (FIXED, REPEATED) else now
         events.decision_rest[link] = events.rest
+
+
+@inlined
+def _next_packet(events: Events, medium: MediumState, link: int) -> int:
+    """Return when a link can first act on its next packet."""
+    time, frame = medium.queues.tails[link].time, medium.queues.churn.frame
+    if events.is_free or frame > 1 or events.links[link]._rule == UNTIL_PACKET:
+        time = np.ceil(time / frame)
+    return max(int(min(np.ceil(time * TICKS), float(NEVER))), events.now + 1)
+
+
+@inplace_kernel
+def _stay_away(events: Events, medium: MediumState, link: int, own: Link) -> None:
+    own._start, own._rule = events.now, FIXED
+    begin(medium, link, IDLE, SILENT, 0.0, False)
+    events.end[link] = NEVER
+
+
+@inlined
+def _change_of(medium: MediumState, link: int) -> int:
+    slots = medium.queues.presence[link].changes_at / medium.queues.churn.frame
+    return int(slots) * TICKS if slots < math.inf else NEVER
+
+
+@inplace_kernel
+def _next_change(medium: MediumState) -> int:
+    soonest = NEVER
+    for link in range(len(medium.queues.presence)):
+        soonest = min(soonest, _change_of(medium, link))
+    return soonest
+
+
+@inplace_kernel
+def _interrupt(events: Events, medium: MediumState) -> None:
+    """End the action of each link that joins or leaves now."""
+    for link in range(len(events.end)):
+        if _change_of(medium, link) == events.now:
+            events.end[link] = events.now
 
 
 @inlined

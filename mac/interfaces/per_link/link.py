@@ -8,10 +8,16 @@ from ....common.structs import Struct
 from ....common.users_kernels.loading import raises
 from ....common.users_kernels.reasons import did_you_mean
 from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, SIGNAL, SILENT, TICKS
+from ...traffic.queues import FULL
 from ..misuse import NEEDS_SINR, MisuseError, NoDurationError
 
-# What ends an action: its length, a busy channel, its counter, or its last one-slot frame.
-FIXED, UNTIL_BUSY, COUNT_DOWN, REPEATED = range(4)
+# What ends an action: its length, a busy channel, its counter, its last frame, or a packet.
+FIXED, UNTIL_BUSY, COUNT_DOWN, REPEATED, UNTIL_PACKET, UNTIL_EXACT_PACKET = range(6)
+NOTHING_OBSERVED = {"_last_channel": SILENT, "sent": False, "reward": 0.0, "busy": False} | {
+    "delivered_packets": 0,
+    "_signal": 0.0,
+    "_interference": 0.0,
+}
 _NEEDS_DURATION = (
     "to send data or measure a power in mini-slots, give them a duration with mini_slot_us "
     "(--mini-slot-us) or mini_slot_share (--mini-slot-share)"
@@ -40,9 +46,14 @@ class Link(Struct):
         qos_min, qos_max, delta_min: The lowest and highest QoS level, and the resolution of means.
         mini_slot_share, mini_slot_us: A mini-slot's length in slots and us. 0 if none or unknown.
         is_sinr: Whether links are coupled by SINR, and not by collisions.
-        sent: Whether the latest action sent data.
+        sent: Whether the latest action sent data. With an empty queue, `send` only waits.
         reward: The latest action's reward, in the trace's unit times slots. A collision makes it 0.
         busy: Whether the link sensed another link on its channel, including sensing errors.
+        queue_packets, queue_size: The packets in the link's queue, and their size in the unit of
+            `reward`. A full buffer holds 10^9 packets.
+        waited_slots, deadline_slots: How long the oldest packet has waited, and may wait, or inf.
+        delivered_packets: How many packets the latest action delivered.
+        joined_slot: The slot in which the link last joined the network.
 
     >>> from slotwave import datasets, mac
     >>> class Tour(mac.LinkProtocol):
@@ -81,6 +92,12 @@ class Link(Struct):
     sent: bool
     reward: float
     busy: bool
+    queue_packets: int
+    queue_size: float
+    waited_slots: float
+    deadline_slots: float
+    delivered_packets: int
+    joined_slot: int
     _signal: float  # as an integral over slots
     _interference: float
     _start: int  # of the latest action, in ticks on the links' clock
@@ -100,11 +117,10 @@ class Link(Struct):
 
     @classmethod
     def _blank(cls, **known: object) -> "Link":
-        observed = {"_last_channel": SILENT, "sent": False, "reward": 0.0, "busy": False}
-        measured = {"_signal": 0.0, "_interference": 0.0}
+        queue = {"queue_packets": FULL, "queue_size": float(FULL), "waited_slots": 0.0}
         chosen = {"_has_chosen": False, "_action": IDLE, "_rule": FIXED, "_channel": SILENT}
         timing = {"_power": 0.0, "_in_mini_slots": False, "_length": 0.0, "_defer": 0.0}
-        return cls(**known | observed | measured | chosen | timing)  # type: ignore[arg-type]
+        return cls(**known | NOTHING_OBSERVED | queue | chosen | timing)  # type: ignore[arg-type]
 
     @classmethod
     def _lacks(cls, name: str) -> str:
@@ -230,6 +246,25 @@ class Link(Struct):
         self._choose(IDLE, FIXED, 0, 1.0)
         self._channel = SILENT
         self._last(slots, mini_slots)
+
+    def wait_for_packet(self, whole_slots: bool = False) -> None:
+        """Stay idle until the queue has a packet. This takes no time if it has one already.
+
+        With `whole_slots`, it goes on to the start of the next slot if the packet comes within one.
+
+        >>> from slotwave import datasets, mac
+        >>> class Prompt(mac.LinkProtocol):
+        ...     def act(self, link, state):
+        ...         link.send(0) if link.queue_packets else link.wait_for_packet()
+        >>> about = {"axes": "link,channel", "slots": 99, "realizations": 1, "force": True}
+        >>> trace = datasets.import_trace([[1.0]], "example.h5", **about)
+        >>> traffic = {"model": "bernoulli", "packets_per_slot": 0.1}
+        >>> results = mac.replay(trace, Prompt(compiled=False), traffic=traffic, progress=False)
+        >>> results["Prompt"].metrics()["delay_slots_mean"]
+        array([1.])
+        """
+        self.wait(0 if self.queue_packets else 1)
+        self._rule = UNTIL_PACKET if whole_slots else UNTIL_EXACT_PACKET
 
     def _choose(self, action: int, rule: int, channel: int, power_share: float) -> None:
         if self._has_chosen:

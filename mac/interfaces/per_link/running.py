@@ -19,9 +19,10 @@ from ...medium.air import TICKS
 from ...medium.conditions import slot_us
 from ...medium.medium import Medium
 from ..misuse import MisuseError, NoDurationError
+from ..own_queues import present_queues
 from . import events
-from .events import ASKING, NEVER, PAUSED, SETTLED, Events, finish_all, run_events
-from .link import Link
+from .events import ASKING, JOINING, NEVER, PAUSED, SETTLED, Events, finish_all, run_events
+from .link import NOTHING_OBSERVED, Link
 from .state import State, states_of
 
 _PAUSE_S = 0.05  # compiled code returns about this often, so that Ctrl-C takes effect
@@ -46,13 +47,15 @@ def play_links(
     """
     now = medium.state.now
     states = [each.bit_generator.state for each in (rng, medium.detector.rng)]
+    queues = copy.deepcopy(medium.queues) if now and medium.traffic.is_on else None
     run = _ProtocolRun(behaviour, medium, rng)
     try:
         run.play(NEVER)
     except _CompiledCallError as failure:
         # Compiled code cannot say where it failed. So play again, with that one call in Python.
         again, rng = Medium(medium.windows, medium.conditions), copy.deepcopy(rng)
-        again.state.now = now
+        again.state.now, again.queues.sends_dummies = now, medium.queues.sends_dummies
+        again.queues = again.state.queues = queues or again.queues
         rng.bit_generator.state, again.detector.rng.bit_generator.state = states
         _ProtocolRun(behaviour, again, rng).play(run.events.calls)
         cause = f"act() raised {failure.__cause__!r}, but only when it is compiled"
@@ -84,18 +87,41 @@ class _ProtocolRun:
             mini_slot_share=share,
             mini_slot_us=mini_slot_us,
             is_sinr=medium.air.is_sinr,
+            deadline_slots=medium.traffic.deadline_slots / medium.windows.frame,
+            joined_slot=0,
             _start=medium.state.now,
             _now=medium.state.now,
             _mini_slot=share * TICKS or TICKS / events.FREE_MINI_SLOTS,
         )
         self.links = [blank(rng=stream, index=index) for index, stream in enumerate(streams)]
-        drafts = [SimpleNamespace() for _ in streams]
-        for link, draft in zip(self.links, drafts, strict=True):
-            _call(behaviour.start, link, draft)
-            if link._has_chosen:
-                raise MisuseError("start() only sets the state: choose the first action in act()")
-        self._states = states_of(drafts)
+        if medium.traffic.is_on:
+            present_queues(medium)
+        self._states = states_of(list(map(self._started, self.links)))
         self.events = Events.of(self.links, self._states, medium.state)
+
+    def _started(self, link: Link) -> SimpleNamespace:
+        """Call a link's `start`, and return the state that it sets."""
+        medium, draft = self._medium, SimpleNamespace()
+        if medium.traffic.is_on:
+            joined_at = medium.queues.presence[link.index].joined_at
+            link.joined_slot = int(joined_at) // medium.windows.frame
+            link.queue_packets, link.queue_size, link.waited_slots = 0, 0.0, 0.0
+        link._has_chosen = False
+        _call(self._behaviour.start, link, draft)
+        if link._has_chosen:
+            raise MisuseError("start() only sets the state: choose the first action in act()")
+        return draft
+
+    def _restart(self, index: int) -> None:
+        """Give a link that joins a new state, with nothing of what it had observed."""
+        link = self.links[index]
+        for name, value in NOTHING_OBSERVED.items():
+            setattr(link, name, value)
+        link._start = link._now
+        (state,) = states_of([self._started(link)])
+        if type(state) is not type(self._states[index]):
+            raise MisuseError("start() must give a link the same kinds of state each time it joins")
+        self._states[index], self.events.states[index] = state, address_of(state)
 
     def play(self, compiled_calls: int) -> None:
         """Run the links' events until all links hold or wait indefinitely.
@@ -123,6 +149,8 @@ class _ProtocolRun:
                     _call(self._behaviour.act, self.links[link], self._states[link])
                 if compile_act:
                     return
+            elif reason == JOINING:
+                self._restart(link)
             elif reason == SETTLED:
                 finish_all(self.events, medium.state)
                 return

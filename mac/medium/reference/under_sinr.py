@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 
 from ....common.arrays import Bools, Floats, Ints, ceil_div, split
-from ....common.kernels import inplace_kernel
+from ....common.kernels import kernel
 from ....datasets.reader import has_motion
 from ....datasets.time_windows import time_window_slots
 from ..air import DATA, SILENT, Air, decode, propagate, set_action
@@ -38,10 +38,8 @@ class UnderSinr:
     def __init__(self, windows: Windows, gains: Gains) -> None:
         levels, links = windows.trace.levels, windows.trace.shape.links
         self._air = Air.of(links, windows.channels, levels, gains)
-        wanted = int(np.clip(_LINK_SAMPLES // links, _FEWEST_SAMPLES, _MOST_SAMPLES))
-        count = min(wanted, windows.length)
-        slots = (np.arange(2 * count) + 0.5) * windows.slots // (2 * count)
-        both = windows.sample(slots.astype(np.int64))
+        both = even_sample(windows)
+        count = len(both.fading) // 2
         starts, rng = max(_LINK_STARTS // links, 1), np.random.default_rng(0)
         self.allocation = best_of(gains, _by_sample(both.fading[::2]), levels[-1], starts, rng)
         parts = _parts(windows, range(windows.slots))
@@ -101,6 +99,13 @@ class UnderSinr:
         return total / windows.slots
 
 
+def even_sample(windows: Windows) -> Window:
+    """Read an even number of slots, evenly spread over a realization."""
+    wanted = np.clip(_LINK_SAMPLES // windows.trace.shape.links, _FEWEST_SAMPLES, _MOST_SAMPLES)
+    count = 2 * min(int(wanted), windows.length)
+    return windows.sample(((np.arange(count) + 0.5) * windows.slots // count).astype(np.int64))
+
+
 def _parts(windows: Windows, slots: range) -> Iterator[Window]:
     """Yield the samples of a range of slots, in parts that each lie within one trace window."""
     for start in range(slots.start - slots.start % windows.length, slots.stop, windows.length):
@@ -115,20 +120,24 @@ def _by_sample(
     return np.ascontiguousarray(fading.transpose(1, 2, 0, 3)).reshape(*fading.shape[1:3], -1)
 
 
-@inplace_kernel
-def _total(
+def _total(air: Air, qos: Ints, fading: Floats, allocation: Allocation) -> float:
+    return float(link_rewards(air, qos, fading, allocation).sum())
+
+
+@kernel
+def link_rewards(
     air: Air,
     qos: Annotated[Ints, "link channel slot"],
     fading: Annotated[Floats, "slot channel series point"],
     allocation: Allocation,
-) -> float:
-    """Return the sum reward of an allocation over a trace window."""
+) -> Annotated[Floats, "link"]:
+    """Return each link's total reward under an allocation, over a trace window."""
     for link, channel in enumerate(allocation.channel):
         set_action(air, link, DATA, channel, allocation.power[link])
     propagate(air)
-    total = 0.0
+    totals = np.zeros(len(qos))
     for slot in range(len(fading)):
         decode(air, qos[:, :, slot], fading[slot])
         for link in air.measuring[: air.measuring_count]:
-            total += air.rate[link]
-    return total
+            totals[link] += air.rate[link]
+    return totals

@@ -48,8 +48,10 @@ def set_up(
 class Algorithm1(Policy):
     """Explore at random, run a CSMA auction, then exploit for twice as long in each epoch."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = "the number of channels K; sensing of the link's own channel"
     _traits: ClassVar[Traits] = Traits(
+        precomputes=True,
         ideal_signalling="its auction rounds stay synchronized after a missed vote",
         shorter_signalling="to shorten its auction, set fewer bits and auction_rounds, and a "
         "larger epsilon so that those rounds are enough: for rates in bit/s/Hz, try the options "

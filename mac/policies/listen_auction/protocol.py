@@ -25,8 +25,10 @@ DOUBLINGS = 16  # of epsilon, after which an auction is given up
 class ListenAuction(Policy):
     """Repeat a bitwise auction on optimistic estimates. Uses very many mini-slots."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = "the number of channels K; sensing of the link's own channel"
     _traits: ClassVar[Traits] = Traits(
+        precomputes=True,
         unfit_for_sinr="its auction ends with a vote that every link must hear",
         ideal_signalling="all links are told when the last one has left an auction",
         needs_a_channel_each=True,

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ....common.arrays import Ints
-from ...interfaces.policy import Policy
+from ...interfaces.policy import Policy, Traits
 from ...interfaces.radio import Radio
 from ...interfaces.search import Search
 from ...medium.air import SILENT
@@ -22,9 +22,11 @@ _MOVE_ON = 0.75  # the probability of trying the next channel after a collision
 class TrackingAuction(Policy):
     """Allocate steady channels by auction, and track slow fading by swapping channels in pairs."""
 
+    dummy_packets: ClassVar[bool] = True
     needs: ClassVar[str] = (
         "the number of channels K and the mini-slot duration; sensing of the link's own channel"
     )
+    _traits: ClassVar[Traits] = Traits(precomputes=True)
 
     sweeps: Annotated[float, Search(20, 300)] = Field(
         80,

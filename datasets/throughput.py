@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...common.hdf5 import Attribute
-from ...datasets.layout import channel_width_hz, stored_settings
+from ..common.hdf5 import Attribute
+from .layout import channel_width_hz, stored_settings
 
 _USEFUL_SHARE = 14 / 15  # of a symbol's time; the rest is the normal cyclic prefix
 

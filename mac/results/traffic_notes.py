@@ -1,0 +1,85 @@
+"""The sentences on traffic in a table of results: in its title, its key and its notes."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..interfaces.per_link.protocol import LinkProtocol
+from ..interfaces.policy import Policy, traits_of
+from ..medium.conditions import Conditions
+from .traffic import LOSS_CAUSES, TrafficOutcome
+
+UNSTABLE = "it is unstable, and so has no mean delay"
+_FEW_LOSSES = 10
+_MODEL_NAMES = {"ftp3": "FTP model 3", "table": "Tabulated", "full-buffer": "Full-buffer"}
+_IN_A_TITLE = {
+    "packets_per_slot": "{} packets per slot and link",
+    "packets_per_s": "{} packets per second and link",
+    "load": "a load of {}",
+    "packet_bytes": "{} bytes per packet",
+    "packet_size": "packets of size {}",
+    "deadline_slots": "a deadline of {} slots",
+    "deadline_ms": "a deadline of {} ms",
+    "buffer_packets": "buffers of {} packets",
+}
+_CAUSES = {"deadline": "passed their deadline", "buffer": "met a full buffer"} | {
+    "leaving": "were queued when their link left"
+}
+
+
+def title_sentences(keys: Mapping[str, Any]) -> list[str]:
+    """Describe the keys of some traffic, in sentences that each make sense alone."""
+    model = _MODEL_NAMES.get(keys["model"], keys["model"].capitalize())
+    sentences = [f"{model} traffic."]
+    for key, form in _IN_A_TITLE.items():
+        if key in keys and not (key.startswith("packets_per") and "load" in keys):
+            low, high = (f"{pick(keys[key]):,.6g}" for pick in (np.min, np.max))
+            text = form.format(low if low == high else f"{low} to {high}")
+            sentences.append(f"{text[0].upper()}{text[1:]}.")
+    changes = "schedule" in keys or "mean_active_slots" in keys
+    return sentences + ["Links join and leave."] * changes
+
+
+def warnings_on(packets: TrafficOutcome) -> Iterator[str]:
+    if (links := packets.is_unstable.sum(axis=1)).any():
+        yield (
+            f"{UNSTABLE}: in {np.count_nonzero(links):,} of {len(links):,} realizations, on "
+            f"average {links[links > 0].mean():.1f} queues were still growing at the end"
+        )
+
+
+def notes_on_policy(
+    policy: Policy, packets: TrafficOutcome | None, conditions: Conditions
+) -> Iterator[str]:
+    keeps_state = not (isinstance(policy, LinkProtocol) or traits_of(policy).is_central)
+    if conditions.plan.has_churn and keeps_state:
+        yield (
+            "it is written on arrays, so a link that joins keeps what the policy had stored for "
+            "it; only in a LinkProtocol does it start from nothing"
+        )
+    if packets is None:
+        return
+    if policy.dummy_packets:
+        yield "it learns or signals by sending, so a link with no packet then sends a dummy one"
+    lost = {cause: int(getattr(packets, f"lost_{cause}").sum()) for cause in LOSS_CAUSES}
+    known = sum(lost.values()) + packets.delivered.sum()
+    if packets.can_lose and sum(lost.values()) < _FEW_LOSSES:
+        yield (
+            f"it lost {sum(lost.values())} of {known:,} packets, too few to measure its loss: "
+            f"quote the upper limit, {packets.loss_interval()[1]:.1e}, or replay more slots"
+        )
+    elif np.count_nonzero(list(lost.values())) > 1:
+        shares = [f"{count / known:.3g} {_CAUSES[cause]}" for cause, count in lost.items() if count]
+        yield f"of its packets, a share of {', and '.join(shares)}"
+
+
+def warnings_on_traffic(packets: TrafficOutcome | None, conditions: Conditions) -> Iterator[str]:
+    """Warn of traffic that misleads, whatever the policy."""
+    if packets is not None and (dead := np.isinf(packets.load)).any():
+        yield (
+            f"in {dead.sum():,} of {len(dead):,} realizations a link with packets has a rate of 0 "
+            "on every channel, so no policy can serve it"
+        )
+    if late := conditions.plan.rows_past_the_end:
+        yield f"{late:,} packets of traffic.arrivals come after the trace ends, and are left out"

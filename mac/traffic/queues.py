@@ -1,0 +1,281 @@
+"""The links' queues, which are the stage `serve` of the medium's step.
+
+A queue is first in, first out. It is brought up to date only when its link acts, so an idle link
+costs nothing. At one instant, a frame delivers first. Then packets pass their deadlines, the link
+joins or leaves, and last new packets arrive.
+
+A queue stores no packets, since a second pass through its arrivals gives them again. So it takes
+constant memory even if it grows for ever. Only a buffer that drops its newest packets stores them.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from ...common.arrays import Array, Bools, Floats, Ints
+from ...common.kernels import inlined, inplace_kernel
+from ...common.packed import Packed
+from ...common.structs import Struct
+from .arrivals import NO_PACKETS, Arrival, Source, first_arrival, next_arrival
+from .delays import bin_of
+from .presence import Churn, Presence, first_change, next_change
+
+FULL = 10**9  # the packets in a full buffer
+_ROUNDING = 1e-9  # of a packet's size
+_JUST_BEFORE = 1 - 1e-15
+
+
+class Queue(Packed):
+    """One link's queue and its totals. Sizes are in the trace's unit times slots."""
+
+    clock: float  # the time up to which it is up to date
+    due: float  # when it next changes by itself
+    packets: int
+    backlog: float  # the size of all that is left to send
+    head_left: float  # the size that is left of the oldest packet
+    expires: float  # the deadline of the oldest packet
+    stored_at: int  # the place of the oldest packet in `Queues.stored`
+    busy_since: float  # when it was last empty
+    is_dummy: bool  # whether the link's present action is a dummy packet
+    just_delivered: int  # packets, by the link's latest action
+
+    offered: int
+    offered_size: float
+    delivered: int
+    lost_deadline: int
+    lost_buffer: int
+    lost_leaving: int
+    delay_sum: float  # of the delivered packets
+    lost_wait_sum: float  # the time for which the lost packets were queued
+    rate_sum: float  # of size / delay
+    freshest: float  # the arrival time of the latest packet that was delivered
+    aged_until: float  # the latest end of a slot that `age_sum` includes
+    age_sum: float
+    age_slots: float
+    sample_at: float
+    samples: int
+
+
+class Queues(Struct):
+    """The queues of all links. In a learning environment, those of all copies of the network."""
+
+    is_on: bool  # false for full buffers at links that are always active: the step then skips this
+    has_churn: bool
+    sends_dummies: bool
+    source: Source
+    churn: Churn
+    deadline: float
+    buffer: int
+    each: Annotated[Array, "queue"]  # of `Queue`
+    presence: Annotated[Array, "queue"]  # of `Presence`
+    heads: Annotated[Array, "queue"]  # of `Arrival`: the oldest packet in the queue
+    tails: Annotated[Array, "queue"]  # of `Arrival`: the next packet to come
+    stored: Annotated[Floats, "queue _place 2"]  # the time and size of each packet, as a ring
+    delays: Annotated[Ints, "bin"]
+    sample_times: Annotated[Floats, "_sample"]  # with inf after the last
+    history: Annotated[Ints, "queue _sample 3"]  # the packets queued, offered and lost by then
+
+
+@inplace_kernel
+def start_all(queues: Queues, packets_per_slot: Annotated[Floats, "queue"]) -> None:
+    """Draw each link's first packet, and when it first joins."""
+    for index, queue in enumerate(queues.each):
+        first_arrival(queues.source, queues.tails[index], packets_per_slot[index])
+        first_change(queues.churn, queues.presence[index])
+        queue.expires, queue.sample_at = math.inf, queues.sample_times[0]
+        _find_due(queues, index, queue)
+
+
+@inlined
+def queue_at(queues: Queues, index: int, time: float) -> Queue:
+    """Bring a queue up to a time, including what happens at that instant, and return it."""
+    queue: Queue = queues.each[index]
+    if queue.due <= time:
+        _catch_up(queues, index, time)
+    queue.clock = max(queue.clock, time)
+    return queue
+
+
+@inlined
+def waited(queues: Queues, index: int) -> float:
+    """Return how long the oldest packet has waited, in slots or TDMA frames. 0 without packets."""
+    queue = queues.each[index]
+    if queue.packets == 0 or queues.source.model == NO_PACKETS:
+        return 0.0
+    return float((queue.clock - queues.heads[index].time) / queues.churn.frame)
+
+
+@inplace_kernel
+def view_all(
+    queues: Queues,
+    time: float,
+    packets: Annotated[Ints, "*copy link"],
+    backlog: Annotated[Floats, "*copy link"],
+    waits: Annotated[Floats, "*copy link"],
+    is_active: Annotated[Bools, "*copy link"],
+) -> None:
+    """Fill in what each link knows of its own queue at a time."""
+    for index in range(len(queues.each)):
+        queue = queue_at(queues, index, time)
+        packets.flat[index], backlog.flat[index] = queue.packets, queue.backlog
+        waits.flat[index] = waited(queues, index)
+        is_active.flat[index] = queues.presence[index].is_active
+
+
+@inlined
+def may_send(queues: Queues, index: int, time: float) -> bool:
+    """Begin a frame, and return whether it is sent: with data, or as a dummy packet."""
+    queue = queue_at(queues, index, time)
+    is_empty = queue.packets == 0
+    queue.is_dummy = is_empty & queues.sends_dummies & queues.presence[index].is_active
+    return (not is_empty) | queue.is_dummy
+
+
+@inlined
+def serve(queues: Queues, index: int, end: float, room: float) -> float:
+    """End the frame that `may_send` began. Returns the size of the packets that it completes.
+
+    The frame carries up to `room`, from the packets that were queued at its start and are still
+    in time at its end. The rest of a packet waits for the next frame.
+    """
+    if queues.source.model == NO_PACKETS:
+        return room
+    start, head, total = queues.each[index].clock, queues.heads[index], 0.0
+    end = max(end, start)  # under TDMA, a link can go back to an earlier slot of the frame
+    queue = queue_at(queues, index, end * _JUST_BEFORE)
+    while queue.packets and head.time <= start:
+        if room < queue.head_left - _ROUNDING * head.length:
+            queue.head_left -= room
+            queue.backlog -= room
+            break
+        room -= queue.head_left
+        delay = end - head.time
+        total += head.length
+        queue.delivered += 1
+        queue.just_delivered += 1
+        queue.delay_sum += delay
+        queue.rate_sum += head.length / delay
+        queues.delays[np.uint64(bin_of(delay))] += 1
+        _age_until(queue, np.ceil(end) - 1)
+        queue.freshest = head.time
+        _remove_head(queues, index, queue)
+    _find_due(queues, index, queue)
+    return total
+
+
+@inplace_kernel
+def close_all(queues: Queues, time: float, waiting: Annotated[Ints, "bin"]) -> float:
+    """End the run. Counts the ages of the queued packets in `waiting`, and returns their sum."""
+    total = 0.0
+    for index in range(len(queues.each)):
+        queue = queue_at(queues, index, time)
+        if queues.presence[index].is_active:
+            _age_until(queue, time)
+        packets = queue.packets
+        for _ in range(packets):
+            age = time - queues.heads[index].time
+            waiting[bin_of(age)] += 1
+            total += age
+            _remove_head(queues, index, queue)
+        queue.packets = packets
+    return total
+
+
+@inplace_kernel
+def _catch_up(queues: Queues, index: int, time: float) -> None:
+    queue, tail = queues.each[index], queues.tails[index]
+    while queue.due <= time:
+        if queue.expires == queue.due:
+            queue.lost_deadline += 1
+            _lose_head(queues, index, queue)
+        elif queues.presence[index].changes_at == queue.due:
+            _join_or_leave(queues, index, queue)
+        elif queue.sample_at == queue.due:
+            row = queues.history[index, queue.samples]
+            row[0], row[1] = queue.packets, queue.offered
+            row[2] = queue.lost_deadline + queue.lost_buffer + queue.lost_leaving
+            queue.samples += 1
+            queue.sample_at = queues.sample_times[queue.samples]
+        else:
+            if queues.presence[index].is_active:
+                _admit(queues, index, queue, tail)
+            next_arrival(queues.source, tail)
+        _find_due(queues, index, queue)
+
+
+@inlined
+def _find_due(queues: Queues, index: int, queue: Queue) -> None:
+    rare = min(queues.presence[index].changes_at, queue.sample_at)
+    queue.due = min(queues.tails[index].time, queue.expires, rare)
+
+
+@inlined
+def _admit(queues: Queues, index: int, queue: Queue, packet: Arrival) -> None:
+    queue.offered += 1
+    queue.offered_size += packet.length
+    places = queues.stored.shape[1]
+    if queue.packets == queues.buffer:
+        queue.lost_buffer += 1
+        if places:
+            return
+        _lose_head(queues, index, queue)
+    if queue.packets == 0:
+        queues.heads[index] = packet
+        queue.head_left, queue.expires = packet.length, packet.time + queues.deadline
+        queue.busy_since, queue.stored_at = packet.time, 0
+    elif places:
+        place = queues.stored[index, (queue.stored_at + queue.packets) % places]
+        place[0], place[1] = packet.time, packet.length
+    queue.packets += 1
+    queue.backlog += packet.length
+
+
+@inlined
+def _remove_head(queues: Queues, index: int, queue: Queue) -> None:
+    queue.packets -= 1
+    if queue.packets == 0:
+        queue.backlog, queue.expires = 0.0, math.inf
+        return
+    head, places = queues.heads[index], queues.stored.shape[1]
+    if places:
+        queue.stored_at = (queue.stored_at + 1) % places
+        place = queues.stored[index, queue.stored_at]
+        head.time, head.length = place[0], place[1]
+    else:
+        next_arrival(queues.source, head)
+    queue.backlog -= queue.head_left
+    queue.head_left, queue.expires = head.length, head.time + queues.deadline
+
+
+@inplace_kernel
+def _lose_head(queues: Queues, index: int, queue: Queue) -> None:
+    queue.lost_wait_sum += queue.due - queues.heads[index].time
+    _remove_head(queues, index, queue)
+
+
+@inplace_kernel
+def _join_or_leave(queues: Queues, index: int, queue: Queue) -> None:
+    presence: Presence = queues.presence[index]
+    presence.is_active = not presence.is_active
+    if presence.is_active:
+        presence.joined_at = queue.freshest = queue.aged_until = queue.due
+    else:
+        _age_until(queue, queue.due)
+    if queues.source.model == NO_PACKETS:
+        queue.packets = FULL * presence.is_active
+        queue.backlog = queue.packets
+    else:
+        queue.lost_leaving += queue.packets
+        while queue.packets:
+            _lose_head(queues, index, queue)
+    next_change(queues.churn, presence)
+
+
+@inlined
+def _age_until(queue: Queue, last: float) -> None:
+    """Add the age of information at the end of each slot, up to the time `last`."""
+    slots = max(last - queue.aged_until, 0.0)
+    queue.age_sum += slots * (queue.aged_until + (slots + 1) / 2 - queue.freshest)
+    queue.age_slots += slots
+    queue.aged_until += slots
