@@ -12,7 +12,7 @@ fading, link, engines. TensorFlow loads only when a channel is drawn.
 >>> from slotwave import phy
 >>> phy.PRESETS
 ('rayleigh', 'epa', 'epa-alien', 'tdl-a', 'uma', 'umi-sc', 'selective', 'nr',
- 'uma-cells', 'subbands', 'drive', 'city')
+ 'uma-cells', 'subbands', 'drive', 'city', 'factory', 'wifi')
 """
 
 from ..datasets.quantizer import quantize

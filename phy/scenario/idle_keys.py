@@ -18,7 +18,8 @@ _NO_INTERFERERS = "while interferers.count is 0"
 def idle_keys(scenario: ScenarioSettings) -> dict[str, str]:
     """Map each key that has no effect to the reason. If several apply, the last one is given."""
     each = (_network, _antennas, _path_loss, _fading, _interferers, _rates, _mobility, _ray_tracing)
-    return {
+    of_traffic = {f"traffic.{key}": why for key, why in scenario.traffic.idle_keys().items()}
+    return of_traffic | {
         f"{table}.{key}": reason
         for rules in each
         for table, keys, reason in rules(scenario)
@@ -117,6 +118,11 @@ def _path_loss(scenario: ScenarioSettings) -> _Rules:
         yield "path_loss", ["alpha", "beta_db", "gamma"], by_model
     if not loss.is_38901:
         yield "path_loss", ["los"], by_model
+    of_clutter = ["clutter_density", "clutter_size_m", "clutter_height_m"]
+    if loss.los != "probability":
+        yield "path_loss", of_clutter, "unless path_loss.los is probability"
+    if not loss.is_above_clutter:
+        yield "path_loss", ["clutter_height_m"] if loss.is_factory else of_clutter, by_model
     if not (loss.is_38901 or _has_sectors(scenario)):
         yield "path_loss", ["tx_height_m", "rx_height_m"], by_model
     if is_traced(scenario):

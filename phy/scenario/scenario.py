@@ -17,6 +17,7 @@ from ...common.errors import InputError, SlotwaveWarning, unknown, warn
 from ...common.settings import flatten
 from ...common.text import parse_toml, read_toml
 from ...datasets import Trace
+from ...datasets.traffic import superseded
 from . import checks, suspect_keys
 from .idle_keys import idle_keys
 from .motion_keys import beside
@@ -35,6 +36,8 @@ PRESETS = (
     "subbands",
     "drive",
     "city",
+    "factory",
+    "wifi",
 )
 _WANTED = "a scenario: give a preset's name, such as uma, a TOML file of settings, or a trace"
 
@@ -60,6 +63,7 @@ class Scenario(ScenarioSettings):
         qos: The QoS levels, to which rates are rounded down.
         mobility: How the receivers, transmitters and interferers move.
         ray_tracing: A ray-traced scene, which replaces `path_loss` and `fading`.
+        traffic: The packets that a replay of the trace offers by default. They change no sample.
 
     >>> from slotwave import phy
     >>> scenario = phy.Scenario(slots=1000, network={"links": 4}, fading={"time": "doppler"})
@@ -80,7 +84,7 @@ class Scenario(ScenarioSettings):
         >>> from slotwave import phy
         >>> phy.PRESETS
         ('rayleigh', 'epa', 'epa-alien', 'tdl-a', 'uma', 'umi-sc', 'selective', 'nr',
-         'uma-cells', 'subbands', 'drive', 'city')
+         'uma-cells', 'subbands', 'drive', 'city', 'factory', 'wifi')
         >>> phy.Scenario.preset("uma").radio.carrier_ghz
         6.0
         """
@@ -124,7 +128,7 @@ class Scenario(ScenarioSettings):
         table = parse_toml(text, "the scenario")
         with warnings.catch_warnings():
             # `to_toml` writes every key, including those that the user did not set.
-            if flatten(table).keys() >= flatten(cls().model_dump(exclude_none=True)).keys():
+            if flatten(table).keys() >= flatten(cls()._tables()).keys():
                 warnings.filterwarnings("ignore", r"\S+ has no effect", SlotwaveWarning)
             return cls._from_table(table, "custom")
 
@@ -149,7 +153,8 @@ class Scenario(ScenarioSettings):
         >>> driving.fading.speed_kmh, driving.slots
         (60.0, 1000)
         """
-        changed = super().replace(changes, **top_level)
+        wanted = flatten({**(changes or {}), **top_level})
+        changed = super().replace(superseded(wanted, "traffic.") | wanted)
         changed._warn_of_changes(self.model_dump())
         return changed
 
@@ -172,17 +177,26 @@ class Scenario(ScenarioSettings):
         >>> phy.Scenario.from_toml(scenario.to_toml()) == scenario
         True
         """
-        return tomli_w.dumps(self.model_dump(exclude_none=True))
+        return tomli_w.dumps(self._tables())
+
+    def _tables(self) -> dict[str, object]:
+        """Return every setting that is set, but of the traffic only what is not the default."""
+        tables, traffic = self.model_dump(exclude_none=True), self.traffic.changed_keys()
+        del tables["traffic"]
+        return tables | ({"traffic": traffic} if traffic else {})
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         checks.check(self)
+        self.traffic.require_links(self.network.links)
+        if self.traffic.arrivals:
+            raise ValueError("a scenario cannot hold traffic.arrivals: give it to the replay")
         return self
 
     def _repr_html_(self) -> str:
         idle = idle_keys(self)
         tables: dict[str, list[str]] = {}
-        for key, value in flatten(self.model_dump(exclude_none=True)).items():
+        for key, value in flatten(self._tables()).items():
             if key not in idle and key not in ("name", "description"):
                 table, _, leaf = key.rpartition(".")
                 text = f"{value:g}" if isinstance(value, float) else str(value)

@@ -10,6 +10,7 @@ from pydantic import Field
 from ...common.arrays import Floats, Ints
 from ...common.settings import Settings
 from ...datasets import layout
+from ...datasets.traffic import Traffic
 from .keys import Antennas, Fading, Interferers, Qos, RadioSettings, Rate
 from .motion_keys import Mobility, RayTracing
 from .network_keys import Network, PathLoss
@@ -51,6 +52,7 @@ class ScenarioSettings(Settings):
     qos: Qos = Qos()
     mobility: Mobility = Mobility()
     ray_tracing: RayTracing = RayTracing()
+    traffic: Traffic = Traffic()
 
     @property
     def shape(self) -> layout.Shape:

@@ -21,6 +21,8 @@ def test_presets_are_neither_dead_nor_saturated(generate, name):
     if name == "nr":  # near users reach the standard's top MCS, which no level may cut off
         assert summary["saturated_share"] < 0.3
         assert samples(trace).max() < len(trace.levels) - 1
+    elif name == "wifi":  # a station near its access point has 802.11ax's highest rate
+        assert summary["saturated_share"] < 0.4
     else:
         assert summary["saturated_share"] < 0.15 or name == "subbands"  # the authors' cap
 

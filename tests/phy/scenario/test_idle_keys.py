@@ -23,6 +23,7 @@ PLACED = {"network.tx_positions_m": [[0, 0], [9, 0]], "network.rx_positions_m": 
 CELLS = {"network.layout": "hexagonal", "network.sectors": 3, "network.links": 12}
 TDL = {"fading.profile": "tdl-a", "fading.time": "doppler"}
 UMA = {"path_loss.model": "uma"}
+HALL = {"network.links": 12, "network.min_distance_m": 2, "network.max_distance_m": 20}
 NR = {"rate.model": "nr", "radio.symbols_per_slot": 14, "radio.tx_power_dbm": -5}
 BASES = {
     "default": {},
@@ -33,6 +34,9 @@ BASES = {
     "arrays": TDL | NR | {"antennas": {"tx": 2, "rx": 2}},
     "unshadowed": UMA | {"path_loss.shadowing_db": 0},
     "legacy": CELLS | UMA | {"path_loss": {"indoor_share": 0.8, "o2i_model": "legacy"}},
+    "low factory": HALL | {"path_loss": {"model": "inf-dl", "los": "probability"}},
+    "high factory": HALL | {"path_loss": {"model": "inf-dh", "los": "probability"}},
+    "blocked factory": {"path_loss.model": "inf-dh"},
     "one site": CELLS | {"network.sites": 1, "antennas.column_elements": 1},
     "line": TDL | UMA | {"mobility.model": "line", "fading.speed_kmh": 30, "interferers.count": 1},
     "standing": TDL | {"mobility": {"model": "waypoints", "rx_speed_kmh": 0}},
@@ -72,7 +76,8 @@ OTHER = flatten(
             "model": "umi-sc", "exponent": 3, "alpha": 3, "beta_db": 30, "gamma": 2, "los": "los",
             "shadowing_db": 3, "tx_height_m": 30, "rx_height_m": 5, "correlated": True,
             "correlation_distance_m": 5, "indoor_share": 0.5, "high_loss_share": 0.9,
-            "o2i_model": "low-high", "floors": False,
+            "o2i_model": "low-high", "floors": False, "clutter_density": 0.01,
+            "clutter_size_m": 50, "clutter_height_m": 2.5,
         },
         "fading": {
             "profile": "epa", "time": "doppler", "speed_kmh": 60, "static_fraction": 0.5,

@@ -15,7 +15,7 @@ TOML = 'preset = "uma"\nslots = 500\n\n[fading]\nspeed_kmh = 7.5\n'
 @pytest.mark.parametrize("name", phy.PRESETS)
 def test_the_papers_presets_have_its_size_and_all_survive_toml(name):
     scenario = phy.Scenario.preset(name)
-    if name not in ("nr", "uma-cells", "subbands", "drive", "city"):
+    if name not in ("nr", "uma-cells", "subbands", "drive", "city", "factory", "wifi"):
         assert scenario.shape == (100, 10, 10, 100_000)
         assert (scenario.radio.tx_power_dbm, scenario.fading.speed_kmh) == (12, 3)
     assert phy.Scenario.from_toml(scenario.to_toml()) == scenario
