@@ -4,7 +4,7 @@ In:  study files, traces and results.
 Out: tuned options, sweeps, the paper's report, validation checks, plots and tables.
 
 It may import `common`, `datasets`, `phy` and `mac`. Its parts are, in order: validation, plots,
-workspace, paper, sweeps, tuning.
+workspace, paper, sweeps, tuning, stability.
 """
 
 from .paper.reproduction import reproduce
@@ -18,7 +18,8 @@ from .plots.record import plot_record
 from .plots.results import plot_packets, plot_regret, plot_spectral_efficiency
 from .plots.traces import plot_link_budget, plot_network, plot_qos_distribution, plot_time_frequency
 from .plots.widgets import explore
-from .sweeps.figures import plot_rate_cdf, plot_sweep
+from .stability import highest_load
+from .sweeps.figures import plot_delay_cdf, plot_rate_cdf, plot_sweep
 from .sweeps.folder import Sweep
 from .sweeps.repeating import Repetition, repeat
 from .sweeps.sweeping import sweep
@@ -31,10 +32,12 @@ __all__ = [
     "Sweep",
     "Tuning",
     "explore",
+    "highest_load",
     "plot_auction",
     "plot_cells",
     "plot_check",
     "plot_coverage",
+    "plot_delay_cdf",
     "plot_link",
     "plot_link_budget",
     "plot_network",

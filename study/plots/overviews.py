@@ -12,13 +12,14 @@ from ...common.errors import require_count
 from ...datasets import InputError, Trace
 from ...datasets.assignment import best_channels
 from ...mac import Results
-from ...mac.results.results import figures_of, has_intervals, reference_name, title_of
+from ...mac.results.results import figures_of, has_intervals, has_traffic, reference_name, title_of
 from ...mac.results.tables import Figures, marked, with_interval
 from . import style
 from .cells import plot_cells
 from .places import plot_tracks
 from .results import plot_regret, plot_spectral_efficiency
 from .traces import name_ticks, plot_network, plot_qos_distribution, plot_time_frequency
+from .traffic import draw_backlog, draw_delay_cdf
 
 _SLOTS_SHOWN = 5000
 
@@ -27,6 +28,8 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
     """Draw the throughput over time, above the regret and each policy's gain over the first."""
     if policies:
         results = dataclasses.replace(results, policies={p: results[p] for p in policies})
+    if has_traffic(results):
+        return _traffic_figure(results)
     figures = figures_of(results)
     figure = Figure(figsize=(10.4, 6.4 + 0.2 * max(len(results) - 5, 0)), layout="constrained")
     rows = figure.add_gridspec(2, height_ratios=(1.25, 1))  # each has margins of its own
@@ -53,6 +56,27 @@ def results_figure(results: Results, policies: Sequence[str] | None = None) -> F
         line.set_linewidth(2.5)
     if lead:
         _plot_gains(results, figures, lead[0])
+    return figure
+
+
+def _traffic_figure(results: Results) -> Figure:
+    """Draw the delays' CDF and its tail beside the backlog, or without packets the throughput."""
+    looks = style.policy_styles(results[label].policy for label in results)
+    curves = [
+        (plot_text(marked(label, results[label])), look, packets)
+        for label, look in zip(results, looks, strict=True)
+        if (packets := results[label].traffic)
+    ]
+    figure, axes = style.figure(1, 3, (4, 4.6)) if curves else style.figure(1, 1, (10.4, 4.6))
+    figure.suptitle(plot_text(title_of(results)), x=0.01, ha="left", wrap=True)
+    if curves:
+        for ax, tail in zip(axes, (False, True), strict=False):
+            draw_delay_cdf(style.axes(ax), curves, tail, None)
+        draw_backlog(style.axes(axes[2]), curves)
+    else:
+        plot_spectral_efficiency(results, axes[0], legend=False)
+    lines, labels = axes[0].get_legend_handles_labels()
+    figure.legend(lines, labels, loc="outside lower center", ncols=5, frameon=False)
     return figure
 
 

@@ -15,7 +15,7 @@ from ...common.arrays import Floats, Ints
 from ...common.display import plot_text
 from ...datasets import InputError
 from ...mac import Results, confidence_interval
-from ...mac.results.results import is_signalling_charged, is_sinr, reference_name
+from ...mac.results.results import has_traffic, is_signalling_charged, is_sinr, reference_name
 from ...mac.results.statistics import ratio
 from ...mac.results.tables import marked
 from . import style
@@ -54,6 +54,7 @@ def plot_regret(
     >>> [line.get_label() for line in ax.lines], ax.get_xlabel()
     (['algorithm1', 'random'], 'Time [slots]')
     """
+    _require_reference(results)
     ax = style.axes(ax)
     lowest, highest, learners = 0.0, 0.0, False
     for label, look in _looks(results, policies):
@@ -102,6 +103,8 @@ def plot_spectral_efficiency(
     >>> study.plot_spectral_efficiency(results, policies=["algorithm1"]).get_ylabel()
     'Mean reward per link [reward]'
     """
+    if relative:
+        _require_reference(results)
     ax = style.axes(ax)
     for label, look in _looks(results, policies):
         outcome = results[label]
@@ -194,6 +197,14 @@ def experiment_figure(
         frameon=False,
     )
     return figure
+
+
+def _require_reference(results: Results) -> None:
+    if has_traffic(results):
+        raise InputError(
+            "under traffic there is no reference allocation, and so no regret or efficiency: draw "
+            "the delays with plot_delay_cdf"
+        )
 
 
 def _looks(results: Results, policies: Sequence[str] | None) -> list[tuple[str, style.Look]]:

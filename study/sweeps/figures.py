@@ -1,4 +1,4 @@
-"""Plots that compare policies: a metric against a key of a sweep, and the CDF of links' rates."""
+"""Plots that compare policies: a metric against a key of a sweep, and CDFs of rate and delay."""
 
 from __future__ import annotations
 
@@ -19,9 +19,10 @@ from ...common.errors import InputError, unknown
 from ...mac import confidence_interval
 from ...mac.results.metrics import METRICS
 from ..plots import style
+from ..plots.traffic import draw_delay_cdf, require_packets
 from .folder import Source, grid_of
 from .grid import Entry, SweepGrid, Value, heading_of
-from .summary import chosen_metrics
+from .summary import chosen_metrics, traffic_metrics
 
 Scale = Literal["linear", "log"]
 
@@ -29,6 +30,7 @@ MAX_FIGURES = 50
 _MOST_LINES = 24
 _OVERVIEW = ("mbps", "efficiency", "regret_slots")
 _SINR_OVERVIEW = ("mbps", "rate_p5", "silent_share")  # the reference could differ along x
+_SPREAD_WIDELY = ("regret_slots", "delay", "packet_loss")
 _LOGARITHMIC_RATIO = 100  # of the largest value to the smallest positive one
 _LEAST_TICK_GAP = 1 / 15  # of the axis, so that the labels do not touch
 
@@ -123,6 +125,49 @@ def plot_rate_cdf(
     return ax
 
 
+def plot_delay_cdf(
+    source: Source,
+    ax: Axes | None = None,
+    *,
+    policies: Sequence[str] | None = None,
+    where: Mapping[str, object] | None = None,
+    tail: bool = False,
+    x_scale: Scale | None = None,
+) -> Axes:
+    """Draw the cumulative distribution (CDF) of the packets' delays for each policy.
+
+    A lost packet never arrives, so a curve ends below 1 by the packet loss. A dotted line marks
+    the deadline.
+
+    Args:
+        source: The `Results` of a replay or their file, or a `Sweep` or its folder.
+        ax: Where to draw. By default a new pyplot figure.
+        policies: The labels of the policies to draw. By default all.
+        where: The grid point of a sweep, as in `{"traffic.load": 0.5}`. By default every point
+            gets its own curves.
+        tail: Draw 1 - CDF on a logarithmic axis, which shows rare delays and small losses.
+        x_scale: "linear" or "log". By default logarithmic if the delays are spread over decades.
+
+    >>> from slotwave import datasets, mac, study
+    >>> about = {"axes": "link,channel", "slots": 1000, "realizations": 2, "force": True}
+    >>> trace = datasets.import_trace([[0.5]], "example.h5", **about)
+    >>> traffic = {"model": "poisson", "load": 0.5, "deadline_slots": 10}
+    >>> ax = study.plot_delay_cdf(mac.replay(trace, "aloha", traffic=traffic, progress=False))
+    >>> [line.get_label() for line in ax.lines], ax.get_xlabel()
+    (['aloha', 'Deadline'], 'Delay [slots]')
+    """
+    grid = grid_of(source).select(policies, where)
+    _check_scale(x_scale or "linear")
+    lines = _lines(grid, grid.varying())
+    packets = [require_packets(entries[0].packets) for entries in lines.values()]
+    curves = [(*line, own) for line, own in zip(_looks(lines), packets, strict=True)]
+    draw_delay_cdf(
+        ax := style.axes(ax), curves, tail, None if x_scale is None else x_scale == "log"
+    )
+    style.legend_below(ax)
+    return ax
+
+
 def overview_figures(grid: SweepGrid) -> Iterator[Figure]:
     """Draw the usual metrics against the first key, in a figure for each case of the other keys."""
     others = [key for key in grid.case_keys if key != grid.keys[0]]
@@ -144,11 +189,13 @@ def metrics_figure(
     most_lines: float = _MOST_LINES,
 ) -> Figure:
     """Draw each metric in its own panel, above one legend."""
-    usual = _SINR_OVERVIEW if any(entry.is_sinr for entry in grid.entries) else _OVERVIEW
+    usual: Sequence[str] = _SINR_OVERVIEW if any(e.is_sinr for e in grid.entries) else _OVERVIEW
+    if any(entry.has_traffic for entry in grid.entries):
+        usual = [name for name in traffic_metrics(grid) if name != "packet_loss_high"]
     names, key = chosen_metrics(grid, metrics) if metrics else usual, x_key(grid, x)
     figure, axes = style.figure(1, len(names), (5.2 if len(names) > 1 else 6.4, 4.2))
     for ax, name in zip(axes, names, strict=True):
-        scale = y_scale or ("log" if name == "regret_slots" and not metrics else "linear")
+        scale = y_scale or ("log" if name.startswith(_SPREAD_WIDELY) and not metrics else "linear")
         draw_metric(grid, ax, name, key, x_scale, scale, most_lines)
     lines, labels = axes[0].get_legend_handles_labels()
     columns = 3 if len(names) > 1 else 2
@@ -177,13 +224,19 @@ def draw_metric(
     _check_scale(y_scale)
     x_axis, shown = _XAxis(key, grid.values(key), x_scale), METRICS[metric]
     lines = _lines(grid, [other for other in grid.varying() if other != key], most_lines)
-    ax, means = style.axes(ax), []
+    ax, means, unstable = style.axes(ax), [], ""
     for (name, look), entries in zip(_looks(lines), lines.values(), strict=True):
         # A policy that the key does not concern has one entry, which is drawn across.
         along = {x_axis.places[str(e.point[key])]: e for e in entries if key in e.point}
         x = sorted(along or x_axis.places.values())
         values = (along.get(at, entries[0]).metrics[metric] for at in x)
         mean, half_width = shown.scale * np.transpose(list(map(confidence_interval, values)))
+        if (is_unstable := np.isinf(mean)).any():
+            # It is marked where it begins, above the axes, since its delay has no limit.
+            top = {"transform": ax.get_xaxis_transform(), "clip_on": False, "gid": style.CAPS}
+            ax.scatter(x[is_unstable.argmax()], 1, 40, look["color"], marker="^", alpha=0.7, **top)
+            ax.update_datalim([(at, 1) for at in x], updatey=False)
+            mean[is_unstable], unstable = np.nan, "\n(triangle: the first unstable point)"
         ax.plot(x, mean, marker="o" if along else "", markersize=4, label=name, **look)
         if shown.has_interval:
             ends = mean - half_width, mean + half_width
@@ -195,7 +248,7 @@ def draw_metric(
     note = _set_scale(ax, "y", np.array(means)) if y_scale == "log" else ""
     if y_scale == "linear" and not (np.array(means) < 0).any() and ax.get_ylim()[0] < 0:
         ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])  # only a wide interval reaches below 0
-    style.label(ax, x_axis.draw(ax), shown.heading(grid.entries[0].unit) + note)
+    style.label(ax, x_axis.draw(ax), shown.heading(grid.entries[0].unit) + note + unstable)
     return ax
 
 

@@ -9,11 +9,21 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from ... import mac
 from ...common.arrays import Floats
 from ...common.errors import InputError, unknown
+from ...mac.results.metrics import TRAFFIC_METRICS
 from ...mac.results.notes import Notes
-from ...mac.results.results import is_sinr, metrics_of, reference_name, split_notes, title_parts
+from ...mac.results.results import (
+    has_traffic,
+    is_sinr,
+    metrics_of,
+    reference_name,
+    split_notes,
+    title_parts,
+)
 from ...mac.results.tables import IDEAL_MARK
 from .plan import owner_of
 
@@ -36,6 +46,13 @@ _HEADINGS = {
     "replay.mini_slot_us": "Mini-slot duration [\N{MICRO SIGN}s]",
     "replay.mini_slot_share": "Mini-slot duration [slots]",
     "replay.tdma": "TDMA",
+    "traffic.load": "Load [share of the capacity region]",
+    "traffic.packets_per_slot": "Arrival rate [packets per slot and link]",
+    "traffic.packets_per_s": "Arrival rate [packets per second and link]",
+    "traffic.packet_bytes": "Packet size [bytes]",
+    "traffic.deadline_slots": "Deadline [slots]",
+    "traffic.deadline_ms": "Deadline [ms]",
+    "traffic.buffer_packets": "Buffer [packets]",
 }
 _PLAIN_WITHOUT_THEIR_TABLE = ("radio", "network", "fading.speed_kmh", "fading.delay_spread_ns")
 
@@ -54,6 +71,8 @@ class Entry(NamedTuple):
     reference: str
     title: Sequence[str]  # sentences on the trace and the replay
     notes: Notes
+    has_traffic: bool
+    packets: mac.TrafficOutcome | None
 
     @property
     def case(self) -> dict[str, Value]:
@@ -127,18 +146,22 @@ class SweepGrid(NamedTuple):
 
 def entry_of(results: mac.Results, label: str, point: Mapping[str, Value]) -> Entry:
     outcome = results[label]
+    undefined = dict.fromkeys(TRAFFIC_METRICS, np.full(len(outcome.optimum), np.nan))
+    metrics = metrics_of(results, label)
     return Entry(
         point,
         label,
         outcome.policy,
         outcome.spared == "shielded",
-        {name: values.copy() for name, values in metrics_of(results, label).items()},  # no views
+        {name: values.copy() for name, values in (undefined | metrics).items()},  # no views
         outcome.link_rate,
         results.unit,
         is_sinr(results),
         reference_name(results),
         title_parts(results),
         split_notes(results),
+        has_traffic(results),
+        outcome.traffic,
     )
 
 
@@ -148,6 +171,7 @@ def as_value(value: object) -> Value:
 
 def heading_of(key: str) -> str:
     """Turn a key into words with their unit: `fading.speed_kmh` becomes "Speed [km/h]"."""
+    key = key.replace("replay.traffic.", "traffic.")
     if key in _HEADINGS:
         return _HEADINGS[key]
     table, _, leaf = key.rpartition(".")

@@ -17,6 +17,8 @@ from ...mac.medium.conditions import Conditions
 from ...mac.policies.cases import TuningCase, describe_case
 from ...mac.policies.choosing import Request, labelled, parse_name
 from ...mac.policies.registry import Policies, require_fit
+from ...mac.traffic.plan import TraceFacts, plain_keys, take_traffic
+from ...mac.traffic.tables import is_file_name
 from ...phy.backend.ray_tracer import scene_digest
 from ...phy.scenario.motion_keys import beside
 
@@ -68,6 +70,8 @@ def checked_case(scenario: phy.Scenario, conditions: Conditions) -> tuple[Condit
     slot_s = scenario.radio.slot_duration_s
     settled = conditions.with_mini_slot_duration(slot_s * 1e6).on(scenario.network.coupling)
     settled.require_record_within(*scenario.shape)
+    sizes, stored = (scenario.network.links, scenario.slots), {"scenario": scenario.to_toml()}
+    settled = settled.with_traffic(TraceFacts(*sizes, slot_s * 1e6, DEFAULT_UNIT, stored))
     tables = scenario.model_dump()
     return settled, describe_case(
         scenario.name, scenario.shape, DEFAULT_UNIT, tables, slot_s, settled
@@ -113,7 +117,7 @@ def _expand(flat: dict[str, object], folder: Path, own: dict[str, Request]) -> S
         point = dict(zip(grid, values, strict=True))
         settings = fixed | point
         options = options_from(settings, list(policies))
-        conditions = conditions_from(settings)
+        conditions = conditions_from(settings, folder)
         scenario = _base(settings, folder).replace(beside(folder, settings))
         settled, case = checked_case(scenario, conditions)
         for label, request in policies.items():
@@ -180,14 +184,22 @@ def _take(settings: dict[str, object], prefix: str) -> dict[str, object]:
     }
 
 
-def conditions_from(settings: dict[str, object]) -> Conditions:
-    """Remove the keys of the form replay.KEY from the settings, and check them."""
+def conditions_from(settings: dict[str, object], folder: Path = Path()) -> Conditions:
+    """Remove the keys replay.KEY and traffic.KEY from the settings, and check them.
+
+    The traffic changes no sample, so all its values share one trace. A table of arrivals is
+    relative to `folder`.
+    """
+    traffic = plain_keys(settings.pop("replay.traffic", None))
+    traffic |= take_traffic(settings, "replay.traffic.") | take_traffic(settings)
+    if isinstance(table := traffic.get("arrivals"), str) and is_file_name(table):
+        traffic["arrivals"] = str((folder / Path(table).expanduser()).absolute())
     known = [f"replay.{name}" for name in Conditions._fields]
     for key in settings:
         if key.partition(".")[0] == "replay" and key not in known:
             raise unknown("key", key, known)
     given = _take(settings, "replay.")
-    conditions = Conditions(**given)  # type: ignore[arg-type]
+    conditions = Conditions(**given, traffic=traffic or None)  # type: ignore[arg-type]
     conditions.check()  # which holds them to their types
     return conditions
 

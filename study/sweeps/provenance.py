@@ -23,6 +23,8 @@ from ...common.text import read_json
 from ...common.versions import installed_version, short_digest, source_digest
 from ...mac.policies.registry import is_ours, name_of
 from ...mac.policies.users_code import inspect_policy
+from ...mac.traffic.plan import plain_keys
+from ...mac.traffic.tables import is_file_name
 from ...phy.scenario.motion_keys import is_scene_file
 from .definitions import NoSourceError, module_text
 from .edits import changed_names
@@ -125,6 +127,7 @@ def _notes(plan: SweepPlan, manifest: Manifest, contents: dict[str, bytes]) -> l
         if name.endswith(".py") and (loaded := sys.modules.get(module.replace("/", "."))):
             changed[name.removeprefix(f"{CODE}/")] = changed_names(loaded, text)
     scenes = dict.fromkeys(run.scenario.ray_tracing.scene or "" for run in plan.runs)
+    tables = dict.fromkeys(plain_keys(run.conditions.traffic).get("arrivals") for run in plan.runs)
     return [
         *(
             f"the folder holds the file {name}, but {', '.join(names)} ran in another form, so a "
@@ -140,6 +143,11 @@ def _notes(plan: SweepPlan, manifest: Manifest, contents: dict[str, bytes]) -> l
         *(
             f"the folder does not hold the scene {scene}: a repetition needs it at that path"
             for scene in filter(is_scene_file, scenes)
+        ),
+        *(
+            f"the folder does not hold the arrivals {table}: a repetition needs them at that path"
+            for table in tables
+            if table and is_file_name(str(table))
         ),
     ]
 

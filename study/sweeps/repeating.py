@@ -226,7 +226,7 @@ def _differences(old: Entry, new: Entry, written: pd.DataFrame) -> Iterator[dict
     for name, now in new.metrics.items():
         in_table = [written[name].to_numpy()] if name in written else []
         for before in (old.metrics[name], *in_table):
-            scale = _TOLERANCE * np.nanmax(np.abs(now), initial=0) + 1e-9
+            scale = _TOLERANCE * np.abs(now[np.isfinite(now)]).max(initial=0) + 1e-9
             if before.shape != now.shape or not np.allclose(before, now, 0, scale, equal_nan=True):
                 mean, half_width = map(float, mac.confidence_interval(before))
                 figures = (

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from ...common.errors import InputError
 from ...common.table_formats import TextTable
 from ...mac import confidence_interval
-from ...mac.results.metrics import METRICS, Metric, metric_named
+from ...mac.results.metrics import METRICS, TRAFFIC_METRICS, Metric, metric_named
+from ...mac.results.statistics import paired_difference
 from ...mac.results.tables import with_interval
 from .grid import Entry, SweepGrid, heading_of
 from .notes import notes_of
@@ -33,11 +34,14 @@ class _Row(NamedTuple):
 
     def lead(self, metric: str) -> tuple[float, float]:
         """The difference from the baseline, taken in each realization."""
-        return interval(self.entry.metrics[metric] - self.baseline.metrics[metric], metric)
+        own, baseline = self.entry.metrics[metric], self.baseline.metrics[metric]
+        return interval(paired_difference(own, baseline), metric)
 
 
 def chosen_metrics(grid: SweepGrid, metrics: str | Sequence[str] | None) -> list[str]:
     """Check the metrics that a user chose, or choose those that suit the traces."""
+    if not metrics and any(entry.has_traffic for entry in grid.entries):
+        return traffic_metrics(grid)
     if not metrics:
         is_sinr = any(entry.is_sinr for entry in grid.entries)  # where a sum can hide starved links
         usual = ["spectral_efficiency", "rate_p5", "silent_share"] if is_sinr else ["efficiency"]
@@ -50,8 +54,20 @@ def chosen_metrics(grid: SweepGrid, metrics: str | Sequence[str] | None) -> list
     return names
 
 
-def summary_frame(grid: SweepGrid, metrics: Sequence[str] = tuple(METRICS)) -> pd.DataFrame:
+def traffic_metrics(grid: SweepGrid) -> list[str]:
+    """Choose the usual metrics under traffic: of the delay, the loss and the throughput."""
+    packets = [entry.packets for entry in grid.entries if entry.packets]
+    unit = "ms" if _is_defined(grid, "delay_ms_mean") else "slots"
+    names = [f"delay_{unit}_mean", f"delay_{unit}_p99"] if packets else []
+    if any(each.can_lose for each in packets):  # a delay alone would hide the lost packets
+        names = ["packet_loss", "packet_loss_high", *names]
+    return [*names, "mbps" if _is_defined(grid, "mbps") else "sum_rate"]
+
+
+def summary_frame(grid: SweepGrid, metrics: Sequence[str] | None = None) -> pd.DataFrame:
     """A row for each entry: its keys, its label, and four columns for each metric."""
+    has_packets = any(entry.packets for entry in grid.entries)
+    metrics = metrics or [name for name in METRICS if has_packets or name not in TRAFFIC_METRICS]
     rows = []
     for row in _rows(grid):
         record: dict[str, object] = {key: row.entry.point.get(key) for key in grid.keys}
@@ -65,7 +81,8 @@ def summary_frame(grid: SweepGrid, metrics: Sequence[str] = tuple(METRICS)) -> p
 
 def as_json(grid: SweepGrid, metrics: Sequence[str] | None) -> dict[str, object]:
     """The rows of `summary_frame` and the notes as plain data, with None for NaN."""
-    frame = summary_frame(grid, chosen_metrics(grid, metrics) if metrics else tuple(METRICS))
+    frame = summary_frame(grid, chosen_metrics(grid, metrics) if metrics else None)
+    frame = frame.replace(math.inf, math.nan)
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
     warnings, others = notes_of(grid)
     return {"keys": list(grid.keys), "rows": rows, "notes": [*warnings, *others]}
@@ -141,6 +158,8 @@ def short_heading(text: str) -> str:
 def formatted(figures: Sequence[tuple[float, float]], metric: Metric, sign: str) -> list[str]:
     """Format a column, with more digits if its typical interval would otherwise show as 0."""
     scaled = metric.scale * np.array(figures)
+    if metric.form.endswith("g"):
+        return [with_interval(mean, half_width, sign + metric.form) for mean, half_width in scaled]
     widths = scaled[scaled[:, 1] > 1e-9, 1]
     start, _, digits = metric.form.removesuffix("f").partition(".")
     needed = -math.floor(math.log10(np.median(widths))) if len(widths) else 0

@@ -10,6 +10,7 @@ from ...mac.policies.choosing import Requests
 from ...mac.results.metrics import METRICS
 from ...mac.results.notes import CHANGED_OPTIONS
 from ...mac.results.results import has_intervals, metrics_of, split_notes, title_of
+from ...mac.results.statistics import paired_difference
 from ...mac.results.tables import marked
 from ..sweeps.summary import formatted, interval, short_heading
 from .proposals import Space, is_ordered
@@ -41,7 +42,7 @@ def report_table(
         ["Policy", *(marked(label, results[label]) for label in labels)],
         column("untuned", before),
         column("tuned", after),
-        column("", [new - old for new, old in zip(after, before, strict=True)], "+"),
+        column("", list(map(paired_difference, after, before)), "+"),
         ["Trials", *(f"{len(tried.get(label, ())):,}" for label in labels)],
     ]
     rows = [list(row) for row in zip(*columns, strict=True)]
@@ -94,7 +95,7 @@ def notes_on_search(
         if ends:
             yield f"{label}: the search chose an end of the range for {_listed(ends)}"
         after, before = (metrics_of(results, label + end)[metric] for end in ("", UNTUNED_MARK))
-        gain, half_width = interval(after - before, metric)
+        gain, half_width = interval(paired_difference(after, before), metric)
         if (-gain if METRICS[metric].is_higher_better else gain) > half_width:
             yield (
                 f"{label}: the tuned options are worse on the reported seed, so the search "

@@ -177,7 +177,7 @@ def _play(
                 bench.journal.add(key, math.nan, f"{kind}{error}")
         return
     for key in todo:
-        values = metrics_of(results, labels[key])[bench.metric]
+        values = metrics_of(results, labels[key]).get(bench.metric, np.array([np.nan]))
         is_undefined = np.isnan(values).all()
         mean = math.nan if is_undefined else float(np.nanmean(values))
         bench.journal.add(key, mean, f"it has no {bench.metric}" if is_undefined else "")

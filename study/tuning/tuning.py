@@ -76,7 +76,7 @@ def tune(
     policies: Policies,
     directory: str | Path,
     *,
-    metric: str = "efficiency",
+    metric: str | None = None,
     conditions: Mapping[str, object] | None = None,
     trials: int = TRIALS,
     tuning_realizations: int = TUNING_REALIZATIONS,
@@ -96,8 +96,11 @@ def tune(
         policies: Names or `Policy` objects, or a mapping from labels to them. An option that you
             set keeps its value. `mac.Search` declares the range of an option.
         directory: Where to write the results. Later, "NAME@directory" names a tuned policy.
-        metric: The metric of docs/replay.md whose mean to improve. A regret is minimized.
-        conditions: Arguments of `mac.replay`, such as `{"mini_slot_us": 9, "miss": 0.01}`.
+        metric: The metric of docs/replay.md whose mean to improve. A regret, a delay or a loss is
+            minimized. By default `efficiency`. With packets it is `packet_loss` if any can be lost,
+            and otherwise `backlog_packets`.
+        conditions: Arguments of `mac.replay`, such as `{"mini_slot_us": 9, "miss": 0.01}`, or
+            its `traffic`.
         trials: The budget: how many replays the search may spend on each policy.
         tuning_realizations: How many realizations each trial replays.
         tuning_seed: The seed of the search's channels. By default the scenario's plus 1000.
@@ -130,7 +133,7 @@ def tune(
 class Budget:
     """The settings of a search, which are the same for every policy."""
 
-    metric: str
+    metric: str | None  # None for the usual one
     trials: int
     realizations: int
     seed: int | None
@@ -154,6 +157,7 @@ def run_tuning(
     """Check the input, search, and report. The caller shows the notes."""
     seed = _checked_seed(budget, scenario)
     settled, case = checked_case(scenario, conditions)
+    metric = budget.metric or _usual_metric(settled)
     starts = {label: request.choose(case, scenario.seed) for label, request in requests.items()}
     for start in starts.values():
         require_fit(start.policy, settled, scenario.network.links, scenario.network.channels)
@@ -184,20 +188,17 @@ def run_tuning(
             return trace, client if client and cluster.all_workers_see(client, path) else None
 
         trace, cluster_client = opened(unseen)
-        digest = short_digest([stored.trace_name(unseen), stored.replay_code(), search_conditions])
+        inputs = [stored.trace_name(unseen), stored.replay_code(), search_conditions.given()]
+        digest = short_digest(inputs)
         journal = Journal(file)
-        bench = Bench(
-            trace, search_conditions, budget.metric, pool, cluster_client, journal, digest
-        )
+        bench = Bench(trace, search_conditions, metric, pool, cluster_client, journal, digest)
         tried = {
             label: _search(bench, label, starts[label].policy, space, budget.trials, where.progress)
             for label, space in spaces.items()
         }
         policies = {label: start.policy for label, start in starts.items()}
         for label, own in tried.items():
-            policies[label] = mac.make_policy(
-                policies[label], **best_of(own, budget.metric).options
-            )
+            policies[label] = mac.make_policy(policies[label], **best_of(own, metric).options)
 
         chosen = {
             label: PolicyChoice(policies[label]) if label in tried else starts[label]
@@ -209,17 +210,17 @@ def run_tuning(
         (results,) = replay_all([job], pool, cluster_client, where.progress)
 
         options = tuple(stored_options(label, policies[label]) for label in tried)
-        found = TunedCase(case=case, metric=budget.metric, seed=seed, policies=options)
-        table = trials_table(tried, budget.metric)
+        found = TunedCase(case=case, metric=metric, seed=seed, policies=options)
+        table = trials_table(tried, metric)
         write_outputs(directory, results, table, found)
 
-    notes = tuple(notes_on_search(requests, spaces, tried, budget.metric, results))
+    notes = tuple(notes_on_search(requests, spaces, tried, metric, results))
     size = f"{budget.realizations:,} realization{'s' * (budget.realizations > 1)} of seed {seed}"
     method = (
         f"Each policy had a budget of {budget.trials:,} trials, on {size}. The table is of seed "
         f"{scenario.seed}, which the search did not see."
     )
-    shown = report_table(results, tried, budget.metric, method, notes)
+    shown = report_table(results, tried, metric, method, notes)
     return Tuning(policies, results, table, notes, shown)
 
 
@@ -227,8 +228,15 @@ def table_of(tuning: Tuning) -> TextTable:
     return tuning._table
 
 
+def _usual_metric(conditions: Conditions) -> str:
+    plan = conditions.plan
+    if plan.has_packets:  # the backlog follows the delay, but also ranks options that are unstable
+        return "packet_loss" if plan.can_lose else "backlog_packets"
+    return "sum_rate" if plan.is_on else "efficiency"
+
+
 def _checked_seed(budget: Budget, scenario: phy.Scenario) -> int:
-    metric_named(budget.metric)
+    metric_named(budget.metric or "efficiency")
     require_count("trials", budget.trials, 2, _MOST_TRIALS)
     require_count("tuning_realizations", budget.realizations, 1, MAX_REALIZATIONS)
     seed = (scenario.seed + _SEED_STEP) % (MAX_SEED + 1) if budget.seed is None else budget.seed

@@ -10,6 +10,7 @@ from .contention import dcf
 from .fading import autocorrelation, frequency_correlation, rician
 from .motion import doppler_spread, shadowing_distance, straight_drive
 from .network import bursts, line_of_sight, link_budget, path_loss, shadowing
+from .queues import queues
 from .rates import mimo, rayleigh
 
 CHECKS = {
@@ -31,6 +32,7 @@ CHECKS = {
         doppler_spread,
         straight_drive,
         dcf,
+        queues,
     )
 }
 
@@ -41,7 +43,8 @@ def validate(name: str) -> Check:
     Args:
         name: rayleigh, autocorrelation, frequency_correlation, path_loss, shadowing,
             line_of_sight, rician, mimo, bursts, link_budget, calibration, calibration_30_ghz,
-            shadowing_distance, doppler_spread, straight_drive or dcf. See docs/validation.md.
+            shadowing_distance, doppler_spread, straight_drive, dcf or queues. See
+            docs/validation.md.
 
     Returns:
         The check's result, whose `passed` is true if every point is within its tolerance. Each of
