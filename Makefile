@@ -66,6 +66,7 @@ bench: .venv/.dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/learning.py
 	$(BIN)/python benchmarks/protocols.py
+	$(BIN)/python benchmarks/traffic.py
 
 # Every script at a toy size, which shows that it still runs. It measures nothing.
 SCRIPTS := $(shell grep -l __main__ benchmarks/*.py)

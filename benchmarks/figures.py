@@ -44,8 +44,10 @@ def main(folder: Path) -> None:
 
     column(folder)
 
-    figure, axes = style.figure(4, 4, (5.6, 4))
-    for name, ax in list(zip(validating.CHECKS, axes, strict=True))[: amount(None, 1)]:
+    figure, axes = style.figure(6, 3, (5.6, 4))
+    for ax in axes[len(validating.CHECKS) :]:
+        ax.set_axis_off()
+    for name, ax in list(zip(validating.CHECKS, axes, strict=False))[: amount(None, 1)]:
         study.plot_check(study.validate(name), ax)
     style.save(figure, FIGURES / "validation.png")
 

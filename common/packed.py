@@ -5,7 +5,8 @@ would spread a group over the processor's cache.
 """
 
 import functools
-from typing import get_type_hints
+from collections.abc import Hashable
+from typing import cast, get_type_hints
 
 import numpy as np
 
@@ -21,9 +22,9 @@ class Packed:
     @classmethod
     def zeros(cls, count: int) -> Array:
         """Make an array whose entries have these fields. An entry is a view, and not a copy."""
-        return np.zeros(count, _dtype(cls)).view(np.recarray)
+        return np.zeros(count, _dtype(cast(Hashable, cls))).view(np.recarray)
 
 
 @functools.cache
-def _dtype(declared: type[Packed]) -> np.dtype[np.void]:
+def _dtype(declared: type) -> np.dtype[np.void]:
     return np.dtype(list(get_type_hints(declared).items()), align=True)

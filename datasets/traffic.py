@@ -182,6 +182,6 @@ def superseded(changes: Mapping[str, object], prefix: str = "") -> dict[str, Non
 
     A new arrival rate also unsets `load`, which would otherwise undo it.
     """
-    rivals = [*_ALTERNATIVES, *(pair[::-1] for pair in _ALTERNATIVES)]
-    rivals += [(rate, "load") for rate in _RATES[:2]]
-    return {prefix + old: None for new, old in rivals if changes.get(prefix + new) is not None}
+    pairs = [*_ALTERNATIVES, *(pair[::-1] for pair in _ALTERNATIVES)]
+    pairs += [(rate, "load") for rate in _RATES[:2]]
+    return {prefix + old: None for new, old in pairs if changes.get(prefix + new) is not None}

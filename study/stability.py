@@ -60,13 +60,13 @@ def highest_load(
         progress: Report progress on standard error.
 
     Returns:
-        A row for each policy, with means over the realizations: the `load` as a share of the
-        capacity region, and that load of all links together in `packets_per_slot` and `mbps`. Each
+        A row for each policy, with means over the realizations. `load` is a share of the capacity
+        region, and `packets_per_slot` and `mbps` are that load of all links together. Each
         `NAME_ci95` is the half-width of the 95 % confidence interval of `NAME`.
 
     >>> from slotwave import datasets, study
     >>> about = {"axes": "link,channel", "slots": 20_000, "realizations": 2, "force": True}
-    >>> trace = datasets.import_trace([[1.0]] * 2, "example.h5", **about)
+    >>> trace = datasets.import_trace([[0.9]] * 2, "example.h5", **about)
     >>> loads = study.highest_load(trace, "aloha", conditions={"tdma": False}, progress=False)
     >>> print(f"{loads.loc['aloha', 'load']:.1f}")  # 2 p (1 - p), at p = 1 / 2
     0.5
@@ -132,7 +132,7 @@ def _at_full_load(trace: Trace, conditions: Conditions) -> Annotated[Floats, "3 
             )
         limit = min(most_packets_per_slot(plan.keys) * load / rates.max(), _HIGHEST_LOAD)
         rows.append([rates.sum() / load, rates @ plan.packet_size / load, limit])
-    return np.transpose(rows)
+    return np.array(rows).T
 
 
 def _trial(job: ReplayJob, realization: int, load: float) -> ReplayJob:

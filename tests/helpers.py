@@ -5,6 +5,7 @@ import subprocess
 import sys
 import sysconfig
 import time
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -181,3 +182,17 @@ def long_among(cases, slow):
     """The cases for `parametrize`, of which those in `slow` are left to `make test-long`."""
     assert set(slow) <= set(cases)
     return [pytest.param(case, marks=[pytest.mark.long] * (case in slow)) for case in cases]
+
+
+def steady(path, rates, slots, realizations=1, **about):
+    """A trace with these rates [link, channel] in every slot."""
+    levels, qos = np.unique(np.append(rates, 0), return_inverse=True)
+    qos = qos[:-1].reshape(np.shape(rates))[None, ..., None]
+    return write_plain(path, np.tile(qos, (realizations, 1, 1, slots)), levels, **about)
+
+
+def with_packets(trace, policy="aloha", conditions=None, **traffic):
+    """Replay one policy, without TDMA. A warning stays in the results' notes."""
+    conditions = {"tdma": False} | (conditions or {})
+    with warnings.catch_warnings(action="ignore", category=datasets.SlotwaveWarning):
+        return mac.replay(trace, {"it": policy}, traffic=traffic, progress=False, **conditions)

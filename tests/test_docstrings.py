@@ -91,4 +91,5 @@ def test_every_argument_is_described(path):
 def test_help_shows_no_librarys_internals(path):
     page = pydoc.render_doc(CALLABLES[path], renderer=pydoc.plaintext)
     assert re.findall(r"numpy\._\w+|numpy\.dtype|__pydantic\w+|\bAny\b|Ge\(", page) == []
-    assert len(page.splitlines()) < 150
+    ours = [CALLABLES[path], *(m for name, m in MEMBERS.items() if name.startswith(f"{path}."))]
+    assert len(page.splitlines()) - sum(len(text(each).splitlines()) for each in ours) < 100

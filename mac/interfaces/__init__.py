@@ -3,5 +3,5 @@
 In:  a policy, or a learning agent's actions.
 Out: what the links observe.
 
-It may import `common`, `datasets` and `traffic`, `medium`.
+It may import `common`, `datasets`, `traffic` and `medium`.
 """

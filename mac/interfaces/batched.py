@@ -47,8 +47,8 @@ class Copies:
         powers = (np.zeros(shape), np.zeros(shape)) if blocks.gains else (self._unmeasured,) * 2
         seen = Measurement(np.empty(shape), np.empty(shape, bool), *powers)
         where = (self._run, now, blocks.fading, self._places, self._offsets)
-        traffic, delivered = (self._queues, self._steps * TICKS), np.empty(shape)
-        _play(blocks.air, detector, *traffic, *where, channels, power, *seen, delivered)
+        queues, ticks, delivered = self._queues, self._steps * TICKS, np.empty(shape)
+        _play(blocks.air, detector, queues, ticks, *where, channels, power, delivered, *seen)
         self._steps += 1
         return seen, delivered
 
@@ -97,11 +97,11 @@ def _play(
     offsets: Annotated[Ints, "copy"],
     channels: Annotated[Ints, "copy link"],
     power: Annotated[Floats, "copy link"],
+    delivered: Annotated[Floats, "copy link"],
     reward: Annotated[Floats, "copy link"],
     busy: Annotated[Bools, "copy link"],
     signal: Annotated[Floats, "copy link"],
     interference: Annotated[Floats, "copy link"],
-    delivered: Annotated[Floats, "copy link"],
 ) -> None:
     links = channels.shape[1]
     for copy, place in enumerate(places):

@@ -48,7 +48,7 @@ def play(medium: Medium, rows: Rows, observed: Observed = _NOTHING) -> None:
     """Play all rows. If they are whole slots, the first row also fills a slot that has begun."""
     row = row_ticks = 0
     while row < len(rows.channel):
-        reached, row_ticks = _play(medium.open_window(), *rows, *observed, row, row_ticks)
+        reached, row_ticks = _play(medium.open_window(), *rows + observed, row, row_ticks)
         if reached == _OUT_OF_RANGE:
             _require_in_range(medium, rows.channel[row:], are_slots=not len(rows.mini_slots))
         row = reached
@@ -58,7 +58,7 @@ def fill_slot(medium: Medium, channels: Annotated[Ints, "link"]) -> None:
     """Send data for what is left of a slot that has begun."""
     if medium.state.now % TICKS:
         rest = Rows(channels[None])
-        if _play(medium.state, *rest, *_NOTHING, 1, 0)[0] == _OUT_OF_RANGE:
+        if _play(medium.state, *rest + _NOTHING, 1, 0)[0] == _OUT_OF_RANGE:
             _require_in_range(medium, rest.channel)
 
 

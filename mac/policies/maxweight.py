@@ -23,7 +23,7 @@ _BATCH_SAMPLES = 2**18
 
 
 class MaxWeight(Policy):
-    """In each slot, centrally choose the allocation with the highest sum of queue times rate."""
+    """Centrally choose each slot's allocation, for the highest sum of queue times rate."""
 
     knows_means: ClassVar[bool] = True
     needs: ClassVar[str] = "a central controller that knows every queue and the true mean QoS"

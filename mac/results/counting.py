@@ -1,5 +1,6 @@
 """Turn the medium's queues into a `TrafficOutcome`."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -16,6 +17,7 @@ from .statistics import ratio
 from .traffic import FATES, TrafficOutcome
 
 _BATCHES = 10
+_SHORTEST_STARVING_SLOTS = 100  # so that a very short run is not judged
 
 
 def count_packets(medium: Medium, slot_us: float | None) -> TrafficOutcome | None:
@@ -27,7 +29,8 @@ def count_packets(medium: Medium, slot_us: float | None) -> TrafficOutcome | Non
     waited_slots = close_all(queues, float(slots), waiting)
     each = {name: np.array(queues.each[name]) for name in queues.each.dtype.names or ()}
     each["queued"], (backlog, offered, lost) = each["packets"], queues.history.transpose(2, 0, 1)
-    is_unstable = is_growing(backlog, offered, each["busy_since"] / slots)
+    is_starved = each["last_wait"] > max(slots / 2, _SHORTEST_STARVING_SLOTS)
+    is_unstable = is_starved | is_growing(backlog, offered, each["busy_since"] / slots)
 
     counts = with_waiting(queues.delays, waiting)
     bins = np.flatnonzero(counts)
@@ -75,7 +78,7 @@ def is_growing(
 
 def _by_batch(counts: Annotated[Ints, "link sample"]) -> Annotated[Ints, "batch"]:
     totals = np.append(0, counts.sum(axis=0))
-    return np.diff(totals[np.arange(_BATCHES + 1) * counts.shape[1] // _BATCHES])
+    return np.asarray(np.diff(totals[np.arange(_BATCHES + 1) * counts.shape[1] // _BATCHES]))
 
 
 def joined(parts: Sequence[TrafficOutcome]) -> TrafficOutcome:
@@ -84,10 +87,10 @@ def joined(parts: Sequence[TrafficOutcome]) -> TrafficOutcome:
     counts = np.zeros((len(parts), len(delay_slots)))
     for row, part in zip(counts, parts, strict=True):
         row[np.searchsorted(delay_slots, part.delay_slots)] = part.delay_counts[0]
-    stacked = {
+    stacked: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts])
         for name, axes in axes_of_fields(TrafficOutcome).items()
         if axes[0] == "realization" and "bin" not in axes
     }
-    histogram = {"delay_slots": delay_slots, "delay_counts": counts}
-    return TrafficOutcome(**vars(parts[0]) | stacked | histogram)
+    histogram: dict[str, Any] = {"delay_slots": delay_slots, "delay_counts": counts}
+    return dataclasses.replace(parts[0], **stacked, **histogram)

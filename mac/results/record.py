@@ -39,7 +39,7 @@ def record_of(medium: Medium) -> Record | None:
     if not (wanted := medium.conditions.recorded(realization)):
         return None
     rows = recorder.rows[: recorder.count]
-    columns = {
+    columns: dict[str, Array] = {
         name: rows[:, place].astype(_SMALL_TYPES.get(name, float))
         for place, name in enumerate(COLUMNS + QUEUE_COLUMNS * medium.traffic.has_packets)
     }

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from pydantic import JsonValue
 
@@ -69,7 +69,7 @@ class Results:
     policies: Mapping[str, Outcome]
     name: str
     unit: str
-    conditions: Mapping[str, Any]
+    conditions: Mapping[str, JsonValue]
     provenance: Mapping[str, Attribute]
     notes: tuple[str, ...] = ()
     _trace_path: Path | None = None  # which `save` must not overwrite
@@ -258,4 +258,6 @@ def _condition_sentences(results: Results) -> list[str]:
         sentences.append(f"A mini-slot takes {conditions['mini_slot_share']:.3g} slots{in_us}.")
     else:
         sentences.append("No mini-slot duration is set.")
-    return sentences + (title_sentences(conditions["traffic"]) if has_traffic(results) else [])
+    if has_traffic(results):
+        sentences += title_sentences(cast(dict[str, JsonValue], conditions["traffic"]))
+    return sentences

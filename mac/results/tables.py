@@ -98,7 +98,7 @@ def text_rows(
     """A header, and a row for each policy. A figure that no policy has gets no column."""
     columns = _columns(list(outcomes), is_sinr, is_signalling_charged)
     if has_traffic:
-        columns = _traffic_columns(outcomes, figures, is_signalling_charged)
+        columns = _traffic_columns(outcomes, figures, is_sinr, is_signalling_charged)
     columns = [
         column
         for column in columns
@@ -143,7 +143,10 @@ def _columns(labels: list[str], is_sinr: bool, is_signalling_charged: bool) -> l
 
 
 def _traffic_columns(
-    outcomes: Mapping[str, Outcome], figures: Mapping[str, Figures], is_signalling_charged: bool
+    outcomes: Mapping[str, Outcome],
+    figures: Mapping[str, Figures],
+    is_sinr: bool,
+    is_signalling_charged: bool,
 ) -> list[_Column]:
     """The columns of a table under traffic, most important first."""
     packets = next(iter(outcomes.values())).traffic
@@ -163,15 +166,16 @@ def _traffic_columns(
             _Column("Age of\ninformation\n[slots]", "age_slots", ",.1f"),
         ]
     overhead = [_Column("Signalling\noverhead", "signalling_share", ",.2%")]
-    others = [_Column("Collided", "collisions", ".1%"), _Column("Jain\nindex", "jain", ".2f")]
-    return [*columns, *overhead * is_signalling_charged, *others]
+    collided = [_Column("Collided", "collisions", ".1%")] * (not is_sinr)
+    jain = _Column("Jain\nindex", "jain", ".2f")
+    return [*columns, *overhead * is_signalling_charged, *collided, jain]
 
 
 def _entry(column: _Column, outcome: Outcome, figures: Figures) -> str:
     if column.metric == "signalling_share" and outcome.spared == "central":
         return "central"
     if column.metric == "packet_loss":
-        limits = "({packet_loss_low:.2g} to {packet_loss_high:.2g})".format_map(figures)
+        limits = "({packet_loss_low:.3g} to {packet_loss_high:.3g})".format_map(figures)
         return f"{figures['packet_loss']:{column.form}} {limits}"
     half_width = figures[f"{column.metric}_ci95"] if column.has_interval else math.nan
     return with_interval(

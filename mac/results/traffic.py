@@ -28,7 +28,8 @@ class TrafficOutcome:
         delivered, queued: The packets that got through, and those still waiting at the end.
         lost_deadline, lost_buffer, lost_leaving: The packets that passed their deadline, that met a
             full buffer, and that were queued when their link left.
-        is_unstable: Whether a link's queue was still growing at the end [realization, link].
+        is_unstable: Whether a link's queue was still growing at the end, or its oldest packet had
+            waited for over half of the run [realization, link].
         age_slots: Each link's mean age of information, at the ends of slots [realization, link].
         load: The offered load as a share of the capacity region [realization].
         offered_rate: The data that arrived per slot, in the trace's unit [realization].
@@ -118,8 +119,8 @@ class TrafficOutcome:
         losses = _loss(self, _lost(self))
         mean = confidence_interval(losses)[0]
         half = confidence_interval(losses if len(losses) > 1 else self.batch_loss[0])[1]
-        low, high = np.fmin(low, mean - half), np.fmax(high, mean + half)
-        return max(float(low), 0.0), min(float(high), 1.0)
+        lowest, highest = np.fmin(low, mean - half), np.fmax(high, mean + half)
+        return max(float(lowest), 0.0), min(float(highest), 1.0)
 
     def __repr__(self) -> str:
         counts = (f"{name}={getattr(self, name).sum():,}" for name in FATES)

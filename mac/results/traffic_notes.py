@@ -8,10 +8,12 @@ import numpy as np
 from ..interfaces.per_link.protocol import LinkProtocol
 from ..interfaces.policy import Policy, traits_of
 from ..medium.conditions import Conditions
+from ..policies.csma import Csma
+from ..policies.maxweight import MaxWeight
 from .traffic import LOSS_CAUSES, TrafficOutcome
 
 UNSTABLE = "it is unstable, and so has no mean delay"
-_FEW_LOSSES = 10
+_FEW_LOSSES, _MANY_LEFT = 10, 0.05
 _MODEL_NAMES = {"ftp3": "FTP model 3", "table": "Tabulated", "full-buffer": "Full-buffer"}
 _IN_A_TITLE = {
     "packets_per_slot": "{} packets per slot and link",
@@ -45,7 +47,7 @@ def warnings_on(packets: TrafficOutcome) -> Iterator[str]:
     if (links := packets.is_unstable.sum(axis=1)).any():
         yield (
             f"{UNSTABLE}: in {np.count_nonzero(links):,} of {len(links):,} realizations, on "
-            f"average {links[links > 0].mean():.1f} queues were still growing at the end"
+            f"average {links[links > 0].mean():.1f} queues were still growing or unserved at the end"
         )
 
 
@@ -60,8 +62,24 @@ def notes_on_policy(
         )
     if packets is None:
         return
+    if isinstance(policy, Csma) and conditions.mini_slot_share:
+        yield (
+            f"each frame lasts {policy.frame_us:g} us, however little data it carries: for "
+            "small packets, set a shorter frame_us"
+        )
+    if isinstance(policy, MaxWeight) and not policy.follows_fading:
+        yield (
+            "it knows only the mean rates, and acts once in a slot or TDMA frame, so its delay and "
+            "loss are no bounds; with follows_fading it avoids the fades"
+        )
     if policy.dummy_packets:
         yield "it learns or signals by sending, so a link with no packet then sends a dummy one"
+    left = packets.queued.sum() / max(packets.offered.sum(), 1)
+    if left > _MANY_LEFT and not packets.is_unstable.any():
+        yield (
+            f"{100 * left:.0f} % of its packets were still queued at the end, so its delays are "
+            "partly estimated, and may be too low: replay more slots"
+        )
     lost = {cause: int(getattr(packets, f"lost_{cause}").sum()) for cause in LOSS_CAUSES}
     known = sum(lost.values()) + packets.delivered.sum()
     if packets.can_lose and sum(lost.values()) < _FEW_LOSSES:

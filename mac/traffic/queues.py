@@ -37,6 +37,7 @@ class Queue(Packed):
     expires: float  # the deadline of the oldest packet
     stored_at: int  # the place of the oldest packet in `Queues.stored`
     busy_since: float  # when it was last empty
+    last_wait: float  # of the oldest packet, at the end of the run
     is_dummy: bool  # whether the link's present action is a dummy packet
     just_delivered: int  # packets, by the link's latest action
 
@@ -129,7 +130,7 @@ def may_send(queues: Queues, index: int, time: float) -> bool:
     queue = queue_at(queues, index, time)
     is_empty = queue.packets == 0
     queue.is_dummy = is_empty & queues.sends_dummies & queues.presence[index].is_active
-    return (not is_empty) | queue.is_dummy
+    return bool((not is_empty) | queue.is_dummy)
 
 
 @inlined
@@ -173,6 +174,7 @@ def close_all(queues: Queues, time: float, waiting: Annotated[Ints, "bin"]) -> f
         if queues.presence[index].is_active:
             _age_until(queue, time)
         packets = queue.packets
+        queue.last_wait = time - queues.heads[index].time if packets else 0.0
         for _ in range(packets):
             age = time - queues.heads[index].time
             waiting[bin_of(age)] += 1

@@ -6,7 +6,7 @@ from typing import Annotated, cast
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints, ceil_div
+from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
 from ...common.structs import Constant
 from .arrivals import BERNOULLI, NO_PACKETS, ON_OFF, PERIODIC, POISSON, TABLE, Arrival, Source
@@ -31,7 +31,7 @@ _MODELS = {
 def sample_slots(slots: int) -> Annotated[Ints, "sample"]:
     """Return the times at which the queues' lengths are noted. The last is the end of the run."""
     count = min(SAMPLES, slots)
-    return ceil_div(np.arange(1, count + 1) * slots, count)  # type: ignore[arg-type, return-value]
+    return -(np.arange(1, count + 1) * -slots // max(count, 1))
 
 
 def require_room(plan: TrafficPlan, queues: int) -> None:
@@ -61,7 +61,7 @@ def start_queues(
         tails["length"] = np.tile(plan.packet_size, copies)
     if len(plan.first_rows):
         tails["number"] = np.tile(plan.first_rows, copies)
-    times = sample_slots(slots) if keeps_history else []
+    times = sample_slots(slots if keeps_history else 0)
     queues = Queues(
         is_on=cast(bool, Constant(plan.is_on)),
         has_churn=plan.has_churn,
@@ -91,7 +91,7 @@ def start_queues(
         heads=Arrival.zeros(count),
         tails=tails,
         stored=np.empty((count, _stored_places(plan), 2)),
-        delays=np.zeros(BINS, np.int64),
+        delays=np.zeros(BINS if count else 0, np.int64),
         sample_times=np.append(times, math.inf),
         history=np.zeros((count, len(times), 3), np.int64),
     )

@@ -66,7 +66,7 @@ def _parsed(text: str, links: int) -> ArrivalTable:
         rules["a size above 0"] = (size[0] > 0) & (size[0] <= _LARGEST_SIZE)
     for wanted, is_right in rules.items():
         if not is_right.all():
-            raise InputError(f"line {table.index[is_right.argmin()]} needs {wanted}")
+            raise InputError(f"line {table.index[~is_right][0]} needs {wanted}")
     is_in_bytes = any("bytes" in name for name in sizes)
     return ArrivalTable(
         link.astype(int), time, times[0], size[0] if size else time[:0], is_in_bytes

@@ -14,7 +14,7 @@ from ..scenario.settings import SPEED_OF_LIGHT_M_S
 
 _BUILDING_HEIGHT_M, _STREET_WIDTH_M = 5, 20  # RMa's defaults
 # The NLOS loss of a factory at 1 GHz is the largest of its lines: (dB at 1 m, dB per decade).
-_FACTORY_NLOS_DB = {
+_FACTORY_NLOS_DB: dict[str, list[tuple[float, float]]] = {
     "inf-sl": [(33, 25.5)],
     "inf-dl": [(33, 25.5), (18.6, 35.7)],
     "inf-sh": [(32.4, 23)],

@@ -41,7 +41,13 @@ _CLUTTER = {"inf-sl": _SPARSE, "inf-dl": _DENSE, "inf-sh": _SPARSE, "inf-dh": _D
 
 # For each TR 38.901 model: the default base station height, and the valid ground distances
 # (table 7.4.1-1).
-_BASE_STATION_HEIGHTS_M = {"uma": 25, "umi-sc": 10, "rma": 35, "inh-open": 3, "inh-mixed": 3}
+_BASE_STATION_HEIGHTS_M: dict[str, float] = {
+    "uma": 25,
+    "umi-sc": 10,
+    "rma": 35,
+    "inh-open": 3,
+    "inh-mixed": 3,
+}
 _RANGES_M = dict.fromkeys(("uma", "umi-sc", "rma"), (10, 5000))
 _RANGES_M |= dict.fromkeys(("inh-open", "inh-mixed"), (1, 150))
 _BASE_STATION_HEIGHTS_M |= {"inf-sl": 1.5, "inf-dl": 1.5, "inf-sh": 8, "inf-dh": 8}  # table 7.8-7

@@ -7,6 +7,8 @@ from matplotlib.axes import Axes
 from ..validation.check import Check
 from . import style
 
+_LONG_LABEL = 20
+
 
 def plot_check(check: Check, ax: Axes | None = None) -> Axes:
     """Draw a validation check: the measured values as dots, and the expected values as lines.
@@ -23,11 +25,13 @@ def plot_check(check: Check, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     for index, series in enumerate(check.series):
         colour = style.colour(index)
-        ax.plot(series.x, series.expected, color=colour, linewidth=1)
+        dash = "_" if len(series.x) == 1 else ""  # one point makes no line
+        ax.plot(series.x, series.expected, color=colour, linewidth=1, marker=dash, markersize=16)
         ax.plot(series.x, series.measured, "o", color=colour, markersize=3.5, label=series.label)
     if check.x_label.startswith("Distance"):
         ax.set_xscale("log")
     ax.set_title(f"{check.title} (dots measured, lines expected)", loc="left", fontsize="medium")
     style.label(ax, check.x_label, check.y_label)
-    style.legend_below(ax, 4 if len(check.series) > 4 else 2)
+    are_short = max(len(series.label) for series in check.series) < _LONG_LABEL
+    style.legend_below(ax, 4 if len(check.series) > 4 and are_short else 2)
     return ax

@@ -233,8 +233,9 @@ def draw_metric(
         mean, half_width = shown.scale * np.transpose(list(map(confidence_interval, values)))
         if (is_unstable := np.isinf(mean)).any():
             # It is marked where it begins, above the axes, since its delay has no limit.
-            top = {"transform": ax.get_xaxis_transform(), "clip_on": False, "gid": style.CAPS}
-            ax.scatter(x[is_unstable.argmax()], 1, 40, look["color"], marker="^", alpha=0.7, **top)
+            first, top = x[is_unstable.argmax()], ax.get_xaxis_transform()
+            mark = ax.scatter(first, 1, 40, look["color"], marker="^", alpha=0.7, transform=top)
+            mark.set(clip_on=False, gid=style.CAPS)
             ax.update_datalim([(at, 1) for at in x], updatey=False)
             mean[is_unstable], unstable = np.nan, "\n(triangle: the first unstable point)"
         ax.plot(x, mean, marker="o" if along else "", markersize=4, label=name, **look)

@@ -67,7 +67,7 @@ def _age(path: Path) -> Series:
     fresh = {"model": "periodic", "packets_per_slot": 1, "deadline_slots": 1}
     outcomes = [_replay(trace, mac.make_policy("aloha", p=p), **fresh) for p in chances]
     age = 1 / (chances * (1 - chances) ** 9)
-    label = "ALOHA: age of information [10 slots]"
+    label = "ALOHA: age [10 slots]"
     return sampled(label, 10 * chances, _measured("age_slots", outcomes) / 10, age / 10)
 
 
@@ -85,21 +85,21 @@ def _four_links(path: Path) -> Iterator[Series]:
     traffic = {"model": "bernoulli", "packets_per_slot": FOUR_ARRIVALS}
     central = _replay(trace, "maxweight", **traffic)
     most = sum(FOUR_CHANNELS) / (4 * FOUR_ARRIVALS)
-    x, label = np.array([1 / most]), "Four links: "
+    x, label = np.array([1 / most]), "4 links: "
     # The program picks the channels whose sample means are high, by a few standard errors.
     slack = 3 * math.sqrt(3 / 16 * 13 / 16 / _CENTRAL_SLOTS) * 3 / (4 * FOUR_ARRIVALS)
     allowed = 1 / _measured("load", [central])
-    yield sampled(label + "the most that can be served", x, allowed, np.array([most]), slack)
+    yield sampled(label + "highest load", x, allowed, np.array([most]), slack)
 
     # The backlog includes the packets in their slot of service.
     held = _measured("backlog_packets", [central]) - _measured("sum_rate", [central])
-    yield sampled(label + "packets held by maxweight", x, held, np.array([four_links_backlog()]))
+    yield sampled(label + "maxweight's backlog", x, held, np.array([four_links_backlog()]))
 
     with warnings.catch_warnings(action="ignore", category=SlotwaveWarning):  # it is unstable
         static = np.sort(_replay(trace, "hungarian", **traffic).link_rate)[:, :3]
     served = static.mean(axis=1, keepdims=True) / FOUR_ARRIVALS
     expected = np.array([FOUR_CHANNELS[1] / FOUR_ARRIVALS])
-    yield sampled(label + "served by a static allocation", x, served, expected, slack / 2)
+    yield sampled(label + "static allocation", x, served, expected, slack / 2)
 
 
 def four_links_backlog() -> float:
@@ -108,7 +108,7 @@ def four_links_backlog() -> float:
     The longest queue has the perfect channel. A state lists the queues from the longest down.
     """
     states = list(itertools.combinations_with_replacement(range(_LONGEST_QUEUE, -1, -1), 4))
-    place = {state: number for number, state in enumerate(states)}
+    place: dict[tuple[int, ...], int] = {state: number for number, state in enumerate(states)}
 
     def step(chances: Sequence[float], change: int) -> sparse.csr_array:
         moves: dict[tuple[int, int], float] = defaultdict(float)

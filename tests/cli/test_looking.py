@@ -15,7 +15,7 @@ from slotwave.common.settings import parse_assignments
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for name in ("trace-v1", "results-v1", "results-v2", "results-v3"):
+    for name in ("trace-v1", "results-v1", "results-v2", "results-v3", "results-v4"):
         shutil.copy(DATA / f"{name}.h5", tmp_path)
 
     def command(line, status=0):

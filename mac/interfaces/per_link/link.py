@@ -257,11 +257,11 @@ class Link(Struct):
         ...     def act(self, link, state):
         ...         link.send(0) if link.queue_packets else link.wait_for_packet()
         >>> about = {"axes": "link,channel", "slots": 99, "realizations": 1, "force": True}
-        >>> trace = datasets.import_trace([[1.0]], "example.h5", **about)
-        >>> traffic = {"model": "bernoulli", "packets_per_slot": 0.1}
+        >>> trace = datasets.import_trace([[0.5]], "example.h5", **about)
+        >>> traffic = {"model": "periodic", "packets_per_slot": 0.05}
         >>> results = mac.replay(trace, Prompt(compiled=False), traffic=traffic, progress=False)
-        >>> results["Prompt"].metrics()["delay_slots_mean"]
-        array([1.])
+        >>> results["Prompt"].traffic.delivered
+        array([[5]])
         """
         self.wait(0 if self.queue_packets else 1)
         self._rule = UNTIL_PACKET if whole_slots else UNTIL_EXACT_PACKET

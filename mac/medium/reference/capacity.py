@@ -5,7 +5,7 @@ means but not each slot's fading. It does not depend on a TDMA frame or on signa
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -117,6 +117,8 @@ def _most(served: sparse.coo_array, limits: sparse.coo_array) -> float:
     links, choices = served.shape
     scale = served.max(axis=1).min()  # so that the answer is not lost in the solver's tolerance
     column = np.append(np.ones(links), np.zeros(limits.shape[0]))
-    matrix = sparse.hstack([sparse.vstack([-served / scale, limits]), column[:, None]])
-    solution = linprog(np.append(np.zeros(choices), -1), matrix, 1 - column)
-    return float(-solution.fun * scale)
+    stacked = sparse.vstack([-served / scale, limits])
+    matrix = sparse.hstack([stacked, sparse.coo_array(column[:, None])])
+    cost = np.append(np.zeros(choices), -1)
+    solution = linprog(cost, matrix, 1 - column)  # type: ignore[arg-type]
+    return float(-cast(float, solution.fun) * scale)

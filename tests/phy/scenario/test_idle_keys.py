@@ -174,7 +174,8 @@ def test_the_idle_keys_of_a_scene_change_nothing(generate):
 
 
 def test_every_key_is_tried():
-    untried = flatten(phy.Scenario().model_dump()).keys() - OTHER.keys()
+    """The traffic changes no sample, and has tests of its own."""
+    untried = flatten(phy.Scenario().model_dump(exclude={"traffic"})).keys() - OTHER.keys()
     assert untried == {"name", "description", "slots", "realizations", "seed", "ray_tracing.scene"}
 
 
@@ -184,6 +185,7 @@ def test_every_key_is_tried():
         ({"mobility": {"model": "line", "tx_heading_deg": 90}}, "set mobility.tx_speed_kmh"),
         ({"path_loss.correlated": True}, "correlated has no effect without shadowing"),
         ({"fading": {"static_fraction": 1, "speed_kmh": 50}}, "at a static fraction of 1"),
+        ({"traffic.deadline_ms": 2}, "while traffic.model is full-buffer"),
     ],
 )
 def test_the_warning_gives_the_reason(changes, message):

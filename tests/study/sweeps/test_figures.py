@@ -19,7 +19,7 @@ def grid(tmp_path):
         path = tmp_path / "study.toml"
         lines = "".join(f"grid.{key.replace('__', '.')} = {x}\n" for key, x in keys.items())
         path.write_text(f'preset = "epa"\npolicies = ["algorithm1", "e3"]\n{lines}')
-        plan, rest = load_plan(path), ("bit/s/Hz", False, "", [], Notes((), ()))
+        plan, rest = load_plan(path), ("bit/s/Hz", False, "", [], Notes((), ()), False, None)
         entries = [
             Entry(
                 run.point,
