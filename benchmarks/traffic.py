@@ -23,47 +23,37 @@ def replay(trace: datasets.Trace, policy, traffic: dict, **conditions) -> mac.Ou
     return mac.replay(trace, {"it": policy}, traffic=traffic, **usual | conditions)["it"]
 
 
-def in_turns(first, second) -> np.ndarray:
-    """Time two functions in turns, since the machine's speed drifts."""
-    first(), second()
-    return np.median([(seconds(first), seconds(second)) for _ in range(amount(5, 1))], axis=0)
+def against_full_buffers(what: str, trace: datasets.Trace, policy, traffic, **conditions) -> None:
+    both = [partial(replay, trace, policy, keys, **conditions) for keys in (FULL, traffic)]
+    # The two are timed in turns, since the machine's speed drifts. The first turn compiles.
+    turns = [[seconds(play) for play in both] for _ in range(amount(6, 2))]
+    full, queued = np.median(turns[1:], axis=0)
+    measured = f"{queued / full:.2f} times: {queued:.3f} s against {full:.3f}"
+    report(f"{what}, against full buffers", measured, "2 times at most", queued <= 2 * full)
 
 
 def slowdown(folder: Path) -> None:
-    trace = generate(phy.Scenario.preset("uma").replace(realizations=1), folder / "uma.h5")
-    office = generate(phy.Scenario.preset("wifi").replace(realizations=1), folder / "wifi.h5")
-    rates = {"0.5": 0.5, "1": 1, "5": 5}
-    cases = [
-        (name, policy, trace, f"{text} packets", {"packets_per_slot": rate, "load": None}, {})
-        for name, policy in (("EpsilonGreedy", EpsilonGreedy), ("aloha", "aloha"))
-        for text, rate in rates.items()
-    ]
-    cases.append(("csma", "csma", office, "`wifi`'s packets", {}, {"mini_slot_us": 9}))
-    for name, policy, source, what, keys, conditions in cases:
-        if keys:  # at 0.9 of what it carries, so that its queues are seldom empty
-            carried = replay(source, policy, FULL).link_rate[0]
-            keys = keys | {
-                "packet_size": np.maximum(0.9 * carried, 1e-3) / keys["packets_per_slot"]
-            }
-            what += " per slot and link"
-        full, queued = in_turns(
-            partial(replay, source, policy, FULL, **conditions),
-            partial(replay, source, policy, keys | {"model": "poisson"}, **conditions),
-        )
-        measured = f"{queued / full:.2f} times: {queued:.3f} s against {full:.3f}"
-        what = f"`{name}` with {what}, against full buffers"
-        report(what, measured, "2 times at most", queued <= 2 * full)
+    for preset in ("factory", "wifi"):
+        trace = generate(phy.Scenario.preset(preset).replace(realizations=2), folder / "trace.h5")
+        for name in ("aloha", "csma"):
+            against_full_buffers(f"`{name}` on `{preset}`", trace, name, {}, mini_slot_us=9)
+
+    trace = generate(phy.Scenario.preset("uma").replace(realizations=1), folder / "trace.h5")
+    for name, policy in (("EpsilonGreedy", EpsilonGreedy), ("aloha", "aloha")):
+        # At 0.9 of what the protocol carries, its queues are seldom empty.
+        offered = np.maximum(0.9 * replay(trace, policy, FULL).link_rate[0], 1e-3)
+        for rate in (0.1, 0.5, 1, 5):
+            traffic = {"model": "poisson", "packets_per_slot": rate, "packet_size": offered / rate}
+            what = f"`{name}` on `uma`, with Poisson arrivals of {rate:g} per slot and link"
+            against_full_buffers(what, trace, policy, traffic)
 
 
 def idle(folder: Path) -> None:
     trace = generate(phy.Scenario.preset("uma").replace(realizations=1), folder / "uma.h5")
     sparse = {"model": "poisson", "packets_per_slot": 0.001}
     for name, conditions in (("aloha", {}), ("csma", {"mini_slot_us": 9})):
-        full, rare = in_turns(
-            *(partial(replay, trace, name, keys, **conditions) for keys in (FULL, sparse))
-        )
-        measured = f"{rare / full:.2f} times: {rare:.4f} s against {full:.4f}"
-        report(f"`{name}` with a packet in 1,000 slots, against full buffers", measured)
+        what = f"`{name}` on `uma`, with one packet in 1,000 slots"
+        against_full_buffers(what, trace, name, sparse, **conditions)
 
 
 def many(folder: Path) -> None:

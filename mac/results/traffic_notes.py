@@ -47,7 +47,7 @@ def warnings_on(packets: TrafficOutcome) -> Iterator[str]:
     if (links := packets.is_unstable.sum(axis=1)).any():
         yield (
             f"{UNSTABLE}: in {np.count_nonzero(links):,} of {len(links):,} realizations, on "
-            f"average {links[links > 0].mean():.1f} queues were still growing or unserved at the end"
+            f"average {links[links > 0].mean():.1f} queues were still growing or unserved"
         )
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.arrays import Floats
-from ...common.kernels import inlined
+from ...common.kernels import inlined, inplace_kernel
 from ...common.packed import Packed
 from ...common.structs import Struct
 from .draws import exponential, geometric_scale, uniform
@@ -36,6 +36,7 @@ class Arrival(Packed):
     length: float  # in the trace's unit times slots
     seed: np.uint64
     gap: float  # the scale of the time between two packets
+    next_gap: float  # drawn early, so that the processor need not wait for its logarithm
     exact_time: float  # not rounded to a slot. For periodic traffic, the link's offset
     number: int  # periodic: the period. A table: the row
     on_until: float
@@ -44,7 +45,7 @@ class Arrival(Packed):
 @inlined
 def first_arrival(source: Source, arrival: Arrival, packets_per_slot: float) -> None:
     """Start a link's process in its steady state. `seed`, `length` and `number` must be set."""
-    arrival.time = math.inf
+    arrival.time = arrival.on_until = math.inf
     if source.model == NO_PACKETS or packets_per_slot == 0:
         return
     arrival.gap = 1 / packets_per_slot
@@ -56,27 +57,40 @@ def first_arrival(source: Source, arrival: Arrival, packets_per_slot: float) -> 
         on_share = source.mean_on / (source.mean_on + source.mean_off)
         arrival.gap *= on_share
         arrival.on_until = (uniform(arrival) < on_share) * source.mean_on * exponential(arrival)
+    arrival.next_gap = arrival.gap * exponential(arrival)
     next_arrival(source, arrival)
 
 
 @inlined
 def next_arrival(source: Source, arrival: Arrival) -> None:
     """Replace a packet by the next one of its link."""
-    if source.model == PERIODIC:
-        late = source.jitter_share * uniform(arrival)
-        time = arrival.exact_time + (arrival.number + late) * arrival.gap
-        arrival.number += 1
-    elif source.model == TABLE:
-        time, arrival.length = source.times[arrival.number], source.sizes[arrival.number]
-        arrival.number += 1
+    if source.model in (PERIODIC, TABLE):
+        time = _next_planned(source, arrival)
     else:
-        gap = arrival.gap * exponential(arrival)
-        time = arrival.exact_time + (1 + np.floor(gap) if source.model == BERNOULLI else gap)
-        while source.model == ON_OFF and arrival.on_until < min(time, source.horizon):
-            pause = source.mean_off * exponential(arrival)
-            time += pause
-            arrival.on_until += pause + source.mean_on * exponential(arrival)
-        arrival.exact_time = time
+        gap, arrival.next_gap = arrival.next_gap, arrival.gap * exponential(arrival)
+        arrival.exact_time += 1 + np.floor(gap) if source.model == BERNOULLI else gap
+        if arrival.exact_time > arrival.on_until:
+            _pause(source, arrival)
+        time = arrival.exact_time
     if source.is_slotted:
         time = np.floor(time + _ROUNDING_SLOTS)
     arrival.time = time if time < source.horizon else math.inf
+
+
+@inplace_kernel
+def _next_planned(source: Source, arrival: Arrival) -> float:
+    number = arrival.number
+    arrival.number += 1
+    if source.model == TABLE:
+        arrival.length = source.sizes[number]
+        return float(source.times[number])
+    return arrival.exact_time + (number + source.jitter_share * uniform(arrival)) * arrival.gap
+
+
+@inplace_kernel
+def _pause(source: Source, arrival: Arrival) -> None:
+    """Delay a packet by each period without arrivals that begins before it."""
+    while arrival.on_until < min(arrival.exact_time, source.horizon):
+        pause = source.mean_off * exponential(arrival)
+        arrival.exact_time += pause
+        arrival.on_until += pause + source.mean_on * exponential(arrival)

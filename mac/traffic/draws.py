@@ -13,6 +13,8 @@ from ...common.kernels import inlined
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_CENTRES = 1 + (np.arange(256) + 0.5) / 256
+_INVERSES, _LOGARITHMS, _LOG_2 = 1 / _CENTRES, np.log(_CENTRES), math.log(2)
 
 
 class Seeded(Protocol):
@@ -32,8 +34,17 @@ def uniform(stream: Seeded) -> float:
 
 @inlined
 def exponential(stream: Seeded) -> float:
-    """Draw an exponential number with a mean of 1."""
-    return -math.log(uniform(stream))
+    """Draw an exponential number with a mean of 1, as minus the logarithm of a uniform one.
+
+    The logarithm is a table's entry plus a short series, since a call of the library's own takes a
+    third of a packet's time. Its error is below 1e-14.
+    """
+    bits = np.float64(uniform(stream)).view(np.int64)
+    part = np.uint8((bits >> 44) & 255)
+    fraction = np.int64((bits & (2**52 - 1)) | (1023 << 52)).view(np.float64)
+    x = fraction * _INVERSES[part] - 1
+    rest = x - x * x * (1 / 2 - x * (1 / 3 - x / 4))
+    return float(max((1023 - (bits >> 52)) * _LOG_2 - _LOGARITHMS[part] - rest, 0.0))
 
 
 @inlined

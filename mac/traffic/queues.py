@@ -6,9 +6,9 @@ joins or leaves, and last new packets arrive.
 
 A queue stores no packets, since a second pass through its arrivals gives them again. So it takes
 constant memory even if it grows for ever. Only a buffer that drops its newest packets stores them.
+The head of an empty queue is the packet that comes next, which spares the hot loops some branches.
 """
 
-import math
 from typing import Annotated
 
 import numpy as np
@@ -17,7 +17,7 @@ from ...common.arrays import Array, Bools, Floats, Ints
 from ...common.kernels import inlined, inplace_kernel
 from ...common.packed import Packed
 from ...common.structs import Struct
-from .arrivals import NO_PACKETS, Arrival, Source, first_arrival, next_arrival
+from .arrivals import NO_PACKETS, Source, first_arrival, next_arrival
 from .delays import bin_of
 from .presence import Churn, Presence, first_change, next_change
 
@@ -84,7 +84,8 @@ def start_all(queues: Queues, packets_per_slot: Annotated[Floats, "queue"]) -> N
     for index, queue in enumerate(queues.each):
         first_arrival(queues.source, queues.tails[index], packets_per_slot[index])
         first_change(queues.churn, queues.presence[index])
-        queue.expires, queue.sample_at = math.inf, queues.sample_times[0]
+        _await_next(queues, index, queue)
+        queue.sample_at = queues.sample_times[0]
         _find_due(queues, index, queue)
 
 
@@ -92,8 +93,12 @@ def start_all(queues: Queues, packets_per_slot: Annotated[Floats, "queue"]) -> N
 def queue_at(queues: Queues, index: int, time: float) -> Queue:
     """Bring a queue up to a time, including what happens at that instant, and return it."""
     queue: Queue = queues.each[index]
-    if queue.due <= time:
-        _catch_up(queues, index, time)
+    while queue.due <= time:
+        if queue.due < _rare_time(queues, index, queue) and queues.presence[index].is_active:
+            _admit(queues, index, queue)
+        else:
+            _change(queues, index, queue)
+        _find_due(queues, index, queue)
     queue.clock = max(queue.clock, time)
     return queue
 
@@ -101,10 +106,7 @@ def queue_at(queues: Queues, index: int, time: float) -> Queue:
 @inlined
 def waited(queues: Queues, index: int) -> float:
     """Return how long the oldest packet has waited, in slots or TDMA frames. 0 without packets."""
-    queue = queues.each[index]
-    if queue.packets == 0 or queues.source.model == NO_PACKETS:
-        return 0.0
-    return float((queue.clock - queues.heads[index].time) / queues.churn.frame)
+    return float(max(queues.each[index].clock - queues.heads[index].time, 0.0) / queues.churn.frame)
 
 
 @inplace_kernel
@@ -145,7 +147,7 @@ def serve(queues: Queues, index: int, end: float, room: float) -> float:
     start, head, total = queues.each[index].clock, queues.heads[index], 0.0
     end = max(end, start)  # under TDMA, a link can go back to an earlier slot of the frame
     queue = queue_at(queues, index, end * _JUST_BEFORE)
-    while queue.packets and head.time <= start:
+    while head.time <= start:
         if room < queue.head_left - _ROUNDING * head.length:
             queue.head_left -= room
             queue.backlog -= room
@@ -174,7 +176,7 @@ def close_all(queues: Queues, time: float, waiting: Annotated[Ints, "bin"]) -> f
         if queues.presence[index].is_active:
             _age_until(queue, time)
         packets = queue.packets
-        queue.last_wait = time - queues.heads[index].time if packets else 0.0
+        queue.last_wait = max(time - queues.heads[index].time, 0.0)
         for _ in range(packets):
             age = time - queues.heads[index].time
             waiting[bin_of(age)] += 1
@@ -185,68 +187,78 @@ def close_all(queues: Queues, time: float, waiting: Annotated[Ints, "bin"]) -> f
 
 
 @inplace_kernel
-def _catch_up(queues: Queues, index: int, time: float) -> None:
-    queue, tail = queues.each[index], queues.tails[index]
-    while queue.due <= time:
-        if queue.expires == queue.due:
-            queue.lost_deadline += 1
-            _lose_head(queues, index, queue)
-        elif queues.presence[index].changes_at == queue.due:
-            _join_or_leave(queues, index, queue)
-        elif queue.sample_at == queue.due:
-            row = queues.history[index, queue.samples]
-            row[0], row[1] = queue.packets, queue.offered
-            row[2] = queue.lost_deadline + queue.lost_buffer + queue.lost_leaving
-            queue.samples += 1
-            queue.sample_at = queues.sample_times[queue.samples]
-        else:
-            if queues.presence[index].is_active:
-                _admit(queues, index, queue, tail)
-            next_arrival(queues.source, tail)
-        _find_due(queues, index, queue)
+def _change(queues: Queues, index: int, queue: Queue) -> None:
+    """Make the first of the changes that are due."""
+    if queue.expires == queue.due and queue.packets:
+        queue.lost_deadline += 1
+        _lose_head(queues, index, queue)
+    elif queues.presence[index].changes_at == queue.due:
+        _join_or_leave(queues, index, queue)
+    elif queue.sample_at == queue.due:
+        row = queues.history[index, queue.samples]
+        row[0], row[1] = queue.packets, queue.offered
+        row[2] = queue.lost_deadline + queue.lost_buffer + queue.lost_leaving
+        queue.samples += 1
+        queue.sample_at = queues.sample_times[queue.samples]
+    elif queues.presence[index].is_active:
+        _admit(queues, index, queue)
+    else:
+        next_arrival(queues.source, queues.tails[index])
+        _await_next(queues, index, queue)
+
+
+@inlined
+def _rare_time(queues: Queues, index: int, queue: Queue) -> float:
+    """Return the time of a queue's next change, other than an arrival."""
+    return float(min(queue.expires, queues.presence[index].changes_at, queue.sample_at))
 
 
 @inlined
 def _find_due(queues: Queues, index: int, queue: Queue) -> None:
-    rare = min(queues.presence[index].changes_at, queue.sample_at)
-    queue.due = min(queues.tails[index].time, queue.expires, rare)
+    queue.due = min(queues.tails[index].time, _rare_time(queues, index, queue))
 
 
 @inlined
-def _admit(queues: Queues, index: int, queue: Queue, packet: Arrival) -> None:
+def _admit(queues: Queues, index: int, queue: Queue) -> None:
+    packet = queues.tails[index]
     queue.offered += 1
     queue.offered_size += packet.length
     places = queues.stored.shape[1]
     if queue.packets == queues.buffer:
         queue.lost_buffer += 1
         if places:
+            next_arrival(queues.source, packet)
             return
         _lose_head(queues, index, queue)
-    if queue.packets == 0:
-        queues.heads[index] = packet
-        queue.head_left, queue.expires = packet.length, packet.time + queues.deadline
-        queue.busy_since, queue.stored_at = packet.time, 0
-    elif places:
+    if places:
         place = queues.stored[index, (queue.stored_at + queue.packets) % places]
         place[0], place[1] = packet.time, packet.length
+    queue.busy_since = max(queue.busy_since, packet.time * (queue.packets == 0))
     queue.packets += 1
     queue.backlog += packet.length
+    next_arrival(queues.source, packet)
 
 
 @inlined
 def _remove_head(queues: Queues, index: int, queue: Queue) -> None:
-    queue.packets -= 1
-    if queue.packets == 0:
-        queue.backlog, queue.expires = 0.0, math.inf
-        return
     head, places = queues.heads[index], queues.stored.shape[1]
-    if places:
+    queue.packets -= 1
+    queue.backlog = (queue.backlog - queue.head_left) * (queue.packets > 0)
+    if not places:
+        next_arrival(queues.source, head)
+    elif queue.packets:
         queue.stored_at = (queue.stored_at + 1) % places
         place = queues.stored[index, queue.stored_at]
         head.time, head.length = place[0], place[1]
     else:
-        next_arrival(queues.source, head)
-    queue.backlog -= queue.head_left
+        queues.heads[index] = queues.tails[index]
+    queue.head_left, queue.expires = head.length, head.time + queues.deadline
+
+
+@inlined
+def _await_next(queues: Queues, index: int, queue: Queue) -> None:
+    """Make the packet that comes next the head of an empty queue."""
+    head = queues.heads[index] = queues.tails[index]
     queue.head_left, queue.expires = head.length, head.time + queues.deadline
 
 
