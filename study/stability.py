@@ -52,7 +52,7 @@ def highest_load(
     Args:
         trace: A `Trace`, or its path.
         policies: Names or `Policy` objects, or a mapping from labels to them.
-        traffic: The traffic's keys, as in `mac.replay`. Any arrival rates set only the proportions
+        traffic: The traffic's keys, as in `mac.replay`. Arrival rates set only the proportions
             between the links. By default the trace's traffic, or else Poisson arrivals.
         conditions: Other arguments of `mac.replay`, such as `{"tdma": False}`.
         max_loss: The highest packet loss at which a load counts as carried.

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from slotwave import datasets, mac, phy, study
 from slotwave.common import processes
+from slotwave.mac.medium.reference import capacity
 from slotwave.phy.backend.loading import sionna
 from slotwave.phy.engines import overstatement
 from slotwave.phy.fading import impulse_response
@@ -184,6 +185,25 @@ def learn_all():
         envs.state()
 
 
+def queue_all():
+    Path("arrivals.csv").write_text("link,slot,size\n0,1,2\n2,0,1\n0,4,0.5\n")
+    short = datasets.import_trace("means.csv", "short.h5", slots=20, realizations=2)
+    capacity._SCHEDULES = 3  # all of them would take minutes
+    churn = {"mean_active_slots": 9, "mean_absent_slots": 3, "deadline_slots": 5}
+    for path, traffic in (
+        (short, {"model": "poisson", "load": 0.5, "buffer_packets": 7, **churn}),
+        (short, {"model": "table", "arrivals": "arrivals.csv", "schedule": [[1, 2, 5]]}),
+        ("cells.h5", {"model": "periodic", "packets_per_s": 2000, "packet_bytes": 9}),
+    ):
+        results = mac.replay(path, ["maxweight", "aloha"], traffic=traffic, record=True)
+        results.summary()
+        study.plot_delay_cdf(results, Figure().subplots())
+        envs = mac.vector_env(path, 6, episode_steps=2, traffic=traffic)
+        envs.reset()
+        envs.step(envs.action_space.sample())
+    study.highest_load(short, "aloha")
+
+
 def replay_all(trace):
     policies = {name: mac.make_policy(name, **SHORT.get(name, {})) for name in mac.POLICIES}
     mac.replay(trace, policies["listen-auction"], miss=0.1)
@@ -215,6 +235,7 @@ def study_all(generated, results):
     claims._matches(results, "e3")
     Path("study.toml").write_text(STUDY.replace("3000", "9").replace('"epa"', '"rayleigh"'))
     study.sweep("study.toml", "sweep", workers=1)
+    study.Sweep("sweep").summary()
     repr(network.path_loss())
     check.sampled("", np.arange(3), np.ones((5, 3)), standards.los_probability("uma", np.ones(3)))
     standards.delay_profile("epa", 1e-7)
@@ -229,6 +250,7 @@ if __name__ == "__main__":
         study_all(generate_all(), replay_all(import_all()))
         couple_all()
         learn_all()
+        queue_all()
         move_all()
     findings = {"faults": watcher.faults, "unseen": sorted(watcher.unseen.values())}
     print(json.dumps(findings | {"watched": len(watcher.definitions)}, indent=2))

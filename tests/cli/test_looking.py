@@ -188,3 +188,17 @@ def test_generate_takes_a_trace_with_its_engine(run, tmp_path):
     run("generate a.h5 -o c.h5 --engine fast")
     b, c = (datasets.Trace(tmp_path / name) for name in ("b.h5", "c.h5"))
     assert (b.provenance["engine"], b.shape.slots, c.provenance["engine"]) == ("sionna", 30, "fast")
+
+
+def test_the_traffic_is_set_like_an_option_and_reported_in_the_json(run):
+    keys = {"model": "periodic", "packets_per_slot": 0.1, "deadline_slots": 3}
+    flags = " ".join(f"--set traffic.{key}={value}" for key, value in keys.items())
+    printed = json.loads(run(f"replay trace-v1.h5 {flags} -o r.h5 --json"))
+    assert printed == mac.replay("trace-v1.h5", traffic=keys, progress=False).to_dict()
+    assert printed["traffic"] == keys
+    assert list(printed["policies"]) == ["maxweight", "csma", "aloha"]
+    for row in printed["policies"].values():
+        assert 1 <= row["delay_slots_mean"] <= row["delay_slots_p99"] <= 3
+        assert row["packet_loss_low"] <= row["packet_loss"] <= row["packet_loss_high"]
+    assert "Mean delay" in run("info r.h5")
+    assert "set traffic.model" in run("replay trace-v1.h5 --set traffic.load=0.5", status=2)

@@ -122,3 +122,20 @@ def test_a_file_of_format_4_opens_whole():
     ]
     assert (packets.delay_percentile(100), packets.deadline_slots) == (3, 5)
     assert outcome.record.queue_packets.tolist() == [2] + [3] * 11
+
+
+@pytest.mark.parametrize(
+    ("policy", "conditions", "words", "is_said"),
+    [
+        ("csma", {"mini_slot_share": 0.1}, "set a shorter frame_us", True),
+        ("csma", {}, "set a shorter frame_us", False),
+        ("maxweight", {}, "are no bounds", True),
+        (mac.make_policy("maxweight", follows_fading=True), {}, "are no bounds", False),
+        ("cucb", {}, "sends a dummy", True),
+        ("aloha", {}, "sends a dummy", False),
+    ],
+)
+def test_a_note_says_what_could_mislead(fresh, policy, conditions, words, is_said):
+    trace = steady(fresh(), [[1]], 50)
+    results = with_packets(trace, policy, conditions, model="poisson", packets_per_slot=0.1)
+    assert any(words in note for note in results.notes) == is_said

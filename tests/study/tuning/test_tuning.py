@@ -245,3 +245,15 @@ def test_stored_options_outlast_a_new_default_and_say_that_the_code_changed(
     assert replay("mine:P@./tuned") == (False, True)
     with pytest.warns(SlotwaveWarning, match=r"for your folder, write @\./tuned"):
         labelled("e3@tuned")
+
+
+@pytest.mark.parametrize(
+    ("limit", "metric"), [({}, "backlog_packets"), ({"deadline_slots": 1}, "packet_loss")]
+)
+def test_with_packets_the_loss_or_the_backlog_is_minimized(tune, limit, metric):
+    # Every link always has a packet, so the best chance is that of full buffers.
+    traffic = {"model": "periodic", "packets_per_slot": 1, "packet_size": 1e-3} | limit
+    scenario = CROWD.replace(slots=2000, realizations=2)
+    tuning = tune(scenario=scenario, conditions={"tdma": False, "traffic": traffic})
+    assert metric in tuning.trials
+    assert 0.1 <= tuning.policies["Aloha"].p <= 0.3

@@ -8,7 +8,7 @@ from slotwave.study.validation import validating
 
 # tests/phy/network has quicker forms of these.
 LONG = ("calibration", "calibration_30_ghz", "line_of_sight", "shadowing", "shadowing_distance")
-LONG += ("dcf",)  # and tests/mac/policies has of this
+LONG += ("dcf", "queues")  # and tests/mac has of these
 
 
 @pytest.mark.parametrize("name", long_among(validating.CHECKS, LONG))
