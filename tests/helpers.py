@@ -184,6 +184,10 @@ def long_among(cases, slow):
     return [pytest.param(case, marks=[pytest.mark.long] * (case in slow)) for case in cases]
 
 
+# The step is compiled anew for traffic under SINR, which takes too long for the quick tests.
+BOTH_COUPLINGS = pytest.mark.parametrize("coupling", long_among(["collision", "sinr"], ["sinr"]))
+
+
 def steady(path, rates, slots, realizations=1, **about):
     """A trace with these rates [link, channel] in every slot."""
     levels, qos = np.unique(np.append(rates, 0), return_inverse=True)

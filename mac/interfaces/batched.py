@@ -8,7 +8,7 @@ from ...common.arrays import Bools, Floats, Ints
 from ...common.kernels import inplace_kernel
 from ..medium.air import DATA, TICKS, Air, Detector, decode, propagate, sense_all, set_action
 from ..medium.serving import allowed, queue_time
-from ..traffic.queues import Queues, serve
+from ..traffic.queues import Queues, unsigned
 from .blocks import Blocks
 from .own_queues import OwnQueues, queues_at
 from .radio import Measurement
@@ -121,7 +121,8 @@ def _play(
             reward[copy, link] = delivered[copy, link] = air.rate[link]
             if queues.is_on and air.rate[link] > 0:
                 end = queue_time(queues, air, ticks + TICKS, air.channel[link], 1)
-                delivered[copy, link] = serve(queues, copy * links + link, end, air.rate[link])
+                index = unsigned(copy * links + link)
+                delivered[copy, link] = queues.serve(index, end, air.rate[link])
             if air.is_sinr:
                 signal[copy, link], interference[copy, link] = (
                     air.signal[link],

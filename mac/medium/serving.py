@@ -1,7 +1,7 @@
 """The tie between the medium's actions and the queues, which count time in the trace's slots."""
 
 from ...common.kernels import inlined
-from ..traffic.queues import Queues, may_send, queue_at
+from ..traffic.queues import Queues, queue_at
 from .air import DATA, IDLE, SILENT, TICKS, Air
 
 
@@ -10,12 +10,11 @@ def allowed(
     queues: Queues, air: Air, index: int, ticks: int, action: int, channel: int, power: float
 ) -> int:
     """Return the action that a link really begins: idle if it is absent, or has nothing to send."""
-    queue = queues.each[index]
-    queue.is_dummy, queue.just_delivered = False, 0
-    if action == DATA and power > 0 and channel != SILENT:
-        return DATA if may_send(queues, index, queue_time(queues, air, ticks, channel, 0)) else IDLE
-    queue_at(queues, index, queue_time(queues, air, ticks, 0, 0))
-    return action if queues.presence[index].is_active else IDLE
+    sends = (action == DATA) & (power > 0) & (channel != SILENT)
+    queue = queue_at(queues, index, queue_time(queues, air, ticks, channel * sends, 0))
+    lacks_data, is_active = sends & (queue.packets == 0), queues.presence[index].is_active
+    queue.is_dummy, queue.just_delivered = lacks_data & queues.sends_dummies & is_active, 0
+    return action if is_active & (queue.is_dummy | (not lacks_data)) else IDLE
 
 
 @inlined

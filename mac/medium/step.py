@@ -21,7 +21,7 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...common.kernels import inlined, inplace_kernel
 from ...common.structs import Struct
-from ..traffic.queues import Queue, Queues, queue_at, serve
+from ..traffic.queues import Queue, Queues, queue_at, unsigned
 from .air import DATA, TICKS, Air, Detector, decode, resolve, set_action
 from .record import Recorder, write_queue, write_row
 from .serving import allowed, queue_time
@@ -250,7 +250,7 @@ def hold(
 @inlined
 def _deliver(state: MediumState, link: int) -> None:
     end = queue_time(state.queues, state.air, state.now, state.air.channel[link], 1)
-    delivered = serve(state.queues, link, end, state.progress.reward[link])
+    delivered = state.queues.serve(unsigned(link), end, state.progress.reward[link])
     state.statistics.link_reward[link] += delivered
     state.statistics.reward[state.checkpoint] += delivered
 

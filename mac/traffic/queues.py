@@ -77,6 +77,59 @@ class Queues(Struct):
     sample_times: Annotated[Floats, "_sample"]  # with inf after the last
     history: Annotated[Ints, "queue _sample 3"]  # the packets queued, offered and lost by then
 
+    def catch_up(self, index: int, time: float) -> None:
+        """Make all changes of a queue that are due by a time. `queue_at` calls this."""
+        queue = self.each[index]
+        while queue.due <= time:
+            if queue.due < _rare_time(self, index, queue) and self.presence[index].is_active:
+                _admit(self, index, queue)
+            else:
+                _change(self, index, queue)
+            _find_due(self, index, queue)
+
+    def serve(self, index: int, end: float, room: float) -> float:
+        """End a link's frame. Returns the size of the packets that it completes.
+
+        The frame carries up to `room`, from the packets that were queued at its start and are still
+        in time at its end. The rest of a packet waits for the next frame.
+        """
+        if self.source.model == NO_PACKETS:
+            return room
+        start, head, total = self.each[index].clock, self.heads[index], 0.0
+        end = max(end, start)  # under TDMA, a link can go back to an earlier slot of the frame
+        queue = queue_at(self, index, end * _JUST_BEFORE)
+        while head.time <= start:
+            if room < queue.head_left - _ROUNDING * head.length:
+                queue.head_left -= room
+                queue.backlog -= room
+                break
+            room -= queue.head_left
+            delay = end - head.time
+            total += head.length
+            queue.delivered += 1
+            queue.just_delivered += 1
+            queue.delay_sum += delay
+            queue.rate_sum += head.length / delay
+            self.delays[np.uint64(bin_of(delay))] += 1
+            _age_until(queue, np.ceil(end) - 1)
+            queue.freshest = head.time
+            _remove_head(self, index, queue)
+        _find_due(self, index, queue)
+        return total
+
+
+class NoQueues(Queues):
+    """The placeholder under full buffers, whose methods are never called.
+
+    The step is compiled for it separately. Its empty methods save a user ten seconds of compiling.
+    """
+
+    def catch_up(self, index: int, time: float) -> None:
+        pass
+
+    def serve(self, index: int, end: float, room: float) -> float:
+        return room
+
 
 @inplace_kernel
 def start_all(queues: Queues, packets_per_slot: Annotated[Floats, "queue"]) -> None:
@@ -90,15 +143,17 @@ def start_all(queues: Queues, packets_per_slot: Annotated[Floats, "queue"]) -> N
 
 
 @inlined
+def unsigned(index: int) -> int:
+    """Give an index the one type for which the methods of `Queues` are compiled."""
+    return np.uint32(index)  # type: ignore[return-value]
+
+
+@inlined
 def queue_at(queues: Queues, index: int, time: float) -> Queue:
     """Bring a queue up to a time, including what happens at that instant, and return it."""
     queue: Queue = queues.each[index]
-    while queue.due <= time:
-        if queue.due < _rare_time(queues, index, queue) and queues.presence[index].is_active:
-            _admit(queues, index, queue)
-        else:
-            _change(queues, index, queue)
-        _find_due(queues, index, queue)
+    if queue.due <= time:
+        queues.catch_up(unsigned(index), time)
     queue.clock = max(queue.clock, time)
     return queue
 
@@ -124,47 +179,6 @@ def view_all(
         packets.flat[index], backlog.flat[index] = queue.packets, queue.backlog
         waits.flat[index] = waited(queues, index)
         is_active.flat[index] = queues.presence[index].is_active
-
-
-@inlined
-def may_send(queues: Queues, index: int, time: float) -> bool:
-    """Begin a frame, and return whether it is sent: with data, or as a dummy packet."""
-    queue = queue_at(queues, index, time)
-    is_empty = queue.packets == 0
-    queue.is_dummy = is_empty & queues.sends_dummies & queues.presence[index].is_active
-    return bool((not is_empty) | queue.is_dummy)
-
-
-@inlined
-def serve(queues: Queues, index: int, end: float, room: float) -> float:
-    """End the frame that `may_send` began. Returns the size of the packets that it completes.
-
-    The frame carries up to `room`, from the packets that were queued at its start and are still
-    in time at its end. The rest of a packet waits for the next frame.
-    """
-    if queues.source.model == NO_PACKETS:
-        return room
-    start, head, total = queues.each[index].clock, queues.heads[index], 0.0
-    end = max(end, start)  # under TDMA, a link can go back to an earlier slot of the frame
-    queue = queue_at(queues, index, end * _JUST_BEFORE)
-    while head.time <= start:
-        if room < queue.head_left - _ROUNDING * head.length:
-            queue.head_left -= room
-            queue.backlog -= room
-            break
-        room -= queue.head_left
-        delay = end - head.time
-        total += head.length
-        queue.delivered += 1
-        queue.just_delivered += 1
-        queue.delay_sum += delay
-        queue.rate_sum += head.length / delay
-        queues.delays[np.uint64(bin_of(delay))] += 1
-        _age_until(queue, np.ceil(end) - 1)
-        queue.freshest = head.time
-        _remove_head(queues, index, queue)
-    _find_due(queues, index, queue)
-    return total
 
 
 @inplace_kernel

@@ -13,7 +13,7 @@ from .arrivals import BERNOULLI, NO_PACKETS, ON_OFF, PERIODIC, POISSON, TABLE, A
 from .delays import BINS
 from .plan import FULL_BUFFERS, TrafficPlan
 from .presence import Churn, Presence
-from .queues import FULL, Queue, Queues, start_all
+from .queues import FULL, NoQueues, Queue, Queues, start_all
 
 SAMPLES = 120  # of each queue's length, at even times
 MOST_STORED_PACKETS = 2**24
@@ -62,7 +62,7 @@ def start_queues(
     if len(plan.first_rows):
         tails["number"] = np.tile(plan.first_rows, copies)
     times = sample_slots(slots if keeps_history else 0)
-    queues = Queues(
+    queues = (Queues if plan.is_on else NoQueues)(
         is_on=cast(bool, Constant(plan.is_on)),
         has_churn=plan.has_churn,
         sends_dummies=False,
@@ -121,5 +121,4 @@ def _schedule(plan: TrafficPlan, links: int) -> tuple[Floats, Annotated[Ints, "l
     return np.array([time for own in lists for time in own], float), firsts
 
 
-# A placeholder without links. It lets the step's traffic code compile under full buffers, unused.
 NO_QUEUES = start_queues(FULL_BUFFERS, np.zeros((1, 0)), 1, 1, np.random.default_rng(0))

@@ -18,7 +18,8 @@ def by_backlog(observations, rng=None):
 
 
 @pytest.mark.parametrize(
-    ("coupling", "tdma"), [("collision", True), ("collision", False), ("sinr", True)]
+    ("coupling", "tdma"),
+    [("collision", True), ("collision", False), pytest.param("sinr", True, marks=pytest.mark.long)],
 )
 def test_an_episode_delivers_what_a_replay_does(generate, coupling, tdma):
     trace = generate(small("wifi", {"network.channels": 2, "network.fading_pool": 3}, slots=200))

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import small, steady, with_packets, write_plain
+from helpers import BOTH_COUPLINGS, small, steady, with_packets, write_plain
 from plain_queues import as_table
 
 from slotwave import mac
@@ -24,7 +24,7 @@ def test_each_slot_has_the_heaviest_matching(fresh, follows_fading):
         assert weights[sent.link, sent.channel].sum() == pytest.approx(best, rel=1e-6)
 
 
-@pytest.mark.parametrize("coupling", ["collision", "sinr"])
+@BOTH_COUPLINGS
 def test_it_is_stable_inside_the_region_and_not_outside(generate, coupling):
     network = {"links": 6, "channels": 2, "radius_m": 20, "fading_pool": 6}
     trace = generate(small("wifi", {"fading.speed_kmh": 30}, slots=6000).replace(network=network))

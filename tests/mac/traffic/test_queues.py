@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pytest
-from helpers import small, steady, with_packets, write_plain
+from helpers import BOTH_COUPLINGS, small, steady, with_packets, write_plain
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from plain_queues import PlainQueue, as_table
@@ -122,11 +122,8 @@ def office(tmp_path_factory):
     return phy.generate(scenario.replace({"network.radius_m": 20}), path, progress=False)
 
 
-@given(
-    links=st.lists(st.tuples(PACKETS, STAYS), min_size=3, max_size=3),
-    keys=LIMITS,
-    coupling=st.sampled_from(["collision", "sinr"]),
-)
+@BOTH_COUPLINGS
+@given(links=st.lists(st.tuples(PACKETS, STAYS), min_size=3, max_size=3), keys=LIMITS)
 def test_frames_in_mini_slots_deliver_what_their_record_says(office, links, keys, coupling):
     assume(any(packets for packets, _ in links))
     schedule = [
@@ -146,18 +143,20 @@ def test_frames_in_mini_slots_deliver_what_their_record_says(office, links, keys
     assert_like(outcome, queues, 200)
 
 
+@BOTH_COUPLINGS
 @given(
     model=st.sampled_from(list(MODELS)),
     keys=LIMITS,
     rate=st.sampled_from([0.02, 0.3, 1]),
     size=st.sampled_from([0.1, 4, 30]),
     churn=st.sampled_from([{}, CHURN]),
-    conditions=st.fixed_dictionaries(
-        {"tdma": st.booleans(), "coupling": st.sampled_from(["collision", "sinr"])},
+    settings=st.fixed_dictionaries(
+        {"tdma": st.booleans()},
         optional={"mini_slot_us": st.just(9), "false_alarm": st.just(0.1)},
     ),
 )
-def test_every_packet_is_accounted_for(office, model, keys, rate, size, churn, conditions):
+def test_every_packet_is_accounted_for(office, model, keys, rate, size, churn, settings, coupling):
+    conditions = settings | {"coupling": coupling}
     traffic = {"model": model, "packets_per_slot": rate, "packet_size": size}
     traffic |= MODELS[model] | keys | churn
     found = [

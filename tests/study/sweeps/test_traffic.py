@@ -78,7 +78,8 @@ def test_a_table_lies_beside_its_study_and_an_edit_is_noticed(sweep, tmp_path):
     assert sweep(TABLE)["offered_packets_per_slot"].tolist() == [2 / 50]
     (tmp_path / "packets.csv").write_text("link,slot\n0,1\n1,7\n1,8\n")
     (tmp_path / "out/results.csv").unlink()
-    assert sweep(TABLE)["offered_packets_per_slot"].tolist() == [3 / 50]
+    with pytest.raises(InputError, match="different settings"):
+        sweep(TABLE)
 
 
 def test_bad_traffic_is_refused_before_any_work(sweep, tmp_path):
