@@ -42,7 +42,7 @@ POLICY_COLOURS = {
     "random-power": "#B8860B",
     "aloha": "#EE8866",
     "csma": "#225555",
-    "maxweight": "#3B3B3B",
+    "maxweight": "#7F7F99",
 }
 # For users' policies. No built-in policy has one of these.
 _OWN_COLOURS = (

@@ -224,7 +224,7 @@ def draw_metric(
     _check_scale(y_scale)
     x_axis, shown = _XAxis(key, grid.values(key), x_scale), METRICS[metric]
     lines = _lines(grid, [other for other in grid.varying() if other != key], most_lines)
-    ax, means, unstable = style.axes(ax), [], ""
+    ax, means, marked = style.axes(ax), [], list[float]()
     for (name, look), entries in zip(_looks(lines), lines.values(), strict=True):
         # A policy that the key does not concern has one entry, which is drawn across.
         along = {x_axis.places[str(e.point[key])]: e for e in entries if key in e.point}
@@ -232,12 +232,11 @@ def draw_metric(
         values = (along.get(at, entries[0]).metrics[metric] for at in x)
         mean, half_width = shown.scale * np.transpose(list(map(confidence_interval, values)))
         if (is_unstable := np.isinf(mean)).any():
-            # It is marked where it begins, above the axes, since its delay has no limit.
-            first, top = x[is_unstable.argmax()], ax.get_xaxis_transform()
-            mark = ax.scatter(first, 1, 40, look["color"], marker="^", alpha=0.7, transform=top)
-            mark.set(clip_on=False, gid=style.CAPS)
+            first = x[is_unstable.argmax()]
+            _mark_unstable(ax, first, marked.count(first), look["color"])
+            marked.append(first)
             ax.update_datalim([(at, 1) for at in x], updatey=False)
-            mean[is_unstable], unstable = np.nan, "\n(triangle: the first unstable point)"
+            mean[is_unstable] = np.nan
         ax.plot(x, mean, marker="o" if along else "", markersize=4, label=name, **look)
         if shown.has_interval:
             ends = mean - half_width, mean + half_width
@@ -249,8 +248,15 @@ def draw_metric(
     note = _set_scale(ax, "y", np.array(means)) if y_scale == "log" else ""
     if y_scale == "linear" and not (np.array(means) < 0).any() and ax.get_ylim()[0] < 0:
         ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])  # only a wide interval reaches below 0
-    style.label(ax, x_axis.draw(ax), shown.heading(grid.entries[0].unit) + note + unstable)
+    note += "\n(triangle: the first unstable point)" * bool(marked)
+    style.label(ax, x_axis.draw(ax), shown.heading(grid.entries[0].unit) + note)
     return ax
+
+
+def _mark_unstable(ax: Axes, x: float, earlier_marks: int, colour: str) -> None:
+    """Mark a delay that has no limit at the top of the axes, below any earlier marks there."""
+    y, top = 1 - 0.05 * earlier_marks, ax.get_xaxis_transform()
+    ax.scatter(x, y, 40, colour, marker="^", transform=top, clip_on=False, gid=style.CAPS)
 
 
 def _lines(
