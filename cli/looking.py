@@ -99,7 +99,9 @@ def plot(
         str | None, Option("-x", "--x", metavar="KEY", help="The key of a sweep on the x axis.")
     ] = None,
     where: Where = None,
-    cdf: Annotated[bool, Option("--cdf", help="Draw the CDF of the links' rates.")] = False,
+    cdf: Annotated[
+        bool, Option("--cdf", help="Draw the CDF of the links' rates, or of the packets' delays.")
+    ] = False,
     x_scale: Annotated[
         str | None, Option(metavar="linear|log", help="The x axis of a sweep's plot or a CDF.")
     ] = None,
@@ -112,7 +114,7 @@ def plot(
     from ..common.files import output_path
     from ..datasets import Trace
     from ..mac import Results
-    from ..study import plot_rate_cdf, save_figure
+    from ..study import plot_delay_cdf, plot_rate_cdf, save_figure
     from ..study.plots import overviews, style
     from ..study.plots.record import record_figure
     from ..study.sweeps.figures import Scale, metrics_figure
@@ -138,7 +140,9 @@ def plot(
             _refuse(None, "", **of_a_sweep, **of_a_record)
             figure, (ax,) = style.figure(1, 1, (6.4, 4.4))
             scale = cast(Scale, x_scale or "linear")  # the plot checks it
-            plot_rate_cdf(opened, ax, policies=policies, where=_values(where), x_scale=scale)
+            has_packets = any(entry.packets for entry in grid_of(opened).entries)
+            draw = plot_delay_cdf if has_packets else plot_rate_cdf
+            draw(opened, ax, policies=policies, where=_values(where), x_scale=scale)
         elif not isinstance(opened, Results):
             _refuse(file, "a results file", **of_a_record)
             grid = grid_of(opened).select(policies, _values(where))

@@ -142,6 +142,9 @@ def check(
             help="How links interfere. A policy that chooses its power needs sinr.",
         ),
     ] = "collision",
+    traffic: Annotated[
+        bool, Option("--traffic", help="Also run it with packets, and links that join and leave.")
+    ] = False,
 ) -> None:
     """Check your own policy.
 
@@ -152,7 +155,7 @@ def check(
     from ..mac.medium.conditions import CouplingName
 
     made = mac.make_policy(policy)
-    mac.check_policy(made, slots, cast(CouplingName, coupling), progress=False)
+    mac.check_policy(made, slots, cast(CouplingName, coupling), progress=False, traffic=traffic)
     print(verdict(made, policy, slots))
 
 

@@ -21,6 +21,7 @@ from .reader import (
 )
 from .saturation import share_at_peak_rate
 from .time_windows import time_window_gain, time_window_slots
+from .traffic import stored_traffic
 
 _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
 _SAMPLED_PAIRS = 2**22
@@ -149,6 +150,7 @@ def describe(summary: Summary) -> dict[str, str]:
     snr, gain = s["snr_db"], s["allocation_gain"]
     edition = provenance.get("tr38901_version")
     shape = Shape(s["realizations"], s["links"], s["channels"], s["slots"])
+    traffic = stored_traffic(provenance)
     origin = ("source", "engine", "seed")
     at_random = f"a random collision-free allocation ({s['random_orthogonal_sum_rate']:.2f} {unit})"
     rows = {
@@ -163,6 +165,7 @@ def describe(summary: Summary) -> dict[str, str]:
         "TDMA": remarks.on_tdma(s["links"], s["channels"]),
         "QoS": f"{s['levels']} levels from {s['lowest_level']:g} to {s['highest_level']:g} {unit}, "
         f"delta_min {s['delta_min']:g}",
+        "Traffic": ", ".join(f"{key} = {value}" for key, value in traffic.items()),
         "Motion": remarks.on_motion(**s["motion"]) if s["motion"] else "",
         "SNR at the start" if s["motion"] else "SNR": _in_db(snr) if snr else "",
         "Dead samples": f"{s['dead_share']:.2%} at the lowest QoS level",

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ..common.hdf5 import Attribute
 from ..common.settings import Settings
-from .layout import MAX_SLOTS
+from .layout import MAX_SLOTS, stored_settings
 
 MOST_PACKETS_PER_SLOT = 1000  # of one link
 FTP_FILE_BYTES = 500_000  # TR 36.814, A.2.1.3.1
@@ -83,7 +85,7 @@ class Traffic(Settings):
         "unset",
     )
     overflow: Literal["drop-newest", "drop-oldest"] = Field(
-        "drop-newest", description="which packet is lost when one arrives at a full buffer"
+        "drop-newest", description="which packet is lost when the buffer overflows"
     )
     slotted: bool = Field(
         True,
@@ -180,8 +182,20 @@ class Traffic(Settings):
 def superseded(changes: Mapping[str, object], prefix: str = "") -> dict[str, None]:
     """Unset the keys that some changes replace, as `deadline_slots` replaces `deadline_ms`.
 
-    A new arrival rate also unsets `load`, which would otherwise undo it.
+    A new arrival rate also unsets `load`, which would otherwise undo it. The model ftp3 brings its
+    own size.
     """
     pairs = [*_ALTERNATIVES, *(pair[::-1] for pair in _ALTERNATIVES)]
     pairs += [(rate, "load") for rate in _RATES[:2]]
+    if str(changes.get(f"{prefix}model")).lower() == "ftp3":
+        pairs += [("model", "packet_bytes"), ("model", "packet_size")]
     return {prefix + old: None for new, old in pairs if changes.get(prefix + new) is not None}
+
+
+def stored_traffic(provenance: Mapping[str, Attribute]) -> dict[str, object]:
+    """Read the traffic of a trace's scenario."""
+    stored: dict[str, object] = {}
+    with suppress(KeyError, TypeError, ValueError):  # it was imported, or has no traffic
+        stored = dict(stored_settings(provenance)["traffic"])
+    stored.pop("arrivals", None)  # a trace must not make us read another file
+    return stored

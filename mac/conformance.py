@@ -20,7 +20,7 @@ from .interfaces.misuse import NoDurationError
 from .interfaces.per_link.protocol import LinkProtocol
 from .interfaces.policy import Policy, traits_of
 from .medium.air import DATA, LISTEN
-from .medium.conditions import SENSING_THRESHOLD_DB, Conditions, CouplingName
+from .medium.conditions import SENSING_THRESHOLD_DB, Conditions, CouplingName, with_traffic_of
 from .medium.medium import Medium
 from .medium.windows import Windows
 from .policies.registry import PolicyLike, make_policy, name_of, require_fit
@@ -32,6 +32,8 @@ _MINI_SLOT_SHARES = (None, 0.3)  # mini-slot durations, in slots
 _LEVELS = np.arange(17) / 4
 _CHOICES = ("link", "start_slot", "duration_slots", "action", "channel", "power_share")
 _UNCOMPILED_SLOTS, _MOST_PIECES = 300, 12
+_TRAFFIC = {"model": "on-off", "packets_per_slot": 0.2, "packet_size": 2, "deadline_slots": 30}
+_CHURN = {"mean_active_slots": 1000, "mean_absent_slots": 200}
 
 
 def check_policy(
@@ -40,6 +42,7 @@ def check_policy(
     coupling: CouplingName = "collision",
     *,
     progress: bool = True,
+    traffic: bool = False,
 ) -> None:
     r"""Check that a policy follows the simulator's rules for `slots` slots, or raise `InputError`.
 
@@ -61,6 +64,7 @@ def check_policy(
         coupling: The coupling of the trials. Use "sinr" for a policy that chooses its power, or
             measures interference.
         progress: Report on standard error that the policy has passed, and which kind it is.
+        traffic: Also check the first two rules with packets, and with links that join and leave.
 
     >>> from slotwave import datasets, mac
     >>> class Cheat(mac.Policy):
@@ -87,9 +91,12 @@ def check_policy(
             failure += f" and a mini-slot of {share} slots" if share else ""
             traces = trial(rng, (links, channels, slots), Path(directory) / "trace.h5")
             try:
-                _check_in_pieces(
-                    policy, traces, slots, settled._replace(mini_slot_share=share), failure
-                )
+                conditions = settled._replace(mini_slot_share=share)
+                _check_in_pieces(policy, traces, slots, conditions, failure)
+                if traffic:
+                    keys = _TRAFFIC | ({} if traits_of(policy).precomputes else _CHURN)
+                    conditions = conditions._replace(traffic=keys)
+                    _check_in_pieces(policy, traces, slots, conditions, f"{failure}, with traffic")
             except InputError as error:
                 if share or not isinstance(error.__context__, NoDurationError):
                     raise
@@ -137,7 +144,9 @@ def _check_on(
     """Compare the choices within the record that `conditions` ask for, and return that record."""
 
     def run(trace: Trace, policy: Policy = policy, error_rate: float = 0) -> Record:
-        erring = conditions._replace(miss=error_rate, false_alarm=error_rate)
+        erring = with_traffic_of(
+            trace, conditions._replace(miss=error_rate, false_alarm=error_rate)
+        )
         medium = Medium(Windows(trace, 0, erring, warns=False), erring)  # our traces are no result
         play(policy, medium, failure)
         return cast(Record, record_of(medium))
@@ -156,7 +165,7 @@ def _check_on(
         run(trace),
         f"two runs with one seed differ; draw only from {source}, and keep nothing between runs",
     )
-    if policy.knows_means:
+    if policy.knows_means or conditions.traffic:
         return first
     require_same(run(trial(slots, first)), "its choices depend on samples that no link observed")
     require_same(run(trial(2 * slots // 3, None)), "its choices depend on the length of the trace")

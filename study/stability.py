@@ -19,6 +19,7 @@ from ..common.progress import track
 from ..datasets import Trace
 from ..datasets.throughput import bandwidth_of
 from ..datasets.trace import as_trace
+from ..datasets.traffic import stored_traffic
 from ..mac.medium.conditions import Conditions, with_traffic_of
 from ..mac.medium.reference.capacity import unscaled_offer
 from ..mac.medium.windows import Windows
@@ -27,7 +28,8 @@ from ..mac.policies.cases import case_of
 from ..mac.policies.choosing import labelled
 from ..mac.policies.registry import Policies
 from ..mac.replaying import job_on, replay_all, settled
-from ..mac.traffic.plan import most_packets_per_slot, plain_keys, stored_keys
+from ..mac.results.traffic_notes import FEW_PACKETS
+from ..mac.traffic.plan import most_packets_per_slot, plain_keys
 from .sweeps.plan import conditions_from
 
 _HIGHEST_LOAD = 2.0  # a policy that follows the fading can pass 1
@@ -46,8 +48,8 @@ def highest_load(
 ) -> pd.DataFrame:
     """Find the highest load at which each policy keeps all queues stable: see docs/traffic.md.
 
-    All arrival rates are scaled by one factor. It is found for each realization, in eight replays,
-    to within 0.8 % of the capacity region.
+    All arrival rates are scaled by one factor. Eight replays find it for each realization, in steps
+    of 0.8 % of the capacity region. With n packets per link, its random error is about 2 / sqrt(n).
 
     Args:
         trace: A `Trace`, or its path.
@@ -55,14 +57,14 @@ def highest_load(
         traffic: The traffic's keys, as in `mac.replay`. Arrival rates set only the proportions
             between the links. By default the trace's traffic, or else Poisson arrivals.
         conditions: Other arguments of `mac.replay`, such as `{"tdma": False}`.
-        max_loss: The highest packet loss at which a load counts as carried.
+        max_loss: The highest packet loss of any link at which a load counts as carried.
         workers: How many cores to use. By default all. No result depends on it.
         progress: Report progress on standard error.
 
     Returns:
         A row for each policy, with means over the realizations. `load` is a share of the capacity
-        region, and `packets_per_slot` and `mbps` are that load of all links together. Each
-        `NAME_ci95` is the half-width of the 95 % confidence interval of `NAME`.
+        region, and `packets_per_slot` and `mbps` are that load while all links are active.
+        Each `NAME_ci95` is the half-width of the 95 % confidence interval of `NAME`.
 
     >>> from slotwave import datasets, study
     >>> about = {"axes": "link,channel", "slots": 20_000, "realizations": 2, "force": True}
@@ -95,10 +97,16 @@ def highest_load(
             is_carried = np.reshape(found, loads.shape)
             low, high = np.where(is_carried, loads, low), np.where(is_carried, high, loads)
 
+    _, links, _, slots = trace.shape
     rows, useful_mhz = {}, bandwidth_of(trace.unit, trace.provenance).useful_mhz
     for label, carried, failed in zip(jobs, low, high, strict=True):
         if (failed == limit).any():
             warn(f"{label} carried the highest load that could be tried, and so may carry more")
+        if (per_link := (failed * packets_per_slot).mean() * slots / links) < FEW_PACKETS:
+            warn(
+                f"{label} had only about {per_link:.0f} packets per link, so its highest load is "
+                "rough: replay more slots"
+            )
         scales = {"load": 1, "packets_per_slot": packets_per_slot, "mbps": rate * useful_mhz}
         rows[label] = {
             name + suffix: float(value)
@@ -114,7 +122,7 @@ def _scalable(trace: Trace, keys: dict[str, object], given: Mapping[str, object]
     """Resolve the conditions, with traffic whose rates follow from its load."""
     conditions = conditions_from({f"replay.{name}": value for name, value in given.items()})
     keys = plain_keys(conditions.traffic) | keys
-    model = keys.get("model", stored_keys(trace.provenance).get("model", "poisson"))
+    model = keys.get("model", stored_traffic(trace.provenance).get("model", "poisson"))
     if str(model).lower() in ("full-buffer", "table"):
         raise InputError(f"the load of {model} traffic cannot be scaled: use a model like poisson")
     return with_traffic_of(trace, conditions._replace(traffic=keys | {"model": model, "load": 1}))
@@ -143,5 +151,8 @@ def _trial(job: ReplayJob, realization: int, load: float) -> ReplayJob:
 
 
 def _is_carried(results: mac.Results, max_loss: float) -> bool:
-    (metrics,) = (results[label].metrics() for label in results)
-    return bool(metrics["unstable_links"][0] == 0 and metrics["packet_loss"][0] <= max_loss)
+    """Judge one replay. A queue in doubt fails, or the search would end above the true limit."""
+    (packets,) = (own for label in results if (own := results[label].traffic))
+    known = packets.offered - packets.queued
+    loses = known - packets.delivered > max_loss * known
+    return not (packets.is_unstable | packets.is_in_doubt | loses).any()

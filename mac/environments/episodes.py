@@ -59,6 +59,12 @@ class Episodes:
         self.length = blocks.steps if setup.episode_steps is None else setup.episode_steps
         require_count("episode_steps", self.length, 1, blocks.steps)
         self.has_starts = setup.episode_steps is not None
+        keys = self._traffic.keys
+        if self.length < blocks.steps and (keys.arrivals or keys.schedule):
+            warn(
+                "the times of traffic.arrivals and traffic.schedule count from the start of each "
+                f"episode, so those after its {self.length:,} steps never come"
+            )
         self.realization: Ints = np.zeros(0, np.int64)  # [copy], once it is reset
         self.start: Ints = np.zeros(0, np.int64)
         self._seeded_rng: np.random.Generator | None = None

@@ -1,7 +1,7 @@
 """The tie between the medium's actions and the queues, which count time in the trace's slots."""
 
 from ...common.kernels import inlined
-from ..traffic.queues import Queues, queue_at
+from ..traffic.queues import Queues, has_data, queue_at
 from .air import DATA, IDLE, SILENT, TICKS, Air
 
 
@@ -11,8 +11,10 @@ def allowed(
 ) -> int:
     """Return the action that a link really begins: idle if it is absent, or has nothing to send."""
     sends = (action == DATA) & (power > 0) & (channel != SILENT)
-    queue = queue_at(queues, index, queue_time(queues, air, ticks, channel * sends, 0))
-    lacks_data, is_active = sends & (queue.packets == 0), queues.presence[index].is_active
+    start = queue_time(queues, air, ticks, channel * sends, 0)
+    queue = queue_at(queues, index, start)
+    queue.frame_start = start
+    lacks_data, is_active = sends & (not has_data(queues, index)), queues.presence[index].is_active
     queue.is_dummy, queue.just_delivered = lacks_data & queues.sends_dummies & is_active, 0
     return action if is_active & (queue.is_dummy | (not lacks_data)) else IDLE
 

@@ -21,7 +21,7 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...common.kernels import inlined, inplace_kernel
 from ...common.structs import Struct
-from ..traffic.queues import Queue, Queues, queue_at, unsigned
+from ..traffic.queues import Queues, queue_at, unsigned
 from .air import DATA, TICKS, Air, Detector, decode, resolve, set_action
 from .record import Recorder, write_queue, write_row
 from .serving import allowed, queue_time
@@ -196,9 +196,9 @@ def finish(state: MediumState, link: int, sensed: int) -> None:
 
 
 @inlined
-def present_queue(state: MediumState, link: int) -> Queue:
-    """Return a link's queue as it is now. Only with traffic, and between the link's actions."""
-    return queue_at(state.queues, link, queue_time(state.queues, state.air, state.now, 0, 0))
+def update_queue(state: MediumState, link: int) -> None:
+    """Bring a link's queue up to now. Only with traffic, and between the link's actions."""
+    queue_at(state.queues, link, queue_time(state.queues, state.air, state.now, 0, 0))
 
 
 @inplace_kernel

@@ -13,6 +13,7 @@ from ..interfaces.search import Search
 
 _SLOT_US, _SIFS_US, _ACK_US = 9, 16, 28
 _MOST_WINDOW, _MOST_US = 2**19 - 1, 1e7
+_FULL_BUFFER = 10**9  # packets
 
 
 class _Access(NamedTuple):
@@ -113,9 +114,9 @@ class Csma(LinkProtocol):
 
         state.defer = mini_slots(self.defer_us or _SIFS_US + access.defer_mini_slots * slot_us)
         state.payload = mini_slots(self.frame_us - self.header_us)
-        # The header is played after the payload, as one signal with the ACK that the NAV protects.
-        state.after_loss = mini_slots(self.header_us)
-        state.after_success = mini_slots(self.header_us + access.ack_us)
+        state.header, state.ack = mini_slots(self.header_us), mini_slots(access.ack_us)
+        state.header_and_ack = mini_slots(self.header_us + access.ack_us)
+        state.has_sent_header = False
         state.least_window, state.most_window = access.cw_min, access.cw_max
         state.window, state.losses, state.most_losses = access.cw_min, 0, self.tries or 0
         state.channel, state.has_backed_off = link.rng.integers(link.channels), False
@@ -123,6 +124,11 @@ class Csma(LinkProtocol):
     def act(self, link: Link, state: LinkState) -> None:
         takes_time = link.mini_slot_share > 0
         if state.has_backed_off:
+            # A full buffer has no delay, so its header can share one action with the ACK.
+            if takes_time and link.queue_packets < _FULL_BUFFER and not state.has_sent_header:
+                state.has_sent_header = True
+                link.signal(state.channel, mini_slots=state.header)
+                return
             state.has_backed_off = False
             if takes_time:
                 link.send(state.channel, mini_slots=state.payload)
@@ -136,7 +142,9 @@ class Csma(LinkProtocol):
             if has_arrived or state.losses == state.most_losses:
                 state.window, state.losses = state.least_window, 0
             if takes_time:
-                overhead = state.after_success if has_arrived else state.after_loss
+                overhead = state.header_and_ack if has_arrived else state.header
+                if state.has_sent_header:
+                    overhead = state.ack * has_arrived
                 link.signal(state.channel, mini_slots=overhead)
                 return
         if not link.queue_packets:
@@ -144,5 +152,5 @@ class Csma(LinkProtocol):
             return
         if self.hop:
             state.channel = link.rng.integers(link.channels)
-        state.has_backed_off = True
+        state.has_backed_off, state.has_sent_header = True, False
         link.back_off(state.channel, link.rng.integers(state.window + 1), state.defer)

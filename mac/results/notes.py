@@ -114,8 +114,8 @@ def _on_reference(trace: Trace, outcome: Outcome, conditions: Conditions) -> Not
 
 def _on_tdma_under_traffic(frame: int) -> str:
     return (frame > 1) * (
-        f"links share the channels in TDMA frames of {frame} slots, so each sends at most once in "
-        "a frame; to let them contend in every slot, give `--no-tdma` (in Python, tdma=False)"
+        f"links share the channels in TDMA frames of {frame} slots, so each can use only one of "
+        "them; to let them contend in every slot, give `--no-tdma` (in Python, tdma=False)"
     )
 
 

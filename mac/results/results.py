@@ -20,7 +20,7 @@ from . import results_file
 from .notes import ON_THE_LOCAL_SEARCH, Notes
 from .outcome import Outcome
 from .tables import Figures, as_json, metrics_with_mbps, summarize, text_rows
-from .traffic_notes import title_sentences
+from .traffic_notes import has_churn, title_sentences
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -222,7 +222,7 @@ def describe(results: Results) -> TextTable:
     )
     key = [f"An efficiency of 100 % is the throughput of {reference_name(results)}."]
     if has_traffic(results):
-        key = _traffic_key(results)
+        key = _traffic_legend(results)
     if has_intervals(results):
         key.append("± is a 95 % confidence interval.")
     bandwidth = _bandwidth(results)
@@ -231,13 +231,18 @@ def describe(results: Results) -> TextTable:
     return TextTable(title_of(results), rows, " ".join(key), notes=split_notes(results).labelled())
 
 
-def _traffic_key(results: Results) -> list[str]:
+def _traffic_keys(results: Results) -> dict[str, JsonValue]:
+    return cast(dict[str, JsonValue], results.conditions["traffic"])
+
+
+def _traffic_legend(results: Results) -> list[str]:
     packets = next(iter(results.policies.values())).traffic
     if packets is None:
         return []
     low, high = (f"{100 * pick(packets.load):,.1f}" for pick in (min, max))
     share = low if low == high else f"{low} to {high}"
     found = " that a local search finds" * is_sinr(results)
+    found += ", if all links are active" * has_churn(_traffic_keys(results))
     load = [f"The offered load is {share} % of the capacity region{found}."] * (high != "inf")
     return [*load, "The least-served link has the lowest share of its packets delivered."]
 
@@ -259,5 +264,5 @@ def _condition_sentences(results: Results) -> list[str]:
     else:
         sentences.append("No mini-slot duration is set.")
     if has_traffic(results):
-        sentences += title_sentences(cast(dict[str, JsonValue], conditions["traffic"]))
+        sentences += title_sentences(_traffic_keys(results))
     return sentences

@@ -169,8 +169,8 @@ def _load_outcome(group: h5py.Group) -> Outcome:
 def _load_traffic(group: h5py.Group) -> TrafficOutcome:
     fields: dict[str, Any] = {n: hdf5.read_array(group, n) for n in axes_of_fields(TrafficOutcome)}
     fields |= {name: float(group.attrs[name]) for name in ("deadline_slots", "slot_ms")}
-    flags = {"is_unstable": fields["is_unstable"] > 0, "can_lose": bool(group.attrs["can_lose"])}
-    return TrafficOutcome(**fields | flags)
+    fields |= {name: fields[name] > 0 for name in ("is_unstable", "is_in_doubt")}
+    return TrafficOutcome(**fields, can_lose=bool(group.attrs["can_lose"]))
 
 
 def _load_record(group: h5py.Group) -> Record:

@@ -69,6 +69,10 @@ def _finite(figures: Figures) -> dict[str, JsonValue]:
     return {name: value if math.isfinite(value) else None for name, value in figures.items()}
 
 
+def with_limits(loss: float, low: float, high: float) -> str:
+    return "-" if math.isnan(loss) else f"{loss:.3g} ({low:.3g} to {high:.3g})"
+
+
 def with_interval(mean: float, half_width: float, form: str) -> str:
     """Format a mean and its interval, as in "0.95 ± 0.01". `form` is a format specification."""
     if math.isnan(mean):
@@ -175,8 +179,7 @@ def _entry(column: _Column, outcome: Outcome, figures: Figures) -> str:
     if column.metric == "signalling_share" and outcome.spared == "central":
         return "central"
     if column.metric == "packet_loss":
-        limits = "({packet_loss_low:.3g} to {packet_loss_high:.3g})".format_map(figures)
-        return f"{figures['packet_loss']:{column.form}} {limits}"
+        return with_limits(*(figures[f"packet_loss{end}"] for end in ("", "_low", "_high")))
     half_width = figures[f"{column.metric}_ci95"] if column.has_interval else math.nan
     return with_interval(
         column.scale * figures[column.metric], column.scale * half_width, column.form

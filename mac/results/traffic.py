@@ -26,19 +26,24 @@ class TrafficOutcome:
     Attributes:
         offered: The packets that arrived [realization, link]. It is the sum of the next five.
         delivered, queued: The packets that got through, and those still waiting at the end.
-        lost_deadline, lost_buffer, lost_leaving: The packets that passed their deadline, that met a
-            full buffer, and that were queued when their link left.
+        lost_deadline, lost_buffer, lost_leaving: The packets that passed their deadline, that found
+            no room in the buffer, and that were queued when their link left.
         is_unstable: Whether a link's queue was still growing at the end, or its oldest packet had
             waited for over half of the run [realization, link].
+        is_in_doubt: Whether a queue grew at the end, but by too little to call it unstable.
         age_slots: Each link's mean age of information, at the ends of slots [realization, link].
         load: The offered load as a share of the capacity region [realization].
         offered_rate: The data that arrived per slot, in the trace's unit [realization].
-        perceived_rate: The mean of size / delay over the delivered packets [realization].
+        perceived_rate: The mean of size / delay [realization]. A packet that is still queued counts
+            with the part that was sent, and with its age (TR 36.889, annex A).
         mean_delay_slots: The mean delay [realization], or inf if a queue is unstable.
         mean_backlog: The mean number of packets in all queues together [realization].
-        backlog, backlog_slots: That number at some times [realization, sample], and those times.
+        backlog, backlog_slots: Its mean in each of up to 120 time windows [realization, sample],
+            and the ends of those windows.
         delay_counts, delay_slots: A histogram of the delays [realization, bin], and the longest
-            delay of each bin. A packet that is still queued counts at delays beyond its age.
+            delay of each bin. It includes an estimate for the packets that are still queued.
+        unfinished: How many packets of a histogram's last bin have a longer delay, which the run
+            was too short to show [realization].
         batch_loss: The packet loss in each tenth of the run [realization, batch].
         deadline_slots, slot_ms: The deadline or inf, and the duration of a slot or NaN.
         can_lose: Whether the traffic has a deadline, a finite buffer, or links that leave.
@@ -66,16 +71,18 @@ class TrafficOutcome:
     lost_leaving: Annotated[Ints, "realization link"]
     queued: Annotated[Ints, "realization link"]
     is_unstable: Annotated[Bools, "realization link"]
+    is_in_doubt: Annotated[Bools, "realization link"]
     age_slots: Annotated[Floats, "realization link"]
     load: Annotated[Floats, "realization"]
     offered_rate: Annotated[Floats, "realization"]
     perceived_rate: Annotated[Floats, "realization"]
     mean_delay_slots: Annotated[Floats, "realization"]
     mean_backlog: Annotated[Floats, "realization"]
-    backlog: Annotated[Ints, "realization sample"]
+    backlog: Annotated[Floats, "realization sample"]
     backlog_slots: Annotated[Ints, "sample"]
     delay_counts: Annotated[Floats, "realization bin"]
     delay_slots: Annotated[Floats, "bin"]
+    unfinished: Annotated[Floats, "realization"]
     batch_loss: Annotated[Floats, "realization batch"]
     deadline_slots: float
     slot_ms: float
@@ -85,21 +92,25 @@ class TrafficOutcome:
         """Some delays in slots, and the share of all packets that arrive within each of them.
 
         It is over all links and realizations. A lost packet never arrives, so the shares end below
-        1 by the packet loss. If a queue is unstable, they depend on the length of the run.
+        1 by the packet loss, and by any `unfinished` packets. If a queue is unstable, they depend
+        on the length of the run.
         """
         counts, lost = self.delay_counts.sum(axis=0), _lost(self).sum()
         arrives = 1 - ratio(lost, lost + self.delivered.sum()) if lost else 1.0
-        return self.delay_slots, arrives * ratio(counts.cumsum(), counts.sum())
+        total = counts.sum()
+        for own, unfinished in zip(self.delay_counts, self.unfinished, strict=True):
+            counts[np.flatnonzero(own)[-1:]] -= unfinished
+        return self.delay_slots, arrives * ratio(counts.cumsum(), total)
 
     def delay_percentile(self, percent: float) -> float:
         """The delay in slots within which `percent` of the packets that are not lost arrive.
 
         It is over all links and realizations, and at most 0.8 % too high. It is inf if a queue is
-        unstable.
+        unstable, and NaN if no packet was delivered.
         """
         if not (isinstance(percent, numbers.Real) and 0 < float(percent) <= 100):
             raise InputError(f"percent must be above 0 and at most 100, not {percent!r}")
-        if self.is_unstable.any() or not len(self.delay_slots):
+        if self.is_unstable.any() or not self.delivered.any():
             return math.inf if self.is_unstable.any() else math.nan
         reached = self.delay_counts.sum(axis=0).cumsum()
         return float(self.delay_slots[(reached >= reached[-1] * (percent / 100 - 1e-13)).argmax()])
@@ -131,7 +142,7 @@ def traffic_metrics(packets: TrafficOutcome) -> dict[str, Annotated[Floats, "rea
     """The metrics of packets. Percentiles and the loss's interval are alike in each realization."""
     slots, low_and_high = packets.backlog_slots[-1], packets.loss_interval()
     pooled = {f"delay_slots_{n}": packets.delay_percentile(p) for n, p in _PERCENTILES.items()}
-    pooled["delay_ms_p99"] = pooled["delay_slots_p99"] * packets.slot_ms
+    pooled |= {f"delay_ms_{n}": pooled[f"delay_slots_{n}"] * packets.slot_ms for n in _PERCENTILES}
     pooled |= dict(zip(("packet_loss_low", "packet_loss_high"), low_and_high, strict=True))
     is_measured = ~np.isnan(packets.age_slots)
     return {
@@ -159,5 +170,6 @@ def _lost(packets: TrafficOutcome) -> Annotated[Ints, "realization link"]:
 def _loss(
     packets: TrafficOutcome, lost: Annotated[Ints, "realization link"]
 ) -> Annotated[Floats, "realization"]:
-    """Divide some lost packets by all whose fate is known. Without any, the loss is 0."""
-    return np.asarray(lost.sum(axis=1) / np.maximum((packets.offered - packets.queued).sum(1), 1))
+    """Divide some lost packets by all whose fate is known. Without any, the loss is undefined."""
+    known = (packets.offered - packets.queued).sum(axis=1)
+    return ratio(lost.sum(axis=1), known) if packets.can_lose else np.zeros(len(known))

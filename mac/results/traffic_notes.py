@@ -13,6 +13,7 @@ from ..policies.maxweight import MaxWeight
 from .traffic import LOSS_CAUSES, TrafficOutcome
 
 UNSTABLE = "it is unstable, and so has no mean delay"
+FEW_PACKETS = 400  # of one link. With fewer, the verdict on stability errs by over 10 % of the load
 _FEW_LOSSES, _MANY_LEFT = 10, 0.05
 _MODEL_NAMES = {"ftp3": "FTP model 3", "table": "Tabulated", "full-buffer": "Full-buffer"}
 _IN_A_TITLE = {
@@ -25,7 +26,7 @@ _IN_A_TITLE = {
     "deadline_ms": "a deadline of {} ms",
     "buffer_packets": "buffers of {} packets",
 }
-_CAUSES = {"deadline": "passed their deadline", "buffer": "met a full buffer"} | {
+_CAUSES = {"deadline": "passed their deadline", "buffer": "found no room in the buffer"} | {
     "leaving": "were queued when their link left"
 }
 
@@ -39,15 +40,27 @@ def title_sentences(keys: Mapping[str, Any]) -> list[str]:
             low, high = (f"{pick(keys[key]):,.6g}" for pick in (np.min, np.max))
             text = form.format(low if low == high else f"{low} to {high}")
             sentences.append(f"{text[0].upper()}{text[1:]}.")
-    changes = "schedule" in keys or "mean_active_slots" in keys
-    return sentences + ["Links join and leave."] * changes
+    return sentences + ["Links join and leave."] * has_churn(keys)
+
+
+def has_churn(keys: Mapping[str, Any]) -> bool:
+    return "schedule" in keys or "mean_active_slots" in keys
 
 
 def warnings_on(packets: TrafficOutcome) -> Iterator[str]:
     if (links := packets.is_unstable.sum(axis=1)).any():
+        are_few = bool(packets.offered[packets.is_unstable].max() < FEW_PACKETS)
         yield (
             f"{UNSTABLE}: in {np.count_nonzero(links):,} of {len(links):,} realizations, on "
             f"average {links[links > 0].mean():.1f} queues were still growing or unserved"
+        ) + ". They had few packets, so the run may only be too short" * are_few
+    elif packets.offered.any() and not packets.delivered.any():
+        yield f"it delivered none of its {packets.offered.sum():,} packets"
+    elif (in_doubt := packets.is_in_doubt.sum(axis=1)).any():
+        yield (
+            f"it may be unstable, and its delay too low: in {np.count_nonzero(in_doubt):,} of "
+            f"{len(in_doubt):,} realizations a queue grew slowly and never emptied in the last "
+            "quarter of the run. Replay more slots"
         )
 
 
@@ -69,8 +82,8 @@ def notes_on_policy(
         )
     if isinstance(policy, MaxWeight) and not policy.follows_fading:
         yield (
-            "it knows only the mean rates, and acts once in a slot or TDMA frame, so its delay and "
-            "loss are no bounds; with follows_fading it avoids the fades"
+            "another policy can have less delay or loss, since it knows only the mean rates and "
+            "acts once in a slot or TDMA frame; with follows_fading it avoids the fades"
         )
     if policy.dummy_packets:
         yield "it learns or signals by sending, so a link with no packet then sends a dummy one"
@@ -98,6 +111,12 @@ def warnings_on_traffic(packets: TrafficOutcome | None, conditions: Conditions) 
         yield (
             f"in {dead.sum():,} of {len(dead):,} realizations a link with packets has a rate of 0 "
             "on every channel, so no policy can serve it"
+        )
+    slots = conditions.plan.deadline_slots
+    if slots < 1 or (slots == 1 and not conditions.plan.keys.slotted):
+        yield (
+            "a policy that sends in whole slots cannot meet the deadline, which is "
+            f"{100 * slots:.3g} % of a slot"
         )
     if late := conditions.plan.rows_past_the_end:
         yield f"{late:,} packets of traffic.arrivals come after the trace ends, and are left out"

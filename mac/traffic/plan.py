@@ -6,7 +6,6 @@ import hashlib
 import math
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -16,9 +15,14 @@ from ...common.errors import InputError, warn
 from ...common.hdf5 import Attribute
 from ...common.settings import Settings, flatten
 from ...common.text import existing_file, read_bytes
-from ...datasets.layout import stored_settings
 from ...datasets.throughput import bandwidth_of
-from ...datasets.traffic import FTP_FILE_BYTES, MOST_PACKETS_PER_SLOT, Traffic, superseded
+from ...datasets.traffic import (
+    FTP_FILE_BYTES,
+    MOST_PACKETS_PER_SLOT,
+    Traffic,
+    stored_traffic,
+    superseded,
+)
 from .tables import TIME_COLUMNS, is_file_name, read_arrivals
 
 TrafficKeys = Mapping[str, object]
@@ -34,10 +38,10 @@ class TraceFacts(NamedTuple):
     unit: str
     provenance: Mapping[str, Attribute]
 
-    def in_slots(self, time_us: float | Floats, key: str) -> Floats:
+    def in_slots(self, time_us: float | Floats, key: str, instead: str) -> Floats:
         if self.slot_us is None:
             raise InputError(
-                f"this trace does not say how long its slots are, which {key} needs: give slots"
+                f"this trace does not say how long its slots are, which {key} needs: use {instead}"
             )
         return np.asarray(np.round(np.divide(time_us, self.slot_us), 9))
 
@@ -143,13 +147,14 @@ def resolve(changes: TrafficKeys, trace: TraceFacts) -> TrafficPlan:
         return TrafficPlan(keys)
     deadline = keys.deadline_slots or math.inf
     if keys.deadline_ms:
-        deadline = float(trace.in_slots(1e3 * keys.deadline_ms, "traffic.deadline_ms"))
+        names = "traffic.deadline_ms", "traffic.deadline_slots"
+        deadline = float(trace.in_slots(1e3 * keys.deadline_ms, *names))
     plan = TrafficPlan(keys, deadline_slots=deadline)
     if keys.arrivals:
         return _with_table(plan, keys.arrivals, trace)
     rates: Floats = _NONE
     if keys.packets_per_s is not None:
-        per_second = float(trace.in_slots(1e6, "traffic.packets_per_s"))
+        per_second = float(trace.in_slots(1e6, "traffic.packets_per_s", "traffic.packets_per_slot"))
         rates = _each(keys.packets_per_s, trace) / per_second
     elif keys.packets_per_slot is not None:
         rates = _each(keys.packets_per_slot, trace)
@@ -174,17 +179,8 @@ def require_rates(keys: Traffic, packets_per_slot: Floats, cause: str) -> None:
         )
 
 
-def stored_keys(provenance: Mapping[str, Attribute]) -> dict[str, object]:
-    """Read the traffic of a trace's scenario."""
-    stored: dict[str, object] = {}
-    with suppress(KeyError, TypeError, ValueError):  # it was imported, or has no traffic
-        stored = dict(stored_settings(provenance)["traffic"])
-    stored.pop("arrivals", None)  # a trace must not make us read another file
-    return stored
-
-
 def _merged(changes: TrafficKeys, trace: TraceFacts) -> Traffic:
-    stored = stored_keys(trace.provenance)
+    stored = stored_traffic(trace.provenance)
     keys = _Table(traffic=stored | superseded(changes) | dict(changes)).traffic
     try:
         keys.require_links(trace.links)
@@ -213,7 +209,7 @@ def _packet_size(keys: Traffic, trace: TraceFacts) -> Annotated[Floats, "link"]:
 def _with_table(plan: TrafficPlan, source: str, trace: TraceFacts) -> TrafficPlan:
     link, time, time_column, size, is_in_bytes = read_arrivals(source, trace.links)
     if unit_us := TIME_COLUMNS[time_column]:
-        time = trace.in_slots(unit_us * time, f"the column {time_column}")
+        time = trace.in_slots(unit_us * time, f"the column {time_column}", "a column slot")
     if is_in_bytes:
         size = trace.from_bytes(size, "a column of bytes")
     elif not len(size):

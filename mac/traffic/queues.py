@@ -33,11 +33,13 @@ class Queue(Packed):
     due: float  # when it next changes by itself
     packets: int
     backlog: float  # the size of all that is left to send
+    arrival_sum: float  # of the arrival times of the queued packets
     head_left: float  # the size that is left of the oldest packet
     expires: float  # the deadline of the oldest packet
     stored_at: int  # the place of the oldest packet in `Queues.stored`
     busy_since: float  # when it was last empty
     last_wait: float  # of the oldest packet, at the end of the run
+    frame_start: float  # of the link's present action. Under TDMA it can lie before `clock`
     is_dummy: bool  # whether the link's present action is a dummy packet
     just_delivered: int  # packets, by the link's latest action
 
@@ -49,7 +51,7 @@ class Queue(Packed):
     lost_leaving: int
     delay_sum: float  # of the delivered packets
     lost_wait_sum: float  # the time for which the lost packets were queued
-    rate_sum: float  # of size / delay
+    rate_sum: float  # of size / delay. An unfinished packet counts with the part that was sent
     freshest: float  # the arrival time of the latest packet that was delivered
     aged_until: float  # the latest end of a slot that `age_sum` includes
     age_sum: float
@@ -75,7 +77,8 @@ class Queues(Struct):
     stored: Annotated[Floats, "queue _place 2"]  # the time and size of each packet, as a ring
     delays: Annotated[Ints, "bin"]
     sample_times: Annotated[Floats, "_sample"]  # with inf after the last
-    history: Annotated[Ints, "queue _sample 3"]  # the packets queued, offered and lost by then
+    # By each sample time: the integral of the queue's length, and the packets offered and lost.
+    history: Annotated[Floats, "queue _sample 3"]
 
     def catch_up(self, index: int, time: float) -> None:
         """Make all changes of a queue that are due by a time. `queue_at` calls this."""
@@ -95,10 +98,8 @@ class Queues(Struct):
         """
         if self.source.model == NO_PACKETS:
             return room
-        start, head, total = self.each[index].clock, self.heads[index], 0.0
-        end = max(end, start)  # under TDMA, a link can go back to an earlier slot of the frame
-        queue = queue_at(self, index, end * _JUST_BEFORE)
-        while head.time <= start:
+        queue, head, total = queue_at(self, index, end * _JUST_BEFORE), self.heads[index], 0.0
+        while head.time <= queue.frame_start:
             if room < queue.head_left - _ROUNDING * head.length:
                 queue.head_left -= room
                 queue.backlog -= room
@@ -159,9 +160,30 @@ def queue_at(queues: Queues, index: int, time: float) -> Queue:
 
 
 @inlined
-def waited(queues: Queues, index: int) -> float:
-    """Return how long the oldest packet has waited, in slots or TDMA frames. 0 without packets."""
-    return float(max(queues.each[index].clock - queues.heads[index].time, 0.0) / queues.churn.frame)
+def has_data(queues: Queues, index: int) -> bool:
+    """Return whether an active link had a packet when its present action began."""
+    has_come = queues.heads[index].time <= queues.each[index].frame_start
+    return bool(has_come | (queues.source.model == NO_PACKETS))
+
+
+@inlined
+def view(queues: Queues, index: int) -> tuple[int, float, float]:
+    """Return a queue's packets, their size, and the wait of the oldest in slots or TDMA frames.
+
+    Under TDMA a link chooses once for a whole frame. So an empty queue already shows a packet that
+    comes later in the frame, or the link would miss a slot that it can use.
+    """
+    queue, head, frame = queues.each[index], queues.heads[index], queues.churn.frame
+    if frame > 1 and not queue.packets and queues.presence[index].is_active:
+        is_coming = first_frame(queues, index) <= queue.clock // frame
+        return int(is_coming), head.length * is_coming, 0.0
+    return queue.packets, queue.backlog, max(queue.clock - head.time, 0.0) / frame
+
+
+@inlined
+def first_frame(queues: Queues, index: int) -> float:
+    """Return the first slot or TDMA frame that can carry the next packet to come. It may be inf."""
+    return float(np.floor(np.ceil(queues.tails[index].time) / queues.churn.frame))
 
 
 @inplace_kernel
@@ -175,29 +197,26 @@ def view_all(
 ) -> None:
     """Fill in what each link knows of its own queue at a time."""
     for index in range(len(queues.each)):
-        queue = queue_at(queues, index, time)
-        packets.flat[index], backlog.flat[index] = queue.packets, queue.backlog
-        waits.flat[index] = waited(queues, index)
+        queue_at(queues, index, time)
+        packets.flat[index], backlog.flat[index], waits.flat[index] = view(queues, index)
         is_active.flat[index] = queues.presence[index].is_active
 
 
 @inplace_kernel
-def close_all(queues: Queues, time: float, waiting: Annotated[Ints, "bin"]) -> float:
-    """End the run. Counts the ages of the queued packets in `waiting`, and returns their sum."""
-    total = 0.0
+def close_all(queues: Queues, time: float, waiting: Annotated[Ints, "bin"]) -> None:
+    """End the run, and count the ages of the queued packets in `waiting`."""
     for index in range(len(queues.each)):
         queue = queue_at(queues, index, time)
         if queues.presence[index].is_active:
             _age_until(queue, time)
         packets = queue.packets
         queue.last_wait = max(time - queues.heads[index].time, 0.0)
+        if queue.last_wait:
+            queue.rate_sum += (queues.heads[index].length - queue.head_left) / queue.last_wait
         for _ in range(packets):
-            age = time - queues.heads[index].time
-            waiting[bin_of(age)] += 1
-            total += age
+            waiting[bin_of(time - queues.heads[index].time)] += 1
             _remove_head(queues, index, queue)
         queue.packets = packets
-    return total
 
 
 @inplace_kernel
@@ -210,7 +229,8 @@ def _change(queues: Queues, index: int, queue: Queue) -> None:
         _join_or_leave(queues, index, queue)
     elif queue.sample_at == queue.due:
         row = queues.history[index, queue.samples]
-        row[0], row[1] = queue.packets, queue.offered
+        still_queued = queue.packets * queue.due - queue.arrival_sum
+        row[0], row[1] = queue.delay_sum + queue.lost_wait_sum + still_queued, queue.offered
         row[2] = queue.lost_deadline + queue.lost_buffer + queue.lost_leaving
         queue.samples += 1
         queue.sample_at = queues.sample_times[queue.samples]
@@ -250,6 +270,7 @@ def _admit(queues: Queues, index: int, queue: Queue) -> None:
     queue.busy_since = max(queue.busy_since, packet.time * (queue.packets == 0))
     queue.packets += 1
     queue.backlog += packet.length
+    queue.arrival_sum += packet.time
     next_arrival(queues.source, packet)
 
 
@@ -258,6 +279,7 @@ def _remove_head(queues: Queues, index: int, queue: Queue) -> None:
     head, places = queues.heads[index], queues.stored.shape[1]
     queue.packets -= 1
     queue.backlog = (queue.backlog - queue.head_left) * (queue.packets > 0)
+    queue.arrival_sum = (queue.arrival_sum - head.time) * (queue.packets > 0)
     if not places:
         next_arrival(queues.source, head)
     elif queue.packets:

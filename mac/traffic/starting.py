@@ -93,7 +93,7 @@ def start_queues(
         stored=np.empty((count, _stored_places(plan), 2)),
         delays=np.zeros(BINS if count else 0, np.int64),
         sample_times=np.append(times, math.inf),
-        history=np.zeros((count, len(times), 3), np.int64),
+        history=np.zeros((count, len(times), 3)),
     )
     if count:
         start_all(queues, packets_per_slot.ravel().copy())

@@ -24,7 +24,9 @@ def tell_lines_apart(figure: Figure, handles: Sequence[Artist]) -> None:
     """Restyle the lines and the dots that these keys name. Others, as on a map, stay."""
     # The lines of a bar chart are its error bars, and its ticks name the bars.
     axes = [ax for ax in figure.axes if not any(isinstance(c, BarContainer) for c in ax.containers)]
-    drawn: list[Line2D | PathCollection] = [line for ax in axes for line in ax.lines]
+    drawn: list[Line2D | PathCollection] = [
+        line for ax in axes for line in ax.lines if line.get_transform() == ax.transData
+    ]  # the others mark a level, such as zero
     drawn += [
         item
         for ax in axes
@@ -55,8 +57,6 @@ def tell_lines_apart(figure: Figure, handles: Sequence[Artist]) -> None:
 
 
 def _restyle_line(line: Line2D, place: int, count: int, is_key: bool, has_dots: bool) -> None:
-    if line.get_transform() != getattr(line.axes, "transData", None) and not is_key:
-        return  # it marks a level, such as zero
     if not _is_dots(line):
         dashes = _DASHES[place % len(_DASHES)]
         line.set_linestyle((0, dashes) if dashes else "-")

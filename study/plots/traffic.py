@@ -53,7 +53,7 @@ def draw_delay_cdf(ax: Axes, curves: Sequence[Curve], tail: bool, is_log: bool |
         ax.set_yscale("log")
     else:
         ax.set_ylim(0, 1.02)
-    quantity = "Share of packets later or lost" if tail else "Share of packets delivered (CDF)"
+    quantity = "Share of packets not yet delivered" if tail else "Share of packets delivered (CDF)"
     style.label(ax, f"Delay [{'ms' if in_ms else 'slots'}]", quantity)
 
 

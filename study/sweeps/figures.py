@@ -191,7 +191,7 @@ def metrics_figure(
     """Draw each metric in its own panel, above one legend."""
     usual: Sequence[str] = _SINR_OVERVIEW if any(e.is_sinr for e in grid.entries) else _OVERVIEW
     if any(entry.has_traffic for entry in grid.entries):
-        usual = [name for name in traffic_metrics(grid) if name != "packet_loss_high"]
+        usual = traffic_metrics(grid)
     names, key = chosen_metrics(grid, metrics) if metrics else usual, x_key(grid, x)
     figure, axes = style.figure(1, len(names), (5.2 if len(names) > 1 else 6.4, 4.2))
     for ax, name in zip(axes, names, strict=True):
@@ -248,15 +248,15 @@ def draw_metric(
     note = _set_scale(ax, "y", np.array(means)) if y_scale == "log" else ""
     if y_scale == "linear" and not (np.array(means) < 0).any() and ax.get_ylim()[0] < 0:
         ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])  # only a wide interval reaches below 0
-    note += "\n(triangle: the first unstable point)" * bool(marked)
+    note += "\n(arrow: the first unstable point)" * bool(marked)
     style.label(ax, x_axis.draw(ax), shown.heading(grid.entries[0].unit) + note)
     return ax
 
 
 def _mark_unstable(ax: Axes, x: float, earlier_marks: int, colour: str) -> None:
     """Mark a delay that has no limit at the top of the axes, below any earlier marks there."""
-    y, top = 1 - 0.05 * earlier_marks, ax.get_xaxis_transform()
-    ax.scatter(x, y, 40, colour, marker="^", transform=top, clip_on=False, gid=style.CAPS)
+    y, top = 0.96 - 0.08 * earlier_marks, ax.get_xaxis_transform()
+    ax.scatter(x, y, 80, colour, marker=r"$\uparrow$", transform=top, clip_on=False, gid=style.CAPS)
 
 
 def _lines(

@@ -5,19 +5,20 @@ from __future__ import annotations
 import math
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.table_formats import TextTable
 from ...mac import confidence_interval
 from ...mac.results.metrics import METRICS, TRAFFIC_METRICS, Metric, metric_named
 from ...mac.results.statistics import paired_difference
-from ...mac.results.tables import with_interval
+from ...mac.results.tables import with_interval, with_limits
 from .grid import Entry, SweepGrid, heading_of
 from .notes import notes_of
 
@@ -60,7 +61,7 @@ def traffic_metrics(grid: SweepGrid) -> list[str]:
     unit = "ms" if _is_defined(grid, "delay_ms_mean") else "slots"
     names = [f"delay_{unit}_mean", f"delay_{unit}_p99"] if packets else []
     if any(each.can_lose for each in packets):  # a delay alone would hide the lost packets
-        names = ["packet_loss", "packet_loss_high", *names]
+        names = ["packet_loss", *names]
     return [*names, "mbps" if _is_defined(grid, "mbps") else "sum_rate"]
 
 
@@ -106,7 +107,7 @@ def text_table(grid: SweepGrid, metrics: str | Sequence[str] | None = None) -> T
     unit, key = rows[0].entry.unit, []
     for name in names:
         metric = METRICS[name]
-        means = formatted([row.mean(name) for row in rows], metric, "")
+        means = formatted_means([row.entry.metrics for row in rows], name)
         columns.append([short_heading(metric.heading(unit)), *means])
         if name == names[0] and any(row.entry is not row.baseline for row in rows):
             leads = formatted([row.lead(name) for row in rows], metric, "+")
@@ -120,6 +121,8 @@ def text_table(grid: SweepGrid, metrics: str | Sequence[str] | None = None) -> T
             key.append(f"The difference is from {baseline}, paired by realization.")
     if any(len(entry.link_rate) > 1 for entry in grid.entries):
         key.insert(0, "± is a 95 % confidence interval.")
+    if "packet_loss" in names:
+        key.append("The brackets hold a 95 % confidence interval of the loss.")
     if {"efficiency", "final_efficiency"} & set(names):
         references = " or ".join(dict.fromkeys(entry.reference for entry in grid.entries))
         key.append(f"An efficiency of 100 % is the throughput of {references}.")
@@ -153,6 +156,14 @@ def short_heading(text: str) -> str:
     name, bracket, unit = text.partition(" [")
     lines = textwrap.wrap(name, _HEADING_COLUMNS, break_long_words=False, break_on_hyphens=False)
     return "\n".join([*lines, *([f"[{unit}"] if bracket else [])])
+
+
+def formatted_means(each: Sequence[Mapping[str, Floats]], name: str) -> list[str]:
+    """Format one metric of some runs. The loss has its own interval, which is not symmetric."""
+    if name != "packet_loss":
+        return formatted([interval(metrics[name], name) for metrics in each], METRICS[name], "")
+    names = name, f"{name}_low", f"{name}_high"
+    return [with_limits(*(interval(metrics[n], n)[0] for n in names)) for metrics in each]
 
 
 def formatted(figures: Sequence[tuple[float, float]], metric: Metric, sign: str) -> list[str]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from ... import mac
-from ...common.arrays import Floats
 from ...common.table_formats import TextTable
 from ...mac.interfaces.search import undeclared_options
 from ...mac.policies.choosing import Requests
@@ -12,7 +11,7 @@ from ...mac.results.notes import CHANGED_OPTIONS
 from ...mac.results.results import has_intervals, metrics_of, split_notes, title_of
 from ...mac.results.statistics import paired_difference
 from ...mac.results.tables import marked
-from ..sweeps.summary import formatted, interval, short_heading
+from ..sweeps.summary import formatted, formatted_means, interval, short_heading
 from .proposals import Space, is_ordered
 from .trials import Trial, best_of
 
@@ -29,20 +28,20 @@ def report_table(
     """Tabulate each policy's metric before and after the search, on the reported seed."""
     shown, untuned = METRICS[metric], {label + UNTUNED_MARK for label in tried}
     labels = [label for label in results if label not in untuned]
-    after = [metrics_of(results, label)[metric] for label in labels]
-    before = [metrics_of(results, x + UNTUNED_MARK * (x in tried))[metric] for x in labels]
+    after = [metrics_of(results, label) for label in labels]
+    before = [metrics_of(results, x + UNTUNED_MARK * (x in tried)) for x in labels]
+    gains = [paired_difference(a[metric], b[metric]) for a, b in zip(after, before, strict=True)]
     change = shown._replace(name="Change", unit="points" if shown.unit == "%" else shown.unit)
 
-    def column(name: str, values: Sequence[Floats], sign: str = "") -> list[str]:
-        heading = change if sign else shown._replace(name=f"{shown.name}, {name}")
-        entries = formatted([interval(each, metric) for each in values], shown, sign)
+    def column(name: str, entries: Sequence[str]) -> list[str]:
+        heading = shown._replace(name=f"{shown.name}, {name}") if name else change
         return [short_heading(heading.heading(results.unit)), *entries]
 
     columns = [
         ["Policy", *(marked(label, results[label]) for label in labels)],
-        column("untuned", before),
-        column("tuned", after),
-        column("", list(map(paired_difference, after, before)), "+"),
+        column("untuned", formatted_means(before, metric)),
+        column("tuned", formatted_means(after, metric)),
+        column("", formatted([interval(gain, metric) for gain in gains], shown, "+")),
         ["Trials", *(f"{len(tried.get(label, ())):,}" for label in labels)],
     ]
     rows = [list(row) for row in zip(*columns, strict=True)]

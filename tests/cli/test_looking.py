@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 from helpers import DATA
@@ -201,4 +202,7 @@ def test_the_traffic_is_set_like_an_option_and_reported_in_the_json(run):
         assert 1 <= row["delay_slots_mean"] <= row["delay_slots_p99"] <= 3
         assert row["packet_loss_low"] <= row["packet_loss"] <= row["packet_loss_high"]
     assert "Mean delay" in run("info r.h5")
+    limits = "{packet_loss:.3g} ({packet_loss_low:.3g} to {packet_loss_high:.3g})".format_map(row)
+    assert limits in run("info r.h5 --metric packet_loss")
+    assert "Delay [" in Path(run("plot r.h5 --cdf -o a.svg").strip()).read_text("utf-8")
     assert "set traffic.model" in run("replay trace-v1.h5 --set traffic.load=0.5", status=2)

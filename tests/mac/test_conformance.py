@@ -134,3 +134,20 @@ class InMiniSlots(mac.LinkProtocol):
 def test_the_check_says_which_kind_of_policy_it_was(capsys, policy, verdict):
     mac.check_policy(policy, slots=30)
     assert verdict in " ".join(capsys.readouterr().err.split())
+
+
+def test_a_mistake_on_an_empty_queue_is_found_with_traffic():
+    class Careless(mac.Policy):
+        def run(self, radio):
+            while True:
+                radio.hold(np.where(radio.queues.packets, 0, radio.channels), 20)
+
+    mac.check_policy(Careless, 100, progress=False)
+    with pytest.raises(InputError, match=r"4 channels, with traffic: .* chose channel 4"):
+        mac.check_policy(Careless, 100, progress=False, traffic=True)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", mac.POLICIES)
+def test_every_policy_passes_with_traffic(name):
+    mac.check_policy(name, 300, progress=False, traffic=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import steady
+from helpers import SIGMAS, steady
 
 from slotwave import mac, study
 from slotwave.datasets import InputError, SlotwaveWarning
@@ -32,7 +32,7 @@ def test_with_a_deadline_the_loss_sets_the_limit(fresh):
 def test_a_policy_that_carries_all_that_can_be_offered_gets_a_warning(fresh):
     traffic = {"model": "bernoulli"}
     with pytest.warns(SlotwaveWarning, match="may carry more"):
-        loads = study.highest_load(steady(fresh(), [[4]], 200), "aloha", traffic=traffic, **CONTEND)
+        loads = study.highest_load(steady(fresh(), [[4]], 500), "aloha", traffic=traffic, **CONTEND)
     assert loads["load"].item() == pytest.approx(0.25, abs=0.001)
 
 
@@ -49,3 +49,17 @@ def test_bad_input_is_refused(fresh, rate, arguments, message):
     trace, traffic = steady(fresh(), [[1], [rate]], 20), {"traffic": {"packets_per_slot": 1}}
     with pytest.raises(InputError, match=message):
         study.highest_load(trace, "aloha", progress=False, **traffic | arguments)
+
+
+def test_large_packets_give_a_rough_load_that_is_not_too_high(fresh):
+    trace, traffic = steady(fresh(), [[1]], 20_000, 40), {"packet_size": 100}
+    with pytest.warns(SlotwaveWarning, match="only about .* packets per link"):
+        load = study.highest_load(trace, "aloha", traffic=traffic, **CONTEND)["load"].item()
+    assert load == pytest.approx(1, abs=SIGMAS * 2 / np.sqrt(200 * 40))
+
+
+@pytest.mark.filterwarnings("ignore:.*packets per link")
+def test_the_loss_of_a_starved_link_is_not_hidden_among_the_others(fresh):
+    trace = steady(fresh(), [[1], [0.9]], 4000)
+    traffic = {"packets_per_slot": [1, 0.005], "deadline_slots": 50}
+    assert study.highest_load(trace, "hungarian", traffic=traffic, **CONTEND)["load"].item() < 0.2

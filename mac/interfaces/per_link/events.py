@@ -20,8 +20,8 @@ from ....common.structs import Struct, address_of
 from ....common.users_kernels.loading import call
 from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, SILENT, TICKS, propagate, sense
 from ...medium.record import UNSENSED
-from ...medium.step import MediumState, advance, begin, finish, present_queue
-from ...traffic.queues import waited
+from ...medium.step import MediumState, advance, begin, finish, update_queue
+from ...traffic.queues import first_frame, view
 from .link import COUNT_DOWN, FIXED, REPEATED, UNTIL_BUSY, UNTIL_PACKET, Link
 from .state import State
 
@@ -174,14 +174,14 @@ def _wake(events: Events, medium: MediumState, link: int) -> int:
     else:
         is_repeated = _observe(events, medium, link, own)
         if medium.queues.is_on:
-            queue, presence = present_queue(medium, link), medium.queues.presence[link]
+            update_queue(medium, link)
+            presence = medium.queues.presence[link]
             if not presence.is_active:
                 _stay_away(events, medium, link, own)
                 return PAUSED
             if presence.joined_at != own.joined_slot * medium.queues.churn.frame:
                 return JOINING
-            own.queue_packets, own.queue_size = queue.packets, queue.backlog
-            own.waited_slots = waited(medium.queues, link)
+            own.queue_packets, own.queue_size, own.waited_slots = view(medium.queues, link)
         if is_repeated:
             _start(events, medium, link, own)
             return PAUSED
@@ -266,7 +266,7 @@ def _next_packet(events: Events, medium: MediumState, link: int) -> int:
     """Return when a link can first act on its next packet."""
     time, frame = medium.queues.tails[link].time, medium.queues.churn.frame
     if events.is_free or frame > 1 or events.links[link]._rule == UNTIL_PACKET:
-        time = np.ceil(time / frame)
+        time = first_frame(medium.queues, link)
     return max(int(min(np.ceil(time * TICKS), float(NEVER))), events.now + 1)
 
 

@@ -7,6 +7,7 @@ from pettingzoo.test import parallel_api_test
 from plain_queues import as_table
 
 from slotwave import mac
+from slotwave.datasets import SlotwaveWarning
 
 QUEUE = slice(-5, -2)
 
@@ -64,3 +65,10 @@ def test_the_seed_decides_the_packets_and_each_copy_has_its_own(fresh):
     assert not np.array_equal(queues(0), queues(1))
     assert not np.array_equal(*queues(0).swapaxes(0, 1))
     parallel_api_test(mac.parallel_env(trace, traffic=traffic), 50)
+
+
+def test_a_schedule_that_short_episodes_cut_gets_a_warning(fresh):
+    with pytest.warns(SlotwaveWarning, match="count from the start of each episode"):
+        mac.parallel_env(
+            steady(fresh(), [[1]], 50), episode_steps=9, traffic={"schedule": [[0, 20]]}
+        )

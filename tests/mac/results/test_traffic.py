@@ -129,8 +129,8 @@ def test_a_file_of_format_4_opens_whole():
     [
         ("csma", {"mini_slot_share": 0.1}, "set a shorter frame_us", True),
         ("csma", {}, "set a shorter frame_us", False),
-        ("maxweight", {}, "are no bounds", True),
-        (mac.make_policy("maxweight", follows_fading=True), {}, "are no bounds", False),
+        ("maxweight", {}, "can have less delay", True),
+        (mac.make_policy("maxweight", follows_fading=True), {}, "can have less delay", False),
         ("cucb", {}, "sends a dummy", True),
         ("aloha", {}, "sends a dummy", False),
     ],
@@ -139,3 +139,63 @@ def test_a_note_says_what_could_mislead(fresh, policy, conditions, words, is_sai
     trace = steady(fresh(), [[1]], 50)
     results = with_packets(trace, policy, conditions, model="poisson", packets_per_slot=0.1)
     assert any(words in note for note in results.notes) == is_said
+
+
+def test_bursts_of_a_stable_queue_are_seldom_taken_for_growth(fresh):
+    bursts = {"model": "on-off", "mean_on_slots": 1000, "mean_off_slots": 3000}
+    trace = steady(fresh(), [[1]], 20_000, 200)
+    packets = with_packets(trace, **bursts, packets_per_slot=0.5)["it"].traffic
+    assert packets.is_unstable.mean() < packets.is_in_doubt.mean()
+    bounded = with_packets(trace, **bursts, packets_per_slot=0.5, buffer_packets=200)["it"].traffic
+    assert not (bounded.is_unstable | bounded.is_in_doubt).any()
+
+
+def test_an_overload_too_small_to_prove_gets_a_warning(fresh):
+    traffic = {"model": "periodic", "packets_per_slot": 0.011, "packet_size": 100}
+    results = with_packets(steady(fresh(), [[1]], 20_000), **traffic)
+    assert "it may be unstable" in results.notes[0]
+
+
+def test_a_run_too_short_for_its_files_says_so(fresh):
+    traffic = {"model": "periodic", "packets_per_slot": 0.001, "packet_size": 400}
+    results = with_packets(steady(fresh(), [[1]], 300), **traffic)
+    assert "may only be too short" in results.notes[0]
+
+
+def test_a_late_link_is_judged_on_its_own_time(fresh):
+    traffic = {"model": "poisson", "packets_per_slot": 2, "schedule": [[0, 16_000]]}
+    results = with_packets(steady(fresh(), [[1]], 20_000), **traffic)
+    assert results["it"].traffic.is_unstable.all()
+    assert "if all links are active" in str(describe(results))
+
+
+def test_a_realization_without_packets_does_not_lower_the_loss(fresh):
+    traffic = {"model": "poisson", "packets_per_slot": 0.01, "packet_size": 10}
+    results = with_packets(steady(fresh(), [[1]], 100, 20), **traffic, deadline_slots=2)
+    assert results["it"].traffic.offered.min() == 0
+    assert results.summary().loc["it", "packet_loss"] == 1
+
+
+def test_an_unfinished_file_counts_in_the_perceived_throughput(fresh):
+    # The first file takes 4 slots. The second waits for 3, and has sent 6 when the run ends.
+    rows = "link,slot,size\n0,0,4\n0,1,50\n0,2,1\n"
+    results = with_packets(steady(fresh(), [[1]], 10), model="table", arrivals=rows)
+    assert results["it"].traffic.perceived_rate == pytest.approx([(4 / 4 + 6 / 9 + 0) / 3])
+
+
+def test_without_a_delivery_there_is_no_delay(fresh):
+    traffic = {"model": "poisson", "packets_per_slot": 2, "deadline_slots": 1, "slotted": False}
+    results = with_packets(steady(fresh(), [[1]], 200), **traffic)
+    packets, row = results["it"].traffic, results.summary().loc["it"]
+    assert packets.queued.any()
+    assert np.isnan([row["delay_slots_mean"], row["delay_slots_p99"]]).all()
+    assert not packets.delay_cdf()[1].any()
+    assert "delivered none" in results.notes[0]
+    assert "cannot meet the deadline" in results.notes[1]
+
+
+@pytest.mark.parametrize(("size", "share"), [(2, 0.5), (5000, 0)])
+def test_under_overload_the_cdf_ends_at_the_share_that_was_delivered(fresh, size, share):
+    traffic = {"model": "periodic", "packets_per_slot": 1, "packet_size": size}
+    packets = with_packets(steady(fresh(), [[1]], 1000, 2), **traffic)["it"].traffic
+    assert packets.delay_cdf()[1][-1] == pytest.approx(share)

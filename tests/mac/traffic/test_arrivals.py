@@ -98,10 +98,10 @@ def test_each_link_has_its_own_rate_and_each_seed_its_own_packets(arrivals):
     assert not np.array_equal(first, other)
 
 
+@pytest.mark.long  # it compiles the step for traffic under SINR
 def test_ftp_model_3_sends_files_of_half_a_megabyte(generate):
     trace = generate(small("wifi", {"network.fading_pool": 3}, slots=3000))
-    scenario = {"packet_bytes": None, "slotted": True}
-    results = with_packets(trace, "hungarian", model="ftp3", packets_per_s=2, **scenario)
+    results = with_packets(trace, "hungarian", model="ftp3", packets_per_s=2, slotted=True)
     row, packets = results.summary().loc["it"], results["it"].traffic
     assert packets.offered.sum() > 5
     assert row["offered_mbps"] * 3 == pytest.approx(4 * packets.offered.sum())

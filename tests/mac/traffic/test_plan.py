@@ -27,6 +27,7 @@ def figures(trace, **traffic):
 def test_a_trace_brings_the_traffic_of_its_scenario(hall):
     results = mac.replay(hall, progress=False)
     assert list(results) == ["maxweight", "csma", "aloha"]
+    assert "packet_bytes = 32" in hall._repr_html_()
     packets = results["csma"].traffic
     assert (packets.offered.tolist(), packets.deadline_slots) == ([[20] * 3], 28)
     assert results.summary()["offered_mbps"].tolist() == pytest.approx([3 * 500 * 256e-6] * 3)

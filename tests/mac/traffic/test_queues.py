@@ -196,7 +196,7 @@ def test_a_link_with_an_empty_queue_causes_no_collision(fresh):
     class AllOnOne(mac.Policy):
         def run(self, radio):
             totals = radio.hold([0, 0], 50)
-            assert totals.samples.tolist() == [radio.queues.packets[1] == 0 and 25, 0]
+            assert totals.samples.tolist() == [25, 0]
             radio.hold([0, 0])
 
     trace = steady(fresh(), [[1], [1]], 100)
@@ -291,3 +291,37 @@ def test_every_policy_runs_with_packets_and_meets_the_same_ones(generate, name):
     assert np.array_equal(own.offered, other.offered)
     assert np.array_equal(own.offered, sum(getattr(own, fate) for fate in FATES[1:]))
     assert own.delivered.any()
+
+
+class Turn(mac.LinkProtocol):
+    waits: bool = False
+
+    def act(self, link, state):
+        link.wait_for_packet() if self.waits and not link.queue_packets else link.send(link.index)
+
+
+@pytest.mark.parametrize("slotted", [True, False])
+def test_under_tdma_waiting_for_a_packet_misses_no_slot(fresh, slotted):
+    trace = steady(fresh(), [[1]] * 4, 4000)
+    traffic = {"model": "poisson", "packets_per_slot": 0.02, "slotted": slotted}
+    eager, waiting = (
+        with_packets(trace, Turn(waits=waits, compiled=False), {"tdma": True}, **traffic)["it"]
+        for waits in (False, True)
+    )
+    assert np.array_equal(waiting.traffic.delay_counts, eager.traffic.delay_counts)
+    assert waiting.traffic.delay_slots[0] < 1.1
+
+
+def test_a_csma_packet_arrives_after_its_whole_frame(fresh):
+    # One mini-slot is 9 us, and a slot is 900 us.
+    policy = mac.make_policy("csma", cw_min=0, cw_max=0, frame_us=71)
+    traffic = {"model": "periodic", "packets_per_slot": 0.5, "packet_size": 0.01}
+    results = with_packets(steady(fresh(), [[1]], 20), policy, {"mini_slot_share": 0.01}, **traffic)
+    assert 900 * results["it"].traffic.mean_delay_slots == pytest.approx([34 + 71])
+
+
+def test_no_packet_is_faster_than_its_frame_if_links_hop_within_a_tdma_frame(fresh):
+    traffic = {"model": "poisson", "packets_per_slot": 0.1, "packet_size": 0.1, "slotted": False}
+    conditions = {"tdma": True, "mini_slot_share": 0.01}
+    packets = with_packets(steady(fresh(), [[1]] * 4, 4000), "csma", conditions, **traffic)["it"]
+    assert packets.traffic.delay_percentile(0.01) >= (248 - 25.78) / 900

@@ -1,9 +1,12 @@
 """The plots of packets, for delays that are known exactly."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from helpers import steady, with_packets
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from slotwave import mac, study
 from slotwave.datasets import InputError
@@ -31,7 +34,8 @@ def test_the_overview_shows_delays_and_the_backlog(results):
     cdf, _, backlog = results_figure(results).axes
     assert cdf.get_xlabel() == "Delay [slots]"
     slots, packets = backlog.lines[0].get_data()
-    assert packets[np.isin(slots % 10, (5, 6, 7, 8))].max() == 0 < packets.max()
+    assert slots[:5].tolist() == [1, 2, 3, 4, 5]
+    assert packets.tolist() == [4, 3, 2, 0, 0, 0, 0, 0, 0, 0] * 10
 
 
 def test_a_plot_that_has_no_meaning_is_refused(results, fresh):
@@ -40,3 +44,10 @@ def test_a_plot_that_has_no_meaning_is_refused(results, fresh):
     full = mac.replay(steady(fresh(), [[1]], 10), "aloha", progress=False)
     with pytest.raises(InputError, match="no packets"):
         study.plot_delay_cdf(full, Figure().subplots())
+
+
+def test_in_print_the_deadline_keeps_its_key(results, fresh):
+    both = dataclasses.replace(results, policies=dict.fromkeys("ab", results["it"]))
+    printed = study.save_figure(study.plot_delay_cdf(both, Figure().subplots()), fresh(".pdf"))
+    (legend,) = printed.findobj(Legend)
+    assert [key.get_marker() for key in legend.legend_handles] == ["o", "s", "None"]

@@ -57,7 +57,7 @@ def test_an_unstable_point_is_named_in_a_table_and_marked_in_a_plot(loads, tmp_p
     assert np.isnan(curves["aloha"]).tolist() == [False, True]
     assert np.isfinite(curves["maxweight"]).all()
     marks = [shape.get_offsets().tolist() for shape in ax.collections if not shape.get_clip_on()]
-    assert marks == [[[0.9, 1]]]
+    assert marks == [[[0.9, 0.96]]]
 
 
 def test_the_delay_cdf_of_one_point_is_that_of_its_packets(loads):
