@@ -48,6 +48,7 @@ def draw_delay_cdf(ax: Axes, curves: Sequence[Curve], tail: bool, is_log: bool |
         ax.set_xscale("log")
     else:
         ax.set_xlim(0, last)
+        ax.locator_params(axis="x", nbins=5)  # long delays have wide labels
     if tail:
         ax.set_ylim(0.5 / max(max(p.offered.sum() for *_, p in curves), 1), 1.5)
         ax.set_yscale("log")
