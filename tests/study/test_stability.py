@@ -10,6 +10,7 @@ from slotwave.datasets import InputError, SlotwaveWarning
 CONTEND = {"conditions": {"tdma": False}, "progress": False}
 
 
+@pytest.mark.long
 def test_the_limits_of_aloha_of_a_static_allocation_and_of_maxweight(fresh):
     # Three links share a rate of 1 + 1/4 + 1/4. A static allocation leaves two of them with 1/4.
     trace = steady(fresh(), np.tile([1, 0.25, 0.25], (3, 1)), 8000, 3)
@@ -51,6 +52,7 @@ def test_bad_input_is_refused(fresh, rate, arguments, message):
         study.highest_load(trace, "aloha", progress=False, **traffic | arguments)
 
 
+@pytest.mark.long
 def test_large_packets_give_a_rough_load_that_is_not_too_high(fresh):
     trace, traffic = steady(fresh(), [[1]], 20_000, 40), {"packet_size": 100}
     with pytest.warns(SlotwaveWarning, match="only about .* packets per link"):

@@ -325,3 +325,13 @@ def test_no_packet_is_faster_than_its_frame_if_links_hop_within_a_tdma_frame(fre
     conditions = {"tdma": True, "mini_slot_share": 0.01}
     packets = with_packets(steady(fresh(), [[1]] * 4, 4000), "csma", conditions, **traffic)["it"]
     assert packets.traffic.delay_percentile(0.01) >= (248 - 25.78) / 900
+
+
+def test_csma_under_overload_achieves_what_it_does_with_full_buffers(fresh):
+    trace, conditions = steady(fresh(), [[1]] * 5, 2000), {"mini_slot_share": 0.01}
+    full = with_packets(trace, "csma", conditions)["it"]
+    overload = {"model": "periodic", "packets_per_slot": 100, "packet_size": 0.01}
+    queued = with_packets(trace, "csma", conditions, **overload)["it"]
+    assert full.collisions[0] > 0.01
+    # Only the last frame of the run can differ.
+    assert queued.link_rate == pytest.approx(full.link_rate, abs=0.3 / 2000)

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from slotwave import mac, study
 from slotwave.datasets import InputError, SlotwaveWarning
 
+pytestmark = pytest.mark.long
+
 TEXT = """
 preset = "rayleigh"
 policies = ["maxweight", "aloha"]

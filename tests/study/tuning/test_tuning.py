@@ -247,6 +247,7 @@ def test_stored_options_outlast_a_new_default_and_say_that_the_code_changed(
         labelled("e3@tuned")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("limit", "metric"), [({}, "backlog_packets"), ({"deadline_slots": 1}, "packet_loss")]
 )
