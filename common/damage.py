@@ -22,6 +22,7 @@ from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
+from h5py._objects import phil  # h5py's lock, which lets one thread at a time into HDF5
 
 from .arrays import Array, ceil_div
 
@@ -127,7 +128,8 @@ class _CheckingHeaps(io.FileIO):
 def check_index(item: h5py.Dataset, must_be_whole: bool = True) -> None:
     """Check that the index lists each chunk once, in order, at its own address, and filtered."""
     entries = array("Q")
-    item.id.chunk_iter(lambda chunk: entries.extend((*chunk.chunk_offset, *chunk[1:])))
+    with phil:
+        item.id.chunk_iter(lambda chunk: entries.extend((*chunk.chunk_offset, *chunk[1:])))
     *starts, skipped_filters, addresses, sizes = np.reshape(entries, (-1, item.ndim + 3)).T
     counts = [ceil_div(*lengths) for lengths in zip(item.shape, item.chunks, strict=True)]
     places = [start // length for start, length in zip(starts, item.chunks, strict=True)]
@@ -186,7 +188,8 @@ def is_stored_as_zeros(item: h5py.Dataset, start: tuple[int, ...]) -> bool:
     valid. A gzip stream is never all zeros.
     """
     try:
-        _, stored = item.id.read_direct_chunk(start)
+        with phil:  # h5py does not take it for this call, which can then crash beside a writer
+            _, stored = item.id.read_direct_chunk(start)
     except (RuntimeError, MemoryError):
         raise _missing(item) from None
     return not np.frombuffer(stored, np.uint8).any()

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import warnings
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -16,6 +17,7 @@ from helpers import DATA, RELEASED, small
 
 from slotwave import datasets, mac, phy
 from slotwave.common import hdf5
+from slotwave.common.damage import is_stored_as_zeros
 from slotwave.datasets import InputError, SlotwaveWarning
 from slotwave.datasets.from_arrays import store
 from slotwave.datasets.reader import read_fading
@@ -395,3 +397,12 @@ def test_a_python_program_keeps_its_own_handling_of_ctrl_c():
     before = signal.getsignal(signal.SIGINT)
     with hdf5.reading(DATA / "trace-v1.h5"):
         assert signal.getsignal(signal.SIGINT) is before
+
+
+def test_a_raw_chunk_is_read_under_the_lock_that_keeps_other_threads_out_of_hdf5():
+    def read_direct_chunk(start):
+        assert h5py._objects.phil._is_owned()
+        return 0, bytes(4)
+
+    item = SimpleNamespace(id=SimpleNamespace(read_direct_chunk=read_direct_chunk))
+    assert is_stored_as_zeros(item, (0,))
