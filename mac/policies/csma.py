@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkProtocol, LinkState
 from ..interfaces.search import Search
+from ..traffic.queues import FULL
 
 _SLOT_US, _SIFS_US, _ACK_US = 9, 16, 28
 _MOST_WINDOW, _MOST_US = 2**19 - 1, 1e7
-_FULL_BUFFER = 10**9  # packets
 
 
 class _Access(NamedTuple):
@@ -125,7 +125,7 @@ class Csma(LinkProtocol):
         takes_time = link.mini_slot_share > 0
         if state.has_backed_off:
             # A full buffer has no delay, so its header can share one action with the ACK.
-            if takes_time and link.queue_packets < _FULL_BUFFER and not state.has_sent_header:
+            if takes_time and link.queue_packets < FULL and not state.has_sent_header:
                 state.has_sent_header = True
                 link.signal(state.channel, mini_slots=state.header)
                 return
