@@ -90,6 +90,14 @@ Coupling = Annotated[
 SensingThreshold = Annotated[
     float | None, Option(help="Carrier-sense threshold over the noise, under SINR (default 10).")
 ]
+TransceiverName = Annotated[
+    str,
+    Option(
+        metavar="ideal|nr|wifi",
+        help="The links' radio. nr and wifi are half duplex, must choose their rates, and bring "
+        "a mini-slot duration.",
+    ),
+]
 Tdma = Annotated[
     bool, Option(help="With more links than channels: TDMA frames, or with --no-tdma contention.")
 ]

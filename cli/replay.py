@@ -24,6 +24,7 @@ from .options import (
     SensingThreshold,
     Tdma,
     TraceFile,
+    TransceiverName,
     Width,
     check_plot,
     parse_span,
@@ -38,8 +39,8 @@ def replay(
         Option(
             "--set",
             metavar="POLICY.KEY=VALUE",
-            help="Set a policy's option, such as algorithm1.listen=true, or the traffic, such "
-            "as traffic.model=poisson. May repeat.",
+            help="Set a policy's option, such as algorithm1.listen=true, or a key such as "
+            "traffic.model=poisson or transceiver.pilots=24. May repeat.",
         ),
     ] = None,
     seed: Annotated[int, Option(help="Seed of the policies' random choices.")] = 0,
@@ -69,6 +70,7 @@ def replay(
     ] = None,
     record_realization: Annotated[int, Option(help="The realization to record.")] = 0,
     width: Width = None,
+    transceiver: TransceiverName = "ideal",
 ) -> None:
     """Run MAC policies on a trace, and print their throughput.
 
@@ -76,14 +78,13 @@ def replay(
     SINR they are polite-reuse, local-search and random-power. With traffic they are maxweight, csma
     and aloha.
     """
-    from ..common.settings import parse_assignments
+    from ..common.settings import parse_assignments, take
     from ..datasets import Trace
-    from ..mac.medium.conditions import Conditions, CouplingName, with_traffic_of
+    from ..mac.medium.conditions import Conditions, CouplingName, with_plans_for
     from ..mac.policies.choosing import configured
     from ..mac.policies.registry import default_policies
     from ..mac.replaying import replay_under, settled
     from ..mac.results.results import issue_warnings
-    from ..mac.traffic.plan import take_traffic
     from .output import print_results
 
     if coupling == "collision" and sensing_threshold_db is not None:
@@ -104,11 +105,12 @@ def replay(
         tdma=tdma,
         record=span,
         record_realization=record_realization,
-        traffic=take_traffic(options),
+        traffic=take(options, "traffic."),
+        transceiver={"preset": transceiver} | take(options, "transceiver."),
     )
     if not policies:
         conditions.check()
-        conditions = with_traffic_of(opened := Trace(trace), conditions)
+        conditions = with_plans_for(opened := Trace(trace), conditions)
         policies = list(default_policies(settled(opened, conditions)))
     chosen = configured(policies, options)
     check_plot(plot, width)

@@ -24,6 +24,7 @@ from .options import (
     SensingThreshold,
     Slots,
     Tdma,
+    TransceiverName,
     Workers,
     given,
     policy_names,
@@ -66,7 +67,8 @@ def tune(
         Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Set a scenario or traffic key, or fix an option as POLICY.KEY=VALUE. May repeat.",
+            help="Set a key of the scenario, traffic or transceiver, or fix an option as "
+            "POLICY.KEY=VALUE. May repeat.",
         ),
     ] = None,
     mini_slot_us: MiniSlotUs = None,
@@ -76,6 +78,7 @@ def tune(
     coupling: Coupling = None,
     sensing_threshold_db: SensingThreshold = None,
     tdma: Tdma = True,
+    transceiver: TransceiverName = "ideal",
     workers: Workers = None,
     scheduler: Scheduler = None,
     force: Force = False,
@@ -105,6 +108,7 @@ def tune(
         coupling=cast(CouplingName | None, coupling),  # `conditions_from` checks it
         sensing_threshold_db=sensing_threshold_db,
         tdma=tdma,
+        transceiver=transceiver,
     )
     changes = {f"replay.{name}": value for name, value in flags._asdict().items()} | changes
     conditions = conditions_from(changes)

@@ -127,6 +127,12 @@ def flatten(tree: Mapping[str, object], prefix: str = "") -> dict[str, object]:
     return flat
 
 
+def take(settings: dict[str, object], prefix: str) -> dict[str, object]:
+    """Remove the dotted keys that start with `prefix`, and return them without it."""
+    own = [key for key in settings if key.lower().startswith(prefix)]
+    return {key[len(prefix) :]: settings.pop(key) for key in own}
+
+
 def nest(flat: Mapping[str, object]) -> dict[str, object]:
     """Convert dotted keys to nested tables."""
     tree: dict[str, object] = {}

@@ -20,7 +20,7 @@ from .interfaces.misuse import NoDurationError
 from .interfaces.per_link.protocol import LinkProtocol
 from .interfaces.policy import Policy, traits_of
 from .medium.air import DATA, LISTEN
-from .medium.conditions import SENSING_THRESHOLD_DB, Conditions, CouplingName, with_traffic_of
+from .medium.conditions import SENSING_THRESHOLD_DB, Conditions, CouplingName, with_plans_for
 from .medium.medium import Medium
 from .medium.windows import Windows
 from .policies.registry import PolicyLike, make_policy, name_of, require_fit
@@ -144,10 +144,9 @@ def _check_on(
     """Compare the choices within the record that `conditions` ask for, and return that record."""
 
     def run(trace: Trace, policy: Policy = policy, error_rate: float = 0) -> Record:
-        erring = with_traffic_of(
-            trace, conditions._replace(miss=error_rate, false_alarm=error_rate)
-        )
-        medium = Medium(Windows(trace, 0, erring, warns=False), erring)  # our traces are no result
+        erring = with_plans_for(trace, conditions._replace(miss=error_rate, false_alarm=error_rate))
+        windows = Windows(trace, 0, erring, warns=False)  # our traces are no result
+        medium = Medium(windows, erring, policy.uses_csi)
         play(policy, medium, failure)
         return cast(Record, record_of(medium))
 
@@ -191,7 +190,7 @@ def _collision_trial(rng: np.random.Generator, shape: tuple[int, int, int], path
     def trial(slots: int, earlier: Record | None) -> Trace:
         samples = qos[..., :slots]
         if earlier:
-            sent_alone = (earlier.columns["action"] == DATA) & (earlier.columns["busy"] == 0)
+            sent_alone = (earlier.columns["action"] >= DATA) & (earlier.columns["busy"] == 0)
             samples = np.where(_met(earlier, sent_alone, shape), qos, (qos + 7) % len(_LEVELS))
         return store(samples[None], _LEVELS, path, delta_min=0.5, force=True)
 

@@ -196,7 +196,7 @@ def _opened(job: ReplayJob, realization: int) -> Windows:
 def _play(job: ReplayJob, windows: Windows) -> Row:
     row = {}
     for label, policy in job.policies.items():
-        medium = Medium(windows, job.conditions)
+        medium = Medium(windows, job.conditions, policy.uses_csi)
         failure = f"{label} fails in realization {windows.realization}"
         log = play(policy, medium, failure)
         row[label] = measure(medium, log, slot_us(job.trace))

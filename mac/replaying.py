@@ -16,7 +16,7 @@ from ..common.progress import track
 from ..datasets import Trace
 from ..datasets.reader import location
 from ..datasets.trace import as_trace
-from .medium.conditions import Conditions, CouplingName, slot_us, with_traffic_of
+from .medium.conditions import Conditions, CouplingName, slot_us, with_plans_for
 from .playing import ReplayJob, Row, play_all
 from .policies.cases import case_of
 from .policies.choosing import PolicyChoice, Requests, labelled
@@ -44,6 +44,7 @@ def replay(
     record: bool | range | Sequence[int] = False,
     record_realization: int = 0,
     traffic: Mapping[str, object] | None = None,
+    transceiver: str | Mapping[str, object] = "ideal",
 ) -> Results:
     """Play every realization of a trace through each policy.
 
@@ -81,6 +82,8 @@ def replay(
         record_realization: The one realization that is recorded.
         traffic: The keys of docs/traffic.md, such as `{"model": "poisson", "load": 0.5}`. They
             change the traffic of the trace's scenario, which by default is full buffers.
+        transceiver: The links' radio: "ideal", "nr" or "wifi", or the keys of docs/transceiver.md,
+            such as `{"preset": "nr", "pilots": 24}`. The reference allocation has the same radio.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -96,6 +99,7 @@ def replay(
     conditions = Conditions(
         seed, miss, false_alarm, mini_slot_us, mini_slot_share, coupling, sensing_threshold_db
     )._replace(tdma=tdma, record=record, record_realization=record_realization, traffic=traffic)
+    conditions = conditions._replace(transceiver=transceiver)
     requests = None if policies is DEFAULT_POLICIES else labelled(policies)
     results = replay_under(conditions, trace, requests, workers, scheduler, progress)
     issue_warnings(results)
@@ -114,7 +118,7 @@ def replay_under(
     conditions.check()
     check_workers(workers)
     trace = as_trace(trace)
-    conditions = with_traffic_of(trace, conditions)  # once, since it may read a table
+    conditions = with_plans_for(trace, conditions)  # once, since it may read a table
     requests = requests or labelled(default_policies(settled(trace, conditions)))
     case = case_of(trace, settled(trace, conditions))
     seed = trace.provenance.get("seed")
@@ -126,8 +130,8 @@ def replay_under(
 
 
 def settled(trace: Trace, conditions: Conditions) -> Conditions:
-    """Resolve the mini-slot duration, the coupling and the traffic for a trace."""
-    conditions = with_traffic_of(trace, conditions)
+    """Resolve the mini-slot duration, the coupling, the traffic and the transceiver."""
+    conditions = with_plans_for(trace, conditions)
     return conditions.with_mini_slot_duration(slot_us(trace)).on(trace.coupling)
 
 

@@ -20,7 +20,7 @@ from ..datasets import Trace
 from ..datasets.throughput import bandwidth_of
 from ..datasets.trace import as_trace
 from ..datasets.traffic import stored_traffic
-from ..mac.medium.conditions import Conditions, with_traffic_of
+from ..mac.medium.conditions import Conditions, with_plans_for
 from ..mac.medium.reference.capacity import unscaled_offer
 from ..mac.medium.windows import Windows
 from ..mac.playing import ReplayJob
@@ -125,7 +125,7 @@ def _scalable(trace: Trace, keys: dict[str, object], given: Mapping[str, object]
     model = keys.get("model", stored_traffic(trace.provenance).get("model", "poisson"))
     if str(model).lower() in ("full-buffer", "table"):
         raise InputError(f"the load of {model} traffic cannot be scaled: use a model like poisson")
-    return with_traffic_of(trace, conditions._replace(traffic=keys | {"model": model, "load": 1}))
+    return with_plans_for(trace, conditions._replace(traffic=keys | {"model": model, "load": 1}))
 
 
 def _at_full_load(trace: Trace, conditions: Conditions) -> Annotated[Floats, "3 realization"]:

@@ -13,7 +13,7 @@ from ..interfaces.batched import Copies
 from ..interfaces.blocks import Blocks
 from ..interfaces.radio import Measurement
 from ..medium.air import Detector
-from ..medium.conditions import Conditions, with_traffic_of
+from ..medium.conditions import Conditions, with_plans_for
 from ..medium.reference.capacity import offer_of
 from ..medium.windows import Windows
 from ..traffic.queues import Queues
@@ -45,7 +45,7 @@ class Episodes:
         require_count("copies", setup.copies, 1, MAX_COPIES)
         require_count("memory_mb", setup.memory_mb, 1, 10**7)
         self._trace = trace
-        self._conditions = with_traffic_of(trace, setup.conditions).on(trace.coupling)
+        self._conditions = with_plans_for(trace, setup.conditions).on(trace.coupling)
         self._traffic, self._rates = self._conditions.plan, dict[int, Floats]()
         require_room(self._traffic, setup.copies * trace.shape.links)
         self._allowed = _allowed(setup.realizations, trace.shape.realizations)

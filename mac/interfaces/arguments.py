@@ -57,16 +57,32 @@ def as_mask(
         raise MisuseError(f"{name} must fit the shape of the channels, {channels.shape}") from None
 
 
+def as_rates(
+    given: ArrayLike, channels: Annotated[Ints, "*slot link"]
+) -> Annotated[Floats, "*slot link"]:
+    rates = _as_numbers("rate", given, channels)
+    if not (is_rate := (rates >= 0) & (rates < np.inf)).all():
+        raise MisuseError(f"a rate must be a number from 0, not {rates[~is_rate][0]:g}")
+    return rates
+
+
+def _as_numbers(
+    name: str, given: ArrayLike, channels: Annotated[Ints, "*slot link"]
+) -> Annotated[Floats, "*slot link"]:
+    numbers = np.empty(channels.shape)
+    try:
+        numbers[:] = given
+    except (TypeError, ValueError):
+        raise MisuseError(
+            f"{name} must be numbers that fit the shape of the channels, {channels.shape}"
+        ) from None
+    return numbers
+
+
 def as_shares(
     given: ArrayLike, channels: Annotated[Ints, "*slot link"]
 ) -> Annotated[Floats, "*slot link"]:
-    shares = np.empty(channels.shape)
-    try:
-        shares[:] = given
-    except (TypeError, ValueError):
-        raise MisuseError(
-            f"power_share must be numbers that fit the shape of the channels, {channels.shape}"
-        ) from None
+    shares = _as_numbers("power_share", given, channels)
     if not (is_share := (shares >= 0) & (shares <= 1)).all():
         *row, link = place = np.argwhere(~is_share)[0]
         raise MisuseError(

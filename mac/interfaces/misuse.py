@@ -6,6 +6,10 @@ NEEDS_SINR = (
     "power and interference need links that are coupled by SINR: generate the trace with "
     "network.coupling = 'sinr', and replay or check under that coupling"
 )
+NEEDS_CSI = (
+    "on the ideal radio, links sound, keep readings and choose rates only if the policy declares "
+    "`uses_csi: ClassVar[bool] = True`"
+)
 
 
 class MisuseError(InputError):

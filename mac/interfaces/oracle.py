@@ -8,6 +8,7 @@ from ...common.arrays import Floats
 from ..medium.air import SILENT, TICKS
 from ..medium.medium import Medium
 from ..medium.reference.max_weight import MeanPowers
+from ..medium.reference.mean_rates import mean_rates
 from ..medium.reference.reference import Reference, reference_of
 from ..medium.reference.under_sinr import even_sample
 from ..medium.windows import Window
@@ -22,7 +23,8 @@ class Oracle:
 
     @property
     def means(self) -> Annotated[Floats, "link channel"]:
-        return self._medium.state.means.copy()
+        windows = self._medium.windows
+        return np.tile(mean_rates(windows), windows.frame).astype(float)
 
     @property
     def reference(self) -> Reference:

@@ -18,7 +18,7 @@ class Traits(NamedTuple):
     shorter_signalling: str = ""  # advice for when its signalling takes much of the time
     unfit_for_sinr: str = ""  # why it is refused where links share channels
     needs_a_channel_each: bool = False  # so it needs TDMA if N > K
-    precomputes: bool = False  # its contention, which so cannot follow links that join or leave
+    precomputes: bool = False  # its contention, for links that stay, and sense while they send
     under_collisions: str = ""  # what a policy that is made for SINR does under collisions
 
 
@@ -34,6 +34,8 @@ class Policy(Settings):
             `radio.qos_ahead`.
         dummy_packets: Set this `ClassVar` if links learn or signal by sending. With traffic, a link
             that has no packet then sends a dummy one, except within `radio.exploit`.
+        uses_csi: Set this `ClassVar` if links sound channels, use readings or choose their rates.
+            The ideal radio then keeps readings too.
         needs: A `ClassVar` that says what links must know and sense.
         remedy: Not public.
 
@@ -55,6 +57,7 @@ class Policy(Settings):
 
     knows_means: ClassVar[bool] = False
     dummy_packets: ClassVar[bool] = False
+    uses_csi: ClassVar[bool] = False
     needs: ClassVar[str] = ""
     remedy: ClassVar[str] = ""  # advice for when its links do not settle
     _traits: ClassVar[Traits] = Traits()

@@ -13,7 +13,8 @@ from ...common.kernels import kernel
 from ...datasets.reader import coupling_of
 from ..medium.air import DATA, LISTEN, SIGNAL, SILENT
 from ..medium.medium import Medium
-from .arguments import as_channels, as_lengths, as_mask, as_shares, require_slots
+from .arguments import as_channels, as_lengths, as_mask, as_rates, as_shares, require_slots
+from .csi import OwnReadings, play_soundings, present_readings, require_csi
 from .log import Epoch, Log
 from .misuse import NEEDS_SINR, MisuseError
 from .oracle import Oracle
@@ -66,6 +67,7 @@ class Radio:
         coupling: "collision", or "sinr" if links share channels and choose their power.
         gap_db, cap_bps_hz: The constants of the rate under SINR, min(log2(1 + SINR / gap), cap).
         deadline_slots: The deadline of a packet. It is inf if there is none.
+        transceiver: The keys of docs/transceiver.md, such as `transceiver.feedback_slots`.
         rng: The policy's only source of randomness.
 
     >>> from slotwave import datasets, mac
@@ -97,7 +99,7 @@ class Radio:
         self.gap_db = coupling_of(trace).gap_db if is_sinr else 0.0
         self.cap_bps_hz = coupling_of(trace).cap_bps_hz if is_sinr else math.inf
         self.deadline_slots = medium.traffic.deadline_slots / medium.windows.frame
-        self.rng = rng
+        self.transceiver, self.rng = medium.conditions.radio.keys, rng
         self._medium, self._log, self._watchdog = medium, log, Watchdog(medium)
         self._oracle = Oracle(medium) if oracle else None
 
@@ -128,8 +130,16 @@ class Radio:
         return present_queues(self._medium)
 
     @property
+    def readings(self) -> OwnReadings:
+        """The latest readings that have come back, as `rate` and `slot`, both [link, channel].
+
+        Each sounding and each frame of data gives one. Before the first they are NaN and -1.
+        """
+        return present_readings(self._medium)
+
+    @property
     def means(self) -> Annotated[Floats, "link channel"]:
-        """The true mean QoS [link, channel], for a policy that declares `knows_means`."""
+        """The true mean QoS [link, channel] on this radio. It needs `knows_means`."""
         return oracle_of(self, "radio.means").means
 
     def qos_ahead(self, most_slots: int = 1) -> Annotated[Floats, "slot link channel"]:
@@ -161,12 +171,14 @@ class Radio:
         listen: Annotated[ArrayLike, "*#slot #link"] | None = None,
         *,
         power_share: ArrayLike | None = None,
+        rate: ArrayLike | None = None,
     ) -> Feedback:
         """Play one slot [link], or several [slot, link]. A link on channel -1 stays silent.
 
         Where `listen` is true, a link senses its channel and does not transmit. Under SINR a
         link may transmit at a `power_share` of its full power. With traffic, a link that has no
-        packet stays silent.
+        packet stays silent. A frame is lost if its `rate`, in the trace's unit, is above what its
+        channel carries. By default the transceiver chooses the rate.
 
         Returns:
             Two arrays shaped like `channels`. `reward` is a link's QoS if it was alone and else 0,
@@ -178,9 +190,35 @@ class Radio:
         if listen is not None:
             action = np.where(as_mask("listen", listen, plays), LISTEN, DATA)
         power = NO_FLOATS if power_share is None else self._power(power_share, chosen)
+        rates = NO_FLOATS
+        if rate is not None:
+            require_csi(self._medium)
+            rates = as_rates(rate, chosen).reshape(plays.shape)
         reward, busy = np.empty(plays.shape), np.empty(plays.shape, bool)
-        play(self._medium, Rows(plays, action, power), Observed(reward, busy))
+        play(self._medium, Rows(plays, action, power, rate=rates), Observed(reward, busy))
         return Feedback(reward, busy) if chosen.ndim == 2 else Feedback(reward[0], busy[0])
+
+    def sound(self, channels: Annotated[ArrayLike, "*sounding link"]) -> None:
+        """Send only pilots on `channels` [link], or on several in turn [sounding, link].
+
+        Each row takes the transceiver's sounding time, and any time to switch. Pilots that do not
+        collide appear in `readings` when their feedback has come.
+
+        >>> from typing import ClassVar
+        >>> from slotwave import datasets, mac
+        >>> class Probe(mac.Policy):
+        ...     uses_csi: ClassVar[bool] = True
+        ...     def run(self, radio):
+        ...         radio.sound([[0], [1]])
+        ...         print(radio.readings.rate)
+        ...         radio.hold(radio.readings.rate.argmax(axis=1))
+        >>> about = {"axes": "link,channel,slot", "quantity": "reward", "force": True}
+        >>> trace = datasets.import_trace([[[1, 1], [4, 3]]], "example.h5", **about)
+        >>> mac.replay(trace, Probe, mini_slot_share=0.25, progress=False)["Probe"].reward
+        [[1. 4.]]
+        array([[2., 5.]])
+        """
+        play_soundings(self._medium, self._checked(channels, ranks=(1, 2)).reshape(-1, self.links))
 
     def measure(
         self, channels: Annotated[ArrayLike, "*slot link"], power_share: ArrayLike = 1.0
@@ -231,7 +269,8 @@ class Radio:
         # One slot more than are left ends the run, just as any larger number would.
         steps = self._medium.slots - self.slot + 1
         steps = steps if slots is None else min(int(slots), steps)
-        is_plain = not (self.miss or self.false_alarm or self._medium.traffic.is_on)
+        is_plain = not (self._medium.traffic.is_on or self._medium.radios.is_on)
+        is_plain &= not (self.miss or self.false_alarm)
         if self.coupling == "collision" and is_plain and power is None:
             total, squares = play_held(self._medium, chosen, steps)
             return Totals(steps * ((chosen != SILENT) & ~self._medium.air.busy), total, squares)

@@ -6,10 +6,12 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.kernels import inlined, inplace_kernel
-from ..medium.air import DATA, SILENT, TICKS, propagate, sense_all
+from ..medium.air import DATA, IDLE, SILENT, TICKS, sense_all
 from ..medium.medium import Medium
 from ..medium.record import UNSENSED
-from ..medium.step import MediumState, advance, begin, finish, hold
+from ..medium.step import MediumState, advance, begin, end_frame, finish, hold, sense_end
+from ..medium.switching import propagate_ready
+from ..medium.transceiver.adaptation import UNCHOSEN
 from .misuse import MisuseError
 
 # Empty arrays replace None, for which numba would compile the step again.
@@ -22,13 +24,15 @@ class Rows(NamedTuple):
     """The links' actions, row by row.
 
     An empty `action` means data, an empty `power` means full power, and an empty `mini_slots` means
-    that each row lasts one slot.
+    that each row lasts one slot. An empty `rate` leaves the rates to the transceiver.
     """
 
     channel: Annotated[Ints, "row link"]
     action: Annotated[Ints, "_row _link"] = NO_INTS
     power: Annotated[Floats, "_row _link"] = NO_FLOATS
     mini_slots: Annotated[Ints, "_row"] = WHOLE_SLOTS
+    rate: Annotated[Floats, "_row _link"] = NO_FLOATS
+    in_ticks: bool = False  # whether `mini_slots` counts ticks instead
 
 
 class Observed(NamedTuple):
@@ -104,6 +108,8 @@ def _play(
     action: Annotated[Ints, "_row _link"],
     power: Annotated[Floats, "_row _link"],
     mini_slots: Annotated[Ints, "_row"],
+    rate: Annotated[Floats, "_row _link"],
+    in_ticks: bool,
     reward: Annotated[Floats, "_row _link"],
     busy: Annotated[Bools, "_row _link"],
     signal: Annotated[Floats, "_row _link"],
@@ -130,16 +136,25 @@ def _play(
         ticks, is_last_part, passed = TICKS - state.now % TICKS, not is_filling, 0.0
         if in_mini_slots:
             # In floating point, where the longest back-off windows cannot overflow.
-            left = float(mini_slots[row]) * state.mini_slot_ticks - row_ticks
+            left = float(mini_slots[row]) * (1 if in_ticks else state.mini_slot_ticks) - row_ticks
             room = state.window_stop_ticks - state.now
             ticks, is_last_part = (int(left), True) if left <= room else (room, False)
             passed = ticks / state.mini_slot_ticks if state.mini_slot_ticks else mini_slots[row]
-        _begin_row(state, channel, action, power, 0 if is_filling else row, in_mini_slots)
-        propagate(air)
-        advance(state, ticks, passed)
+        _begin_row(state, channel, action, power, rate, 0 if is_filling else row, in_mini_slots)
+        stop = state.now + ticks
+        while True:
+            part = min(stop, propagate_ready(air, state.radios, state.now)) - state.now
+            advance(state, part, passed if part == ticks else passed * part / ticks)
+            if not state.radios.is_on or state.now == stop:
+                break
 
         senses, place = is_last_part and len(busy) > 0, np.uint64(row)  # unsigned is faster
-        if senses:
+        if state.radios.is_on:
+            for link in range(len(air.action)):
+                end_frame(state, link)
+                if senses:
+                    busy[place, link] = _sense(state, link, in_mini_slots)
+        elif senses:
             sense_all(state.detector, air, busy[place])
         for link in range(len(air.action)):
             finish(state, link, busy[place, link] if senses else UNSENSED)
@@ -165,10 +180,21 @@ def _begin_row(
     channel: Annotated[Ints, "row link"],
     action: Annotated[Ints, "_row _link"],
     power: Annotated[Floats, "_row _link"],
+    rate: Annotated[Floats, "_row _link"],
     row: int,
     in_mini_slots: bool,
 ) -> None:
     for link in range(channel.shape[1]):
         kind = action[row, link] if len(action) else DATA
         share = power[row, link] if len(power) else 1.0
-        begin(state, link, kind, channel[row, link], share, in_mini_slots)
+        chosen = rate[row, link] if state.radios.is_on and len(rate) else UNCHOSEN
+        begin(state, link, kind, channel[row, link], share, chosen, in_mini_slots)
+
+
+@inlined
+def _sense(state: MediumState, link: int, in_mini_slots: bool) -> bool:
+    """Return what a link with a transceiver sensed. Data in mini-slots gets no answer."""
+    action = state.air.action[link]
+    if action == IDLE or (in_mini_slots and action == DATA and state.radios.half_duplex):
+        return False
+    return sense_end(state, link, state.air.busy[link])

@@ -11,9 +11,9 @@ from .sinr import NO_SINR, Gains, Sinr, find_busy, receive
 
 TICKS = 10**9  # per slot. Time is a whole number of ticks, so that mini-slots add up exactly
 SILENT = -1  # the channel of an idle link
-# The order matters: a link transmits if its action is SIGNAL or above.
-IDLE, BACK_OFF, LISTEN, SIGNAL, DATA = range(5)
-ACTION_NAMES = ("idle", "back-off", "listen", "signal", "data")
+# The order matters: a link transmits if its action is SIGNAL or above, and has pilots from DATA.
+IDLE, BACK_OFF, LISTEN, SIGNAL, DATA, SOUND = range(6)
+ACTION_NAMES = ("idle", "back-off", "listen", "signal", "data", "sound")
 
 
 class Detector(Struct):
@@ -74,7 +74,7 @@ class Air(Struct):
 @inlined
 def set_action(air: Air, link: int, action: int, channel: int, power: float) -> None:
     """Set one link's action. On the channel SILENT it is idle. At power 0 a sender only listens."""
-    action = min(action, DATA if power > 0 else LISTEN) * (channel != SILENT)
+    action = min(action, SOUND if power > 0 else LISTEN) * (channel != SILENT)
     air.action[link], air.channel[link] = action, max(channel, 0)
     if air.is_sinr:
         air.power[link] = power if action >= SIGNAL else 0.0
@@ -106,7 +106,7 @@ def decode(
     qos: Annotated[Ints, "link channel"],
     fading: Annotated[Floats, "_channel _series _point"],
 ) -> None:
-    """Find the rate of each link's data in one slot, given that slot's samples.
+    """Find the rate that each link's data or pilots meet in one slot, given that slot's samples.
 
     Under collisions the rate is the link's QoS if the link is alone on its channel, and otherwise
     0: equations (2) and (3) of Zafaruddin, Bistritz, Leshem and Niyato. Under SINR the rate follows
@@ -114,7 +114,7 @@ def decode(
     """
     for index in range(air.measuring_count):
         link = air.measuring[index]
-        channel, gets_through = air.channel[link], air.action[link] == DATA
+        channel, gets_through = air.channel[link], air.action[link] >= DATA
         level, is_alone = int(qos[link, channel]), air.senders[channel] == 1
         if air.is_sinr:
             shared, air.signal[link], air.interference[link] = receive(

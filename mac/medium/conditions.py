@@ -1,4 +1,4 @@
-"""A replay's settings: seed, sensing errors, mini-slots, coupling, TDMA, traffic and record."""
+"""A replay's settings: seed, sensing, mini-slots, coupling, TDMA, traffic, transceiver, record."""
 
 import math
 import numbers
@@ -23,9 +23,16 @@ from ..traffic.plan import (
 )
 from ..traffic.starting import require_room
 from .air import Detector
+from .transceiver.plan import (
+    IDEAL,
+    TransceiverKeys,
+    TransceiverPlan,
+    resolve_transceiver,
+    transceiver_keys,
+)
 
 # Keys of the random streams, far from the PHY's keys, which start at 0.
-_POLICY_STREAM, _SENSING_STREAM, _TRAFFIC_STREAM = 1000, 1001, 1002
+_POLICY_STREAM, _SENSING_STREAM, _TRAFFIC_STREAM, _TRANSCEIVER_STREAM = range(1000, 1004)
 # Limits of a mini-slot's duration, in slots. Rounding a shorter one to ticks could err by 0.05 %.
 LEAST_SHARE, MOST_SHARE = 1e-6, 100
 _TYPING_ERROR = 1e-5  # relative error of a typed fraction, such as 0.0714286 for 1/14
@@ -47,6 +54,12 @@ class Conditions(NamedTuple):
     record: bool | range | Sequence[int] = False
     record_realization: int = 0
     traffic: TrafficKeys | TrafficPlan | None = None  # keys, until `with_traffic` resolves them
+    transceiver: TransceiverKeys | TransceiverPlan | None = None  # `with_transceiver` resolves keys
+
+    @property
+    def radio(self) -> TransceiverPlan:
+        """The resolved transceiver."""
+        return self.transceiver if isinstance(self.transceiver, TransceiverPlan) else IDEAL
 
     @property
     def plan(self) -> TrafficPlan:
@@ -75,6 +88,7 @@ class Conditions(NamedTuple):
             )
         if not isinstance(self.tdma, bool | np.bool_):
             raise InputError(f"tdma must be true or false, not {self.tdma!r}")
+        self._transceiver_keys()
         require_count("record_realization", self.record_realization, 0, MAX_REALIZATIONS - 1)
         if not self.recorded(self.record_realization) and self.record_realization:
             raise InputError("record_realization (--record-realization) needs record (--record)")
@@ -106,6 +120,23 @@ class Conditions(NamedTuple):
         require_room(plan, trace.links)
         return self._replace(traffic=plan)
 
+    def with_transceiver(self, trace: TraceFacts) -> "Conditions":
+        """Resolve the transceiver for a trace. Its preset may bring the mini-slot duration."""
+        if isinstance(self.transceiver, TransceiverPlan):
+            return self
+        plan = resolve_transceiver(self._transceiver_keys(), trace)
+        resolved = self._replace(transceiver=plan)
+        if self.mini_slot_us is None and self.mini_slot_share is None:
+            resolved = resolved._replace(mini_slot_share=plan.mini_slot_share)
+        if plan.is_on:
+            plan.require_mini_slot(resolved.with_mini_slot_duration(trace.slot_us).mini_slot_share)
+        return resolved
+
+    def _transceiver_keys(self) -> dict[str, object]:
+        if isinstance(self.transceiver, TransceiverPlan):
+            return dict(self.transceiver.given)
+        return transceiver_keys(self.transceiver)
+
     def given(self) -> dict[str, Any]:
         """Return the settings that are set and that affect the metrics, as results store them."""
         named: dict[str, Any] = self._asdict() | {"tdma": None if self.tdma else False}
@@ -114,6 +145,7 @@ class Conditions(NamedTuple):
             named["traffic"] = self.traffic.described() if self.traffic.is_on else None
         else:
             named["traffic"] = identified(plain_keys(self.traffic)) or None
+        named["transceiver"] = self._transceiver_keys() or None
         return {name: value for name, value in named.items() if value is not None}
 
     def frame_slots(self, links: int, channels: int) -> int:
@@ -191,6 +223,9 @@ class Conditions(NamedTuple):
     def traffic_rng(self, realization: int) -> np.random.Generator:
         return self._stream(realization, _TRAFFIC_STREAM)
 
+    def transceiver_seed(self, realization: int) -> int:
+        return int(self._stream(realization, _TRANSCEIVER_STREAM).integers(2**63))
+
     def detector(self, realization: int) -> Detector:
         rng = self._stream(realization, _SENSING_STREAM)
         return Detector(miss=float(self.miss), false_alarm=float(self.false_alarm), rng=rng)
@@ -209,11 +244,12 @@ def slot_us(trace: Trace) -> float | None:
     return 1e6 * seconds if seconds else None
 
 
-def with_traffic_of(trace: Trace, conditions: Conditions) -> Conditions:
-    """Resolve the traffic for a trace that exists."""
+def with_plans_for(trace: Trace, conditions: Conditions) -> Conditions:
+    """Resolve the traffic and the transceiver for a trace that exists."""
     _, links, _, slots = trace.shape
     facts = TraceFacts(links, slots, slot_us(trace), trace.unit, trace.provenance)
-    conditions = conditions.with_traffic(facts)
-    if conditions.plan.is_on and trace.levels[0] < 0:
-        raise InputError(f"traffic needs rates from 0, but {trace.path} has a QoS below 0")
+    conditions = conditions.with_traffic(facts).with_transceiver(facts)
+    for name, plan in (("traffic", conditions.plan), ("a transceiver", conditions.radio)):
+        if plan.is_on and trace.levels[0] < 0:
+            raise InputError(f"{name} needs rates from 0, but {trace.path} has a QoS below 0")
     return conditions

@@ -14,10 +14,11 @@ from ...common.abandoning import stop_if_abandoned
 from ...common.arrays import Ints, ceil_div
 from ..traffic.starting import NO_QUEUES, start_queues
 from .air import TICKS, Air
-from .conditions import Conditions
+from .conditions import Conditions, slot_us
 from .record import Recorder
 from .reference.capacity import offer_of
 from .step import MediumState, Progress, Statistics
+from .transceiver.chains import NO_TRANSCEIVERS, Transceivers
 from .windows import Windows
 
 CHECKPOINTS = 1000
@@ -40,7 +41,7 @@ class Medium:
     that window of the trace.
     """
 
-    def __init__(self, windows: Windows, conditions: Conditions) -> None:
+    def __init__(self, windows: Windows, conditions: Conditions, uses_csi: bool = False) -> None:
         self.windows, self.conditions = windows, conditions
         trace, realization = windows.trace, windows.realization
         self.slots, self.links, self.channels = windows.slots, trace.shape.links, windows.channels
@@ -54,11 +55,26 @@ class Medium:
             rates = offer_of(windows, self.traffic).packets_per_slot[None]
             slots, rng = self.slots * windows.frame, conditions.traffic_rng(realization)
             self.queues = start_queues(self.traffic, rates, slots, windows.frame, rng)
+        self.radios, mini_slot_ticks = (
+            NO_TRANSCEIVERS,
+            round((conditions.mini_slot_share or 0) * TICKS),
+        )
+        if conditions.radio.is_on or uses_csi:
+            self.radios = Transceivers.of(
+                conditions.radio,
+                (self.links, self.channels),
+                trace.levels,
+                conditions.transceiver_seed(realization),
+                conditions.sensing_threshold_db,
+                windows.frame,
+            )
+        if conditions.radio.is_on:  # rounded down, or a slot's last mini-slot would spoil the next
+            mini_slot_ticks = int(conditions.exact_mini_slot(slot_us(trace))[0] * TICKS + 1e-3)
         self._empty = windows.empty()
         self.state = MediumState(
             now=0,
             slots=self.slots,
-            mini_slot_ticks=round((conditions.mini_slot_share or 0) * TICKS),
+            mini_slot_ticks=mini_slot_ticks,
             checkpoint=0,
             window_start=0,
             window_stop_ticks=0,
@@ -68,6 +84,7 @@ class Medium:
             air=self.air,
             detector=self.detector,
             queues=self.queues,
+            radios=self.radios,
             progress=Progress.blank(rows, self.links),
             statistics=self.statistics,
             recorder=Recorder.of(conditions.recorded(realization), self.links, self.traffic.is_on),

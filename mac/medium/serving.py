@@ -1,8 +1,10 @@
 """The tie between the medium's actions and the queues, which count time in the trace's slots."""
 
 from ...common.kernels import inlined
+from ..traffic.arrivals import NO_PACKETS
 from ..traffic.queues import Queues, has_data, queue_at
 from .air import DATA, IDLE, SILENT, TICKS, Air
+from .transceiver.chains import Transceivers
 
 
 @inlined
@@ -17,6 +19,17 @@ def allowed(
     lacks_data, is_active = sends & (not has_data(queues, index)), queues.presence[index].is_active
     queue.is_dummy, queue.just_delivered = lacks_data & queues.sends_dummies & is_active, 0
     return action if is_active & (queue.is_dummy | (not lacks_data)) else IDLE
+
+
+@inlined
+def tie_block(queues: Queues, radios: Transceivers, index: int) -> None:
+    """Keep later packets out of a block that is sent again. Drop it if its packets have gone."""
+    queue, sender = queues.each[index], radios.senders[index]
+    if queues.source.model != NO_PACKETS and queues.heads[index].time > sender.block_start:
+        sender.failures = 0
+    if sender.failures:
+        queue.frame_start = sender.block_start
+    sender.block_start = queue.frame_start
 
 
 @inlined

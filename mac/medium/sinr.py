@@ -14,7 +14,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
-from ...common.kernels import inplace_kernel
+from ...common.kernels import inlined, inplace_kernel
 from ...common.structs import Struct
 from ...datasets.coupling import Coupling, CrossGains
 from ...datasets.quantizer import thresholds
@@ -133,13 +133,19 @@ def find_busy(
                 sinr.transmitters_on[channel] += 1
             load[channel, transmitter[link]] += power[link]
     for link, channel in enumerate(channels):
-        own, sensed = transmitter[link], 0.0
-        for sender in sinr.transmitters[channel, : sinr.transmitters_on[channel]]:
-            others = load[channel, sender] - (power[link] if sender == own else 0)
-            sensed += max(others, 0) * sinr.heard[sinr.place, own, sender]
-            if sensed >= 1:
-                break
-        busy[link] = sensed >= 1
+        busy[link] = sensed_power(sinr, link, channel, power[link], 1.0) >= 1
+
+
+@inlined
+def sensed_power(sinr: Sinr, link: int, channel: int, power: float, enough: float) -> float:
+    """Add up the other links' power over a link's threshold, but stop once it is `enough`."""
+    own, sensed = sinr.transmitter[sinr.place, link], 0.0
+    for sender in sinr.transmitters[channel, : sinr.transmitters_on[channel]]:
+        others = sinr.load[channel, sender] - (power if sender == own else 0)
+        sensed += max(others, 0) * sinr.heard[sinr.place, own, sender]
+        if sensed >= enough:
+            break
+    return sensed
 
 
 @inplace_kernel

@@ -1,6 +1,6 @@
 """The medium's step: the simulation from one change of any link's action to the next.
 
-    begin       a link starts an action: idle, back-off, listen, signal or data
+    begin       a link starts an action: idle, back-off, listen, signal, sound or data
     propagate   finds which links sense a busy channel, under collisions or SINR (air.py)
     advance     time passes, and `decode` (air.py) finds each link's rate in each slot
     sense       a link senses its channel, with its detector's errors (air.py)
@@ -11,6 +11,7 @@ A slot and a mini-slot differ only in their duration, and an action may last any
 Under collisions, data that overlaps another transmission at any time is lost entirely. Under SINR
 data achieves the instantaneous rate at each moment.
 
+With a transceiver, a link may need time to switch, and a frame may fail (transceiver/chains.py).
 With traffic, a reward is what a frame has room for, and the statistics count only what it delivers.
 """
 
@@ -22,9 +23,11 @@ from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...common.kernels import inlined, inplace_kernel
 from ...common.structs import Struct
 from ..traffic.queues import Queues, queue_at, unsigned
-from .air import DATA, TICKS, Air, Detector, decode, resolve, set_action
+from .air import DATA, SIGNAL, TICKS, Air, Detector, decode, resolve, set_action
 from .record import Recorder, write_queue, write_row
-from .serving import allowed, queue_time
+from .serving import allowed, queue_time, tie_block
+from .switching import detects_energy, power_at, sense_action
+from .transceiver.chains import Transceivers
 
 
 class Statistics(Struct):
@@ -100,6 +103,7 @@ class MediumState(Struct):
     air: Air
     detector: Detector
     queues: Queues
+    radios: Transceivers
     progress: Progress
     statistics: Statistics
     recorder: Recorder
@@ -107,9 +111,15 @@ class MediumState(Struct):
 
 @inlined
 def begin(
-    state: MediumState, link: int, action: int, channel: int, power: float, in_mini_slots: bool
+    state: MediumState,
+    link: int,
+    action: int,
+    channel: int,
+    power: float,
+    rate: float,
+    in_mini_slots: bool,
 ) -> None:
-    """Start a link's next action. `propagate` must follow before time passes.
+    """Start a link's next action. `propagate_ready` must follow before time passes.
 
     With traffic, a link stays idle if it is absent, or if it would send data and has none.
     """
@@ -117,6 +127,10 @@ def begin(
         action = allowed(state.queues, state.air, link, state.now, action, channel, power)
         state.progress.queued[link] = state.queues.each[link].packets
     set_action(state.air, link, action, channel, power)
+    if state.radios.is_on:
+        state.radios.begin(unsigned(link), state.now, state.air.action[link], channel, rate)
+        if state.queues.is_on and state.air.action[link] == DATA:
+            tie_block(state.queues, state.radios, link)
     own = state.progress
     own.start[link], own.in_mini_slots[link], own.was_busy[link] = state.now, in_mini_slots, False
     own.reward[link] = 0.0
@@ -143,13 +157,16 @@ def advance(state: MediumState, ticks: int, mini_slots: float) -> None:
         for index in range(air.measuring_count):
             link = air.measuring[index]
             own.was_busy[link] |= air.busy[link]
-            own.reward[link] += share * air.rate[link]
-            total += share * air.rate[link]
+            if state.radios.is_on:
+                _gather(state, link, now, part)
+            else:
+                own.reward[link] += share * air.rate[link]
+                total += share * air.rate[link]
             if air.is_sinr:
                 own.busy_ticks[link] += part * air.busy[link]
                 own.signal[link] += share * air.signal[link]
                 own.interference[link] += share * air.interference[link]
-        if not state.queues.is_on:
+        if not state.queues.is_on and not state.radios.is_on:
             sums.reward[state.checkpoint] += total
             if slot >= sums.final_slot:
                 _add_final_means(state, share)
@@ -161,16 +178,27 @@ def advance(state: MediumState, ticks: int, mini_slots: float) -> None:
 
 @inlined
 def finish(state: MediumState, link: int, sensed: int) -> None:
-    """End a link's action. `progress.reward` is then final. `sensed` is only for the record."""
+    """End a link's action. `progress.reward` is then final. `sensed` is only for the record.
+
+    With a transceiver, `end_frame` must come first.
+    """
     # Avoid branching on collisions: random channel choices make such branches slow.
     air, own, sums = state.air, state.progress, state.statistics
     ticks, sends = state.now - own.start[link], air.action[link] == DATA
     is_lost = own.was_busy[link] & (not air.is_sinr)
+    is_overhead = own.in_mini_slots[link]
+    if state.radios.is_on:
+        sends = state.radios.chains[link].has_frame
+        is_overhead |= (air.action[link] >= SIGNAL) & (not sends)
     if state.queues.is_on:
         sends &= not state.queues.each[link].is_dummy
         own.reward[link] *= not is_lost
         if sends & (own.reward[link] > 0):
             _deliver(state, link)
+    elif state.radios.is_on:  # only its end decides whether a block arrives
+        sums.link_reward[link] += own.reward[link]
+        sums.reward[state.checkpoint] += own.reward[link]
+        own.final_mean[link] = own.reward[link]
     else:
         if is_lost & (own.reward[link] != 0):
             _take_back(state, link)
@@ -179,10 +207,10 @@ def finish(state: MediumState, link: int, sensed: int) -> None:
         sums.final_mean += own.final_mean[link] * (not is_lost)
         own.final_mean[link] = 0.0
     collided_ticks = (own.busy_ticks[link] if air.is_sinr else ticks * is_lost) * sends
-    is_signalling = own.in_mini_slots[link] & (is_lost | (not sends))
+    is_signalling = is_overhead & (is_lost | (not sends))
     sums.sent_ticks[link] += ticks * sends
     sums.collided_ticks[link] += collided_ticks
-    if own.in_mini_slots[link]:
+    if is_overhead:
         sums.signalling_ticks[link] += ticks * is_signalling
     if air.is_sinr:
         sums.channel_ticks[link, air.channel[link]] += ticks * sends
@@ -193,6 +221,22 @@ def finish(state: MediumState, link: int, sensed: int) -> None:
         if state.queues.is_on and is_written:
             queue = state.queues.each[link]
             write_queue(state.recorder, own.queued[link], queue.just_delivered, queue.is_dummy)
+
+
+@inlined
+def end_frame(state: MediumState, link: int) -> None:
+    """Let a link's transceiver turn the information of its action into a reward and a reading."""
+    air, own = state.air, state.progress
+    collided = own.was_busy[link] & (not air.is_sinr)
+    own.reward[link] = state.radios.finish(
+        unsigned(link), state.now, air.action[link], own.reward[link], collided
+    )
+
+
+@inlined
+def sense_end(state: MediumState, link: int, busy: bool) -> bool:
+    """Return what a link with a transceiver has sensed in its whole action, after `end_frame`."""
+    return sense_action(state.air, state.radios, state.detector, unsigned(link), state.now, busy)
 
 
 @inlined
@@ -245,6 +289,17 @@ def hold(
             rate = air.rate[link] if air.action[link] == DATA else 0.0
             write_row(span, air, link, slot * TICKS, TICKS, (rate, TICKS * busy, busy, busy, False))
     state.now += slots * TICKS
+
+
+@inlined
+def _gather(state: MediumState, link: int, now: int, ticks: int) -> None:
+    """Add the information and the energy of some ticks within one slot to a link's transceiver."""
+    air, carried, chain = state.air, state.progress.reward, state.radios.chains[link]
+    carried[link] += ticks / TICKS * air.rate[link] * (now >= chain.data_from)
+    if (now + ticks) % TICKS == 0:
+        chain.carried_by_slot = carried[link]
+    if detects_energy(air, state.radios):
+        chain.energy += ticks * power_at(air, link)
 
 
 @inlined

@@ -37,6 +37,7 @@ class Windows:
         self, trace: Trace, realization: int, conditions: Conditions, *, warns: bool = True
     ) -> None:
         self.trace, self.realization, self._warns = trace, realization, warns
+        self.conditions = conditions
         self.frame = conditions.frame_slots(trace.shape.links, trace.shape.channels)
         self.channels = trace.shape.channels * self.frame
         self.slots = trace.shape.slots // self.frame  # an incomplete last frame is dropped

@@ -34,6 +34,7 @@ class TuningCase(Settings):
     is_sinr: bool = False
     tdma: bool = True
     traffic: str = ""  # its keys; empty for full buffers at links that are always active
+    transceiver: str = ""  # its preset and changed keys; empty if it is ideal
 
 
 def case_of(trace: Trace, conditions: Conditions) -> TuningCase:
@@ -75,6 +76,7 @@ def describe_case(
         name += f" with mini-slots of {conditions.mini_slot_share:.3g} slots"
     traffic = conditions.plan.described() if conditions.plan.is_on else {}
     name += f", under {traffic['model']} traffic" if traffic else ""
+    name += f", on the transceiver {conditions.radio.name}" if conditions.radio.is_on else ""
     _, links, channels, slots = shape
     return TuningCase(
         description=name,
@@ -87,6 +89,7 @@ def describe_case(
         is_sinr=conditions.coupling == "sinr",
         tdma=conditions.tdma or links <= channels,
         traffic=", ".join(f"{key} = {value}" for key, value in traffic.items()),
+        transceiver=conditions.radio.name if conditions.radio.is_on else "",
         **channel,
     )
 
@@ -118,5 +121,6 @@ def differences(tuned: TuningCase, case: TuningCase) -> Iterator[tuple[float, st
         "the coupling": 3.0 * (tuned.is_sinr != case.is_sinr),
         "the TDMA frame": 1.0 * (tuned.tdma != case.tdma),
         "the traffic": 1.0 * (tuned.traffic != case.traffic),
+        "the transceiver": 3.0 * (tuned.transceiver != case.transceiver),
     }
     return ((size, name) for name, size in sizes.items())

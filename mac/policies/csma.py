@@ -122,8 +122,11 @@ class Csma(LinkProtocol):
         state.channel, state.has_backed_off = link.rng.integers(link.channels), False
 
     def act(self, link: Link, state: LinkState) -> None:
-        takes_time = link.mini_slot_share > 0
+        takes_time = link.mini_slot_share > 0 and not link.whole_slots
         if state.has_backed_off:
+            if link.whole_slots and link.time_slots > link.slot:
+                link.signal(state.channel)  # keeps the channel until a slot begins, as in LTE's LAA
+                return
             # A full buffer has no delay, so its header can share one action with the ACK.
             if takes_time and link.queue_packets < FULL and not state.has_sent_header:
                 state.has_sent_header = True
@@ -133,7 +136,7 @@ class Csma(LinkProtocol):
             if takes_time:
                 link.send(state.channel, mini_slots=state.payload)
             else:
-                link.send(state.channel)  # contention takes no time, and a frame takes a slot
+                link.send(state.channel)  # a frame takes a slot
             return
         if link.sent:
             has_arrived = link.reward != 0

@@ -18,6 +18,7 @@ from ..interfaces.own_queues import OwnQueues
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import Radio, oracle_of
 from ..medium.reference.max_weight import MeanPowers, heaviest_schedule
+from .references import transmit_knowing, usable
 
 _BATCH_SAMPLES = 2**18
 
@@ -44,7 +45,9 @@ class MaxWeight(Policy):
         for rates, powers in self._channels(radio):
             queues = radio.queues
             weights = _urgency(queues, rates, radio) if is_urgent else queues.size[:, None] * rates
-            if powers is None:
+            if powers is None and self.follows_fading:
+                transmit_knowing(radio, match(weights), rates)
+            elif powers is None:
                 radio.transmit(match(weights))
             else:
                 per_rate = weights.max(axis=1) / np.maximum(rates.max(axis=1), 1e-9)
@@ -57,7 +60,8 @@ class MaxWeight(Policy):
             yield from itertools.repeat((radio.means, oracle.mean_powers()))
         while True:
             batch = radio.qos_ahead(ceil_div(_BATCH_SAMPLES, radio.links * radio.channels))
-            yield from ((rates, oracle.mean_powers(of_this_slot=True)) for rates in batch)
+            for rates in usable(radio, batch):
+                yield rates, oracle.mean_powers(of_this_slot=True)
 
 
 def _urgency(

@@ -1,10 +1,10 @@
 """Reference policies that do not learn. If N > K, the centralized ones serve K links."""
 
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ...common.arrays import ceil_div
+from ...common.arrays import Floats, Ints, ceil_div
 from ...datasets.assignment import match
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import BATCH_SLOTS, Radio
@@ -34,7 +34,26 @@ class Clairvoyant(Policy):
     def run(self, radio: Radio) -> None:
         batch_slots = ceil_div(_BATCH_SAMPLES, radio.links * radio.channels)
         while True:
-            radio.transmit(np.array([match(qos) for qos in radio.qos_ahead(batch_slots)]))
+            ahead = usable(radio, radio.qos_ahead(batch_slots))
+            transmit_knowing(radio, np.array([match(qos) for qos in ahead]), ahead)
+
+
+def transmit_knowing(
+    radio: Radio,
+    channels: Annotated[Ints, "*slot link"],
+    qos: Annotated[Floats, "*slot link channel"],
+) -> None:
+    """Transmit at the true rates, in place of those that an outer loop would guess."""
+    if radio.transceiver.rate == "outer-loop" and radio.coupling == "collision":
+        radio.transmit(channels, rate=np.take_along_axis(qos, channels[..., None], -1)[..., 0])
+    else:
+        radio.transmit(channels)
+
+
+def usable(radio: Radio, qos: Annotated[Floats, "*shape"]) -> Annotated[Floats, "*shape"]:
+    """Return what frames deliver on channels that carry `qos`, if their senders know it."""
+    rate = radio.transceiver.rate
+    return qos if isinstance(rate, str) else rate * (qos >= rate)
 
 
 class Greedy(Policy):

@@ -113,7 +113,7 @@ def require_fit(policy: Policy, conditions: Conditions, links: int, channels: in
     traits, name, crowded = traits_of(policy), name_of(policy), ""
     if traits.needs_a_channel_each and links > channels * conditions.frame_slots(links, channels):
         crowded = f"it gives each link a channel of its own, and {links} links have {channels}"
-    if conditions.coupling == "sinr" and (reason := traits.unfit_for_sinr or crowded):
+    if (is_sinr := conditions.coupling == "sinr") and (reason := traits.unfit_for_sinr or crowded):
         raise InputError(
             f"{name} cannot run where links are coupled by SINR: {reason}. Leave it "
             'out, or replay under collisions, with coupling = "collision" (--coupling collision)'
@@ -123,6 +123,8 @@ def require_fit(policy: Policy, conditions: Conditions, links: int, channels: in
             f"{name} cannot run with links that join or leave: it computes the contention of all "
             "links ahead. Leave it out"
         )
+    if traits.precomputes and (reason := conditions.radio.why_not_precomputed(is_sinr)):
+        raise InputError(f"{name} cannot run on this transceiver: {reason}")
     if crowded:
         raise InputError(f"{name} cannot run without TDMA: {crowded}. Leave it out, or keep TDMA")
 

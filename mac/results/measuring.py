@@ -40,6 +40,8 @@ class Measured(NamedTuple):
     epoch_efficiency: Annotated[Floats, "epoch"]
     traffic: TrafficOutcome | None
     record: Record | None
+    block_error_rate: float | None  # None on the ideal radio
+    switching_share: float | None
 
 
 def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
@@ -54,6 +56,11 @@ def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
         final = expected[-1] if expected else sums.final_mean / (medium.slots - sums.final_slot)
         if log.epochs:
             unserved = float((~reference.served(log.epochs[-1].allocation)).sum())
+    errors = switching = None
+    if medium.conditions.radio.is_on:
+        senders = medium.radios.senders
+        errors = float(ratio(senders["block_errors"].sum(), senders["blocks"].sum()))
+        switching = _share(medium, medium.radios.chains["switching_ticks"])
     return Measured(
         steps=medium.slots,
         frame=frame,
@@ -75,6 +82,8 @@ def measure(medium: Medium, log: Log, slot_us: float | None) -> Measured:
         epoch_efficiency=ratio(expected, optimum),
         traffic=count_packets(medium, slot_us),
         record=record_of(medium),
+        block_error_rate=errors,
+        switching_share=switching,
     )
 
 
@@ -106,6 +115,7 @@ def gather(
     """Stack one policy's results from all realizations into an `Outcome`."""
     phases = dict.fromkeys(name for row in rows for name in row.phase_regret)
     packets = [row.traffic for row in rows if row.traffic]
+    with_radio = [row for row in rows if row.switching_share is not None]
     return Outcome(
         policy=policy,
         options=options,
@@ -128,6 +138,8 @@ def gather(
         silent_share=np.array([row.silent_share for row in rows]),
         traffic=joined(packets) if packets else None,
         _record=next((row.record for row in rows if row.record), None),
+        block_error_rate=np.array([row.block_error_rate for row in with_radio], float),
+        switching_share=np.array([row.switching_share for row in with_radio], float),
     )
 
 

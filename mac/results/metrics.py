@@ -25,6 +25,7 @@ METRICS = {
     "sum_rate": Metric("Sum rate", "{unit}", True, ",.2f"),
     "spectral_efficiency": Metric("Mean link rate", "{unit}", True, ".2f"),
     "rate_p5": Metric("5th percentile of the link rates", "{unit}", True, ".2f", 1, False),
+    "rate_geometric_mean": Metric("Geometric mean of the link rates", "{unit}", True, ".2f"),
     "jain": Metric("Jain's fairness index", "", True, ".3f"),
     "regret": Metric("Regret", "{unit} \N{MULTIPLICATION SIGN} slots", False, ",.0f"),
     "regret_slots": Metric("Regret", "slots", False, ",.0f"),
@@ -69,7 +70,11 @@ TRAFFIC_METRICS = {
     "perceived_mbps": Metric("User-perceived throughput", "Mbit/s", True, ",.2f"),
     "perceived_rate": Metric("User-perceived throughput", "{unit}", True, ",.3f"),
 }
-METRICS |= TRAFFIC_METRICS
+TRANSCEIVER_METRICS = {
+    "block_error_rate": Metric("Block error rate", "%", False, ".1f", 100),
+    "switching_share": Metric("Time switching", "%", False, ".2f", 100),
+}
+METRICS |= TRANSCEIVER_METRICS | TRAFFIC_METRICS
 
 
 def metric_named(name: str) -> Metric:

@@ -16,7 +16,7 @@ from ...datasets.time_windows import time_window_slots
 from ..interfaces.policy import Policy, traits_of
 from ..medium.conditions import Conditions, slot_us
 from ..medium.record import MOST_ROWS
-from . import traffic_notes
+from . import traffic_notes, transceiver_notes
 from .outcome import WIFI_SLOT_US, Outcome, Spared
 from .statistics import ratio
 
@@ -66,6 +66,7 @@ def notes_on(
         outcome = outcomes[label]
         troubles = _signalling_troubles(policy, outcome, conditions)
         warnings += _about(label, *troubles, *_failures(policy, outcome, conditions, channels))
+        warnings += _about(label, *transceiver_notes.warnings_on(outcome, conditions))
         if outcome.traffic:
             warnings += _about(label, *traffic_notes.warnings_on(outcome.traffic))
         on_packets += _about(
@@ -84,6 +85,8 @@ def notes_on(
     else:
         on_reference = _on_reference(trace, first, conditions)
         warnings, on_trace = [*warnings, *on_reference.warnings], list(on_reference.others)
+    warnings += transceiver_notes.warnings_on_trace(conditions)
+    on_trace += transceiver_notes.notes_on_radio(conditions)
     if has_motion(trace):
         on_trace.append("each link keeps its transmitter however far it goes: there is no handover")
 

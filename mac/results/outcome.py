@@ -54,6 +54,10 @@ class Outcome:
         stretch_optimum: The sum QoS per slot with the best allocation for each time window. NaN
             unless the trace's means drift.
         traffic: What became of the packets, as a `TrafficOutcome`. None under full buffers.
+        block_error_rate: The share of the blocks whose first transmission got a NACK. Those that
+            collided do not count. It is empty on the ideal radio.
+        switching_share: The share of the links' time in which they retuned or turned round. It is
+            empty on the ideal radio.
 
     With traffic, `reward` and `link_rate` count only delivered packets. There is then no reference
     allocation, so `optimum` and all that is measured against it are NaN.
@@ -99,6 +103,8 @@ class Outcome:
     stretch_optimum: Annotated[Floats, "_realization"] = field(default_factory=lambda: np.empty(0))
     traffic: TrafficOutcome | None = None
     _record: Record | None = None
+    block_error_rate: Annotated[Floats, "_realization"] = field(default_factory=lambda: np.empty(0))
+    switching_share: Annotated[Floats, "_realization"] = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         for name in ("signalling_share", "silent_share", "stretch_optimum"):
@@ -147,10 +153,10 @@ class Outcome:
         """A row for each action of each link, if the replay was given `record`: docs/record.md.
 
         An action has its `link`, `start_slot`, `duration_slots`, `action` (idle, back-off, listen,
-        signal or data), `channel` and `power_share`. Its outcome is its `reward`, whether its data
-        `collided` and for how many `collided_slots`, whether its channel was `busy` and whether the
-        link `sensed` that, and whether its time counts as `signalling`. With packets, it also has
-        the `queue_packets` at its start, and its `delivered_packets`.
+        signal, sound or data), `channel` and `power_share`. Its outcome is its `reward`, whether
+        its data `collided` and for how many `collided_slots`, whether its channel was `busy` and
+        whether the link `sensed` that, and whether its time counts as `signalling`. With packets,
+        it also has the `queue_packets` at its start, and its `delivered_packets`.
 
         >>> from slotwave import datasets, mac
         >>> about = {"axes": "link,channel,slot", "quantity": "reward", "force": True}
@@ -169,9 +175,12 @@ class Outcome:
         """The headline figures of the whole run, each [realization]: see docs/replay.md.
 
         `rate_p5` is over the links of all realizations together, and so the same in each.
-        With packets, the figures of docs/traffic.md follow.
+        The figures of docs/transceiver.md and docs/traffic.md follow, where they apply.
         """
-        return {
+        of_radio = ("block_error_rate", "switching_share") * bool(len(self.switching_share))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            geometric_mean = np.exp(np.log(self.link_rate).mean(axis=1))
+        usual = {
             "regret": self.regret[:, -1],
             "regret_slots": ratio(self.regret[:, -1], self.optimum),
             "efficiency": self.efficiency,
@@ -188,7 +197,9 @@ class Outcome:
             "silent_share": self.silent_share,
             "stretch_regret": self.stretch_optimum * self.slots[-1] - self.reward[:, -1],
             "stretch_efficiency": ratio(self.reward[:, -1], self.stretch_optimum * self.slots[-1]),
-        } | (traffic_metrics(self.traffic) if self.traffic else {})
+            "rate_geometric_mean": geometric_mean,
+        } | {name: getattr(self, name) for name in of_radio}
+        return usual | (traffic_metrics(self.traffic) if self.traffic else {})
 
     def _auctions_finished(self) -> Annotated[Floats, "realization"]:
         epochs = self.packet_columns

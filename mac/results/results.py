@@ -16,6 +16,7 @@ from ...common.files import output_path
 from ...common.hdf5 import Attribute
 from ...common.table_formats import TextTable, as_html
 from ...datasets.throughput import Bandwidth, bandwidth_of
+from ..medium.transceiver.plan import name_of_keys
 from . import results_file
 from .notes import ON_THE_LOCAL_SEARCH, Notes
 from .outcome import Outcome
@@ -45,6 +46,7 @@ class Results:
             `mini_slot_share`, and `mini_slot_us` if the trace says how long a slot is. For a
             coupled trace also the `coupling`, and under SINR the `sensing_threshold_db`. `tdma` is
             there only if it is False, and `traffic`, with its keys, only if there is any.
+            `transceiver` has its preset and changed keys, unless it is ideal.
         provenance: The trace's attributes, with its scenario.
         notes: What to know before quoting these figures, such as signalling that was not charged.
             The most important come first, and they include the replay's warnings.
@@ -220,7 +222,8 @@ def describe(results: Results) -> TextTable:
         is_signalling_charged=is_signalling_charged(results),
         has_traffic=has_traffic(results),
     )
-    key = [f"An efficiency of 100 % is the throughput of {reference_name(results)}."]
+    same = " on the same radio" * ("transceiver" in results.conditions)
+    key = [f"An efficiency of 100 % is the throughput of {reference_name(results)}{same}."]
     if has_traffic(results):
         key = _traffic_legend(results)
     if has_intervals(results):
@@ -256,6 +259,9 @@ def _condition_sentences(results: Results) -> list[str]:
         sentences.append("Under collisions.")
     if "tdma" in conditions:
         sentences.append("No TDMA.")
+    if "transceiver" in conditions:
+        keys = cast(dict[str, JsonValue], conditions["transceiver"])
+        sentences.append(f"Transceiver {name_of_keys(keys)}.")
     if conditions["miss"] or conditions["false_alarm"]:
         sentences.append("Miss {miss:g}, false alarm {false_alarm:g}.".format_map(conditions))
     if is_signalling_charged(results):

@@ -14,13 +14,14 @@ from ...common.arrays import axes_of_fields
 from ...common.dimensions import name_dimensions
 from ...common.files import whole_file
 from ...common.text import existing_file
+from ..medium.air import SOUND
 from ..medium.record import COLUMNS, QUEUE_COLUMNS
 from .outcome import Outcome, Spared
 from .record import Record
 from .traffic import TrafficOutcome
 
 FORMAT = "slotwave-results"
-VERSION = 4  # the newest. A file has the lowest that can hold it
+VERSION = 5  # the newest. A file has the lowest that can hold it
 
 # The fields of `Outcome` that are stored as they are, and their axes.
 _ARRAYS = {
@@ -36,7 +37,10 @@ _ARRAYS = {
     "silent_share": ("realization",),
     "usual_channel": ("realization", "link"),
     "stretch_optimum": ("realization",),
+    "block_error_rate": ("realization",),
+    "switching_share": ("realization",),
 }
+_OF_A_TRANSCEIVER = {"block_error_rate", "switching_share"}
 # Not in 0.1.0.
 _OPTIONAL = {"signalling_share", "silent_share", "usual_channel", "stretch_optimum"}
 _EPOCH_COLUMNS = (
@@ -89,11 +93,14 @@ def _version(contents: ResultsContents) -> int:
     """The lowest format version that can hold the contents.
 
     An earlier release would drop a record, and misread `optimum` under SINR or without TDMA. It
-    would take results under traffic for those of full buffers.
+    would take results under traffic for those of full buffers, and any radio for the ideal one.
     """
+    records = [o._record for o in contents.policies.values() if o._record]
+    if "transceiver" in contents.conditions or any(SOUND in r.columns["action"] for r in records):
+        return 5
     if "traffic" in contents.conditions:
         return 4
-    if "tdma" in contents.conditions or any(o._record for o in contents.policies.values()):
+    if "tdma" in contents.conditions or records:
         return 3
     return 2 if contents.conditions.get("coupling") == "sinr" else 1
 
@@ -108,7 +115,8 @@ def _save_outcome(group: h5py.Group, label: str, outcome: Outcome) -> None:
         spared=outcome.spared,
     )
     for name, axes in _ARRAYS.items():
-        hdf5.store(group, name, axes, getattr(outcome, name))
+        if name not in _OF_A_TRANSCEIVER or len(getattr(outcome, name)):
+            hdf5.store(group, name, axes, getattr(outcome, name))
     by_phase = np.array([outcome.phase_regret[phase] for phase in phases]).T
     hdf5.store(group, "phase_regret", ("realization", "phase"), by_phase)
     for name, values in outcome.packet_columns.items():
@@ -153,7 +161,9 @@ def _load_outcome(group: h5py.Group) -> Outcome:
     epochs = {name: hdf5.read_array(group, f"packets/{name}") for name in _EPOCH_COLUMNS}
     phases = json.loads(hdf5.text(group, "phases"))
     by_phase = hdf5.read_array(group, "phase_regret").T
-    stored = [name for name in _ARRAYS if name in group or name not in _OPTIONAL]
+    stored = [
+        name for name in _ARRAYS if name in group or name not in _OPTIONAL | _OF_A_TRANSCEIVER
+    ]
     return Outcome(
         policy=hdf5.text(group, "policy"),
         options=json.loads(hdf5.text(group, "options")),

@@ -26,6 +26,9 @@ class _Column(NamedTuple):
     has_interval: bool = False
 
 
+_BLER = [_Column("Block\nerrors", "block_error_rate", ".1%")]
+
+
 def metrics_with_mbps(outcome: Outcome, useful_mhz: float) -> dict[str, Floats]:
     metrics = outcome.metrics()
     rates = {"mbps": "sum_rate", "offered_mbps": "offered_rate", "perceived_mbps": "perceived_rate"}
@@ -106,7 +109,7 @@ def text_rows(
     columns = [
         column
         for column in columns
-        if not all(math.isnan(row[column.metric]) for row in figures.values())
+        if not all(math.isnan(row.get(column.metric, math.nan)) for row in figures.values())
     ]
     rows = [["Policy", *(column.header for column in columns)]]
     for label, outcome in outcomes.items():
@@ -139,11 +142,12 @@ def _columns(labels: list[str], is_sinr: bool, is_signalling_charged: bool) -> l
         )
         weak = _Column("5th\npercentile\n[bit/s/Hz]", "rate_p5", ".2f")
         silent = _Column("Silent", "silent_share", ".1%")
-        return [*columns, weak, silent, mean, *signalling, jain, by_window]
+        geometric = _Column("Geometric\nmean rate\n[bit/s/Hz]", "rate_geometric_mean", ".2f")
+        return [*columns, geometric, weak, silent, mean, *signalling, *_BLER, jain, by_window]
     collided = _Column("Collided", "collisions", ".1%")
     final = _Column("Final\neff. [%]", "final_efficiency", ".1f", 100)
     regret = _Column("Regret\n[slots]", "regret_slots", ",.0f")
-    return [*columns, *signalling, collided, jain, by_window, final, regret]
+    return [*columns, *signalling, collided, *_BLER, jain, by_window, final, regret]
 
 
 def _traffic_columns(
@@ -172,7 +176,7 @@ def _traffic_columns(
     overhead = [_Column("Signalling\noverhead", "signalling_share", ",.2%")]
     collided = [_Column("Collided", "collisions", ".1%")] * (not is_sinr)
     jain = _Column("Jain\nindex", "jain", ".2f")
-    return [*columns, *overhead * is_signalling_charged, *collided, jain]
+    return [*columns, *overhead * is_signalling_charged, *collided, *_BLER, jain]
 
 
 def _entry(column: _Column, outcome: Outcome, figures: Figures) -> str:

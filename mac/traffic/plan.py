@@ -126,12 +126,6 @@ def plain_keys(given: object) -> dict[str, object]:
     return keys
 
 
-def take_traffic(settings: dict[str, object], prefix: str = "traffic.") -> dict[str, object]:
-    """Remove the traffic's keys from some dotted settings, and return them without `prefix`."""
-    own = [key for key in settings if key.lower().startswith(prefix)]
-    return {key[len(prefix) :]: settings.pop(key) for key in own}
-
-
 def identified(keys: TrafficKeys) -> dict[str, object]:
     """Add to some keys a digest of the table's file, so that they differ after it is edited."""
     source = keys.get("arrivals")

@@ -20,14 +20,14 @@ from matplotlib.ticker import MaxNLocator
 from ...common.display import plot_text
 from ...common.errors import InputError, unknown
 from ...mac import Results
-from ...mac.medium.air import BACK_OFF, DATA, LISTEN, SIGNAL
+from ...mac.medium.air import BACK_OFF, DATA, LISTEN, SIGNAL, SOUND
 from ...mac.results.outcome import require_record
 from ...mac.results.results import is_sinr, title_of
 from . import style
 
 _SLOTS_SHOWN = 100  # by default
 _MOST_VECTOR_BARS = 20_000
-_HEIGHTS = {LISTEN: 0.1, BACK_OFF: 0.1, SIGNAL: 0.42, DATA: 0.84}  # of a row, in order of drawing
+_HEIGHTS = {LISTEN: 0.1, BACK_OFF: 0.1, SIGNAL: 0.42, SOUND: 0.42, DATA: 0.84}  # of a row
 _COLLISION_HEIGHT = 0.3
 _FADING_DB = 50  # the dB below full power at which a bar of data would have no height
 
@@ -155,7 +155,9 @@ def _key(has_powers: bool) -> list[Artist]:
     shared = "others within carrier-sense range" if has_powers else "collision"
     return [
         Patch(color="grey", label="data" + ", thinner at lower power" * has_powers),
-        Line2D([], [], color="grey", linewidth=4, solid_capstyle="butt", label="signal"),
+        Line2D(
+            [], [], color="grey", linewidth=4, solid_capstyle="butt", label="signal or sounding"
+        ),
         Line2D([], [], color="grey", linewidth=1, label="listening or backing off"),
         Line2D([], [], color="black", linewidth=3, solid_capstyle="butt", label=shared),
     ]

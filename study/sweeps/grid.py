@@ -14,7 +14,7 @@ import numpy as np
 from ... import mac
 from ...common.arrays import Floats
 from ...common.errors import InputError, unknown
-from ...mac.results.metrics import TRAFFIC_METRICS
+from ...mac.results.metrics import TRAFFIC_METRICS, TRANSCEIVER_METRICS
 from ...mac.results.notes import Notes
 from ...mac.results.results import (
     has_traffic,
@@ -46,6 +46,13 @@ _HEADINGS = {
     "replay.mini_slot_us": "Mini-slot duration [\N{MICRO SIGN}s]",
     "replay.mini_slot_share": "Mini-slot duration [slots]",
     "replay.tdma": "TDMA",
+    "replay.transceiver": "Transceiver",
+    "transceiver.preset": "Transceiver",
+    "transceiver.pilots": "Pilots",
+    "transceiver.feedback_slots": "Feedback delay [slots]",
+    "transceiver.rate": "Rate",
+    "transceiver.target_bler": "Target BLER",
+    "transceiver.harq_transmissions": "HARQ transmissions",
     "traffic.load": "Load [share of the capacity region]",
     "traffic.packets_per_slot": "Arrival rate [packets per slot and link]",
     "traffic.packets_per_s": "Arrival rate [packets per second and link]",
@@ -146,7 +153,7 @@ class SweepGrid(NamedTuple):
 
 def entry_of(results: mac.Results, label: str, point: Mapping[str, Value]) -> Entry:
     outcome = results[label]
-    undefined = dict.fromkeys(TRAFFIC_METRICS, np.full(len(outcome.optimum), np.nan))
+    undefined = dict.fromkeys(TRANSCEIVER_METRICS | TRAFFIC_METRICS, np.full(len(outcome.optimum), np.nan))
     metrics = metrics_of(results, label)
     return Entry(
         point,
@@ -171,7 +178,7 @@ def as_value(value: object) -> Value:
 
 def heading_of(key: str) -> str:
     """Turn a key into words with their unit: `fading.speed_kmh` becomes "Speed [km/h]"."""
-    key = key.replace("replay.traffic.", "traffic.")
+    key = key.removeprefix("replay.") if key.count(".") > 1 else key
     if key in _HEADINGS:
         return _HEADINGS[key]
     table, _, leaf = key.rpartition(".")

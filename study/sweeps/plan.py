@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ... import mac, phy
 from ...common.errors import unknown
-from ...common.settings import flatten
+from ...common.settings import flatten, take
 from ...common.text import existing_file, read_bytes, read_toml
 from ...common.versions import short_digest
 from ...datasets import InputError
@@ -17,7 +17,7 @@ from ...mac.medium.conditions import Conditions
 from ...mac.policies.cases import TuningCase, describe_case
 from ...mac.policies.choosing import Request, labelled, parse_name
 from ...mac.policies.registry import Policies, require_fit
-from ...mac.traffic.plan import TraceFacts, plain_keys, take_traffic
+from ...mac.traffic.plan import TraceFacts, plain_keys
 from ...mac.traffic.tables import is_file_name
 from ...phy.backend.ray_tracer import scene_digest
 from ...phy.scenario.motion_keys import beside
@@ -68,10 +68,11 @@ def scenario_digest(scenario: phy.Scenario) -> str:
 def checked_case(scenario: phy.Scenario, conditions: Conditions) -> tuple[Conditions, TuningCase]:
     """Resolve conditions for a scenario whose trace does not exist yet, and describe the case."""
     slot_s = scenario.radio.slot_duration_s
-    settled = conditions.with_mini_slot_duration(slot_s * 1e6).on(scenario.network.coupling)
-    settled.require_record_within(*scenario.shape)
     sizes, stored = (scenario.network.links, scenario.slots), {"scenario": scenario.to_toml()}
-    settled = settled.with_traffic(TraceFacts(*sizes, slot_s * 1e6, DEFAULT_UNIT, stored))
+    facts = TraceFacts(*sizes, slot_s * 1e6, DEFAULT_UNIT, stored)
+    settled = conditions.with_transceiver(facts).with_mini_slot_duration(facts.slot_us)
+    settled = settled.on(scenario.network.coupling).with_traffic(facts)
+    settled.require_record_within(*scenario.shape)
     tables = scenario.model_dump()
     return settled, describe_case(
         scenario.name, scenario.shape, DEFAULT_UNIT, tables, slot_s, settled
@@ -106,8 +107,8 @@ def _expand(flat: dict[str, object], folder: Path, own: dict[str, Request]) -> S
             raise InputError(
                 f"{unknown('key', key, _TOP_LEVEL)} (settings go under [set] or [grid])"
             )
-    fixed = _take(flat, "set.") | {key: flat[key] for key in ("preset", "scenario") if key in flat}
-    grid = _checked_grid(_take(flat, "grid."), fixed)
+    fixed = take(flat, "set.") | {key: flat[key] for key in ("preset", "scenario") if key in flat}
+    grid = _checked_grid(take(flat, "grid."), fixed)
     policies = _named_policies(flat.get("policies", []), folder, own) | own
     if not policies:
         raise InputError('name at least one policy, as in policies = ["algorithm1"]')
@@ -175,31 +176,25 @@ def options_from(settings: dict[str, object], labels: list[str]) -> dict[str, di
     return options
 
 
-def _take(settings: dict[str, object], prefix: str) -> dict[str, object]:
-    """Remove the keys that start with `prefix`, and return them without it."""
-    return {
-        key.removeprefix(prefix): settings.pop(key)
-        for key in list(settings)
-        if key.startswith(prefix)
-    }
-
-
 def conditions_from(settings: dict[str, object], folder: Path = Path()) -> Conditions:
-    """Remove the keys replay.KEY and traffic.KEY from the settings, and check them.
+    """Remove replay.KEY, traffic.KEY and transceiver.KEY from the settings, and check them.
 
-    The traffic changes no sample, so all its values share one trace. A table of arrivals is
+    They change no sample, so all their values share one trace. A table of arrivals is
     relative to `folder`.
     """
     traffic = plain_keys(settings.pop("replay.traffic", None))
-    traffic |= take_traffic(settings, "replay.traffic.") | take_traffic(settings)
+    traffic |= take(settings, "replay.traffic.") | take(settings, "traffic.")
+    radio = settings.pop("replay.transceiver", "ideal")
+    radio = dict(radio) if isinstance(radio, Mapping) else {"preset": radio or "ideal"}
+    radio |= take(settings, "replay.transceiver.") | take(settings, "transceiver.")
     if isinstance(table := traffic.get("arrivals"), str) and is_file_name(table):
         traffic["arrivals"] = str((folder / Path(table).expanduser()).absolute())
     known = [f"replay.{name}" for name in Conditions._fields]
     for key in settings:
         if key.partition(".")[0] == "replay" and key not in known:
             raise unknown("key", key, known)
-    given = _take(settings, "replay.")
-    conditions = Conditions(**given, traffic=traffic or None)  # type: ignore[arg-type]
+    given = take(settings, "replay.")
+    conditions = Conditions(**given, traffic=traffic or None, transceiver=radio)  # type: ignore[arg-type]
     conditions.check()  # which holds them to their types
     return conditions
 

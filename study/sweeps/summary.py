@@ -16,7 +16,7 @@ from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.table_formats import TextTable
 from ...mac import confidence_interval
-from ...mac.results.metrics import METRICS, TRAFFIC_METRICS, Metric, metric_named
+from ...mac.results.metrics import METRICS, TRAFFIC_METRICS, TRANSCEIVER_METRICS, Metric, metric_named
 from ...mac.results.statistics import paired_difference
 from ...mac.results.tables import with_interval, with_limits
 from .grid import Entry, SweepGrid, heading_of
@@ -45,7 +45,8 @@ def chosen_metrics(grid: SweepGrid, metrics: str | Sequence[str] | None) -> list
         return traffic_metrics(grid)
     if not metrics:
         is_sinr = any(entry.is_sinr for entry in grid.entries)  # where a sum can hide starved links
-        usual = ["spectral_efficiency", "rate_p5", "silent_share"] if is_sinr else ["efficiency"]
+        fair = ["spectral_efficiency", "rate_geometric_mean", "rate_p5", "silent_share"]
+        usual = fair if is_sinr else ["efficiency"]
         return [name for name in (*usual, "mbps") if _is_defined(grid, name)] or ["sum_rate"]
     names = [metrics] if isinstance(metrics, str) else list(dict.fromkeys(metrics))
     for name in names:
@@ -68,7 +69,9 @@ def traffic_metrics(grid: SweepGrid) -> list[str]:
 def summary_frame(grid: SweepGrid, metrics: Sequence[str] | None = None) -> pd.DataFrame:
     """A row for each entry: its keys, its label, and four columns for each metric."""
     has_packets = any(entry.packets for entry in grid.entries)
-    metrics = metrics or [name for name in METRICS if has_packets or name not in TRAFFIC_METRICS]
+    absent = [*TRAFFIC_METRICS] * (not has_packets)
+    absent += [*TRANSCEIVER_METRICS] * (not _is_defined(grid, "switching_share"))
+    metrics = metrics or [name for name in METRICS if name not in absent]
     rows = []
     for row in _rows(grid):
         record: dict[str, object] = {key: row.entry.point.get(key) for key in grid.keys}

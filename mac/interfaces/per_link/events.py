@@ -18,9 +18,11 @@ from ....common.arrays import Bools, Floats, Ints
 from ....common.kernels import inlined, inplace_kernel
 from ....common.structs import Struct, address_of
 from ....common.users_kernels.loading import call
-from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, SILENT, TICKS, propagate, sense
+from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, SILENT, TICKS, sense
 from ...medium.record import UNSENSED
-from ...medium.step import MediumState, advance, begin, finish, update_queue
+from ...medium.step import MediumState, advance, begin, end_frame, finish, sense_end, update_queue
+from ...medium.switching import NEVER, detects_energy, power_at, propagate_ready
+from ...medium.transceiver.adaptation import UNCHOSEN
 from ...traffic.queues import first_frame, view
 from .link import COUNT_DOWN, FIXED, REPEATED, UNTIL_BUSY, UNTIL_PACKET, Link
 from .state import State
@@ -29,7 +31,6 @@ from .state import State
 PAUSED, ASKING, SETTLED, JOINING, NO_ACTION, NO_PROGRESS, NO_DURATION = range(7)
 MOST_INSTANT_ACTIONS = 10_000  # consecutive actions of length 0 by one link
 FREE_MINI_SLOTS = 10**6  # per slot
-NEVER = 2**62
 _LONGEST_TICKS = 2**60  # the cap on an action's length, which is longer than any trace
 _SLACK_TICKS = 2  # exceeds the rounding error of the time between two events
 _ALMOST_HALF = 0.4999  # rounds all times that lie midway between two ticks alike
@@ -72,6 +73,7 @@ class Events(Struct):
     is_busy: Annotated[Bools, "link"]  # the channel's true state at the latest decision
     seems_busy: Annotated[Bools, "link"]  # the result of the latest decision
     is_alarm_next: Annotated[Bools, "link"]  # whether its next decision is a false alarm
+    power: Annotated[Floats, "link"]  # that its energy detector met at the latest decision
     heard: Annotated[Bools, "link"]  # whether it sensed a busy channel in its present action
 
     @classmethod
@@ -106,6 +108,7 @@ class Events(Struct):
             is_busy=np.zeros(count, bool),
             seems_busy=np.zeros(count, bool),
             is_alarm_next=np.zeros(count, bool),
+            power=np.zeros(count),
             heard=np.zeros(count, bool),
         )
 
@@ -132,12 +135,17 @@ def run_events(events: Events, medium: MediumState, most_events: int) -> int:
         elif events.settled == len(end) and events.now % TICKS == 0:
             return SETTLED
 
-        propagate(air)
-        now, soonest = events.now, min(medium.window_stop_ticks, events.next_change)
+        now, soonest = events.now, propagate_ready(air, medium.radios, medium.now)
+        soonest = min(soonest, medium.window_stop_ticks, events.next_change)
         for link in range(len(end) if events.listeners else 0):
-            is_due = (air.busy[link] != events.is_busy[link]) | (now >= next_decision[link])
+            has_changed = air.busy[link] != events.is_busy[link]
+            if detects_energy(air, medium.radios) and BACK_OFF <= air.action[link] <= LISTEN:
+                is_ready = medium.radios.chains[link].on_air_from <= now
+                power = power_at(air, link) if is_ready else 0.0
+                has_changed, events.power[link] = has_changed | (power != events.power[link]), power
+            is_due = has_changed | (now >= next_decision[link])
             if is_due and BACK_OFF <= air.action[link] <= LISTEN:
-                _watch(events, medium, link)
+                _watch(events, medium, link, has_changed)
         for link in range(len(end)):
             soonest = min(soonest, end[link], next_decision[link])
         if events.is_overrun:
@@ -161,6 +169,8 @@ def finish_all(events: Events, medium: MediumState) -> None:
     """Count the actions that are still in progress at the end of a run."""
     for link, start in enumerate(medium.progress.start):
         if events.links[link]._start < events.now and start < medium.now:
+            if medium.radios.is_on:
+                end_frame(medium, link)
             finish(medium, link, UNSENSED)
 
 
@@ -185,6 +195,8 @@ def _wake(events: Events, medium: MediumState, link: int) -> int:
         if is_repeated:
             _start(events, medium, link, own)
             return PAUSED
+        if medium.radios.is_on:
+            medium.radios.collect(link, medium.now)
         own._has_chosen = False
         if events.calls >= events.compiled_calls:
             events.is_answered = True
@@ -203,7 +215,7 @@ def _wake(events: Events, medium: MediumState, link: int) -> int:
         return NO_PROGRESS if events.instant_actions > MOST_INSTANT_ACTIONS else PAUSED
     events.instant_actions = 0
     if own._length == math.inf:
-        events.settled += own._rule == REPEATED or own._action == IDLE
+        events.settled += (own._rule == REPEATED and own._rate == UNCHOSEN) or own._action == IDLE
     _start(events, medium, link, own)
     return PAUSED
 
@@ -220,7 +232,10 @@ def _observe(events: Events, medium: MediumState, link: int, own: Link) -> bool:
         heard, events.listeners = events.heard[link], events.listeners - 1
         events.next_decision[link] = NEVER
     is_one_decision = action > LISTEN or (action == LISTEN and own._rule != UNTIL_BUSY)
-    if not medium.detector.is_perfect and is_one_decision:
+    if medium.radios.is_on:
+        end_frame(medium, link)
+        heard = sense_end(medium, link, heard) if is_one_decision else heard
+    elif not medium.detector.is_perfect and is_one_decision:
         heard = sense(medium.detector, heard, 1)
     finish(medium, link, UNSENSED if action == IDLE else heard)
     own.reward += met.reward[link]
@@ -240,7 +255,7 @@ def _observe(events: Events, medium: MediumState, link: int, own: Link) -> bool:
 @inlined
 def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
     now = events.now
-    begin(medium, link, own._action, own._channel, own._power, own._in_mini_slots)
+    begin(medium, link, own._action, own._channel, own._power, own._rate, own._in_mini_slots)
     if medium.queues.is_on and own._rule >= UNTIL_PACKET:
         events.end[link], events.end_rest[link] = _next_packet(events, medium, link), 0.0
     elif not own._in_mini_slots:
@@ -249,7 +264,7 @@ def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
         events.end[link] = events.slot_end + later
     elif own._rule == COUNT_DOWN:
         events.defer[link], events.left[link] = own._defer, own._length
-        _count_down(events, link)
+        _count_down(events, medium, link)
     else:
         events.end[link], events.end_rest[link] = _after(events, own._length)
     if BACK_OFF <= medium.air.action[link] <= LISTEN:
@@ -273,7 +288,7 @@ def _next_packet(events: Events, medium: MediumState, link: int) -> int:
 @inplace_kernel
 def _stay_away(events: Events, medium: MediumState, link: int, own: Link) -> None:
     own._start, own._rule = events.now, FIXED
-    begin(medium, link, IDLE, SILENT, 0.0, False)
+    begin(medium, link, IDLE, SILENT, 0.0, UNCHOSEN, False)
     events.end[link] = NEVER
 
 
@@ -300,35 +315,40 @@ def _interrupt(events: Events, medium: MediumState) -> None:
 
 
 @inlined
-def _watch(events: Events, medium: MediumState, link: int) -> None:
-    """Update what a listening link senses. Sensing a transmission takes one mini-slot."""
+def _watch(events: Events, medium: MediumState, link: int, has_changed: bool) -> None:
+    """Update what a listening link senses.
+
+    Sensing a transmission takes one mini-slot, which includes the other link's turnaround.
+    """
     now, busy, rule = events.now, medium.air.busy[link], events.rule[link]
-    has_changed, events.is_busy[link] = busy != events.is_busy[link], busy
+    events.is_busy[link] = busy
+    turnaround = medium.radios.turnaround if medium.radios.is_on else 0
     if now == events.next_decision[link]:
         _take_rest(events, events.decision_rest[link])
     events.next_decision[link] = NEVER
     medium.progress.was_busy[link] |= busy
-    delay = int(events.mini_slot) - _SLACK_TICKS
+    delay = int(events.mini_slot) - turnaround - _SLACK_TICKS
     is_in_time = events.end[link] - now >= delay or now == events.start[link]
     if rule in (FIXED, REPEATED):
         is_in_time |= events.end[link] - now >= TICKS  # in case a mini-slot is longer than a slot
         events.heard[link] |= busy and is_in_time
         return
-    seems_busy = busy if medium.detector.is_perfect else _decide(events, medium, link, has_changed)
+    is_exact = medium.detector.is_perfect and not detects_energy(medium.air, medium.radios)
+    seems_busy = busy if is_exact else _decide(events, medium, link, has_changed)
     if seems_busy == events.seems_busy[link] or (seems_busy and not is_in_time):
         return
     events.seems_busy[link] = seems_busy
     events.heard[link] |= seems_busy
     if rule != COUNT_DOWN:
-        end, rest = _after(events, 1.0)
+        end, rest = _after(events, 1.0 - turnaround / events.mini_slot)
         if end < events.end[link]:
             events.end[link], events.end_rest[link] = end, rest
     elif seems_busy:
-        idle_ticks = max(now - events.counting_from[link] - _SLACK_TICKS, 0)
+        idle_ticks = max(now - turnaround - events.counting_from[link] - _SLACK_TICKS, 0)
         events.left[link] -= np.ceil(idle_ticks / events.mini_slot)
         events.end[link] = NEVER
     else:
-        _count_down(events, link)
+        _count_down(events, medium, link)
 
 
 @inplace_kernel
@@ -340,8 +360,13 @@ def _decide(events: Events, medium: MediumState, link: int, has_changed: bool) -
     """
     busy, detector = events.is_busy[link], medium.detector
     is_alarm = events.is_alarm_next[link] and not has_changed
-    seems_busy = is_alarm or sense(detector, busy, 1)
     error = detector.miss if busy else detector.false_alarm
+    if detects_energy(medium.air, medium.radios):
+        ticks = int(events.mini_slot) - medium.radios.turnaround
+        chance = medium.radios.detection_chance(ticks, events.power[link])
+        chance = chance * (1 - detector.miss) + (1 - chance) * detector.false_alarm
+        error = 1 - chance if busy else chance
+    seems_busy = is_alarm or busy != (error > 0 and detector.rng.random() < error)
     if events.is_free and not medium.progress.in_mini_slots[link]:
         events.next_decision[link] = events.slot_end  # a slot has no number of mini-slots
         return bool(seems_busy)
@@ -355,9 +380,13 @@ def _decide(events: Events, medium: MediumState, link: int, has_changed: bool) -
 
 
 @inlined
-def _count_down(events: Events, link: int) -> None:
-    events.counting_from[link] = _timer(events, events.defer[link])[0]
-    events.end[link], events.end_rest[link] = _after(events, events.defer[link] + events.left[link])
+def _count_down(events: Events, medium: MediumState, link: int) -> None:
+    defer = events.defer[link]
+    if medium.radios.is_on:  # a link must not count while it retunes
+        deaf = medium.radios.chains[link].on_air_from - medium.now - medium.radios.turnaround
+        defer += max(deaf, 0) / events.mini_slot
+    events.counting_from[link] = _timer(events, defer)[0]
+    events.end[link], events.end_rest[link] = _after(events, defer + events.left[link])
 
 
 @inlined

@@ -1,15 +1,18 @@
 """One link's radio, which is all that a `LinkProtocol` can access."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
+from ....common.arrays import Floats, Ints
 from ....common.structs import Struct
 from ....common.users_kernels.loading import raises
 from ....common.users_kernels.reasons import did_you_mean
-from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, SIGNAL, SILENT, TICKS
+from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, SIGNAL, SILENT, SOUND, TICKS
+from ...medium.transceiver.adaptation import UNCHOSEN
 from ...traffic.queues import FULL
-from ..misuse import NEEDS_SINR, MisuseError, NoDurationError
+from ..misuse import NEEDS_CSI, NEEDS_SINR, MisuseError, NoDurationError
 
 # What ends an action: its length, a busy channel, its counter, its last frame, or a packet.
 FIXED, UNTIL_BUSY, COUNT_DOWN, REPEATED, UNTIL_PACKET, UNTIL_EXACT_PACKET = range(6)
@@ -19,7 +22,7 @@ NOTHING_OBSERVED = {"_last_channel": SILENT, "sent": False, "reward": 0.0, "busy
     "_interference": 0.0,
 }
 _NEEDS_DURATION = (
-    "to send data or measure a power in mini-slots, give them a duration with mini_slot_us "
+    "to send data, sound or measure a power in mini-slots, give them a duration with mini_slot_us "
     "(--mini-slot-us) or mini_slot_share (--mini-slot-share)"
 )
 
@@ -46,9 +49,12 @@ class Link(Struct):
         qos_min, qos_max, delta_min: The lowest and highest QoS level, and the resolution of means.
         mini_slot_share, mini_slot_us: A mini-slot's length in slots and us. 0 if none or unknown.
         is_sinr: Whether links are coupled by SINR, and not by collisions.
+        half_duplex, whole_slots, feedback_slots: These keys of the transceiver.
+        retune_mini_slots, turnaround_mini_slots, sounding_mini_slots: The transceiver's times.
         sent: Whether the latest action sent data. With an empty queue, `send` only waits.
-        reward: The latest action's reward, in the trace's unit times slots. A collision makes it 0.
-        busy: Whether the link sensed another link on its channel, including sensing errors.
+        reward: The latest action's reward, in the trace's unit times slots. A lost frame has 0.
+        busy: Whether the link sensed another link on its channel, including sensing errors. After
+            half-duplex data, whether a collision left the frame without an answer.
         queue_packets, queue_size: The packets in the link's queue, and their size in the unit of
             `reward`. A full buffer holds 10^9 packets.
         waited_slots, deadline_slots: How long the oldest packet has waited, and may wait, or inf.
@@ -87,6 +93,12 @@ class Link(Struct):
     mini_slot_share: float
     mini_slot_us: float
     is_sinr: bool
+    half_duplex: bool
+    whole_slots: bool
+    feedback_slots: int
+    retune_mini_slots: float
+    turnaround_mini_slots: float
+    sounding_mini_slots: float
 
     _last_channel: int
     sent: bool
@@ -100,6 +112,9 @@ class Link(Struct):
     joined_slot: int
     _signal: float  # as an integral over slots
     _interference: float
+    _readings: Annotated[Floats, "_channel"]  # empty if the link keeps none
+    _reading_slots: Annotated[Ints, "_channel"]
+    _are_snrs: bool
     _start: int  # of the latest action, in ticks on the links' clock
     _now: int
     _mini_slot: float
@@ -111,6 +126,7 @@ class Link(Struct):
     _rule: int
     _channel: int
     _power: float
+    _rate: float
     _in_mini_slots: bool
     _length: float
     _defer: float
@@ -119,7 +135,8 @@ class Link(Struct):
     def _blank(cls, **known: object) -> "Link":
         queue = {"queue_packets": FULL, "queue_size": float(FULL), "waited_slots": 0.0}
         chosen = {"_has_chosen": False, "_action": IDLE, "_rule": FIXED, "_channel": SILENT}
-        timing = {"_power": 0.0, "_in_mini_slots": False, "_length": 0.0, "_defer": 0.0}
+        chosen |= {"_power": 0.0, "_rate": UNCHOSEN}
+        timing = {"_in_mini_slots": False, "_length": 0.0, "_defer": 0.0}
         return cls(**known | NOTHING_OBSERVED | queue | chosen | timing)  # type: ignore[arg-type]
 
     @classmethod
@@ -195,17 +212,77 @@ class Link(Struct):
         slots: float | None = None,
         mini_slots: float | None = None,
         power_share: float = 1.0,
+        rate: float | None = None,
     ) -> None:
-        """Send one frame of data. Under collisions, any overlap with another link loses it."""
+        """Send one frame of data. Under collisions, any overlap with another link loses it.
+
+        The frame is also lost if it has a `rate`, in the trace's unit, above what its channel
+        carries. By default the transceiver chooses the rate.
+        """
         if mini_slots is not None and self.mini_slot_share == 0:
             _refuse_free_mini_slots(_NEEDS_DURATION)
         self._choose(DATA, FIXED, channel, power_share)
         self._last(slots, mini_slots)
+        if rate is not None:
+            self._set_rate(rate)
 
-    def hold(self, channel: int, slots: float = math.inf, power_share: float = 1.0) -> None:
+    def hold(
+        self,
+        channel: int,
+        slots: float = math.inf,
+        power_share: float = 1.0,
+        rate: float | None = None,
+    ) -> None:
         """Send one frame per slot, by default until the trace ends. `reward` is then their sum."""
         self._choose(DATA, REPEATED, channel, power_share)
         self._last(slots, None)
+        if rate is not None:
+            self._set_rate(rate)
+
+    def sound(
+        self,
+        channel: int,
+        slots: float | None = None,
+        mini_slots: float | None = None,
+        power_share: float = 1.0,
+    ) -> None:
+        """Send only pilots, for at least `sounding_mini_slots` after any switching.
+
+        Unless they collide, `reading` has the result `feedback_slots` later.
+
+        >>> from typing import ClassVar
+        >>> from slotwave import datasets, mac
+        >>> class Probe(mac.LinkProtocol):
+        ...     uses_csi: ClassVar[bool] = True
+        ...     def act(self, link, state):
+        ...         if link.reading_slot(1) < 0: link.sound(1, mini_slots=1)
+        ...         else: link.hold(1, rate=link.reading(1))
+        >>> about = {"axes": "link,channel,slot", "quantity": "reward", "force": True}
+        >>> trace = datasets.import_trace([[[1, 1, 1], [4, 3, 5]]], "example.h5", **about)
+        >>> results = mac.replay(trace, Probe(compiled=False), mini_slot_share=0.5, progress=False)
+        >>> results["Probe"].reward  # half a slot at 4, a lost frame, and a slot at 4
+        array([[2., 2., 6.]])
+        """
+        self._require_csi()
+        if mini_slots is not None and self.mini_slot_share == 0:
+            _refuse_free_mini_slots(_NEEDS_DURATION)
+        self._choose(SOUND, FIXED, channel, power_share)
+        self._last(slots, mini_slots)
+
+    def reading(self, channel: int) -> float:
+        """Return the latest rate that has come back for a channel, in the trace's unit, or NaN.
+
+        Each sounding gives a reading, and so does each frame of data.
+        """
+        self.reading_slot(channel)
+        value = self._readings[int(channel)]
+        return math.log2(1 + value) if self._are_snrs else float(value)
+
+    def reading_slot(self, channel: int) -> int:
+        """Return the slot in which the latest `reading` of a channel was measured, or -1."""
+        self._require_csi()
+        self._require_channel(channel)
+        return int(self._reading_slots[int(channel)])
 
     def signal(
         self,
@@ -269,14 +346,27 @@ class Link(Struct):
     def _choose(self, action: int, rule: int, channel: int, power_share: float) -> None:
         if self._has_chosen:
             _refuse("a link takes one action at a time, and act() is called again when it ends")
-        if not (0 <= channel < self.channels and channel == int(channel)):
-            _refuse("there is no channel {}: choose from 0 to {}", channel, self.channels - 1)
+        self._require_channel(channel)
         if power_share != 1 and not self.is_sinr:
             _refuse(NEEDS_SINR)
         if not 0 <= power_share <= 1:
             _refuse("power_share must be from 0 to 1 of full power, not {}", power_share)
         self._has_chosen, self._action, self._rule = True, action, rule
-        self._channel, self._power = int(channel), power_share
+        self._channel, self._power, self._rate = int(channel), power_share, UNCHOSEN
+
+    def _require_channel(self, channel: int) -> None:
+        if not (0 <= channel < self.channels and channel == int(channel)):
+            _refuse("there is no channel {}: choose from 0 to {}", channel, self.channels - 1)
+
+    def _require_csi(self) -> None:
+        if not len(self._readings):
+            _refuse(NEEDS_CSI)
+
+    def _set_rate(self, rate: float) -> None:
+        self._require_csi()
+        if not 0 <= rate < math.inf:
+            _refuse("a rate must be a number from 0, not {}", rate)
+        self._rate = rate
 
     def _last(self, slots: float | None, mini_slots: float | None) -> None:
         self._in_mini_slots, self._length = mini_slots is not None, 1.0
@@ -287,9 +377,12 @@ class Link(Struct):
                 _refuse("slots must be a whole number from 0, not {}: use mini_slots", slots)
             self._length = slots
         if mini_slots is not None:
-            # A detector needs a mini-slot, so only waiting may be shorter.
+            # A detector needs a mini-slot, so only waiting and sounding may be shorter.
+            least = self.sounding_mini_slots * (1 - 1e-9) if self._action == SOUND else 1.0
             if not (
-                mini_slots >= 1 or mini_slots == 0 or (mini_slots > 0 and self._action == IDLE)
+                mini_slots >= least or mini_slots == 0 or (mini_slots > 0 and self._action == IDLE)
             ):
+                if self._action == SOUND:
+                    _refuse("a sounding takes link.sounding_mini_slots, not {}", mini_slots)
                 _refuse("mini_slots must be 0, or at least 1, not {}", mini_slots)
             self._length = mini_slots

@@ -18,10 +18,11 @@ from ....common.users_kernels.reasons import RunError
 from ...medium.air import TICKS
 from ...medium.conditions import slot_us
 from ...medium.medium import Medium
+from ...medium.switching import NEVER
 from ..misuse import MisuseError, NoDurationError
 from ..own_queues import present_queues
 from . import events
-from .events import ASKING, JOINING, NEVER, PAUSED, SETTLED, Events, finish_all, run_events
+from .events import ASKING, JOINING, PAUSED, SETTLED, Events, finish_all, run_events
 from .link import NOTHING_OBSERVED, Link
 from .state import State, states_of
 
@@ -48,12 +49,17 @@ def play_links(
     now = medium.state.now
     states = [each.bit_generator.state for each in (rng, medium.detector.rng)]
     queues = copy.deepcopy(medium.queues) if now and medium.traffic.is_on else None
+    radios = copy.deepcopy(medium.radios) if now and medium.radios.is_on else None
     run = _ProtocolRun(behaviour, medium, rng)
     try:
         run.play(NEVER)
     except _CompiledCallError as failure:
         # Compiled code cannot say where it failed. So play again, with that one call in Python.
-        again, rng = Medium(medium.windows, medium.conditions), copy.deepcopy(rng)
+        again, rng = (
+            Medium(medium.windows, medium.conditions, medium.radios.is_on),
+            copy.deepcopy(rng),
+        )
+        again.radios = again.state.radios = radios or again.radios
         again.state.now, again.queues.sends_dummies = now, medium.queues.sends_dummies
         again.queues = again.state.queues = queues or again.queues
         rng.bit_generator.state, again.detector.rng.bit_generator.state = states
@@ -77,6 +83,7 @@ class _ProtocolRun:
             streams = list(map(np.random.default_rng, seeds))
         trace, conditions = medium.windows.trace, medium.conditions
         share, mini_slot_us = conditions.exact_mini_slot(slot_us(trace))
+        plan, readings = conditions.radio, medium.radios.readings
         blank = functools.partial(
             Link._blank,
             channels=medium.channels,
@@ -87,13 +94,26 @@ class _ProtocolRun:
             mini_slot_share=share,
             mini_slot_us=mini_slot_us,
             is_sinr=medium.air.is_sinr,
+            half_duplex=plan.keys.half_duplex,
+            whole_slots=plan.keys.whole_slots,
+            feedback_slots=readings.delay_slots,
+            retune_mini_slots=_in_mini_slots(plan.retune_slots, share),
+            turnaround_mini_slots=_in_mini_slots(plan.turnaround_slots, share),
+            sounding_mini_slots=_in_mini_slots(plan.sounding_slots, share) or 1.0,
+            _are_snrs=readings.are_snrs,
             deadline_slots=medium.traffic.deadline_slots / medium.windows.frame,
             joined_slot=0,
             _start=medium.state.now,
             _now=medium.state.now,
             _mini_slot=share * TICKS or TICKS / events.FREE_MINI_SLOTS,
         )
-        self.links = [blank(rng=stream, index=index) for index, stream in enumerate(streams)]
+        kept = (readings.values, readings.slots)
+        if not medium.radios.is_on:
+            kept = (np.zeros((medium.links, 0)), np.zeros((medium.links, 0), np.int64))
+        self.links = [
+            blank(rng=stream, index=index, _readings=values, _reading_slots=slots)
+            for index, (stream, values, slots) in enumerate(zip(streams, *kept, strict=True))
+        ]
         if medium.traffic.is_on:
             present_queues(medium)
         self._states = states_of(list(map(self._started, self.links)))
@@ -118,6 +138,8 @@ class _ProtocolRun:
         for name, value in NOTHING_OBSERVED.items():
             setattr(link, name, value)
         link._start = link._now
+        if self._medium.radios.is_on:
+            self._medium.radios.forget(index)
         (state,) = states_of([self._started(link)])
         if type(state) is not type(self._states[index]):
             raise MisuseError("start() must give a link the same kinds of state each time it joins")
@@ -167,6 +189,12 @@ class _ProtocolRun:
             if self.events.compiled_calls != NEVER:
                 raise
             raise _CompiledCallError from error
+
+
+def _in_mini_slots(slots: float, mini_slot_share: float) -> float:
+    """Convert a time. Half a mini-slot must come out exact, so that two fill a mini-slot."""
+    exact = slots / mini_slot_share if slots else 0.0
+    return round(exact, 6) if abs(round(exact, 6) - exact) < 1e-12 else exact
 
 
 def _call(method: _Method, link: Link, state: object) -> None:

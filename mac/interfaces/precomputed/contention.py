@@ -16,7 +16,7 @@ Clock = Literal["frame", "slot"]
 # A new setting of a replay is refused until it is shown to work here, and is added to this set.
 _SUPPORTED = {
     *("seed", "miss", "false_alarm", "mini_slot_us", "mini_slot_share", "coupling"),
-    *("sensing_threshold_db", "tdma", "record", "record_realization", "traffic"),
+    *("sensing_threshold_db", "tdma", "record", "record_realization", "traffic", "transceiver"),
 }
 
 
@@ -34,6 +34,8 @@ class PrecomputedContention:
         for name, default in conditions._field_defaults.items():
             if name not in _SUPPORTED and getattr(conditions, name) != default:
                 raise MisuseError(f"it precomputes its contention, and so would ignore {name}")
+        if reason := conditions.radio.why_not_precomputed(conditions.coupling == "sinr"):
+            raise MisuseError(reason)
         traffic, dummies = self._medium.traffic, self._medium.queues.sends_dummies
         if traffic.has_churn:
             raise MisuseError("it precomputes its contention, and so links cannot join or leave")

@@ -1,7 +1,8 @@
 """The capacity region of a realization, and the offered load as a share of it.
 
 The region holds the mean rates that a central scheduler can give all links at once, if it knows the
-means but not each slot's fading. It does not depend on a TDMA frame or on signalling.
+means but not each slot's fading. It does not depend on a TDMA frame or on signalling. Under
+collisions the means are those of the replay's transceiver, and under SINR those of the ideal one.
 """
 
 import math
@@ -19,6 +20,7 @@ from ..air import SILENT, Air
 from ..sinr import Gains
 from ..windows import Windows
 from .max_weight import MeanPowers, heaviest_schedule
+from .mean_rates import mean_rates
 from .search import Allocation
 from .under_sinr import even_sample, link_rewards
 
@@ -45,7 +47,7 @@ def offer_of(windows: Windows, plan: TrafficPlan) -> Offer:
 
 def unscaled_offer(windows: Windows, plan: TrafficPlan) -> Offer:
     """Find the arrival rates before `load` scales them, and their own load."""
-    means, rates = windows.trace.mean_qos[windows.realization], plan.packets_per_slot
+    means, rates = mean_rates(windows), plan.packets_per_slot
     if not len(rates):
         rates = means.mean(axis=1) / plan.packet_size
     demand, gains, most = rates * plan.packet_size, windows.gains, 0.0

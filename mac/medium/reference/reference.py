@@ -1,5 +1,6 @@
 """The reference allocation of a realization, under either coupling."""
 
+import math
 from typing import Annotated
 from weakref import WeakKeyDictionary
 
@@ -10,23 +11,26 @@ from ....datasets.assignment import optimal_sum
 from ....datasets.time_windows import time_window_optimum
 from ..air import DATA, Air, resolve
 from ..windows import Windows
+from .mean_rates import loses_rate, mean_rates
 from .under_sinr import UnderSinr
 
 
 class UnderCollisions:
-    """The optimal static allocation. Without TDMA it serves only the best K links.
+    """The optimal static allocation on the replay's radio. Without TDMA it serves only K links.
 
     Attributes:
         sum_rate: The allocation's mean sum QoS per slot, or under TDMA per frame.
         time_window_sum_rate: The mean sum QoS per slot with an optimal allocation for each time
-            window. It is NaN unless the means drift.
+            window. It is NaN unless the means drift and the rate is ideal.
     """
 
     def __init__(self, windows: Windows) -> None:
         trace, realization, frame = windows.trace, windows.realization, windows.frame
-        self.sum_rate = optimal_sum(trace.mean_qos[realization], frame) * frame
-        self.time_window_sum_rate = time_window_optimum(trace, realization, frame)
-        self._means = np.tile(trace.mean_qos[realization], frame)
+        means, self.time_window_sum_rate = mean_rates(windows), math.nan
+        self.sum_rate = optimal_sum(means, frame) * frame
+        if not loses_rate(windows):
+            self.time_window_sum_rate = time_window_optimum(trace, realization, frame)
+        self._means = np.tile(means, frame)
         self._air = Air.of(trace.shape.links, windows.channels, trace.levels)
 
     def served(self, channels: Annotated[Ints, "link"]) -> Annotated[Bools, "link"]:

@@ -16,7 +16,9 @@ from ....datasets.reader import has_motion
 from ....datasets.time_windows import time_window_slots
 from ..air import DATA, SILENT, Air, decode, propagate, set_action
 from ..sinr import Gains
+from ..transceiver.chains import hold_alone
 from ..windows import Window, Windows
+from .mean_rates import held_radios, loses_rate
 from .search import Allocation, best_of
 
 # A search costs links^2 x samples x starts. Large networks need fewer samples and starts, since
@@ -32,7 +34,7 @@ class UnderSinr:
         allocation: Each link's channel and power.
         sum_rate: The allocation's mean sum rate per slot, over the whole realization.
         time_window_sum_rate: The mean sum rate with a new search for each time window. It is NaN
-            unless the trace has mobility.
+            unless the trace has mobility and the rate is ideal.
     """
 
     def __init__(self, windows: Windows, gains: Gains) -> None:
@@ -43,11 +45,15 @@ class UnderSinr:
         starts, rng = max(_LINK_STARTS // links, 1), np.random.default_rng(0)
         self.allocation = best_of(gains, _by_sample(both.fading[::2]), levels[-1], starts, rng)
         parts = _parts(windows, range(windows.slots))
-        total = sum(_total(self._air, *part, self.allocation) for part in parts)
-        self.sum_rate = total / windows.slots
-        self.time_window_sum_rate = self._by_time_window(
-            windows, gains, min(count, 2 * _FEWEST_SAMPLES)
-        )
+        if loses_rate(windows):
+            self.sum_rate = self._with_transceivers(windows, parts) / windows.slots
+            self.time_window_sum_rate = math.nan
+        else:
+            total = sum(_total(self._air, *part, self.allocation) for part in parts)
+            self.sum_rate = total / windows.slots
+            self.time_window_sum_rate = self._by_time_window(
+                windows, gains, min(count, 2 * _FEWEST_SAMPLES)
+            )
 
         self._unseen = Window(both.qos[..., 1::2].copy(), both.fading[1::2].copy())
         on_unseen = _total(self._air, *self._unseen, self.allocation) / count
@@ -71,6 +77,16 @@ class UnderSinr:
             total = _total(self._air, *self._unseen, Allocation(channels, shares))
             self._known[key] = total / len(self._unseen.fading) * self._scale
         return self._known[key]
+
+    def _with_transceivers(self, windows: Windows, parts: Iterator[Window]) -> float:
+        """Return the allocation's total reward when each link must choose its rates."""
+        channels, total, start = self.allocation.channel, 0.0, 0
+        radios = held_radios(windows, np.arange(len(channels)) * windows.channels + channels)
+        for part in parts:
+            for link, rates in enumerate(link_rates(self._air, *part, self.allocation)):
+                total += hold_alone(radios, rates, link, start)
+            start += len(part.fading)
+        return total
 
     def _by_time_window(self, windows: Windows, gains: Gains, samples: int) -> float:
         """Return the mean sum rate with an allocation for each time window.
@@ -124,20 +140,27 @@ def _total(air: Air, qos: Ints, fading: Floats, allocation: Allocation) -> float
     return float(link_rewards(air, qos, fading, allocation).sum())
 
 
-@kernel
 def link_rewards(
+    air: Air, qos: Ints, fading: Floats, allocation: Allocation
+) -> Annotated[Floats, "link"]:
+    """Return each link's total reward under an allocation, over a trace window."""
+    return np.asarray(link_rates(air, qos, fading, allocation).cumsum(axis=1)[:, -1])
+
+
+@kernel
+def link_rates(
     air: Air,
     qos: Annotated[Ints, "link channel slot"],
     fading: Annotated[Floats, "slot channel series point"],
     allocation: Allocation,
-) -> Annotated[Floats, "link"]:
-    """Return each link's total reward under an allocation, over a trace window."""
+) -> Annotated[Floats, "link slot"]:
+    """Return the rate that each link's channel carries under an allocation."""
     for link, channel in enumerate(allocation.channel):
         set_action(air, link, DATA, channel, allocation.power[link])
     propagate(air)
-    totals = np.zeros(len(qos))
+    rates = np.zeros((len(qos), len(fading)))
     for slot in range(len(fading)):
         decode(air, qos[:, :, slot], fading[slot])
         for link in air.measuring[: air.measuring_count]:
-            totals[link] += air.rate[link]
-    return totals
+            rates[link, slot] = air.rate[link]
+    return rates

@@ -1,0 +1,53 @@
+"""The tie between the medium's air and the links' transceivers: who is on the air, and senses."""
+
+from ...common.kernels import inlined
+from .air import DATA, IDLE, SIGNAL, Air, Detector, propagate, sense
+from .sinr import sensed_power
+from .transceiver.chains import Transceivers
+
+NEVER = 2**62  # in ticks
+
+
+@inlined
+def propagate_ready(air: Air, radios: Transceivers, now: int) -> int:
+    """Call `propagate` without the links that are switching. Returns when the first is ready."""
+    is_switching, soonest = radios.is_on and radios.last_ready_at > now, NEVER
+    for link in range(len(air.action) if is_switching else 0):
+        chain = radios.chains[link]
+        chain.masked_action, chain.masked_power = air.action[link], air.power[link]
+        if chain.on_air_from > now:
+            air.action[link], air.power[link] = IDLE, 0.0
+            soonest = min(soonest, chain.on_air_from)
+    propagate(air)
+    for link in range(len(air.action) if is_switching else 0):
+        chain = radios.chains[link]
+        air.action[link], air.power[link] = chain.masked_action, chain.masked_power
+    return soonest
+
+
+@inlined
+def detects_energy(air: Air, radios: Transceivers) -> bool:
+    return air.is_sinr and radios.is_on and radios.samples_per_tick > 0
+
+
+@inlined
+def power_at(air: Air, link: int) -> float:
+    """Return the other links' power at a link's transmitter, over its carrier-sense threshold."""
+    return sensed_power(air.sinr, link, air.channel[link], air.power[link], float(NEVER))
+
+
+@inlined
+def sense_action(
+    air: Air, radios: Transceivers, detector: Detector, link: int, now: int, busy: bool
+) -> bool:
+    """Return what a link makes of its whole action, in which its channel was `busy` or not.
+
+    A half-duplex link senses nothing while it transmits. But a frame that collides gets neither an
+    ACK nor a NACK, which tells its sender. Call this after the transceivers' `finish`.
+    """
+    if radios.half_duplex and air.action[link] >= SIGNAL:
+        is_data = air.action[link] == DATA and radios.chains[link].has_frame
+        return busy and is_data and not air.is_sinr
+    if detects_energy(air, radios):
+        busy = radios.detects(link, now)
+    return sense(detector, busy, 1)
