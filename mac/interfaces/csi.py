@@ -9,7 +9,7 @@ from ...common.kernels import inplace_kernel
 from ..medium.air import SILENT, SOUND
 from ..medium.medium import Medium
 from ..medium.transceiver.chains import Transceivers
-from .misuse import NEEDS_CSI, MisuseError, NoDurationError
+from .misuse import NEEDS_CSI, MisuseError
 from .rows import Rows, play
 
 
@@ -37,17 +37,15 @@ def present_readings(medium: Medium) -> OwnReadings:
 def play_soundings(medium: Medium, channels: Annotated[Ints, "row link"]) -> None:
     """Play each row for the sounding time, and for the time that any link needs to switch."""
     radios = require_csi(medium)
-    if not medium.state.mini_slot_ticks:
-        raise NoDurationError(
-            "to sound, give mini-slots a duration with mini_slot_us (--mini-slot-us) or "
-            "mini_slot_share (--mini-slot-share)"
-        )
     has_listened = (radios.chains["channel"] != SILENT) & ~radios.chains["is_transmitting"]
     sounds = channels != SILENT
     turns = (sounds & (sounds.cumsum(axis=0) == 1) & has_listened).any(axis=1)
     ticks = np.maximum(radios.retune, radios.turnaround * turns)
     ticks += radios.sounding or medium.state.mini_slot_ticks
-    play(medium, Rows(channels, np.full(channels.shape, SOUND), mini_slots=ticks, in_ticks=True))
+    rows = Rows(channels, np.full(channels.shape, SOUND), mini_slots=ticks, in_ticks=True)
+    if not medium.state.mini_slot_ticks:
+        rows = rows._replace(mini_slots=np.ones_like(ticks), in_ticks=False)
+    play(medium, rows)
 
 
 @inplace_kernel

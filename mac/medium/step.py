@@ -296,6 +296,7 @@ def _gather(state: MediumState, link: int, now: int, ticks: int) -> None:
     """Add the information and the energy of some ticks within one slot to a link's transceiver."""
     air, carried, chain = state.air, state.progress.reward, state.radios.chains[link]
     carried[link] += ticks / TICKS * air.rate[link] * (now >= chain.data_from)
+    chain.latest_rate = air.rate[link]
     if (now + ticks) % TICKS == 0:
         chain.carried_by_slot = carried[link]
     if detects_energy(air, state.radios):

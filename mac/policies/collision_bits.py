@@ -39,9 +39,10 @@ def send(radio: Radio, home: Annotated[Ints, "link"], script: Script) -> list[in
 def probe(radio: Radio, channels: Annotated[Ints, "*time link"]) -> Annotated[Bools, "*time link"]:
     """Send data, and return which links sensed a collision.
 
-    Each row of `channels` takes a slot, or a mini-slot if signalling is charged.
+    Each row of `channels` takes a slot, or a mini-slot if signalling is charged. A half-duplex link
+    learns of a collision only from a frame without an answer, and so always takes a slot.
     """
-    if radio.mini_slot_share is not None:
+    if radio.mini_slot_share is not None and not radio.transceiver.half_duplex:
         return radio.contend(channels)
     collided = radio.transmit(channels).collided
     radio.count_bits(channels.size // radio.links)

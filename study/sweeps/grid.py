@@ -153,7 +153,9 @@ class SweepGrid(NamedTuple):
 
 def entry_of(results: mac.Results, label: str, point: Mapping[str, Value]) -> Entry:
     outcome = results[label]
-    undefined = dict.fromkeys(TRANSCEIVER_METRICS | TRAFFIC_METRICS, np.full(len(outcome.optimum), np.nan))
+    undefined = dict.fromkeys(
+        TRANSCEIVER_METRICS | TRAFFIC_METRICS, np.full(len(outcome.optimum), np.nan)
+    )
     metrics = metrics_of(results, label)
     return Entry(
         point,

@@ -16,7 +16,13 @@ from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.table_formats import TextTable
 from ...mac import confidence_interval
-from ...mac.results.metrics import METRICS, TRAFFIC_METRICS, TRANSCEIVER_METRICS, Metric, metric_named
+from ...mac.results.metrics import (
+    METRICS,
+    TRAFFIC_METRICS,
+    TRANSCEIVER_METRICS,
+    Metric,
+    metric_named,
+)
 from ...mac.results.statistics import paired_difference
 from ...mac.results.tables import with_interval, with_limits
 from .grid import Entry, SweepGrid, heading_of

@@ -22,7 +22,7 @@ NOTHING_OBSERVED = {"_last_channel": SILENT, "sent": False, "reward": 0.0, "busy
     "_interference": 0.0,
 }
 _NEEDS_DURATION = (
-    "to send data, sound or measure a power in mini-slots, give them a duration with mini_slot_us "
+    "to send data or measure a power in mini-slots, give them a duration with mini_slot_us "
     "(--mini-slot-us) or mini_slot_share (--mini-slot-share)"
 )
 
@@ -264,8 +264,6 @@ class Link(Struct):
         array([[2., 2., 6.]])
         """
         self._require_csi()
-        if mini_slots is not None and self.mini_slot_share == 0:
-            _refuse_free_mini_slots(_NEEDS_DURATION)
         self._choose(SOUND, FIXED, channel, power_share)
         self._last(slots, mini_slots)
 

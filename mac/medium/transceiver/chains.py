@@ -14,7 +14,7 @@ from ....common.kernels import inlined, inplace_kernel
 from ....common.packed import Packed
 from ....common.structs import Constant, Struct
 from ...traffic.draws import uniform
-from ..air import DATA, IDLE, SIGNAL, SILENT, TICKS
+from ..air import DATA, IDLE, SIGNAL, SILENT, SOUND, TICKS
 from .adaptation import UNCHOSEN, Adaptation, Sender, choose_rate, receive_block
 from .energy import detection_chance
 from .plan import IDEAL, TransceiverPlan
@@ -34,6 +34,7 @@ class Chain(Packed):
     on_air_from: int  # in the present action
     data_from: int  # later than that, if the action began within a slot that must be whole
     carried_by_slot: float  # the information of the present frame, at the latest end of a slot
+    latest_rate: float  # that its channel carried
     energy: float  # the sensed power over the threshold, integrated over ticks
     has_frame: bool  # whether the latest action was long enough to carry data
     masked_action: int  # while `propagate` must not see it
@@ -215,14 +216,16 @@ def _finish(
     if action == DATA and radios.whole_slots:
         now, carried = now - now % TICKS, chain.carried_by_slot
     ticks = now - chain.data_from
-    if action < DATA or ticks <= max(radios.sounding - _SLACK_TICKS, 0):
+    is_instant = action == SOUND and ticks == radios.sounding == 0  # mini-slots take no time
+    if action < DATA or (ticks <= max(radios.sounding - _SLACK_TICKS, 0) and not is_instant):
         return 0.0
     chain.has_frame = action == DATA
     if collided:  # the receiver finds no pilots, and so does not answer
         return 0.0
     _seed(radios, chain, now)
-    value = estimate(radios.readings, carried * (TICKS / ticks), chain)
-    report(radios.readings, link, chain.channel, (now - 1) // TICKS, value)
+    rate = chain.latest_rate if is_instant else carried * (TICKS / ticks)
+    slot = (now - (not is_instant)) // TICKS
+    report(radios.readings, link, chain.channel, slot, estimate(radios.readings, rate, chain))
     if action != DATA:
         return 0.0
     return receive_block(radios.adaptation, radios.senders[link], carried, ticks / TICKS)
