@@ -17,6 +17,7 @@ from ..medium.conditions import Conditions
 from .algorithm1.protocol import Algorithm1
 from .aloha import Aloha
 from .beacon import Beacon
+from .carousel.protocol import Carousel
 from .csma import Csma
 from .cucb import Cucb
 from .e3 import E3, E3Thompson
@@ -57,6 +58,7 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
         "aloha": Aloha,
         "csma": Csma,
         "maxweight": MaxWeight,
+        "carousel": Carousel,
     }
 )
 DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")

@@ -50,6 +50,7 @@ class Link(Struct):
         mini_slot_share, mini_slot_us: A mini-slot's length in slots and us. 0 if none or unknown.
         is_sinr: Whether links are coupled by SINR, and not by collisions.
         half_duplex, whole_slots, feedback_slots: These keys of the transceiver.
+        has_ideal_rate: Whether a frame gets what its channel carries, with no rate chosen before.
         retune_mini_slots, turnaround_mini_slots, sounding_mini_slots: The transceiver's times.
         sent: Whether the latest action sent data. With an empty queue, `send` only waits.
         reward: The latest action's reward, in the trace's unit times slots. A lost frame has 0.
@@ -95,6 +96,7 @@ class Link(Struct):
     is_sinr: bool
     half_duplex: bool
     whole_slots: bool
+    has_ideal_rate: bool
     feedback_slots: int
     retune_mini_slots: float
     turnaround_mini_slots: float

@@ -96,6 +96,7 @@ class _ProtocolRun:
             is_sinr=medium.air.is_sinr,
             half_duplex=plan.keys.half_duplex,
             whole_slots=plan.keys.whole_slots,
+            has_ideal_rate=plan.keys.rate == "ideal",
             feedback_slots=readings.delay_slots,
             retune_mini_slots=_in_mini_slots(plan.retune_slots, share),
             turnaround_mini_slots=_in_mini_slots(plan.turnaround_slots, share),

@@ -1,0 +1,64 @@
+"""What a link makes of its sweeps: each channel's value, and the coherence time of the fading."""
+
+import math
+
+import numpy as np
+
+from ...interfaces.per_link.link import Link
+from ...interfaces.per_link.protocol import LinkState
+
+_MEMORY_SWEEPS = 256
+_NOW, _BEFORE = 0.9, 0.38  # the linear predictor's weights, for the latest two sweeps
+_CORRELATION = 0.45  # of two readings that are one coherence time apart
+_LEAST_PAIRS = 4  # of sweeps, for an estimate of the correlation
+_LEAST_DEVIATION = 0.05  # of the mean rate. Weaker fading is not worth following
+
+
+def start_forecasts(link: Link, state: LinkState, risk: float) -> None:
+    state.unit = (link.qos_max - link.qos_min) / 12  # 1 bit/s/Hz by default
+    state.mean, state.square, state.latest, state.value = np.zeros((4, link.channels))
+    state.sweeps, state.previous_sweep_at, state.risk = 0, 0, risk
+    # Sums over pairs of successive sweeps, of the readings minus their means.
+    state.pairs, state.product, state.energy = 0, 0.0, 0.0
+    state.estimates, state.log_coherence = 0, 0.0
+    state.coherence, state.trust = 0.0, 0.0  # in slots; and from 0 to 1, in a forecast
+
+
+def add_sweep(link: Link, state: LinkState, is_learning: bool) -> None:
+    """Update each channel's `value`: its forecast, or while the link learns, its long-run rate."""
+    state.sweeps += 1
+    weight = 1 / min(state.sweeps, _MEMORY_SWEEPS)
+    is_pair = state.sweeps > 8 and state.swept_at - state.previous_sweep_at == state.period
+    state.pairs, state.previous_sweep_at = state.pairs + is_pair, state.swept_at
+    for channel in range(link.channels):
+        before = state.latest[channel]
+        if link.reading_slot(channel) >= state.swept_at:  # or its pilots have collided
+            state.latest[channel] = link.reading(channel)
+        now = state.latest[channel]
+        state.mean[channel] += weight * (now - state.mean[channel])
+        state.square[channel] += weight * (now * now - state.square[channel])
+        mean = state.mean[channel]
+        if is_pair:
+            state.product += (now - mean) * (before - mean)
+            state.energy += ((now - mean) ** 2 + (before - mean) ** 2) / 2
+        if is_learning:
+            deviation = math.sqrt(max(state.square[channel] - mean * mean, 0.0))
+            state.value[channel] = mean - state.risk * deviation
+        else:
+            change = _NOW * (now - mean) - _BEFORE * (before - mean)
+            state.value[channel] = mean + state.trust * change
+
+
+def estimate_coherence(link: Link, state: LinkState) -> None:
+    """Update `coherence`, taking the correlation of two readings as Gaussian in their distance."""
+    if state.pairs < _LEAST_PAIRS:
+        return
+    deviation = math.sqrt(state.energy / (state.pairs * link.channels))
+    correlation = min(max(state.product / max(state.energy, 1e-300), 0.01), 0.99)
+    coherence = state.period * math.sqrt(math.log(_CORRELATION) / math.log(correlation))
+    state.estimates += 1
+    state.log_coherence += (math.log(coherence) - state.log_coherence) / min(state.estimates, 5)
+    is_fading = deviation > _LEAST_DEVIATION * abs(state.mean.mean())
+    state.coherence = math.exp(state.log_coherence) * is_fading
+    state.trust = min(correlation / 0.3, 1.0)
+    state.pairs, state.product, state.energy = 0, 0.0, 0.0

@@ -1,0 +1,119 @@
+"""The options of `carousel`, and the choice of what a link does in each slot."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from ...interfaces.per_link.link import Link
+from ...interfaces.per_link.protocol import LinkProtocol, LinkState
+from ...interfaces.policy import Traits
+from ...interfaces.search import Search
+from . import contention, forecasts, superframe, swaps
+from .contention import NO_CHANNEL
+
+_SEND, _VOTE, _SWEEP, _CONTEND, _SWAP, _SEARCH, _CHECK = range(7)
+_FIRST_SWEEPS = 4  # after which a new link makes a first choice
+
+
+class Carousel(LinkProtocol):
+    """Sound all channels, forecast their rates, and choose in turns that never tie."""
+
+    uses_csi: ClassVar[bool] = True
+    dummy_packets: ClassVar[bool] = True
+    needs: ClassVar[str] = "the number of channels K; sounding; sensing of one channel at a time"
+    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True)
+
+    period_scale: Annotated[float, Search(1, 5)] = Field(
+        2.3,
+        gt=0,
+        le=100,
+        description="a link wants a sweep every period_scale x (overhead x coherence time^2)^(1/3) "
+        "slots",
+    )
+    keep_margin: Annotated[float, Search(0, 1.5)] = Field(
+        0.3,
+        ge=-12,
+        le=12,
+        description="after a sweep, a link keeps its channel if that is better than the others by "
+        "this margin, in twelfths of the QoS range",
+    )
+    take_margin: Annotated[float, Search(0, 1.5)] = Field(
+        0.45,
+        ge=-12,
+        le=12,
+        description="the margin that a link first asks of an idle channel, in the same unit",
+    )
+    fall: Annotated[float, Search(0.2, 2)] = Field(
+        0.5, gt=0, le=12, description="by how much that margin falls in each turn of the channels"
+    )
+    risk: Annotated[float, Search(0, 3)] = Field(
+        1.5,
+        ge=0,
+        le=100,
+        description="if rates are chosen beforehand, a channel whose fading is too fast to follow "
+        "counts as its mean minus so many standard deviations",
+    )
+
+    def start(self, link: Link, state: LinkState) -> None:
+        state.stage, state.step = _SEND, 0  # a step is one action of the stage
+        superframe.start_superframes(link, state, self.period_scale)
+        forecasts.start_forecasts(link, state, 0.0 if link.has_ideal_rate else self.risk)
+        contention.start_contention(link, state, self.keep_margin, self.take_margin, self.fall)
+        swaps.start_swaps(state)
+
+    def act(self, link: Link, state: LinkState) -> None:
+        if state.stage == _SEND:
+            state.stage, state.step = _stage_of_slot(link, state), 0
+        # Each stage chooses an action and returns True, until it is over.
+        if state.stage == _SWEEP and not _sweep(link, state):
+            state.stage = _SEND if link.feedback_slots else _stage_after_readings(link, state)
+            state.step = 0
+        if (
+            (state.stage == _VOTE and not superframe.vote(link, state))
+            or (state.stage == _CONTEND and not contention.contend(link, state))
+            or (state.stage == _SEARCH and not contention.search(link, state))
+            or (state.stage == _CHECK and not contention.check(link, state))
+            or (state.stage == _SWAP and not swaps.swap(link, state))
+        ):
+            state.stage = _SEND
+        state.step += 1
+        if state.stage == _SEND and state.channel == NO_CHANNEL:
+            link.wait()
+        elif state.stage == _SEND:
+            link.send(state.channel)
+
+
+def _stage_of_slot(link: Link, state: LinkState) -> int:
+    """Find what the superframe holds for the slot that now begins."""
+    contention.leave_after_collisions(link, state)
+    superframe.catch_up(link, state)
+    if link.slot == state.vote_at:
+        forecasts.estimate_coherence(link, state)
+        return _VOTE
+    if state.channel == NO_CHANNEL:
+        return _SEARCH
+    if link.slot == state.sweep_at:
+        state.swept_at = link.slot
+        return _SWEEP
+    if link.feedback_slots and link.slot == state.swept_at + state.feedback_lag:
+        return _stage_after_readings(link, state)
+    if link.slot == state.check_at:
+        return _CHECK
+    return _SWAP if link.slot == state.swap_at else _SEND
+
+
+def _sweep(link: Link, state: LinkState) -> bool:
+    """Sound the next channel. Each link starts beside its own, so that no two ever meet."""
+    if state.step < link.channels:
+        link.sound((state.channel + 1 + state.step) % link.channels, mini_slots=state.sounding)
+    return bool(state.step < link.channels)
+
+
+def _stage_after_readings(link: Link, state: LinkState) -> int:
+    """Take in a sweep, and decide whether to contend for a better channel."""
+    is_learning = state.mode == superframe.LEARN
+    forecasts.add_sweep(link, state, is_learning)
+    is_last = is_learning and state.swept_at == state.last_sweep_at
+    if is_learning and not is_last and state.sweeps != _FIRST_SWEEPS:
+        return _SEND
+    return _CONTEND if contention.release(link, state, is_last) else _SEND

@@ -1,0 +1,68 @@
+"""Swaps of two links' channels, which mend what the carousel's greedy choice has left.
+
+In round r the links on two channels that sum to r, modulo K, meet on the lower one. Its link sends
+a busy tone, which is longer the more it would gain. The other listens from a time that is earlier
+the more it would gain. So it hears the tone just if the two gains have a positive sum, and answers.
+A link senses everything twice, so that one sensing error cannot cause a swap.
+"""
+
+from ...interfaces.per_link.link import Link
+from ...interfaces.per_link.protocol import LinkState
+
+_LENGTH = 12  # mini-slots, within which the tone ends
+_PARTS = 6  # actions in a round
+_RESOLUTIONS = (0.45, 0.15)  # of a gain in each pass, in twelfths of the QoS range
+_IS_THERE, _AGREES = 0b1100, 0b0011  # in a link's last four sensing decisions
+
+
+def start_swaps(state: LinkState) -> None:
+    state.sensed, state.gain, state.is_agreed = 0, 0.0, False
+
+
+def swap(link: Link, state: LinkState) -> bool:
+    """Take the next action of a round."""
+    number, part = divmod(state.step, _PARTS)
+    state.sensed = (2 * state.sensed + link.busy) & (_IS_THERE | _AGREES)
+    if number and not part:
+        other = (number - 1 - state.channel) % link.channels
+        if _is_agreed(state) if other > state.channel else state.is_agreed:
+            state.channel = other
+    if number == len(_RESOLUTIONS) * link.channels:
+        return False
+    other = (number - state.channel) % link.channels
+    state.gain = state.value[other] - state.value[state.channel]
+    steps = round(state.gain / (state.unit * _RESOLUTIONS[number // link.channels]))
+    steps = min(max(steps, 1 - _LENGTH // 2), _LENGTH // 2 - 1)
+    if other > state.channel:
+        _offer(link, state.channel, part, _LENGTH // 2 + steps)
+    else:
+        _answer(link, state, other, part, _LENGTH // 2 - steps)
+    return True
+
+
+def _is_agreed(state: LinkState) -> bool:
+    """Without a partner, a link moves if it gains."""
+    return bool(state.sensed & _AGREES == _AGREES if state.sensed else state.gain > 0)
+
+
+def _offer(link: Link, channel: int, part: int, length: int) -> None:
+    if part == 0:
+        link.signal(channel, mini_slots=link.retune_mini_slots + length + 2)
+    elif part == 1:
+        link.wait(mini_slots=_LENGTH - length)
+    else:
+        link.listen(channel, mini_slots=1)
+
+
+def _answer(link: Link, state: LinkState, channel: int, part: int, delay: int) -> None:
+    if part < 4:
+        link.listen(
+            channel, mini_slots=(state.look, float(delay), 1.0, float(_LENGTH - delay))[part]
+        )
+    elif part == 4:
+        state.is_agreed = _is_agreed(state)
+        link.signal(channel, mini_slots=2)
+    elif state.is_agreed:
+        link.signal(channel, mini_slots=2)
+    else:
+        link.wait(mini_slots=2)
