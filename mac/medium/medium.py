@@ -70,7 +70,7 @@ class Medium:
             )
         if conditions.radio.is_on:  # rounded down, or a slot's last mini-slot would spoil the next
             mini_slot_ticks = int(conditions.exact_mini_slot(slot_us(trace))[0] * TICKS + 1e-3)
-        self._empty = windows.empty()
+        self._empty, self._stop_slot = windows.empty(), self.slots
         self.state = MediumState(
             now=0,
             slots=self.slots,
@@ -97,7 +97,12 @@ class Medium:
 
     @property
     def is_over(self) -> bool:
-        return self.state.now == self.slots * TICKS
+        return self.state.now == self._stop_slot * TICKS
+
+    def stop_at(self, slot: int) -> None:
+        """End the present run at a slot, as if the trace ended there."""
+        self._stop_slot = min(slot, self.slots)
+        self.state.window_stop_ticks = min(self.state.window_stop_ticks, self._stop_slot * TICKS)
 
     def open_window(self) -> MediumState:
         """Load the present slot's samples into the state, if needed. Raises TimeUp at the end."""
@@ -108,5 +113,6 @@ class Medium:
                 raise TimeUp
             state.qos, state.fading = self._empty  # so that two windows are never held at once
             state.window_start, (state.qos, state.fading) = self.windows.at(state.now // TICKS)
-            state.window_stop_ticks = (state.window_start + state.qos.shape[2]) * TICKS
+            stop = min(state.window_start + state.qos.shape[2], self._stop_slot)
+            state.window_stop_ticks = stop * TICKS
         return state

@@ -14,11 +14,12 @@ from pydantic import Field
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
 from ...datasets.assignment import match
-from ..interfaces.policy import Policy, Traits
+from ..interfaces.policy import Traits
 from ..interfaces.radio import Radio
 from ..interfaces.search import Search
 from .collision_bits import Script, number, probe, ranks, send, senses_perfectly
 from .estimates import Estimates, cyclic_shifts, scaled
+from .restarts import Learner
 
 
 class _Reports(NamedTuple):
@@ -37,7 +38,7 @@ class _Change(NamedTuple):
     digits: slice
 
 
-class Beacon(Policy):
+class Beacon(Learner):
     """BEACON: a leader collects estimates through deliberate collisions, and assigns channels."""
 
     dummy_packets: ClassVar[bool] = True

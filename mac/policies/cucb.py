@@ -10,13 +10,14 @@ from pydantic import Field
 from ...common.arrays import Floats
 from ...common.kernels import kernel
 from ...datasets.assignment import match
-from ..interfaces.policy import Policy, Traits
+from ..interfaces.policy import Traits
 from ..interfaces.radio import Radio
 from ..interfaces.search import Search
 from .estimates import Estimates, cyclic_shifts
+from .restarts import Learner
 
 
-class Cucb(Policy):
+class Cucb(Learner):
     """Combinatorial UCB: a controller matches links to channels on optimistic estimates."""
 
     dummy_packets: ClassVar[bool] = True

@@ -13,12 +13,13 @@ from pydantic import Field
 
 from ...common.arrays import Floats, Ints, ceil_div, split
 from ...common.kernels import kernel
-from ..interfaces.policy import Policy, Traits
+from ..interfaces.policy import Traits
 from ..interfaces.radio import BATCH_SLOTS, Feedback, Radio
 from ..interfaces.search import Search
 from ..medium.air import SILENT
 from .bidding import best_offer
 from .estimates import Estimates, at_random, cyclic_shifts, scaled
+from .restarts import Learner
 
 
 class _Rules(NamedTuple):
@@ -27,7 +28,7 @@ class _Rules(NamedTuple):
     whole_increments: bool
 
 
-class E3(Policy):
+class E3(Learner):
     """Explore in turns, run Bertsekas's auction with public bids, exploit for doubling times."""
 
     dummy_packets: ClassVar[bool] = True

@@ -14,12 +14,13 @@ from pydantic import Field, model_validator
 from ...common.arrays import Bools, Floats, Ints, ceil_div, split
 from ...common.errors import warn
 from ...common.kernels import kernel
-from ..interfaces.policy import Policy, Traits
+from ..interfaces.policy import Traits
 from ..interfaces.precomputed.contention import PrecomputedContention
 from ..interfaces.radio import BATCH_SLOTS, Radio
 from ..interfaces.search import Search
 from ..medium.air import Air, Detector, resolve, sense
 from .estimates import Estimates, at_random, scaled
+from .restarts import Learner
 
 _FEWEST_EXPERIMENTS = 1e-3  # by a link in a negotiation
 
@@ -33,7 +34,7 @@ class _Players(NamedTuple):
     content_slots: Annotated[Ints, "link channel"]  # F
 
 
-class GameOfThrones(Policy):
+class GameOfThrones(Learner):
     """Explore at random, negotiate by trial and error, then exploit the channel most often kept."""
 
     dummy_packets: ClassVar[bool] = True

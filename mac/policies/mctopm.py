@@ -15,9 +15,10 @@ from ..interfaces.per_link.protocol import LinkProtocol, LinkState
 from ..interfaces.policy import Traits
 from ..interfaces.search import Search
 from .indices import ROUNDING, Index, competing_channels, count, index_of, start_bandit
+from .restarts import Learner
 
 
-class MCTopM(LinkProtocol):
+class MCTopM(LinkProtocol, Learner):
     """Keep a channel while its kl-UCB index is among the N best. Assumes identical links."""
 
     dummy_packets: ClassVar[bool] = True

@@ -11,13 +11,13 @@ from pydantic import Field
 from ...common.arrays import Floats, Ints
 from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkProtocol, LinkState
-from ..interfaces.policy import Policy
 from ..interfaces.radio import Radio
 from ..interfaces.search import Search
 from .estimates import Estimates, at_random
+from .restarts import Learner
 
 
-class MusicalChairs(Policy):
+class MusicalChairs(Learner):
     """Explore at random, then keep a free one of the N best channels. Assumes identical links."""
 
     dummy_packets: ClassVar[bool] = True

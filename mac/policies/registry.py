@@ -26,7 +26,9 @@ from .listen_auction.protocol import ListenAuction
 from .maxweight import MaxWeight
 from .mctopm import MCTopM
 from .musical_chairs import MusicalChairs
+from .opportunistic_csma import OpportunisticCsma
 from .polite_reuse import PoliteReuse
+from .quietest_channel import QuietestChannel
 from .references import Clairvoyant, Greedy, Hungarian, Random, RandomOrthogonal
 from .reuse_references import LocalSearch, RandomPower
 from .selfish_ucb import SelfishUcb
@@ -59,6 +61,8 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
         "csma": Csma,
         "maxweight": MaxWeight,
         "carousel": Carousel,
+        "opportunistic-csma": OpportunisticCsma,
+        "quietest-channel": QuietestChannel,
     }
 )
 DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")

@@ -3,6 +3,7 @@
 import functools
 import linecache
 import traceback
+from contextlib import suppress
 from pathlib import Path
 
 from ...common import users_modules
@@ -16,6 +17,7 @@ from ..interfaces.radio import Radio
 from ..interfaces.watchdog import Stalled, stoppable
 from ..medium.air import TICKS
 from ..medium.medium import Medium, TimeUp
+from .restarts import Learner
 
 
 def play(policy: Policy, medium: Medium, failure: str = "the policy fails") -> Log:
@@ -30,7 +32,7 @@ def play(policy: Policy, medium: Medium, failure: str = "the policy fails") -> L
     if medium.traffic.is_on:
         medium.queues.sends_dummies = policy.dummy_packets
     try:
-        stoppable(functools.partial(policy.run, radio))
+        stoppable(functools.partial(_run, policy, radio, medium))
     except TimeUp:
         log.close()
         return log
@@ -56,6 +58,17 @@ def play(policy: Policy, medium: Medium, failure: str = "the policy fails") -> L
         f"{failure}: it returned after {medium.state.now // TICKS:,} slots, but run() must go on "
         f"until it is stopped, so {remedy}"
     )
+
+
+def _run(policy: Policy, radio: Radio, medium: Medium) -> None:
+    """Call `run`, and for a learner that restarts, again after each of its periods."""
+    period = policy.restart_slots if isinstance(policy, Learner) else None
+    for stop in range(period, medium.slots, period) if period else ():
+        medium.stop_at(stop)
+        with suppress(TimeUp):
+            policy.run(radio)
+    medium.stop_at(medium.slots)
+    policy.run(radio)
 
 
 def _cause(error: BaseException) -> str:

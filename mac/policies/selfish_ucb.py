@@ -14,9 +14,10 @@ from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkProtocol, LinkState
 from ..interfaces.search import Search
 from .indices import Index, competing_channels, count, index_of, start_bandit
+from .restarts import Learner
 
 
-class SelfishUcb(LinkProtocol):
+class SelfishUcb(LinkProtocol, Learner):
     """Run UCB on each link's own rewards, independently, with a collision as a reward of 0."""
 
     needs: ClassVar[str] = "the number of channels K; no sensing"

@@ -12,14 +12,15 @@ import numpy as np
 from pydantic import Field
 
 from ...common.arrays import Bools, Floats, Ints, split
-from ..interfaces.policy import Policy, Traits
+from ..interfaces.policy import Traits
 from ..interfaces.radio import BATCH_SLOTS, Radio
 from ..interfaces.search import Search
 from .collision_bits import Script, probe, ranks, send, senses_perfectly
 from .estimates import scaled
+from .restarts import Learner
 
 
-class SicMmab(Policy):
+class SicMmab(Learner):
     """Share samples through collisions, and keep the N best channels. Assumes identical links."""
 
     dummy_packets: ClassVar[bool] = True

@@ -43,6 +43,9 @@ POLICY_COLOURS = {
     "aloha": "#EE8866",
     "csma": "#225555",
     "maxweight": "#7F7F99",
+    "carousel": "#C2185B",
+    "opportunistic-csma": "#00A0D0",
+    "quietest-channel": "#6B8E23",
 }
 # For users' policies. No built-in policy has one of these.
 _OWN_COLOURS = (

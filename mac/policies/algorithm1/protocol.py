@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from ....common.arrays import Floats, Ints, split
-from ...interfaces.policy import Policy, Traits
+from ...interfaces.policy import Traits
 from ...interfaces.precomputed.contention import Clock, PrecomputedContention
 from ...interfaces.radio import BATCH_SLOTS, Radio
 from ...interfaces.search import Search
 from ..estimates import Estimates, at_random
+from ..restarts import Learner
 from .contention_window import play_windows
 from .csma_auction import MAX_BITS, CsmaBidders, CsmaRules, run_rounds
 
@@ -45,7 +46,7 @@ def set_up(
     return LinkSetup(dither, own, qos_range + 2 * bound + most)
 
 
-class Algorithm1(Policy):
+class Algorithm1(Learner):
     """Explore at random, run a CSMA auction, then exploit for twice as long in each epoch."""
 
     dummy_packets: ClassVar[bool] = True

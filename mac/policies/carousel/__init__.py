@@ -1,7 +1,7 @@
-"""The protocol `carousel`, which follows slow fading on a half-duplex radio. Start at `protocol.py`.
+"""The policy `carousel`, which follows slow fading on a half-duplex radio. See docs/carousel.md.
 
 In:  one link's readings, and what it senses.
 Out: that link's next action.
 
-docs/carousel.md describes it.
+It may import what `policies` may.
 """

@@ -8,7 +8,8 @@ from ...interfaces.per_link.link import Link
 from ...interfaces.per_link.protocol import LinkState
 
 _MEMORY_SWEEPS = 256
-_NOW, _BEFORE = 0.9, 0.38  # the linear predictor's weights, for the latest two sweeps
+_NOW, _BEFORE = 0.95, 0.33  # the linear predictor's weights, for the latest two sweeps
+_LEAST_AMPLITUDE = 0.4  # of the mean. A channel does not stay in a deeper fade for a period
 _CORRELATION = 0.45  # of two readings that are one coherence time apart
 _LEAST_PAIRS = 4  # of sweeps, for an estimate of the correlation
 _LEAST_DEVIATION = 0.05  # of the mean rate. Weaker fading is not worth following
@@ -45,8 +46,14 @@ def add_sweep(link: Link, state: LinkState, is_learning: bool) -> None:
             deviation = math.sqrt(max(state.square[channel] - mean * mean, 0.0))
             state.value[channel] = mean - state.risk * deviation
         else:
-            change = _NOW * (now - mean) - _BEFORE * (before - mean)
-            state.value[channel] = mean + state.trust * change
+            change = _forecast((now - mean) / state.unit, (before - mean) / state.unit)
+            state.value[channel] = mean + state.trust * change * state.unit
+
+
+def _forecast(now: float, before: float) -> float:
+    """Predict a rate over its mean, in bit/s/Hz. The amplitude is smoother than its logarithm."""
+    amplitude = 1 + _NOW * (2 ** (now / 2) - 1) - _BEFORE * (2 ** (before / 2) - 1)
+    return 2 * math.log2(max(amplitude, _LEAST_AMPLITUDE))
 
 
 def estimate_coherence(link: Link, state: LinkState) -> None:

@@ -8,8 +8,8 @@ from ...interfaces.per_link.link import Link
 from ...interfaces.per_link.protocol import LinkProtocol, LinkState
 from ...interfaces.policy import Traits
 from ...interfaces.search import Search
+from ..ranks import NO_CHANNEL, search, send_or_wait, start_ranks, sweep
 from . import contention, forecasts, superframe, swaps
-from .contention import NO_CHANNEL
 
 _SEND, _VOTE, _SWEEP, _CONTEND, _SWAP, _SEARCH, _CHECK = range(7)
 _FIRST_SWEEPS = 4  # after which a new link makes a first choice
@@ -55,7 +55,8 @@ class Carousel(LinkProtocol):
     )
 
     def start(self, link: Link, state: LinkState) -> None:
-        state.stage, state.step = _SEND, 0  # a step is one action of the stage
+        state.stage = _SEND
+        start_ranks(link, state)
         superframe.start_superframes(link, state, self.period_scale)
         forecasts.start_forecasts(link, state, 0.0 if link.has_ideal_rate else self.risk)
         contention.start_contention(link, state, self.keep_margin, self.take_margin, self.fall)
@@ -65,22 +66,20 @@ class Carousel(LinkProtocol):
         if state.stage == _SEND:
             state.stage, state.step = _stage_of_slot(link, state), 0
         # Each stage chooses an action and returns True, until it is over.
-        if state.stage == _SWEEP and not _sweep(link, state):
+        if state.stage == _SWEEP and not sweep(link, state):
             state.stage = _SEND if link.feedback_slots else _stage_after_readings(link, state)
             state.step = 0
         if (
             (state.stage == _VOTE and not superframe.vote(link, state))
             or (state.stage == _CONTEND and not contention.contend(link, state))
-            or (state.stage == _SEARCH and not contention.search(link, state))
+            or (state.stage == _SEARCH and not search(link, state))
             or (state.stage == _CHECK and not contention.check(link, state))
             or (state.stage == _SWAP and not swaps.swap(link, state))
         ):
             state.stage = _SEND
         state.step += 1
-        if state.stage == _SEND and state.channel == NO_CHANNEL:
-            link.wait()
-        elif state.stage == _SEND:
-            link.send(state.channel)
+        if state.stage == _SEND:
+            send_or_wait(link, state)
 
 
 def _stage_of_slot(link: Link, state: LinkState) -> int:
@@ -100,13 +99,6 @@ def _stage_of_slot(link: Link, state: LinkState) -> int:
     if link.slot == state.check_at:
         return _CHECK
     return _SWAP if link.slot == state.swap_at else _SEND
-
-
-def _sweep(link: Link, state: LinkState) -> bool:
-    """Sound the next channel. Each link starts beside its own, so that no two ever meet."""
-    if state.step < link.channels:
-        link.sound((state.channel + 1 + state.step) % link.channels, mini_slots=state.sounding)
-    return bool(state.step < link.channels)
 
 
 def _stage_after_readings(link: Link, state: LinkState) -> int:

@@ -18,11 +18,8 @@ _MOST_OVERHEAD = 0.09  # following the fading gains little more than this
 def start_superframes(link: Link, state: LinkState, period_scale: float) -> None:
     """Work out the lengths. They follow from K and the radio, and so are equal for all links."""
     share, channels = link.mini_slot_share, link.channels
-    state.look = link.retune_mini_slots + 1  # mini-slots to sense a channel, or to claim it
-    state.sounding = link.retune_mini_slots + link.sounding_mini_slots
     sweep, turn = (share * channels * length for length in (state.sounding, state.look))
-    sweep_slots = max(math.ceil(sweep - 1e-6), 1)
-    state.feedback_lag = sweep_slots - 1 + link.feedback_slots
+    sweep_slots = state.sweep_slots
     state.shortest_period = max(state.feedback_lag, sweep_slots) + math.ceil(3 * turn) + 1
     state.overhead = (sweep_slots if link.whole_slots else sweep) + turn  # slots in each period
     state.vote_slots = max(math.ceil(share * (link.retune_mini_slots + _BITS * _REPEATS)), 1)

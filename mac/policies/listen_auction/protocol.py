@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from ....common.arrays import Floats, Ints, ceil_div
-from ...interfaces.policy import Policy, Traits
+from ...interfaces.policy import Traits
 from ...interfaces.precomputed.contention import Clock, PrecomputedContention
 from ...interfaces.radio import Radio
 from ...interfaces.search import Search
 from ...medium.air import SILENT
 from ..estimates import Estimates, cyclic_shifts
+from ..restarts import Learner
 from .bitwise_auction import BitwiseRules, run_auction
 
 FRAME_MINI_SLOTS = 256
@@ -22,7 +23,7 @@ LEAST_PATIENCE = 10  # the fewest rounds per channel in which epsilon doubles
 DOUBLINGS = 16  # of epsilon, after which an auction is given up
 
 
-class ListenAuction(Policy):
+class ListenAuction(Learner):
     """Repeat a bitwise auction on optimistic estimates. Uses very many mini-slots."""
 
     dummy_packets: ClassVar[bool] = True
