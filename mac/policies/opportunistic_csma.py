@@ -1,7 +1,6 @@
 """Opportunistic carrier sensing, the simplest protocol that follows the fading.
 
-The idea is that of Zhao and Tong, and for several channels of Leshem, Zehavi and Yaffe. The sweep,
-the forecast and the handling of ties are ours.
+The idea is Leshem, Zehavi and Yaffe's. The sweep, the forecast and the handling of ties are ours.
 """
 
 from typing import Annotated, ClassVar
@@ -93,9 +92,8 @@ class OpportunisticCsma(LinkProtocol):
         for channel in range(link.channels):
             now, before = link.reading(channel), state.latest[channel]
             now = link.qos_min if np.isnan(now) else now
-            state.advantage[channel] = now + (
-                0 if np.isnan(before) else self.slope * (now - before)
-            )
+            change = 0.0 if np.isnan(before) else now - before
+            state.advantage[channel] = now + self.slope * change
             state.latest[channel] = now
         state.advantage -= state.advantage.mean()
         state.advantage /= self.span * (link.qos_max - link.qos_min) / 12
@@ -114,9 +112,8 @@ class OpportunisticCsma(LinkProtocol):
         elif state.claimed:
             state.claimed += not link.busy
         elif state.step:
-            state.claimed = int(
-                state.step >= self.window * min(1 - state.advantage[state.claim], 1)
-            )
+            back_off = self.window * min(1 - state.advantage[state.claim], 1)
+            state.claimed = int(state.step >= back_off)
 
         if state.claimed > self.tie_breaks:
             state.channel = state.claim

@@ -15,9 +15,8 @@ def start_ranks(link: Link, state: LinkState) -> None:
     state.channel, state.step = NO_CHANNEL, 0
     state.look = link.retune_mini_slots + 1  # mini-slots to sense a channel, or to claim it
     state.sounding = link.retune_mini_slots + link.sounding_mini_slots
-    state.sweep_slots = max(
-        math.ceil(link.mini_slot_share * link.channels * state.sounding - 1e-6), 1
-    )
+    state.sweep = link.mini_slot_share * link.channels * state.sounding  # in slots
+    state.sweep_slots = max(math.ceil(state.sweep - 1e-6), 1)
     state.feedback_lag = state.sweep_slots - 1 + link.feedback_slots  # from a sweep's start
 
 

@@ -1,7 +1,9 @@
-"""The carousel itself: contention in turns, which never ties.
+"""Contention for the channels after a sweep.
 
-A link's rank is the channel that it held. In step m it alone may claim the channel rank + 1 + m,
-modulo K. So no two links ever claim one channel together, and none senses while it transmits.
+A link senses the best channel that it has not found busy. It claims that channel once its
+advantage exceeds a margin, which falls with each step. Two links may then claim together. Where a
+tie would cost more than waiting, links take turns, as on a carousel: in step m, channel k is only
+for the link of rank k - m, modulo K. A link's rank is the channel that it held before.
 """
 
 import math
@@ -12,51 +14,89 @@ from ...interfaces.per_link.link import Link
 from ...interfaces.per_link.protocol import LinkState
 from ..ranks import NO_CHANNEL
 
-_BEST_SHARE = 0.55  # of the best other channel, in what a channel is compared with
-_MOST_TURNS = 4
-_CHECK_MARGIN = 0.3
-# A choice that will last long is made slowly, and so almost as a greedy matching would make it.
-_SLOW_MARGIN, _SLOW_FALL, _MOST_SLOW_TURNS = 2.0, 0.3, 20
+# All in twelfths of the QoS range.
+_NEARLY_BEST, _CHECK_MARGIN = 0.1, 0.3
+_SLOW_MARGIN, _SLOW_FALL = 2.5, 0.3  # in each turn of the K channels
+
+_MOST_TURNS, _MOST_SLOW_TURNS = 4, 20
 
 
-def start_contention(link: Link, state: LinkState, keep: float, take: float, fall: float) -> None:
-    state.keep_margin, state.take_margin, state.fall = keep, take, fall
-    state.rank, state.collisions, state.is_slow = 0, 0, False
-    state.is_taken = np.zeros(link.channels, bool)
+def start_contention(link: Link, state: LinkState, keep: float, take: float, steps: float) -> None:
+    state.keep_margin, state.take_margin, state.fall = keep, take, take / steps
+    state.rank, state.is_slow, state.tied_on = 0, False, NO_CHANNEL
+    state.collisions, state.is_new, state.is_claiming = 0, False, False
+    state.is_taken, state.was_busy = np.zeros(link.channels, bool), False
 
 
-def release(link: Link, state: LinkState, is_slow: bool) -> bool:
-    """Give up the link's channel, unless it is good enough to keep. Returns whether it did."""
-    state.is_slow = is_slow
-    state.is_taken[:] = False
-    if _is_good(link, state, state.channel, _SLOW_MARGIN if is_slow else state.keep_margin):
+def release(state: LinkState, is_slow: bool) -> bool:
+    """Give up the link's channel, unless it is good enough to keep. Returns whether it did.
+
+    A choice that will last long `is_slow`. It is made in turns, and is almost a greedy matching.
+    """
+    own = state.value[state.channel]
+    is_best = own >= state.value.max() - _NEARLY_BEST * state.unit
+    if is_best and own >= state.value.mean() + state.keep_margin * state.unit and not is_slow:
         return False
+    state.is_slow, state.tied_on = is_slow, NO_CHANNEL
+    state.is_taken[:] = False
     state.rank, state.channel = state.channel, NO_CHANNEL
     return True
 
 
 def contend(link: Link, state: LinkState) -> bool:
-    """Claim the channel of the last step if it was idle and good, or else sense the next."""
-    if state.step:
-        # A channel that was busy stays so: if it seems idle now, one of the two was an error.
-        is_idle = not (link.busy or state.is_taken[link.channel])
-        state.is_taken[link.channel] = link.busy
-        if is_idle and _is_good(link, state, link.channel, _margin(link, state)):
+    """Claim the channel of the last step if it was idle and is due, or else sense again."""
+    if state.is_claiming:  # a full-duplex link has just sensed whether its claim tied
+        state.is_claiming = False
+        if not link.busy:
             state.channel = link.channel
             return False
-        turns = _MOST_SLOW_TURNS if state.is_slow else _MOST_TURNS
-        if state.step == turns * link.channels:
+        state.tied_on = link.channel
+    elif state.step and link.busy:  # in so many steps, a slow choice would meet a false alarm
+        state.is_taken[link.channel] = state.was_busy or not state.is_slow
+    elif state.step and not state.was_busy and _is_due(link, state, link.channel):
+        if link.half_duplex:
+            state.channel, state.is_new = link.channel, True
             return False
-    link.listen((state.rank + 1 + state.step) % link.channels, mini_slots=state.look)
+        state.is_claiming = True
+        link.signal(link.channel, mini_slots=state.look)
+        return True
+    state.was_busy = state.step > 0 and link.busy and not state.is_taken[link.channel]
+    best, highest = NO_CHANNEL, -math.inf
+    for channel in range(link.channels):
+        if not state.is_taken[channel] and state.value[channel] > highest:
+            best, highest = channel, state.value[channel]
+    turns = _MOST_SLOW_TURNS if state.is_slow else _MOST_TURNS
+    if best == NO_CHANNEL or state.step > turns * link.channels + state.take_margin / state.fall:
+        return False
+    link.listen(best, mini_slots=state.look)
     return True
+
+
+def has_tied(link: Link, state: LinkState) -> bool:
+    """Handle the outcome of a slot of data. Returns whether the link must contend again.
+
+    If its first frame after a claim collides, it has tied. Later, a single collision may be a stray
+    sounding, and so it only tosses a coin from the second in a row.
+    """
+    is_part = link.elapsed_mini_slots * link.mini_slot_share < 1 - 1e-6
+    if not link.sent or (link.whole_slots and is_part):  # it was no frame, and got no answer
+        return False
+    is_new, state.is_new = state.is_new, False
+    state.collisions = (state.collisions + 1) * link.busy
+    if link.busy and is_new:
+        state.tied_on, state.channel, state.is_slow = state.channel, NO_CHANNEL, False
+        return True
+    if state.collisions >= 2 and link.rng.random() < 0.5:
+        state.channel, state.collisions, state.is_unsettled = NO_CHANNEL, 0, state.sweeps > 0
+    return False
 
 
 def check(link: Link, state: LinkState) -> bool:
     """Sense each better channel twice. If one is idle, a link has left, and it is time to learn."""
     if state.step and state.step % 2 == 0:
-        state.is_unsettled |= not (link.busy or state.is_taken[link.channel])
+        state.is_unsettled |= not (link.busy or state.was_busy)
     elif state.step:
-        state.is_taken[link.channel] = link.busy
+        state.was_busy = link.busy
         link.listen(link.channel, mini_slots=1)
         return True
     for channel in range(link.channel + 1 if state.step else 0, link.channels):
@@ -66,33 +106,18 @@ def check(link: Link, state: LinkState) -> bool:
     return False
 
 
-def leave_after_collisions(link: Link, state: LinkState) -> None:
-    """Toss a coin from the second collision in a row. A single one may be a stray sounding."""
-    if link.sent:
-        state.collisions = (state.collisions + 1) * link.busy
-        if state.collisions >= 2 and link.rng.random() < 0.5:
-            state.channel, state.collisions, state.is_unsettled = NO_CHANNEL, 0, state.sweeps > 0
-
-
-def _margin(link: Link, state: LinkState) -> float:
-    turns = (state.step - 1) / link.channels
-    if state.is_slow:
-        return float(_SLOW_MARGIN - _SLOW_FALL * turns)
-    return float(state.take_margin - state.fall * turns)
-
-
-def _is_good(link: Link, state: LinkState, channel: int, margin: float) -> bool:
-    """Compare a channel with the best and the mean of the others that may still be idle."""
-    best, total, count = -math.inf, 0.0, 0
+def _is_due(link: Link, state: LinkState, channel: int) -> bool:
+    """Whether the link may now claim a channel, from its advantage over those that are left."""
+    is_its_turn = (state.rank + state.step) % link.channels == channel
+    if channel == state.tied_on or (state.is_slow and not is_its_turn):
+        return bool(is_its_turn)
+    total, count = 0.0, 0
     for other in range(link.channels):
         if other != channel and not state.is_taken[other]:
-            best, total, count = (
-                max(best, state.value[other]),
-                total + state.value[other],
-                count + 1,
-            )
-    if not count:
+            total, count = total + state.value[other], count + 1
+    margin = state.take_margin - state.fall * (state.step - 1)
+    if state.is_slow:
+        margin = _SLOW_MARGIN - _SLOW_FALL * state.step / link.channels
+    if not count or state.tied_on != NO_CHANNEL:
         return True
-    share = 0.0 if state.is_slow else _BEST_SHARE
-    usual = share * best + (1 - share) * total / count
-    return bool(state.value[channel] >= usual + margin * state.unit)
+    return bool(state.value[channel] - total / count >= margin * state.unit)

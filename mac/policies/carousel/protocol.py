@@ -16,7 +16,7 @@ _FIRST_SWEEPS = 4  # after which a new link makes a first choice
 
 
 class Carousel(LinkProtocol):
-    """Sound all channels, forecast their rates, and choose in turns that never tie."""
+    """Sound all channels, forecast their rates, and contend; ties are settled in turns."""
 
     uses_csi: ClassVar[bool] = True
     dummy_packets: ClassVar[bool] = True
@@ -31,20 +31,20 @@ class Carousel(LinkProtocol):
         "slots",
     )
     keep_margin: Annotated[float, Search(0, 1.5)] = Field(
-        0.3,
+        0.6,
         ge=-12,
         le=12,
-        description="after a sweep, a link keeps its channel if that is better than the others by "
-        "this margin, in twelfths of the QoS range",
+        description="after a sweep, a link keeps its channel if that is its best, and above its "
+        "mean by this margin, in twelfths of the QoS range",
     )
-    take_margin: Annotated[float, Search(0, 1.5)] = Field(
-        0.45,
-        ge=-12,
+    take_margin: Annotated[float, Search(0.5, 4)] = Field(
+        1.35,
+        gt=0,
         le=12,
-        description="the margin that a link first asks of an idle channel, in the same unit",
+        description="the advantage that a link first asks of an idle channel, in the same unit",
     )
-    fall: Annotated[float, Search(0.2, 2)] = Field(
-        0.5, gt=0, le=12, description="by how much that margin falls in each turn of the channels"
+    window: Annotated[float, Search(2, 100)] = Field(
+        6, ge=1, le=10**4, description="mini-slots in which that margin falls to 0"
     )
     risk: Annotated[float, Search(0, 3)] = Field(
         1.5,
@@ -59,7 +59,7 @@ class Carousel(LinkProtocol):
         start_ranks(link, state)
         superframe.start_superframes(link, state, self.period_scale)
         forecasts.start_forecasts(link, state, 0.0 if link.has_ideal_rate else self.risk)
-        contention.start_contention(link, state, self.keep_margin, self.take_margin, self.fall)
+        contention.start_contention(link, state, self.keep_margin, self.take_margin, self.window)
         swaps.start_swaps(state)
 
     def act(self, link: Link, state: LinkState) -> None:
@@ -84,13 +84,13 @@ class Carousel(LinkProtocol):
 
 def _stage_of_slot(link: Link, state: LinkState) -> int:
     """Find what the superframe holds for the slot that now begins."""
-    contention.leave_after_collisions(link, state)
+    has_tied = contention.has_tied(link, state)
     superframe.catch_up(link, state)
     if link.slot == state.vote_at:
         forecasts.estimate_coherence(link, state)
         return _VOTE
     if state.channel == NO_CHANNEL:
-        return _SEARCH
+        return _CONTEND if has_tied else _SEARCH
     if link.slot == state.sweep_at:
         state.swept_at = link.slot
         return _SWEEP
@@ -108,4 +108,4 @@ def _stage_after_readings(link: Link, state: LinkState) -> int:
     is_last = is_learning and state.swept_at == state.last_sweep_at
     if is_learning and not is_last and state.sweeps != _FIRST_SWEEPS:
         return _SEND
-    return _CONTEND if contention.release(link, state, is_last) else _SEND
+    return _CONTEND if contention.release(state, is_last) else _SEND

@@ -11,15 +11,14 @@ _BITS, _REPEATS = 4, 3  # each bit is repeated, since a link that mishears distu
 _LONG_AGO = -(2**40)
 _SUPERFRAME_PERIODS = 64  # of the shortest
 _LEARNING_SWEEPS, _SWAPS_AFTER_PERIODS = 24, 32
-_MOST_RESTS = 32  # superframes between two that learn
+_RESTS = 32  # superframes between two that learn, unless a link asks sooner
 _MOST_OVERHEAD = 0.09  # following the fading gains little more than this
 
 
 def start_superframes(link: Link, state: LinkState, period_scale: float) -> None:
     """Work out the lengths. They follow from K and the radio, and so are equal for all links."""
     share, channels = link.mini_slot_share, link.channels
-    sweep, turn = (share * channels * length for length in (state.sounding, state.look))
-    sweep_slots = state.sweep_slots
+    sweep, sweep_slots, turn = state.sweep, state.sweep_slots, share * channels * state.look
     state.shortest_period = max(state.feedback_lag, sweep_slots) + math.ceil(3 * turn) + 1
     state.overhead = (sweep_slots if link.whole_slots else sweep) + turn  # slots in each period
     state.vote_slots = max(math.ceil(share * (link.retune_mini_slots + _BITS * _REPEATS)), 1)
@@ -31,7 +30,7 @@ def start_superframes(link: Link, state: LinkState, period_scale: float) -> None
     state.swap_at = state.check_at = _LONG_AGO
     state.mode, state.period = REST, 1
     state.ballot, state.has_signalled, state.tones = REST, False, 0
-    state.rests, state.wanted_rests, state.is_unsettled = 0, 0, False
+    state.rests, state.is_unsettled = 0, True
 
 
 def catch_up(link: Link, state: LinkState) -> None:
@@ -72,7 +71,7 @@ def _ballot(state: LinkState) -> int:
     period = max(best, state.shortest_period)
     if state.overhead < _MOST_OVERHEAD * period and period < 1.5 * state.coherence:
         return min(FOLLOW + round(2 * math.log2(period / state.shortest_period)), 2**_BITS - 1)
-    return LEARN if state.rests >= state.wanted_rests or state.is_unsettled else REST
+    return LEARN if state.rests >= _RESTS or state.is_unsettled else REST
 
 
 def _plan(state: LinkState) -> None:
@@ -88,7 +87,6 @@ def _plan(state: LinkState) -> None:
     elif state.mode == LEARN:
         state.period, sweeps = state.shortest_period, _LEARNING_SWEEPS
         state.swap_at = first + _SWAPS_AFTER_PERIODS * state.period
-        state.wanted_rests = min(max(4 * state.wanted_rests, 4), _MOST_RESTS)
     elif state.mode >= FOLLOW:
         sweeps = max(round(_SUPERFRAME_PERIODS / 2 ** ((state.mode - FOLLOW) / 2)), 1)
         state.period = state.superframe // sweeps
