@@ -18,6 +18,7 @@ from slotwave import datasets, mac
 from slotwave.datasets.assignment import optimal_sum
 
 CSV = ROOT / "docs" / "comparison.csv"
+KEYS = ("instance", "share", "miss", "false_alarm")  # of a case
 TUNED = list(SHIPPED[SHIPPED_CASES[0]])
 REFERENCES = ["hungarian", "clairvoyant", "greedy", "random-orthogonal", "random"]
 ALL_POLICIES = [*TUNED, *REFERENCES]
@@ -88,7 +89,8 @@ def play(run: tuple[Case, Case, list[str]]) -> list[dict]:
             figures["regret_over_beacon"] = metrics["regret_slots"] - beacons
         if new_optimum is not None:
             figures["recovered"] = _rate_after_change(outcome) / new_optimum
-        row = case._asdict() | {"share": round(results.conditions["mini_slot_share"], 3)}
+        row = {key: getattr(case, key) for key in KEYS}
+        row |= {"share": round(results.conditions["mini_slot_share"], 3)}
         row |= {"policy": outcome.policy, "form": label.split()[1], "spared": outcome.spared}
         where = tuned_on.instance if outcome.policy in SILENT else tuned_on.name
         row["tuned_on"] = where if row["form"] == "tuned" else ""
@@ -120,7 +122,7 @@ def play_all(chosen: list[str]) -> None:
     table = pd.DataFrame([row for rows in instances.in_parallel(play, runs) for row in rows])
     if chosen:
         table = pd.concat([pd.read_csv(CSV).query("instance not in @chosen"), table])
-    table = table.sort_values([*Case._fields, "policy", "form"])
+    table = table.sort_values([*KEYS, "policy", "form"])
     table.to_csv(output(CSV), index=False, float_format="%.5g")
 
 

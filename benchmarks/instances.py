@@ -41,6 +41,7 @@ SLOTS = amount(100_000, 1000)
 CHANGE_SLOT = SLOTS // 2
 
 IID = {"fading.time": "iid"}
+NR_SLOTS = {"radio.symbols_per_slot": 14, "slots": 40_000}
 SIZES = ((6, 10), (16, 10), (32, 32))
 # Each instance's preset, and the keys that are changed in it.
 SCENARIOS = {
@@ -48,7 +49,11 @@ SCENARIOS = {
     "epa-alien i.i.d.": ("epa-alien", IID),
     "umi-sc 3 km/h": ("umi-sc", {}),
     "drive": ("drive", {}),
-    "uma 3 km/h, 14 symbols": ("uma", {"radio.symbols_per_slot": 14}),
+    **{
+        f"uma {v} km/h, 14 symbols": ("uma", NR_SLOTS | {"fading.speed_kmh": v}) for v in SPEEDS_KMH
+    },
+    **{f"{name}, 14 symbols": (name, NR_SLOTS) for name in ("selective", "umi-sc", "epa-alien")},
+    "drive, 20 s": ("drive", NR_SLOTS),
     "nr": ("nr", {}),
     **{f"epa-alien {v} km/h": ("epa-alien", {"fading.speed_kmh": v}) for v in (3, 30, 120)},
     **{f"uma {v} km/h": ("uma", {"fading.speed_kmh": v}) for v in SPEEDS_KMH},
@@ -64,21 +69,26 @@ SCENARIOS = {
 
 
 class Case(NamedTuple):
-    """An instance with a mini-slot duration: `share` of a slot, or 9 us if `share` is None."""
+    """An instance with a mini-slot duration: `share` of a slot, or 9 us if `share` is None.
+
+    A transceiver, given as pairs of keys and values, brings its own mini-slot.
+    """
 
     instance: str
     share: float | None = None
     miss: float = 0.0
     false_alarm: float = 0.0
+    transceiver: tuple[tuple[str, object], ...] = ()
 
     @property
     def name(self) -> str:
         return f"{self.instance} at {self.share or f'{WIFI_SLOT_US} us'}"
 
     @property
-    def settings(self) -> dict[str, float]:
+    def settings(self) -> dict[str, object]:
         """The case's arguments for `mac.replay`."""
         duration = {"mini_slot_share": self.share} if self.share else {"mini_slot_us": WIFI_SLOT_US}
+        duration = {"transceiver": dict(self.transceiver)} if self.transceiver else duration
         return duration | {"miss": self.miss, "false_alarm": self.false_alarm}
 
     def replay(self, policies: dict[str, mac.Policy], seed: int, realizations: int) -> mac.Results:

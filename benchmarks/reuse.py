@@ -4,18 +4,16 @@ It prints the Markdown tables of docs/reuse.md and docs/cells.md. All parts take
 and 1 GB of disk.
 """
 
+import itertools
 from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import measuring
 import numpy as np
-import pandas as pd
 from measuring import amount, row, run_parts
-from scipy import stats
 
-from slotwave import datasets, mac, phy
-from slotwave.mac.interfaces import radio
+from slotwave import mac, phy, study
 from slotwave.mac.medium.reference import under_sinr
 from slotwave.phy.engines import coupled_fading
 
@@ -27,9 +25,11 @@ SPACED = {"radio.slot_interval_ms": 20}  # so that a short trace sees many fades
 PROBE_POLICIES = ("random-power", "polite-reuse", "local-search")
 # Nasir and Guo's table I, by (cells, links, subbands): random, and deep RL.
 PUBLISHED = {(5, 20, 1): (0.41, 1.51), (5, 20, 4): (2.12, 4.57), (10, 50, 10): (2.99, 5.71)}
+METRICS = ("sum_rate", "rate_geometric_mean")
 POLICIES = {
     "`random-power`": "random-power",
     "`selfish-ucb`": "selfish-ucb",
+    "`quietest-channel`": "quietest-channel",
     "`polite-reuse`": "polite-reuse",
     "`polite-reuse`, `serve_all`": mac.make_policy("polite-reuse", serve_all=True),
     "`local-search`, `fixed`": mac.make_policy("local-search", fixed=True),
@@ -73,48 +73,32 @@ def cells(folder: Path) -> None:
         row(label, figures([results], label))
 
 
-def rates_by_slot(trace: datasets.Trace, policy) -> np.ndarray:
-    """A policy's rates [realization, slot, link]. They are NaN where a link sends no data."""
-    send, rates = radio.play, []
-
-    def noting(medium, rows, observed):
-        left = medium.slots - medium.slot  # a batch may extend past the trace's end
-        try:
-            send(medium, rows, observed)
-        finally:
-            sends = (rows.channel >= 0) & (rows.power > 0)
-            rates.append(np.where(sends, observed.reward, np.nan)[:left])
-
-    # A record holds only one realization of each replay, so it cannot be used here.
-    with mock.patch.object(radio, "play", noting):
-        mac.replay(trace, {"it": policy}, workers=1, progress=False)
-    return np.concatenate(rates).reshape(trace.shape.realizations, trace.shape.slots, -1)
-
-
-def delivered(rates: np.ndarray, margin_db: float) -> float:
-    """The mean rate if each link chooses its rate from its last transmission's SINR minus a margin.
-
-    A slot that supports less than the chosen rate delivers nothing.
-    """
-    last = np.stack([pd.DataFrame(own).ffill().shift() for own in rates])
-    chosen = np.log2(1 + (2**last - 1) / 10 ** (margin_db / 10))
-    return np.where(chosen <= rates + 1e-9, chosen, 0).mean()
-
-
 def fairness(folder: Path) -> None:
-    """Print fairness and the rate under outdated CSI, on 5 cells, 20 links and 4 subbands."""
-    labels = ("`random-power`", "`polite-reuse`", "`polite-reuse`, `serve_all`")
-    parts = {label: [] for label in labels}
-    for trace in layouts({}, folder):
-        for label in labels:
-            parts[label].append(rates_by_slot(trace, POLICIES[label]))
-    row("Policy", "Mean", "Geometric mean", "Mean, rate chosen before the slot", "Margin")
-    for label in labels:
-        rates = np.concatenate(parts[label])
-        links = np.nan_to_num(rates).mean(axis=1)
-        best, margin_db = max((delivered(rates, margin), margin) for margin in range(0, 21, 2))
-        geometric = stats.gmean(links, axis=1).mean()
-        row(label, f"{links.mean():.2f}", f"{geometric:.2f}", f"{best:.2f}", f"{margin_db} dB")
+    """Print the sum and the geometric mean of the rates, on 5 cells, 20 links and 4 subbands.
+
+    Each distributed policy is tuned for each of the two, on each radio, on other layouts.
+    """
+    radios = {"ideal": "ideal", "real": {"half_duplex": True, "rate": "outer-loop"}}
+    tuned = {label: POLICIES[label] for label in list(POLICIES)[1:5]}
+    scenario = SUBBANDS.replace(slots=amount(5000, 50), realizations=amount(20, 2))
+    budget = {"trials": amount(16, 2), "tuning_realizations": 2, "progress": False, "force": True}
+    trace = generate(scenario, folder / "a.h5")
+    columns = {}
+    for (name, radio), metric in itertools.product(radios.items(), METRICS):
+        conditions = {"transceiver": radio}
+        short = scenario.replace(realizations=1)
+        found = study.tune(
+            short, tuned, folder / "t", metric=metric, conditions=conditions, **budget
+        )
+        policies = {
+            label: found.policies.get(label, POLICIES[label]) for label in list(POLICIES)[:6]
+        }
+        table = mac.replay(trace, policies, progress=False, **conditions).summary()
+        entries = table[[metric, f"{metric}_ci95"]].itertuples(index=False)
+        columns[f"{metric}, {name}"] = [f"{mean:.2f} ± {half:.2f}" for mean, half in entries]
+    row("Policy", *columns)
+    for label, *entries in zip(policies, *columns.values(), strict=True):
+        row(label, *entries)
 
 
 def starts(folder: Path) -> None:
