@@ -232,7 +232,8 @@ def _met(
         (shape[0], record.channels, frames + 2), int
     )  # actions begun minus actions ended
     np.add.at(begun, (link, pair, np.floor(start).astype(int)), 1)
-    np.add.at(begun, (link, pair, np.ceil(start + duration).astype(int)), -1)
+    stop = np.maximum(np.ceil(start + duration), np.floor(start) + 1)  # a sounding may take no time
+    np.add.at(begun, (link, pair, stop.astype(int)), -1)
     by_pair = begun.cumsum(axis=2)[..., :frames].reshape(shape[0], -1, shape[1], frames) > 0
     met = np.zeros(shape, bool)
     met[..., : frames * record.frame_slots] = by_pair.transpose(0, 2, 3, 1).reshape(*shape[:2], -1)

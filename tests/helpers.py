@@ -184,6 +184,9 @@ def long_among(cases, slow):
     return [pytest.param(case, marks=[pytest.mark.long] * (case in slow)) for case in cases]
 
 
+# Readings need a step of their own, which takes too long to compile for the quick tests.
+USE_CSI = [name for name, kind in mac.POLICIES.items() if kind.uses_csi]
+EVERY_POLICY = pytest.mark.parametrize("name", long_among(mac.POLICIES, USE_CSI))
 # The step is compiled anew for traffic under SINR, which takes too long for the quick tests.
 BOTH_COUPLINGS = pytest.mark.parametrize("coupling", long_among(["collision", "sinr"], ["sinr"]))
 

@@ -46,7 +46,9 @@ WITH_EXAMPLES = {
 }
 
 
-@pytest.mark.parametrize("path", long_among(WITH_EXAMPLES, ["study.reproduce"]))
+@pytest.mark.parametrize(
+    "path", long_among(WITH_EXAMPLES, ["study.reproduce", "mac.Link.sound", "mac.Radio.sound"])
+)
 def test_an_example_prints_what_it_shows(path, tmp_path, monkeypatch):
     """Each example starts with no names and no files, as it does for a student who pastes it."""
     if "ray_tracing" in code(WITH_EXAMPLES[path]):

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+from helpers import EVERY_POLICY
 
 from slotwave import mac
 from slotwave.datasets import InputError, SlotwaveWarning
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", mac.POLICIES)
+@EVERY_POLICY
 def test_every_policy_keeps_the_information_boundary(name):
     """`check_policy` also runs N = 1, K = 1, K > N, N > K and imperfect sensing."""
     mac.check_policy(name)
@@ -148,6 +149,6 @@ def test_a_mistake_on_an_empty_queue_is_found_with_traffic():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", mac.POLICIES)
+@EVERY_POLICY
 def test_every_policy_passes_with_traffic(name):
     mac.check_policy(name, 300, progress=False, traffic=True)

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA, noisy, refusal, slotwave, small
+from helpers import DATA, EVERY_POLICY, noisy, refusal, slotwave, small
 from scipy.optimize import linear_sum_assignment
 
 from slotwave import mac, study
@@ -15,7 +15,7 @@ from slotwave.mac.results.results import describe
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
 LEVELS = np.arange(10.0)
 SIGNALLERS = {"algorithm1", "listen-auction", "e3", "e3-thompson", "beacon", "sic-mmab"}
-SIGNALLERS.add("tracking-auction")
+SIGNALLERS |= {"tracking-auction", "carousel", "opportunistic-csma", "quietest-channel"}
 
 
 def play(trace, policy, **conditions):
@@ -28,7 +28,7 @@ def uniform(plain):
     return plain(np.ones((3, 4, 6000), int), [0, 1])
 
 
-@pytest.mark.parametrize("name", mac.POLICIES)
+@EVERY_POLICY
 def test_the_time_spent_signalling_is_lost_and_changes_nothing_else(uniform, name):
     cheap, dear = (play(uniform, name, mini_slot_share=share) for share in (0.001, 0.5))
     if name in SIGNALLERS:

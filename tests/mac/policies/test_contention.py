@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import SIGMAS, long_among
+from helpers import SIGMAS, USE_CSI, long_among
 
 from slotwave import mac
 from slotwave.datasets import InputError
@@ -88,7 +88,9 @@ def test_the_reference_serves_the_best_k_links(plain, seed):
 
 
 @pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
-@pytest.mark.parametrize("name", long_among(mac.POLICIES, ["tracking-auction", "algorithm1"]))
+@pytest.mark.parametrize(
+    "name", long_among(mac.POLICIES, ["tracking-auction", "algorithm1", *USE_CSI])
+)
 def test_a_policy_contends_or_is_refused_and_with_a_channel_each_nothing_changes(plain, name):
     qos = np.random.default_rng(0).integers(10, size=(4, 4, 400))
     crowded, roomy = plain(qos[:, :2], LEVELS), plain(qos, LEVELS)

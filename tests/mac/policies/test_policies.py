@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import SIGMAS, noisy
+from helpers import EVERY_POLICY, SIGMAS, noisy
 
 from slotwave import mac, phy
 from slotwave.datasets import SlotwaveWarning
@@ -48,7 +48,7 @@ def test_more_links_than_channels(plain, name):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", mac.POLICIES)
+@EVERY_POLICY
 @pytest.mark.parametrize(("miss", "false_alarm"), [(1, 0), (0, 1), (1, 1), (0.3, 0.3)])
 def test_no_policy_hangs_or_crashes_under_bad_sensing(plain, name, miss, false_alarm):
     trace = plain(noisy(np.random.default_rng(2), MEANS, 8000), LEVELS)
@@ -56,7 +56,7 @@ def test_no_policy_hangs_or_crashes_under_bad_sensing(plain, name, miss, false_a
     assert 0 <= outcome.efficiency[0] < 1.01
 
 
-@pytest.mark.parametrize("name", mac.POLICIES)
+@EVERY_POLICY
 def test_a_dead_trace_has_no_regret_and_no_efficiency(plain, name):
     results = mac.replay(plain(np.zeros((3, 3, 4000), int), LEVELS), name, progress=False)
     summary = results.to_dict()["policies"][name]

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import COMMAND, DATA
+from helpers import COMMAND, DATA, EVERY_POLICY
 
 from slotwave import mac
 from slotwave.datasets import InputError
@@ -173,7 +173,7 @@ def test_a_failure_in_a_helper_process_is_the_same_error(refusal, trace, code):
 
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
-@pytest.mark.parametrize("name", mac.POLICIES)
+@EVERY_POLICY
 def test_every_policy_ends_under_extreme_conditions(plain, monkeypatch, name):
     """The one policy that is refused is `beacon`, which would wait for ever for an idle channel."""
     monkeypatch.setattr(watchdog, "MAX_CONTENTIONS", 1000)

@@ -175,3 +175,17 @@ def test_the_check_sees_a_power_that_comes_from_an_unobserved_sample():
 
     with pytest.raises(InputError, match="no link observed"):
         mac.check_policy(Peeks, slots=30, coupling="sinr")
+
+
+@pytest.mark.parametrize("mini_slot_share", [None, 0.1])
+def test_quietest_channel_pairs_the_links_that_are_far_apart(fresh, mini_slot_share):
+    """Links 0 and 1 are neighbours, and so are 2 and 3. There are two channels."""
+    neighbours = np.kron(np.eye(2), np.ones((2, 2)))
+    trace = by_hand(fresh(), np.where(np.eye(4), 30, 25 * neighbours), channels=2, slots=3000)
+    results = mac.replay(trace, "quietest-channel", mini_slot_share=mini_slot_share, progress=False)
+    outcome = results["quietest-channel"]
+    first, second, third, fourth = outcome.usual_channel[0]
+    assert (first != second, third != fourth) == (True, True)
+    rates = outcome.link_rate[0]
+    assert rates == pytest.approx(np.log2(1 + 1000 / 2), rel=0.08)
+    assert outcome.metrics()["rate_geometric_mean"] == pytest.approx(rates.prod() ** (1 / 4))

@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 import pytest
-from helpers import DATA, RELEASED, long_among
+from helpers import DATA, EVERY_POLICY, RELEASED, long_among
 
 from slotwave import datasets, mac
 from slotwave.datasets import InputError, SlotwaveWarning
@@ -47,7 +47,7 @@ def on_air_together(rows):
 
 
 @pytest.mark.parametrize("case", long_among(CASES, list(CASES)[1:]))
-@pytest.mark.parametrize("name", mac.POLICIES)
+@EVERY_POLICY
 def test_the_totals_follow_from_the_record(name, case):
     trace, conditions = stored(CASES[case][0]), CASES[case][1] | {"progress": False}
     policy = {"it": mac.make_policy(name, **OPTIONS.get(name, {}))}

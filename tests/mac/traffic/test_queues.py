@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pytest
-from helpers import BOTH_COUPLINGS, small, steady, with_packets, write_plain
+from helpers import BOTH_COUPLINGS, EVERY_POLICY, small, steady, with_packets, write_plain
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from plain_queues import PlainQueue, as_table
@@ -280,7 +280,7 @@ def test_a_link_that_waits_for_a_packet_is_not_woken_before(fresh, whole_slots, 
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", mac.POLICIES)
+@EVERY_POLICY
 def test_every_policy_runs_with_packets_and_meets_the_same_ones(generate, name):
     trace = generate(small("epa", slots=1500))
     traffic = {"model": "poisson", "load": 0.3, "deadline_slots": 50}
