@@ -13,6 +13,7 @@ from slotwave import cli, datasets, mac, phy, study
 from slotwave.common.keys import keys_of, tables_of
 from slotwave.common.settings import Settings
 from slotwave.mac.interfaces.search import search_space
+from slotwave.mac.medium.transceiver.keys import Transceiver
 
 FOLDER = Path(__file__).parent.parent / "reference"
 PACKAGES = {"phy": phy, "datasets": datasets, "mac": mac, "study": study}
@@ -37,6 +38,12 @@ def _settings() -> Iterator[str]:
         yield f"## {name}"
         yield _summary(type(table))
         yield _keys(table, f"{name}.")
+    yield "## transceiver"
+    yield (
+        "These are keys of [a replay](../transceiver.md), and not of a scenario. The defaults are "
+        "those of the ideal radio."
+    )
+    yield _keys(Transceiver(), "transceiver.")
 
 
 def _options() -> Iterator[str]:

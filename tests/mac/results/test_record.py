@@ -35,7 +35,7 @@ def on_air_together(rows):
     start = rows["start_slot"].to_numpy()
     stop = start + rows["duration_slots"].to_numpy()
     is_on_air, shared = (
-        rows["action"].isin(["data", "signal"]).to_numpy(),
+        rows["action"].isin(["data", "signal", "sound"]).to_numpy(),
         np.zeros(len(rows), bool),
     )
     for _, others in rows[is_on_air].groupby(["link", "channel"]):
