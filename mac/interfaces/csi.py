@@ -6,11 +6,11 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ...common.kernels import inplace_kernel
-from ..medium.air import SILENT, SOUND
+from ..medium.air import SILENT, SOUND, TICKS
 from ..medium.medium import Medium
 from ..medium.transceiver.chains import Transceivers
 from .misuse import NEEDS_CSI, MisuseError
-from .rows import Rows, play
+from .rows import Rows, ending_at, play
 
 
 class OwnReadings(NamedTuple):
@@ -35,17 +35,15 @@ def present_readings(medium: Medium) -> OwnReadings:
 
 
 def play_soundings(medium: Medium, channels: Annotated[Ints, "row link"]) -> None:
-    """Play each row for the sounding time, and for the time that any link needs to switch."""
+    """Play each row for the retuning and sounding times, and for any link's longer turnaround."""
     radios = require_csi(medium)
     has_listened = (radios.chains["channel"] != SILENT) & ~radios.chains["is_transmitting"]
     sounds = channels != SILENT
     turns = (sounds & (sounds.cumsum(axis=0) == 1) & has_listened).any(axis=1)
     ticks = np.maximum(radios.retune, radios.turnaround * turns)
-    ticks += radios.sounding or medium.state.mini_slot_ticks
-    rows = Rows(channels, np.full(channels.shape, SOUND), mini_slots=ticks, in_ticks=True)
-    if not medium.state.mini_slot_ticks:
-        rows = rows._replace(mini_slots=np.ones_like(ticks), in_ticks=False)
-    play(medium, rows)
+    ticks += medium.conditions.radio.sounding_slots * TICKS or medium.exact_mini_slot
+    rows = Rows(channels, np.full(channels.shape, SOUND), mini_slots=np.ones(len(ticks), np.int64))
+    play(medium, ending_at(medium, rows, ticks.cumsum()) if medium.exact_mini_slot else rows)
 
 
 @inplace_kernel

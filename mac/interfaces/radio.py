@@ -201,8 +201,9 @@ class Radio:
     def sound(self, channels: Annotated[ArrayLike, "*sounding link"]) -> None:
         """Send only pilots on `channels` [link], or on several in turn [sounding, link].
 
-        Each row takes the transceiver's sounding time, and any time to switch. Pilots that do not
-        collide appear in `readings` when their feedback has come.
+        Each row takes the retuning time, even if no link retunes, and then the sounding time. If a
+        link must turn round and that takes longer, it replaces the retuning time. Pilots that do
+        not collide appear in `readings` when their feedback has come.
 
         >>> from typing import ClassVar
         >>> from slotwave import datasets, mac

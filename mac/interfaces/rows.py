@@ -18,6 +18,8 @@ from .misuse import MisuseError
 NO_INTS, NO_FLOATS, NO_BOOLS = (np.zeros((0, 0), dtype) for dtype in (np.int64, float, bool))
 WHOLE_SLOTS = np.zeros(0, np.int64)
 _OUT_OF_RANGE = -1
+_LONGEST_TICKS = 2.0**61  # longer than any trace
+_ALMOST_HALF = 0.4999  # rounds all times that lie midway between two ticks alike
 
 
 class Rows(NamedTuple):
@@ -50,12 +52,26 @@ _NOTHING = Observed()
 
 def play(medium: Medium, rows: Rows, observed: Observed = _NOTHING) -> None:
     """Play all rows. If they are whole slots, the first row also fills a slot that has begun."""
+    is_rounded = len(rows.mini_slots) and medium.exact_mini_slot and not rows.in_ticks
+    if is_rounded and medium.conditions.radio.is_on:
+        rows = ending_at(medium, rows, rows.mini_slots.cumsum(dtype=float) * medium.exact_mini_slot)
     row = row_ticks = 0
     while row < len(rows.channel):
         reached, row_ticks = _play(medium.open_window(), *rows + observed, row, row_ticks)
         if reached == _OUT_OF_RANGE:
             _require_in_range(medium, rows.channel[row:], are_slots=not len(rows.mini_slots))
         row = reached
+
+
+def ending_at(medium: Medium, rows: Rows, ends: Annotated[Floats, "row"]) -> Rows:
+    """Time rows that are played next, given their exact ends in ticks from now.
+
+    Rounding errors must not add up: a few ticks of a slot would be a frame, or spoil a whole slot.
+    """
+    exact = np.minimum(ends + (medium.rest if medium.state.now % TICKS else 0.0), _LONGEST_TICKS)
+    ticks = (exact + _ALMOST_HALF).astype(np.int64)
+    medium.rest = float(exact[-1] - ticks[-1]) if len(ticks) else medium.rest
+    return rows._replace(mini_slots=np.diff(ticks, prepend=0), in_ticks=True)
 
 
 def fill_slot(medium: Medium, channels: Annotated[Ints, "link"]) -> None:
@@ -140,13 +156,18 @@ def _play(
             room = state.window_stop_ticks - state.now
             ticks, is_last_part = (int(left), True) if left <= room else (room, False)
             passed = ticks / state.mini_slot_ticks if state.mini_slot_ticks else mini_slots[row]
-        _begin_row(state, channel, action, power, rate, 0 if is_filling else row, in_mini_slots)
+        # A transceiver's frame or sounding must go on across the end of a trace window.
+        if not (state.radios.is_on and row_ticks):
+            _begin_row(state, channel, action, power, rate, 0 if is_filling else row, in_mini_slots)
         stop = state.now + ticks
         while True:
             part = min(stop, propagate_ready(air, state.radios, state.now)) - state.now
             advance(state, part, passed if part == ticks else passed * part / ticks)
             if not state.radios.is_on or state.now == stop:
                 break
+        is_cut = in_mini_slots and not is_last_part
+        if state.radios.is_on and is_cut and state.now < state.stop_slot * TICKS:
+            return row, row_ticks + ticks
 
         senses, place = is_last_part and len(busy) > 0, np.uint64(row)  # unsigned is faster
         if state.radios.is_on:
@@ -167,6 +188,8 @@ def _play(
             )
         for link in range(len(air.action) if is_last_part and len(sent) else 0):
             sent[place, link] = air.action[link] == DATA
+            if state.radios.is_on:
+                sent[place, link] = state.radios.chains[link].has_frame
         if is_last_part:
             row, row_ticks = row + 1, 0
         elif in_mini_slots:

@@ -109,6 +109,11 @@ class Conditions(NamedTuple):
             raise InputError(
                 "this trace has no cross gains: generate it with network.coupling = 'sinr'"
             )
+        if self.radio.keys.energy_detection and not (self.mini_slot_us or self.mini_slot_share):
+            raise InputError(
+                "energy detection needs mini-slots that take time, in which to take samples: give "
+                "mini_slot_us (--mini-slot-us) or mini_slot_share (--mini-slot-share), above 0"
+            )
         threshold_db = SENSING_THRESHOLD_DB if threshold_db is None else float(threshold_db)
         return self._replace(coupling=coupling, sensing_threshold_db=threshold_db)
 

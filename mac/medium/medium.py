@@ -55,10 +55,7 @@ class Medium:
             rates = offer_of(windows, self.traffic).packets_per_slot[None]
             slots, rng = self.slots * windows.frame, conditions.traffic_rng(realization)
             self.queues = start_queues(self.traffic, rates, slots, windows.frame, rng)
-        self.radios, mini_slot_ticks = (
-            NO_TRANSCEIVERS,
-            round((conditions.mini_slot_share or 0) * TICKS),
-        )
+        self.radios = NO_TRANSCEIVERS
         if conditions.radio.is_on or uses_csi:
             self.radios = Transceivers.of(
                 conditions.radio,
@@ -68,13 +65,14 @@ class Medium:
                 conditions.sensing_threshold_db,
                 windows.frame,
             )
-        if conditions.radio.is_on:  # rounded down, or a slot's last mini-slot would spoil the next
-            mini_slot_ticks = int(conditions.exact_mini_slot(slot_us(trace))[0] * TICKS + 1e-3)
-        self._empty, self._stop_slot = windows.empty(), self.slots
+        self.exact_mini_slot = conditions.exact_mini_slot(slot_us(trace))[0] * TICKS
+        self.rest = 0.0  # after rows that a transceiver timed: the exact time minus `state.now`
+        self._empty = windows.empty()
         self.state = MediumState(
             now=0,
             slots=self.slots,
-            mini_slot_ticks=mini_slot_ticks,
+            stop_slot=self.slots,
+            mini_slot_ticks=round((conditions.mini_slot_share or 0) * TICKS),
             checkpoint=0,
             window_start=0,
             window_stop_ticks=0,
@@ -97,12 +95,12 @@ class Medium:
 
     @property
     def is_over(self) -> bool:
-        return self.state.now == self._stop_slot * TICKS
+        return self.state.now == self.state.stop_slot * TICKS
 
     def stop_at(self, slot: int) -> None:
         """End the present run at a slot, as if the trace ended there."""
-        self._stop_slot = min(slot, self.slots)
-        self.state.window_stop_ticks = min(self.state.window_stop_ticks, self._stop_slot * TICKS)
+        self.state.stop_slot = min(slot, self.slots)
+        self.state.window_stop_ticks = min(self.state.window_stop_ticks, self.state.stop_slot * TICKS)
 
     def open_window(self) -> MediumState:
         """Load the present slot's samples into the state, if needed. Raises TimeUp at the end."""
@@ -113,6 +111,6 @@ class Medium:
                 raise TimeUp
             state.qos, state.fading = self._empty  # so that two windows are never held at once
             state.window_start, (state.qos, state.fading) = self.windows.at(state.now // TICKS)
-            stop = min(state.window_start + state.qos.shape[2], self._stop_slot)
+            stop = min(state.window_start + state.qos.shape[2], self.state.stop_slot)
             state.window_stop_ticks = stop * TICKS
         return state

@@ -93,6 +93,7 @@ class MediumState(Struct):
 
     now: int  # in ticks
     slots: int  # the length of the whole realization
+    stop_slot: int  # where the present run ends, which is earlier if the policy restarts
     mini_slot_ticks: int  # 0 if mini-slots take no time
     checkpoint: int  # the checkpoint of the latest slot in which anything was sent
     window_start: int  # the first slot of `qos` and `fading`

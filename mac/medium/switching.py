@@ -45,9 +45,11 @@ def sense_action(
     A half-duplex link senses nothing while it transmits. But a frame that collides gets neither an
     ACK nor a NACK, which tells its sender. Call this after the transceivers' `finish`.
     """
+    chain = radios.chains[link]
     if radios.half_duplex and air.action[link] >= SIGNAL:
-        is_data = air.action[link] == DATA and radios.chains[link].has_frame
-        return busy and is_data and not air.is_sinr
+        return busy and air.action[link] == DATA and chain.has_frame and not air.is_sinr
+    if chain.start < now <= chain.on_air_from:  # it only switched, and so cannot even err
+        return False
     if detects_energy(air, radios):
         busy = radios.detects(link, now)
     return sense(detector, busy, 1)

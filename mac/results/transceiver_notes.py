@@ -28,6 +28,12 @@ def warnings_on(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
 
 
 def warnings_on_trace(conditions: Conditions) -> Iterator[str]:
+    detects_energy = conditions.radio.keys.energy_detection and conditions.coupling == "sinr"
+    if detects_energy and not conditions.radio.samples_per_slot:
+        yield (
+            "this trace does not state its bandwidth and its slot, which energy detection needs, "
+            "so links sense the exact power"
+        )
     if abs((symbols := conditions.radio.symbols_per_slot) - NR_SYMBOLS) > 1e-3:
         yield (
             f"the transceiver nr is meant for slots of {NR_SYMBOLS} symbols, but this trace's last "
@@ -40,7 +46,7 @@ def notes_on_radio(conditions: Conditions) -> Iterator[str]:
     if not plan.is_on:
         return
     keys = plan.keys.model_dump(exclude_defaults=True, exclude={"preset"})
-    if conditions.coupling != "sinr":
+    if conditions.coupling != "sinr" or not plan.samples_per_slot:
         keys.pop("energy_detection", None)
     yield f"the transceiver has {listed(keys)}; its ACKs come at once, and take no air time"
     if plan.keeps_nr_rate:

@@ -137,6 +137,8 @@ def run_events(events: Events, medium: MediumState, most_events: int) -> int:
 
         now, soonest = events.now, propagate_ready(air, medium.radios, medium.now)
         soonest = min(soonest, medium.window_stop_ticks, events.next_change)
+        if medium.radios.is_on and events.listeners and medium.radios.last_ready_at >= now:
+            _take_ready_rest(events, medium)
         for link in range(len(end) if events.listeners else 0):
             has_changed = air.busy[link] != events.is_busy[link]
             if detects_energy(air, medium.radios) and BACK_OFF <= air.action[link] <= LISTEN:
@@ -209,6 +211,8 @@ def _wake(events: Events, medium: MediumState, link: int) -> int:
     own._last_channel, own.sent = own._channel, (own._action == DATA) & (own._power > 0)
     if medium.queues.is_on:  # the medium decides whether it sends
         own.sent, own.delivered_packets = False, 0
+    if medium.radios.is_on:  # an action can be too short for a frame
+        own.sent &= own._length == 0
     own._start = events.now
     if own._length == 0 and own._rule != COUNT_DOWN:
         events.instant_actions += 1
@@ -233,7 +237,9 @@ def _observe(events: Events, medium: MediumState, link: int, own: Link) -> bool:
         events.next_decision[link] = NEVER
     is_one_decision = action > LISTEN or (action == LISTEN and own._rule != UNTIL_BUSY)
     if medium.radios.is_on:
+        medium.radios.rest = events.rest
         end_frame(medium, link)
+        own.sent |= medium.radios.chains[link].has_frame
         heard = sense_end(medium, link, heard) if is_one_decision else heard
     elif not medium.detector.is_perfect and is_one_decision:
         heard = sense(medium.detector, heard, 1)
@@ -241,7 +247,7 @@ def _observe(events: Events, medium: MediumState, link: int, own: Link) -> bool:
     own.reward += met.reward[link]
     own.busy |= heard
     if medium.queues.is_on:
-        own.sent |= action == DATA
+        own.sent |= action == DATA and not medium.radios.is_on
         own.delivered_packets += medium.queues.each[link].just_delivered
     if medium.air.is_sinr:
         own._signal += met.signal[link]
@@ -274,6 +280,11 @@ def _start(events: Events, medium: MediumState, link: int, own: Link) -> None:
         events.is_alarm_next[link] = events.heard[link] = False
         events.next_decision[link] = NEVER if own._rule in (FIXED, REPEATED) else now
         events.decision_rest[link] = events.rest
+        if medium.radios.is_on:  # it decides nothing, not even wrongly, while it switches
+            chain, events.power[link] = medium.radios.chains[link], 0.0
+            if chain.on_air_from > events.next_decision[link]:
+                events.next_decision[link] = chain.on_air_from
+                events.decision_rest[link] = chain.ready_rest
 
 
 @inlined
@@ -322,15 +333,16 @@ def _watch(events: Events, medium: MediumState, link: int, has_changed: bool) ->
     """
     now, busy, rule = events.now, medium.air.busy[link], events.rule[link]
     events.is_busy[link] = busy
-    turnaround = medium.radios.turnaround if medium.radios.is_on else 0
+    turnaround = medium.radios.turnaround if medium.radios.is_on else 0.0
+    late = 1 if medium.radios.is_on else 0  # switching ends up to a tick late
     if now == events.next_decision[link]:
         _take_rest(events, events.decision_rest[link])
     events.next_decision[link] = NEVER
     medium.progress.was_busy[link] |= busy
-    delay = int(events.mini_slot) - turnaround - _SLACK_TICKS
-    is_in_time = events.end[link] - now >= delay or now == events.start[link]
+    delay = int(events.mini_slot - turnaround) - _SLACK_TICKS - late
+    is_in_time = events.end[link] - now >= delay or now - events.start[link] <= late
     if rule in (FIXED, REPEATED):
-        is_in_time |= events.end[link] - now >= TICKS  # in case a mini-slot is longer than a slot
+        is_in_time |= events.end[link] - now >= TICKS - late  # if a mini-slot is longer
         events.heard[link] |= busy and is_in_time
         return
     is_exact = medium.detector.is_perfect and not detects_energy(medium.air, medium.radios)
@@ -344,7 +356,7 @@ def _watch(events: Events, medium: MediumState, link: int, has_changed: bool) ->
         if end < events.end[link]:
             events.end[link], events.end_rest[link] = end, rest
     elif seems_busy:
-        idle_ticks = max(now - turnaround - events.counting_from[link] - _SLACK_TICKS, 0)
+        idle_ticks = max(now - events.counting_from[link] - _SLACK_TICKS - late - turnaround, 0.0)
         events.left[link] -= np.ceil(idle_ticks / events.mini_slot)
         events.end[link] = NEVER
     else:
@@ -362,7 +374,7 @@ def _decide(events: Events, medium: MediumState, link: int, has_changed: bool) -
     is_alarm = events.is_alarm_next[link] and not has_changed
     error = detector.miss if busy else detector.false_alarm
     if detects_energy(medium.air, medium.radios):
-        ticks = int(events.mini_slot) - medium.radios.turnaround
+        ticks = int(events.mini_slot - medium.radios.turnaround)
         chance = medium.radios.detection_chance(ticks, events.power[link])
         chance = chance * (1 - detector.miss) + (1 - chance) * detector.false_alarm
         error = 1 - chance if busy else chance
@@ -382,9 +394,11 @@ def _decide(events: Events, medium: MediumState, link: int, has_changed: bool) -
 @inlined
 def _count_down(events: Events, medium: MediumState, link: int) -> None:
     defer = events.defer[link]
-    if medium.radios.is_on:  # a link must not count while it retunes
-        deaf = medium.radios.chains[link].on_air_from - medium.now - medium.radios.turnaround
-        defer += max(deaf, 0) / events.mini_slot
+    if medium.radios.is_on and medium.radios.chains[link].on_air_from > medium.now:
+        # A link must not count while it retunes. Its first mini-slot includes a turnaround.
+        chain = medium.radios.chains[link]
+        deaf = chain.on_air_from - medium.now + (chain.ready_rest - events.rest)
+        defer += max(deaf - medium.radios.turnaround, 0.0) / events.mini_slot
     events.counting_from[link] = _timer(events, defer)[0]
     events.end[link], events.end_rest[link] = _after(events, defer + events.left[link])
 
@@ -403,6 +417,15 @@ def _timer(events: Events, mini_slots: float) -> tuple[int, float]:
     exact = min(events.rest + mini_slots * events.mini_slot, float(_LONGEST_TICKS))
     ticks = max(int(exact + _ALMOST_HALF), 1)
     return events.now + ticks, exact - ticks
+
+
+@inlined
+def _take_ready_rest(events: Events, medium: MediumState) -> None:
+    """Carry over the remainder of a switching time that ends now."""
+    for link in range(len(events.end)):
+        chain = medium.radios.chains[link]
+        if chain.start < chain.on_air_from == events.now:
+            _take_rest(events, chain.ready_rest)
 
 
 @inlined

@@ -52,7 +52,8 @@ class Link(Struct):
         half_duplex, whole_slots, feedback_slots: These keys of the transceiver.
         has_ideal_rate: Whether a frame gets what its channel carries, with no rate chosen before.
         retune_mini_slots, turnaround_mini_slots, sounding_mini_slots: The transceiver's times.
-        sent: Whether the latest action sent data. With an empty queue, `send` only waits.
+        sent: Whether the latest action sent data. With an empty queue, `send` only waits. It also
+            sends none if it is too short for the transceiver.
         reward: The latest action's reward, in the trace's unit times slots. A lost frame has 0.
         busy: Whether the link sensed another link on its channel, including sensing errors. After
             half-duplex data, whether a collision left the frame without an answer.

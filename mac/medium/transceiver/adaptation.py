@@ -18,7 +18,7 @@ from .keys import Transceiver
 
 UNCHOSEN = -1.0  # the rate of a frame whose policy leaves the choice to the radio
 _MOST_FACTOR = 100.0  # the outer loop's margin stays within 20 dB
-_ROUNDING = 1e-9
+_ROUNDING = 1e-6  # exceeds the share of a frame that rounding to ticks can take
 
 
 class Sender(Packed):

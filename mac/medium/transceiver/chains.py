@@ -21,6 +21,7 @@ from .plan import IDEAL, TransceiverPlan
 from .readings import NEVER_READ, Readings, collect, estimate, report
 
 _SLACK_TICKS = 4  # exceeds the rounding errors of an action's start and end
+_FLOAT_ERROR_TICKS = 1e-3
 _BY_TIME, _BY_PAIR = np.uint64(0xD1342543DE82EF95), np.uint64(0xA0761D6478BD642F)  # odd
 
 
@@ -30,7 +31,10 @@ class Chain(Packed):
     channel: int  # to which it is tuned, or SILENT before its first action
     is_transmitting: bool  # whether it is turned to transmit, and not to listen
     free_at: int  # when it last stopped using its radio
+    free_rest: float  # the exact time minus `free_at`
     ready_at: int  # when its switching ends
+    ready_rest: float
+    start: int  # of the present action
     on_air_from: int  # in the present action
     data_from: int  # later than that, if the action began within a slot that must be whole
     carried_by_slot: float  # the information of the present frame, at the latest end of a slot
@@ -50,12 +54,13 @@ class Transceivers(Struct):
     is_on: bool  # false on the ideal radio, if the policy uses no CSI: the step then skips this
     half_duplex: bool
     whole_slots: bool
-    retune: int
-    turnaround: int
+    retune: float
+    turnaround: float
     sounding: int  # the least time on the air that gives a reading, or carries data
     samples_per_tick: float  # of the energy detector, or 0 if links sense the exact power
     threshold: float  # of carrier sensing, as a power over the noise
     last_ready_at: int  # of any link
+    rest: float  # the exact time minus the present tick, if the driver keeps it
     seed: int
     chains: Annotated[Array, "link"]  # of `Chain`
     senders: Annotated[Array, "link"]  # of `Sender`
@@ -83,12 +88,13 @@ class Transceivers(Struct):
             is_on=cast(bool, Constant(cls is Transceivers)),
             half_duplex=keys.half_duplex,
             whole_slots=keys.whole_slots,
-            retune=int(plan.retune_slots * TICKS),
-            turnaround=int(plan.turnaround_slots * TICKS),
+            retune=plan.retune_slots * TICKS,
+            turnaround=plan.turnaround_slots * TICKS,
             sounding=int(plan.sounding_slots * TICKS),
             samples_per_tick=plan.samples_per_slot / TICKS * detects_energy,
             threshold=10 ** ((threshold_db or 0.0) / 10),
             last_ready_at=0,
+            rest=0.0,
             seed=seed,
             chains=chains,
             senders=senders,
@@ -183,14 +189,21 @@ def _begin(
 ) -> None:
     chain = radios.chains[link]
     chain.carried_by_slot = chain.energy = 0.0
-    chain.on_air_from = now
+    chain.start = chain.on_air_from = now
     if action == IDLE:
         return
     if chain.channel != SILENT:
         retune = radios.retune * (channel != chain.channel)
         turnaround = radios.turnaround * ((action >= SIGNAL) != chain.is_transmitting)
-        chain.ready_at = max(chain.ready_at, chain.free_at + max(retune, turnaround))
-        radios.last_ready_at = max(radios.last_ready_at, chain.ready_at)
+        # Rounded up, or it could overlap by one tick an action that ends just as it is ready.
+        exact = max(retune, turnaround)
+        ticks = math.ceil(exact - _FLOAT_ERROR_TICKS)
+        if chain.free_at + ticks > chain.ready_at:
+            chain.ready_at, chain.ready_rest = (
+                chain.free_at + ticks,
+                chain.free_rest + exact - ticks,
+            )
+            radios.last_ready_at = max(radios.last_ready_at, chain.ready_at)
     chain.channel, chain.is_transmitting = channel, action >= SIGNAL
     chain.on_air_from = chain.data_from = max(now, chain.ready_at)
     if action == DATA:
@@ -200,7 +213,6 @@ def _begin(
         snr = radios.readings.values[link, channel]
         snr = radios.readings.pipelines[link].latest if math.isnan(snr) else snr
         choose_rate(radios.adaptation, radios.senders[link], rate, snr)
-    chain.switching_ticks += chain.on_air_from - now
 
 
 @inlined
@@ -211,12 +223,12 @@ def _finish(
     chain.has_frame = False
     if action == IDLE:
         return 0.0
-    chain.free_at = now
-    chain.switching_ticks -= max(chain.on_air_from - now, 0)  # the next action counts the rest
+    chain.free_at, chain.free_rest = now, radios.rest
+    chain.switching_ticks += min(chain.on_air_from, now) - chain.start
     if action == DATA and radios.whole_slots:
         now, carried = now - now % TICKS, chain.carried_by_slot
     ticks = now - chain.data_from
-    is_instant = action == SOUND and ticks == radios.sounding == 0  # mini-slots take no time
+    is_instant = action == SOUND and now == chain.start  # mini-slots take no time
     if action < DATA or (ticks <= max(radios.sounding - _SLACK_TICKS, 0) and not is_instant):
         return 0.0
     chain.has_frame = action == DATA
