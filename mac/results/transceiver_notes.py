@@ -20,6 +20,8 @@ def warnings_on(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
             f"its links spent {share:.0%} of their time retuning or turning round, in which they "
             "neither transmit nor sense"
         )
+    if (outcome.block_error_rate == 1).all() and not outcome.link_rate.any():
+        yield "none of its blocks arrived: their rate is above what the channels carry"
     has_few_frames = 1 - outcome.silent_share.mean() < _FEW_FRAMES * outcome.signalling_share.mean()
     if has_few_frames and conditions.radio.has_times:
         yield "it sent almost no data: a frame counts only if it is on the air for " + (

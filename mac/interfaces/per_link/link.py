@@ -138,9 +138,9 @@ class Link(Struct):
     def _blank(cls, **known: object) -> "Link":
         queue = {"queue_packets": FULL, "queue_size": float(FULL), "waited_slots": 0.0}
         chosen = {"_has_chosen": False, "_action": IDLE, "_rule": FIXED, "_channel": SILENT}
-        chosen |= {"_power": 0.0, "_rate": UNCHOSEN}
+        sending = {"_power": 0.0, "_rate": UNCHOSEN}
         timing = {"_in_mini_slots": False, "_length": 0.0, "_defer": 0.0}
-        return cls(**known | NOTHING_OBSERVED | queue | chosen | timing)  # type: ignore[arg-type]
+        return cls(**known | NOTHING_OBSERVED | queue | chosen | sending | timing)  # type: ignore[arg-type]
 
     @classmethod
     def _lacks(cls, name: str) -> str:

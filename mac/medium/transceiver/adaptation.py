@@ -13,7 +13,6 @@ from ....common.arrays import Floats
 from ....common.kernels import inlined
 from ....common.packed import Packed
 from ....common.structs import Struct
-from ....datasets.quantizer import thresholds
 from .keys import Transceiver
 
 UNCHOSEN = -1.0  # the rate of a frame whose policy leaves the choice to the radio
@@ -59,7 +58,7 @@ class Adaptation(Struct):
             fall=10 ** (-keys.step_db / 10),
             most_transmissions=keys.harq_transmissions,
             rates=rates,
-            least_snrs=np.exp2(thresholds(rates)) - 1,
+            least_snrs=np.exp2(rates[1:] * (1 - _ROUNDING)) - 1,
         )
 
 

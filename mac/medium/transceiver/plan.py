@@ -111,11 +111,10 @@ def resolve_transceiver(given: Mapping[str, object], trace: TraceFacts) -> Trans
     """Fill in the preset's values for a trace, and refuse keys that the trace cannot support."""
     if not given:
         return IDEAL
-    stored: Mapping[str, Mapping[str, object]] = {}
     spacing_khz, has_nr_rate = math.nan, False
     with suppress(KeyError, TypeError, ValueError):  # it was imported
         stored = stored_settings(trace.provenance)
-        spacing_khz = float(stored["radio"]["subcarrier_spacing_khz"])  # type: ignore[arg-type]
+        spacing_khz = float(stored["radio"]["subcarrier_spacing_khz"])
         has_nr_rate = stored["rate"]["model"] == "nr"
 
     slot_us, preset = trace.slot_us, given["preset"]
@@ -138,7 +137,9 @@ def resolve_transceiver(given: Mapping[str, object], trace: TraceFacts) -> Trans
     return TransceiverPlan(
         keys,
         tuple(given.items()),
-        *((getattr(keys, key) or 0) / slot_us for key in _TIMES),
+        retune_slots=keys.retune_us / slot_us,
+        turnaround_slots=keys.turnaround_us / slot_us,
+        sounding_slots=(keys.sounding_us or 0) / slot_us,
         samples_per_slot=(channel_width_hz(trace.provenance) or 0) * (trace.slot_us or 0) / 1e6,
         mini_slot_share=mini_slot_us and mini_slot_us / slot_us,
         symbols_per_slot=symbols,
