@@ -1,0 +1,73 @@
+"""Results on a transceiver: their notes, and their file."""
+
+from typing import ClassVar
+
+import h5py
+import numpy as np
+import pytest
+from helpers import DATA
+from radios import coupled, results_of, timed
+
+from slotwave import mac
+
+
+def test_a_file_of_format_5_opens_whole():
+    results = mac.Results.load(DATA / "results-v5.h5")
+    # One link sounds for a slot, and retunes for half a slot. Two of its four frames are lost.
+    outcome = results["it"]
+    assert results.to_dict()["transceiver"] == {"preset": "wifi", "rate": 2}
+    assert (outcome.block_error_rate, outcome.switching_share) == ([0.5], [0.1])
+    assert outcome.record["action"].tolist() == ["sound"] + ["data"] * 4
+    assert outcome.record["reward"].tolist() == [0, 1, 0, 2, 0]
+
+
+class Sounds(mac.LinkProtocol):
+    uses_csi: ClassVar[bool] = True
+
+    def act(self, link, state):
+        link.send(1) if link.slot else link.sound(0)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("keys", "record", "version"), [("wifi", False, 5), ("ideal", True, 5), ("ideal", False, 1)]
+)
+def test_results_survive_a_file_of_the_lowest_version(fresh, keys, record, version):
+    trace, path = timed(fresh(), np.tile([4, 4, 3, 5, 0], (1, 2, 1))), fresh()
+    results = results_of(trace, {"it": Sounds(compiled=False)}, keys, record=record, tdma=True)
+    results.save(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == version
+    assert mac.Results.load(path).to_dict() == results.to_dict()
+    assert ("block_error_rate" in results.table()) == (keys == "wifi")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"preset": "wifi", "retune_us": 400}, "of their time retuning or turning round"),
+        ({"preset": "wifi", "sounding_us": 600}, "on the air for the sounding time"),
+        ({"rate": 5}, "none of its blocks arrived"),
+    ],
+)
+def test_warnings_on_a_policy_that_does_not_fit_its_radio(fresh, keys, words):
+    trace = timed(fresh(), np.full((1, 4, 200), 8))
+    assert words in str(results_of(trace, ["random"], keys).notes)
+    assert words not in str(results_of(trace, ["random"], "nr").notes)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("width_khz", [None, 360])
+def test_the_notes_say_whether_links_detect_energy(fresh, width_khz):
+    trace = coupled(fresh(), 20 * np.eye(2), 0, np.ones((2, 2, 1, 5)), width_khz)
+    notes = str(results_of(trace, ["random"], "wifi").notes)
+    assert "the transceiver has half_duplex = true, retune_us = 250" in notes
+    assert ("energy_detection = true" in notes) == bool(width_khz)
+    assert ("so links sense the exact power" in notes) == (not width_khz)
+
+
+@pytest.mark.long
+def test_nr_warns_of_slots_that_are_not_14_symbols():
+    notes = results_of(DATA / "trace-v1.h5", ["hungarian"], "nr").notes
+    assert "is meant for slots of 14 symbols" in str(notes)
