@@ -13,8 +13,9 @@ from ..interfaces.batched import Copies
 from ..interfaces.blocks import Blocks
 from ..interfaces.radio import Measurement
 from ..medium.air import Detector
-from ..medium.conditions import Conditions, with_plans_for
+from ..medium.conditions import MOST_SHARE, Conditions, with_plans_for
 from ..medium.reference.capacity import offer_of
+from ..medium.transceiver.chains import NO_TRANSCEIVERS, Transceivers
 from ..medium.windows import Windows
 from ..traffic.queues import Queues
 from ..traffic.starting import NO_QUEUES, require_room, start_queues
@@ -45,7 +46,9 @@ class Episodes:
         require_count("copies", setup.copies, 1, MAX_COPIES)
         require_count("memory_mb", setup.memory_mb, 1, 10**7)
         self._trace = trace
-        self._conditions = with_plans_for(trace, setup.conditions).on(trace.coupling)
+        # Agents use no mini-slots, so any that is longer than a transceiver's turnaround will do.
+        timed = setup.conditions._replace(mini_slot_share=MOST_SHARE)
+        self._conditions = with_plans_for(trace, timed).on(trace.coupling)
         self._traffic, self._rates = self._conditions.plan, dict[int, Floats]()
         require_room(self._traffic, setup.copies * trace.shape.links)
         self._allowed = _allowed(setup.realizations, trace.shape.realizations)
@@ -101,7 +104,9 @@ class Episodes:
             )
         self.start = self._chosen(options, "start", start, last_start)
         self.realization, self._played = realization, 0
-        self._medium.go_to(self.realization, self.start, self._new_queues(rng))
+        self._medium.go_to(
+            self.realization, self.start, self._new_queues(rng), self._new_radios(rng)
+        )
         miss, false_alarm = float(self._conditions.miss), float(self._conditions.false_alarm)
         self._detector = Detector(miss=miss, false_alarm=false_alarm, rng=rng)
         self._latest: tuple[Chosen, Measurement] | None = None
@@ -127,7 +132,9 @@ class Episodes:
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
     def observation_bounds(self) -> Annotated[Floats, "2 feature"]:
-        return self.actions.bounds(self._trace.levels)
+        levels, rate = self._trace.levels, self._conditions.radio.keys.rate
+        highest = levels[-1] if isinstance(rate, str) else max(levels[-1], rate)  # reached by HARQ
+        return self.actions.bounds(np.array([levels[0], highest]))
 
     def state_bounds(self) -> Annotated[Floats, "2 entry"]:
         each = self.observation_bounds()
@@ -157,6 +164,19 @@ class Episodes:
         frame = self._blocks.resources // self._trace.shape.channels
         slots = (self.length + 1) * frame  # the last observation shows its arrivals too
         return start_queues(self._traffic, rates, slots, frame, rng, keeps_history=False)
+
+    def _new_radios(self, rng: np.random.Generator) -> Transceivers:
+        conditions, resources = self._conditions, self._blocks.resources
+        if not conditions.radio.is_on:
+            return NO_TRANSCEIVERS
+        return Transceivers.of(
+            conditions.radio,
+            (self.copies * self.links, resources),
+            self._trace.levels,
+            int(rng.integers(2**63)),
+            conditions.sensing_threshold_db,
+            resources // self._trace.shape.channels,
+        )
 
     def _keep_most_in_their_blocks(
         self,

@@ -32,6 +32,7 @@ def parallel_env(
     power_shares: Sequence[float] | None = None,
     tdma: bool = True,
     traffic: Mapping[str, object] | None = None,
+    transceiver: str | Mapping[str, object] = "ideal",
 ) -> ChannelAccessEnv:
     """Make a PettingZoo `ParallelEnv` in which each link is an agent: see docs/learning.md.
 
@@ -62,6 +63,8 @@ def parallel_env(
         traffic: The packets, as in `replay`. A link's reward is then the data that it delivers.
             After its last action it observes log2(1 + packets) in its queue, log2(1 + steps) that
             the oldest has waited, and whether it is active. Each episode starts with empty queues.
+        transceiver: The links' radio, as in `replay`. It chooses the rates, and a reward is what
+            arrives. Each episode starts with no readings.
 
     >>> from slotwave import datasets, mac
     >>> means = [[0.9, 0.8, 0.1], [0.9, 0.2, 0.3]]  # each link's chance of success by channel
@@ -86,6 +89,7 @@ def parallel_env(
         sensing_threshold_db=sensing_threshold_db,
         tdma=tdma,
         traffic=traffic,
+        transceiver=transceiver,
     )
     abilities = Abilities(listen=listen, power_shares=power_shares)
     setup = EnvSetup(conditions, abilities, episode_steps, realizations)
@@ -107,6 +111,7 @@ def vector_env(
     memory_mb: int = MEMORY_MB,
     tdma: bool = True,
     traffic: Mapping[str, object] | None = None,
+    transceiver: str | Mapping[str, object] = "ideal",
 ) -> ChannelAccessVectorEnv:
     """Make a Gymnasium `VectorEnv` that steps many copies of the network: see docs/learning.md.
 
@@ -125,7 +130,7 @@ def vector_env(
         memory_mb: The memory limit for trace data, in MB. If the realizations do not fit, most
             copies draw a short episode near their last one, which saves reading.
         tdma: False lets any number of links contend for the K channels, as in `replay`.
-        traffic: The packets, as in `parallel_env`.
+        traffic, transceiver: The packets and the links' radio, as in `parallel_env`.
 
     >>> from slotwave import datasets, mac
     >>> means = [[1, 0.5, 1], [1, 1, 0.2]]  # each link's chance of success by channel
@@ -150,6 +155,7 @@ def vector_env(
         sensing_threshold_db=sensing_threshold_db,
         tdma=tdma,
         traffic=traffic,
+        transceiver=transceiver,
     )
     abilities = Abilities(listen=listen, power_shares=power_shares)
     setup = EnvSetup(conditions, abilities, episode_steps, realizations, copies, memory_mb)

@@ -6,8 +6,11 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.kernels import inplace_kernel
-from ..medium.air import DATA, TICKS, Air, Detector, decode, propagate, sense_all, set_action
-from ..medium.serving import allowed, queue_time
+from ..medium.air import DATA, IDLE, TICKS, Air, Detector, decode, sense_all, set_action
+from ..medium.serving import allowed, queue_time, tie_block
+from ..medium.switching import gather, propagate_ready, sense_action
+from ..medium.transceiver.adaptation import UNCHOSEN
+from ..medium.transceiver.chains import Transceivers
 from ..traffic.queues import Queues, unsigned
 from .blocks import Blocks
 from .own_queues import OwnQueues, queues_at
@@ -23,9 +26,14 @@ class Copies:
         self._blocks = blocks
 
     def go_to(
-        self, realizations: Annotated[Ints, "copy"], steps: Annotated[Ints, "copy"], queues: Queues
+        self,
+        realizations: Annotated[Ints, "copy"],
+        steps: Annotated[Ints, "copy"],
+        queues: Queues,
+        radios: Transceivers,
     ) -> None:
-        self._queues, self._steps = queues, 0  # the queues count time from the episode's start
+        self._queues, self._radios = queues, radios
+        self._steps = 0  # both count time from the episode's start
         self._realizations, self._first_steps = realizations, steps  # of the present run of steps
         self._run_steps = self._played = self._steps_in_place = 0
         self._unmeasured = np.zeros((len(steps), self._blocks.links))
@@ -47,8 +55,8 @@ class Copies:
         powers = (np.zeros(shape), np.zeros(shape)) if blocks.gains else (self._unmeasured,) * 2
         seen = Measurement(np.empty(shape), np.empty(shape, bool), *powers)
         where = (self._run, now, blocks.fading, self._places, self._offsets)
-        queues, ticks, delivered = self._queues, self._steps * TICKS, np.empty(shape)
-        _play(blocks.air, detector, queues, ticks, *where, channels, power, delivered, *seen)
+        stages, delivered = (blocks.air, detector, self._queues, self._radios), np.empty(shape)
+        _play(*stages, self._steps * TICKS, *where, channels, power, delivered, *seen)
         self._steps += 1
         return seen, delivered
 
@@ -89,6 +97,7 @@ def _play(
     air: Air,
     detector: Detector,
     queues: Queues,
+    radios: Transceivers,
     ticks: int,
     qos: Annotated[Ints, "copy step link channel"],
     now: int,
@@ -103,28 +112,48 @@ def _play(
     signal: Annotated[Floats, "copy link"],
     interference: Annotated[Floats, "copy link"],
 ) -> None:
-    links = channels.shape[1]
+    links, stop = channels.shape[1], ticks + TICKS
     for copy, place in enumerate(places):
-        air.sinr.place = place
+        air.sinr.place, first = place, copy * links
+        if radios.is_on:
+            radios.first = first
         for link in range(links):
             action, channel, share = DATA, channels[copy, link], power[copy, link]
             if queues.is_on:
-                action = allowed(queues, air, copy * links + link, ticks, DATA, channel, share)
+                action = allowed(queues, air, first + link, ticks, DATA, channel, share)
             set_action(air, link, action, channel, share)
-        propagate(air)
-        decode(air, qos[copy, now], fading[place, offsets[copy] + now])
+            if radios.is_on:
+                radios.begin(unsigned(first + link), ticks, air.action[link], channel, UNCHOSEN)
+                if queues.is_on and air.action[link] == DATA:
+                    tie_block(queues, radios, first + link)
+            reward[copy, link] = 0.0
+
+        time = ticks
+        while time < stop:  # once, unless some links must first switch
+            part = min(stop, propagate_ready(air, radios, time)) - time
+            decode(air, qos[copy, now], fading[place, offsets[copy] + now])
+            for index in range(air.measuring_count):
+                link = air.measuring[index]
+                reward[copy, link] = air.rate[link]
+                if radios.is_on:
+                    gather(air, radios, link, time, part)
+                if air.is_sinr:
+                    signal[copy, link] += part / TICKS * air.signal[link]
+                    interference[copy, link] += part / TICKS * air.interference[link]
+            time += part
+
+        if not radios.is_on:
+            sense_all(detector, air, busy[copy])
         for link in range(links):
-            reward[copy, link] = delivered[copy, link] = 0.0
-        sense_all(detector, air, busy[copy])
-        for index in range(air.measuring_count):
-            link = air.measuring[index]
-            reward[copy, link] = delivered[copy, link] = air.rate[link]
-            if queues.is_on and air.rate[link] > 0:
-                end = queue_time(queues, air, ticks + TICKS, air.channel[link], 1)
-                index = unsigned(copy * links + link)
-                delivered[copy, link] = queues.serve(index, end, air.rate[link])
-            if air.is_sinr:
-                signal[copy, link], interference[copy, link] = (
-                    air.signal[link],
-                    air.interference[link],
+            if radios.is_on:
+                action, is_busy = air.action[link], air.busy[link]
+                collided = is_busy & (not air.is_sinr)
+                reward[copy, link] = radios.finish(unsigned(first + link), stop, action, collided)
+                busy[copy, link] = action != IDLE and sense_action(
+                    air, radios, detector, unsigned(link), stop, is_busy
                 )
+            delivered[copy, link] = reward[copy, link]
+            if queues.is_on and reward[copy, link] > 0:
+                end = queue_time(queues, air, stop, air.channel[link], 1)
+                room = reward[copy, link]
+                delivered[copy, link] = queues.serve(unsigned(first + link), end, room)

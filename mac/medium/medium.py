@@ -100,7 +100,9 @@ class Medium:
     def stop_at(self, slot: int) -> None:
         """End the present run at a slot, as if the trace ended there."""
         self.state.stop_slot = min(slot, self.slots)
-        self.state.window_stop_ticks = min(self.state.window_stop_ticks, self.state.stop_slot * TICKS)
+        self.state.window_stop_ticks = min(
+            self.state.window_stop_ticks, self.state.stop_slot * TICKS
+        )
 
     def open_window(self) -> MediumState:
         """Load the present slot's samples into the state, if needed. Raises TimeUp at the end."""

@@ -26,7 +26,7 @@ from ..traffic.queues import Queues, queue_at, unsigned
 from .air import DATA, SIGNAL, TICKS, Air, Detector, decode, resolve, set_action
 from .record import Recorder, write_queue, write_row
 from .serving import allowed, queue_time, tie_block
-from .switching import detects_energy, power_at, sense_action
+from .switching import gather, sense_action
 from .transceiver.chains import Transceivers
 
 
@@ -159,7 +159,7 @@ def advance(state: MediumState, ticks: int, mini_slots: float) -> None:
             link = air.measuring[index]
             own.was_busy[link] |= air.busy[link]
             if state.radios.is_on:
-                _gather(state, link, now, part)
+                gather(air, state.radios, link, now, part)
             else:
                 own.reward[link] += share * air.rate[link]
                 total += share * air.rate[link]
@@ -229,9 +229,7 @@ def end_frame(state: MediumState, link: int) -> None:
     """Let a link's transceiver turn the information of its action into a reward and a reading."""
     air, own = state.air, state.progress
     collided = own.was_busy[link] & (not air.is_sinr)
-    own.reward[link] = state.radios.finish(
-        unsigned(link), state.now, air.action[link], own.reward[link], collided
-    )
+    own.reward[link] = state.radios.finish(unsigned(link), state.now, air.action[link], collided)
 
 
 @inlined
@@ -290,18 +288,6 @@ def hold(
             rate = air.rate[link] if air.action[link] == DATA else 0.0
             write_row(span, air, link, slot * TICKS, TICKS, (rate, TICKS * busy, busy, busy, False))
     state.now += slots * TICKS
-
-
-@inlined
-def _gather(state: MediumState, link: int, now: int, ticks: int) -> None:
-    """Add the information and the energy of some ticks within one slot to a link's transceiver."""
-    air, carried, chain = state.air, state.progress.reward, state.radios.chains[link]
-    carried[link] += ticks / TICKS * air.rate[link] * (now >= chain.data_from)
-    chain.latest_rate = air.rate[link]
-    if (now + ticks) % TICKS == 0:
-        chain.carried_by_slot = carried[link]
-    if detects_energy(air, state.radios):
-        chain.energy += ticks * power_at(air, link)
 
 
 @inlined

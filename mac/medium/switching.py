@@ -1,7 +1,8 @@
 """The tie between the medium's air and the links' transceivers: who is on the air, and senses."""
 
 from ...common.kernels import inlined
-from .air import DATA, IDLE, SIGNAL, Air, Detector, propagate, sense
+from ..traffic.queues import unsigned
+from .air import DATA, IDLE, SIGNAL, TICKS, Air, Detector, propagate, sense
 from .sinr import sensed_power
 from .transceiver.chains import Transceivers
 
@@ -13,14 +14,14 @@ def propagate_ready(air: Air, radios: Transceivers, now: int) -> int:
     """Call `propagate` without the links that are switching. Returns when the first is ready."""
     is_switching, soonest = radios.is_on and radios.last_ready_at > now, NEVER
     for link in range(len(air.action) if is_switching else 0):
-        chain = radios.chains[link]
+        chain = radios.chains[radios.first + link]
         chain.masked_action, chain.masked_power = air.action[link], air.power[link]
         if chain.on_air_from > now:
             air.action[link], air.power[link] = IDLE, 0.0
             soonest = min(soonest, chain.on_air_from)
     propagate(air)
     for link in range(len(air.action) if is_switching else 0):
-        chain = radios.chains[link]
+        chain = radios.chains[radios.first + link]
         air.action[link], air.power[link] = chain.masked_action, chain.masked_power
     return soonest
 
@@ -37,6 +38,18 @@ def power_at(air: Air, link: int) -> float:
 
 
 @inlined
+def gather(air: Air, radios: Transceivers, link: int, now: int, ticks: int) -> None:
+    """Add the information and the energy of some ticks within one slot to a link's transceiver."""
+    chain = radios.chains[radios.first + link]
+    chain.carried += ticks / TICKS * air.rate[link] * (now >= chain.data_from)
+    chain.latest_rate = air.rate[link]
+    if (now + ticks) % TICKS == 0:
+        chain.carried_by_slot = chain.carried
+    if detects_energy(air, radios):
+        chain.energy += ticks * power_at(air, link)
+
+
+@inlined
 def sense_action(
     air: Air, radios: Transceivers, detector: Detector, link: int, now: int, busy: bool
 ) -> bool:
@@ -45,11 +58,11 @@ def sense_action(
     A half-duplex link senses nothing while it transmits. But a frame that collides gets neither an
     ACK nor a NACK, which tells its sender. Call this after the transceivers' `finish`.
     """
-    chain = radios.chains[link]
+    chain = radios.chains[radios.first + link]
     if radios.half_duplex and air.action[link] >= SIGNAL:
         return busy and air.action[link] == DATA and chain.has_frame and not air.is_sinr
     if chain.start < now <= chain.on_air_from:  # it only switched, and so cannot even err
         return False
     if detects_energy(air, radios):
-        busy = radios.detects(link, now)
+        busy = radios.detects(unsigned(radios.first + link), now)
     return sense(detector, busy, 1)

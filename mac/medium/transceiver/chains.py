@@ -37,7 +37,8 @@ class Chain(Packed):
     start: int  # of the present action
     on_air_from: int  # in the present action
     data_from: int  # later than that, if the action began within a slot that must be whole
-    carried_by_slot: float  # the information of the present frame, at the latest end of a slot
+    carried: float  # the information that its channel has carried in the present action
+    carried_by_slot: float  # up to the latest end of a slot
     latest_rate: float  # that its channel carried
     energy: float  # the sensed power over the threshold, integrated over ticks
     has_frame: bool  # whether the latest action was long enough to carry data
@@ -59,6 +60,7 @@ class Transceivers(Struct):
     sounding: int  # the least time on the air that gives a reading, or carries data
     samples_per_tick: float  # of the energy detector, or 0 if links sense the exact power
     threshold: float  # of carrier sensing, as a power over the noise
+    first: int  # the index of link 0, where there are several copies of the network
     last_ready_at: int  # of any link
     rest: float  # the exact time minus the present tick, if the driver keeps it
     seed: int
@@ -93,6 +95,7 @@ class Transceivers(Struct):
             sounding=int(plan.sounding_slots * TICKS),
             samples_per_tick=plan.samples_per_slot / TICKS * detects_energy,
             threshold=10 ** ((threshold_db or 0.0) / 10),
+            first=0,
             last_ready_at=0,
             rest=0.0,
             seed=seed,
@@ -108,9 +111,9 @@ class Transceivers(Struct):
         """Tune a link's radio for an action that begins now, and choose the rate of any data."""
         _begin(self, link, now, action, channel, rate)
 
-    def finish(self, link: int, now: int, action: int, carried: float, collided: bool) -> float:
-        """End an action, in which the channel `carried` some information. Returns its reward."""
-        return _finish(self, link, now, action, carried, collided)
+    def finish(self, link: int, now: int, action: int, collided: bool) -> float:
+        """End an action, and return its reward."""
+        return _finish(self, link, now, action, collided)
 
     def collect(self, link: int, now: int) -> None:
         """Give a link the readings that have come back by now."""
@@ -147,8 +150,8 @@ class NoTransceivers(Transceivers):
     def begin(self, link: int, now: int, action: int, channel: int, rate: float) -> None:
         pass
 
-    def finish(self, link: int, now: int, action: int, carried: float, collided: bool) -> float:
-        return carried
+    def finish(self, link: int, now: int, action: int, collided: bool) -> float:
+        return 0.0
 
     def collect(self, link: int, now: int) -> None:
         pass
@@ -178,8 +181,8 @@ def hold_alone(
     for slot, carried in enumerate(qos):
         now = (first_slot + slot) * TICKS
         _begin(radios, link, now, DATA, 0, UNCHOSEN)
-        radios.chains[link].carried_by_slot = carried
-        total += _finish(radios, link, now + TICKS, DATA, carried, False)
+        radios.chains[link].carried = radios.chains[link].carried_by_slot = carried
+        total += _finish(radios, link, now + TICKS, DATA, False)
     return total
 
 
@@ -188,7 +191,7 @@ def _begin(
     radios: Transceivers, link: int, now: int, action: int, channel: int, rate: float
 ) -> None:
     chain = radios.chains[link]
-    chain.carried_by_slot = chain.energy = 0.0
+    chain.carried = chain.carried_by_slot = chain.energy = 0.0
     chain.start = chain.on_air_from = now
     if action == IDLE:
         return
@@ -216,15 +219,14 @@ def _begin(
 
 
 @inlined
-def _finish(
-    radios: Transceivers, link: int, now: int, action: int, carried: float, collided: bool
-) -> float:
+def _finish(radios: Transceivers, link: int, now: int, action: int, collided: bool) -> float:
     chain = radios.chains[link]
     chain.has_frame = False
     if action == IDLE:
         return 0.0
     chain.free_at, chain.free_rest = now, radios.rest
     chain.switching_ticks += min(chain.on_air_from, now) - chain.start
+    carried = chain.carried
     if action == DATA and radios.whole_slots:
         now, carried = now - now % TICKS, chain.carried_by_slot
     ticks = now - chain.data_from

@@ -78,8 +78,7 @@ def has_tied(link: Link, state: LinkState) -> bool:
     If its first frame after a claim collides, it has tied. Later, a single collision may be a stray
     sounding, and so it only tosses a coin from the second in a row.
     """
-    is_part = link.elapsed_mini_slots * link.mini_slot_share < 1 - 1e-6
-    if not link.sent or (link.whole_slots and is_part):  # it was no frame, and got no answer
+    if not link.sent:
         return False
     is_new, state.is_new = state.is_new, False
     state.collisions = (state.collisions + 1) * link.busy
