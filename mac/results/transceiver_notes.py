@@ -39,7 +39,8 @@ def warnings_on_trace(conditions: Conditions) -> Iterator[str]:
     if abs((symbols := conditions.radio.symbols_per_slot) - NR_SYMBOLS) > 1e-3:
         yield (
             f"the transceiver nr is meant for slots of {NR_SYMBOLS} symbols, but this trace's last "
-            f"{symbols:.4g}: generate it with radio.symbols_per_slot = {NR_SYMBOLS}"
+            f"{symbols:.4g}: generate it with radio.symbols_per_slot = {NR_SYMBOLS}, and "
+            "leave radio.slot_interval_ms unset"
         )
 
 

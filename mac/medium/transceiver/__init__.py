@@ -2,4 +2,6 @@
 
 In:  the keys of `[transceiver]`, and each action that a link begins and ends.
 Out: when the link is ready, what its frame delivers, and what it learns of its channel.
+
+It may import what `medium` may.
 """

@@ -55,6 +55,22 @@ def test_a_link_that_settles_retunes_once(fresh):
     assert outcome.switching_share[0] == pytest.approx(250 / SLOT_US / 10)
 
 
+@pytest.mark.parametrize("symbols", range(2, 9))
+def test_a_link_that_is_ready_as_a_frame_ends_does_not_overlap_it(fresh, symbols):
+    class Follows(mac.LinkProtocol):
+        def act(self, link, state):
+            if link.time_slots:
+                link.signal(0) if link.index else link.wait()
+            elif link.index:
+                link.listen(0, mini_slots=symbols / 2)
+            else:
+                link.send(0, mini_slots=(symbols + 1) / 2)
+
+    keys = {"preset": "nr", "whole_slots": False, "rate": "ideal"}
+    outcome = on_radio(steady(fresh(), 2, 1, 1), Follows(compiled=False), keys)
+    assert outcome.link_rate[0] == pytest.approx([4 * (symbols + 1) / 14, 0])
+
+
 def test_a_link_has_no_false_alarm_while_it_retunes(fresh):
     seen = []
 
