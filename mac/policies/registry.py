@@ -14,6 +14,7 @@ from ...common.errors import InputError, unknown, warn
 from ..interfaces.per_link.protocol import LinkProtocol
 from ..interfaces.policy import Policy, traits_of
 from ..medium.conditions import Conditions
+from .algorithm1.practical import Algorithm1Practical
 from .algorithm1.protocol import Algorithm1
 from .aloha import Aloha
 from .beacon import Beacon
@@ -63,6 +64,7 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
         "carousel": Carousel,
         "opportunistic-csma": OpportunisticCsma,
         "quietest-channel": QuietestChannel,
+        "algorithm1-practical": Algorithm1Practical,
     }
 )
 DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")

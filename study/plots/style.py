@@ -46,6 +46,7 @@ POLICY_COLOURS = {
     "carousel": "#C2185B",
     "opportunistic-csma": "#00A0D0",
     "quietest-channel": "#6B8E23",
+    "algorithm1-practical": "#0099CC",
 }
 # For users' policies. No built-in policy has one of these.
 _OWN_COLOURS = (
