@@ -9,24 +9,26 @@ slotwave generate selective -o out/trace.h5 --force \
     --realizations 20 --slots 40000 --set radio.symbols_per_slot=14 >/dev/null
 
 echo
-echo "2. Replaying them, with 9 us for each mini-slot of signalling. A first run compiles."
+echo "2. Replaying them on a half-duplex 5G radio, which loses air time to signalling"
+echo "   and blocks to fading. A first run compiles."
 echo
-# The options suit this mini-slot duration, and were chosen on another seed. With some seeds an auction
-# runs out of rounds, and the replay gives a warning.
-slotwave replay out/trace.h5 -o out/results.h5 --plot out/results.png --force --mini-slot-us 9 \
-    -p algorithm1 -p hungarian -p random-orthogonal -p random \
-    --set algorithm1.c1=200 --set algorithm1.c2=5000 --set algorithm1.auction_rounds=200 \
-    --set algorithm1.epsilon=1 --set algorithm1.bits=3
+slotwave replay out/trace.h5 -o out/results.h5 --plot out/results.png --force --transceiver nr \
+    -p algorithm1-practical -p hungarian -p random-orthogonal -p random
 
 cat <<'END'
 
-Learning raises the throughput, even with no messages between links. Algorithm 1
-comes within a few percentage points of hungarian, an oracle that knows every
-channel's mean. random-orthogonal only avoids collisions, and loses far more.
-This result needs a short auction: here the paper's auction would use most of
-the air time. In out/results.png, the dips are where links explore and bid.
+Learning raises the throughput, even with no messages between links.
+algorithm1-practical comes within a few percentage points of hungarian, an oracle
+that knows every channel's mean and has the same radio. random-orthogonal only
+avoids collisions, and loses far more. In out/results.png, the links explore and
+bid at the start, and then keep their channels.
 
-Try next, after `source .venv/bin/activate`:
+This is not the paper's exact Algorithm 1, which must sense while it sends, and
+whose auction would use most of the air time. Here bids rise in larger steps, a
+loser hears the price, a missing ACK reveals a tie, and the auction ends once
+every link has a channel. docs/algorithm1-practical.md lists all differences.
+
+Try next, after `source .venv/bin/activate`. This replay has the ideal radio:
 
   slotwave plot out/trace.h5
   slotwave replay out/trace.h5 -p tracking-auction -p beacon --mini-slot-us 9

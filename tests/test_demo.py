@@ -11,6 +11,8 @@ from helpers import ROOT, slotwave
 from slotwave import mac
 from slotwave.datasets import SlotwaveWarning
 
+PRACTICAL = "algorithm1-practical"
+
 
 @pytest.mark.long
 def test_the_demo_warns_of_nothing_and_what_it_teaches_is_true(tmp_path):
@@ -25,8 +27,12 @@ def test_the_demo_warns_of_nothing_and_what_it_teaches_is_true(tmp_path):
     )
     assert "warning" not in (done.stdout + done.stderr).lower()
     assert (tmp_path / "out/results.png").exists()
-    table = mac.Results.load(tmp_path / "out/results.h5").summary()
-    assert table.signalling_share["algorithm1"] > 0
+    results = mac.Results.load(tmp_path / "out/results.h5")
+    assert results[PRACTICAL].options == mac.make_policy(PRACTICAL).model_dump()
+    table = results.summary()
+    assert table.efficiency[PRACTICAL] > 0.93
+    assert table.signalling_share[PRACTICAL] > 0
+    assert table.block_error_rate["hungarian"] > 0
     lead_at_most = table.efficiency_lead + table.efficiency_lead_ci95
     assert lead_at_most["hungarian"] < 0.05
     assert lead_at_most["random-orthogonal"] < -0.1
