@@ -130,7 +130,7 @@ def _begin_epoch(state: LinkState) -> None:
 def _explore(link: Link, state: LinkState) -> None:
     """A.1: Send one frame on a random channel."""
     slots = (state.auction_start - link.slot - 1) % state.frame_slots + 1  # fewer if it just joined
-    link.send(link.rng.integers(link.channels), slots=slots)
+    link.send(int(link.rng.integers(link.channels)), slots=slots)
     state.step = _EXPLORED
 
 
@@ -170,7 +170,7 @@ def _back_off(link: Link, state: LinkState) -> None:
     """B.2: Listen for two mini-slots for each step by which the bid is below the top price."""
     delay = 2 * max(state.price_steps - state.prices[state.channel], 0)
     if not state.is_assigned:  # the holder wins at an equal bid, and a coin parts other links
-        delay += 1 + (link.rng.integers(2) if state.is_tied else 0)
+        delay += 1 + (int(link.rng.integers(2)) if state.is_tied else 0)
     state.back_off_mini_slots, state.waited_mini_slots = link.retune_mini_slots + 1 + delay, 0.0
     link.listen_until_busy(state.channel, mini_slots=state.back_off_mini_slots)
     state.step, state.busy_mini_slots = _BACKED_OFF, 0
