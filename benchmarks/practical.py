@@ -14,8 +14,8 @@ PRACTICAL = "algorithm1-practical"
 REALIZATIONS = amount(20, 2)
 # An instance, a transceiver, and the chance of a miss and of a false alarm.
 REAL_RADIOS = [
+    ("selective, 14 symbols, long", "nr", 0),
     ("selective, 14 symbols", "nr", 0),
-    ("selective, 14 symbols, short", "nr", 0),
     ("selective, 14 symbols", "nr", 0.01),
     ("selective, 14 symbols", "wifi", 0),
 ]

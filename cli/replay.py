@@ -76,7 +76,8 @@ def replay(
 
     The default policies are algorithm1, e3 and four references. On a trace that is coupled by
     SINR they are polite-reuse, local-search and random-power. With traffic they are maxweight, csma
-    and aloha.
+    and aloha. Otherwise --transceiver nr and wifi have carousel, algorithm1-practical and three
+    references.
     """
     from ..common.settings import parse_assignments, take
     from ..datasets import Trace

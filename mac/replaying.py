@@ -61,7 +61,8 @@ def replay(
         policies: Names or `Policy` objects, or a mapping from labels to them. "NAME@tuned" takes
             the shipped options of the nearest case, and "LABEL=NAME" gives a label. Under SINR
             the default is polite-reuse, local-search and random-power. With traffic it is
-            maxweight, csma and aloha.
+            maxweight, csma and aloha. Otherwise a transceiver that is not ideal has carousel,
+            algorithm1-practical and three references.
         seed: Root of the policies' randomness. A policy's result does not depend on the others.
         miss: The chance that a link does not sense a transmission.
         false_alarm: The chance that a link senses a transmission that is not there.

@@ -3,6 +3,7 @@
 The defaults are 802.11a's at 54 Mbit/s, with 1,500 bytes of payload. See docs/contention.md.
 """
 
+import math
 from typing import Annotated, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -116,6 +117,8 @@ class Csma(LinkProtocol):
         state.payload = mini_slots(self.frame_us - self.header_us)
         state.header, state.ack = mini_slots(self.header_us), mini_slots(access.ack_us)
         state.header_and_ack = mini_slots(self.header_us + access.ack_us)
+        slots = math.ceil(self.frame_us / slot_us * link.mini_slot_share - 1e-6)
+        state.frame_slots = max(slots, 1) if link.whole_slots else 1
         state.has_sent_header = False
         state.least_window, state.most_window = access.cw_min, access.cw_max
         state.window, state.losses, state.most_losses = access.cw_min, 0, self.tries or 0
@@ -136,7 +139,7 @@ class Csma(LinkProtocol):
             if takes_time:
                 link.send(state.channel, mini_slots=state.payload)
             else:
-                link.send(state.channel)  # a frame takes a slot
+                link.send(state.channel, slots=state.frame_slots)
             return
         if link.sent:
             has_arrived = link.reward != 0

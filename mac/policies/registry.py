@@ -82,6 +82,9 @@ def default_policies(conditions: Conditions) -> tuple[str, ...]:
         return ("maxweight", "csma", "aloha")
     if conditions.coupling == "sinr":
         return ("polite-reuse", "local-search", "random-power")
+    if conditions.radio.is_on:  # carousel needs a channel for each link, which TDMA ensures
+        ours = ("carousel",) * conditions.tdma
+        return (*ours, "algorithm1-practical", "hungarian", "random-orthogonal", "random")
     return DEFAULT_POLICIES
 
 

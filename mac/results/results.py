@@ -182,9 +182,10 @@ def has_intervals(results: Results) -> bool:
 
 
 def reference_name(results: Results) -> str:
+    same = " on the same radio" * ("transceiver" in results.conditions)
     if is_sinr(results):
-        return "a static allocation by local search"
-    return "the optimal static allocation"
+        return f"a static allocation by local search{same}"
+    return f"the optimal static allocation{same}"
 
 
 def _bandwidth(results: Results) -> Bandwidth:
@@ -222,8 +223,7 @@ def describe(results: Results) -> TextTable:
         is_signalling_charged=is_signalling_charged(results),
         has_traffic=has_traffic(results),
     )
-    same = " on the same radio" * ("transceiver" in results.conditions)
-    key = [f"An efficiency of 100 % is the throughput of {reference_name(results)}{same}."]
+    key = [f"An efficiency of 100 % is the throughput of {reference_name(results)}."]
     if has_traffic(results):
         key = _traffic_legend(results)
     if has_intervals(results):

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarni
 LEVELS = np.arange(10.0)
 SIGNALLERS = {"algorithm1", "listen-auction", "e3", "e3-thompson", "beacon", "sic-mmab"}
 SIGNALLERS |= {"tracking-auction", "carousel", "opportunistic-csma", "quietest-channel"}
-SIGNALLERS |= {"tracking-auction", "algorithm1-practical"}
+SIGNALLERS |= {"algorithm1-practical"}
 
 
 def play(trace, policy, **conditions):

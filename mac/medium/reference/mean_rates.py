@@ -17,8 +17,7 @@ _FOUND: WeakKeyDictionary[Trace, dict[object, Floats]] = WeakKeyDictionary()
 
 def loses_rate(windows: Windows) -> bool:
     """Whether a link that holds its channel achieves other than the channel carries."""
-    plan = windows.conditions.radio
-    return plan.keys.rate != "ideal" or plan.sounding_slots > 1
+    return windows.conditions.radio.keys.rate != "ideal"
 
 
 def mean_rates(windows: Windows) -> Annotated[Floats, "link channel"]:

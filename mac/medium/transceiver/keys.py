@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ....common.settings import Settings
 
@@ -45,7 +45,7 @@ class Transceiver(Settings):
         None,
         ge=1,
         le=10**9,
-        description="number of pilots from which a reading is estimated; exact if unset",
+        description="number of pilots from which a reading is estimated; exact if unset or inf",
     )
     feedback_slots: int = Field(
         0,
@@ -76,6 +76,12 @@ class Transceiver(Settings):
         le=100,
         description="most transmissions of one block, whose information adds up; 1 is no HARQ",
     )
+
+    @field_validator("pilots", mode="before")
+    @classmethod
+    def _exact(cls, value: object) -> object:
+        """Take inf as exact, since a command line and TOML cannot unset a key."""
+        return None if isinstance(value, float) and value == math.inf else value
 
     def idle_keys(self) -> dict[str, str]:
         """Map each key that has no effect to the words that follow "has no effect"."""

@@ -153,6 +153,11 @@ def _require_fit(keys: Transceiver, unit: str, slot_us: float | None, has_nr_rat
             "this trace does not say how long its slots are, which the transceiver's times need: "
             "import a table whose time column names its unit, such as time_ms"
         )
+    if slot_us and (keys.sounding_us or 0) > slot_us * (1 + 1e-6):
+        raise InputError(
+            f"this trace's slots of {slot_us:.3g} us are too short for a frame, whose pilots take "
+            f"{keys.sounding_us:g} us: generate it with a larger radio.symbols_per_slot"
+        )
     if unit != DEFAULT_UNIT and (keys.pilots or keys.rate == "outer-loop"):
         raise InputError(
             f"pilots and the outer loop need an SNR, but this trace's unit is {unit} and not "

@@ -12,6 +12,7 @@ from pydantic import Field
 from ...interfaces.per_link.link import Link
 from ...interfaces.per_link.protocol import LinkProtocol, LinkState
 from ...interfaces.search import Search
+from ..restarts import Learner
 
 # What a link did in its latest action. To claim a channel is to send a frame after sensing it idle.
 _OTHER, _EXPLORED, _VOTED, _BACKED_OFF, _CLAIMED, _SEARCHED = range(6)
@@ -20,7 +21,7 @@ _BUSY_MINI_SLOTS = 3  # in a row that end a back-off, since a link may have fals
 _ROUNDING = 1e-9
 
 
-class Algorithm1Practical(LinkProtocol):
+class Algorithm1Practical(LinkProtocol, Learner):
     """Algorithm 1 for a half-duplex radio, with lengths that follow from K and the mini-slot."""
 
     dummy_packets: ClassVar[bool] = True
