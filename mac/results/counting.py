@@ -17,6 +17,7 @@ from .statistics import ratio
 from .traffic import FATES, TrafficOutcome
 
 _BATCHES = 10
+_DOUBTFUL_GROWTH = 0.25  # a scheduler may keep a standing queue, which rises a little by chance
 _SHORTEST_STARVING_SLOTS = 100  # so that a very short run is not judged
 
 
@@ -46,7 +47,7 @@ def count_packets(medium: Medium, slot_us: float | None) -> TrafficOutcome | Non
     mean_delay = ratio(delay_sum, not_lost * each["delivered"].any())
     own: dict[str, Any] = {name: each[name] for name in FATES} | {
         "is_unstable": is_unstable,
-        "is_in_doubt": (growth > 0) & ~is_unstable,
+        "is_in_doubt": (growth > _DOUBTFUL_GROWTH) & ~is_unstable,
         "age_slots": ratio(each["age_sum"], each["age_slots"] * (each["offered"] > 0)),
         "load": offer_of(medium.windows, plan).load,
         "offered_rate": each["offered_size"].sum() / slots,

@@ -16,9 +16,9 @@ from ..ranks import NO_CHANNEL
 
 # All in twelfths of the QoS range.
 _NEARLY_BEST, _CHECK_MARGIN = 0.1, 0.3
-_SLOW_MARGIN, _SLOW_FALL = 2.5, 0.3  # in each turn of the K channels
+_SLOW_MARGIN, _SLOW_FALL = 4.0, 0.3  # in each turn of the K channels
 
-_MOST_TURNS, _MOST_SLOW_TURNS = 4, 20
+_MOST_TURNS, _MOST_SLOW_TURNS = 4, 30
 
 
 def start_contention(link: Link, state: LinkState, keep: float, take: float, steps: float) -> None:

@@ -11,6 +11,7 @@ _MEMORY_SWEEPS = 256
 _NOW, _BEFORE = 0.95, 0.33  # the linear predictor's weights, for the latest two sweeps
 _LEAST_AMPLITUDE = 0.4  # of the mean. A channel does not stay in a deeper fade for a period
 _CORRELATION = 0.45  # of two readings that are one coherence time apart
+_LEARNING_BIAS = 1.3  # so close together, noise and an unsettled mean hide some correlation
 _LEAST_PAIRS = 4  # of sweeps, for an estimate of the correlation
 _LEAST_DEVIATION = 0.05  # of the mean rate. Weaker fading is not worth following
 
@@ -31,6 +32,7 @@ def add_sweep(link: Link, state: LinkState, is_learning: bool) -> None:
     weight = 1 / min(state.sweeps, _MEMORY_SWEEPS)
     is_pair = state.sweeps > 8 and state.swept_at - state.previous_sweep_at == state.period
     state.pairs, state.previous_sweep_at = state.pairs + is_pair, state.swept_at
+    shift, old_shift = 0.0, 0.0
     for channel in range(link.channels):
         before = state.latest[channel]
         if link.reading_slot(channel) >= state.swept_at:  # or its pilots have collided
@@ -41,6 +43,7 @@ def add_sweep(link: Link, state: LinkState, is_learning: bool) -> None:
         mean = state.mean[channel]
         if is_pair:
             state.product += (now - mean) * (before - mean)
+            shift, old_shift = shift + now - mean, old_shift + before - mean
             state.energy += ((now - mean) ** 2 + (before - mean) ** 2) / 2
         if is_learning:
             deviation = math.sqrt(max(state.square[channel] - mean * mean, 0.0))
@@ -48,6 +51,9 @@ def add_sweep(link: Link, state: LinkState, is_learning: bool) -> None:
         else:
             change = _forecast((now - mean) / state.unit, (before - mean) / state.unit)
             state.value[channel] = mean + state.trust * change * state.unit
+    # Fading that all channels share offers no choice.
+    state.product -= shift * old_shift / link.channels
+    state.energy -= (shift**2 + old_shift**2) / 2 / link.channels
 
 
 def _forecast(now: float, before: float) -> float:
@@ -56,16 +62,17 @@ def _forecast(now: float, before: float) -> float:
     return 2 * math.log2(max(amplitude, _LEAST_AMPLITUDE))
 
 
-def estimate_coherence(link: Link, state: LinkState) -> None:
+def estimate_coherence(link: Link, state: LinkState, was_learning: bool) -> None:
     """Update `coherence`, taking the correlation of two readings as Gaussian in their distance."""
     if state.pairs < _LEAST_PAIRS:
         return
-    deviation = math.sqrt(state.energy / (state.pairs * link.channels))
+    deviation = math.sqrt(max(state.energy, 0.0) / (state.pairs * link.channels))
     correlation = min(max(state.product / max(state.energy, 1e-300), 0.01), 0.99)
     coherence = state.period * math.sqrt(math.log(_CORRELATION) / math.log(correlation))
+    coherence *= _LEARNING_BIAS if was_learning else 1.0
     state.estimates += 1
     state.log_coherence += (math.log(coherence) - state.log_coherence) / min(state.estimates, 5)
-    is_fading = deviation > _LEAST_DEVIATION * abs(state.mean.mean())
+    is_fading = deviation > max(_LEAST_DEVIATION * abs(state.mean.mean()), 0.5 * state.mean.std())
     state.coherence = math.exp(state.log_coherence) * is_fading
     state.trust = min(correlation / 0.3, 1.0)
     state.pairs, state.product, state.energy = 0, 0.0, 0.0

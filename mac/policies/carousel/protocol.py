@@ -87,7 +87,7 @@ def _stage_of_slot(link: Link, state: LinkState) -> int:
     has_tied = contention.has_tied(link, state)
     superframe.catch_up(link, state)
     if link.slot == state.vote_at:
-        forecasts.estimate_coherence(link, state)
+        forecasts.estimate_coherence(link, state, state.mode == superframe.LEARN)
         return _VOTE
     if state.channel == NO_CHANNEL:
         return _CONTEND if has_tied else _SEARCH

@@ -79,7 +79,8 @@ def _plan(state: LinkState) -> None:
     first, sweeps = state.vote_at + state.vote_slots, 0
     state.vote_at += state.superframe
     state.rests = (state.rests + 1) * (state.mode == REST)
-    state.is_unsettled &= state.mode == REST
+    # An allocation that followed the fading is a poor one to rest on.
+    state.is_unsettled = state.mode >= FOLLOW or (state.is_unsettled and state.mode == REST)
     if state.mode == REST:  # at a time of its own, when the others are on the air
         state.check_at = (
             first + 1 + state.channel % (_SUPERFRAME_PERIODS - 1) * state.shortest_period

@@ -9,9 +9,10 @@ A link senses everything twice, so that one sensing error cannot cause a swap.
 from ...interfaces.per_link.link import Link
 from ...interfaces.per_link.protocol import LinkState
 
-_LENGTH = 12  # mini-slots, within which the tone ends
 _PARTS = 6  # actions in a round
-_RESOLUTIONS = (0.45, 0.15)  # of a gain in each pass, in twelfths of the QoS range
+# Each pass has a resolution of the gains, in twelfths of the QoS range, and a largest gain in such
+# steps. Gains are large where interferers spoil some channels for all links.
+_RESOLUTIONS, _MOST_STEPS = (0.4, 0.15), (17, 5)
 _IS_THERE, _AGREES = 0b1100, 0b0011  # in a link's last four sensing decisions
 
 
@@ -32,11 +33,13 @@ def swap(link: Link, state: LinkState) -> bool:
     other = (number - state.channel) % link.channels
     state.gain = state.value[other] - state.value[state.channel]
     steps = round(state.gain / (state.unit * _RESOLUTIONS[number // link.channels]))
-    steps = min(max(steps, 1 - _LENGTH // 2), _LENGTH // 2 - 1)
+    most = _MOST_STEPS[number // link.channels]
+    steps = min(max(steps, -most), most)
+    middle = most + 1  # of the mini-slots within which the tone ends
     if other > state.channel:
-        _offer(link, state.channel, part, _LENGTH // 2 + steps)
+        _offer(link, state.channel, part, middle + steps, middle - steps)
     else:
-        _answer(link, state, other, part, _LENGTH // 2 - steps)
+        _answer(link, state, other, part, middle - steps, middle + steps)
     return True
 
 
@@ -45,20 +48,18 @@ def _is_agreed(state: LinkState) -> bool:
     return bool(state.sensed & _AGREES == _AGREES if state.sensed else state.gain > 0)
 
 
-def _offer(link: Link, channel: int, part: int, length: int) -> None:
+def _offer(link: Link, channel: int, part: int, length: int, rest: int) -> None:
     if part == 0:
         link.signal(channel, mini_slots=link.retune_mini_slots + length + 2)
     elif part == 1:
-        link.wait(mini_slots=_LENGTH - length)
+        link.wait(mini_slots=rest)
     else:
         link.listen(channel, mini_slots=1)
 
 
-def _answer(link: Link, state: LinkState, channel: int, part: int, delay: int) -> None:
+def _answer(link: Link, state: LinkState, channel: int, part: int, delay: int, rest: int) -> None:
     if part < 4:
-        link.listen(
-            channel, mini_slots=(state.look, float(delay), 1.0, float(_LENGTH - delay))[part]
-        )
+        link.listen(channel, mini_slots=(state.look, float(delay), 1.0, float(rest))[part])
     elif part == 4:
         state.is_agreed = _is_agreed(state)
         link.signal(channel, mini_slots=2)
