@@ -17,6 +17,7 @@ from ..medium.conditions import Conditions
 from .algorithm1.practical import Algorithm1Practical
 from .algorithm1.protocol import Algorithm1
 from .aloha import Aloha
+from .backlog_csma import BacklogCsma
 from .beacon import Beacon
 from .carousel.protocol import Carousel
 from .csma import Csma
@@ -65,6 +66,7 @@ POLICIES: Mapping[str, type[Policy]] = MappingProxyType(
         "opportunistic-csma": OpportunisticCsma,
         "quietest-channel": QuietestChannel,
         "algorithm1-practical": Algorithm1Practical,
+        "backlog-csma": BacklogCsma,
     }
 )
 DEFAULT_POLICIES = ("algorithm1", "e3", "hungarian", "greedy", "random-orthogonal", "random")

@@ -47,6 +47,7 @@ POLICY_COLOURS = {
     "opportunistic-csma": "#00A0D0",
     "quietest-channel": "#6B8E23",
     "algorithm1-practical": "#0099CC",
+    "backlog-csma": "#A50F15",
 }
 # For users' policies. No built-in policy has one of these.
 _OWN_COLOURS = (
