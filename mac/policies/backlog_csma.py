@@ -16,7 +16,8 @@ from ..interfaces.per_link.protocol import LinkProtocol, LinkState
 from ..interfaces.search import Search
 
 _CONTENTION_MINI_SLOTS = 7  # one slot of NR
-_BACK_OFF_MINI_SLOTS = 3.0  # the least for a new packet on the best channel, without the dither
+_BACK_OFF_MINI_SLOTS = 3.0  # the least for a new packet on its best channel, before the dither
+_MOST_EXTRA_MINI_SLOTS = 7.0  # that a poor channel adds to the back-off
 _MOST_BACKLOG_SLOTS = 1000.0  # keeps the back-off in its range under full buffers
 _DITHER = 0.2  # the range of the noise on a relative rate, so that similar channels take turns
 _PRIOR_SLOTS = 1.0  # the weight of the mean over all channels, so that one NACK condemns none
@@ -115,7 +116,9 @@ class BacklogCsma(LinkProtocol):
         slope = self.rate_exponent * (1 + math.log(backlog_slots))
         for channel in range(link.channels):
             shortfall = 1 - state.relative_rates[channel] + _DITHER * (link.rng.random() - 0.5)
-            state.back_offs[channel] = least + slope * shortfall
+            # The limit lets a long queue use even a poor channel, which would otherwise stay idle.
+            extra = _MOST_EXTRA_MINI_SLOTS * math.tanh(slope * shortfall / _MOST_EXTRA_MINI_SLOTS)
+            state.back_offs[channel] = least + extra
         state.hold_slots = min(self.hold_slots * math.sqrt(backlog_slots), self.most_hold_slots)
         state.mini_slot, state.frames = 0, 0
         self._try_next_channel(link, state)
@@ -141,7 +144,7 @@ class BacklogCsma(LinkProtocol):
     def _claim(self, link: Link, state: LinkState) -> None:
         """Send a busy tone until the contention ends, and then the first frame.
 
-        A half-duplex link cannot hear a rival that began with it, so it pauses at random to listen.
+        A half-duplex link cannot hear another that began with it, so it pauses at random to listen.
         """
         if state.mini_slot < _CONTENTION_MINI_SLOTS:
             state.mini_slot += 1
