@@ -125,7 +125,7 @@ class BacklogCsma(LinkProtocol):
 
     def _try_next_channel(self, link: Link, state: LinkState) -> None:
         """Sense the channel whose back-off ends first, if there is still time to sense it twice."""
-        channel = np.argmin(state.back_offs)
+        channel = int(np.argmin(state.back_offs))
         due = max(np.floor(state.back_offs[channel]), state.mini_slot)
         if due > _CONTENTION_MINI_SLOTS - 2:
             state.did, state.lost_contentions = _Did.REST, state.lost_contentions + 1
