@@ -46,7 +46,7 @@ def efficiencies(case: Case, policies: dict) -> list[str]:
 def presets(_: Path) -> None:
     row("Channels", "`carousel`", "With 1 % of misses and false alarms", "`random-orthogonal`")
     speeds = (f"uma {speed} km/h, 14 symbols" for speed in (1, 3, 10, 30, 120))
-    others = (STEADY, "umi-sc, 14 symbols", "epa-alien, 14 symbols", "nr", "drive, 20 s")
+    others = (STEADY, "umi-sc, 14 symbols", "epa-alien, 14 symbols", "drive, 20 s")
     for instance in amount((*speeds, *others), (SLOW,)):
         both = {name: name for name in ("carousel", "random-orthogonal")}
         ours, random = efficiencies(Case(instance, transceiver=NR), both)

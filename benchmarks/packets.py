@@ -116,19 +116,6 @@ def loads(folder: Path) -> None:
         compare(f"N = {links}", trace_of(folder, links), policies(links))
 
 
-def near_capacity(folder: Path) -> None:
-    """Check the highest loads without a verdict on stability, which a short run gets wrong."""
-    tried = (0.85, 0.95)
-    title = "Packets that are still queued at the end, in % of all"
-    heading(title, "Case", "Policy", *(f"At {load}" for load in tried))
-    for links in LINKS:
-        trace, chosen = trace_of(folder, links), policies(links, "maxweight", "backlog-csma")
-        runs = [replay(trace, chosen, load=load) for load in tried]
-        for name in chosen:
-            shares = (r[name].traffic.queued.sum() / r[name].traffic.offered.sum() for r in runs)
-            row(f"N = {links}", f"`{name}`", *(f"{100 * share:.2f}" for share in shares))
-
-
 def errors(folder: Path) -> None:
     heading("With 1 % of misses and of false alarms", *COMPARED)
     compare("N = 20", trace_of(folder, 20), policies(20, "backlog-csma", "FirstIdle"), ERRORS)
@@ -163,5 +150,5 @@ def churn(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = (loads, near_capacity, errors, churn, others)
+    parts = (loads, errors, churn, others)
     run_parts(*parts, header="On the transceiver nr, with K = 10.")

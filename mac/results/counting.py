@@ -17,7 +17,7 @@ from .statistics import ratio
 from .traffic import FATES, TrafficOutcome
 
 _BATCHES = 10
-_DOUBTFUL_GROWTH = 0.25  # a scheduler may keep a standing queue, which rises a little by chance
+_DOUBTFUL_GROWTH = 0.1  # a scheduler may keep a standing queue, which rises a little by chance
 _SHORTEST_STARVING_SLOTS = 100  # so that a very short run is not judged
 
 

@@ -16,9 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarni
 LEVELS = np.arange(10.0)
 SIGNALLERS = {"algorithm1", "listen-auction", "e3", "e3-thompson", "beacon", "sic-mmab"}
 SIGNALLERS |= {"tracking-auction", "carousel", "opportunistic-csma", "quietest-channel"}
-SIGNALLERS |= {"algorithm1-practical"}
-SIGNALLERS.add("tracking-auction")
-SIGNALLERS.add("backlog-csma")
+SIGNALLERS |= {"algorithm1-practical", "backlog-csma"}
 
 
 def play(trace, policy, **conditions):
