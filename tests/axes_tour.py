@@ -202,6 +202,21 @@ def queue_all():
         envs.reset()
         envs.step(envs.action_space.sample())
     study.highest_load(short, "aloha")
+    for path, coupling in ((short, "collision"), ("cells.h5", "sinr")):
+        radio = {"transceiver": {"rate": 1, "feedback_slots": 1}, "coupling": coupling}
+        mac.replay(path, [Sounds, "maxweight"], **radio)
+        envs = mac.vector_env(path, 6, episode_steps=2, **radio)
+        envs.reset()
+        envs.step(envs.action_space.sample())
+    radio = {"transceiver": {"rate": 1}}
+    mac.replay(short, ["clairvoyant", mac.make_policy("maxweight", follows_fading=True)], **radio)
+
+
+class Sounds(mac.Policy):
+    def run(self, radio):
+        while True:
+            radio.sound(np.arange(radio.links) % radio.channels)
+            radio.transmit(np.nan_to_num(radio.readings.rate).argmax(axis=1), rate=1)
 
 
 def replay_all(trace):

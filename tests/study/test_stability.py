@@ -23,6 +23,14 @@ def test_the_limits_of_aloha_of_a_static_allocation_and_of_maxweight(fresh):
     assert loads["packets_per_slot"].tolist() == pytest.approx(1.5 * loads["load"])
 
 
+@pytest.mark.long
+def test_the_standing_queue_of_a_weak_link_does_not_lower_maxweights_limit(fresh):
+    """MaxWeight equalizes queue times rate, so a link with a tenth of the rate is never empty."""
+    trace = steady(fresh(), [[1], [1], [0.1]], 8000, 6)
+    loads = study.highest_load(trace, "maxweight", traffic={"packet_size": 0.05}, **CONTEND)
+    assert loads.loc["maxweight", "load"] == pytest.approx(1, abs=0.05)
+
+
 def test_with_a_deadline_the_loss_sets_the_limit(fresh):
     traffic, trace = {"deadline_slots": 1}, steady(fresh(), [[1]], 50_000)
     load = study.highest_load(trace, "aloha", traffic=traffic, max_loss=0.1, **CONTEND)["load"]

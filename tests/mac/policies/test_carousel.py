@@ -87,6 +87,22 @@ def test_it_sweeps_less_often_the_slower_the_fading_and_not_at_all_if_that_is_to
     assert fast == 0 < slower < slow
 
 
+def test_it_does_not_follow_fading_that_offers_little_choice(trace_of):
+    """All channels fade together, or they fade a little beside large static differences."""
+    assert sweeps_in_the_last_superframe(trace_of(np.tile(waves(400)[:, :1], (1, 10, 1)))) == 0
+    spoilt = 6 * (np.arange(10) < 4)[:, None]
+    assert sweeps_in_the_last_superframe(trace_of(7 + waves(400) / 3 - spoilt)) == 0
+    assert sweeps_in_the_last_superframe(trace_of(1 + waves(400) / 3)) > 0
+
+
+def test_swaps_compare_gains_that_are_large_for_both_links(trace_of):
+    """Both lose much on channel 1. Each claims channel 0 at its first turn, whatever it loses."""
+    for loses_more in (0, 1):
+        means = np.roll([[11, 4.5], [8, 2.5]], loses_more, axis=0)
+        outcome = play(trace_of(steady(means, 1000)), record=(990, 1000))
+        assert channels_at(outcome, 995)[loses_more] == 0
+
+
 @BOTH
 def test_following_slow_fading_gains_most_of_what_an_oracle_gains(trace_of, name):
     """All means are 5, and the best channel has nearly 8."""
@@ -129,8 +145,7 @@ def test_it_prefers_a_steady_channel_only_if_rates_are_chosen_beforehand(trace_o
     rates = steady([[6, 6.5]], 1000)
     rates[0, 1] += np.random.default_rng(0).choice([-2, 2], 1000)
     trace = trace_of(rates)
-    policy = mac.make_policy("carousel")
-    ideal, real = (play(trace, policy, radio, record=(0, 1000)) for radio in (EXACT, "nr"))
+    ideal, real = (play(trace, "carousel", radio, record=(0, 1000)) for radio in (EXACT, "nr"))
     usual = (each.record.query("action == 'data'").channel.mode()[0] for each in (ideal, real))
     assert tuple(usual) == (1, 0)
 

@@ -9,6 +9,7 @@ from helpers import DATA
 from radios import coupled, results_of, timed
 
 from slotwave import mac
+from slotwave.mac.policies.registry import DEFAULT_POLICIES
 
 
 def test_a_file_of_format_5_opens_whole():
@@ -47,7 +48,10 @@ def test_results_survive_a_file_of_the_lowest_version(fresh, keys, record, versi
     ("keys", "words"),
     [
         ({"preset": "wifi", "retune_us": 400}, "of their time retuning or turning round"),
-        ({"preset": "wifi", "sounding_us": 600}, "on the air for the sounding time"),
+        (
+            {"preset": "wifi", "sounding_us": 450, "retune_us": 100},
+            "on the air for the sounding time",
+        ),
         ({"rate": 5}, "none of its blocks arrived"),
     ],
 )
@@ -71,3 +75,24 @@ def test_the_notes_say_whether_links_detect_energy(fresh, width_khz):
 def test_nr_warns_of_slots_that_are_not_14_symbols():
     notes = results_of(DATA / "trace-v1.h5", ["hungarian"], "nr").notes
     assert "is meant for slots of 14 symbols" in str(notes)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("tdma", [True, False])
+def test_the_default_policies_run_on_a_real_radio(fresh, tdma):
+    trace = timed(fresh(), np.full((3, 2, 200), 8))
+    results = results_of(trace, DEFAULT_POLICIES, "nr", tdma=tdma)
+    assert ("carousel" in results.policies, "algorithm1-practical" in results.policies) == (
+        tdma,
+        True,
+    )
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("frame_us", "slots"), [(248, 1), (1200, 3)])
+def test_csma_sends_whole_slots_where_the_radio_needs_them(fresh, frame_us, slots):
+    policy = {"it": mac.make_policy("csma", frame_us=frame_us)}
+    results = results_of(timed(fresh(), np.full((1, 1, 200), 8)), policy, "nr", record=(0, 150))
+    frames = results["it"].record.query("action == 'data'")
+    assert set(frames.duration_slots) == {slots}
+    assert (frames.start_slot % 1 == 0).all()

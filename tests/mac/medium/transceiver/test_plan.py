@@ -40,6 +40,15 @@ def test_wifi_counts_in_microseconds_and_a_key_changes_a_preset():
     assert (plan.keys.half_duplex, plan.name) == (False, "wifi (half_duplex = false)")
 
 
+def test_a_slot_must_hold_the_pilots_of_a_frame():
+    with pytest.raises(InputError, match=r"slots of 17\.9 us are too short .* take 20 us"):
+        plan_of("wifi", spacing_khz=60, symbols=1)
+
+
+def test_infinitely_many_pilots_are_exact():
+    assert plan_of({"preset": "nr", "pilots": np.inf}).keys.pilots is None
+
+
 def test_the_ideal_radios_own_values_are_no_transceiver():
     assert not plan_of({"preset": "ideal", "rate": "ideal", "retune_us": 0}).is_on
 
