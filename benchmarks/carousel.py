@@ -56,7 +56,7 @@ def presets(_: Path) -> None:
 
 def radios(_: Path) -> None:
     """Change one thing in the radio, on `uma` at 3 km/h."""
-    policies = {"`carousel`": "carousel", "`opportunistic-csma`": "opportunistic-csma"}
+    policies = {"`carousel`": "carousel"}
     policies["Central, on the same sweeps"] = Central()
     row("Change", *policies)
     changes = {"target_bler": 0.01, "feedback_slots": 8, "whole_slots": False, "rate": "ideal"}

@@ -76,7 +76,7 @@ def cells(folder: Path) -> None:
 def fairness(folder: Path) -> None:
     """Print the sum and the geometric mean of the rates, on 5 cells, 20 links and 4 subbands.
 
-    Each distributed policy is tuned for each of the two, on each radio, on other layouts.
+    Each policy that learns is tuned for each of the two, on each radio, on other layouts.
     """
     radios = {"ideal": "ideal", "real": {"half_duplex": True, "rate": "outer-loop"}}
     tuned = {label: POLICIES[label] for label in list(POLICIES)[1:5]}

@@ -8,7 +8,7 @@ from ...common.arrays import Bools, Floats, Ints
 from ...common.kernels import inplace_kernel
 from ..medium.air import DATA, IDLE, TICKS, Air, Detector, decode, sense_all, set_action
 from ..medium.serving import allowed, queue_time, tie_block
-from ..medium.switching import gather, propagate_ready, sense_action
+from ..medium.switching import gather, on_air_share, propagate_ready, sense_action
 from ..medium.transceiver.adaptation import UNCHOSEN
 from ..medium.transceiver.chains import Transceivers
 from ..traffic.queues import Queues, unsigned
@@ -148,6 +148,9 @@ def _play(
             if radios.is_on:
                 action, is_busy = air.action[link], air.busy[link]
                 collided = is_busy & (not air.is_sinr)
+                if air.is_sinr:
+                    signal[copy, link] /= on_air_share(radios, link, stop)
+                    interference[copy, link] /= on_air_share(radios, link, stop)
                 reward[copy, link] = radios.finish(unsigned(first + link), stop, action, collided)
                 busy[copy, link] = action != IDLE and sense_action(
                     air, radios, detector, unsigned(link), stop, is_busy

@@ -106,7 +106,7 @@ class Radio:
     @property
     def slot(self) -> int:
         """The number of slots played so far, including a slot that mini-slots have only begun."""
-        return self._medium.slot
+        return self._medium.slot - self._medium.first_slot
 
     @property
     def queues(self) -> OwnQueues:
@@ -268,7 +268,7 @@ class Radio:
         if power is None:
             fill_slot(self._medium, chosen)
         # One slot more than are left ends the run, just as any larger number would.
-        steps = self._medium.slots - self.slot + 1
+        steps = self._medium.slots - self._medium.slot + 1
         steps = steps if slots is None else min(int(slots), steps)
         is_plain = not (self._medium.traffic.is_on or self._medium.radios.is_on)
         is_plain &= not (self.miss or self.false_alarm)
@@ -360,13 +360,13 @@ class Radio:
         if power is not None:
             chosen[power == 0] = SILENT
         self.phase("exploit")
-        start, queues = self.slot, self._medium.queues
+        start, queues = self._medium.slot, self._medium.queues
         sent_dummies, queues.sends_dummies = queues.sends_dummies, False
         try:
             return self.hold(chosen, slots, power_share=power)
         finally:
             queues.sends_dummies = sent_dummies
-            if self.slot > start:
+            if self._medium.slot > start:
                 epoch = Epoch(
                     start * self._medium.windows.frame, chosen, rounds, finished, bits, power
                 )

@@ -67,6 +67,7 @@ class Medium:
             )
         self.exact_mini_slot = conditions.exact_mini_slot(slot_us(trace))[0] * TICKS
         self.rest = 0.0  # after rows that a transceiver timed: the exact time minus `state.now`
+        self.first_slot = 0  # of the policy's present run, which is later if it has restarted
         self._empty = windows.empty()
         self.state = MediumState(
             now=0,
@@ -97,8 +98,9 @@ class Medium:
     def is_over(self) -> bool:
         return self.state.now == self.state.stop_slot * TICKS
 
-    def stop_at(self, slot: int) -> None:
-        """End the present run at a slot, as if the trace ended there."""
+    def run_until(self, slot: int) -> None:
+        """Begin a policy's run, which will end at a slot as if the trace ended there."""
+        self.first_slot = self.slot
         self.state.stop_slot = min(slot, self.slots)
         self.state.window_stop_ticks = min(
             self.state.window_stop_ticks, self.state.stop_slot * TICKS

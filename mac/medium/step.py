@@ -26,7 +26,7 @@ from ..traffic.queues import Queues, queue_at, unsigned
 from .air import DATA, SIGNAL, TICKS, Air, Detector, decode, resolve, set_action
 from .record import Recorder, write_queue, write_row
 from .serving import allowed, queue_time, tie_block
-from .switching import gather, sense_action
+from .switching import gather, on_air_share, sense_action
 from .transceiver.chains import Transceivers
 
 
@@ -229,6 +229,10 @@ def end_frame(state: MediumState, link: int) -> None:
     """Let a link's transceiver turn the information of its action into a reward and a reading."""
     air, own = state.air, state.progress
     collided = own.was_busy[link] & (not air.is_sinr)
+    if air.is_sinr:  # a measured power is a mean over the time on the air
+        share = on_air_share(state.radios, link, state.now)
+        own.signal[link] /= share
+        own.interference[link] /= share
     own.reward[link] = state.radios.finish(unsigned(link), state.now, air.action[link], collided)
 
 

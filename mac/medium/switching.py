@@ -50,6 +50,15 @@ def gather(air: Air, radios: Transceivers, link: int, now: int, ticks: int) -> N
 
 
 @inlined
+def on_air_share(radios: Transceivers, link: int, now: int) -> float:
+    """Return the share of an action in which a link was on the air, or 1 if it never was."""
+    chain = radios.chains[radios.first + link]
+    return (
+        float((now - chain.on_air_from) / (now - chain.start)) if now > chain.on_air_from else 1.0
+    )
+
+
+@inlined
 def sense_action(
     air: Air, radios: Transceivers, detector: Detector, link: int, now: int, busy: bool
 ) -> bool:

@@ -42,6 +42,7 @@ class MCTopM(LinkProtocol, Learner):
 
     def start(self, link: Link, state: LinkState) -> None:
         start_bandit(link, state, self.index)
+        state.first_slot = link.slot if self.restart_slots else link.joined_slot
         state.channel = link.rng.integers(link.channels)
         state.last_index = math.inf  # that channel's index when the link last chose it
         state.is_fixed = False  # whether it keeps that channel in a collision
@@ -49,13 +50,14 @@ class MCTopM(LinkProtocol, Learner):
 
     def act(self, link: Link, state: LinkState) -> None:
         if link.sent:
-            budget = self.alpha * math.log(link.slot - link.joined_slot)
+            slots = link.slot - state.first_slot
+            budget = self.alpha * math.log(slots)
             if not link.busy:
                 count(state, state.channel, link.reward, 1)
             index = index_of(state, state.channel, budget)
             if _has_dropped(link, state, index, budget):
                 _rank(link, state, budget)
-                last_budget = self.alpha * math.log(max(link.slot - link.joined_slot - 1, 1))
+                last_budget = self.alpha * math.log(max(slots - 1, 1))
                 state.channel = _successor(link, state, last_budget)
                 index, state.is_fixed = state.indices[state.channel], False
             elif link.busy and not state.is_fixed:

@@ -23,7 +23,10 @@ class OpportunisticCsma(LinkProtocol):
 
     uses_csi: ClassVar[bool] = True
     dummy_packets: ClassVar[bool] = True
-    needs: ClassVar[str] = "the number of channels K; sounding; sensing of one channel at a time"
+    needs: ClassVar[str] = (
+        "the number of channels K; a common slot number; sounding; sensing of every other link, on "
+        "one channel at a time; acknowledgement of its frames"
+    )
     _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True)
 
     period: Annotated[int, Search(4, 5000)] = Field(

@@ -45,11 +45,11 @@ def play(policy: Policy, medium: Medium, failure: str = "the policy fails") -> L
         raise InputError(f"{failure}: {cause}") from None
     except BaseException as error:
         if cause := _cause(error):
-            slot = radio.slot + getattr(error, "slots_ahead", 0)
+            slot = medium.slot + getattr(error, "slots_ahead", 0)
             message = f"{failure}: in slot {slot:,}, {cause}{_users_line(policy, error)}"
             raise InputError(message).with_traceback(error.__traceback__) from None
         if not isinstance(error, InputError):  # an InputError is about the trace, or is complete
-            error.add_note(f"{failure}, in slot {radio.slot:,}")
+            error.add_note(f"{failure}, in slot {medium.slot:,}")
         raise
     remedy = "end it with a `while True` loop or radio.hold(channels)"
     if medium.is_over:
@@ -64,10 +64,10 @@ def _run(policy: Policy, radio: Radio, medium: Medium) -> None:
     """Call `run`, and for a learner that restarts, again after each of its periods."""
     period = policy.restart_slots if isinstance(policy, Learner) else None
     for stop in range(period, medium.slots, period) if period else ():
-        medium.stop_at(stop)
+        medium.run_until(stop)
         with suppress(TimeUp):
             policy.run(radio)
-    medium.stop_at(medium.slots)
+    medium.run_until(medium.slots)
     policy.run(radio)
 
 

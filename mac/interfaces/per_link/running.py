@@ -82,7 +82,7 @@ class _ProtocolRun:
             seeds = np.random.SeedSequence(rng.integers(2**63, size=2)).spawn(medium.links)
             streams = list(map(np.random.default_rng, seeds))
         trace, conditions = medium.windows.trace, medium.conditions
-        share, mini_slot_us = conditions.exact_mini_slot(slot_us(trace))
+        share, mini_slot_us = conditions.exact_mini_slot(slot_us(trace) or conditions.radio.slot_us)
         plan, readings = conditions.radio, medium.radios.readings
         blank = functools.partial(
             Link._blank,

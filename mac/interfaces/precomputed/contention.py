@@ -64,7 +64,7 @@ class PrecomputedContention:
         Under the slot clock each mini-slot takes a whole slot, in which no link sends data.
         """
         radio = self._radio
-        left = self._medium.slots - radio.slot
+        left = self._medium.state.stop_slot - self._medium.slot
         if left == 0:
             raise TimeUp
         if clock == "frame":

@@ -27,6 +27,7 @@ class TransceiverPlan(NamedTuple):
     samples_per_slot: float = 0.0  # of the energy detector: the bandwidth times the slot
     mini_slot_share: float | None = None  # the preset's
     symbols_per_slot: float = NR_SYMBOLS  # under the preset nr
+    slot_us: float | None = None  # the trace's, or what the preset takes it to be
     keeps_nr_rate: bool = False  # whether the trace's own link adaptation replaces the preset's
 
     @property
@@ -143,6 +144,7 @@ def resolve_transceiver(given: Mapping[str, object], trace: TraceFacts) -> Trans
         samples_per_slot=(channel_width_hz(trace.provenance) or 0) * (trace.slot_us or 0) / 1e6,
         mini_slot_share=mini_slot_us and mini_slot_us / slot_us,
         symbols_per_slot=symbols,
+        slot_us=slot_us if slot_us < math.inf else None,
         keeps_nr_rate=keeps_nr_rate,
     )
 

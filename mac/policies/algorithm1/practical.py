@@ -67,7 +67,8 @@ class Algorithm1Practical(LinkProtocol, Learner):
         state.step = _OTHER
         state.channel = state.silent_votes = state.busy_mini_slots = 0
         state.is_assigned = state.is_tied = False
-        state.auction_start = state.auction_end = state.epoch_end = state.round_end = 0  # slots
+        state.auction_start = state.auction_end = state.round_end = 0  # slots
+        state.epoch_end = link.slot - link.slot % self.restart_slots if self.restart_slots else 0
         state.back_off_mini_slots = state.waited_mini_slots = 0.0
 
     def _set_lengths(self, link: Link, state: LinkState) -> None:

@@ -19,6 +19,7 @@ _LEAST_DEVIATION = 0.05  # of the mean rate. Weaker fading is not worth followin
 def start_forecasts(link: Link, state: LinkState, risk: float) -> None:
     state.unit = (link.qos_max - link.qos_min) / 12  # 1 bit/s/Hz by default
     state.mean, state.square, state.latest, state.value = np.zeros((4, link.channels))
+    state.samples = np.zeros(link.channels)
     state.sweeps, state.previous_sweep_at, state.risk = 0, 0, risk
     # Sums over pairs of successive sweeps, of the readings minus their means.
     state.pairs, state.product, state.energy = 0, 0.0, 0.0
@@ -29,15 +30,15 @@ def start_forecasts(link: Link, state: LinkState, risk: float) -> None:
 def add_sweep(link: Link, state: LinkState, is_learning: bool) -> None:
     """Update each channel's `value`: its forecast, or while the link learns, its long-run rate."""
     state.sweeps += 1
-    weight = 1 / min(state.sweeps, _MEMORY_SWEEPS)
     is_pair = state.sweeps > 8 and state.swept_at - state.previous_sweep_at == state.period
     state.pairs, state.previous_sweep_at = state.pairs + is_pair, state.swept_at
     shift, old_shift = 0.0, 0.0
     for channel in range(link.channels):
         before = state.latest[channel]
-        if link.reading_slot(channel) >= state.swept_at:  # or its pilots have collided
+        if link.reading_slot(channel) >= 0:  # an older one, if its pilots have collided
             state.latest[channel] = link.reading(channel)
-        now = state.latest[channel]
+        state.samples[channel] += link.reading_slot(channel) >= 0
+        now, weight = state.latest[channel], 1 / min(max(state.samples[channel], 1), _MEMORY_SWEEPS)
         state.mean[channel] += weight * (now - state.mean[channel])
         state.square[channel] += weight * (now * now - state.square[channel])
         mean = state.mean[channel]

@@ -20,7 +20,10 @@ class Carousel(LinkProtocol):
 
     uses_csi: ClassVar[bool] = True
     dummy_packets: ClassVar[bool] = True
-    needs: ClassVar[str] = "the number of channels K; sounding; sensing of one channel at a time"
+    needs: ClassVar[str] = (
+        "the number of channels K; a common slot number; sounding; sensing of every other link, on "
+        "one channel at a time; acknowledgement of its frames"
+    )
     _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True)
 
     period_scale: Annotated[float, Search(1, 5)] = Field(
@@ -55,7 +58,7 @@ class Carousel(LinkProtocol):
     )
 
     def start(self, link: Link, state: LinkState) -> None:
-        state.stage = _SEND
+        state.stage, state.planned_slot, state.awaits_readings = _SEND, -1, False
         start_ranks(link, state)
         superframe.start_superframes(link, state, self.period_scale)
         forecasts.start_forecasts(link, state, 0.0 if link.has_ideal_rate else self.risk)
@@ -63,23 +66,30 @@ class Carousel(LinkProtocol):
         swaps.start_swaps(state)
 
     def act(self, link: Link, state: LinkState) -> None:
-        if state.stage == _SEND:
-            state.stage, state.step = _stage_of_slot(link, state), 0
-        # Each stage chooses an action and returns True, until it is over.
-        if state.stage == _SWEEP and not sweep(link, state):
-            state.stage = _SEND if link.feedback_slots else _stage_after_readings(link, state)
+        while state.stage == _SEND or not _has_acted(link, state):
+            if state.stage == _SWEEP and not link.feedback_slots:
+                state.stage = _stage_after_readings(link, state)
+            elif link.time_slots == link.slot != state.planned_slot:
+                state.planned_slot, state.stage = link.slot, _stage_of_slot(link, state)
+            else:
+                state.stage = _SEND
+                send_or_wait(link, state)
+                return
             state.step = 0
-        if (
-            (state.stage == _VOTE and not superframe.vote(link, state))
-            or (state.stage == _CONTEND and not contention.contend(link, state))
-            or (state.stage == _SEARCH and not search(link, state))
-            or (state.stage == _CHECK and not contention.check(link, state))
-            or (state.stage == _SWAP and not swaps.swap(link, state))
-        ):
-            state.stage = _SEND
         state.step += 1
-        if state.stage == _SEND:
-            send_or_wait(link, state)
+
+
+def _has_acted(link: Link, state: LinkState) -> bool:
+    """Let the present stage choose its next action. Returns False once that stage is over."""
+    if state.stage == _VOTE:
+        return superframe.vote(link, state)
+    if state.stage == _SWEEP:
+        return sweep(link, state)
+    if state.stage == _CONTEND:
+        return contention.contend(link, state)
+    if state.stage == _SWAP:
+        return swaps.swap(link, state)
+    return search(link, state) if state.stage == _SEARCH else contention.check(link, state)
 
 
 def _stage_of_slot(link: Link, state: LinkState) -> int:
@@ -92,9 +102,9 @@ def _stage_of_slot(link: Link, state: LinkState) -> int:
     if state.channel == NO_CHANNEL:
         return _CONTEND if has_tied else _SEARCH
     if link.slot == state.sweep_at:
-        state.swept_at = link.slot
+        state.swept_at, state.awaits_readings = link.slot, True
         return _SWEEP
-    if link.feedback_slots and link.slot == state.swept_at + state.feedback_lag:
+    if state.awaits_readings and link.slot >= state.swept_at + state.feedback_lag:
         return _stage_after_readings(link, state)
     if link.slot == state.check_at:
         return _CHECK
@@ -103,7 +113,7 @@ def _stage_of_slot(link: Link, state: LinkState) -> int:
 
 def _stage_after_readings(link: Link, state: LinkState) -> int:
     """Take in a sweep, and decide whether to contend for a better channel."""
-    is_learning = state.mode == superframe.LEARN
+    is_learning, state.awaits_readings = state.mode == superframe.LEARN, False
     forecasts.add_sweep(link, state, is_learning)
     is_last = is_learning and state.swept_at == state.last_sweep_at
     if is_learning and not is_last and state.sweeps != _FIRST_SWEEPS:

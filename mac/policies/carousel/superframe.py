@@ -24,6 +24,7 @@ def start_superframes(link: Link, state: LinkState, period_scale: float) -> None
     state.vote_slots = max(math.ceil(share * (link.retune_mini_slots + _BITS * _REPEATS)), 1)
     state.superframe = _SUPERFRAME_PERIODS * state.shortest_period
     state.period_scale = period_scale
+    state.check_groups = math.ceil(channels / (_SUPERFRAME_PERIODS - 1))  # one in each superframe
 
     state.vote_at = -(-link.slot // state.superframe) * state.superframe
     state.sweep_at = state.last_sweep_at = state.swept_at = _LONG_AGO
@@ -82,13 +83,13 @@ def _plan(state: LinkState) -> None:
     # An allocation that followed the fading is a poor one to rest on.
     state.is_unsettled = state.mode >= FOLLOW or (state.is_unsettled and state.mode == REST)
     if state.mode == REST:  # at a time of its own, when the others are on the air
-        state.check_at = (
-            first + 1 + state.channel % (_SUPERFRAME_PERIODS - 1) * state.shortest_period
-        )
+        group, place = divmod(state.channel, _SUPERFRAME_PERIODS - 1)
+        if group == state.rests % state.check_groups:
+            state.check_at = first + 1 + place * state.shortest_period
     elif state.mode == LEARN:
         state.period, sweeps = state.shortest_period, _LEARNING_SWEEPS
         state.swap_at = first + _SWAPS_AFTER_PERIODS * state.period
-    elif state.mode >= FOLLOW:
+    else:
         sweeps = max(round(_SUPERFRAME_PERIODS / 2 ** ((state.mode - FOLLOW) / 2)), 1)
         state.period = state.superframe // sweeps
     if sweeps:

@@ -3,7 +3,7 @@
 In round r the links on two channels that sum to r, modulo K, meet on the lower one. Its link sends
 a busy tone, which is longer the more it would gain. The other listens from a time that is earlier
 the more it would gain. So it hears the tone just if the two gains have a positive sum, and answers.
-A link senses everything twice, so that one sensing error cannot cause a swap.
+A link senses everything twice, so that one false alarm cannot cause a swap.
 """
 
 from ...interfaces.per_link.link import Link

@@ -81,9 +81,7 @@ def sweeps_in_the_last_superframe(trace):
 
 
 def test_it_sweeps_less_often_the_slower_the_fading_and_not_at_all_if_that_is_too_fast(trace_of):
-    fast, slow, slower = (
-        sweeps_in_the_last_superframe(trace_of(waves(p))) for p in (37, 300, 2400)
-    )
+    fast, slow, slower = (sweeps_in_the_last_superframe(trace_of(waves(p))) for p in (37, 300, 800))
     assert fast == 0 < slower < slow
 
 
@@ -101,6 +99,16 @@ def test_swaps_compare_gains_that_are_large_for_both_links(trace_of):
         means = np.roll([[11, 4.5], [8, 2.5]], loses_more, axis=0)
         outcome = play(trace_of(steady(means, 1000)), record=(990, 1000))
         assert channels_at(outcome, 995)[loses_more] == 0
+
+
+@pytest.mark.parametrize(("channels", "share"), [(14, None), (4, 0.25), (1, 1), (2, 3), (70, None)])
+def test_a_stage_may_end_just_as_a_slot_begins(trace_of, channels, share):
+    """14 symbols, and 4 mini-slots of a quarter, fill a slot. The readings are due in the next."""
+    means = np.ones((min(channels, 2), channels))
+    means[0, -1], means[-1, 0] = 9, 9
+    radio = {"feedback_slots": 1} | ({} if share else EXACT)
+    outcome = play(trace_of(steady(means, 6000)), transceiver=radio, mini_slot_share=share)
+    assert np.diff(outcome.reward[0, 800:]).max() == 6 * 9 * len(means)
 
 
 @BOTH

@@ -39,6 +39,20 @@ def test_a_link_protocol_forgets_at_each_restart(plain):
     assert outcome.regret[0, -1] == 4 * 8
 
 
+@pytest.mark.parametrize("name", long_among(["listen-auction", "cucb", "mctopm"], ["mctopm"]))
+def test_time_starts_again_too(plain, name):
+    """The exploration bonus and the phases depend on the time. One link has no random choice."""
+    outcome = play(plain(np.tile([[[9], [5]]], 900), np.arange(10.0)), name, restart_slots=300)
+    first, _, third = np.diff(outcome.regret[0, 299::300], prepend=0)
+    assert third == pytest.approx(first, abs=4)
+
+
+@pytest.mark.long
+def test_algorithm1_practical_explores_after_each_restart(swapping):
+    outcome = play(swapping, "algorithm1-practical", restart_slots=500)
+    assert np.diff(outcome.reward[0, [374, 499, 874, 999]])[::2].tolist() == [250 * 18] * 2
+
+
 @pytest.mark.parametrize("name", long_among(LEARNERS, LEARNERS[1:]))
 def test_a_restart_changes_nothing_before_it_and_loses_no_time(swapping, name):
     conditions = {"mini_slot_share": 0.3, "record": (0, 2000)}

@@ -5,8 +5,8 @@ from typing import ClassVar
 import h5py
 import numpy as np
 import pytest
-from helpers import DATA
-from radios import coupled, results_of, timed
+from helpers import DATA, write_plain
+from radios import LEVELS, coupled, results_of, timed
 
 from slotwave import mac
 from slotwave.mac.policies.registry import DEFAULT_POLICIES
@@ -92,7 +92,20 @@ def test_the_default_policies_run_on_a_real_radio(fresh, tdma):
 @pytest.mark.parametrize(("frame_us", "slots"), [(248, 1), (1200, 3)])
 def test_csma_sends_whole_slots_where_the_radio_needs_them(fresh, frame_us, slots):
     policy = {"it": mac.make_policy("csma", frame_us=frame_us)}
-    results = results_of(timed(fresh(), np.full((1, 1, 200), 8)), policy, "nr", record=(0, 150))
+    trace = write_plain(fresh(), np.full((1, 1, 200), 8), LEVELS, unit="bit/s/Hz")  # nr: 500 us
+    results = results_of(trace, policy, "nr", record=(0, 150))
     frames = results["it"].record.query("action == 'data'")
     assert set(frames.duration_slots) == {slots}
     assert (frames.start_slot % 1 == 0).all()
+
+
+@pytest.mark.long
+def test_a_measured_power_is_the_mean_over_the_time_on_the_air(fresh):
+    class Scans(mac.Policy):
+        def run(self, radio):
+            seen = radio.measure([[0, 0], [1, 0], [0, 0]], power_share=[0, 1])
+            assert seen.interference[:, 0] == pytest.approx([10, 0, 10], rel=1e-3)
+            radio.hold([0, 1])
+
+    trace = coupled(fresh(), np.where(np.eye(2), 20, 10), 0, np.ones((2, 2, 2, 5)))
+    assert results_of(trace, [Scans], "wifi")["Scans"].switching_share > 0
