@@ -23,6 +23,7 @@ _STAMP = "<!-- Written by `make reference`: edit the descriptions in the code. -
 def pages() -> dict[str, str]:
     """Each page's text, by its file's name."""
     parts = {"settings": _settings, "options": _options, "commands": _commands, "python": _python}
+    parts["transceiver-settings"] = _transceiver
     return {f"{name}.md": "\n\n".join([*part(), _STAMP]) + "\n" for name, part in parts.items()}
 
 
@@ -38,10 +39,13 @@ def _settings() -> Iterator[str]:
         yield f"## {name}"
         yield _summary(type(table))
         yield _keys(table, f"{name}.")
-    yield "## transceiver"
+
+
+def _transceiver() -> Iterator[str]:
+    yield "# Transceiver settings"
     yield (
-        "These are keys of [a replay](../transceiver.md), and not of a scenario. The defaults are "
-        "those of the ideal radio."
+        "Every key of [the transceiver](../transceiver.md), as a replay's `--set` takes it. "
+        "The defaults are those of the ideal radio."
     )
     yield _keys(Transceiver(), "transceiver.")
 

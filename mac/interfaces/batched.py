@@ -55,8 +55,11 @@ class Copies:
         powers = (np.zeros(shape), np.zeros(shape)) if blocks.gains else (self._unmeasured,) * 2
         seen = Measurement(np.empty(shape), np.empty(shape, bool), *powers)
         where = (self._run, now, blocks.fading, self._places, self._offsets)
-        stages, delivered = (blocks.air, detector, self._queues, self._radios), np.empty(shape)
-        _play(*stages, self._steps * TICKS, *where, channels, power, delivered, *seen)
+        queues, radios, delivered = self._queues, self._radios, np.empty(shape)
+        ticks = self._steps * TICKS
+        _play(
+            blocks.air, detector, queues, radios, ticks, *where, channels, power, delivered, *seen
+        )
         self._steps += 1
         return seen, delivered
 

@@ -34,7 +34,7 @@ def search(link: Link, state: LinkState) -> bool:
         return False
     if state.step == link.channels:
         return False
-    channel = link.channel + 1 if state.step else link.rng.integers(link.channels)
+    channel = link.channel + 1 if state.step else int(link.rng.integers(link.channels))
     link.listen(channel % link.channels, mini_slots=state.look)
     return True
 

@@ -44,7 +44,7 @@ def swap(link: Link, state: LinkState) -> bool:
 
 
 def _is_agreed(state: LinkState) -> bool:
-    """Without a partner, a link moves if it gains."""
+    """Whether the link's partner agrees, or if it has none, whether it gains by moving."""
     return bool(state.sensed & _AGREES == _AGREES if state.sensed else state.gain > 0)
 
 
