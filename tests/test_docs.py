@@ -7,7 +7,7 @@ from importlib import metadata
 
 import pytest
 import reference
-from helpers import PACKAGES, ROOT, long_among, need_the_ray_tracer
+from helpers import PACKAGES, ROOT, need_the_ray_tracer
 
 from slotwave import cli, phy
 from slotwave.common.settings import flatten
@@ -39,7 +39,8 @@ RUN = [page for page in PAGES if any(language != "text" for language, _ in examp
 
 
 @pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
-@pytest.mark.parametrize("page", long_among(RUN, RUN[1:]), ids=lambda page: page.stem)
+@pytest.mark.long
+@pytest.mark.parametrize("page", RUN, ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     if page.stem == "ray-tracing":
         need_the_ray_tracer()
