@@ -79,8 +79,8 @@ def markdown(table: pd.DataFrame) -> str:
     table = table[(table.miss == 0) & (table.false_alarm == 0)]
     efficiency = table.set_index(["policy", "instance", "share", "form"]).efficiency.to_dict()
     lines = [
-        f"| Policy | {' | '.join(COLUMNS)} | What the policy needs |",
-        f"|---|{'--:|' * len(COLUMNS)}---|",
+        f"| Policy | {' | '.join(COLUMNS)} |",
+        f"|---|{'--:|' * len(COLUMNS)}",
     ]
     names = [name for name in mac.POLICIES if name in set(table.policy)]
     for name in sorted(
@@ -96,5 +96,5 @@ def markdown(table: pd.DataFrame) -> str:
         mark = (
             " †" if traits_of(kind).ideal_signalling else " ‡" if traits_of(kind).is_central else ""
         )
-        lines.append(f"| `{name}`{mark} | {' | '.join(entries)} | {kind.needs} |")
+        lines.append(f"| `{name}`{mark} | {' | '.join(entries)} |")
     return "\n".join(lines)
