@@ -29,7 +29,6 @@ METRICS = ("sum_rate", "rate_geometric_mean")
 POLICIES = {
     "`random-power`": "random-power",
     "`selfish-ucb`": "selfish-ucb",
-    "`quietest-channel`": "quietest-channel",
     "`polite-reuse`": "polite-reuse",
     "`polite-reuse`, `serve_all`": mac.make_policy("polite-reuse", serve_all=True),
     "`local-search`, `fixed`": mac.make_policy("local-search", fixed=True),
@@ -79,7 +78,9 @@ def fairness(folder: Path) -> None:
     Each policy that learns is tuned for each of the two, on each radio, on other layouts.
     """
     radios = {"ideal": "ideal", "real": {"half_duplex": True, "rate": "outer-loop"}}
-    tuned = {label: POLICIES[label] for label in list(POLICIES)[1:5]}
+    names = ("`selfish-ucb`", "`polite-reuse`", "`polite-reuse`, `serve_all`")
+    tuned = {"`quietest-channel`": "quietest-channel"} | {name: POLICIES[name] for name in names}
+    untuned = {name: POLICIES[name] for name in ("`random-power`", "`local-search`, `fixed`")}
     scenario = SUBBANDS.replace(slots=amount(5000, 50), realizations=amount(20, 2))
     budget = {"trials": amount(16, 2), "tuning_realizations": 2, "progress": False, "force": True}
     trace = generate(scenario, folder / "a.h5")
