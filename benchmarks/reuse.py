@@ -87,13 +87,9 @@ def fairness(folder: Path) -> None:
     columns = {}
     for (name, radio), metric in itertools.product(radios.items(), METRICS):
         conditions = {"transceiver": radio}
-        short = scenario.replace(realizations=1)
-        found = study.tune(
-            short, tuned, folder / "t", metric=metric, conditions=conditions, **budget
-        )
-        policies = {
-            label: found.policies.get(label, POLICIES[label]) for label in list(POLICIES)[:6]
-        }
+        short, about = scenario.replace(realizations=1), {"conditions": conditions} | budget
+        found = study.tune(short, tuned, folder / "t", metric=metric, **about)
+        policies = dict(found.policies) | untuned
         table = mac.replay(trace, policies, progress=False, **conditions).summary()
         entries = table[[metric, f"{metric}_ci95"]].itertuples(index=False)
         columns[f"{metric}, {name}"] = [f"{mean:.2f} ± {half:.2f}" for mean, half in entries]
