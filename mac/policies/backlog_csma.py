@@ -44,14 +44,14 @@ class BacklogCsma(LinkProtocol):
     )
 
     hold_slots: Annotated[float, Search(2, 100)] = Field(
-        32,
+        16,
         ge=1,
         le=1e9,
         description="a link with a backlog of B slots keeps its best channel for up to this many "
         "slots times the square root of B",
     )
     most_hold_slots: Annotated[int, Search(8, 1000)] = Field(
-        400, ge=1, le=10**9, description="the longest that a link keeps a channel, at any backlog"
+        128, ge=1, le=10**9, description="the longest that a link keeps a channel, at any backlog"
     )
     backlog_weight: Annotated[float, Search(0.1, 3, also=(0,))] = Field(
         1,

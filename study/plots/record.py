@@ -27,7 +27,7 @@ from . import style
 
 _SLOTS_SHOWN = 100  # by default
 _MOST_VECTOR_BARS = 20_000
-_HEIGHTS = {LISTEN: 0.1, BACK_OFF: 0.1, SIGNAL: 0.42, SOUND: 0.42, DATA: 0.84}  # of a row
+_HEIGHTS = {LISTEN: 0.1, BACK_OFF: 0.1, SIGNAL: 0.42, DATA: 0.84}  # of a row, in order of drawing
 _COLLISION_HEIGHT = 0.3
 _FADING_DB = 50  # the dB below full power at which a bar of data would have no height
 
@@ -85,8 +85,9 @@ def plot_record(
         bars.set_rasterized(len(corners) > _MOST_VECTOR_BARS)
         ax.add_collection(bars)
 
+    kinds = np.where(columns["action"] == SOUND, SIGNAL, columns["action"])
     for action, height in _HEIGHTS.items():
-        draw(is_shown & (columns["action"] == action), height)
+        draw(is_shown & (kinds == action), height)
     draw(is_shown & (columns["action"] == DATA) & (columns["busy"] > 0), _COLLISION_HEIGHT, "black")
 
     names = {

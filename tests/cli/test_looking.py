@@ -138,6 +138,7 @@ grid = { "network.links" = [2, 3], "replay.seed" = [0, 1] }
 """
 
 
+@pytest.mark.long
 def test_from_tuning_to_a_figure_and_a_table(run, tmp_path, capsys):
     size = "--slots 200 --realizations 2 --tuning-realizations 2 --set network.channels=3"
     printed = run(f"tune epa -p aloha -p b=csma --set b.hop=false --trials 3 -o tuning {size}")

@@ -1,6 +1,6 @@
-"""Compare protocols on the ideal radio and on `nr`: `python benchmarks/radios.py [NAME]...`.
+"""Compare protocols on two radios, ideal and `nr`: `python benchmarks/both_radios.py [NAME]...`.
 
-It takes an hour on one core, writes docs/radios.csv, and prints the main tables of
+It takes 20 minutes on two cores, writes docs/radios.csv, and prints the main tables of
 docs/comparison.md. A name is a policy or an instance, and limits the run to it. With `--print` it
 only prints, from that file. The search of `slotwave tune` tunes each protocol for each case and
 radio, with one budget for all, on a seed that is not reported.
