@@ -48,10 +48,6 @@ def test_results_survive_a_file_of_the_lowest_version(fresh, keys, record, versi
     ("keys", "words"),
     [
         ({"preset": "wifi", "retune_us": 400}, "of their time retuning or turning round"),
-        (
-            {"preset": "wifi", "sounding_us": 450, "retune_us": 100},
-            "on the air for the sounding time",
-        ),
         ({"rate": 5}, "none of its blocks arrived"),
     ],
 )
@@ -109,3 +105,11 @@ def test_a_measured_power_is_the_mean_over_the_time_on_the_air(fresh):
 
     trace = coupled(fresh(), np.where(np.eye(2), 20, 10), 0, np.ones((2, 2, 2, 5)))
     assert results_of(trace, [Scans], "wifi")["Scans"].switching_share > 0
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("frame_us", [30, 60])
+def test_a_warning_on_frames_that_are_shorter_than_their_pilots(fresh, frame_us):
+    policy = mac.make_policy("csma", frame_us=frame_us, header_us=15)
+    notes = results_of(timed(fresh(), np.full((1, 1, 200), 8)), [policy], "wifi").notes
+    assert ("on the air for the sounding time" in str(notes)) == (frame_us - 15 < 20)
