@@ -204,7 +204,7 @@ def queue_all():
     study.highest_load(short, "aloha")
     for path, coupling in ((short, "collision"), ("cells.h5", "sinr")):
         radio = {"transceiver": {"rate": 1, "feedback_slots": 1}, "coupling": coupling}
-        mac.replay(path, [Sounds, "maxweight"], **radio)
+        mac.replay(path, [Sounds, "maxweight"], mini_slot_share=0.5, **radio)
         envs = mac.vector_env(path, 6, episode_steps=2, **radio)
         envs.reset()
         envs.step(envs.action_space.sample())
