@@ -6,9 +6,9 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.kernels import inplace_kernel
-from ..medium.air import DATA, IDLE, TICKS, Air, Detector, decode, sense_all, set_action
-from ..medium.serving import allowed, queue_time, tie_block
-from ..medium.switching import gather, on_air_share, propagate_ready, sense_action
+from ..medium.air import DATA, IDLE, TICKS, Air, Detector, decode, sense_all
+from ..medium.serving import queue_time, start_action
+from ..medium.switching import close_frame, gather, propagate_ready, sense_action
 from ..medium.transceiver.adaptation import UNCHOSEN
 from ..medium.transceiver.chains import Transceivers
 from ..traffic.queues import Queues, unsigned
@@ -121,14 +121,8 @@ def _play(
         if radios.is_on:
             radios.first = first
         for link in range(links):
-            action, channel, share = DATA, channels[copy, link], power[copy, link]
-            if queues.is_on:
-                action = allowed(queues, air, first + link, ticks, DATA, channel, share)
-            set_action(air, link, action, channel, share)
-            if radios.is_on:
-                radios.begin(unsigned(first + link), ticks, air.action[link], channel, UNCHOSEN)
-                if queues.is_on and air.action[link] == DATA:
-                    tie_block(queues, radios, first + link)
+            channel, share = channels[copy, link], power[copy, link]
+            start_action(air, queues, radios, first, link, ticks, DATA, channel, share, UNCHOSEN)
             reward[copy, link] = 0.0
 
         time = ticks
@@ -149,13 +143,11 @@ def _play(
             sense_all(detector, air, busy[copy])
         for link in range(links):
             if radios.is_on:
-                action, is_busy = air.action[link], air.busy[link]
-                collided = is_busy & (not air.is_sinr)
-                if air.is_sinr:
-                    signal[copy, link] /= on_air_share(radios, link, stop)
-                    interference[copy, link] /= on_air_share(radios, link, stop)
-                reward[copy, link] = radios.finish(unsigned(first + link), stop, action, collided)
-                busy[copy, link] = action != IDLE and sense_action(
+                is_busy = air.busy[link]
+                reward[copy, link] = close_frame(
+                    air, radios, link, stop, is_busy, signal[copy], interference[copy]
+                )
+                busy[copy, link] = air.action[link] != IDLE and sense_action(
                     air, radios, detector, unsigned(link), stop, is_busy
                 )
             delivered[copy, link] = reward[copy, link]

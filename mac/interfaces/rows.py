@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.kernels import inlined, inplace_kernel
-from ..medium.air import DATA, IDLE, SILENT, TICKS, sense_all
+from ..medium.air import ALMOST_HALF, DATA, IDLE, LONGEST_TICKS, SILENT, TICKS, sense_all
 from ..medium.medium import Medium
 from ..medium.record import UNSENSED
 from ..medium.step import MediumState, advance, begin, end_frame, finish, hold, sense_end
@@ -18,8 +18,6 @@ from .misuse import MisuseError
 NO_INTS, NO_FLOATS, NO_BOOLS = (np.zeros((0, 0), dtype) for dtype in (np.int64, float, bool))
 WHOLE_SLOTS = np.zeros(0, np.int64)
 _OUT_OF_RANGE = -1
-_LONGEST_TICKS = 2.0**61  # longer than any trace
-_ALMOST_HALF = 0.4999  # rounds all times that lie midway between two ticks alike
 
 
 class Rows(NamedTuple):
@@ -68,9 +66,10 @@ def ending_at(medium: Medium, rows: Rows, ends: Annotated[Floats, "row"]) -> Row
 
     Rounding errors must not add up: a few ticks of a slot would be a frame, or spoil a whole slot.
     """
-    exact = np.minimum(ends + (medium.rest if medium.state.now % TICKS else 0.0), _LONGEST_TICKS)
-    ticks = (exact + _ALMOST_HALF).astype(np.int64)
-    medium.rest = float(exact[-1] - ticks[-1]) if len(ticks) else medium.rest
+    radios = medium.radios
+    exact = np.minimum(ends + (radios.rest if medium.state.now % TICKS else 0.0), LONGEST_TICKS)
+    ticks = (exact + ALMOST_HALF).astype(np.int64)
+    radios.rest = float(exact[-1] - ticks[-1]) if len(ticks) else radios.rest
     return rows._replace(mini_slots=np.diff(ticks, prepend=0), in_ticks=True)
 
 

@@ -10,6 +10,9 @@ from ...common.structs import Constant, Struct
 from .sinr import NO_SINR, Gains, Sinr, find_busy, receive
 
 TICKS = 10**9  # per slot. Time is a whole number of ticks, so that mini-slots add up exactly
+NEVER = 2**62  # in ticks
+LONGEST_TICKS = 2**60  # the cap on an action's length, which is longer than any trace
+ALMOST_HALF = 0.4999  # rounds all times that lie midway between two ticks alike
 SILENT = -1  # the channel of an idle link
 # The order matters: a link transmits if its action is SIGNAL or above, and has pilots from DATA.
 IDLE, BACK_OFF, LISTEN, SIGNAL, DATA, SOUND = range(6)

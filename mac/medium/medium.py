@@ -66,7 +66,6 @@ class Medium:
                 windows.frame,
             )
         self.exact_mini_slot = conditions.exact_mini_slot(slot_us(trace))[0] * TICKS
-        self.rest = 0.0  # after rows that a transceiver timed: the exact time minus `state.now`
         self.first_slot = 0  # of the policy's present run, which is later if it has restarted
         self._empty = windows.empty()
         self.state = MediumState(

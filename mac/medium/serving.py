@@ -2,13 +2,39 @@
 
 from ...common.kernels import inlined
 from ..traffic.arrivals import NO_PACKETS
-from ..traffic.queues import Queues, has_data, queue_at
-from .air import DATA, IDLE, SILENT, TICKS, Air
+from ..traffic.queues import Queues, has_data, queue_at, unsigned
+from .air import DATA, IDLE, SILENT, TICKS, Air, set_action
 from .transceiver.chains import Transceivers
 
 
 @inlined
-def allowed(
+def start_action(
+    air: Air,
+    queues: Queues,
+    radios: Transceivers,
+    first: int,
+    link: int,
+    now: int,
+    action: int,
+    channel: int,
+    power: float,
+    rate: float,
+) -> None:
+    """Start a link's action in its queue, on the air, and in its transceiver.
+
+    `first` is the index of link 0, where there are several copies of the network.
+    """
+    if queues.is_on:
+        action = _allowed(queues, air, first + link, now, action, channel, power)
+    set_action(air, link, action, channel, power)
+    if radios.is_on:
+        radios.begin(unsigned(first + link), now, air.action[link], channel, rate)
+        if queues.is_on and air.action[link] == DATA:
+            _tie_block(queues, radios, first + link)
+
+
+@inlined
+def _allowed(
     queues: Queues, air: Air, index: int, ticks: int, action: int, channel: int, power: float
 ) -> int:
     """Return the action that a link really begins: idle if it is absent, or has nothing to send."""
@@ -22,7 +48,7 @@ def allowed(
 
 
 @inlined
-def tie_block(queues: Queues, radios: Transceivers, index: int) -> None:
+def _tie_block(queues: Queues, radios: Transceivers, index: int) -> None:
     """Keep later packets out of a block that is sent again. Drop it if its packets have gone."""
     queue, sender = queues.each[index], radios.senders[index]
     if queues.source.model != NO_PACKETS and queues.heads[index].time > sender.block_start:

@@ -23,10 +23,10 @@ from ...common.arrays import Bools, Floats, Ints, ceil_div
 from ...common.kernels import inlined, inplace_kernel
 from ...common.structs import Struct
 from ..traffic.queues import Queues, queue_at, unsigned
-from .air import DATA, SIGNAL, TICKS, Air, Detector, decode, resolve, set_action
+from .air import DATA, SIGNAL, TICKS, Air, Detector, decode, resolve
 from .record import Recorder, write_queue, write_row
-from .serving import allowed, queue_time, tie_block
-from .switching import gather, on_air_share, sense_action
+from .serving import queue_time, start_action
+from .switching import close_frame, gather, sense_action
 from .transceiver.chains import Transceivers
 
 
@@ -124,18 +124,13 @@ def begin(
 
     With traffic, a link stays idle if it is absent, or if it would send data and has none.
     """
-    if state.queues.is_on:
-        action = allowed(state.queues, state.air, link, state.now, action, channel, power)
-        state.progress.queued[link] = state.queues.each[link].packets
-    set_action(state.air, link, action, channel, power)
-    if state.radios.is_on:
-        state.radios.begin(unsigned(link), state.now, state.air.action[link], channel, rate)
-        if state.queues.is_on and state.air.action[link] == DATA:
-            tie_block(state.queues, state.radios, link)
-    own = state.progress
+    air, queues, own = state.air, state.queues, state.progress
+    start_action(air, queues, state.radios, 0, link, state.now, action, channel, power, rate)
+    if queues.is_on:
+        own.queued[link] = queues.each[link].packets
     own.start[link], own.in_mini_slots[link], own.was_busy[link] = state.now, in_mini_slots, False
     own.reward[link] = 0.0
-    if state.air.is_sinr:
+    if air.is_sinr:
         own.busy_ticks[link], own.signal[link], own.interference[link] = 0, 0.0, 0.0
 
 
@@ -227,13 +222,10 @@ def finish(state: MediumState, link: int, sensed: int) -> None:
 @inlined
 def end_frame(state: MediumState, link: int) -> None:
     """Let a link's transceiver turn the information of its action into a reward and a reading."""
-    air, own = state.air, state.progress
-    collided = own.was_busy[link] & (not air.is_sinr)
-    if air.is_sinr:  # a measured power is a mean over the time on the air
-        share = on_air_share(state.radios, link, state.now)
-        own.signal[link] /= share
-        own.interference[link] /= share
-    own.reward[link] = state.radios.finish(unsigned(link), state.now, air.action[link], collided)
+    own = state.progress
+    own.reward[link] = close_frame(
+        state.air, state.radios, link, state.now, own.was_busy[link], own.signal, own.interference
+    )
 
 
 @inlined

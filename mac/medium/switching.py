@@ -1,12 +1,13 @@
 """The tie between the medium's air and the links' transceivers: who is on the air, and senses."""
 
+from typing import Annotated
+
+from ...common.arrays import Floats
 from ...common.kernels import inlined
 from ..traffic.queues import unsigned
-from .air import DATA, IDLE, SIGNAL, TICKS, Air, Detector, propagate, sense
+from .air import DATA, IDLE, NEVER, SIGNAL, TICKS, Air, Detector, propagate, sense
 from .sinr import sensed_power
 from .transceiver.chains import Transceivers
-
-NEVER = 2**62  # in ticks
 
 
 @inlined
@@ -50,12 +51,26 @@ def gather(air: Air, radios: Transceivers, link: int, now: int, ticks: int) -> N
 
 
 @inlined
-def on_air_share(radios: Transceivers, link: int, now: int) -> float:
-    """Return the share of an action in which a link was on the air, or 1 if it never was."""
-    chain = radios.chains[radios.first + link]
-    return (
-        float((now - chain.on_air_from) / (now - chain.start)) if now > chain.on_air_from else 1.0
-    )
+def close_frame(
+    air: Air,
+    radios: Transceivers,
+    link: int,
+    now: int,
+    was_busy: bool,
+    signal: Annotated[Floats, "link"],
+    interference: Annotated[Floats, "link"],
+) -> float:
+    """End a link's action in its transceiver, which makes a reading. Returns the reward.
+
+    The link's measured `signal` and `interference` become means over its time on the air.
+    """
+    index = unsigned(radios.first + link)
+    chain = radios.chains[index]
+    if air.is_sinr and now > chain.on_air_from:
+        share = (now - chain.on_air_from) / (now - chain.start)
+        signal[link] /= share
+        interference[link] /= share
+    return radios.finish(index, now, air.action[link], was_busy & (not air.is_sinr))
 
 
 @inlined

@@ -3,31 +3,31 @@
 The idea is Leshem, Zehavi and Yaffe's. The sweep, the forecast and the handling of ties are ours.
 """
 
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from ..interfaces.per_link.link import Link
-from ..interfaces.per_link.protocol import LinkProtocol, LinkState
-from ..interfaces.policy import Traits
+from ..interfaces.per_link.protocol import LinkState
 from ..interfaces.search import Search
-from .ranks import NO_CHANNEL, search, send_or_wait, start_ranks, sweep
+from .ranks import (
+    CONTEND,
+    NO_CHANNEL,
+    SEARCH,
+    SEND,
+    SWEEP,
+    SweepingProtocol,
+    search,
+    start_ranks,
+    sweep,
+)
 
-_SEND, _SWEEP, _CONTEND, _SEARCH = range(4)
 _LOST = -1e30  # the advantage of a channel that another link has taken
 
 
-class OpportunisticCsma(LinkProtocol):
+class OpportunisticCsma(SweepingProtocol):
     """Sound all channels, and then contend with a back-off that is shorter on a better channel."""
-
-    uses_csi: ClassVar[bool] = True
-    dummy_packets: ClassVar[bool] = True
-    needs: ClassVar[str] = (
-        "the number of channels K; a common slot number; sounding; sensing of every other link, on "
-        "one channel at a time; acknowledgement of its frames"
-    )
-    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True)
 
     period: Annotated[int, Search(4, 5000)] = Field(
         40, ge=1, le=10**15, description="slots from one sweep of the channels to the next"
@@ -38,7 +38,7 @@ class OpportunisticCsma(LinkProtocol):
         le=10**4,
         description="back-off on a channel that is as good as the link's mean, in mini-slots",
     )
-    span: Annotated[float, Search(0.5, 5)] = Field(
+    span: Annotated[float, Search(0.5, 12)] = Field(
         1.5,
         gt=0,
         le=100,
@@ -61,34 +61,25 @@ class OpportunisticCsma(LinkProtocol):
 
     def start(self, link: Link, state: LinkState) -> None:
         start_ranks(link, state)
-        state.stage, state.swept_at, state.claim, state.claimed = _SEND, -1, NO_CHANNEL, 0
+        state.swept_at, state.claim, state.claimed = -1, NO_CHANNEL, 0
         state.latest, state.advantage = np.full((2, link.channels), np.nan)
 
-    def act(self, link: Link, state: LinkState) -> None:
-        if state.stage == _SEND:
-            state.stage, state.step = self._stage_of_slot(link, state), 0
-        if state.stage == _SWEEP and not sweep(link, state):
-            state.stage = _SEND if link.feedback_slots else self._stage_after_readings(link, state)
-            state.step = 0
-        if (state.stage == _CONTEND and not self._contend(link, state)) or (
-            state.stage == _SEARCH and not search(link, state)
-        ):
-            state.stage = _SEND
-        state.step += 1
-        if state.stage == _SEND:
-            send_or_wait(link, state)
+    def _has_acted(self, link: Link, state: LinkState) -> bool:
+        if state.stage == CONTEND:
+            return self._contend(link, state)
+        return sweep(link, state) if state.stage == SWEEP else search(link, state)
 
     def _stage_of_slot(self, link: Link, state: LinkState) -> int:
         if link.sent and link.busy and link.rng.random() < 0.5:
             state.channel = NO_CHANNEL
         if state.channel == NO_CHANNEL:
-            return _SEARCH
+            return SEARCH
         if state.swept_at >= 0 and link.slot >= state.swept_at + state.feedback_lag:
             return self._stage_after_readings(link, state)
         if state.swept_at < 0 and link.slot % self.period == 0:
             state.swept_at = link.slot
-            return _SWEEP
-        return _SEND
+            return SWEEP
+        return SEND
 
     def _stage_after_readings(self, link: Link, state: LinkState) -> int:
         """Forecast each channel, and give up the link's own unless its back-off would be 0."""
@@ -102,9 +93,9 @@ class OpportunisticCsma(LinkProtocol):
         state.advantage /= self.span * (link.qos_max - link.qos_min) / 12
         state.swept_at = -1
         if state.channel == state.advantage.argmax() and state.advantage[state.channel] >= 1:
-            return _SEND
+            return SEND
         state.channel, state.claim, state.claimed = NO_CHANNEL, NO_CHANNEL, 0
-        return _CONTEND
+        return CONTEND
 
     def _contend(self, link: Link, state: LinkState) -> bool:
         """Sense the best channel that is left. Claim it once it is idle after the back-off."""

@@ -1,18 +1,60 @@
-"""Steps of protocols in which each link holds a channel, whose number is also the link's rank.
+"""The base of protocols in which each link holds a channel, whose number is also the link's rank.
 
-Each step chooses an action and returns True, until its task is done. `state.step` counts them.
+A link is in one stage at a time. A stage's function chooses an action and returns True, until its
+task is done. `state.step` counts these actions.
 """
 
 import math
+from abc import abstractmethod
+from typing import ClassVar
 
 from ..interfaces.per_link.link import Link
-from ..interfaces.per_link.protocol import LinkState
+from ..interfaces.per_link.protocol import LinkProtocol, LinkState
+from ..interfaces.policy import Traits
 
 NO_CHANNEL = -1
+SEND, SWEEP, SEARCH, CONTEND = range(4)  # stages, to which a protocol may add its own
+
+
+class SweepingProtocol(LinkProtocol):
+    """A protocol whose links sound all channels together, and then may contend for another."""
+
+    uses_csi: ClassVar[bool] = True
+    dummy_packets: ClassVar[bool] = True
+    needs: ClassVar[str] = (
+        "the number of channels K; a common slot number; sounding; sensing of every other link, on "
+        "one channel at a time; acknowledgement of its frames"
+    )
+    _traits: ClassVar[Traits] = Traits(needs_a_channel_each=True)
+
+    def act(self, link: Link, state: LinkState) -> None:
+        while state.stage == SEND or not self._has_acted(link, state):
+            if state.stage == SWEEP and not link.feedback_slots:
+                state.stage = self._stage_after_readings(link, state)
+            elif link.time_slots == link.slot != state.planned_slot:
+                state.planned_slot, state.stage = link.slot, self._stage_of_slot(link, state)
+            else:
+                state.stage = SEND
+                _send_or_wait(link, state)
+                return
+            state.step = 0
+        state.step += 1
+
+    @abstractmethod
+    def _has_acted(self, link: Link, state: LinkState) -> bool:
+        """Let the present stage choose its next action. Returns False once that stage is over."""
+
+    @abstractmethod
+    def _stage_of_slot(self, link: Link, state: LinkState) -> int:
+        """Return the stage for the slot that now begins."""
+
+    @abstractmethod
+    def _stage_after_readings(self, link: Link, state: LinkState) -> int:
+        """Take in the readings of a sweep, and return the next stage."""
 
 
 def start_ranks(link: Link, state: LinkState) -> None:
-    state.channel, state.step = NO_CHANNEL, 0
+    state.channel, state.stage, state.step, state.planned_slot = NO_CHANNEL, SEND, 0, -1
     state.look = link.retune_mini_slots + 1  # mini-slots to sense a channel, or to claim it
     state.sounding = link.retune_mini_slots + link.sounding_mini_slots
     state.sweep = link.mini_slot_share * link.channels * state.sounding  # in slots
@@ -39,7 +81,7 @@ def search(link: Link, state: LinkState) -> bool:
     return True
 
 
-def send_or_wait(link: Link, state: LinkState) -> None:
+def _send_or_wait(link: Link, state: LinkState) -> None:
     """Spend the rest of the slot on the link's channel, if it has one."""
     if state.channel == NO_CHANNEL:
         link.wait()

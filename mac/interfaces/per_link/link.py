@@ -270,6 +270,11 @@ class Link(Struct):
         self._choose(SOUND, FIXED, channel, power_share)
         self._last(slots, mini_slots)
 
+    @property
+    def has_readings(self) -> bool:
+        """Whether `reading` works: on any but the ideal radio, or if the protocol `uses_csi`."""
+        return len(self._readings) > 0
+
     def reading(self, channel: int) -> float:
         """Return the latest rate that has come back for a channel, in the trace's unit, or NaN.
 
@@ -360,7 +365,7 @@ class Link(Struct):
             _refuse("there is no channel {}: choose from 0 to {}", channel, self.channels - 1)
 
     def _require_csi(self) -> None:
-        if not len(self._readings):
+        if not self.has_readings:
             _refuse(NEEDS_CSI)
 
     def _set_rate(self, rate: float) -> None:

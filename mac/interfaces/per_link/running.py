@@ -15,16 +15,16 @@ from ....common.arrays import Floats, Ints
 from ....common.structs import address_of
 from ....common.users_kernels.loading import MachineCode
 from ....common.users_kernels.reasons import RunError
-from ...medium.air import TICKS
+from ...medium.air import NEVER, TICKS
 from ...medium.conditions import slot_us
 from ...medium.medium import Medium
-from ...medium.switching import NEVER
 from ..misuse import MisuseError, NoDurationError
 from ..own_queues import present_queues
 from . import events
-from .events import ASKING, JOINING, PAUSED, SETTLED, Events, finish_all, run_events
+from .events import ASKING, JOINING, PAUSED, SETTLED, finish_all, run_events
 from .link import NOTHING_OBSERVED, Link
 from .state import State, states_of
+from .timers import FREE_MINI_SLOTS, Events
 
 _PAUSE_S = 0.05  # compiled code returns about this often, so that Ctrl-C takes effect
 _Method = Callable[[Link, Any], object]
@@ -106,7 +106,7 @@ class _ProtocolRun:
             joined_slot=0,
             _start=medium.state.now,
             _now=medium.state.now,
-            _mini_slot=share * TICKS or TICKS / events.FREE_MINI_SLOTS,
+            _mini_slot=share * TICKS or TICKS / FREE_MINI_SLOTS,
         )
         kept = (readings.values, readings.slots)
         if not medium.radios.is_on:
@@ -223,7 +223,7 @@ def _fault(reason: int, link: int) -> MisuseError:
             "would never end"
         )
     return NoDurationError(
-        f"links would spend over {events.FREE_MINI_SLOTS:,} mini-slots within one slot: give "
+        f"links would spend over {FREE_MINI_SLOTS:,} mini-slots within one slot: give "
         "mini-slots a duration with mini_slot_us (--mini-slot-us) or mini_slot_share "
         "(--mini-slot-share)"
     )

@@ -62,7 +62,7 @@ class Transceivers(Struct):
     threshold: float  # of carrier sensing, as a power over the noise
     first: int  # the index of link 0, where there are several copies of the network
     last_ready_at: int  # of any link
-    rest: float  # the exact time minus the present tick, if the driver keeps it
+    rest: float  # the exact time minus the present tick, which the driver keeps
     seed: int
     chains: Annotated[Array, "link"]  # of `Chain`
     senders: Annotated[Array, "link"]  # of `Sender`

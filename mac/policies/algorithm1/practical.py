@@ -81,10 +81,8 @@ class Algorithm1Practical(LinkProtocol, Learner):
         steps = round(10 / max(link.mini_slot_share, _ROUNDING) ** (1 / 3))
         state.price_steps = self.price_steps or min(max(steps, 4), 32)
         switching = max(link.retune_mini_slots, link.turnaround_mini_slots)
-        # The ideal radio keeps no readings, and needs none: its reward is the channel's rate.
-        state.has_readings = link.half_duplex or switching > 0 or link.feedback_slots > 0
         frame = switching + link.sounding_mini_slots
-        state.frame_slots = slots_for(frame) if state.has_readings else 1
+        state.frame_slots = slots_for(frame) if link.has_readings else 1
         # A round has a vote, the longest back-off, time to sense again, and a frame.
         vote, back_off = link.retune_mini_slots + 1, 2 * state.price_steps
         state.round_slots = slots_for(vote + back_off + _BUSY_MINI_SLOTS + frame)
@@ -140,8 +138,9 @@ def _estimate(link: Link, state: LinkState) -> None:
     """A.2: Take a sample from each frame that did not collide.
 
     On a real radio a reward also depends on the chosen rate and on HARQ, so readings are better.
+    The ideal radio keeps none, and its reward is the channel's rate.
     """
-    if state.has_readings:
+    if link.has_readings:
         for channel in range(link.channels):
             if link.reading_slot(channel) > state.read_slots[channel]:
                 state.read_slots[channel] = link.reading_slot(channel)
