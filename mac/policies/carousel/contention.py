@@ -18,29 +18,31 @@ from ..ranks import NO_CHANNEL
 _NEARLY_BEST, _CHECK_MARGIN = 0.1, 0.3
 _SLOW_MARGIN, _SLOW_FALL = 4.0, 0.3  # in each turn of the K channels
 
-_MOST_TURNS, _MOST_SLOW_TURNS = 4, 30
+_MOST_TURNS, _MOST_SLOW_TURNS = 4, 17  # after the margin has reached 0
 
 
-def start_contention(link: Link, state: LinkState, keep: float, take: float, steps: float) -> None:
-    state.keep_margin, state.take_margin, state.fall = keep, take, take / steps
+def start_contention(link: Link, state: LinkState) -> None:
+    state.margin, state.window = 0.0, 1.0  # the margin falls to 0 in so many steps
     state.rank, state.is_slow, state.tied_on = 0, False, NO_CHANNEL
     state.collisions, state.is_new, state.is_claiming = 0, False, False
     state.is_taken, state.was_busy = np.zeros(link.channels, bool), False
 
 
-def release(state: LinkState, is_slow: bool) -> bool:
-    """Give up the link's channel, unless it is good enough to keep. Returns whether it did.
-
-    A choice that will last long `is_slow`. It is made in turns, and is almost a greedy matching.
-    """
+def release(state: LinkState, keep_margin: float, take_margin: float, window: float) -> None:
+    """Give up the link's channel and prepare to contend, unless it is good enough to keep."""
     own = state.value[state.channel]
     is_best = own >= state.value.max() - _NEARLY_BEST * state.unit
-    if is_best and own >= state.value.mean() + state.keep_margin * state.unit and not is_slow:
-        return False
-    state.is_slow, state.tied_on = is_slow, NO_CHANNEL
-    state.is_taken[:] = False
+    if is_best and own >= state.value.mean() + keep_margin * state.unit:
+        return
+    state.margin, state.window = take_margin, window
+    state.is_slow, state.tied_on, state.is_taken[:] = False, NO_CHANNEL, False
     state.rank, state.channel = state.channel, NO_CHANNEL
-    return True
+
+
+def release_slowly(link: Link, state: LinkState) -> None:
+    """Prepare a choice that will last long. It is made in turns, and is almost greedy."""
+    release(state, math.inf, _SLOW_MARGIN, _SLOW_MARGIN / _SLOW_FALL * link.channels)
+    state.is_slow = True
 
 
 def contend(link: Link, state: LinkState) -> bool:
@@ -66,7 +68,7 @@ def contend(link: Link, state: LinkState) -> bool:
         if not state.is_taken[channel] and state.value[channel] > highest:
             best, highest = channel, state.value[channel]
     turns = _MOST_SLOW_TURNS if state.is_slow else _MOST_TURNS
-    if best == NO_CHANNEL or state.step > turns * link.channels + state.take_margin / state.fall:
+    if best == NO_CHANNEL or state.step > turns * link.channels + state.window:
         return False
     link.listen(best, mini_slots=state.look)
     return True
@@ -114,9 +116,7 @@ def _is_due(link: Link, state: LinkState, channel: int) -> bool:
     for other in range(link.channels):
         if other != channel and not state.is_taken[other]:
             total, count = total + state.value[other], count + 1
-    margin = state.take_margin - state.fall * (state.step - 1)
-    if state.is_slow:
-        margin = _SLOW_MARGIN - _SLOW_FALL * state.step / link.channels
+    margin = state.margin * (1 - (state.step - 1) / state.window)
     if not count or state.tied_on != NO_CHANNEL:
         return True
     return bool(state.value[channel] - total / count >= margin * state.unit)

@@ -22,6 +22,10 @@ from . import contention, forecasts, superframe, swaps
 
 _VOTE, _SWAP, _CHECK = range(CONTEND + 1, CONTEND + 4)
 _FIRST_SWEEPS = 4  # after which a new link makes a first choice
+_DRIFT_MARGIN, _DRIFT_WINDOW = (
+    4.0,
+    27.0,
+)  # a choice for a whole superframe is worth a finer contention
 
 
 class Carousel(SweepingProtocol):
@@ -63,7 +67,7 @@ class Carousel(SweepingProtocol):
         start_ranks(link, state)
         superframe.start_superframes(link, state, self.period_scale)
         forecasts.start_forecasts(link, state, 0.0 if link.has_ideal_rate else self.risk)
-        contention.start_contention(link, state, self.keep_margin, self.take_margin, self.window)
+        contention.start_contention(link, state)
         swaps.start_swaps(state)
 
     def _has_acted(self, link: Link, state: LinkState) -> bool:
@@ -95,9 +99,13 @@ class Carousel(SweepingProtocol):
         return _SWAP if link.slot == state.swap_at else SEND
 
     def _stage_after_readings(self, link: Link, state: LinkState) -> int:
-        is_learning, state.awaits_readings = state.mode == superframe.LEARN, False
-        forecasts.add_sweep(link, state, is_learning)
-        is_last = is_learning and state.swept_at == state.last_sweep_at
-        if is_learning and not is_last and state.sweeps != _FIRST_SWEEPS:
-            return SEND
-        return CONTEND if contention.release(state, is_last) else SEND
+        state.awaits_readings = False
+        forecasts.add_sweep(link, state)
+        is_learning = state.mode == superframe.LEARN
+        if is_learning and state.swept_at == state.last_sweep_at:
+            contention.release_slowly(link, state)
+        elif state.mode >= superframe.FOLLOW or (is_learning and state.sweeps == _FIRST_SWEEPS):
+            contention.release(state, self.keep_margin, self.take_margin, self.window)
+        elif forecasts.is_drifting(state):
+            contention.release(state, self.keep_margin, _DRIFT_MARGIN, _DRIFT_WINDOW)
+        return CONTEND if state.channel == NO_CHANNEL else SEND

@@ -77,20 +77,20 @@ def _ballot(state: LinkState) -> int:
 
 def _plan(state: LinkState) -> None:
     """Lay out the superframe that begins at `vote_at`."""
-    first, sweeps = state.vote_at + state.vote_slots, 0
+    first = state.vote_at + state.vote_slots
     state.vote_at += state.superframe
     state.rests = (state.rests + 1) * (state.mode == REST)
     # An allocation that followed the fading is a poor one to rest on.
     state.is_unsettled = state.mode >= FOLLOW or (state.is_unsettled and state.mode == REST)
-    if state.mode == REST:  # at a time of its own, when the others are on the air
+    if state.mode == REST:
+        state.period, sweeps = state.superframe, 1
         group, place = divmod(state.channel, _SUPERFRAME_PERIODS - 1)
-        if group == state.rests % state.check_groups:
-            state.check_at = first + 1 + place * state.shortest_period
+        if group == state.rests % state.check_groups:  # when the others are on the air
+            state.check_at = first + (1 + place) * state.shortest_period
     elif state.mode == LEARN:
         state.period, sweeps = state.shortest_period, _LEARNING_SWEEPS
         state.swap_at = first + _SWAPS_AFTER_PERIODS * state.period
     else:
         sweeps = max(round(_SUPERFRAME_PERIODS / 2 ** ((state.mode - FOLLOW) / 2)), 1)
         state.period = state.superframe // sweeps
-    if sweeps:
-        state.sweep_at, state.last_sweep_at = first, first + (sweeps - 1) * state.period
+    state.sweep_at, state.last_sweep_at = first, first + (sweeps - 1) * state.period
