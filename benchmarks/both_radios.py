@@ -3,7 +3,8 @@
 It takes 20 minutes on two cores, writes docs/radios.csv, and prints the main tables of
 docs/comparison.md. A name is a policy or an instance, and limits the run to it. With `--print` it
 only prints, from that file. The search of `slotwave tune` tunes each protocol for each case and
-radio, with one budget for all, on a seed that is not reported.
+radio, with one budget for all, on a seed that is not reported. The options that it finds go to
+mac/policies/tuned.json.
 """
 
 import json
@@ -11,11 +12,15 @@ import sys
 
 import instances
 import pandas as pd
-from instances import RANKING_SEED, Case
+from instances import FIRST_STORED, RANKING_SEED, TUNING_SEED, Case
 from measuring import ARGUMENTS, ROOT, amount, output, row
 
 from slotwave import mac
 from slotwave.mac.interfaces.policy import traits_of
+from slotwave.mac.medium.conditions import Conditions
+from slotwave.mac.policies.cases import case_of
+from slotwave.mac.policies.tuned import TunedCase, TunedOptions, as_text
+from slotwave.mac.replaying import settled
 
 CSV = ROOT / "docs" / "radios.csv"
 REALIZATIONS, TRIALS, TUNING_REALIZATIONS = amount(20, 2), 36, 3
@@ -40,13 +45,16 @@ PROTOCOLS = (
 REFERENCES = ("random-orthogonal", "clairvoyant")
 
 
+def case_on(instance: str, radio: str, is_full_duplex: bool) -> Case:
+    return Case(instance, transceiver=RADIOS[radio] + (("half_duplex", False),) * is_full_duplex)
+
+
 def play(task: tuple[str, str, tuple[str, ...]]) -> list[dict]:
     """Tune and replay some policies on one instance and radio."""
     instance, radio, names = task
     rows = []
     for is_bound in (False, True):
-        keys = RADIOS[radio] + (("half_duplex", False),) * is_bound
-        case, policies = Case(instance, transceiver=keys), {}
+        case, policies = case_on(instance, radio, is_bound), {}
         for name in names:
             # Such a protocol senses while it sends, so only an upper bound can be measured.
             if is_bound == (radio == "nr" and traits_of(mac.POLICIES[name]).precomputes):
@@ -85,6 +93,26 @@ def play_all(chosen: list[str]) -> None:
     keys = ["radio", "instance", "policy", "form"]
     table = table.drop_duplicates(keys, keep="last").sort_values(keys)
     table.to_csv(output(CSV), index=False, float_format="%.5g")
+    ship(table[table.form == "tuned"])
+
+
+def ship(table: pd.DataFrame) -> None:
+    """Store the tuned options, except where a longer search has tuned a policy for that radio."""
+    searched = [entry.policy for entry in FIRST_STORED[0].policies]
+    table = table[(table.radio != "ideal") | ~table.policy.isin(searched)]
+    cases = list(FIRST_STORED)
+    for (radio, is_bound, instance), rows in table.groupby(["radio", "is_full_duplex", "instance"]):
+        case = case_on(instance, radio, is_bound)
+        trace = case.tuning_trace(TUNING_REALIZATIONS)
+        described = case_of(trace, settled(trace, Conditions(**case.settings)))
+        found = [
+            TunedOptions(label=x.policy, policy=x.policy, options=json.loads(x.options))
+            for x in rows.itertuples()
+        ]
+        cases.append(
+            TunedCase(case=described, metric="efficiency", seed=TUNING_SEED, policies=found)
+        )
+    output(ROOT / "mac" / "policies" / "tuned.json").write_text(as_text(cases))
 
 
 def print_tables(table: pd.DataFrame) -> None:

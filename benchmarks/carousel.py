@@ -62,6 +62,8 @@ def radios(_: Path) -> None:
     changes = {"target_bler": 0.01, "feedback_slots": 8, "whole_slots": False, "rate": "ideal"}
     for change in ((), *((pair,) for pair in changes.items())):
         row(dict(change), *efficiencies(Case(SLOW, transceiver=NR + change), policies))
+    table = Case(SLOW, transceiver=NR).replay(policies, RANKING_SEED, REALIZATIONS).summary()
+    row("Signalling overhead [%]", *(f"{100 * x:.1f}" for x in table.signalling_share))
     row("wifi", *efficiencies(Case(SLOW, transceiver=(("preset", "wifi"),)), {"it": "carousel"}))
 
 

@@ -117,15 +117,16 @@ class Case(NamedTuple):
         return mac.make_policy(start, **best_of(tried, "efficiency").options)
 
 
-# The cases for which slotwave ships tuned options, in the order of that file.
+# The first cases for which slotwave ships tuned options. both_radios.py writes the others.
 SHIPPED_CASES = [
     *(Case(name, share) for name in ("selective", "epa-alien i.i.d.") for share in SHARES),
     Case("Bernoulli", 0.5),
     *(Case(name) for name in ("uma 3 km/h", "uma 30 km/h", "epa-alien 3 km/h", "drive")),
 ]
+FIRST_STORED = read_cases("tuned")[: len(SHIPPED_CASES)]
 SHIPPED = {
     case: {entry.policy: entry.options for entry in stored.policies}
-    for case, stored in zip(SHIPPED_CASES, read_cases("tuned"), strict=True)
+    for case, stored in zip(SHIPPED_CASES, FIRST_STORED, strict=True)
 }
 # These policies use no mini-slots, so one search serves every mini-slot duration.
 SILENT = ("selfish-ucb", "game-of-thrones", "musical-chairs", "mctopm")

@@ -64,7 +64,7 @@ def policies(links: int, *names: str) -> dict[str, mac.Policy]:
         "maxweight": mac.make_policy("maxweight"),
         "backlog-csma": mac.make_policy("backlog-csma"),
         "FirstIdle": FirstIdle(),
-        "csma": mac.make_policy("csma", cw_min=7, cw_max=15, defer_us=35),
+        "csma": mac.make_policy("csma", cw_max=15, defer_us=35, frame_us=2000),
         "aloha": mac.make_policy("aloha", p=min(1.4 * CHANNELS / links, 1)),
     }
     return {name: known[name] for name in names or known}

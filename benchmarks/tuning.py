@@ -12,11 +12,11 @@ import warnings
 
 import instances
 import numpy as np
-from instances import RANKING_SEED, SHIPPED, SHIPPED_CASES, SILENT, Case
+from instances import FIRST_STORED, RANKING_SEED, SHIPPED, SHIPPED_CASES, SILENT, Case
 from measuring import ARGUMENTS, ROOT, amount, output, row
 
 from slotwave import datasets, mac
-from slotwave.mac.policies.tuned import TunedOptions, as_text, read_cases
+from slotwave.mac.policies.tuned import TunedOptions, as_text
 
 NAMES = list(SHIPPED[SHIPPED_CASES[0]])
 
@@ -65,7 +65,7 @@ def main(chosen: list[str]) -> None:
         f"better and {(-gains > half_widths).sum()} are worse."
     )
     found = []
-    for case, stored in zip(SHIPPED_CASES, read_cases("tuned"), strict=True):
+    for case, stored in zip(SHIPPED_CASES, FIRST_STORED, strict=True):
         own = {name: done.get((name, searched_case(name, case))) for name in names}
         entries = [TunedOptions(label=n, policy=n, options=x[0]) for n, x in own.items() if x]
         found += [stored.model_copy(update={"policies": tuple(entries)})] if entries else []

@@ -76,12 +76,13 @@ def replay(
 
     The default policies are algorithm1, e3 and four references. On a trace that is coupled by
     SINR they are polite-reuse, local-search and random-power. With traffic they are maxweight, csma
-    and aloha. Otherwise --transceiver nr and wifi have carousel, algorithm1-practical and three
-    references.
+    and aloha. --transceiver nr and wifi add backlog-csma to those, and without traffic have
+    carousel, algorithm1-practical and three references.
     """
     from ..common.settings import parse_assignments, take
     from ..datasets import Trace
     from ..mac.medium.conditions import Conditions, CouplingName, with_plans_for
+    from ..mac.medium.transceiver.plan import with_preset
     from ..mac.policies.choosing import configured
     from ..mac.policies.registry import default_policies
     from ..mac.replaying import replay_under, settled
@@ -107,7 +108,7 @@ def replay(
         record=span,
         record_realization=record_realization,
         traffic=take(options, "traffic."),
-        transceiver={"preset": transceiver} | take(options, "transceiver."),
+        transceiver=with_preset(transceiver, take(options, "transceiver.")),
     )
     if not policies:
         conditions.check()
@@ -148,6 +149,7 @@ def check(
     traffic: Annotated[
         bool, Option("--traffic", help="Also run it with packets, and links that join and leave.")
     ] = False,
+    transceiver: TransceiverName = "ideal",
 ) -> None:
     """Check your own policy.
 
@@ -158,7 +160,14 @@ def check(
     from ..mac.medium.conditions import CouplingName
 
     made = mac.make_policy(policy)
-    mac.check_policy(made, slots, cast(CouplingName, coupling), progress=False, traffic=traffic)
+    mac.check_policy(
+        made,
+        slots,
+        cast(CouplingName, coupling),
+        progress=False,
+        traffic=traffic,
+        transceiver=transceiver,
+    )
     print(verdict(made, policy, slots))
 
 

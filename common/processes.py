@@ -27,6 +27,8 @@ PATIENCE_S = 1.0  # the wait before the caller's speed is known
 _WORTH_S = 3.0  # the least work left that justifies a helper, which takes time to load
 _POLL_S = 0.2
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")}
+# loky takes a growth of 300 MB for a leak, but loading numba and compiling the medium takes more.
+_NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 
 
 class Declined(NamedTuple):
@@ -180,7 +182,8 @@ class Sharing(Generic[T, R]):
 def _start(count: int) -> Executor:
     from loky import ProcessPoolExecutor
 
-    options = {"initializer": _set_up_helper, "initargs": (os.getpid(),), "env": _ONE_THREAD}
+    env = _ONE_THREAD | _NO_RESTARTS
+    options = {"initializer": _set_up_helper, "initargs": (os.getpid(),), "env": env}
     executor: Executor = ProcessPoolExecutor(count, **options)
     return executor
 

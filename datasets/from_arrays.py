@@ -35,6 +35,7 @@ def store(
     *,
     delta_min: float | None = None,
     force: bool = False,
+    provenance: Mapping[str, float] | None = None,
 ) -> Trace:
     """Write level indices as a trace. `delta_min` defaults to the smallest step between levels."""
     contents = TraceContents(
@@ -43,7 +44,7 @@ def store(
         levels=levels,
         unit=layout.DEFAULT_UNIT,
         delta_min=float(np.diff(levels).min()) if delta_min is None else delta_min,
-        provenance={},
+        provenance=dict(provenance or {}),
     )
     return store_contents(contents, path, force)
 
@@ -75,6 +76,7 @@ def store_coupled(
     fading: Annotated[Floats, "link series channel point slot"],
     levels: Annotated[Floats, "level"],
     path: str | Path,
+    provenance: Mapping[str, float] | None = None,
 ) -> Trace:
     """Write an SINR-coupled trace of one realization, replacing any file at `path`.
 
@@ -88,7 +90,7 @@ def store_coupled(
         levels=levels,
         unit=layout.DEFAULT_UNIT,
         delta_min=float(np.diff(levels).min()),
-        provenance={},
+        provenance=dict(provenance or {}),
         block_links=links,
         block_slots=1 << slots.bit_length(),  # so there is one block
         resumable=False,

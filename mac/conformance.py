@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, cast
 
@@ -16,6 +16,7 @@ from ..common.progress import say
 from ..datasets import Trace
 from ..datasets.coupling import CrossGains
 from ..datasets.from_arrays import store, store_coupled
+from ..datasets.layout import DEFAULT_UNIT
 from .interfaces.misuse import NoDurationError
 from .interfaces.per_link.protocol import LinkProtocol
 from .interfaces.policy import Policy, traits_of
@@ -26,9 +27,11 @@ from .medium.windows import Windows
 from .policies.registry import PolicyLike, make_policy, name_of, require_fit
 from .policies.running import play
 from .results.record import Record, record_of
+from .traffic.plan import TraceFacts
 
 _SHAPES = ((4, 4), (3, 5), (1, 1), (1, 3), (5, 2))
-_MINI_SLOT_SHARES = (None, 0.3)  # mini-slot durations, in slots
+_MINI_SLOT_SHARES: tuple[float | None, ...] = (None, 0.3)  # mini-slot durations, in slots
+_SLOT_US = 500  # with a transceiver
 _LEVELS = np.arange(17) / 4
 _CHOICES = ("link", "start_slot", "duration_slots", "action", "channel", "power_share")
 _UNCOMPILED_SLOTS, _MOST_PIECES = 300, 12
@@ -43,6 +46,7 @@ def check_policy(
     *,
     progress: bool = True,
     traffic: bool = False,
+    transceiver: str | Mapping[str, object] = "ideal",
 ) -> None:
     r"""Check that a policy follows the simulator's rules for `slots` slots, or raise `InputError`.
 
@@ -65,6 +69,8 @@ def check_policy(
             measures interference.
         progress: Report on standard error that the policy has passed, and which kind it is.
         traffic: Also check the first two rules with packets, and with links that join and leave.
+        transceiver: The links' radio, as in `replay`. Unless it is ideal, a slot takes 500 us, and
+            a mini-slot always has a duration.
 
     >>> from slotwave import datasets, mac
     >>> class Cheat(mac.Policy):
@@ -79,17 +85,22 @@ def check_policy(
     """
     policy = make_policy(policy)
     require_count("slots", slots, 10, 10**6)
-    Conditions(coupling=coupling).check()
-    rng, settled = np.random.default_rng(0), Conditions().on(coupling)
+    Conditions(coupling=coupling, transceiver=transceiver).check()
+    rng, settled = np.random.default_rng(0), Conditions(transceiver=transceiver).on(coupling)
+    facts = TraceFacts(1, slots, _SLOT_US, DEFAULT_UNIT, {})
+    settled, shares = settled.with_transceiver(facts), _MINI_SLOT_SHARES
+    if settled.radio.is_on:
+        shares = (settled.radio.mini_slot_share or shares[-1],)
+    about: _Provenance = {"slot_duration_s": _SLOT_US / 1e6} if settled.radio.is_on else {}
     require_fit(policy, settled, links=1, channels=1)
     trial = _sinr_trial if coupling == "sinr" else _collision_trial
     with tempfile.TemporaryDirectory() as directory:
-        for share, (links, channels) in itertools.product(_MINI_SLOT_SHARES, _SHAPES):
+        for share, (links, channels) in itertools.product(shares, _SHAPES):
             if coupling == "sinr" and traits_of(policy).needs_a_channel_each and links > channels:
                 continue
             failure = f"{name_of(policy)} fails with {links} links on {channels} channels"
-            failure += f" and a mini-slot of {share} slots" if share else ""
-            traces = trial(rng, (links, channels, slots), Path(directory) / "trace.h5")
+            failure += f" and a mini-slot of {share:.3g} slots" if share else ""
+            traces = trial(rng, (links, channels, slots), Path(directory) / "trace.h5", about)
             try:
                 conditions = settled._replace(mini_slot_share=share)
                 _check_in_pieces(policy, traces, slots, conditions, failure)
@@ -123,6 +134,7 @@ def verdict(policy: Policy, name: str, slots: int) -> str:
 
 # Makes a trace of so many slots. Given a run's record, it changes the samples that no link saw.
 _Trial = Callable[[int, Record | None], Trace]
+_Provenance = Mapping[str, float]
 
 
 def _check_in_pieces(
@@ -184,7 +196,9 @@ def _choices(record: Record, stop: float) -> Annotated[Floats, "row choice"]:
     return np.column_stack([columns[name][ended] for name in _CHOICES])
 
 
-def _collision_trial(rng: np.random.Generator, shape: tuple[int, int, int], path: Path) -> _Trial:
+def _collision_trial(
+    rng: np.random.Generator, shape: tuple[int, int, int], path: Path, about: _Provenance
+) -> _Trial:
     qos = rng.binomial(len(_LEVELS) - 1, rng.random((*shape[:2], 1)), shape)
 
     def trial(slots: int, earlier: Record | None) -> Trace:
@@ -192,12 +206,14 @@ def _collision_trial(rng: np.random.Generator, shape: tuple[int, int, int], path
         if earlier:
             sent_alone = (earlier.columns["action"] >= DATA) & (earlier.columns["busy"] == 0)
             samples = np.where(_met(earlier, sent_alone, shape), qos, (qos + 7) % len(_LEVELS))
-        return store(samples[None], _LEVELS, path, delta_min=0.5, force=True)
+        return store(samples[None], _LEVELS, path, delta_min=0.5, force=True, provenance=about)
 
     return trial
 
 
-def _sinr_trial(rng: np.random.Generator, shape: tuple[int, int, int], path: Path) -> _Trial:
+def _sinr_trial(
+    rng: np.random.Generator, shape: tuple[int, int, int], path: Path, about: _Provenance
+) -> _Trial:
     """Make a trial in which about half of the links sense each other. Paths fade independently."""
     links, channels, slots = shape
     each = np.arange(links)
@@ -215,7 +231,7 @@ def _sinr_trial(rng: np.random.Generator, shape: tuple[int, int, int], path: Pat
         if earlier:
             is_measured = _met(earlier, earlier.columns["action"] >= LISTEN, shape)
             powers = np.where(is_measured[:, None, :, None], fading, 1 / fading)
-        return store_coupled(gains, powers, _LEVELS, path)
+        return store_coupled(gains, powers, _LEVELS, path, about)
 
     return trial
 

@@ -9,7 +9,7 @@ from ...common.kernels import inplace_kernel
 from ..medium.air import SILENT, SOUND, TICKS
 from ..medium.medium import Medium
 from ..medium.transceiver.chains import Transceivers
-from .misuse import NEEDS_CSI, MisuseError
+from .misuse import NEEDS_CSI, RATE_IS_CHOSEN, MisuseError
 from .rows import Rows, ending_at, play
 
 
@@ -20,14 +20,20 @@ class OwnReadings(NamedTuple):
     slot: Annotated[Ints, "link channel"]  # in which it was measured, or -1
 
 
-def require_csi(medium: Medium) -> Transceivers:
+def _require_csi(medium: Medium) -> Transceivers:
     if not medium.radios.is_on:
         raise MisuseError(NEEDS_CSI)
     return medium.radios
 
 
+def require_own_rates(medium: Medium) -> None:
+    _require_csi(medium)
+    if medium.has_nr_rate:
+        raise MisuseError(RATE_IS_CHOSEN)
+
+
 def present_readings(medium: Medium) -> OwnReadings:
-    radios = require_csi(medium)
+    radios = _require_csi(medium)
     _collect_all(radios, medium.state.now)
     values = radios.readings.values
     rate = np.log2(1 + values) if radios.readings.are_snrs else values.copy()
@@ -36,7 +42,7 @@ def present_readings(medium: Medium) -> OwnReadings:
 
 def play_soundings(medium: Medium, channels: Annotated[Ints, "row link"]) -> None:
     """Play each row for the retuning and sounding times, and for any link's longer turnaround."""
-    radios = require_csi(medium)
+    radios = _require_csi(medium)
     has_listened = (radios.chains["channel"] != SILENT) & ~radios.chains["is_transmitting"]
     sounds = channels != SILENT
     turns = (sounds & (sounds.cumsum(axis=0) == 1) & has_listened).any(axis=1)

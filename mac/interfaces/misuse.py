@@ -1,6 +1,7 @@
 """The error for a policy that breaks a rule of its radio."""
 
 from ...common.errors import InputError
+from ..medium.transceiver.plan import COUNTS_TWICE
 
 NEEDS_SINR = (
     "power and interference need links that are coupled by SINR: generate the trace with "
@@ -10,6 +11,7 @@ NEEDS_CSI = (
     "on the ideal radio, links sound, keep readings and choose rates only if the policy declares "
     "`uses_csi: ClassVar[bool] = True`"
 )
+RATE_IS_CHOSEN = COUNTS_TWICE.format("a policy's own rate")
 
 
 class MisuseError(InputError):

@@ -14,7 +14,7 @@ from ...datasets.reader import coupling_of
 from ..medium.air import DATA, LISTEN, SIGNAL, SILENT
 from ..medium.medium import Medium
 from .arguments import as_channels, as_lengths, as_mask, as_rates, as_shares, require_slots
-from .csi import OwnReadings, play_soundings, present_readings, require_csi
+from .csi import OwnReadings, play_soundings, present_readings, require_own_rates
 from .log import Epoch, Log
 from .misuse import NEEDS_SINR, MisuseError
 from .oracle import Oracle
@@ -192,7 +192,7 @@ class Radio:
         power = NO_FLOATS if power_share is None else self._power(power_share, chosen)
         rates = NO_FLOATS
         if rate is not None:
-            require_csi(self._medium)
+            require_own_rates(self._medium)
             rates = as_rates(rate, chosen).reshape(plays.shape)
         reward, busy = np.empty(plays.shape), np.empty(plays.shape, bool)
         play(self._medium, Rows(plays, action, power, rate=rates), Observed(reward, busy))

@@ -6,6 +6,7 @@ policy treat a frame as a slot, and a pair as a channel. A mini-slot is repeated
 frame, so it takes the same share of the time with or without TDMA.
 """
 
+import functools
 from typing import Annotated
 
 import numpy as np
@@ -19,6 +20,7 @@ from .record import Recorder
 from .reference.capacity import offer_of
 from .step import MediumState, Progress, Statistics
 from .transceiver.chains import NO_TRANSCEIVERS, Transceivers
+from .transceiver.plan import has_nr_rate
 from .windows import Windows
 
 CHECKPOINTS = 1000
@@ -92,6 +94,10 @@ class Medium:
     def slot(self) -> int:
         """The number of slots played so far, including a slot that has only begun."""
         return (self.state.now + TICKS - 1) // TICKS
+
+    @functools.cached_property
+    def has_nr_rate(self) -> bool:
+        return has_nr_rate(self.windows.trace.provenance)
 
     @property
     def is_over(self) -> bool:

@@ -195,6 +195,8 @@ def finish(state: MediumState, link: int, sensed: int) -> None:
         sums.link_reward[link] += own.reward[link]
         sums.reward[state.checkpoint] += own.reward[link]
         own.final_mean[link] = own.reward[link]
+        if own.start[link] < (state.now - 1) // TICKS * TICKS and own.reward[link] > 0:
+            _spread(state, link)
     else:
         if is_lost & (own.reward[link] != 0):
             _take_back(state, link)
@@ -326,6 +328,22 @@ def _take_back(state: MediumState, link: int) -> None:
         sums.reward[checkpoint] -= own.reward_by[checkpoint, link] - before
         before = own.reward_by[checkpoint, link]
     own.reward[link] = 0.0
+
+
+@inplace_kernel
+def _spread(state: MediumState, link: int) -> None:
+    """Count the reward of a block that spans several slots evenly over its time on the air."""
+    own, sums = state.progress, state.statistics
+    start, stop = state.radios.chains[link].data_from, state.now
+    if state.radios.whole_slots:
+        stop -= stop % TICKS
+    per_tick = own.reward[link] / (stop - start)
+    own.final_mean[link] = per_tick * max(stop - max(start, sums.final_slot * TICKS), 0)
+    for checkpoint in range(_checkpoint(state, start // TICKS), state.checkpoint):
+        edge = min(ceil_div((checkpoint + 1) * state.slots, len(sums.reward)) * TICKS, stop)
+        sums.reward[checkpoint] += per_tick * (edge - start)
+        sums.reward[state.checkpoint] -= per_tick * (edge - start)
+        start = edge
 
 
 @inlined

@@ -43,15 +43,15 @@ class BacklogCsma(LinkProtocol):
         "channel at a time; acknowledgement of its frames"
     )
 
-    hold_slots: Annotated[float, Search(2, 100)] = Field(
-        16,
+    hold_slots: Annotated[float, Search(2, 200)] = Field(
+        32,
         ge=1,
         le=1e9,
         description="a link with a backlog of B slots keeps its best channel for up to this many "
         "slots times the square root of B",
     )
     most_hold_slots: Annotated[int, Search(8, 1000)] = Field(
-        128, ge=1, le=10**9, description="the longest that a link keeps a channel, at any backlog"
+        400, ge=1, le=10**9, description="the longest that a link keeps a channel, at any backlog"
     )
     backlog_weight: Annotated[float, Search(0.1, 3, also=(0,))] = Field(
         1,
@@ -119,7 +119,9 @@ class BacklogCsma(LinkProtocol):
             # The limit lets a long queue use even a poor channel, which would otherwise stay idle.
             extra = _MOST_EXTRA_MINI_SLOTS * math.tanh(slope * shortfall / _MOST_EXTRA_MINI_SLOTS)
             state.back_offs[channel] = least + extra
-        state.hold_slots = min(self.hold_slots * math.sqrt(backlog_slots), self.most_hold_slots)
+        # A link tries another channel only between turns, so they are short while it knows little.
+        most = min(self.hold_slots + state.used_slots.sum() / link.channels, self.most_hold_slots)
+        state.hold_slots = min(self.hold_slots * math.sqrt(backlog_slots), most)
         state.mini_slot, state.frames = 0, 0
         self._try_next_channel(link, state)
 

@@ -116,7 +116,9 @@ def configured(names: Iterable[str], settings: Mapping[str, object]) -> dict[str
         if label not in requests:
             raise InputError(
                 f"--set {key}: write POLICY.option, "
-                f"for one of the policies being replayed ({', '.join(requests)})"
+                f"for one of the policies being replayed ({', '.join(requests)}), or traffic.KEY "
+                "or transceiver.KEY. --transceiver names a radio, and a scenario's keys are set "
+                "when its trace is generated"
             )
         options[label][option] = value
     return {label: request.with_options(options[label]) for label, request in requests.items()}

@@ -51,9 +51,15 @@ def transmit_knowing(
 
 
 def usable(radio: Radio, qos: Annotated[Floats, "*shape"]) -> Annotated[Floats, "*shape"]:
-    """Return what frames deliver on channels that carry `qos`, if their senders know it."""
-    rate = radio.transceiver.rate
-    return qos if isinstance(rate, str) else rate * (qos >= rate)
+    """Return what frames deliver on channels that carry `qos`, if their senders know it.
+
+    A fixed rate is shared among the transmissions that HARQ would need on such a channel.
+    """
+    rate, most = radio.transceiver.rate, radio.transceiver.harq_transmissions
+    if isinstance(rate, str):
+        return qos
+    transmissions = np.ceil(rate / np.maximum(qos, rate / (2 * most)))
+    return np.where(transmissions <= most, rate / transmissions, 0.0)
 
 
 class Greedy(Policy):

@@ -81,7 +81,7 @@ Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
 def default_policies(conditions: Conditions) -> tuple[str, ...]:
     """Choose the policies for a replay that names none. The conditions must have been resolved."""
     if conditions.plan.is_on:
-        return ("maxweight", "csma", "aloha")
+        return ("maxweight", *("backlog-csma",) * conditions.radio.is_on, "csma", "aloha")
     if conditions.coupling == "sinr":
         return ("polite-reuse", "local-search", "random-power")
     if conditions.radio.is_on:  # carousel needs a channel for each link, which TDMA ensures

@@ -15,6 +15,6 @@ class Learner(Policy):
         None,
         ge=1,
         le=10**15,
-        description="all links forget what they have learnt, and start again after so many slots; "
-        "never if unset",
+        description="all links forget what they have learnt, and start again after so many slots, "
+        "or TDMA frames; never if unset",
     )

@@ -86,7 +86,7 @@ def notes_on(
         on_reference = _on_reference(trace, first, conditions)
         warnings, on_trace = [*warnings, *on_reference.warnings], list(on_reference.others)
     warnings += transceiver_notes.warnings_on_trace(conditions)
-    on_trace += transceiver_notes.notes_on_radio(conditions)
+    on_trace += transceiver_notes.notes_on_radio(conditions, policies.values())
     if has_motion(trace):
         on_trace.append("each link keeps its transmitter however far it goes: there is no handover")
 
@@ -170,9 +170,12 @@ def _failures(
     remedy = f"; {policy.remedy}" if policy.remedy and not is_unhelpful else ""
     finished = outcome.packet_columns["finished"]
     if outcome.phase_regret.keys() <= {"seat", "explore", "auction", "negotiate"}:
+        stop, more = "the trace ended", "use more slots"
+        if outcome.options.get("restart_slots"):
+            stop, more = "it restarted or the trace ended", "raise restart_slots, use more slots"
         yield (
-            "the trace ended before its first exploitation phase; use more slots, or shorten the "
-            "earlier phases with the policy's options"
+            f"{stop} before its first exploitation phase; {more}, or shorten the earlier phases "
+            "with the policy's options"
         )
     if not finished.all():
         silent = (outcome.packet_columns["allocation"][~finished] < 0).sum(axis=1).mean()

@@ -16,7 +16,7 @@ from ...common.files import output_path
 from ...common.hdf5 import Attribute
 from ...common.table_formats import TextTable, as_html
 from ...datasets.throughput import Bandwidth, bandwidth_of
-from ..medium.transceiver.plan import name_of_keys
+from ..medium.transceiver.plan import listed
 from . import results_file
 from .notes import ON_THE_LOCAL_SEARCH, Notes
 from .outcome import Outcome
@@ -261,12 +261,15 @@ def _condition_sentences(results: Results) -> list[str]:
         sentences.append("No TDMA.")
     if "transceiver" in conditions:
         keys = cast(dict[str, JsonValue], conditions["transceiver"])
-        sentences.append(f"Transceiver {name_of_keys(keys)}.")
+        # A sentence for each key, since a sweep's title keeps those that all its runs share.
+        sentences.append(f"Transceiver {keys['preset']}.")
+        sentences += [f"Its {listed({key: keys[key]})}." for key in keys if key != "preset"]
     if conditions["miss"] or conditions["false_alarm"]:
         sentences.append("Miss {miss:g}, false alarm {false_alarm:g}.".format_map(conditions))
     if is_signalling_charged(results):
         in_us = f" ({conditions['mini_slot_us']:.4g} us)" if "mini_slot_us" in conditions else ""
-        sentences.append(f"A mini-slot takes {conditions['mini_slot_share']:.3g} slots{in_us}.")
+        share = f"{conditions['mini_slot_share']:.3g}"
+        sentences.append(f"A mini-slot takes {share} slot{'s' * (share != '1')}{in_us}.")
     else:
         sentences.append("No mini-slot duration is set.")
     if has_traffic(results):

@@ -26,7 +26,9 @@ class _Column(NamedTuple):
     has_interval: bool = False
 
 
-_BLER = [_Column("Block\nerrors", "block_error_rate", ".1%")]
+_SWITCHING = _Column("Switching", "switching_share", ".1%")
+_LEAST_SWITCHING = 0.02  # of the links' time. Less is not worth a column
+_ON_THE_RADIO = [_Column("Block\nerrors", "block_error_rate", ".1%"), _SWITCHING]
 
 
 def metrics_with_mbps(outcome: Outcome, useful_mhz: float) -> dict[str, Floats]:
@@ -111,6 +113,8 @@ def text_rows(
         for column in columns
         if not all(math.isnan(row.get(column.metric, math.nan)) for row in figures.values())
     ]
+    if not any(row.get(_SWITCHING.metric, 0) >= _LEAST_SWITCHING for row in figures.values()):
+        columns = [column for column in columns if column != _SWITCHING]
     rows = [["Policy", *(column.header for column in columns)]]
     for label, outcome in outcomes.items():
         entries = [_entry(column, outcome, figures[label]) for column in columns]
@@ -143,11 +147,21 @@ def _columns(labels: list[str], is_sinr: bool, is_signalling_charged: bool) -> l
         weak = _Column("5th\npercentile\n[bit/s/Hz]", "rate_p5", ".2f")
         silent = _Column("Silent", "silent_share", ".1%")
         geometric = _Column("Geometric\nmean rate\n[bit/s/Hz]", "rate_geometric_mean", ".2f")
-        return [*columns, geometric, weak, silent, mean, *signalling, *_BLER, jain, by_window]
+        return [
+            *columns,
+            geometric,
+            weak,
+            silent,
+            mean,
+            *signalling,
+            *_ON_THE_RADIO,
+            jain,
+            by_window,
+        ]
     collided = _Column("Collided", "collisions", ".1%")
     final = _Column("Final\neff. [%]", "final_efficiency", ".1f", 100)
     regret = _Column("Regret\n[slots]", "regret_slots", ",.0f")
-    return [*columns, *signalling, collided, *_BLER, jain, by_window, final, regret]
+    return [*columns, *signalling, collided, *_ON_THE_RADIO, jain, by_window, final, regret]
 
 
 def _traffic_columns(
@@ -176,7 +190,7 @@ def _traffic_columns(
     overhead = [_Column("Signalling\noverhead", "signalling_share", ",.2%")]
     collided = [_Column("Collided", "collisions", ".1%")] * (not is_sinr)
     jain = _Column("Jain\nindex", "jain", ".2f")
-    return [*columns, *overhead * is_signalling_charged, *collided, *_BLER, jain]
+    return [*columns, *overhead * is_signalling_charged, *collided, *_ON_THE_RADIO, jain]
 
 
 def _entry(column: _Column, outcome: Outcome, figures: Figures) -> str:

@@ -1,10 +1,12 @@
 """The warnings and notes about a transceiver that is not ideal."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
+from ..interfaces.policy import Policy
 from ..medium.conditions import Conditions
 from ..medium.transceiver.keys import NR_SYMBOLS
 from ..medium.transceiver.plan import listed
+from ..policies.references import Clairvoyant
 from .outcome import Outcome
 
 _MUCH_SWITCHING = 0.25  # of the links' time
@@ -17,11 +19,14 @@ def warnings_on(outcome: Outcome, conditions: Conditions) -> Iterator[str]:
         return
     if (share := outcome.switching_share.mean()) > _MUCH_SWITCHING:
         yield (
-            f"its links spent {share:.0%} of their time retuning or turning round, in which they "
-            "neither transmit nor sense"
+            f"its links spent {share:.0%} of their time on retuning and turnarounds, in which "
+            "they neither transmit nor sense"
         )
     if (outcome.block_error_rate == 1).all() and not outcome.link_rate.any():
-        yield "none of its blocks arrived: their rate is above what the channels carry"
+        yield (
+            "none of its blocks arrived: their rate is above what the channels carry. A rate is in "
+            "the trace's unit, such as bit/s/Hz, and not in Mbit/s"
+        )
     has_few_frames = 1 - outcome.silent_share.mean() < _FEW_FRAMES * outcome.signalling_share.mean()
     if has_few_frames and conditions.radio.has_times:
         yield "it sent almost no data: a frame counts only if it is on the air for " + (
@@ -38,13 +43,13 @@ def warnings_on_trace(conditions: Conditions) -> Iterator[str]:
         )
     if abs((symbols := conditions.radio.symbols_per_slot) - NR_SYMBOLS) > 1e-3:
         yield (
-            f"the transceiver nr is meant for slots of {NR_SYMBOLS} symbols, but this trace's last "
-            f"{symbols:.4g}: generate it with radio.symbols_per_slot = {NR_SYMBOLS}, and "
+            f"the transceiver nr is meant for slots of {NR_SYMBOLS} symbols, but a slot of this "
+            f"trace has {symbols:.4g}: generate it with radio.symbols_per_slot = {NR_SYMBOLS}, and "
             "leave radio.slot_interval_ms unset"
         )
 
 
-def notes_on_radio(conditions: Conditions) -> Iterator[str]:
+def notes_on_radio(conditions: Conditions, policies: Collection[Policy]) -> Iterator[str]:
     plan = conditions.radio
     if not plan.is_on:
         return
@@ -52,6 +57,18 @@ def notes_on_radio(conditions: Conditions) -> Iterator[str]:
     if conditions.coupling != "sinr" or not plan.samples_per_slot:
         keys.pop("energy_detection", None)
     yield f"the transceiver has {listed(keys)}; its ACKs come at once, and take no air time"
+    if plan.keys.rate == "ideal" and plan.keys.harq_transmissions > 1:
+        yield "the ideal rate never fails, so HARQ acts only where a policy chooses a rate"
+    if not isinstance(plan.keys.rate, str):
+        yield "the fixed rate replaces any rate that a policy chooses"
+    is_bounded = not plan.retune_slots and (
+        isinstance(plan.keys.rate, str) or plan.keys.harq_transmissions == 1
+    )
+    if not is_bounded and any(isinstance(policy, Clairvoyant) for policy in policies):
+        yield (
+            "clairvoyant is no upper bound on this radio: it looks at one slot at a time, and so "
+            "does not plan for retuning, or for a block that is sent again"
+        )
     if plan.keeps_nr_rate:
         yield (
             "the trace's NR rate has its own link adaptation and block errors, so the transceiver "

@@ -14,6 +14,7 @@ from ...common.versions import short_digest
 from ...datasets import InputError
 from ...datasets.layout import DEFAULT_UNIT
 from ...mac.medium.conditions import Conditions
+from ...mac.medium.transceiver.plan import with_preset
 from ...mac.policies.cases import TuningCase, describe_case
 from ...mac.policies.choosing import Request, labelled, parse_name
 from ...mac.policies.registry import Policies, require_fit
@@ -186,7 +187,8 @@ def conditions_from(settings: dict[str, object], folder: Path = Path()) -> Condi
     traffic |= take(settings, "replay.traffic.") | take(settings, "traffic.")
     radio = settings.pop("replay.transceiver", "ideal")
     radio = dict(radio) if isinstance(radio, Mapping) else {"preset": radio or "ideal"}
-    radio |= take(settings, "replay.transceiver.") | take(settings, "transceiver.")
+    changes = take(settings, "replay.transceiver.") | take(settings, "transceiver.")
+    radio |= with_preset(radio.get("preset", "ideal"), changes)
     if isinstance(table := traffic.get("arrivals"), str) and is_file_name(table):
         traffic["arrivals"] = str((folder / Path(table).expanduser()).absolute())
     known = [f"replay.{name}" for name in Conditions._fields]

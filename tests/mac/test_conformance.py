@@ -152,3 +152,22 @@ def test_a_mistake_on_an_empty_queue_is_found_with_traffic():
 @EVERY_POLICY
 def test_every_policy_passes_with_traffic(name):
     mac.check_policy(name, 300, progress=False, traffic=True)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("transceiver", ["nr", "wifi"])
+def test_a_mistake_on_a_half_duplex_radio_is_found_with_its_transceiver(transceiver):
+    class Careless(mac.LinkProtocol):
+        def act(self, link, state):
+            link.send(link.channels if link.half_duplex else 0)
+
+    mac.check_policy(Careless, 100, progress=False)
+    with pytest.raises(InputError, match="there is no channel 4"):
+        mac.check_policy(Careless, 100, progress=False, transceiver=transceiver)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("transceiver", ["nr", "wifi"])
+@pytest.mark.parametrize("name", ["carousel", "backlog-csma", "algorithm1-practical"])
+def test_our_protocols_pass_on_a_real_radio(name, transceiver):
+    mac.check_policy(name, 1500, progress=False, transceiver=transceiver)

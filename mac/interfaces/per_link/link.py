@@ -12,7 +12,7 @@ from ....common.users_kernels.reasons import did_you_mean
 from ...medium.air import BACK_OFF, DATA, IDLE, LISTEN, SIGNAL, SILENT, SOUND, TICKS
 from ...medium.transceiver.adaptation import UNCHOSEN
 from ...traffic.queues import FULL
-from ..misuse import NEEDS_CSI, NEEDS_SINR, MisuseError, NoDurationError
+from ..misuse import NEEDS_CSI, NEEDS_SINR, RATE_IS_CHOSEN, MisuseError, NoDurationError
 
 # What ends an action: its length, a busy channel, its counter, its last frame, or a packet.
 FIXED, UNTIL_BUSY, COUNT_DOWN, REPEATED, UNTIL_PACKET, UNTIL_EXACT_PACKET = range(6)
@@ -118,6 +118,7 @@ class Link(Struct):
     _readings: Annotated[Floats, "_channel"]  # empty if the link keeps none
     _reading_slots: Annotated[Ints, "_channel"]
     _are_snrs: bool
+    _has_nr_rate: bool
     _start: int  # of the latest action, in ticks on the links' clock
     _now: int
     _mini_slot: float
@@ -370,6 +371,8 @@ class Link(Struct):
 
     def _set_rate(self, rate: float) -> None:
         self._require_csi()
+        if self._has_nr_rate:
+            _refuse(RATE_IS_CHOSEN)
         if not 0 <= rate < math.inf:
             _refuse("a rate must be a number from 0, not {}", rate)
         self._rate = rate

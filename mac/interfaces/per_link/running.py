@@ -12,6 +12,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from ....common.arrays import Floats, Ints
+from ....common.errors import InputError
 from ....common.structs import address_of
 from ....common.users_kernels.loading import MachineCode
 from ....common.users_kernels.reasons import RunError
@@ -102,6 +103,7 @@ class _ProtocolRun:
             turnaround_mini_slots=_in_mini_slots(plan.turnaround_slots, share),
             sounding_mini_slots=_in_mini_slots(plan.sounding_slots, share) or 1.0,
             _are_snrs=readings.are_snrs,
+            _has_nr_rate=medium.has_nr_rate,
             deadline_slots=medium.traffic.deadline_slots / medium.windows.frame,
             joined_slot=0,
             _start=medium.state.now,
@@ -204,6 +206,8 @@ def _call(method: _Method, link: Link, state: object) -> None:
         method(link, state)
     except MisuseError:
         raise
+    except InputError as error:  # the protocol refuses its options
+        raise MisuseError(str(error)).with_traceback(error.__traceback__) from error
     except Exception as error:
         cause = f"link {link.index} raised {type(error).__name__}: {error}".removesuffix(": ")
         raise MisuseError(cause).with_traceback(error.__traceback__) from error

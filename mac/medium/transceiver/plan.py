@@ -13,6 +13,10 @@ from .keys import NR_SYMBOLS, Transceiver, nr_keys, wifi_keys
 
 TransceiverKeys = str | Mapping[str, object]
 _TIMES = ("retune_us", "turnaround_us", "sounding_us")
+COUNTS_TWICE = (
+    "this trace's NR rate already has link adaptation and block errors, which {} would count "
+    "twice: leave that out, or generate the trace with rate.model = 'shannon'"
+)
 _USUAL_NR_SLOT_US = 500  # at 30 kHz, for a trace that does not say how long its slots are
 
 
@@ -36,7 +40,9 @@ class TransceiverPlan(NamedTuple):
 
     @property
     def name(self) -> str:
-        return name_of_keys(dict(self.given))
+        """The preset and the keys that were changed, as in "nr (pilots = 24)"."""
+        changes = listed({key: value for key, value in self.given if key != "preset"})
+        return self.keys.preset + f" ({changes})" * bool(changes)
 
     @property
     def has_times(self) -> bool:
@@ -82,12 +88,6 @@ class _TransceiverTable(Settings):
     transceiver: Transceiver = Transceiver()
 
 
-def name_of_keys(given: Mapping[str, object]) -> str:
-    """Name a transceiver by its preset and the keys that were changed, as in "nr (pilots = 24)"."""
-    changes = listed({key: value for key, value in given.items() if key != "preset"})
-    return str(given.get("preset", "ideal")) + f" ({changes})" * bool(changes)
-
-
 def listed(keys: Mapping[str, object]) -> str:
     words = (f"{x:.4g}" if isinstance(x, float) else str(x).lower() for x in keys.values())
     return ", ".join(f"{key} = {word}" for key, word in zip(keys, words, strict=True))
@@ -108,15 +108,29 @@ def transceiver_keys(given: object) -> dict[str, object]:
     return {"preset": checked.preset} | changed if changed else {}
 
 
+def with_preset(preset: object, keys: Mapping[str, object]) -> dict[str, object]:
+    """Join a preset's name and some keys, which must not name another real radio."""
+    if preset != "ideal" and keys.get("preset", preset) != preset:
+        raise InputError(
+            f"the transceiver is {preset}, but transceiver.preset is {keys['preset']}: give one"
+        )
+    return {"preset": preset} | dict(keys)
+
+
+def has_nr_rate(provenance: Mapping[str, object]) -> bool:
+    """Whether a trace's samples are what NR's own link adaptation delivers."""
+    with suppress(KeyError, TypeError, ValueError):  # it was imported
+        return bool(stored_settings(provenance)["rate"]["model"] == "nr")
+    return False
+
+
 def resolve_transceiver(given: Mapping[str, object], trace: TraceFacts) -> TransceiverPlan:
     """Fill in the preset's values for a trace, and refuse keys that the trace cannot support."""
     if not given:
         return IDEAL
-    spacing_khz, has_nr_rate = math.nan, False
+    spacing_khz, is_adapted = math.nan, has_nr_rate(trace.provenance)
     with suppress(KeyError, TypeError, ValueError):  # it was imported
-        stored = stored_settings(trace.provenance)
-        spacing_khz = float(stored["radio"]["subcarrier_spacing_khz"])
-        has_nr_rate = stored["rate"]["model"] == "nr"
+        spacing_khz = float(stored_settings(trace.provenance)["radio"]["subcarrier_spacing_khz"])
 
     slot_us, preset = trace.slot_us, given["preset"]
     values: dict[str, object] = {}
@@ -127,9 +141,10 @@ def resolve_transceiver(given: Mapping[str, object], trace: TraceFacts) -> Trans
         (values, mini_slot_us), symbols = nr_keys(symbol_us, slot_us), slot_us / symbol_us
     elif preset == "wifi":
         values, mini_slot_us = wifi_keys()
-    keeps_nr_rate = has_nr_rate and "rate" in values and "rate" not in given
-    keys = Transceiver(**values | ({"rate": "ideal"} if keeps_nr_rate else {}) | dict(given))
-    _require_fit(keys, trace.unit, slot_us, has_nr_rate)
+    keeps_nr_rate = is_adapted and "rate" in values
+    values |= {"rate": "ideal", "harq_transmissions": 1} if keeps_nr_rate else {}
+    keys = Transceiver(**values | dict(given))
+    _require_fit(keys, trace.unit, slot_us, is_adapted)
     for key, reason in keys.idle_keys().items():
         if key in given:
             warn(f"transceiver.{key} has no effect {reason}")
@@ -149,7 +164,7 @@ def resolve_transceiver(given: Mapping[str, object], trace: TraceFacts) -> Trans
     )
 
 
-def _require_fit(keys: Transceiver, unit: str, slot_us: float | None, has_nr_rate: bool) -> None:
+def _require_fit(keys: Transceiver, unit: str, slot_us: float | None, is_adapted: bool) -> None:
     if slot_us is None and (keys.preset == "wifi" or any(getattr(keys, key) for key in _TIMES)):
         raise InputError(
             "this trace does not say how long its slots are, which the transceiver's times need: "
@@ -166,9 +181,6 @@ def _require_fit(keys: Transceiver, unit: str, slot_us: float | None, has_nr_rat
             f"{DEFAULT_UNIT}: start from the ideal transceiver, and set keys such as "
             "transceiver.half_duplex"
         )
-    if has_nr_rate and keys.rate != "ideal":
-        raise InputError(
-            "this trace's NR rate already has link adaptation and block errors, which "
-            "transceiver.rate would count twice: leave that key out, or generate the trace with "
-            "rate.model = 'shannon'"
-        )
+    if is_adapted and (keys.rate != "ideal" or keys.harq_transmissions > 1):
+        key = "rate" if keys.rate != "ideal" else "harq_transmissions"
+        raise InputError(COUNTS_TWICE.format(f"transceiver.{key}"))

@@ -9,6 +9,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from ....common.errors import InputError
 from ...interfaces.per_link.link import Link
 from ...interfaces.per_link.protocol import LinkProtocol, LinkState
 from ...interfaces.search import Search
@@ -91,6 +92,11 @@ class Algorithm1Practical(LinkProtocol, Learner):
         state.explore_slots = (self.c1 or 50 * link.channels) * state.frame_slots
         state.auction_slots = rounds * state.round_slots
         state.exploit_slots = self.c2 or 10 * (state.explore_slots + state.auction_slots)
+        if self.restart_slots and self.restart_slots <= state.explore_slots:
+            raise InputError(
+                f"it would never leave its exploration of {state.explore_slots:,} slots: give a "
+                "larger restart_slots, or a smaller c1"
+            )
 
     def act(self, link: Link, state: LinkState) -> None:
         step, state.step = state.step, _OTHER

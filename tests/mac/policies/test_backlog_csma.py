@@ -59,10 +59,10 @@ def test_a_full_buffer_loses_one_slot_in_each_turn(fresh):
 
 
 def test_links_learn_their_good_channels(fresh):
-    """A random allocation gives each link 2 on average, and the best gives it 5."""
-    outcome = saturated(steady(fresh(), 1 + 4 * np.eye(4), 3000, realizations=24), {})
+    """It gets over halfway from a random allocation, with 2 for each link, to the best, with 5."""
+    outcome = saturated(steady(fresh(), 1 + 4 * np.eye(4), 3000, realizations=96), {})
     rates = outcome.link_rate.mean(axis=1)  # some networks never try their best channels
-    assert rates.mean() > 2 + SIGMAS * rates.std() / np.sqrt(len(rates))
+    assert rates.mean() > 3.5 + SIGMAS * rates.std() / np.sqrt(len(rates))
     assert rates.max() > 4.7
 
 
@@ -77,8 +77,8 @@ def test_thirty_full_buffers_share_one_channel(fresh, radio):
 
 @RADIOS
 def test_links_that_join_get_their_share_from_links_that_never_empty(fresh, radio):
-    late = [[link, 4000] for link in range(3, 6)]
-    trace, policy = steady(fresh(), np.ones((6, 3)), 8000), mac.make_policy(NAME)
+    late = [[link, 12_500] for link in range(3, 6)]
+    trace, policy = steady(fresh(), np.ones((6, 3)), 25_000), mac.make_policy(NAME)
     results = with_packets(trace, policy, radio, model="full-buffer", schedule=late)
     # Half of the channels' time, in half of the run, is a rate of 1/4 each.
     assert results["it"].link_rate[0, 3:] == pytest.approx(0.25, abs=0.12)

@@ -62,14 +62,14 @@ def test_it_ends_where_no_swap_and_no_idle_channel_would_gain(trace_of, links, t
     assert all((means[link, idle] <= means[link, own]).all() for link, own in found.items())
 
 
-def test_on_steady_channels_it_spends_only_a_vote_and_a_check_in_each_superframe(trace_of):
+def test_on_steady_channels_it_spends_only_a_vote_a_sweep_and_a_check_in_each_superframe(trace_of):
     means = np.random.default_rng(0).uniform(1, 9, (10, 10))
     outcome = play(trace_of(steady(means, 5 * SUPERFRAME)), record=(SUPERFRAME, 5 * SUPERFRAME))
     rows = outcome.record.query("start_slot >= @SUPERFRAME")
-    assert not (rows.action == "sound").any()
+    assert (rows.action == "sound").sum() == 4 * 10 * 10
     frames = rows.query("action == 'data' and duration_slots > 0.999").groupby("link").size()
-    assert frames.max() == 4 * (SUPERFRAME - 2)  # 12 mini-slots of 7 a slot
-    assert frames.min() >= 4 * (SUPERFRAME - 2 - 3)  # two mini-slots for each of 9 channels
+    assert frames.max() == 4 * (SUPERFRAME - 2 - 1)  # 12 mini-slots of 7 a slot
+    assert frames.min() >= 4 * (SUPERFRAME - 2 - 1 - 3)  # two mini-slots for each of 9 channels
 
 
 def sweeps_in_the_last_superframe(trace):
@@ -80,17 +80,25 @@ def sweeps_in_the_last_superframe(trace):
     return len(rows) // 100
 
 
-def test_it_sweeps_less_often_the_slower_the_fading_and_not_at_all_if_that_is_too_fast(trace_of):
+def test_it_sweeps_less_often_the_slower_the_fading_and_only_once_if_that_is_too_fast(trace_of):
     fast, slow, slower = (sweeps_in_the_last_superframe(trace_of(waves(p))) for p in (37, 300, 800))
-    assert fast == 0 < slower < slow
+    assert fast == 1 < slower < slow
 
 
 def test_it_does_not_follow_fading_that_offers_little_choice(trace_of):
     """All channels fade together, or they fade a little beside large static differences."""
-    assert sweeps_in_the_last_superframe(trace_of(np.tile(waves(400)[:, :1], (1, 10, 1)))) == 0
+    assert sweeps_in_the_last_superframe(trace_of(np.tile(waves(400)[:, :1], (1, 10, 1)))) == 1
     spoilt = 6 * (np.arange(10) < 4)[:, None]
-    assert sweeps_in_the_last_superframe(trace_of(7 + waves(400) / 3 - spoilt)) == 0
-    assert sweeps_in_the_last_superframe(trace_of(1 + waves(400) / 3)) > 0
+    assert sweeps_in_the_last_superframe(trace_of(7 + waves(400) / 3 - spoilt)) == 1
+    assert sweeps_in_the_last_superframe(trace_of(1 + waves(400) / 3)) > 1
+
+
+def test_it_follows_a_drift_beneath_fading_that_is_too_fast(trace_of):
+    """The best channel has nearly 8, and a static one 5. It learns only in the first superframe."""
+    slots = 24 * SUPERFRAME
+    fading = np.random.default_rng(0).uniform(-1, 1, (10, 10, slots))
+    outcome = play(trace_of(waves(slots, slots) + fading))
+    assert np.diff(outcome.reward[0, [499, -1]]) / (10 * slots / 2) > 6.5
 
 
 def test_swaps_compare_gains_that_are_large_for_both_links(trace_of):

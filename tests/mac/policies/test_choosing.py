@@ -31,7 +31,8 @@ def test_each_shipped_case_gets_its_own_options(stored):
         (request,) = labelled(f"{entry.policy}@tuned").values()
         policy, origin = request.choose(stored.case, 0)
         assert policy == mac.make_policy(entry.policy, **entry.options)
-        assert origin.endswith(f"{stored.case.description}, the nearest of 13 cases")
+        count = sum(entry.policy == x.policy for case in SHIPPED for x in case.policies)
+        assert origin.endswith(f"{stored.case.description}, the nearest of {count} cases")
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pytest
 from helpers import long_among
 
 from slotwave import mac
+from slotwave.datasets import InputError
 from slotwave.mac.policies.restarts import Learner
 
 pytestmark = pytest.mark.filterwarnings("ignore::slotwave.datasets.SlotwaveWarning")
@@ -65,3 +66,10 @@ def test_a_restart_changes_nothing_before_it_and_loses_no_time(swapping, name):
         [2000] * 2
     )
     assert not np.array_equal(kept.reward, restarted.reward)
+
+
+def test_restarts_that_leave_no_time_to_exploit_are_named(swapping):
+    with pytest.raises(InputError, match="never leave its exploration of 100 slots"):
+        play(swapping, "algorithm1-practical", restart_slots=100)
+    results = mac.replay(swapping, mac.make_policy("e3", restart_slots=50), progress=False)
+    assert "raise restart_slots" in str(results.notes)

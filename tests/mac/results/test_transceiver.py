@@ -8,7 +8,7 @@ import pytest
 from helpers import DATA, write_plain
 from radios import LEVELS, coupled, results_of, timed
 
-from slotwave import mac
+from slotwave import datasets, mac
 from slotwave.mac.policies.registry import DEFAULT_POLICIES
 
 
@@ -47,7 +47,7 @@ def test_results_survive_a_file_of_the_lowest_version(fresh, keys, record, versi
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"preset": "wifi", "retune_us": 400}, "of their time retuning or turning round"),
+        ({"preset": "wifi", "retune_us": 400}, "of their time on retuning and turnarounds"),
         ({"rate": 5}, "none of its blocks arrived"),
     ],
 )
@@ -113,3 +113,65 @@ def test_a_warning_on_frames_that_are_shorter_than_their_pilots(fresh, frame_us)
     policy = mac.make_policy("csma", frame_us=frame_us, header_us=15)
     notes = results_of(timed(fresh(), np.full((1, 1, 200), 8)), [policy], "wifi").notes
     assert ("on the air for the sounding time" in str(notes)) == (frame_us - 15 < 20)
+
+
+class Long(mac.LinkProtocol):
+    def act(self, link, state):
+        link.send(0, slots=70)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("keys", [{"rate": 3}, {"preset": "nr", "rate": 3}])
+def test_a_long_block_counts_evenly_over_its_slots(fresh, keys):
+    """The last block, of 60 slots, began before the last 1 % of the trace."""
+    outcome = results_of(timed(fresh(), np.full((1, 1, 3000), 8)), [Long], keys)["Long"]
+    assert outcome.reward[0] == pytest.approx(3 * outcome.slots)
+    assert outcome.final_efficiency == pytest.approx(1)
+
+
+class AtItsRate(mac.LinkProtocol):
+    uses_csi: ClassVar[bool] = True
+
+    def act(self, link, state):
+        link.send(0, rate=2)
+
+
+class AtTheirRates(mac.Policy):
+    uses_csi: ClassVar[bool] = True
+
+    def run(self, radio):
+        radio.transmit([0], rate=2)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("keys", ["ideal", "nr"])
+@pytest.mark.parametrize("policy", [AtItsRate, AtTheirRates])
+def test_a_policy_cannot_choose_rates_on_top_of_the_nr_rate(fresh, policy, keys):
+    path = timed(fresh(), np.full((1, 1, 20), 8)).path
+    with h5py.File(path, "r+") as file:
+        file.attrs["scenario"] = "[rate]\nmodel = 'nr'\n"
+    with pytest.raises(datasets.InputError, match="a policy's own rate would count twice"):
+        results_of(path, [policy], keys)
+
+
+@pytest.mark.long
+def test_clairvoyant_counts_on_harq_at_a_fixed_rate(fresh):
+    """At the rate 6, the channels that carry 1 and 3 need six and two transmissions."""
+    trace = timed(fresh(), np.tile([[[2], [6]]], 200))
+    keys = {"rate": 6, "harq_transmissions": 4}
+    results = results_of(trace, ["clairvoyant"], keys)
+    assert results["clairvoyant"].link_rate == pytest.approx(3)
+    assert "no upper bound" in str(results.notes)
+    assert "no upper bound" not in str(results_of(trace, ["clairvoyant"], {"rate": 2}).notes)
+
+
+@pytest.mark.long
+def test_the_table_shows_much_switching_and_each_changed_key(fresh):
+    trace = timed(fresh(), np.full((1, 4, 200), 8))
+    hopping, staying = (
+        results_of(trace, [name], {"preset": "wifi", "pilots": 8})._repr_html_()
+        for name in ("random", "hungarian")
+    )
+    assert "Switching" in hopping
+    assert "Switching" not in staying
+    assert "Transceiver wifi. Its pilots = 8." in " ".join(staying.split())

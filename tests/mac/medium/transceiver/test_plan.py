@@ -7,7 +7,7 @@ from radios import coupled, on_radio, timed
 
 from slotwave import mac
 from slotwave.datasets import InputError, SlotwaveWarning
-from slotwave.mac.medium.transceiver.plan import resolve_transceiver, transceiver_keys
+from slotwave.mac.medium.transceiver.plan import resolve_transceiver, transceiver_keys, with_preset
 from slotwave.mac.traffic.plan import TraceFacts
 
 
@@ -54,9 +54,17 @@ def test_the_ideal_radios_own_values_are_no_transceiver():
 
 
 def test_the_nr_rate_is_not_adapted_twice():
-    assert plan_of("nr", model="nr").keys.rate == "ideal"
-    with pytest.raises(InputError, match="would count twice"):
-        plan_of({"preset": "nr", "rate": 2}, model="nr")
+    keys = plan_of("nr", model="nr").keys
+    assert (keys.rate, keys.harq_transmissions) == ("ideal", 1)
+    for key in ("rate", "harq_transmissions"):
+        with pytest.raises(InputError, match=f"transceiver.{key} would count twice"):
+            plan_of({"preset": "nr", key: 2}, model="nr")
+
+
+def test_two_presets_are_refused():
+    assert with_preset("ideal", {"preset": "nr"}) == with_preset("nr", {}) == {"preset": "nr"}
+    with pytest.raises(InputError, match=r"is wifi, but transceiver\.preset is nr"):
+        with_preset("wifi", {"preset": "nr"})
 
 
 def test_a_key_without_effect_gets_a_warning():
