@@ -96,6 +96,22 @@ def epsilon_greedy(folder: Path) -> None:
     )
 
 
+def transceivers(folder: Path) -> None:
+    scenario = phy.Scenario.preset("uma").replace({"radio.symbols_per_slot": 14}, realizations=1)
+    trace = generate(scenario, folder / "trace.h5")
+    replay = partial(mac.replay, trace, workers=1, progress=False)
+    for name, policy in (("EpsilonGreedy", EpsilonGreedy), ("carousel", "carousel")):
+        radios = (
+            partial(replay, policy, mini_slot_us=9),
+            partial(replay, policy, transceiver="nr"),
+        )
+        times = [[seconds(radio, 1) for radio in radios] for _ in range(amount(6, 1))]
+        ideal, real = np.median(times[amount(1, 0) :], axis=0)  # the first pair compiles
+        report(
+            f"`{name}` on nr", f"{real / ideal:.1f} times as long: {real:.2f} s against {ideal:.2f}"
+        )
+
+
 def ns3(folder: Path) -> None:
     if not (shutil.which("g++") and find_library("ns3-wifi")):
         report("`csma` against ns-3", "not run: install g++ and libns3-dev")
@@ -122,4 +138,4 @@ def ns3(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(epsilon_greedy, ns3)
+    run_parts(epsilon_greedy, transceivers, ns3)

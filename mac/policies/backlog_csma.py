@@ -48,7 +48,7 @@ class BacklogCsma(LinkProtocol):
         ge=1,
         le=1e9,
         description="a link with a backlog of B slots keeps its best channel for up to this many "
-        "slots times the square root of B",
+        "slots times the square root of B; a new link keeps it for at most this many",
     )
     most_hold_slots: Annotated[int, Search(8, 1000)] = Field(
         400, ge=1, le=10**9, description="the longest that a link keeps a channel, at any backlog"
@@ -88,6 +88,7 @@ class BacklogCsma(LinkProtocol):
         state.back_offs = np.zeros(link.channels)  # in mini-slots, or inf for a channel found busy
         state.did, state.channel, state.mini_slot = int(_Did.REST), 0, 0
         state.lost_contentions, state.frames, state.hold_slots = 0, 0, 0.0
+        state.sent_slots = 0.0
 
     def act(self, link: Link, state: LinkState) -> None:
         if state.did == _Did.DATA:
@@ -120,7 +121,7 @@ class BacklogCsma(LinkProtocol):
             extra = _MOST_EXTRA_MINI_SLOTS * math.tanh(slope * shortfall / _MOST_EXTRA_MINI_SLOTS)
             state.back_offs[channel] = least + extra
         # A link tries another channel only between turns, so they are short while it knows little.
-        most = min(self.hold_slots + state.used_slots.sum() / link.channels, self.most_hold_slots)
+        most = min(self.hold_slots + state.sent_slots / link.channels, self.most_hold_slots)
         state.hold_slots = min(self.hold_slots * math.sqrt(backlog_slots), most)
         state.mini_slot, state.frames = 0, 0
         self._try_next_channel(link, state)
@@ -183,6 +184,7 @@ class BacklogCsma(LinkProtocol):
     def _learn(self, link: Link, state: LinkState) -> None:
         """Add the latest frame to the estimates, which are discounted upper confidence bounds."""
         slots = link.elapsed_mini_slots * link.mini_slot_share if link.mini_slot_share else 1.0
+        state.sent_slots += slots
         kept = math.exp(-slots / self.memory_slots)
         state.rewards *= kept
         state.used_slots *= kept

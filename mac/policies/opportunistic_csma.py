@@ -38,7 +38,7 @@ class OpportunisticCsma(SweepingProtocol):
         le=10**4,
         description="back-off on a channel that is as good as the link's mean, in mini-slots",
     )
-    span: Annotated[float, Search(0.5, 12)] = Field(
+    span: Annotated[float, Search(0.5, 5)] = Field(
         1.5,
         gt=0,
         le=100,

@@ -9,6 +9,7 @@ from ...datasets.assignment import match
 from ..interfaces.policy import Policy, Traits
 from ..interfaces.radio import BATCH_SLOTS, Radio
 from ..medium.air import SILENT
+from .fixed_rate import delivered
 
 _BATCH_SAMPLES = 2**18
 
@@ -51,15 +52,9 @@ def transmit_knowing(
 
 
 def usable(radio: Radio, qos: Annotated[Floats, "*shape"]) -> Annotated[Floats, "*shape"]:
-    """Return what frames deliver on channels that carry `qos`, if their senders know it.
-
-    A fixed rate is shared among the transmissions that HARQ would need on such a channel.
-    """
+    """Return what frames deliver on channels that carry `qos`, if their senders know it."""
     rate, most = radio.transceiver.rate, radio.transceiver.harq_transmissions
-    if isinstance(rate, str):
-        return qos
-    transmissions = np.ceil(rate / np.maximum(qos, rate / (2 * most)))
-    return np.where(transmissions <= most, rate / transmissions, 0.0)
+    return qos if isinstance(rate, str) else delivered(qos, rate, most)
 
 
 class Greedy(Policy):

@@ -61,13 +61,11 @@ def notes_on_radio(conditions: Conditions, policies: Collection[Policy]) -> Iter
         yield "the ideal rate never fails, so HARQ acts only where a policy chooses a rate"
     if not isinstance(plan.keys.rate, str):
         yield "the fixed rate replaces any rate that a policy chooses"
-    is_bounded = not plan.retune_slots and (
-        isinstance(plan.keys.rate, str) or plan.keys.harq_transmissions == 1
-    )
+    is_bounded = not plan.retune_slots and isinstance(plan.keys.rate, str)
     if not is_bounded and any(isinstance(policy, Clairvoyant) for policy in policies):
         yield (
             "clairvoyant is no upper bound on this radio: it looks at one slot at a time, and so "
-            "does not plan for retuning, or for a block that is sent again"
+            "does not plan for retuning, or for a block that takes several slots"
         )
     if plan.keeps_nr_rate:
         yield (

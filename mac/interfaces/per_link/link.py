@@ -49,8 +49,9 @@ class Link(Struct):
         qos_min, qos_max, delta_min: The lowest and highest QoS level, and the resolution of means.
         mini_slot_share, mini_slot_us: A mini-slot's length in slots and us. 0 if none or unknown.
         is_sinr: Whether links are coupled by SINR, and not by collisions.
-        half_duplex, whole_slots, feedback_slots: These keys of the transceiver.
+        half_duplex, whole_slots, feedback_slots, harq_transmissions: These keys of the transceiver.
         has_ideal_rate: Whether a frame gets what its channel carries, with no rate chosen before.
+        fixed_rate: The transceiver's one rate for all frames, or 0 if it has none.
         retune_mini_slots, turnaround_mini_slots, sounding_mini_slots: The transceiver's times.
         sent: Whether the latest action sent data. With an empty queue, `send` only waits. It also
             sends none if it is too short for the transceiver.
@@ -98,6 +99,8 @@ class Link(Struct):
     half_duplex: bool
     whole_slots: bool
     has_ideal_rate: bool
+    fixed_rate: float
+    harq_transmissions: int
     feedback_slots: int
     retune_mini_slots: float
     turnaround_mini_slots: float

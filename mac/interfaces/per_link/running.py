@@ -12,7 +12,6 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from ....common.arrays import Floats, Ints
-from ....common.errors import InputError
 from ....common.structs import address_of
 from ....common.users_kernels.loading import MachineCode
 from ....common.users_kernels.reasons import RunError
@@ -98,6 +97,8 @@ class _ProtocolRun:
             half_duplex=plan.keys.half_duplex,
             whole_slots=plan.keys.whole_slots,
             has_ideal_rate=plan.keys.rate == "ideal",
+            fixed_rate=0.0 if isinstance(plan.keys.rate, str) else float(plan.keys.rate),
+            harq_transmissions=plan.keys.harq_transmissions,
             feedback_slots=readings.delay_slots,
             retune_mini_slots=_in_mini_slots(plan.retune_slots, share),
             turnaround_mini_slots=_in_mini_slots(plan.turnaround_slots, share),
@@ -206,8 +207,6 @@ def _call(method: _Method, link: Link, state: object) -> None:
         method(link, state)
     except MisuseError:
         raise
-    except InputError as error:  # the protocol refuses its options
-        raise MisuseError(str(error)).with_traceback(error.__traceback__) from error
     except Exception as error:
         cause = f"link {link.index} raised {type(error).__name__}: {error}".removesuffix(": ")
         raise MisuseError(cause).with_traceback(error.__traceback__) from error

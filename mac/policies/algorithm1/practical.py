@@ -9,10 +9,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ....common.errors import InputError
 from ...interfaces.per_link.link import Link
 from ...interfaces.per_link.protocol import LinkProtocol, LinkState
 from ...interfaces.search import Search
+from ..fixed_rate import delivered
 from ..restarts import Learner
 
 # What a link did in its latest action. To claim a channel is to send a frame after sensing it idle.
@@ -93,7 +93,7 @@ class Algorithm1Practical(LinkProtocol, Learner):
         state.auction_slots = rounds * state.round_slots
         state.exploit_slots = self.c2 or 10 * (state.explore_slots + state.auction_slots)
         if self.restart_slots and self.restart_slots <= state.explore_slots:
-            raise InputError(
+            raise ValueError(
                 f"it would never leave its exploration of {state.explore_slots:,} slots: give a "
                 "larger restart_slots, or a smaller c1"
             )
@@ -150,7 +150,10 @@ def _estimate(link: Link, state: LinkState) -> None:
         for channel in range(link.channels):
             if link.reading_slot(channel) > state.read_slots[channel]:
                 state.read_slots[channel] = link.reading_slot(channel)
-                _add_sample(state, channel, link.reading(channel))
+                qos = link.reading(channel)
+                if link.fixed_rate:
+                    qos = delivered(qos, link.fixed_rate, link.harq_transmissions)
+                _add_sample(state, channel, qos)
     elif not _has_collided(link):
         _add_sample(state, link.channel, link.reward)
 

@@ -137,3 +137,12 @@ def test_rare_sensing_errors_do_not_change_the_allocation(plain, transceiver):
 def test_links_take_turns_on_one_channel_under_tdma(fresh):
     outcome = play(write(fresh, [[3], [6], [9]], 3000), {"mini_slot_share": 0.1})
     assert outcome.final_efficiency[0] == pytest.approx(1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("preset", ["ideal", "nr"])
+def test_at_a_fixed_rate_it_prefers_the_channel_that_delivers_it(plain, preset):
+    """Channel 1 carries 5.5 on average, but half of its frames at the rate 4 are lost."""
+    qos = np.stack([np.full(3000, 10), np.random.default_rng(0).choice([4, 18], 3000)])
+    trace = plain(qos[None], np.arange(19) / 2, unit="bit/s/Hz")
+    assert last_channels(play(trace, {"transceiver": {"preset": preset, "rate": 4}})) == [0]

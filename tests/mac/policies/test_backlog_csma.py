@@ -77,11 +77,13 @@ def test_thirty_full_buffers_share_one_channel(fresh, radio):
 
 @RADIOS
 def test_links_that_join_get_their_share_from_links_that_never_empty(fresh, radio):
-    late = [[link, 12_500] for link in range(3, 6)]
-    trace, policy = steady(fresh(), np.ones((6, 3)), 25_000), mac.make_policy(NAME)
-    results = with_packets(trace, policy, radio, model="full-buffer", schedule=late)
-    # Half of the channels' time, in half of the run, is a rate of 1/4 each.
-    assert results["it"].link_rate[0, 3:] == pytest.approx(0.25, abs=0.12)
+    """An equal share of half of the run is a rate of 1/4. Their first turns are shorter."""
+    late = [[link, 4000] for link in range(3, 6)]
+    trace = steady(fresh(), np.ones((6, 3)), 8000, realizations=16)
+    rates = with_packets(trace, NAME, radio, model="full-buffer", schedule=late)["it"].link_rate
+    shares = 4 * rates[:, 3:].mean(axis=1)
+    assert shares.mean() > 0.5 + SIGMAS * shares.std() / np.sqrt(len(shares))
+    assert rates.min() > 0
 
 
 @RADIOS

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import DATA, SIGMAS, replay
+from helpers import DATA, SIGMAS, replay, steady
 from hypothesis import given
 from hypothesis import strategies as st
 from plain_sinr import by_hand
@@ -177,15 +177,25 @@ def test_the_check_sees_a_power_that_comes_from_an_unobserved_sample():
         mac.check_policy(Peeks, slots=30, coupling="sinr")
 
 
+@pytest.mark.parametrize("seed", range(5))  # a random choice would pass one in four
 @pytest.mark.parametrize("mini_slot_share", [None, 0.1])
-def test_quietest_channel_pairs_the_links_that_are_far_apart(fresh, mini_slot_share):
+def test_quietest_channel_pairs_the_links_that_are_far_apart(fresh, mini_slot_share, seed):
     """Links 0 and 1 are neighbours, and so are 2 and 3. There are two channels."""
     neighbours = np.kron(np.eye(2), np.ones((2, 2)))
     trace = by_hand(fresh(), np.where(np.eye(4), 30, 25 * neighbours), channels=2, slots=3000)
-    results = mac.replay(trace, "quietest-channel", mini_slot_share=mini_slot_share, progress=False)
+    results = mac.replay(
+        trace, "quietest-channel", seed=seed, mini_slot_share=mini_slot_share, progress=False
+    )
     outcome = results["quietest-channel"]
     first, second, third, fourth = outcome.usual_channel[0]
     assert (first != second, third != fourth) == (True, True)
     rates = outcome.link_rate[0]
     assert rates == pytest.approx(np.log2(1 + 1000 / 2), rel=0.08)
     assert outcome.metrics()["rate_geometric_mean"] == pytest.approx(rates.prod() ** (1 / 4))
+
+
+def test_under_collisions_quietest_channel_finds_each_link_an_idle_channel(fresh):
+    """A random choice would leave five links apart on five channels in 4 % of the networks."""
+    trace = steady(fresh(), np.ones((5, 5)), 6000, realizations=4)
+    outcome = mac.replay(trace, "quietest-channel", mini_slot_share=0.1, progress=False)
+    assert (outcome["quietest-channel"].final_efficiency > 0.95).all()

@@ -129,6 +129,17 @@ def test_a_long_block_counts_evenly_over_its_slots(fresh, keys):
     assert outcome.final_efficiency == pytest.approx(1)
 
 
+@pytest.mark.long
+def test_a_block_that_begins_within_a_slot_is_split_at_each_slot(fresh):
+    class Late(mac.LinkProtocol):
+        def act(self, link, state):
+            link.send(0, mini_slots=10) if link.time_slots == 0.75 else link.wait(mini_slots=3)
+
+    trace = timed(fresh(), np.full((1, 1, 5), 8))
+    outcome = results_of(trace, [Late], {"rate": 2}, mini_slot_share=0.25)["Late"]
+    assert np.diff(outcome.reward[0], prepend=0) == pytest.approx([0.5, 2, 2, 0.5, 0])
+
+
 class AtItsRate(mac.LinkProtocol):
     uses_csi: ClassVar[bool] = True
 
@@ -162,7 +173,7 @@ def test_clairvoyant_counts_on_harq_at_a_fixed_rate(fresh):
     results = results_of(trace, ["clairvoyant"], keys)
     assert results["clairvoyant"].link_rate == pytest.approx(3)
     assert "no upper bound" in str(results.notes)
-    assert "no upper bound" not in str(results_of(trace, ["clairvoyant"], {"rate": 2}).notes)
+    assert "no upper bound" not in str(results_of(trace, ["clairvoyant"], "nr").notes)
 
 
 @pytest.mark.long

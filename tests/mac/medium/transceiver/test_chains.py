@@ -129,7 +129,8 @@ def test_bianchis_model_holds_on_wifi(fresh, turnaround_us):
     keys = {"preset": "wifi", "rate": "ideal", "turnaround_us": turnaround_us}
     outcome = on_radio(steady(fresh(), 10, 1, 20_000), "csma", keys)
     mbps = outcome.link_rate.sum() / 4 * RATE_MBPS / (1 - turnaround_us / (248 - 25.78))
-    assert mbps == pytest.approx(bianchi_mbps(10), rel=0.015)
+    # The model itself is 0.6 % off (docs/contention.md). About 28,000 frames add 0.2 % of noise.
+    assert mbps == pytest.approx(bianchi_mbps(10), rel=0.006 + SIGMAS * 0.002)
 
 
 RADIOS = ["nr", "wifi", {"rate": 4, "harq_transmissions": 3}, {"half_duplex": True}]
