@@ -67,6 +67,15 @@ def radios(_: Path) -> None:
     row("wifi", *efficiencies(Case(SLOW, transceiver=(("preset", "wifi"),)), {"it": "carousel"}))
 
 
+def short_slots(_: Path) -> None:
+    """The case in which `tracking-auction` gains most: one-symbol slots on the ideal radio."""
+    case, names = Case("uma 3 km/h"), ("carousel", "opportunistic-csma")
+    policies = {name: name for name in ("tracking-auction", *names)}
+    policies |= {f"{name}, tuned": case.tuned(name, 36, 3) for name in names}
+    row(*policies)
+    row(*efficiencies(case, policies))
+
+
 def churn(_: Path) -> None:
     """Let half of the links join or leave, and compare with a network that was always so."""
     half = [(link, CHANGE_SLOT + 13 * link) for link in range(instances.LINKS // 2)]
@@ -100,4 +109,4 @@ def churn(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(presets, radios, churn, header="")
+    run_parts(presets, radios, short_slots, churn, header="")
