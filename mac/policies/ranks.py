@@ -57,6 +57,9 @@ def start_ranks(link: Link, state: LinkState) -> None:
     state.channel, state.stage, state.step, state.planned_slot = NO_CHANNEL, SEND, 0, -1
     state.look = link.retune_mini_slots + 1  # mini-slots to sense a channel, or to claim it
     state.sounding = link.retune_mini_slots + link.sounding_mini_slots
+    # A frame has pilots too. So where it can be that short and needs no rate, it costs nothing.
+    is_free = link.has_ideal_rate and not link.whole_slots
+    state.sweeps_with_data = is_free and link.mini_slot_share > 0 and state.sounding >= 1
     state.sweep = link.mini_slot_share * link.channels * state.sounding  # in slots
     state.sweep_slots = max(math.ceil(state.sweep - 1e-6), 1)
     state.feedback_lag = state.sweep_slots - 1 + link.feedback_slots  # from a sweep's start
@@ -64,9 +67,14 @@ def start_ranks(link: Link, state: LinkState) -> None:
 
 def sweep(link: Link, state: LinkState) -> bool:
     """Sound the next channel. Each link starts beside its own, so that no two ever meet."""
-    if state.step < link.channels:
-        link.sound((state.channel + 1 + state.step) % link.channels, mini_slots=state.sounding)
-    return bool(state.step < link.channels)
+    if state.step == link.channels:
+        return False
+    channel = (state.channel + 1 + state.step) % link.channels
+    if state.sweeps_with_data:
+        link.send(channel, mini_slots=state.sounding)
+    else:
+        link.sound(channel, mini_slots=state.sounding)
+    return True
 
 
 def search(link: Link, state: LinkState) -> bool:

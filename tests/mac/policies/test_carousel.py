@@ -173,3 +173,10 @@ def test_the_back_off_of_opportunistic_csma_falls_with_the_advantage(trace_of):
     listens = outcome.record.query("action == 'listen'").groupby("link").size()
     assert (listens[0], channels_at(outcome, 46)) == (4, {0: 0, 1: 1})
     assert listens[1] == 12  # it then waits for the whole window on a channel below its mean
+
+
+def test_on_the_ideal_radio_a_sweep_carries_data(trace_of):
+    """A lone link keeps its best channel, and sends on the other for half a slot in every 20."""
+    policy = mac.make_policy("opportunistic-csma", period=20)
+    outcome = play(trace_of(steady([[9, 3]], 200)), policy, "ideal", mini_slot_share=0.5)
+    assert np.diff(outcome.reward[0, [99, 199]]) == pytest.approx(5 * (19.5 * 9 + 0.5 * 3))
