@@ -100,6 +100,7 @@ def ship(table: pd.DataFrame) -> None:
     """Store the tuned options, except where a longer search has tuned a policy for that radio."""
     searched = [entry.policy for entry in FIRST_STORED[0].policies]
     table = table[(table.radio != "ideal") | ~table.policy.isin(searched)]
+    table = table[~table.instance.str.startswith("umi-sc")]  # `@tuned` cannot tell it from uma
     cases = list(FIRST_STORED)
     for (radio, is_bound, instance), rows in table.groupby(["radio", "is_full_duplex", "instance"]):
         case = case_on(instance, radio, is_bound)

@@ -117,7 +117,7 @@ def configured(names: Iterable[str], settings: Mapping[str, object]) -> dict[str
             raise InputError(
                 f"--set {key}: write POLICY.option, "
                 f"for one of the policies being replayed ({', '.join(requests)}), or traffic.KEY "
-                "or transceiver.KEY. --transceiver names a radio, and a scenario's keys are set "
+                "or transceiver.KEY. `--transceiver` names a radio, and a scenario's keys are set "
                 "when its trace is generated"
             )
         options[label][option] = value

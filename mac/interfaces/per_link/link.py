@@ -51,6 +51,7 @@ class Link(Struct):
         is_sinr: Whether links are coupled by SINR, and not by collisions.
         half_duplex, whole_slots, feedback_slots, harq_transmissions: These keys of the transceiver.
         has_ideal_rate: Whether a frame gets what its channel carries, with no rate chosen before.
+        has_readings: Whether `reading` works: on any but the ideal radio, or with `uses_csi`.
         fixed_rate: The transceiver's one rate for all frames, or 0 if it has none.
         retune_mini_slots, turnaround_mini_slots, sounding_mini_slots: The transceiver's times.
         sent: Whether the latest action sent data. With an empty queue, `send` only waits. It also
@@ -99,6 +100,7 @@ class Link(Struct):
     half_duplex: bool
     whole_slots: bool
     has_ideal_rate: bool
+    has_readings: bool
     fixed_rate: float
     harq_transmissions: int
     feedback_slots: int
@@ -273,11 +275,6 @@ class Link(Struct):
         self._require_csi()
         self._choose(SOUND, FIXED, channel, power_share)
         self._last(slots, mini_slots)
-
-    @property
-    def has_readings(self) -> bool:
-        """Whether `reading` works: on any but the ideal radio, or if the protocol `uses_csi`."""
-        return len(self._readings) > 0
 
     def reading(self, channel: int) -> float:
         """Return the latest rate that has come back for a channel, in the trace's unit, or NaN.

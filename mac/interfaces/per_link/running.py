@@ -97,6 +97,7 @@ class _ProtocolRun:
             half_duplex=plan.keys.half_duplex,
             whole_slots=plan.keys.whole_slots,
             has_ideal_rate=plan.keys.rate == "ideal",
+            has_readings=bool(medium.radios.is_on),
             fixed_rate=0.0 if isinstance(plan.keys.rate, str) else float(plan.keys.rate),
             harq_transmissions=plan.keys.harq_transmissions,
             feedback_slots=readings.delay_slots,

@@ -42,7 +42,7 @@ def test_each_shipped_case_gets_its_own_options(stored):
             "uma",
             {},
             {"mini_slot_us": 9},
-            "uma at 3 km/h with mini-slots of 9 us, the nearest of 18 cases",
+            "uma at 3 km/h with mini-slots of 9 us, the nearest of 17 cases",
         ),
         (
             "uma",
