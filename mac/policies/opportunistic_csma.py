@@ -11,17 +11,7 @@ from pydantic import Field
 from ..interfaces.per_link.link import Link
 from ..interfaces.per_link.protocol import LinkState
 from ..interfaces.search import Search
-from .ranks import (
-    CONTEND,
-    NO_CHANNEL,
-    SEARCH,
-    SEND,
-    SWEEP,
-    SweepingProtocol,
-    search,
-    start_ranks,
-    sweep,
-)
+from .ranks import CONTEND, NO_CHANNEL, SEARCH, SEND, SWEEP, SweepingProtocol, start_ranks
 
 _LOST = -1e30  # the advantage of a channel that another link has taken
 
@@ -64,11 +54,6 @@ class OpportunisticCsma(SweepingProtocol):
         state.swept_at, state.claim, state.claimed = -1, NO_CHANNEL, 0
         state.latest, state.advantage = np.full((2, link.channels), np.nan)
 
-    def _has_acted(self, link: Link, state: LinkState) -> bool:
-        if state.stage == CONTEND:
-            return self._contend(link, state)
-        return sweep(link, state) if state.stage == SWEEP else search(link, state)
-
     def _stage_of_slot(self, link: Link, state: LinkState) -> int:
         if link.sent and link.busy and link.rng.random() < 0.5:
             state.channel = NO_CHANNEL
@@ -97,7 +82,7 @@ class OpportunisticCsma(SweepingProtocol):
         state.channel, state.claim, state.claimed = NO_CHANNEL, NO_CHANNEL, 0
         return CONTEND
 
-    def _contend(self, link: Link, state: LinkState) -> bool:
+    def _own_step(self, link: Link, state: LinkState) -> bool:
         """Sense the best channel that is left. Claim it once it is idle after the back-off."""
         if state.step and link.busy and not state.claimed:
             state.advantage[state.claim] = _LOST

@@ -40,9 +40,15 @@ class SweepingProtocol(LinkProtocol):
             state.step = 0
         state.step += 1
 
-    @abstractmethod
     def _has_acted(self, link: Link, state: LinkState) -> bool:
         """Let the present stage choose its next action. Returns False once that stage is over."""
+        if state.stage == SWEEP:
+            return _sweep(link, state)
+        return _search(link, state) if state.stage == SEARCH else self._own_step(link, state)
+
+    @abstractmethod
+    def _own_step(self, link: Link, state: LinkState) -> bool:
+        """Act in the contention, or in a stage that the protocol adds. Returns whether it did."""
 
     @abstractmethod
     def _stage_of_slot(self, link: Link, state: LinkState) -> int:
@@ -65,7 +71,7 @@ def start_ranks(link: Link, state: LinkState) -> None:
     state.feedback_lag = state.sweep_slots - 1 + link.feedback_slots  # from a sweep's start
 
 
-def sweep(link: Link, state: LinkState) -> bool:
+def _sweep(link: Link, state: LinkState) -> bool:
     """Sound the next channel. Each link starts beside its own, so that no two ever meet."""
     if state.step == link.channels:
         return False
@@ -77,7 +83,7 @@ def sweep(link: Link, state: LinkState) -> bool:
     return True
 
 
-def search(link: Link, state: LinkState) -> bool:
+def _search(link: Link, state: LinkState) -> bool:
     """Sense each channel once, from a random one on, and take the first that is idle."""
     if state.step and not link.busy:
         state.channel = link.channel

@@ -105,7 +105,7 @@ class _ProtocolRun:
             turnaround_mini_slots=_in_mini_slots(plan.turnaround_slots, share),
             sounding_mini_slots=_in_mini_slots(plan.sounding_slots, share) or 1.0,
             _are_snrs=readings.are_snrs,
-            _has_nr_rate=medium.has_nr_rate,
+            _has_nr_rate=bool(medium.radios.is_on) and medium.has_nr_rate,
             deadline_slots=medium.traffic.deadline_slots / medium.windows.frame,
             joined_slot=0,
             _start=medium.state.now,

@@ -7,25 +7,13 @@ from pydantic import Field
 from ...interfaces.per_link.link import Link
 from ...interfaces.per_link.protocol import LinkState
 from ...interfaces.search import Search
-from ..ranks import (
-    CONTEND,
-    NO_CHANNEL,
-    SEARCH,
-    SEND,
-    SWEEP,
-    SweepingProtocol,
-    search,
-    start_ranks,
-    sweep,
-)
+from ..ranks import CONTEND, NO_CHANNEL, SEARCH, SEND, SWEEP, SweepingProtocol, start_ranks
 from . import contention, forecasts, superframe, swaps
 
 _VOTE, _SWAP, _CHECK = range(CONTEND + 1, CONTEND + 4)
 _FIRST_SWEEPS = 4  # after which a new link makes a first choice
-_DRIFT_MARGIN, _DRIFT_WINDOW = (
-    4.0,
-    27.0,
-)  # a choice for a whole superframe is worth a finer contention
+# A choice for a whole superframe is worth a finer contention.
+_DRIFT_MARGIN, _DRIFT_WINDOW = 4.0, 27.0
 
 
 class Carousel(SweepingProtocol):
@@ -70,16 +58,14 @@ class Carousel(SweepingProtocol):
         contention.start_contention(link, state)
         swaps.start_swaps(state)
 
-    def _has_acted(self, link: Link, state: LinkState) -> bool:
+    def _own_step(self, link: Link, state: LinkState) -> bool:
         if state.stage == _VOTE:
             return superframe.vote(link, state)
-        if state.stage == SWEEP:
-            return sweep(link, state)
         if state.stage == CONTEND:
             return contention.contend(link, state)
         if state.stage == _SWAP:
             return swaps.swap(link, state)
-        return search(link, state) if state.stage == SEARCH else contention.check(link, state)
+        return contention.check(link, state)
 
     def _stage_of_slot(self, link: Link, state: LinkState) -> int:
         has_tied = contention.has_tied(link, state)
