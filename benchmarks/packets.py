@@ -59,11 +59,12 @@ class FirstIdle(mac.LinkProtocol):
 
 
 def policies(links: int, *names: str) -> dict[str, mac.Policy]:
-    """The named policies, or all. A baseline has the options with which it carried the most."""
+    """The named policies, or all. The baselines' options were chosen on seed 1000."""
     known = {
         "maxweight": mac.make_policy("maxweight"),
         "backlog-csma": mac.make_policy("backlog-csma"),
         "FirstIdle": FirstIdle(),
+        "FirstIdle-128": FirstIdle(hold_slots=128),  # it carries more, with longer delays
         "csma": mac.make_policy("csma", cw_max=15, defer_us=35, frame_us=2000),
         "aloha": mac.make_policy("aloha", p=min(1.4 * CHANNELS / links, 1)),
     }
